@@ -25,8 +25,8 @@ def trellis(*generators: int) -> Any:
     """
     from commpy.channelcoding import Trellis  # slow to import
 
-    memory = max(generators, default=0).bit_length() - 1
-    code = Code(generators, memory, "1" * len(generators))
+    code = Code.of_generators(generators)
+    memory = code.memory
     if memory < 8 and len(generators) < 8:
         return Trellis(np.array([memory]), np.array([generators]), polynomial_format="Matlab")
     built = Trellis(np.array([1]), np.array([[1]]))
@@ -59,16 +59,41 @@ class Code:
             )
 
     @classmethod
-    def of(cls, trellis: Any = None, rate: str | None = None) -> "Code":
-        """The code of a CommPy trellis, (133,171) by default, punctured to `rate` if given."""
-        generators, memory = _read(standard_trellis() if trellis is None else trellis)
-        outputs = len(generators)
+    def of(cls, trellis: Any) -> "Code":
+        """The code of a CommPy trellis, if our kernels can run it."""
+        if not hasattr(trellis, "next_state_table"):
+            raise ValueError(f"trellis must be a CommPy Trellis, not {type(trellis).__name__}")
+        if trellis.k != 1:
+            raise ValueError(f"the trellis has rate {trellis.k}/{trellis.n}, but must have 1/n")
+        memory, table = int(trellis.total_memory), trellis.output_table
+        impulse = [table[0, 1], *table[1 << np.arange(memory)[::-1], 0]]
+        generators = tuple(
+            sum((int(word) >> shift & 1) << memory - delay for delay, word in enumerate(impulse))
+            for shift in reversed(range(trellis.n))
+        )
+        code = cls(generators, memory, "1" * len(generators))
+        if (trellis.next_state_table != _successors(memory)).any():
+            raise ValueError("the trellis is recursive, but must be feed-forward")
+        return code
+
+    @classmethod
+    def of_generators(cls, generators: tuple[int, ...]) -> "Code":
+        return cls(generators, max(generators, default=0).bit_length() - 1, "1" * len(generators))
+
+    def punctured(self, rate: str | None) -> "Code":
+        """This code at `rate`, or as it is for None."""
+        outputs = len(self.generators)
         if rate in (None, f"1/{outputs}"):
-            return cls(generators, memory, "1" * outputs)
+            return self
         if outputs != 2 or rate not in PUNCTURING:
             rates = ", ".join(PUNCTURING) if outputs == 2 else f"1/{outputs}"
             raise ValueError(f"rate = {rate!r} is not available for this code: use {rates}")
-        return cls(generators, memory, PUNCTURING[rate])
+        return Code(self.generators, self.memory, PUNCTURING[rate])
+
+    @property
+    def rate(self) -> str | None:
+        """The rate that `punctured` takes to make this code from its trellis."""
+        return next((rate for rate, keep in PUNCTURING.items() if keep == self.keep), None)
 
     @cached_property
     def taps(self) -> Array:
@@ -108,21 +133,3 @@ class Code:
 
 def _successors(memory: int) -> Array:
     return np.arange(1 << memory)[:, None] >> 1 | np.arange(2) << memory - 1
-
-
-def _read(trellis: Any) -> tuple[tuple[int, ...], int]:
-    """The generators and the memory of a trellis, if our kernels can run it."""
-    if not hasattr(trellis, "next_state_table"):
-        raise ValueError(f"trellis must be a CommPy Trellis, not {type(trellis).__name__}")
-    if trellis.k != 1:
-        raise ValueError(f"the trellis has rate {trellis.k}/{trellis.n}, but must have rate 1/n")
-    memory, outputs = int(trellis.total_memory), int(trellis.n)
-    Code((), memory, "")  # checks the constraint length
-    if (trellis.next_state_table != _successors(memory)).any():
-        raise ValueError("the trellis is recursive, but must be feed-forward")
-    impulse = [trellis.output_table[0, 1], *trellis.output_table[1 << np.arange(memory)[::-1], 0]]
-    generators = tuple(
-        sum((int(word) >> shift & 1) << memory - delay for delay, word in enumerate(impulse))
-        for shift in reversed(range(outputs))
-    )
-    return generators, memory

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from blocks._arrays import Array, Bits, as_bits, frames_first, frames_last
-from blocks._code import Code
+from blocks._code import Code, standard_trellis
 from blocks._jit import kernel
 
 
@@ -23,7 +23,8 @@ class TrellisBlock:
     _code: Code = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_code", Code.of(self.trellis, self.rate))
+        code = Code.of(standard_trellis() if self.trellis is None else self.trellis)
+        object.__setattr__(self, "_code", code.punctured(self.rate))
 
 
 @dataclass(frozen=True)

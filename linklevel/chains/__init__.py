@@ -1,0 +1,1 @@
+"""From a design to blocks, and a batch of frames through them."""

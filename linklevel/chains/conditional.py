@@ -1,0 +1,121 @@
+"""The conditional estimator: each bit's exact error probability, given channel and symbols."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+import blocks
+from blocks._algebra import frequency_response, power, product
+from blocks._arrays import Array, Reals, frames_last
+from blocks._jit import kernel
+from linklevel.chains.batch import Batch
+
+_BEYOND_FLOAT = 27.0  # erfc(27) is below 1e-318
+
+
+def expected_errors(batch: Batch) -> Reals:
+    """The mean number of bit errors in each frame, over the noise.
+
+    The frames pass through the same blocks once more without noise, which keeps all interference
+    as it is. Where the prefix is too short for the second hop, the relay's noise reaches the
+    slicer through a filter that is not circular. It then stays in the signal, and only the
+    destination's noise is averaged.
+    """
+    link, design, channels = batch.link, batch.design, batch.channels
+    variance = power(design.equalizer).sum(axis=2)
+    first_hop = batch.default("first_hop")
+    if link.prefix >= channels.second_hop.shape[3] - 1:
+        first_hop = blocks.MultipathChannel(channels.first_hop)
+        second = frequency_response(channels.second_hop, link.block_length)
+        through = product(product(design.equalizer, second), design.relay_precoder)
+        variance += power(through).sum(axis=2)
+    if link.chain != "ofdm":
+        variance = variance.mean(axis=2, keepdims=True)
+
+    signal = first_hop(batch.signal("source_prefix"))
+    for name in ("relay_prefix_removal", "relay_precoder", "relay_prefix"):
+        signal = batch.default(name)(signal)
+    signal = blocks.MultipathChannel(channels.second_hop)(signal)
+    signal = batch.default("equalizer")(batch.default("receiver_prefix_removal")(signal))
+
+    errors = np.zeros(batch.frames)
+    _add_probabilities(
+        frames_last(signal),
+        frames_last(batch.signal("mapper")),
+        frames_last(1 - design.mse, np.float64),
+        frames_last(np.sqrt(variance), np.float64),
+        *_boundaries(link.modulation),
+        errors,
+    )
+    return errors
+
+
+@cache
+def _boundaries(modulation: str) -> tuple[Array, Array]:
+    """The lines at which each bit's decision flips: Re(z / direction) = threshold.
+
+    Returns directions (bits, 2) and sorted thresholds (bits, 2, most), padded with infinity. A bit
+    has lines across at most two directions, and these are orthogonal, so their noise is independent.
+    """
+    points = blocks.constellation(modulation)
+    width = len(points).bit_length() - 1
+    directions = np.ones((width, 2), np.complex128)
+    thresholds = np.full((width, 2, 4), np.inf)
+    distances = np.abs(points[:, None] - points)
+    neighbours = np.argwhere(np.isclose(distances, np.sort(distances[0])[1]))
+    for bit in range(width):
+        lines: dict[float, set[float]] = {}
+        for i, j in neighbours[(neighbours[:, 0] ^ neighbours[:, 1]) == 1 << bit]:
+            angle = round(np.angle(points[i] - points[j]) / np.pi, 9) % 1
+            middle = (points[i] + points[j]) / 2 * np.exp(-1j * np.pi * angle)
+            lines.setdefault(angle, set()).add(round(middle.real, 12))
+        for axis, (angle, places) in enumerate(lines.items()):
+            directions[bit, axis] = np.exp(1j * np.pi * angle)
+            thresholds[bit, axis, : len(places)] = sorted(places)
+    return directions, thresholds
+
+
+@kernel
+def _add_probabilities(
+    z: Array,
+    sent: Array,
+    gain: Array,
+    deviation: Array,
+    directions: Array,
+    thresholds: Array,
+    errors: Array,
+) -> None:
+    """A bit is wrong if the noise takes z across an odd number of its lines from the sent point."""
+    streams, count, frames = z.shape
+    for m in range(streams):
+        for n in range(count):
+            k = min(n, gain.shape[1] - 1)
+            for f in range(frames):
+                if gain[m, k, f] <= 0 or deviation[m, k, f] == 0:
+                    errors[f] += 0.5 * len(directions)
+                    continue
+                scale = 1 / deviation[m, k, f]
+                for bit in range(len(directions)):
+                    wrong = 0.0
+                    for axis in range(2):
+                        turn = directions[bit, axis].conjugate()
+                        origin, centre = (sent[m, n, f] * turn).real, (z[m, n, f] * turn).real
+                        above, below, sign = 0.0, 0.0, 1.0
+                        for line in range(thresholds.shape[2]):
+                            threshold = thresholds[bit, axis, line]
+                            if threshold == np.inf:
+                                break
+                            distance = (gain[m, k, f] * threshold - centre) * scale
+                            if threshold < origin:
+                                below = _tail(-distance) - below
+                            else:
+                                above, sign = above + sign * _tail(distance), -sign
+                        wrong += (above + below) * (1 - 2 * wrong)
+                    errors[f] += wrong
+
+
+@kernel
+def _tail(distance: float) -> float:
+    """The chance that one axis of a unit complex Gaussian exceeds `distance`."""
+    return 0.5 * math.erfc(distance) if distance < _BEYOND_FLOAT else 0.0

@@ -1,0 +1,2 @@
+def tilt(*a):
+    raise NotImplementedError

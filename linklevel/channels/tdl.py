@@ -1,0 +1,50 @@
+"""The tapped-delay-line profiles TDL-A, B and C."""
+
+from functools import cache
+
+import numpy as np
+
+# 3GPP TR 38.901, as tabulated in NVlabs/sionna: (delay over the RMS spread, power in dB).
+# fmt: off
+PROFILES = {
+    "tdl-a": (
+        (0.0, -13.4), (0.3819, 0.0), (0.4025, -2.2), (0.5868, -4.0), (0.461, -6.0),
+        (0.5375, -8.2), (0.6708, -9.9), (0.575, -10.5), (0.7618, -7.5), (1.5375, -15.9),
+        (1.8978, -6.6), (2.2242, -16.7), (2.1718, -12.4), (2.4942, -15.2), (2.5119, -10.8),
+        (3.0582, -11.3), (4.081, -12.7), (4.4579, -16.2), (4.5695, -18.3), (4.7966, -18.9),
+        (5.0066, -16.6), (5.3043, -19.9), (9.6586, -29.7),
+    ),
+    "tdl-b": (
+        (0.0, 0.0), (0.1072, -2.2), (0.2155, -4.0), (0.2095, -3.2), (0.287, -9.8), (0.2986, -1.2),
+        (0.3752, -3.4), (0.5055, -5.2), (0.3681, -7.6), (0.3697, -3.0), (0.57, -8.9),
+        (0.5283, -9.0), (1.1021, -4.8), (1.2756, -5.7), (1.5474, -7.5), (1.7842, -1.9),
+        (2.0169, -7.6), (2.8294, -12.2), (3.0219, -9.8), (3.6187, -11.4), (4.1067, -14.9),
+        (4.279, -9.2), (4.7834, -11.3),
+    ),
+    "tdl-c": (
+        (0.0, -4.4), (0.2099, -1.2), (0.2219, -3.5), (0.2329, -5.2), (0.2176, -2.5),
+        (0.6366, 0.0), (0.6448, -2.2), (0.656, -3.9), (0.6584, -7.4), (0.7935, -7.1),
+        (0.8213, -10.7), (0.9336, -11.1), (1.2285, -5.1), (1.3083, -6.8), (2.1704, -8.7),
+        (2.7105, -13.2), (4.2589, -13.9), (4.6003, -13.9), (5.4902, -15.8), (5.6077, -17.1),
+        (6.3065, -16.0), (6.6374, -15.7), (7.0427, -21.6), (8.6523, -22.8),
+    ),
+}
+# fmt: on
+
+
+@cache
+def tdl_powers(profile: str, rms_spread: float) -> tuple[float, ...]:
+    """The variance of each tap, adding up to 1.
+
+    Each path goes to its nearest sample. There are as many taps as the last path needs.
+    """
+    delays, powers_db = np.array(PROFILES[profile]).T
+    powers = np.bincount(np.rint(delays * rms_spread).astype(int), 10 ** (powers_db / 10))
+    return tuple((powers / powers.sum()).tolist())
+
+
+def rms_spread(powers: tuple[float, ...]) -> float:
+    """The RMS delay spread of these taps, in samples."""
+    delays = np.arange(len(powers))
+    centred = delays - np.average(delays, weights=powers)
+    return float(np.sqrt(np.average(centred**2, weights=powers)))

@@ -1,0 +1,129 @@
+"""The optimal source and relay powers on every mode.
+
+Gains and powers are (frames, streams, tones). a and b are the gains of the two hops, x and y the
+powers of the source and the relay.
+"""
+
+import math
+
+import numpy as np
+
+from blocks._arrays import Array, Reals, frames_first, frames_last
+from blocks._jit import summing_kernel
+from linklevel.design import waterfilling
+from linklevel.design.waterfilling import DEAD, MAX_STEPS, spend
+from linklevel.link import Link
+
+Powers = tuple[Reals, Reals]
+
+
+def objective_of(link: Link) -> int:
+    """Which of `waterfilling`'s objectives the link's powers minimise."""
+    if link.criterion == "rate" or (link.chain, link.criterion) == ("ofdm", "gmse"):
+        return waterfilling.SUM_LOG_MODE
+    if link.criterion == "gmse" or link.chain == "sc-dfe":
+        return waterfilling.SUM_LOG_STREAM
+    if (link.chain, link.criterion) == ("ofdm", "maxmse"):
+        return waterfilling.WORST_TONE
+    return waterfilling.SUM
+
+
+def allocate(link: Link, first_gains: Reals, second_gains: Reals) -> Powers:
+    """The source's and the relay's powers under the link's precoding and criterion."""
+    a, b = (np.array(gains, np.float64, order="C") for gains in (first_gains, second_gains))
+    if a.ndim != 3 or a.shape != b.shape:
+        raise ValueError(f"the gains must both be (frames, streams, tones): {a.shape}, {b.shape}")
+    x, y = np.zeros_like(a), np.zeros_like(a)
+    if link.precoding == "jsr":
+        _jointly(objective_of(link), a, b, link.source_budget, link.relay_budget, x, y)
+    else:
+        x += link.source_budget / a[0].size
+        _relay_alone(objective_of(link), a * x, b, link.relay_budget, y)
+    return frames_first(frames_last(x, np.float64)), frames_first(frames_last(y, np.float64))
+
+
+@summing_kernel
+def _jointly(
+    objective: int, a: Array, b: Array, source: float, relay: float, x: Array, y: Array
+) -> None:
+    """The optimum for the high-SNR form, 1 / SNR = 1 / (a x) + 1 / (b y).
+
+    With the relay's power priced at t^2 times the source's, the two budgets merge into one, and a
+    mode has r = 1 / sqrt(a) + t / sqrt(b), x = u / sqrt(a) and y = u / (t sqrt(b)). A secant
+    search on log t, kept inside its bracket, makes both nodes use the same share of their budget.
+    """
+    frames, streams, tones = a.shape
+    alpha, beta = np.empty((streams, tones)), np.empty((streams, tones))
+    r, q, floor, u = np.empty_like(beta), np.empty_like(beta), np.empty_like(beta), beta.copy()
+    levels = np.empty(streams)
+    for f in range(frames):
+        alphas = betas = 0.0
+        for m in range(streams):
+            for k in range(tones):
+                alive = (a[f, m, k] > 0) & (b[f, m, k] > 0)
+                alpha[m, k] = 1 / math.sqrt(a[f, m, k]) if alive else 0.0
+                beta[m, k] = 1 / math.sqrt(b[f, m, k]) if alive else 0.0
+            for k in range(tones):
+                q[m, k], floor[m, k] = alpha[m, k] > 0, alpha[m, k] == 0
+                alphas += alpha[m, k]
+                betas += beta[m, k]
+        if alphas == 0:
+            continue
+        levels[:] = 0
+        log_t, low, high = math.log(source / relay * betas / alphas), -np.inf, np.inf
+        last_log_t = last_imbalance = 0.0
+        for step in range(MAX_STEPS):
+            t = math.exp(log_t)
+            for m in range(streams):
+                for k in range(tones):
+                    r[m, k] = alpha[m, k] + t * beta[m, k] if q[m, k] > 0 else DEAD
+            spend(objective, r, q, floor, source + t * t * relay, levels, u)
+            alphas = betas = 0.0
+            for m in range(streams):
+                for k in range(tones):
+                    alphas += u[m, k] * alpha[m, k]
+                    betas += u[m, k] * beta[m, k]
+            imbalance = math.log(alphas / source * t * relay / betas)
+            if abs(imbalance) < 1e-7 or high - low < 1e-13:
+                break
+            low, high = (log_t, high) if imbalance < 0 else (low, log_t)
+            slope = (imbalance - last_imbalance) / (log_t - last_log_t) if step else 1.0
+            last_log_t, last_imbalance = log_t, imbalance
+            log_t -= imbalance / max(slope, 1.0)
+            if high - low < np.inf and (not low < log_t < high or (step > 8 and step % 2)):
+                log_t = 0.5 * (low + high)
+        to_source, to_relay = source / alphas, relay / betas
+        for m in range(streams):
+            for k in range(tones):
+                x[f, m, k] = u[m, k] * alpha[m, k] * to_source
+                y[f, m, k] = u[m, k] * beta[m, k] * to_relay
+
+
+@summing_kernel
+def _relay_alone(objective: int, snr: Array, b: Array, relay: float, y: Array) -> None:
+    """The optimum for the exact MSE, given the first hop's SNR s.
+
+    The MSE is 1 / (1 + s) + q / (1 + b y) with q = s / (1 + s), so r = 1 / sqrt(q b), y = q r u.
+    """
+    frames, streams, tones = b.shape
+    r, q = np.empty((streams, tones)), np.empty((streams, tones))
+    floor, u, levels = np.empty_like(r), np.empty_like(r), np.empty(streams)
+    for f in range(frames):
+        for m in range(streams):
+            for k in range(tones):
+                s = snr[f, m, k] if b[f, m, k] > 0 else 0.0
+                floor[m, k] = 1 / (1 + s)
+                q[m, k] = s * floor[m, k]
+                r[m, k] = 1 / math.sqrt(q[m, k] * b[f, m, k]) if s > 0 else DEAD
+        if q.sum() == 0:
+            continue
+        levels[:] = 0
+        spend(objective, r, q, floor, relay, levels, u)
+        spent = 0.0
+        for m in range(streams):
+            for k in range(tones):
+                u[m, k] *= q[m, k] * r[m, k]
+                spent += u[m, k]
+        for m in range(streams):
+            for k in range(tones):
+                y[f, m, k] = u[m, k] * (relay / spent)
