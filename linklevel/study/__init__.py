@@ -1,0 +1,1 @@
+"""Sweeps of links: what to run, running it, and storing what was counted."""

@@ -1,0 +1,52 @@
+"""The unit of work: one chunk of frames, for points that share their draws."""
+
+import pickle
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from linklevel.chains.batch import Batch
+from linklevel.chains.draw import Draw, batch_size
+from linklevel.chains.swap import Swap
+from linklevel.chains.tally import Tally, measure
+from linklevel.channels.models import Model
+from linklevel.link import Link
+from linklevel.study.progress import Chunk
+from linklevel.version import VERSION
+
+
+class Job(NamedTuple):
+    key: str
+    link: Link
+    papr: bool
+    swap: Swap | bytes  # pickled, if it goes to another process
+
+
+@dataclass(frozen=True)
+class Task:
+    jobs: tuple[Job, ...]
+    model: Model
+    seed: int
+    start: int
+    stop: int
+    version: str
+
+
+def perform(task: Task) -> dict[Chunk, Tally]:
+    if task.version != VERSION:
+        raise ValueError(f"a worker has linklevel {VERSION}, but the study has {task.version}")
+    swaps = [pickle.loads(job.swap) if isinstance(job.swap, bytes) else job.swap for job in task.jobs]
+    tallies = [Tally()] * len(task.jobs)
+    size = batch_size(task.jobs[0].link, task.model)
+    for start in range(task.start, task.stop, size):
+        where = task.model, task.seed, start // size, min(size, task.stop - start)
+        shared = None
+        for n, (job, swap) in enumerate(zip(task.jobs, swaps, strict=True)):
+            if swap:  # an equal draw of its own, so that the user's code cannot disturb the others
+                draw = Draw(job.link, *where)
+            else:
+                draw = shared = shared or Draw(job.link, *where)
+            tallies[n] += measure(Batch(job.link, draw, swap), job.papr)
+    return {
+        (job.key, task.start, task.stop): tally
+        for job, tally in zip(task.jobs, tallies, strict=True)
+    }
