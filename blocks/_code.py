@@ -112,6 +112,16 @@ class Code:
         words, labels = np.unique(bits, axis=0, return_inverse=True)
         return np.ascontiguousarray(words, np.uint8), labels.reshape(-1, 2).astype(np.intp)
 
+    @cached_property
+    def butterflies(self) -> tuple[Array, Array]:
+        """Butterfly j takes states 2j and 2j + 1 to j and j + half. Here they are grouped by kind.
+
+        Returns, for each kind, its four words (even state with input 0 and 1, then the odd state)
+        and its butterflies. The code is linear, so every kind has equally many.
+        """
+        kinds, kind_of = np.unique(self.branches[1].reshape(-1, 4), axis=0, return_inverse=True)
+        return kinds, np.argsort(kind_of.ravel(), kind="stable").reshape(len(kinds), -1)
+
     def sent(self, steps: int) -> Array:
         """The positions in the serial output of `steps` trellis steps that survive puncturing."""
         pattern = np.array([mark == "1" for mark in self.keep])

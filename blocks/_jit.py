@@ -25,3 +25,8 @@ def kernel(function: Function) -> Function:
 def summing_kernel(function: Function) -> Function:
     """As `kernel`, but sums may be reordered, which lets a reduction vectorise."""
     return _compile(function, {"contract", "nsz", "reassoc"})
+
+
+def inlined(function: Function) -> Function:
+    """A helper for a kernel's inner loop, where a call would count references to its arrays."""
+    return numba.njit(inline="always")(function)

@@ -9,7 +9,7 @@ import numpy as np
 
 from blocks._arrays import Array
 from blocks._code import Code
-from blocks._jit import kernel
+from blocks._jit import inlined, kernel
 from blocks._simd import LANES, add, fill, load, minimum, packs, store, subtract
 
 CERTAIN = 1e30  # LLRs are clipped here, so that no sum overflows float32
@@ -41,19 +41,23 @@ def packed(what: str, llrs: Array, code: Code) -> tuple[Array, Array]:
 @kernel
 def _pack(llrs: Array, sent: Array, out: Array) -> bool:
     """Returns whether there was a NaN."""
-    invalid = False
-    for group in range(len(out)):
-        first = group * LANES
+    frames = len(llrs)
+    if llrs.strides[0] > llrs.strides[1]:  # either way, read in the order of memory
+        for frame in range(frames):
+            for column in range(len(sent)):
+                out[frame // LANES, np.uintp(sent[column]), frame % LANES] = llrs[frame, column]
+    else:
         for column in range(len(sent)):
-            row = np.uintp(sent[column])
-            for lane in range(min(LANES, len(llrs) - first)):
-                llr = llrs[np.uintp(first + lane), column]
-                invalid |= llr != llr
-                out[group, row, lane] = min(max(llr, -CERTAIN), CERTAIN)
+            for frame in range(frames):
+                out[frame // LANES, np.uintp(sent[column]), frame % LANES] = llrs[frame, column]
+    values, most, invalid = out.ravel(), np.float32(CERTAIN), False
+    for i in range(len(values)):
+        invalid |= values[i] != values[i]
+        values[i] = most if values[i] > most else -most if values[i] < -most else values[i]
     return invalid
 
 
-@kernel
+@inlined
 def set_branch_costs(llrs: Array, step: int, words: Array, costs: Array) -> None:
     """costs[w]: what it costs to send word w at this step."""
     zero = fill(0.0)

@@ -1,9 +1,9 @@
-"""A pack of 16 float32 as a numba value, for the trellis kernels.
+"""A pack, 64 bytes of floats with one frame in each lane, as a numba value.
 
-A trellis step is too short a loop for the auto-vectoriser, and it cannot turn a comparison into a
-bit mask. These operations emit portable LLVM vector code, which becomes AVX-512, AVX2 or NEON.
-Nothing here checks bounds. numba's cache does not watch this file: after a change, delete
-`__pycache__`.
+The auto-vectoriser neither keeps sums in registers across an outer loop nor turns a comparison
+into a bit mask, which the channel and the trellis kernels need. These operations emit portable
+LLVM vector code, which becomes AVX-512, AVX2 or NEON. Nothing here checks bounds. numba's cache
+does not watch this file: after a change, delete `__pycache__`.
 """
 
 from collections.abc import Callable
@@ -16,72 +16,87 @@ from numba.extending import intrinsic, models, register_model
 
 from blocks._arrays import Array
 
-LANES = 16
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_BYTES = 64
+LANES = _BYTES // 4
+DOUBLE_LANES = _BYTES // 8
 
 
 class _Pack(types.Type):  # type: ignore[misc]
-    """numba's type of a pack."""
+    """numba's type of a pack of float32 or float64."""
+
+    def __init__(self, element: Any) -> None:
+        self.single = element == types.float32
+        super().__init__(f"Pack({element})")
+
+    @property
+    def vector(self) -> Any:
+        if self.single:
+            return ir.VectorType(ir.FloatType(), LANES)
+        return ir.VectorType(ir.DoubleType(), DOUBLE_LANES)
 
 
-register_model(_Pack)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-_PACK = _Pack("Pack")
+register_model(_Pack)(lambda manager, pack: models.PrimitiveModel(manager, pack, pack.vector))
 
 
-def packs(count: int) -> Array:
-    """Room for `count` packs, as (count, LANES), each on its own cache line."""
-    raw = np.empty((count + 1) * LANES, np.float32)
-    start = -raw.ctypes.data % (4 * LANES) // 4
-    return raw[start : start + count * LANES].reshape(count, LANES)
+def packs(count: int, dtype: type = np.float32) -> Array:
+    """Room for `count` packs, as (count, lanes), each on its own cache line."""
+    raw = np.empty((count + 1) * _BYTES, np.uint8)
+    start = -raw.ctypes.data % _BYTES
+    return raw[start : start + count * _BYTES].reshape(count, _BYTES).view(dtype)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
-    first = builder.gep(data, [builder.mul(row, row.type(LANES))])
-    return builder.bitcast(first, _VECTOR.as_pointer())
+    vector = _Pack(kind.dtype).vector
+    first = builder.gep(data, [builder.mul(row, row.type(vector.count))])
+    return builder.bitcast(first, vector.as_pointer())
 
 
 def _load(_: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=4)
 
-    return _PACK(array, types.intp), emit
+    return _Pack(array.dtype)(array, types.intp), emit
 
 
 def _store(_: Any, array: Any, row: Any, pack: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
 
-    return types.none(array, types.intp, _PACK), emit
+    return types.none(array, types.intp, _Pack(array.dtype)), emit
 
 
 def _fill(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pack = _VECTOR(None)
+        pack = signature.return_type.vector(None)
         for lane in range(LANES):
             pack = builder.insert_element(pack, values[0], ir.IntType(32)(lane))
         return pack
 
-    return _PACK(types.float32), emit
+    return _Pack(types.float32)(types.float32), emit
 
 
-def _binary(name: str, result: Any, operation: Callable[[Any, Any, Any], Any]) -> Any:
+def _binary(name: str, operation: Callable[[Any, Any, Any], Any], result: Any = None) -> Any:
     def typed(_: Any, left: Any, right: Any) -> Any:
-        return result(_PACK, _PACK), lambda _, builder, __, values: operation(builder, *values)
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return operation(builder, *values)
+
+        return (result or left)(left, left), emit
 
     typed.__name__ = name
     return intrinsic(typed)
 
 
-load = intrinsic(_load)  # load(array, row): one row of a contiguous (rows, LANES) array
+load = intrinsic(_load)  # load(array, row): one row of an array from `packs`
 store = intrinsic(_store)  # store(array, row, pack)
-fill = intrinsic(_fill)  # fill(value): the same value in every lane
-add = _binary("add", _PACK, lambda ir_, a, b: ir_.fadd(a, b))
-subtract = _binary("subtract", _PACK, lambda ir_, a, b: ir_.fsub(a, b))
-minimum = _binary("minimum", _PACK, lambda ir_, a, b: ir_.select(ir_.fcmp_ordered("<", b, a), b, a))
-# less(a, b): bit i of the result says whether a < b in lane i
+fill = intrinsic(_fill)  # fill(value): the same float32 in every lane
+add = _binary("add", lambda code, a, b: code.fadd(a, b))
+subtract = _binary("subtract", lambda code, a, b: code.fsub(a, b))
+multiply = _binary("multiply", lambda code, a, b: code.fmul(a, b))
+minimum = _binary("minimum", lambda code, a, b: code.select(code.fcmp_ordered("<", b, a), b, a))
+# less(a, b), for float32: bit i of the result says whether a < b in lane i
 less = _binary(
     "less",
+    lambda code, a, b: code.bitcast(code.fcmp_ordered("<", a, b), ir.IntType(LANES)),
     types.uint16,
-    lambda ir_, a, b: ir_.bitcast(ir_.fcmp_ordered("<", a, b), ir.IntType(LANES)),
 )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blocks._arrays import Array, Bits, as_bits, frames_first, shaped
-from blocks._jit import kernel
+from blocks._jit import inlined, kernel
 from blocks._metrics import RECENTRE_EVERY, packed, recentre, set_branch_costs, start_in_zero
 from blocks._simd import LANES, add, less, load, minimum, packs, store
 from blocks.encoder import TrellisBlock
@@ -37,7 +37,8 @@ class ViterbiDecoder(TrellisBlock):
         steps = groups.shape[1] // words.shape[1]
         bits = np.empty((steps, len(groups) * LANES), np.uint8)
         survivors = np.empty((steps, len(labels)), np.uint16)
-        _decode(groups, words, labels, packs(len(words)), packs(2 * len(labels)), survivors, bits)
+        costs, metrics = packs(len(words)), packs(2 * len(labels))
+        _decode(groups, words, *self._code.butterflies, costs, metrics, survivors, bits)
         return frames_first(bits[: steps - self._code.memory, : len(llrs)])
 
 
@@ -45,38 +46,51 @@ class ViterbiDecoder(TrellisBlock):
 def _decode(
     groups: Array,
     words: Array,
-    labels: Array,
+    kinds: Array,
+    butterflies: Array,
     costs: Array,
     metrics: Array,
     survivors: Array,
     bits: Array,
 ) -> None:
-    """States 2j and 2j + 1 lead to j and j + half. A survivor bit of 1 picks the odd one."""
+    """A survivor holds a bit for each lane: 1 if the best path came from the odd state."""
     steps, states = survivors.shape
     half = states // 2
-    path = np.empty(LANES, np.uintp)
     for group in range(len(groups)):
         llrs = groups[group]
         old, new = 0, states
         start_in_zero(metrics, old, states)
         for step in range(steps):
             set_branch_costs(llrs, step, words, costs)
-            for j in range(half):
-                even, odd = load(metrics, old + 2 * j), load(metrics, old + 2 * j + 1)
-                for bit in range(2):
-                    via_even = add(even, load(costs, labels[np.uintp(2 * j), bit]))
-                    via_odd = add(odd, load(costs, labels[np.uintp(2 * j + 1), bit]))
-                    store(metrics, new + j + bit * half, minimum(via_even, via_odd))
-                    survivors[step, np.uintp(j + bit * half)] = less(via_odd, via_even)
+            for kind in range(len(kinds)):
+                even_0, even_1 = load(costs, kinds[kind, 0]), load(costs, kinds[kind, 1])
+                odd_0, odd_1 = load(costs, kinds[kind, 2]), load(costs, kinds[kind, 3])
+                for member in range(butterflies.shape[1]):
+                    j = butterflies[kind, member]
+                    even, odd = load(metrics, old + 2 * j), load(metrics, old + 2 * j + 1)
+                    via_even, via_odd = add(even, even_0), add(odd, odd_0)
+                    store(metrics, new + j, minimum(via_even, via_odd))
+                    survivors[step, np.uintp(j)] = less(via_odd, via_even)
+                    via_even, via_odd = add(even, even_1), add(odd, odd_1)
+                    store(metrics, new + j + half, minimum(via_even, via_odd))
+                    survivors[step, np.uintp(j + half)] = less(via_odd, via_even)
             old, new = new, old
             if step % RECENTRE_EVERY == RECENTRE_EVERY - 1:
                 recentre(metrics, old, states)
 
-        # All lanes trace back together, so that their chains of loads overlap.
-        path[:] = 0
-        for step in range(steps - 1, -1, -1):
-            for lane in range(LANES):
-                state = np.intp(path[lane])
-                bits[np.uintp(step), np.uintp(group * LANES + lane)] = state >= half
-                came_from_odd = survivors[np.uintp(step), path[lane]] >> lane & 1
-                path[lane] = (2 * state + came_from_odd) & (states - 1)
+        # Four lanes trace back together, so that their chains of loads overlap.
+        for lane in range(0, LANES, 4):
+            frame = group * LANES + lane
+            a = b = c = d = 0
+            for step in range(steps - 1, -1, -1):
+                a = _step_back(survivors, step, a, lane, bits, frame)
+                b = _step_back(survivors, step, b, lane + 1, bits, frame + 1)
+                c = _step_back(survivors, step, c, lane + 2, bits, frame + 2)
+                d = _step_back(survivors, step, d, lane + 3, bits, frame + 3)
+
+
+@inlined
+def _step_back(survivors: Array, step: int, state: int, lane: int, bits: Array, frame: int) -> int:
+    states = survivors.shape[1]
+    bits[np.uintp(step), np.uintp(frame)] = state >= states >> 1
+    return (2 * state + (survivors[np.uintp(step), np.uintp(state)] >> lane & 1)) & states - 1

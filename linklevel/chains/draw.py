@@ -18,8 +18,9 @@ from linklevel.link import Link
 
 T = TypeVar("T")
 
-_MAX_BATCH = 128
-_BATCH_CELLS = 1 << 17  # entries of one matrix filter over a whole batch
+# Multiples of the SIMD width, but no large power of two: its rows would share a few cache sets.
+_BATCH_SIZES = (112, 48, 16, 8, 4, 2)
+_BATCH_CELLS = 100_000  # entries of one matrix filter over a whole batch
 
 
 class Stream(IntEnum):
@@ -47,9 +48,9 @@ class Channels:
 
 
 def batch_size(link: Link, model: Model) -> int:
-    """Frames in a batch: a power of two, smaller for long blocks and many antennas."""
+    """Frames in a batch: fewer for long blocks and many antennas."""
     cells = max(*link.antenna_counts, 2) ** 2 * max(link.block_length, link.prefix, model.taps)
-    return min(_MAX_BATCH, 1 << max(1, (_BATCH_CELLS // cells).bit_length() - 1))
+    return next((size for size in _BATCH_SIZES if size * cells <= _BATCH_CELLS), _BATCH_SIZES[-1])
 
 
 def draw_key(link: Link, model: Model) -> Hashable:

@@ -4,6 +4,8 @@ import pickle
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from linklevel.chains.batch import Batch
 from linklevel.chains.draw import Draw, batch_size
 from linklevel.chains.swap import Swap
@@ -34,6 +36,9 @@ class Task:
 def perform(task: Task) -> dict[Chunk, Tally]:
     if task.version != VERSION:
         raise ValueError(f"a worker has linklevel {VERSION}, but the study has {task.version}")
+    # Once glibc has freed a block this large, it keeps the memory of one batch for the next.
+    # Otherwise it hands it back each time, and page faults take a third of the run.
+    np.empty(31 << 20, np.uint8)
     swaps = [pickle.loads(job.swap) if isinstance(job.swap, bytes) else job.swap for job in task.jobs]
     tallies = [Tally()] * len(task.jobs)
     size = batch_size(task.jobs[0].link, task.model)
