@@ -38,7 +38,7 @@ class Link:
     chain: str = _one_of("sc-le sc-dfe ofdm sc-turbo", "waveform and receiver")
     precoding: str = _one_of("jsr epa-s rop ups", "which nodes adapt to the channel")
     criterion: str = _one_of("amse gmse maxmse rate", "what the precoders minimise")
-    phases: str = _one_of("svd low-papr", "the free phases of the precoders")
+    phases: str = _one_of("svd low-papr", "single carrier: the free phases of the precoders")
     streams: int = _setting(2, Number(1, 8, whole=True), "spatial streams")
     antennas: str = _setting("2x2x2", Antennas(), "antennas")
     block_length: int = _setting(64, _SAMPLES, "samples, or tones, in a frame")
@@ -192,6 +192,7 @@ def essential(link: Link) -> Link:
     unused = {
         "feedback_taps": link.chain != "sc-dfe",
         "feedback": link.chain != "sc-dfe",
+        "phases": link.chain == "ofdm",
         "iterations": link.chain != "sc-turbo",
         "decoding": link.chain == "sc-turbo" or not custom.convolutional(link.code),
         "channel_taps": link.channel != "exponential",

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from blocks._arrays import Array, Bits, Reals, Samples, frames_first, frames_last
-from linklevel.channels.importance import tilt
+from linklevel.chains.importance import choose
 from linklevel.channels.models import Fading, Model
 from linklevel.design.allocation import Powers, allocate, objective_of
 from linklevel.design.modes import Modes
@@ -32,8 +32,7 @@ class Stream(IntEnum):
     DATA = 3
     FILLER = 4
     CSI_ERROR = 5
-    TILT = 6
-    USER = 7
+    USER = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +54,8 @@ def batch_size(link: Link, model: Model) -> int:
 
 def draw_key(link: Link, model: Model) -> Hashable:
     """Links with the same key, seed and batch index can share one `Draw`."""
-    tilted = link.streams if link.estimator == "importance" else 0
-    return model, link.block_length, batch_size(link, model), link.csi_error_db, tilted
+    chosen_for = link if link.estimator == "importance" else None
+    return model, link.block_length, batch_size(link, model), link.csi_error_db, chosen_for
 
 
 def design_key(link: Link) -> tuple[Any, ...]:
@@ -129,9 +128,7 @@ class Draw:
     def _channels(self, link: Link) -> Channels:
         model, generator = self.model, self.generator(Stream.CHANNELS)
         if link.estimator == "importance" and isinstance(model, Fading):
-            independent = model.draw_independent(generator, self._size)
-            hops, weights = tilt(independent, model, link, self.generator(Stream.TILT))
-            hops = model.correlate(hops)
+            hops, weights = choose(link, model, generator, self._size)
         else:
             hops = model.draw(generator, self._index * self._size, self._size)
             weights = np.ones(self._size)

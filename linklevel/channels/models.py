@@ -42,25 +42,17 @@ class Fading:
         return self
 
     def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Hops:
-        return self.correlate(self.draw_independent(generator, frames))
-
-    def draw_independent(self, generator: np.random.Generator, frames: int) -> Hops:
-        """The taps before the antennas are correlated."""
         source, relay, destination = self.antenna_counts
         first = complex_normal(generator, frames, relay, source, self.taps)
         second = complex_normal(generator, frames, destination, relay, self.taps)
         amplitudes = np.sqrt(self.tap_powers[0])
         first *= amplitudes
         second *= amplitudes
-        return first, second
-
-    def correlate(self, hops: Hops) -> Hops:
-        if not self.correlation:
-            return hops
-        first, second = (
-            product(product(self._root(hop.shape[1]), hop), self._root(hop.shape[2]))
-            for hop in hops
-        )
+        if self.correlation:
+            first, second = (
+                product(product(self._root(hop.shape[1]), hop), self._root(hop.shape[2]))
+                for hop in (first, second)
+            )
         return first, second
 
     def _root(self, antennas: int) -> Reals:

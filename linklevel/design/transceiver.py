@@ -66,8 +66,6 @@ def design_of(link: Link, first: Modes, second: Modes, powers: Powers) -> Design
     noise += 1
     scale = 1 / (signal + noise)
     mode_mse, mode_equalizer = noise * scale, np.sqrt(signal) * scale
-    if link.phases == "low-papr":
-        first, second = compact_phases(first, x), compact_phases(second, y)
 
     identity = np.eye(link.streams, dtype=np.complex128)[None, :, :, None]
     to_streams = first.right if source_is_blind(link) else identity
@@ -79,6 +77,10 @@ def design_of(link: Link, first: Modes, second: Modes, powers: Powers) -> Design
         rotation = np.fft.fft(identity, axis=1, norm="ortho")
     if rotation is not None:
         to_streams = product(adjoint(rotation), to_streams)
+    if link.phases == "low-papr":
+        second = compact_phases(second, amplification * received, to_streams)
+        if not source_is_blind(link):
+            first = compact_phases(first, x, to_streams)
 
     if feedback is None:
         equalizer = compose(to_streams, mode_equalizer, second.left)

@@ -1,2 +1,0 @@
-def tilt(*a):
-    raise NotImplementedError
