@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import sys
+import tempfile
 import warnings
 import zlib
 from collections import Counter
@@ -46,15 +47,12 @@ class Store:
 @contextmanager
 def open_store(out: str | os.PathLike[str], records: list[Record]) -> Iterator[Store]:
     """Lock the folder, set aside the files of another study, and read what can be reused."""
-    folder = Path(out)
+    folder = make_folder(out)
     with ExitStack() as stack:
         try:
-            folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(folder / ".lock", timeout=0))
         except Timeout:
             raise ValueError(f'out = "{folder}" is in use by another run') from None
-        except OSError as error:
-            raise ValueError(f'out = "{folder}" cannot be written: {error.strerror}') from None
         if not _covers(records, folder):
             _set_aside(folder)
         study = {
@@ -89,6 +87,18 @@ def load(folder: str | os.PathLike[str]) -> list[Result]:
             f'{unfinished} of {len(points)} points in "{path}" are unfinished', stacklevel=2
         )
     return [result_of(point, version) for point in points if point.tally.frames]
+
+
+def make_folder(out: str | os.PathLike[str]) -> Path:
+    """The folder `out`, made if need be, and known to be writable."""
+    folder = Path(out)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        problem = "it is a file" if folder.is_file() else error.strerror
+        raise ValueError(f'out = "{folder}" cannot be used as a folder: {problem}') from None
+    return folder
 
 
 def write_whole(path: Path, data: bytes) -> None:

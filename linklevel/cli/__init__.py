@@ -1,0 +1,43 @@
+"""The `linklevel` command."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from linklevel.cli.arguments import parse
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 2 for bad input, 1 for a failure on the way, 130 for Ctrl-C."""
+    # Nothing here gains from BLAS threads, and starting them slows every import of numpy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    arguments = None
+    try:
+        arguments = parse(sys.argv[1:] if argv is None else argv)
+        from linklevel.cli import commands
+
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            getattr(commands, arguments.command)(arguments)
+    except ValueError as error:
+        return _fail(2, f"error: {error}")
+    except BrokenPipeError:  # the reader of the table has left, and the files are written
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (OSError, KeyboardInterrupt) as error:
+        resumable = arguments is not None and arguments.command in ("run", "paper")
+        advice = " The counts so far are kept: the same command carries on." * resumable
+        if isinstance(error, KeyboardInterrupt):
+            return _fail(130, f"interrupted.{advice}")
+        return _fail(1, f"error: {error}.{advice}")
+    return 0
+
+
+def _fail(status: int, message: str) -> int:
+    print(f"linklevel: {message}", file=sys.stderr)
+    return status
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print(f"linklevel: warning: {message}", file=sys.stderr)

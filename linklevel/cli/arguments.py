@@ -1,0 +1,117 @@
+"""The flags. Nothing heavy is imported here, so that --help and a typing error are instant."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from linklevel.link import SETTINGS
+from linklevel.study.options import OPTIONS
+from linklevel.values import Switch, suggestion, tidy
+from linklevel.version import VERSION
+
+FIGURES = range(2, 11)
+_SWEEPS = (
+    "Each takes a list (sc-le,ofdm), and a number also a range with both ends (-4:2:12). "
+    "The study is every combination."
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+class _Once(argparse.Action):
+    """Of a flag that is given twice, argparse would silently keep the last."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        if getattr(namespace, self.dest) not in (None, value):
+            parser.error(f"{flag} is given twice, with different values")
+        setattr(namespace, self.dest, value)
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser, commands = _parsers()
+    if argv and argv[0] in commands:
+        argv = [argv[0], *_joined(argv[1:], commands[argv[0]])]
+    return parser.parse_args(argv or ["--help"])
+
+
+def _parsers() -> tuple[_Parser, dict[str, Any]]:
+    parser = _Parser(
+        prog="linklevel", description="Simulate two-hop amplify-and-forward MIMO relay links."
+    )
+    parser.add_argument("--version", action="version", version=f"linklevel {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> Any:
+        description = summary[0].upper() + summary[1:] + "."
+        return commands.add_parser(name, help=summary, description=description)
+
+    run = command("run", "run a study: print a table, and write results.csv and ber.png")
+    run.add_argument("study", nargs="?", metavar="STUDY.toml", help="flags override this file")
+    _flag(run, "frames", "N", OPTIONS["frames"].meaning)
+    _flag(run, "precision", "FRACTION", OPTIONS["precision"].meaning)
+    _flag(run, "seed", "N", OPTIONS["seed"].meaning)
+    run.add_argument("--papr", action="store_const", const=True, help=OPTIONS["papr"].meaning)
+    _flag(run, "out", "DIR", "the result folder; what it holds is reused (default results)")
+    _machines(run)
+    _settings(run.add_argument_group("settings", _SWEEPS), "VALUES")
+
+    plot = command("plot", "redraw or overlay stored results, without simulating")
+    plot.add_argument("folders", nargs="+", metavar="DIR", help="result folders")
+    _flag(plot, "out", "FILE", ".png, .pdf or .svg (default DIR/ber.png, or overlay.png)")
+
+    inspect = command("inspect", "draw one frame's channel, design and symbols on one page")
+    _flag(inspect, "seed", "N", OPTIONS["seed"].meaning)
+    _flag(inspect, "out", "FILE", ".png, .pdf or .svg (default inspect.png)")
+    _settings(inspect.add_argument_group("settings"), "VALUE")
+
+    paper = command("paper", "reproduce the paper's figures, and judge its claims")
+    _flag(paper, "figure", "N", "2 to 9, or 10, which the paper lacks; or a list (default all)")
+    _flag(paper, "frames", "N", "frames a point (default 10000)")
+    _flag(paper, "seed", "N", OPTIONS["seed"].meaning)
+    _flag(paper, "format", "FORMAT", "png, pdf or svg (default png)")
+    _flag(paper, "out", "DIR", "where the figures and their data go (default paper)")
+    _machines(paper)
+    return parser, commands.choices
+
+
+def _flag(parser: Any, name: str, metavar: str, meaning: str, **options: Any) -> None:
+    flag = "--" + name.replace("_", "-")
+    parser.add_argument(flag, action=_Once, metavar=metavar, help=meaning, **options)
+
+
+def _machines(parser: Any) -> None:
+    _flag(parser, "workers", "N", "local processes (default every core)")
+    _flag(parser, "scheduler", "ADDRESS", "run on this Dask scheduler instead")
+
+
+def _settings(group: Any, metavar: str) -> None:
+    for name, setting in SETTINGS.items():
+        parse_value, meaning = setting.metadata["parse"], setting.metadata["meaning"]
+        bare = {"nargs": "?", "const": "true"} if isinstance(parse_value, Switch) else {}
+        text = f"{meaning}: {parse_value.hint} (default {str(setting.default).lower()})"
+        _flag(group, name, metavar, text, **bare)
+
+
+def _joined(words: Sequence[str], parser: Any) -> list[str]:
+    """Spell the flags as argparse knows them, and tie a value such as -4:2:12 to its flag."""
+    flags = [flag for flag in parser._option_string_actions if flag.startswith("--")]
+    joined: list[str] = []
+    for word in words:
+        name, equals, value = word.partition("=")
+        if tidy(name).startswith("--") and name != "--":
+            name = tidy(name).replace("_", "-")
+            if name not in flags:
+                raise ValueError(f"{name} is not a flag of {parser.prog}: {suggestion(name, flags)}")
+            joined.append(name + equals + value)
+        elif joined and joined[-1] in flags and re.match(r"-([\d.]|inf|nan)", word.lower()):
+            joined[-1] += "=" + word
+        else:
+            joined.append(word)
+    return joined

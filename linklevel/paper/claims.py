@@ -1,0 +1,1 @@
+def claims_table(d): return ""

@@ -1,0 +1,122 @@
+"""Each figure, drawn from its rows."""
+
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from linklevel.paper.data import CONVERGENCE_DB, Rows, best_criterion, where
+from linklevel.plots.ber import draw_curves
+from linklevel.plots.curves import curves_of
+from linklevel.plots.style import legend, nth_style, panels
+
+_X = "ebn0_relay_db"
+_OBJECTIVE = "Product of the streams' MSEs"
+_ANTENNAS = ("2x2x2", "3x3x3")
+
+
+def _convergence(rows: Rows, x: str, label: str) -> Figure:
+    figure, axes = panels(len(CONVERGENCE_DB))
+    for panel, ebn0_db in zip(axes, CONVERGENCE_DB, strict=True):
+        own = where(rows, ebn0_relay_db=ebn0_db)
+        curves = {"alternating algorithm": own}
+        if x == "inner":
+            curves = {"outer iteration 1: source": where(own, outer=1)}
+            curves["outer iteration 2: relay"] = where(own, outer=2)
+        handles: list[Line2D] = []
+        for n, curve in enumerate(curves.values()):
+            points = [row[x] for row in curve], [row["objective"] for row in curve]
+            handles += panel.plot(*points, linewidth=1.3, markersize=5, **nth_style(n))
+        handles.append(panel.axhline(own[0]["optimum"], color="black", linestyle=":"))
+        legend(panel, handles, [*curves, "optimum"])
+        panel.set(xlabel=label, ylabel=_OBJECTIVE)
+        panel.set_title(f"Relay at {ebn0_db} dB", fontsize=10)
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def _bound(rows: Rows) -> Figure:
+    figure, axes = panels(4, sharex=True)
+    bounds = {(row["antennas"], row[_X]): row["objective"] for row in where(rows, feedback_taps=0)}
+    shares = [row | {"share": row["objective"] / bounds[row["antennas"], row[_X]]} for row in rows]
+    for n, panel in enumerate(axes):
+        own, curves = where(shares, antennas=_ANTENNAS[n % 2]), dict[str, Rows]()
+        for row in own:
+            taps = row["feedback_taps"]
+            name = f"{taps} tap{'s' * (taps > 1)}" if taps else "upper bound (no taps)"
+            curves.setdefault(name, []).append(row)
+        styles = [nth_style(n) for n in range(len(curves))]
+        draw_curves(panel, curves, _X, "objective" if n < 2 else "share", styles)
+        panel.set_title(_ANTENNAS[n % 2], fontsize=10)
+        if n < 2:
+            panel.set(ylabel=_OBJECTIVE, yscale="log")
+        else:
+            panel.set(ylabel="Objective over its bound", ylim=(0.76, 1.01))
+    return figure
+
+
+def _grid(cells: dict[str, Rows], x: str = _X, y: str = "ber", **layout: Any) -> Figure:
+    figure, axes = panels(len(cells), **layout)
+    for panel, (title, rows) in zip(axes, cells.items(), strict=True):
+        draw_curves(panel, curves_of(rows, x), x, y)
+        panel.set_title(title, fontsize=10)
+    return figure
+
+
+def _by_antennas(rows: Rows) -> dict[str, Rows]:
+    return {antennas: where(rows, antennas=antennas) for antennas in _ANTENNAS}
+
+
+def _by_receiver(rows: Rows) -> Figure:
+    cells = {
+        "SC-LE, maxmse": where(rows, chain="sc-le"),
+        "OFDM, maxmse": where(rows, chain="ofdm"),
+        "SC-DFE, decisions fed back": where(rows, chain="sc-dfe", feedback="decisions"),
+        "SC-DFE, genie feedback": where(rows, chain="sc-dfe", feedback="genie"),
+    }
+    return _grid(cells, sharey=True)
+
+
+def _feedback_length(rows: Rows) -> Figure:
+    cells = {}
+    for code, name in (("none", "Uncoded"), ("conv", "Coded")):
+        for feedback, kind in (("decisions", "decisions fed back"), ("genie", "genie feedback")):
+            own = where(rows, code=code, feedback=feedback)
+            cells[f"{name}, relay at {own[0][_X]:g} dB, {kind}"] = own
+    return _grid(cells, "feedback_taps", sharey="row")
+
+
+def _net(rows: Rows) -> Figure:
+    best = {chain: best_criterion(rows, chain) for chain in ("sc-le", "ofdm")} | {"sc-dfe": "gmse"}
+    kept = [row for row in rows if row["criterion"] == best[row["chain"]]]
+    curves = {}
+    for curve in curves_of(kept, _X).values():
+        row = curve[0]
+        detail = row["feedback"] if row["chain"] == "sc-dfe" else row["criterion"]
+        curves[f"{row['chain'].upper()}, {detail}"] = curve
+    figure, (axes,) = panels(1)
+    draw_curves(axes, curves, _X)
+    axes.set_xlabel("Relay $E_b/N_0$ per information bit, all overhead paid (dB)")
+    return figure
+
+
+_FIGURES: dict[int, tuple[str, Callable[[Rows], Figure]]] = {
+    2: ("gmse objective over the inner iterations", lambda r: _convergence(r, "inner", "Inner iteration")),
+    3: ("gmse objective over the outer iterations", lambda r: _convergence(r, "outer", "Outer iteration")),
+    4: ("The DFE's objective and its upper bound", _bound),
+    5: ("Uncoded BER under jsr", lambda rows: _grid(_by_antennas(rows), sharey=True)),
+    6: ("Capacity under jsr", lambda rows: _grid(_by_antennas(rows), y="capacity")),
+    7: ("Uncoded BER of the four precodings, 2x2x2", _by_receiver),
+    8: ("Coded BER of the four precodings, 2x2x2", _by_receiver),
+    9: ("SC-DFE against the length of its feedback filter, 2x2x2", _feedback_length),
+    10: ("Coded SC-FDE and OFDM, each with its best criterion, 2x2x2", _net),
+}
+
+
+def draw(number: int, rows: Rows) -> Figure:
+    title, build = _FIGURES[number]
+    figure = build(rows)
+    figure.suptitle(f"{title} (source at 16 dB)", fontsize=11)
+    return figure

@@ -1,0 +1,110 @@
+"""One frame on one page: the channel, the design, and the symbols on their way to the slicer."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+import blocks
+from blocks._algebra import power
+from blocks._arrays import Reals, Samples
+from linklevel.chains import batch as chain
+from linklevel.custom import points_of
+from linklevel.link import SETTINGS, Link
+from linklevel.plots.curves import describe
+from linklevel.plots.style import nth_style, panels
+from linklevel.study.point import Request, prepare
+from linklevel.study.single import batches
+from linklevel.study.workers import announcing_compilation
+
+
+def inspect(link: Link, seed: int) -> Figure:
+    """The first frame that `simulate` runs with this seed."""
+    (point,) = prepare([Request.of(link, frames=1, seed=seed)])
+    with announcing_compilation():
+        batch = next(batches(point))
+        signals = {name: signal[0] for name, signal in chain.run(batch).items()}
+    design = batch.design
+    figure, axes = panels(12, columns=4)
+    figure.set_size_inches(15, 10)
+
+    for panel, title, gains in (
+        (axes[0], "First hop: mode gains", design.first_hop_gains),
+        (axes[1], "Second hop: mode gains", design.second_hop_gains),
+    ):
+        _lines(panel, _db(gains[0]), "mode", title=title, xlabel="Tone", ylabel="Gain (dB)")
+    for panel, title, powers in (
+        (axes[2], "Source: power allocation", design.source_power),
+        (axes[3], "Relay: power allocation", design.relay_power),
+    ):
+        _lines(panel, powers[0], "mode", title=title, xlabel="Tone", ylabel="Power over noise")
+        panel.set_ylim(0, 1.1 * powers[0].max() or 1)
+
+    lags = np.arange(link.block_length) - link.block_length // 2
+    for panel, title, response, unit in (
+        (axes[4], "Source precoder: taps", design.source_precoder, "stream"),
+        (axes[5], "Relay precoder: taps", design.relay_precoder, "antenna"),
+        (axes[6], "Equalizer: taps", design.equalizer, "antenna"),
+    ):
+        taps = _db(power(np.fft.ifft(response[0])).sum(axis=0))[:, lags]
+        _lines(panel, taps, f"from {unit}", lags, title=title, xlabel="Lag", ylabel="Energy (dB)")
+
+    _scatter(axes[8], signals["mapper"], "stream", "Sent symbols", link)
+    received = signals["receiver_prefix_removal"]
+    if link.chain == "ofdm":
+        received = np.fft.fft(received, norm="ortho")
+    _scatter(axes[9], received, "antenna", "Before the equalizer", None)
+    _scatter(axes[10], signals["equalizer"], "stream", "After the equalizer", link)
+    if design.feedback is None:
+        for panel in (axes[7], axes[11]):
+            panel.text(0.5, 0.5, f"{link.chain} has no feedback filter", ha="center", color="0.4")
+            panel.set_axis_off()
+    else:
+        taps = design.feedback[0].copy()
+        taps[:, :, 0] -= np.eye(link.streams)
+        labels = {"title": "Feedback filter: taps", "xlabel": "Lag", "ylabel": "Magnitude"}
+        _lines(axes[7], np.sqrt(power(taps).sum(axis=1)), "into stream", None, **labels)
+        _scatter(axes[11], signals["feedback"], "stream", "After the feedback", link)
+
+    changed = [
+        describe(name, getattr(link, name))
+        for name, setting in SETTINGS.items()
+        if name in ("chain", "ebn0_relay_db") or getattr(link, name) != setting.default
+    ]
+    errors = np.count_nonzero(signals["decoder"] != signals["bits"])
+    figure.suptitle(
+        f"{', '.join(changed)}, seed {seed}: {errors} of {link.information_bits} bits wrong",
+        parse_math=False,
+    )
+    return figure
+
+
+def _db(energy: Reals) -> Reals:
+    """In dB, and no more than 60 dB below the largest."""
+    return 10 * np.log10(np.maximum(energy, 1e-6 * energy.max() or 1e-6))
+
+
+def _lines(axes: Axes, rows: Reals, unit: str, x: Reals | None = None, **labels: str) -> None:
+    places = np.arange(rows.shape[1]) if x is None else x
+    for n, row in enumerate(rows):
+        style = nth_style(n) | {"markersize": 4 if len(row) <= 32 else 0}
+        axes.plot(places, row, label=f"{unit} {n + 1}", linewidth=1.2, **style)
+    axes.set(**labels)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(fontsize=8)
+
+
+def _scatter(axes: Axes, rows: Samples, unit: str, title: str, link: Link | None) -> None:
+    """With a link, its constellation is drawn too."""
+    for n, row in enumerate(rows):
+        style = nth_style(n) | {"linestyle": "none", "markersize": 3.5, "alpha": 0.75}
+        axes.plot(row.real, row.imag, label=f"{unit} {n + 1}", **style)
+    reach = max(np.abs(rows.real).max(), np.abs(rows.imag).max())
+    if link is not None:
+        points = blocks.constellation(points_of(link.modulation))
+        axes.plot(points.real, points.imag, "k+", markersize=8)
+        reach = max(reach, np.abs(points).max())
+    limits = (-1.15 * reach, 1.15 * reach)
+    axes.set(title=title, xlabel="In phase", ylabel="Quadrature", xlim=limits, ylim=limits)
+    axes.set_box_aspect(1)
+    axes.legend(fontsize=8)

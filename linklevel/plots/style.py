@@ -1,0 +1,111 @@
+"""How a curve looks, and how a figure is laid out and saved."""
+
+import io
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from linklevel.study.store import write_whole
+
+Row = Mapping[str, Any]
+Style = dict[str, Any]
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+# No marker points down: that stands for an upper bound.
+MARKERS = ("o", "s", "^", "D", "P", "X", "*", "p", ">", "<", "h")
+LINES = ("-", "--", ":", "-.")
+FORMATS = ("png", "pdf", "svg")
+
+# In grey, the line tells the receiver, the marker its precoding or criterion, and a hollow marker
+# an uncoded link.
+_RECEIVERS = {
+    "sc-le": (COLOURS[0], "-"),
+    "ofdm": (COLOURS[1], "--"),
+    "sc-dfe": (COLOURS[2], "-."),
+    "genie": (COLOURS[3], ":"),
+    "soft": (COLOURS[5], (0, (4, 1, 1, 1, 1, 1))),
+    "sc-turbo": (COLOURS[4], (0, (8, 1.5))),
+}
+_DESIGNS = dict(zip("amse maxmse gmse rate epa-s rop ups".split(), MARKERS, strict=False))
+
+AXIS_LABELS = {
+    "ebn0_relay_db": "Relay $E_b/N_0$ (dB)",
+    "ebn0_source_db": "Source $E_b/N_0$ (dB)",
+    "feedback_taps": "Feedback taps",
+    "ber": "Bit error rate",
+    "capacity": "Capacity (bit per channel use)",
+}
+
+
+def scheme_style(row: Row) -> Style:
+    """The same scheme looks the same in every figure."""
+    receiver, criterion = row["chain"], row["criterion"]
+    if receiver == "sc-dfe":
+        receiver = receiver if row["feedback"] == "decisions" else row["feedback"]
+        criterion = criterion if criterion == "rate" else "gmse"
+    colour, line = _RECEIVERS[receiver]
+    return {
+        "color": colour,
+        "linestyle": line,
+        "marker": _DESIGNS[criterion if row["precoding"] == "jsr" else row["precoding"]],
+        "markerfacecolor": "white" if row["code"] == "none" else colour,
+    }
+
+
+def nth_style(n: int) -> Style:
+    """For curves that differ in something other than their scheme."""
+    colour = COLOURS[n % len(COLOURS)]
+    return {"color": colour, "linestyle": LINES[n % len(LINES)], "marker": MARKERS[n % len(MARKERS)]}
+
+
+def distinct_styles(rows: Sequence[Row]) -> list[Style]:
+    """A style for each curve of a panel, given a row of each."""
+    styles = [scheme_style(row) for row in rows]
+    if len({tuple(style.values()) for style in styles}) == len(styles):
+        return styles
+    return [nth_style(n) for n in range(len(rows))]
+
+
+def panels(count: int, columns: int = 2, **shared: Any) -> tuple[Figure, list[Axes]]:
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    width, height = (6.4, 4.6) if count == 1 else (5.0 if columns == 2 else 4.2, 3.9)
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    for panel in axes[:count]:
+        panel.grid(color="0.85", linewidth=0.6)
+        panel.set_axisbelow(True)
+    return figure, axes[:count]
+
+
+def legend(axes: Axes, handles: Sequence[Any], names: Sequence[str], **options: Any) -> None:
+    """Names stay text: matplotlib would read $ as mathematics and drop a name that starts with _."""
+    defaults: dict[str, Any] = {"fontsize": 8, "handlelength": 3.5, "framealpha": 0.9}
+    box = axes.legend(handles, ["x"] * len(names), **defaults | options)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False)
+
+
+def picture_path(path: str | os.PathLike[str]) -> Path:
+    """`path`, if a picture can be saved under that name."""
+    if Path(path).suffix[1:].lower() not in FORMATS:
+        raise ValueError(f'"{path}" must end in .{", .".join(FORMATS)}')
+    return Path(path)
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    import matplotlib
+
+    target, data = picture_path(path), io.BytesIO()
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+        figure.savefig(data, format=target.suffix[1:].lower(), dpi=150)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(target, data.getvalue())
