@@ -18,7 +18,7 @@ def _compile(function: Function, fastmath: set[str]) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and cache on disk. Multiplies and adds may fuse; nothing is reordered."""
+    """Compile on first use and cache on disk. Multiplies and adds may fuse, but keep order."""
     return _compile(function, {"contract", "nsz"})
 
 

@@ -66,7 +66,9 @@ def set_branch_costs(llrs: Array, step: int, words: Array, costs: Array) -> None
         cost = zero
         for output in range(outputs):
             llr = load(llrs, step * outputs + output)
-            cost = subtract(cost, minimum(subtract(zero, llr) if words[word, output] else llr, zero))
+            cost = subtract(
+                cost, minimum(subtract(zero, llr) if words[word, output] else llr, zero)
+            )
         store(costs, word, cost)
 
 

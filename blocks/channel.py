@@ -103,7 +103,9 @@ def _load(array: Array, n: int) -> tuple[Any, Any]:
 
 
 @kernel
-def _multiply_add(total: tuple[Any, Any], a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
+def _multiply_add(
+    total: tuple[Any, Any], a: tuple[Any, Any], b: tuple[Any, Any]
+) -> tuple[Any, Any]:
     return (
         subtract(add(total[0], multiply(a[0], b[0])), multiply(a[1], b[1])),
         add(add(total[1], multiply(a[0], b[1])), multiply(a[1], b[0])),

@@ -93,7 +93,9 @@ def _feed_back(
                 past[m, lags + t, f] = complex(real[f], imag[f])
             if soft:
                 for f in range(frames):
-                    past[m, lags + t, f] = _posterior_mean(z[m, t, f], mse[m, k, f], points, best[f])
+                    past[m, lags + t, f] = _posterior_mean(
+                        z[m, t, f], mse[m, k, f], points, best[f]
+                    )
 
 
 @kernel

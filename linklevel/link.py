@@ -184,24 +184,25 @@ def is_fading(link: Link) -> bool:
     return link.channel != "awgn" and not custom.is_channel_file(link.channel)
 
 
-def essential(link: Link) -> Link:
-    """The same experiment with every setting that has no effect at one fixed value.
-
-    Two links run the same simulation exactly if this makes them equal.
-    """
+def unused_settings(link: Link) -> set[str]:
+    """The settings that have no effect on this link, whatever their value."""
     unused = {
+        "phases": link.chain == "ofdm",
         "feedback_taps": link.chain != "sc-dfe",
         "feedback": link.chain != "sc-dfe",
-        "phases": link.chain == "ofdm",
         "iterations": link.chain != "sc-turbo",
         "decoding": link.chain == "sc-turbo" or not custom.convolutional(link.code),
         "channel_taps": link.channel != "exponential",
         "delay_spread": not is_fading(link),
         "antenna_correlation": not is_fading(link),
-        "normalize_channel": link.channel.startswith(("awgn", "tdl-"))
-        and not custom.is_channel_file(link.channel),
+        "normalize_channel": link.channel in ("awgn", "tdl-a", "tdl-b", "tdl-c"),
     }
-    changes = {name: SETTINGS[name].default for name, reset in unused.items() if reset}
+    return {name for name, applies in unused.items() if applies}
+
+
+def essential(link: Link) -> Link:
+    """The same experiment in one fixed spelling: links that this makes equal run only once."""
+    changes: dict[str, Any] = {name: SETTINGS[name].default for name in unused_settings(link)}
     if (link.chain, link.criterion == "rate") in (("sc-dfe", False), ("ofdm", True)):
         changes["criterion"] = "gmse"
     if link.precoding == "ups" and link.chain != "sc-dfe" and link.criterion != "maxmse":

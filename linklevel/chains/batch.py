@@ -24,7 +24,8 @@ class Batch:
     """
 
     def __init__(self, link: Link, draw: Draw, swap: Swap) -> None:
-        self.link, self.frames = link, draw.frames
+        self.link: Link = link
+        self.frames: int = draw.frames
         self.channels: Channels = draw.channels
         self._draw, self._swap = draw, swap
         self._swapped: dict[str, Block] = {}

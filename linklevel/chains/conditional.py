@@ -56,7 +56,7 @@ def _boundaries(modulation: str) -> tuple[Array, Array]:
     """The lines at which each bit's decision flips: Re(z / direction) = threshold.
 
     Returns directions (bits, 2) and sorted thresholds (bits, 2, most), padded with infinity. A bit
-    has lines across at most two directions, and these are orthogonal, so their noise is independent.
+    has lines across at most two directions, which are orthogonal, so their noise is independent.
     """
     points = blocks.constellation(modulation)
     width = len(points).bit_length() - 1

@@ -37,7 +37,7 @@ class Stream(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """The taps of both hops, and what the design sees of them: (frames, receive, transmit, taps)."""
+    """The true taps, and what the design sees of them: (frames, receive, transmit, taps)."""
 
     first_hop: Samples
     second_hop: Samples

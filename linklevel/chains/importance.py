@@ -33,13 +33,17 @@ def choose(
     chosen = (generator.random(frames) >= chances.cumsum(axis=0)[:-1]).sum(axis=0)
     first, second = candidates[0]
     for j, (other_first, other_second) in enumerate(candidates[1:], 1):
-        first[chosen == j], second[chosen == j] = other_first[chosen == j], other_second[chosen == j]
+        first[chosen == j], second[chosen == j] = (
+            other_first[chosen == j],
+            other_second[chosen == j],
+        )
     return (first, second), 1 / (CANDIDATES * chances[chosen, np.arange(frames)])
 
 
 @lru_cache(maxsize=64)
 def _coarse(link: Link) -> tuple[Link, float]:
     """The link on fewer tones, and a quarter of its constellation's least squared distance."""
+    # A single carrier averages over the tones, so half of them tell almost as much.
     tones = link.block_length if link.chain == "ofdm" else -(-link.block_length // 2)
     points = blocks.constellation(link.modulation)
     margin = np.sort(np.abs(points - points[0]))[1] ** 2 / 4

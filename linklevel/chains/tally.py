@@ -31,7 +31,8 @@ class Tally:
 
     def __add__(self, other: "Tally") -> "Tally":
         sums = {name: getattr(self, name) + getattr(other, name) for name in _FIELDS}
-        return Tally(**sums | {"most_errors": max(self.most_errors, other.most_errors)})
+        sums["most_errors"] = max(self.most_errors, other.most_errors)
+        return Tally(**sums)
 
 
 _FIELDS = [entry.name for entry in fields(Tally)]

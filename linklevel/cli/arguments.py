@@ -108,7 +108,9 @@ def _joined(words: Sequence[str], parser: Any) -> list[str]:
         if tidy(name).startswith("--") and name != "--":
             name = tidy(name).replace("_", "-")
             if name not in flags:
-                raise ValueError(f"{name} is not a flag of {parser.prog}: {suggestion(name, flags)}")
+                raise ValueError(
+                    f"{name} is not a flag of {parser.prog}: {suggestion(name, flags)}"
+                )
             joined.append(name + equals + value)
         elif joined and joined[-1] in flags and re.match(r"-([\d.]|inf|nan)", word.lower()):
             joined[-1] += "=" + word

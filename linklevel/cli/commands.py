@@ -41,7 +41,9 @@ def plot(arguments: Namespace) -> None:
     from linklevel.study.store import load
 
     folders = list(dict.fromkeys(map(Path, arguments.folders)))
-    target = picture_path(arguments.out or ("overlay.png" if folders[1:] else folders[0] / "ber.png"))
+    target = picture_path(
+        arguments.out or ("overlay.png" if folders[1:] else folders[0] / "ber.png")
+    )
     results: list[Result] = []
     for folder in folders:
         own = load(folder)

@@ -24,7 +24,7 @@ def compact_phases(modes: Modes, powers: Reals, to_streams: Samples) -> Modes:
 
     The phases start aligned from tone to tone. Each round then moves them along the gradient of
     the concentration, sum |tap|^4 / (sum |tap|^2)^2, both on the samples and halfway between
-    them. It favours the antennas and instants where that is lowest, since the peaks come from there.
+    them. It favours the antennas and instants where that is lowest, as the peaks come from there.
     """
     frames, streams, tones = powers.shape
     right = frames_last(modes.right)
@@ -123,6 +123,8 @@ def _follow(right: Array, mixing: Array, delay: Array, gradient: Array, phases: 
                 for j in range(streams):
                     for f in range(frames):
                         pull = gradient[0, i, j, k, f] + back * gradient[1, i, j, k, f]
-                        phases[m, k, f] += pull * right[i, m, k, f].conjugate() * mixing[j, m, here, f]
+                        phases[m, k, f] += (
+                            pull * right[i, m, k, f].conjugate() * mixing[j, m, here, f]
+                        )
             for f in range(frames):
                 phases[m, k, f] = _unit(phases[m, k, f])

@@ -98,9 +98,17 @@ def design_of(link: Link, first: Modes, second: Modes, powers: Powers) -> Design
         source_precoder = compose(first.right, np.sqrt(x), to_streams)
     relay_precoder = compose(second.right, np.sqrt(amplification), first.left)
     return Design(
-        *(first.gains, second.gains, x, y),
-        *(source_precoder, relay_precoder, equalizer, feedback, mse),
-        *(to_streams, mode_mse),
+        first_hop_gains=first.gains,
+        second_hop_gains=second.gains,
+        source_power=x,
+        relay_power=y,
+        source_precoder=source_precoder,
+        relay_precoder=relay_precoder,
+        equalizer=equalizer,
+        feedback=feedback,
+        mse=mse,
+        _to_streams=to_streams,
+        _mode_mse=mode_mse,
     )
 
 

@@ -109,9 +109,7 @@ def _sum_log_stream(
 
 
 @summing_kernel
-def _sum_log_mode(
-    r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array
-) -> None:
+def _sum_log_mode(r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array) -> None:
     """1 + u / r is the positive root x of floor x^2 + q x = q level / r^2.
 
     Without a floor this is ordinary water-filling, x = level / r^2.

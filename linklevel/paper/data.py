@@ -1,6 +1,7 @@
 """The data of each figure."""
 
 from collections.abc import Collection
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,13 @@ STUDIES: dict[int, dict[str, Any]] = {
     8: {"curves": _SUBOPTIMAL, "precoding": _PRECODINGS, "ebn0_relay_db": "-6:2:6", "code": "conv"},
     9: _DFE
     | {"feedback_taps": [0, 1, 2, 3, 5, 7, 11, 15], "precoding": ["jsr", "epa-s", "ups"]}
-    | {"curves": [{"ebn0_relay_db": 8}, {"ebn0_relay_db": 0, "code": "conv"}]},
+    | {
+        "curves": [
+            {"ebn0_relay_db": 8},
+            {"ebn0_relay_db": 0, "code": "conv", "feedback": "decisions"},
+            {"ebn0_relay_db": -3, "code": "conv", "feedback": "genie"},
+        ]
+    },
     10: {"code": "conv", "ebn0": "net", "ebn0_relay_db": "0:1:8"}
     | {"curves": [{"chain": ["sc-le", "ofdm"], "criterion": _CRITERIA}, _DFE]},
 }
@@ -65,7 +72,8 @@ def data_of(
         figure: [next(results) for _ in own] for figure, own in requests.items()
     }
     # The DFE's capacity is -log2 of its objective, so this is the objective's geometric mean.
-    data |= {4: [row | {"objective": 2 ** -row["capacity"]} for row in data[4]]} if 4 in data else {}
+    for row in data.get(4, []):
+        row["objective"] = 2 ** -row["capacity"]
     if 2 in figures or 3 in figures:
         with announcing_compilation():
             data[2], data[3] = _convergence(frames, seed)
@@ -73,7 +81,7 @@ def data_of(
 
 
 def _convergence(frames: int, seed: int) -> tuple[Rows, Rows]:
-    """Geometric means over the frames: of the first outer iteration's inner ones, and of all."""
+    """Geometric means over the frames: after each inner iteration, and after each outer one."""
     inner_rows: Rows = []
     outer_rows: Rows = []
     for ebn0_db in CONVERGENCE_DB:
@@ -85,7 +93,9 @@ def _convergence(frames: int, seed: int) -> tuple[Rows, Rows]:
             gains = design.first_hop_gains, design.second_hop_gains
             record = alternate("gmse", gains, (link.source_budget, link.relay_budget), OUTER, INNER)
             logs += np.log(record.objective).sum(axis=2)
-            best += np.log(objective("gmse", gains, (design.source_power, design.relay_power))).sum()
+            best += np.log(
+                objective("gmse", gains, (design.source_power, design.relay_power))
+            ).sum()
         means = np.exp(logs / frames).tolist()
         shared = {"ebn0_relay_db": ebn0_db, "frames": frames, "seed": seed}
         shared["optimum"] = np.exp(best / frames).item()
@@ -105,7 +115,7 @@ def where(rows: Rows, **values: Any) -> Rows:
 
 def needed_db(curve: Rows, ber: float) -> float | None:
     """The relay's Eb/N0 at which a curve first falls to `ber`, interpolated on a log scale."""
-    for before, after in zip(curve, curve[1:], strict=False):
+    for before, after in pairwise(curve):
         if before["ber"] > ber >= after["ber"] > 0:
             share = np.log(before["ber"] / ber) / np.log(before["ber"] / after["ber"])
             low, high = before["ebn0_relay_db"], after["ebn0_relay_db"]

@@ -103,8 +103,14 @@ def _net(rows: Rows) -> Figure:
 
 
 _FIGURES: dict[int, tuple[str, Callable[[Rows], Figure]]] = {
-    2: ("gmse objective over the inner iterations", lambda r: _convergence(r, "inner", "Inner iteration")),
-    3: ("gmse objective over the outer iterations", lambda r: _convergence(r, "outer", "Outer iteration")),
+    2: (
+        "gmse objective over the inner iterations",
+        lambda r: _convergence(r, "inner", "Inner iteration"),
+    ),
+    3: (
+        "gmse objective over the outer iterations",
+        lambda r: _convergence(r, "outer", "Outer iteration"),
+    ),
     4: ("The DFE's objective and its upper bound", _bound),
     5: ("Uncoded BER under jsr", lambda rows: _grid(_by_antennas(rows), sharey=True)),
     6: ("Capacity under jsr", lambda rows: _grid(_by_antennas(rows), y="capacity")),

@@ -9,9 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.transforms import offset_copy
 
 from linklevel.plots.curves import curves_of, describe, horizontal_axis, varying
-from linklevel.plots.style import AXIS_LABELS, Row, Style, distinct_styles, legend, panels, save
+from linklevel.plots.style import (
+    AXIS_LABELS,
+    Row,
+    Style,
+    distinct_styles,
+    legend,
+    legend_below,
+    panels,
+    save,
+)
 
 Curves = Mapping[str, Sequence[Row]]
 
@@ -48,18 +58,24 @@ def draw_curves(
     axes: Axes, curves: Curves, x: str, y: str = "ber", styles: Sequence[Style] | None = None
 ) -> None:
     styles = styles or distinct_styles([rows[0] for rows in curves.values()])
-    handles, names, bounded = [], list(curves), False
-    for rows, style in zip(curves.values(), styles, strict=True):
+    handles, names = [], list(curves)
+    bounded = [name for name, rows in curves.items() if y == "ber" and not all(r[y] for r in rows)]
+    for (name, rows), style in zip(curves.items(), styles, strict=True):
         values = [float("nan") if y == "ber" and not row[y] else row[y] for row in rows]
-        handles += axes.plot([row[x] for row in rows], values, lw=1.3, markersize=5, **style)
+        handles += axes.plot([row[x] for row in rows], values, lw=1.3, markersize=6, **style)
         if y == "ber":
-            bounded |= _draw_intervals(axes, rows, x, style["color"])
+            # Curves often share a bound, so their triangles stand side by side.
+            place = bounded.index(name) - (len(bounded) - 1) / 2 if name in bounded else 0
+            _draw_intervals(axes, rows, x, style["color"], place * min(4, 20 / len(curves)))
     if bounded:
         handles.append(Line2D([], [], color="0.4", marker="v", markersize=6, linestyle="none"))
         names.append("no errors: upper bound")
     if len(curves) <= _MOST_NAMED:
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(curves) > 10 else {}
-        legend(axes, handles, [textwrap.fill(name, 50) for name in names], **place)
+        names = [textwrap.fill(name, 70) for name in names]
+        if len(names) <= 5:
+            legend(axes, handles, names)
+        else:
+            legend_below(axes, handles, names)
     axes.set(xlabel=AXIS_LABELS.get(x, x), ylabel=AXIS_LABELS.get(y, y))
     if all(float(row[x]).is_integer() for rows in curves.values() for row in rows):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 4, 5, 10]))
@@ -68,14 +84,15 @@ def draw_curves(
         _limit_decades(axes, [row for rows in curves.values() for row in rows])
 
 
-def _draw_intervals(axes: Axes, rows: Sequence[Row], x: str, colour: Any) -> bool:
-    """Returns whether a point had no errors."""
+def _draw_intervals(axes: Axes, rows: Sequence[Row], x: str, colour: Any, shift: float) -> None:
     seen, clean = [row for row in rows if row["ber"]], [row for row in rows if not row["ber"]]
-    bars = ([row[name] for row in seen] for name in (x, "ber_low", "ber_high"))
-    axes.vlines(*bars, color=colour, linewidth=0.8, alpha=0.7)
+    places, lows, highs = ([row[name] for row in seen] for name in (x, "ber_low", "ber_high"))
+    axes.vlines(places, lows, highs, color=colour, linewidth=0.8, alpha=0.7)
     bounds = [row[x] for row in clean], [row["ber_high"] for row in clean]
-    axes.plot(*bounds, color=colour, marker="v", markersize=6, linestyle="none", alpha=0.75)
-    return bool(clean)
+    (triangles,) = axes.plot(*bounds, color=colour, marker="v", markersize=5, linestyle="none")
+    triangles.set_transform(
+        offset_copy(axes.transData, axes.get_figure(True), shift, units="points")
+    )
 
 
 def _limit_decades(axes: Axes, rows: Sequence[Row]) -> None:

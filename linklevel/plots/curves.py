@@ -1,11 +1,10 @@
 """Sorting results into curves, and naming them by what sets them apart."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from linklevel.link import SETTINGS, Link, essential, settings_of
+from linklevel.link import SETTINGS, Link, essential, settings_of, unused_settings
 from linklevel.plots.style import Row
 from linklevel.values import Number
 
@@ -30,39 +29,40 @@ def horizontal_axis(rows: Sequence[Row]) -> str:
     return best if counts["ebn0_relay_db"] == 1 < counts[best] else "ebn0_relay_db"
 
 
-@lru_cache(maxsize=4096)
-def _essential(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(settings_of(essential(Link(**dict(zip(SETTINGS, values, strict=True))))).values())
-
-
-def curves_of(rows: Sequence[Row], x: str | None) -> dict[str, list[Row]]:
+def curves_of(rows: Sequence[Row], x: str) -> dict[str, list[Row]]:
     """Curves by name, each sorted along `x`. One that only repeats another is merged with it."""
     groups: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
-        settings = zip(SETTINGS, _essential(tuple(row[name] for name in SETTINGS)), strict=True)
-        key = tuple(value for name, value in settings if name != x)
+        key = tuple(
+            value for name, value in settings_of(essential(_link(row))).items() if name != x
+        )
         groups.setdefault((row["label"], row["swap"], row["seed"], key), []).append(row)
 
     # A setting that has no effect on a curve is no part of its name.
-    shown = [
-        {name: group[0][name] for name in [*SETTINGS, "swap", "seed"] if not varying(group, [name])}
-        for group in groups.values()
-    ]
+    shown = []
+    for group in groups.values():
+        hidden = unused_settings(_link(group[0])) | set(varying(group, SETTINGS))
+        shown.append({n: group[0][n] for n in [*SETTINGS, "swap", "seed"] if n not in hidden})
+    # For each label, the values that each setting takes on its curves.
+    taken: dict[tuple[str, str], set[Any]] = {}
+    for (label, *_), own in zip(groups, shown, strict=True):
+        for name, value in own.items():
+            taken.setdefault((label, name), set()).add(value)
+
     curves = {}
     for (label, *_), group, own in zip(groups, groups.values(), shown, strict=True):
-        peers = [other for key, other in zip(groups, shown, strict=True) if key[0] == label]
-        differing = [
-            name
-            for name, value in own.items()
-            if name != x and any(other.get(name, value) != value for other in peers)
-        ]
+        differing = [name for name in own if name != x and len(taken[label, name]) > 1]
         parts = [label, *(describe(name, own[name]) for name in differing)]
         name = ", ".join(filter(None, parts)) or describe("chain", group[0]["chain"])
         while name in curves:
             name += "'"
-        longest = {row[x] if x else 0: row for row in sorted(group, key=lambda row: row["frames"])}
+        longest = {row[x]: row for row in sorted(group, key=lambda row: row["frames"])}
         curves[name] = [longest[place] for place in sorted(longest)]
     return curves
+
+
+def _link(row: Row) -> Link:
+    return Link(**{name: row[name] for name in SETTINGS})
 
 
 def describe(name: str, value: Any) -> str:

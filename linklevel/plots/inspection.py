@@ -7,12 +7,12 @@ from matplotlib.ticker import MaxNLocator
 
 import blocks
 from blocks._algebra import power
-from blocks._arrays import Reals, Samples
+from blocks._arrays import Array, Reals, Samples
 from linklevel.chains import batch as chain
 from linklevel.custom import points_of
 from linklevel.link import SETTINGS, Link
 from linklevel.plots.curves import describe
-from linklevel.plots.style import nth_style, panels
+from linklevel.plots.style import Style, nth_style, panels
 from linklevel.study.point import Request, prepare
 from linklevel.study.single import batches
 from linklevel.study.workers import announcing_compilation
@@ -84,10 +84,10 @@ def _db(energy: Reals) -> Reals:
     return 10 * np.log10(np.maximum(energy, 1e-6 * energy.max() or 1e-6))
 
 
-def _lines(axes: Axes, rows: Reals, unit: str, x: Reals | None = None, **labels: str) -> None:
+def _lines(axes: Axes, rows: Reals, unit: str, x: Array | None = None, **labels: str) -> None:
     places = np.arange(rows.shape[1]) if x is None else x
     for n, row in enumerate(rows):
-        style = nth_style(n) | {"markersize": 4 if len(row) <= 32 else 0}
+        style: Style = nth_style(n) | {"markersize": 4 if len(row) <= 32 else 0}
         axes.plot(places, row, label=f"{unit} {n + 1}", linewidth=1.2, **style)
     axes.set(**labels)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -97,7 +97,7 @@ def _lines(axes: Axes, rows: Reals, unit: str, x: Reals | None = None, **labels:
 def _scatter(axes: Axes, rows: Samples, unit: str, title: str, link: Link | None) -> None:
     """With a link, its constellation is drawn too."""
     for n, row in enumerate(rows):
-        style = nth_style(n) | {"linestyle": "none", "markersize": 3.5, "alpha": 0.75}
+        style: Style = nth_style(n) | {"linestyle": "none", "markersize": 3.5, "alpha": 0.75}
         axes.plot(row.real, row.imag, label=f"{unit} {n + 1}", **style)
     reach = max(np.abs(rows.real).max(), np.abs(rows.imag).max())
     if link is not None:

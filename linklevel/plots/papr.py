@@ -38,7 +38,9 @@ def plot_ccdf(results: Sequence[Result]) -> Figure:
         panel.set(xlabel="PAPR (dB)", ylabel="Probability of a higher PAPR", yscale="log")
         panel.set_title(node.capitalize(), fontsize=10)
     legend(axes[1], handles, list(curves), loc="lower left")
-    axes[0].set_xlim(left=min((row["papr_db"] for row in rows if row["exceeded"] < 0.99), default=1) - 1)
+    axes[0].set_xlim(
+        left=min((row["papr_db"] for row in rows if row["exceeded"] < 0.99), default=1) - 1
+    )
     axes[0].set_ylim(top=1.5)
     return figure
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from linklevel.study.store import write_whole
 
@@ -32,7 +33,8 @@ _RECEIVERS = {
     "soft": (COLOURS[5], (0, (4, 1, 1, 1, 1, 1))),
     "sc-turbo": (COLOURS[4], (0, (8, 1.5))),
 }
-_DESIGNS = dict(zip("amse maxmse gmse rate epa-s rop ups".split(), MARKERS, strict=False))
+_DESIGNS = {"amse": "o", "maxmse": "s", "gmse": "^", "rate": "D"}
+_DESIGNS |= {"epa-s": "P", "rop": "X", "ups": "*"}
 
 AXIS_LABELS = {
     "ebn0_relay_db": "Relay $E_b/N_0$ (dB)",
@@ -61,7 +63,11 @@ def scheme_style(row: Row) -> Style:
 def nth_style(n: int) -> Style:
     """For curves that differ in something other than their scheme."""
     colour = COLOURS[n % len(COLOURS)]
-    return {"color": colour, "linestyle": LINES[n % len(LINES)], "marker": MARKERS[n % len(MARKERS)]}
+    return {
+        "color": colour,
+        "linestyle": LINES[n % len(LINES)],
+        "marker": MARKERS[n % len(MARKERS)],
+    }
 
 
 def distinct_styles(rows: Sequence[Row]) -> list[Style]:
@@ -87,11 +93,24 @@ def panels(count: int, columns: int = 2, **shared: Any) -> tuple[Figure, list[Ax
 
 
 def legend(axes: Axes, handles: Sequence[Any], names: Sequence[str], **options: Any) -> None:
-    """Names stay text: matplotlib would read $ as mathematics and drop a name that starts with _."""
+    """Names stay text: matplotlib would read $ as mathematics and drop a name such as _a."""
     defaults: dict[str, Any] = {"fontsize": 8, "handlelength": 3.5, "framealpha": 0.9}
     box = axes.legend(handles, ["x"] * len(names), **defaults | options)
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False)
+
+
+def legend_below(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
+    """For a legend that would hide curves. The figure grows to make room."""
+    columns = 2 if max(map(len, names)) <= 34 else 1
+    figure, spec = axes.get_figure(True), axes.get_subplotspec()
+    assert figure is not None and spec is not None
+    lines = math.ceil(sum(name.count("\n") + 1 for name in names) / columns)
+    height = spec.get_gridspec().nrows * (4.2 + 0.17 * lines)
+    figure.set_figheight(max(figure.get_figheight(), height))
+    under_label = offset_copy(axes.transAxes, figure, y=-32, units="points")
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under_label}
+    legend(axes, handles, names, ncols=columns, frameon=False, **place)
 
 
 def picture_path(path: str | os.PathLike[str]) -> Path:

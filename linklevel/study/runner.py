@@ -106,7 +106,9 @@ class _Plan:
         for group in self._groups.values():
             group.sort(key=lambda entry: design_key(entry[0].link))
             start, size = 0, group[0][0].record.batch_size
-            while live := [p for p, state in group if not state.stopped and start < p.record.frames]:
+            while live := [
+                p for p, state in group if not state.stopped and start < p.record.frames
+            ]:
                 end = chunk_end(start, size)
                 by_stop: dict[int, dict[str, Point]] = {}
                 for point in live:

@@ -60,4 +60,6 @@ def batches(point: Point) -> Iterator[chain.Batch]:
     record, swap = point.record, point.fingerprint.swap if point.fingerprint else {}
     for index, start in enumerate(range(0, record.frames, record.batch_size)):
         frames = min(record.batch_size, record.frames - start)
-        yield chain.Batch(point.link, Draw(point.link, point.model, record.seed, index, frames), swap)
+        yield chain.Batch(
+            point.link, Draw(point.link, point.model, record.seed, index, frames), swap
+        )

@@ -39,7 +39,9 @@ def perform(task: Task) -> dict[Chunk, Tally]:
     # Once glibc has freed a block this large, it keeps the memory of one batch for the next.
     # Otherwise it hands it back each time, and page faults take a third of the run.
     np.empty(31 << 20, np.uint8)
-    swaps = [pickle.loads(job.swap) if isinstance(job.swap, bytes) else job.swap for job in task.jobs]
+    swaps = [
+        pickle.loads(job.swap) if isinstance(job.swap, bytes) else job.swap for job in task.jobs
+    ]
     tallies = [Tally()] * len(task.jobs)
     size = batch_size(task.jobs[0].link, task.model)
     for start in range(task.start, task.stop, size):

@@ -109,7 +109,9 @@ def announcing_compilation() -> Iterator[None]:
         yield
 
 
-def _spread(tasks: Iterator[Task], executor: Executor, slots: Callable[[], int]) -> Iterator[Counts]:
+def _spread(
+    tasks: Iterator[Task], executor: Executor, slots: Callable[[], int]
+) -> Iterator[Counts]:
     """Keep two tasks a slot under way. Tasks are made late, so they know which points stopped."""
     running: set[Future[Counts]] = set()
     while True:
