@@ -20,10 +20,10 @@ def dft(signal: Array, norm: Norm = "ortho", length: int | None = None) -> Sampl
     return frames_first(scipy.fft.fft(stored, length, axis=-2, norm=norm))
 
 
-def idft(tones: Array, norm: Norm = "ortho") -> Samples:
-    """The inverse of `dft`."""
+def idft(tones: Array, norm: Norm = "ortho", overwrite: bool = False) -> Samples:
+    """The inverse of `dft`. It is quicker if it may `overwrite` its input."""
     stored = tones.transpose(*range(1, tones.ndim), 0)
-    return frames_first(scipy.fft.ifft(stored, axis=-2, norm=norm))
+    return frames_first(scipy.fft.ifft(stored, axis=-2, norm=norm, overwrite_x=overwrite))
 
 
 def frequency_response(taps: Array, tones: int) -> Samples:
@@ -104,12 +104,18 @@ def _compose(left: Array, diagonal: Array, right: Array, out: Array) -> None:
         for i in range(rows):
             for j in range(columns):
                 for f in range(frames):
-                    out[i, j, k, f] = 0
-                for m in range(len(diagonal)):
+                    out[i, j, k, f] = _term(
+                        left[i, 0, kl, f], diagonal[0, k, f], right[j, 0, kr, f]
+                    )
+                for m in range(1, len(diagonal)):
                     for f in range(frames):
-                        term = left[i, m, kl, f] * right[j, m, kr, f].conjugate()
-                        scale = diagonal[m, k, f]
-                        out[i, j, k, f] += complex(term.real * scale, term.imag * scale)
+                        term = _term(left[i, m, kl, f], diagonal[m, k, f], right[j, m, kr, f])
+                        out[i, j, k, f] += term
+
+
+@kernel
+def _term(left: complex, scale: float, right: complex) -> complex:
+    return complex(left.real * scale, left.imag * scale) * right.conjugate()
 
 
 @kernel

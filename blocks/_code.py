@@ -114,13 +114,18 @@ class Code:
 
     @cached_property
     def butterflies(self) -> tuple[Array, Array]:
-        """Butterfly j takes states 2j and 2j + 1 to j and j + half. Here they are grouped by kind.
+        """A trellis step as butterflies, each from states 2j and 2j + 1 to j and j + half.
 
-        Returns, for each kind, its four words (even state with input 0 and 1, then the odd state)
-        and its butterflies. The code is linear, so every kind has equally many.
+        They are sorted by kind, and the n-th leaves its two states in slots 2n and 2n + 1, so that
+        state 0 has slot 0. Returns each kind's four words (the even state with input 0 and 1, then
+        the odd state), and the two slots that each butterfly reads. The code is linear, so every
+        kind has equally many butterflies.
         """
-        kinds, kind_of = np.unique(self.branches[1].reshape(-1, 4), axis=0, return_inverse=True)
-        return kinds, np.argsort(kind_of.ravel(), kind="stable").reshape(len(kinds), -1)
+        labels = self.branches[1]
+        kinds, kind_of = np.unique(labels.reshape(-1, 4), axis=0, return_inverse=True)
+        order = np.argsort(kind_of.ravel(), kind="stable")[:, None]
+        slot_of = np.argsort((order + np.arange(2) * len(order)).ravel())
+        return kinds, slot_of[2 * order + np.arange(2)].ravel()
 
     def sent(self, steps: int) -> Array:
         """The positions in the serial output of `steps` trellis steps that survive puncturing."""

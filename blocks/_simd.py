@@ -66,6 +66,21 @@ def _store(_: Any, array: Any, row: Any, pack: Any) -> Any:
     return types.none(array, types.intp, _Pack(array.dtype)), emit
 
 
+def _read(_: Any, array: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.gep(context.make_array(array)(context, builder, values[0]).data, values[1:])
+        run = ir.VectorType(context.get_data_type(array.dtype), LANES)
+        loaded = builder.load(builder.bitcast(first, run.as_pointer()), align=4)
+        return builder.fptrunc(loaded, signature.return_type.vector)
+
+    return _Pack(types.float32)(array, types.intp), emit
+
+
+def _zip(first: int) -> Callable[[Any, Any, Any], Any]:
+    order = [first + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
+    return lambda code, a, b: code.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), LANES)(order))
+
+
 def _fill(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pack = signature.return_type.vector(None)
@@ -89,11 +104,14 @@ def _binary(name: str, operation: Callable[[Any, Any, Any], Any], result: Any = 
 
 load = intrinsic(_load)  # load(array, row): one row of an array from `packs`
 store = intrinsic(_store)  # store(array, row, pack)
+read = intrinsic(_read)  # read(vector, start): 16 values of a float vector, as float32
 fill = intrinsic(_fill)  # fill(value): the same float32 in every lane
 add = _binary("add", lambda code, a, b: code.fadd(a, b))
 subtract = _binary("subtract", lambda code, a, b: code.fsub(a, b))
 multiply = _binary("multiply", lambda code, a, b: code.fmul(a, b))
 minimum = _binary("minimum", lambda code, a, b: code.select(code.fcmp_ordered("<", b, a), b, a))
+# For float32: a[0], b[0], a[1], b[1], ... of the lower or the upper halves
+zip_low, zip_high = _binary("zip_low", _zip(0)), _binary("zip_high", _zip(LANES // 2))
 # less(a, b), for float32: bit i of the result says whether a < b in lane i
 less = _binary(
     "less",

@@ -10,7 +10,10 @@ from blocks._metrics import (
     CERTAIN,
     RECENTRE_EVERY,
     UNREACHABLE,
-    packed,
+    Codewords,
+    codewords,
+    cost_table,
+    gather,
     recentre,
     set_branch_costs,
     start_in_zero,
@@ -31,27 +34,28 @@ class BcjrDecoder(TrellisBlock):
 
     def __call__(self, llrs: Reals) -> Reals:
         llrs = shaped("the decoder's input", llrs, "frames", "coded bits")
-        groups, sent = packed("the decoder's input", llrs, self._code)
-        words, labels = self._code.branches
-        steps = groups.shape[1] // words.shape[1]
-        extrinsic = np.empty((groups.shape[1], len(groups), LANES), np.float32)
+        source, (words, labels) = codewords(llrs, self._code), self._code.branches
+        steps, rows = source.steps, source.steps * words.shape[1]
+        extrinsic = np.empty((rows, source.groups, LANES), np.float32)
         _decode(
-            groups,
+            source,
+            packs(rows),
             words,
             labels,
-            packs(len(words)),
+            cost_table(words),
             packs(len(words)),
             packs((steps + 1) * len(labels)),
             packs(2 * len(labels)),
             extrinsic.reshape(-1, LANES),
         )
-        kept = extrinsic.reshape(len(extrinsic), -1)[sent, : len(llrs)]
+        kept = extrinsic.reshape(rows, -1)[source.sent, : len(llrs)]
         return frames_first(kept.clip(-CERTAIN, CERTAIN).astype(np.float64))
 
 
 @kernel
 def _decode(
-    groups: Array,
+    source: Codewords,
+    llrs: Array,
     words: Array,
     labels: Array,
     costs: Array,
@@ -65,10 +69,9 @@ def _decode(
     A bit's own LLR is never added, where subtracting it afterwards would cancel in float32.
     """
     states, outputs = len(labels), words.shape[1]
-    steps, half = groups.shape[1] // outputs, states // 2
-    zero = fill(0.0)
-    for group in range(len(groups)):
-        llrs = groups[group]
+    steps, half, groups = source.steps, states // 2, len(extrinsic) // len(llrs)
+    for group in range(groups):
+        gather(source, group, llrs)
         start_in_zero(forward, 0, states)
         for step in range(steps):
             set_branch_costs(llrs, step, words, costs)
@@ -107,12 +110,11 @@ def _decode(
                     cost = load(around, word)
                     for other in range(outputs):
                         if other != output:
-                            llr = load(llrs, step * outputs + other)
-                            signed = subtract(zero, llr) if words[word, other] else llr
-                            cost = subtract(cost, minimum(signed, zero))
+                            row = len(words) + 2 * other + words[word, other]
+                            cost = add(cost, load(costs, row))
                     if words[word, output]:
                         as_one = minimum(as_one, cost)
                     else:
                         as_zero = minimum(as_zero, cost)
-                row = (step * outputs + output) * len(groups) + group
+                row = (step * outputs + output) * groups + group
                 store(extrinsic, row, subtract(as_one, as_zero))

@@ -29,7 +29,7 @@ class CircularFilter:
     response: Samples
 
     def __call__(self, signal: Samples) -> Samples:
-        return idft(_on_tones(self.response, signal))
+        return idft(_on_tones(self.response, signal), overwrite=True)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 This module imports nothing heavy, so that `linklevel --help` is quick.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -177,6 +178,11 @@ SETTINGS = {setting.name: setting for setting in fields(Link)}
 
 def settings_of(link: Link) -> dict[str, Any]:
     return {name: getattr(link, name) for name in SETTINGS}
+
+
+def link_of(row: Mapping[str, Any]) -> Link:
+    """The link of a row of results."""
+    return Link(**{name: row[name] for name in SETTINGS})
 
 
 def is_fading(link: Link) -> bool:

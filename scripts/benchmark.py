@@ -27,7 +27,7 @@ from peers import Unavailable, decoders, sionna_link
 
 import blocks
 import linklevel as ll
-from linklevel.link import SETTINGS, essential
+from linklevel.link import essential, link_of
 
 Work = tuple[Callable[[], Any], int]  # a function, and the frames or bits that it processes
 
@@ -144,7 +144,9 @@ def viterbi(frames: int, rounds: int) -> None:
             works[name] = build(own), 250 * len(own)
         except Unavailable as reason:
             print(f"  {name}: skipped, {reason}")
-    fast = {name: works.pop(name) for name in ("linklevel", "VOLK") if name in works}
+    fast: dict[str, Work] = {
+        name: works.pop(name) for name in ("linklevel", "VOLK") if name in works
+    }
     times = seconds_each(fast, 5 * rounds) | seconds_each(works, 1)
     for name, (work, count) in (fast | works).items():
         ber = np.mean(work() != bits[: count // 250])
@@ -169,7 +171,7 @@ def sionna(frames: int, rounds: int) -> None:
 
 
 def scaling(frames: int, rounds: int) -> None:
-    times = seconds_each({str(n): link_work(20 * frames, workers=n) for n in (1, 2)}, rounds)
+    times = seconds_each({str(n): link_work(30 * frames, workers=n) for n in (1, 2)}, rounds)
     print("workers")
     report("two against one", times["1"] / times["2"], "times the rate", 1.8, least=True)
 
@@ -194,7 +196,7 @@ def commands(floor: float, rounds: int, full: bool) -> None:
         cores = os.cpu_count() or 1
         elapsed = seconds("paper", "--out", folder, "--workers", str(cores))
         points = {
-            essential(ll.Link(**{name: row[name] for name in SETTINGS}))
+            essential(link_of(row))
             for figure in range(4, 11)
             for row in csv.DictReader(Path(folder, f"figure_{figure}.csv").read_text().splitlines())
         }
@@ -208,7 +210,7 @@ def main() -> None:
     extent.add_argument("--quick", action="store_true", help="one short round, to see that it runs")
     extent.add_argument("--full", action="store_true", help="add the first run ever and the paper")
     arguments = parser.parse_args()
-    frames, rounds = (112, 1) if arguments.quick else (5600, 7)
+    frames, rounds = (112, 1) if arguments.quick else (4800, 9)
     floor = links(frames, rounds)
     stages(5 * frames)
     viterbi(min(frames, 2000), rounds)

@@ -19,7 +19,7 @@ from linklevel.link import Link
 T = TypeVar("T")
 
 # Multiples of the SIMD width, but no large power of two: its rows would share a few cache sets.
-_BATCH_SIZES = (112, 48, 16, 8, 4, 2)
+_BATCH_SIZES = (240, 112, 48, 16, 8, 4, 2)
 _BATCH_CELLS = 100_000  # entries of one matrix filter over a whole batch
 
 
@@ -94,10 +94,8 @@ class Draw:
 
     def noise(self, stream: Stream, antennas: int, link: Link) -> Samples:
         def make() -> Samples:
-            # Drawn from the last sample backwards, so that a longer prefix only adds to it.
-            samples = link.prefix + link.block_length
-            drawn = complex_normal(self.generator(stream), self._size, samples, antennas)
-            return self._cut(drawn[:, ::-1].swapaxes(1, 2))
+            shape = self._size, antennas, link.prefix + link.block_length
+            return self._cut(complex_normal(self.generator(stream), shape))
 
         return self._shared(stream, link.prefix, make)
 
@@ -123,6 +121,8 @@ class Draw:
         return self._kept[kind][1]
 
     def _cut(self, array: Array) -> Array:
+        if self.frames == self._size:
+            return array
         return frames_first(frames_last(array[: self.frames], array.dtype))
 
     def _channels(self, link: Link) -> Channels:
@@ -136,7 +136,7 @@ class Draw:
         if link.csi_error_db is not None:
             generator, ratio = self.generator(Stream.CSI_ERROR), 10 ** (link.csi_error_db / 10)
             estimates = [
-                self._cut(hop + np.sqrt(ratio * powers) * complex_normal(generator, *hop.shape))
+                self._cut(hop + complex_normal(generator, hop.shape, np.sqrt(ratio * powers)))
                 for hop, powers in zip(hops, model.tap_powers, strict=True)
             ]
         return Channels(true[0], true[1], estimates[0], estimates[1], weights[: self.frames])

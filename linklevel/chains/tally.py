@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from blocks._algebra import power
+from blocks._arrays import frames_last
 from linklevel.chains.batch import Batch, run
 from linklevel.chains.conditional import expected_errors
 from linklevel.chains.papr import Histogram, papr_histogram
@@ -46,6 +46,8 @@ def measure(batch: Batch, papr: bool) -> Tally:
     counted = (signals["decoder"] != signals["bits"]).sum(axis=1, dtype=np.uint32)
     errors = weights * (counted if counting else expected_errors(batch))
     at_slicer = signals["feedback" if "feedback" in signals else "equalizer"]
+    misses = frames_last(at_slicer - signals["mapper"]).reshape(-1, batch.frames).view(float)
+    squared_misses = np.einsum("nf,nf->f", misses, misses).reshape(-1, 2).sum(axis=1)
     return Tally(
         frames=batch.frames,
         bit_errors=int(counted.sum()),
@@ -57,7 +59,7 @@ def measure(batch: Batch, papr: bool) -> Tally:
         lost_frames=float(weights[counted > 0].sum()),
         capacity=float((weights * batch.design.capacity).sum()),
         mse_predicted=float((weights * batch.design.mse.mean(axis=(1, 2))).sum()),
-        mse_measured=float((weights * power(at_slicer - signals["mapper"]).mean((1, 2))).sum()),
+        mse_measured=float((weights * squared_misses).sum()) / len(misses),
         papr_source=papr_histogram(signals["source_precoder"]) if papr else Counter(),
         papr_relay=papr_histogram(signals["relay_precoder"]) if papr else Counter(),
     )

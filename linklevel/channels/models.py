@@ -43,11 +43,9 @@ class Fading:
 
     def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Hops:
         source, relay, destination = self.antenna_counts
-        first = complex_normal(generator, frames, relay, source, self.taps)
-        second = complex_normal(generator, frames, destination, relay, self.taps)
-        amplitudes = np.sqrt(self.tap_powers[0])
-        first *= amplitudes
-        second *= amplitudes
+        deviations = np.sqrt(self.tap_powers[0])
+        first = complex_normal(generator, (frames, relay, source, self.taps), deviations)
+        second = complex_normal(generator, (frames, destination, relay, self.taps), deviations)
         if self.correlation:
             first, second = (
                 product(product(self._root(hop.shape[1]), hop), self._root(hop.shape[2]))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from linklevel.link import SETTINGS, Link, essential, settings_of, unused_settings
+from linklevel.link import SETTINGS, essential, link_of, settings_of, unused_settings
 from linklevel.plots.style import Row
 from linklevel.values import Number
 
@@ -34,14 +34,14 @@ def curves_of(rows: Sequence[Row], x: str) -> dict[str, list[Row]]:
     groups: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
         key = tuple(
-            value for name, value in settings_of(essential(_link(row))).items() if name != x
+            value for name, value in settings_of(essential(link_of(row))).items() if name != x
         )
         groups.setdefault((row["label"], row["swap"], row["seed"], key), []).append(row)
 
     # A setting that has no effect on a curve is no part of its name.
     shown = []
     for group in groups.values():
-        hidden = unused_settings(_link(group[0])) | set(varying(group, SETTINGS))
+        hidden = unused_settings(link_of(group[0])) | set(varying(group, SETTINGS))
         shown.append({n: group[0][n] for n in [*SETTINGS, "swap", "seed"] if n not in hidden})
     # For each label, the values that each setting takes on its curves.
     taken: dict[tuple[str, str], set[Any]] = {}
@@ -59,10 +59,6 @@ def curves_of(rows: Sequence[Row], x: str) -> dict[str, list[Row]]:
         longest = {row[x]: row for row in sorted(group, key=lambda row: row["frames"])}
         curves[name] = [longest[place] for place in sorted(longest)]
     return curves
-
-
-def _link(row: Row) -> Link:
-    return Link(**{name: row[name] for name in SETTINGS})
 
 
 def describe(name: str, value: Any) -> str:

@@ -122,7 +122,7 @@ class _Plan:
                 start = end
 
     def warm_up(self) -> Iterator[Task]:
-        """One frame for each set of kernels that the points need."""
+        """Two frames for each set of kernels that the points need."""
         kinds = {}
         for group in self._groups.values():
             for point, _ in group:
@@ -131,7 +131,7 @@ class _Plan:
                     kind = link.chain, link.precoding, link.code, link.estimator, link.phases
                     kinds[kind] = Job("", link, point.record.papr, {}), point.model
         for job, model in kinds.values():
-            yield Task((job,), model, 0, 0, 1, VERSION)
+            yield Task((job,), model, 0, 0, 2, VERSION)
 
 
 def _settled(state: Progress) -> int:

@@ -1,4 +1,4 @@
-"""One hop of 2x2 OFDM in Sionna: 64 tones, QPSK, LMMSE, no precoder, the channel applied per tone."""
+"""One hop of 2x2 OFDM in Sionna: 64 tones, QPSK, LMMSE, no precoder, channel applied per tone."""
 
 from collections.abc import Callable
 
