@@ -53,6 +53,13 @@ def as_bits(what: str, value: ArrayLike) -> Bits:
     return array.astype(np.uint8, copy=False)
 
 
+def without_nan(what: str, array: Array) -> Array:
+    """For a block whose comparisons would turn a NaN into an ordinary value."""
+    if np.isnan(array).any():
+        raise ValueError(f"{what} holds NaN")
+    return array
+
+
 def as_mse(what: str, value: ArrayLike, shape: tuple[int, ...]) -> Reals:
     """MSEs that broadcast to the signal's `shape`, stored as (streams, 1 or symbols, frames)."""
     mse = np.asarray(value, np.float64)

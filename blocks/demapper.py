@@ -5,7 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from blocks._arrays import Array, Bits, Reals, Samples, as_mse, frames_first, frames_last, shaped
+from blocks._arrays import (
+    Array,
+    Bits,
+    Reals,
+    Samples,
+    as_mse,
+    frames_first,
+    frames_last,
+    shaped,
+    without_nan,
+)
 from blocks._jit import kernel
 from blocks.constellations import constellation, label_length
 
@@ -39,7 +49,7 @@ class Demapper:
             priors = shaped("the demapper's priors", self.priors, frames, length)
         llrs = np.empty((length, frames))
         _demap(
-            frames_last(symbols),
+            frames_last(without_nan("the demapper's input", symbols)),
             mse,
             points,
             label_length(points),
@@ -60,7 +70,8 @@ class HardDecision:
     """
 
     def __call__(self, llrs: Reals) -> Bits:
-        return (shaped("the decision's input", llrs, "frames", "bits") < 0).view(np.uint8)
+        llrs = shaped("the decision's input", llrs, "frames", "bits")
+        return (without_nan("the decision's input", llrs) < 0).view(np.uint8)
 
 
 @kernel
@@ -103,5 +114,4 @@ def _demap(z: Array, mse: Array, points: Array, width: int, priors: Array, llrs:
                         best[bit, value, f] = min(best[bit, value, f], total[f])
             for bit in range(width):
                 for f in range(frames):
-                    # min() skips a NaN, and inf - inf brings it back.
                     llrs[first + bit, f] = best[bit, 1, f] - best[bit, 0, f]

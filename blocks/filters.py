@@ -21,6 +21,7 @@ class CircularFilter:
 
     `response` is (frames or 1, outputs, inputs, tones), the plain DFT of the filter's taps.
 
+    >>> import numpy as np
     >>> delay = np.fft.fft([[[[0, 1, 0, 0]]]])
     >>> CircularFilter(delay)(np.array([[[1, 2, 3, 4]]])).real
     array([[[4., 1., 2., 3.]]])
@@ -38,6 +39,7 @@ class OfdmModulator:
 
     (frames, streams, tones) -> (frames, streams, samples)
 
+    >>> import numpy as np
     >>> OfdmModulator()(np.array([[[2, 0, 0, 0]]])).real
     array([[[1., 1., 1., 1.]]])
     """
@@ -52,6 +54,7 @@ class OfdmEqualizer:
 
     (frames, antennas, samples) -> (frames, streams, tones)
 
+    >>> import numpy as np
     >>> OfdmEqualizer(np.ones((1, 1, 1, 4)))(np.ones((1, 1, 4))).real
     array([[[2., 0., 0., 0.]]])
     """

@@ -110,7 +110,7 @@ def _sum_log_stream(
 
 @summing_kernel
 def _sum_log_mode(r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array) -> None:
-    """1 + u / r is the positive root x of floor x^2 + q x = q level / r^2.
+    """1 + u / r is the positive root x of floor x^2 + q x = level / r^2.
 
     Without a floor this is ordinary water-filling, x = level / r^2.
     """
@@ -119,9 +119,8 @@ def _sum_log_mode(r: Array, q: Array, floor: Array, budget: float, levels: Array
         spent = slope = 0.0
         for i in range(len(r)):
             on = r[i] ** 2 < level
-            root = math.sqrt(q[i] * (q[i] * r[i] ** 2 + 4 * floor[i] * level))
-            share = 2 * q[i] * r[i] / (q[i] * r[i] + root)
-            u[i] = max(share * level / r[i] - r[i], 0.0) if on else 0.0
+            root = math.sqrt((q[i] * r[i]) ** 2 + 4 * floor[i] * level)
+            u[i] = max(2 * level / (q[i] * r[i] + root) - r[i], 0.0) if on else 0.0
             spent += q[i] * r[i] * u[i]
             slope += q[i] * r[i] / root if on else 0.0
         if abs(spent - budget) <= _TOLERANCE * budget or high - low <= 1e-14 * low:

@@ -58,7 +58,7 @@ def open_store(out: str | os.PathLike[str], records: list[Record]) -> Iterator[S
         study = {
             "format": FORMAT,
             "version": VERSION,
-            "command": shlex.join(sys.argv),
+            "command": shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]),
             "points": [asdict(record) for record in records],
         }
         write_whole(folder / STUDY, json.dumps(study, indent=1).encode())

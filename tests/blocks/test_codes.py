@@ -1,0 +1,173 @@
+import itertools
+
+import numpy as np
+import pytest
+from commpy.channelcoding import Trellis, conv_encode
+from hypothesis import given
+from hypothesis import strategies as st
+
+import blocks
+from tests.support import outside_data
+
+CODES = [
+    (0o133, 0o171),
+    (5, 7),
+    (3, 1),
+    (0o25, 0o33, 0o37),
+    (0o561, 0o753),
+    (0o15, 0o6),
+    (7, 5) * 5,
+]
+RATES = {"1/2": [1, 1], "2/3": [1, 1, 1, 0], "3/4": [1, 1, 1, 0, 0, 1]}
+variants = st.sampled_from([(code, None) for code in CODES] + [(CODES[0], r) for r in RATES])
+seeds = st.integers(0, 2**32)
+
+
+def all_codewords(length, **code):
+    messages = np.array(list(itertools.product((0, 1), repeat=length)), np.uint8)
+    return messages, blocks.ConvolutionalEncoder(**code)(messages)
+
+
+def test_encoder_matches_the_802_11a_vector():
+    lines = outside_data("ieee80211a_signal_field.txt").read_text().split()
+    message, coded = (np.array([list(map(int, line))]) for line in lines)
+    assert (blocks.ConvolutionalEncoder()(message[:, :-6]) == coded).all()
+
+
+@pytest.mark.parametrize("generators", CODES)
+def test_encoder_matches_commpy_and_polynomial_multiplication(generators):
+    trellis = blocks.trellis(*generators)
+    bits = np.random.default_rng(1).integers(0, 2, (3, 40))
+    coded = blocks.ConvolutionalEncoder(trellis)(bits)
+    assert (coded == [conv_encode(frame, trellis) for frame in bits]).all()
+    for n, generator in enumerate(generators):
+        taps = list(map(int, f"{generator:0{trellis.total_memory + 1}b}"))
+        assert (coded[0, n :: len(generators)] == np.convolve(bits[0], taps) % 2).all()
+
+
+def test_a_trellis_in_commpys_default_format_is_followed():
+    trellis = Trellis(np.array([6]), np.array([[0o133, 0o171]]))
+    bits = np.random.default_rng(1).integers(0, 2, (1, 40))
+    assert (blocks.ConvolutionalEncoder(trellis)(bits) == conv_encode(bits[0], trellis)).all()
+
+
+@given(st.sampled_from(list(RATES)), st.integers(1, 30))
+def test_puncturing_keeps_the_802_11a_pattern(rate, length):
+    bits = np.random.default_rng(length).integers(0, 2, (2, length))
+    full = blocks.ConvolutionalEncoder()(bits)
+    kept = full[:, np.resize(RATES[rate], full.shape[1]) == 1]
+    assert np.array_equal(blocks.ConvolutionalEncoder(rate=rate)(bits), kept)
+
+
+@pytest.mark.parametrize(("rate", "distance"), [("1/2", 10), ("2/3", 6), ("3/4", 5)])
+def test_free_distance(rate, distance):
+    assert all_codewords(12, rate=rate)[1][1:].sum(axis=1).min() == distance
+
+
+@given(variants, st.integers(1, 9), st.integers(1, 40), st.sampled_from("CF"), seeds)
+def test_viterbi_equals_brute_force(variant, length, frames, order, seed):
+    code = {"trellis": blocks.trellis(*variant[0]), "rate": variant[1]}
+    messages, codewords = all_codewords(length, **code)
+    rng = np.random.default_rng(seed)
+    llrs = rng.standard_normal((frames, codewords.shape[1])) * 10 ** rng.uniform(
+        -20, 20, (frames, 1)
+    )
+    best = (llrs @ codewords.T).argmin(axis=1)
+    assert (blocks.ViterbiDecoder(**code)(np.array(llrs, order=order)) == messages[best]).all()
+
+
+@given(st.sampled_from(list(RATES)), seeds)
+def test_hard_decoding_finds_the_nearest_codeword(rate, seed):
+    codewords = all_codewords(8, rate=rate)[1]
+    llrs = np.random.default_rng(seed).standard_normal((20, codewords.shape[1]))
+    received = (llrs < 0).astype(np.uint8)
+    decoded = blocks.ViterbiDecoder(rate=rate)(received)
+    distance = (blocks.ConvolutionalEncoder(rate=rate)(decoded) != received).sum(axis=1)
+    assert (distance == (received[:, None] != codewords).sum(axis=2).min(axis=1)).all()
+    assert (blocks.ViterbiDecoder(rate=rate, hard=True)(llrs) == decoded).all()
+
+
+def test_certain_bits_do_not_drown_the_weak_ones():
+    rng = np.random.default_rng(2)
+    messages, codewords = all_codewords(10)
+    llrs = rng.standard_normal((64, 32)).astype(np.float32)
+    allowed = (codewords[:, [3, 14]] == [1, 0]).all(axis=1)
+    best = (llrs @ codewords[allowed].T).argmin(axis=1)
+    llrs[:, 3], llrs[:, 14] = -np.inf, 1e20
+    assert (blocks.ViterbiDecoder()(llrs) == messages[allowed][best]).all()
+
+
+@pytest.mark.parametrize(
+    ("ebn0_db", "frames", "expected"), [(2, 500, 5.03e-3), (3, 2000, 3.62e-4), (4, 8000, 1.85e-5)]
+)
+def test_ber_on_awgn_matches_itpp(ebn0_db, frames, expected):
+    """Measured with IT++ 4.3.1 on zero-terminated frames of 2,048 bits."""
+    rng = np.random.default_rng(3)
+    bits = rng.integers(0, 2, (frames, 2048), np.uint8)
+    sent = 1 - 2 * blocks.ConvolutionalEncoder()(bits).astype(np.float32)
+    received = sent + 10 ** (-ebn0_db / 20) * rng.standard_normal(sent.shape, np.float32)
+    bers = (blocks.ViterbiDecoder()(received) != bits).mean(axis=1)
+    assert abs(bers.mean() - expected) < 4 * bers.std() / np.sqrt(frames)
+
+
+def test_single_precision_decodes_a_long_fading_frame_like_double():
+    rng = np.random.default_rng(4)
+    bits = rng.integers(0, 2, (16, 5000))
+    sent = 1.0 - 2.0 * blocks.ConvolutionalEncoder()(bits)
+    snr = 10 ** rng.uniform(-3, 2, sent.shape)
+    llrs = 2 * snr * sent + 2 * np.sqrt(snr) * rng.standard_normal(sent.shape)
+
+    trellis = blocks.trellis(0o133, 0o171)
+    into = np.argsort(trellis.next_state_table.ravel(), kind="stable").reshape(64, 2)
+    words = trellis.output_table.ravel()[into]
+    metrics = np.where(np.arange(64) == 0, 0, np.inf) * np.ones((16, 1))
+    for first, second in llrs.reshape(16, -1, 2, 1, 1).transpose(1, 2, 0, 3, 4):
+        metrics = (metrics[:, into // 2] + first * (words >> 1) + second * (words & 1)).min(axis=2)
+
+    decoded = blocks.ViterbiDecoder()(llrs)
+    assert (decoded != bits).any()
+    costs = (llrs * blocks.ConvolutionalEncoder()(decoded)).sum(axis=1)
+    np.testing.assert_allclose(costs, metrics[:, 0], rtol=0, atol=1e-5)
+
+
+@given(variants, st.integers(1, 20), seeds)
+def test_bcjr_equals_brute_force(variant, frames, seed):
+    code = {"trellis": blocks.trellis(*variant[0]), "rate": variant[1]}
+    codewords = all_codewords(9, **code)[1]
+    llrs = 3 * np.random.default_rng(seed).standard_normal((frames, codewords.shape[1]))
+    costs = (llrs @ codewords.T)[:, :, None]
+    as_one, as_zero = (np.where(codewords == bit, costs, 1e30).min(axis=1) for bit in (1, 0))
+    expected = as_one - as_zero - llrs
+    np.testing.assert_allclose(blocks.BcjrDecoder(**code)(llrs), expected, atol=1e-4, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("act", "message"),
+    [
+        (lambda: blocks.ViterbiDecoder(rate="5/6"), "1/2, 2/3, 3/4"),
+        (lambda: blocks.ViterbiDecoder(blocks.trellis(5, 7, 7), "3/4"), "use 1/3"),
+        (lambda: blocks.ViterbiDecoder("133,171"), "CommPy Trellis"),
+        (lambda: blocks.trellis(0o1167, 0o1545), "constraint length is 10"),
+        (
+            lambda: blocks.ViterbiDecoder(
+                Trellis(np.array([2]), np.array([[1, 7]]), np.array([[5]]), "rsc")
+            ),
+            "recursive",
+        ),
+        (
+            lambda: blocks.ConvolutionalEncoder(
+                Trellis(np.array([2, 1]), np.array([[5, 7, 0], [0, 2, 3]]))
+            ),
+            "rate 2/3",
+        ),
+        (lambda: blocks.ViterbiDecoder()(np.ones((1, 21))), "not the length of a codeword"),
+        (lambda: blocks.ViterbiDecoder()(np.ones((1, 4))), "not the length of a codeword"),
+        (lambda: blocks.ViterbiDecoder()(np.full((20, 20), np.nan)), "NaN"),
+        (lambda: blocks.ViterbiDecoder()(np.full((1, 20), -3)), "float LLRs"),
+        (lambda: blocks.ConvolutionalEncoder()(np.array([[0, 2]])), "0 or 1"),
+        (lambda: blocks.ConvolutionalEncoder()(np.zeros(5, int)), r"\(frames, bits\)"),
+    ],
+)
+def test_refusals(act, message):
+    with pytest.raises(ValueError, match=message):
+        act()

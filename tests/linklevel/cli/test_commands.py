@@ -1,0 +1,92 @@
+import pytest
+
+import linklevel as ll
+from linklevel.cli import main
+from linklevel.link import SETTINGS
+from linklevel.study import task
+from tests.support import read_csv
+
+COLUMNS = "frames bits bit_errors frame_errors ber ber_low ber_high fer capacity mse_predicted mse_measured"
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_run_prints_a_table_and_writes_results_and_plots(tmp_path, capsys):
+    (tmp_path / "s.toml").write_text("frames = 7\ncode = 'conv'\nseed = 3")
+    words = "run s.toml --chain sc-le,OFDM --ebn0_relay_db -4:2:0 --frames 1e1 --papr --normalize-channel"
+    assert main(words.split()) == 0
+    out, err = capsys.readouterr()
+    assert (
+        len(out.split("\n\n")[0].splitlines()) == 7 and "results/ber.png" in out and "100%" in err
+    )
+    rows = read_csv("results/results.csv")
+    assert set(rows[0]) >= {*SETTINGS, *COLUMNS.split(), "papr_source_db", "papr_relay_db"}
+    link = ll.Link(chain="ofdm", code="conv", ebn0_relay_db=-4, normalize_channel=True)
+    assert float(rows[3]["ber"]) == ll.simulate(link, 10, 3).ber > 0
+    for name in ("ber", "papr"):
+        assert (tmp_path / f"results/{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_plot_redraws_and_overlays_without_simulating(tmp_path, monkeypatch):
+    for name in ("one", "two"):
+        ll.Study(frames=5).run(name)
+    monkeypatch.setattr(task, "measure", None)
+    assert main(["plot", "one"]) == 0 and (tmp_path / "one/ber.png").exists()
+    assert main(["plot", "one", "two", "--out", "both.svg"]) == 0
+    assert all(f"<!-- {name} -->" in (tmp_path / "both.svg").read_text() for name in ("one", "two"))
+
+
+def test_inspect_writes_a_page(tmp_path, capsys):
+    assert main(["inspect", "--ebn0-relay-db", "-3", "--out", "page.pdf"]) == 0
+    assert (tmp_path / "page.pdf").read_bytes().startswith(b"%PDF")
+    assert "relay_precoder" in capsys.readouterr().out
+
+
+def test_a_short_prefix_warns_once(capsys):
+    assert main(["run", "--prefix", "4", "--chain", "sc-le,ofdm", "--frames", "2"]) == 0
+    assert capsys.readouterr().err.count("linklevel: warning: prefix = 4") == 1
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("run --streams 2,3", "streams = 3"),
+        ("run --chain sc-dfe --feedback-taps 64", "feedback_taps = 64"),
+        ("run --code conv --block-length 2", "tail"),
+        ("run --ebn0-relay-db nan", "ebn0_relay_db"),
+        ("run --ebn0-relay-db -inf", "ebn0_relay_db"),
+        ("run --ebn0-relay-db 0:1e-9:10", "more than"),
+        ("run --ebn0-relay-db 0:0,5:2", "decimal comma"),
+        ("run --antenna-correlation 0,5", "antenna_correlation"),
+        ("run --precision 0,1", "decimal point"),
+        ("run --frames 10,000", "comma"),
+        ("run --frames 0", "frames"),
+        ("run --seed -1", "seed"),
+        ("run --workers 0", "workers"),
+        ("run --chian ofdm", "did you mean --chain"),
+        ("run --chain ofdm --chain sc-le", "twice"),
+        ("run --chain", "expected one argument"),
+        ("run --channel missing.mat", "No such file"),
+        ("run missing.toml", "missing.toml"),
+        ("run --estimator importance --papr", "papr"),
+        ("plot nowhere", "not a result folder"),
+        ("inspect --chain sc-le,ofdm", "one value"),
+        ("inspect --out page.txt", ".png"),
+        ("paper --figure 1", "figure"),
+        ("paper --format gif", "format"),
+        ("paper --workers 0", "workers"),
+        ("rnu", "invalid choice"),
+    ],
+)
+def test_bad_input_gives_one_line_and_status_2_before_any_work(tmp_path, capsys, words, message):
+    assert main(words.split()) == 2
+    out, err = capsys.readouterr()
+    assert message in err and err.count("\n") == 1 and not out and not list(tmp_path.iterdir())
+
+
+def test_out_must_be_a_folder(tmp_path, capsys):
+    (tmp_path / "taken").write_text("mine")
+    assert main(["run", "--out", "taken"]) == 2 and "it is a file" in capsys.readouterr().err

@@ -1,0 +1,110 @@
+import os
+import re
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+from distributed import Client
+
+import linklevel as ll
+from linklevel.cli import main
+from tests.support import counts, python
+
+
+def study(**more):
+    gain = 0.9
+    swap = {"relay_precoder": lambda batch: lambda x: gain * batch.default("relay_precoder")(x)}
+    curves = [{}, {"swap": swap, "chain": "ofdm"}, {"precision": 0.05, "code": "conv"}]
+    return ll.Study(**{"ebn0_relay_db": [-4, 0], "frames": 5000, "curves": curves} | more)
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return study().run(workers=1)
+
+
+def test_two_workers_give_the_same_results(alone):
+    assert study().run(workers=2) == alone
+
+
+def test_an_error_in_a_worker_arrives_and_the_next_run_works():
+    with pytest.raises(ValueError, match="'mapper' must return"):
+        ll.simulate(ll.Link(), 2000, workers=2, swap={"mapper": lambda batch: lambda bits: bits})
+    lock = threading.Lock()
+    with pytest.raises(ValueError, match="workers=1"):
+        ll.simulate(ll.Link(), 2000, workers=2, swap={"mapper": lambda batch: lock})
+    assert ll.simulate(ll.Link(), 2000, workers=2) == ll.simulate(ll.Link(), 2000, workers=1)
+
+
+SCRIPT = """
+import os, pathlib, resource, linklevel as ll
+print("start")
+def noting(batch):
+    pathlib.Path(f"{os.getpid()}-{os.environ.get('OPENBLAS_NUM_THREADS')}.pid").touch()
+    return batch.default("mapper")
+ll.simulate(ll.Link(), 30_000, swap={"mapper": noting})
+for frames, settings in [(5_000, {}), (50_000, {}), (4, dict(block_length=4096, antennas="8x8x8"))]:
+    ll.simulate(ll.Link(**settings), frames, workers=1)
+    print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+"""
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or os.cpu_count() < 2, reason="needs Linux and two cores"
+)
+def test_an_unguarded_script_uses_the_cores_and_little_memory(tmp_path, alone):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    start, *peaks_kb = python("script.py", cwd=tmp_path).split()
+    assert start == "start" and len(list(tmp_path.glob("*-1.pid"))) >= 2
+    short, long, large = map(int, peaks_kb)
+    assert long < short + 10_000 and large < 500_000
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers, as processes on loopback."""
+    dask, file = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
+    shared = ["--host", "127.0.0.1", "--scheduler-file", file, "--no-dashboard"]
+    shared += ["--dashboard-address", "127.0.0.1:0"]
+    commands = [[*dask, "scheduler", "--port", "0", *shared]]
+    commands += [[*dask, "worker", "--nthreads", "1", "--no-nanny", *shared]] * 2
+    processes = [
+        subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.DEVNULL) for words in commands
+    ]
+    try:
+        with Client(scheduler_file=str(file), timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+            yield client, processes[1]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_dask_gives_the_same_results_although_a_worker_is_killed(cluster, alone, tmp_path):
+    client, worker = cluster
+    journal, size_at_kill = tmp_path / "out/counts.jsonl", []
+
+    def kill():
+        deadline = time.monotonic() + 120
+        while not (journal.exists() and journal.stat().st_size) and time.monotonic() < deadline:
+            time.sleep(0.005)
+        worker.kill()
+        size_at_kill.append(journal.stat().st_size)
+
+    threading.Thread(target=kill, daemon=True).start()
+    assert study().run(tmp_path / "out", scheduler=client) == alone
+    assert size_at_kill[0] < journal.stat().st_size and len(client.nthreads()) == 1
+
+    flags = ["--ebn0-relay-db", "-4,0", "--frames", "5000", "--out", str(tmp_path / "cli")]
+    assert main(["run", *flags, "--scheduler", client.scheduler.address]) == 0
+    assert counts(ll.load(tmp_path / "cli")) == counts(alone[:2])
+
+
+def test_a_bad_scheduler_is_refused():
+    with pytest.raises(ValueError, match=re.escape("bogus://127.0.0.1:1")):
+        ll.simulate(ll.Link(), scheduler="bogus://127.0.0.1:1")
+    with pytest.raises(ValueError, match="cannot go with a scheduler"):
+        ll.simulate(ll.Link(), scheduler="tcp://127.0.0.1:1", workers=2)

@@ -1,0 +1,65 @@
+"""Helpers that several test files share."""
+
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import linklevel as ll
+from linklevel.study.point import Request, prepare
+from linklevel.study.single import batches
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "linklevel"]
+CHAINS = ["sc-le", "sc-dfe", "ofdm"]
+QUIET = {"ebn0_source_db": 200, "ebn0_relay_db": 200}
+
+
+def outside_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the reference file {name} is not beside the checkout")
+    return path
+
+
+def read_csv(path):
+    return list(csv.DictReader(Path(path).read_text(encoding="utf-8").splitlines()))
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def first_batch(frames=4, seed=1, **settings):
+    (point,) = prepare([Request.of(ll.Link(**settings), frames=frames, seed=seed)])
+    return next(batches(point))
+
+
+def simulate(frames=2000, seed=1, swap=None, papr=False, **settings):
+    return ll.simulate(ll.Link(**settings), frames, seed, workers=1, swap=swap, papr=papr)
+
+
+def standard_error(result):
+    return (result.ber_high - result.ber_low) / 3.92
+
+
+def by_tone(matrices):
+    """(frames, rows, columns, tones) as numpy's stack of matrices."""
+    return np.moveaxis(matrices, 3, 1)
+
+
+def hermitian(stack):
+    return stack.conj().swapaxes(-1, -2)
+
+
+def counts(results):
+    return [(r.frames, r.bit_errors, r.frame_errors, r.mse_measured, r.capacity) for r in results]
+
+
+def python(*words, **options):
+    done = subprocess.run([sys.executable, *words], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout

@@ -1,0 +1,103 @@
+"""The package as users get it: the wheel, the examples and the manual."""
+
+import os
+import re
+import runpy
+import shlex
+import shutil
+import sys
+import zipfile
+
+import numba
+import numpy as np
+import pytest
+
+from blocks._jit import kernel
+from linklevel.cli import main
+from linklevel.layout import chains_of
+from linklevel.link import SETTINGS, Link
+from tests.support import ROOT, python
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def example(monkeypatch, capsys, name, *words):
+    """What a script prints."""
+    monkeypatch.setattr(sys, "argv", [name, *words])
+    runpy.run_path(str(ROOT / "scripts" / name), run_name="__main__")
+    return capsys.readouterr().out
+
+
+def last_numbers(text):
+    return [float(line.split()[-1]) for line in text.splitlines()]
+
+
+def test_the_examples_show_what_they_say(monkeypatch, capsys):
+    ours, theirs = re.findall(r"\d+", example(monkeypatch, capsys, "commpy_decoder.py"))
+    assert ours == theirs != "0"
+    ideal, mild, harsh = last_numbers(example(monkeypatch, capsys, "clipping_relay.py"))
+    assert ideal < mild < harsh
+    mses = np.reshape(last_numbers(example(monkeypatch, capsys, "own_allocation.py")), (2, 3))
+    assert (mses[0] < mses[1]).all()
+    assert example(monkeypatch, capsys, "interleavers.py", "5").count("balanced") == 4
+
+
+@pytest.mark.filterwarnings("ignore:.*another study")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "scripts/studies", "scripts/studies")
+    text, scope = page.read_text(), {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "python":
+            exec(code, scope)
+        elif language == "toml":
+            (tmp_path / "study.toml").write_text(code)
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                command, *words = shlex.split(re.sub(r"--frames \S+", "", line), comments=True)
+                words = ["run", *words] if command == "scripts/run" else words
+                if command in ("linklevel", "scripts/run") and "--scheduler" not in words:
+                    few = ["--frames", "2"] * (words[0] in ("run", "paper"))
+                    assert main(words + few) == 0, line
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_manual_names_every_setting_and_block():
+    settings, blocks = ((ROOT / f"docs/{name}.md").read_text() for name in ("settings", "blocks"))
+    for name, setting in SETTINGS.items():
+        for word in (name, *getattr(setting.metadata["parse"], "options", ())):
+            assert f"`{word}`" in settings, word
+    for chain in SETTINGS["chain"].metadata["parse"].options:
+        assert all(
+            f"`{name}`" in blocks for name in chains_of(Link(chain=chain, code="conv-2/3")).stages
+        )
+
+
+def test_the_wheel_holds_every_module_and_works_outside_the_checkout(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(
+        ROOT,
+        source,
+        ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "*.egg-info", "figures"),
+    )
+    build = "import setuptools.build_meta as b; b.build_wheel('..')"
+    python("-c", build, cwd=source)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+        packed = {name for name in wheel.namelist() if name.endswith(".py")}
+    modules = [*ROOT.glob("blocks/**/*.py"), *ROOT.glob("linklevel/**/*.py")]
+    assert packed == {path.relative_to(ROOT).as_posix() for path in modules}
+    script = (
+        "import blocks, linklevel as ll; print(blocks.__file__, ll.simulate.__code__.co_filename)"
+    )
+    files = python("-c", script, cwd=tmp_path, env=os.environ | {"PYTHONPATH": "site"}).split()
+    assert all(file.startswith(str(tmp_path / "site")) for file in files)
+
+
+def test_a_kernel_runs_where_no_cache_can_be_written():
+    exec(compile("def double(x): return 2 * x", "no-such-file.py", "exec"), scope := {})
+    with pytest.raises(RuntimeError, match="cannot cache"):
+        numba.njit(cache=True)(scope["double"])
+    assert kernel(scope["double"])(21) == 42
