@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from linklevel.cli.arguments import FIGURES
 from linklevel.link import SETTINGS, Link
-from linklevel.study.options import DEFAULT_FRAMES, OPTIONS, option
+from linklevel.study.options import DEFAULT_FRAMES, OPTIONS, WORKERS, option
 from linklevel.study.ranges import split_flag
 from linklevel.values import Choice, Number
 
@@ -75,6 +75,7 @@ def paper(arguments: Namespace) -> None:
     if arguments.figure is not None:
         figures = {number("figure", item) for item in arguments.figure.split(",")}
     frames, seed = option("frames", arguments.frames), option("seed", arguments.seed)
+    workers = arguments.workers and WORKERS("workers", arguments.workers)
     from linklevel.paper.claims import claims_table
     from linklevel.paper.data import data_of
     from linklevel.paper.figures import draw
@@ -84,7 +85,7 @@ def paper(arguments: Namespace) -> None:
 
     suffix = Choice(FORMATS)("format", arguments.format or "png")
     out = make_folder(arguments.out or "paper")
-    how = {"workers": arguments.workers, "scheduler": arguments.scheduler, "progress": True}
+    how = {"workers": workers, "scheduler": arguments.scheduler, "progress": True}
     warnings.filterwarnings("ignore", ".* held another study")  # the counts are only a cache here
     data = data_of(figures, frames or DEFAULT_FRAMES, seed, out / "counts", **how)
     for figure, rows in data.items():

@@ -293,7 +293,7 @@ def _(data: Data) -> Finding:
 @_claim("Coded, SC-LE still beats OFDM", 8, 10)
 def _(data: Data) -> Finding:
     ratios = _ofdm_over_le(data[8], 0)
-    best = {chain: best_criterion(data[10], chain) for chain in ("sc-le", "ofdm")}
+    best = {chain: best_criterion(data[10], chain=chain) for chain in ("sc-le", "ofdm")}
     needed = {
         f"{chain} ({c})": _needed(data[10], chain=chain, criterion=c) for chain, c in best.items()
     }

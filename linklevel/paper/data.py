@@ -123,12 +123,13 @@ def needed_db(curve: Rows, ber: float) -> float | None:
     return None
 
 
-def best_criterion(rows: Rows, chain: str) -> str:
-    """The criterion with which a chain reaches a BER of 1e-3 first."""
+def best_criterion(rows: Rows, **scheme: Any) -> str:
+    """The criterion with which a scheme reaches a BER of 1e-3 first."""
+    own = where(rows, **scheme)
 
     def rank(criterion: str) -> tuple[float, float]:
-        curve = where(rows, chain=chain, criterion=criterion)
+        curve = where(own, criterion=criterion)
         needed = needed_db(curve, 1e-3)
         return np.inf if needed is None else needed, sum(row["ber"] for row in curve)
 
-    return min(_CRITERIA, key=rank)
+    return min(dict.fromkeys(row["criterion"] for row in own), key=rank)

@@ -89,7 +89,7 @@ def _feedback_length(rows: Rows) -> Figure:
 
 
 def _net(rows: Rows) -> Figure:
-    best = {chain: best_criterion(rows, chain) for chain in ("sc-le", "ofdm")} | {"sc-dfe": "gmse"}
+    best = {chain: best_criterion(rows, chain=chain) for chain in ("sc-le", "ofdm", "sc-dfe")}
     kept = [row for row in rows if row["criterion"] == best[row["chain"]]]
     curves = {}
     for curve in curves_of(kept, _X).values():

@@ -1,5 +1,6 @@
 """Telling one swap from another, and sending it to workers."""
 
+import copyreg
 import hashlib
 import inspect
 import pickle
@@ -104,7 +105,8 @@ class Fingerprint:
                 return getattr(value, inner), getattr(value, "__self__", None)
         if type(value).__module__ == "dataclasses":
             return (repr(value).partition(" at 0x")[0],)
-        reduced = value.__reduce_ex__(4)
+        reducer = copyreg.dispatch_table.get(type(value))
+        reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         if isinstance(reduced, str):
             wrapped = getattr(value, "__wrapped__", None)
             return reduced, getattr(value, "__module__", None), wrapped
@@ -120,7 +122,7 @@ class Fingerprint:
             yield [(name, scope[name]) for name in _names(function.__code__) if name in scope]
             yield function.__dict__
         else:
-            yield _release(function.__module__)
+            yield function.__qualname__, *_release(function.__module__)
 
     def _is_own(self, name: str | None) -> bool:
         module = sys.modules.get(name or "")

@@ -139,5 +139,6 @@ def test_layers_import_only_downwards():
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, linklevel.cli as c; c.parse(['run']); print({'numpy', 'numba'} & set(sys.modules))"
+    script = "import sys, linklevel.cli as c; c.parse(['run'])"
+    script += "; print({'numpy', 'numba'} & set(sys.modules))"
     assert python("-c", script).strip() == "set()"

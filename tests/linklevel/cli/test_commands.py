@@ -6,7 +6,8 @@ from linklevel.link import SETTINGS
 from linklevel.study import task
 from tests.support import read_csv
 
-COLUMNS = "frames bits bit_errors frame_errors ber ber_low ber_high fer capacity mse_predicted mse_measured"
+COLUMNS = "frames bits bit_errors frame_errors ber ber_low ber_high fer"
+COLUMNS += " capacity mse_predicted mse_measured"
 
 
 @pytest.fixture(autouse=True)
@@ -16,7 +17,8 @@ def elsewhere(tmp_path, monkeypatch):
 
 def test_run_prints_a_table_and_writes_results_and_plots(tmp_path, capsys):
     (tmp_path / "s.toml").write_text("frames = 7\ncode = 'conv'\nseed = 3")
-    words = "run s.toml --chain sc-le,OFDM --ebn0_relay_db -4:2:0 --frames 1e1 --papr --normalize-channel"
+    words = "run s.toml --chain sc-le,OFDM --ebn0_relay_db -4:2:0 --frames 1e1"
+    words += " --papr --normalize-channel"
     assert main(words.split()) == 0
     out, err = capsys.readouterr()
     assert (

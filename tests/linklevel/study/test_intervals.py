@@ -5,6 +5,7 @@ from scipy import stats
 import linklevel as ll
 from linklevel.chains.tally import Tally
 from linklevel.study.interval import ber_interval
+from linklevel.study.progress import chunk_end
 from tests.support import QUIET, counts, simulate
 
 
@@ -12,8 +13,8 @@ from tests.support import QUIET, counts, simulate
     ("frames", "settings"),
     [
         (20, {"channel_taps": 1}),
-        (230, {"code": "conv", "criterion": "maxmse", "ebn0_relay_db": 0}),
-        (200, {"code": "conv", "channel_taps": 1, "ebn0_relay_db": 10}),
+        (280, {"code": "conv", "criterion": "maxmse", "ebn0_relay_db": 0}),
+        (380, {"code": "conv", "channel_taps": 1, "ebn0_relay_db": 10}),
         (100, {"estimator": "conditional", "criterion": "maxmse", "ebn0_relay_db": 16}),
     ],
 )
@@ -47,5 +48,8 @@ def test_precision_stops_at_the_first_chunk_that_is_good_enough():
     result = ll.simulate(link, 100_000, precision=0.1, workers=1)
     assert result.stopped == "precision" and result.ber_high - result.ber_low <= 0.2 * result.ber
     assert counts([result]) == counts([ll.simulate(link, result.frames)])
-    capped = ll.simulate(link, result.frames - 480, precision=0.1)
+    before = 0
+    while chunk_end(before, 240) < result.frames:
+        before = chunk_end(before, 240)
+    capped = ll.simulate(link, before, precision=0.1)
     assert capped.stopped == "frames" and capped.ber_high - capped.ber_low > 0.2 * capped.ber
