@@ -1,6 +1,6 @@
 import sys
 
-from linklevel.cli import main
+from linklevel.cli import start
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(start())

@@ -1,5 +1,6 @@
 """The `linklevel` command."""
 
+import gc
 import os
 import sys
 import warnings
@@ -9,10 +10,20 @@ from typing import Any
 from linklevel.cli.arguments import parse
 
 
+def start() -> int:
+    """`main` in a process of its own, which may tune its interpreter."""
+    # Nothing here gains from BLAS threads, and starting them slows the import of numpy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The imports make many lasting objects. Collecting among them, on the way and at exit,
+    # would take a fifth of a short run.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 2 for bad input, 1 for a failure on the way, 130 for Ctrl-C."""
-    # Nothing here gains from BLAS threads, and starting them slows every import of numpy.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = None
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)

@@ -4,6 +4,7 @@ import io
 import math
 import os
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -71,11 +72,20 @@ def nth_style(n: int) -> Style:
 
 
 def distinct_styles(rows: Sequence[Row]) -> list[Style]:
-    """A style for each curve of a panel, given a row of each."""
-    styles = [scheme_style(row) for row in rows]
-    if len({tuple(style.values()) for style in styles}) == len(styles):
-        return styles
-    return [nth_style(n) for n in range(len(rows))]
+    """A style for each curve of a panel, given a row of each.
+
+    A scheme's first curve has the scheme's style. Its further ones keep only the line.
+    """
+    own = [scheme_style(row) for row in rows]
+    taken = {value for style in own for value in style.values()}
+    colours = cycle(sorted(COLOURS[::-1], key=taken.__contains__))
+    markers = cycle(sorted(MARKERS, key=taken.__contains__))
+    return [
+        {"color": next(colours), "marker": next(markers), "linestyle": style["linestyle"]}
+        if style in own[:n]
+        else style
+        for n, style in enumerate(own)
+    ]
 
 
 def panels(count: int, columns: int = 2, **shared: Any) -> tuple[Figure, list[Axes]]:
