@@ -1,37 +1,12 @@
-"""Transforms and small-matrix algebra on every tone of every frame.
+"""Small-matrix algebra on every tone of every frame.
 
 Matrices are (frames, rows, columns, tones). A tones axis of length 1 stands for all tones.
 """
 
-from typing import Literal
-
 import numpy as np
-import scipy.fft
 
 from blocks._arrays import Array, Reals, Samples, frames_first, frames_last
 from blocks._jit import kernel
-
-Norm = Literal["backward", "ortho", "forward"]
-
-
-def dft(signal: Array, norm: Norm = "ortho", length: int | None = None) -> Samples:
-    """The DFT along the last axis, unitary by default."""
-    stored = signal.transpose(*range(1, signal.ndim), 0)
-    return frames_first(scipy.fft.fft(stored, length, axis=-2, norm=norm))
-
-
-def idft(tones: Array, norm: Norm = "ortho", overwrite: bool = False) -> Samples:
-    """The inverse of `dft`. It is quicker if it may `overwrite` its input."""
-    stored = tones.transpose(*range(1, tones.ndim), 0)
-    return frames_first(scipy.fft.ifft(stored, axis=-2, norm=norm, overwrite_x=overwrite))
-
-
-def frequency_response(taps: Array, tones: int) -> Samples:
-    """sum_n taps[n] exp(-2 pi j k n / tones). Taps beyond the block wrap round."""
-    if taps.shape[-1] > tones:
-        padded = np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(0, -taps.shape[-1] % tones)])
-        taps = padded.reshape(*taps.shape[:-1], -1, tones).sum(axis=-2)
-    return dft(taps, "backward", tones)
 
 
 def adjoint(matrices: Array) -> Samples:

@@ -1,12 +1,12 @@
 """A pack, 64 bytes of floats with one frame in each lane, as a numba value.
 
 The auto-vectoriser neither keeps sums in registers across an outer loop nor turns a comparison
-into a bit mask, which the channel and the trellis kernels need. These operations emit portable
+into a bit mask, which the channel, FFT and trellis kernels need. These operations emit portable
 LLVM vector code, which becomes AVX-512, AVX2 or NEON. Nothing here checks bounds. numba's cache
 does not watch this file: after a change, delete `__pycache__`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from blocks._arrays import Array
 _BYTES = 64
 LANES = _BYTES // 4
 DOUBLE_LANES = _BYTES // 8
+_COMPLEX_RUN = ir.VectorType(ir.DoubleType(), 2 * DOUBLE_LANES)
 
 
 class _Pack(types.Type):  # type: ignore[misc]
@@ -45,32 +46,38 @@ def packs(count: int, dtype: type = np.float32) -> Array:
     return raw[start : start + count * _BYTES].reshape(count, _BYTES).view(dtype)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, vector: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+
+
+def _row(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
     vector = _Pack(kind.dtype).vector
-    first = builder.gep(data, [builder.mul(row, row.type(vector.count))])
-    return builder.bitcast(first, vector.as_pointer())
+    return _address(context, builder, kind, array, builder.mul(row, row.type(vector.count)), vector)
+
+
+def _shuffle(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(order))(list(order)))
 
 
 def _load(_: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values), align=4)
+        return builder.load(_row(context, builder, array, *values), align=4)
 
     return _Pack(array.dtype)(array, types.intp), emit
 
 
 def _store(_: Any, array: Any, row: Any, pack: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
+        builder.store(values[2], _row(context, builder, array, *values[:2]), align=4)
 
     return types.none(array, types.intp, _Pack(array.dtype)), emit
 
 
 def _read(_: Any, array: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.gep(context.make_array(array)(context, builder, values[0]).data, values[1:])
         run = ir.VectorType(context.get_data_type(array.dtype), LANES)
-        loaded = builder.load(builder.bitcast(first, run.as_pointer()), align=4)
+        loaded = builder.load(_address(context, builder, array, values[0], values[1], run), align=4)
         return builder.fptrunc(loaded, signature.return_type.vector)
 
     return _Pack(types.float32)(array, types.intp), emit
@@ -78,17 +85,36 @@ def _read(_: Any, array: Any, start: Any) -> Any:
 
 def _zip(first: int) -> Callable[[Any, Any, Any], Any]:
     order = [first + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
-    return lambda code, a, b: code.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), LANES)(order))
+    return lambda code, a, b: _shuffle(code, a, b, order)
 
 
-def _fill(_: Any, value: Any) -> Any:
+def _read_complex(_: Any, array: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pack = signature.return_type.vector(None)
-        for lane in range(LANES):
-            pack = builder.insert_element(pack, values[0], ir.IntType(32)(lane))
-        return pack
+        run = builder.load(
+            _address(context, builder, array, values[0], values[1], _COMPLEX_RUN), align=8
+        )
+        parts = [_shuffle(builder, run, run, range(first, LANES, 2)) for first in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, parts)
 
-    return _Pack(types.float32)(types.float32), emit
+    return types.UniTuple(_Pack(types.float64), 2)(array, types.intp), emit
+
+
+def _write_complex(_: Any, array: Any, start: Any, real: Any, imag: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        order = [lane // 2 + lane % 2 * DOUBLE_LANES for lane in range(LANES)]
+        address = _address(context, builder, array, values[0], values[1], _COMPLEX_RUN)
+        builder.store(_shuffle(builder, values[2], values[3], order), address, align=8)
+
+    return types.none(array, types.intp, real, imag), emit
+
+
+def _fill(element: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        empty = signature.return_type.vector(None)
+        first = builder.insert_element(empty, values[0], ir.IntType(32)(0))
+        return _shuffle(builder, first, first, [0] * empty.type.count)
+
+    return intrinsic(lambda _, value: (_Pack(element)(element), emit))
 
 
 def _binary(name: str, operation: Callable[[Any, Any, Any], Any], result: Any = None) -> Any:
@@ -105,7 +131,10 @@ def _binary(name: str, operation: Callable[[Any, Any, Any], Any], result: Any = 
 load = intrinsic(_load)  # load(array, row): one row of an array from `packs`
 store = intrinsic(_store)  # store(array, row, pack)
 read = intrinsic(_read)  # read(vector, start): 16 values of a float vector, as float32
-fill = intrinsic(_fill)  # fill(value): the same float32 in every lane
+# read_complex(array, start): 8 values of a contiguous complex array, as (real, imaginary) packs
+read_complex = intrinsic(_read_complex)
+write_complex = intrinsic(_write_complex)  # write_complex(array, start, real, imaginary)
+fill, fill_double = _fill(types.float32), _fill(types.float64)  # the same value in every lane
 add = _binary("add", lambda code, a, b: code.fadd(a, b))
 subtract = _binary("subtract", lambda code, a, b: code.fsub(a, b))
 multiply = _binary("multiply", lambda code, a, b: code.fmul(a, b))

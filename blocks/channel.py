@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from blocks._arrays import Array, Samples, frames_first, frames_last, shaped
+from blocks._complex_packs import get, join, multiply_add, pairs, put, split
 from blocks._jit import kernel
-from blocks._simd import DOUBLE_LANES, add, load, multiply, packs, store, subtract
+from blocks._simd import DOUBLE_LANES
 
 _RUN = 4  # output samples summed together, so that each tap and each input is loaded once for all
 
@@ -44,9 +44,9 @@ class MultipathChannel:
             frames_last(signal),
             noise,
             out,
-            packs(2 * math.prod(taps.shape[1:]), np.float64),
-            packs(2 * taps.shape[2] * padded, np.float64),
-            packs(2 * padded, np.float64),
+            pairs(math.prod(taps.shape[1:])),
+            pairs(taps.shape[2] * padded),
+            pairs(padded),
         )
         return frames_first(out)
 
@@ -57,56 +57,28 @@ def _convolve(
 ) -> None:
     """out[r, n] = noise[r, n] + the sum over t and l of taps[r, t, l] signal[t, n - l].
 
-    h, x and y hold one pack of frames, real and imaginary parts in alternate rows. In x, zeros
-    surround each antenna's samples.
+    h, x and y hold one pack of frames. In x, zeros surround each antenna's samples.
     """
     receive, transmit, length, frames = taps.shape
     samples, padded = signal.shape[1], len(y) // 2
-    h[:], x[:] = 0, 0
+    h[:], x[:], y[:] = 0, 0, 0
     for first in range(0, frames, DOUBLE_LANES):
         for t in range(transmit):
-            _split(signal[t], first, x, t * padded + length)
+            split(signal[t], first, x, t * padded + length)
             for r in range(receive):
-                _split(taps[r, t], first, h, (r * transmit + t) * length)
+                split(taps[r, t], first, h, (r * transmit + t) * length)
         for r in range(receive):
-            y[:] = 0
+            split(noise[r], first, y, 0)
             for n in range(0, samples, _RUN):
-                y0 = y1 = y2 = y3 = _load(y, n)
+                y0, y1, y2, y3 = get(y, n), get(y, n + 1), get(y, n + 2), get(y, n + 3)
                 for t in range(transmit):
                     now = t * padded + length + n
-                    x1, x2, x3 = _load(x, now + 1), _load(x, now + 2), _load(x, now + 3)
+                    x1, x2, x3 = get(x, now + 1), get(x, now + 2), get(x, now + 3)
                     for lag in range(length):
-                        tap, x0 = _load(h, (r * transmit + t) * length + lag), _load(x, now - lag)
-                        y0, y1 = _multiply_add(y0, tap, x0), _multiply_add(y1, tap, x1)
-                        y2, y3 = _multiply_add(y2, tap, x2), _multiply_add(y3, tap, x3)
+                        tap, x0 = get(h, (r * transmit + t) * length + lag), get(x, now - lag)
+                        y0, y1 = multiply_add(y0, tap, x0), multiply_add(y1, tap, x1)
+                        y2, y3 = multiply_add(y2, tap, x2), multiply_add(y3, tap, x3)
                         x1, x2, x3 = x0, x1, x2
-                for i, (real, imag) in enumerate((y0, y1, y2, y3)):
-                    store(y, 2 * (n + i), real)
-                    store(y, 2 * (n + i) + 1, imag)
-            for n in range(samples):
-                for lane in range(min(DOUBLE_LANES, frames - first)):
-                    f = np.uintp(first + lane)
-                    out[r, n, f] = noise[r, n, f] + complex(y[2 * n, lane], y[2 * n + 1, lane])
-
-
-@kernel
-def _split(values: Array, first: int, out: Array, start: int) -> None:
-    for n in range(len(values)):
-        for lane in range(min(DOUBLE_LANES, values.shape[1] - first)):
-            value, row = values[n, np.uintp(first + lane)], 2 * (start + n)
-            out[np.uintp(row), lane], out[np.uintp(row + 1), lane] = value.real, value.imag
-
-
-@kernel
-def _load(array: Array, n: int) -> tuple[Any, Any]:
-    return load(array, 2 * n), load(array, 2 * n + 1)
-
-
-@kernel
-def _multiply_add(
-    total: tuple[Any, Any], a: tuple[Any, Any], b: tuple[Any, Any]
-) -> tuple[Any, Any]:
-    return (
-        subtract(add(total[0], multiply(a[0], b[0])), multiply(a[1], b[1])),
-        add(add(total[1], multiply(a[0], b[1])), multiply(a[1], b[0])),
-    )
+                for i, total in enumerate((y0, y1, y2, y3)):
+                    put(y, n + i, total)
+            join(y, 0, out[r], first)

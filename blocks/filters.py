@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from blocks._algebra import apply, dft, idft
+from blocks._algebra import apply
 from blocks._arrays import Samples, shaped
+from blocks._fft import dft, idft
 
 
 def _on_tones(response: Samples, signal: Samples) -> Samples:
@@ -30,7 +31,7 @@ class CircularFilter:
     response: Samples
 
     def __call__(self, signal: Samples) -> Samples:
-        return idft(_on_tones(self.response, signal), overwrite=True)
+        return idft(_on_tones(self.response, signal))
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from blocks._algebra import dft, idft, invert_in_place
+from blocks._algebra import invert_in_place
 from blocks._arrays import Array, Reals, Samples, frames_first, frames_last, shaped
+from blocks._fft import dft, idft
 from blocks._jit import kernel
 from blocks.constellations import constellation, label_length
 from blocks.demapper import Demapper

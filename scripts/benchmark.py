@@ -1,4 +1,4 @@
-"""Measure linklevel's speed as ratios within one run: on one thread, warm, best of several rounds.
+"""Measure linklevel's speed as ratios within one run: on one thread, warm, the median of rounds.
 
     .venv/bin/python scripts/benchmark.py [--quick | --full]
 
@@ -63,14 +63,13 @@ STAGES = {
 
 def seconds_each(works: dict[str, Work], rounds: int) -> dict[str, float]:
     """The works take turns, so that a busy moment of the machine does not hit one of them alone."""
-    best = dict.fromkeys(works, np.inf)
-    for round_ in range(rounds + 1):
+    times: dict[str, list[float]] = {name: [] for name in works}
+    for _ in range(rounds + 1):
         for name, (work, count) in works.items():
             start = time.perf_counter()
             work()
-            if round_:  # the first one warms up
-                best[name] = min(best[name], (time.perf_counter() - start) / count)
-    return best
+            times[name].append((time.perf_counter() - start) / count)
+    return {name: float(np.median(own[1:])) for name, own in times.items()}  # the first warms up
 
 
 def report(
@@ -89,10 +88,11 @@ def floor_work() -> Work:
     normals, signals = np.empty((2000, 896)), np.zeros((2000, 20, 64), np.complex128)
 
     def work() -> None:
-        generator.standard_normal(out=normals)
-        scipy.fft.fft(signals, overwrite_x=True)
+        for _ in range(5):  # about as long as the works that it is compared with
+            generator.standard_normal(out=normals)
+            scipy.fft.fft(signals, overwrite_x=True)
 
-    return work, 2000
+    return work, 5 * 2000
 
 
 def link_work(frames: int, workers: int = 1, **settings: Any) -> Work:
@@ -171,7 +171,9 @@ def sionna(frames: int, rounds: int) -> None:
 
 
 def scaling(frames: int, rounds: int) -> None:
-    times = seconds_each({str(n): link_work(30 * frames, workers=n) for n in (1, 2)}, rounds)
+    times = seconds_each(
+        {str(n): link_work(30 * frames, workers=n) for n in (1, 2)}, rounds // 2 + 1
+    )
     print("workers")
     report("two against one", times["1"] / times["2"], "times the rate", 1.8, least=True)
 
@@ -210,7 +212,7 @@ def main() -> None:
     extent.add_argument("--quick", action="store_true", help="one short round, to see that it runs")
     extent.add_argument("--full", action="store_true", help="add the first run ever and the paper")
     arguments = parser.parse_args()
-    frames, rounds = (112, 1) if arguments.quick else (4800, 9)
+    frames, rounds = (112, 1) if arguments.quick else (4800, 15)
     floor = links(frames, rounds)
     stages(5 * frames)
     viterbi(min(frames, 2000), rounds)

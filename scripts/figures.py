@@ -63,7 +63,9 @@ def paper() -> None:
 def coded_receivers() -> None:
     results = study("coded_receivers")
     ll.plot(results, FIGURES / "coded_receivers.png")
-    points = {name: row for name, rows in curves_of(results, X).items() for row in rows if not row[X]}
+    points = {
+        name: row for name, rows in curves_of(results, X).items() for row in rows if not row[X]
+    }
     rows = [
         [name, f"{row['ber']:.1e}", f"{row['ber_low']:.1e} to {row['ber_high']:.1e}"]
         for name, row in points.items()

@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 
 import blocks
-from blocks._algebra import frequency_response, power, product
+from blocks._algebra import power, product
 from blocks._arrays import Array, Reals, frames_last
+from blocks._fft import frequency_response
 from blocks._jit import kernel
 from linklevel.chains.batch import Batch
 

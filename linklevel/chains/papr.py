@@ -4,8 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from blocks._algebra import dft, idft, power
+from blocks._algebra import power
 from blocks._arrays import Reals, Samples
+from blocks._fft import dft, idft
 
 OVERSAMPLING = 4
 BINS_PER_DB = 50

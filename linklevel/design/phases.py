@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from blocks._algebra import dft, idft
 from blocks._arrays import Array, Reals, Samples, frames_first, frames_last
+from blocks._fft import dft, idft
 from blocks._jit import kernel
 from linklevel.design.modes import Modes
 

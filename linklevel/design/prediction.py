@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from blocks._algebra import idft, invert_in_place
+from blocks._algebra import invert_in_place
 from blocks._arrays import Array, Reals, Samples, frames_first, frames_last
+from blocks._fft import idft
 from blocks._jit import kernel
 
 # The MSEs on different tones can be 1e20 apart, which no float64 recursion resolves. Raising the

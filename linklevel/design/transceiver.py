@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from blocks._algebra import adjoint, compose, frequency_response, inverse, power, product
+from blocks._algebra import adjoint, compose, inverse, power, product
 from blocks._arrays import Reals, Samples
+from blocks._fft import frequency_response
 from linklevel.design.allocation import Powers
 from linklevel.design.gmd import equalize_pivots
 from linklevel.design.modes import Modes, strongest_modes

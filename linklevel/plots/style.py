@@ -78,7 +78,7 @@ def distinct_styles(rows: Sequence[Row]) -> list[Style]:
     """
     own = [scheme_style(row) for row in rows]
     taken = {value for style in own for value in style.values()}
-    colours = cycle(sorted(COLOURS[::-1], key=taken.__contains__))
+    colours = cycle(sorted(COLOURS, key=taken.__contains__))
     markers = cycle(sorted(MARKERS, key=taken.__contains__))
     return [
         {"color": next(colours), "marker": next(markers), "linestyle": style["linestyle"]}

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import blocks
-from blocks import _algebra
+from blocks import _algebra, _fft
 from tests.support import by_tone, gaussian, hermitian
 
 small, seeds = st.integers(1, 4), st.integers(0, 2**32)
@@ -32,8 +32,22 @@ def test_a_long_enough_prefix_makes_the_channel_circular(receive, transmit, leng
     received = blocks.MultipathChannel(taps)(blocks.AddPrefix(length - 1)(signal))
     expected = sum(taps[0, :, :, n] @ np.roll(signal, n, axis=2) for n in range(length))
     np.testing.assert_allclose(blocks.DropPrefix(length - 1)(received), expected, atol=1e-12)
-    response = _algebra.frequency_response(taps, samples)
+    response = _fft.frequency_response(taps, samples)
     np.testing.assert_allclose(blocks.CircularFilter(response)(signal), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("length", [1, 2, 3, 4, 5, 8, 12, 14, 45, 64, 100, 128, 640, 4096])
+@pytest.mark.parametrize("frames", [3, 8, 19])
+@pytest.mark.parametrize("norm", ["ortho", "backward"])
+def test_transforms_match_numpy(length, frames, norm):
+    signal = gaussian(np.random.default_rng(length), frames, 2, length)
+    short = signal[:, :, : length // 3 + 1]
+    for ours, theirs in (
+        (_fft.dft(signal, norm), np.fft.fft(signal, norm=norm)),
+        (_fft.idft(signal, norm), np.fft.ifft(signal, norm=norm)),
+        (_fft.dft(short, norm, length), np.fft.fft(short, length, norm=norm)),
+    ):
+        assert abs(ours - theirs).max() < 3e-15 * abs(theirs).max()
 
 
 @given(frames, small, small, small, seeds)
