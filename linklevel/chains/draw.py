@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 # Multiples of the SIMD width, but no large power of two: its rows would share a few cache sets.
 _BATCH_SIZES = (240, 112, 48, 16, 8, 4, 2)
-_BATCH_CELLS = 100_000  # entries of one matrix filter over a whole batch
+_BATCH_CELLS = 130_000  # entries of one matrix filter over a whole batch
 
 
 class Stream(IntEnum):

@@ -1,6 +1,7 @@
 """The `linklevel` command."""
 
 import gc
+import io
 import os
 import sys
 import warnings
@@ -17,6 +18,8 @@ def start() -> int:
     # The imports make many lasting objects. Collecting among them, on the way and at exit,
     # would take a fifth of a short run.
     gc.set_threshold(200_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     status = main()
     gc.freeze()
     return status

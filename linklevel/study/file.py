@@ -39,6 +39,8 @@ def read_table(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise ValueError(f"is larger than the {MAX_BYTES:,} bytes that a study file may have")
     text = _TOKENS.sub(_put_right, re.sub(r"\r+\n?", _line_ends, _decode(data))) + "\n"
+    if not text.strip():
+        raise ValueError("is empty")
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except RecursionError:

@@ -1,10 +1,12 @@
+import os
+
 import pytest
 
 import linklevel as ll
 from linklevel.cli import main
 from linklevel.link import SETTINGS
 from linklevel.study import task
-from tests.support import read_csv
+from tests.support import python, read_csv
 
 COLUMNS = "frames bits bit_errors frame_errors ber ber_low ber_high fer"
 COLUMNS += " capacity mse_predicted mse_measured"
@@ -87,6 +89,13 @@ def test_bad_input_gives_one_line_and_status_2_before_any_work(tmp_path, capsys,
     assert main(words.split()) == 2
     out, err = capsys.readouterr()
     assert message in err and err.count("\n") == 1 and not out and not list(tmp_path.iterdir())
+
+
+def test_a_label_survives_an_ascii_terminal(tmp_path):
+    (tmp_path / "s.toml").write_text("frames = 2\ncurves = [{label = 'Zo\u00eb'}, {}]", "utf-8")
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert "Zo\\xeb" in python("-m", "linklevel", "run", "s.toml", env=ascii_only)
+    assert read_csv("results/results.csv")[0]["label"] == "Zo\u00eb"
 
 
 def test_out_must_be_a_folder(tmp_path, capsys):

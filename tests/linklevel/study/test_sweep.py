@@ -61,6 +61,7 @@ def test_files_as_people_save_them(tmp_path, data):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
+        ("", "is empty"),
         ("chian = 'ofdm'", "did you mean chain"),
         ("[[curves]]\ncriterion = 'mse'", "curve 1: criterion = 'mse' is unknown: did you mean"),
         ("[curves]\nchain = 'ofdm'", r"\[\[curves\]\]"),
