@@ -6,7 +6,7 @@ Matrices are (frames, rows, columns, tones). A tones axis of length 1 stands for
 import numpy as np
 
 from blocks._arrays import Array, Reals, Samples, frames_first, frames_last
-from blocks._jit import kernel
+from blocks._jit import helper, kernel
 
 
 def adjoint(matrices: Array) -> Samples:
@@ -53,7 +53,7 @@ def compose(left: Array, diagonal: Reals, right: Array) -> Samples:
 def inverse(matrices: Array) -> Samples:
     """The inverse of matrices that `invert_in_place` accepts."""
     stored = frames_last(matrices).copy()
-    invert_in_place(stored.reshape(*stored.shape[:2], -1))
+    _invert(stored.reshape(*stored.shape[:2], -1))
     return frames_first(stored)
 
 
@@ -88,12 +88,17 @@ def _compose(left: Array, diagonal: Array, right: Array, out: Array) -> None:
                         out[i, j, k, f] += term
 
 
-@kernel
+@helper
 def _term(left: complex, scale: float, right: complex) -> complex:
     return complex(left.real * scale, left.imag * scale) * right.conjugate()
 
 
 @kernel
+def _invert(a: Array) -> None:
+    invert_in_place(a)
+
+
+@helper
 def invert_in_place(a: Array) -> None:
     """Gauss-Jordan elimination of (size, size, count) matrices, without pivoting.
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from blocks._arrays import Array
-from blocks._jit import kernel
+from blocks._jit import helper
 from blocks._simd import (
     DOUBLE_LANES,
     add,
@@ -27,33 +27,33 @@ def pairs(count: int) -> Array:
     return packs(2 * count, np.float64)
 
 
-@kernel
+@helper
 def get(array: Array, n: int) -> Pair:
     return load(array, 2 * n), load(array, 2 * n + 1)
 
 
-@kernel
+@helper
 def put(array: Array, n: int, value: Pair) -> None:
     store(array, 2 * n, value[0])
     store(array, 2 * n + 1, value[1])
 
 
-@kernel
+@helper
 def constant(value: complex) -> Pair:
     return fill_double(value.real), fill_double(value.imag)
 
 
-@kernel
+@helper
 def plus(a: Pair, b: Pair) -> Pair:
     return add(a[0], b[0]), add(a[1], b[1])
 
 
-@kernel
+@helper
 def minus(a: Pair, b: Pair) -> Pair:
     return subtract(a[0], b[0]), subtract(a[1], b[1])
 
 
-@kernel
+@helper
 def times(a: Pair, b: Pair) -> Pair:
     return (
         subtract(multiply(a[0], b[0]), multiply(a[1], b[1])),
@@ -61,7 +61,7 @@ def times(a: Pair, b: Pair) -> Pair:
     )
 
 
-@kernel
+@helper
 def multiply_add(total: Pair, a: Pair, b: Pair) -> Pair:
     return (
         subtract(add(total[0], multiply(a[0], b[0])), multiply(a[1], b[1])),
@@ -69,7 +69,7 @@ def multiply_add(total: Pair, a: Pair, b: Pair) -> Pair:
     )
 
 
-@kernel
+@helper
 def split(values: Array, first: int, out: Array, start: int) -> None:
     """Copy the frames from `first` on of contiguous (n, frames) values to out[start + n]."""
     count, frames = values.shape
@@ -83,7 +83,7 @@ def split(values: Array, first: int, out: Array, start: int) -> None:
             out[row, lane], out[row + 1, lane] = value.real, value.imag
 
 
-@kernel
+@helper
 def join(array: Array, start: int, values: Array, first: int) -> None:
     """The reverse of `split`."""
     count, frames = values.shape

@@ -22,7 +22,7 @@ from blocks._complex_packs import (
     split,
     times,
 )
-from blocks._jit import kernel
+from blocks._jit import helper, kernel
 from blocks._simd import DOUBLE_LANES, fill_double, multiply, subtract
 
 Norm = Literal["ortho", "backward"]
@@ -100,7 +100,7 @@ def _stockham(
             join(work, old, out[row], first)
 
 
-@kernel
+@helper
 def _radix_4(work: Array, old: int, new: int, stride: int, roots: Array, gain: float) -> None:
     gap = len(roots) // 4
     # A quarter turn is -j forwards and +j backwards, which is the same as swapping two inputs.
@@ -122,7 +122,7 @@ def _radix_4(work: Array, old: int, new: int, stride: int, roots: Array, gain: f
             put(work, to + 3 * stride, times(minus(across, turned), w3))
 
 
-@kernel
+@helper
 def _small_radix(
     work: Array, old: int, new: int, stride: int, roots: Array, gain: float, radix: int
 ) -> None:

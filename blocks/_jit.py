@@ -1,32 +1,44 @@
-"""How every kernel is compiled."""
+"""How kernels are compiled.
+
+A kernel is called from Python, compiled on first use and cached on disk. A helper is called only
+from kernels, and is inlined into them. If it were not, the process that compiles it would run
+another copy than those that load the cache, and the two could round differently.
+
+Multiplies and adds may fuse. In the summing variants, sums may also be reordered, which lets a
+reduction vectorise.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# error_model="numpy" drops the zero check before a division, which would stop vectorisation.
+_ORDERED = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SUMMING = _ORDERED | {"fastmath": {"contract", "nsz", "reassoc"}}
 
-def _compile(function: Function, fastmath: set[str]) -> Function:
-    # error_model="numpy" drops the zero check before a division, which would stop vectorisation.
-    options = {"fastmath": fastmath, "error_model": "numpy", "nogil": True}
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, **options)(function)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and cache on disk. Multiplies and adds may fuse, but keep order."""
-    return _compile(function, {"contract", "nsz"})
+    return _cached(function, _ORDERED)
 
 
 def summing_kernel(function: Function) -> Function:
-    """As `kernel`, but sums may be reordered, which lets a reduction vectorise."""
-    return _compile(function, {"contract", "nsz", "reassoc"})
+    return _cached(function, _SUMMING)
 
 
-def inlined(function: Function) -> Function:
-    """A helper for a kernel's inner loop, where a call would count references to its arrays."""
-    return numba.njit(inline="always")(function)
+def helper(function: Function) -> Function:
+    return register_jitable(forceinline=True, **_ORDERED)(function)
+
+
+def summing_helper(function: Function) -> Function:
+    return register_jitable(forceinline=True, **_SUMMING)(function)

@@ -11,7 +11,7 @@ import numpy as np
 
 from blocks._arrays import Array
 from blocks._code import Code
-from blocks._jit import inlined, kernel
+from blocks._jit import helper
 from blocks._simd import (
     LANES,
     add,
@@ -63,7 +63,7 @@ def codewords(llrs: Array, code: Code) -> Codewords:
     return Codewords(llrs.ravel("C"), frames, length, 1, code.sent(steps), steps)
 
 
-@kernel
+@helper
 def gather(source: Codewords, group: int, out: Array) -> None:
     """Copy a group of frames into packs, one for each bit before puncturing."""
     values, frames, frame_stride, bit_stride, sent, _ = source
@@ -96,7 +96,7 @@ def gather(source: Codewords, group: int, out: Array) -> None:
         raise ValueError("the decoder's input holds NaN")
 
 
-@inlined
+@helper
 def _transpose(values: Array, start: int, stride: int, out: Array, row: int) -> None:
     """Turn 16 runs of 16 values into 16 packs. Four rounds of zipping do that."""
 
@@ -115,7 +115,7 @@ def _transpose(values: Array, start: int, stride: int, out: Array, row: int) -> 
             store(out, row + 4 * i + j, pack)
 
 
-@kernel
+@helper
 def _zip_twice(a: Any, b: Any, c: Any, d: Any) -> Any:
     ac, bd = (zip_low(a, c), zip_high(a, c)), (zip_low(b, d), zip_high(b, d))
     return (
@@ -130,7 +130,7 @@ def cost_table(words: Array) -> Array:
     return packs(len(words) + 2 * words.shape[1])
 
 
-@inlined
+@helper
 def set_branch_costs(llrs: Array, step: int, words: Array, costs: Array) -> None:
     """Fill in this step's cost of each word, and after those each output's cost of 0 and of 1."""
     zero, (count, outputs) = fill(0.0), words.shape
@@ -146,14 +146,14 @@ def set_branch_costs(llrs: Array, step: int, words: Array, costs: Array) -> None
         store(costs, word, cost)
 
 
-@kernel
+@helper
 def start_in_zero(metrics: Array, first: int, states: int) -> None:
     store(metrics, first, fill(0.0))
     for state in range(1, states):
         store(metrics, first + state, fill(UNREACHABLE))
 
 
-@kernel
+@helper
 def recentre(metrics: Array, first: int, states: int) -> None:
     """Subtract the best metric from all, so that a long frame loses no precision."""
     best = load(metrics, first)

@@ -16,7 +16,7 @@ from blocks._arrays import (
     shaped,
     without_nan,
 )
-from blocks._jit import kernel
+from blocks._jit import helper, kernel
 from blocks.constellations import constellation, label_length
 
 
@@ -74,7 +74,7 @@ class HardDecision:
         return (without_nan("the decision's input", llrs) < 0).view(np.uint8)
 
 
-@kernel
+@helper
 def point_cost(z: complex, mse: float, point: complex) -> float:
     """-mse log p(z | point), up to a constant. It stays finite as the MSE nears 0 or 1."""
     energy = point.real * point.real + point.imag * point.imag

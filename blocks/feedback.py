@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from blocks._arrays import Array, Reals, Samples, as_mse, frames_first, frames_last, shaped
-from blocks._jit import kernel
+from blocks._jit import helper, kernel
 from blocks.constellations import constellation
 from blocks.demapper import point_cost
 
@@ -98,7 +98,7 @@ def _feed_back(
                     )
 
 
-@kernel
+@helper
 def _posterior_mean(z: complex, mse: float, points: Array, least_cost: float) -> complex:
     mean, total, scale = 0j, 0.0, 1 / mse
     for point in points:

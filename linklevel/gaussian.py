@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from blocks._arrays import Array, Reals, Samples, frames_first
-from blocks._jit import inlined, kernel
+from blocks._jit import helper, kernel
 
 # Taylor series, highest power first, good to 1e-14 on the ranges that they are used on.
 _ATANH = tuple(1 / (2 * n + 1) for n in range(8, -1, -1))
@@ -43,7 +43,7 @@ def _box_muller(words: Array, deviations: Array, out: Array) -> None:
                 out[row, n, f] = _transform(own[f], deviation)
 
 
-@inlined
+@helper
 def _transform(word: int, deviation: float) -> complex:
     """sqrt(-log u) exp(j phase), for u and the phase each at the middle of its cell."""
     u = ((word >> 24 & (1 << 40) - 1) + 0.5) * 2.0**-40

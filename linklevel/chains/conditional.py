@@ -9,7 +9,7 @@ import blocks
 from blocks._algebra import power, product
 from blocks._arrays import Array, Reals, frames_last
 from blocks._fft import frequency_response
-from blocks._jit import kernel
+from blocks._jit import helper, kernel
 from linklevel.chains.batch import Batch
 
 _BEYOND_FLOAT = 27.0  # erfc(27) is below 1e-318
@@ -116,7 +116,7 @@ def _add_probabilities(
                     errors[f] += wrong
 
 
-@kernel
+@helper
 def _tail(distance: float) -> float:
     """The chance that one axis of a unit complex Gaussian exceeds `distance`."""
     return 0.5 * math.erfc(distance) if distance < _BEYOND_FLOAT else 0.0

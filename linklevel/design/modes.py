@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks._arrays import Array, Reals, Samples, frames_first, frames_last
-from blocks._jit import kernel
+from blocks._jit import helper, kernel
 
 _TILE = 128  # matrices worked on together: long enough for SIMD, short enough for the L1 cache
 _MAX_SWEEPS = 40
@@ -93,7 +93,7 @@ def _jacobi(matrices: Array, left: Array, gains: Array, right: Array) -> None:
                     vector[n] = complex(re[j, rows + i, n], im[j, rows + i, n])
 
 
-@kernel
+@helper
 def _plan_rotation(
     re: Array,
     im: Array,
@@ -139,7 +139,7 @@ def _plan_rotation(
     return True
 
 
-@kernel
+@helper
 def _rotate(re: Array, im: Array, p: int, q: int, size: int, turn: Array) -> None:
     for i in range(re.shape[1]):
         for n in range(size):

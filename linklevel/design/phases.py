@@ -11,7 +11,7 @@ import numpy as np
 
 from blocks._arrays import Array, Reals, Samples, frames_first, frames_last
 from blocks._fft import dft, idft
-from blocks._jit import kernel
+from blocks._jit import helper, kernel
 from linklevel.design.modes import Modes
 
 _ROUNDS = 2  # further rounds gain less than 0.05 dB
@@ -43,7 +43,7 @@ def compact_phases(modes: Modes, powers: Reals, to_streams: Samples) -> Modes:
     return Modes(modes.left * turn, modes.gains, modes.right * turn)
 
 
-@kernel
+@helper
 def _unit(value: complex) -> complex:
     squared = value.real**2 + value.imag**2
     scale = 1 / math.sqrt(squared)

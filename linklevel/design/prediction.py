@@ -5,7 +5,7 @@ import numpy as np
 from blocks._algebra import invert_in_place
 from blocks._arrays import Array, Reals, Samples, frames_first, frames_last
 from blocks._fft import idft
-from blocks._jit import kernel
+from blocks._jit import helper, kernel
 
 # The MSEs on different tones can be 1e20 apart, which no float64 recursion resolves. Raising the
 # error's variance by this fraction keeps the matrix positive definite.
@@ -71,14 +71,14 @@ def _levinson(r: Array, forward: Array, forward_error: Array) -> None:
             _accumulate(backward[n - lag], -1.0, backward_gain, scratch)
 
 
-@kernel
+@helper
 def _assign(out: Array, source: Array) -> None:
     flat_out, flat_source = out.ravel(), source.ravel()
     for i in range(len(flat_out)):
         flat_out[i] = flat_source[i]
 
 
-@kernel
+@helper
 def _divide(out: Array, left: Array, right: Array, scratch: Array) -> None:
     """out = left @ right^-1."""
     _assign(scratch, right)
@@ -87,7 +87,7 @@ def _divide(out: Array, left: Array, right: Array, scratch: Array) -> None:
     _accumulate(out, 1.0, left, scratch)
 
 
-@kernel
+@helper
 def _accumulate(out: Array, sign: float, left: Array, right: Array) -> None:
     """out += sign left @ right."""
     streams, _, frames = out.shape

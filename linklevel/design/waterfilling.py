@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from blocks._arrays import Array
-from blocks._jit import kernel, summing_kernel
+from blocks._jit import helper, summing_helper
 
 SUM, SUM_LOG_STREAM, SUM_LOG_MODE, WORST_TONE = range(4)
 DEAD = 1e150
@@ -24,7 +24,7 @@ _TOLERANCE = 1e-9
 _LEAST_SNR = 1e-9
 
 
-@summing_kernel
+@summing_helper
 def spend(
     objective: int, r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array
 ) -> None:
@@ -43,7 +43,7 @@ def spend(
         _sum(r.ravel(), q.ravel(), budget, levels, u.ravel())
 
 
-@summing_kernel
+@summing_helper
 def _sum(r: Array, q: Array, budget: float, levels: Array, u: Array) -> None:
     """u = (level - r)+. Solving for the modes that are on lowers the level until it is right."""
     level, settling = levels[0], False
@@ -65,7 +65,7 @@ def _sum(r: Array, q: Array, budget: float, levels: Array, u: Array) -> None:
         u[i] = max(level - r[i], 0.0)
 
 
-@summing_kernel
+@summing_helper
 def _sum_log_stream(
     r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array
 ) -> None:
@@ -108,7 +108,7 @@ def _sum_log_stream(
             u[m, k] = max(levels[m] - r[m, k], 0.0)
 
 
-@summing_kernel
+@summing_helper
 def _sum_log_mode(r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array) -> None:
     """1 + u / r is the positive root x of floor x^2 + q x = level / r^2.
 
@@ -130,7 +130,7 @@ def _sum_log_mode(r: Array, q: Array, floor: Array, budget: float, levels: Array
     levels[0] = level
 
 
-@summing_kernel
+@summing_helper
 def _worst_tone(r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array) -> None:
     """A level for each tone, such that every tone that gets power has the same sum of MSEs.
 
@@ -182,7 +182,7 @@ def _worst_tone(r: Array, q: Array, floor: Array, budget: float, levels: Array, 
     levels[0] = excess
 
 
-@kernel
+@helper
 def _inside(proposal: float, low: float, high: float) -> float:
     """The proposal if it is in the bracket of a positive root, or else a geometric bisection."""
     if low < proposal < high:
