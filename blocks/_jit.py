@@ -8,7 +8,11 @@ Multiplies and adds may fuse. In the summing variants, sums may also be reordere
 reduction vectorise.
 """
 
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -23,9 +27,20 @@ _SUMMING = _ORDERED | {"fastmath": {"contract", "nsz", "reassoc"}}
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
     try:
-        return numba.njit(cache=True, nogil=True, **options)(function)
+        compiled = numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
         return numba.njit(nogil=True, **options)(function)
+    # numba watches only the kernel's own file, so after an upgrade it could run an old helper.
+    # It has no public way to watch more; a test tells when this one stops working.
+    with suppress(AttributeError):
+        folders = Path(__file__).parent, Path(function.__code__.co_filename).parent
+        compiled._cache._cache_file._source_stamp = tuple(map(_digest, folders))
+    return compiled
+
+
+@cache
+def _digest(folder: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
 
 
 def kernel(function: Function) -> Function:

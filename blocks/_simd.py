@@ -2,8 +2,7 @@
 
 The auto-vectoriser neither keeps sums in registers across an outer loop nor turns a comparison
 into a bit mask, which the channel, FFT and trellis kernels need. These operations emit portable
-LLVM vector code, which becomes AVX-512, AVX2 or NEON. Nothing here checks bounds. numba's cache
-does not watch this file: after a change, delete `__pycache__`.
+LLVM vector code, which becomes AVX-512, AVX2 or NEON. Nothing here checks bounds.
 """
 
 from collections.abc import Callable, Sequence

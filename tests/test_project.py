@@ -101,3 +101,16 @@ def test_a_kernel_runs_where_no_cache_can_be_written():
     with pytest.raises(RuntimeError, match="cannot cache"):
         numba.njit(cache=True)(scope["double"])
     assert kernel(scope["double"])(21) == 42
+
+
+def test_a_changed_helper_in_another_file_reaches_a_cached_kernel(tmp_path):
+    (tmp_path / "outer.py").write_text(
+        "from blocks._jit import kernel\nfrom inner import value\n"
+        "@kernel\ndef run(): return value()\nprint(run(), len(run.stats.cache_hits))"
+    )
+    outputs = []
+    for value in (1, 1, 22):
+        source = f"from blocks._jit import helper\n@helper\ndef value(): return {value}"
+        (tmp_path / "inner.py").write_text(source)
+        outputs.append(python("outer.py", cwd=tmp_path).strip())
+    assert outputs == ["1 0", "1 1", "22 0"]

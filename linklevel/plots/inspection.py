@@ -107,4 +107,6 @@ def _scatter(axes: Axes, rows: Samples, unit: str, title: str, link: Link | None
     limits = (-1.15 * reach, 1.15 * reach)
     axes.set(title=title, xlabel="In phase", ylabel="Quadrature", xlim=limits, ylim=limits)
     axes.set_box_aspect(1)
-    axes.legend(fontsize=8)
+    axes.legend(
+        fontsize=7, loc="upper left", bbox_to_anchor=(1, 1), handlelength=0.5, frameon=False
+    )

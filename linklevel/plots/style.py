@@ -19,6 +19,7 @@ Style = dict[str, Any]
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+_SPARE_COLOURS = ("#332288", "#56B4E9", "#882255", "#999933", "#777777")  # no receiver has these
 # No marker points down: that stands for an upper bound.
 MARKERS = ("o", "s", "^", "D", "P", "X", "*", "p", ">", "<", "h")
 LINES = ("-", "--", ":", "-.")
@@ -77,8 +78,8 @@ def distinct_styles(rows: Sequence[Row]) -> list[Style]:
     A scheme's first curve has the scheme's style. Its further ones keep only the line.
     """
     own = [scheme_style(row) for row in rows]
-    taken = {value for style in own for value in style.values()}
-    colours = cycle(sorted(COLOURS, key=taken.__contains__))
+    taken = {style["marker"] for style in own}
+    colours = cycle(_SPARE_COLOURS)
     markers = cycle(sorted(MARKERS, key=taken.__contains__))
     return [
         {"color": next(colours), "marker": next(markers), "linestyle": style["linestyle"]}
