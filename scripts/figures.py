@@ -1,6 +1,6 @@
 """Remake everything in figures/, and the tables in docs/ that are computed from it.
 
-Takes about a quarter of an hour on two cores. The counts are kept in results/, so it resumes.
+Takes about ten minutes on two cores. The counts are kept in results/, so it resumes.
 """
 
 import math
