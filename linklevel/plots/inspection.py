@@ -90,7 +90,7 @@ def _lines(axes: Axes, rows: Reals, unit: str, x: Array | None = None, **labels:
         style: Style = nth_style(n) | {"markersize": 4 if len(row) <= 32 else 0}
         axes.plot(places, row, label=f"{unit} {n + 1}", linewidth=1.2, **style)
     axes.set(**labels)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.legend(fontsize=8)
 
 
