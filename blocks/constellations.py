@@ -1,5 +1,6 @@
 """Constellations, taken from CommPy's modems."""
 
+from collections.abc import Sized
 from functools import cache
 from typing import Any
 
@@ -28,7 +29,7 @@ def constellation(modulation: Any = "qpsk") -> Samples:
     return points / np.sqrt(np.mean(np.abs(points) ** 2))
 
 
-def label_length(points: Samples) -> int:
+def label_length(points: Sized) -> int:
     """How many bits a point carries."""
     return len(points).bit_length() - 1
 

@@ -27,9 +27,7 @@ def _squeezed(value: str) -> str:
 
 @dataclass(frozen=True)
 class CodeChoice(Choice):
-    @property
-    def hint(self) -> str:
-        return super().hint + ", conv(OCTAL ...), external(BITS)"
+    also = ("conv(OCTAL ...)", "external(BITS)")
 
     def __call__(self, name: str, value: Any) -> str:
         try:
@@ -75,9 +73,7 @@ def external_bits(code: str) -> int | None:
 
 @dataclass(frozen=True)
 class ModulationChoice(Choice):
-    @property
-    def hint(self) -> str:
-        return super().hint + ", points(COMPLEX ...)"
+    also = ("points(COMPLEX ...)",)
 
     def __call__(self, name: str, value: Any) -> str:
         if isinstance(value, str) and "(" not in value:
@@ -103,9 +99,7 @@ def points_of(modulation: str) -> str | tuple[complex, ...]:
 
 @dataclass(frozen=True)
 class ChannelChoice(Choice):
-    @property
-    def hint(self) -> str:
-        return super().hint + ", or a .npz or .mat file"
+    also = ("or a .npz or .mat file",)
 
     def __call__(self, name: str, value: Any) -> str:
         text = os.fspath(value) if isinstance(value, os.PathLike) else value

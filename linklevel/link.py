@@ -73,7 +73,7 @@ class Link:
         self._check_code()
         self._check_estimator()
 
-    @property
+    @cached_property
     def chains(self) -> Chains:
         """The blocks of the transmitter, the relay and the receiver. Print it."""
         return chains_of(self)
@@ -86,10 +86,10 @@ class Link:
 
     @cached_property
     def bits_per_symbol(self) -> int:
-        from blocks.constellations import BITS_PER_SYMBOL
+        from blocks.constellations import BITS_PER_SYMBOL, label_length
 
         points = custom.points_of(self.modulation)
-        return BITS_PER_SYMBOL[points] if isinstance(points, str) else len(points).bit_length() - 1
+        return BITS_PER_SYMBOL[points] if isinstance(points, str) else label_length(points)
 
     @property
     def data_symbols(self) -> int:

@@ -11,7 +11,7 @@ import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 MAX_ANTENNAS = 8
 
@@ -66,10 +66,11 @@ def exact_number(name: str, value: Any) -> Decimal:
 @dataclass(frozen=True)
 class Choice:
     options: tuple[str, ...]
+    also: ClassVar[tuple[str, ...]] = ()  # for the help: the other forms that a subclass takes
 
     @property
     def hint(self) -> str:
-        return ", ".join(self.options)
+        return ", ".join(self.options + self.also)
 
     def __call__(self, name: str, value: Any) -> str:
         if value is None and "none" in self.options:

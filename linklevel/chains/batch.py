@@ -1,7 +1,7 @@
 """One batch of frames on its way through one link."""
 
 from collections.abc import Collection
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from linklevel.chains.defaults import DEFAULTS, Block
 from linklevel.chains.draw import Channels, Draw, Stream
 from linklevel.chains.swap import Swap, call, check_name, checked_output, checked_powers
 from linklevel.design.transceiver import Design, design_of
-from linklevel.layout import Stage
 from linklevel.link import Link
 
 # The outputs that a later default block or a measurement reads.
@@ -70,11 +69,6 @@ class Batch:
         return block
 
 
-@lru_cache(maxsize=256)
-def _stages(link: Link) -> tuple[Stage, ...]:
-    return tuple(link.chains.stages.values())
-
-
 def run(batch: Batch, keep: Collection[str] | None = None) -> dict[str, Array]:
     """Pass the bits through every block. Returns all outputs, or at least those in `keep`.
 
@@ -82,8 +76,7 @@ def run(batch: Batch, keep: Collection[str] | None = None) -> dict[str, Array]:
     """
     signals = batch._signals
     signal = signals["bits"]
-    for stage in _stages(batch.link):
-        name = stage.name
+    for name, stage in batch.link.chains.stages.items():
         if name in batch._swap:
             # The user's block gets a copy of its own, in the layout that numpy users expect.
             output = call(name, batch._build_swapped(name), signal.copy(order="C"))

@@ -10,6 +10,7 @@ from blocks._algebra import power, product
 from blocks._arrays import Array, Reals, frames_last
 from blocks._fft import frequency_response
 from blocks._jit import helper, kernel
+from blocks.constellations import label_length
 from linklevel.chains.batch import Batch
 
 _BEYOND_FLOAT = 27.0  # erfc(27) is below 1e-318
@@ -60,7 +61,7 @@ def _boundaries(modulation: str) -> tuple[Array, Array]:
     has lines across at most two directions, which are orthogonal, so their noise is independent.
     """
     points = blocks.constellation(modulation)
-    width = len(points).bit_length() - 1
+    width = label_length(points)
     directions = np.ones((width, 2), np.complex128)
     thresholds = np.full((width, 2, 4), np.inf)
     distances = np.abs(points[:, None] - points)

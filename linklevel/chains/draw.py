@@ -58,13 +58,16 @@ def draw_key(link: Link, model: Model) -> Hashable:
     return model, link.block_length, batch_size(link, model), link.csi_error_db, chosen_for
 
 
+def _powers_key(link: Link) -> tuple[Any, ...]:
+    """What the powers depend on beyond the draw."""
+    problem = source_is_blind(link), link.precoding == "jsr", objective_of(link)
+    return link.streams, problem, link.source_budget, link.relay_budget
+
+
 def design_key(link: Link) -> tuple[Any, ...]:
-    """What a design depends on beyond the draw. Its first seven items fix the powers."""
-    return (
-        *(link.streams, source_is_blind(link), link.precoding == "jsr", objective_of(link)),
-        *(link.source_budget, link.relay_budget, link.block_length),
-        *(link.chain, link.precoding, link.criterion, link.feedback_taps, link.phases),
-    )
+    """What a design depends on beyond the draw. Sorting by it keeps equal powers together."""
+    filters = link.chain, link.precoding, link.criterion, link.feedback_taps, link.phases
+    return _powers_key(link), filters
 
 
 class Draw:
@@ -108,11 +111,13 @@ class Draw:
         )
 
     def design(self, link: Link) -> Design:
-        key, (first, second) = design_key(link), self.modes(link)
+        first, second = self.modes(link)
         powers: Powers = self._shared(
-            "powers", key[:7], lambda: allocate(link, first.gains, second.gains)
+            "powers", _powers_key(link), lambda: allocate(link, first.gains, second.gains)
         )
-        return self._shared("design", key, lambda: design_of(link, first, second, powers))
+        return self._shared(
+            "design", design_key(link), lambda: design_of(link, first, second, powers)
+        )
 
     def _shared(self, kind: Hashable, key: Hashable, make: Callable[[], T]) -> T:
         if kind not in self._kept or self._kept[kind][0] != key:

@@ -8,14 +8,20 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
-from linklevel.paper.data import CONVERGENCE_DB, Rows, best_criterion, needed_db, where
+from linklevel.paper.data import (
+    CONVERGENCE_DB,
+    CRITERIA,
+    PRECODINGS,
+    Rows,
+    best_criterion,
+    needed_db,
+    where,
+)
 
 Data = dict[int, Rows]
 Finding = tuple[str, str]  # what was measured, and the verdict
 
 _CLAIMS: list[tuple[tuple[int, ...], str, Callable[[Data], Finding]]] = []
-_CRITERIA = ("amse", "gmse", "maxmse")
-_PRECODINGS = ("jsr", "epa-s", "rop", "ups")
 _TWO: dict[str, Any] = {"antennas": "2x2x2"}
 _THREE: dict[str, Any] = {"antennas": "3x3x3"}
 _DFE: dict[str, Any] = {"chain": "sc-dfe", "feedback": "decisions"}
@@ -145,7 +151,7 @@ def _(data: Data) -> Finding:
     ratios = {
         criterion: _ber(data[5], 16, chain="ofdm", criterion=criterion, **_TWO)
         / _ber(data[5], 16, chain="sc-le", criterion=criterion, **_TWO)
-        for criterion in _CRITERIA
+        for criterion in CRITERIA
     }
     cases = {f"criterion = {name}": ratio >= 3 for name, ratio in ratios.items()}
     return f"times lower: {_listed(ratios, '.0f')}", _verdict(cases)
@@ -155,10 +161,10 @@ def _(data: Data) -> Finding:
 def _(data: Data) -> Finding:
     measured, cases = [], {}
     for chain in ("sc-le", "ofdm"):
-        bers = {c: _ber(data[5], 12, chain=chain, criterion=c, **_TWO) for c in _CRITERIA}
+        bers = {c: _ber(data[5], 12, chain=chain, criterion=c, **_TWO) for c in CRITERIA}
         measured.append(f"{chain}: {_listed(bers, '.1e')}")
         cases[f"chain = {chain}"] = bers["maxmse"] == min(bers.values())
-    bers = {c: _ber(data[5], 0, chain="ofdm", criterion=c, **_THREE) for c in _CRITERIA}
+    bers = {c: _ber(data[5], 0, chain="ofdm", criterion=c, **_THREE) for c in CRITERIA}
     cases["antennas = 3x3x3"] = bers["maxmse"] == min(bers.values())
     three = f"3x3x3 at 0 dB, ofdm: {_listed(bers, '.1e')}"
     return f"2x2x2 at 12 dB, {'; '.join(measured)}. {three}", _verdict(cases)
@@ -198,7 +204,7 @@ def _(data: Data) -> Finding:
 @_claim("gmse gives the highest capacity", 6)
 def _(data: Data) -> Finding:
     chains = {
-        chain: {c: _capacity(data, chain, c) for c in _CRITERIA} for chain in ("sc-le", "ofdm")
+        chain: {c: _capacity(data, chain, c) for c in CRITERIA} for chain in ("sc-le", "ofdm")
     }
     measured = "; ".join(f"{chain}: {_listed(bits, '.2f')}" for chain, bits in chains.items())
     cases = {
@@ -209,7 +215,7 @@ def _(data: Data) -> Finding:
 
 @_claim("OFDM has more capacity than SC-LE, except under maxmse, where it has the least of all", 6)
 def _(data: Data) -> Finding:
-    lead = {c: _capacity(data, "ofdm", c) - _capacity(data, "sc-le", c) for c in _CRITERIA}
+    lead = {c: _capacity(data, "ofdm", c) - _capacity(data, "sc-le", c) for c in CRITERIA}
     least = min(where(data[6], ebn0_relay_db=4, **_TWO), key=lambda row: row["capacity"])
     last = (least["chain"], least["criterion"]) == ("ofdm", "maxmse")
     holds = lead["amse"] > 0 and lead["gmse"] > 0 and last
@@ -242,7 +248,7 @@ def _ofdm_over_le(rows: Rows, ebn0_db: float) -> dict[str, float]:
     return {
         precoding: _ber(rows, ebn0_db, chain="ofdm", precoding=precoding)
         / _ber(rows, ebn0_db, chain="sc-le", precoding=precoding)
-        for precoding in _PRECODINGS
+        for precoding in PRECODINGS
     }
 
 
@@ -276,7 +282,7 @@ def _(data: Data) -> Finding:
     measured, cases = [], {}
     for feedback in ("decisions", "genie"):
         needed = {
-            p: _needed(data[7], chain="sc-dfe", feedback=feedback, precoding=p) for p in _PRECODINGS
+            p: _needed(data[7], chain="sc-dfe", feedback=feedback, precoding=p) for p in PRECODINGS
         }
         loss = {precoding: needed[precoding] - needed["jsr"] for precoding in ("epa-s", "ups")}
         measured.append(f"{feedback}: {_listed(loss, '.1f', ' dB')}")

@@ -20,8 +20,8 @@ Rows = list[dict[str, Any]]
 CONVERGENCE_DB = (0, 8, 16, 24)
 INNER, OUTER = 12, 8
 
-_CRITERIA = ["amse", "gmse", "maxmse"]
-_PRECODINGS = ["jsr", "epa-s", "rop", "ups"]
+CRITERIA = ["amse", "gmse", "maxmse"]
+PRECODINGS = ["jsr", "epa-s", "rop", "ups"]
 _DFE = {"chain": "sc-dfe", "criterion": "gmse", "feedback": ["decisions", "genie"]}
 _SYSTEMS = [
     {"antennas": "2x2x2", "ebn0_relay_db": "-4:4:24"},
@@ -30,7 +30,7 @@ _SYSTEMS = [
 _JSR = [
     system | scheme
     for system in _SYSTEMS
-    for scheme in ({"chain": ["sc-le", "ofdm"], "criterion": _CRITERIA}, _DFE)
+    for scheme in ({"chain": ["sc-le", "ofdm"], "criterion": CRITERIA}, _DFE)
 ]
 _SUBOPTIMAL = [{"chain": ["sc-le", "ofdm"], "criterion": "maxmse"}, _DFE]
 
@@ -41,8 +41,8 @@ STUDIES: dict[int, dict[str, Any]] = {
     | {"ebn0_relay_db": "0:4:24"},
     5: {"curves": _JSR},
     6: {"curves": [curve | {"feedback": "decisions"} for curve in _JSR]},
-    7: {"curves": _SUBOPTIMAL, "precoding": _PRECODINGS, "ebn0_relay_db": "-4:4:24"},
-    8: {"curves": _SUBOPTIMAL, "precoding": _PRECODINGS, "ebn0_relay_db": "-6:2:6", "code": "conv"},
+    7: {"curves": _SUBOPTIMAL, "precoding": PRECODINGS, "ebn0_relay_db": "-4:4:24"},
+    8: {"curves": _SUBOPTIMAL, "precoding": PRECODINGS, "ebn0_relay_db": "-6:2:6", "code": "conv"},
     9: _DFE
     | {"feedback_taps": [0, 1, 2, 3, 5, 7, 11, 15], "precoding": ["jsr", "epa-s", "ups"]}
     | {
@@ -53,7 +53,7 @@ STUDIES: dict[int, dict[str, Any]] = {
         ]
     },
     10: {"code": "conv", "ebn0": "net", "ebn0_relay_db": "0:1:8"}
-    | {"curves": [{"chain": ["sc-le", "ofdm"], "criterion": _CRITERIA}, _DFE]},
+    | {"curves": [{"chain": ["sc-le", "ofdm"], "criterion": CRITERIA}, _DFE]},
 }
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from linklevel.chains.draw import design_key, draw_key
+from linklevel.custom import external_bits
 from linklevel.study import workers as backends
 from linklevel.study.options import WORKERS
 from linklevel.study.point import Point, Request, prepare
@@ -127,7 +128,7 @@ class _Plan:
         for group in self._groups.values():
             for point, _ in group:
                 link = point.link
-                if not link.code.startswith("external"):
+                if not external_bits(link.code):
                     kind = link.chain, link.precoding, link.code, link.estimator, link.phases
                     kinds[kind] = Job("", link, point.record.papr, {}), point.model
         for job, model in kinds.values():
