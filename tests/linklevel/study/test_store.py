@@ -15,7 +15,7 @@ import linklevel as ll
 from linklevel.study import task
 from linklevel.study.fingerprint import Fingerprint
 from linklevel.study.result import as_csv
-from tests.support import COMMAND, counts, python, read_csv
+from tests.support import COMMAND, ROOT, counts, python, read_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*another study")
 LONG = {"code": ["none", "conv"], "ebn0_relay_db": 0, "frames": 20_000}
@@ -136,7 +136,7 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path):
 
 
 def test_a_folder_and_a_study_file_of_format_1_open_whole(tmp_path, simulated):
-    folder = Path(shutil.copytree(Path(__file__).with_name("format_1"), tmp_path / "old"))
+    folder = Path(shutil.copytree(ROOT / "tests/release_0_1_0/format_1", tmp_path / "old"))
     stored = read_csv(folder / "results.csv")
     (tmp_path / "loaded.csv").write_bytes(as_csv(ll.load(folder)))
     for old, new in zip(stored, read_csv(tmp_path / "loaded.csv"), strict=True):
