@@ -4,7 +4,6 @@ Bits are (frames, bits) uint8, signals are (frames, antennas or streams, samples
 are (frames, bits) float, positive meaning 0. Only the names in `__all__` are public.
 """
 
-from blocks._code import trellis
 from blocks.adapters import (
     CommPyDecoder,
     CommPyDemapper,
@@ -12,21 +11,29 @@ from blocks.adapters import (
     CommPyInterleaver,
     CommPyMapper,
 )
-from blocks.bcjr import BcjrDecoder
-from blocks.channel import MultipathChannel
-from blocks.constellations import constellation
-from blocks.demapper import Demapper, HardDecision
-from blocks.encoder import ConvolutionalEncoder
-from blocks.feedback import DecisionFeedback
-from blocks.filters import CircularFilter, OfdmEqualizer, OfdmModulator
-from blocks.framing import AddPrefix, Append, DropPrefix, Truncate
-from blocks.interleaver import Interleaver
-from blocks.mapper import Mapper
-from blocks.turbo import TurboEqualizer
-from blocks.viterbi import ViterbiDecoder
+from blocks.coding.bcjr import BcjrDecoder
+from blocks.coding.convolutional import trellis
+from blocks.coding.encoder import ConvolutionalEncoder
+from blocks.coding.interleaver import Interleaver
+from blocks.coding.ldpc import LdpcDecoder, LdpcEncoder
+from blocks.coding.viterbi import ViterbiDecoder
+from blocks.equalization.feedback import DecisionFeedback
+from blocks.equalization.filters import CircularFilter, OfdmEqualizer
+from blocks.equalization.joint import JointDemapper
+from blocks.equalization.turbo import TurboEqualizer
+from blocks.modulation.constellations import constellation
+from blocks.modulation.demapper import Demapper, HardDecision
+from blocks.modulation.mapper import Mapper
+from blocks.modulation.ofdm import OfdmModulator
+from blocks.radio.amplifier import Amplifier, MatchedFilter, PulseShaper
+from blocks.radio.channel import MultipathChannel
+from blocks.radio.framing import AddPrefix, Append, DropPrefix, Truncate
+from blocks.radio.offset import FrequencyOffset
+from blocks.radio.pilots import LmmseEstimator
 
 __all__ = [
     "AddPrefix",
+    "Amplifier",
     "Append",
     "BcjrDecoder",
     "CircularFilter",
@@ -39,12 +46,19 @@ __all__ = [
     "DecisionFeedback",
     "Demapper",
     "DropPrefix",
+    "FrequencyOffset",
     "HardDecision",
     "Interleaver",
+    "JointDemapper",
+    "LdpcDecoder",
+    "LdpcEncoder",
+    "LmmseEstimator",
     "Mapper",
+    "MatchedFilter",
     "MultipathChannel",
     "OfdmEqualizer",
     "OfdmModulator",
+    "PulseShaper",
     "Truncate",
     "TurboEqualizer",
     "ViterbiDecoder",

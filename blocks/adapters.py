@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from blocks._arrays import Array, Bits, Reals, Samples, as_bits, as_mse, frames_first, shaped
-from blocks._code import standard_trellis
+from blocks.coding.convolutional import standard_trellis
+from blocks.kernels.arrays import Array, Bits, Reals, Samples, as_bits, as_mse, frames_first, shaped
 
 _CLIP = 500.0  # viterbi_decode clips LLRs here
 

@@ -1,4 +1,4 @@
-"""Link-level simulation of two-hop amplify-and-forward MIMO relay links.
+"""Link-level simulation of MIMO links, over one hop or a relay, with SC-FDE and OFDM.
 
 Only the names in `__all__` are public. They load on first use, which keeps the command line quick.
 """
@@ -6,25 +6,39 @@ Only the names in `__all__` are public. They load on first use, which keeps the 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from linklevel.link import Link
+from linklevel.settings.link import Link
+from linklevel.shadow import check_blocks
 from linklevel.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from linklevel.chains.batch import Batch
-    from linklevel.plots.ber import plot
+    from linklevel.channels.importing import import_channel
+    from linklevel.plots.results import plot
     from linklevel.study.result import Result
     from linklevel.study.single import simulate, trace
-    from linklevel.study.store import load
+    from linklevel.study.storage.folder import load
     from linklevel.study.sweep import Study
 
-__all__ = ["Batch", "Link", "Result", "Study", "__version__", "load", "plot", "simulate", "trace"]
+__all__ = [
+    "Batch",
+    "Link",
+    "Result",
+    "Study",
+    "__version__",
+    "import_channel",
+    "load",
+    "plot",
+    "simulate",
+    "trace",
+]
 
 _HOMES = {
     "Batch": "chains.batch",
     "Result": "study.result",
     "Study": "study.sweep",
-    "load": "study.store",
-    "plot": "plots.ber",
+    "import_channel": "channels.importing",
+    "load": "study.storage.folder",
+    "plot": "plots.results",
     "simulate": "study.single",
     "trace": "study.single",
 }
@@ -38,3 +52,8 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+check_blocks()
+Link._chains_of = lambda link: import_module("linklevel.chains.nodes").chains_of(link)
+Link._taps_of = lambda link: import_module("linklevel.channels.network").taps_of(link)

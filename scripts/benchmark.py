@@ -27,7 +27,7 @@ from peers import Unavailable, decoders, sionna_link
 
 import blocks
 import linklevel as ll
-from linklevel.link import essential, link_of
+from linklevel.settings.link import essential, link_of
 
 Work = tuple[Callable[[], Any], int]  # a function, and the frames or bits that it processes
 

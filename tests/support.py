@@ -10,7 +10,6 @@ import pytest
 
 import linklevel as ll
 from linklevel.study.point import Request, prepare
-from linklevel.study.single import batches
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "linklevel"]
@@ -35,11 +34,12 @@ def gaussian(rng, *shape):
 
 def first_batch(frames=4, seed=1, **settings):
     (point,) = prepare([Request.of(ll.Link(**settings), frames=frames, seed=seed)])
-    return next(batches(point))
+    return next(point.batches())
 
 
-def simulate(frames=2000, seed=1, swap=None, papr=False, **settings):
-    return ll.simulate(ll.Link(**settings), frames, seed, workers=1, swap=swap, papr=papr)
+def simulate(frames=2000, seed=1, swap=None, after=None, parameters=None, papr=False, **settings):
+    own = {"swap": swap, "after": after, "parameters": parameters}
+    return ll.simulate(ll.Link(**settings), frames, seed, workers=1, papr=papr, **own)
 
 
 def standard_error(result):

@@ -12,10 +12,10 @@ import numba
 import numpy as np
 import pytest
 
-from blocks._jit import kernel
+from blocks.kernels.jit import kernel
 from linklevel.cli import main
-from linklevel.layout import chains_of
-from linklevel.link import SETTINGS, Link
+from linklevel.settings.declared import SETTINGS
+from linklevel.settings.link import Link
 from tests.support import ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -67,11 +67,11 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, m
 def test_the_manual_names_every_setting_and_block():
     settings, blocks = ((ROOT / f"docs/{name}.md").read_text() for name in ("settings", "blocks"))
     for name, setting in SETTINGS.items():
-        for word in (name, *getattr(setting.metadata["parse"], "options", ())):
+        for word in (name, *getattr(setting.parse, "options", ())):
             assert f"`{word}`" in settings, word
-    for chain in SETTINGS["chain"].metadata["parse"].options:
+    for chain in SETTINGS["chain"].parse.options:
         assert all(
-            f"`{name}`" in blocks for name in chains_of(Link(chain=chain, code="conv-2/3")).stages
+            f"`{name}`" in blocks for name in Link(chain=chain, code="conv-2/3").chains.stages
         )
 
 
@@ -105,12 +105,12 @@ def test_a_kernel_runs_where_no_cache_can_be_written():
 
 def test_a_changed_helper_in_another_file_reaches_a_cached_kernel(tmp_path):
     (tmp_path / "outer.py").write_text(
-        "from blocks._jit import kernel\nfrom inner import value\n"
+        "from blocks.kernels.jit import kernel\nfrom inner import value\n"
         "@kernel\ndef run(): return value()\nprint(run(), len(run.stats.cache_hits))"
     )
     outputs = []
     for value in (1, 1, 22):
-        source = f"from blocks._jit import helper\n@helper\ndef value(): return {value}"
+        source = f"from blocks.kernels.jit import helper\n@helper\ndef value(): return {value}"
         (tmp_path / "inner.py").write_text(source)
         outputs.append(python("outer.py", cwd=tmp_path).strip())
     assert outputs == ["1 0", "1 1", "22 0"]

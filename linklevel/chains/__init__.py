@@ -1,1 +1,1 @@
-"""From a design to blocks, and a batch of frames through them."""
+"""The blocks of each node, in order, and a batch of frames on its way through them."""

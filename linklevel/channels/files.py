@@ -1,66 +1,61 @@
-"""The user's own impulse responses, from .npz or MATLAB files."""
+"""`channel = FILE`: impulse responses in our own layout, and doubts whether that is meant."""
 
 import hashlib
+import re
+import sys
 import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from blocks._algebra import power
-from blocks._arrays import Array, Samples
-from linklevel.channels.models import Recorded
-from linklevel.link import MAX_BLOCK_LENGTH
-from linklevel.values import MAX_ANTENNAS
+from blocks.kernels.algebra import power
+from blocks.kernels.arrays import Array, Samples
+from linklevel.channels.models import ARRAY_NAMES, Hop, Hops, Recorded, Shapes
+from linklevel.channels.readers import Entries, entries_in, listing, numbers_in, reading
+from linklevel.settings.declared import MAX_BLOCK_LENGTH
+from linklevel.settings.link import Link
+from linklevel.settings.values import MAX_ANTENNAS
 
-MAX_VALUES = 250_000_000  # in each of G and H: 4 GB
 MAX_MAGNITUDE = 1e6
-_NAMES = ("G", "H")
+IMPORTED = b"linklevel import"  # the comment of an archive whose layout needs no doubt
+FAR_DB = 6  # a mean power this far from 0 dB is no accident of the draws
+DELAY_NAME = re.compile(r"tau|delay|toa\b", re.IGNORECASE)
 _AXES = "(draws, receive, transmit, taps)"
+_WAY_OUT = "`linklevel import` converts other layouts"
 
 
-def load(channel: str, normalize: bool) -> Recorded:
+def load(link: Link, shapes: Shapes) -> Recorded:
     """Read and check a channel file, unless it is unchanged since the last time."""
-    path = Path(channel).expanduser()
-    try:
+    path, what = Path(link.channel).expanduser(), f'channel = "{link.channel}"'
+    with reading(what):
         state = path.stat()
-        version = (state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns)
-        return _load(path.resolve(), path.suffix.lower(), version, normalize)
-    except OSError as error:
-        problem = error.strerror or str(error)
-    except ValueError as error:
-        problem = str(error)
-    raise ValueError(f'channel = "{channel}" cannot be used: {problem}')
-
-
-@lru_cache(maxsize=8)
-def _load(path: Path, suffix: str, version: tuple[int, ...], normalize: bool) -> Recorded:
-    try:
-        arrays = _read_npz(path) if suffix == ".npz" else _read_mat(path)
-    except (OSError, ValueError):
-        raise
-    except Exception as error:  # the readers raise many types on a damaged file
-        raise ValueError(f"it is damaged, or not a {suffix} file ({error})") from error
-    first, second = map(_checked, _NAMES, arrays)
-    if len(first) != len(second) or first.shape[1] != second.shape[2]:
+        version = path.resolve(), state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns
+        model = _load(path, version, tuple(hop for hop, _, _ in shapes), link.normalize_channel)
+    if any(model.hops[hop].shape[1:3] != tuple(shape) for hop, *shape in shapes):
         raise ValueError(
-            f"G has shape {first.shape} and H {second.shape}, but as {_AXES} they need the same "
-            "draws, and as many receive antennas in G as transmit antennas in H"
+            f"{what} has {_shapes(model.hops)}, as {_AXES}. That needs antennas = "
+            f'"{antennas_of(model.hops)}", but antennas = "{link.antennas}"; {_WAY_OUT}'
         )
-    digest = hashlib.sha256(repr((first.shape, second.shape)).encode())
-    for hop in (first, second):
-        if normalize and hop.any():
-            hop /= np.abs(hop).max()
-            hop /= np.sqrt(power(hop).sum(axis=3).mean())
-        digest.update(hop.data)
-    return Recorded.of(first, second, digest.hexdigest())
+    return model
 
 
-def _checked(name: str, array: Array) -> Samples:
-    if array.dtype.kind not in "iufc":
-        raise ValueError(f"{name} must hold numbers, not {array.dtype}")
-    if array.ndim != 4 or array.size == 0:
+def antennas_of(hops: Hops) -> str:
+    counts = [hops["first_hop"].shape[2], *(taps.shape[1] for taps in list(hops.values())[:2])]
+    return "x".join(map(str, counts))
+
+
+def mean_power_db(taps: Samples) -> float:
+    """Between one pair of antennas, summed over the taps."""
+    if not (peak := np.abs(taps).max()):
+        return -np.inf
+    return float(20 * np.log10(peak) + 10 * np.log10(power(taps / peak).sum(axis=3).mean()))
+
+
+def checked_taps(name: str, array: Array) -> Samples:
+    if array.ndim != 4:
         raise ValueError(f"{name} has shape {array.shape}, but must have shape {_AXES}")
     if max(array.shape[1:3]) > MAX_ANTENNAS or array.shape[3] > MAX_BLOCK_LENGTH:
         raise ValueError(
@@ -68,71 +63,101 @@ def _checked(name: str, array: Array) -> Samples:
             f"{MAX_ANTENNAS} antennas a side and {MAX_BLOCK_LENGTH} taps"
         )
     taps = np.array(array, np.complex128, order="C")
-    for bad, what in (
-        (~np.isfinite(taps), "NaN or infinity"),
-        (np.abs(taps) > MAX_MAGNITUDE, f"a magnitude above {MAX_MAGNITUDE:g}"),
-    ):
-        if bad.any():
-            index = np.argwhere(bad)[0].tolist()
-            raise ValueError(f"{name} holds {what}, first at {index}, counting from 0")
+    if (large := np.abs(taps) > MAX_MAGNITUDE).any():
+        raise ValueError(
+            f"{name} holds a magnitude above {MAX_MAGNITUDE:g}, "
+            f"first at {np.argwhere(large)[0].tolist()}, counting from 0"
+        )
     return taps
 
 
-def _check_contents(shapes: dict[str, Any]) -> None:
-    """Refuse a missing or an oversized array before anything is unpacked."""
-    for name in _NAMES:
-        if name not in shapes:
-            raise ValueError(f"it has no array {name}, only: {', '.join(shapes) or 'nothing'}")
-        if np.prod(shapes[name], dtype=float) > MAX_VALUES:
-            raise ValueError(f"{name} has shape {shapes[name]}: more than {MAX_VALUES:,} values")
+def check_together(hops: Hops) -> None:
+    first, second, direct = (hops.get(hop) for hop in ARRAY_NAMES)
+    if first is None or second is None:
+        return
+    fits = direct is None or direct.shape[:3] == (*second.shape[:2], first.shape[2])
+    if len(first) != len(second) or first.shape[1] != second.shape[2] or not fits:
+        raise ValueError(
+            f"it has {_shapes(hops)}, but as {_AXES} they need the same draws, and must agree "
+            "on the antennas of each node"
+        )
 
 
-def _read_npz(path: Path) -> list[Array]:
-    shapes = {}
+def _shapes(hops: Hops) -> str:
+    return " and ".join(f"{ARRAY_NAMES[hop]} of shape {taps.shape}" for hop, taps in hops.items())
+
+
+@lru_cache(maxsize=8)
+def _load(path: Path, version: object, wanted: tuple[Hop, ...], normalize: bool) -> Recorded:
+    suffix = path.suffix.lower()
+    entries = entries_in(path, suffix)
+    try:
+        hops = {hop: _hop(entries, ARRAY_NAMES[hop]) for hop in wanted}
+        check_together(hops)
+    except ValueError as error:
+        layout = re.search("has no array|shape|must hold numbers", str(error))
+        raise ValueError(f"{error}; {_WAY_OUT}" if layout else error) from None
+    digest = hashlib.sha256(repr(tuple(taps.shape for taps in hops.values())).encode())
+    for taps in hops.values():
+        if normalize and taps.any():
+            taps /= np.abs(taps).max()
+            taps /= np.sqrt(power(taps).sum(axis=3).mean())
+        digest.update(taps.data)
+    model = Recorded.of(hops, digest.hexdigest())
+
+    doubts = []
+    if not _is_imported(path) and (signs := list(_signs(entries, model))):
+        doubts.append(f'channel = "{path}" may be misread: {"; ".join(signs)}. {_WAY_OUT}')
+    level = max(
+        (mean_power_db(hops[hop]) for hop in wanted[:2] if hops[hop].any()), key=abs, default=0
+    )
+    if abs(level) > FAR_DB:
+        doubts.append(
+            f'channel = "{path}" has a mean power of {level:+.1f} dB, which adds to the Eb/N0: '
+            "set normalize_channel = true, unless you mean that"
+        )
+    return replace(model, doubts=tuple(doubts))
+
+
+def announce(channel: str, model: Recorded) -> None:
+    """Say what a file was taken for."""
+    levels = ", ".join(f"{mean_power_db(taps):+.1f}" for taps in model.hops.values())
+    print(
+        f'Channel "{channel}": {model.least_frames} draw(s), antennas {antennas_of(model.hops)}, '
+        f"{model.taps} tap(s), mean power {levels} dB.",
+        file=sys.stderr,
+    )
+
+
+def _hop(entries: Entries, name: str) -> Samples:
+    array = numbers_in(entries, name)
+    if entries[name].origin == "HDF5":  # under the name .mat, it counts as MATLAB's
+        array = array.T
+    if entries[name].origin != "numpy":  # MATLAB drops trailing axes of length 1
+        array = array.reshape(array.shape + (1,) * (4 - array.ndim))
+    return checked_taps(name, array)
+
+
+def _is_imported(path: Path) -> bool:
+    if path.suffix.lower() != ".npz":
+        return False
     with zipfile.ZipFile(path) as archive:
-        for member in archive.namelist():
-            name, shape = member.removesuffix(".npy"), ()
-            if name in _NAMES:
-                with archive.open(member) as stream:
-                    old = np.lib.format.read_magic(stream) == (1, 0)
-                    read = getattr(np.lib.format, f"read_array_header_{1 if old else 2}_0")
-                    shape, _, dtype = read(stream)
-                if dtype.hasobject:
-                    raise ValueError(f"{name} is a pickled object, which is never loaded")
-            shapes[name] = shape
-    _check_contents(shapes)
-    with np.load(path, allow_pickle=False) as arrays:
-        return [arrays[name] for name in _NAMES]
+        return archive.comment == IMPORTED
 
 
-def _read_mat(path: Path) -> list[Array]:
-    import h5py
-    import scipy.io
-
-    if h5py.is_hdf5(path):
-        with h5py.File(path, "r") as file:
-            _check_contents({name: getattr(file.get(name), "shape", None) or () for name in file})
-            arrays = [_from_hdf5(name, file[name]) for name in _NAMES]
-    else:
-        try:
-            shapes = {name: shape for name, shape, _ in scipy.io.whosmat(path)}
-        except ValueError as error:
-            raise ValueError(f"it is not a MATLAB file ({error})") from error
-        _check_contents(shapes)
-        variables = scipy.io.loadmat(path, variable_names=_NAMES)
-        arrays = [np.asarray(variables[name]) for name in _NAMES]
-    # MATLAB drops trailing axes of length 1.
-    return [array.reshape(array.shape + (1,) * (4 - array.ndim)) for array in arrays]
-
-
-def _from_hdf5(name: str, node: Any) -> Array:
-    """v7.3 stores the axes in reverse, and a complex number as a record."""
-    text = node.attrs.get("MATLAB_class") in (b"char", "char")
-    if not hasattr(node, "dtype") or text or node.attrs.get("MATLAB_empty"):
-        raise ValueError(f"{name} must be a full numeric array of shape {_AXES}")
-    array = np.asarray(node[()]).T
-    if array.dtype.names == ("real", "imag"):
-        joined = np.empty(array.shape, np.complex128)
-        joined.real, joined.imag = array["real"], array["imag"]
-        return joined
-    return array
+def _signs(entries: Entries, model: Recorded) -> Iterator[str]:
+    """That the file means something else than what was read."""
+    if entries["G"].origin == "HDF5":
+        yield "it is HDF5 without MATLAB's marks, yet its axes were reversed as MATLAB's are"
+    if len(entries["G"].shape) < 3 and model.least_frames > 1:
+        yield f"a column was read as {model.least_frames} draws of one tap"
+    if delays := {name: entry for name, entry in entries.items() if DELAY_NAME.search(name)}:
+        yield f"the delays {listing(delays)} are ignored"
+    for hop, powers in model.tap_powers.items():
+        half = len(powers) // 2
+        if half > 1 and powers[-half:].sum() > 0.4 * powers[:half].sum():
+            yield (
+                f"the power of {ARRAY_NAMES[hop]} does not decay over its {len(powers)} taps, "
+                "as if they were tones or draws"
+            )
+            break

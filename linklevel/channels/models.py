@@ -1,15 +1,19 @@
-"""The two kinds of channel model: Rayleigh fading, and a list of recorded draws."""
+"""The two kinds of channel model: random fading, and a list of recorded draws."""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Literal
 
 import numpy as np
 
-from blocks._algebra import power, product
-from blocks._arrays import Reals, Samples, frames_first, frames_last
-from linklevel.gaussian import complex_normal
+from blocks.kernels.algebra import power, product
+from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last
+from linklevel.channels.gaussian import complex_normal
 
-Hops = tuple[Samples, Samples]  # G and H, each (frames, receive, transmit, taps)
+Hop = Literal["first_hop", "second_hop", "direct_hop"]
+Hops = dict[Hop, Samples]  # each (frames, receive, transmit, taps)
+Shapes = tuple[tuple[Hop, int, int], ...]  # each hop with its receive and transmit antennas
+ARRAY_NAMES: dict[Hop, str] = {"first_hop": "G", "second_hop": "H", "direct_hop": "F"}
 
 
 @cache
@@ -21,11 +25,15 @@ def exponential(taps: int, decay: float, normalize: bool) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Fading:
-    """Independent Gaussian taps, with the Kronecker correlation c^|i - j| between antennas."""
+    """Independent Gaussian taps, with the Kronecker correlation c^|i - j| between antennas.
 
-    antenna_counts: tuple[int, int, int]
+    `ray` is the power of a line of sight on the first tap.
+    """
+
+    shapes: Shapes
     powers: tuple[float, ...]
     correlation: float
+    ray: float = 0.0
 
     least_frames = 1
 
@@ -34,24 +42,26 @@ class Fading:
         return len(self.powers)
 
     @cached_property
-    def tap_powers(self) -> tuple[Reals, Reals]:
+    def tap_powers(self) -> dict[Hop, Reals]:
         """For each hop, the mean power of each tap."""
-        return np.array(self.powers), np.array(self.powers)
+        powers = np.array(self.powers) + self.ray * (np.arange(self.taps) == 0)
+        return {hop: powers for hop, _, _ in self.shapes}
 
     def window(self, first_frame: int, frames: int) -> "Fading":
         return self
 
     def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Hops:
-        source, relay, destination = self.antenna_counts
-        deviations = np.sqrt(self.tap_powers[0])
-        first = complex_normal(generator, (frames, relay, source, self.taps), deviations)
-        second = complex_normal(generator, (frames, destination, relay, self.taps), deviations)
-        if self.correlation:
-            first, second = (
-                product(product(self._root(hop.shape[1]), hop), self._root(hop.shape[2]))
-                for hop in (first, second)
-            )
-        return first, second
+        """The hops are drawn in turn, so that a further one leaves the others as they were."""
+        hops = {}
+        for hop, receive, transmit in self.shapes:
+            shape = frames, receive, transmit, self.taps
+            taps = complex_normal(generator, shape, np.sqrt(self.powers))
+            if self.correlation:
+                taps = product(product(self._root(receive), taps), self._root(transmit))
+            if self.ray:
+                taps[..., 0] += np.sqrt(self.ray) * _ray(generator, frames, receive, transmit)
+            hops[hop] = taps
+        return hops
 
     def _root(self, antennas: int) -> Reals:
         index = np.arange(antennas)
@@ -61,54 +71,55 @@ class Fading:
         return ((vectors * np.sqrt(values)) @ vectors.T)[None, :, :, None]
 
 
+def _ray(generator: np.random.Generator, frames: int, receive: int, transmit: int) -> Samples:
+    """Between linear arrays with half a wavelength from antenna to antenna, at uniform angles."""
+    phase, arrival, departure = generator.uniform(0, 2 * np.pi, (3, frames, 1, 1))
+    steps = np.sin(arrival) * np.arange(receive)[:, None] + np.sin(departure) * np.arange(transmit)
+    return np.exp(1j * (phase + np.pi * steps))
+
+
 @dataclass(frozen=True, eq=False)
 class Recorded:
     """Given draws, used in order and then again. `digest` identifies them."""
 
     hops: Hops
-    tap_powers: tuple[Reals, Reals]
+    tap_powers: dict[Hop, Reals]
     digest: str
     offset: int = 0  # the frame that uses the first draw
+    doubts: tuple[str, ...] = ()  # about the file that they came from
 
     @classmethod
-    def of(cls, first: Samples, second: Samples, digest: str) -> "Recorded":
-        mean = (0, 1, 2)
-        return cls((first, second), (power(first).mean(mean), power(second).mean(mean)), digest)
-
-    @property
-    def antennas(self) -> str:
-        (_, relay, source, _), (_, destination, _, _) = (hop.shape for hop in self.hops)
-        return f"{source}x{relay}x{destination}"
+    def of(cls, hops: Hops, digest: str) -> "Recorded":
+        return cls(hops, {hop: power(taps).mean((0, 1, 2)) for hop, taps in hops.items()}, digest)
 
     @property
     def taps(self) -> int:
-        return max(hop.shape[3] for hop in self.hops)
+        return max(taps.shape[3] for taps in self.hops.values())
 
     @property
     def least_frames(self) -> int:
         """How many frames it takes to see every draw."""
-        return len(self.hops[0])
+        return len(self.hops["first_hop"])
 
     def window(self, first_frame: int, frames: int) -> "Recorded":
         """The same model, cut down to what a worker needs for these frames."""
-        if frames >= len(self.hops[0]):
+        if frames >= self.least_frames:
             return self
         return replace(self, hops=self._take(first_frame, frames), offset=first_frame)
 
     def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Hops:
-        first, second = self._take(first_frame, frames)
-        return frames_first(frames_last(first)), frames_first(frames_last(second))
+        taken = self._take(first_frame, frames)
+        return {hop: frames_first(frames_last(taps)) for hop, taps in taken.items()}
 
     def _take(self, first_frame: int, frames: int) -> Hops:
-        draws = (np.arange(frames) + first_frame - self.offset) % len(self.hops[0])
-        return self.hops[0][draws], self.hops[1][draws]
+        draws = (np.arange(frames) + first_frame - self.offset) % self.least_frames
+        return {hop: taps[draws] for hop, taps in self.hops.items()}
 
 
 Model = Fading | Recorded
 
 
 @cache
-def awgn(antenna_counts: tuple[int, int, int]) -> Recorded:
-    source, relay, destination = antenna_counts
-    first, second = np.eye(relay, source, dtype=complex), np.eye(destination, relay, dtype=complex)
-    return Recorded.of(first[None, :, :, None], second[None, :, :, None], f"awgn{antenna_counts}")
+def awgn(shapes: Shapes, antenna_counts: tuple[int, int, int]) -> Recorded:
+    hops = {hop: np.eye(*shape, dtype=np.complex128)[None, :, :, None] for hop, *shape in shapes}
+    return Recorded.of(hops, f"awgn{antenna_counts}")

@@ -1,8 +1,10 @@
-"""The tapped-delay-line profiles TDL-A, B and C."""
+"""The tapped-delay-line profiles TDL-A to E."""
 
 from functools import cache
 
 import numpy as np
+
+from blocks.kernels.arrays import Reals
 
 # 3GPP TR 38.901, as tabulated in NVlabs/sionna: (delay over the RMS spread, power in dB).
 # fmt: off
@@ -28,22 +30,35 @@ PROFILES = {
         (2.7105, -13.2), (4.2589, -13.9), (4.6003, -13.9), (5.4902, -15.8), (5.6077, -17.1),
         (6.3065, -16.0), (6.6374, -15.7), (7.0427, -21.6), (8.6523, -22.8),
     ),
+    "tdl-d": (
+        (0.0, -13.5), (0.035, -18.8), (0.612, -21.0), (1.363, -22.8), (1.405, -17.9),
+        (1.804, -20.1), (2.596, -21.9), (1.775, -22.9), (4.042, -27.8), (7.937, -23.6),
+        (9.424, -24.8), (9.708, -30.0), (12.525, -27.7),
+    ),
+    "tdl-e": (
+        (0.0, -22.03), (0.5133, -15.8), (0.544, -18.1), (0.563, -19.8), (0.544, -22.9),
+        (0.7112, -22.4), (1.9092, -18.6), (1.9293, -20.8), (1.9589, -22.6), (2.6426, -22.3),
+        (3.7136, -25.6), (5.4524, -20.2), (12.0034, -29.8), (20.6519, -29.2),
+    ),
 }
 # fmt: on
+RAYS_DB = {"tdl-d": -0.2, "tdl-e": -0.03}  # the lines of sight, at delay 0
 
 
 @cache
-def tdl_powers(profile: str, rms_spread: float) -> tuple[float, ...]:
-    """The variance of each tap, adding up to 1.
+def tdl_powers(profile: str, rms_spread: float) -> tuple[float, tuple[float, ...]]:
+    """The power of the line of sight and the variance of each tap, which together are 1.
 
     Each path goes to its nearest sample. There are as many taps as the last path needs.
     """
     delays, powers_db = np.array(PROFILES[profile]).T
     powers = np.bincount(np.rint(delays * rms_spread).astype(int), 10 ** (powers_db / 10))
-    return tuple((powers / powers.sum()).tolist())
+    ray = 10 ** (RAYS_DB[profile] / 10) if profile in RAYS_DB else 0.0
+    total = float(powers.sum()) + ray
+    return ray / total, tuple((powers / total).tolist())
 
 
-def rms_spread(powers: tuple[float, ...]) -> float:
+def rms_spread(powers: Reals) -> float:
     """The RMS delay spread of these taps, in samples."""
     delays = np.arange(len(powers))
     centred = delays - np.average(delays, weights=powers)

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import logging
 import os
 import sys
 import warnings
@@ -20,6 +21,10 @@ def start() -> int:
     gc.set_threshold(200_000)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Dask would log a traceback beside our one line.
+    for library in ("distributed", "tornado", "asyncio"):
+        logging.getLogger(library).addHandler(logging.NullHandler())
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
     status = main()
     gc.freeze()
     return status
@@ -34,17 +39,22 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            getattr(commands, arguments.command)(arguments)
+            getattr(commands, arguments.command.replace("import", "convert"))(arguments)
     except ValueError as error:
         return _fail(2, f"error: {error}")
     except BrokenPipeError:  # the reader of the table has left, and the files are written
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (OSError, KeyboardInterrupt) as error:
-        resumable = arguments is not None and arguments.command in ("run", "paper")
+    except (OSError, MemoryError, KeyboardInterrupt) as error:
+        resumable = arguments is not None and arguments.command in ("run", "find", "paper")
         advice = " The counts so far are kept: the same command carries on." * resumable
         if isinstance(error, KeyboardInterrupt):
             return _fail(130, f"interrupted.{advice}")
-        return _fail(1, f"error: {error}.{advice}")
+        cause = (
+            f"out of memory ({error})".removesuffix(" ()")
+            if isinstance(error, MemoryError)
+            else error
+        )
+        return _fail(1, f"error: {cause}.{advice}")
     return 0
 
 

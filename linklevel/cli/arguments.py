@@ -5,15 +5,16 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from linklevel.link import SETTINGS
+from linklevel.settings.declared import GROUPS, SETTINGS
+from linklevel.settings.values import Switch, suggestion, tidy
 from linklevel.study.options import OPTIONS
-from linklevel.values import Switch, suggestion, tidy
 from linklevel.version import VERSION
 
 FIGURES = range(2, 11)
+_STUDY = "[STUDY.toml] [--SETTING VALUES]... [options]"
 _SWEEPS = (
-    "Each takes a list (sc-le,ofdm), and a number also a range with both ends (-4:2:12). "
-    "The study is every combination."
+    "Each setting takes a list (sc-le,ofdm), and a number also a range with both ends (-4:2:12). "
+    "The study is every combination that can exist."
 )
 
 
@@ -43,16 +44,25 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 
 def _parsers() -> tuple[_Parser, dict[str, Any]]:
     parser = _Parser(
-        prog="linklevel", description="Simulate two-hop amplify-and-forward MIMO relay links."
+        prog="linklevel",
+        description="Simulate MIMO links, over one hop or a relay, with SC-FDE and OFDM.",
     )
     parser.add_argument("--version", action="version", version=f"linklevel {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str) -> Any:
-        description = summary[0].upper() + summary[1:] + "."
-        return commands.add_parser(name, help=summary, description=description)
+    def command(name: str, summary: str, usage: str, more: str = "") -> Any:
+        description = f"{summary[0].upper()}{summary[1:]}. {more}"
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=description,
+            usage=f"linklevel {name} {usage}",
+            prog=f"linklevel {name}",
+        )
 
-    run = command("run", "run a study: print a table, and write results.csv and ber.png")
+    run = command(
+        "run", "run a study: print a table, and write results.csv and ber.png", _STUDY, _SWEEPS
+    )
     run.add_argument("study", nargs="?", metavar="STUDY.toml", help="flags override this file")
     _flag(run, "frames", "N", OPTIONS["frames"].meaning)
     _flag(run, "precision", "FRACTION", OPTIONS["precision"].meaning)
@@ -60,18 +70,49 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     run.add_argument("--papr", action="store_const", const=True, help=OPTIONS["papr"].meaning)
     _flag(run, "out", "DIR", "the result folder; what it holds is reused (default results)")
     _machines(run)
-    _settings(run.add_argument_group("settings", _SWEEPS), "VALUES")
+    _settings(run, "VALUES")
 
-    plot = command("plot", "redraw or overlay stored results, without simulating")
+    summary = "find the Eb/N0, or another number, at which each curve meets an error rate"
+    find = command("find", summary, f"(--ber RATE | --fer RATE) {_STUDY}", _SWEEPS)
+    find.add_argument("study", nargs="?", metavar="STUDY.toml", help="flags override this file")
+    _flag(find, "ber", "RATE", "the bit error rate to meet")
+    _flag(find, "fer", "RATE", "or the frame error rate")
+    _flag(find, "over", "SETTING", "what to vary (default the relay's Eb/N0, or else the source's)")
+    _flag(find, "tolerance_db", "DB", "the most that half the 95%% interval may be (default 0.1)")
+    _flag(find, "frames", "N", "the most frames a point, even if the interval stays wider")
+    _flag(find, "seed", "N", OPTIONS["seed"].meaning)
+    _flag(find, "out", "DIR", "the result folder; what it holds is reused (default results)")
+    _machines(find)
+    _settings(find, "VALUES")
+
+    plot = command(
+        "plot", "redraw or overlay stored results, without simulating", "DIR... [options]"
+    )
     plot.add_argument("folders", nargs="+", metavar="DIR", help="result folders")
     _flag(plot, "out", "FILE", ".png, .pdf or .svg (default DIR/ber.png, or overlay.png)")
+    _flag(plot, "x", "COLUMN", "a setting, parameter or result (default the swept setting)")
+    _flag(plot, "y", "COLUMN", "such as fer, throughput or required_db (default ber)")
+    _flag(plot, "panels", "SETTING", "one panel for each of its values")
+    _flag(plot, "size", "SIZE", "screen, or column for a journal's 3.5 inches (default screen)")
+    plot.add_argument("--error-free", action="store_true", help="also draw points without errors")
 
-    inspect = command("inspect", "draw one frame's channel, design and symbols on one page")
+    summary = "convert a channel file in any layout, or list what it holds"
+    convert = command("import", summary, "FILE [--axes AXES --out FILE.npz] [options]")
+    convert.add_argument("file", metavar="FILE", help=".mat, .npz, .npy, .h5, .csv or .txt")
+    _flag(convert, "arrays", "NAMES", "of the first hop, the second and the direct one: ch.G,ch.H")
+    _flag(convert, "axes", "AXES", "each axis, with commas: draws, receive, transmit, taps, tones")
+    _flag(convert, "delays", "NAME", "the array of delays in seconds, if the taps are paths")
+    _flag(convert, "sample_rate", "HZ", "with --delays")
+    _flag(convert, "out", "FILE.npz", "what to write")
+
+    inspect = command(
+        "inspect", "draw one frame's channel, design and symbols on one page", "[options]"
+    )
     _flag(inspect, "seed", "N", OPTIONS["seed"].meaning)
     _flag(inspect, "out", "FILE", ".png, .pdf or .svg (default inspect.png)")
-    _settings(inspect.add_argument_group("settings"), "VALUE")
+    _settings(inspect, "VALUE")
 
-    paper = command("paper", "reproduce the paper's figures, and judge its claims")
+    paper = command("paper", "reproduce the paper's figures, and judge its claims", "[options]")
     _flag(paper, "figure", "N", "2 to 9, or 10, which the paper lacks; or a list (default all)")
     _flag(paper, "frames", "N", "frames a point (default 10000)")
     _flag(paper, "seed", "N", OPTIONS["seed"].meaning)
@@ -91,12 +132,11 @@ def _machines(parser: Any) -> None:
     _flag(parser, "scheduler", "ADDRESS", "run on this Dask scheduler instead")
 
 
-def _settings(group: Any, metavar: str) -> None:
+def _settings(parser: Any, metavar: str) -> None:
+    groups = {name: parser.add_argument_group(f"{name} settings") for name in GROUPS}
     for name, setting in SETTINGS.items():
-        parse_value, meaning = setting.metadata["parse"], setting.metadata["meaning"]
-        bare = {"nargs": "?", "const": "true"} if isinstance(parse_value, Switch) else {}
-        text = f"{meaning}: {parse_value.hint} (default {str(setting.default).lower()})"
-        _flag(group, name, metavar, text, **bare)
+        bare = {"nargs": "?", "const": "true"} if isinstance(setting.parse, Switch) else {}
+        _flag(groups[setting.group], name, metavar, setting.help, **bare)
 
 
 def _joined(words: Sequence[str], parser: Any) -> list[str]:

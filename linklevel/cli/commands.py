@@ -1,57 +1,85 @@
 """What each command does. Each checks its input first, and only then imports what is slow."""
 
+import re
 import warnings
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from linklevel.cli.arguments import FIGURES
-from linklevel.link import SETTINGS, Link
+from linklevel.settings.declared import SETTINGS
+from linklevel.settings.link import Link
+from linklevel.settings.values import Choice, Number
 from linklevel.study.options import DEFAULT_FRAMES, OPTIONS, WORKERS, option
 from linklevel.study.ranges import split_flag
-from linklevel.values import Choice, Number
+from linklevel.study.table import table
+from linklevel.writing import make_folder, write_whole
 
 if TYPE_CHECKING:
     from linklevel.study.result import Result
+    from linklevel.study.sweep import Study
 
 
 def run(arguments: Namespace) -> None:
     from linklevel.study import runner
-    from linklevel.study.sweep import Study
+    from linklevel.study.storage.folder import RESULTS
 
-    given = {name: value for name, value in vars(arguments).items() if value is not None}
-    keys = {name: split_flag(name, given[name]) for name in SETTINGS if name in given}
-    keys |= {name: given[name] for name in OPTIONS if name in given}
-    study = Study(**keys) if arguments.study is None else Study.from_file(arguments.study, **keys)
-    out = Path(arguments.out or "results")
+    study, out = _study(arguments), Path(arguments.out or "results")
 
     def report(results: "list[Result]") -> None:
-        from linklevel.cli.table import table
-        from linklevel.study.store import RESULTS
-
-        pictures = _draw(results, out / "ber.png", out / "papr.png")
-        print(table(results))
-        print(f"\nResults: {out / RESULTS}\nPlot: {', '.join(map(str, pictures))}")
+        pictures = _draw(results, out / "ber.png")
+        print(f"{table(results)}\n\nResults: {out / RESULTS}\nPlot: {pictures}")
 
     runner.run(study._requests, out, arguments.workers, arguments.scheduler, True, report)
 
 
+def find(arguments: Namespace) -> None:
+    from linklevel.study.search import Search
+    from linklevel.study.storage.folder import REQUIRED
+
+    study, out = _study(arguments), Path(arguments.out or "results")
+    question = arguments.ber, arguments.fer, arguments.over, arguments.tolerance_db
+    search = Search(study._requests, study._tables, *question)
+
+    def report(found: "list[Result]", points: "list[Result]") -> None:
+        from linklevel.plots.results import plot
+
+        overs, pictures = {row.over for row in found}, [out / "ber.png"]
+        plot(points, pictures[0], x=min(overs) if len(overs) == 1 else None, y=search.rate)
+        if found[1:]:
+            pictures.append(out / "required.png")
+            plot(found, pictures[1])
+        print(f"{' or '.join(sorted(overs))} for {search.rate} = {search.target:g}\n{table(found)}")
+        for n, row in enumerate(found, 1):
+            print(f"Row {n}: {row.reason}\n" * bool(row.reason), end="")
+        print(f"\nResults: {out / REQUIRED}\nPlot: {', '.join(map(str, pictures))}")
+
+    warnings.filterwarnings("ignore", ".* have no full answer")  # the report gives every reason
+    search.run(out, arguments.workers, arguments.scheduler, True, report)
+
+
 def plot(arguments: Namespace) -> None:
-    from linklevel.plots.style import picture_path
-    from linklevel.study.store import load
+    from linklevel.plots.figure import picture_path
+    from linklevel.study.storage.folder import load, load_required
 
     folders = list(dict.fromkeys(map(Path, arguments.folders)))
-    target = picture_path(
-        arguments.out or ("overlay.png" if folders[1:] else folders[0] / "ber.png")
-    )
+    stem = "_over_".join(filter(None, [arguments.y or "ber", arguments.x]))
+    own_name = folders[0] / f"{re.sub('[^A-Za-z0-9_]', '_', stem)}.png"
+    target = picture_path(arguments.out or ("overlay.png" if folders[1:] else own_name))
     results: list[Result] = []
     for folder in folders:
-        own = load(folder)
+        own = load_required(folder) if stem.startswith("required") else load(folder)
         for result in own if folders[1:] else []:
             result["label"] = ": ".join(filter(None, [_name(folder, folders), result["label"]]))
         results += own
-    papr = target.with_stem("papr" if target.stem == "ber" else f"{target.stem}_papr")
-    print(f"Plot: {', '.join(map(str, _draw(results, target, papr)))}")
+    options = {name: getattr(arguments, name) for name in ("x", "y", "panels", "error_free")}
+    print(f"Plot: {_draw(results, target, size=arguments.size or 'screen', **options)}")
+
+
+def convert(arguments: Namespace) -> None:
+    from linklevel.channels.importing import import_channel
+
+    import_channel(**{name: v for name, v in vars(arguments).items() if name != "command"})
 
 
 def inspect(arguments: Namespace) -> None:
@@ -61,7 +89,7 @@ def inspect(arguments: Namespace) -> None:
             raise ValueError(f"{name} = {value!r} must be one value: inspect draws one link")
     link, seed = Link(**given), option("seed", arguments.seed)
     from linklevel.plots import inspection
-    from linklevel.plots.style import picture_path, save
+    from linklevel.plots.figure import picture_path, save
 
     target = Path(arguments.out or "inspect.png")
     target = picture_path(target if target.suffix else target / "inspect.png")
@@ -79,9 +107,8 @@ def paper(arguments: Namespace) -> None:
     from linklevel.paper.claims import claims_table
     from linklevel.paper.data import data_of
     from linklevel.paper.figures import draw
-    from linklevel.plots.style import FORMATS, save
+    from linklevel.plots.figure import FORMATS, save
     from linklevel.study.result import as_csv
-    from linklevel.study.store import make_folder, write_whole
 
     suffix = Choice(FORMATS)("format", arguments.format or "png")
     out = make_folder(arguments.out or "paper")
@@ -102,15 +129,27 @@ def _name(folder: Path, folders: list[Path]) -> str:
     return folder.resolve().name if len(set(names)) == len(names) else str(folder)
 
 
-def _draw(results: "list[Result]", ber_path: Path, papr_path: Path) -> list[Path]:
-    from linklevel.plots import ber, papr
-    from linklevel.plots.style import save
-    from linklevel.study.result import as_csv
-    from linklevel.study.store import write_whole
+def _study(arguments: Namespace) -> "Study":
+    from linklevel.study.sweep import Study
 
-    ber.plot(results, ber_path)
-    if not (rows := papr.ccdf_rows(results)):
-        return [ber_path]
-    save(papr.plot_ccdf(results), papr_path)
-    write_whole(papr_path.with_suffix(".csv"), as_csv(rows))
-    return [ber_path, papr_path]
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    keys = {name: split_flag(name, given[name]) for name in SETTINGS if name in given}
+    keys |= {name: given[name] for name in OPTIONS if name in given}
+    return Study(**keys) if arguments.study is None else Study.from_file(arguments.study, **keys)
+
+
+def _draw(results: "list[Result]", path: Path, **options: Any) -> str:
+    """The plot, and beside one of the BER those of the signals. Returns their names."""
+    from linklevel.plots import signals
+    from linklevel.plots.figure import save
+    from linklevel.plots.results import plot
+    from linklevel.study.result import as_csv
+
+    plot(results, path, **options)
+    paths = [path]
+    for name, draw in (("papr", signals.peaks), ("spectrum", signals.spectrum)):
+        if not (options.get("x") or options.get("y")) and (drawn := draw(results)):
+            paths.append(path.with_stem(name if path.stem == "ber" else f"{path.stem}_{name}"))
+            save(drawn[0], paths[-1])
+            write_whole(paths[-1].with_suffix(".csv"), as_csv(drawn[1]))
+    return ", ".join(map(str, paths))

@@ -8,13 +8,14 @@ import math
 
 import numpy as np
 
-from blocks._arrays import Array, Reals, frames_first, frames_last
-from blocks._jit import summing_kernel
+from blocks.kernels.arrays import Array, Reals, frames_first, frames_last
+from blocks.kernels.jit import summing_kernel
 from linklevel.design import waterfilling
 from linklevel.design.waterfilling import DEAD, MAX_STEPS, spend
-from linklevel.link import Link
+from linklevel.settings.link import Link
 
 Powers = tuple[Reals, Reals]
+_NOISELESS = 1e100
 
 
 def objective_of(link: Link) -> int:
@@ -28,29 +29,56 @@ def objective_of(link: Link) -> int:
     return waterfilling.SUM
 
 
-def allocate(link: Link, first_gains: Reals, second_gains: Reals) -> Powers:
+def allocate(link: Link, first_gains: Reals, second_gains: Reals | None) -> Powers:
     """The source's and the relay's powers under the link's precoding and criterion."""
-    a, b = (np.array(gains, np.float64, order="C") for gains in (first_gains, second_gains))
-    if a.ndim != 3 or a.shape != b.shape:
-        raise ValueError(f"the gains must both be (frames, streams, tones): {a.shape}, {b.shape}")
-    x, y = np.zeros_like(a), np.zeros_like(a)
-    if link.precoding == "jsr":
-        _jointly(objective_of(link), a, b, link.source_budget, link.relay_budget, x, y)
-    else:
-        x += link.source_budget / a[0].size
-        _relay_alone(objective_of(link), a * x, b, link.relay_budget, y)
+    a = np.array(first_gains, np.float64, order="C")
+    if a.ndim != 3 or (link.relay != "none" and a.shape != np.shape(second_gains)):  # type: ignore[arg-type]
+        shapes = f"{a.shape}, {getattr(second_gains, 'shape', None)}"
+        raise ValueError(f"the gains must both be (frames, streams, tones): {shapes}")
+    if second_gains is None or link.relay != "af":
+        x = _one_hop(link, a, link.source_budget)
+        return x, 0 * x if second_gains is None else _one_hop(link, second_gains, link.relay_budget)
+    if link.precoding != "jsr":
+        x = np.full_like(first_gains, link.source_budget / a[0].size, np.float64)
+        return x, forwarding_powers(link, a * x, second_gains, link.relay_budget)
+    x, y, b = np.zeros_like(a), np.zeros_like(a), np.array(second_gains, np.float64, order="C")
+    budgets = link.source_budget, link.relay_budget
+    _jointly(objective_of(link), a, b, *budgets, link.power_budget == "joint", x, y)
     return frames_first(frames_last(x, np.float64)), frames_first(frames_last(y, np.float64))
+
+
+def forwarding_powers(link: Link, snr: Reals, gains: Reals, budget: float) -> Reals:
+    """The best powers for a node whose modes arrive with this SNR."""
+    snr, gains = (np.array(values, np.float64, order="C") for values in (snr, gains))
+    y = np.zeros_like(gains)
+    _relay_alone(objective_of(link), snr, gains, budget, y)
+    return frames_first(frames_last(y, np.float64))
+
+
+def _one_hop(link: Link, gains: Reals, budget: float) -> Reals:
+    """A node that has the bits themselves forwards modes without noise."""
+    if link.precoding == "jsr":
+        return forwarding_powers(link, np.full(gains.shape, _NOISELESS), gains, budget)
+    return np.full_like(gains, budget / gains[0].size, np.float64)
 
 
 @summing_kernel
 def _jointly(
-    objective: int, a: Array, b: Array, source: float, relay: float, x: Array, y: Array
+    objective: int,
+    a: Array,
+    b: Array,
+    source: float,
+    relay: float,
+    pooled: bool,
+    x: Array,
+    y: Array,
 ) -> None:
     """The optimum for the high-SNR form, 1 / SNR = 1 / (a x) + 1 / (b y).
 
     With the relay's power priced at t^2 times the source's, the two budgets merge into one, and a
     mode has r = 1 / sqrt(a) + t / sqrt(b), x = u / sqrt(a) and y = u / (t sqrt(b)). A secant
     search on log t, kept inside its bracket, makes both nodes use the same share of their budget.
+    Where the budgets are `pooled`, t is 1.
     """
     frames, streams, tones = a.shape
     alpha, beta = np.empty((streams, tones)), np.empty((streams, tones))
@@ -73,7 +101,7 @@ def _jointly(
         log_t, low, high = math.log(source / relay * betas / alphas), -np.inf, np.inf
         last_log_t = last_imbalance = 0.0
         for step in range(MAX_STEPS):
-            t = math.exp(log_t)
+            t = 1.0 if pooled else math.exp(log_t)
             for m in range(streams):
                 for k in range(tones):
                     r[m, k] = alpha[m, k] + t * beta[m, k] if q[m, k] > 0 else DEAD
@@ -84,7 +112,7 @@ def _jointly(
                     alphas += u[m, k] * alpha[m, k]
                     betas += u[m, k] * beta[m, k]
             imbalance = math.log(alphas / source * t * relay / betas)
-            if abs(imbalance) < 1e-7 or high - low < 1e-13:
+            if pooled or abs(imbalance) < 1e-7 or high - low < 1e-13:
                 break
             low, high = (log_t, high) if imbalance < 0 else (low, log_t)
             slope = (imbalance - last_imbalance) / (log_t - last_log_t) if step else 1.0
@@ -93,6 +121,8 @@ def _jointly(
             if high - low < np.inf and (not low < log_t < high or (step > 8 and step % 2)):
                 log_t = 0.5 * (low + high)
         to_source, to_relay = source / alphas, relay / betas
+        if pooled:
+            to_source = to_relay = (source + relay) / (alphas + betas)
         for m in range(streams):
             for k in range(tones):
                 x[f, m, k] = u[m, k] * alpha[m, k] * to_source

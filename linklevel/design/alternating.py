@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocks._arrays import Reals
+from blocks.kernels.arrays import Reals
 from linklevel.design.allocation import Powers
 
 _TOLERANCE = 1e-4  # relative change of the price that ends an inner loop

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from blocks._algebra import adjoint, product
-from blocks._arrays import Array, Reals, Samples
-from blocks._jit import kernel
+from blocks.kernels.algebra import adjoint, product
+from blocks.kernels.arrays import Array, Reals, Samples
+from blocks.kernels.jit import kernel
 from linklevel.design.modes import strongest_modes
 
 

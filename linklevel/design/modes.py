@@ -1,12 +1,14 @@
 """A hop's spatial modes: the SVD of its response on every tone."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from blocks._arrays import Array, Reals, Samples, frames_first, frames_last
-from blocks._jit import helper, kernel
+from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
+from blocks.kernels.fft import frequency_response, idft
+from blocks.kernels.jit import helper, kernel
 
 _TILE = 128  # matrices worked on together: long enough for SIMD, short enough for the L1 cache
 _MAX_SWEEPS = 40
@@ -24,6 +26,31 @@ class Modes(NamedTuple):
     left: Samples  # (frames, rows, modes, tones)
     gains: Reals  # (frames, modes, tones)
     right: Samples  # (frames, columns, modes, tones), always orthonormal
+
+
+class Response:
+    """A hop as a node knows it. What is worked out from its taps is kept, for other links too."""
+
+    def __init__(self, taps: Samples, tones: int) -> None:
+        self.taps, self._tones = taps, tones
+        self._modes: dict[tuple[int, int], Modes] = {}
+
+    @classmethod
+    def of_tones(cls, tones: Samples) -> "Response":
+        response = cls(idft(tones, "backward"), tones.shape[3])
+        response.tones = tones
+        return response
+
+    @cached_property
+    def tones(self) -> Samples:
+        return frequency_response(self.taps, self._tones)
+
+    def modes(self, streams: int, blind: bool = False) -> Modes:
+        """A transmitter that is `blind` uses only its first antennas."""
+        key = streams, streams if blind else self.taps.shape[2]
+        if key not in self._modes:
+            self._modes[key] = strongest_modes(self.tones[:, :, : key[1]], streams)
+        return self._modes[key]
 
 
 def strongest_modes(matrices: Samples, count: int) -> Modes:

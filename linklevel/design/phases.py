@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from blocks._arrays import Array, Reals, Samples, frames_first, frames_last
-from blocks._fft import dft, idft
-from blocks._jit import helper, kernel
+from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
+from blocks.kernels.fft import dft, idft
+from blocks.kernels.jit import helper, kernel
 from linklevel.design.modes import Modes
 
 _ROUNDS = 2  # further rounds gain less than 0.05 dB

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from blocks._algebra import invert_in_place
-from blocks._arrays import Array, Reals, Samples, frames_first, frames_last
-from blocks._fft import idft
-from blocks._jit import helper, kernel
+from blocks.kernels.algebra import invert_in_place
+from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
+from blocks.kernels.fft import idft
+from blocks.kernels.jit import helper, kernel
 
 # The MSEs on different tones can be 1e20 apart, which no float64 recursion resolves. Raising the
 # error's variance by this fraction keeps the matrix positive definite.
@@ -27,13 +27,13 @@ def error_predictor(error_covariance: Samples, lags: int) -> tuple[Samples, Samp
     return taps.transpose(3, 1, 2, 0), frames_first(covariance.reshape(streams, streams, 1, frames))
 
 
-def ldl(covariance: Samples) -> tuple[Samples, Reals]:
-    """S = L diag(D) L^H with L unit lower triangular. D is (frames, streams, 1)."""
+def ldl(covariance: Samples, most: float = 1.0) -> tuple[Samples, Reals]:
+    """S = L diag(D) L^H with L unit lower triangular. D is (frames, streams, 1), up to `most`."""
     rest = covariance.copy(order="K")
     lower, diagonal = np.zeros_like(rest), np.empty_like(rest[:, 0].real)
     for m in range(rest.shape[1]):
         least = _LOADING * np.abs(covariance[:, m, m]) + 1e-100
-        diagonal[:, m] = np.maximum(rest[:, m, m].real, least).clip(max=1)
+        diagonal[:, m] = np.maximum(rest[:, m, m].real, least).clip(max=most)
         column = rest[:, m + 1 :, m] / diagonal[:, m, None]
         lower[:, m, m], lower[:, m + 1 :, m] = 1, column
         rest[:, m + 1 :, m + 1 :] -= column[:, :, None] * rest[:, None, m + 1 :, m].conj()

@@ -1,138 +1,143 @@
-"""The filters of all three nodes, given both hops' modes and the powers on them.
+"""A batch's whole design: the precoders in use, and the receivers that follow from them."""
 
-The precoders make each mode a scalar channel, so the MMSE equalizer and its error follow mode by
-mode. No channel matrix is inverted, and neither a lost rank nor 200 dB costs any accuracy.
-"""
-
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from blocks._algebra import adjoint, compose, inverse, power, product
-from blocks._arrays import Reals, Samples
-from blocks._fft import frequency_response
-from linklevel.design.allocation import Powers
-from linklevel.design.gmd import equalize_pivots
-from linklevel.design.modes import Modes, strongest_modes
-from linklevel.design.phases import compact_phases
-from linklevel.design.prediction import error_predictor, ldl
-from linklevel.link import Link
+from blocks.kernels.algebra import energy, power, product
+from blocks.kernels.arrays import Reals, Samples
+from linklevel.channels.models import Hop
+from linklevel.design.modes import Response, strongest_modes
+from linklevel.design.observation import Observation, observe
+from linklevel.design.paths import (
+    Amplification,
+    Amplifications,
+    Listener,
+    Paths,
+    Sender,
+    hop_into,
+    listeners,
+)
+from linklevel.design.precoders import (
+    Precoder,
+    Precoders,
+    relay_energy,
+    relay_is_blind,
+    source_is_blind,
+)
+from linklevel.design.receiver import Receiver, receiver_of
+from linklevel.settings.link import Link
 
 
 @dataclass(frozen=True, eq=False)
+class Knowledge:
+    """The hops as the transmitters know them, as the receivers do, and the latter's error."""
+
+    transmitters: Mapping[Hop, Response]
+    receivers: Mapping[Hop, Response]
+    errors: Mapping[Hop, float]
+
+
 class Design:
-    """A batch's design. Filters are (frames, outputs, inputs, tones); the rest is as noted."""
+    """Filters are (frames, outputs, inputs, tones). Gains and powers are (frames, streams, tones).
 
-    first_hop_gains: Reals  # (frames, streams, tones), squared singular values
-    second_hop_gains: Reals
-    source_power: Reals  # (frames, streams, tones)
-    relay_power: Reals
-    source_precoder: Samples
-    relay_precoder: Samples
-    equalizer: Samples  # for sc-dfe, the forward filter
-    feedback: Samples | None  # sc-dfe: (frames, streams, streams, feedback_taps + 1)
-    mse: Reals  # at the slicer: (frames, streams, tones) for ofdm, or else (frames, streams, 1)
-    _to_streams: Samples
-    _mode_mse: Reals
+    `equalizer`, `feedback`, `mse` and `error_covariance` are the destination's. What belongs to a
+    relay is None without one.
+    """
 
-    @cached_property
+    def __init__(
+        self, link: Link, known: Knowledge, precoders: Precoders, amplifications: Amplifications
+    ) -> None:
+        self._link, self._known, (self._source, self._relay) = link, known, precoders
+        filters: dict[Sender, Samples] = {"source": self._source.response}
+        self._paths = Paths(link, known.receivers, known.errors, amplifications, filters)
+        if self._relay is not None:
+            filters["relay"] = self._relay.response
+            if link.relay == "af" and (link.csi_age or amplifications):
+                filters["relay"] = self._within_budget(self._relay)
+        self.source_precoder: Samples = filters["source"]
+        self.relay_precoder: Samples | None = filters.get("relay")
+
+        self.receivers: dict[Listener, Receiver] = {
+            listener: receiver_of(link, self._short_cut(listener) or self._observed(listener))
+            for listener in listeners(link)
+        }
+        last = self.receivers["receiver"]
+        self.equalizer, self.feedback, self.mse = last.equalizer, last.feedback, last.mse
+
+    @property
     def error_covariance(self) -> Samples:
-        """Of the linear MMSE equalizer: (frames, streams, streams, tones)."""
-        return compose(self._to_streams, self._mode_mse, self._to_streams)
+        return self.receivers["receiver"].error_covariance
 
     @cached_property
     def capacity(self) -> Reals:
-        """-sum log2(MSE) over the streams, in bit per channel use: (frames,)."""
-        return 0.0 - np.log2(self.mse).sum(axis=(1, 2)) / self.mse.shape[2]
-
-
-def source_is_blind(link: Link) -> bool:
-    """Whether stream m simply leaves from antenna m, apart from a rotation."""
-    return link.precoding in ("rop", "ups")
-
-
-def hop_modes(taps: Samples, link: Link, blind: bool = False) -> Modes:
-    """The modes that the streams use on a hop whose transmitter is `blind` or not."""
-    used = taps[:, :, : link.streams] if blind else taps
-    return strongest_modes(frequency_response(used, link.block_length), link.streams)
-
-
-def design_of(link: Link, first: Modes, second: Modes, powers: Powers) -> Design:
-    x, y = powers
-    received = first.gains * x
-    amplification = y / (received + 1)
-    noise = second.gains * amplification
-    signal = noise * received
-    noise += 1
-    scale = 1 / (signal + noise)
-    mode_mse, mode_equalizer = noise * scale, np.sqrt(signal) * scale
-
-    identity = np.eye(link.streams, dtype=np.complex128)[None, :, :, None]
-    to_streams = first.right if source_is_blind(link) else identity
-    rotation, feedback = None, None
-    if link.chain == "sc-dfe":
-        covariance = compose(to_streams, mode_mse, to_streams)
-        rotation, feedback, mse = _decision_feedback(link, covariance)
-    elif link.criterion == "maxmse" and link.precoding != "rop":
-        rotation = np.fft.fft(identity, axis=1, norm="ortho")
-    if rotation is not None:
-        to_streams = product(adjoint(rotation), to_streams)
-    if link.phases == "low-papr":
-        second = compact_phases(second, amplification * received, to_streams)
-        if not source_is_blind(link):
-            first = compact_phases(first, x, to_streams)
-
-    if feedback is None:
-        equalizer = compose(to_streams, mode_equalizer, second.left)
-        mse = _stream_mse(to_streams, mode_mse, per_tone=link.chain == "ofdm")
-    else:
-        forward = product(frequency_response(feedback, link.block_length), to_streams)
-        equalizer = compose(forward, mode_equalizer, second.left)
-
-    if source_is_blind(link):
-        antennas = np.eye(link.antenna_counts[0], link.streams)[None, :, :, None]
-        source_precoder = compose(
-            antennas, np.sqrt(x), identity if rotation is None else adjoint(rotation)
+        """In bit per channel use: (frames,). Under df, that of the weaker hop."""
+        return np.min(
+            [r.capacity for name, r in self.receivers.items() if name != "direct"], axis=0
         )
-    else:
-        source_precoder = compose(first.right, np.sqrt(x), to_streams)
-    relay_precoder = compose(second.right, np.sqrt(amplification), first.left)
-    return Design(
-        first_hop_gains=first.gains,
-        second_hop_gains=second.gains,
-        source_power=x,
-        relay_power=y,
-        source_precoder=source_precoder,
-        relay_precoder=relay_precoder,
-        equalizer=equalizer,
-        feedback=feedback,
-        mse=mse,
-        _to_streams=to_streams,
-        _mode_mse=mode_mse,
-    )
+
+    @property
+    def first_hop_gains(self) -> Reals:
+        """The squared singular values."""
+        first = self._known.transmitters["first_hop"]
+        return first.modes(self._link.streams, source_is_blind(self._link)).gains
+
+    @property
+    def second_hop_gains(self) -> Reals | None:
+        second = self._known.transmitters.get("second_hop")
+        blind = relay_is_blind(self._link)
+        return None if second is None else second.modes(self._link.streams, blind).gains
+
+    @cached_property
+    def source_power(self) -> Reals:
+        """On each mode; for a precoder that is not built on the modes, on each stream."""
+        powers = self._source.powers
+        return power(self.source_precoder).sum(axis=1) if powers is None else powers
+
+    @cached_property
+    def relay_power(self) -> Reals | None:
+        if self._relay is None or self._relay.powers is not None:
+            return self._relay and self._relay.powers
+        if self._link.relay == "df":
+            return power(self._relay.response).sum(axis=1)
+        left, snr, _ = strongest_modes(self._paths.slot("first_hop").q, self._link.streams)
+        return power(product(self._relay.response, left)).sum(axis=1) * (snr + 1)
+
+    def _short_cut(self, listener: Listener) -> Observation | None:
+        """The precoders' own diagonal form, if the signal meets just what they were made for."""
+        link, hop = self._link, hop_into(self._link, listener)
+        changed = link.csi_age or self._paths.amplifications or link.equalizer == "robust"
+        if changed or self._paths.heard_on(listener) not in (["first_hop"], ["second_hop"]):
+            return None
+        return (self._relay if self._relay and hop == "second_hop" else self._source).observation
+
+    def _observed(self, listener: Listener) -> Observation:
+        paths, equalizer = self._paths, self._link.equalizer
+        slot = paths.robust_slot if equalizer == "robust" else paths.slot
+        return observe([slot(hop) for hop in paths.heard_on(listener)], equalizer == "zf")
+
+    def _within_budget(self, relay: Precoder) -> Samples:
+        """One factor a frame makes up for a channel that has moved, and for an amplifier."""
+        paths, response = self._paths, relay.response
+        if relay.powers is None:
+            planned = product(self._known.transmitters["first_hop"].tones, self._source.response)
+            budget = relay_energy(response, planned)
+        else:
+            budget = relay.powers.sum(axis=(1, 2))
+        spent = relay_energy(response, paths.slot("first_hop").q)
+        if distortion := paths.amplifications.get("source", Amplification()).distortion:
+            spent += distortion * energy(product(response, paths.hops["first_hop"].tones))
+        return response * np.sqrt(budget / np.where(spent > 0, spent, 1))[:, None, None, None]
 
 
-def _stream_mse(to_streams: Samples, mode_mse: Reals, per_tone: bool) -> Reals:
-    """The diagonal of the error covariance, on each tone or averaged over them."""
-    if not per_tone and to_streams.shape[3] == 1:
-        mode_mse = mode_mse.mean(axis=2, keepdims=True)
-    shares = power(to_streams)
-    mse = np.zeros_like(mode_mse)
-    for mode in range(mode_mse.shape[1]):
-        mse += shares[:, :, mode] * mode_mse[:, None, mode]
-    return np.minimum(mse if per_tone else mse.mean(axis=2, keepdims=True), 1)
-
-
-def _decision_feedback(
-    link: Link, error_covariance: Samples
-) -> tuple[Samples | None, Samples, Reals]:
-    """The source's rotation V, the taps C and the MSEs, from the error covariance at V = I."""
-    taps, residual = error_predictor(error_covariance, link.feedback_taps)
-    lower, mse = ldl(residual)
-    if link.precoding == "rop":
-        return None, product(inverse(lower), taps), mse
-    # Rotating the streams turns the predictor T into V^H T V, so it needs no second solve.
-    rotation, lower, mse = equalize_pivots(lower, mse)
-    taps = product(product(inverse(lower), adjoint(rotation)), product(taps, rotation))
-    return rotation, taps, mse
+def ignored_over_noise(design: Design) -> float:
+    """The power of the impairments over that of the noise, at the receiver where that is most."""
+    paths, ratios = design._paths, []
+    for listener in design.receivers:
+        hop = hop_into(paths.link, listener)
+        slot = paths.slot(hop)
+        noise = slot.q[:, :, 0].size + (0 if slot.b is None else energy(slot.b).sum())
+        ratios.append(np.einsum("fiik->", paths.impairment(hop, slot, prefix=False)).real / noise)
+    return float(max(ratios))

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from blocks._arrays import Array
-from blocks._jit import helper, summing_helper
+from blocks.kernels.arrays import Array
+from blocks.kernels.jit import helper, summing_helper
 
 SUM, SUM_LOG_STREAM, SUM_LOG_MODE, WORST_TONE = range(4)
 DEAD = 1e150

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from linklevel.design.alternating import alternate, objective
-from linklevel.link import Link
+from linklevel.settings.link import Link
 from linklevel.study.point import Request, prepare
 from linklevel.study.runner import run
-from linklevel.study.single import batches
 from linklevel.study.sweep import Study
 from linklevel.study.workers import announcing_compilation
 
@@ -88,8 +87,8 @@ def _convergence(frames: int, seed: int) -> tuple[Rows, Rows]:
         link = Link(criterion="gmse", ebn0_relay_db=ebn0_db)
         (point,) = prepare([Request.of(link, frames=frames, seed=seed)])
         logs, best = np.zeros((OUTER, INNER + 1)), 0.0
-        for batch in batches(point):
-            design = batch.design
+        for batch in point.batches():
+            design: Any = batch.design
             gains = design.first_hop_gains, design.second_hop_gains
             record = alternate("gmse", gains, (link.source_budget, link.relay_budget), OUTER, INNER)
             logs += np.log(record.objective).sum(axis=2)

@@ -3,14 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from linklevel.paper.data import CONVERGENCE_DB, Rows, best_criterion, where
-from linklevel.plots.ber import draw_curves
-from linklevel.plots.curves import curves_of
-from linklevel.plots.style import legend, nth_style, panels
+from linklevel.plots.axis import Axis
+from linklevel.plots.curves import Curve, curves_of
+from linklevel.plots.drawing import draw_curves
+from linklevel.plots.figure import SCREEN, caption, legend, panels, placed_legend
+from linklevel.plots.style import nth_style, styles_of
+from linklevel.study.columns import COLUMNS
 
 _X = "ebn0_relay_db"
 _OBJECTIVE = "Product of the streams' MSEs"
@@ -42,13 +46,12 @@ def _bound(rows: Rows) -> Figure:
     bounds = {(row["antennas"], row[_X]): row["objective"] for row in where(rows, feedback_taps=0)}
     shares = [row | {"share": row["objective"] / bounds[row["antennas"], row[_X]]} for row in rows]
     for n, panel in enumerate(axes):
-        own, curves = where(shares, antennas=_ANTENNAS[n % 2]), dict[str, Rows]()
-        for row in own:
-            taps = row["feedback_taps"]
+        curves = []
+        for curve in curves_of(where(shares, antennas=_ANTENNAS[n % 2]), _X):
+            taps = curve.traits["feedback_taps"]
             name = f"{taps} tap{'s' * (taps > 1)}" if taps else "upper bound (no taps)"
-            curves.setdefault(name, []).append(row)
-        styles = [nth_style(n) for n in range(len(curves))]
-        draw_curves(panel, curves, _X, "objective" if n < 2 else "share", styles)
+            curves.append(curve._replace(name=name))
+        _draw(panel, curves, _X, "objective" if n < 2 else "share")
         panel.set_title(_ANTENNAS[n % 2], fontsize=10)
         if n < 2:
             panel.set(ylabel=_OBJECTIVE, yscale="log")
@@ -57,10 +60,16 @@ def _bound(rows: Rows) -> Figure:
     return figure
 
 
+def _draw(panel: Axes, curves: list[Curve], x: str, y: str) -> None:
+    rows = [row for curve in curves for row in curve.rows]
+    axes = Axis.of("x", x, rows), Axis.of("y", y, rows)
+    placed_legend(panel, *draw_curves(panel, curves, styles_of(curves), *axes), SCREEN)
+
+
 def _grid(cells: dict[str, Rows], x: str = _X, y: str = "ber", **layout: Any) -> Figure:
     figure, axes = panels(len(cells), **layout)
     for panel, (title, rows) in zip(axes, cells.items(), strict=True):
-        draw_curves(panel, curves_of(rows, x), x, y)
+        _draw(panel, curves_of(rows, x), x, y)
         panel.set_title(title, fontsize=10)
     return figure
 
@@ -91,13 +100,13 @@ def _feedback_length(rows: Rows) -> Figure:
 def _net(rows: Rows) -> Figure:
     best = {chain: best_criterion(rows, chain=chain) for chain in ("sc-le", "ofdm", "sc-dfe")}
     kept = [row for row in rows if row["criterion"] == best[row["chain"]]]
-    curves = {}
-    for curve in curves_of(kept, _X).values():
-        row = curve[0]
+    curves = []
+    for curve in curves_of(kept, _X):
+        row = curve.rows[0]
         detail = row["feedback"] if row["chain"] == "sc-dfe" else row["criterion"]
-        curves[f"{row['chain'].upper()}, {detail}"] = curve
+        curves.append(curve._replace(name=f"{row['chain'].upper()}, {detail}"))
     figure, (axes,) = panels(1)
-    draw_curves(axes, curves, _X)
+    _draw(axes, curves, _X, "ber")
     axes.set_xlabel("Relay $E_b/N_0$ per information bit, all overhead paid (dB)")
     return figure
 
@@ -124,5 +133,8 @@ _FIGURES: dict[int, tuple[str, Callable[[Rows], Figure]]] = {
 def draw(number: int, rows: Rows) -> Figure:
     title, build = _FIGURES[number]
     figure = build(rows)
-    figure.suptitle(f"{title} (source at 16 dB)", fontsize=11)
+    shows_ber = figure.axes[0].get_ylabel() == COLUMNS["ber"].axis
+    unseen = shows_ber and not all(row["ber"] for row in rows)
+    title += f" (source at 16 dB, {rows[0].get('ebn0', 'nominal')} Eb/N0)"
+    caption(figure, title, "Points without errors are not drawn." * unseen)
     return figure

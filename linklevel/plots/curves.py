@@ -1,76 +1,142 @@
 """Sorting results into curves, and naming them by what sets them apart."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from linklevel.link import SETTINGS, essential, link_of, settings_of, unused_settings
-from linklevel.plots.style import Row
-from linklevel.values import Number
+from linklevel.settings.declared import NODE_LEVELS, SETTINGS, settings_of
+from linklevel.settings.essential import essential, unused_settings
+from linklevel.settings.link import link_of
+from linklevel.study.columns import Row, inputs_of, level_of, varying
 
-_SPEAKS_FOR_ITSELF = {"chain", "precoding", "criterion", "antennas", "modulation", "channel"}
+_SPEAKS_FOR_ITSELF = {"precoding", "criterion", "antennas", "modulation", "channel", "equalizer"}
+_WORDS = {
+    "code": {"none": "uncoded"},
+    "relay": {"af": "AF", "df": "DF", "none": "no relay"},
+    "amplifier": {"none": "no amplifier"},
+    "estimator": {"count": "counted", "bound": "union bound"},
+    "feedback": {
+        "decisions": "decisions fed back",
+        "genie": "genie feedback",
+        "soft": "soft feedback",
+    },
+    "ebn0": {"nominal": "nominal Eb/N0", "net": "net Eb/N0"},
+}
+_LEVELS = {"ebn0_source_db": "source", "ebn0_relay_db": "relay", "ebn0_db": "each node"}
 
 
-def varying(rows: Iterable[Row], names: Iterable[str]) -> list[str]:
-    """Those of the columns that differ between the rows."""
-    rows = list(rows)
-    return [name for name in names if len({row.get(name) for row in rows}) > 1]
+class Curve(NamedTuple):
+    name: str
+    rows: Sequence[Row]
+    traits: dict[str, Any]  # its label, and the settings that act on it and do not change along it
 
 
-def horizontal_axis(rows: Sequence[Row]) -> str:
-    """The relay's Eb/N0 if that is swept, or else the number that takes the most values."""
-    counts = {
-        name: len({row[name] for row in rows})
-        for name, setting in SETTINGS.items()
-        if isinstance(setting.metadata["parse"], Number)
-        and all(row[name] is not None for row in rows)
-    }
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def swept(rows: Sequence[Row]) -> str:
+    """The Eb/N0 if that is swept, or else the number that takes the most values."""
+    inputs, level = inputs_of(rows), level_of(rows)
+    counts = {name: len({row[name] for row in rows if is_number(row.get(name))}) for name in inputs}
     best = max(counts, key=counts.__getitem__)
-    return best if counts["ebn0_relay_db"] == 1 < counts[best] else "ebn0_relay_db"
+    if "over" in rows[0]:  # a search has used up its Eb/N0
+        return best if counts[best] > 1 else [*varying(rows, ["label", *inputs]), "chain"][0]
+    return best if counts[level] <= 1 < counts[best] else level
 
 
-def curves_of(rows: Sequence[Row], x: str) -> dict[str, list[Row]]:
-    """Curves by name, each sorted along `x`. One that only repeats another is merged with it."""
-    groups: dict[tuple[Any, ...], list[Row]] = {}
-    for row in rows:
-        key = tuple(
-            value for name, value in settings_of(essential(link_of(row))).items() if name != x
+def curves_of(rows: Sequence[Row], along: str) -> list[Curve]:
+    """Each is sorted `along` a setting. One that only repeats another is merged with it."""
+    inputs, groups = (
+        [*inputs_of(rows), "swap", "seed", "target_ber", "target_fer"],
+        dict[Any, list[Row]](),
+    )
+    numeric = any(is_number(row.get(along)) for row in rows)
+    for label in dict.fromkeys("" if along == "label" else row["label"] for row in rows):
+        own = [row for row in rows if along == "label" or row["label"] == label]
+        apart = [n for n in varying(own, inputs) if n != along and not _rides(own, n, along, label)]
+        for row in own:
+            acting = _essential(row) if numeric else row
+            placed = row.get(along) is not None or not numeric
+            groups.setdefault((label, placed, *(acting.get(n) for n in apart)), []).append(row)
+
+    traits = []
+    for (label, *_), own in groups.items():
+        hidden = set.intersection(*(unused_settings(link_of(row)) for row in own))
+        hidden |= set(varying(own, inputs)) | ({along} if own[0].get(along) is not None else set())
+        if own[0].get("ebn0_db") is not None:
+            hidden |= set(NODE_LEVELS)
+        traits.append(
+            {"label": label} | {n: own[0][n] for n in inputs if n in own[0] and n not in hidden}
         )
-        groups.setdefault((row["label"], row["swap"], row["seed"], key), []).append(row)
 
-    # A setting that has no effect on a curve is no part of its name.
-    shown = []
-    for group in groups.values():
-        hidden = unused_settings(link_of(group[0])) | set(varying(group, SETTINGS))
-        shown.append({n: group[0][n] for n in [*SETTINGS, "swap", "seed"] if n not in hidden})
-    # For each label, the values that each setting takes on its curves.
-    taken: dict[tuple[str, str], set[Any]] = {}
-    for (label, *_), own in zip(groups, shown, strict=True):
-        for name, value in own.items():
-            taken.setdefault((label, name), set()).add(value)
-
-    curves = {}
-    for (label, *_), group, own in zip(groups, groups.values(), shown, strict=True):
-        differing = [name for name in own if name != x and len(taken[label, name]) > 1]
-        parts = [label, *(describe(name, own[name]) for name in differing)]
-        name = ", ".join(filter(None, parts)) or describe("chain", group[0]["chain"])
+    curves = dict[str, Curve]()
+    for own, trait in zip(groups.values(), traits, strict=True):
+        name = _name(trait, [other for other in traits if other["label"] == trait["label"]], along)
         while name in curves:
             name += "'"
-        longest = {row[x]: row for row in sorted(group, key=lambda row: row["frames"])}
-        curves[name] = [longest[place] for place in sorted(longest)]
-    return curves
+        longest = {row.get(along): row for row in sorted(own, key=lambda row: row["frames"])}
+        places: list[Any] = list(dict.fromkeys(row.get(along) for row in own))
+        curves[name] = Curve(
+            name,
+            [longest[p] for p in (sorted(places) if all(map(is_number, places)) else places)],
+            trait,
+        )
+    return list(curves.values())
+
+
+def _rides(rows: Sequence[Row], name: str, along: str, label: str) -> bool:
+    """Whether a setting only changes in step with the axis, and so makes no curve of its own."""
+    pairs = {(row.get(along), row.get(name)) for row in rows}
+    places, values = (set(side) for side in zip(*pairs, strict=True))
+    if name in NODE_LEVELS and along == "ebn0_db":
+        return True
+    in_step = len(values) == len(pairs) and all(map(is_number, values))
+    return len(places) == len(pairs) and (bool(label) or in_step or not any(map(is_number, places)))
+
+
+def _essential(row: Row) -> Row:
+    link = link_of(row)
+    kept = {"ebn0_db", "backoff_relay_db"} - unused_settings(link)
+    return {**row, **{n: v for n, v in settings_of(essential(link)).items() if n not in kept}}
+
+
+def _name(trait: dict[str, Any], peers: list[dict[str, Any]], along: str) -> str:
+    shown = {*varying(peers, trait), *(["estimator"] * (trait.get("estimator") == "bound"))}
+    if peers[1:] and along in trait:  # it has no place on the axis
+        shown.add(along)
+    parts = [trait["label"], *(describe(n, v) for n, v in trait.items() if n in shown)]
+    return ", ".join(filter(None, parts)) or describe("chain", trait.get("chain", ""))
 
 
 def describe(name: str, value: Any) -> str:
     if name == "chain":
         return value.upper().replace("TURBO", "turbo")
-    if name == "code":
-        return "uncoded" if value == "none" else value
     if name == "swap":
-        return f"swapped {value}" if value else ""
-    if name == "feedback":
-        return f"{value} fed back" if value == "decisions" else f"{value} feedback"
-    if name in _SPEAKS_FOR_ITSELF and len(value) < 40:
+        return f"own {value}" if value else "default blocks"
+    if name in _WORDS:
+        return _WORDS[name].get(value, value)
+    if name in _LEVELS and value is not None:
+        return f"{_LEVELS[name]} at {value:g} dB"
+    if name == "label" or (name in _SPEAKS_FOR_ITSELF and len(value) < 40 and "/" not in value):
         return value
     text = f"{value:g}" if isinstance(value, float) else str(value)
+    text = text if isinstance(value, str) else text.lower()
     return Path(text).name if name == "channel" else f"{name} = {text[:40]}"
+
+
+def context(rows: Sequence[Row], *axes: str) -> str:
+    """The main settings that all rows share. It always says which Eb/N0 is meant."""
+    unused = set.intersection(*(unused_settings(link_of(row)) for row in rows))
+    apart = {*axes, *varying(rows, SETTINGS), *unused, "ebn0"}
+    always = {"antennas", "modulation", "code", "precoding", "channel", "interleaver", *NODE_LEVELS}
+    parts = [
+        describe(name, rows[0][name])
+        for name in inputs_of(rows)
+        if name in SETTINGS
+        and name in rows[0]
+        and name not in apart
+        and (name in always or rows[0][name] != SETTINGS[name].default)
+    ]
+    kinds = " or ".join(dict.fromkeys(row["ebn0"] for row in rows))
+    return ", ".join([*parts, f"{kinds} Eb/N0"])

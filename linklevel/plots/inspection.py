@@ -6,15 +6,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import blocks
-from blocks._algebra import power
-from blocks._arrays import Array, Reals, Samples
+from blocks.kernels.algebra import power
+from blocks.kernels.arrays import Array, Reals, Samples
 from linklevel.chains import batch as chain
-from linklevel.custom import points_of
-from linklevel.link import SETTINGS, Link
+from linklevel.chains.receiver import sent_to
 from linklevel.plots.curves import describe
-from linklevel.plots.style import Style, nth_style, panels
+from linklevel.plots.figure import panels
+from linklevel.plots.style import Style, nth_style
+from linklevel.settings.custom import points_of
+from linklevel.settings.declared import changed_settings, settings_of
+from linklevel.settings.link import Link
+from linklevel.study.columns import level_of
+from linklevel.study.doubts import Doubts
 from linklevel.study.point import Request, prepare
-from linklevel.study.single import batches
 from linklevel.study.workers import announcing_compilation
 
 
@@ -22,7 +26,8 @@ def inspect(link: Link, seed: int) -> Figure:
     """The first frame that `simulate` runs with this seed."""
     (point,) = prepare([Request.of(link, frames=1, seed=seed)])
     with announcing_compilation():
-        batch = next(batches(point))
+        Doubts().before([point])
+        batch = next(point.batches())
         signals = {name: signal[0] for name, signal in chain.run(batch).items()}
     design = batch.design
     figure, axes = panels(12, columns=4)
@@ -32,45 +37,54 @@ def inspect(link: Link, seed: int) -> Figure:
         (axes[0], "First hop: mode gains", design.first_hop_gains),
         (axes[1], "Second hop: mode gains", design.second_hop_gains),
     ):
-        _lines(panel, _db(gains[0]), "mode", title=title, xlabel="Tone", ylabel="Gain (dB)")
+        if gains is not None:
+            _lines(panel, _db(gains[0]), "mode", title=title, xlabel="Tone", ylabel="Gain (dB)")
     for panel, title, powers in (
         (axes[2], "Source: power allocation", design.source_power),
         (axes[3], "Relay: power allocation", design.relay_power),
     ):
-        _lines(panel, powers[0], "mode", title=title, xlabel="Tone", ylabel="Power over noise")
-        panel.set_ylim(0, 1.1 * powers[0].max() or 1)
+        if powers is not None:
+            _lines(panel, powers[0], "mode", title=title, xlabel="Tone", ylabel="Power over noise")
+            panel.set_ylim(0, 1.1 * powers[0].max() or 1)
 
     lags = np.arange(link.block_length) - link.block_length // 2
+    into_relay = "antenna" if link.relay == "af" else "stream"
     for panel, title, response, unit in (
         (axes[4], "Source precoder: taps", design.source_precoder, "stream"),
-        (axes[5], "Relay precoder: taps", design.relay_precoder, "antenna"),
+        (axes[5], "Relay precoder: taps", design.relay_precoder, into_relay),
         (axes[6], "Equalizer: taps", design.equalizer, "antenna"),
     ):
-        taps = _db(power(np.fft.ifft(response[0])).sum(axis=0))[:, lags]
-        _lines(panel, taps, f"from {unit}", lags, title=title, xlabel="Lag", ylabel="Energy (dB)")
+        if response is not None:
+            taps = _db(power(np.fft.ifft(response[0])).sum(axis=0))[:, lags]
+            _lines(
+                panel, taps, f"from {unit}", lags, title=title, xlabel="Lag", ylabel="Energy (dB)"
+            )
 
-    _scatter(axes[8], signals["mapper"], "stream", "Sent symbols", link)
-    received = signals["receiver_prefix_removal"]
+    _scatter(axes[8], signals[sent_to(link, "receiver", "mapper")], "stream", "Sent symbols", link)
+    received = signals.get(
+        "stacking", signals.get("receiver_offset", signals["receiver_prefix_removal"])
+    )
     if link.chain == "ofdm":
         received = np.fft.fft(received, norm="ortho")
     _scatter(axes[9], received, "antenna", "Before the equalizer", None)
     _scatter(axes[10], signals["equalizer"], "stream", "After the equalizer", link)
-    if design.feedback is None:
-        for panel in (axes[7], axes[11]):
-            panel.text(0.5, 0.5, f"{link.chain} has no feedback filter", ha="center", color="0.4")
-            panel.set_axis_off()
-    else:
+    if design.feedback is not None:
         taps = design.feedback[0].copy()
         taps[:, :, 0] -= np.eye(link.streams)
         labels = {"title": "Feedback filter: taps", "xlabel": "Lag", "ylabel": "Magnitude"}
         _lines(axes[7], np.sqrt(power(taps).sum(axis=1)), "into stream", None, **labels)
         _scatter(axes[11], signals["feedback"], "stream", "After the feedback", link)
+    for n, panel in enumerate(axes):
+        if not panel.has_data():
+            absent = (
+                f"{link.chain} has no feedback filter" if n % 4 == 3 < n else "there is no relay"
+            )
+            panel.text(0.5, 0.5, absent, ha="center", color="0.4")
+            panel.set_axis_off()
 
-    changed = [
-        describe(name, getattr(link, name))
-        for name, setting in SETTINGS.items()
-        if name in ("chain", "ebn0_relay_db") or getattr(link, name) != setting.default
-    ]
+    settings = settings_of(link)
+    shown = {"chain", "ebn0", level_of([settings]), *changed_settings(settings)}
+    changed = [describe(name, value) for name, value in settings.items() if name in shown]
     errors = np.count_nonzero(signals["decoder"] != signals["bits"])
     figure.suptitle(
         f"{', '.join(changed)}, seed {seed}: {errors} of {link.information_bits} bits wrong",

@@ -1,20 +1,15 @@
 """Reading a study file, however an editor has saved it."""
 
-import codecs
 import re
 import tomllib
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from linklevel.settings.text import decoded
+
 MAX_BYTES = 1 << 20
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # A string or a comment, which stays as it is; or else something to put right.
 _TOKENS = re.compile(
     r'''("""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)'''
@@ -38,7 +33,10 @@ def read_table(path: Path) -> dict[str, Any]:
         raise ValueError(f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise ValueError(f"is larger than the {MAX_BYTES:,} bytes that a study file may have")
-    text = _TOKENS.sub(_put_right, re.sub(r"\r+\n?", _line_ends, _decode(data))) + "\n"
+    text, guessed = decoded(data)
+    if guessed:
+        _check_guess(text)
+    text = _TOKENS.sub(_put_right, text) + "\n"
     if not text.strip():
         raise ValueError("is empty")
     try:
@@ -49,19 +47,15 @@ def read_table(path: Path) -> dict[str, Any]:
         raise ValueError(_syntax_error(str(error), text.rstrip().split("\n"))) from None
 
 
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise ValueError(f"line {line} is not {encoding.upper()}: save it as UTF-8") from None
-
-
-def _line_ends(match: re.Match[str]) -> str:
-    return "\n" if match[0].endswith("\n") else "\n" * len(match[0])
+def _check_guess(text: str) -> None:
+    """Windows' code pages agree on dashes, quotes and the no-break space, but not on letters."""
+    values = _TOKENS.sub(lambda match: "" if match[0].startswith("#") else match[0], text)
+    if unsure := re.search("[^\\x00-\\x7f\u00a0\u2013\u2014\u2018\u2019\u201c\u201d]", values):
+        line = values[: unsure.start()].count("\n") + 1
+        raise ValueError(
+            f"line {line} is not UTF-8, so its {unsure[0]!r} may be another letter: "
+            "save it as UTF-8"
+        )
 
 
 def _put_right(match: re.Match[str]) -> str:

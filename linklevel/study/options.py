@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from linklevel.values import Number, Switch, refuse
+from linklevel.settings.values import Number, Switch, refuse
 
 DEFAULT_FRAMES = 10_000
 DEFAULT_CAP = 1_000_000

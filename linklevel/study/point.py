@@ -2,19 +2,26 @@
 
 import hashlib
 import json
-import warnings
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from linklevel.chains.batch import Batch, run
 from linklevel.chains.draw import Draw, batch_size
-from linklevel.chains.swap import check_swap
-from linklevel.channels import model_of
-from linklevel.channels.models import Fading, Model, Recorded
-from linklevel.channels.tdl import rms_spread
-from linklevel.link import Link, essential, settings_of
-from linklevel.study.fingerprint import Fingerprint
+from linklevel.chains.own import Own, own_of
+from linklevel.channels.models import Model, Recorded
+from linklevel.channels.network import model_of
+from linklevel.design.paths import Amplifications
+from linklevel.measure.amplifiers import calibrated
+from linklevel.measure.importance import draw_of
+from linklevel.settings.custom import is_channel_file
+from linklevel.settings.declared import SETTINGS, is_fading, settings_of
+from linklevel.settings.essential import essential
+from linklevel.settings.link import Link, channel_uses
 from linklevel.study.options import DEFAULT_CAP, DEFAULT_FRAMES, option
+from linklevel.study.parameters import parameters_of
+from linklevel.study.storage.fingerprint import Fingerprint
 from linklevel.version import MODEL
 
 _PROBE_FRAMES = 2
@@ -22,28 +29,30 @@ _PROBE_FRAMES = 2
 
 @dataclass(frozen=True)
 class Request:
-    """A point as the user asked for it."""
+    """A point as the user asked for it. `frames` is None where they left it open."""
 
     link: Link
-    frames: int
+    frames: int | None
     precision: float | None
     seed: int
     papr: bool
     label: str
-    swap: Any
+    own: Own
 
     @classmethod
-    def of(cls, link: Link, swap: Any = None, **options: Any) -> "Request":
+    def of(
+        cls, link: Link, swap: Any = None, after: Any = None, parameters: Any = None, **options: Any
+    ) -> "Request":
         if not isinstance(link, Link):
             raise ValueError(f"link must be a Link, not a {type(link).__name__}")
         frames, precision, seed, papr, label = (
             option(name, options.get(name))
             for name in ("frames", "precision", "seed", "papr", "label")
         )
-        if papr and link.estimator == "importance":
+        if papr and link.estimator in ("importance", "bound") and is_fading(link):
             raise ValueError('papr needs channels as they come: set estimator = "count"')
-        frames = frames or (DEFAULT_CAP if precision else DEFAULT_FRAMES)
-        return cls(link, frames, precision, seed, papr, label, check_swap(link, swap))
+        own = own_of(link, swap, after, parameters_of(parameters))
+        return cls(link, frames, precision, seed, papr, label, own)
 
 
 @dataclass(frozen=True)
@@ -64,78 +73,111 @@ class Record:
     least_frames: int
     batch_size: int
     information_bits: int
+    channel_uses: float
+    parameters: dict[str, Any] = field(default_factory=dict)
+    alias: str = ""  # the key that the point would have, had it not taken over one of format 1
+
+    @property
+    def name(self) -> tuple[Any, ...]:
+        """What tells one row of the results from another, apart from how long it ran."""
+        return self.key, self.label, *self.settings.values(), *sorted(self.parameters.items())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Point:
     """A point, ready to run. `link` is the essential one."""
 
     record: Record
     link: Link
     model: Model
+    own: Own
     fingerprint: Fingerprint | None
+
+    @cached_property
+    def amplifications(self) -> Amplifications:
+        return calibrated(self.link, self.model, self.own)
+
+    def batches(self, frames: int | None = None) -> Iterator[Batch]:
+        """Its batches, or those of its first `frames`, not yet run."""
+        seed, size, frames = self.record.seed, self.record.batch_size, frames or self.record.frames
+        for index, start in enumerate(range(0, frames, size)):
+            draw = draw_of(self.link, self.model, seed, index, min(size, frames - start))
+            yield Batch(self.link, draw, self.own, self.amplifications)
 
 
 def prepare(requests: list[Request], stored: bool = False) -> list[Point]:
-    """Read the channel files, warn of what looks unintended, and give each point its key."""
-    points, doubts = [], dict[str, None]()
-    fingerprints: dict[tuple[tuple[str, int], ...], Fingerprint] = {}
+    """Read the channel files, and give each point its key."""
+    fingerprints: dict[Any, Fingerprint] = {}
     for request in requests:
-        link = essential(request.link)
-        model = model_of(link)
-        doubts |= dict.fromkeys(_doubts(link, model))
-        identity = settings_of(link) | {"model": MODEL, "seed": request.seed, "papr": request.papr}
-        if isinstance(model, Recorded):
-            identity["channel"] = model.digest
+        if request.own and _functions(request.own) not in fingerprints:
+            fingerprints[_functions(request.own)] = Fingerprint(request.own.swap, request.own.after)
+    return [
+        _point(request, fingerprints.get(_functions(request.own)), stored) for request in requests
+    ]
 
-        fingerprint, swap = None, ""
-        if request.swap:
-            functions = tuple((name, id(build)) for name, build in request.swap.items())
-            if functions not in fingerprints:
-                fingerprints[functions] = Fingerprint(request.swap)
-            fingerprint = fingerprints[functions]
-            identity["swap"] = fingerprint.digest
-            swap = f"{'+'.join(sorted(request.swap))} #{fingerprint.digest[:8]}"
-            if stored:
-                identity["probe"] = _probe(request, link, model)
 
-        record = Record(
-            key=hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:24],
-            label=request.label,
-            settings=settings_of(request.link),
-            seed=request.seed,
-            swap=swap,
-            papr=request.papr,
-            frames=request.frames,
-            precision=request.precision,
-            least_frames=model.least_frames,
-            batch_size=batch_size(link, model),
-            information_bits=link.information_bits,
+def _functions(own: Own) -> tuple[Any, ...]:
+    return tuple(
+        tuple((n, id(build)) for n, build in kind.items()) for kind in (own.swap, own.after)
+    )
+
+
+def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> Point:
+    link, own = essential(request.link), request.own
+    if is_channel_file(link.channel):  # the file may have changed since its taps were counted
+        link = replace(link)
+    model = model_of(link)
+    if link.estimator == "bound" and link.prefix < model.taps - 1:
+        raise ValueError(
+            f'estimator = "bound" needs a prefix of {model.taps - 1} samples for this channel, but '
+            f'prefix = {link.prefix}: set estimator = "count"'
         )
-        points.append(Point(record, link, model, fingerprint))
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
-    return points
+    identity = _identity(link, model) | {"seed": request.seed, "papr": request.papr}
+    if fingerprint:
+        identity["swap"] = fingerprint.digest
+        if own.parameters:
+            identity["parameters"] = _as_equal(own.parameters)
+        if stored:
+            identity["probe"] = _probe(request, link, model)
+    record = Record(
+        key=hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:24],
+        label=request.label,
+        settings=settings_of(request.link),
+        seed=request.seed,
+        swap=f"{'+'.join(own.names)} #{fingerprint.digest[:8]}" if fingerprint else "",
+        papr=request.papr,
+        frames=request.frames or (DEFAULT_CAP if request.precision else DEFAULT_FRAMES),
+        precision=request.precision,
+        least_frames=model.least_frames,
+        batch_size=batch_size(link, model),
+        information_bits=link.information_bits,
+        channel_uses=channel_uses(link),
+        parameters=dict(own.parameters),
+    )
+    return Point(record, link, model, own, fingerprint)
+
+
+def _identity(link: Link, model: Model) -> dict[str, Any]:
+    identity = {
+        name: value
+        for name, value in settings_of(link).items()
+        if SETTINGS[name].keyed or value != SETTINGS[name].default
+    }
+    if isinstance(model, Recorded):
+        identity["channel"] = model.digest
+    if link.prefix < model.taps - 1:  # format 1 holds such points with silence before each frame
+        identity["before"] = "another block"
+    return identity | {"model": MODEL}
+
+
+def _as_equal(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """3 and 3.0 are one value."""
+    return {
+        n: int(v) if isinstance(v, float) and v.is_integer() else v for n, v in parameters.items()
+    }
 
 
 def _probe(request: Request, link: Link, model: Model) -> str:
-    """What a swap does to two frames. This catches what its code hides: a data file, say."""
-    signals = run(Batch(link, Draw(link, model, request.seed, 0, _PROBE_FRAMES), request.swap))
+    """What the user's blocks do to two frames. This catches what code hides: a data file, say."""
+    signals = run(Batch(link, Draw(link, model, request.seed, 0, _PROBE_FRAMES), request.own))
     return hashlib.sha256(b"".join(signal.tobytes() for signal in signals.values())).hexdigest()
-
-
-def _doubts(link: Link, model: Model) -> list[str]:
-    doubts = []
-    if link.prefix < model.taps - 1:
-        doubts.append(
-            f"prefix = {link.prefix} is too short for a channel of {model.taps} taps, which needs "
-            f"{model.taps - 1}: the link will suffer interference that its design ignores"
-        )
-    if isinstance(model, Fading) and link.channel != "exponential":
-        spread = rms_spread(model.powers)
-        if abs(spread / link.delay_spread - 1) > 0.1:
-            doubts.append(
-                f"delay_spread = {link.delay_spread} becomes {spread:.2f} samples once the paths "
-                f"of {link.channel} are moved to whole samples"
-            )
-    return doubts

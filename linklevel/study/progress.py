@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from linklevel.chains.tally import Tally
-from linklevel.study.interval import ber_interval
+from linklevel.measure.interval import ber_interval, fer_interval
+from linklevel.measure.tally import Tally
 from linklevel.study.point import Record
 
 Chunk = tuple[str, int, int]  # a point's key, the first frame, and the frame after the last
@@ -42,7 +42,17 @@ class Progress:
 
     @property
     def ber(self) -> float:
-        return self.tally.errors / (self.tally.frames * self.record.information_bits)
+        """The weights of importance sampling are 1 only on average, so their sum needs a cap."""
+        return min(self.tally.errors / (self.tally.frames * self.record.information_bits), 1.0)
+
+    @property
+    def fer(self) -> float:
+        return min(self.tally.lost_frames / self.tally.frames, 1.0)
+
+    @property
+    def fer_interval(self) -> tuple[float, float]:
+        weighted = self.record.settings["estimator"] in ("importance", "bound")
+        return fer_interval(self.tally, weighted)
 
     @property
     def interval(self) -> tuple[float, float]:

@@ -6,9 +6,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from linklevel.custom import is_channel_file
-from linklevel.link import SETTINGS
-from linklevel.values import Number, exact_number, refuse, tidy
+from linklevel.settings.custom import is_channel_file
+from linklevel.settings.declared import SETTINGS
+from linklevel.settings.values import Number, exact_number, refuse, tidy
 
 MAX_POINTS = 100_000
 
@@ -17,7 +17,7 @@ def split_flag(name: str, text: str) -> list[str]:
     """The items of a flag's value, where a comma always separates, unless it looks decimal."""
     if name == "channel" and is_channel_file(text) and Path(text).exists():
         return [text]
-    if isinstance(SETTINGS[name].metadata["parse"], Number):
+    if isinstance(SETTINGS[name].parse, Number):
         clean = tidy(text)
         short_range = any(item.count(":") == 1 for item in clean.split(","))
         spaced = re.search(r",\s|;", clean)
@@ -28,12 +28,12 @@ def split_flag(name: str, text: str) -> list[str]:
 
 def sweep_of(name: str, given: Any) -> list[Any]:
     """The clean values, each once."""
-    parse = SETTINGS[name].metadata["parse"]
+    parse = SETTINGS[name].parse
     numeric = isinstance(parse, Number)
     values: dict[Any, None] = {}
     for item in _items(name, given, numeric):
         is_range = numeric and isinstance(item, str) and ":" in item
-        for value in _range(name, item) if is_range else [item]:
+        for value in range_of(name, item) if is_range else [item]:
             values[parse(name, value)] = None
         if len(values) > MAX_POINTS:
             refuse(name, given, f"has more than {MAX_POINTS:,} values")
@@ -55,7 +55,7 @@ def _items(name: str, given: Any, numeric: bool) -> list[Any]:
     return [items] if is_constellation else items
 
 
-def _range(name: str, text: str) -> list[Any]:
+def range_of(name: str, text: str) -> list[Any]:
     """start:step:end, in decimal arithmetic, so that 0:0.1:0.3 ends at 0.3."""
     parts = text.split(":")
     if len(parts) != 3:

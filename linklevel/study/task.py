@@ -1,17 +1,19 @@
 """The unit of work: one chunk of frames, for points that share their draws."""
 
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from linklevel.chains.batch import Batch
-from linklevel.chains.draw import Draw, batch_size
-from linklevel.chains.swap import Swap
-from linklevel.chains.tally import Tally, measure
+from linklevel.chains.draw import batch_size
+from linklevel.chains.own import Own
 from linklevel.channels.models import Model
-from linklevel.link import Link
+from linklevel.design.paths import Amplifications
+from linklevel.measure.importance import draw_of
+from linklevel.measure.tally import Tally, measure
+from linklevel.settings.link import Link
 from linklevel.study.progress import Chunk
 from linklevel.version import VERSION
 
@@ -20,7 +22,9 @@ class Job(NamedTuple):
     key: str
     link: Link
     papr: bool
-    swap: Swap | bytes  # pickled, if it goes to another process
+    own: Own
+    amplifications: Amplifications
+    pickled: bytes | None = None  # the functions of `own`, on their way to another process
 
 
 @dataclass(frozen=True)
@@ -39,20 +43,21 @@ def perform(task: Task) -> dict[Chunk, Tally]:
     # Once glibc has freed a block this large, it keeps the memory of one batch for the next.
     # Otherwise it hands it back each time, and page faults take a third of the run.
     np.empty(31 << 20, np.uint8)
-    swaps = [
-        pickle.loads(job.swap) if isinstance(job.swap, bytes) else job.swap for job in task.jobs
+    owns = [
+        replace(job.own, **pickle.loads(job.pickled)) if job.pickled else job.own
+        for job in task.jobs
     ]
     tallies = [Tally()] * len(task.jobs)
     size = batch_size(task.jobs[0].link, task.model)
     for start in range(task.start, task.stop, size):
         where = task.model, task.seed, start // size, min(size, task.stop - start)
         shared = None
-        for n, (job, swap) in enumerate(zip(task.jobs, swaps, strict=True)):
-            if swap:  # an equal draw of its own, so that the user's code cannot disturb the others
-                draw = Draw(job.link, *where)
+        for n, (job, own) in enumerate(zip(task.jobs, owns, strict=True)):
+            if own:  # an equal draw of its own, so that the user's code cannot disturb the others
+                draw = draw_of(job.link, *where)
             else:
-                draw = shared = shared or Draw(job.link, *where)
-            tallies[n] += measure(Batch(job.link, draw, swap), job.papr)
+                draw = shared = shared or draw_of(job.link, *where)
+            tallies[n] += measure(Batch(job.link, draw, own, job.amplifications), job.papr)
     return {
         (job.key, task.start, task.stop): tally
         for job, tally in zip(task.jobs, tallies, strict=True)

@@ -7,14 +7,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any
 
 from numba.core import event
 
-from linklevel.chains.tally import Tally
+from linklevel.measure.tally import Tally
 from linklevel.study.progress import Chunk
 from linklevel.study.task import Task, perform
 
@@ -56,17 +56,31 @@ def on_dask(tasks: Iterator[Task], client: Any) -> Iterator[Counts]:
 
     def count_threads() -> int:
         nonlocal threads, checked
+        if client.status != "running":
+            raise CancelledError
         if time.monotonic() - checked > 1:  # workers come and go
             threads, checked = sum(client.nthreads().values()), time.monotonic()
         return max(threads, 1)
 
-    if not client.nthreads():
-        print("Waiting for the Dask scheduler to get a worker ...", file=sys.stderr)
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
     executor = client.get_executor(pure=False)
     try:
+        if not client.nthreads():
+            print("Waiting for the Dask scheduler to get a worker ...", file=sys.stderr)
         yield from _spread(tasks, executor, count_threads)
+    except KilledWorker as error:
+        raise ChildProcessError(
+            "a task killed its Dask workers, perhaps for lack of memory"
+        ) from error
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CommClosedError | CancelledError):
+            raise
+        raise ConnectionError("the Dask scheduler was lost") from None
     finally:
-        executor.shutdown(wait=False)
+        if client.status == "running":
+            executor.shutdown(wait=False)
 
 
 @contextmanager

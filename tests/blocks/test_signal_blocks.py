@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import blocks
-from blocks import _algebra, _fft
+from blocks.kernels import algebra, fft
 from tests.support import by_tone, gaussian, hermitian
 
 small, seeds = st.integers(1, 4), st.integers(0, 2**32)
@@ -32,7 +32,7 @@ def test_a_long_enough_prefix_makes_the_channel_circular(receive, transmit, leng
     received = blocks.MultipathChannel(taps)(blocks.AddPrefix(length - 1)(signal))
     expected = sum(taps[0, :, :, n] @ np.roll(signal, n, axis=2) for n in range(length))
     np.testing.assert_allclose(blocks.DropPrefix(length - 1)(received), expected, atol=1e-12)
-    response = _fft.frequency_response(taps, samples)
+    response = fft.frequency_response(taps, samples)
     np.testing.assert_allclose(blocks.CircularFilter(response)(signal), expected, atol=1e-12)
 
 
@@ -43,9 +43,9 @@ def test_transforms_match_numpy(length, frames, norm):
     signal = gaussian(np.random.default_rng(length), frames, 2, length)
     short = signal[:, :, : length // 3 + 1]
     for ours, theirs in (
-        (_fft.dft(signal, norm), np.fft.fft(signal, norm=norm)),
-        (_fft.idft(signal, norm), np.fft.ifft(signal, norm=norm)),
-        (_fft.dft(short, norm, length), np.fft.fft(short, length, norm=norm)),
+        (fft.dft(signal, norm), np.fft.fft(signal, norm=norm)),
+        (fft.idft(signal, norm), np.fft.ifft(signal, norm=norm)),
+        (fft.dft(short, norm, length), np.fft.fft(short, length, norm=norm)),
     ):
         assert abs(ours - theirs).max() < 3e-15 * abs(theirs).max()
 
@@ -55,13 +55,13 @@ def test_tone_algebra_matches_numpy(frames, rows, inner, columns, seed):
     rng = np.random.default_rng(seed)
     left, right = gaussian(rng, frames, rows, inner, 5), gaussian(rng, 1, inner, columns, 1)
     diagonal = rng.random((frames, inner, 5))
-    got = _algebra.compose(left, diagonal, _algebra.adjoint(right))
+    got = algebra.compose(left, diagonal, algebra.adjoint(right))
     np.testing.assert_allclose(by_tone(got), by_tone(left * diagonal[:, None]) @ by_tone(right))
     np.testing.assert_allclose(
-        by_tone(_algebra.product(left, right)), by_tone(left) @ by_tone(right)
+        by_tone(algebra.product(left, right)), by_tone(left) @ by_tone(right)
     )
     positive = by_tone(left) @ hermitian(by_tone(left)) + np.eye(rows)
-    got = by_tone(_algebra.inverse(np.moveaxis(positive, 1, 3)))
+    got = by_tone(algebra.inverse(np.moveaxis(positive, 1, 3)))
     np.testing.assert_allclose(got, np.linalg.inv(positive), atol=1e-12)
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import k1, ndtr
 
 import linklevel as ll
-from linklevel.link import SETTINGS
+from linklevel.settings.declared import SETTINGS
 from tests.support import CHAINS, QUIET, outside_data, read_csv, simulate, standard_error
 
 SINGLE = {"antennas": "1x1x1", "streams": 1}
@@ -78,7 +78,7 @@ def test_the_separate_models_rows():
 
 def links(**fixed):
     def options(name):
-        return st.sampled_from(SETTINGS[name].metadata["parse"].options)
+        return st.sampled_from(SETTINGS[name].parse.options)
 
     named = "chain precoding criterion phases feedback modulation code decoding ebn0 channel"
     return st.fixed_dictionaries(

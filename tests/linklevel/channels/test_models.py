@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from linklevel.channels.gaussian import complex_normal
 from linklevel.channels.tdl import PROFILES, rms_spread, tdl_powers
-from linklevel.gaussian import complex_normal
 from tests.support import first_batch, outside_data, read_csv, simulate
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import linklevel as ll
 from linklevel.cli import main
-from linklevel.link import SETTINGS
+from linklevel.settings.declared import SETTINGS
 from linklevel.study import task
 from tests.support import python, read_csv
 

@@ -13,8 +13,8 @@ import pytest
 
 import linklevel as ll
 from linklevel.study import task
-from linklevel.study.fingerprint import Fingerprint
 from linklevel.study.result import as_csv
+from linklevel.study.storage.fingerprint import Fingerprint
 from tests.support import COMMAND, ROOT, counts, python, read_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*another study")

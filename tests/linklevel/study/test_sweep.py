@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import linklevel as ll
-from linklevel.link import link_of
+from linklevel.settings.link import link_of
 from linklevel.study import task
 from tests.support import ROOT
 

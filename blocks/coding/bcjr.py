@@ -1,0 +1,120 @@
+"""The max-log BCJR decoder."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blocks.coding.encoder import TrellisBlock
+from blocks.coding.metrics import (
+    CERTAIN,
+    RECENTRE_EVERY,
+    UNREACHABLE,
+    Codewords,
+    codewords,
+    cost_table,
+    gather,
+    recentre,
+    set_branch_costs,
+    start_in_zero,
+)
+from blocks.kernels.arrays import Array, Reals, frames_first, shaped
+from blocks.kernels.jit import kernel
+from blocks.kernels.simd import LANES, add, fill, load, minimum, packs, store, subtract
+
+
+@dataclass(frozen=True)
+class BcjrDecoder(TrellisBlock):
+    """Max-log extrinsic LLRs: what the code and all other bits say about each coded bit.
+
+    (frames, coded bits) -> (frames, coded bits)
+
+    >>> BcjrDecoder()(np.ones((1, 14)))[0, :2]  # the other codeword differs in 9 more bits
+    array([9., 9.])
+    """
+
+    def __call__(self, llrs: Reals) -> Reals:
+        llrs = shaped("the decoder's input", llrs, "frames", "coded bits")
+        source, (words, labels) = codewords(llrs, self._code), self._code.branches
+        steps, rows = source.steps, source.steps * words.shape[1]
+        extrinsic = np.empty((rows, source.groups, LANES), np.float32)
+        _decode(
+            source,
+            packs(rows),
+            words,
+            labels,
+            cost_table(words),
+            packs(len(words)),
+            packs((steps + 1) * len(labels)),
+            packs(2 * len(labels)),
+            extrinsic.reshape(-1, LANES),
+        )
+        kept = extrinsic.reshape(rows, -1)[source.sent, : len(llrs)]
+        return frames_first(kept.clip(-CERTAIN, CERTAIN).astype(np.float64))
+
+
+@kernel
+def _decode(
+    source: Codewords,
+    llrs: Array,
+    words: Array,
+    labels: Array,
+    costs: Array,
+    around: Array,
+    forward: Array,
+    backward: Array,
+    extrinsic: Array,
+) -> None:
+    """around[w] is the cheapest path that sends word w at this step, less the cost of w itself.
+
+    A bit's own LLR is never added, where subtracting it afterwards would cancel in float32.
+    """
+    states, outputs = len(labels), words.shape[1]
+    steps, half, groups = source.steps, states // 2, len(extrinsic) // len(llrs)
+    for group in range(groups):
+        gather(source, group, llrs)
+        start_in_zero(forward, 0, states)
+        for step in range(steps):
+            set_branch_costs(llrs, step, words, costs)
+            old, new = step * states, (step + 1) * states
+            for j in range(half):
+                even, odd = load(forward, old + 2 * j), load(forward, old + 2 * j + 1)
+                for bit in range(2):
+                    via_even = add(even, load(costs, labels[np.uintp(2 * j), bit]))
+                    via_odd = add(odd, load(costs, labels[np.uintp(2 * j + 1), bit]))
+                    store(forward, new + j + bit * half, minimum(via_even, via_odd))
+            if step % RECENTRE_EVERY == 0:
+                recentre(forward, new, states)
+
+        old, new = 0, states
+        start_in_zero(backward, old, states)
+        for step in range(steps - 1, -1, -1):
+            set_branch_costs(llrs, step, words, costs)
+            for word in range(len(words)):
+                store(around, word, fill(UNREACHABLE))
+            for state in range(states):
+                before = load(forward, step * states + state)
+                best = fill(UNREACHABLE)
+                for bit in range(2):
+                    word = labels[state, bit]
+                    after = load(backward, old + (state >> 1) + bit * half)
+                    best = minimum(best, add(after, load(costs, word)))
+                    store(around, word, minimum(load(around, word), add(before, after)))
+                store(backward, new + state, best)
+            old, new = new, old
+            if step % RECENTRE_EVERY == 0:
+                recentre(backward, old, states)
+
+            for output in range(outputs):
+                as_zero = as_one = fill(UNREACHABLE)
+                for word in range(len(words)):
+                    cost = load(around, word)
+                    for other in range(outputs):
+                        if other != output:
+                            row = len(words) + 2 * other + words[word, other]
+                            cost = add(cost, load(costs, row))
+                    if words[word, output]:
+                        as_one = minimum(as_one, cost)
+                    else:
+                        as_zero = minimum(as_zero, cost)
+                row = (step * outputs + output) * groups + group
+                store(extrinsic, row, subtract(as_one, as_zero))

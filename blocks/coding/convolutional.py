@@ -1,0 +1,231 @@
+"""A convolutional code's tables, read from a CommPy `Trellis`, and its puncturing."""
+
+import heapq
+import warnings
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from blocks.kernels.arrays import Array
+
+STANDARD = (0o133, 0o171)
+MAX_CONSTRAINT_LENGTH = 9
+# Which bits of the serial output are sent, as in IEEE 802.11a.
+PUNCTURING = {"1/2": "11", "2/3": "1110", "3/4": "111001"}
+
+
+def trellis(*generators: int) -> Any:
+    """A CommPy `Trellis` for generators whose highest bit weights the newest input.
+
+    CommPy's own constructor reverses the generators by default, and with numpy 2 it overflows at
+    constraint length 9 or with eight outputs. This function has neither trap, and it warns of
+    generators that look like octal ones typed without their 0o.
+
+    >>> int(trellis(0o561, 0o753).number_states)
+    256
+    """
+    typed = [str(generator) for generator in generators]
+    octal = all(set(text) <= set("01234567") for text in typed)
+    meant = tuple(int(text, 8) for text in typed) if octal else generators
+    advice = f"if you mean octal, write trellis({', '.join(f'0o{text}' for text in typed)})"
+    try:
+        code = Code.of_generators(generators)
+    except ValueError as error:
+        raise ValueError(f"{error}: {advice}" if meant != generators else error) from None
+    if meant != generators and Code.of_generators(meant).beats(code):
+        warnings.warn(
+            f"trellis({', '.join(typed)}) is decimal, and builds {code.name}: {advice}",
+            stacklevel=2,
+        )
+    return code.trellis()
+
+
+@cache
+def standard_trellis() -> Any:
+    """The (133,171) code."""
+    return Code.of_generators(STANDARD).trellis()
+
+
+@dataclass(frozen=True)
+class Code:
+    """A feed-forward rate-1/n code with a zero tail. `keep` is the puncturing pattern."""
+
+    generators: tuple[int, ...]
+    memory: int
+    keep: str
+
+    def __post_init__(self) -> None:
+        if not 2 <= self.memory + 1 <= MAX_CONSTRAINT_LENGTH:
+            raise ValueError(
+                f"the constraint length is {self.memory + 1}, "
+                f"but must be from 2 to {MAX_CONSTRAINT_LENGTH}"
+            )
+
+    @classmethod
+    def of(cls, trellis: Any) -> "Code":
+        """The code of a CommPy trellis, if our kernels can run it."""
+        if not hasattr(trellis, "next_state_table"):
+            raise ValueError(f"trellis must be a CommPy Trellis, not {type(trellis).__name__}")
+        if trellis.k != 1:
+            raise ValueError(f"the trellis has rate {trellis.k}/{trellis.n}, but must have 1/n")
+        memory, table = int(trellis.total_memory), trellis.output_table
+        impulse = [table[0, 1], *table[1 << np.arange(memory)[::-1], 0]]
+        generators = tuple(
+            sum((int(word) >> shift & 1) << memory - delay for delay, word in enumerate(impulse))
+            for shift in reversed(range(trellis.n))
+        )
+        code = cls(generators, memory, "1" * len(generators))
+        if (trellis.next_state_table != _successors(memory)).any():
+            raise ValueError("the trellis is recursive, but must be feed-forward")
+        return code
+
+    @classmethod
+    def of_generators(cls, generators: tuple[int, ...]) -> "Code":
+        return cls(generators, max(generators, default=0).bit_length() - 1, "1" * len(generators))
+
+    def trellis(self) -> Any:
+        """CommPy's form of the code before puncturing."""
+        from commpy.channelcoding import Trellis  # slow to import
+
+        memory, outputs = self.memory, len(self.generators)
+        if memory < 8 and outputs < 8:
+            rows = np.array([memory]), np.array([self.generators])
+            return Trellis(*rows, polynomial_format="Matlab")
+        built = Trellis(np.array([1]), np.array([[1]]))
+        words, labels = self.branches
+        built.n, built.total_memory, built.number_states = outputs, memory, 1 << memory
+        built.next_state_table = _successors(memory)
+        built.output_table = (words @ (1 << np.arange(outputs)[::-1]))[labels]
+        return built
+
+    @property
+    def name(self) -> str:
+        """As the setting `code` spells it."""
+        octal = " ".join(f"{generator:o}" for generator in self.generators)
+        rate = f"-{self.rate}" if "0" in self.keep else ""
+        return f"conv{rate}" if self.generators == STANDARD else f"conv({octal}){rate}"
+
+    def beats(self, other: "Code") -> bool:
+        """Whether this code is better in its distance or its memory, and no worse in either."""
+        own, theirs = (
+            (free_distance(c) * (not is_catastrophic(c)), -c.memory) for c in (self, other)
+        )
+        return own != theirs and own[0] >= theirs[0] and own[1] >= theirs[1]
+
+    def punctured(self, rate: str | None) -> "Code":
+        """This code at `rate`, or as it is for None."""
+        outputs = len(self.generators)
+        if rate in (None, f"1/{outputs}"):
+            return self
+        if outputs != 2 or rate not in PUNCTURING:
+            rates = ", ".join(PUNCTURING) if outputs == 2 else f"1/{outputs}"
+            raise ValueError(f"rate = {rate!r} is not available for this code: use {rates}")
+        return Code(self.generators, self.memory, PUNCTURING[rate])
+
+    @property
+    def rate(self) -> str | None:
+        """The rate that `punctured` takes to make this code from its trellis."""
+        return next((rate for rate, keep in PUNCTURING.items() if keep == self.keep), None)
+
+    @cached_property
+    def taps(self) -> Array:
+        """(outputs, memory + 1): the weight of each delayed input in each output."""
+        delays = np.arange(self.memory, -1, -1)
+        return (np.array(self.generators)[:, None] >> delays & 1).astype(np.uint8)
+
+    @cached_property
+    def branches(self) -> tuple[Array, Array]:
+        """The distinct output words (words, outputs), and which one each (state, input) sends.
+
+        As in CommPy, input b takes state s to (b << (memory - 1)) | (s >> 1).
+        """
+        registers = np.arange(1 << self.memory)[:, None] | np.arange(2) << self.memory
+        bits = np.bitwise_count(registers.reshape(-1, 1) & np.array(self.generators)) & 1
+        words, labels = np.unique(bits, axis=0, return_inverse=True)
+        return np.ascontiguousarray(words, np.uint8), labels.reshape(-1, 2).astype(np.intp)
+
+    @cached_property
+    def butterflies(self) -> tuple[Array, Array]:
+        """A trellis step as butterflies, each from states 2j and 2j + 1 to j and j + half.
+
+        They are sorted by kind, and the n-th leaves its two states in slots 2n and 2n + 1, so that
+        state 0 has slot 0. Returns each kind's four words (the even state with input 0 and 1, then
+        the odd state), and the two slots that each butterfly reads. The code is linear, so every
+        kind has equally many butterflies.
+        """
+        labels = self.branches[1]
+        kinds, kind_of = np.unique(labels.reshape(-1, 4), axis=0, return_inverse=True)
+        order = np.argsort(kind_of.ravel(), kind="stable")[:, None]
+        slot_of = np.argsort((order + np.arange(2) * len(order)).ravel())
+        return kinds, slot_of[2 * order + np.arange(2)].ravel()
+
+    def sent(self, steps: int) -> Array:
+        """The positions in the serial output of `steps` trellis steps that survive puncturing."""
+        pattern = np.array([mark == "1" for mark in self.keep])
+        positions = np.arange(steps * len(self.generators))
+        return positions[pattern[positions % len(pattern)]]
+
+    def coded_length(self, steps: int) -> int:
+        """How many bits `steps` trellis steps send."""
+        periods, rest = divmod(steps * len(self.generators), len(self.keep))
+        return periods * self.keep.count("1") + self.keep[:rest].count("1")
+
+    def steps_within(self, bits: int) -> int:
+        """The most trellis steps, tail included, whose output fits into `bits`."""
+        steps = bits // self.keep.count("1") * len(self.keep) // len(self.generators)
+        while self.coded_length(steps + 1) <= bits:
+            steps += 1
+        return steps
+
+
+def _weights(code: Code) -> Array:
+    """(phases of the puncturing, states, inputs): the ones that each branch sends."""
+    words, labels = code.branches
+    kept = np.array([int(mark) for mark in code.keep]).reshape(-1, len(code.generators))
+    return (kept @ words.T)[:, labels]
+
+
+@cache
+def free_distance(code: Code) -> int:
+    """The least weight of a path that leaves the zero state, at any phase, and returns to it."""
+    weights, after, seen = _weights(code).tolist(), _successors(code.memory).tolist(), set()
+    paths = sorted((own[0][1], n + 1, after[0][1]) for n, own in enumerate(weights))
+    while True:
+        weight, phase, state = heapq.heappop(paths)
+        if state == 0:
+            return weight
+        if (place := (phase % len(weights), state)) not in seen:
+            seen.add(place)
+            for added, successor in zip(weights[place[0]][state], after[state], strict=True):
+                heapq.heappush(paths, (weight + added, place[0] + 1, successor))
+
+
+@cache
+def is_catastrophic(code: Code) -> bool:
+    """Whether endless wrong bits can cost finite weight: a silent loop besides the zero path's."""
+    silent = _weights(code) == 0
+    silent[:, 0, 0] = False
+    endless = np.ones(silent.shape[:2], bool)
+    while True:
+        onward = np.roll(endless, -1, axis=0)[:, _successors(code.memory)]
+        previous, endless = endless, (silent & onward).any(axis=2)
+        if (endless == previous).all():
+            return bool(endless.any())
+
+
+def catastrophe(code: Code) -> str:
+    """The warning about a catastrophic code."""
+    plain = Code.of_generators(code.generators)
+    cause, cure = "once it is punctured", "leave it unpunctured, or choose other generators"
+    if is_catastrophic(plain):
+        cause, cure = "because its generators share a factor", "choose other generators"
+    return (
+        f"{code.name} is catastrophic {cause}, so a few channel errors can ruin the rest of a "
+        f"frame: {cure}"
+    )
+
+
+def _successors(memory: int) -> Array:
+    return np.arange(1 << memory)[:, None] >> 1 | np.arange(2) << memory - 1

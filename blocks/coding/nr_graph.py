@@ -1,0 +1,112 @@
+"""The parity checks of the 5G NR LDPC code (3GPP TS 38.212) for given lengths."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+from numbers import Integral
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from blocks.kernels.arrays import Array
+
+LEAST_BITS, HIGHEST_RATE = 12, 0.95
+_SETS = (2, 3, 5, 7, 9, 11, 13, 15)
+# Each lifting size with the number of its set
+LIFTINGS = dict(sorted((a << j, n) for n, a in enumerate(_SETS) for j in range(8) if a << j <= 384))
+
+
+class Checks(NamedTuple):
+    """Check c is on bits[starts[c] : starts[c + 1]]."""
+
+    starts: Array
+    bits: Array
+
+
+def base_graph(k: int, n: int) -> int:
+    return 2 if k <= 292 or (k <= 3824 and 100 * k <= 67 * n) or 4 * k <= n else 1
+
+
+def most_bits(k: int, n: int) -> int:
+    """The longest message that the base graph for these lengths takes."""
+    return 8448 if base_graph(k, n) == 1 else 3840
+
+
+def check_lengths(k: int, n: int) -> None:
+    if not (isinstance(k, Integral) and isinstance(n, Integral)):
+        raise ValueError(f"k = {k!r} and n = {n!r} must be whole numbers")
+    if k < LEAST_BITS:
+        raise ValueError(f"an LDPC codeword must carry at least {LEAST_BITS} bits, not {k}")
+    if k > HIGHEST_RATE * n:
+        raise ValueError(f"{k} bits in {n} are above the LDPC code's highest rate, {HIGHEST_RATE}")
+    if k > most_bits(k, n):
+        raise ValueError(
+            f"at this rate an LDPC codeword carries up to {most_bits(k, n)} bits, not {k}"
+        )
+
+
+@cache
+def _tables() -> Array:
+    return np.loadtxt(Path(__file__).with_name("nr_base_graphs.txt"), np.int64)
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Bits are numbered along the whole codeword, less the zeros that fill up the message."""
+
+    k: int
+    n: int
+
+    @cached_property
+    def lifting(self) -> int:
+        columns = 10 if self.k > 640 else 9 if self.k > 560 else 8 if self.k > 192 else 6
+        columns = 22 if base_graph(self.k, self.n) == 1 else columns
+        return next(size for size in LIFTINGS if columns * size >= self.k)
+
+    @cached_property
+    def sent(self) -> Array:
+        """The bit that each of the n values carries. Beyond the last bit, they repeat."""
+        first, rows = 2 * self.lifting, 46 if base_graph(self.k, self.n) == 1 else 42
+        return first + np.arange(self.n) % (self.k + rows * self.lifting - first)
+
+    @cached_property
+    def size(self) -> int:
+        """How many bits take part. A later check has a bit that is not sent, and tells nothing."""
+        return max(int(self.sent.max()) + 1, self.k + 4 * self.lifting)
+
+    @cached_property
+    def checks(self) -> Checks:
+        return _packed(self._rows, self.size - self.k)
+
+    @cached_property
+    def recipe(self) -> Checks:
+        """Checks in an order in which the last bit of each follows from bits that are known.
+
+        In the sum of the first four rows, all parity bits cancel but those of the first block.
+        """
+        rows, four = self._rows, np.sort(np.hstack(self._rows[:4]))
+        parity = four[:, four[0] >= self.k]
+        first = np.bitwise_xor.reduce(parity, axis=1)[:, None]
+        opening = np.hstack([four[:, four[0] < self.k], first])
+        return _packed([opening, *rows[:3], *rows[4:]], self.size - self.k)
+
+    @property
+    def _rows(self) -> list[Array]:
+        """For each row of the base graph, (checks, bits) with -1 for a filling zero."""
+        graph, size = base_graph(self.k, self.n), self.lifting
+        table, message = _tables()[_tables()[:, 0] == graph], (22 if graph == 1 else 10) * size
+        bits = table[:, 2] * size + (np.arange(size)[:, None] + table[:, 3 + LIFTINGS[size]]) % size
+        bits = np.where(bits < self.k, bits, np.where(bits < message, -1, bits - message + self.k))
+        return [bits[:, table[:, 1] == row] for row in range(table[-1, 1] + 1)]
+
+
+@lru_cache(maxsize=16)
+def graph_of(k: int, n: int) -> Graph:
+    return Graph(k, n)
+
+
+def _packed(rows: Sequence[Array], count: int) -> Checks:
+    degrees = np.concatenate([(row >= 0).sum(axis=1) for row in rows])[:count]
+    bits = np.concatenate([row[row >= 0] for row in rows])[: degrees.sum()]
+    return Checks(np.append(0, degrees.cumsum()).astype(np.uint32), bits.astype(np.uint32))

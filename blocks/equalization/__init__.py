@@ -1,0 +1,1 @@
+"""Linear filters, decision feedback, turbo equalization and joint detection."""

@@ -1,0 +1,146 @@
+"""Maximum-likelihood detection of all streams of a tone together."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from blocks.kernels.arrays import (
+    Array,
+    Reals,
+    Samples,
+    frames_first,
+    frames_last,
+    shaped,
+    without_nan,
+)
+from blocks.kernels.complex_packs import (
+    constant,
+    get,
+    minus,
+    multiply_add,
+    pairs,
+    put,
+    split,
+    times,
+)
+from blocks.kernels.jit import kernel
+from blocks.kernels.simd import (
+    DOUBLE_LANES,
+    add,
+    fill_double,
+    load,
+    minimum,
+    multiply,
+    packs,
+    store,
+    subtract,
+)
+from blocks.modulation.constellations import constellation, label_length
+
+MAX_CANDIDATES = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class JointDemapper:
+    """Max-log LLRs over every combination of the streams' points, from an MMSE equalizer's output.
+
+    (frames, streams, tones) -> (frames, bits)
+
+    That output z loses nothing: up to a constant, the cost (y - Q s)^H K^-1 (y - Q s) equals
+    |T (z - s)|^2 - |s|^2, where T^H T = Q^H K^-1 Q + I. `root` is T, (frames, streams, streams,
+    tones). There may be at most 4096 combinations.
+
+    >>> JointDemapper(np.full((1, 1, 1, 2), 2**0.5), "bpsk")(np.array([[[0.25, -1.0]]]))
+    array([[ 2., -8.]])
+    """
+
+    root: Samples
+    modulation: Any = "qpsk"
+
+    def __call__(self, symbols: Samples) -> Reals:
+        symbols = shaped("the demapper's input", symbols, "frames", "streams", "tones")
+        frames, streams, tones = symbols.shape
+        root = shaped("the demapper's root", self.root, frames, streams, streams, tones)
+        points = constellation(self.modulation)
+        if len(points) ** streams > MAX_CANDIDATES:
+            raise ValueError(
+                f"{streams} streams of {len(points)} points have over {MAX_CANDIDATES} combinations"
+            )
+        width, groups = label_length(points), -(-frames // DOUBLE_LANES)
+        llrs = np.empty((streams * tones * width, groups * DOUBLE_LANES))
+        _search(
+            frames_last(without_nan("the demapper's input", symbols)),
+            frames_last(root),
+            points,
+            width,
+            pairs(streams * (2 * streams + 1)),
+            packs(streams * len(points), np.float64),
+            llrs.reshape(-1, DOUBLE_LANES),
+        )
+        return frames_first(llrs[:, :frames])
+
+
+@kernel
+def _search(
+    z: Array, root: Array, points: Array, width: int, work: Array, least: Array, llrs: Array
+) -> None:
+    """Count through the labels of all streams but the last, which has a loop of its own.
+
+    `work` holds T, then z, then for each stream T z less the points of the streams before it.
+    least[m, label] is the lowest cost with that label on stream m.
+    """
+    streams, tones, frames = z.shape
+    size, last, groups = len(points), streams - 1, -(-frames // DOUBLE_LANES)
+    given, rest = streams * streams, streams * (streams + 1)
+    work[:] = 0
+    for k in range(tones):
+        for group in range(groups):
+            for i in range(streams):
+                split(z[i, k : k + 1], group * DOUBLE_LANES, work, given + i)
+                for j in range(streams):
+                    split(root[i, j, k : k + 1], group * DOUBLE_LANES, work, i * streams + j)
+            for i in range(streams):
+                total = constant(0j)
+                for j in range(streams):
+                    total = multiply_add(total, get(work, i * streams + j), get(work, given + j))
+                put(work, rest + i, total)
+            for row in range(len(least)):
+                store(least, row, fill_double(np.inf))
+
+            for labels in range(1 << width * last):
+                energy = 0.0
+                for m in range(last):
+                    point = points[labels >> width * (last - 1 - m) & size - 1]
+                    energy += point.real**2 + point.imag**2
+                    if labels & (1 << width * (last - 1 - m)) - 1 == 0:  # this label has changed
+                        for i in range(streams):
+                            sent = times(get(work, i * streams + m), constant(point))
+                            at = rest + m * streams + i
+                            put(work, at + streams, minus(get(work, at), sent))
+                best = fill_double(np.inf)
+                for label in range(size):
+                    point = points[label]
+                    cost, negated = fill_double(-energy - (point * point.conjugate()).real), -point
+                    for i in range(streams):
+                        before = get(work, rest + last * streams + i)
+                        x, y = multiply_add(
+                            before, get(work, i * streams + last), constant(negated)
+                        )
+                        cost = add(cost, add(multiply(x, x), multiply(y, y)))
+                    row, best = last * size + label, minimum(best, cost)
+                    store(least, row, minimum(load(least, row), cost))
+                for m in range(last):
+                    row = m * size + (labels >> width * (last - 1 - m) & size - 1)
+                    store(least, row, minimum(load(least, row), best))
+
+            for m in range(streams):
+                for bit in range(width):
+                    as_zero = as_one = fill_double(np.inf)
+                    for label in range(size):
+                        if label >> width - 1 - bit & 1:
+                            as_one = minimum(as_one, load(least, m * size + label))
+                        else:
+                            as_zero = minimum(as_zero, load(least, m * size + label))
+                    row = ((m * tones + k) * width + bit) * groups + group
+                    store(llrs, row, subtract(as_one, as_zero))

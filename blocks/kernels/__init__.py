@@ -1,0 +1,1 @@
+"""What kernels are built from: SIMD values, the FFT, small matrices and the compile cache."""

@@ -1,0 +1,82 @@
+"""Array types, shape checks, and the memory layout that the kernels share.
+
+Every array is indexed frames first but stored frames last, so that a kernel's innermost loop runs
+over frames and compiles to SIMD instructions. Between two of our blocks the change of view is
+free. An array in any other layout costs one copy.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Array = NDArray[Any]
+Bits = NDArray[np.uint8]
+Reals = NDArray[np.floating[Any]]
+Samples = NDArray[np.complexfloating[Any, Any]]
+
+
+def frames_last(array: Array, dtype: DTypeLike = np.complex128, frames: int | None = None) -> Array:
+    """The contiguous form that a kernel reads. One frame is repeated to `frames`, if given."""
+    if frames is not None and len(array) != frames:
+        if len(array) != 1:
+            raise ValueError(f"the block was built for {len(array)} frames, but got {frames}")
+        array = np.broadcast_to(array, (frames, *array.shape[1:]))
+    stored = np.ascontiguousarray(array.transpose(*range(1, array.ndim), 0), dtype)
+    # numba would compile each kernel a second time for read-only input.
+    return stored if stored.flags.writeable else stored.copy()
+
+
+def frames_first(stored: Array) -> Array:
+    """The view of a kernel's output that everything else sees."""
+    return stored.transpose(-1, *range(stored.ndim - 1))
+
+
+def shaped(what: str, value: ArrayLike, *axes: str | int, empty: bool = False) -> Array:
+    """`value` as an array with these axes: a number fixes a length, a name leaves it open.
+
+    Kernels check no bounds, so an open axis may have length 0 only if `empty` says so.
+    """
+    array = np.asarray(value)
+    if array.ndim == len(axes):
+        for axis, length in zip(axes, array.shape, strict=True):
+            if not isinstance(axis, str):
+                if axis != length:
+                    break
+            elif not (length or empty):
+                raise ValueError(f"{what} has no {axis}: its shape is {array.shape}")
+        else:
+            return array
+    raise ValueError(f"{what} must have shape ({', '.join(map(str, axes))}), not {array.shape}")
+
+
+def as_bits(what: str, value: ArrayLike, empty: bool = False) -> Bits:
+    """`value` as (frames, bits) uint8, refused unless it holds only 0 and 1."""
+    array = shaped(what, value, "frames", "bits", empty=empty)
+    valid = array.max(initial=0) <= 1 if array.dtype == np.uint8 else np.isin(array, (0, 1)).all()
+    if not valid:
+        raise ValueError(f"{what} must be bits, 0 or 1")
+    return array.astype(np.uint8, copy=False)
+
+
+def without_nan(what: str, array: Array) -> Array:
+    """For a block whose comparisons would turn a NaN into an ordinary value."""
+    if np.isnan(array).any():
+        raise ValueError(f"{what} holds NaN")
+    return array
+
+
+def as_mse(what: str, value: ArrayLike, shape: tuple[int, ...]) -> Reals:
+    """MSEs that broadcast to the signal's `shape`, stored as (streams, 1 or symbols, frames)."""
+    mse = np.asarray(value, np.float64)
+    if mse.ndim not in (0, 3) or any(
+        have not in (1, want) for have, want in zip(mse.shape, shape, strict=False)
+    ):
+        raise ValueError(
+            f"{what} must be a number or have three axes that broadcast to {shape}, not {mse.shape}"
+        )
+    if not (mse.min(initial=1) > 0 and mse.max(initial=1) <= 1):
+        raise ValueError(f"{what} must be above 0 and at most 1")
+    if mse.shape[:2] != shape[:2]:
+        mse = np.broadcast_to(mse, (*shape[:2], mse.shape[2] if mse.ndim else 1))
+    return frames_last(mse, np.float64)

@@ -1,0 +1,1 @@
+"""Between bits and symbols, and between tones and samples."""

@@ -1,0 +1,45 @@
+"""Constellations, taken from CommPy's modems."""
+
+from collections.abc import Sized
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from blocks.kernels.arrays import Samples
+
+BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8}
+
+
+def constellation(modulation: Any = "qpsk") -> Samples:
+    """The points, scaled to unit energy. Point i carries the bits of i, highest bit first.
+
+    `modulation` is bpsk, qpsk, 8psk, 16qam, 64qam or 256qam, a CommPy modem, or an array of points.
+
+    >>> constellation("qpsk") * np.sqrt(2)
+    array([-1.-1.j, -1.+1.j,  1.-1.j,  1.+1.j])
+    """
+    if isinstance(modulation, str):
+        return _named(modulation).copy()
+    points = np.array(getattr(modulation, "constellation", modulation), np.complex128)
+    if points.ndim != 1 or len(points) < 2 or len(points).bit_count() != 1:
+        raise ValueError(f"a constellation needs 2, 4, 8, ... points, not shape {points.shape}")
+    if not np.isfinite(points).all() or len(np.unique(points)) != len(points):
+        raise ValueError("a constellation's points must be finite and distinct")
+    return points / np.sqrt(np.mean(np.abs(points) ** 2))
+
+
+def label_length(points: Sized) -> int:
+    """How many bits a point carries."""
+    return len(points).bit_length() - 1
+
+
+@cache
+def _named(name: str) -> Samples:
+    if name not in BITS_PER_SYMBOL:
+        raise ValueError(f"modulation = {name!r} is unknown: use {', '.join(BITS_PER_SYMBOL)}")
+    from commpy.modulation import PSKModem, QAMModem  # slow to import
+
+    modem = PSKModem if name in ("bpsk", "8psk") else QAMModem
+    # Rounding takes the 1e-16 off the imaginary part of exp(j pi).
+    return constellation(modem(1 << BITS_PER_SYMBOL[name]).constellation.round(15))

@@ -1,0 +1,1 @@
+"""What lies between two basebands: prefix, amplifier, channel, offset and pilots."""

@@ -1,0 +1,100 @@
+"""A power amplifier, and the pulse shaping around it."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from blocks.kernels.algebra import power
+from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last, shaped
+from blocks.kernels.fft import dft, idft
+
+
+def oversampling(rolloff: float) -> int:
+    """At least 4, and enough for both neighbouring channels to fit into the band."""
+    if not 0 <= rolloff <= 1:
+        raise ValueError(f"rolloff = {rolloff} must be from 0 to 1")
+    return max(4, math.ceil(3 * (1 + rolloff)))
+
+
+@lru_cache(maxsize=32)
+def raised_cosine(samples: int, rolloff: float, centre: float = 0.0) -> Reals:
+    """The pulse's power on each tone of an oversampled block. `centre` is in symbol rates."""
+    count = oversampling(rolloff) * samples
+    tones = np.fft.ifftshift(np.arange(count) - count // 2)
+    beyond = np.abs(tones / samples - centre) - 0.5
+    edge = np.clip(2 * beyond / rolloff, -1, 1) if rolloff else np.sign(beyond)
+    return 0.5 - 0.5 * np.sin(0.5 * np.pi * edge)
+
+
+@dataclass(frozen=True)
+class PulseShaper:
+    """Oversample circularly with a root-raised-cosine pulse, keeping the mean power a sample.
+
+    (frames, antennas, samples) -> (frames, antennas, oversampling x samples)
+
+    The oversampling is 4 up to a roll-off of 1/3, and 3 (1 + rolloff), rounded up, beyond that.
+
+    >>> PulseShaper()(np.ones((1, 1, 2))).real
+    array([[[1., 1., 1., 1., 1., 1., 1., 1.]]])
+    """
+
+    rolloff: float = 0.22
+
+    def __call__(self, signal: Samples) -> Samples:
+        signal = shaped("the pulse shaper's input", signal, "frames", "antennas", "samples")
+        (frames, antennas, samples), factor = signal.shape, oversampling(self.rolloff)
+        pulse = np.sqrt(factor * raised_cosine(samples, self.rolloff)).reshape(factor, samples, 1)
+        images = (frames_last(dft(signal)).view(float)[:, None] * pulse).view(complex)
+        return idft(frames_first(images.reshape(antennas, -1, frames)))
+
+
+@dataclass(frozen=True)
+class MatchedFilter:
+    """Filter with the same pulse, and sample at the symbol rate: the inverse of `PulseShaper`.
+
+    (frames, antennas, oversampling x samples) -> (frames, antennas, samples)
+
+    >>> MatchedFilter()(PulseShaper()(np.array([[[1, 2, 3]]]))).real
+    array([[[1., 2., 3.]]])
+    """
+
+    rolloff: float = 0.22
+
+    def __call__(self, signal: Samples) -> Samples:
+        signal = shaped("the matched filter's input", signal, "frames", "antennas", "samples")
+        (frames, antennas, count), factor = signal.shape, oversampling(self.rolloff)
+        if count % factor:
+            raise ValueError(f"a frame of {count} samples is not oversampled {factor} times")
+        pulse = np.sqrt(raised_cosine(count // factor, self.rolloff) / factor).reshape(factor, -1)
+        images = frames_last(dft(signal)).view(float).reshape(antennas, factor, -1, 2 * frames)
+        return idft(frames_first(np.einsum("aikf,ik->akf", images, pulse).view(complex)))
+
+
+@dataclass(frozen=True)
+class Amplifier:
+    """Rapp's amplifier, x / (1 + |x / saturation|^(2p))^(1 / (2p)) with p the `smoothness`.
+
+    (frames, antennas, samples) -> (frames, antennas, samples)
+
+    With a smoothness of None it clips the magnitude.
+
+    >>> Amplifier(2.0, smoothness=None)(np.array([[[1, -5j]]]))
+    array([[[1.+0.j, 0.-2.j]]])
+    """
+
+    saturation: float
+    smoothness: float | None = 3.0
+
+    def __call__(self, signal: Samples) -> Samples:
+        signal = shaped("the amplifier's input", signal, "frames", "antennas", "samples")
+        p = self.smoothness
+        if not (self.saturation > 0 and (p is None or p > 0)):
+            raise ValueError("the amplifier's saturation and smoothness must be above 0")
+        load = power(signal / self.saturation)
+        excess = np.maximum(load, 1)
+        gain = 1 / np.sqrt(excess)
+        if p is not None:  # in this form no power overflows
+            gain *= (1 + (np.minimum(load, 1) / excess) ** p) ** (-0.5 / p)
+        return signal * gain + 0j

@@ -1,0 +1,98 @@
+"""The multipath MIMO channel."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from blocks.kernels.arrays import Array, Samples, frames_first, frames_last, shaped
+from blocks.kernels.complex_packs import get, join, multiply_add, pairs, put, split
+from blocks.kernels.jit import kernel
+from blocks.kernels.simd import DOUBLE_LANES
+
+_RUN = 4  # output samples summed together, so that each tap and each input is loaded once for all
+
+
+@dataclass(frozen=True, eq=False)
+class MultipathChannel:
+    """Convolve linearly with `taps`, cut to the input's length, and add `noise`.
+
+    (frames, transmit antennas, samples) -> (frames, receive antennas, samples)
+
+    `taps` is (frames or 1, receive, transmit, taps). `noise` has the output's shape, or is None.
+    `before` is what was sent ahead of each frame, (frames, transmit, samples); None is silence.
+
+    >>> MultipathChannel(np.array([[[[1, 10]]]]))(np.array([[[1, 2, 3]]])).real
+    array([[[ 1., 12., 23.]]])
+    """
+
+    taps: Samples
+    noise: Samples | None = None
+    before: Samples | None = None
+
+    def __call__(self, signal: Samples) -> Samples:
+        taps = shaped("the channel's taps", self.taps, "frames", "receive", "transmit", "taps")
+        signal = shaped("the channel's input", signal, "frames", taps.shape[2], "samples")
+        frames, receive, samples = len(signal), taps.shape[1], signal.shape[2]
+        if self.noise is None:
+            noise = np.zeros((receive, samples, frames), np.complex128)
+        else:
+            noise = frames_last(shaped("the channel's noise", self.noise, frames, receive, samples))
+        before = np.empty((taps.shape[2], 0, frames), np.complex128)
+        if self.before is not None:
+            earlier = shaped("before", self.before, frames, taps.shape[2], "samples", empty=True)
+            before = frames_last(earlier[:, :, -taps.shape[3] :])
+        out = np.empty_like(noise)
+        padded = taps.shape[3] + samples + _RUN
+        _convolve(
+            frames_last(taps, frames=frames),
+            before,
+            frames_last(signal),
+            noise,
+            out,
+            pairs(math.prod(taps.shape[1:])),
+            pairs(taps.shape[2] * padded),
+            pairs(padded),
+        )
+        return frames_first(out)
+
+
+@kernel
+def _convolve(
+    taps: Array,
+    before: Array,
+    signal: Array,
+    noise: Array,
+    out: Array,
+    h: Array,
+    x: Array,
+    y: Array,
+) -> None:
+    """out[r, n] = noise[r, n] + the sum over t and l of taps[r, t, l] signal[t, n - l].
+
+    h, x and y hold one pack of frames. In x, zeros surround each antenna's samples.
+    """
+    receive, transmit, length, frames = taps.shape
+    samples, padded = signal.shape[1], len(y) // 2
+    h[:], x[:], y[:] = 0, 0, 0
+    for first in range(0, frames, DOUBLE_LANES):
+        for t in range(transmit):
+            split(before[t], first, x, t * padded + length - before.shape[1])
+            split(signal[t], first, x, t * padded + length)
+            for r in range(receive):
+                split(taps[r, t], first, h, (r * transmit + t) * length)
+        for r in range(receive):
+            split(noise[r], first, y, 0)
+            for n in range(0, samples, _RUN):
+                y0, y1, y2, y3 = get(y, n), get(y, n + 1), get(y, n + 2), get(y, n + 3)
+                for t in range(transmit):
+                    now = t * padded + length + n
+                    x1, x2, x3 = get(x, now + 1), get(x, now + 2), get(x, now + 3)
+                    for lag in range(length):
+                        tap, x0 = get(h, (r * transmit + t) * length + lag), get(x, now - lag)
+                        y0, y1 = multiply_add(y0, tap, x0), multiply_add(y1, tap, x1)
+                        y2, y3 = multiply_add(y2, tap, x2), multiply_add(y3, tap, x3)
+                        x1, x2, x3 = x0, x1, x2
+                for i, total in enumerate((y0, y1, y2, y3)):
+                    put(y, n + i, total)
+            join(y, 0, out[r], first)

@@ -1,0 +1,68 @@
+"""An entry in a node's list of blocks, and those lists as users see them."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, NamedTuple
+
+Block = Callable[..., Any]
+Kind = Literal["bits", "signal", "LLRs"]
+
+
+class Step(NamedTuple):
+    """A block's name, the kind and shape of its output for one frame, and how it is built."""
+
+    name: str
+    kind: Kind
+    shape: tuple[int, ...]
+    build: Callable[[Any], Block]  # from the batch
+    present: bool = True
+    reads: str | None = None  # its input, if that is not the output of the block before it
+    kept: bool = False  # whether a later block or a measurement looks at its output
+
+
+class Stage(NamedTuple):
+    name: str
+    kind: Kind
+    shape: tuple[int, ...]
+
+
+class _Nodes(NamedTuple):
+    transmitter: tuple[Stage, ...]
+    relay: tuple[Stage, ...]
+    receiver: tuple[Stage, ...]
+
+
+class Chains(_Nodes):
+    """A link's blocks. With pilots, those of `sounding` run before the three nodes'."""
+
+    sounding: tuple[Stage, ...]
+    steps: dict[str, Step]
+
+    @classmethod
+    def of(cls, *lists: Iterable[Step]) -> "Chains":
+        present = [[step for step in steps if step.present] for steps in lists]
+        sounding, *nodes = (tuple(Stage(*step[:3]) for step in steps) for steps in present)
+        chains = cls(*nodes)
+        chains.sounding = sounding
+        chains.steps = {step.name: step for steps in present for step in steps}
+        return chains
+
+    @property
+    def stages(self) -> dict[str, Stage]:
+        """All blocks by name, in the order that they run."""
+        return {stage.name: stage for chain in (self.sounding, *self) for stage in chain}
+
+    def between(self, first: str, last: str) -> list[Step]:
+        names = list(self.steps)
+        return list(self.steps.values())[names.index(first) : names.index(last) + 1]
+
+    def __str__(self) -> str:
+        lines, previous = [], "bits"
+        for node, chain in zip(("sounding", *self._fields), (self.sounding, *self), strict=True):
+            lines += [node] * bool(chain)
+            for name, kind, shape in chain:
+                reads = self.steps[name].reads
+                origin = f", from {reads}" if reads not in (None, previous, "bits") else ""
+                axes = ", ".join(map(str, shape))
+                lines.append(f"  {name:<24} -> {kind:<6} (frames, {axes}){origin}")
+                previous = name
+        return "\n".join(lines)

@@ -1,0 +1,94 @@
+"""A node's equalizer, feedback filter, MSEs and capacity, from what it observes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from blocks.kernels.algebra import adjoint, compose, inverse, power, product
+from blocks.kernels.arrays import Reals, Samples
+from blocks.kernels.fft import frequency_response
+from linklevel.design.observation import Observation
+from linklevel.design.prediction import error_predictor, ldl
+from linklevel.settings.link import Link
+
+
+@dataclass(frozen=True, eq=False)
+class Receiver:
+    """`mse`, `biased_mse` and `scale` are (frames, streams, tones) for OFDM, or else (..., 1).
+
+    The slicer's input times `scale` is (1 - e) s plus noise of variance e (1 - e), with e the
+    `biased_mse`, as the demapper expects. An MMSE equalizer's output is that already.
+    """
+
+    equalizer: Samples  # (frames, streams, antennas, tones); for sc-dfe, the forward filter
+    feedback: Samples | None  # sc-dfe: (frames, streams, streams, feedback_taps + 1)
+    mse: Reals
+    biased_mse: Reals
+    scale: Reals | None
+    _to_streams: Samples
+    _mode_mse: Reals
+
+    @cached_property
+    def error_covariance(self) -> Samples:
+        """Of the linear equalizer: (frames, streams, streams, tones)."""
+        return compose(self._to_streams, self._mode_mse, self._to_streams)
+
+    @property
+    def root(self) -> Samples:
+        """T with T^H T the inverse of `error_covariance`."""
+        return adjoint(self._to_streams) * (1 / np.sqrt(self._mode_mse))[:, :, None]
+
+    @cached_property
+    def capacity(self) -> Reals:
+        """The sum of log2(1 + SINR) over the streams, in bit per channel use: (frames,)."""
+        return 0.0 - np.log2(self.biased_mse).sum(axis=(1, 2)) / self.mse.shape[2]
+
+
+def receiver_of(link: Link, seen: Observation) -> Receiver:
+    forcing, to_streams, per_tone = link.equalizer == "zf", seen.to_streams, link.chain == "ofdm"
+    if forcing:  # a mode without gain gets nothing, and its whole symbol is the error
+        lost = seen.signal == 0
+        inverted = 1 / np.where(lost, np.inf, seen.signal)
+        mode_mse, weights = seen.noise * inverted + lost, np.sqrt(inverted)
+    else:
+        inverted = 1 / (seen.signal + seen.noise)
+        mode_mse, weights = seen.noise * inverted, np.sqrt(seen.signal) * inverted
+
+    feedback, forward, most = None, to_streams, np.inf if forcing else 1.0
+    if link.chain != "sc-dfe":
+        mse = np.minimum(_diagonal(to_streams, mode_mse, per_tone), most)
+    else:
+        if seen.feedback and not forcing:
+            feedback, mse = seen.feedback
+        else:
+            covariance = compose(to_streams, mode_mse, to_streams)
+            taps, residual = error_predictor(covariance, link.feedback_taps)
+            lower, mse = ldl(residual, most)
+            feedback = product(inverse(lower), taps)
+        forward = product(frequency_response(feedback, link.block_length), to_streams)
+
+    biased, scale = mse, None
+    if forcing:
+        missing = np.einsum("fmmk->fmk", compose(forward, 1.0 * lost, to_streams)).real
+        biased, scale = _as_biased(mse, missing if per_tone else missing.mean(2, keepdims=True))
+    equalizer = compose(forward, weights, seen.left)
+    return Receiver(equalizer, feedback, mse, biased, scale, to_streams, mode_mse)
+
+
+def _diagonal(to_streams: Samples, mode_mse: Reals, per_tone: bool) -> Reals:
+    """Of the error covariance, on each tone or averaged over them."""
+    if not per_tone and to_streams.shape[3] == 1:
+        mode_mse = mode_mse.mean(axis=2, keepdims=True)
+    shares = power(to_streams)
+    mse = np.zeros_like(mode_mse)
+    for mode in range(mode_mse.shape[1]):
+        mse += shares[:, :, mode] * mode_mse[:, None, mode]
+    return mse if per_tone else mse.mean(axis=2, keepdims=True)
+
+
+def _as_biased(mse: Reals, missing: Reals) -> tuple[Reals, Reals]:
+    """For an output that holds its symbol 1 - `missing` times."""
+    gain = np.where(missing < 1 - 1e-9, 1 - missing, 0)
+    noise = np.maximum(mse - missing**2, 1e-12 * mse)
+    return noise / (noise + gain**2), gain / (noise + gain**2)

@@ -1,0 +1,102 @@
+"""What a node's amplifiers do to its signal: mean gain, EVM, ACLR and spectrum."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blocks.kernels.arrays import Array, Reals, frames_last
+from blocks.kernels.fft import dft
+from blocks.radio.amplifier import oversampling, raised_cosine
+from linklevel.chains.batch import Batch, run
+from linklevel.chains.draw import Draw, batch_size
+from linklevel.chains.own import Own
+from linklevel.channels.models import Model
+from linklevel.design.paths import Amplification, Amplifications, Sender
+from linklevel.settings.link import Link
+
+_BINS = 64  # of the spectrum
+_CALIBRATION_SEED = 0
+
+
+class Sums(NamedTuple):
+    """Energies, over all antennas and frames. Stored as a list, which the spectrum continues."""
+
+    given: float
+    sent: float  # after the matched filter
+    real: float  # of the correlation between the two
+    imag: float
+    channel: float
+    below: float
+    above: float
+
+    @property
+    def gain(self) -> complex:
+        return complex(self.real, self.imag) / self.given if self.given else 1
+
+    @property
+    def distortion(self) -> float:
+        rest = self.sent - abs(self.gain) ** 2 * self.given
+        return rest if rest > 1e-13 * self.sent else 0.0
+
+    @property
+    def evm(self) -> float | None:
+        useful = abs(self.gain) ** 2 * self.given
+        return math.sqrt(self.distortion / useful) if useful else None
+
+    @property
+    def aclr_db(self) -> float | None:
+        leak = max(self.below, self.above, 1e-30 * self.channel)
+        return 10 * math.log10(self.channel / leak) if self.channel else None
+
+
+def senders(link: Link) -> list[Sender]:
+    return ["source"] if link.relay == "none" else ["source", "relay"]
+
+
+def amplifier_sums(link: Link, signals: dict[str, Array], node: Sender) -> list[float]:
+    given, sent = (
+        frames_last(signals[f"{node}_{name}"]).ravel() for name in ("precoder", "matched_filter")
+    )
+    tones = frames_last(dft(signals[f"{node}_amplifier"])).view(float)
+    spectrum = np.einsum("akf,akf->k", tones, tones)
+    shifts = 0, -1 - link.rolloff, 1 + link.rolloff
+    bands = [(raised_cosine(link.block_length, link.rolloff, c) * spectrum).sum() for c in shifts]
+    # Not BLAS, whose sums depend on its number of threads.
+    energies = [np.einsum("n,n->", part.view(float), part.view(float)) for part in (given, sent)]
+    cross = np.einsum("n,n->", given.conj(), sent)
+    bins = _bins(len(spectrum))
+    means = np.bincount(bins, np.fft.fftshift(spectrum)) / np.bincount(bins)
+    return [float(value) for value in (*energies, cross.real, cross.imag, *bands, *means)]
+
+
+def parted(stored: list[float]) -> tuple[Sums, Reals]:
+    """The sums, and the spectrum from the lowest frequency up."""
+    return Sums(*stored[: len(Sums._fields)]), np.array(stored[len(Sums._fields) :])
+
+
+def frequencies(block_length: int, rolloff: float) -> Reals:
+    """Of the spectrum's bins, in symbol rates."""
+    bins = _bins(count := oversampling(rolloff) * block_length)
+    return np.bincount(bins, np.arange(count) - count // 2) / np.bincount(bins) / block_length
+
+
+def _bins(count: int) -> Array:
+    return np.arange(count) * min(_BINS, count) // count
+
+
+def calibrated(link: Link, model: Model, own: Own) -> Amplifications:
+    """Each node's mean gain and distortion, measured on a batch of its own, node after node."""
+    known: dict[Sender, Amplification] = {}
+    for node in senders(link) if link.amplifier != "none" else ():
+        batch = Batch(
+            link, Draw(link, model, _CALIBRATION_SEED, 0, batch_size(link, model)), own, dict(known)
+        )
+        batch._sound()
+        signals = run(batch, (), link.chains.between("encoder", f"{node}_matched_filter"))
+        sums, _ = parted(amplifier_sums(link, signals, node))
+        if sums.distortion or abs(sums.gain - 1) > 1e-12:
+            known[node] = Amplification(
+                sums.gain, sums.distortion / signals[f"{node}_precoder"].size
+            )
+    return known

@@ -1,0 +1,190 @@
+"""The union bound on a convolutional code's error rates, given each frame's channel.
+
+An error event leaves the right path through the trellis and joins it again. With x the sent signs
+on its wrong bits and u = x / mse, it wins if u^T z < 0. The equalizer's output z has the mean T x
+and, with the other symbols taken as Gaussian, the covariance C less the share of those bits.
+
+With that correlation, an event's chance is no product over its bits, and cannot be summed on the
+trellis. The product of exp(-SINR / 2) can. So events are drawn in proportion to that product,
+and each is weighted with its true chance over it, which leaves the sum without bias.
+"""
+
+import math
+
+import numpy as np
+
+from blocks.kernels.algebra import product
+from blocks.kernels.arrays import Array, Reals
+from blocks.kernels.fft import idft
+from blocks.kernels.jit import helper, kernel
+from linklevel.chains.batch import Batch
+from linklevel.chains.coding import coding_of
+from linklevel.chains.draw import Stream
+from linklevel.settings.custom import convolutional
+
+EVENTS = 16  # drawn in each frame
+_DIVERGED = 100.0  # a Chernoff sum a trellis step beyond which the bound is at its cap
+
+
+def bounded_errors(batch: Batch) -> tuple[Reals, Reals]:
+    """Of each frame: the bound on its bit errors, at most half, and on its loss, at most 1."""
+    link, draw, code = batch.link, batch._draw, convolutional(batch.link.code)
+    assert code is not None
+    steps, outputs = link.information_bits + code.memory, len(code.generators)
+    # Of each bit before puncturing: its stream, symbol and axis, or -1 if it is not sent.
+    places = np.full((steps * outputs, 3), -1, np.intp)
+    shape = link.streams, link.block_length, link.bits_per_symbol
+    places[code.sent(steps)] = np.transpose(
+        np.unravel_index(coding_of(link).deinterleaver.order, shape)
+    )
+    seeds = draw.generator(Stream.ERROR_EVENTS).bit_generator.random_raw(draw.size)
+    sums = np.zeros((2, batch.frames))
+    mse = np.ascontiguousarray(batch.design.mse)
+    _sum_events(
+        *_statistics(batch),
+        mse,
+        link.chain == "ofdm",
+        places,
+        *code.branches,
+        code.memory,
+        seeds,
+        sums,
+    )
+    return np.minimum(sums[0], link.information_bits / 2), np.minimum(sums[1], 1)
+
+
+def _statistics(batch: Batch) -> tuple[Array, Array]:
+    """E = I - T, and rest = C - I + 2 E: (frames, streams, streams, tones or lags)."""
+    link, error = batch.link, batch.design.error_covariance
+    rest = error
+    if link.modulation == "bpsk":  # only the real axis carries symbols, and it has half the noise
+        mirrored = error if link.chain == "ofdm" else np.roll(error[..., ::-1], 1, axis=3)
+        real = (error + mirrored.conj()) / 2
+        error, rest = real, product(real, real) + (error - product(error, error)) / 2
+    if link.chain != "ofdm":
+        error, rest = idft(error, "backward"), idft(rest, "backward")
+    return np.ascontiguousarray(error), np.ascontiguousarray(rest)
+
+
+@kernel
+def _sum_events(
+    error: Array,
+    rest: Array,
+    mse: Array,
+    per_tone: bool,
+    places: Array,
+    words: Array,
+    labels: Array,
+    memory: int,
+    seeds: Array,
+    sums: Array,
+) -> None:
+    """onward[t, s] sums the products of all paths from state s at step t to their first return."""
+    states, outputs = len(labels), words.shape[1]
+    steps, half = len(places) // outputs, states // 2
+    sinr, branch = np.zeros(len(places)), np.empty((steps, len(words)))
+    onward, starts = np.zeros((steps + 1, states)), np.empty(steps - memory)
+    wrong, signs = np.empty(len(places), np.intp), np.empty(len(places))
+    onward[:, 0] = 1
+    for f in range(len(error)):
+        branch[:] = 1
+        for n in range(len(places)):
+            if places[n, 0] >= 0:
+                wrong[0], signs[0] = n, 1.0
+                sinr[n] = _snr(error[f], rest[f], mse[f], per_tone, places, wrong, signs, 1)
+                factor = math.exp(-0.5 * sinr[n])
+                for word in range(len(words)):
+                    branch[n // outputs, word] *= factor if words[word, n % outputs] else 1.0
+        total = 0.0
+        for t in range(steps - 1, -1, -1):
+            free = 1.0 if t < len(starts) else 0.0  # the tail takes only zeros
+            for s in range(1, states):
+                by_zero = branch[t, labels[s, 0]] * onward[t + 1, s >> 1]
+                by_one = branch[t, labels[s, 1]] * onward[t + 1, (s >> 1) + half]
+                onward[t, s] = min(by_zero + free * by_one, 1e200)
+            if free:
+                starts[t] = branch[t, labels[0, 1]] * onward[t + 1, half]
+                total += starts[t]
+        if total > _DIVERGED * steps:
+            sums[:, f] = np.inf
+        if not 1e-280 < total <= _DIVERGED * steps:
+            continue
+
+        seed, first, passed = seeds[f], 0, 0.0
+        for event in range(EVENTS):
+            seed, luck = _uniform(seed)
+            while (
+                first < len(starts) - 1
+                and passed + starts[first] <= (event + luck) / EVENTS * total
+            ):
+                passed, first = passed + starts[first], first + 1
+            t, state, bit, bits, count, exponent = first, 0, 1, 0, 0, 0.0
+            while True:
+                for n in range(t * outputs, (t + 1) * outputs):
+                    if words[labels[state, bit], n % outputs] and places[n, 0] >= 0:
+                        seed, luck = _uniform(seed)
+                        wrong[count], signs[count] = n, 1.0 if luck < 0.5 else -1.0
+                        count, exponent = count + 1, exponent + 0.5 * sinr[n]
+                t, state, bits = t + 1, (state >> 1) + bit * half, bits + bit
+                if state == 0:
+                    break
+                seed, luck = _uniform(seed)
+                by_zero = branch[t, labels[state, 0]] * onward[t + 1, state >> 1]
+                bit = 1 if t < len(starts) and luck * onward[t, state] >= by_zero else 0
+            snr = _snr(error[f], rest[f], mse[f], per_tone, places, wrong, signs, count)
+            share = math.exp(math.log(total / EVENTS) + exponent + _log_tail(snr))
+            sums[0, f] += bits * share
+            sums[1, f] += share
+
+
+@helper
+def _snr(
+    error: Array,
+    rest: Array,
+    mse: Array,
+    per_tone: bool,
+    places: Array,
+    wrong: Array,
+    signs: Array,
+    count: int,
+) -> float:
+    """The squared mean of u^T z over its variance, with the sign of the mean.
+
+    The terms in I cancel between u^T C u and |T u|^2, which leaves u^T rest u - |E u|^2.
+    """
+    mean = variance = 0.0
+    for i in range(count):
+        m, n, axis = places[wrong[i], 0], places[wrong[i], 1], places[wrong[i], 2]
+        own = signs[i] / mse[m, n if per_tone else 0]
+        leak = spread = 0.0
+        for j in range(count):
+            stream, symbol, turn = (
+                places[wrong[j], 0],
+                places[wrong[j], 1],
+                axis - places[wrong[j], 2],
+            )
+            if per_tone and symbol != n:
+                continue
+            k = n if per_tone else n - symbol
+            other = signs[j] / mse[stream, n if per_tone else 0]
+            e, c = error[m, stream, k], rest[m, stream, k]
+            leak += other * (turn * e.imag if turn else e.real)
+            spread += other * (turn * c.imag if turn else c.real)
+        mean += signs[i] * (own - leak)
+        variance += own * spread - leak * leak
+    return mean * abs(mean) / variance if variance > 1e-12 * abs(mean) else 0.0
+
+
+@helper
+def _log_tail(snr: float) -> float:
+    """log Q(sqrt(snr))."""
+    if snr > 1000:
+        return -0.5 * (snr + math.log(2 * math.pi * snr))
+    return math.log(0.5 * math.erfc(math.copysign(math.sqrt(0.5 * abs(snr)), snr)))
+
+
+@helper
+def _uniform(seed: np.uint64) -> tuple[np.uint64, float]:
+    """A step of Knuth's 64-bit linear congruential generator, and its top bits as a fraction."""
+    seed = seed * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return seed, float(seed >> np.uint64(11)) * 2.0**-53

@@ -1,0 +1,123 @@
+"""The conditional estimator: each bit's exact error probability, given channel and symbols."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+import blocks
+from blocks.kernels.algebra import power, product
+from blocks.kernels.arrays import Array, Reals, frames_last
+from blocks.kernels.fft import frequency_response
+from blocks.kernels.jit import helper, kernel
+from blocks.modulation.constellations import label_length
+from linklevel.chains.batch import Batch, without_noise
+
+_BEYOND_FLOAT = 27.0  # erfc(27) is below 1e-318
+
+
+def expected_errors(batch: Batch) -> Reals:
+    """The mean number of bit errors in each frame, over the noise.
+
+    The frames pass through the same blocks once more without noise, which keeps all interference
+    as it is. Under a frequency offset, or a prefix too short for the second hop, the relay's noise
+    reaches the slicer through a filter that is not circular. It then stays in the signal, and only
+    the destination's noise is averaged.
+    """
+    link, design, second = batch.link, batch.design, batch.channels.second_hop
+    variance, averaged = power(design.equalizer).sum(axis=2), set(batch.channels.true)
+    if design.relay_precoder is None:
+        pass
+    elif link.frequency_offset or link.prefix < second.shape[3] - 1:
+        averaged.remove("first_hop")
+    else:
+        heard = design.equalizer[:, :, : second.shape[1]]
+        through = product(heard, frequency_response(second, link.block_length))
+        variance += power(product(through, design.relay_precoder)).sum(axis=2)
+    if link.chain != "ofdm":
+        variance = variance.mean(axis=2, keepdims=True)
+    signal, receiver = without_noise(batch, averaged), design.receivers["receiver"]
+    gain = 1 - receiver.biased_mse
+    if receiver.scale is not None:
+        gain = gain / np.where(receiver.scale > 0, receiver.scale, np.inf)
+
+    errors = np.zeros(batch.frames)
+    _add_probabilities(
+        frames_last(signal),
+        frames_last(batch.signal("mapper")),
+        frames_last(gain, np.float64),
+        frames_last(np.sqrt(variance), np.float64),
+        *_boundaries(link.modulation),
+        errors,
+    )
+    return errors
+
+
+@cache
+def _boundaries(modulation: str) -> tuple[Array, Array]:
+    """The lines at which each bit's decision flips: Re(z / direction) = threshold.
+
+    Returns directions (bits, 2) and sorted thresholds (bits, 2, most), padded with infinity. A bit
+    has lines across at most two directions, which are orthogonal, so their noise is independent.
+    """
+    points = blocks.constellation(modulation)
+    width = label_length(points)
+    directions = np.ones((width, 2), np.complex128)
+    thresholds = np.full((width, 2, 8), np.inf)
+    distances = np.abs(points[:, None] - points)
+    neighbours = np.argwhere(np.isclose(distances, np.sort(distances[0])[1]))
+    for bit in range(width):
+        lines: dict[float, set[float]] = {}
+        for i, j in neighbours[(neighbours[:, 0] ^ neighbours[:, 1]) == 1 << bit]:
+            angle = round(np.angle(points[i] - points[j]) / np.pi, 9) % 1
+            middle = (points[i] + points[j]) / 2 * np.exp(-1j * np.pi * angle)
+            lines.setdefault(angle, set()).add(round(middle.real, 12))
+        for axis, (angle, places) in enumerate(lines.items()):
+            directions[bit, axis] = np.exp(1j * np.pi * angle)
+            thresholds[bit, axis, : len(places)] = sorted(places)
+    return directions, thresholds
+
+
+@kernel
+def _add_probabilities(
+    z: Array,
+    sent: Array,
+    gain: Array,
+    deviation: Array,
+    directions: Array,
+    thresholds: Array,
+    errors: Array,
+) -> None:
+    """A bit is wrong if the noise takes z across an odd number of its lines from the sent point."""
+    streams, count, frames = z.shape
+    for m in range(streams):
+        for n in range(count):
+            k = min(n, gain.shape[1] - 1)
+            for f in range(frames):
+                if gain[m, k, f] <= 0 or deviation[m, k, f] == 0:
+                    errors[f] += 0.5 * len(directions)
+                    continue
+                scale = 1 / deviation[m, k, f]
+                for bit in range(len(directions)):
+                    wrong = 0.0
+                    for axis in range(2):
+                        turn = directions[bit, axis].conjugate()
+                        origin, centre = (sent[m, n, f] * turn).real, (z[m, n, f] * turn).real
+                        above, below, sign = 0.0, 0.0, 1.0
+                        for line in range(thresholds.shape[2]):
+                            threshold = thresholds[bit, axis, line]
+                            if threshold == np.inf:
+                                break
+                            distance = (gain[m, k, f] * threshold - centre) * scale
+                            if threshold < origin:
+                                below = _tail(-distance) - below
+                            else:
+                                above, sign = above + sign * _tail(distance), -sign
+                        wrong += (above + below) * (1 - 2 * wrong)
+                    errors[f] += wrong
+
+
+@helper
+def _tail(distance: float) -> float:
+    """The chance that one axis of a unit complex Gaussian exceeds `distance`."""
+    return 0.5 * math.erfc(distance) if distance < _BEYOND_FLOAT else 0.0

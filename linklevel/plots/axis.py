@@ -1,0 +1,89 @@
+"""A column as an axis: its label, its scale, and where its values lie."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
+
+from linklevel.plots.curves import describe, is_number
+from linklevel.settings.declared import SETTINGS
+from linklevel.settings.values import refuse, suggestion
+from linklevel.study.columns import COLUMNS, Row
+
+_MOST_TICKS = 9
+
+
+@dataclass(frozen=True)
+class Axis:
+    column: str
+    label: str
+    log: bool
+    values: list[Any]
+    text: bool  # then the values stand at 0, 1, 2, ...
+
+    @classmethod
+    def of(cls, which: str, typed: Any, rows: Sequence[Row]) -> "Axis":
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        name = typed if typed in names else str(typed).strip().lower().replace("-", "_")
+        if name not in names:
+            refuse(which, typed, f"is not a column of these results: {suggestion(name, names)}")
+        values = list(dict.fromkeys(row[name] for row in rows if row.get(name) is not None))
+        text = not all(map(is_number, values))
+        if which == "y" and text:
+            refuse(which, typed, "must be a column of numbers")
+        return cls(name, _label(name, rows), not text and _is_log(name, values), values, text)
+
+    def place(self, row: Row) -> float | None:
+        value = row.get(self.column)
+        if value is None or (self.log and not value > 0):
+            return None
+        return self.values.index(value) if self.text else value
+
+    def dress(self, axes: Axes, which: str) -> None:
+        axis = getattr(axes, f"{which}axis")
+        axis.set_label_text(self.label)
+        if self.log:
+            getattr(axes, f"set_{which}scale")("log")
+        if self.text:
+            names = [
+                describe(self.column, v).removeprefix(f"{self.column} = ") for v in self.values
+            ]
+            crowded = len(names) * max(map(len, names)) > 45
+            slant = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+            axis.set_ticks(range(len(names)), names, parse_math=False, **slant)
+            axes.set_xlim(-0.5, len(names) - 0.5)
+        elif self.log and self.column not in COLUMNS and len(self.values) <= _MOST_TICKS:
+            axis.set_ticks(self.values, [f"{value:g}" for value in self.values])
+            axis.set_minor_locator(NullLocator())
+        elif self.log and self.column.startswith(("ber", "fer")):
+            axis.set_minor_formatter(NullFormatter())
+        elif not self.log and self.values and all(value % 1 == 0 for value in self.values):
+            axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
+
+
+def _label(name: str, rows: Sequence[Row]) -> str:
+    if name == "required_db":
+        overs, targets = {row["over"] for row in rows}, {_target(row) for row in rows}
+        what = _label(min(overs), rows) if len(overs) == 1 else "$E_b/N_0$ (dB)"
+        return f"{what} for {targets.pop() if len(targets) == 1 else 'the target'}"
+    known = SETTINGS.get(name) or COLUMNS.get(name)
+    plain = f"{name[:-3]} (dB)" if name.endswith("_db") else name
+    return (known.axis or plain.replace("_", " ").capitalize()) if known else plain
+
+
+def _target(row: Row) -> str:
+    rate = "ber" if "target_ber" in row else "fer"
+    return f"{rate.upper()} {row[f'target_{rate}']:.2g}"
+
+
+def _is_log(name: str, values: list[Any]) -> bool:
+    """A setting is, if its values span a wide range in steps that are more alike as ratios."""
+    if name in COLUMNS:
+        return COLUMNS[name].log
+    if name.endswith("_db") or len(values) < 3 or not 0 < 8 * min(values) <= max(values):
+        return False
+    steps, ratios = np.diff(sorted(values)), np.diff(np.log(sorted(values)))
+    return bool(ratios.max() / ratios.min() < steps.max() / steps.min())

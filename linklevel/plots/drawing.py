@@ -1,0 +1,120 @@
+"""Curves on one panel, with their intervals."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
+
+from linklevel.plots.axis import Axis
+from linklevel.plots.curves import Curve
+from linklevel.plots.figure import SCREEN, Size
+from linklevel.plots.style import Style
+from linklevel.study.columns import COLUMNS, Row
+
+RATES = ("ber", "fer")
+Legend = tuple[list[Any], list[str]]
+
+
+def draw_curves(
+    axes: Axes,
+    curves: Sequence[Curve],
+    styles: Sequence[Style],
+    x: Axis,
+    y: Axis,
+    size: Size = SCREEN,
+    error_free: bool = False,
+) -> Legend:
+    """Returns the handles and the names for a legend."""
+    handles, names, shared = (
+        list[Any](),
+        list[str](),
+        axes.has_data() or not axes.get_autoscaley_on(),
+    )
+    for n, (curve, style) in enumerate(zip(curves, styles, strict=True)):
+        # Dots, and the triangles of points without errors, stand side by side.
+        aside = (n - (len(curves) - 1) / 2) / len(curves)
+        line = _draw(axes, curve.rows, x, y, style, size, 0.5 * aside * x.text)
+        name = curve.name or y.label
+        if all(y.place(row) is None for row in curve.rows):
+            name += " (no errors)" if y.column in RATES else " (no value)"
+        line.set_label(("\u200b" * name.startswith("_") + name).replace("$", r"\$"))
+        handles, names = [*handles, line], [*names, name]
+        if error_free and y.column in RATES:
+            _draw_error_free(
+                axes, curve.rows, x, y, style["color"], aside * min(4 * len(curves), 20)
+            )
+    rows = [row for curve in curves for row in curve.rows]
+    if error_free and y.column in RATES and not all(row[y.column] for row in rows):
+        names.append("no errors: upper end of the interval")
+        handles += axes.plot([], [], "v", color="0.4", markersize=5, label=names[-1])
+    x.dress(axes, "x")
+    y.dress(axes, "y")
+    if y.column in RATES:
+        _limit_decades(axes, rows, y.column, error_free, shared)
+    if not x.text and (places := [p for row in rows if (p := x.place(row)) is not None]):
+        axes.update_datalim([(min(places), 1), (max(places), 1)], updatey=False)
+        axes.autoscale_view(scaley=False)
+    return handles, names
+
+
+def left_out(rows: Sequence[Row], y: Axis, error_free: bool = False) -> str:
+    """The note on the points that are not drawn."""
+    count = sum(y.place(row) is None for row in rows)
+    if not count or (error_free and y.column in RATES):
+        return ""
+    what = "without errors" if y.column in RATES else f"without a value of {y.column}"
+    return f"{count} point{'s' * (count > 1)} {what} {'are' if count > 1 else 'is'} not drawn."
+
+
+def _draw(
+    axes: Axes, rows: Sequence[Row], x: Axis, y: Axis, style: Style, size: Size, aside: float
+) -> Line2D:
+    look: Style = {
+        "linewidth": size.line,
+        "markersize": 4.2 * size.line,
+        "markeredgewidth": 0.7 * size.line,
+    }
+    placed = [(place + aside, row) for row in rows if (place := x.place(row)) is not None]
+    if not placed and (level := y.place(rows[0])) is not None:  # a reference, for every x
+        return axes.axhline(level, **look | style | {"marker": ""})
+    values = [float("nan") if (value := y.place(row)) is None else value for _, row in placed]
+    dots = {"linestyle": "none"} if x.text else {}
+    (line,) = axes.plot([place for place, _ in placed], values, **look | style | dots)
+    if bounds := (y.column in COLUMNS and COLUMNS[y.column].bounds):
+        bars = [
+            (p, row[bounds[0]], row[bounds[1]]) for p, row in placed if y.place(row) is not None
+        ]
+        if bars:
+            axes.vlines(
+                *zip(*bars, strict=True),
+                color=style["color"],
+                linewidth=0.6 * size.line,
+                alpha=0.7,
+                zorder=1.9,
+            )
+    return line
+
+
+def _draw_error_free(
+    axes: Axes, rows: Sequence[Row], x: Axis, y: Axis, colour: Any, points: float
+) -> None:
+    clean = [row for row in rows if not row[y.column] and x.place(row) is not None]
+    places: Any = [x.place(row) for row in clean]
+    (triangles,) = axes.plot(
+        places, [row[f"{y.column}_high"] for row in clean], "v", color=colour, markersize=5
+    )
+    triangles.set_transform(
+        offset_copy(axes.transData, axes.get_figure(True), points, units="points")
+    )
+
+
+def _limit_decades(axes: Axes, rows: Sequence[Row], y: str, error_free: bool, shared: bool) -> None:
+    """Fit the axis to the points: the low end of a wide interval may run off it."""
+    drawn = [row for row in rows if row[y] or error_free] or rows
+    low = min(row[y] or row[f"{y}_high"] for row in drawn) / 3
+    high = min(max(row[f"{y}_high"] for row in drawn) * 2, 1.5)
+    if shared:  # with another panel, or with what the user has drawn
+        low, high = min(low, axes.get_ylim()[0]), max(high, axes.get_ylim()[1])
+    axes.set_ylim(min(low, high / 12), high)

@@ -1,0 +1,149 @@
+"""`plot`: any column of the results against any other."""
+
+import os
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from linklevel.plots import figure as layout
+from linklevel.plots.axis import Axis
+from linklevel.plots.curves import Curve, context, curves_of, describe, swept
+from linklevel.plots.drawing import draw_curves, left_out
+from linklevel.plots.style import styles_of
+from linklevel.settings.values import Choice
+from linklevel.study.columns import Row, inputs_of, varying
+
+_CURVES_A_PANEL = 12
+_MOST_PANELS = 24
+_FIRST_TO_SPLIT = ("code", "antennas", "modulation", "channel", "relay", "chain", "precoding")
+
+
+def plot(
+    results: Sequence[Row],
+    path: str | os.PathLike[str] | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    ax: Axes | None = None,
+    panels: str | None = None,
+    size: str = "screen",
+    error_free: bool = False,
+) -> Figure:
+    """Draw `y` against `x`, and save it if given a .png, .pdf or .svg path. Bars are 95% intervals.
+
+    By default `y` is the BER, or what a search found, and `x` the swept setting. Text on `x` gives
+    a dot plot. `ax` is your own matplotlib axes to draw on. `panels` names a setting to split by,
+    which more than 12 curves do anyway. `size = "column"` fits a journal's column of 3.5 inches.
+    `error_free` draws the points without errors, at the upper end of their interval.
+    """
+    if not results:
+        raise ValueError("there are no results to plot")
+    results = [results] if isinstance(results, dict) else list(results)
+    look = layout.SIZES[Choice(tuple(layout.SIZES))("size", size)]
+    target = None if path is None else layout.picture_path(path)
+    across = Axis.of("x", x or swept(results), results)
+    up = Axis.of("y", y or ("required_db" if "over" in results[0] else "ber"), results)
+    is_input = across.column in (*inputs_of(results), "label", "seed", "swap")
+    along = across.column if is_input else swept(results)
+    if ax is not None and panels:
+        raise ValueError("panels needs a figure of its own, so it cannot go with ax")
+    names = [Axis.of("panels", panels, results).column] if panels else []
+    facets = _split(results, names or ([] if ax else _to_split_by(results, along)), along)
+    every = [curve for curves in facets.values() for curve in curves]
+    split = {
+        n
+        for n in every[0].traits
+        if facets.keys() != {""}
+        and not any(varying([c.traits for c in own], [n]) for own in facets.values())
+    }
+    styles = iter(
+        styles_of(
+            [
+                c._replace(traits={n: v for n, v in c.traits.items() if n not in split})
+                for c in every
+            ]
+        )
+    )
+
+    title, note = context(results, across.column, up.column), left_out(results, up, error_free)
+    figure: Any
+    figure, axes = (
+        (ax.get_figure(True), [ax])
+        if ax
+        else layout.panels(len(facets), look.columns, look, sharey=True)
+    )
+    for panel, (name, curves) in zip(axes, facets.items(), strict=True):
+        entries = draw_curves(
+            panel, curves, [next(styles) for _ in curves], across, up, look, error_free
+        )
+        if ax:
+            _annotate(ax, title, note, look)
+        else:
+            layout.placed_legend(panel, *entries, look)
+            panel.set_title(name, fontsize=look.font, parse_math=False)
+    if not ax:
+        layout.caption(figure, title, note, look)
+    if target:
+        layout.save(figure, target)
+    return figure
+
+
+def _split(rows: Sequence[Row], names: Sequence[str], along: str) -> dict[str, list[Curve]]:
+    facets: dict[str, list[Row]] = {}
+    for row in rows:
+        facets.setdefault(", ".join(describe(name, row.get(name)) for name in names), []).append(
+            row
+        )
+    if len(facets) > _MOST_PANELS:
+        raise ValueError(
+            f"{', '.join(names)} would make {len(facets)} panels, of at most {_MOST_PANELS}"
+        )
+    return {title: curves_of(own, along) for title, own in facets.items()}
+
+
+def _to_split_by(rows: Sequence[Row], along: str) -> Sequence[str]:
+    """The one or two settings that leave a dozen curves a panel, or come nearest to it."""
+    curves = curves_of(rows, along)
+    traits = [curve.rows[0] for curve in curves]
+    names = [
+        n
+        for n in varying(traits, dict.fromkeys([*_FIRST_TO_SPLIT, *inputs_of(rows), "label"]))
+        if n != along
+    ]
+
+    def cost(chosen: Sequence[str]) -> tuple[int, int]:
+        cells = [tuple(trait.get(name) for name in chosen) for trait in traits]
+        counts = [cells.count(cell) for cell in set(cells)]
+        return max(_CURVES_A_PANEL, *counts) + len(curves) * (len(counts) > _MOST_PANELS), len(
+            counts
+        )
+
+    return min((chosen for count in range(3) for chosen in combinations(names, count)), key=cost)
+
+
+def _annotate(ax: Axes, title: str, note: str, look: layout.Size) -> None:
+    """The user's own title stays."""
+    inches = ax.bbox.width / ax.figure.dpi
+    ax.legend(fontsize=0.5 * look.font + 3, handlelength=3.2)
+    if ax.get_title():
+        note = f"{title}. {note}"
+    else:
+        ax.set_title(
+            layout.wrapped(title, inches, look.font - 1), fontsize=look.font - 1, parse_math=False
+        )
+    if note:
+        text = layout.wrapped(note, inches, look.font - 2)
+        place: dict[str, Any] = {"xytext": (0, -3), "textcoords": "offset points"}
+        ax.annotate(
+            text,
+            (0.5, 0),
+            xycoords=ax.xaxis.label,
+            ha="center",
+            va="top",
+            fontsize=look.font - 2,
+            color="0.3",
+            **place,
+        )

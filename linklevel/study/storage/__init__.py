@@ -1,0 +1,1 @@
+"""The result folder, and the keys under which it holds counts."""

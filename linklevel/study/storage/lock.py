@@ -1,0 +1,37 @@
+"""Keeping a second run out of a result folder."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from filelock import FileLock, SoftFileLock, Timeout
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Where the file system has no flock, the lock is the existence of a file."""
+    lock, advice = FileLock(folder / ".lock", timeout=0), ""
+    if not _has_flock(folder):
+        lock = SoftFileLock(folder / ".running", timeout=0.2)
+        advice = f'. If that run was killed, delete "{lock.lock_file}"'
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(lock)
+        except Timeout:
+            raise ValueError(f'out = "{folder}" is in use by another run{advice}') from None
+        yield
+
+
+def _has_flock(folder: Path) -> bool:
+    """filelock would take some of the errors for a lock that is held."""
+    try:
+        import fcntl
+    except ImportError:  # Windows has locks of its own
+        return True
+    with tempfile.TemporaryFile(dir=folder) as trial:
+        try:
+            fcntl.flock(trial.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
