@@ -6,10 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Reals, Samples, as_mse, frames_first, frames_last, shaped
+from blocks.kernels.arrays import Array, Reals, Samples, as_mse, frames_first, shaped
+from blocks.kernels.complex_packs import (
+    constant,
+    get,
+    in_packs,
+    join,
+    minus,
+    padded,
+    pairs,
+    put,
+    split,
+    unpacked,
+)
 from blocks.kernels.jit import helper, kernel
+from blocks.kernels.simd import (
+    DOUBLE_LANES,
+    add,
+    fill_double,
+    minimum,
+    multiply,
+    read_real,
+    subtract,
+    where_less,
+)
 from blocks.modulation.constellations import constellation
-from blocks.modulation.demapper import point_cost
+from blocks.modulation.demapper import point_costs
 
 _NEGLIGIBLE = 36.0  # exp(-36) is below float64's resolution next to the nearest point's 1
 
@@ -47,62 +69,94 @@ class DecisionFeedback:
         if not 0 <= lags < samples:
             raise ValueError(f"{lags} feedback taps leave no data in a frame of {samples} samples")
         shape = (frames, streams, samples - lags)
-        past = np.empty((streams, samples, frames), np.complex128)
-        frames_first(past)[:, :, :lags] = shaped("known", self.known, frames, streams, lags)
-        if self.genie is not None:
-            frames_first(past)[:, :, lags:] = shaped("genie", self.genie, *shape)
-        out = frames_last(signal)[:, : shape[2]].copy()
+        known = shaped("known", self.known, frames, streams, lags)
+        genie = known[:, :, :0] if self.genie is None else shaped("genie", self.genie, *shape)
+        mse = as_mse("the feedback's mse", self.mse, shape)
+        out = np.empty((*shape[1:], padded(frames)), np.complex128)
         _feed_back(
-            out,
-            frames_last(taps, frames=frames),
-            past,
-            as_mse("the feedback's mse", self.mse, shape),
+            in_packs(signal),
+            in_packs(taps, frames=frames),
+            in_packs(known),
+            in_packs(genie),
+            in_packs(frames_first(mse), np.float64),
             constellation(self.modulation),
-            self.genie is None,
             bool(self.soft),
+            pairs(streams * (2 * samples + streams * (lags + 1)) + 1),
+            out,
         )
-        return frames_first(out)
+        return unpacked(out, frames)
 
 
 @kernel
 def _feed_back(
-    z: Array, taps: Array, past: Array, mse: Array, points: Array, decide: bool, soft: bool
+    signal: Array,
+    taps: Array,
+    known: Array,
+    genie: Array,
+    mse: Array,
+    points: Array,
+    soft: bool,
+    work: Array,
+    out: Array,
 ) -> None:
-    """past[:, lags + t] is s[t]."""
-    streams, count, frames = z.shape
-    lags = taps.shape[2] - 1
-    best, real, imag = np.empty(frames), np.empty(frames), np.empty(frames)
-    for t in range(count):
-        k = min(t, mse.shape[1] - 1)
+    """`work` holds a pack's z, then s behind the known symbols, the taps, and a spare value."""
+    streams, count, frames = out.shape
+    samples, length = signal.shape[1], taps.shape[2]
+    past, c = streams * samples, 2 * streams * samples
+    spare, zero = c + streams * streams * length, fill_double(0.0)
+    for first in range(0, frames, DOUBLE_LANES):
+        split(signal, 0, past, first, work, 0)
+        split(taps, 0, spare - c, first, work, c)
         for m in range(streams):
-            for j in range(streams):
-                for lag in range(0 if j < m else 1, lags + 1):
-                    for f in range(frames):
-                        z[m, t, f] -= taps[m, j, lag, f] * past[j, lags + t - lag, f]
-            if not decide:
-                continue
-            best[:] = np.inf
-            for point in points:
-                for f in range(frames):
-                    cost = point_cost(z[m, t, f], mse[m, k, f], point)
-                    nearer, old_real, old_imag = cost < best[f], real[f], imag[f]
-                    real[f] = point.real if nearer else old_real
-                    imag[f] = point.imag if nearer else old_imag
-                    best[f] = min(best[f], cost)
-            for f in range(frames):
-                past[m, lags + t, f] = complex(real[f], imag[f])
-            if soft:
-                for f in range(frames):
-                    past[m, lags + t, f] = _posterior_mean(
-                        z[m, t, f], mse[m, k, f], points, best[f]
+            split(known, m * (length - 1), length - 1, first, work, past + m * samples)
+            split(genie, m * count, genie.shape[1], first, work, past + m * samples + length - 1)
+        for t in range(count):
+            now = past + length - 1 + t
+            for m in range(streams):
+                # Four sums, oldest symbol first, so that few additions wait for one another.
+                rr = ii = ri = ir = zero
+                for j in range(streams):
+                    for lag in range(length - 1, -1 if j < m else 0, -1):
+                        tap, s = (
+                            get(work, c + (m * streams + j) * length + lag),
+                            get(work, now + j * samples - lag),
+                        )
+                        rr, ii = add(rr, multiply(tap[0], s[0])), add(ii, multiply(tap[1], s[1]))
+                        ri, ir = add(ri, multiply(tap[0], s[1])), add(ir, multiply(tap[1], s[0]))
+                z = minus(get(work, m * samples + t), (subtract(rr, ii), add(ri, ir)))
+                put(work, m * samples + t, z)
+                if genie.shape[1]:
+                    continue
+                error = read_real(
+                    mse, (m * mse.shape[1] + min(t, mse.shape[1] - 1)) * frames + first
+                )
+                least, nearest = fill_double(np.inf), (zero, zero)
+                for point in points:
+                    cost, (real, imag) = point_costs(z, error, point), constant(point)
+                    nearest = (
+                        where_less(cost, least, real, nearest[0]),
+                        where_less(cost, least, imag, nearest[1]),
                     )
+                    least = minimum(least, cost)
+                put(work, now + m * samples, nearest)
+                put(work, spare, (error, least))
+                for lane in range(DOUBLE_LANES if soft else 0):
+                    at, to = 2 * (m * samples + t), 2 * (now + m * samples)
+                    value = complex(work[at, lane], work[at + 1, lane])
+                    mean = _posterior_mean(
+                        value, work[2 * spare, lane], points, work[2 * spare + 1, lane]
+                    )
+                    work[to, lane], work[to + 1, lane] = mean.real, mean.imag
+        for m in range(streams):
+            join(work, m * samples, out, m * count, count, first)
 
 
 @helper
 def _posterior_mean(z: complex, mse: float, points: Array, least_cost: float) -> complex:
     mean, total, scale = 0j, 0.0, 1 / mse
     for point in points:
-        excess = point_cost(z, mse, point) - least_cost
+        cost = (1 - mse) * (point * point.conjugate()).real - 2 * (z * point.conjugate()).real
+        excess = cost - least_cost
         # The second test keeps the nearest point even if rounding has moved its cost.
         if excess * scale < _NEGLIGIBLE or excess < 1e-13 * (1 + abs(least_cost)):
             weight = math.exp(-min(max(excess * scale, 0.0), _NEGLIGIBLE))

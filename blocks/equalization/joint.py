@@ -9,20 +9,20 @@ from blocks.kernels.arrays import (
     Array,
     Reals,
     Samples,
-    frames_first,
-    frames_last,
     shaped,
     without_nan,
 )
 from blocks.kernels.complex_packs import (
     constant,
     get,
+    in_packs,
     minus,
     multiply_add,
+    padded,
     pairs,
     put,
-    split,
     times,
+    unpacked,
 )
 from blocks.kernels.jit import kernel
 from blocks.kernels.simd import (
@@ -33,8 +33,10 @@ from blocks.kernels.simd import (
     minimum,
     multiply,
     packs,
+    read_complex,
     store,
     subtract,
+    write_real,
 )
 from blocks.modulation.constellations import constellation, label_length
 
@@ -67,18 +69,18 @@ class JointDemapper:
             raise ValueError(
                 f"{streams} streams of {len(points)} points have over {MAX_CANDIDATES} combinations"
             )
-        width, groups = label_length(points), -(-frames // DOUBLE_LANES)
-        llrs = np.empty((streams * tones * width, groups * DOUBLE_LANES))
+        width = label_length(points)
+        llrs = np.empty((streams * tones * width, padded(frames)))
         _search(
-            frames_last(without_nan("the demapper's input", symbols)),
-            frames_last(root),
+            in_packs(without_nan("the demapper's input", symbols)),
+            in_packs(root),
             points,
             width,
             pairs(streams * (2 * streams + 1)),
             packs(streams * len(points), np.float64),
-            llrs.reshape(-1, DOUBLE_LANES),
+            llrs,
         )
-        return frames_first(llrs[:, :frames])
+        return unpacked(llrs, frames)
 
 
 @kernel
@@ -91,15 +93,15 @@ def _search(
     least[m, label] is the lowest cost with that label on stream m.
     """
     streams, tones, frames = z.shape
-    size, last, groups = len(points), streams - 1, -(-frames // DOUBLE_LANES)
+    size, last = len(points), streams - 1
     given, rest = streams * streams, streams * (streams + 1)
-    work[:] = 0
     for k in range(tones):
-        for group in range(groups):
+        for first in range(0, frames, DOUBLE_LANES):
             for i in range(streams):
-                split(z[i, k : k + 1], group * DOUBLE_LANES, work, given + i)
+                put(work, given + i, read_complex(z, (i * tones + k) * frames + first))
                 for j in range(streams):
-                    split(root[i, j, k : k + 1], group * DOUBLE_LANES, work, i * streams + j)
+                    at = i * streams + j
+                    put(work, at, read_complex(root, (at * tones + k) * frames + first))
             for i in range(streams):
                 total = constant(0j)
                 for j in range(streams):
@@ -142,5 +144,5 @@ def _search(
                             as_one = minimum(as_one, load(least, m * size + label))
                         else:
                             as_zero = minimum(as_zero, load(least, m * size + label))
-                    row = ((m * tones + k) * width + bit) * groups + group
-                    store(llrs, row, subtract(as_one, as_zero))
+                    row = (m * tones + k) * width + bit
+                    write_real(llrs, row * frames + first, subtract(as_one, as_zero))

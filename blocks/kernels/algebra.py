@@ -8,7 +8,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
+from blocks.kernels.complex_packs import (
+    conjugate,
+    constant,
+    in_packs,
+    multiply_add,
+    padded,
+    scaled,
+    unpacked,
+)
 from blocks.kernels.jit import helper, kernel
+from blocks.kernels.simd import DOUBLE_LANES, read_complex, read_real, write_complex
 
 
 def adjoint(matrices: Array) -> Samples:
@@ -37,12 +47,12 @@ def joined(arrays: Sequence[Array], axis: int) -> Samples:
 def product(left: Array, right: Array) -> Samples:
     """left @ right."""
     frames = max(len(left), len(right))
-    tones = np.broadcast_shapes(left.shape[3:], right.shape[3:])[0]
-    if left.shape[2] != right.shape[1]:
+    tones = max(left.shape[3], right.shape[3])
+    if left.shape[2] != right.shape[1] or not {left.shape[3], right.shape[3]} <= {1, tones}:
         raise ValueError(f"cannot multiply matrices of shapes {left.shape} and {right.shape}")
-    out = np.empty((left.shape[1], right.shape[2], tones, frames), np.complex128)
-    _product(frames_last(left, frames=frames), frames_last(right, frames=frames), out)
-    return frames_first(out)
+    out = np.empty((left.shape[1], right.shape[2], tones, padded(frames)), np.complex128)
+    _product(in_packs(left, frames=frames), in_packs(right, frames=frames), out)
+    return unpacked(out, frames)
 
 
 def apply(matrices: Array, vectors: Array) -> Samples:
@@ -55,14 +65,14 @@ def compose(left: Array, diagonal: Reals, right: Array) -> Samples:
     frames, modes, tones = diagonal.shape
     if any(side.shape[2] != modes or side.shape[3] not in (1, tones) for side in (left, right)):
         raise ValueError(f"cannot compose shapes {left.shape}, {diagonal.shape}, {right.shape}")
-    out = np.empty((left.shape[1], right.shape[1], tones, frames), np.complex128)
+    out = np.empty((left.shape[1], right.shape[1], tones, padded(frames)), np.complex128)
     _compose(
-        frames_last(left, frames=frames),
-        frames_last(diagonal, np.float64),
-        frames_last(right, frames=frames),
+        in_packs(left, frames=frames),
+        in_packs(diagonal, np.float64),
+        in_packs(right, frames=frames),
         out,
     )
-    return frames_first(out)
+    return unpacked(out, frames)
 
 
 def inverse(matrices: Array) -> Samples:
@@ -72,40 +82,58 @@ def inverse(matrices: Array) -> Samples:
     return frames_first(stored)
 
 
+@helper
+def _at(matrices: Array, row: int, column: int, tone: int) -> int:
+    """Where the frames of this entry start."""
+    _, columns, tones, frames = matrices.shape
+    return ((row * columns + column) * tones + min(tone, tones - 1)) * frames
+
+
 @kernel
 def _product(left: Array, right: Array, out: Array) -> None:
+    """Two terms of the sum at a time, which for two streams is all of it."""
     rows, columns, tones, frames = out.shape
+    inner = len(right)
     for k in range(tones):
-        kl, kr = min(k, left.shape[2] - 1), min(k, right.shape[2] - 1)
         for i in range(rows):
             for j in range(columns):
-                for f in range(frames):
-                    out[i, j, k, f] = left[i, 0, kl, f] * right[0, j, kr, f]
-                for m in range(1, left.shape[1]):
-                    for f in range(frames):
-                        out[i, j, k, f] += left[i, m, kl, f] * right[m, j, kr, f]
+                to = _at(out, i, j, k)
+                for m in range(0, inner, 2):
+                    a, b = _at(left, i, m, k), _at(right, m, j, k)
+                    c, d = _at(left, i, m + 1, k), _at(right, m + 1, j, k)
+                    for f in range(0, frames, DOUBLE_LANES):
+                        total = read_complex(out, to + f) if m else constant(0j)
+                        total = multiply_add(
+                            total, read_complex(left, a + f), read_complex(right, b + f)
+                        )
+                        if m + 1 < inner:
+                            total = multiply_add(
+                                total, read_complex(left, c + f), read_complex(right, d + f)
+                            )
+                        write_complex(out, to + f, total)
 
 
 @kernel
 def _compose(left: Array, diagonal: Array, right: Array, out: Array) -> None:
     rows, columns, tones, frames = out.shape
+    inner = len(diagonal)
     for k in range(tones):
-        kl, kr = min(k, left.shape[2] - 1), min(k, right.shape[2] - 1)
         for i in range(rows):
             for j in range(columns):
-                for f in range(frames):
-                    out[i, j, k, f] = _term(
-                        left[i, 0, kl, f], diagonal[0, k, f], right[j, 0, kr, f]
-                    )
-                for m in range(1, len(diagonal)):
-                    for f in range(frames):
-                        term = _term(left[i, m, kl, f], diagonal[m, k, f], right[j, m, kr, f])
-                        out[i, j, k, f] += term
-
-
-@helper
-def _term(left: complex, scale: float, right: complex) -> complex:
-    return complex(left.real * scale, left.imag * scale) * right.conjugate()
+                to = _at(out, i, j, k)
+                for m in range(0, inner, 2):
+                    one = _at(left, i, m, k), (m * tones + k) * frames, _at(right, j, m, k)
+                    two = _at(left, i, m + 1, k), one[1] + tones * frames, _at(right, j, m + 1, k)
+                    for f in range(0, frames, DOUBLE_LANES):
+                        total = read_complex(out, to + f) if m else constant(0j)
+                        for a, d, b in (one, two):
+                            weighted = scaled(read_complex(left, a + f), read_real(diagonal, d + f))
+                            total = multiply_add(
+                                total, weighted, conjugate(read_complex(right, b + f))
+                            )
+                            if m + 1 == inner:
+                                break
+                        write_complex(out, to + f, total)
 
 
 @kernel

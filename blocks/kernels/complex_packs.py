@@ -1,10 +1,10 @@
-"""Complex arithmetic on eight frames at once. A value is a pair of packs: (real, imaginary)."""
+"""Complex arithmetic on a pack of frames. A value is a pair of packs: (real, imaginary)."""
 
 from typing import Any
 
 import numpy as np
 
-from blocks.kernels.arrays import Array
+from blocks.kernels.arrays import Array, frames_first, frames_last
 from blocks.kernels.jit import helper
 from blocks.kernels.simd import (
     DOUBLE_LANES,
@@ -13,6 +13,7 @@ from blocks.kernels.simd import (
     load,
     multiply,
     packs,
+    prefetch,
     read_complex,
     store,
     subtract,
@@ -20,6 +21,25 @@ from blocks.kernels.simd import (
 )
 
 Pair = tuple[Any, Any]
+
+
+def padded(frames: int) -> int:
+    return frames + -frames % DOUBLE_LANES
+
+
+def in_packs(array: Array, dtype: type = np.complex128, frames: int | None = None) -> Array:
+    """`frames_last`, filled up with frames of zeros to whole packs."""
+    stored = frames_last(array, dtype, frames)
+    if not (frames := stored.shape[-1]) % DOUBLE_LANES:
+        return stored
+    filled = np.zeros((*stored.shape[:-1], padded(frames)), dtype)
+    filled[..., :frames] = stored
+    return filled
+
+
+def unpacked(stored: Array, frames: int) -> Array:
+    """The reverse of `in_packs`."""
+    return frames_first(stored)[:frames]
 
 
 def pairs(count: int) -> Array:
@@ -62,6 +82,21 @@ def times(a: Pair, b: Pair) -> Pair:
 
 
 @helper
+def scaled(a: Pair, factor: Any) -> Pair:
+    return multiply(a[0], factor), multiply(a[1], factor)
+
+
+@helper
+def conjugate(a: Pair) -> Pair:
+    return a[0], subtract(fill_double(0.0), a[1])
+
+
+@helper
+def squared(a: Pair) -> Any:
+    return add(multiply(a[0], a[0]), multiply(a[1], a[1]))
+
+
+@helper
 def multiply_add(total: Pair, a: Pair, b: Pair) -> Pair:
     return (
         subtract(add(total[0], multiply(a[0], b[0])), multiply(a[1], b[1])),
@@ -70,29 +105,21 @@ def multiply_add(total: Pair, a: Pair, b: Pair) -> Pair:
 
 
 @helper
-def split(values: Array, first: int, out: Array, start: int) -> None:
-    """Copy the frames from `first` on of contiguous (n, frames) values to out[start + n]."""
-    count, frames = values.shape
-    if first + DOUBLE_LANES <= frames:
-        for n in range(count):
-            put(out, start + n, read_complex(values, n * frames + first))
-        return
+def split(values: Array, row: int, count: int, first: int, out: Array, start: int) -> None:
+    """Copy the frames from `first` on of `count` rows of contiguous (..., frames) values.
+
+    The rows lie too far apart for the processor to see what comes next, so it is told.
+    """
+    frames = values.shape[-1]
     for n in range(count):
-        for lane in range(frames - first):
-            value, row = values[n, first + lane], 2 * (start + n)
-            out[row, lane], out[row + 1, lane] = value.real, value.imag
+        prefetch(values, (row + n) * frames + first + 2 * DOUBLE_LANES)
+        put(out, start + n, read_complex(values, (row + n) * frames + first))
 
 
 @helper
-def join(array: Array, start: int, values: Array, first: int) -> None:
+def join(array: Array, start: int, values: Array, row: int, count: int, first: int) -> None:
     """The reverse of `split`."""
-    count, frames = values.shape
-    if first + DOUBLE_LANES <= frames:
-        for n in range(count):
-            real, imag = get(array, start + n)
-            write_complex(values, n * frames + first, real, imag)
-        return
+    frames = values.shape[-1]
     for n in range(count):
-        for lane in range(frames - first):
-            row = 2 * (start + n)
-            values[n, first + lane] = complex(array[row, lane], array[row + 1, lane])
+        prefetch(values, (row + n) * frames + first + 2 * DOUBLE_LANES)
+        write_complex(values, (row + n) * frames + first, get(array, start + n))

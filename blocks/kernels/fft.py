@@ -1,7 +1,7 @@
 """Fourier transforms along the last axis.
 
-scipy transforms two frames at once. With a pack of eight, the kernel here is about twice as fast
-on powers of two, and level with it on others. scipy takes large prime factors and tiny batches.
+scipy transforms two frames at once. With whole packs, the kernel here is two to three times as
+fast on powers of two, and level with it on others. scipy takes the large prime factors.
 """
 
 from functools import lru_cache
@@ -13,6 +13,7 @@ from blocks.kernels.arrays import Array, Samples, frames_first, frames_last
 from blocks.kernels.complex_packs import (
     constant,
     get,
+    in_packs,
     join,
     minus,
     multiply_add,
@@ -21,6 +22,7 @@ from blocks.kernels.complex_packs import (
     put,
     split,
     times,
+    unpacked,
 )
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import DOUBLE_LANES, fill_double, multiply, subtract
@@ -47,18 +49,19 @@ def frequency_response(taps: Array, tones: int) -> Samples:
 
 
 def _transform(signal: Array, length: int, norm: Norm, inverse: bool) -> Samples:
-    stored, plan = frames_last(signal), _plan(length, inverse)
-    *outer, given, frames = stored.shape
-    if plan is None or frames < DOUBLE_LANES or not 0 < given <= length:
+    plan = _plan(length, inverse)
+    if plan is None or not 0 < signal.shape[-1] <= length:
         import scipy.fft
 
         transform = scipy.fft.ifft if inverse else scipy.fft.fft
-        return frames_first(transform(stored, length, axis=-2, norm=norm))
+        return frames_first(transform(frames_last(signal), length, axis=-2, norm=norm))
+    stored = in_packs(signal)
+    *outer, given, frames = stored.shape
     out = np.empty((*outer, length, frames), np.complex128)
     scale = length**-0.5 if norm == "ortho" else 1 / length if inverse else 1.0
     rows = stored.reshape(-1, given, frames), out.reshape(-1, length, frames)
     _stockham(*rows, *plan, scale, pairs(2 * length))
-    return frames_first(out)
+    return unpacked(out, len(signal))
 
 
 @lru_cache(maxsize=32)
@@ -82,12 +85,10 @@ def _stockham(
 ) -> None:
     """Each pass reads one half of `work` and writes the other. The last one also scales."""
     length = len(roots)
-    if signal.shape[2] % DOUBLE_LANES:
-        work[:] = 0  # spare lanes must not hold slow denormals
     for row in range(len(signal)):
         for first in range(0, signal.shape[2], DOUBLE_LANES):
             old, new, stride = 0, length, 1
-            split(signal[row], first, work, old)
+            split(signal, row * signal.shape[1], signal.shape[1], first, work, old)
             for n in range(signal.shape[1], length):
                 put(work, n, constant(0j))
             for radix in radices:
@@ -97,7 +98,7 @@ def _stockham(
                 else:
                     _small_radix(work, old, new, stride, roots, gain, radix)
                 old, new, stride = new, old, stride * radix
-            join(work, old, out[row], first)
+            join(work, old, out, row * length, length, first)
 
 
 @helper

@@ -1,27 +1,35 @@
-"""A pack, 64 bytes of numbers with one frame in each lane, as a numba value.
+"""A pack, a row of numbers with one frame in each lane, as a numba value.
 
 The auto-vectoriser neither keeps sums in registers across an outer loop nor turns a comparison
-into a bit mask, which the channel, FFT and decoder kernels need. These operations emit portable
-LLVM vector code, which becomes AVX-512, AVX2 or NEON. Nothing here checks bounds.
+into a bit mask, which our kernels need. These operations emit portable LLVM vector code, which
+becomes AVX-512, AVX2 or NEON. Lanes never mix, so no result depends on their number. Nothing here
+checks bounds.
 """
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 from blocks.kernels.arrays import Array
 
 Operation = Callable[[Any, Any, Any], Any]
 
-_BYTES = 64
-SHORT_LANES = _BYTES // 2
-LANES = _BYTES // 4
-DOUBLE_LANES = _BYTES // 8
+_LINE = 64  # bytes in a cache line
+_FEATURES = numba.config.CPU_FEATURES
+_WIDE = "+avx512bw" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
+# Wider packs than the registers would spill. float32 always has the 16 lanes of a survivor's bits.
+_BYTES = {16: 64 if _WIDE else 32, 32: 64, 64: 64 if _WIDE else 32}
+SHORT_LANES, LANES, DOUBLE_LANES = (8 * size // bits for bits, size in _BYTES.items())
 _COMPLEX_RUN = ir.VectorType(ir.DoubleType(), 2 * DOUBLE_LANES)
+# The frame in each lane of a float64 pack: the order in which complex numbers unzip most cheaply.
+_FRAMES = [lane // 2 + lane % 2 * DOUBLE_LANES // 2 for lane in range(DOUBLE_LANES)]
 
 
 class _Pack(types.Type):  # type: ignore[misc]
@@ -34,17 +42,18 @@ class _Pack(types.Type):  # type: ignore[misc]
     @property
     def vector(self) -> Any:
         lane = {16: ir.IntType(16), 32: ir.FloatType(), 64: ir.DoubleType()}[self.bits]
-        return ir.VectorType(lane, 8 * _BYTES // self.bits)
+        return ir.VectorType(lane, 8 * _BYTES[self.bits] // self.bits)
 
 
 register_model(_Pack)(lambda manager, pack: models.PrimitiveModel(manager, pack, pack.vector))
 
 
 def packs(count: int, dtype: type = np.float32) -> Array:
-    """Room for `count` packs, as (count, lanes), each on its own cache line."""
-    raw = np.empty((count + 1) * _BYTES, np.uint8)
-    start = -raw.ctypes.data % _BYTES
-    return raw[start : start + count * _BYTES].reshape(count, _BYTES).view(dtype)
+    """Room for `count` packs, as (count, lanes), none of which straddles a cache line."""
+    size = _BYTES[8 * np.dtype(dtype).itemsize]
+    raw = np.empty(count * size + _LINE, np.uint8)
+    start = -raw.__array_interface__["data"][0] % _LINE
+    return np.ndarray((count, size // np.dtype(dtype).itemsize), dtype, raw, start)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, vector: Any) -> Any:
@@ -94,19 +103,65 @@ def _read_complex(_: Any, array: Any, start: Any) -> Any:
         run = builder.load(
             _address(context, builder, array, values[0], values[1], _COMPLEX_RUN), align=8
         )
-        parts = [_shuffle(builder, run, run, range(first, LANES, 2)) for first in (0, 1)]
+        parts = [_shuffle(builder, run, run, [2 * f + part for f in _FRAMES]) for part in (0, 1)]
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(_Pack(types.float64), 2)(array, types.intp), emit
 
 
-def _write_complex(_: Any, array: Any, start: Any, real: Any, imag: Any) -> Any:
+def _write_complex(_: Any, array: Any, start: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        order = [lane // 2 + lane % 2 * DOUBLE_LANES for lane in range(LANES)]
+        order = [_FRAMES.index(n // 2) + n % 2 * DOUBLE_LANES for n in range(2 * DOUBLE_LANES)]
+        real, imag = (builder.extract_value(values[2], part) for part in (0, 1))
         address = _address(context, builder, array, values[0], values[1], _COMPLEX_RUN)
-        builder.store(_shuffle(builder, values[2], values[3], order), address, align=8)
+        builder.store(_shuffle(builder, real, imag, order), address, align=8)
 
-    return types.none(array, types.intp, real, imag), emit
+    return types.none(array, types.intp, value), emit
+
+
+def _read_real(_: Any, array: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = signature.return_type.vector
+        run = builder.load(_address(context, builder, array, values[0], values[1], vector), align=8)
+        return _shuffle(builder, run, run, _FRAMES)
+
+    return _Pack(types.float64)(array, types.intp), emit
+
+
+def _write_real(_: Any, array: Any, start: Any, pack: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        run = _shuffle(builder, values[2], values[2], np.argsort(_FRAMES).tolist())
+        builder.store(
+            run, _address(context, builder, array, values[0], values[1], pack.vector), align=8
+        )
+
+    return types.none(array, types.intp, pack), emit
+
+
+def _prefetch(_: Any, array: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, number = (
+            _address(context, builder, array, values[0], values[1], ir.IntType(8)),
+            ir.IntType(32),
+        )
+        kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
+        function = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, number(0), number(2), number(1)])
+
+    return types.none(array, types.intp), emit
+
+
+def _root(_: Any, pack: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind, name = (
+            ir.FunctionType(pack.vector, [pack.vector]),
+            f"v{pack.vector.count}f{pack.bits}",
+        )
+        return builder.call(
+            get_or_insert_function(builder.module, kind, f"llvm.sqrt.{name}"), values
+        )
+
+    return pack(pack), emit
 
 
 def _fill(element: Any) -> Any:
@@ -135,10 +190,13 @@ def _is_less(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _less(_: Any, left: Any, right: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(_is_less(builder, *values), ir.IntType(left.vector.count))
+    size = max(left.vector.count, 8)
 
-    return getattr(types, f"uint{left.vector.count}")(left, left), emit
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        mask = builder.bitcast(_is_less(builder, *values), ir.IntType(left.vector.count))
+        return builder.zext(mask, ir.IntType(size))
+
+    return getattr(types, f"uint{size}")(left, left), emit
 
 
 def _where_less(_: Any, left: Any, right: Any, yes: Any, no: Any) -> Any:
@@ -155,14 +213,17 @@ def _excess(builder: Any, a: Any, b: Any) -> Any:
 load = intrinsic(_load)  # load(array, row): one row of an array from `packs`
 store = intrinsic(_store)  # store(array, row, pack)
 read = intrinsic(_read)  # read(vector, start): 16 values of a float vector, as float32
-# read_complex(array, start): 8 values of a contiguous complex array, as (real, imaginary) packs
+# read_complex(array, start): a pack's worth of a contiguous array, as (real, imaginary) packs
 read_complex = intrinsic(_read_complex)
-write_complex = intrinsic(_write_complex)  # write_complex(array, start, real, imaginary)
+write_complex = intrinsic(_write_complex)  # write_complex(array, start, (real, imaginary))
+read_real, write_real = intrinsic(_read_real), intrinsic(_write_real)  # the same for float64
+prefetch = intrinsic(_prefetch)  # prefetch(array, start): a hint, which may point anywhere
+root = intrinsic(_root)
 # The same value in every lane
 fill_short, fill, fill_double = _fill(types.int16), _fill(types.float32), _fill(types.float64)
 add = _binary("add", ir.IRBuilder.fadd, ir.IRBuilder.add)
 subtract = _binary("subtract", ir.IRBuilder.fsub, ir.IRBuilder.sub)
-multiply = _binary("multiply", ir.IRBuilder.fmul)
+multiply, divide = _binary("multiply", ir.IRBuilder.fmul), _binary("divide", ir.IRBuilder.fdiv)
 minimum = _binary("minimum", lambda code, a, b: code.select(_is_less(code, b, a), b, a))
 maximum = _binary("maximum", lambda code, a, b: code.select(_is_less(code, a, b), b, a))
 less = intrinsic(_less)  # less(a, b): bit i of the result says whether a < b in lane i

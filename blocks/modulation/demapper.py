@@ -12,11 +12,29 @@ from blocks.kernels.arrays import (
     Samples,
     as_mse,
     frames_first,
-    frames_last,
     shaped,
     without_nan,
 )
+from blocks.kernels.complex_packs import Pair, in_packs, padded, squared, unpacked
 from blocks.kernels.jit import helper, kernel
+from blocks.kernels.simd import (
+    DOUBLE_LANES,
+    add,
+    divide,
+    fill_double,
+    less,
+    load,
+    maximum,
+    minimum,
+    multiply,
+    packs,
+    read_complex,
+    read_real,
+    store,
+    subtract,
+    where_less,
+    write_real,
+)
 from blocks.modulation.constellations import constellation, label_length
 
 
@@ -47,16 +65,17 @@ class Demapper:
         priors = np.empty((frames, 0))
         if self.priors is not None:
             priors = shaped("the demapper's priors", self.priors, frames, length)
-        llrs = np.empty((length, frames))
+        llrs = np.empty((length, padded(frames)))
         _demap(
-            frames_last(without_nan("the demapper's input", symbols)),
-            mse,
+            in_packs(symbols),
+            in_packs(frames_first(mse), np.float64),
             points,
-            label_length(points),
-            frames_last(priors, np.float64),
+            (0,) * label_length(points),
+            in_packs(priors, np.float64),
+            packs(len(points), np.float64),
             llrs,
         )
-        return frames_first(llrs)
+        return unpacked(llrs, frames)
 
 
 @dataclass(frozen=True)
@@ -75,43 +94,50 @@ class HardDecision:
 
 
 @helper
-def point_cost(z: complex, mse: float, point: complex) -> float:
+def point_costs(z: Pair, mse: Any, point: complex) -> Any:
     """-mse log p(z | point), up to a constant. It stays finite as the MSE nears 0 or 1."""
-    energy = point.real * point.real + point.imag * point.imag
-    return (1 - mse) * energy - 2 * (z.real * point.real + z.imag * point.imag)
+    energy = fill_double(point.real * point.real + point.imag * point.imag)
+    along = add(
+        multiply(z[0], fill_double(2 * point.real)), multiply(z[1], fill_double(2 * point.imag))
+    )
+    return subtract(multiply(subtract(fill_double(1.0), mse), energy), along)
 
 
 @kernel
-def _demap(z: Array, mse: Array, points: Array, width: int, priors: Array, llrs: Array) -> None:
+def _demap(
+    z: Array, mse: Array, points: Array, bits: Any, priors: Array, costs: Array, llrs: Array
+) -> None:
+    """`bits` is a tuple as long as a label, so that the loops over the labels can unroll."""
     streams, count, frames = z.shape
-    weight, cost = np.empty(frames), np.empty(frames)
-    best = np.empty((width, 2, frames))
+    width, zero, one, never = len(bits), fill_double(0.0), fill_double(1.0), fill_double(np.inf)
     for m in range(streams):
         for n in range(count):
-            k, first = min(n, mse.shape[1] - 1), (m * count + n) * width
-            for f in range(frames):
-                weight[f] = 1 / mse[m, k, f] if mse[m, k, f] < 1 else 0.0
-            best[:] = np.inf
-            for label in range(len(points)):
-                point = points[label]
-                for f in range(frames):
-                    cost[f] = weight[f] * point_cost(z[m, n, f], mse[m, k, f], point)
+            k, row = min(n, mse.shape[1] - 1), m * count + n
+            for f in range(0, frames, DOUBLE_LANES):
+                value, error = (
+                    read_complex(z, row * frames + f),
+                    read_real(mse, (m * mse.shape[1] + k) * frames + f),
+                )
+                if less(fill_double(-1.0), squared(value)) != (1 << DOUBLE_LANES) - 1:
+                    raise ValueError("the demapper's input holds NaN")
+                weight = where_less(error, one, divide(one, error), zero)
+                for label in range(1 << width):
+                    store(costs, label, multiply(weight, point_costs(value, error, points[label])))
                 for bit in range(width):
-                    value = label >> (width - 1 - bit) & 1
-                    if len(priors) == 0:
-                        for f in range(frames):
-                            best[bit, value, f] = min(best[bit, value, f], cost[f])
-                        continue
-                    total = llrs[first + bit]
-                    for f in range(frames):
-                        total[f] = cost[f]
-                    for other in range(width):
-                        if other != bit:
-                            sign = 1.0 if label >> (width - 1 - other) & 1 else -1.0
-                            for f in range(frames):
-                                total[f] += max(sign * priors[first + other, f], 0.0)
-                    for f in range(frames):
-                        best[bit, value, f] = min(best[bit, value, f], total[f])
-            for bit in range(width):
-                for f in range(frames):
-                    llrs[first + bit, f] = best[bit, 1, f] - best[bit, 0, f]
+                    of_zero = of_one = never
+                    for label in range(1 << width):
+                        cost = load(costs, label)
+                        for other in range(width if len(priors) else 0):
+                            if other != bit:
+                                prior = read_real(priors, (row * width + other) * frames + f)
+                                against = (
+                                    prior
+                                    if label >> (width - 1 - other) & 1
+                                    else subtract(zero, prior)
+                                )
+                                cost = add(cost, maximum(against, zero))
+                        if label >> (width - 1 - bit) & 1:
+                            of_one = minimum(of_one, cost)
+                        else:
+                            of_zero = minimum(of_zero, cost)
+                    write_real(llrs, (row * width + bit) * frames + f, subtract(of_one, of_zero))

@@ -6,9 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from blocks.kernels.algebra import power
-from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last, shaped
+from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last, shaped
+from blocks.kernels.elementary import exp, log
 from blocks.kernels.fft import dft, idft
+from blocks.kernels.jit import kernel
+
+_TILE = 512
 
 
 def oversampling(rolloff: float) -> int:
@@ -92,9 +95,33 @@ class Amplifier:
         p = self.smoothness
         if not (self.saturation > 0 and (p is None or p > 0)):
             raise ValueError("the amplifier's saturation and smoothness must be above 0")
-        load = power(signal / self.saturation)
-        excess = np.maximum(load, 1)
-        gain = 1 / np.sqrt(excess)
-        if p is not None:  # in this form no power overflows
-            gain *= (1 + (np.minimum(load, 1) / excess) ** p) ** (-0.5 / p)
-        return signal * gain + 0j
+        stored = frames_last(signal)
+        out = np.empty_like(stored)
+        _amplify(stored.reshape(-1), 1 / self.saturation, float(p or 0), out.reshape(-1))
+        return frames_first(out)
+
+
+@kernel
+def _amplify(signal: Array, scale: float, p: float, out: Array) -> None:
+    """Clip, and round the knee by the lesser of the load and its inverse: nothing overflows."""
+    gain, knee, term = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
+    for start in range(0, len(signal), _TILE):
+        given, sent = signal[start : start + _TILE], out[start:]
+        for n in range(len(given)):
+            load = (given[n].real * scale) ** 2 + (given[n].imag * scale) ** 2
+            gain[n] = 1 / math.sqrt(max(load, 1.0))
+            knee[n] = term[n] = min(load, gain[n] * gain[n]) + 1e-30
+        if p % 1 or p > 8:
+            for n in range(len(given)):
+                term[n] = exp(p * log(knee[n]))
+        else:
+            for _ in range(int(p) - 1):
+                for n in range(len(given)):
+                    term[n] *= knee[n]
+        if p:
+            for n in range(len(given)):
+                term[n] = log(1 + term[n])
+            for n in range(len(given)):
+                gain[n] *= exp(term[n] * (-0.5 / p))
+        for n in range(len(given)):
+            sent[n] = complex(given[n].real * gain[n], given[n].imag * gain[n])

@@ -5,8 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Samples, frames_first, frames_last, shaped
-from blocks.kernels.complex_packs import get, join, multiply_add, pairs, put, split
+from blocks.kernels.arrays import Array, Samples, shaped
+from blocks.kernels.complex_packs import (
+    get,
+    in_packs,
+    join,
+    multiply_add,
+    padded,
+    pairs,
+    put,
+    split,
+    unpacked,
+)
 from blocks.kernels.jit import kernel
 from blocks.kernels.simd import DOUBLE_LANES
 
@@ -35,26 +45,26 @@ class MultipathChannel:
         signal = shaped("the channel's input", signal, "frames", taps.shape[2], "samples")
         frames, receive, samples = len(signal), taps.shape[1], signal.shape[2]
         if self.noise is None:
-            noise = np.zeros((receive, samples, frames), np.complex128)
+            noise = np.zeros((receive, samples, padded(frames)), np.complex128)
         else:
-            noise = frames_last(shaped("the channel's noise", self.noise, frames, receive, samples))
-        before = np.empty((taps.shape[2], 0, frames), np.complex128)
+            noise = in_packs(shaped("the channel's noise", self.noise, frames, receive, samples))
+        before = np.empty((taps.shape[2], 0, padded(frames)), np.complex128)
         if self.before is not None:
             earlier = shaped("before", self.before, frames, taps.shape[2], "samples", empty=True)
-            before = frames_last(earlier[:, :, -taps.shape[3] :])
+            before = in_packs(earlier[:, :, -taps.shape[3] :])
         out = np.empty_like(noise)
-        padded = taps.shape[3] + samples + _RUN
+        span = taps.shape[3] + samples + _RUN
         _convolve(
-            frames_last(taps, frames=frames),
+            in_packs(taps, frames=frames),
             before,
-            frames_last(signal),
+            in_packs(signal),
             noise,
             out,
             pairs(math.prod(taps.shape[1:])),
-            pairs(taps.shape[2] * padded),
-            pairs(padded),
+            pairs(taps.shape[2] * span),
+            pairs(span),
         )
-        return frames_first(out)
+        return unpacked(out, frames)
 
 
 @kernel
@@ -73,20 +83,26 @@ def _convolve(
     h, x and y hold one pack of frames. In x, zeros surround each antenna's samples.
     """
     receive, transmit, length, frames = taps.shape
-    samples, padded = signal.shape[1], len(y) // 2
+    samples, span = signal.shape[1], len(y) // 2
     h[:], x[:], y[:] = 0, 0, 0
     for first in range(0, frames, DOUBLE_LANES):
         for t in range(transmit):
-            split(before[t], first, x, t * padded + length - before.shape[1])
-            split(signal[t], first, x, t * padded + length)
-            for r in range(receive):
-                split(taps[r, t], first, h, (r * transmit + t) * length)
+            split(
+                before,
+                t * before.shape[1],
+                before.shape[1],
+                first,
+                x,
+                t * span + length - before.shape[1],
+            )
+            split(signal, t * samples, samples, first, x, t * span + length)
+        split(taps, 0, receive * transmit * length, first, h, 0)
         for r in range(receive):
-            split(noise[r], first, y, 0)
+            split(noise, r * samples, samples, first, y, 0)
             for n in range(0, samples, _RUN):
                 y0, y1, y2, y3 = get(y, n), get(y, n + 1), get(y, n + 2), get(y, n + 3)
                 for t in range(transmit):
-                    now = t * padded + length + n
+                    now = t * span + length + n
                     x1, x2, x3 = get(x, now + 1), get(x, now + 2), get(x, now + 3)
                     for lag in range(length):
                         tap, x0 = get(h, (r * transmit + t) * length + lag), get(x, now - lag)
@@ -95,4 +111,4 @@ def _convolve(
                         x1, x2, x3 = x0, x1, x2
                 for i, total in enumerate((y0, y1, y2, y3)):
                     put(y, n + i, total)
-            join(y, 0, out[r], first)
+            join(y, 0, out, r * samples, samples, first)

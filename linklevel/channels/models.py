@@ -121,5 +121,7 @@ Model = Fading | Recorded
 
 @cache
 def awgn(shapes: Shapes, antenna_counts: tuple[int, int, int]) -> Recorded:
-    hops = {hop: np.eye(*shape, dtype=np.complex128)[None, :, :, None] for hop, *shape in shapes}
+    hops: Hops = {
+        hop: np.eye(*shape, dtype=np.complex128)[None, :, :, None] for hop, *shape in shapes
+    }
     return Recorded.of(hops, f"awgn{antenna_counts}")

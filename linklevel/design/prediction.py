@@ -2,10 +2,25 @@
 
 import numpy as np
 
-from blocks.kernels.algebra import invert_in_place
-from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
+from blocks.kernels.arrays import Array, Reals, Samples
+from blocks.kernels.complex_packs import (
+    conjugate,
+    constant,
+    get,
+    in_packs,
+    join,
+    minus,
+    multiply_add,
+    pairs,
+    put,
+    scaled,
+    split,
+    times,
+    unpacked,
+)
 from blocks.kernels.fft import idft
 from blocks.kernels.jit import helper, kernel
+from blocks.kernels.simd import DOUBLE_LANES, divide, fill_double, subtract, where_less
 
 # The MSEs on different tones can be 1e20 apart, which no float64 recursion resolves. Raising the
 # error's variance by this fraction keeps the matrix positive definite.
@@ -17,14 +32,14 @@ def error_predictor(error_covariance: Samples, lags: int) -> tuple[Samples, Samp
 
     (frames, streams, streams, tones) -> (frames, streams, streams, lags + 1), (..., 1)
     """
-    correlation = frames_last(idft(error_covariance, "backward")[..., : lags + 1])
-    streams, _, _, frames = correlation.shape
-    by_lag = np.ascontiguousarray(correlation.transpose(2, 0, 1, 3))
+    frames, streams = error_covariance.shape[:2]
+    correlation = idft(error_covariance, "backward")[..., : lags + 1]
+    by_lag = in_packs(correlation.transpose(0, 3, 1, 2))
     for m in range(streams):
         by_lag[0, m, m] *= 1 + _LOADING
-    taps, covariance = np.zeros_like(by_lag), by_lag[0].copy()
-    _levinson(by_lag, taps, covariance)
-    return taps.transpose(3, 1, 2, 0), frames_first(covariance.reshape(streams, streams, 1, frames))
+    taps, covariance = np.empty_like(by_lag), np.empty_like(by_lag[0])
+    _levinson(by_lag, taps, covariance, pairs((3 * lags + 10) * streams**2))
+    return unpacked(taps, frames).transpose(0, 2, 3, 1), unpacked(covariance[:, :, None], frames)
 
 
 def ldl(covariance: Samples, most: float = 1.0) -> tuple[Samples, Reals]:
@@ -41,59 +56,86 @@ def ldl(covariance: Samples, most: float = 1.0) -> tuple[Samples, Reals]:
 
 
 @kernel
-def _levinson(r: Array, forward: Array, forward_error: Array) -> None:
+def _levinson(correlation: Array, taps: Array, covariance: Array, work: Array) -> None:
     """Whittle's recursion for the block Toeplitz matrix Z[i, j] = r[j - i].
 
-    Arrays are (lags, streams, streams, frames). The backward predictor is kept in reverse order.
+    Arrays are (lags, streams, streams, frames). The names below are the places of a pack's matrices
+    in `work`. The backward predictor is kept in reverse order.
     """
-    lags, streams, _, frames = r.shape
-    backward, backward_error = np.zeros_like(forward), forward_error.copy()
-    for m in range(streams):
-        forward[0, m, m, :] = 1
-        backward[0, m, m, :] = 1
-    delta, delta_h, scratch = np.empty_like(r[0]), np.empty_like(r[0]), np.empty_like(r[0])
-    forward_gain, backward_gain = np.empty_like(delta), np.empty_like(delta)
-    for n in range(1, lags):
-        delta[:] = 0
-        for lag in range(n):
-            _accumulate(delta, 1.0, forward[lag], r[n - lag])
-        for i in range(streams):
-            for j in range(streams):
-                for f in range(frames):
-                    delta_h[i, j, f] = delta[j, i, f].conjugate()
-        _divide(forward_gain, delta, backward_error, scratch)
-        _divide(backward_gain, delta_h, forward_error, scratch)
-        _accumulate(forward_error, -1.0, forward_gain, delta_h)
-        _accumulate(backward_error, -1.0, backward_gain, delta)
-        for lag in range(n + 1):
-            _assign(scratch, forward[lag])
-            _accumulate(forward[lag], -1.0, forward_gain, backward[n - lag])
-            _accumulate(backward[n - lag], -1.0, backward_gain, scratch)
+    lags, streams, _, frames = correlation.shape
+    size = streams * streams
+    r, forward, backward, forward_error = 0, lags * size, 2 * lags * size, 3 * lags * size
+    backward_error, delta, delta_h = (
+        forward_error + size,
+        forward_error + 2 * size,
+        forward_error + 3 * size,
+    )
+    forward_gain, backward_gain, scratch = delta_h + size, delta_h + 2 * size, delta_h + 3 * size
+    for first in range(0, frames, DOUBLE_LANES):
+        work[:] = 0
+        split(correlation, 0, lags * size, first, work, r)
+        for side in range(2):
+            _assign(work, forward_error + side * size, r, size)
+            for m in range(streams):
+                put(work, (backward if side else forward) + m * (streams + 1), constant(1 + 0j))
+        for n in range(1, lags):
+            work[2 * delta : 2 * scratch] = 0
+            for lag in range(n):
+                _accumulate(work, delta, forward + lag * size, r + (n - lag) * size, streams)
+            for i in range(streams):
+                for j in range(streams):
+                    put(
+                        work,
+                        delta_h + i * streams + j,
+                        conjugate(get(work, delta + j * streams + i)),
+                    )
+            for side in range(2):
+                _assign(work, scratch, backward_error - side * size, size)
+                _invert_and_negate(work, scratch, streams)
+                _accumulate(work, forward_gain + side * size, delta + side * size, scratch, streams)
+            for side in range(2):
+                at = side * size
+                _accumulate(work, forward_error + at, forward_gain + at, delta_h - at, streams)
+            for lag in range(n + 1):
+                ahead, behind = forward + lag * size, backward + (n - lag) * size
+                _assign(work, scratch, ahead, size)
+                _accumulate(work, ahead, forward_gain, behind, streams)
+                _accumulate(work, behind, backward_gain, scratch, streams)
+        join(work, forward, taps, 0, lags * size, first)
+        join(work, forward_error, covariance, 0, size, first)
 
 
 @helper
-def _assign(out: Array, source: Array) -> None:
-    flat_out, flat_source = out.ravel(), source.ravel()
-    for i in range(len(flat_out)):
-        flat_out[i] = flat_source[i]
+def _assign(work: Array, out: int, source: int, size: int) -> None:
+    for n in range(size):
+        put(work, out + n, get(work, source + n))
 
 
 @helper
-def _divide(out: Array, left: Array, right: Array, scratch: Array) -> None:
-    """out = left @ right^-1."""
-    _assign(scratch, right)
-    invert_in_place(scratch)
-    out[:] = 0
-    _accumulate(out, 1.0, left, scratch)
-
-
-@helper
-def _accumulate(out: Array, sign: float, left: Array, right: Array) -> None:
-    """out += sign left @ right."""
-    streams, _, frames = out.shape
+def _accumulate(work: Array, out: int, left: int, right: int, streams: int) -> None:
+    """out += left @ right."""
     for i in range(streams):
         for j in range(streams):
+            total = get(work, out + i * streams + j)
             for m in range(streams):
-                for f in range(frames):
-                    term = left[i, m, f] * right[m, j, f]
-                    out[i, j, f] += complex(sign * term.real, sign * term.imag)
+                total = multiply_add(
+                    total, get(work, left + i * streams + m), get(work, right + m * streams + j)
+                )
+            put(work, out + i * streams + j, total)
+
+
+@helper
+def _invert_and_negate(work: Array, a: int, size: int) -> None:
+    """The sweep operator. A pivot that rounding has left at or below zero is skipped."""
+    zero = fill_double(0.0)
+    for p in range(size):
+        pivot = get(work, a + p * size + p)[0]
+        factor = where_less(zero, pivot, divide(fill_double(1.0), pivot), zero)
+        for i in range(size):
+            share = scaled(get(work, a + i * size + p), factor)
+            for j in range(size if i != p else 0):
+                rest = minus(get(work, a + i * size + j), times(share, get(work, a + p * size + j)))
+                put(work, a + i * size + j, share if j == p else rest)
+        for j in range(size):
+            put(work, a + p * size + j, scaled(get(work, a + p * size + j), factor))
+        put(work, a + p * size + p, (subtract(zero, factor), zero))

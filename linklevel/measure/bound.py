@@ -7,6 +7,10 @@ and, with the other symbols taken as Gaussian, the covariance C less the share o
 With that correlation, an event's chance is no product over its bits, and cannot be summed on the
 trellis. The product of exp(-SINR / 2) can. So events are drawn in proportion to that product,
 and each is weighted with its true chance over it, which leaves the sum without bias.
+
+On a bad channel the events overlap, and their sum is many times the truth. A few such channels
+would carry the mean, so there the frame's counted errors stand in for the bound. A second set of
+events makes that choice, which therefore biases neither.
 """
 
 import math
@@ -22,11 +26,12 @@ from linklevel.chains.coding import coding_of
 from linklevel.chains.draw import Stream
 from linklevel.settings.custom import convolutional
 
-EVENTS = 16  # drawn in each frame
-_DIVERGED = 100.0  # a Chernoff sum a trellis step beyond which the bound is at its cap
+EVENTS = 12  # drawn in each frame, twice
+LOOSE = 5e-4  # a frame's bound on its BER beyond which that is more than about twice the truth
+_DIVERGED = 0.1  # a Chernoff sum a trellis step beyond which no events need be drawn to know that
 
 
-def bounded_errors(batch: Batch) -> tuple[Reals, Reals]:
+def bounded_errors(batch: Batch, counted: Array) -> tuple[Reals, Reals]:
     """Of each frame: the bound on its bit errors, at most half, and on its loss, at most 1."""
     link, draw, code = batch.link, batch._draw, convolutional(batch.link.code)
     assert code is not None
@@ -38,7 +43,7 @@ def bounded_errors(batch: Batch) -> tuple[Reals, Reals]:
         np.unravel_index(coding_of(link).deinterleaver.order, shape)
     )
     seeds = draw.generator(Stream.ERROR_EVENTS).bit_generator.random_raw(draw.size)
-    sums = np.zeros((2, batch.frames))
+    sums = np.zeros((2, 2, batch.frames))
     mse = np.ascontiguousarray(batch.design.mse)
     _sum_events(
         *_statistics(batch),
@@ -50,7 +55,10 @@ def bounded_errors(batch: Batch) -> tuple[Reals, Reals]:
         seeds,
         sums,
     )
-    return np.minimum(sums[0], link.information_bits / 2), np.minimum(sums[1], 1)
+    (trial, _), (errors, lost) = sums
+    loose = trial > LOOSE * link.information_bits
+    errors, lost = np.minimum(errors, link.information_bits / 2), np.minimum(lost, 1)
+    return np.where(loose, counted, errors), np.where(loose, counted > 0, lost)
 
 
 def _statistics(batch: Batch) -> tuple[Array, Array]:
@@ -106,12 +114,15 @@ def _sum_events(
                 starts[t] = branch[t, labels[0, 1]] * onward[t + 1, half]
                 total += starts[t]
         if total > _DIVERGED * steps:
-            sums[:, f] = np.inf
+            sums[:, :, f] = np.inf
         if not 1e-280 < total <= _DIVERGED * steps:
             continue
 
         seed, first, passed = seeds[f], 0, 0.0
-        for event in range(EVENTS):
+        for drawn in range(2 * EVENTS):
+            run, event = divmod(drawn, EVENTS)
+            if event == 0:
+                first, passed = 0, 0.0
             seed, luck = _uniform(seed)
             while (
                 first < len(starts) - 1
@@ -133,8 +144,8 @@ def _sum_events(
                 bit = 1 if t < len(starts) and luck * onward[t, state] >= by_zero else 0
             snr = _snr(error[f], rest[f], mse[f], per_tone, places, wrong, signs, count)
             share = math.exp(math.log(total / EVENTS) + exponent + _log_tail(snr))
-            sums[0, f] += bits * share
-            sums[1, f] += share
+            sums[run, 0, f] += bits * share
+            sums[run, 1, f] += share
 
 
 @helper

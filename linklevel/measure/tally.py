@@ -58,7 +58,7 @@ def measure(batch: Batch, papr: bool) -> Tally:
     signals = run(batch, [f"{node}_precoder" for node in nodes if papr])
     counted = (signals["decoder"] != signals["bits"]).sum(axis=1, dtype=np.uint32)
     if link.estimator == "bound":
-        errors, lost = bounded_errors(batch)
+        errors, lost = bounded_errors(batch, counted)
     else:
         errors, lost = counted if link.estimator == "count" else expected_errors(batch), counted > 0
     errors, lost, more = weights * errors, weights * lost, dict[str, Any]()

@@ -78,10 +78,11 @@ def _draw(
     }
     placed = [(place + aside, row) for row in rows if (place := x.place(row)) is not None]
     if not placed and (level := y.place(rows[0])) is not None:  # a reference, for every x
-        return axes.axhline(level, **look | style | {"marker": ""})
+        look |= style | {"marker": ""}
+        return axes.axhline(level, **look)
     values = [float("nan") if (value := y.place(row)) is None else value for _, row in placed]
-    dots = {"linestyle": "none"} if x.text else {}
-    (line,) = axes.plot([place for place, _ in placed], values, **look | style | dots)
+    look |= style | ({"linestyle": "none"} if x.text else {})
+    (line,) = axes.plot([place for place, _ in placed], values, **look)
     if bounds := (y.column in COLUMNS and COLUMNS[y.column].bounds):
         bars = [
             (p, row[bounds[0]], row[bounds[1]]) for p, row in placed if y.place(row) is not None

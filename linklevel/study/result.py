@@ -45,8 +45,9 @@ class Result(dict[str, Any]):
             if self.get(n) not in ("", 1, None)
         }
         parts = [f"{name}={value!r}" for name, value in shown.items()]
+        parts += [f"over={self['over']!r}"] if "over" in self else []
         for name in ("ber", "fer", "required_db", "frames"):
-            if name in self and (name != "fer" or self["code"] != "none"):
+            if self.get(name) is not None and (name != "fer" or self["code"] != "none"):
                 ends = [cell(end, self.get(end)) for end in COLUMNS[name].bounds or ()]
                 parts.append(
                     f"{name}={cell(name, self[name])}{f' [{ends[0]}, {ends[1]}]' if ends else ''}"

@@ -207,7 +207,7 @@ def _ladder(over: str, given: list[Any]) -> list[float]:
     return [max(number.low, 0), *(value for n in range(-7, 7) if (value := 2.0**n) <= number.high)]
 
 
-def _at(request: Request, over: str, value: float) -> Request:
+def _at(request: Request, over: str, value: Any) -> Request:
     if over not in SETTINGS:
         return replace(
             request, own=replace(request.own, parameters={**request.own.parameters, over: value})

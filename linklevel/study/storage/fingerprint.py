@@ -62,8 +62,8 @@ class Fingerprint:
             return cloudpickle.dumps(self._builders)
         except (pickle.PicklingError, TypeError, ValueError) as error:
             raise ValueError(
-                f"your {', '.join(chain(*self._builders.values()))} cannot be sent to workers ({error}): "
-                "run it with workers=1"
+                f"your {', '.join(chain(*self._builders.values()))} cannot be sent to workers "
+                f"({error}): run it with workers=1"
             ) from error
         finally:
             for module in modules:

@@ -47,7 +47,8 @@ class Store:
             _set_aside(self.folder)
         if self._search:
             rounds = sorted([*self._records, *records], key=lambda r: (not r.precision, r.frames))
-            self._records = list({record.name: record for record in rounds}.values())
+            longest = {record.name: record for record in rounds}.values()
+            self._records = sorted(longest, key=_by_settings)
         else:
             self._records = records
         write_index(self.folder, self._records, self._search)
@@ -121,6 +122,11 @@ def load_required(folder: Path) -> list[Result]:
     if not (rows := _index_of(folder).required):
         raise ValueError(f'"{folder}" holds no finished search: run `linklevel find`')
     return Results(map(Result, rows))
+
+
+def _by_settings(record: Record) -> list[tuple[str, Any]]:
+    values = record.label, *record.settings.values(), *record.parameters.values()
+    return [("", v) if isinstance(v, int | float) else (str(v) or " ", 0) for v in values]
 
 
 def _index_of(folder: Path) -> Index:

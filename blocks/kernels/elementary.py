@@ -1,0 +1,42 @@
+"""The logarithm and the exponential, good to 1e-14, in a form that vectorises. libm's do not."""
+
+import math
+
+import numpy as np
+
+from blocks.kernels.jit import helper
+
+# Taylor series, highest power first
+_ATANH = tuple(1 / (2 * n + 1) for n in range(8, -1, -1))
+_EXP = tuple(1 / math.factorial(n) for n in range(11, -1, -1))
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ONE, _TWO_TO_52 = 1023 << 52, 1075 << 52  # the bits of these floats
+
+
+@helper
+def as_float(whole: int) -> float:
+    """Of a number from 0 to 2^52. Only AVX-512 has an instruction for that."""
+    return np.int64(whole | _TWO_TO_52).view(np.float64) - 2.0**52
+
+
+@helper
+def log(x: float) -> float:
+    """Of a positive, normal x = mantissa 2^exponent, with the mantissa within sqrt(2) of 1."""
+    bits = np.float64(x).view(np.int64) + (_ONE - _ROOT_HALF)
+    mantissa = np.int64((bits & (1 << 52) - 1) + _ROOT_HALF).view(np.float64)
+    ratio, series = (mantissa - 1) / (mantissa + 1), 0.0
+    for coefficient in _ATANH:
+        series = series * (ratio * ratio) + coefficient
+    return 2 * ratio * series + (as_float(bits >> 52 & 2047) - 1023) * math.log(2)
+
+
+@helper
+def exp(x: float) -> float:
+    """Of x up to 700. Below -700 it stays at 1e-304."""
+    x = max(x, -700.0)
+    exponent = np.rint(x * (1 / math.log(2)))
+    rest, series = x - exponent * math.log(2), 0.0
+    for coefficient in _EXP:
+        series = series * rest + coefficient
+    power = np.float64(exponent + (2.0**52 + 1023)).view(np.int64) << 52
+    return series * np.int64(power).view(np.float64)

@@ -1,0 +1,156 @@
+"""The SVD of many small matrices, by one-sided Jacobi.
+
+Pairs of columns of [A; I] are rotated until those of A are orthogonal. With two columns the first
+rotation is the closed form, and a second follows only where rounding needs it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from blocks.kernels.arrays import Array
+from blocks.kernels.complex_packs import (
+    conjugate,
+    constant,
+    get,
+    minus,
+    multiply_add,
+    pairs,
+    put,
+    scaled,
+    squared,
+    times,
+)
+from blocks.kernels.jit import helper, kernel
+from blocks.kernels.simd import (
+    DOUBLE_LANES,
+    add,
+    divide,
+    fill_double,
+    less,
+    maximum,
+    multiply,
+    read_complex,
+    root,
+    subtract,
+    where_less,
+    write_complex,
+    write_real,
+)
+
+_TILE = 16  # packs worked on in turn, so that their square roots overlap, within the L1 cache
+_MAX_SWEEPS = 40
+_ORTHOGONAL = 1e-26  # squared cosine between two columns
+_RANK = 1e-29  # a squared singular value this far below their sum is rounding error
+_LEAST_GAIN = 1e-60
+
+
+def singular_values(matrices: Array, left: Array, gains: Array, right: Array) -> None:
+    """Fill in the strongest modes. All arrays are stored frames last, in whole packs."""
+    rows, columns = matrices.shape[:2]
+    # A tuple's length is part of its type, so the usual sizes get a kernel with unrolled loops.
+    size = (0,) * (rows if rows == columns in (2, 3) else 1)
+    _jacobi(matrices, left, gains, right, pairs(_TILE * (columns * (rows + columns) + 3)), size)
+
+
+@kernel
+def _jacobi(
+    matrices: Array, left: Array, gains: Array, right: Array, work: Array, size: Any
+) -> None:
+    """Each pack has its columns in `work`, then the level that is negligible, then a rotation."""
+    rows, columns = (len(size), len(size)) if len(size) > 1 else matrices.shape[:2]
+    height, total, modes = rows + columns, gains[0].size, len(gains)
+    spare, zero = columns * height, fill_double(0.0)
+    turning = np.empty(_TILE + 1, np.intp)
+    for start in range(0, total, _TILE * DOUBLE_LANES):
+        count = min(_TILE, (total - start) // DOUBLE_LANES)
+        for n in range(count):
+            own, first, energy = n * (spare + 3), start + n * DOUBLE_LANES, zero
+            for j in range(columns):
+                for i in range(rows):
+                    value = read_complex(matrices, (i * columns + j) * total + first)
+                    put(work, own + j * height + i, value)
+                    energy = add(energy, squared(value))
+                for i in range(columns):
+                    put(work, own + j * height + rows + i, constant(1.0 * (i == j) + 0j))
+            put(work, own + spare, (multiply(energy, fill_double(_RANK)), zero))
+
+        for _ in range(_MAX_SWEEPS):
+            settled = True
+            for p in range(columns - 1):
+                for q in range(p + 1, columns):
+                    needed = 0
+                    for n in range(count):
+                        turning[np.uintp(needed)] = own = n * (spare + 3)
+                        needed += _is_skew(
+                            work, own + p * height, own + q * height, rows, own + spare
+                        )
+                    for n in range(needed):
+                        _plan(work, turning[n] + spare)
+                    for n in range(needed):
+                        own = turning[n]
+                        _rotate(work, own + p * height, own + q * height, height, own + spare)
+                    settled &= needed == 0
+            if settled:
+                break
+
+        for j in range(modes):
+            for n in range(count):
+                own, first, gain = n * (spare + 3), start + n * DOUBLE_LANES, zero
+                for i in range(rows):
+                    gain = add(gain, squared(get(work, own + j * height + i)))
+                least = maximum(get(work, own + spare)[0], fill_double(_LEAST_GAIN))
+                scale = where_less(least, gain, divide(fill_double(1.0), root(gain)), zero)
+                write_real(gains, j * total + first, where_less(least, gain, gain, zero))
+                for i in range(rows):
+                    value = scaled(get(work, own + j * height + i), scale)
+                    write_complex(left, (i * modes + j) * total + first, value)
+                for i in range(columns):
+                    value = get(work, own + j * height + rows + i)
+                    write_complex(right, (i * modes + j) * total + first, value)
+
+
+@helper
+def _is_skew(work: Array, p: int, q: int, rows: int, spare: int) -> bool:
+    """Whether two columns need a rotation. Notes their Gram matrix [[a, g], [g*, b]] for it."""
+    zero, one = fill_double(0.0), fill_double(1.0)
+    a, b, g = zero, zero, constant(0j)
+    for i in range(rows):
+        x, y = get(work, p + i), get(work, q + i)
+        a, b, g = add(a, squared(x)), add(b, squared(y)), multiply_add(g, conjugate(x), y)
+    need = where_less(multiply(a, fill_double(1 + 1e-12)), b, one, zero)
+    need = where_less(multiply(multiply(a, b), fill_double(_ORTHOGONAL)), squared(g), one, need)
+    need = where_less(get(work, spare)[0], b, need, zero)
+    # Where nothing is needed, a Gram matrix whose rotation is the identity.
+    put(
+        work,
+        spare + 1,
+        (where_less(zero, need, multiply(subtract(a, b), fill_double(0.5)), one), zero),
+    )
+    put(work, spare + 2, scaled(g, need))
+    return less(zero, need) != 0
+
+
+@helper
+def _plan(work: Array, spare: int) -> None:
+    """Replace the Gram matrix by its top eigenvector (c, s)."""
+    half, g, zero = get(work, spare + 1)[0], get(work, spare + 2), fill_double(0.0)
+    large = add(maximum(half, subtract(zero, half)), root(add(multiply(half, half), squared(g))))
+    norm = divide(fill_double(1.0), root(add(multiply(large, large), squared(g))))
+    x, (y, z) = multiply(large, norm), scaled(g, norm)
+    put(work, spare + 1, (where_less(half, zero, y, x), where_less(half, zero, z, zero)))
+    put(
+        work,
+        spare + 2,
+        (where_less(half, zero, x, y), where_less(half, zero, zero, subtract(zero, z))),
+    )
+
+
+@helper
+def _rotate(work: Array, p: int, q: int, height: int, spare: int) -> None:
+    c, s = get(work, spare + 1), get(work, spare + 2)
+    back, across = conjugate(c), minus(constant(0j), conjugate(s))
+    for i in range(height):
+        x, y = get(work, p + i), get(work, q + i)
+        put(work, p + i, multiply_add(times(c, x), s, y))
+        put(work, q + i, multiply_add(times(back, y), across, x))
