@@ -9,11 +9,12 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from linklevel.plots.ber import draw_curves
+
 import linklevel as ll
 from linklevel.cli import main as command
 from linklevel.paper.data import Rows, best_criterion, needed_db, where
 from linklevel.plots import papr
-from linklevel.plots.ber import draw_curves
 from linklevel.plots.curves import curves_of
 from linklevel.plots.style import panels, save
 from linklevel.study.result import as_csv

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from blocks.coding.nr_graph import check_lengths, graph_of
+from blocks.coding.quantizer import Llrs, quantize
 from blocks.kernels.arrays import (
     Array,
     Bits,
     Reals,
     as_bits,
     frames_first,
-    frames_last,
     shaped,
-    without_nan,
 )
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
@@ -59,7 +58,7 @@ class LdpcEncoder:
 
     def __call__(self, bits: Bits) -> Bits:
         bits, graph = as_bits("the encoder's input", bits), graph_of(self.k, self.n)
-        messages = _words("the encoder's input", bits, self.k, np.uint8)
+        messages = _words("the encoder's input", bits, self.k).T
         words = np.zeros((graph.size, messages.shape[1]), np.uint8)
         words[: self.k] = messages
         _encode(*graph.recipe, words)
@@ -97,7 +96,7 @@ class LdpcDecoder:
         """What the code and all other values say about each one: (frames, n) -> (frames, n)."""
         given, graph = self._given(llrs), graph_of(self.k, self.n)
         own = np.rint(given.clip(-_MOST_GIVEN / _UNIT, _MOST_GIVEN / _UNIT) * _UNIT)
-        return _frames((self._beliefs(given, graph.size)[graph.sent] - own) / _UNIT, len(llrs))
+        return _frames((self._beliefs(given, graph.size)[graph.sent] - own.T) / _UNIT, len(llrs))
 
     def _given(self, llrs: Array) -> Array:
         llrs = shaped("the decoder's input", llrs, "frames", "coded bits")
@@ -106,9 +105,7 @@ class LdpcDecoder:
             llrs = (1.0 - 2.0 * bits) * self._trust
         elif self.hard:
             llrs = np.sign(llrs) * self._trust
-        return _words(
-            "the decoder's input", without_nan("the decoder's input", llrs), self.n, float
-        )
+        return _words("the decoder's input", llrs, self.n)
 
     @property
     def _trust(self) -> float:
@@ -120,21 +117,21 @@ class LdpcDecoder:
 
     def _beliefs(self, given: Array, count: int) -> Array:
         """The posterior LLRs of the first `count` bits of each codeword, in the kernel's units."""
-        graph, words = graph_of(self.k, self.n), given.shape[1]
+        graph, words = graph_of(self.k, self.n), len(given)
         beliefs = np.empty((count, -(-words // SHORT_LANES) * SHORT_LANES), np.int16)
-        work = [packs(size, np.int16) for size in (graph.size, len(graph.checks.bits), 32)]
+        sizes = graph.size, len(graph.checks.bits), self.n + 32
+        belief, told, heard = (packs(size, np.int16) for size in sizes)
         rows = beliefs.reshape(-1, SHORT_LANES)
-        _decode(
-            given, graph.sent, *graph.checks, int(self.iterations), work[0], work[1], work[2], rows
-        )
+        llrs = Llrs.of(given, _UNIT, _MOST_GIVEN)
+        _decode(llrs, graph.sent, *graph.checks, int(self.iterations), belief, told, heard, rows)
         return beliefs[:, :words]
 
 
-def _words(what: str, frames: Array, length: int, dtype: type) -> Array:
-    """(length, codewords), with each frame's codewords among them."""
+def _words(what: str, frames: Array, length: int) -> Array:
+    """(codewords, length), with each frame's codewords among them."""
     if frames.shape[1] % length:
         raise ValueError(f"{what} has {frames.shape[1]} values a frame, but needs {length}")
-    return frames_last(frames.reshape(-1, length), dtype)
+    return frames.reshape(-1, length)
 
 
 def _frames(words: Array, frames: int) -> Array:
@@ -161,7 +158,7 @@ def _box(a: Any, b: Any) -> Any:
 
 @kernel
 def _decode(
-    given: Array,
+    given: Llrs,
     sent: Array,
     starts: Array,
     bits: Array,
@@ -176,17 +173,16 @@ def _decode(
     That does about as well as the exact rule, for a third of the work. A lane's
     beliefs are copied out when it first meets its checks, so later iterations cannot change them.
     """
-    words, zero = given.shape[1], fill_short(0)
+    words, zero = given.words, fill_short(0)
     groups = -(-words // SHORT_LANES)
     for group in range(groups):
-        first = group * SHORT_LANES
-        lanes = min(SHORT_LANES, words - first)
-        belief[:], told[:], heard[0] = 0, 0, 0
+        for row in range(len(belief)):
+            store(belief, row, zero)
+        for row in range(len(told)):
+            store(told, row, zero)
+        quantize(given, group, heard)
         for n in range(len(sent)):
-            values = given[n, first:]
-            for lane in range(lanes):
-                heard[0, lane] = np.rint(min(max(values[lane] * _UNIT, -_MOST_GIVEN), _MOST_GIVEN))
-            total = minimum(add(load(belief, sent[n]), load(heard, 0)), fill_short(_MOST_GIVEN))
+            total = minimum(add(load(belief, sent[n]), load(heard, n)), fill_short(_MOST_GIVEN))
             store(belief, sent[n], maximum(total, fill_short(-_MOST_GIVEN)))
 
         busy = fill_short(-1)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blocks.coding import short_viterbi
 from blocks.coding.encoder import TrellisBlock
 from blocks.coding.metrics import (
     RECENTRE_EVERY,
@@ -27,7 +28,8 @@ class ViterbiDecoder(TrellisBlock):
     (frames, coded bits) -> (frames, bits)
 
     Floats are LLRs, positive meaning 0; with `hard`, only their signs count. Integers are hard
-    bits. Punctured bits and LLRs of 0 are erasures.
+    bits. Punctured bits and LLRs of 0 are erasures. `quantized` is faster: it clips the LLRs at 30
+    and rounds them, at rate 1/2 to about 1/18, so that a close choice may fall otherwise.
 
     >>> ViterbiDecoder()(np.array([[0, 1, 0, 1, 1, 1, 1, 1, 0, 0, 1, 0, 1, 0]]))
     array([[1]], dtype=uint8)
@@ -44,6 +46,9 @@ class ViterbiDecoder(TrellisBlock):
             llrs = np.sign(llrs)
         code = self._code
         source, (words, labels) = codewords(llrs, code), code.branches
+        if self.quantized:
+            bits = short_viterbi.decoded(llrs, code, source.steps)
+            return frames_first(bits[: source.steps - code.memory, : len(llrs)])
         bits = np.empty((source.steps, source.groups * LANES), np.uint8)
         _decode(
             source,

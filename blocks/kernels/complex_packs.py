@@ -12,8 +12,6 @@ from blocks.kernels.simd import (
     fill_double,
     load,
     multiply,
-    packs,
-    prefetch,
     read_complex,
     store,
     subtract,
@@ -42,9 +40,12 @@ def unpacked(stored: Array, frames: int) -> Array:
     return frames_first(stored)[:frames]
 
 
+@helper
 def pairs(count: int) -> Array:
-    """Room for `count` values."""
-    return packs(2 * count, np.float64)
+    """Room for `count` values, none of which straddles a cache line."""
+    raw = np.empty(2 * count * DOUBLE_LANES + 8)
+    start = np.intp(8 - raw.ctypes.data // 8 % 8)
+    return raw[start : start + 2 * count * DOUBLE_LANES].reshape(2 * count, DOUBLE_LANES)
 
 
 @helper
@@ -106,13 +107,9 @@ def multiply_add(total: Pair, a: Pair, b: Pair) -> Pair:
 
 @helper
 def split(values: Array, row: int, count: int, first: int, out: Array, start: int) -> None:
-    """Copy the frames from `first` on of `count` rows of contiguous (..., frames) values.
-
-    The rows lie too far apart for the processor to see what comes next, so it is told.
-    """
+    """Copy the frames from `first` on of `count` rows of contiguous (..., frames) values."""
     frames = values.shape[-1]
     for n in range(count):
-        prefetch(values, (row + n) * frames + first + 2 * DOUBLE_LANES)
         put(out, start + n, read_complex(values, (row + n) * frames + first))
 
 
@@ -121,5 +118,4 @@ def join(array: Array, start: int, values: Array, row: int, count: int, first: i
     """The reverse of `split`."""
     frames = values.shape[-1]
     for n in range(count):
-        prefetch(values, (row + n) * frames + first + 2 * DOUBLE_LANES)
         write_complex(values, (row + n) * frames + first, get(array, start + n))

@@ -20,12 +20,13 @@ from blocks.kernels.complex_packs import (
     pairs,
     plus,
     put,
+    scaled,
     split,
     times,
     unpacked,
 )
 from blocks.kernels.jit import helper, kernel
-from blocks.kernels.simd import DOUBLE_LANES, fill_double, multiply, subtract
+from blocks.kernels.simd import DOUBLE_LANES, fill_double, subtract
 
 Norm = Literal["ortho", "backward"]
 
@@ -60,7 +61,7 @@ def _transform(signal: Array, length: int, norm: Norm, inverse: bool) -> Samples
     out = np.empty((*outer, length, frames), np.complex128)
     scale = length**-0.5 if norm == "ortho" else 1 / length if inverse else 1.0
     rows = stored.reshape(-1, given, frames), out.reshape(-1, length, frames)
-    _stockham(*rows, *plan, scale, pairs(2 * length))
+    _stockham(*rows, *plan, scale)
     return unpacked(out, len(signal))
 
 
@@ -80,11 +81,9 @@ def _plan(length: int, inverse: bool) -> tuple[Array, Array] | None:
 
 
 @kernel
-def _stockham(
-    signal: Array, out: Array, radices: Array, roots: Array, scale: float, work: Array
-) -> None:
+def _stockham(signal: Array, out: Array, radices: Array, roots: Array, scale: float) -> None:
     """Each pass reads one half of `work` and writes the other. The last one also scales."""
-    length = len(roots)
+    length, work = len(roots), pairs(2 * len(roots))
     for row in range(len(signal)):
         for first in range(0, signal.shape[2], DOUBLE_LANES):
             old, new, stride = 0, length, 1
@@ -116,8 +115,12 @@ def _radix_4(work: Array, old: int, new: int, stride: int, roots: Array, gain: f
             c, d = get(work, at + 2 * gap), get(work, at + fourth)
             even, odd, across = plus(a, c), plus(b, d), minus(a, c)
             turned = subtract(b[1], d[1]), subtract(d[0], b[0])  # -j (b - d)
-            real, imag = plus(even, odd)
-            put(work, to, (multiply(real, scale), multiply(imag, scale)))
+            put(work, to, scaled(plus(even, odd), scale))
+            if start == 0:  # the twiddles are 1, as in all of the last pass
+                put(work, to + stride, scaled(plus(across, turned), scale))
+                put(work, to + 2 * stride, scaled(minus(even, odd), scale))
+                put(work, to + 3 * stride, scaled(minus(across, turned), scale))
+                continue
             put(work, to + stride, times(plus(across, turned), w1))
             put(work, to + 2 * stride, times(minus(even, odd), w2))
             put(work, to + 3 * stride, times(minus(across, turned), w3))

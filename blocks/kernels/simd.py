@@ -138,19 +138,6 @@ def _write_real(_: Any, array: Any, start: Any, pack: Any) -> Any:
     return types.none(array, types.intp, pack), emit
 
 
-def _prefetch(_: Any, array: Any, start: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, number = (
-            _address(context, builder, array, values[0], values[1], ir.IntType(8)),
-            ir.IntType(32),
-        )
-        kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
-        function = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, number(0), number(2), number(1)])
-
-    return types.none(array, types.intp), emit
-
-
 def _root(_: Any, pack: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind, name = (
@@ -217,7 +204,6 @@ read = intrinsic(_read)  # read(vector, start): 16 values of a float vector, as 
 read_complex = intrinsic(_read_complex)
 write_complex = intrinsic(_write_complex)  # write_complex(array, start, (real, imaginary))
 read_real, write_real = intrinsic(_read_real), intrinsic(_write_real)  # the same for float64
-prefetch = intrinsic(_prefetch)  # prefetch(array, start): a hint, which may point anywhere
 root = intrinsic(_root)
 # The same value in every lane
 fill_short, fill, fill_double = _fill(types.int16), _fill(types.float32), _fill(types.float64)

@@ -1,6 +1,5 @@
 """The multipath MIMO channel."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,38 +52,20 @@ class MultipathChannel:
             earlier = shaped("before", self.before, frames, taps.shape[2], "samples", empty=True)
             before = in_packs(earlier[:, :, -taps.shape[3] :])
         out = np.empty_like(noise)
-        span = taps.shape[3] + samples + _RUN
-        _convolve(
-            in_packs(taps, frames=frames),
-            before,
-            in_packs(signal),
-            noise,
-            out,
-            pairs(math.prod(taps.shape[1:])),
-            pairs(taps.shape[2] * span),
-            pairs(span),
-        )
+        _convolve(in_packs(taps, frames=frames), before, in_packs(signal), noise, out)
         return unpacked(out, frames)
 
 
 @kernel
-def _convolve(
-    taps: Array,
-    before: Array,
-    signal: Array,
-    noise: Array,
-    out: Array,
-    h: Array,
-    x: Array,
-    y: Array,
-) -> None:
+def _convolve(taps: Array, before: Array, signal: Array, noise: Array, out: Array) -> None:
     """out[r, n] = noise[r, n] + the sum over t and l of taps[r, t, l] signal[t, n - l].
 
     h, x and y hold one pack of frames. In x, zeros surround each antenna's samples.
     """
     receive, transmit, length, frames = taps.shape
-    samples, span = signal.shape[1], len(y) // 2
-    h[:], x[:], y[:] = 0, 0, 0
+    samples, span = signal.shape[1], length + signal.shape[1] + _RUN
+    h, x, y = pairs(receive * transmit * length), pairs(transmit * span), pairs(span)
+    x[:], y[:] = 0, 0
     for first in range(0, frames, DOUBLE_LANES):
         for t in range(transmit):
             split(

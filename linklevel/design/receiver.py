@@ -52,8 +52,10 @@ def receiver_of(link: Link, seen: Observation) -> Receiver:
         inverted = 1 / np.where(lost, np.inf, seen.signal)
         mode_mse, weights = seen.noise * inverted + lost, np.sqrt(inverted)
     else:
-        inverted = 1 / (seen.signal + seen.noise)
-        mode_mse, weights = seen.noise * inverted, np.sqrt(seen.signal) * inverted
+        total = seen.signal + seen.noise
+        weights = np.sqrt(seen.signal)
+        weights /= total
+        mode_mse = np.divide(seen.noise, total, out=total)
 
     feedback, forward, most = None, to_streams, np.inf if forcing else 1.0
     if link.chain != "sc-dfe":

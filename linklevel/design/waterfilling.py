@@ -34,6 +34,8 @@ def spend(
     cheapest = DEAD * DEAD
     for k in range(r.shape[1]):
         cheapest = min(cheapest, q[0, k] * r[0, k] ** 2 if q[0, k] > 0 else DEAD * DEAD)
+        if budget > _LEAST_SNR * cheapest:
+            break
     budget = max(budget, _LEAST_SNR * cheapest)
     if objective == SUM_LOG_STREAM:
         _sum_log_stream(r, q, floor, budget, levels, u)

@@ -1,67 +1,71 @@
-"""Other Viterbi decoders of the (133,171) code. Each takes LLRs and returns a call to be timed."""
+"""Our decoders beside others. The peers get their own input format, made outside the timing."""
 
-import ctypes
-import subprocess
-import tempfile
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import blocks
-from peers import Unavailable, require
+from peers import Unavailable, ldpc, viterbi
+from peers.timing import Work, report, seconds_each
 
-Timed = Callable[[], Any]
+_FAST = "linklevel", "VOLK", "srsRAN"  # these take turns over many rounds, and the others run once
+_ITERATIONS = 20
 
 
-def _native(source: str, library: str, package: str, soft: Any) -> Timed:
-    with tempfile.TemporaryDirectory() as folder:
-        built, path = f"{folder}/peer.so", Path(__file__).with_name(source)
-        compiler = "c++" if path.suffix == ".cpp" else "cc"
-        command = [compiler, "-O3", "-march=native", "-shared", "-fPIC", str(path), "-o", built]
+def compare_viterbi(frames: int, rounds: int) -> None:
+    print("Viterbi: 250-bit frames at 2 dB")
+    bits = np.random.default_rng(1).integers(0, 2, (frames, 250), np.uint8)
+    llrs = _received(blocks.ConvolutionalEncoder()(bits), 2)
+    ours = {
+        "linklevel": blocks.ViterbiDecoder(),
+        "linklevel, quantized": blocks.ViterbiDecoder(quantized=True),
+    }
+    _compare(ours, viterbi.DECODERS, (), bits, llrs, rounds)
+
+
+def compare_ldpc(frames: int, rounds: int) -> None:
+    for k, ebn0_db in ((1024, 1.5), (1024, 2.5), (8448, 1.2), (8448, 2.0)):
+        print(f"LDPC: k = {k}, rate 1/2, {_ITERATIONS} iterations, {ebn0_db} dB")
+        shape = max(frames * 1024 // k // 32, 1) * 32, k
+        bits = ldpc.with_crc(np.random.default_rng(1).integers(0, 2, shape, np.uint8))
+        llrs = _received(blocks.LdpcEncoder(k, 2 * k)(bits), ebn0_db)
+        ours = {"linklevel": blocks.LdpcDecoder(k, 2 * k, _ITERATIONS)}
+        _compare(ours, ldpc.DECODERS, (k, _ITERATIONS), bits, llrs, rounds)
+
+
+def _received(coded: Any, ebn0_db: float) -> Any:
+    """The float64 LLRs of BPSK at rate 1/2, stored frame after frame."""
+    variance, sent = 10 ** (-ebn0_db / 10), 1.0 - 2.0 * np.ascontiguousarray(coded)
+    return 2 / variance * np.random.default_rng(2).normal(sent, np.sqrt(variance))
+
+
+def _compare(
+    ours: Mapping[str, Any],
+    peers: Mapping[str, Any],
+    sizes: tuple[int, ...],
+    bits: Any,
+    llrs: Any,
+    rounds: int,
+) -> None:
+    works: dict[str, Work] = {name: (partial(own, llrs), bits.size) for name, own in ours.items()}
+    for name, (build, share) in peers.items():
+        count = max(int(len(llrs) * share), 1)
         try:
-            subprocess.run([*command, f"-l{library}"], check=True, capture_output=True)
-        except (OSError, subprocess.CalledProcessError):
-            raise Unavailable(f"it needs {compiler} and Debian's {package}") from None
-        decode = ctypes.CDLL(built).decode
-    bits = np.empty((len(soft), soft.shape[1] // 2 - 6), np.uint8)
-
-    def run() -> Any:
-        decode(soft.ctypes, bits.ctypes, *bits.shape)
-        return bits
-
-    return run
-
-
-def _bytes(llrs: Any, scale: float) -> Any:
-    """0 is a certain zero, and 255 a certain one."""
-    return np.clip(128 - scale * llrs, 0, 255).astype(np.uint8)
-
-
-def _komm(llrs: Any) -> Timed:
-    komm = require("komm", "komm")
-    code = komm.ConvolutionalCode([[0o155, 0o117]])  # its lowest bit weights the newest input
-    framed = komm.TerminatedConvolutionalCode(code, llrs.shape[1] // 2 - 6, "zero-termination")
-    decoder = komm.ViterbiDecoder(framed, input_type="soft")
-    return lambda: decoder.decode(llrs)
-
-
-def _sionna(llrs: Any) -> Timed:
-    conv = require("sionna.phy.fec.conv", "sionna-no-rt")
-    torch = require("torch", "torch")
-    torch.set_num_threads(1)
-    decoder = conv.ViterbiDecoder(gen_poly=("1011011", "1111001"), terminate=True)
-    logits = torch.tensor(-llrs, dtype=torch.float32)
-    return lambda: decoder(logits).numpy()
-
-
-# Each with the share of the frames that it gets, so that the slow ones end in seconds.
-DECODERS: dict[str, tuple[Callable[[Any], Timed], float]] = {
-    "VOLK": (lambda llrs: _native("volk.c", "volk", "libvolk2-dev", _bytes(llrs, 12)), 1),
-    "libfec": (lambda llrs: _native("libfec.c", "fec", "libfec-dev", _bytes(llrs, 12)), 1),
-    "IT++": (lambda llrs: _native("itpp.cpp", "itpp", "libitpp-dev", llrs), 1),
-    "komm": (_komm, 0.5),
-    "Sionna": (_sionna, 0.5),
-    "CommPy": (lambda llrs: lambda: blocks.CommPyDecoder()(llrs), 0.001),
-}
+            works[name] = build(llrs[:count], *sizes), bits[:count].size
+        except Unavailable as reason:
+            print(f"  {name}: skipped, {reason}")
+    fast = {name: work for name, work in works.items() if name.startswith(_FAST)}
+    times = seconds_each(fast, rounds) | seconds_each(
+        {n: works[n] for n in works if n not in fast}, 1
+    )
+    for name, (work, count) in works.items():
+        wrong = work() != bits[: count // bits.shape[1]]
+        rates = f"BER {wrong.mean():.2e}, BLER {wrong.any(axis=1).mean():.4f}"
+        leads = ", ".join(f"{times[name] / times[own]:.3g}" for own in ours)
+        report(
+            name,
+            1e-6 / times[name],
+            f"Mbit/s, {rates}" + f"; we lead by {leads}" * (name not in ours),
+        )
