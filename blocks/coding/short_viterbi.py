@@ -1,19 +1,26 @@
 """The Viterbi algorithm on int16 metrics, which puts twice the frames into a register."""
 
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 from blocks.coding.convolutional import Code
 from blocks.coding.quantizer import Llrs, quantize
 from blocks.kernels.arrays import Array, Bits
-from blocks.kernels.jit import kernel
+from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
     SHORT_LANES,
     add,
     fill_short,
     load,
-    maximum,
-    minimum,
+    masked,
     packs,
+    row_address,
+    shift_right,
     store,
     subtract,
     where_less,
@@ -25,80 +32,113 @@ _HALF_RANGE = 30  # LLRs are clipped here
 
 def decoded(llrs: Array, code: Code, steps: int) -> Bits:
     """(steps, frames and spare lanes), the tail included."""
-    words, labels = code.branches
+    outputs, states = len(code.generators), 1 << code.memory
     # No metric is further from state 0's than this many worst steps.
-    most = 32767 // (words.shape[1] * (2 * code.memory + 2 + _RECENTRE_EVERY))
-    rows = np.full(steps * words.shape[1], llrs.shape[1])  # a punctured bit reads a row of zeros
+    most = 32767 // (outputs * (2 * code.memory + 2 + _RECENTRE_EVERY))
+    rows = np.full(steps * outputs, llrs.shape[1])  # a punctured bit reads a row of zeros
     rows[code.sent(steps)] = np.arange(llrs.shape[1])
-    sizes = llrs.shape[1] + 1, len(words), 2 * len(labels), steps * -(-len(labels) // 16)
-    given, costs, metrics, survivors = (packs(size, np.int16) for size in sizes)
+    sizes = llrs.shape[1] + 1, outputs, 2 * states, steps * -(-states // 16)
+    work = (packs(size, np.int16) for size in sizes)
     bits = np.empty((steps, -(-len(llrs) // SHORT_LANES) * SHORT_LANES), np.uint8)
-    source, far = Llrs.of(llrs, most / _HALF_RANGE, most), most * words.shape[1] * (code.memory + 1)
-    _decode(source, rows, words, *code.butterflies, far, given, costs, metrics, survivors, bits)
+    source, far = Llrs.of(llrs, most / _HALF_RANGE, most), most * outputs * (code.memory + 1)
+    _decoder(" ".join(map(str, code.generators)), code.memory)(source, rows, far, *work, bits)
     return bits
 
 
-@kernel
-def _decode(
-    source: Llrs,
-    rows: Array,
-    words: Array,
-    kinds: Array,
-    reads: Array,
-    far: int,
-    llrs: Array,
-    costs: Array,
-    metrics: Array,
-    survivors: Array,
-    bits: Array,
-) -> None:
-    """A lane of a survivor holds the choices of up to 16 states, the last in its lowest bit."""
-    steps, states, outputs = len(bits), len(reads), words.shape[1]
-    per_kind, per_step, last = states // len(kinds), len(survivors) // steps, min(states, 16) - 1
-    zero, ones, slots = fill_short(0), fill_short(-1), np.empty(SHORT_LANES, np.intp)
-    store(llrs, len(llrs) - 1, zero)
-    for group in range(bits.shape[1] // SHORT_LANES):
-        quantize(source, group, llrs)
-        old, new, choices = 0, states, zero
-        for state in range(states):
-            store(metrics, state, fill_short(far if state else 0))
-        for step in range(steps):
-            for word in range(len(words)):
-                cost = zero
-                for output in range(outputs):
-                    llr = load(llrs, rows[np.uintp(step * outputs + output)])
-                    cost = add(
-                        cost, maximum(llr if words[word, output] else subtract(zero, llr), zero)
-                    )
-                store(costs, word, cost)
-            for kind in range(len(kinds)):
-                even_0, even_1 = load(costs, kinds[kind, 0]), load(costs, kinds[kind, 1])
-                odd_0, odd_1 = load(costs, kinds[kind, 2]), load(costs, kinds[kind, 3])
-                for n in range(per_kind // 2):
-                    slot = kind * per_kind + 2 * n
-                    even = load(metrics, old + reads[np.uintp(slot)])
-                    odd = load(metrics, old + reads[np.uintp(slot + 1)])
-                    via_even, via_odd = add(even, even_0), add(odd, odd_0)
-                    store(metrics, new + slot, minimum(via_even, via_odd))
-                    choices = subtract(
-                        add(choices, choices), where_less(via_odd, via_even, ones, zero)
-                    )
-                    via_even, via_odd = add(even, even_1), add(odd, odd_1)
-                    store(metrics, new + slot + 1, minimum(via_even, via_odd))
-                    choices = subtract(
-                        add(choices, choices), where_less(via_odd, via_even, ones, zero)
-                    )
-                    store(survivors, step * per_step + (slot >> 4), choices)
-            old, new = new, old
-            if step % _RECENTRE_EVERY == _RECENTRE_EVERY - 1:
-                centre = load(metrics, old)
-                for state in range(old, old + states):
-                    store(metrics, state, subtract(load(metrics, state), centre))
+@cache
+def _decoder(generators: str, memory: int) -> Callable[..., None]:
+    """A kernel for each code, in which a step has no loop and no table. That halves its time."""
+    outputs, states = len(generators.split()), 1 << memory
+    per_step = -(-states // 16)
 
-        slots[:] = 0
-        for step in range(steps - 1, -1, -1):
-            for lane in range(SHORT_LANES):
-                slot = slots[lane]
-                bits[np.uintp(step), np.uintp(group * SHORT_LANES + lane)] = slot & 1
-                word = survivors[np.uintp(step * per_step + (slot >> 4)), lane]
-                slots[lane] = reads[np.uintp(slot & ~1 | word >> (last - (slot & last)) & 1)]
+    @kernel
+    def decode(
+        source: Llrs,
+        rows: Array,
+        far: int,
+        llrs: Array,
+        heard: Array,
+        metrics: Array,
+        survivors: Array,
+        bits: Array,
+    ) -> None:
+        store(llrs, len(llrs) - 1, fill_short(0))
+        for group in range(bits.shape[1] // SHORT_LANES):
+            quantize(source, group, llrs)
+            old, new = 0, states
+            for state in range(states):
+                store(metrics, state, fill_short(far if state else 0))
+            for step in range(len(bits)):
+                for n in range(outputs):
+                    store(heard, n, load(llrs, rows[np.uintp(step * outputs + n)]))
+                _advance(generators, memory, heard, metrics, old, new, survivors, step * per_step)
+                old, new = new, old
+                if step % _RECENTRE_EVERY == _RECENTRE_EVERY - 1:
+                    centre = load(metrics, old)
+                    for state in range(states):
+                        store(metrics, old + state, subtract(load(metrics, old + state), centre))
+            _trace_back(survivors, len(bits), states, per_step)
+            for step in range(len(bits)):
+                for lane in range(SHORT_LANES):
+                    place = np.uintp(step), np.uintp(group * SHORT_LANES + lane)
+                    bits[place] = survivors[np.uintp(step * per_step), np.uintp(lane)]
+
+    return decode
+
+
+def _butterflies(
+    _: Any, text: Any, memory: Any, heard: Any, metrics: Any, old: Any, new: Any, out: Any, at: Any
+) -> Any:
+    """Butterfly j leads from the states 2j and 2j + 1 to j and j + half.
+
+    A branch costs the sum of the LLRs where it sends a 1. A lane of a survivor holds the choices
+    of eight butterflies, the last in its lowest bit.
+    """
+    generators, half = [int(g) for g in text.literal_value.split()], 1 << memory.literal_value - 1
+
+    def emit(context: Any, ir: Any, signature: Any, values: Any) -> None:
+        *_, given, both, first_old, first_new, survivors, first_survivor = values
+
+        def row(array: Any, first: Any, n: int) -> Any:
+            return ir.gep(row_address(context, ir, metrics, array, first), [first.type(n)])
+
+        llrs = [ir.load(row(given, first_old.type(0), n), align=4) for n in range(len(generators))]
+
+        def via(metric: Any, register: int) -> Any:
+            cost = metric.type(None)
+            for generator, llr in zip(generators, llrs, strict=True):
+                cost = ir.add(cost, llr) if (generator & register).bit_count() % 2 else cost
+            return ir.add(metric, cost)
+
+        for j in range(half):
+            even, odd = (ir.load(row(both, first_old, 2 * j + n), align=4) for n in (0, 1))
+            if j % 8 == 0:
+                choices = even.type(None)
+            for state in (j, j + half):
+                from_even, from_odd = via(even, 2 * state), via(odd, 2 * state + 1)
+                better = ir.icmp_signed("<", from_odd, from_even)
+                ir.store(ir.select(better, from_odd, from_even), row(both, first_new, state), 4)
+                choices = ir.sub(ir.add(choices, choices), ir.sext(better, even.type))
+            if j % 8 == 7 or j == half - 1:
+                ir.store(choices, row(survivors, first_survivor, j // 8), 4)
+
+    return types.none(text, memory, heard, metrics, types.intp, types.intp, out, types.intp), emit
+
+
+_advance = intrinsic(prefer_literal=True)(_butterflies)
+
+
+@helper
+def _trace_back(survivors: Array, steps: int, states: int, per_step: int) -> None:
+    """Replace each step's first survivor by its decoded bits. A place is 2 butterfly + bit."""
+    last, one, place = min(states, 16) - 1, fill_short(1), fill_short(0)
+    for step in range(steps - 1, -1, -1):
+        word = load(survivors, step * per_step)
+        for part in range(1, per_step):
+            later = load(survivors, step * per_step + part)
+            word = where_less(place, fill_short(16 * part), word, later)
+        shift = subtract(fill_short(last), masked(place, fill_short(last)))
+        store(survivors, step * per_step, masked(place, one))
+        state = add(masked(place, fill_short(-2)), masked(shift_right(word, shift), one))
+        twice, wrapped = add(state, state), fill_short(states - 1)
+        place = where_less(state, fill_short(states // 2), twice, subtract(twice, wrapped))

@@ -30,7 +30,7 @@ def in_packs(array: Array, dtype: type = np.complex128, frames: int | None = Non
     stored = frames_last(array, dtype, frames)
     if not (frames := stored.shape[-1]) % DOUBLE_LANES:
         return stored
-    filled = np.zeros((*stored.shape[:-1], padded(frames)), dtype)
+    filled: Array = np.zeros((*stored.shape[:-1], padded(frames)), dtype)
     filled[..., :frames] = stored
     return filled
 

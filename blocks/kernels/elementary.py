@@ -14,7 +14,7 @@ _ONE, _TWO_TO_52 = 1023 << 52, 1075 << 52  # the bits of these floats
 
 
 @helper
-def as_float(whole: int) -> float:
+def as_float(whole: int | np.int64) -> float:
     """Of a number from 0 to 2^52. Only AVX-512 has an instruction for that."""
     return np.int64(whole | _TWO_TO_52).view(np.float64) - 2.0**52
 

@@ -61,7 +61,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, vect
     return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
 
 
-def _row(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
+def row_address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
     vector = _Pack(kind.dtype).vector
     return _address(context, builder, kind, array, builder.mul(row, row.type(vector.count)), vector)
 
@@ -72,14 +72,14 @@ def _shuffle(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
 
 def _load(_: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row(context, builder, array, *values), align=4)
+        return builder.load(row_address(context, builder, array, *values), align=4)
 
     return _Pack(array.dtype)(array, types.intp), emit
 
 
 def _store(_: Any, array: Any, row: Any, pack: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _row(context, builder, array, *values[:2]), align=4)
+        builder.store(values[2], row_address(context, builder, array, *values[:2]), align=4)
 
     return types.none(array, types.intp, _Pack(array.dtype)), emit
 
@@ -218,4 +218,5 @@ where_less = intrinsic(_where_less)  # where_less(a, b, yes, no)
 zip_low, zip_high = _binary("zip_low", _zip(0)), _binary("zip_high", _zip(LANES // 2))
 # For int16
 xor, shift_right = _binary("xor", ir.IRBuilder.xor), _binary("shift_right", ir.IRBuilder.ashr)
+masked = _binary("masked", ir.IRBuilder.and_)
 excess = _binary("excess", _excess)  # max(a - b, 0), of numbers that are not negative

@@ -83,8 +83,8 @@ class Amplifier:
 
     With a smoothness of None it clips the magnitude.
 
-    >>> Amplifier(2.0, smoothness=None)(np.array([[[1, -5j]]]))
-    array([[[1.+0.j, 0.-2.j]]])
+    >>> Amplifier(2.0, smoothness=None)(np.array([[[1, 5j]]]))
+    array([[[1.+0.j, 0.+2.j]]])
     """
 
     saturation: float

@@ -27,7 +27,7 @@ from linklevel.chains.draw import Stream
 from linklevel.settings.custom import convolutional
 
 EVENTS = 12  # drawn in each frame, twice
-LOOSE = 5e-4  # a frame's bound on its BER beyond which that is more than about twice the truth
+LOOSE = 1e-4  # a frame's bound on its BER beyond which its events overlap too much
 _DIVERGED = 0.1  # a Chernoff sum a trellis step beyond which no events need be drawn to know that
 
 
