@@ -3,6 +3,7 @@
 import csv
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +58,17 @@ def hermitian(stack):
 
 def counts(results):
     return [(r.frames, r.bit_errors, r.frame_errors, r.mse_measured, r.capacity) for r in results]
+
+
+def agree(one, other):
+    """Whether two BERs are within four standard errors of each other."""
+    return abs(one.ber - other.ber) <= 4 * np.hypot(standard_error(one), standard_error(other))
+
+
+def wait_for_counts(journal):
+    deadline = time.monotonic() + 120
+    while not (journal.exists() and journal.stat().st_size) and time.monotonic() < deadline:
+        time.sleep(0.005)
 
 
 def python(*words, **options):

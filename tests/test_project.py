@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 import sys
 import zipfile
 
@@ -86,8 +87,12 @@ def test_the_wheel_holds_every_module_and_works_outside_the_checkout(tmp_path):
     python("-c", build, cwd=source)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
-        packed = {name for name in wheel.namelist() if name.endswith(".py")}
-    modules = [*ROOT.glob("blocks/**/*.py"), *ROOT.glob("linklevel/**/*.py")]
+        packed = {name for name in wheel.namelist() if name.endswith((".py", "graphs.txt"))}
+    modules = [
+        *ROOT.glob("blocks/**/*.py"),
+        *ROOT.glob("linklevel/**/*.py"),
+        *ROOT.glob("blocks/*/*.txt"),
+    ]
     assert packed == {path.relative_to(ROOT).as_posix() for path in modules}
     script = (
         "import blocks, linklevel as ll; print(blocks.__file__, ll.simulate.__code__.co_filename)"
@@ -103,14 +108,26 @@ def test_a_kernel_runs_where_no_cache_can_be_written():
     assert kernel(scope["double"])(21) == 42
 
 
-def test_a_changed_helper_in_another_file_reaches_a_cached_kernel(tmp_path):
-    (tmp_path / "outer.py").write_text(
-        "from blocks.kernels.jit import kernel\nfrom inner import value\n"
-        "@kernel\ndef run(): return value()\nprint(run(), len(run.stats.cache_hits))"
+def test_an_older_kernel_is_never_loaded_after_a_change_or_a_failed_write(tmp_path):
+    """numba writes its index first. The second run is cut off before it writes the data."""
+    (package := tmp_path / "mine").mkdir()
+    (package / "outer.py").write_text(
+        "from blocks.kernels.jit import kernel\nfrom mine.inner import value\n"
+        "@kernel\ndef run(): return value()"
     )
+    use = "from mine.outer import run; print(run(), len(run.stats.cache_hits))"
+    cut = "import os, numba.core.caching as c; "
+    cut += f"c.IndexDataCacheFile._save_data = lambda *_: os._exit(0); {use}"
     outputs = []
-    for value in (1, 1, 22):
+    for value, script in ((1, use), (22, cut), (22, use), (22, use)):
         source = f"from blocks.kernels.jit import helper\n@helper\ndef value(): return {value}"
-        (tmp_path / "inner.py").write_text(source)
-        outputs.append(python("outer.py", cwd=tmp_path).strip())
-    assert outputs == ["1 0", "1 1", "22 0"]
+        (package / "inner.py").write_text(source)
+        outputs.append(python("-c", script, cwd=tmp_path).strip())
+    assert outputs == ["1 0", "", "22 0", "22 1"]
+
+
+def test_a_blocks_file_of_the_users_gives_one_line(tmp_path):
+    (tmp_path / "blocks.py").touch()
+    (tmp_path / "script.py").write_text("import linklevel")
+    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 2 and done.stderr.count(b"\n") == 1 and b"rename it" in done.stderr

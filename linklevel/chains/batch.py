@@ -71,27 +71,21 @@ class Batch:
     def _history(self) -> History:
         """What each node sent ahead of the frame, as far back as the taps reach past the prefix.
 
-        Independent blocks pass through the same blocks and filters, the earliest first.
+        Independent frames, with channels and precoders of their own, are sent in turn.
         """
         link, reach = self.link, self._draw.model.taps - 1
         history: History = {}
         senders: list[Sender] = ["source"] if link.relay == "none" else ["source", "relay"]
         for back in range(-((link.prefix - reach) // (link.prefix + link.block_length)), 0, -1):
-            other = self._twin(self._draw.earlier(back), history)
+            other = Batch(link, self._draw.earlier(link, back), self._own, self._amplifications)
+            other._history = dict(history)
+            other._sound()
             run(other, steps=link.chains.between("encoder", f"{senders[-1]}_prefix"))
             for sender in senders:
-                sent = [
-                    *([history[sender]] if sender in history else []),
-                    other.signal(f"{sender}_prefix"),
-                ]
-                history = history | {sender: joined(sent, axis=2)[:, :, -reach:]}
+                sent = other.signal(f"{sender}_prefix")
+                both = [history[sender], sent] if sender in history else [sent]
+                history[sender] = joined(both, axis=2)[:, :, -reach:]
         return history
-
-    def _twin(self, draw: Draw, history: History) -> "Batch":
-        """Another batch on the same channels and with the same design."""
-        other = Batch(self.link, draw, self._own, self._amplifications)
-        other.channels, other.design, other._history = self.channels, self.design, history
-        return other
 
     def _sound(self) -> None:
         if self.channels.estimated:
@@ -167,7 +161,8 @@ def run(
 
 def without_noise(batch: Batch, hops: Collection[Hop]) -> Samples:
     """The equalizer's output for a batch that has run, had these hops added no noise."""
-    other = batch._twin(batch._draw, batch._history)
+    other = Batch(batch.link, batch._draw, batch._own, batch._amplifications)
+    other.channels, other.design, other._history = batch.channels, batch.design, batch._history
     other._noiseless = hops
     other._signals["source_prefix"] = batch.signal("source_prefix")
     return run(other, (), batch.link.chains.between("first_hop", "equalizer"))["equalizer"]

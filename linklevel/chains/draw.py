@@ -1,6 +1,5 @@
 """Everything random in a batch of frames, and the work on it that links can share."""
 
-import copy
 from collections.abc import Callable, Hashable
 from enum import IntEnum
 from typing import Any, TypeVar
@@ -57,17 +56,17 @@ class Draw:
     A whole batch is always drawn, so a frame is the same however many frames follow it.
     """
 
-    def __init__(self, link: Link, model: Model, seed: int, index: int, frames: int) -> None:
+    def __init__(
+        self, link: Link, model: Model, seed: int, index: int, frames: int, back: int = 0
+    ) -> None:
         self.model, self.frames, self.size = model, frames, batch_size(link, model)
-        self._seed, self._index, self._back = seed, index, tuple[int, ...]()
+        self._seed, self._index, self._back = seed, index, (back,) if back else ()
         self._kept: dict[Hashable, tuple[Hashable, Any]] = {}
         self.channels = self._channels(link)
 
-    def earlier(self, blocks: int) -> "Draw":
-        """The same channels, with the bits and the noise of so many blocks before."""
-        other = copy.copy(self)
-        other._back, other._kept = (blocks,), {}
-        return other
+    def earlier(self, link: Link, blocks: int) -> "Draw":
+        """Ordinary, independent frames to be sent so many blocks before these."""
+        return Draw(link, self.model, self._seed, self._index, self.frames, blocks)
 
     def generator(self, stream: Stream, *more: int) -> np.random.Generator:
         key = self._index, stream, *more, *self._back
@@ -114,13 +113,9 @@ class Draw:
     def _channels(self, link: Link) -> Channels:
         hops, weights = self._hops(link)
         moments = [hops]
-        if (
-            link.csi_age
-        ):  # drawn backwards in time, so that the frames meet the same taps at any age
-            kept, fresh = (
-                correlation_after(link.csi_age),
-                self.candidate(link, self.generator(Stream.AGEING)),
-            )
+        if link.csi_age:  # drawn backwards, so that the frames meet the same taps at any age
+            kept = correlation_after(link.csi_age)
+            fresh = self.candidate(link, self.generator(Stream.AGEING))
             moments.append({h: kept * hops[h] + np.sqrt(1 - kept**2) * fresh[h] for h in hops})
         true = estimated = [{h: self.cut(taps) for h, taps in own.items()} for own in moments]
         if link.pilot_interval:

@@ -54,6 +54,12 @@ def mean_power_db(taps: Samples) -> float:
     return float(20 * np.log10(peak) + 10 * np.log10(power(taps / peak).sum(axis=3).mean()))
 
 
+def decays(powers: Array) -> bool:
+    """Whether these look like the mean powers of taps. Up to three tell nothing."""
+    half = len(powers) // 2
+    return bool(half < 2 or powers[-half:].sum() <= 0.4 * powers[:half].sum())
+
+
 def checked_taps(name: str, array: Array) -> Samples:
     if array.ndim != 4:
         raise ValueError(f"{name} has shape {array.shape}, but must have shape {_AXES}")
@@ -154,8 +160,7 @@ def _signs(entries: Entries, model: Recorded) -> Iterator[str]:
     if delays := {name: entry for name, entry in entries.items() if DELAY_NAME.search(name)}:
         yield f"the delays {listing(delays)} are ignored"
     for hop, powers in model.tap_powers.items():
-        half = len(powers) // 2
-        if half > 1 and powers[-half:].sum() > 0.4 * powers[:half].sum():
+        if not decays(powers):
             yield (
                 f"the power of {ARRAY_NAMES[hop]} does not decay over its {len(powers)} taps, "
                 "as if they were tones or draws"

@@ -6,12 +6,13 @@ import re
 import shlex
 import zipfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from blocks.kernels.algebra import power
-from blocks.kernels.arrays import Samples
+from blocks.kernels.arrays import Reals, Samples
 from linklevel.channels import files, layouts
 from linklevel.channels.models import ARRAY_NAMES, Hops
 from linklevel.channels.readers import Entries, entries_in, numbers_in, reading
@@ -103,6 +104,8 @@ def _hops(
             taps, done = layouts.from_paths(taps, layouts.ordered(seconds, axes), rate)
         elif "tones" in axes:
             taps, done = layouts.from_tones(taps)
+        elif not files.decays(_profile(taps)):
+            done = ["ITS POWER DOES NOT DECAY, so check that its taps are not tones or draws"]
         taps, trimmed = layouts.without_common_delay(taps)
         hops[hop] = files.checked_taps(name, taps)
         notes.append("; ".join([f"{ARRAY_NAMES[hop]} is {name}", *done, *trimmed]) + ".")
@@ -126,11 +129,15 @@ def _second_hop(first: Samples) -> tuple[Samples, str]:
     return second, f"One array serves both hops: {how}{', transposed' * (not square)}."
 
 
+def _profile(taps: Samples) -> Reals:
+    return power(taps / (np.abs(taps).max() or 1)).sum(axis=(0, 1, 2))
+
+
 def _summary(hops: Hops) -> list[str]:
     lines = []
     for hop, taps in hops.items():
         draws, receive, transmit, length = taps.shape
-        profile = power(taps / (np.abs(taps).max() or 1)).sum(axis=(0, 1, 2))
+        profile = _profile(taps)
         lines.append(
             f"{ARRAY_NAMES[hop]}: {draws} draw(s), "
             f"{receive} receive x {transmit} transmit antennas, "
@@ -153,6 +160,14 @@ def _usage(hops: Hops, target: Path | None) -> str:
 def _suggestion(file: str, entries: Entries, chosen: list[str]) -> str:
     names = [name for name in chosen if name in entries] or _likely(entries)
     axes = layouts.guessed_axes(entries[names[0]].shape)
+    with suppress(ValueError):
+        array = layouts.fitted(names[0], numbers_in(entries, names[0]), axes, "")
+        profile, paths = (
+            _profile(layouts.ordered(array, axes)),
+            any(map(files.DELAY_NAME.search, entries)),
+        )
+        if len(profile) >= 32 and not paths and not files.decays(profile):
+            axes[axes.index("taps")] = "tones"
     words = ["linklevel", "import", file, "--arrays", ",".join(names), "--axes", ",".join(axes)]
     for name in [name for name in entries if files.DELAY_NAME.search(name)][:1]:
         words += ["--delays", name, "--sample-rate", "HZ"]

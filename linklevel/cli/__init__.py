@@ -22,9 +22,7 @@ def start() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     # Dask would log a traceback beside our one line.
-    for library in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(library).addHandler(logging.NullHandler())
-    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
+    logging.disable(logging.ERROR)
     status = main()
     gc.freeze()
     return status

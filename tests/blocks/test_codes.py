@@ -7,7 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import blocks
-from tests.support import outside_data
+import linklevel as ll
+from linklevel.chains.coding import coding_of
+from linklevel.settings.custom import convolutional
+from tests.support import outside_data, simulate
 
 CODES = [
     (0o133, 0o171),
@@ -171,3 +174,60 @@ def test_bcjr_equals_brute_force(variant, frames, seed):
 def test_refusals(act, message):
     with pytest.raises(ValueError, match=message):
         act()
+
+
+@pytest.mark.parametrize(
+    ("generators", "rate"), [(CODES[0], None), (CODES[0], "3/4"), (CODES[5], None)]
+)
+@pytest.mark.parametrize("order", "CF")
+def test_the_quantized_decoder_is_exact_on_llrs_that_need_no_rounding(generators, rate, order):
+    """Hard input with erasures. Where paths tie, either of them is right."""
+    code, rng = {"trellis": blocks.trellis(*generators), "rate": rate}, np.random.default_rng(1)
+    encode = blocks.ConvolutionalEncoder(**code)
+    llrs = rng.choice([-1e9, 0, 1e9], encode(np.zeros((45, 300), int)).shape).copy(order)
+    ours, exact = (
+        (encode(blocks.ViterbiDecoder(**code, quantized=quantized)(llrs)) * np.sign(llrs)).sum(1)
+        for quantized in (True, False)
+    )
+    assert (ours == exact).all()
+
+
+def test_the_quantized_decoder_keeps_the_ber():
+    rng = np.random.default_rng(1)
+    bits = rng.integers(0, 2, (1000, 2048), np.uint8)
+    llrs = 2 * 10**0.2 * rng.normal(1.0 - 2.0 * blocks.ConvolutionalEncoder()(bits), 10**-0.1)
+    ours, exact = ((blocks.ViterbiDecoder(quantized=q)(llrs) != bits).mean() for q in (True, False))
+    assert ours == pytest.approx(exact, rel=0.03) and ours == pytest.approx(5.03e-3, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("act", "message"),
+    [
+        (lambda: blocks.trellis(133, 171), r"builds conv\(205 253\).*trellis\(0o133, 0o171\)"),
+        (lambda: blocks.trellis(23, 35), r"0o23, 0o35"),
+        (lambda: blocks.ConvolutionalEncoder(blocks.trellis(0o14, 0o11)), "share a factor"),
+        (lambda: simulate(1, code="conv(14 11)"), "catastrophic because"),
+        (lambda: simulate(1, code="conv(15 17)-3/4"), "catastrophic once it is punctured"),
+    ],
+)
+def test_a_code_that_is_not_what_was_meant_warns(act, message):
+    with pytest.warns(UserWarning, match=message) as said:
+        act()
+    assert len(said) == 1
+
+
+@pytest.mark.parametrize(("code", "streams"), [("conv", 2), ("conv-3/4", 2), ("conv(25 33 37)", 3)])
+def test_the_balanced_interleaver_parts_the_bits_of_each_step(code, streams):
+    link = ll.Link(code=code, streams=streams, antennas="3x3x3", interleaver="balanced")
+    trellis = convolutional(code)
+    steps = trellis.sent(trellis.steps_within(link.coded_bits)) // len(trellis.generators)
+    places = coding_of(link).deinterleaver.order
+    assert len(set(zip(steps, places * streams // link.frame_bits, strict=True))) == len(steps)
+
+
+def test_the_interleaver_is_a_setting_that_moves_the_ber():
+    plain, again, other, none, balanced = (
+        simulate(10_000, code="conv", ebn0_relay_db=-1, interleaver=name).ber
+        for name in ("random", "random(0)", "random(1)", "none", "balanced")
+    )
+    assert again == plain != other and balanced < plain / 2 and none > 5 * plain

@@ -8,9 +8,16 @@ import linklevel as ll
 from tests.support import QUIET, counts, simulate
 
 
-@pytest.mark.parametrize("chain", ["sc-dfe", "ofdm", "sc-turbo"])
-def test_wrapping_any_block_changes_nothing(chain):
-    settings = {"chain": chain, "code": "conv-2/3", "ebn0_relay_db": 0}
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"chain": "sc-dfe"},
+        {"chain": "ofdm", "direct_link_db": 0, "frequency_offset": 0.01, "amplifier": "rapp"},
+        {"chain": "sc-turbo", "relay": "df", "direct_link_db": 0, "pilot_interval": 4},
+    ],
+)
+def test_wrapping_any_block_changes_nothing(settings):
+    settings = settings | {"code": "conv-2/3", "ebn0_relay_db": 0}
     expected = simulate(20, **settings)
     for name in [*ll.Link(**settings).chains.stages, "allocation"]:
         seen = []
@@ -77,6 +84,7 @@ def test_an_allocation_of_ones_own_gets_a_matching_receiver():
     assert own.mse_predicted > 1.05 * simulate().mse_predicted
 
 
+@pytest.mark.filterwarnings("ignore:with relay_precoder swapped")
 def test_a_swap_that_writes_into_its_arrays_spoils_no_other_curve():
     def vandal(batch):
         batch.channels.second_hop[:] = 0

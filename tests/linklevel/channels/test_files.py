@@ -6,6 +6,8 @@ import scipy.io
 import linklevel as ll
 from tests.support import CHAINS, QUIET, counts, first_batch, gaussian, simulate
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*(may be misread|has a mean power)")
+
 
 def as_matlab(array):
     while array.ndim > 2 and array.shape[-1] == 1:
@@ -110,14 +112,14 @@ def test_the_path_is_relative_to_the_study_and_a_changed_file_is_run_anew(tmp_pa
         ({"G": np.ones((5, 2, 2))}, r"G has shape \(5, 2, 2\).*draws, receive"),
         ({"G": np.ones((0, 2, 2, 1))}, "G has shape"),
         ({"G": np.ones((4, 2, 2, 3))}, "same draws"),
-        ({"H": np.ones((5, 2, 3, 3))}, "as many receive antennas"),
+        ({"H": np.ones((5, 2, 3, 3))}, "agree on the antennas.*linklevel import"),
         ({"G": np.ones((5, 2, 3, 3))}, 'needs antennas = "3x2x2"'),
         ({"G": np.ones((2, 2, 16, 100))}, "at most 8 antennas"),
         ({"H": np.full((5, 2, 2, 3), np.nan)}, "H holds NaN"),
         ({"H": np.full((5, 2, 2, 3), 1e200)}, "magnitude"),
         ({"G": np.array([{}])}, "pickled"),
         ({"G": np.array(["text"])}, "must hold numbers"),
-        ({"H": None, "h": 1}, "no array H, only: G, h"),
+        ({"H": None, "h": 1}, r"no array H, only: G \(5, 2, 2, 3\), h.*linklevel import"),
     ],
 )
 def test_bad_arrays_are_refused(tmp_path, change, message):

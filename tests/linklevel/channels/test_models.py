@@ -1,17 +1,18 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import j0
 
+import linklevel as ll
 from linklevel.channels.gaussian import complex_normal
-from linklevel.channels.tdl import PROFILES, rms_spread, tdl_powers
+from linklevel.channels.tdl import PROFILES, RAYS_DB, rms_spread, tdl_powers
 from tests.support import first_batch, outside_data, read_csv, simulate
 
 
 def draws(**settings):
     channels = [first_batch(240, seed, **settings).channels for seed in range(20)]
-    return {
-        name: np.concatenate([getattr(c, name) for c in channels]) for name in vars(channels[0])
-    }
+    names = [hop + end for hop in channels[0].true for end in ("", "_estimate")]
+    return {name: np.concatenate([getattr(c, name) for c in channels]) for name in names}
 
 
 def assert_powers(taps, expected):
@@ -22,8 +23,8 @@ def assert_powers(taps, expected):
 
 
 def test_gaussians_are_box_mullers_and_normal():
-    values = complex_normal(np.random.default_rng(1), (200_000, 1))[:, 0]
-    words = np.random.default_rng(1).bit_generator.random_raw(len(values))
+    values = complex_normal(np.random.Generator(np.random.SFC64(1)), (200_000, 1))[:, 0]
+    words = np.random.SFC64(1).random_raw(len(values))
     radius = np.sqrt(-np.log(((words >> 24) + 0.5) / 2**40))
     phase = ((words & 2**24 - 1) + 0.5) * np.pi / 2**23 - np.pi / 2
     np.testing.assert_allclose(values, radius * np.exp(1j * phase), rtol=1e-13)
@@ -46,19 +47,29 @@ def test_the_tdl_tables_are_the_standards():
     expected = [
         (r["profile"], float(r["delay_over_rms_spread"]), float(r["power_db"])) for r in rows
     ]
+    rays = {}
+    for row in read_csv(outside_data("tdl_los_profiles.csv")):
+        name, delay, power = row["profile"].lower(), row["normalized_delay"], float(row["power_db"])
+        if row["fading"] == "LOS":
+            rays[name] = power
+        else:
+            expected.append((name, float(delay), power))
     assert [(name, *path) for name, paths in PROFILES.items() for path in paths] == expected
+    assert rays == RAYS_DB
 
 
 @pytest.mark.parametrize("profile", PROFILES)
 @pytest.mark.parametrize("spread", [2, 5, 100])
 def test_tdl_has_unit_power_and_the_rms_spread(profile, spread):
-    powers = tdl_powers(profile, spread)
-    assert sum(powers) == pytest.approx(1) and rms_spread(powers) == pytest.approx(spread, abs=0.15)
+    ray, (first, *later) = tdl_powers(profile, spread)
+    assert ray + first + sum(later) == pytest.approx(1)
+    assert rms_spread([ray + first, *later]) == pytest.approx(spread, abs=0.15, rel=0.01)
 
 
 def test_a_tdl_is_never_cut_off_and_warns_instead():
+    assert_powers(draws(channel="tdl-a", channel_taps=4)["first_hop"], tdl_powers("tdl-a", 2)[1])
     with pytest.warns(UserWarning, match="channel of 20 taps"):
-        assert_powers(draws(channel="tdl-a", channel_taps=4)["first_hop"], tdl_powers("tdl-a", 2))
+        simulate(1, channel="tdl-a")
     with pytest.warns(UserWarning, match="becomes 0.00 samples"):
         simulate(1, channel="tdl-a", delay_spread=0.01)
 
@@ -77,6 +88,43 @@ def test_csi_error_reaches_the_design_but_not_the_channel():
     for hop in ("first_hop", "second_hop"):
         assert (noisy[hop] == clean[hop]).all() and (clean[f"{hop}_estimate"] == clean[hop]).all()
         assert_powers(noisy[f"{hop}_estimate"] - noisy[hop], 0.1 * np.exp(-np.arange(16) / 2) / 2)
-    result = simulate(500, csi_error_db=-10)
+    with pytest.warns(UserWarning, match="robust"):
+        result = simulate(500, csi_error_db=-10)
     assert result.mse_measured > 2 * result.mse_predicted
     assert simulate(500, csi_error_db=-200).bit_errors == simulate(500).bit_errors
+
+
+def test_a_line_of_sight_has_rank_one_and_its_share_of_the_power():
+    ray = first_batch(channel="rayleigh", rician_k_db=100, antennas="3x3x3").channels.first_hop
+    np.testing.assert_allclose(np.linalg.svd(ray[..., 0])[1], [[3, 0, 0]] * 4, atol=1e-4)
+    profile = np.exp(-np.arange(16) / 2) / 2
+    expected = profile / 11 + 10 / 11 * profile.sum() * (np.arange(16) == 0)
+    assert_powers(draws(rician_k_db=10)["second_hop"], expected)
+
+
+def test_geometry_and_the_direct_link_scale_the_hops():
+    taps = draws(channel="rayleigh", relay_position=0.2, path_loss_exponent=2, direct_link_db=-10)
+    for hop, power in (("first_hop", 25), ("second_hop", 1 / 0.64), ("direct_hop", 0.1)):
+        assert_powers(taps[hop], power)
+
+
+def test_old_taps_have_jakess_correlation_with_the_present_ones():
+    channels = first_batch(240, csi_age=0.2, antennas="2x2x2").channels
+    now, old = channels.first_hop, channels.old["first_hop"]
+    assert np.vdot(now, old) / np.vdot(now, now) == pytest.approx(j0(0.4 * np.pi), abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"delay_spread": 0.25}, r"mean power of \+6.1 dB"),
+        ({"delay_spread": 8, "channel_taps": 1}, "mean power of -9.0 dB"),
+        ({"delay_spread": [0.25, 2]}, r"differs by 5.1 dB.*from \+1.0 to \+6.1 dB"),
+        ({"channel": ["exponential", "rayleigh"]}, "differs by 1.0 dB"),
+    ],
+)
+def test_hidden_decibels_are_named_once(settings, message):
+    with pytest.warns(UserWarning, match=f"{message}.*normalize_channel") as said:
+        ll.Study(frames=1, ebn0_relay_db=[0, 1], **settings).run()
+    assert len(said) == 1
+    ll.Study(frames=1, normalize_channel=True, **settings).run()  # a warning would fail the test

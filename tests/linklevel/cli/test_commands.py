@@ -49,6 +49,7 @@ def test_inspect_writes_a_page(tmp_path, capsys):
     assert "relay_precoder" in capsys.readouterr().out
 
 
+@pytest.mark.filterwarnings("default::UserWarning")
 def test_a_short_prefix_warns_once(capsys):
     assert main(["run", "--prefix", "4", "--chain", "sc-le,ofdm", "--frames", "2"]) == 0
     assert capsys.readouterr().err.count("linklevel: warning: prefix = 4") == 1
@@ -57,7 +58,15 @@ def test_a_short_prefix_warns_once(capsys):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("run --streams 2,3", "streams = 3"),
+        ("run --streams 3,4", "streams = 3"),
+        ("run --chain sc-turbo", "needs a convolutional code"),
+        ("run --ebn0-db 0:2:4 --ebn0-relay-db 8", "both nodes"),
+        ("run --estimator bound --code conv --prefix 2", "needs a prefix of 15"),
+        ("find", "one target"),
+        ("find --ber 0.7", "must be from 1e-15"),
+        ("find --ber 1e-3 --over chain", "not a number"),
+        ("find --ber 1e-3 --over backoff_db", "no effect"),
+        ("import missing.mat", "No such file"),
         ("run --chain sc-dfe --feedback-taps 64", "feedback_taps = 64"),
         ("run --code conv --block-length 2", "tail"),
         ("run --ebn0-relay-db nan", "ebn0_relay_db"),
@@ -89,6 +98,48 @@ def test_bad_input_gives_one_line_and_status_2_before_any_work(tmp_path, capsys,
     assert main(words.split()) == 2
     out, err = capsys.readouterr()
     assert message in err and err.count("\n") == 1 and not out and not list(tmp_path.iterdir())
+
+
+def test_the_textbooks_rayleigh_point(capsys):
+    words = "--relay none --antennas 1x1 --streams 1 --precoding naive --channel rayleigh"
+    assert main(["run", *words.split(), "--ebn0-db", "10"]) == 0
+    (result,) = ll.load("results")
+    assert result.ber_low < (1 - (10 / 11) ** 0.5) / 2 < result.ber_high
+    assert "warning" not in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_a_sweep_leaves_out_what_cannot_exist_and_fits_the_terminal(capsys):
+    words = "--chain ofdm,sc-turbo --code none,conv --precoding jsr,naive --ebn0-relay-db -4,0"
+    assert main(["run", *words.split(), "--frames", "10"]) == 0
+    out, err = capsys.readouterr()
+    assert err.count("warning") == 1 and "left out 4 of 16 points" in err
+    assert len(ll.load("results")) == 12 and " fer" in out
+    assert max(map(len, out.splitlines())) <= 100
+
+
+def test_find_writes_its_table_and_plots_it_on_any_axes(tmp_path):
+    words = "find --ber 1e-2 --channel awgn --relay none --modulation qpsk,16qam --tolerance-db 0.3"
+    assert main(words.split()) == 0
+    qpsk, qam = (float(row["required_db"]) for row in read_csv("results/required.csv"))
+    assert qpsk == pytest.approx(4.32, abs=0.3) and qam == pytest.approx(7.88, abs=0.3)
+    assert (tmp_path / "results/required.png").exists()
+    assert main(["plot", "results", "--y", "required_db", "--out", "needed.svg"]) == 0
+    assert "Source $E_b/N_0$ (dB) for BER 0.01" in (tmp_path / "needed.svg").read_text()
+    assert main(["plot", "results", "--x", "capacity", "--y", "ber", "--size", "column"]) == 0
+    assert (tmp_path / "results/ber_over_capacity.png").exists()
+
+
+def test_running_out_of_memory_gives_one_line(monkeypatch, capsys):
+    monkeypatch.setattr(task, "measure", lambda *_: bytearray(1 << 60))
+    assert main(["run", "--workers", "1"]) == 1
+    assert "error: out of memory. The counts so far are kept" in capsys.readouterr().err
+
+
+def test_help_groups_the_settings(capsys):
+    with pytest.raises(SystemExit):
+        main(["run", "--help"])
+    assert "radio settings:" in capsys.readouterr().out and "    Radio\n" in ll.Link.__doc__
 
 
 def test_a_label_survives_an_ascii_terminal(tmp_path):

@@ -30,7 +30,11 @@ def convex_optimum(link, a, b):
     """The powers that Clarabel finds. Both forms of log MSE are convex in the powers."""
     x, y = cp.Variable(a.shape, nonneg=True), cp.Variable(a.shape, nonneg=True)
     limits = [cp.sum(x) <= link.source_budget, cp.sum(y) <= link.relay_budget]
-    if link.precoding == "jsr":
+    if link.power_budget == "joint":
+        limits = [cp.sum(x + y) <= link.source_budget + link.relay_budget]
+    if link.relay == "none":
+        snrs = cp.multiply(a, x)
+    elif link.precoding == "jsr":
         snr = lambda i: cp.harmonic_mean(cp.hstack([a[i] * x[i], b[i] * y[i]])) / 2  # noqa: E731
         snrs = cp.bmat([[snr((m, k)) for k in range(a.shape[1])] for m in range(len(a))])
     else:
@@ -70,6 +74,37 @@ def test_each_allocation_is_the_convex_solvers_optimum(
     value = OBJECTIVES[chain, criterion]
     theirs = value(mode_mse(link, a * their_x, b * their_y))
     assert theirs - 1e-4 < value(mode_mse(link, a * x, b * y)) < theirs + 1e-6
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("chain", "criterion"), OBJECTIVES)
+def test_a_joint_budget_and_one_hop_are_the_convex_solvers_optima(chain, criterion):
+    settings = {"chain": chain, "criterion": criterion, "block_length": 5, "ebn0_source_db": 5}
+    a, b = gains(np.random.default_rng(1), 2, 5)
+    value = OBJECTIVES[chain, criterion]
+    link = ll.Link(power_budget="joint", ebn0_relay_db=-5, **settings)
+    (x,), (y,) = allocate(link, a[None], b[None])
+    assert (x + y).sum() == pytest.approx(link.source_budget + link.relay_budget)
+    ours, (their_x, their_y) = value(mode_mse(link, a * x, b * y)), convex_optimum(link, a, b)
+    assert ours == pytest.approx(value(mode_mse(link, a * their_x, b * their_y)), abs=1e-4)
+    (x,), (y,) = allocate(ll.Link(ebn0_relay_db=-5, **settings), a[None], b[None])
+    assert ours < value(mode_mse(link, a * x, b * y))
+
+    link = ll.Link(relay="none", **settings)
+    ours, theirs = allocate(link, a[None], None)[0][0], convex_optimum(link, a, b)[0]
+    assert value(1 / (1 + a * ours)) == pytest.approx(value(1 / (1 + a * theirs)), abs=1e-4)
+
+
+@given(st.sampled_from(list(OBJECTIVES)), *[st.integers(-20, 60)] * 2, st.integers(0, 2**32))
+def test_a_joint_budget_is_never_worse_than_separate_ones(scheme, source_db, relay_db, seed):
+    a, b = gains(np.random.default_rng(seed), 2, 64)
+    values = []
+    for budget in ("joint", "separate"):
+        levels = {"ebn0_source_db": source_db, "ebn0_relay_db": relay_db, "power_budget": budget}
+        link = ll.Link(chain=scheme[0], criterion=scheme[1], **levels)
+        (x,), (y,) = allocate(link, a[None], b[None])
+        values.append(OBJECTIVES[scheme](mode_mse(link, a * x, b * y)))
+    assert values[0] <= values[1] + 1e-7 * abs(values[1])
 
 
 @settings(max_examples=300)

@@ -4,10 +4,10 @@ from scipy.signal import resample
 
 import linklevel as ll
 from linklevel.measure.papr import exceeded, papr_db, papr_histogram
-from tests.support import by_tone, counts, first_batch, gaussian, simulate, standard_error
+from tests.support import agree, by_tone, counts, first_batch, gaussian, simulate, standard_error
 
 
-@pytest.mark.filterwarnings("ignore:prefix")
+@pytest.mark.filterwarnings("ignore:.*robust")
 @pytest.mark.parametrize("estimator", ["conditional", "importance"])
 @pytest.mark.parametrize(
     "settings",
@@ -17,12 +17,15 @@ from tests.support import by_tone, counts, first_batch, gaussian, simulate, stan
         {"modulation": "8psk", "precoding": "rop", "csi_error_db": -15},
         {"modulation": "64qam", "prefix": 2, "ebn0_source_db": 8, "ebn0_relay_db": 30},
         {"chain": "ofdm", "channel": "tdl-b", "antenna_correlation": 0.7, "modulation": "bpsk"},
+        {"relay": "none", "ebn0_db": 6, "equalizer": "zf", "modulation": "256qam"},
+        {"chain": "ofdm", "direct_link_db": -5, "precoding": "naive", "frequency_offset": 0.1},
+        {"prefix": 2, "criterion": "maxmse", "ebn0_db": 30},
+        {"pilot_interval": 1, "csi_age": 0.1, "ebn0": "net", "equalizer": "robust"},
     ],
 )
 def test_estimators_agree_with_counting(estimator, settings):
-    counted, other = simulate(4000, **settings), simulate(4000, estimator=estimator, **settings)
-    error = np.hypot(standard_error(counted), standard_error(other))
-    assert abs(other.ber - counted.ber) < 4 * error
+    counted, other = simulate(2400, **settings), simulate(2400, estimator=estimator, **settings)
+    assert agree(counted, other)
     if estimator == "conditional":
         assert counts([other]) == counts([counted])
     else:
@@ -77,6 +80,7 @@ def test_papr_matches_the_separate_model(settings, expected):
     assert simulate(5000, papr=True, **settings).papr_source_db == pytest.approx(expected, abs=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:with source_precoder swapped")
 def test_lapacks_phases_give_the_separate_models_papr():
     """Our SVD's phases vary less from tone to tone than LAPACK's, so its PAPR is lower."""
 

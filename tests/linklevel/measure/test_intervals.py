@@ -16,18 +16,33 @@ from tests.support import QUIET, counts, simulate
         (280, {"code": "conv", "criterion": "maxmse", "ebn0_relay_db": 0}),
         (380, {"code": "conv", "channel_taps": 1, "ebn0_relay_db": 10}),
         (100, {"estimator": "conditional", "criterion": "maxmse", "ebn0_relay_db": 16}),
+        (100, {"estimator": "importance", "block_length": 4, "ebn0_relay_db": 0}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the exponential channel")
 def test_the_interval_covers_the_ber_over_many_seeds(frames, settings):
     results = [simulate(frames, seed, **settings) for seed in range(300)]
     truth = np.mean([result.ber for result in results])
     coverage = np.mean([result.ber_low <= truth <= result.ber_high for result in results])
     in_error = np.mean([result.frame_errors for result in results])
     print(f"{settings}: {in_error:.1f} frames in error, coverage {coverage:.1%}")
-    assert coverage >= 0.9
+    fer = np.mean([result.fer for result in results])
+    assert coverage >= 0.9 and np.mean([r.fer_low <= fer <= r.fer_high for r in results]) >= 0.9
     assert "code" not in settings or 7 < in_error < 13
     spread = np.std([result.ber for result in results])
     assert np.median([result.ber_high - result.ber_low for result in results]) < 2 * 3.92 * spread
+
+
+def test_the_fers_interval_is_clopper_and_pearsons():
+    result = simulate(500, code="conv", ebn0_relay_db=-2)
+    expected = stats.binomtest(result.frame_errors, 500).proportion_ci()
+    assert (result.fer_low, result.fer_high) == pytest.approx(tuple(expected)) and result.fer > 0
+
+
+def test_weighted_rates_stay_in_range():
+    study = ll.Study(estimator="importance", ebn0_relay_db="-3:1:2", frames=500, seed=4)
+    for result in study.run(workers=1):
+        assert 0.8 < result.fer_low <= result.fer <= result.fer_high <= 1
 
 
 def test_equal_bursts_give_the_exact_poisson_interval():

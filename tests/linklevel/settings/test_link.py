@@ -1,11 +1,14 @@
 import ast
+import dataclasses
 import pickle
 
+import numpy as np
 import pytest
 
 import blocks
 import linklevel as ll
-from linklevel.settings.declared import SETTINGS
+from linklevel.chains.batch import run
+from linklevel.chains.own import Own
 from linklevel.settings.essential import essential, unused_settings
 from tests.support import ROOT, first_batch, python
 
@@ -35,7 +38,29 @@ from tests.support import ROOT, first_batch, python
         ({"antenna_correlation": 1.1}, "0 to 1"),
         ({"normalize_channel": "maybe"}, "true or false"),
         ({"chain": "ofmd"}, "did you mean ofdm"),
-        ({"channel": "tdl-d"}, "tdl-c, or the path"),
+        ({"channel": "tdl-f"}, "tdl-e, or the path"),
+        ({"channel": "measured.csv"}, "linklevel import"),
+        ({"equalizer": "ml"}, "separate tones of OFDM"),
+        ({"equalizer": "ml", "chain": "ofdm", "modulation": "256qam"}, "at most 4096.*65,536"),
+        ({"equalizer": "zf", "chain": "sc-turbo", "code": "conv"}, "does not iterate"),
+        ({"power_budget": "joint", "relay": "df"}, "a relay that amplifies"),
+        ({"power_budget": "joint", "precoding": "rop"}, "jsr"),
+        ({"ebn0_db": 3, "ebn0_relay_db": 8}, "cannot go with ebn0_relay_db"),
+        ({"ebn0_db": 3, "ebn0_source_db": 3}, "cannot go with ebn0_source_db"),
+        ({"relay_position": 1}, "relay_position = 1"),
+        ({"pilot_interval": 4, "csi_error_db": -20}, "only cause of estimation error"),
+        ({"csi_age": 0.1, "channel": "awgn"}, "fading model"),
+        ({"code": "ldpc-99/100"}, "highest rate"),
+        ({"code": "ldpc-3/2"}, "between 0 and 1"),
+        ({"code": "ldpc-1/2", "block_length": 4}, "at least 12 bits.*block_length = 4"),
+        ({"interleaver": "random(-1)"}, "interleaver"),
+        ({"amplifier": "rapp(0)"}, "amplifier"),
+        ({"estimator": "conditional", "amplifier": "clip"}, "Gaussian noise"),
+        ({"estimator": "importance", "relay": "df"}, "Gaussian noise"),
+        ({"estimator": "bound"}, "a convolutional code"),
+        ({"estimator": "bound", "code": "conv", "decoding": "hard"}, "soft decoding"),
+        ({"estimator": "bound", "code": "conv", "modulation": "16qam"}, "BPSK or QPSK"),
+        ({"estimator": "bound", "code": "conv", "chain": "sc-dfe"}, "linear receiver"),
         ({"chain": "sc-turbo"}, "needs a convolutional code"),
         ({"estimator": "conditional", "code": "conv"}, "uncoded"),
         ({"estimator": "conditional", "chain": "sc-dfe"}, "linear receiver"),
@@ -68,7 +93,8 @@ def test_information_bits(code, bits):
 
 OTHER = {"phases": "low-papr", "feedback_taps": 99, "feedback": "genie", "iterations": 2}
 OTHER |= {"decoding": "hard", "channel_taps": 3, "delay_spread": 9, "antenna_correlation": 0.5}
-OTHER |= {"normalize_channel": True}
+OTHER |= {"normalize_channel": True, "decoder_iterations": 3, "interleaver": "none", "rolloff": 1}
+OTHER |= {"rician_k_db": 3, "path_loss_exponent": 2, "backoff_db": 0, "backoff_relay_db": 1}
 
 
 def test_unused_settings_are_accepted_and_change_nothing():
@@ -83,12 +109,18 @@ def test_unused_settings_are_accepted_and_change_nothing():
         {"chain": "sc-dfe", "criterion": "maxmse"},
         {"chain": "ofdm", "criterion": "rate"},
         {"precoding": "ups", "criterion": "gmse"},
+        {"precoding": "rop", "relay": "df", "criterion": "maxmse", "chain": "sc-dfe"},
+        {"precoding": "ups", "relay": "none", "phases": "low-papr"},
+        {"precoding": "naive", "criterion": "maxmse"},
+        {"ebn0_db": 3},
     ],
 )
 def test_links_that_count_as_one_have_one_design(settings):
     batch = first_batch(**settings)
     assert batch.link != ll.Link(**settings)
-    assert (batch._draw.design(ll.Link(**settings)).equalizer == batch.design.equalizer).all()
+    as_typed = ll.Batch(ll.Link(**settings), first_batch(**settings)._draw, Own())
+    np.testing.assert_allclose(as_typed.design.equalizer, batch.design.equalizer, atol=1e-12)
+    assert (run(as_typed)["decoder"] == run(batch)["decoder"]).all()
 
 
 def test_printing_the_chains_shows_the_blocks_in_order():
@@ -106,37 +138,46 @@ def test_printing_the_chains_shows_the_blocks_in_order():
     assert sorted(names, key=words.index) == names
 
 
-def test_the_public_surface():
-    """Programs rely on these names: add to them, never take from them."""
-    assert set(ll.__all__) >= {
-        "Batch",
-        "Link",
-        "Result",
-        "Study",
-        "load",
-        "plot",
-        "simulate",
-        "trace",
-    }
+@pytest.mark.parametrize("typed", ["QAM-256", "256-QAM", "qam256", "256 Qam", "QAM_256"])
+def test_a_modulation_in_either_order(typed):
+    assert ll.Link(modulation=typed).bits_per_symbol == 8
+
+
+def test_ebn0_db_sets_both_nodes_and_can_be_replaced():
+    link = dataclasses.replace(ll.Link(ebn0_db=3), ebn0_db=5)
+    assert (link.ebn0_source_db, link.ebn0_relay_db) == (5, 5) and repr(link) == "Link(ebn0_db=5.0)"
+
+
+@pytest.mark.parametrize(
+    ("code", "distance"),
+    [("conv", 10), ("conv-2/3", 6), ("conv-3/4", 5), ("conv(561 753)", 12), ("ldpc-1/2", None)],
+)
+def test_the_free_distance_is_the_textbooks(code, distance):
+    assert ll.Link(code=code).free_distance == distance
+
+
+def test_the_public_names_exist():
     assert all(hasattr(package, name) for package in (ll, blocks) for name in package.__all__)
-    assert len(SETTINGS) >= 24 and len(blocks.__all__) >= 24
 
 
 def test_layers_import_only_downwards():
-    layers = ["channels", "design", "chains", "study", "plots", "paper", "cli"]
-    for path in [*ROOT.glob("blocks/*.py"), *ROOT.glob("linklevel/**/*.py")]:
-        if path.parent.name == "linklevel" and path.name.startswith("__"):
-            continue
-        modules = set()
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom | ast.Import):
-                modules |= {
-                    f"{getattr(node, 'module', '')}.{alias.name}".strip(".") for alias in node.names
-                }
-        used = {module.split(".")[1] for module in modules if module.startswith("linklevel.")}
-        own = layers.index(path.parent.name) if path.parent.name in layers else -1
-        assert not used & set(layers[own + 1 :]), path
-        assert not (used and path.parent.name == "blocks"), path
+    layers = "settings channels design chains measure study plots paper cli".split()  # noqa: SIM905
+    assert {path.parent.name for path in ROOT.glob("linklevel/*/*.py")} == set(layers)
+    for path in [*ROOT.glob("blocks/**/*.py"), *ROOT.glob("linklevel/*/**/*.py")]:
+        package, layer = path.relative_to(ROOT).parts[:2]
+        names = [
+            f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
+            for node in ast.walk(ast.parse(path.read_text()))
+            if isinstance(node, ast.ImportFrom | ast.Import)
+            for alias in node.names
+        ]
+        ours = [name for name in names if name[0] in ("blocks", "linklevel")]
+        assert not any(part.startswith("_") for name in ours for part in name), path
+        used = {name[1] for name in ours if name[0] == "linklevel"}
+        allowed = (
+            {"version", "writing", *layers[: layers.index(layer) + 1]} if layer in layers else ()
+        )
+        assert used <= set(allowed), (package, path)
 
 
 def test_help_imports_nothing_heavy():

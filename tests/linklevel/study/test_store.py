@@ -1,21 +1,27 @@
+import errno
+import fcntl
+import functools
 import json
+import operator
 import os
 import resource
 import shutil
 import signal
 import subprocess
 import sys
-import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import linklevel as ll
+from linklevel.settings.declared import SETTINGS
 from linklevel.study import task
 from linklevel.study.result import as_csv
 from linklevel.study.storage.fingerprint import Fingerprint
-from tests.support import COMMAND, ROOT, counts, python, read_csv
+from linklevel.study.storage.folder import open_store
+from tests.support import COMMAND, ROOT, counts, python, read_csv, wait_for_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*another study")
 LONG = {"code": ["none", "conv"], "ebn0_relay_db": 0, "frames": 20_000}
@@ -99,9 +105,7 @@ def test_an_interrupted_run_carries_on_to_the_same_counts(tmp_path, unbroken, si
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    journal, deadline = tmp_path / "counts.jsonl", time.monotonic() + 120
-    while not (journal.exists() and journal.stat().st_size) and time.monotonic() < deadline:
-        time.sleep(0.005)
+    wait_for_counts(tmp_path / "counts.jsonl")
     process.send_signal(signal.SIGSTOP)
     with pytest.raises(ValueError, match="in use by another run"):
         ll.Study(**LONG).run(tmp_path)
@@ -149,6 +153,52 @@ def test_a_folder_and_a_study_file_of_format_1_open_whole(tmp_path, simulated):
     assert [result.bit_errors for result in study.run()] == [
         int(row["bit_errors"]) for row in stored
     ]
+
+
+def test_an_older_folder_gains_the_new_columns():
+    for result in ll.load(ROOT / "tests/release_0_1_0/format_1"):
+        assert result.fer_low <= result.fer <= result.fer_high
+        bits, uses = result.bits / result.frames, 2 * (result.block_length + result.prefix)
+        assert result.throughput == pytest.approx(bits * (1 - result.fer) / uses)
+
+
+def test_an_old_point_with_a_short_prefix_loads_but_is_run_anew(tmp_path, simulated):
+    folder = shutil.copytree(ROOT / "tests/release_0_1_0/short_prefix", tmp_path / "old")
+    with pytest.warns(UserWarning, match="short prefix from linklevel 0.1.0"):
+        (old,) = ll.load(folder)
+    with pytest.warns(UserWarning):
+        (new,) = run(folder, prefix=2, frames=480)
+        assert ll.load(folder / "earlier/1") == [old]
+    assert old.bit_errors == 3008 and new.bit_errors > 4000 and sum(simulated) == 480
+
+
+@pytest.mark.parametrize("value", [None, "text", [1], {"a": 1}, -1.5, True])
+def test_a_value_of_the_wrong_type_in_study_json_gives_one_error(tmp_path, value):
+    first, path = run(tmp_path, frames=2), tmp_path / "study.json"
+    text, refused = path.read_text(), 0
+    places = [(name,) for name in json.loads(text)]
+    places += [("points", 0, name) for name in json.loads(text)["points"][0]]
+    for *steps, name in [*places, *(("points", 0, "settings", name) for name in SETTINGS)]:
+        study = json.loads(text)
+        functools.reduce(operator.getitem, steps, study)[name] = value
+        path.write_text(json.dumps(study))
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                repr(ll.load(tmp_path))
+        except ValueError as error:
+            refused += "study.json" in str(error)
+    assert refused > 40 and run(tmp_path, frames=2) == first
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_flock_still_locks(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    with open_store(tmp_path), pytest.raises(ValueError, match="in use by another run"):
+        run(tmp_path, frames=2)
+    assert run(tmp_path, frames=2) == run(None, frames=2)
 
 
 def test_labels_stay_text_in_a_spreadsheet(tmp_path):
@@ -206,8 +256,10 @@ def test_fingerprints_are_stable_between_processes_and_follow_the_users_modules(
     for change in ({"limit": 3}, {"factor": 3}, {"entry": "d"}, {"twice": 3}, {}):
         (tmp_path / "mine.py").write_text(MODULE.format(**base | change))
         exec(source, scope := {})
-        digests.append(Fingerprint(scope["swap"]).digest)
+        digests.append(Fingerprint(scope["swap"], {}).digest)
         del sys.modules["mine"]
     assert len(set(digests)) == 5
-    script = f"{source}; from {Fingerprint.__module__} import *; print(Fingerprint(swap).digest)"
+    script = (
+        f"{source}; from {Fingerprint.__module__} import *; print(Fingerprint(swap, ()).digest)"
+    )
     assert python("-c", script, cwd=tmp_path).strip() == digests[-1]

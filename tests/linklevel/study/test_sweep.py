@@ -93,6 +93,11 @@ def test_bad_files_are_refused_with_the_cause(tmp_path, data, message):
         from_bytes(tmp_path, data)
 
 
+def test_windows_1252_in_a_comment_is_read(tmp_path):
+    text = "# f\xfcr die Th\xe8se\nebn0_relay_db = \u20134  # \xb1 0.1 \u20ac"
+    assert from_bytes(tmp_path, text.encode("cp1252")).links == [ll.Link(ebn0_relay_db=-4)]
+
+
 def test_overrides_win_over_the_file_and_its_curves(tmp_path):
     with pytest.warns(UserWarning, match="precoding is overridden"):
         study = from_bytes(tmp_path, CLEAN, precoding="rop", ebn0_relay_db=1)
@@ -116,12 +121,16 @@ def test_numpy_values_and_ranges_of_whole_numbers():
     ]
 
 
+@pytest.mark.filterwarnings("ignore:.*robust")
 def test_a_point_does_not_depend_on_its_neighbours():
     results = ll.Study(
         chain=["sc-le", "sc-dfe", "ofdm"], criterion=["amse", "maxmse"],
         precoding=["jsr", "rop", "ups"], code=["none", "conv"], frames=9,
         curves=[{}, {"prefix": 20, "ebn0": "net"}, {"streams": 1}, {"phases": "low-papr"},
-                {"csi_error_db": -10}, {"feedback_taps": 3, "modulation": "16qam"}, {"seed": 2}],
+                {"csi_error_db": -10}, {"feedback_taps": 3, "modulation": "16qam"}, {"seed": 2},
+                {"relay": ["df", "none"]}, {"direct_link_db": [-3, 0]}, {"csi_age": 0.1},
+                {"pilot_interval": 2, "ebn0_relay_db": [0, 9]}, {"equalizer": ["zf", "robust"]},
+                {"amplifier": "clip", "backoff_db": [0, 3]}, {"frequency_offset": 0.1}],
     ).run(workers=1)  # fmt: skip
     for result in results:
         assert result == ll.simulate(link_of(result), 9, result.seed)
@@ -146,6 +155,17 @@ def test_results_go_into_pandas():
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("scripts/studies/*.toml")), ids=lambda path: path.stem
 )
+@pytest.mark.filterwarnings("ignore:.*(robust|overridden)")
 def test_the_example_studies_run(path):
-    study = ll.Study.from_file(path, frames=2, ebn0_relay_db=0)
+    study = ll.Study.from_file(path, frames=2)
     assert len(study.run(workers=1)) == len(study.links) > 1
+
+
+def test_results_links_and_studies_read_well_at_a_prompt():
+    study = ll.Study(code="conv", ebn0_relay_db=[-4, 0], frames=10)
+    results = study.run()
+    assert repr(study) == "Study(2 points: code=['conv'], ebn0_relay_db=[-4, 0])"
+    assert repr(results[0]).startswith("Result(code='conv', ebn0_relay_db=-4.0, ber=")
+    assert len(repr(results[0])) < 160 and len(repr(results).splitlines()) == 3
+    assert isinstance(results, list) and isinstance(results[0], dict)
+    assert results._repr_html_().count("<tr>") == 3

@@ -3,20 +3,26 @@ import re
 import subprocess
 import sys
 import threading
-import time
 
+import numpy as np
 import pytest
 from distributed import Client
 
 import linklevel as ll
 from linklevel.cli import main
-from tests.support import counts, python
+from tests.support import COMMAND, counts, python, wait_for_counts
 
 
 def study(**more):
     gain = 0.9
     swap = {"relay_precoder": lambda batch: lambda x: gain * batch.default("relay_precoder")(x)}
     curves = [{}, {"swap": swap, "chain": "ofdm"}, {"precision": 0.05, "code": "conv"}]
+    flat = lambda batch: lambda first, second: 4 * np.ones_like(first) * np.eye(2)[:, :, None]  # noqa: E731
+    scaled = lambda batch: lambda x: batch.parameters["gain"] * x  # noqa: E731
+    own = {"swap": {"source_design": flat}, "after": {"relay_precoder": scaled}}
+    curves.append(own | {"parameters": {"gain": [0.9, 1]}, "frames": 1000})
+    curves.append({"relay": "df", "amplifier": "rapp", "pilot_interval": 4, "frames": 1000})
+    curves.append({"prefix": 2, "equalizer": "robust", "frames": 1000})
     return ll.Study(**{"ebn0_relay_db": [-4, 0], "frames": 5000, "curves": curves} | more)
 
 
@@ -76,21 +82,19 @@ def cluster(tmp_path):
     try:
         with Client(scheduler_file=str(file), timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
-            yield client, processes[1]
+            yield client, *processes[:2]
     finally:
         for process in processes:
             process.kill()
             process.wait()
 
 
-def test_dask_gives_the_same_results_although_a_worker_is_killed(cluster, alone, tmp_path):
-    client, worker = cluster
+def test_dask_gives_the_same_results_and_survives_or_reports_a_loss(cluster, alone, tmp_path):
+    client, scheduler, worker = cluster
     journal, size_at_kill = tmp_path / "out/counts.jsonl", []
 
     def kill():
-        deadline = time.monotonic() + 120
-        while not (journal.exists() and journal.stat().st_size) and time.monotonic() < deadline:
-            time.sleep(0.005)
+        wait_for_counts(journal)
         worker.kill()
         size_at_kill.append(journal.stat().st_size)
 
@@ -101,6 +105,17 @@ def test_dask_gives_the_same_results_although_a_worker_is_killed(cluster, alone,
     flags = ["--ebn0-relay-db", "-4,0", "--frames", "5000", "--out", str(tmp_path / "cli")]
     assert main(["run", *flags, "--scheduler", client.scheduler.address]) == 0
     assert counts(ll.load(tmp_path / "cli")) == counts(alone[:2])
+    search = ll.Study(chain=["sc-le", "ofdm"])
+    assert search.find(0.05, scheduler=client) == search.find(0.05, workers=1)
+
+    flags = ["--frames", "1e9", "--out", "lost", "--scheduler", client.scheduler.address]
+    process = subprocess.Popen([*COMMAND, "run", *flags], cwd=tmp_path, stderr=subprocess.PIPE)
+    wait_for_counts(tmp_path / "lost/counts.jsonl")
+    client.close()
+    scheduler.kill()
+    message = process.communicate(timeout=60)[1].decode()
+    assert process.returncode == 1 and "Traceback" not in message
+    assert message.splitlines()[-1].startswith("linklevel: error: the Dask scheduler was lost")
 
 
 def test_a_bad_scheduler_is_refused():

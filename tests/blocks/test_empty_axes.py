@@ -1,0 +1,84 @@
+"""Kernels check no bounds, so no array with an empty axis may reach one."""
+
+import sys
+
+import numpy as np
+import pytest
+from commpy.channelcoding import RandInterlv
+from commpy.modulation import QAMModem
+from hypothesis import given
+from hypothesis import strategies as st
+from numba.core.dispatcher import Dispatcher
+
+import blocks
+
+SIGNAL, BITS, LLRS = "fmn", "fb", "fc"
+# Each block: its input's axes, and how it is built from a function that gives arrays of ones.
+CASES = {
+    "AddPrefix": (SIGNAL, lambda a: [2]),
+    "Amplifier": (SIGNAL, lambda a: [1.0]),
+    "Append": (SIGNAL, lambda a: [a("fml")]),
+    "BcjrDecoder": (LLRS, lambda a: []),
+    "CircularFilter": (SIGNAL, lambda a: [a("frmn")]),
+    "CommPyDecoder": (LLRS, lambda a: []),
+    "CommPyDemapper": (SIGNAL, lambda a: [QAMModem(4), 0.5]),
+    "CommPyEncoder": (BITS, lambda a: []),
+    "CommPyInterleaver": (LLRS, lambda a: [RandInterlv(24, 0)]),
+    "CommPyMapper": (BITS, lambda a: [QAMModem(4)]),
+    "ConvolutionalEncoder": (BITS, lambda a: []),
+    "DecisionFeedback": (SIGNAL, lambda a: [a("fmml"), a("fml")[..., 1:], 0.5]),
+    "Demapper": (SIGNAL, lambda a: ["qpsk", a("fmn").real]),
+    "DropPrefix": (SIGNAL, lambda a: [2]),
+    "FrequencyOffset": (SIGNAL, lambda a: [0.1]),
+    "HardDecision": (LLRS, lambda a: []),
+    "Interleaver": (LLRS, lambda a: [np.arange(a("c").size)]),
+    "JointDemapper": (SIGNAL, lambda a: [a("fmmn")]),
+    "LdpcDecoder": (LLRS, lambda a: [12, 24]),
+    "LdpcEncoder": (BITS, lambda a: [12, 24]),
+    "LmmseEstimator": (SIGNAL, lambda a: [a("rn")[:, None], a("l").real]),
+    "Mapper": (BITS, lambda a: []),
+    "MatchedFilter": (SIGNAL, lambda a: []),
+    "MultipathChannel": (SIGNAL, lambda a: [a("frml"), a("frn"), a("fml")]),
+    "OfdmEqualizer": (SIGNAL, lambda a: [a("frmn")]),
+    "OfdmModulator": (SIGNAL, lambda a: []),
+    "PulseShaper": (SIGNAL, lambda a: []),
+    "Truncate": (SIGNAL, lambda a: [2]),
+    "TurboEqualizer": (
+        LLRS,
+        lambda a: [a("fmn"), a("fmmn") / 4, blocks.Interleaver.random(24), blocks.BcjrDecoder()],
+    ),
+    "ViterbiDecoder": (LLRS, lambda a: []),
+}
+LENGTHS = {"f": 3, "m": 2, "n": 8, "r": 3, "l": 2, "b": 12, "c": 24}
+
+
+def through(name, empty):
+    def ones(axes):
+        return np.ones([LENGTHS[axis] * (axis not in empty) for axis in axes], complex)
+
+    axes, arguments = CASES[name]
+    values = {SIGNAL: ones(axes), BITS: ones(axes).real.astype(np.uint8), LLRS: ones(axes).real}
+    return getattr(blocks, name)(*arguments(ones))(values[axes])
+
+
+def test_every_public_block_has_a_case_that_works():
+    assert set(CASES) == set(blocks.__all__) - {"constellation", "trellis"}
+    assert all(through(name, "").size for name in CASES)
+
+
+@pytest.mark.parametrize("name", CASES)
+@given(empty=st.sets(st.sampled_from("fmnbc"), min_size=1), more=st.sets(st.sampled_from("rl")))
+def test_an_empty_axis_gives_nothing_or_a_value_error(name, empty, more):
+    empty = empty & set(CASES[name][0]) | more
+    reached = []
+    with pytest.MonkeyPatch.context() as patch:
+        for module in [m for key, m in sys.modules.items() if key.startswith("blocks.")]:
+            for key in [key for key, v in vars(module).items() if isinstance(v, Dispatcher)]:
+                patch.setattr(module, key, lambda *_, key=key: reached.append(key))
+        try:
+            output = through(name, empty)
+        except ValueError:
+            output = np.empty(0)
+    in_input = empty & set(CASES[name][0])
+    if in_input or (more and name in ("LmmseEstimator", "MultipathChannel")):
+        assert not reached and (output.size == 0 or name == "Append")

@@ -1,0 +1,76 @@
+"""Every setting works with every other, or is refused with the cause."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import linklevel as ll
+from linklevel.settings.declared import SETTINGS
+from tests.support import QUIET
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+NAMED = "chain equalizer precoding criterion phases relay feedback modulation code decoding"
+NAMED += " interleaver ebn0 channel"
+IDEAL = {name: st.sampled_from(SETTINGS[name].parse.options) for name in NAMED.split()} | {
+    "streams": st.integers(1, 3),
+    "antennas": st.sampled_from(["3x3x3", "3x5x4", "8x3x3", "3x8x8"]),
+    "block_length": st.integers(8, 50),
+    "feedback_taps": st.integers(0, 7),
+    "prefix": st.just(42),
+}
+
+
+def rarely(*values, usually=None):
+    return st.sampled_from([usually] * 2 * len(values) + list(values))
+
+
+NETWORKS = {
+    "direct_link_db": rarely(-20, 10),
+    "relay_position": rarely(0.1),
+    "rician_k_db": rarely(-5, 10),
+    "power_budget": rarely("joint", usually="separate"),
+}
+IMPAIRED = {
+    "prefix": st.sampled_from([0, 5, 42, 42]),
+    "ebn0_source_db": st.sampled_from([-100, -50, 16, 200]),
+    "ebn0_relay_db": st.sampled_from([-100, -50, 16, 200]),
+    "antenna_correlation": st.sampled_from([0, 1 - 1e-9, 1]),
+    "csi_error_db": rarely(-10),
+    "csi_age": rarely(0.1, 50, usually=0),
+    "pilot_interval": rarely(1, 7),
+    "frequency_offset": rarely(-0.5, 0.05, usually=0),
+    "amplifier": rarely("clip", "rapp(0.7)", usually="none"),
+    "backoff_db": st.sampled_from([-30, 3, 200]),
+    "rolloff": st.sampled_from([0, 0.22, 1]),
+    "estimator": rarely("conditional", "importance", "bound", usually="count"),
+}
+
+
+def simulated(given, frames):
+    """A refusal must name a setting, and comes before any frame has run."""
+    try:
+        study = ll.Study(**given, frames=frames, papr=given.get("estimator", "count") == "count")
+        return study.run(workers=1)[0]
+    except ValueError as error:
+        assert any(str(error).startswith(name) for name in given), error
+        assume(False)
+
+
+@settings(max_examples=200)
+@given(st.fixed_dictionaries(IDEAL | NETWORKS))
+def test_without_noise_every_bit_returns(given):
+    result = simulated(given | QUIET, 5)
+    assert result.bit_errors == 0 and result.mse_predicted < 1e-13
+    assert 0.1 < result.mse_measured / result.mse_predicted < 10
+
+
+@settings(max_examples=400)
+@given(st.fixed_dictionaries(IDEAL | NETWORKS | IMPAIRED))
+def test_extreme_snrs_lost_rank_and_any_impairments_give_possible_results(given):
+    result = simulated(given, 3)
+    assert np.isfinite([value for value in result.values() if isinstance(value, float)]).all()
+    assert 0 <= result.ber_low <= result.ber <= result.ber_high <= 1
+    assert 0 <= result.fer_low <= result.fer <= result.fer_high <= 1
+    assert result.mse_predicted > 0 and result.capacity >= 0 and result.throughput >= 0
+    assert result.mse_predicted <= 1 + 1e-12 or result.equalizer == "zf"

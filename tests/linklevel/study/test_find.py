@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+from scipy.special import ndtri
+
+import linklevel as ll
+from linklevel.study import task
+from tests.support import read_csv
+
+SINGLE = {"relay": "none", "antennas": "1x1", "streams": 1, "precoding": "naive", "prefix": 0}
+
+
+def covered(truth, ber, seeds, tolerance, **settings):
+    study = ll.Study(curves=[{"seed": seed} for seed in range(seeds)], **SINGLE, **settings)
+    rows = study.find(ber, tolerance_db=tolerance, workers=1)
+    assert all(row.required_high_db - row.required_low_db <= 2 * tolerance for row in rows)
+    share = np.mean([row.required_low_db <= truth <= row.required_high_db for row in rows])
+    print(f"{settings}: the interval covers {truth:.3f} dB for {share:.0%} of {seeds} seeds")
+    return share >= stats.binom.ppf(0.01, seeds, 0.95) / seeds
+
+
+def test_the_interval_covers_the_closed_form_on_awgn():
+    assert covered(10 * np.log10(ndtri(1e-3) ** 2 / 2), 1e-3, 60, 0.1, channel="awgn")
+
+
+def test_the_interval_covers_the_closed_form_on_rayleigh():
+    truth = 10 * np.log10(0.98**2 / (1 - 0.98**2))
+    assert covered(truth, 1e-2, 60, 0.5, channel="rayleigh", block_length=8)
+
+
+def test_a_frame_error_rate_and_another_setting():
+    (row,) = ll.Study(**SINGLE, channel="awgn").find(fer=0.1, workers=1)
+    truth = 10 * np.log10(ndtri(1 - 0.9 ** (1 / 128)) ** 2 / 2)
+    assert row.required_db == pytest.approx(truth, abs=0.15)
+
+    def ber(place):  # two hops of equal SNR s / distance^3
+        first, second = (2 * 10**0.2 / d**3 for d in (place, 1 - place))
+        return stats.norm.sf(np.sqrt(first * second / (first + second + 1)))
+
+    study = ll.Study(channel="awgn", ebn0_db=2, relay_position=[0.05, 0.5])
+    (row,) = study.find(1e-2, over="relay_position", workers=1)
+    truth = optimize.brentq(lambda place: ber(place) - 1e-2, 0.05, 0.5)
+    assert row.required_db == pytest.approx(truth, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*robust")
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"ebn0_source_db": 0}, "an error floor"),
+        ({"code": "conv", "csi_error_db": -12}, "turns up"),
+    ],
+)
+def test_a_target_out_of_reach_ends_soon_with_the_reason(settings, reason, tmp_path):
+    with pytest.warns(UserWarning, match=reason):
+        (row,) = ll.Study(**settings).find(1e-4, out=tmp_path, workers=1)
+    assert row.required_db is row.required_low_db is None
+    assert read_csv(tmp_path / "required.csv")[0]["required_db"] == ""
+    assert sum(point.frames for point in ll.load(tmp_path)) < 60_000
+
+
+def test_a_search_resumes_and_plots_against_the_other_setting(tmp_path, monkeypatch):
+    study = ll.Study(channel="awgn", ebn0_source_db=[10, 14, 18])
+    rows = study.find(1e-2, out=tmp_path, workers=1)
+    monkeypatch.setattr(task, "measure", None)
+    assert study.find(1e-2, out=tmp_path, workers=1) == rows
+    axes = ll.plot(rows).axes[0]
+    assert axes.lines[0].get_xydata().tolist() == [[r.ebn0_source_db, r.required_db] for r in rows]
+    assert rows[0].required_db > rows[2].required_db and "for BER 0.01" in axes.get_ylabel()
+    assert len(ll.plot(ll.load(tmp_path)).axes[0].get_legend().get_texts()) == 3
