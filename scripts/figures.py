@@ -1,40 +1,38 @@
 """Remake everything in figures/, and the tables in docs/ that are computed from it.
 
-Takes about ten minutes on two cores. The counts are kept in results/, so it resumes.
+    .venv/bin/python scripts/figures.py [NAME ...]
+
+All of it takes about half an hour on two cores. The counts are kept in results/, so it resumes.
 """
 
 import math
 import re
 import shutil
+import sys
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from linklevel.plots.ber import draw_curves
+from matplotlib.figure import Figure
 
 import linklevel as ll
 from linklevel.cli import main as command
-from linklevel.paper.data import Rows, best_criterion, needed_db, where
-from linklevel.plots import papr
-from linklevel.plots.curves import curves_of
-from linklevel.plots.style import panels, save
+from linklevel.paper.data import where
+from linklevel.plots import signals
+from linklevel.plots.curves import curves_of, describe
+from linklevel.plots.figure import save
 from linklevel.study.result import as_csv
 
 ROOT = Path(__file__).resolve().parent.parent
 FIGURES, WORK = ROOT / "figures", ROOT / "results" / "figures"
 X = "ebn0_relay_db"
-RECEIVERS: dict[str, dict[str, Any]] = {
-    "SC-turbo": {"chain": "sc-turbo"},
-    "OFDM": {"chain": "ofdm"},
-    "SC-LE": {"chain": "sc-le"},
-    "SC-DFE, soft feedback": {"chain": "sc-dfe", "feedback": "soft"},
-    "SC-DFE": {"chain": "sc-dfe", "feedback": "decisions"},
-}
 
 
-def study(name: str) -> Any:
-    results = ll.Study.from_file(ROOT / f"scripts/studies/{name}.toml").run(
-        WORK / name, progress=True
-    )
+def study(name: str, **target: Any) -> Any:
+    """The results of a study file or, given a target, what its search finds."""
+    planned = ll.Study.from_file(ROOT / f"scripts/studies/{name}.toml")
+    results = (planned.find if target else planned.run)(out=WORK / name, progress=True, **target)
     (FIGURES / f"{name}.csv").write_bytes(as_csv(results))
     return results
 
@@ -49,7 +47,7 @@ def fill_in(page: str, name: str, table: str) -> None:
     path.write_text(text)
 
 
-def markdown(header: list[str], rows: list[list[str]]) -> str:
+def markdown(header: list[str], rows: Iterable[list[str]]) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
 
 
@@ -64,37 +62,27 @@ def paper() -> None:
 def coded_receivers() -> None:
     results = study("coded_receivers")
     ll.plot(results, FIGURES / "coded_receivers.png")
-    points = {
-        name: row for name, rows in curves_of(results, X).items() for row in rows if not row[X]
-    }
     rows = [
         [name, f"{row['ber']:.1e}", f"{row['ber_low']:.1e} to {row['ber_high']:.1e}"]
-        for name, row in points.items()
+        for name, own, _ in curves_of(results, X)
+        for row in own
+        if row[X] == 0
     ]
     fill_in("extensions.md", "receivers", markdown(["Receiver", "BER", "95% interval"], rows))
 
 
 def rate_criterion() -> None:
     results = study("rate_criterion")
-    figure, (left, right) = panels(2)
-    draw_curves(left, curves_of(results, X), X)
-    gmse, rate = (where(results, criterion=c, feedback="decisions") for c in ("gmse", "rate"))
-    gains = [
-        new | {"gain": new["capacity"] - old["capacity"]}
-        for old, new in zip(gmse, rate, strict=True)
-    ]
-    draw_curves(right, {"rate less gmse": gains}, X, "gain")
-    right.set(ylabel="Capacity gained (bit per channel use)", ylim=(0, None))
-    figure.suptitle("Uncoded SC-DFE, 15 taps, 2x2x2, jsr, source at 16 dB", fontsize=11)
-    save(figure, FIGURES / "rate_criterion.png")
+    ll.plot(results, FIGURES / "rate_criterion.png")
+    gmse, rate = (where(results, criterion=c, feedback="decisions")[::2] for c in ("gmse", "rate"))
     rows = [
         [
             f"{old[X]:g} dB",
-            f"{1 - 2 ** -new['gain']:.0%} lower",
+            f"{1 - 2 ** (old['capacity'] - new['capacity']):.0%} lower",
             f"{old['capacity']:.2f}, {new['capacity']:.2f}",
             f"{old['ber']:.2e}, {new['ber']:.2e}",
         ]
-        for old, new in zip(gmse[::2], gains[::2], strict=True)
+        for old, new in zip(gmse, rate, strict=True)
     ]
     header = ["Relay", "Product of the MSEs", "Capacity: gmse, rate", "BER: gmse, rate"]
     fill_in("extensions.md", "rate", markdown(header, rows))
@@ -102,73 +90,107 @@ def rate_criterion() -> None:
 
 def peak_power() -> None:
     results = study("peak_power")
-    save(papr.plot_ccdf(results), FIGURES / "peak_power.png")
-    (FIGURES / "peak_power_ccdf.csv").write_bytes(as_csv(papr.ccdf_rows(results)))
+    save_signals("peak_power", "ccdf", signals.peaks(results))
     rows = [
-        [
-            name,
-            f"{row['papr_source_db']:.2f} dB",
-            f"{row['papr_relay_db']:.2f} dB",
-            f"{row['ber']:.3e}",
-        ]
-        for name, (row,) in curves_of(results, X).items()
+        [name, f"{r['papr_source_db']:.2f} dB", f"{r['papr_relay_db']:.2f} dB", f"{r['ber']:.3e}"]
+        for name, (r,), _ in curves_of(results, X)
     ]
     fill_in("extensions.md", "papr", markdown(["Link", "Source", "Relay", "BER"], rows))
 
 
-def low_ber() -> None:
-    curves = curves_of(study("low_ber"), X)
-    figure, axes = panels(3, columns=3, sharey=True)
-    for panel, (name, rows) in zip(axes, curves.items(), strict=True):
-        draw_curves(panel, {name: rows}, X)
-    figure.suptitle(
-        "Uncoded SC-LE under maxmse, 5,000 frames a point, with 95% intervals", fontsize=11
-    )
-    save(figure, FIGURES / "low_ber.png")
+def spectrum() -> None:
+    save_signals("spectrum", "density", signals.spectrum(study("spectrum")))
 
+
+def save_signals(name: str, what: str, drawn: Any) -> None:
+    save(drawn[0], FIGURES / f"{name}.png")
+    (FIGURES / f"{name}_{what}.csv").write_bytes(as_csv(drawn[1]))
+
+
+def low_ber() -> None:
+    ll.plot(study("low_ber"), FIGURES / "low_ber.png")
     path = ROOT / "scripts/studies/low_ber.toml"
     precise = ll.Study.from_file(path, ebn0_relay_db=20, precision=0.05, frames=1e7)
     results = precise.run(WORK / "low_ber_precise", progress=True)
-    table = [
+    rows = [
         [f"`{r.estimator}`", f"{r.ber:.2e}", f"{r.frames:,}", f"{results[0].frames / r.frames:.0f}"]
         for r in results
     ]
-    fill_in(
-        "extensions.md",
-        "estimators",
-        markdown(["Estimator", "BER", "Frames", "Times fewer"], table),
-    )
+    header = ["Estimator", "BER", "Frames", "Times fewer"]
+    fill_in("estimators.md", "estimators", markdown(header, rows))
+
+
+def curves() -> None:
+    for name, y in (("coded_depth", "ber"), ("offset", "fer"), ("channel_age", "fer")):
+        ll.plot(study(name), FIGURES / f"{name}.png", y=y)
+
+
+def relay_position() -> None:
+    results, figure = study("relay_position"), Figure((10, 4.4), layout="constrained")
+    for axes, y in zip(figure.subplots(1, 2), ("ber", "throughput"), strict=True):
+        ll.plot(results, x="relay_position", y=y, ax=axes)
+        axes.grid(color="0.85")
+    save(figure, FIGURES / "relay_position.png")
+
+
+def interleavers() -> None:
+    results, rows = study("interleavers"), []
+    for first in where(results, interleaver="random"):
+        own = where(results, chain=first["chain"], criterion=first["criterion"])
+        default, balanced, none, *others = (row["ber"] for row in own)
+        name = f"{describe('chain', first['chain'])}, `{first['criterion']}`"
+        spread = f"{min(others):.1e} to {max(others):.1e}"
+        rows.append([name, f"{default:.1e}", spread, f"{balanced:.1e}", f"{none:.1e}"])
+    header = ["Link", "`random`", "Five other seeds", "`balanced`", "`none`"]
+    fill_in("comparison.md", "interleavers", markdown(header, rows))
 
 
 def sc_or_ofdm() -> None:
-    results = study("sc_or_ofdm")
-    figure, axes = panels(2, sharey=True)
-    table = []
-    for code, precoding in (("conv", "jsr"), ("conv", "epa-s"), ("conv", "rop"), ("none", "jsr")):
-        curves: dict[str, Rows] = {}
-        for name, receiver in RECEIVERS.items():
-            if own := where(results, code=code, precoding=precoding, **receiver):
-                criterion = best_criterion(own)
-                curve = curves[f"{name}, {criterion}"] = where(own, criterion=criterion)
-                needed = [needed_db(curve, ber) or math.inf for ber in (1e-3, 1e-4)]
-                shown = [
-                    f"{db:.1f} dB" if db < math.inf else f"over {curve[-1][X]:g} dB"
-                    for db in needed
-                ]
-                table.append([code, precoding, name, criterion, *shown])
-        if precoding == "jsr":
-            panel = axes[code == "none"]
-            draw_curves(panel, curves, X)
-            source_db = next(iter(curves.values()))[0]["ebn0_source_db"]
-            title = f"{'Uncoded' if code == 'none' else 'Coded'}, source at {source_db:g} dB"
-            panel.set_title(title, fontsize=10)
-    figure.suptitle("Each receiver with its best criterion: 2x2x2, jsr, net Eb/N0", fontsize=11)
-    save(figure, FIGURES / "sc_or_ofdm.png")
-    header = ["Code", "Precoding", "Receiver", "Best criterion", "BER 1e-3", "BER 1e-4"]
-    fill_in("comparison.md", "needed", markdown(header, table))
+    found = study("sc_or_ofdm", fer=1e-2)
+    points: Any = ll.load(WORK / "sc_or_ofdm")
+    rows = []
+    for row in found:
+        design = {n: row[n] for n in ("relay", "chain", "precoding", "criterion", "phases")}
+        near = min(where(points, **design), key=lambda p: abs(p["ebn0_db"] - row.required_db))
+        backoffs = row.backoff_db, row.backoff_relay_db or row.backoff_db
+        mean_backoff = 10 * math.log10(sum(10 ** (db / 10) for db in backoffs) / 2)
+        words = [row.precoding] + [row.criterion] * ((row.relay, row.precoding) != ("df", "rop"))
+        words += [word for word in (row.phases, row.equalizer) if word in ("low-papr", "ml")]
+        rows.append(
+            [
+                *(describe(name, row[name]) for name in ("relay", "chain")),
+                ", ".join(f"`{word}`" for word in words),
+                "{:.2f}, {:.2f}".format(*backoffs),
+                f"{near['aclr_source_db']:.1f}, {near['aclr_relay_db']:.1f}",
+                f"{row.required_db:.1f}",
+                f"**{row.required_db + mean_backoff:.1f}**",
+            ]
+        )
+    header = ["Relay", "Receiver", "Design", "Back-offs", "ACLRs", "Eb/N0", "Saturation"]
+    fill_in("comparison.md", "saturation", markdown(header, rows))
+
+
+def codes() -> None:
+    coded, uncoded = study("codes", fer=1e-2), study("uncoded", ber=1e-3)
+    columns = {
+        f"`{code}`, {length}": where(coded, code=code, block_length=length)
+        for length in (64, 512)
+        for code in ("conv", "ldpc-1/2")
+    } | {"Uncoded, 64": uncoded}
+    rows = []
+    for chain in ("sc-le", "ofdm", "sc-turbo", "sc-dfe"):
+        rows.append([describe("chain", chain)])
+        for found in columns.values():
+            own = sorted(where(found, chain=chain), key=lambda row: row["required_db"])
+            rows[-1].append("; ".join(f"{r['required_db']:.1f} {r['criterion']}" for r in own))
+    fill_in("comparison.md", "codes", markdown(["Receiver", *columns], rows))
 
 
 if __name__ == "__main__":
-    FIGURES.mkdir(exist_ok=True)
-    for make in (paper, coded_receivers, rate_criterion, peak_power, low_ber, sc_or_ofdm):
-        make()
+    warnings.filterwarnings(
+        "ignore", '.*equalizer = "robust" allows'
+    )  # the offset's figure shows it
+    parts = [paper, coded_receivers, rate_criterion, peak_power, spectrum, low_ber, curves]
+    for make in [*parts, relay_position, interleavers, sc_or_ofdm, codes]:
+        if make.__name__ in (sys.argv[1:] or [make.__name__]):
+            make()

@@ -207,7 +207,7 @@ def test_the_quantized_decoder_keeps_the_ber():
         (lambda: blocks.trellis(23, 35), r"0o23, 0o35"),
         (lambda: blocks.ConvolutionalEncoder(blocks.trellis(0o14, 0o11)), "share a factor"),
         (lambda: simulate(1, code="conv(14 11)"), "catastrophic because"),
-        (lambda: simulate(1, code="conv(15 17)-3/4"), "catastrophic once it is punctured"),
+        (lambda: simulate(1, code="conv(13 15)-3/4"), "catastrophic once it is punctured"),
     ],
 )
 def test_a_code_that_is_not_what_was_meant_warns(act, message):

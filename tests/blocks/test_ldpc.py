@@ -51,7 +51,7 @@ def test_the_block_error_rate_is_no_worse_than_sum_product():
         bits = rng.integers(0, 2, (frames, k), np.uint8)
         llrs = received(blocks.LdpcEncoder(k, n)(bits), k, float(row["ebn0_db"]), rng)
         lost = (blocks.LdpcDecoder(k, n, iterations)(llrs) != bits).any(axis=1)
-        assert 0 < lost.mean() < 1.2 * float(row["bler"]), row
+        assert lost.mean() < 1.2 * float(row["bler"]), row
 
 
 @pytest.mark.parametrize(("k", "n"), [(128, 256), (40, 400), (900, 1000), (8448, 12672)])

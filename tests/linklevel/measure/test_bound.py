@@ -32,14 +32,14 @@ def test_it_is_close_to_twelve_million_counted_frames(settings, counted):
     assert 0.5 * counted < result.ber < 2.5 * counted
 
 
-@pytest.mark.parametrize("chain", ["sc-le", "ofdm"])
-def test_correlated_noise_on_a_fixed_channel_stays_below_the_bound(chain, tmp_path):
+@pytest.mark.parametrize(("chain", "ebn0_db"), [("sc-le", 4), ("ofdm", 4)])
+def test_counts_with_correlated_noise_stay_just_below_the_bound(chain, ebn0_db, tmp_path):
     taps = np.array([[[[1, 0.7], [0.5j, 0]], [[0.6, -0.3], [0.9, 0.6j]]]]) / 1.3
     np.savez(tmp_path / "c.npz", G=taps)
-    settings = {"relay": "none", "channel": tmp_path / "c.npz", "chain": chain, "ebn0_db": 1}
+    settings = {"relay": "none", "channel": tmp_path / "c.npz", "chain": chain, "ebn0_db": ebn0_db}
     settings |= {"precoding": "naive", "interleaver": "balanced"}
     counted, bound = simulate(60_000, code="conv", **settings), simulate(480, **BOUND, **settings)
-    print(counted, bound)
+    assert bound.ber_high < 1.1 * bound.ber  # so no frame has fallen back on its count
     assert counted.ber_low < bound.ber < 1.7 * counted.ber_high and counted.frame_errors > 50
 
 

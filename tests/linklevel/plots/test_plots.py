@@ -46,12 +46,13 @@ def test_a_users_own_curve_and_legend_keep_our_entries():
 
 def test_every_column_can_be_an_axis():
     settings = {"amplifier": "rapp", "papr": True, "code": "conv", "frames": 5}
-    results = ll.Study(block_length=[16, 64, 256], ebn0_relay_db=-4, **settings).run()
+    results = ll.Study(block_length=[16, 64, 256], ebn0_relay_db=-8, **settings).run()
     for name, value in results[0].items():
         if isinstance(value, int | float) and not isinstance(value, bool):
             axes = Figure().subplots()
             ll.plot(results, x="block_length", y=name, ax=axes)
-            assert list(axes.lines[0].get_ydata()) == [result[name] for result in results], name
+            drawn = np.nan_to_num(axes.lines[0].get_ydata())  # a 0 has no place on a log scale
+            assert list(drawn) == [result[name] for result in results], name
             assert ("(dB)" in axes.get_ylabel()) == name.endswith(
                 "_db"
             ) and axes.get_xscale() == "log"
