@@ -16,6 +16,7 @@ prepare() {
     fi
     echo "Installing linklevel and its dependencies into $root/.venv ..." >&2
     "${PYTHON:-python3}" -m venv "$root/.venv"
-    "$bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root$2" >&2
+    "$bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
+        --editable "$root$2" >&2
     echo "$wanted" >"$stamp"
 }

@@ -130,6 +130,8 @@ def relay_position() -> None:
     for axes, y in zip(figure.subplots(1, 2), ("ber", "throughput"), strict=True):
         ll.plot(results, x="relay_position", y=y, ax=axes)
         axes.grid(color="0.85")
+        axes.legend().remove()
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     save(figure, FIGURES / "relay_position.png")
 
 
@@ -187,9 +189,8 @@ def codes() -> None:
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings(
-        "ignore", '.*equalizer = "robust" allows'
-    )  # the offset's figure shows it
+    # The offset's figure is there to show what this warns of.
+    warnings.filterwarnings("ignore", '.*equalizer = "robust" allows')
     parts = [paper, coded_receivers, rate_criterion, peak_power, spectrum, low_ber, curves]
     for make in [*parts, relay_position, interleavers, sc_or_ofdm, codes]:
         if make.__name__ in (sys.argv[1:] or [make.__name__]):

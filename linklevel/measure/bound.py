@@ -10,10 +10,12 @@ and each is weighted with its true chance over it, which leaves the sum without 
 
 On a bad channel the events overlap, and their sum is many times the truth. A few such channels
 would carry the mean, so there the frame's counted errors stand in for the bound. A second set of
-events makes that choice, which therefore biases neither.
+events makes that choice, which therefore biases neither. Counted errors are rare, so the interval
+must allow for those not yet seen, and the bounds of these frames limit how many that can be.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,12 +29,25 @@ from linklevel.chains.draw import Stream
 from linklevel.settings.custom import convolutional
 
 EVENTS = 12  # drawn in each frame, twice
-LOOSE = 1e-4  # a frame's bound on its BER beyond which its events overlap too much
+# A frame's bound on its BER beyond which its events overlap too much. Correlated noise favours long
+# events, which overlap sooner.
+LOOSE = {"sc-le": 1e-4, "ofdm": 3e-3}
+_OUTLIER = 30  # times that, a sum in a frame that is not loose comes from one such long event
+LEAST_FRAMES = 5000  # that a fading link needs to meet its bad channels, before it may stop
 _DIVERGED = 0.1  # a Chernoff sum a trellis step beyond which no events need be drawn to know that
 
 
-def bounded_errors(batch: Batch, counted: Array) -> tuple[Reals, Reals]:
-    """Of each frame: the bound on its bit errors, at most half, and on its loss, at most 1."""
+class Loose(NamedTuple):
+    """Sums over the frames whose errors are counted instead."""
+
+    frames: float = 0
+    lost: float = 0
+    weight: float = 0
+    bounds: float = 0  # on their bit errors, weighted
+
+
+def bounded_errors(batch: Batch, counted: Array) -> tuple[Reals, Reals, list[float]]:
+    """The bounds on each frame's bit errors and on its loss, and the batch's `Loose` sums."""
     link, draw, code = batch.link, batch._draw, convolutional(batch.link.code)
     assert code is not None
     steps, outputs = link.information_bits + code.memory, len(code.generators)
@@ -56,9 +71,17 @@ def bounded_errors(batch: Batch, counted: Array) -> tuple[Reals, Reals]:
         sums,
     )
     (trial, _), (errors, lost) = sums
-    loose = trial > LOOSE * link.information_bits
-    errors, lost = np.minimum(errors, link.information_bits / 2), np.minimum(lost, 1)
-    return np.where(loose, counted, errors), np.where(loose, counted > 0, lost)
+    limit = LOOSE[link.chain] * link.information_bits
+    loose, weights = trial > limit, batch.channels.weights
+    left = Loose(
+        frames=loose.sum(),
+        lost=(counted[loose] > 0).sum(),
+        weight=weights @ loose,
+        bounds=weights[loose] @ np.minimum(errors[loose], link.information_bits / 2),
+    )
+    errors = np.where(loose, counted, np.minimum(errors, _OUTLIER * limit))
+    lost = np.where(loose, counted > 0, np.minimum(lost, np.minimum(errors, 1)))
+    return errors, lost, list(map(float, left))
 
 
 def _statistics(batch: Batch) -> tuple[Array, Array]:

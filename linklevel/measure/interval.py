@@ -2,6 +2,7 @@
 
 from scipy.special import betaincinv, gammaincinv
 
+from linklevel.measure.bound import Loose
 from linklevel.measure.tally import Tally
 
 _TAIL = 0.025
@@ -17,7 +18,7 @@ def ber_interval(tally: Tally, bits_per_frame: int, counted: bool = True) -> tup
     with no errors at all this is the usual bound on the frame error rate, 3.7 / frames. Error
     probabilities, which are not counted, spread over decades, so there it is twice as bad.
     """
-    extra = 2 * tally.most_errors
+    extra = _worse(tally, tally.most_errors, bits_per_frame)
     if counted or tally.errors == 0:
         extra = max(tally.most_errors, bits_per_frame / (1 + tally.frame_errors) ** 2)
     low, high = _of_total(tally.errors, tally.squared_errors, tally.frames, extra)
@@ -29,11 +30,24 @@ def fer_interval(tally: Tally, weighted: bool) -> tuple[float, float]:
     """Clopper and Pearson's 95% interval; for frames that have weights, one like the BER's."""
     lost, frames = tally.frame_errors, tally.frames
     if weighted:
-        extra = 2 * tally.most_lost or 1
+        extra = _worse(tally, tally.most_lost, 1) if tally.most_lost else 1
         low, high = _of_total(tally.lost_frames, tally.squared_lost, frames, extra)
         return min(low / frames, 1), min(high / frames, 1)
     low = betaincinv(lost, frames - lost + 1, _TAIL) if lost else 0
     return float(low), float(betaincinv(lost + 1, frames - lost, 1 - _TAIL) if lost < frames else 1)
+
+
+def _worse(tally: Tally, worst: float, whole: float) -> float:
+    """The extra frame, where errors are not counted. `whole` is a frame that is all wrong.
+
+    The bound spreads wider still, and leaves some frames to counting, whose errors may not have
+    shown yet. Such a frame raises the upper end by 3.7 times itself, but not past their own bounds.
+    """
+    if not tally.loose:
+        return 2 * worst
+    loose = Loose(*tally.loose)
+    unseen = max(whole / (1 + loose.lost) ** 2, 1) * loose.weight / max(loose.frames, 1)
+    return max(3 * worst, min(unseen, loose.bounds / 3.7))
 
 
 def _of_total(total: float, squares: float, frames: int, extra: float) -> tuple[float, float]:

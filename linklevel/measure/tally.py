@@ -38,6 +38,7 @@ class Tally:
     most_lost: float = 0.0
     amplifier_source: list[float] = field(default_factory=list)
     amplifier_relay: list[float] = field(default_factory=list)
+    loose: list[float] = field(default_factory=list)  # the bound's `Loose`
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*(_sum(name, getattr(self, name), getattr(other, name)) for name in _FIELDS))
@@ -57,11 +58,12 @@ def measure(batch: Batch, papr: bool) -> Tally:
     link, weights, nodes = batch.link, batch.channels.weights, senders(batch.link)
     signals = run(batch, [f"{node}_precoder" for node in nodes if papr])
     counted = (signals["decoder"] != signals["bits"]).sum(axis=1, dtype=np.uint32)
+    more: dict[str, Any] = {}
     if link.estimator == "bound":
-        errors, lost = bounded_errors(batch, counted)
+        errors, lost, more["loose"] = bounded_errors(batch, counted)
     else:
         errors, lost = counted if link.estimator == "count" else expected_errors(batch), counted > 0
-    errors, lost, more = weights * errors, weights * lost, dict[str, Any]()
+    errors, lost = weights * errors, weights * lost
     for node in nodes:
         if papr:
             more[f"papr_{node}"] = papr_histogram(signals[f"{node}_precoder"])

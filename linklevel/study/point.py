@@ -14,6 +14,7 @@ from linklevel.channels.models import Model, Recorded
 from linklevel.channels.network import model_of
 from linklevel.design.paths import Amplifications
 from linklevel.measure.amplifiers import calibrated
+from linklevel.measure.bound import LEAST_FRAMES
 from linklevel.measure.importance import draw_of
 from linklevel.settings.custom import is_channel_file
 from linklevel.settings.declared import SETTINGS, is_fading, settings_of
@@ -139,6 +140,7 @@ def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> P
             identity["parameters"] = _as_equal(own.parameters)
         if stored:
             identity["probe"] = _probe(request, link, model)
+    fading_bound = link.estimator == "bound" and is_fading(link)
     record = Record(
         key=hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:24],
         label=request.label,
@@ -148,7 +150,7 @@ def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> P
         papr=request.papr,
         frames=request.frames or (DEFAULT_CAP if request.precision else DEFAULT_FRAMES),
         precision=request.precision,
-        least_frames=model.least_frames,
+        least_frames=LEAST_FRAMES if fading_bound else model.least_frames,
         batch_size=batch_size(link, model),
         information_bits=link.information_bits,
         channel_uses=channel_uses(link),

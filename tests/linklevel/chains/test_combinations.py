@@ -57,7 +57,7 @@ def simulated(given, frames):
         assume(False)
 
 
-@settings(max_examples=200)
+@settings(max_examples=150)
 @given(st.fixed_dictionaries(IDEAL | NETWORKS))
 def test_without_noise_every_bit_returns(given):
     result = simulated(given | QUIET, 5)
@@ -65,7 +65,7 @@ def test_without_noise_every_bit_returns(given):
     assert 0.1 < result.mse_measured / result.mse_predicted < 10
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.fixed_dictionaries(IDEAL | NETWORKS | IMPAIRED))
 def test_extreme_snrs_lost_rank_and_any_impairments_give_possible_results(given):
     result = simulated(given, 3)

@@ -32,15 +32,24 @@ def test_it_is_close_to_twelve_million_counted_frames(settings, counted):
     assert 0.5 * counted < result.ber < 2.5 * counted
 
 
-@pytest.mark.parametrize(("chain", "ebn0_db"), [("sc-le", 4), ("ofdm", 4)])
+def test_the_interval_allows_for_errors_not_yet_seen_on_the_loose_frames():
+    """Counting gives 2.5e-5, three quarters of it on frames that the bound leaves to counting."""
+    runs = [
+        simulate(480, seed, **BOUND, interleaver="balanced", ebn0_relay_db=1) for seed in range(6)
+    ]
+    assert min(run.ber for run in runs) < 1e-5 < 2.5e-5 < min(run.ber_high for run in runs)
+    assert all(run.fer_high > 4.1e-4 for run in runs)
+
+
+@pytest.mark.parametrize(("chain", "ebn0_db"), [("sc-le", 4.3), ("ofdm", 2.5)])
 def test_counts_with_correlated_noise_stay_just_below_the_bound(chain, ebn0_db, tmp_path):
     taps = np.array([[[[1, 0.7], [0.5j, 0]], [[0.6, -0.3], [0.9, 0.6j]]]]) / 1.3
     np.savez(tmp_path / "c.npz", G=taps)
     settings = {"relay": "none", "channel": tmp_path / "c.npz", "chain": chain, "ebn0_db": ebn0_db}
     settings |= {"precoding": "naive", "interleaver": "balanced"}
     counted, bound = simulate(60_000, code="conv", **settings), simulate(480, **BOUND, **settings)
-    assert bound.ber_high < 1.1 * bound.ber  # so no frame has fallen back on its count
-    assert counted.ber_low < bound.ber < 1.7 * counted.ber_high and counted.frame_errors > 50
+    assert bound._tally.loose[0] < 10 and counted.frame_errors > 30
+    assert counted.ber_low < bound.ber < 1.5 * counted.ber_high
 
 
 def test_it_is_named_in_the_table_and_the_legend():

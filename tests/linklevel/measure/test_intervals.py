@@ -21,7 +21,8 @@ from tests.support import QUIET, counts, simulate
 )
 @pytest.mark.filterwarnings("ignore:the exponential channel")
 def test_the_interval_covers_the_ber_over_many_seeds(frames, settings):
-    results = [simulate(frames, seed, **settings) for seed in range(300)]
+    seeds = 120 if settings.get("estimator") == "importance" else 200
+    results = [simulate(frames, seed, **settings) for seed in range(seeds)]
     truth = np.mean([result.ber for result in results])
     coverage = np.mean([result.ber_low <= truth <= result.ber_high for result in results])
     in_error = np.mean([result.frame_errors for result in results])

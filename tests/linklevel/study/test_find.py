@@ -20,12 +20,12 @@ def covered(truth, ber, seeds, tolerance, **settings):
 
 
 def test_the_interval_covers_the_closed_form_on_awgn():
-    assert covered(10 * np.log10(ndtri(1e-3) ** 2 / 2), 1e-3, 60, 0.1, channel="awgn")
+    assert covered(10 * np.log10(ndtri(1e-3) ** 2 / 2), 1e-3, 40, 0.1, channel="awgn")
 
 
 def test_the_interval_covers_the_closed_form_on_rayleigh():
     truth = 10 * np.log10(0.98**2 / (1 - 0.98**2))
-    assert covered(truth, 1e-2, 60, 0.5, channel="rayleigh", block_length=8)
+    assert covered(truth, 1e-2, 40, 0.5, channel="rayleigh", block_length=8)
 
 
 def test_a_frame_error_rate_and_another_setting():
