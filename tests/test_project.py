@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -19,13 +20,12 @@ from linklevel.settings.declared import SETTINGS
 from linklevel.settings.link import Link
 from tests.support import ROOT, python
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
-def example(monkeypatch, capsys, name, *words):
+def example(capsys, name):
     """What a script prints."""
-    monkeypatch.setattr(sys, "argv", [name, *words])
-    runpy.run_path(str(ROOT / "scripts" / name), run_name="__main__")
+    runpy.run_path(str(ROOT / "scripts/examples" / name), run_name="__main__")
     return capsys.readouterr().out
 
 
@@ -33,14 +33,16 @@ def last_numbers(text):
     return [float(line.split()[-1]) for line in text.splitlines()]
 
 
-def test_the_examples_show_what_they_say(monkeypatch, capsys):
-    ours, theirs = re.findall(r"\d+", example(monkeypatch, capsys, "commpy_decoder.py"))
+def test_the_examples_show_what_they_say(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    ours, theirs = re.findall(r"\d+", example(capsys, "commpy_decoder.py"))
     assert ours == theirs != "0"
-    ideal, mild, harsh = last_numbers(example(monkeypatch, capsys, "clipping_relay.py"))
-    assert ideal < mild < harsh
-    mses = np.reshape(last_numbers(example(monkeypatch, capsys, "own_allocation.py")), (2, 3))
+    bers = re.findall(r"\d\.\d{3}e-\d+", example(capsys, "clipping_relay.py"))
+    assert (np.diff(np.array(bers, float).reshape(5, 2), axis=0) < 0).all() and Path(
+        "clipping.png"
+    ).exists()
+    mses = np.reshape(last_numbers(example(capsys, "own_allocation.py")), (2, 3))
     assert (mses[0] < mses[1]).all()
-    assert example(monkeypatch, capsys, "interleavers.py", "5").count("balanced") == 4
 
 
 @pytest.mark.filterwarnings("ignore:.*another study")
@@ -59,10 +61,14 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, m
                 command, *words = shlex.split(re.sub(r"--frames \S+", "", line), comments=True)
                 words = ["run", *words] if command == "scripts/run" else words
                 if command in ("linklevel", "scripts/run") and "--scheduler" not in words:
-                    few = ["--frames", "2"] * (words[0] in ("run", "paper"))
+                    few = ["--frames", "2"] * (words[0] in ("run", "find", "paper"))
                     assert main(words + few) == 0, line
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
-        assert (page.parent / target).exists(), target
+    for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", text):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], anchor
 
 
 def test_the_manual_names_every_setting_and_block():
@@ -71,9 +77,8 @@ def test_the_manual_names_every_setting_and_block():
         for word in (name, *getattr(setting.parse, "options", ())):
             assert f"`{word}`" in settings, word
     for chain in SETTINGS["chain"].parse.options:
-        assert all(
-            f"`{name}`" in blocks for name in Link(chain=chain, code="conv-2/3").chains.stages
-        )
+        link = Link(chain=chain, code="conv-2/3", amplifier="clip", frequency_offset=0.1)
+        assert all(f"`{name}`" in blocks for name in link.chains.stages)
 
 
 def test_the_wheel_holds_every_module_and_works_outside_the_checkout(tmp_path):
