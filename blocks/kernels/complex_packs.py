@@ -12,6 +12,7 @@ from blocks.kernels.simd import (
     fill_double,
     load,
     multiply,
+    prefetch,
     read_complex,
     store,
     subtract,
@@ -19,6 +20,7 @@ from blocks.kernels.simd import (
 )
 
 Pair = tuple[Any, Any]
+_AHEAD = 2 * DOUBLE_LANES  # frames; a pack has too many rows for the processor to read ahead alone
 
 
 def padded(frames: int) -> int:
@@ -110,6 +112,7 @@ def split(values: Array, row: int, count: int, first: int, out: Array, start: in
     """Copy the frames from `first` on of `count` rows of contiguous (..., frames) values."""
     frames = values.shape[-1]
     for n in range(count):
+        prefetch(values, (row + n) * frames + first + _AHEAD)
         put(out, start + n, read_complex(values, (row + n) * frames + first))
 
 
@@ -118,4 +121,5 @@ def join(array: Array, start: int, values: Array, row: int, count: int, first: i
     """The reverse of `split`."""
     frames = values.shape[-1]
     for n in range(count):
+        prefetch(values, (row + n) * frames + first + _AHEAD)
         write_complex(values, (row + n) * frames + first, get(array, start + n))

@@ -138,6 +138,17 @@ def _write_real(_: Any, array: Any, start: Any, pack: Any) -> Any:
     return types.none(array, types.intp, pack), emit
 
 
+def _prefetch(_: Any, array: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], values[1], ir.IntType(8))
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        hint = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, word(0), word(2), word(1)])  # data to read, into L2
+
+    return types.none(array, types.intp), emit
+
+
 def _root(_: Any, pack: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind, name = (
@@ -204,6 +215,7 @@ read = intrinsic(_read)  # read(vector, start): 16 values of a float vector, as 
 read_complex = intrinsic(_read_complex)
 write_complex = intrinsic(_write_complex)  # write_complex(array, start, (real, imaginary))
 read_real, write_real = intrinsic(_read_real), intrinsic(_write_real)  # the same for float64
+prefetch = intrinsic(_prefetch)  # prefetch(array, start): a hint, harmless at any address
 root = intrinsic(_root)
 # The same value in every lane
 fill_short, fill, fill_double = _fill(types.int16), _fill(types.float32), _fill(types.float64)

@@ -1,7 +1,8 @@
 """Everything random in a batch of frames, and the work on it that links can share."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from enum import IntEnum
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -75,18 +76,10 @@ class Draw:
         )
 
     def bits(self, stream: Stream, count: int) -> Bits:
-        def make() -> Bits:
-            words = self.generator(stream).bit_generator.random_raw(-(-count * self.size // 64))
-            bits = np.unpackbits(words.astype("<u8").view(np.uint8), count=count * self.size)
-            return self.cut(bits.reshape(count, self.size).T)
-
-        return self.shared((stream, count), None, make)
+        return self.shared((stream, count), None, lambda: self._bits(stream, count))
 
     def noise(self, antennas: int, samples: int, stream: Stream, *more: int) -> Samples:
-        def make() -> Samples:
-            shape = self.size, antennas, samples
-            return self.cut(complex_normal(self.generator(stream, *more), shape))
-
+        make = partial(self._noise, antennas, samples, stream, *more)
         return self.shared(("noise", stream, more), samples, make)
 
     def shared(self, kind: Hashable, key: Hashable, make: Callable[[], T]) -> T:
@@ -106,6 +99,15 @@ class Draw:
         hops = self.model.draw(generator, self._index * self.size, self.size)
         gains = hop_gains(link)
         return {h: taps if gains[h] == 1 else np.sqrt(gains[h]) * taps for h, taps in hops.items()}
+
+    def _bits(self, stream: Stream, count: int) -> Bits:
+        words = self.generator(stream).bit_generator.random_raw(-(-count * self.size // 64))
+        bits = np.unpackbits(words.astype("<u8").view(np.uint8), count=count * self.size)
+        return self.cut(bits.reshape(count, self.size).T)
+
+    def _noise(self, antennas: int, samples: int, stream: Stream, *more: int) -> Samples:
+        shape = self.size, antennas, samples
+        return self.cut(complex_normal(self.generator(stream, *more), shape))
 
     def _hops(self, link: Link) -> tuple[Hops, Reals]:
         return self.candidate(link, self.generator(Stream.CHANNELS)), np.ones(self.size)
@@ -133,3 +135,39 @@ class Draw:
                 for own, generator in zip(moments, generators, strict=False)
             ]
         return Channels(true[0], estimated[0], true[-1], estimated[-1], weights[: self.frames])
+
+
+class JoinedDraw(Draw):
+    """Consecutive batches as one. The frames are the same, and Python's overhead is shared.
+
+    It has no generator, so it cannot serve a block that draws numbers of its own.
+    """
+
+    def __init__(self, parts: list[Draw]) -> None:
+        self._parts, self._kept = parts, {}
+        self.model, self.frames = parts[0].model, sum(part.frames for part in parts)
+        made: dict[int, Hops] = {}  # the same taps stand in several places
+
+        def hops(name: str) -> Hops:
+            own = [getattr(part.channels, name) for part in parts]
+            if id(own[0]) not in made:
+                made[id(own[0])] = {hop: _in_a_row(each[hop] for each in own) for hop in own[0]}
+            return made[id(own[0])]
+
+        weights = _in_a_row(part.channels.weights for part in parts)
+        self.channels = Channels(
+            hops("true"), hops("estimated"), hops("old"), hops("old_estimated"), weights
+        )
+
+    def earlier(self, link: Link, blocks: int) -> Draw:
+        return JoinedDraw([part.earlier(link, blocks) for part in self._parts])
+
+    def _bits(self, *arguments: Any) -> Bits:
+        return _in_a_row(part._bits(*arguments) for part in self._parts)
+
+    def _noise(self, *arguments: Any) -> Samples:
+        return _in_a_row(part._noise(*arguments) for part in self._parts)
+
+
+def _in_a_row(batches: Iterable[Array]) -> Array:
+    return frames_first(np.concatenate([frames_last(b, b.dtype) for b in batches], axis=-1))

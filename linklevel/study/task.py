@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linklevel.chains.batch import Batch
-from linklevel.chains.draw import batch_size
+from linklevel.chains.draw import Draw, JoinedDraw, batch_size
 from linklevel.chains.own import Own
 from linklevel.channels.models import Model
 from linklevel.design.paths import Amplifications
@@ -16,6 +16,8 @@ from linklevel.measure.tally import Tally, measure
 from linklevel.settings.link import Link
 from linklevel.study.progress import Chunk
 from linklevel.version import VERSION
+
+_JOINED = 2  # batches that run as one
 
 
 class Job(NamedTuple):
@@ -49,16 +51,24 @@ def perform(task: Task) -> dict[Chunk, Tally]:
     ]
     tallies = [Tally()] * len(task.jobs)
     size = batch_size(task.jobs[0].link, task.model)
-    for start in range(task.start, task.stop, size):
-        where = task.model, task.seed, start // size, min(size, task.stop - start)
-        shared = None
+    for start in range(task.start, task.stop, _JOINED * size):
+        shared: list[Draw] = []
         for n, (job, own) in enumerate(zip(task.jobs, owns, strict=True)):
-            if own:  # an equal draw of its own, so that the user's code cannot disturb the others
-                draw = draw_of(job.link, *where)
+            if own or job.link.estimator == "bound":
+                # Equal draws of its own, so that the user's code cannot disturb the others
+                draws = _draws(task, job.link, start, size)
             else:
-                draw = shared = shared or draw_of(job.link, *where)
-            tallies[n] += measure(Batch(job.link, draw, own, job.amplifications), job.papr)
+                draws = shared = shared or [JoinedDraw(_draws(task, job.link, start, size))]
+            for draw in draws:
+                tallies[n] += measure(Batch(job.link, draw, own, job.amplifications), job.papr)
     return {
         (job.key, task.start, task.stop): tally
         for job, tally in zip(task.jobs, tallies, strict=True)
     }
+
+
+def _draws(task: Task, link: Link, start: int, size: int) -> list[Draw]:
+    starts = range(start, min(start + _JOINED * size, task.stop), size)
+    return [
+        draw_of(link, task.model, task.seed, n // size, min(size, task.stop - n)) for n in starts
+    ]
