@@ -6,9 +6,9 @@ import numpy as np
 
 from blocks.kernels.arrays import Array
 from blocks.kernels.jit import helper
-from blocks.kernels.simd import SHORT_LANES
+from blocks.kernels.simd import SHORT_LANES, load, read_rounded, store, zip_high, zip_low
 
-_RUN = 256  # values of one codeword that are rounded together
+_ZIPS = SHORT_LANES.bit_length() - 1  # the rounds that transpose a square of packs
 
 
 class Llrs(NamedTuple):
@@ -32,29 +32,44 @@ def quantize(llrs: Llrs, group: int, out: Array) -> None:
     """Fill a pack of `out` for each value of this group of codewords."""
     values, words, frames_last, unit, most = llrs
     length, first = len(values) // words, group * SHORT_LANES
-    lanes, invalid, run = min(SHORT_LANES, words - first), 0, np.empty(_RUN, np.int16)
+    lanes, done, invalid = min(SHORT_LANES, words - first), 0, False
     if lanes < SHORT_LANES:
         out[:length] = np.int16(most)  # spare lanes hold a clean word of zeros
-    if frames_last:
-        for n in range(length):
-            given = values[n * words + first :]
-            for lane in range(lanes):
-                invalid += given[lane] != given[lane]
-                out[n, lane] = _rounded(given[lane] * unit, most)
+    elif frames_last:
+        done = length
+        for n in range(done):
+            pack, nan = read_rounded(values, n * words + first, unit, most)
+            store(out, n, pack)
+            invalid |= nan
     else:
-        for start in range(0, length, _RUN):
-            count, rows = min(_RUN, length - start), out[start:]
-            for lane in range(lanes):
-                given = values[(first + lane) * length + start :]
-                for n in range(count):
-                    invalid += given[n] != given[n]
-                    run[n] = _rounded(given[n] * unit, most)
-                for n in range(count):
-                    rows[n, lane] = run[n]
+        done, square = (
+            length - length % SHORT_LANES,
+            np.empty((2 * SHORT_LANES, SHORT_LANES), np.int16),
+        )
+        for n in range(0, done, SHORT_LANES):
+            for lane in range(SHORT_LANES):
+                pack, nan = read_rounded(values, (first + lane) * length + n, unit, most)
+                store(square, lane, pack)
+                invalid |= nan
+            _transpose(square, out, n)
+    for n in range(done, length):
+        for lane in range(lanes):
+            value = values[n * words + first + lane if frames_last else (first + lane) * length + n]
+            invalid |= value != value
+            out[n, lane] = np.int32(np.rint(min(max(value * unit, -most), most)))
     if invalid:
         raise ValueError("the decoder's input holds NaN")
 
 
 @helper
-def _rounded(value: float, most: float) -> np.int32:
-    return np.int32(np.rint(min(max(value, -most), most)))
+def _transpose(square: Array, out: Array, row: int) -> None:
+    """The square is in the first half of its array, and the other half is room to work."""
+    old, new = 0, SHORT_LANES
+    for _ in range(_ZIPS):
+        for n in range(SHORT_LANES // 2):
+            upper, lower = load(square, old + n), load(square, old + n + SHORT_LANES // 2)
+            store(square, new + 2 * n, zip_low(upper, lower))
+            store(square, new + 2 * n + 1, zip_high(upper, lower))
+        old, new = new, old
+    for n in range(SHORT_LANES):
+        store(out, row + n, load(square, old + n))

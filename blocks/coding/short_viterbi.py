@@ -18,6 +18,7 @@ from blocks.kernels.simd import (
     fill_short,
     load,
     masked,
+    mean_up,
     packs,
     row_address,
     shift_right,
@@ -92,7 +93,7 @@ def _butterflies(
     """Butterfly j leads from the states 2j and 2j + 1 to j and j + half.
 
     A branch costs the sum of the LLRs where it sends a 1. A lane of a survivor holds the choices
-    of eight butterflies, the last in its lowest bit.
+    of eight butterflies, the last in its highest bit: the mean with a mask shifts one in.
     """
     generators, half = [int(g) for g in text.literal_value.split()], 1 << memory.literal_value - 1
 
@@ -118,7 +119,7 @@ def _butterflies(
                 from_even, from_odd = via(even, 2 * state), via(odd, 2 * state + 1)
                 better = ir.icmp_signed("<", from_odd, from_even)
                 ir.store(ir.select(better, from_odd, from_even), row(both, first_new, state), 4)
-                choices = ir.sub(ir.add(choices, choices), ir.sext(better, even.type))
+                choices = mean_up(ir, choices, ir.sext(better, even.type))
             if j % 8 == 7 or j == half - 1:
                 ir.store(choices, row(survivors, first_survivor, j // 8), 4)
 
@@ -131,13 +132,13 @@ _advance = intrinsic(prefer_literal=True)(_butterflies)
 @helper
 def _trace_back(survivors: Array, steps: int, states: int, per_step: int) -> None:
     """Replace each step's first survivor by its decoded bits. A place is 2 butterfly + bit."""
-    last, one, place = min(states, 16) - 1, fill_short(1), fill_short(0)
+    unused, one, place = fill_short(max(16 - states, 0)), fill_short(1), fill_short(0)
     for step in range(steps - 1, -1, -1):
         word = load(survivors, step * per_step)
         for part in range(1, per_step):
             later = load(survivors, step * per_step + part)
             word = where_less(place, fill_short(16 * part), word, later)
-        shift = subtract(fill_short(last), masked(place, fill_short(last)))
+        shift = add(unused, masked(place, fill_short(15)))
         store(survivors, step * per_step, masked(place, one))
         state = add(masked(place, fill_short(-2)), masked(shift_right(word, shift), one))
         twice, wrapped = add(state, state), fill_short(states - 1)

@@ -70,6 +70,18 @@ def _shuffle(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(order))(list(order)))
 
 
+def _spread(builder: Any, vector: Any, value: Any) -> Any:
+    first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * vector.count)
+
+
+def _call(builder: Any, name: str, floats: Any) -> Any:
+    vector = floats.type
+    name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
+    function = get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), name)
+    return builder.call(function, [floats])
+
+
 def _load(_: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(row_address(context, builder, array, *values), align=4)
@@ -93,9 +105,32 @@ def _read(_: Any, array: Any, start: Any) -> Any:
     return _Pack(types.float32)(array, types.intp), emit
 
 
-def _zip(first: int) -> Operation:
-    order = [first + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
-    return lambda code, a, b: _shuffle(code, a, b, order)
+def _read_rounded(_: Any, array: Any, start: Any, unit: Any, most: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.VectorType(ir.DoubleType(), SHORT_LANES)
+        run = builder.load(_address(context, builder, array, values[0], values[1], kind), align=8)
+        flags = builder.bitcast(builder.fcmp_unordered("uno", run, run), ir.IntType(SHORT_LANES))
+        scale, high, low = (
+            _spread(builder, kind, v) for v in (*values[2:], builder.fneg(values[3]))
+        )
+        run = builder.fmul(run, scale)
+        run = builder.select(_is_less(builder, run, high), run, high)
+        run = builder.select(_is_less(builder, low, run), run, low)
+        whole = builder.fptosi(_call(builder, "rint", run), _Pack(types.int16).vector)
+        invalid = builder.icmp_unsigned("!=", flags, flags.type(0))
+        return context.make_tuple(builder, signature.return_type, (whole, invalid))
+
+    result = types.Tuple((_Pack(types.int16), types.boolean))
+    return result(array, types.intp, types.float64, types.float64), emit
+
+
+def _zip(half: int) -> Operation:
+    def zipped(builder: Any, a: Any, b: Any) -> Any:
+        count = a.type.count
+        order = [(half * count + lane) // 2 + lane % 2 * count for lane in range(count)]
+        return _shuffle(builder, a, b, order)
+
+    return zipped
 
 
 def _read_complex(_: Any, array: Any, start: Any) -> Any:
@@ -150,23 +185,12 @@ def _prefetch(_: Any, array: Any, start: Any) -> Any:
 
 
 def _root(_: Any, pack: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind, name = (
-            ir.FunctionType(pack.vector, [pack.vector]),
-            f"v{pack.vector.count}f{pack.bits}",
-        )
-        return builder.call(
-            get_or_insert_function(builder.module, kind, f"llvm.sqrt.{name}"), values
-        )
-
-    return pack(pack), emit
+    return pack(pack), lambda context, builder, signature, values: _call(builder, "sqrt", *values)
 
 
 def _fill(element: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        empty = signature.return_type.vector(None)
-        first = builder.insert_element(empty, values[0], ir.IntType(32)(0))
-        return _shuffle(builder, first, first, [0] * empty.type.count)
+        return _spread(builder, signature.return_type.vector, *values)
 
     return intrinsic(lambda _, value: (_Pack(element)(element), emit))
 
@@ -204,6 +228,14 @@ def _where_less(_: Any, left: Any, right: Any, yes: Any, no: Any) -> Any:
     return yes(left, left, yes, yes), emit
 
 
+def mean_up(builder: Any, a: Any, b: Any) -> Any:
+    """Emit the mean of two unsigned int16 packs, rounded up, which takes one instruction."""
+    wide = ir.VectorType(ir.IntType(32), a.type.count)
+    one = wide([1] * wide.count)
+    total = builder.add(builder.add(builder.zext(a, wide), builder.zext(b, wide)), one)
+    return builder.trunc(builder.lshr(total, one), a.type)
+
+
 def _excess(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.icmp_unsigned(">", a, b), builder.sub(a, b), a.type(None))
 
@@ -211,6 +243,8 @@ def _excess(builder: Any, a: Any, b: Any) -> Any:
 load = intrinsic(_load)  # load(array, row): one row of an array from `packs`
 store = intrinsic(_store)  # store(array, row, pack)
 read = intrinsic(_read)  # read(vector, start): 16 values of a float vector, as float32
+# read_rounded(vector, start, unit, most): float64 scaled and clipped as int16, and if any was NaN
+read_rounded = intrinsic(_read_rounded)
 # read_complex(array, start): a pack's worth of a contiguous array, as (real, imaginary) packs
 read_complex = intrinsic(_read_complex)
 write_complex = intrinsic(_write_complex)  # write_complex(array, start, (real, imaginary))
@@ -226,8 +260,8 @@ minimum = _binary("minimum", lambda code, a, b: code.select(_is_less(code, b, a)
 maximum = _binary("maximum", lambda code, a, b: code.select(_is_less(code, a, b), b, a))
 less = intrinsic(_less)  # less(a, b): bit i of the result says whether a < b in lane i
 where_less = intrinsic(_where_less)  # where_less(a, b, yes, no)
-# For float32: a[0], b[0], a[1], b[1], ... of the lower or the upper halves
-zip_low, zip_high = _binary("zip_low", _zip(0)), _binary("zip_high", _zip(LANES // 2))
+# a[0], b[0], a[1], b[1], ... of the lower or the upper halves
+zip_low, zip_high = _binary("zip_low", _zip(0)), _binary("zip_high", _zip(1))
 # For int16
 xor, shift_right = _binary("xor", ir.IRBuilder.xor), _binary("shift_right", ir.IRBuilder.ashr)
 masked = _binary("masked", ir.IRBuilder.and_)

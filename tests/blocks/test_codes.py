@@ -192,6 +192,18 @@ def test_the_quantized_decoder_is_exact_on_llrs_that_need_no_rounding(generators
     assert (ours == exact).all()
 
 
+@pytest.mark.parametrize("order", "CF")
+def test_a_quantized_frame_decodes_alike_in_a_full_pack_and_alone(order):
+    llrs = np.random.default_rng(1).normal(0, 12, (67, 150)).copy(order)
+    decode = blocks.ViterbiDecoder(quantized=True)
+    assert (decode(llrs) == np.concatenate([decode(one[None]) for one in llrs])).all()
+    for place in ((5, 40), (5, 149), (66, 0)):
+        spoilt = llrs.copy(order)
+        spoilt[place] = np.nan
+        with pytest.raises(ValueError, match="NaN"):
+            decode(spoilt)
+
+
 def test_the_quantized_decoder_keeps_the_ber():
     rng = np.random.default_rng(1)
     bits = rng.integers(0, 2, (1000, 2048), np.uint8)
