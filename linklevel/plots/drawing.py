@@ -1,10 +1,12 @@
 """Curves on one panel, with their intervals."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatterSciNotation
 from matplotlib.transforms import offset_copy
 
 from linklevel.plots.axis import Axis
@@ -118,4 +120,7 @@ def _limit_decades(axes: Axes, rows: Sequence[Row], y: str, error_free: bool, sh
     high = min(max(row[f"{y}_high"] for row in drawn) * 2, 1.5)
     if shared:  # with another panel, or with what the user has drawn
         low, high = min(low, axes.get_ylim()[0]), max(high, axes.get_ylim()[1])
-    axes.set_ylim(min(low, high / 12), high)
+    low = min(low, high / 12)
+    axes.set_ylim(low, high)
+    if math.floor(math.log10(high)) == math.ceil(math.log10(low)):  # one label is no scale
+        axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(2, 0.4)))

@@ -73,13 +73,15 @@ def legend(
         text.set(text=wrapped(name, size.tiled[0] - 1.1, font), parse_math=False)
 
 
-def placed_legend(axes: Axes, handles: Sequence[Any], names: Sequence[str], size: Size) -> None:
+def placed_legend(
+    axes: Axes, handles: Sequence[Any], names: Sequence[str], size: Size, below: bool = False
+) -> None:
     """Inside the panel if it is small. Otherwise below it, and the figure grows to make room."""
     font, figure, spec = 0.5 * size.font + 3, axes.get_figure(True), axes.get_subplotspec()
     assert figure is not None and spec is not None
     longest, grid = 0.56 * font * max(map(len, names)) / 72, spec.get_gridspec()
     width, height = size.alone if grid.nrows * grid.ncols == 1 else size.tiled
-    if len(names) <= _MOST_INSIDE and longest < 0.4 * width:
+    if not below and len(names) <= _MOST_INSIDE and longest < 0.4 * width:
         return legend(axes, handles, names, size)
     columns = max(min(int((width - 0.5) / (longest + 0.5)), 3), 1)
     lines = sum(wrapped(name, size.tiled[0] - 1.1, font).count("\n") + 1 for name in names)

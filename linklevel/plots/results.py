@@ -82,7 +82,8 @@ def plot(
         if ax:
             _annotate(ax, title, note, look)
         else:
-            layout.placed_legend(panel, *entries, look)
+            # Inside a dot plot, the legend's markers would pass for points.
+            layout.placed_legend(panel, *entries, look, below=across.text)
             panel.set_title(name, fontsize=look.font, parse_math=False)
     if not ax:
         layout.caption(figure, title, note, look)

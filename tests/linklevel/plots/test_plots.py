@@ -65,6 +65,15 @@ def test_text_on_x_gives_dots():
     axes = ll.plot(results, x="precoding", y="capacity").axes[0]
     assert [label.get_text() for label in axes.get_xticklabels()] == ["jsr", "rop", "naive"]
     assert [line.get_linestyle() for line in axes.lines] == ["None"] * 2
+    axes.figure.draw_without_rendering()
+    assert not axes.get_legend().get_window_extent().overlaps(axes.bbox)
+
+
+def test_a_narrow_range_of_rates_still_has_a_scale():
+    axes = ll.plot(ll.Study(ebn0_relay_db=6, frames=200).run()).axes[0]
+    axes.figure.draw_without_rendering()
+    (low, high), labels = axes.get_ylim(), axes.get_yticklabels(which="both")
+    assert sum(low < label.get_position()[1] < high for label in labels) >= 2
 
 
 def test_a_journals_column_has_its_width_and_embedded_fonts(tmp_path):
