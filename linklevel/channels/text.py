@@ -12,6 +12,8 @@ from linklevel.settings.values import tidy
 MAX_BYTES = 1 << 24
 _PARTS = r"(re|real|i|in.?phase)\b", r"(im|imag|imaginary|q|quadrature)\b"
 _HEADER = "name the columns in a first line, such as delay,real,imag"
+_NO_VALUE = r'(?:#[\w/¡¿]+[!?]|#n/?[abdv]|n/?a|null|none|-+)(?=[\s,;"]|$)'  # as spreadsheets put it
+_COMMENT = rf'(?!{_NO_VALUE})#|^%|%(?! *(?:[,;\t"]|$))'  # and not the % of a percentage
 Lines = list[tuple[int, str]]
 
 
@@ -25,7 +27,9 @@ def columns_in(path: Path) -> dict[str, Array]:
     if not rows:
         raise ValueError("it holds no numbers")
     header = _cells(comment, separator)
-    if named := all(_number(cell) is None for cell in rows[0]):
+    while len(rows) > 1 and len(rows[0]) == 1 and _are_words(rows[0] + rows[1]):  # a title
+        rows, lines = rows[1:], lines[1:]
+    if named := _are_words(rows[0]):
         header, rows, lines = rows[0], rows[1:], lines[1:]
     if not rows:
         raise ValueError("it holds no numbers")
@@ -41,7 +45,7 @@ def _lines(text: str) -> tuple[Lines, str]:
     """The numbered lines that hold something, and the last comment before them."""
     lines, comment = Lines(), ""
     for number, line in enumerate(text.split("\n"), 1):
-        content, *remark = re.split("#|%", tidy(line), maxsplit=1)
+        content, *remark = re.split(_COMMENT, tidy(line), maxsplit=1)
         if content.strip(',;\t "') and not re.fullmatch('"?sep=.?"?', content):
             lines.append((number, content.strip()))
         elif remark and not lines:
@@ -68,6 +72,11 @@ def _number(cell: str) -> complex | None:
         return complex(re.sub(r"i(?=\)?$)", "j", cell.replace(",", ".")))
     except ValueError:
         return None
+
+
+def _are_words(cells: list[str]) -> bool:
+    """Neither numbers, nor numbers that are spoilt or missing."""
+    return all(_number(c) is None and not re.match(rf"[-+]?\.?\d|{_NO_VALUE}", c) for c in cells)
 
 
 def _table(lines: Lines, rows: list[list[str]]) -> Array:

@@ -118,6 +118,7 @@ def test_tones_in_a_group_of_hdf5_with_an_advance(capsys):
         "Imag;Real\r\n0;1\r\n0,25;\u22120,5\r\n0,125;0\r\n;\r\n".encode("utf-8-sig"),
         'tap\tre\tim\n0\t"1"\t0\n1\t-0.5\t0.25\n2\t0\t0.125\n'.encode("utf-16"),
         "# Verz\xf6gerung\nI,Q\n1,0\n-.5,.25\n0,.125".encode("cp1252"),
+        b"Lab 3,\n,\nreal,imag\n1,0 % first\n-.5,.25 #echo\n#####\n0,.125",
     ],
 )
 def test_text_as_people_and_spreadsheets_save_it(data, tmp_path):
@@ -133,6 +134,10 @@ def test_text_as_people_and_spreadsheets_save_it(data, tmp_path):
         ("0 1\n1 0.5\n2 0.1", {}, "unclear what its 2 columns are"),
         ("1 0\n0.5\n", {}, "line 2 has 1 values"),
         ("1\nnan\n", {}, "NaN"),
+        ("1.0,0\n#DIV/0!,0.5\n0.1,0", {}, "line 2.*only numbers"),
+        ("#N/A\n0.5\n0.1", {}, "line 1.*only numbers"),
+        ("n/a\n0.5\n0.1", {}, "line 1.*only numbers"),
+        ("80%\n20 %", {}, "line 1.*only numbers"),
         ("", {}, "no numbers"),
         ("1\n2", {"axes": "taps,tones"}, "at most once"),
         ("1\n2", {"axes": "tap"}, "did you mean taps"),
