@@ -17,7 +17,9 @@ from linklevel.settings.link import Link
 from linklevel.study.progress import Chunk
 from linklevel.version import VERSION
 
-_JOINED = 2  # batches that run as one
+# Two batches of short blocks run as one. With longer blocks, a pair can outgrow the memory that
+# glibc keeps, and page faults then cost more than joining saves.
+_SHORT_BLOCK = 64
 
 
 class Job(NamedTuple):
@@ -51,14 +53,16 @@ def perform(task: Task) -> dict[Chunk, Tally]:
     ]
     tallies = [Tally()] * len(task.jobs)
     size = batch_size(task.jobs[0].link, task.model)
-    for start in range(task.start, task.stop, _JOINED * size):
+    step = 2 * size if task.jobs[0].link.block_length <= _SHORT_BLOCK else size
+    for start in range(task.start, task.stop, step):
+        starts = range(start, min(start + step, task.stop), size)
         shared: list[Draw] = []
         for n, (job, own) in enumerate(zip(task.jobs, owns, strict=True)):
             if own or job.link.estimator == "bound":
                 # Equal draws of its own, so that the user's code cannot disturb the others
-                draws = _draws(task, job.link, start, size)
+                draws = _draws(task, job.link, starts)
             else:
-                draws = shared = shared or [JoinedDraw(_draws(task, job.link, start, size))]
+                draws = shared = shared or [JoinedDraw(_draws(task, job.link, starts))]
             for draw in draws:
                 tallies[n] += measure(Batch(job.link, draw, own, job.amplifications), job.papr)
     return {
@@ -67,8 +71,8 @@ def perform(task: Task) -> dict[Chunk, Tally]:
     }
 
 
-def _draws(task: Task, link: Link, start: int, size: int) -> list[Draw]:
-    starts = range(start, min(start + _JOINED * size, task.stop), size)
+def _draws(task: Task, link: Link, starts: range) -> list[Draw]:
+    size = starts.step
     return [
         draw_of(link, task.model, task.seed, n // size, min(size, task.stop - n)) for n in starts
     ]
