@@ -2,6 +2,8 @@
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 bin=$root/.venv/bin
+# pip writes no bytecode below, so Python must, or every process would compile its imports anew.
+unset PYTHONDONTWRITEBYTECODE
 
 # prepare NAME EXTRAS: install the checkout with these extras, unless that is already done.
 prepare() {
