@@ -71,10 +71,15 @@ def test_every_public_block_has_a_case_that_works():
 def test_an_empty_axis_gives_nothing_or_a_value_error(name, empty, more):
     empty = empty & set(CASES[name][0]) | more
     reached = []
+
+    def stop(*arguments):
+        reached.append(arguments)
+        raise ValueError  # or the block would go on with arrays that nothing has filled
+
     with pytest.MonkeyPatch.context() as patch:
         for module in [m for key, m in sys.modules.items() if key.startswith("blocks.")]:
             for key in [key for key, v in vars(module).items() if isinstance(v, Dispatcher)]:
-                patch.setattr(module, key, lambda *_, key=key: reached.append(key))
+                patch.setattr(module, key, stop)
         try:
             output = through(name, empty)
         except ValueError:
