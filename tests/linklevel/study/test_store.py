@@ -140,7 +140,7 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path):
 
 
 def test_a_folder_and_a_study_file_of_format_1_open_whole(tmp_path, simulated):
-    folder = Path(shutil.copytree(ROOT / "tests/release_0_1_0/format_1", tmp_path / "old"))
+    folder = Path(shutil.copytree(ROOT / "tests/releases/0.1.0/format_1", tmp_path / "old"))
     stored = read_csv(folder / "results.csv")
     (tmp_path / "loaded.csv").write_bytes(as_csv(ll.load(folder)))
     for old, new in zip(stored, read_csv(tmp_path / "loaded.csv"), strict=True):
@@ -156,14 +156,14 @@ def test_a_folder_and_a_study_file_of_format_1_open_whole(tmp_path, simulated):
 
 
 def test_an_older_folder_gains_the_new_columns():
-    for result in ll.load(ROOT / "tests/release_0_1_0/format_1"):
+    for result in ll.load(ROOT / "tests/releases/0.1.0/format_1"):
         assert result.fer_low <= result.fer <= result.fer_high
         bits, uses = result.bits / result.frames, 2 * (result.block_length + result.prefix)
         assert result.throughput == pytest.approx(bits * (1 - result.fer) / uses)
 
 
 def test_an_old_point_with_a_short_prefix_loads_but_is_run_anew(tmp_path, simulated):
-    folder = shutil.copytree(ROOT / "tests/release_0_1_0/short_prefix", tmp_path / "old")
+    folder = shutil.copytree(ROOT / "tests/releases/0.1.0/short_prefix", tmp_path / "old")
     with pytest.warns(UserWarning, match="short prefix from linklevel 0.1.0"):
         (old,) = ll.load(folder)
     with pytest.warns(UserWarning):

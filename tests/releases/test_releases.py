@@ -1,4 +1,4 @@
-"""What 0.1.0 promised. The data here was written by that release, and is never made again."""
+"""What each release promised. Its folder here was written by it, and is never made again."""
 
 import inspect
 import json
@@ -12,14 +12,32 @@ import pytest
 import blocks
 import linklevel as ll
 from linklevel.cli import main
+from linklevel.study.result import as_csv
 from tests.support import read_csv
 
 HERE = Path(__file__).parent
-SURFACE = json.loads((HERE / "surface.json").read_text())
-POINTS = [json.loads(line) for line in (HERE / "counts.jsonl").read_text().splitlines()]
+RELEASES = "0.1.0", "0.2.0"
+SURFACES = {name: json.loads((HERE / name / "surface.json").read_text()) for name in RELEASES}
+POINTS = {
+    f"{name}-{n}": json.loads(line)
+    for name in RELEASES
+    for n, line in enumerate((HERE / name / "counts.jsonl").read_text().splitlines())
+}
 
 
-@pytest.mark.parametrize(("name", "arguments"), SURFACE["arguments"].items())
+def of_all(part):
+    return [entry for surface in SURFACES.values() for entry in surface[part].items()]
+
+
+def assert_holds(results, stored, tmp_path):
+    """Every cell of a stored table is still in these results."""
+    (tmp_path / "now.csv").write_bytes(as_csv(results))
+    for old, new in zip(read_csv(stored), read_csv(tmp_path / "now.csv"), strict=True):
+        for name, text in old.items():
+            assert new[name] == text or float(new[name]) == pytest.approx(float(text)), name
+
+
+@pytest.mark.parametrize(("name", "arguments"), of_all("arguments"))
 def test_arguments_keep_their_names_and_places(name, arguments):
     package, _, path = name.partition(".")
     now = inspect.signature(attrgetter(path)({"ll": ll, "blocks": blocks}[package])).parameters
@@ -30,15 +48,19 @@ def test_arguments_keep_their_names_and_places(name, arguments):
     assert all(p.default is not p.empty for p in added)
 
 
-def test_defaults_columns_and_blocks_stay():
-    assert {name: getattr(ll.Link(), name) for name in SURFACE["defaults"]} == SURFACE["defaults"]
-    result = ll.simulate(ll.Link(), 2, papr=True)
-    assert [name for name in result if name in SURFACE["columns"]] == SURFACE["columns"]
-    for chain, nodes in SURFACE["blocks"].items():
+@pytest.mark.parametrize("surface", SURFACES.values(), ids=RELEASES)
+def test_defaults_columns_and_blocks_stay(surface):
+    assert {name: getattr(ll.Link(), name) for name in surface["defaults"]} == surface["defaults"]
+    result = ll.simulate(ll.Link(amplifier="rapp"), 2, papr=True)
+    kept = [name for name in result if name in surface["columns"]]
+    assert kept == surface["columns"]
+    for chain, nodes in surface.get("blocks", {}).items():
         assert json.loads(json.dumps(ll.Link(chain=chain, code="conv-2/3").chains)) == nodes
+    for settings, lines in surface.get("chains", []):
+        assert str(ll.Link(**settings).chains).splitlines() == lines
 
 
-@pytest.mark.parametrize(("command", "flags"), SURFACE["flags"].items())
+@pytest.mark.parametrize(("command", "flags"), of_all("flags"))
 def test_flags_stay(command, flags, capsys):
     with pytest.raises(SystemExit):
         main([command, "--help"])
@@ -77,7 +99,7 @@ def test_the_links_and_the_batchs_attributes_stay():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("point", POINTS, ids=lambda point: str(point["seed"]))
+@pytest.mark.parametrize("point", POINTS.values(), ids=POINTS)
 def test_a_seed_keeps_its_counts_and_its_key(point, tmp_path):
     study = ll.Study(**point["settings"], frames=250, seed=point["seed"])
     (result,) = study.run(tmp_path, workers=1)
@@ -85,17 +107,39 @@ def test_a_seed_keeps_its_counts_and_its_key(point, tmp_path):
     assert result.bit_errors == pytest.approx(point["bit_errors"], abs=1)
     assert result.frame_errors == pytest.approx(point["frame_errors"], abs=1)
     assert result.ber == pytest.approx(point["ber"], abs=1.01 / result.bits)
-    for name in ("capacity", "mse_predicted", "mse_measured"):
+    for name in [name for name in point if name.startswith(("capacity", "mse", "aclr", "evm"))]:
         assert result[name] == pytest.approx(point[name], rel=1e-6), name
+    if "throughput" in point and result.frame_errors == point["frame_errors"]:
+        assert result.throughput == pytest.approx(point["throughput"])
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a swap's digest holds its bytecode")
-def test_stored_swaps_are_reused(tmp_path):
-    folder = shutil.copytree(HERE / "swapped", tmp_path / "old")
-    exec((HERE / "swaps.py").read_text(), scope := {"__name__": "__main__"})
+@pytest.mark.parametrize("release", RELEASES)
+def test_stored_swaps_are_reused(release, tmp_path):
+    old = HERE / release / "swapped"
+    folder = shutil.copytree(old, tmp_path / "old")
+    exec((HERE / release / "swaps.py").read_text(), scope := {"__name__": "__main__"})
     for _ in range(2):
         results = scope["study"]().run(folder, workers=1)
-        assert (folder / "counts.jsonl").read_text() == (HERE / "swapped/counts.jsonl").read_text()
-    stored = read_csv(HERE / "swapped/results.csv")
+        assert (folder / "counts.jsonl").read_text() == (old / "counts.jsonl").read_text()
+    stored = read_csv(old / "results.csv")
     assert [r.bit_errors for r in results] == [int(row["bit_errors"]) for row in stored]
     assert results == ll.load(folder) and not (folder / "earlier").exists()
+
+
+@pytest.mark.filterwarnings("ignore:the channel's mean power")
+@pytest.mark.parametrize(
+    ("name", "target"), [("format_2", {}), ("search", {"ber": 3e-2, "tolerance_db": 0.3})]
+)
+def test_a_folder_of_format_2_opens_whole_and_is_reused(name, target, tmp_path):
+    old = HERE / "0.2.0" / name
+    folder = shutil.copytree(old, tmp_path / "old")
+    assert_holds(ll.load(folder), old / "results.csv", tmp_path)
+    assert main(["plot", str(folder), *["--y", "required_db"] * bool(target)]) == 0
+    study = ll.Study.from_file(folder / "study.toml")
+    results = (study.find if target else study.run)(out=folder, workers=1, **target)
+    assert (folder / "counts.jsonl").read_text() == (old / "counts.jsonl").read_text()
+    if target:
+        stored = [float(row["required_db"]) for row in read_csv(old / "required.csv")]
+        assert [row.required_db for row in results] == pytest.approx(stored)
+        assert not (folder / "earlier").exists()
