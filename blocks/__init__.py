@@ -11,6 +11,7 @@ from blocks.adapters import (
     CommPyInterleaver,
     CommPyMapper,
 )
+from blocks.backend import survive_missing_backend as _survive_missing_backend
 from blocks.coding.bcjr import BcjrDecoder
 from blocks.coding.convolutional import trellis
 from blocks.coding.encoder import ConvolutionalEncoder
@@ -65,3 +66,5 @@ __all__ = [
     "constellation",
     "trellis",
 ]
+
+_survive_missing_backend()

@@ -12,7 +12,7 @@ from linklevel.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from linklevel.chains.batch import Batch
-    from linklevel.channels.importing import import_channel
+    from linklevel.channels.files.importing import import_channel
     from linklevel.plots.results import plot
     from linklevel.study.result import Result
     from linklevel.study.single import simulate, trace
@@ -36,7 +36,7 @@ _HOMES = {
     "Batch": "chains.batch",
     "Result": "study.result",
     "Study": "study.sweep",
-    "import_channel": "channels.importing",
+    "import_channel": "channels.files.importing",
     "load": "study.storage.folder",
     "plot": "plots.results",
     "simulate": "study.single",

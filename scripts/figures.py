@@ -120,9 +120,13 @@ def low_ber() -> None:
     fill_in("estimators.md", "estimators", markdown(header, rows))
 
 
+def coded_depth() -> None:
+    ll.plot(study("coded_depth"), FIGURES / "coded_depth.png")
+
+
 def curves() -> None:
-    for name, y in (("coded_depth", "ber"), ("offset", "fer"), ("channel_age", "fer")):
-        ll.plot(study(name), FIGURES / f"{name}.png", y=y)
+    for name in ("offset", "channel_age"):
+        ll.plot(study(name), FIGURES / f"{name}.png", y="fer")
 
 
 def relay_position() -> None:
@@ -192,6 +196,6 @@ if __name__ == "__main__":
     # The offset's figure is there to show what this warns of.
     warnings.filterwarnings("ignore", '.*equalizer = "robust" allows')
     parts = [paper, coded_receivers, rate_criterion, peak_power, spectrum, low_ber, curves]
-    for make in [*parts, relay_position, interleavers, sc_or_ofdm, codes]:
+    for make in [*parts, coded_depth, relay_position, interleavers, sc_or_ofdm, codes]:
         if make.__name__ in (sys.argv[1:] or [make.__name__]):
             make()

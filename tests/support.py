@@ -15,6 +15,7 @@ from linklevel.study.point import Request, prepare
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "linklevel"]
 CHAINS = ["sc-le", "sc-dfe", "ofdm"]
+ONE_HOP = {"relay": "none", "antennas": "1x1", "streams": 1, "precoding": "naive"}
 QUIET = {"ebn0_source_db": 200, "ebn0_relay_db": 200}
 
 

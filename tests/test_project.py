@@ -114,15 +114,15 @@ def test_a_kernel_runs_where_no_cache_can_be_written():
 
 
 def test_an_older_kernel_is_never_loaded_after_a_change_or_a_failed_write(tmp_path):
-    """numba writes its index first. The second run is cut off before it writes the data."""
+    """The second run is cut off before its file is in place."""
     (package := tmp_path / "mine").mkdir()
     (package / "outer.py").write_text(
         "from blocks.kernels.jit import kernel\nfrom mine.inner import value\n"
         "@kernel\ndef run(): return value()"
     )
     use = "from mine.outer import run; print(run(), len(run.stats.cache_hits))"
-    cut = "import os, numba.core.caching as c; "
-    cut += f"c.IndexDataCacheFile._save_data = lambda *_: os._exit(0); {use}"
+    cut = "import os, pathlib; "
+    cut += f"pathlib.Path.replace = lambda *_: os._exit(0); {use}"
     outputs = []
     for value, script in ((1, use), (22, cut), (22, use), (22, use)):
         source = f"from blocks.kernels.jit import helper\n@helper\ndef value(): return {value}"

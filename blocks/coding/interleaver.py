@@ -51,6 +51,22 @@ class Interleaver:
             order[free[own[-1]].pop()] = bit
         return cls(order)
 
+    @classmethod
+    def systematic(cls, strengths: Array, symbols: Array, words: int = 1) -> "Interleaver":
+        """Put the first bits of each of several equal codewords on the strongest outputs.
+
+        Output i is a bit of the symbol sent at the time symbols[i], and has the strength
+        strengths[i]. The codewords follow one another in time. Within one, the first bit of every
+        symbol is filled, then the next: the rows and columns of 3GPP TS 38.212, 5.4.2.2.
+
+        >>> Interleaver.systematic(np.array([9, 1, 9, 1]), np.array([0, 0, 1, 1])).order
+        array([0, 2, 1, 3])
+        """
+        in_time = np.lexsort((-strengths, symbols))
+        rank = np.arange(len(in_time)) - np.searchsorted(symbols[in_time], symbols[in_time])
+        word = np.arange(len(in_time)) * words // len(in_time)
+        return cls(np.argsort(in_time[np.lexsort((rank, -strengths[in_time], word))]))
+
     def inverse(self) -> "Interleaver":
         """The matching deinterleaver."""
         return Interleaver(np.argsort(self.order))

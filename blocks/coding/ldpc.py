@@ -1,11 +1,12 @@
 """The encoder and the decoder of the 5G NR LDPC code."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from blocks.coding.nr_graph import check_lengths, graph_of
+from blocks.coding.nr_graph import check_decodable, check_lengths, graph_of
 from blocks.coding.quantizer import Llrs, quantize
 from blocks.kernels.arrays import (
     Array,
@@ -73,6 +74,7 @@ class LdpcDecoder:
 
     Floats are LLRs, positive meaning 0; with `hard`, only their signs count. Integers are hard
     bits. A frame may hold several codewords. LLRs are rounded to 1/32 and clipped at 62.
+    Lengths that it could not decode even without noise are refused.
 
     >>> LdpcDecoder(12, 24)(np.full((1, 24), -0.5) + 3 * (np.arange(24) > 0))
     array([[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]], dtype=uint8)
@@ -84,7 +86,7 @@ class LdpcDecoder:
     hard: bool = False
 
     def __post_init__(self) -> None:
-        check_lengths(self.k, self.n)
+        check_decodable(self.k, self.n)
         if not isinstance(self.iterations, int | np.integer) or self.iterations < 1:
             raise ValueError(f"iterations = {self.iterations!r} must be a whole number above 0")
 
@@ -125,6 +127,14 @@ class LdpcDecoder:
         llrs = Llrs.of(given, _UNIT, _MOST_GIVEN)
         _decode(llrs, graph.sent, *graph.checks, int(self.iterations), belief, told, heard, rows)
         return beliefs[:, :words]
+
+
+@lru_cache(maxsize=64)
+def iterations_needed(k: int, n: int) -> int:
+    """The fewest that decode a word without noise. A bit that is still unknown is read as 0."""
+    ones, most = np.ones((1, k), np.uint8), graph_of(k, n).rounds
+    llrs = _MOST_GIVEN * (1 - 2.0 * LdpcEncoder(k, n)(ones))
+    return next((i for i in range(1, most) if LdpcDecoder(k, n, i)(llrs).all()), most)
 
 
 def _words(what: str, frames: Array, length: int) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
+from itertools import count
 from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple
@@ -46,6 +47,29 @@ def check_lengths(k: int, n: int) -> None:
         )
 
 
+def check_decodable(k: int, n: int) -> None:
+    """Refuse lengths that lose some message bits even without noise."""
+    check_lengths(k, n)
+    if not graph_of(k, n).rounds:
+        fewer = next((own for own in range(k, LEAST_BITS - 1, -1) if is_decodable(own, n)), None)
+        longer = next(own for own in count(n) if is_decodable(k, own))
+        ways = [f"{k} bits in {longer}", *[f"{fewer} in {n}"] * bool(fewer)]
+        raise ValueError(
+            f"{why_not_decodable(k, n)}: the nearest that work are {' or '.join(ways)}"
+        )
+
+
+def is_decodable(k: int, n: int) -> bool:
+    return LEAST_BITS <= k <= min(HIGHEST_RATE * n, most_bits(k, n)) and graph_of(k, n).rounds > 0
+
+
+def why_not_decodable(k: int, n: int) -> str:
+    return (
+        f"{k} bits in {n} cannot be decoded even without noise, since the parity bits are too few "
+        f"to recover the {2 * graph_of(k, n).lifting} message bits that the standard leaves unsent"
+    )
+
+
 @cache
 def _tables() -> Array:
     return np.loadtxt(Path(__file__).with_name("nr_base_graphs.txt"), np.int64)
@@ -78,6 +102,25 @@ class Graph:
     @cached_property
     def checks(self) -> Checks:
         return _packed(self._rows, self.size - self.k)
+
+    @cached_property
+    def rounds(self) -> int:
+        """How many times all checks must speak until the unsent message bits are known, or 0.
+
+        A check tells something only while it has one unknown bit. In a short word of a high rate,
+        every check may be left with two, and belief propagation then never gets further.
+        """
+        starts, bits = self.checks
+        check = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        unknown, rounds = np.ones(self.size, bool), 0
+        unknown[self.sent] = False
+        while unknown[: self.k].any():
+            bits, check = bits[unknown[bits]], check[unknown[bits]]
+            told = bits[np.bincount(check)[check] == 1]
+            if not len(told):
+                return 0
+            unknown[told], rounds = False, rounds + 1
+        return rounds
 
     @cached_property
     def recipe(self) -> Checks:

@@ -20,6 +20,8 @@ from typing import Any, TypeVar
 import numba
 from numba.extending import register_jitable
 
+from blocks.kernels.cache import FilePerKey
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # error_model="numpy" drops the zero check before a division, which would stop vectorisation.
@@ -28,7 +30,7 @@ _SUMMING = _ORDERED | {"fastmath": {"contract", "nsz", "reassoc"}}
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
-    """numba watches only a kernel's own file, and writes its index before its data.
+    """numba watches only a kernel's own file, and not those of its helpers.
 
     So each state of the sources gets a folder of its own, in which no older kernel can be found.
     """
@@ -38,9 +40,12 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
         return numba.njit(nogil=True, **options)(function)
     numba.config.CACHE_DIR = str(folder)
     try:
-        return numba.njit(cache=True, nogil=True, **options)(function)
+        compiled = numba.njit(cache=True, nogil=True, **options)(function)
     finally:
         numba.config.CACHE_DIR = chosen
+    if hasattr(compiled, "_cache"):  # not under NUMBA_DISABLE_JIT
+        compiled._cache._cache_file = FilePerKey(folder, function.__name__)
+    return compiled
 
 
 @cache

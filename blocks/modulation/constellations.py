@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.kernels.arrays import Samples
+from blocks.kernels.arrays import Reals, Samples
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8}
 
@@ -32,6 +32,13 @@ def constellation(modulation: Any = "qpsk") -> Samples:
 def label_length(points: Sized) -> int:
     """How many bits a point carries."""
     return len(points).bit_length() - 1
+
+
+def bit_strengths_db(points: Samples) -> Reals:
+    """For each bit of a label, the mean squared distance to the nearest point that flips it."""
+    labels, squares = np.arange(len(points)), np.abs(points[:, None] - points) ** 2
+    flips = (labels[:, None] ^ labels)[None] >> np.arange(label_length(points))[::-1, None, None]
+    return (10 * np.log10(np.where(flips & 1, squares, np.inf).min(axis=2).mean(axis=1))).round(6)
 
 
 @cache

@@ -12,6 +12,7 @@ from blocks.kernels.fft import dft, idft
 from blocks.kernels.jit import kernel
 
 _TILE = 512
+LEAST_ROLLOFF = 1e-9  # far less than a tone, and far more than rounding
 
 
 def oversampling(rolloff: float) -> int:
@@ -22,12 +23,15 @@ def oversampling(rolloff: float) -> int:
 
 
 @lru_cache(maxsize=32)
-def raised_cosine(samples: int, rolloff: float, centre: float = 0.0) -> Reals:
-    """The pulse's power on each tone of an oversampled block. `centre` is in symbol rates."""
-    count = oversampling(rolloff) * samples
+def raised_cosine(samples: int, rolloff: float, channel: int = 0) -> Reals:
+    """The pulse's power on each tone of an oversampled block, in our channel or a neighbour, +-1.
+
+    A roll-off of 0 is taken as the limit: the tone on the band's edge is ours, not the neighbour's.
+    """
+    count, rolloff = oversampling(rolloff) * samples, max(rolloff, LEAST_ROLLOFF)
     tones = np.fft.ifftshift(np.arange(count) - count // 2)
-    beyond = np.abs(tones / samples - centre) - 0.5
-    edge = np.clip(2 * beyond / rolloff, -1, 1) if rolloff else np.sign(beyond)
+    beyond = np.abs(tones / samples - channel * (1 + rolloff)) - 0.5
+    edge = np.clip(2 * beyond / rolloff, -1, 1)
     return 0.5 - 0.5 * np.sin(0.5 * np.pi * edge)
 
 

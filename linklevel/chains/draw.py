@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last
-from linklevel.channels.estimation import Channels, correlation_after, tap_powers
+from linklevel.channels.estimation import Channels, tap_powers
 from linklevel.channels.gaussian import complex_normal
-from linklevel.channels.models import Hops, Model
+from linklevel.channels.models import Drawn, Hops, Model
 from linklevel.channels.network import hop_gains
 from linklevel.settings.link import Link
 
@@ -94,11 +94,11 @@ class Draw:
             return array
         return frames_first(frames_last(array[: self.frames], array.dtype))
 
-    def candidate(self, link: Link, generator: np.random.Generator) -> Hops:
+    def candidate(self, link: Link, generator: np.random.Generator) -> Drawn:
         """A whole batch of the model's taps, with the geometry's gains."""
         hops = self.model.draw(generator, self._index * self.size, self.size)
         gains = hop_gains(link)
-        return {h: taps if gains[h] == 1 else np.sqrt(gains[h]) * taps for h, taps in hops.items()}
+        return {h: own if gains[h] == 1 else own.scaled(gains[h] ** 0.5) for h, own in hops.items()}
 
     def _bits(self, stream: Stream, count: int) -> Bits:
         words = self.generator(stream).bit_generator.random_raw(-(-count * self.size // 64))
@@ -109,16 +109,16 @@ class Draw:
         shape = self.size, antennas, samples
         return self.cut(complex_normal(self.generator(stream, *more), shape))
 
-    def _hops(self, link: Link) -> tuple[Hops, Reals]:
+    def _hops(self, link: Link) -> tuple[Drawn, Reals]:
         return self.candidate(link, self.generator(Stream.CHANNELS)), np.ones(self.size)
 
     def _channels(self, link: Link) -> Channels:
         hops, weights = self._hops(link)
-        moments = [hops]
+        moments = [{h: parts.taps for h, parts in hops.items()}]
         if link.csi_age:  # drawn backwards, so that the frames meet the same taps at any age
-            kept = correlation_after(link.csi_age)
-            fresh = self.candidate(link, self.generator(Stream.AGEING))
-            moments.append({h: kept * hops[h] + np.sqrt(1 - kept**2) * fresh[h] for h in hops})
+            fresh = self.candidate(link, generator := self.generator(Stream.AGEING))
+            aged = {h: hops[h].aged(link.csi_age, fresh[h].scattered, generator) for h in hops}
+            moments.append({h: parts.taps for h, parts in aged.items()})
         true = estimated = [{h: self.cut(taps) for h, taps in own.items()} for own in moments]
         if link.pilot_interval:
             estimated = [{}]

@@ -34,13 +34,6 @@ class Channels:
         return self.estimated.get(hop)
 
 
-def correlation_after(age: float) -> float:
-    """Jakes's correlation of a tap with itself, `age` periods of the Doppler shift later."""
-    from scipy.special import j0
-
-    return float(j0(2 * np.pi * age))
-
-
 def tap_powers(link: Link, model: Model) -> dict[Hop, Reals]:
     """The mean power of each tap, with the geometry's gain."""
     return {hop: gain * model.tap_powers[hop] for hop, gain in hop_gains(link).items()}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,40 @@ Hop = Literal["first_hop", "second_hop", "direct_hop"]
 Hops = dict[Hop, Samples]  # each (frames, receive, transmit, taps)
 Shapes = tuple[tuple[Hop, int, int], ...]  # each hop with its receive and transmit antennas
 ARRAY_NAMES: dict[Hop, str] = {"first_hop": "G", "second_hop": "H", "direct_hop": "F"}
+
+
+class Parts(NamedTuple):
+    """A hop's taps without its line of sight, and that: (frames, receive, transmit) or None."""
+
+    scattered: Samples
+    ray: Samples | None = None
+
+    @property
+    def taps(self) -> Samples:
+        if self.ray is None:
+            return self.scattered
+        taps = self.scattered.copy(order="K")
+        taps[..., 0] += self.ray
+        return taps
+
+    def scaled(self, amplitude: float) -> "Parts":
+        return Parts(amplitude * self.scattered, None if self.ray is None else amplitude * self.ray)
+
+    def aged(self, age: float, fresh: Samples, generator: np.random.Generator) -> "Parts":
+        """`age` periods of the greatest Doppler shift away, by Jakes's model.
+
+        The line of sight keeps its angles. It turns at the shift of a random direction of travel.
+        """
+        from scipy.special import j0
+
+        kept, ray = float(j0(2 * np.pi * age)), self.ray
+        if ray is not None:
+            direction = generator.uniform(0, 2 * np.pi, (len(ray), 1, 1))
+            ray = ray * np.exp(2j * np.pi * age * np.cos(direction))
+        return Parts(kept * self.scattered + np.sqrt(1 - kept**2) * fresh, ray)
+
+
+Drawn = dict[Hop, Parts]
 
 
 @cache
@@ -50,18 +84,18 @@ class Fading:
     def window(self, first_frame: int, frames: int) -> "Fading":
         return self
 
-    def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Hops:
+    def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Drawn:
         """The hops are drawn in turn, so that a further one leaves the others as they were."""
-        hops = {}
+        drawn = {}
         for hop, receive, transmit in self.shapes:
             shape = frames, receive, transmit, self.taps
-            taps = complex_normal(generator, shape, np.sqrt(self.powers))
+            taps, ray = complex_normal(generator, shape, np.sqrt(self.powers)), None
             if self.correlation:
                 taps = product(product(self._root(receive), taps), self._root(transmit))
             if self.ray:
-                taps[..., 0] += np.sqrt(self.ray) * _ray(generator, frames, receive, transmit)
-            hops[hop] = taps
-        return hops
+                ray = np.sqrt(self.ray) * _ray(generator, frames, receive, transmit)
+            drawn[hop] = Parts(taps, ray)
+        return drawn
 
     def _root(self, antennas: int) -> Reals:
         index = np.arange(antennas)
@@ -107,9 +141,9 @@ class Recorded:
             return self
         return replace(self, hops=self._take(first_frame, frames), offset=first_frame)
 
-    def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Hops:
+    def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Drawn:
         taken = self._take(first_frame, frames)
-        return {hop: frames_first(frames_last(taps)) for hop, taps in taken.items()}
+        return {hop: Parts(frames_first(frames_last(taps))) for hop, taps in taken.items()}
 
     def _take(self, first_frame: int, frames: int) -> Hops:
         draws = (np.arange(frames) + first_frame - self.offset) % self.least_frames

@@ -1,9 +1,10 @@
 """A link's hops: which it has, their gains, and the model of their taps."""
 
-from linklevel.channels.files import load
+from linklevel.channels.files.native import load
 from linklevel.channels.models import Fading, Hop, Model, Shapes, awgn, exponential
-from linklevel.channels.tdl import tdl_powers
-from linklevel.settings.custom import is_channel_file
+from linklevel.channels.tdl import tdl_paths, tdl_powers
+from linklevel.settings.custom import TDL_PROFILES, is_channel_file
+from linklevel.settings.declared import MAX_BLOCK_LENGTH
 from linklevel.settings.link import Link
 
 
@@ -33,16 +34,30 @@ def model_of(link: Link) -> Model:
         return load(link, shapes)
     if link.channel == "awgn":
         return awgn(shapes, link.antenna_counts)
-    ray, powers = 0.0, tuple[float, ...]([1.0])
+    if link.channel in TDL_PROFILES:
+        ray, powers = tdl_powers(link.channel, link.delay_spread, link.rician_k_db)
+        return Fading(shapes, powers, link.antenna_correlation, ray)
+    ray, powers = 0.0, (1.0,)
     if link.channel == "exponential":
         powers = exponential(link.channel_taps, link.delay_spread, link.normalize_channel)
-    elif link.channel != "rayleigh":
-        ray, powers = tdl_powers(link.channel, link.delay_spread)
     if link.rician_k_db is not None:
-        factor, scattered = 10 ** (link.rician_k_db / 10), sum(powers)
-        rest = (ray + scattered) / (factor + 1)
-        ray, powers = factor * rest, tuple(rest * power / scattered for power in powers)
+        factor = 10 ** (link.rician_k_db / 10)
+        ray = sum(powers) * factor / (factor + 1)
+        powers = tuple(power / (factor + 1) for power in powers)
     return Fading(shapes, powers, link.antenna_correlation, ray)
+
+
+def check_model(link: Link) -> None:
+    if link.channel in TDL_PROFILES and link.rician_k_db is not None:
+        last, plain = (
+            tdl_paths(link.channel, k_db)[1].max() * link.delay_spread
+            for k_db in (link.rician_k_db, None)
+        )
+        if last > max(MAX_BLOCK_LENGTH, 2 * plain):
+            raise ValueError(
+                f"rician_k_db = {link.rician_k_db:g} leaves the paths of {link.channel} so weak "
+                f"that delay_spread = {link.delay_spread:g} needs {last:,.0f} taps: lower either"
+            )
 
 
 def taps_of(link: Link) -> dict[Hop, int]:

@@ -46,20 +46,34 @@ RAYS_DB = {"tdl-d": -0.2, "tdl-e": -0.03}  # the lines of sight, at delay 0
 
 
 @cache
-def tdl_powers(profile: str, rms_spread: float) -> tuple[float, tuple[float, ...]]:
+def tdl_powers(
+    profile: str, spread: float, k_db: float | None = None
+) -> tuple[float, tuple[float, ...]]:
     """The power of the line of sight and the variance of each tap, which together are 1.
 
     Each path goes to its nearest sample. There are as many taps as the last path needs.
     """
+    ray, delays, powers = tdl_paths(profile, k_db)
+    return ray, tuple(np.bincount(np.rint(delays * spread).astype(int), powers).tolist())
+
+
+def tdl_paths(profile: str, k_db: float | None) -> tuple[float, Reals, Reals]:
+    """The power of the line of sight, and each path's delay over the RMS spread and its power.
+
+    Another K factor shifts power to or from delay 0, so the delays are scaled again (7.7.6).
+    """
     delays, powers_db = np.array(PROFILES[profile]).T
-    powers = np.bincount(np.rint(delays * rms_spread).astype(int), 10 ** (powers_db / 10))
+    powers = 10 ** (powers_db / 10)
     ray = 10 ** (RAYS_DB[profile] / 10) if profile in RAYS_DB else 0.0
-    total = float(powers.sum()) + ray
-    return ray / total, tuple((powers / total).tolist())
+    if k_db is not None:
+        ray = 10 ** (k_db / 10) * powers.sum()
+        delays = delays / rms_spread(np.append(ray, powers), np.append(0, delays))
+    total = ray + powers.sum()
+    return float(ray / total), delays, powers / total
 
 
-def rms_spread(powers: Reals) -> float:
-    """The RMS delay spread of these taps, in samples."""
-    delays = np.arange(len(powers))
+def rms_spread(powers: Reals, delays: Reals | None = None) -> float:
+    """The RMS delay spread of these paths or, without delays, of these taps in samples."""
+    delays = np.arange(len(powers), dtype=float) if delays is None else delays
     centred = delays - np.average(delays, weights=powers)
     return float(np.sqrt(np.average(centred**2, weights=powers)))

@@ -100,9 +100,12 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     convert = command("import", summary, "FILE [--axes AXES --out FILE.npz] [options]")
     convert.add_argument("file", metavar="FILE", help=".mat, .npz, .npy, .h5, .csv or .txt")
     _flag(convert, "arrays", "NAMES", "of the first hop, the second and the direct one: ch.G,ch.H")
-    _flag(convert, "axes", "AXES", "each axis, with commas: draws, receive, transmit, taps, tones")
+    _flag(convert, "axes", "AXES", "each axis: draws, receive, transmit, taps, tones or parts")
     _flag(convert, "delays", "NAME", "the array of delays in seconds, if the taps are paths")
     _flag(convert, "sample_rate", "HZ", "with --delays")
+    _flag(convert, "gains", "SCALE", "linear, db, or loss-db for a path loss (default linear)")
+    _flag(convert, "phases", "NAMES", "the arrays of phases, if the gains are magnitudes")
+    _flag(convert, "taps", "N", "keep the strongest N in a row (default those above the noise)")
     _flag(convert, "out", "FILE.npz", "what to write")
 
     inspect = command(

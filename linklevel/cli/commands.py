@@ -77,7 +77,7 @@ def plot(arguments: Namespace) -> None:
 
 
 def convert(arguments: Namespace) -> None:
-    from linklevel.channels.importing import import_channel
+    from linklevel.channels.files.importing import import_channel
 
     import_channel(**{name: v for name, v in vars(arguments).items() if name != "command"})
 
@@ -114,6 +114,7 @@ def paper(arguments: Namespace) -> None:
     out = make_folder(arguments.out or "paper")
     how = {"workers": workers, "scheduler": arguments.scheduler, "progress": True}
     warnings.filterwarnings("ignore", ".* held another study")  # the counts are only a cache here
+    warnings.filterwarnings("ignore", "the nominal Eb/N0 counts")  # as in the paper
     data = data_of(figures, frames or DEFAULT_FRAMES, seed, out / "counts", **how)
     for figure, rows in data.items():
         write_whole(out / f"figure_{figure}.csv", as_csv(rows))

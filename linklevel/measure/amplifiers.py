@@ -60,8 +60,9 @@ def amplifier_sums(link: Link, signals: dict[str, Array], node: Sender) -> list[
     )
     tones = frames_last(dft(signals[f"{node}_amplifier"])).view(float)
     spectrum = np.einsum("akf,akf->k", tones, tones)
-    shifts = 0, -1 - link.rolloff, 1 + link.rolloff
-    bands = [(raised_cosine(link.block_length, link.rolloff, c) * spectrum).sum() for c in shifts]
+    bands = [
+        (raised_cosine(link.block_length, link.rolloff, c) * spectrum).sum() for c in (0, -1, 1)
+    ]
     # Not BLAS, whose sums depend on its number of threads.
     energies = [np.einsum("n,n->", part.view(float), part.view(float)) for part in (given, sent)]
     cross = np.einsum("n,n->", given.conj(), sent)

@@ -8,7 +8,7 @@ import numpy as np
 import blocks
 from blocks.kernels.arrays import Reals
 from linklevel.chains.draw import Draw, Stream
-from linklevel.channels.models import Hops, Model
+from linklevel.channels.models import Drawn, Model
 from linklevel.design.allocation import allocate
 from linklevel.design.modes import Response
 from linklevel.design.precoders import precoders_of
@@ -38,7 +38,7 @@ def draw_of(link: Link, model: Model, seed: int, index: int, frames: int) -> Dra
 
 
 class _ChosenDraw(Draw):
-    def _hops(self, link: Link) -> tuple[Hops, Reals]:
+    def _hops(self, link: Link) -> tuple[Drawn, Reals]:
         """For each frame, one of several ordinary draws, chosen by its forecast BER.
 
         Draw j is chosen with probability p_j and weighs 1 / (CANDIDATES p_j). Whatever is measured
@@ -52,8 +52,10 @@ class _ChosenDraw(Draw):
         chances = (1 - _FAIR_SHARE) * odds / odds.sum(axis=0) + _FAIR_SHARE / CANDIDATES
         chosen = (generator.random(self.size) >= chances.cumsum(axis=0)[:-1]).sum(axis=0)
         for j, other in enumerate(candidates[1:], 1):
-            for hop, taps in candidates[0].items():
-                taps[chosen == j] = other[hop][chosen == j]
+            for hop, parts in candidates[0].items():
+                for own, theirs in zip(parts, other[hop], strict=True):
+                    if own is not None and theirs is not None:
+                        own[chosen == j] = theirs[chosen == j]
         return candidates[0], 1 / (CANDIDATES * chances[chosen, np.arange(self.size)])
 
 
@@ -71,10 +73,10 @@ def _coarse(link: Link, budgets: tuple[float, float]) -> tuple[Link, float]:
     return replace(link, **changes), np.sort(np.abs(points - points[0]))[1] ** 2 / 4
 
 
-def _log_ber(link: Link, hops: Hops) -> Reals:
+def _log_ber(link: Link, hops: Drawn) -> Reals:
     """The log of a Chernoff bound on each frame's BER, or on its likeliest wrong codeword."""
     coarse, margin = _coarse(link, (link.source_budget, link.relay_budget))
-    known = {hop: Response(taps, coarse.block_length) for hop, taps in hops.items()}
+    known = {hop: Response(parts.taps, coarse.block_length) for hop, parts in hops.items()}
     precoders = precoders_of(
         coarse, known["first_hop"], known.get("second_hop"), partial(allocate, coarse)
     )

@@ -13,7 +13,7 @@ BINS_PER_DB = 50
 Histogram = Counter[int]
 
 
-def papr_db(signal: Samples) -> Reals:
+def papr_db(signal: Samples, oversampling: int = OVERSAMPLING) -> Reals:
     """Peak over mean power of each antenna in each frame, flattened. Silent ones are left out.
 
     The band runs from tone -N/2 to N/2 - 1. Each of the oversampling's phases is a fractional
@@ -22,14 +22,14 @@ def papr_db(signal: Samples) -> Reals:
     samples = signal.shape[2]
     tones, instant = dft(signal), power(signal)
     peak, mean = instant.max(axis=2), instant.mean(axis=2)
-    for phase in range(1, OVERSAMPLING):
-        delay = np.exp(2j * np.pi * np.fft.fftfreq(samples) * phase / OVERSAMPLING)
+    for phase in range(1, oversampling):
+        delay = np.exp(2j * np.pi * np.fft.fftfreq(samples) * phase / oversampling)
         peak = np.maximum(peak, power(idft(tones * delay)).max(axis=2))
     return 10 * np.log10(peak[mean > 0] / mean[mean > 0])
 
 
-def papr_histogram(signal: Samples) -> Histogram:
-    return Counter((papr_db(signal) * BINS_PER_DB).clip(0).astype(int).tolist())
+def papr_histogram(signal: Samples, oversampling: int = OVERSAMPLING) -> Histogram:
+    return Counter((papr_db(signal, oversampling) * BINS_PER_DB).clip(0).astype(int).tolist())
 
 
 def ccdf(histogram: Histogram) -> tuple[Reals, Reals]:

@@ -14,7 +14,7 @@ from linklevel.chains.receiver import sent_to
 from linklevel.measure.amplifiers import amplifier_sums, senders
 from linklevel.measure.bound import bounded_errors
 from linklevel.measure.conditional import expected_errors
-from linklevel.measure.papr import Histogram, papr_histogram
+from linklevel.measure.papr import OVERSAMPLING, Histogram, papr_histogram
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,9 @@ def _sum(name: str, one: Any, other: Any) -> Any:
 def measure(batch: Batch, papr: bool) -> Tally:
     """Run the batch, and count."""
     link, weights, nodes = batch.link, batch.channels.weights, senders(batch.link)
-    signals = run(batch, [f"{node}_precoder" for node in nodes if papr])
+    # What drives an amplifier is oversampled already.
+    peaky, finer = ("precoder", OVERSAMPLING) if link.amplifier == "none" else ("pulse", 1)
+    signals = run(batch, [f"{node}_{peaky}" for node in nodes if papr])
     counted = (signals["decoder"] != signals["bits"]).sum(axis=1, dtype=np.uint32)
     more: dict[str, Any] = {}
     if link.estimator == "bound":
@@ -66,7 +68,7 @@ def measure(batch: Batch, papr: bool) -> Tally:
     errors, lost = weights * errors, weights * lost
     for node in nodes:
         if papr:
-            more[f"papr_{node}"] = papr_histogram(signals[f"{node}_precoder"])
+            more[f"papr_{node}"] = papr_histogram(signals[f"{node}_{peaky}"], finer)
         if link.amplifier != "none":
             more[f"amplifier_{node}"] = amplifier_sums(link, signals, node)
     return Tally(

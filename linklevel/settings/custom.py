@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
-from itertools import count
+from itertools import count, islice
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from linklevel.settings.values import Choice, Number, refuse, tidy
@@ -80,6 +80,25 @@ def ldpc_lengths(rate: Fraction, frame_bits: int) -> tuple[int, int, int]:
             break
     check_lengths(k, n)
     return words, k, n
+
+
+def check_ldpc(rate: Fraction, frame_bits: int, block_bits: int) -> None:
+    """Refuse a frame whose words never decode. One more sample adds `block_bits` to a frame."""
+    from blocks.coding.nr_graph import is_decodable, why_not_decodable
+
+    def works(rate: Fraction, bits: int) -> bool:
+        try:
+            return is_decodable(*ldpc_lengths(rate, bits)[1:])
+        except ValueError:
+            return False
+
+    _, k, n = ldpc_lengths(rate, frame_bits)
+    if not is_decodable(k, n):
+        more = next(m for m in count(1) if works(rate, frame_bits + m * block_bits))
+        ways = [f"a block_length that is {more} longer"]
+        lower = (Fraction(fewer, n) for fewer in range(k - 1, 0, -1))
+        ways += [f'code = "ldpc-{own}"' for own in islice((r for r in lower if works(r, n)), 1)]
+        raise ValueError(f"{why_not_decodable(k, n)}. The nearest that work: {', or '.join(ways)}")
 
 
 def code_lengths(code: str, frame_bits: int) -> tuple[int, int]:

@@ -100,7 +100,8 @@ class Settings:
     decoder_iterations: int = _setting(
         CODE, 20, Number(1, 1000, whole=True), "ldpc: the most iterations", "Decoder iterations")
     interleaver: str = _one_of(
-        CODE, "random balanced none", "order of the coded bits", custom.InterleaverChoice)
+        CODE, "random balanced systematic none", "order of the coded bits",
+        custom.InterleaverChoice)
     channel: Any = _one_of(
         CHANNEL, "exponential awgn rayleigh tdl-a tdl-b tdl-c tdl-d tdl-e", "of every hop",
         custom.ChannelChoice, keyed=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 from linklevel.settings import custom
 from linklevel.settings.declared import SETTINGS, is_fading, settings_of
-from linklevel.settings.link import Link
+from linklevel.settings.link import Link, link_of
 
 
 def unused_settings(link: Link) -> set[str]:
@@ -55,4 +55,4 @@ def essential(link: Link) -> Link:
         changes["backoff_relay_db"] = None
     if link.decoding == "quantized" and custom.ldpc_rate(link.code):
         changes["decoding"] = "soft"
-    return Link(**settings_of(link) | changes)
+    return link_of(settings_of(link) | changes)

@@ -35,6 +35,12 @@ class Link(Settings):
     _taps_of: ClassVar[Callable[["Link"], dict[str, int]]]
 
     def __post_init__(self) -> None:
+        self._clean()
+        check_combination(self)
+        self._check_dimensions()
+        self._check_code()
+
+    def _clean(self) -> None:
         for name, setting in SETTINGS.items():
             value = getattr(self, name)
             if value is not setting.default and not (
@@ -48,9 +54,6 @@ class Link(Settings):
                 raise ValueError(BOTH_LEVELS.format(" and ".join(given)))
             for name in NODE_LEVELS:
                 object.__setattr__(self, name, Implied(self.ebn0_db))
-        check_combination(self)
-        self._check_dimensions()
-        self._check_code()
 
     def __repr__(self) -> str:
         changed = changed_settings(settings_of(self))
@@ -158,6 +161,8 @@ class Link(Settings):
         )
         try:
             bits = self.information_bits
+            if rate := custom.ldpc_rate(self.code):
+                custom.check_ldpc(rate, self.frame_bits, self.streams * self.bits_per_symbol)
         except ValueError as error:
             raise ValueError(f'code = "{self.code}" cannot be made: {error}; {room}') from None
         if not 1 <= bits <= self.frame_bits:
@@ -178,8 +183,11 @@ Link.__doc__ = (Link.__doc__ or "") + "".join(
 
 
 def link_of(row: Mapping[str, Any]) -> Link:
-    """The link of a row of results."""
-    return Link(**{name: row[name] for name in SETTINGS if name in row})
+    """The link of a row of results. It is not checked: an older release may have run it."""
+    link = Link.__new__(Link)
+    vars(link).update({name: row.get(name, s.default) for name, s in SETTINGS.items()})
+    link._clean()
+    return link
 
 
 def channel_uses(link: Link) -> float:

@@ -11,6 +11,7 @@ _WAYS_OUT = {
     "chain": 'set code = "conv"',
     "equalizer": 'set equalizer = "mmse"',
     "estimator": 'set estimator = "count"',
+    "interleaver": 'set interleaver = "balanced"',
     "power_budget": 'set power_budget = "separate"',
     "relay": 'give three counts, such as "2x2x2", or set relay = "none"',
     "pilot_interval": "leave one of them out",
@@ -39,6 +40,9 @@ def _needs(link: Settings) -> Iterator[Need]:
         soft = bool(custom.convolutional(link.code) or custom.ldpc_rate(link.code))
         yield "chain", "a convolutional code or an LDPC code", "code", soft
         yield "equalizer", "a chain that does not iterate", "chain", link.equalizer != "zf"
+    if link.interleaver == "systematic":
+        sends = not custom.convolutional(link.code)
+        yield "interleaver", "a code that sends its message bits as they are", "code", sends
     if link.equalizer == "ml":
         yield "equalizer", "the separate tones of OFDM", "chain", link.chain == "ofdm"
     if link.power_budget == "joint" and link.relay != "none":

@@ -1,46 +1,39 @@
 """What runs, but may not be what was meant. Each doubt is said once in a run."""
 
-import os
-import sys
-import warnings
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 import numpy as np
 
 from blocks.coding.convolutional import catastrophe, is_catastrophic
+from blocks.coding.ldpc import iterations_needed
 from linklevel.chains.own import unmatched_at_the_relay
-from linklevel.channels.files import announce
+from linklevel.channels.files.native import announce
 from linklevel.channels.models import Fading, Recorded
 from linklevel.channels.tdl import rms_spread, tdl_powers
 from linklevel.design.transceiver import ignored_over_noise
-from linklevel.settings.custom import TDL_PROFILES, convolutional, is_channel_file
+from linklevel.settings.custom import (
+    TDL_PROFILES,
+    convolutional,
+    is_channel_file,
+    ldpc_lengths,
+    ldpc_rate,
+)
 from linklevel.settings.declared import SETTINGS
 from linklevel.settings.rules import stated
 from linklevel.study.point import Point
+from linklevel.warning import warn
 
 Doubt = tuple[str, str]  # its kind, and its text
 _FAR_DB, _APART_DB = 1.5, 0.1  # of a model's power: from 1, and between points
 _PROBE_FRAMES = 16
 _IMPAIRMENTS = "csi_error_db", "pilot_interval", "frequency_offset", "amplifier"
-_PACKAGE = f"{Path(__file__).parent.parent}{os.sep}"
-
-
-def warn(text: str) -> None:
-    """A warning that points to the user's own line."""
-    level = 1
-    while (frame := sys._getframe(level - 1)).f_back and frame.f_code.co_filename.startswith(
-        _PACKAGE
-    ):
-        level += 1
-    warnings.warn(text, stacklevel=level)
 
 
 class Doubts:
     def __init__(self) -> None:
         self._said: set[str] = set()
 
-    def before(self, points: list[Point]) -> None:
+    def before(self, points: list[Point], stored: bool = False) -> None:
         for point in points:
             channel = point.link.channel
             if (
@@ -52,7 +45,14 @@ class Doubts:
             self._say(_of_settings(point))
             if "ignored" not in self._said:
                 self._say(_of_impairments(point))
+            if stored and point.fingerprint and point.fingerprint.doubt:
+                text = (
+                    f"the counts of your {', '.join(point.own.names)} will not be reused, since "
+                    f"{point.fingerprint.doubt}"
+                )
+                self._say([("reuse", text)])
         self._say(_of_powers(points))
+        self._say(_of_antennas(points))
 
     def after(self, point: Point, predicted: float, measured: float) -> None:
         swapped = [name for name in ("source_precoder", "relay_precoder") if name in point.own.swap]
@@ -89,7 +89,7 @@ def _of_settings(point: Point) -> Iterator[Doubt]:
             ),
         )
     if link.channel in TDL_PROFILES:
-        ray, powers = tdl_powers(link.channel, link.delay_spread)
+        ray, powers = tdl_powers(link.channel, link.delay_spread, link.rician_k_db)
         spread = rms_spread(np.array(powers) + ray * (np.arange(len(powers)) == 0))
         if abs(spread / link.delay_spread - 1) > 0.1:
             yield (
@@ -104,6 +104,14 @@ def _of_settings(point: Point) -> Iterator[Doubt]:
         yield from ((text, text) for text in model.doubts)
     if (code := convolutional(link.code)) and is_catastrophic(code):
         yield link.code, catastrophe(code)
+    if (rate := ldpc_rate(link.code)) and link.chain != "sc-turbo":
+        _, k, n = ldpc_lengths(rate, link.frame_bits)
+        if link.decoder_iterations < (needed := iterations_needed(k, n)):
+            text = (
+                f"decoder_iterations = {link.decoder_iterations} loses words of {link.code} even "
+                f"without noise: this length needs {needed}"
+            )
+            yield "iterations", text
     if names := unmatched_at_the_relay(link, point.own):
         yield "relay", f"the relay decodes with its default blocks: swap {', '.join(names)} too"
 
@@ -124,6 +132,18 @@ def _of_powers(points: list[Point]) -> Iterator[Doubt]:
         )
     elif max(-low, high) > _FAR_DB:
         yield "power", f"the exponential channel has a mean power of {high:+.1f} dB, {cure}"
+
+
+def _of_antennas(points: list[Point]) -> Iterator[Doubt]:
+    nominal = [point.link for point in points if point.link.ebn0 == "nominal"]
+    shares = {link.antenna_counts[0] / link.streams for link in nominal}
+    if len(shares) > 1:
+        text = (
+            "the nominal Eb/N0 counts the source's antennas and not its streams, so some points "
+            f"send {10 * np.log10(max(shares) / min(shares)):.1f} dB more energy a bit than others "
+            'at the same Eb/N0: set ebn0 = "net" for a fair comparison'
+        )
+        yield "antennas", text
 
 
 def _of_impairments(point: Point) -> Iterator[Doubt]:

@@ -11,7 +11,7 @@ from linklevel.chains.batch import Batch, run
 from linklevel.chains.draw import Draw, batch_size
 from linklevel.chains.own import Own, own_of
 from linklevel.channels.models import Model, Recorded
-from linklevel.channels.network import model_of
+from linklevel.channels.network import check_model, model_of
 from linklevel.design.paths import Amplifications
 from linklevel.measure.amplifiers import calibrated
 from linklevel.measure.bound import LEAST_FRAMES
@@ -20,6 +20,7 @@ from linklevel.settings.custom import is_channel_file
 from linklevel.settings.declared import SETTINGS, is_fading, settings_of
 from linklevel.settings.essential import essential
 from linklevel.settings.link import Link, channel_uses
+from linklevel.study.corrections import corrections_of
 from linklevel.study.options import DEFAULT_CAP, DEFAULT_FRAMES, option
 from linklevel.study.parameters import parameters_of
 from linklevel.study.storage.fingerprint import Fingerprint
@@ -50,6 +51,7 @@ class Request:
             option(name, options.get(name))
             for name in ("frames", "precision", "seed", "papr", "label")
         )
+        check_model(link)
         if papr and link.estimator in ("importance", "bound") and is_fading(link):
             raise ValueError('papr needs channels as they come: set estimator = "count"')
         own = own_of(link, swap, after, parameters_of(parameters))
@@ -134,6 +136,7 @@ def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> P
             f'prefix = {link.prefix}: set estimator = "count"'
         )
     identity = _identity(link, model) | {"seed": request.seed, "papr": request.papr}
+    identity.update(c.entry for c in corrections_of(link, model, request.papr))
     if fingerprint:
         identity["swap"] = fingerprint.digest
         if own.parameters:
@@ -167,8 +170,6 @@ def _identity(link: Link, model: Model) -> dict[str, Any]:
     }
     if isinstance(model, Recorded):
         identity["channel"] = model.digest
-    if link.prefix < model.taps - 1:  # format 1 holds such points with silence before each frame
-        identity["before"] = "another block"
     return identity | {"model": MODEL}
 
 

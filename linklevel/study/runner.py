@@ -53,7 +53,7 @@ class Runner(ExitStack):
         if first := self._bar is None:
             self.enter_context(backends.announcing_compilation())
         points = prepare(requests, stored=self._out is not None)
-        self._doubts.before(points)
+        self._doubts.before(points, stored=self._out is not None)
         if first:  # only now, so that bad input leaves nothing behind
             self._client = self.enter_context(backends.dask_client(self._scheduler))
             if self._out is not None:

@@ -15,7 +15,6 @@ from linklevel.settings.link import BOTH_LEVELS, Link
 from linklevel.settings.values import Number, refuse, suggestion
 from linklevel.study.columns import level_of
 from linklevel.study.crossing import Found, Problem, Rate, Trial, crossing
-from linklevel.study.doubts import warn
 from linklevel.study.point import Request, prepare
 from linklevel.study.progress import chunk_end
 from linklevel.study.result import Result, Results
@@ -23,6 +22,7 @@ from linklevel.study.runner import Folder, Runner
 from linklevel.study.storage.folder import REQUIRED, RESULTS, load
 from linklevel.study.tables import Table
 from linklevel.version import VERSION
+from linklevel.warning import warn
 
 _LEVELS = (*NODE_LEVELS, "ebn0_db")
 _STEPS_DB = 4, 8, 12, 18, 26, 36, 48, 64, 84, 110, 150, 200, 300

@@ -6,12 +6,12 @@ from typing import Any
 
 from linklevel.settings.custom import is_channel_file
 from linklevel.settings.link import Link
-from linklevel.study.doubts import warn
 from linklevel.study.file import read_table
 from linklevel.study.result import Result
 from linklevel.study.runner import run
 from linklevel.study.search import Search
 from linklevel.study.tables import OWN, Table, merged, parsed, requests_of, table_of
+from linklevel.warning import warn
 
 
 class Study:

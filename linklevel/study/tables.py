@@ -8,11 +8,11 @@ from typing import Any
 from linklevel.settings.declared import NODE_LEVELS, SETTINGS
 from linklevel.settings.link import BOTH_LEVELS, Link
 from linklevel.settings.values import key_of
-from linklevel.study.doubts import warn
 from linklevel.study.options import OPTIONS, option
 from linklevel.study.parameters import sweeps_of
 from linklevel.study.point import Request
 from linklevel.study.ranges import MAX_POINTS, sweep_of
+from linklevel.warning import warn
 
 Table = dict[str, Any]
 OWN = "swap", "after"  # only from Python

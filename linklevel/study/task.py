@@ -2,7 +2,7 @@
 
 import pickle
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from linklevel.measure.importance import draw_of
 from linklevel.measure.tally import Tally, measure
 from linklevel.settings.link import Link
 from linklevel.study.progress import Chunk
+from linklevel.study.storage.imports import installed
 from linklevel.version import VERSION
 
 # Two batches of short blocks run as one. With longer blocks, a pair can outgrow the memory that
@@ -47,10 +48,16 @@ def perform(task: Task) -> dict[Chunk, Tally]:
     # Once glibc has freed a block this large, it keeps the memory of one batch for the next.
     # Otherwise it hands it back each time, and page faults take a third of the run.
     np.empty(31 << 20, np.uint8)
-    owns = [
-        replace(job.own, **pickle.loads(job.pickled)) if job.pickled else job.own
-        for job in task.jobs
-    ]
+    owns, modules = [], dict[str, Any]()
+    for job in task.jobs:
+        builders, imported = pickle.loads(job.pickled) if job.pickled else ({}, {})
+        owns.append(replace(job.own, **builders))
+        modules |= imported
+    with installed(modules):
+        return _tallies(task, owns)
+
+
+def _tallies(task: Task, owns: list[Own]) -> dict[Chunk, Tally]:
     tallies = [Tally()] * len(task.jobs)
     size = batch_size(task.jobs[0].link, task.model)
     step = 2 * size if task.jobs[0].link.block_length <= _SHORT_BLOCK else size

@@ -14,6 +14,7 @@ from typing import Any
 
 from numba.core import event
 
+from blocks import constellation
 from linklevel.measure.tally import Tally
 from linklevel.study.progress import Chunk
 from linklevel.study.task import Task, perform
@@ -149,4 +150,4 @@ def _start(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-    import commpy  # noqa: F401  (slow, and the parent is busy with the same import now)
+    constellation()  # imports CommPy, which is slow, while the parent does the same

@@ -127,7 +127,7 @@ def test_stored_swaps_are_reused(release, tmp_path):
     assert results == ll.load(folder) and not (folder / "earlier").exists()
 
 
-@pytest.mark.filterwarnings("ignore:the channel's mean power")
+@pytest.mark.filterwarnings("ignore:the channel's mean power|the nominal|.*another study")
 @pytest.mark.parametrize(
     ("name", "target"), [("format_2", {}), ("search", {"ber": 3e-2, "tolerance_db": 0.3})]
 )

@@ -10,6 +10,7 @@ from dataclasses import replace
 from linklevel.measure.tally import Tally, measure
 from linklevel.settings.essential import essential
 from linklevel.settings.link import link_of
+from linklevel.study.corrections import corrections_of
 from linklevel.study.point import Point, Record
 from linklevel.study.storage.folder import COUNTS, Store
 from linklevel.study.storage.journal import read_journal
@@ -41,7 +42,8 @@ def _repeats(point: Point, old: Record, stored: Tally) -> bool:
     new = point.record
     if (new.swap, new.seed, new.papr, new.parameters) != (old.swap, old.seed, old.papr, {}):
         return False
-    if essential(link_of(old.settings)) != point.link:
+    corrected = corrections_of(point.link, point.model, new.papr)
+    if corrected or essential(link_of(old.settings)) != point.link:
         return False
     tally = sum((measure(batch, False) for batch in point.batches(stored.frames)), Tally())
     same_mse = math.isclose(tally.mse_measured, stored.mse_measured, rel_tol=1e-7)

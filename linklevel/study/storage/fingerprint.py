@@ -2,6 +2,7 @@
 
 import copyreg
 import hashlib
+import importlib
 import inspect
 import pickle
 import site
@@ -19,6 +20,7 @@ import cloudpickle
 import numpy as np
 
 from linklevel.chains.own import Builders
+from linklevel.study.storage.imports import hidden_import, imported_by
 
 _INSTALLED = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
@@ -29,27 +31,32 @@ _FIRST_NAMES = {"convolutional": "_code", "ofdm": "filters"}
 _LATER_FIELDS = "quantized", "before"  # of our blocks: they count only where they are set
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...))
 _BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__dataclass_fields__", "_abc_impl"}
+_BOOKKEEPING |= {"__annotate_func__", "__annotations_cache__", "__classdictcell__"}  # Python 3.14
+# Imported inside a function, these leave the digest as 0.2.0 had it.
+_TRUSTED = {"blocks", "linklevel", "numpy", "scipy", *sys.stdlib_module_names}
 
 
 class Fingerprint:
     """A digest of everything that a swap's functions can reach, and their pickled form.
 
-    The user's own code counts with its bytecode, closures, defaults and the globals that it names;
-    an installed library counts with its name and version. What cannot be looked into gets a random
-    digest, so that its counts are never reused.
+    The user's own code counts with its bytecode, closures, defaults, and the globals that it names
+    or modules that it imports; an installed library counts with its name and version. What cannot
+    be looked into gets a random digest, so that its counts are never reused, and `doubt` says why.
     """
 
     def __init__(self, swap: Builders, after: Builders) -> None:
         self._builders = {"swap": swap, "after": after}
         self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, Any]]()
         self._own_modules: set[types.ModuleType] = set()
+        self._imported: dict[str, types.ModuleType] = {}  # by the functions, as they run
+        self.doubt = ""
         try:
             self._add(sorted(swap.items()))
             if after:
                 self._add(("after", sorted(after.items())))
-            self.digest = self._hash.hexdigest()
-        except Exception:  # an object's __reduce__ can raise anything
-            self.digest = uuid.uuid4().hex
+        except Exception as error:  # an object's __reduce__ can raise anything
+            self.doubt = f"a part of it cannot be compared ({error}): leave that out of the block"
+        self.digest = uuid.uuid4().hex if self.doubt else self._hash.hexdigest()
 
     @cached_property
     def pickled(self) -> bytes:
@@ -59,7 +66,10 @@ class Fingerprint:
         try:
             for module in modules:
                 cloudpickle.register_pickle_by_value(module)
-            return cloudpickle.dumps(self._builders)
+            try:
+                return cloudpickle.dumps((self._builders, self._imported))
+            except (pickle.PicklingError, TypeError):  # then the worker reads those files anew
+                return cloudpickle.dumps((self._builders, dict.fromkeys(self._imported)))
         except (pickle.PicklingError, TypeError, ValueError) as error:
             raise ValueError(
                 f"your {', '.join(chain(*self._builders.values()))} cannot be sent to workers "
@@ -97,7 +107,7 @@ class Fingerprint:
         if isinstance(value, types.ModuleType):
             if self._is_own(value.__name__):
                 return [item for item in vars(value).items() if not item[0].startswith("__")]
-            return _release(value.__name__)
+            return *_release(value.__name__), *_compiled(value)
         if isinstance(value, types.FunctionType):
             return self._function_parts(value)
         if isinstance(value, type):
@@ -137,20 +147,50 @@ class Fingerprint:
             scope = function.__globals__
             yield [(name, scope[name]) for name in _names(function.__code__) if name in scope]
             yield function.__dict__
+            yield from self._imports(function)
         else:
             yield function.__qualname__, *_release(function.__module__)
+
+    def _imports(self, function: types.FunctionType) -> Iterator[Any]:
+        if way := hidden_import(function.__code__):
+            self.doubt = f"it loads code through {way}: use an import statement"
+        for name in imported_by(function):
+            if name.partition(".")[0] in _TRUSTED:
+                continue
+            try:
+                module = importlib.import_module(name)
+            except ImportError:
+                self.doubt = f"{name} cannot be imported until it runs: import it at the top"
+                continue
+            if self._is_own(name):
+                self._imported[name] = module
+            yield module
 
     def _is_own(self, name: str | None) -> bool:
         module = sys.modules.get(name or "")
         if module is None or name == "__main__":
             return True
         path = getattr(module, "__file__", None)
-        if path is None or module.__name__.partition(".")[0] in ("blocks", "linklevel"):
+        # A folder without __init__.py has no file.
+        places = [path] if path else list(getattr(module, "__path__", ()))
+        if module.__name__.partition(".")[0] in ("blocks", "linklevel"):
             return False
-        if not path.endswith(".py") or any(map(Path(path).is_relative_to, _INSTALLED)):
+        if (path and not path.endswith(".py")) or all(map(_is_installed, places)):
             return False
         self._own_modules.add(module)
         return True
+
+
+def _is_installed(path: str) -> bool:
+    return any(map(Path(path).is_relative_to, _INSTALLED))
+
+
+def _compiled(module: types.ModuleType) -> list[bytes]:
+    """The digest of an extension module that the user has built."""
+    path = getattr(module, "__file__", None)
+    if not path or path.endswith(".py") or _is_installed(path):
+        return []
+    return [hashlib.sha256(Path(path).read_bytes()).digest()]
 
 
 def _release(module: str) -> tuple[str, str]:

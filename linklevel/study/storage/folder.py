@@ -7,17 +7,21 @@ from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from linklevel.channels.network import model_of
+from linklevel.channels.models import Fading
+from linklevel.channels.network import check_model, model_of
 from linklevel.measure.tally import Tally
+from linklevel.settings.essential import essential
 from linklevel.settings.link import link_of
 from linklevel.study.columns import Row
-from linklevel.study.doubts import warn
+from linklevel.study.corrections import corrections_of
 from linklevel.study.point import Record
 from linklevel.study.progress import Chunk, Progress
 from linklevel.study.result import Result, Results, as_csv, result_of
 from linklevel.study.storage.index import STUDY, DamagedError, Index, read_index, write_index
 from linklevel.study.storage.journal import line_of, read_journal
 from linklevel.study.storage.lock import locked
+from linklevel.version import FORMAT
+from linklevel.warning import warn
 from linklevel.writing import make_folder, write_whole
 
 COUNTS, RESULTS, REQUIRED, EARLIER = "counts.jsonl", "results.csv", "required.csv", "earlier"
@@ -110,10 +114,11 @@ def load(folder: str | os.PathLike[str]) -> list[Result]:
     points = [Progress(record).advance(known) for record in index.records]
     if unfinished := sum(not point.stopped for point in points):
         warn(f'{unfinished} of {len(points)} points in "{path}" are unfinished')
-    if index.format == 1 and any(map(_has_short_prefix, index.records)):
+    if wrong := [own for record in index.records if (own := _wrong(record, index.format))]:
+        kinds = "; ".join(dict.fromkeys(text for own in wrong for text in own))
         warn(
-            f'"{path}" has points with a short prefix from linklevel {index.version}, whose BERs '
-            "are too low: run the study again to correct them"
+            f'{len(wrong)} of {len(points)} points in "{path}" have results that linklevel '
+            f"{index.version} got wrong ({kinds}): run the study again to correct them"
         )
     return Results(result_of(point, index.version) for point in points if point.tally.frames)
 
@@ -135,11 +140,17 @@ def _index_of(folder: Path) -> Index:
     return read_index(folder)
 
 
-def _has_short_prefix(record: Record) -> bool:
+def _wrong(record: Record, written: int) -> list[str]:
+    """What has been corrected since a folder of this format was written."""
+    if written == FORMAT:
+        return []
+    link = essential(link_of(record.settings))
     try:
-        return bool(record.settings["prefix"] < model_of(link_of(record.settings)).taps - 1)
-    except ValueError:  # its channel file has gone
-        return False
+        check_model(link)
+        model = model_of(link)
+    except ValueError:  # its channel file has gone, or its taps are now too many
+        model = Fading((), (1.0,), 0.0)
+    return [c.wrong for c in corrections_of(link, model, record.papr) if c.since > written]
 
 
 def _set_aside(folder: Path) -> None:

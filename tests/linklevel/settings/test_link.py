@@ -175,7 +175,9 @@ def test_layers_import_only_downwards():
         assert not any(part.startswith("_") for name in ours for part in name), path
         used = {name[1] for name in ours if name[0] == "linklevel"}
         allowed = (
-            {"version", "writing", *layers[: layers.index(layer) + 1]} if layer in layers else ()
+            {"version", "warning", "writing", *layers[: layers.index(layer) + 1]}
+            if layer in layers
+            else ()
         )
         assert used <= set(allowed), (package, path)
 

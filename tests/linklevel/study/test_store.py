@@ -164,7 +164,7 @@ def test_an_older_folder_gains_the_new_columns():
 
 def test_an_old_point_with_a_short_prefix_loads_but_is_run_anew(tmp_path, simulated):
     folder = shutil.copytree(ROOT / "tests/releases/0.1.0/short_prefix", tmp_path / "old")
-    with pytest.warns(UserWarning, match="short prefix from linklevel 0.1.0"):
+    with pytest.warns(UserWarning, match="0.1.0 got wrong .BERs with a short prefix"):
         (old,) = ll.load(folder)
     with pytest.warns(UserWarning):
         (new,) = run(folder, prefix=2, frames=480)
@@ -229,7 +229,7 @@ def test_a_swap_that_reads_a_changed_file_is_run_anew(tmp_path):
 
 
 MODULE = """
-import dataclasses, functools, numba, numpy as np
+import dataclasses, functools, typing, numba, numpy as np
 from scipy.special import erf
 LIMIT = {limit}
 @numba.njit
@@ -239,6 +239,8 @@ def table(): return {{"a", "b", {entry!r}}}
 @dataclasses.dataclass(frozen=True)
 class Clip:
     level: float = 2.0
+    class Row(typing.NamedTuple):
+        entry: int
     @property
     def twice(self): return {twice} * self.level
     def __call__(self, x): return fast(np.clip(erf(x), -LIMIT, self.twice)), table()

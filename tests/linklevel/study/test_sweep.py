@@ -122,6 +122,7 @@ def test_numpy_values_and_ranges_of_whole_numbers():
 
 
 @pytest.mark.filterwarnings("ignore:.*robust")
+@pytest.mark.filterwarnings("ignore:the nominal Eb/N0")
 def test_a_point_does_not_depend_on_its_neighbours():
     results = ll.Study(
         chain=["sc-le", "sc-dfe", "ofdm"], criterion=["amse", "maxmse"],

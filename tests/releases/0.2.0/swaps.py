@@ -1,4 +1,4 @@
-"""A study with own blocks, as a user of 0.2.0 wrote it. `swapped/` holds what that release stored."""
+"""Own blocks, as a user of 0.2.0 wrote them. `swapped/` holds what that release stored."""
 
 from dataclasses import dataclass
 

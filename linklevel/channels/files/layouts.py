@@ -4,14 +4,12 @@ import numpy as np
 
 from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Reals, Samples
-from linklevel.channels.readers import MAX_VALUES
+from linklevel.channels.files.entries import MAX_VALUES
 from linklevel.settings.declared import MAX_BLOCK_LENGTH
-from linklevel.settings.values import MAX_ANTENNAS, Choice
+from linklevel.settings.values import Choice
 
-_AXIS = Choice(("draws", "receive", "transmit", "taps", "tones"))
-_PLACES = {"draws": 0, "receive": 1, "transmit": 2, "taps": 3, "tones": 3}
-# The share of a response's energy that may be cut off: rounding error, or else a floor of leakage.
-_EXACT, _LEAKAGE = 1e-11, 1e-3
+_AXIS = Choice(("draws", "receive", "transmit", "taps", "tones", "parts"))
+_PLACES = {"draws": 0, "receive": 1, "transmit": 2, "taps": 3, "tones": 3, "parts": 4}
 Converted = tuple[Samples, list[str]]  # the taps, and what was done to them
 
 
@@ -19,24 +17,22 @@ def axes_of(words: list[str], paths: bool) -> list[str]:
     axes = [_AXIS("axes", word) for word in words]
     places = [_PLACES[axis] for axis in axes if axis != "draws"]
     if not axes or len(set(places)) < len(places):
-        raise ValueError("axes must name receive, transmit, and taps or tones, at most once each")
+        raise ValueError(
+            "axes must name receive, transmit, parts, and taps or tones, at most once each"
+        )
     if paths and "taps" not in axes:
         raise ValueError("delays need an axis of paths, which is named taps")
     return axes
 
 
-def guessed_axes(shape: tuple[int, ...]) -> list[str]:
-    """The first two short axes in a row are antennas. The last of the other long ones is taps."""
-    if len([length for length in shape if length > 1]) <= 1:
-        return ["taps"]
-    axes = ["draws"] * len(shape)
-    pairs = [n for n in range(len(shape) - 1) if max(shape[n : n + 2]) <= MAX_ANTENNAS]
-    if pairs and len(shape) > 2:
-        first = min(pairs, key=lambda n: max(shape[n : n + 2]))
-        axes[first : first + 2] = "receive", "transmit"
-    rest = [n for n, axis in enumerate(axes) if axis == "draws"]
-    axes[rest[0] if axes[0] == "receive" else rest[-1]] = "taps"
-    return axes
+def whole_numbers(name: str, array: Array, axes: list[str]) -> tuple[Array, list[str]]:
+    """Join the real and the imaginary parts, if an axis holds them."""
+    if "parts" not in axes:
+        return array, axes
+    parts = np.moveaxis(array, axes.index("parts"), 0)
+    if len(parts) != 2 or np.iscomplexobj(parts):
+        raise ValueError(f"the parts of {name} must be two real numbers: real and imaginary")
+    return parts[0] + 1j * parts[1], [axis for axis in axes if axis != "parts"]
 
 
 def fitted(name: str, array: Array, axes: list[str], origin: str) -> Array:
@@ -68,8 +64,11 @@ def spread_over(name: str, delays: Array, shape: tuple[int, ...], axes: list[str
     raise ValueError(f"the delays {name} of shape {delays.shape} do not fit gains of shape {shape}")
 
 
-def from_paths(gains: Array, seconds: Reals, rate: float) -> Converted:
-    """Each path goes to its nearest sample, counted from the first path of its draw."""
+def from_paths(gains: Array, seconds: Reals, rate: float, coherent: bool) -> Converted:
+    """Each path goes to its nearest sample, counted from the first path of its draw.
+
+    Paths whose phases are not known are not `coherent`: on one tap, their powers add.
+    """
     alive = gains != 0
     first = np.min(seconds, axis=(1, 2, 3), where=alive, initial=seconds.max(), keepdims=True)
     lags = np.where(alive, np.rint((seconds - first) * rate), 0)
@@ -79,33 +78,18 @@ def from_paths(gains: Array, seconds: Reals, rate: float) -> Converted:
             f"its paths span {length:.6g} samples at {rate:g} Hz: are the delays in seconds?"
         )
     taps = np.zeros((*gains.shape[:3], int(length)), np.complex128)
-    np.add.at(taps, (*np.indices(gains.shape, sparse=True)[:3], lags.astype(int)), gains)
+    np.add.at(
+        taps,
+        (*np.indices(gains.shape, sparse=True)[:3], lags.astype(int)),
+        gains if coherent else power(gains),
+    )
+    taps = taps if coherent else np.sqrt(taps)
     done = [f"its {gains.shape[3]} paths went to the nearest samples at {rate:g} Hz"]
-    if first.any():
+    if (first := first[alive.any(axis=(1, 2, 3))]).any():
         done.append(f"a common delay of {first.mean():.3g} s was removed")
     if length == 1 < gains.shape[3]:
         done.append("ALL PATHS FELL ON ONE TAP, so check that the sample rate is in Hz")
     return taps, done
-
-
-def from_tones(tones: Array) -> Converted:
-    """The inverse DFT, cut to the shortest run of taps, round the block, that holds its energy."""
-    taps, count = np.fft.ifft(tones.astype(np.complex128)), tones.shape[3]
-    done = [f"its {count} tones, one sample rate in all, were transformed to taps"]
-    if not taps.any():
-        return taps[..., :1], done
-    profile = power(taps / np.abs(taps).max()).sum(axis=(0, 1, 2))
-    sums = np.concatenate([[0], np.tile(profile / profile.sum(), 2).cumsum()])
-    for share in (_EXACT, _LEAKAGE):
-        lengths = np.searchsorted(sums, sums[:count] + 1 - share) - np.arange(count)
-        start, length = lengths.argmin(), lengths.min()
-        if length < count:
-            break
-    if (lost := 1 - sums[start + length] + sums[start]) > _EXACT:
-        done.append(f"the taps left out hold {10 * np.log10(lost):.0f} dB of the power")
-    if start:
-        done.append(f"a common delay of {start - count * (start > count / 2)} samples was removed")
-    return np.roll(taps, -start, axis=3)[..., :length], done
 
 
 def without_common_delay(taps: Array) -> Converted:

@@ -13,8 +13,10 @@ import numpy as np
 
 from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Samples
+from linklevel.channels.files.entries import DELAY_NAME, Entries, listing, numbers_in
+from linklevel.channels.files.readers import entries_in, reading
+from linklevel.channels.files.units import scale_suspected
 from linklevel.channels.models import ARRAY_NAMES, Hop, Hops, Recorded, Shapes
-from linklevel.channels.readers import Entries, entries_in, listing, numbers_in, reading
 from linklevel.settings.declared import MAX_BLOCK_LENGTH
 from linklevel.settings.link import Link
 from linklevel.settings.values import MAX_ANTENNAS
@@ -22,7 +24,6 @@ from linklevel.settings.values import MAX_ANTENNAS
 MAX_MAGNITUDE = 1e6
 IMPORTED = b"linklevel import"  # the comment of an archive whose layout needs no doubt
 FAR_DB = 6  # a mean power this far from 0 dB is no accident of the draws
-DELAY_NAME = re.compile(r"tau|delay|toa\b", re.IGNORECASE)
 _AXES = "(draws, receive, transmit, taps)"
 _WAY_OUT = "`linklevel import` converts other layouts"
 
@@ -95,13 +96,12 @@ def _shapes(hops: Hops) -> str:
 
 @lru_cache(maxsize=8)
 def _load(path: Path, version: object, wanted: tuple[Hop, ...], normalize: bool) -> Recorded:
-    suffix = path.suffix.lower()
-    entries = entries_in(path, suffix)
+    entries = entries_in(path)
     try:
         hops = {hop: _hop(entries, ARRAY_NAMES[hop]) for hop in wanted}
         check_together(hops)
     except ValueError as error:
-        layout = re.search("has no array|shape|must hold numbers", str(error))
+        layout = re.search("has no array|shape|must hold numbers|NaN", str(error))
         raise ValueError(f"{error}; {_WAY_OUT}" if layout else error) from None
     digest = hashlib.sha256(repr(tuple(taps.shape for taps in hops.values())).encode())
     for taps in hops.values():
@@ -157,6 +157,8 @@ def _signs(entries: Entries, model: Recorded) -> Iterator[str]:
         yield "it is HDF5 without MATLAB's marks, yet its axes were reversed as MATLAB's are"
     if len(entries["G"].shape) < 3 and model.least_frames > 1:
         yield f"a column was read as {model.least_frames} draws of one tap"
+    if scale_suspected(numbers_in(entries, "G")):
+        yield "G looks like values in dB, which `linklevel import --gains db` converts"
     if delays := {name: entry for name, entry in entries.items() if DELAY_NAME.search(name)}:
         yield f"the delays {listing(delays)} are ignored"
     for hop, powers in model.tap_powers.items():

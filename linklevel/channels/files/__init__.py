@@ -1,0 +1,1 @@
+"""Channel files: our own layout, and importing those of others."""

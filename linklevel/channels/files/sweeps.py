@@ -1,0 +1,113 @@
+"""From a response on tones to its taps, without the noise that a measurement has on all of them."""
+
+import numpy as np
+
+from blocks.kernels.algebra import power
+from blocks.kernels.arrays import Array, Reals, Samples
+from linklevel.channels.files.layouts import Converted
+
+# The share of a response's energy that may be cut off: rounding error, or else the far leakage of
+# paths that lie between two samples.
+_EXACT, _LEAKAGE = 1e-11, 1e-3
+_FALSE_ALARM = 1e-3  # the chance that noise alone lifts some tap above the threshold
+_SPUR = 30  # times the power of every other tone: no channel does that
+Run = tuple[int, int]  # of taps, round the block: its start and its length
+
+
+def profile_of(values: Array) -> Reals:
+    """The power along the last axis, in a unit that cannot overflow."""
+    return power(values / (np.abs(values).max() or 1)).mean(axis=(0, 1, 2))
+
+
+def spur_among(powers: Reals) -> int | None:
+    """The one value that towers over a level rest, as a receiver's own carrier does."""
+    if len(powers) < 16:
+        return None
+    ordered = np.sort(powers)
+    level = ordered[-2] < 100 * ordered[len(powers) // 2]
+    return int(powers.argmax()) if level and ordered[-1] > _SPUR * ordered[-2] else None
+
+
+def from_tones(tones: Array, length: int | None) -> Converted:
+    """The inverse DFT, cut to `length` taps or else to those that stand above the noise."""
+    tones, count = tones.astype(np.complex128), tones.shape[3]
+    done = [f"its {count} tones, one sample rate in all, were transformed to taps"]
+    if (length or 0) < count and (spur := spur_among(profile_of(tones))) is not None:
+        tones[..., spur] = (tones[..., spur - 1] + tones[..., (spur + 1) % count]) / 2
+        done.append(
+            f"TONE {spur} IS FAR TOO STRONG, so it was replaced by the mean of its neighbours "
+            f"(--taps {count} keeps all as it is)"
+        )
+    taps: Samples = np.fft.ifft(tones)
+    if not taps.any():
+        return taps[..., :1], done
+    if length:
+        taps, cut = strongest_taps(taps, length)
+        return taps, done + cut
+    run, floor = _chosen(taps / np.abs(taps).max(), done)
+    taps, cut = _cut(taps, run)
+    return taps, done + cut + ["--taps N keeps another number"] * floor
+
+
+def strongest_taps(taps: Samples, length: int) -> Converted:
+    """The run of so many taps that has the most power."""
+    if length >= taps.shape[3] or not taps.any():
+        return taps, []
+    return _cut(taps, (int(_sums_over(profile_of(taps), length).argmax()), length))
+
+
+def _chosen(taps: Samples, done: list[str]) -> tuple[Run, bool]:
+    """The taps to keep, and whether that was a choice."""
+    from scipy.special import gammaincinv
+
+    profile, count = profile_of(taps), taps.shape[3]
+    start, length = exact = _shortest(profile, 1 - _EXACT)
+    rest = np.roll(profile, -start)[length:]
+    if count < 32 or 2 * length <= count or (len(rest) and rest.mean() < 1e-8 * np.median(profile)):
+        return (exact, False) if length < count else (_shortest(profile, 1 - _LEAKAGE), True)
+
+    quiet = (_sums_over(profile, count // 4).argmin() + np.arange(count // 4)) % count
+    floor, looks = profile[quiet].mean(), np.count_nonzero(taps.any(axis=3))
+    # Noise is white from tap to tap, while leakage hardly changes.
+    alike = abs(np.mean(taps[..., quiet[1:]] * taps[..., quiet[:-1]].conj())) / floor
+    margin = max(4, 1.5 * gammaincinv(looks, 1 - _FALSE_ALARM / count) / looks)
+    if alike > 0.7:
+        floor *= max(1 - alike, 0)
+    elif (below := profile <= margin * floor).any():
+        floor = profile[below].mean()  # the quietest part alone is too low
+    above = profile * (profile > margin * floor)
+    if above.sum() < profile.sum() / 2:
+        done.append("NO TAPS STAND ABOVE A NOISE FLOOR, so check that these are tones")
+        return _shortest(profile, 1 - _LEAKAGE), True
+    run = _shortest((above > 0) * 1.0, 1 - 1e-9)
+    if alike > 0.7 or 2 * run[1] > count:
+        run = _shortest(above, 1 - _LEAKAGE)
+    if alike <= 0.7:
+        done.append(
+            f"its noise floor is {10 * np.log10(floor / profile.max()):.0f} dB a tap, relative to "
+            f"the strongest, and the {run[1]} taps that stand above it were kept"
+        )
+    return run, True
+
+
+def _sums_over(profile: Reals, length: int) -> Reals:
+    sums = np.append(0, np.tile(profile, 2).cumsum())
+    return sums[length : length + len(profile)] - sums[: len(profile)]
+
+
+def _shortest(profile: Reals, share: float) -> Run:
+    count, sums = len(profile), np.append(0, np.tile(profile / profile.sum(), 2).cumsum())
+    lengths = np.searchsorted(sums, sums[:count] + share) - np.arange(count)
+    return int(lengths.argmin()), min(int(lengths.min()), count)
+
+
+def _cut(taps: Samples, run: Run) -> Converted:
+    (start, length), count, done = run, taps.shape[3], []
+    profile = np.roll(profile_of(taps), -start)
+    if (lost := profile[length:].sum() / profile.sum()) > _EXACT:
+        done.append(
+            f"the {count - length} taps left out hold {10 * np.log10(lost):.0f} dB of the power"
+        )
+    if start:
+        done.append(f"a common delay of {start - count * (start > count / 2)} samples was removed")
+    return np.roll(taps, -start, axis=3)[..., :length], done
