@@ -26,6 +26,7 @@ from blocks.modulation.constellations import constellation
 from blocks.modulation.demapper import Demapper, HardDecision
 from blocks.modulation.mapper import Mapper
 from blocks.modulation.ofdm import OfdmModulator
+from blocks.modulation.waveform import Waveform
 from blocks.radio.amplifier import Amplifier, MatchedFilter, PulseShaper
 from blocks.radio.channel import MultipathChannel
 from blocks.radio.framing import AddPrefix, Append, DropPrefix, Truncate
@@ -63,6 +64,7 @@ __all__ = [
     "Truncate",
     "TurboEqualizer",
     "ViterbiDecoder",
+    "Waveform",
     "constellation",
     "trellis",
 ]

@@ -6,18 +6,18 @@ Only the names in `__all__` are public. They load on first use, which keeps the 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from linklevel.settings.link import Link
+from linklevel.link import Link
 from linklevel.shadow import check_blocks
 from linklevel.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from linklevel.chains.batch import Batch
+    from linklevel.batches.batch import Batch
     from linklevel.channels.files.importing import import_channel
     from linklevel.plots.results import plot
-    from linklevel.study.result import Result
+    from linklevel.study.results.folder import load
+    from linklevel.study.results.result import Result
     from linklevel.study.single import simulate, trace
-    from linklevel.study.storage.folder import load
-    from linklevel.study.sweep import Study
+    from linklevel.study.study import Study
 
 __all__ = [
     "Batch",
@@ -33,11 +33,11 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Batch": "chains.batch",
-    "Result": "study.result",
-    "Study": "study.sweep",
+    "Batch": "batches.batch",
+    "Result": "study.results.result",
+    "Study": "study.study",
     "import_channel": "channels.files.importing",
-    "load": "study.storage.folder",
+    "load": "study.results.folder",
     "plot": "plots.results",
     "simulate": "study.single",
     "trace": "study.single",
@@ -55,5 +55,3 @@ def __dir__() -> list[str]:
 
 
 check_blocks()
-Link._chains_of = lambda link: import_module("linklevel.chains.nodes").chains_of(link)
-Link._taps_of = lambda link: import_module("linklevel.channels.network").taps_of(link)

@@ -27,8 +27,8 @@ from peers import Unavailable, decoders, sionna_link
 from peers.timing import Work, report, seconds_each
 
 import linklevel as ll
-from linklevel.settings.essential import essential
-from linklevel.settings.link import link_of
+from linklevel.study.results.columns import link_of
+from linklevel.system.essential import essential
 
 _CODED = {"code": "conv"}
 LINKS: dict[str, dict[str, Any]] = {
@@ -57,7 +57,7 @@ LINKS: dict[str, dict[str, Any]] = {
 _LONG = "sc-le", "naive", "df, coded", "direct link", "ldpc-1/2, relay at 0 dB", "rapp", "pilots"
 # Each stage's share is the time spent inside these functions.
 STAGES = {
-    "channel and noise draws": ("draw.py:_channels", "draw.py:noise", "draw.py:bits"),
+    "channel and noise draws": ("draw.py:channels", "draw.py:noise", "draw.py:bits"),
     "SVDs, with the taps' FFTs": ("modes.py:modes",),
     "power allocation": ("allocation.py:allocate",),
     "filter design": (

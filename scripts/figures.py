@@ -22,7 +22,7 @@ from linklevel.paper.data import where
 from linklevel.plots import signals
 from linklevel.plots.curves import curves_of, describe
 from linklevel.plots.figure import save
-from linklevel.study.result import as_csv
+from linklevel.study.results.result import as_csv
 
 ROOT = Path(__file__).resolve().parent.parent
 FIGURES, WORK = ROOT / "figures", ROOT / "results" / "figures"

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import linklevel as ll
-from linklevel.study.point import Request, prepare
+from linklevel.study.describing.request import Request
+from linklevel.study.running.point import prepare
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "linklevel"]

@@ -16,8 +16,8 @@ import pytest
 
 from blocks.kernels.jit import kernel
 from linklevel.cli import main
+from linklevel.link import Link
 from linklevel.settings.declared import SETTINGS
-from linklevel.settings.link import Link
 from tests.support import ROOT, python
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
@@ -136,3 +136,22 @@ def test_a_blocks_file_of_the_users_gives_one_line(tmp_path):
     (tmp_path / "script.py").write_text("import linklevel")
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True)
     assert done.returncode == 2 and done.stderr.count(b"\n") == 1 and b"rename it" in done.stderr
+
+
+def test_a_waveform_a_code_and_a_relay_are_each_one_file_and_one_entry(tmp_path):
+    """The examples of docs/layout.md, added to a copy of the packages."""
+    for package in ("blocks", "linklevel"):
+        shutil.copytree(ROOT / package, tmp_path / package)
+    text = (ROOT / "docs/layout.md").read_text()
+    for path, code in re.findall(r"^```py\n# (\S+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        with (tmp_path / path).open("a") as file:
+            file.write(code)
+    script = """
+import linklevel as ll
+def ber(**settings):
+    return ll.simulate(ll.Link(ebn0_db=3, **settings), 480, workers=1).ber
+assert 0.9 * ber() < ber(chain="dct") < ber(chain="ofdm")
+assert ber(code="twice", relay="df") < 0.5 * ber(relay="df")
+assert ber() < ber(relay="phase") < 0.3 and "relay_limiter" in str(ll.Link(relay="phase").chains)
+"""
+    python("-c", script, cwd=tmp_path)

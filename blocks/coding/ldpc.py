@@ -1,7 +1,6 @@
 """The encoder and the decoder of the 5G NR LDPC code."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -127,14 +126,6 @@ class LdpcDecoder:
         llrs = Llrs.of(given, _UNIT, _MOST_GIVEN)
         _decode(llrs, graph.sent, *graph.checks, int(self.iterations), belief, told, heard, rows)
         return beliefs[:, :words]
-
-
-@lru_cache(maxsize=64)
-def iterations_needed(k: int, n: int) -> int:
-    """The fewest that decode a word without noise. A bit that is still unknown is read as 0."""
-    ones, most = np.ones((1, k), np.uint8), graph_of(k, n).rounds
-    llrs = _MOST_GIVEN * (1 - 2.0 * LdpcEncoder(k, n)(ones))
-    return next((i for i in range(1, most) if LdpcDecoder(k, n, i)(llrs).all()), most)
 
 
 def _words(what: str, frames: Array, length: int) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from blocks.kernels.algebra import apply
 from blocks.kernels.arrays import Samples, shaped
 from blocks.kernels.fft import dft, idft
+from blocks.modulation.waveform import OFDM, Waveform
 
 
 def _on_tones(response: Samples, signal: Samples) -> Samples:
@@ -40,12 +41,16 @@ class OfdmEqualizer:
 
     (frames, antennas, samples) -> (frames, streams, tones)
 
+    With a `waveform`, the symbols are then gathered from the tones.
+
     >>> import numpy as np
     >>> OfdmEqualizer(np.ones((1, 1, 1, 4)))(np.ones((1, 1, 4))).real
     array([[[2., 0., 0., 0.]]])
     """
 
     response: Samples
+    waveform: Waveform | None = None
 
     def __call__(self, signal: Samples) -> Samples:
-        return _on_tones(self.response, signal)
+        tones = _on_tones(self.response, signal)
+        return (self.waveform or OFDM).gather(tones[:, :, None])[:, :, 0]

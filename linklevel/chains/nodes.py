@@ -5,8 +5,14 @@ from linklevel.chains.relay import relay
 from linklevel.chains.sounding import sounding
 from linklevel.chains.step import Chains
 from linklevel.chains.transmitter import transmitter
-from linklevel.settings.link import Link
+from linklevel.system.system import System
 
 
-def chains_of(link: Link) -> Chains:
-    return Chains.of(sounding(link), transmitter(link), relay(link), receiver(link))
+def chains_of(link: System) -> Chains:
+    network = link.network
+    return Chains.of(
+        sounding(link),
+        transmitter(link, network.source),
+        [step for node in network.relays for step in relay(link, node)],
+        receiver(link, network.last, network.sides),
+    )

@@ -1,14 +1,23 @@
 """drop prefix > precoder > add prefix. A relay that decodes is a receiver and a transmitter."""
 
+from pkgutil import resolve_name
+
 from linklevel.chains.receiver import hearing, receiver
 from linklevel.chains.step import Step
-from linklevel.chains.transmitter import sending, transmitter
-from linklevel.settings.link import Link
+from linklevel.chains.transmitter import sending, symbols
+from linklevel.system.network import Node
+from linklevel.system.system import System
 
 
-def relay(link: Link) -> list[Step]:
-    if link.relay == "af":
-        return [*hearing(link, "relay", demodulates=False), *sending(link, "relay")]
-    if link.relay == "df":
-        return [*receiver(link, "relay"), *transmitter(link, "relay")]
-    return []
+def relay(link: System, node: Node) -> list[Step]:
+    hop = link.network.into(node)
+    if node.amplifies:
+        steps = hearing(link, hop, demodulates=False)
+    else:
+        steps = [*receiver(link, hop), *symbols(link, node)]
+    if treatment := node.relaying and node.relaying.treatment:
+        build, last = resolve_name(treatment), [step for step in steps if step.present][-1]
+        steps.append(
+            Step(node.block(build.__name__), "signal", last.shape, lambda _: build(link, node))
+        )
+    return steps + sending(link, node)

@@ -3,48 +3,47 @@
 import numpy as np
 
 import blocks
-from blocks.radio.pilots import pilot_count
-from linklevel.chains.batch import Batch
-from linklevel.chains.draw import Stream
+from linklevel.chains.context import Context
 from linklevel.chains.step import Block, Step
-from linklevel.channels.estimation import pilots_of, tap_powers
-from linklevel.channels.models import Hop
-from linklevel.channels.network import hop_shapes
-from linklevel.settings.link import Link
+from linklevel.design.estimation import pilots_of
+from linklevel.system.network import Hop
+from linklevel.system.system import System
 
 
-def sounding(link: Link) -> list[Step]:
+def sounding(link: System) -> list[Step]:
     """With `csi_age`, the precoders have an older sounding of their own."""
     if not link.pilot_interval:
         return []
-    shapes = hop_shapes(link)
-    old = [step for shape in shapes[:2] for step in _of_hop(link, *shape, True) if link.csi_age]
-    return old + [step for shape in shapes for step in _of_hop(link, *shape, False)]
+    network, hops = link.network, link.network.hops.values()
+    old = [hop for hop in hops if link.csi_age and network.out_of(hop.sender) is hop]
+    return [
+        *(step for hop in old for step in _of_hop(link, hop, True)),
+        *(step for hop in hops for step in _of_hop(link, hop, False)),
+    ]
 
 
-def _of_hop(link: Link, hop: Hop, receive: int, transmit: int, old: bool) -> list[Step]:
-    name, taps, reach = f"old_{hop}" if old else hop, link._taps[hop], max(link._taps.values())
-    samples = pilot_count(transmit, reach, link.block_length) * (link.prefix + link.block_length)
+def _of_hop(link: System, hop: Hop, old: bool) -> list[Step]:
+    name, taps, prefix = f"old_{hop.name}" if old else hop.name, link.taps[hop.name], link.prefix
+    receive, transmit = hop.listener.antennas, hop.sender.antennas
+    count = link.sounding_blocks(hop.sender)
+    samples = count * (prefix + link.block_length)
 
-    def pilots(batch: Batch) -> Block:
-        sent = pilots_of(link, batch._draw.model, hop)
-        prefixed = blocks.AddPrefix(link.prefix)(sent).reshape(1, transmit, samples)
+    def pilots(context: Context) -> Block:
+        sent = pilots_of(link, context.model, hop.sender)
+        prefixed = blocks.AddPrefix(prefix)(sent).reshape(1, transmit, samples)
         return lambda bits: np.broadcast_to(prefixed, (len(bits), transmit, samples))
 
-    def channel(batch: Batch) -> Block:
-        draw, stream = batch._draw, (Stream.SOUNDING, Stream[hop.upper()], int(old))
-        before = None
-        if link.prefix < taps - 1:  # data of the same power comes first
-            level = np.abs(pilots_of(link, draw.model, hop)).max()
-            before = level * draw.noise(transmit, taps, *stream, 1)
-        hops = batch.channels.old if old else batch.channels.true
-        return blocks.MultipathChannel(hops[hop], draw.noise(receive, samples, *stream), before)
+    def channel(context: Context) -> Block:
+        before, hops = None, context.channels.old if old else context.channels.true
+        if prefix < taps - 1:  # data of the same power comes first
+            level = np.abs(pilots_of(link, context.model, hop.sender)).max()
+            before = level * context.noise(hop, (transmit, taps), int(old), 1)
+        noise = context.noise(hop, (receive, samples), int(old))
+        return blocks.MultipathChannel(hops[hop.name], noise, before)
 
-    def estimator(batch: Batch) -> Block:
-        model = batch._draw.model
-        return blocks.LmmseEstimator(
-            pilots_of(link, model, hop), tap_powers(link, model)[hop], link.prefix
-        )
+    def estimator(context: Context) -> Block:
+        sent = pilots_of(link, context.model, hop.sender)
+        return blocks.LmmseEstimator(sent, context.model.tap_powers[hop.name], prefix)
 
     return [
         Step(f"{name}_pilots", "signal", (transmit, samples), pilots, reads="bits"),

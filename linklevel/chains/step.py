@@ -13,7 +13,7 @@ class Step(NamedTuple):
     name: str
     kind: Kind
     shape: tuple[int, ...]
-    build: Callable[[Any], Block]  # from the batch
+    build: Callable[[Any], Block]  # from a `Context`
     present: bool = True
     reads: str | None = None  # its input, if that is not the output of the block before it
     kept: bool = False  # whether a later block or a measurement looks at its output
@@ -32,7 +32,7 @@ class _Nodes(NamedTuple):
 
 
 class Chains(_Nodes):
-    """A link's blocks. With pilots, those of `sounding` run before the three nodes'."""
+    """A link's blocks. With pilots, those of `sounding` run before the nodes'."""
 
     sounding: tuple[Stage, ...]
     steps: dict[str, Step]

@@ -1,8 +1,8 @@
-"""The two kinds of channel model: random fading, and a list of recorded draws."""
+"""The models of a hop, random fading or recorded draws, and those of all hops together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,7 @@ from blocks.kernels.algebra import power, product
 from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last
 from linklevel.channels.gaussian import complex_normal
 
-Hop = Literal["first_hop", "second_hop", "direct_hop"]
-Hops = dict[Hop, Samples]  # each (frames, receive, transmit, taps)
-Shapes = tuple[tuple[Hop, int, int], ...]  # each hop with its receive and transmit antennas
-ARRAY_NAMES: dict[Hop, str] = {"first_hop": "G", "second_hop": "H", "direct_hop": "F"}
+Hops = dict[str, Samples]  # each (frames, receive, transmit, taps)
 
 
 class Parts(NamedTuple):
@@ -30,9 +27,6 @@ class Parts(NamedTuple):
         taps[..., 0] += self.ray
         return taps
 
-    def scaled(self, amplitude: float) -> "Parts":
-        return Parts(amplitude * self.scattered, None if self.ray is None else amplitude * self.ray)
-
     def aged(self, age: float, fresh: Samples, generator: np.random.Generator) -> "Parts":
         """`age` periods of the greatest Doppler shift away, by Jakes's model.
 
@@ -47,7 +41,7 @@ class Parts(NamedTuple):
         return Parts(kept * self.scattered + np.sqrt(1 - kept**2) * fresh, ray)
 
 
-Drawn = dict[Hop, Parts]
+Drawn = dict[str, Parts]
 
 
 @cache
@@ -64,38 +58,31 @@ class Fading:
     `ray` is the power of a line of sight on the first tap.
     """
 
-    shapes: Shapes
+    receive: int
+    transmit: int
     powers: tuple[float, ...]
-    correlation: float
+    correlation: float = 0.0
     ray: float = 0.0
 
     least_frames = 1
 
-    @property
-    def taps(self) -> int:
-        return len(self.powers)
-
     @cached_property
-    def tap_powers(self) -> dict[Hop, Reals]:
-        """For each hop, the mean power of each tap."""
-        powers = np.array(self.powers) + self.ray * (np.arange(self.taps) == 0)
-        return {hop: powers for hop, _, _ in self.shapes}
+    def tap_powers(self) -> Reals:
+        return np.array(self.powers) + self.ray * (np.arange(len(self.powers)) == 0)
 
     def window(self, first_frame: int, frames: int) -> "Fading":
         return self
 
-    def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Drawn:
-        """The hops are drawn in turn, so that a further one leaves the others as they were."""
-        drawn = {}
-        for hop, receive, transmit in self.shapes:
-            shape = frames, receive, transmit, self.taps
-            taps, ray = complex_normal(generator, shape, np.sqrt(self.powers)), None
-            if self.correlation:
-                taps = product(product(self._root(receive), taps), self._root(transmit))
-            if self.ray:
-                ray = np.sqrt(self.ray) * _ray(generator, frames, receive, transmit)
-            drawn[hop] = Parts(taps, ray)
-        return drawn
+    def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Parts:
+        antennas, ray = (self.receive, self.transmit), None
+        taps = complex_normal(
+            generator, (frames, *antennas, len(self.powers)), np.sqrt(self.powers)
+        )
+        if self.correlation:
+            taps = product(product(self._root(self.receive), taps), self._root(self.transmit))
+        if self.ray:
+            ray = np.sqrt(self.ray) * _ray(generator, frames, *antennas)
+        return Parts(taps, ray)
 
     def _root(self, antennas: int) -> Reals:
         index = np.arange(antennas)
@@ -114,48 +101,84 @@ def _ray(generator: np.random.Generator, frames: int, receive: int, transmit: in
 
 @dataclass(frozen=True, eq=False)
 class Recorded:
-    """Given draws, used in order and then again. `digest` identifies them."""
+    """Given draws, used in order and then again."""
 
-    hops: Hops
-    tap_powers: dict[Hop, Reals]
-    digest: str
+    taps: Samples
+    tap_powers: Reals
     offset: int = 0  # the frame that uses the first draw
-    doubts: tuple[str, ...] = ()  # about the file that they came from
 
     @classmethod
-    def of(cls, hops: Hops, digest: str) -> "Recorded":
-        return cls(hops, {hop: power(taps).mean((0, 1, 2)) for hop, taps in hops.items()}, digest)
-
-    @property
-    def taps(self) -> int:
-        return max(taps.shape[3] for taps in self.hops.values())
+    def of(cls, taps: Samples) -> "Recorded":
+        return cls(taps, power(taps).mean((0, 1, 2)))
 
     @property
     def least_frames(self) -> int:
         """How many frames it takes to see every draw."""
-        return len(self.hops["first_hop"])
+        return len(self.taps)
 
     def window(self, first_frame: int, frames: int) -> "Recorded":
         """The same model, cut down to what a worker needs for these frames."""
         if frames >= self.least_frames:
             return self
-        return replace(self, hops=self._take(first_frame, frames), offset=first_frame)
+        return replace(self, taps=self._take(first_frame, frames), offset=first_frame)
 
-    def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Drawn:
-        taken = self._take(first_frame, frames)
-        return {hop: Parts(frames_first(frames_last(taps))) for hop, taps in taken.items()}
+    def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Parts:
+        return Parts(frames_first(frames_last(self._take(first_frame, frames))))
 
-    def _take(self, first_frame: int, frames: int) -> Hops:
-        draws = (np.arange(frames) + first_frame - self.offset) % self.least_frames
-        return {hop: taps[draws] for hop, taps in self.hops.items()}
-
-
-Model = Fading | Recorded
+    def _take(self, first_frame: int, frames: int) -> Samples:
+        return self.taps[(np.arange(frames) + first_frame - self.offset) % self.least_frames]
 
 
 @cache
-def awgn(shapes: Shapes, antenna_counts: tuple[int, int, int]) -> Recorded:
-    hops: Hops = {
-        hop: np.eye(*shape, dtype=np.complex128)[None, :, :, None] for hop, *shape in shapes
-    }
-    return Recorded.of(hops, f"awgn{antenna_counts}")
+def awgn(receive: int, transmit: int) -> Recorded:
+    return Recorded.of(np.eye(receive, transmit, dtype=np.complex128)[None, :, :, None])
+
+
+class ChannelFile(NamedTuple):
+    """A file as it was read for the hops that a setting gives it to."""
+
+    setting: str
+    hops: dict[str, Recorded]
+    digest: str
+    summary: str
+    doubts: tuple[str, ...]
+
+
+class HopModel(NamedTuple):
+    name: str
+    source: Fading | Recorded
+    gain: float
+    own_powers: tuple[float, ...] = ()  # of the taps that the user's block makes of its draws
+
+
+@dataclass(frozen=True)
+class Model:
+    hops: tuple[HopModel, ...]
+    files: tuple[ChannelFile, ...] = field(default=(), compare=False)
+
+    @cached_property
+    def tap_powers(self) -> dict[str, Reals]:
+        """For each hop, the mean power of each tap, with the hop's gain."""
+        return {h.name: h.gain * np.array(h.own_powers or h.source.tap_powers) for h in self.hops}
+
+    @cached_property
+    def taps(self) -> int:
+        return max(map(len, self.tap_powers.values()))
+
+    @property
+    def least_frames(self) -> int:
+        return max(hop.source.least_frames for hop in self.hops)
+
+    def window(self, first_frame: int, frames: int) -> "Model":
+        """What a worker needs for these frames."""
+        return Model(
+            tuple(h._replace(source=h.source.window(first_frame, frames)) for h in self.hops)
+        )
+
+    def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Drawn:
+        """Without the gains. The hops are drawn in turn, so a further one changes no other."""
+        return {hop.name: hop.source.draw(generator, first_frame, frames) for hop in self.hops}
+
+    def with_gains(self, hops: Hops) -> Hops:
+        gains = {hop.name: hop.gain for hop in self.hops}
+        return {h: taps if gains[h] == 1 else gains[h] ** 0.5 * taps for h, taps in hops.items()}

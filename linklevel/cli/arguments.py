@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from linklevel.settings.declared import GROUPS, SETTINGS
+from linklevel.settings.declared import CHANNEL, EVERY_SETTING, GROUPS, OF_HOPS
 from linklevel.settings.values import Switch, suggestion, tidy
-from linklevel.study.options import OPTIONS
+from linklevel.study.describing.options import OPTIONS
 from linklevel.version import VERSION
 
 FIGURES = range(2, 11)
@@ -72,12 +72,14 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _machines(run)
     _settings(run, "VALUES")
 
-    summary = "find the Eb/N0, or another number, at which each curve meets an error rate"
+    summary = "find the Eb/N0, the SNR or another number, at which each curve meets an error rate"
     find = command("find", summary, f"(--ber RATE | --fer RATE) {_STUDY}", _SWEEPS)
     find.add_argument("study", nargs="?", metavar="STUDY.toml", help="flags override this file")
     _flag(find, "ber", "RATE", "the bit error rate to meet")
     _flag(find, "fer", "RATE", "or the frame error rate")
-    _flag(find, "over", "SETTING", "what to vary (default the relay's Eb/N0, or else the source's)")
+    _flag(
+        find, "over", "SETTING", "what to vary (default the relay's Eb/N0 or SNR, or the source's)"
+    )
     _flag(find, "tolerance_db", "DB", "the most that half the 95%% interval may be (default 0.1)")
     _flag(find, "frames", "N", "the most frames a point, even if the interval stays wider")
     _flag(find, "seed", "N", OPTIONS["seed"].meaning)
@@ -137,9 +139,16 @@ def _machines(parser: Any) -> None:
 
 def _settings(parser: Any, metavar: str) -> None:
     groups = {name: parser.add_argument_group(f"{name} settings") for name in GROUPS}
-    for name, setting in SETTINGS.items():
+    groups[CHANNEL].description = "Each also works behind a hop's name, as in --second-hop-channel."
+    for name, setting in EVERY_SETTING.items():
         bare = {"nargs": "?", "const": "true"} if isinstance(setting.parse, Switch) else {}
-        _flag(groups[setting.group], name, metavar, setting.help, **bare)
+        _flag(
+            groups[setting.group],
+            name,
+            metavar,
+            argparse.SUPPRESS if name in OF_HOPS else setting.help,
+            **bare,
+        )
 
 
 def _joined(words: Sequence[str], parser: Any) -> list[str]:

@@ -7,22 +7,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from linklevel.cli.arguments import FIGURES
-from linklevel.settings.declared import SETTINGS
-from linklevel.settings.link import Link
+from linklevel.link import Link
+from linklevel.settings.declared import CHANNELS, EVERY_SETTING
 from linklevel.settings.values import Choice, Number
-from linklevel.study.options import DEFAULT_FRAMES, OPTIONS, WORKERS, option
-from linklevel.study.ranges import split_flag
-from linklevel.study.table import table
+from linklevel.study.describing.options import DEFAULT_FRAMES, OPTIONS, WORKERS, option
+from linklevel.study.describing.ranges import split_flag
+from linklevel.study.results.display import table
 from linklevel.writing import make_folder, write_whole
 
 if TYPE_CHECKING:
-    from linklevel.study.result import Result
-    from linklevel.study.sweep import Study
+    from linklevel.study.results.result import Result
+    from linklevel.study.study import Study
 
 
 def run(arguments: Namespace) -> None:
-    from linklevel.study import runner
-    from linklevel.study.storage.folder import RESULTS
+    from linklevel.study.results.folder import RESULTS
+    from linklevel.study.running import runner
 
     study, out = _study(arguments), Path(arguments.out or "results")
 
@@ -34,8 +34,8 @@ def run(arguments: Namespace) -> None:
 
 
 def find(arguments: Namespace) -> None:
-    from linklevel.study.search import Search
-    from linklevel.study.storage.folder import REQUIRED
+    from linklevel.study.results.folder import REQUIRED
+    from linklevel.study.searching.search import Search
 
     study, out = _study(arguments), Path(arguments.out or "results")
     question = arguments.ber, arguments.fer, arguments.over, arguments.tolerance_db
@@ -60,7 +60,7 @@ def find(arguments: Namespace) -> None:
 
 def plot(arguments: Namespace) -> None:
     from linklevel.plots.figure import picture_path
-    from linklevel.study.storage.folder import load, load_required
+    from linklevel.study.results.folder import load, load_required
 
     folders = list(dict.fromkeys(map(Path, arguments.folders)))
     stem = "_over_".join(filter(None, [arguments.y or "ber", arguments.x]))
@@ -83,9 +83,11 @@ def convert(arguments: Namespace) -> None:
 
 
 def inspect(arguments: Namespace) -> None:
-    given = {name: value for name in SETTINGS if (value := getattr(arguments, name)) is not None}
+    given = {
+        name: value for name in EVERY_SETTING if (value := getattr(arguments, name)) is not None
+    }
     for name, value in given.items():
-        if name != "channel" and ("," in value or ":" in value):
+        if name not in CHANNELS and ("," in value or ":" in value):
             raise ValueError(f"{name} = {value!r} must be one value: inspect draws one link")
     link, seed = Link(**given), option("seed", arguments.seed)
     from linklevel.plots import inspection
@@ -108,7 +110,7 @@ def paper(arguments: Namespace) -> None:
     from linklevel.paper.data import data_of
     from linklevel.paper.figures import draw
     from linklevel.plots.figure import FORMATS, save
-    from linklevel.study.result import as_csv
+    from linklevel.study.results.result import as_csv
 
     suffix = Choice(FORMATS)("format", arguments.format or "png")
     out = make_folder(arguments.out or "paper")
@@ -131,10 +133,10 @@ def _name(folder: Path, folders: list[Path]) -> str:
 
 
 def _study(arguments: Namespace) -> "Study":
-    from linklevel.study.sweep import Study
+    from linklevel.study.study import Study
 
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    keys = {name: split_flag(name, given[name]) for name in SETTINGS if name in given}
+    keys = {name: split_flag(name, given[name]) for name in EVERY_SETTING if name in given}
     keys |= {name: given[name] for name in OPTIONS if name in given}
     return Study(**keys) if arguments.study is None else Study.from_file(arguments.study, **keys)
 
@@ -144,7 +146,7 @@ def _draw(results: "list[Result]", path: Path, **options: Any) -> str:
     from linklevel.plots import signals
     from linklevel.plots.figure import save
     from linklevel.plots.results import plot
-    from linklevel.study.result import as_csv
+    from linklevel.study.results.result import as_csv
 
     plot(results, path, **options)
     paths = [path]

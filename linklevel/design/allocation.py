@@ -12,42 +12,48 @@ from blocks.kernels.arrays import Array, Reals, frames_first, frames_last
 from blocks.kernels.jit import summing_kernel
 from linklevel.design import waterfilling
 from linklevel.design.waterfilling import DEAD, MAX_STEPS, spend
-from linklevel.settings.link import Link
+from linklevel.system.system import System
 
-Powers = tuple[Reals, Reals]
+Powers = tuple[Reals, ...]  # of each sender along the route
 _NOISELESS = 1e100
 
 
-def objective_of(link: Link) -> int:
+def objective_of(link: System) -> int:
     """Which of `waterfilling`'s objectives the link's powers minimise."""
-    if link.criterion == "rate" or (link.chain, link.criterion) == ("ofdm", "gmse"):
+    by_tone = not link.waveform.spreading.even
+    if link.criterion == "rate" or (by_tone and link.criterion == "gmse"):
         return waterfilling.SUM_LOG_MODE
-    if link.criterion == "gmse" or link.chain == "sc-dfe":
+    if link.criterion == "gmse" or link.waveform.feeds_back:
         return waterfilling.SUM_LOG_STREAM
-    if (link.chain, link.criterion) == ("ofdm", "maxmse"):
+    if by_tone and link.criterion == "maxmse":
         return waterfilling.WORST_TONE
     return waterfilling.SUM
 
 
-def allocate(link: Link, first_gains: Reals, second_gains: Reals | None) -> Powers:
-    """The source's and the relay's powers under the link's precoding and criterion."""
-    a = np.array(first_gains, np.float64, order="C")
-    if a.ndim != 3 or (link.relay != "none" and a.shape != np.shape(second_gains)):  # type: ignore[arg-type]
-        shapes = f"{a.shape}, {getattr(second_gains, 'shape', None)}"
-        raise ValueError(f"the gains must both be (frames, streams, tones): {shapes}")
-    if second_gains is None or link.relay != "af":
-        x = _one_hop(link, a, link.source_budget)
-        return x, 0 * x if second_gains is None else _one_hop(link, second_gains, link.relay_budget)
+def allocate(link: System, *hops: Reals | None) -> Powers:
+    """Each sender's powers under the link's precoding and criterion, given each hop's gains.
+
+    Without a relay, the second gains are None and the second powers are 0.
+    """
+    route = link.network.routes[0]
+    gains = [np.asarray(own, np.float64) for own in hops if own is not None][: len(route)]
+    if gains[0].ndim != 3 or [own.shape for own in gains] != [gains[0].shape] * len(route):
+        shapes = ", ".join(str(getattr(own, "shape", None)) for own in hops)
+        raise ValueError(f"the gains of each hop must be (frames, streams, tones): {shapes}")
+    budgets = [link.budget_of(hop.sender) for hop in route]
+    if not link.network.amplifies:
+        powers = [own_powers(link, *hop) for hop in zip(gains, budgets, strict=True)]
+        return (*powers, 0 * powers[0])[: max(len(route), 2)]
     if link.precoding != "jsr":
-        x = np.full_like(first_gains, link.source_budget / a[0].size, np.float64)
-        return x, forwarding_powers(link, a * x, second_gains, link.relay_budget)
-    x, y, b = np.zeros_like(a), np.zeros_like(a), np.array(second_gains, np.float64, order="C")
-    budgets = link.source_budget, link.relay_budget
-    _jointly(objective_of(link), a, b, *budgets, link.power_budget == "joint", x, y)
+        x = np.full_like(gains[0], budgets[0] / gains[0][0].size)
+        return x, forwarding_powers(link, gains[0] * x, gains[1], budgets[1])
+    a, b = (np.array(own, order="C") for own in gains)
+    x, y = np.zeros_like(a), np.zeros_like(a)
+    _jointly(objective_of(link), a, b, budgets[0], budgets[1], link.power_budget == "joint", x, y)
     return frames_first(frames_last(x, np.float64)), frames_first(frames_last(y, np.float64))
 
 
-def forwarding_powers(link: Link, snr: Reals, gains: Reals, budget: float) -> Reals:
+def forwarding_powers(link: System, snr: Reals, gains: Reals, budget: float) -> Reals:
     """The best powers for a node whose modes arrive with this SNR."""
     snr, gains = (np.array(values, np.float64, order="C") for values in (snr, gains))
     y = np.zeros_like(gains)
@@ -55,7 +61,7 @@ def forwarding_powers(link: Link, snr: Reals, gains: Reals, budget: float) -> Re
     return frames_first(frames_last(y, np.float64))
 
 
-def _one_hop(link: Link, gains: Reals, budget: float) -> Reals:
+def own_powers(link: System, gains: Reals, budget: float) -> Reals:
     """A node that has the bits themselves forwards modes without noise."""
     if link.precoding == "jsr":
         return forwarding_powers(link, np.full(gains.shape, _NOISELESS), gains, budget)

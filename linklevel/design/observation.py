@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocks.kernels.algebra import adjoint, compose, joined, power, product
+from blocks.kernels.algebra import adjoint, compose, energy, joined, power, product
 from blocks.kernels.arrays import Reals, Samples
 from linklevel.design.modes import strongest_modes
 
@@ -38,6 +38,22 @@ class Slot(NamedTuple):
 
     q: Samples
     b: Samples | None = None
+
+    @property
+    def energy(self) -> Reals:
+        """Of all that arrives in each frame: the signal and the noise."""
+        noise = self.q[0, :, 0].size + (0 if self.b is None else energy(self.b))
+        return energy(self.q) + noise
+
+    def through(self, response: Samples) -> "Slot":
+        """At the next node, if all of this is sent on through `response`."""
+        earlier = [] if self.b is None else [product(response, self.b)]
+        return Slot(product(response, self.q), joined([*earlier, response], axis=2))
+
+    def sent_by(self, relay: Samples) -> Reals:
+        """The energy in each frame of a relay that passes all of this through its precoder."""
+        parts = (product(relay, part) for part in self if part is not None)
+        return sum(map(energy, parts), energy(relay))
 
     def disturbed(self, covariance: Samples) -> "Slot":
         """The same with `covariance` added to K."""

@@ -1,21 +1,23 @@
 """The precoders of the source and the relay, from the channels as the transmitters know them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from blocks.kernels.algebra import adjoint, compose, energy, inverse, product
+from blocks.kernels.algebra import adjoint, compose, inverse, product
 from blocks.kernels.arrays import Reals, Samples, frames_first
-from linklevel.design.allocation import Powers, allocate, forwarding_powers
+from linklevel.design.allocation import Powers, forwarding_powers, own_powers
 from linklevel.design.gmd import equalize_pivots
-from linklevel.design.modes import Modes, Response, strongest_modes
-from linklevel.design.observation import Observation
+from linklevel.design.modes import Modes, Response
+from linklevel.design.observation import Observation, observe
+from linklevel.design.paths import Paths
 from linklevel.design.phases import compact_phases
 from linklevel.design.prediction import error_predictor, ldl
-from linklevel.settings.link import Link
+from linklevel.system.network import Hop, Node
+from linklevel.system.system import System
 
-Allocate = Callable[[Reals, Reals | None], Powers]
+Known = Mapping[str, Response]  # each hop
 
 
 class Precoder(NamedTuple):
@@ -23,70 +25,86 @@ class Precoder(NamedTuple):
 
     response: Samples
     powers: Reals | None = None  # on the modes
-    observation: Observation | None = None  # at the next node that demodulates
+    observation: Observation | None = None  # at the end of its hop
 
 
-Precoders = tuple[Precoder, Precoder | None]
+Precoders = dict[str, Precoder]  # of each sender
 
 
-def source_is_blind(link: Link) -> bool:
+def is_blind(link: System, sender: Node) -> bool:
     """Whether stream m simply leaves from antenna m, apart from a rotation."""
-    return link.precoding in ("rop", "ups", "naive")
+    return link.precoding in ("rop", "ups", "naive") and not sender.amplifies
 
 
-def relay_is_blind(link: Link) -> bool:
-    return link.relay == "df" and source_is_blind(link)
+def modes_of(link: System, known: Known, hop: Hop) -> Modes:
+    return known[hop.name].modes(link.streams, is_blind(link, hop.sender))
 
 
-def precoders_of(
-    link: Link, first: Response, second: Response | None, powers: Allocate
-) -> Precoders:
-    """Under the link's `precoding`. `powers` shares out the budgets, given the modes' gains."""
-    if link.precoding == "naive" and link.relay == "af":
-        shape = len(first.taps), link.antenna_counts[0], link.streams, link.block_length
-        level = np.sqrt(link.source_budget / (link.streams * link.block_length))
-        source = _scaled_identity(np.full(shape[0], level), shape)
-        return Precoder(source), relay_for(link, first, second, source)
-    one = first.modes(link.streams, source_is_blind(link))
-    if second is None:
-        return _one_hop(link, one, powers(one.gains, None)[0], link.antenna_counts[0]), None
-    two = second.modes(link.streams, relay_is_blind(link))
-    x, y = powers(one.gains, two.gains)
-    if link.relay == "df":
-        return _one_hop(link, one, x, link.antenna_counts[0]), _one_hop(
-            link, two, y, second.taps.shape[2]
+def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) -> Precoders:
+    """Under the link's `precoding`. `allocate` shares out the budgets, given the modes' gains."""
+    network, route = link.network, link.network.routes[0]
+    if link.precoding == "naive" and network.amplifies:
+        shape = (
+            len(known[route[0].name].taps),
+            network.source.antennas,
+            link.streams,
+            link.grid.tones,
         )
-    received = one.gains * x
-    seen, amplification = _forwarded(_to_streams(link, one), received, two, y)
-    source, one, seen = _sending(link, one, x, seen, link.antenna_counts[0])
-    return Precoder(source, x), _relay(link, one, two, received, amplification, y, seen)
+        level = np.sqrt(link.source_budget / (link.streams * link.grid.tones))
+        source = Precoder(_scaled_identity(np.full(shape[0], level), shape))
+        return completed(link, known, {network.source.name: source})
+    modes = [modes_of(link, known, hop) for hop in route]
+    powers = allocate(*(own.gains for own in modes), *[None] * (2 - len(modes)))
+    if network.amplifies:
+        precoders = _along(link, modes, powers)
+    else:
+        precoders = [_one_hop(link, hop.sender, modes[n], powers[n]) for n, hop in enumerate(route)]
+    return completed(link, known, {hop.sender.name: precoders[n] for n, hop in enumerate(route)})
 
 
-def relay_for(
-    link: Link, first: Response, second: Response | None, source: Samples
-) -> Precoder | None:
-    """The relay's precoder behind any source's: a gain, or the optimum on the modes of G P."""
-    if second is None:
-        return None
-    antennas = link.antenna_counts[1]
-    if link.relay == "df":
-        two = second.modes(link.streams, relay_is_blind(link))
-        return _one_hop(link, two, allocate(link, two.gains, two.gains)[1], antennas)
-    arriving = product(first.tones, source)
+def completed(link: System, known: Known, precoders: Precoders) -> Precoders:
+    """These, and for each other relay in turn the best behind those before it."""
+    for relay in link.network.relays:
+        if relay.name not in precoders:
+            precoders = precoders | {relay.name: relay_for(link, known, precoders, relay)}
+    return precoders
+
+
+def planned(link: System, known: Known, precoders: Precoders) -> Paths:
+    return Paths(link, known, {name: own.response for name, own in precoders.items()})
+
+
+def relay_for(link: System, known: Known, before: Precoders, relay: Node) -> Precoder:
+    """A relay's precoder behind any others: a gain, or the optimum on the modes that it hears."""
+    onward, budget = link.network.out_of(relay), link.budget_of(relay)
+    if not relay.amplifies:
+        modes = modes_of(link, known, onward)
+        return _one_hop(link, relay, modes, own_powers(link, modes.gains, budget))
+    slot = planned(link, known, before).slot(link.network.into(relay))
     if link.precoding == "naive":
-        level = np.sqrt(link.relay_budget / (energy(arriving) + antennas * link.block_length))
-        return Precoder(
-            _scaled_identity(level, (len(level), antennas, antennas, link.block_length))
-        )
-    one, two = strongest_modes(arriving, link.streams), second.modes(link.streams)
-    y = forwarding_powers(link, one.gains, two.gains, link.relay_budget)
-    seen, amplification = _forwarded(one.right, one.gains, two, y)
-    return _relay(link, one, two, one.gains, amplification, y, seen)
+        level = np.sqrt(budget / slot.energy)
+        shape = len(level), relay.antennas, relay.antennas, link.grid.tones
+        return Precoder(_scaled_identity(level, shape))
+    heard, modes = observe([slot]), modes_of(link, known, onward)
+    y = forwarding_powers(link, heard.signal, modes.gains, budget)
+    return _relay(link, heard, modes, y, *_forwarded(heard, modes, y))
 
 
-def relay_energy(relay: Samples, arriving: Samples) -> Reals:
-    """What a relay that amplifies sends in each frame, given G P: the signal and its own noise."""
-    return energy(product(relay, arriving)) + energy(relay)
+def _along(link: System, modes: list[Modes], powers: Powers) -> list[Precoder]:
+    """Of the source and the relays that amplify. The source's rotation depends on them all."""
+    seen = [Observation(_to_streams(link, modes[0]), modes[0].left, modes[0].gains * powers[0])]
+    amplifications: list[Reals] = []
+    for own, y in zip(modes[1:], powers[1:], strict=True):
+        onward, amplification = _forwarded(seen[-1], own, y)
+        seen, amplifications = [*seen, onward], [*amplifications, amplification]
+    response, turned, seen[-1] = _sending(link, link.network.source, modes[0], powers[0], seen[-1])
+    seen = [own._replace(to_streams=seen[-1].to_streams) for own in seen]
+    precoders = [Precoder(response, powers[0], seen[0]._replace(left=turned.left))]
+    for n, amplification in enumerate(amplifications, 1):
+        heard = precoders[-1].observation
+        assert heard is not None
+        precoders.append(_relay(link, heard, modes[n], powers[n], seen[n], amplification))
+    return precoders
 
 
 def _scaled_identity(levels: Reals, shape: tuple[int, ...]) -> Samples:
@@ -100,61 +118,55 @@ def _identity(rows: int, columns: int) -> Samples:
     return np.eye(rows, columns, dtype=np.complex128)[None, :, :, None]
 
 
-def _to_streams(link: Link, modes: Modes) -> Samples:
-    return modes.right if source_is_blind(link) else _identity(link.streams, link.streams)
+def _to_streams(link: System, modes: Modes) -> Samples:
+    blind = is_blind(link, link.network.source)
+    return modes.right if blind else _identity(link.streams, link.streams)
 
 
-def _one_hop(link: Link, modes: Modes, x: Reals, antennas: int) -> Precoder:
+def _one_hop(link: System, sender: Node, modes: Modes, x: Reals) -> Precoder:
     seen = Observation(_to_streams(link, modes), modes.left, modes.gains * x)
-    response, modes, seen = _sending(link, modes, x, seen, antennas)
+    response, modes, seen = _sending(link, sender, modes, x, seen)
     return Precoder(response, x, seen._replace(left=modes.left))
 
 
-def _forwarded(
-    to_streams: Samples, received: Reals, two: Modes, y: Reals
-) -> tuple[Observation, Reals]:
-    """What the destination sees of modes that reach the relay with this SNR, and their gain."""
-    amplification = y / (received + 1)
-    noise = two.gains * amplification
-    return Observation(to_streams, two.left, noise * received, noise + 1), amplification
+def _forwarded(heard: Observation, modes: Modes, y: Reals) -> tuple[Observation, Reals]:
+    """What the next node sees of the modes that a relay has heard, and the relay's gain on each."""
+    amplification = y / (heard.signal + heard.noise)
+    gain = modes.gains * amplification
+    seen = Observation(heard.to_streams, modes.left, gain * heard.signal, gain * heard.noise + 1)
+    return seen, amplification
 
 
 def _relay(
-    link: Link,
-    one: Modes,
-    two: Modes,
-    received: Reals,
-    amplification: Reals,
-    y: Reals,
-    seen: Observation,
+    link: System, heard: Observation, modes: Modes, y: Reals, seen: Observation, gain: Reals
 ) -> Precoder:
     if link.phases == "low-papr":
-        two = compact_phases(two, amplification * received, seen.to_streams)
-    response = compose(two.right, np.sqrt(amplification), one.left)
-    return Precoder(response, y, seen._replace(left=two.left))
+        modes = compact_phases(modes, gain * heard.signal, seen.to_streams)
+    response = compose(modes.right, np.sqrt(gain), heard.left)
+    return Precoder(response, y, seen._replace(left=modes.left))
 
 
 def _sending(
-    link: Link, modes: Modes, x: Reals, seen: Observation, antennas: int
+    link: System, sender: Node, modes: Modes, x: Reals, seen: Observation
 ) -> tuple[Samples, Modes, Observation]:
     """The precoder of a node that has the symbols; and its modes and the observation, turned."""
     identity, rotation = _identity(link.streams, link.streams), None
     rotates = link.precoding not in ("rop", "naive")
-    if rotates and link.chain == "sc-dfe":
+    if rotates and link.waveform.feeds_back:
         rotation, seen = _equal_feedback(link, seen)
     elif rotates and link.criterion == "maxmse":
         rotation = np.fft.fft(identity, axis=1, norm="ortho")
     if rotation is not None:
         seen = seen._replace(to_streams=product(adjoint(rotation), seen.to_streams))
-    if source_is_blind(link):
+    if is_blind(link, sender):
         mixing = identity if rotation is None else adjoint(rotation)
-        return compose(_identity(antennas, link.streams), np.sqrt(x), mixing), modes, seen
+        return compose(_identity(sender.antennas, link.streams), np.sqrt(x), mixing), modes, seen
     if link.phases == "low-papr":
         modes = compact_phases(modes, x, seen.to_streams)
     return compose(modes.right, np.sqrt(x), seen.to_streams), modes, seen
 
 
-def _equal_feedback(link: Link, seen: Observation) -> tuple[Samples, Observation]:
+def _equal_feedback(link: System, seen: Observation) -> tuple[Samples, Observation]:
     """The rotation V that gives all streams of a DFE the same MSE, and the feedback under it."""
     covariance = compose(seen.to_streams, seen.mse, seen.to_streams)
     taps, residual = error_predictor(covariance, link.feedback_taps)

@@ -8,14 +8,15 @@ import numpy as np
 from blocks.kernels.algebra import adjoint, compose, inverse, power, product
 from blocks.kernels.arrays import Reals, Samples
 from blocks.kernels.fft import frequency_response
+from blocks.modulation.spreading import Spreading
 from linklevel.design.observation import Observation
 from linklevel.design.prediction import error_predictor, ldl
-from linklevel.settings.link import Link
+from linklevel.system.system import System
 
 
 @dataclass(frozen=True, eq=False)
 class Receiver:
-    """`mse`, `biased_mse` and `scale` are (frames, streams, tones) for OFDM, or else (..., 1).
+    """`mse`, `biased_mse` and `scale` are (frames, streams, symbols), or (..., 1) if all are alike.
 
     The slicer's input times `scale` is (1 - e) s plus noise of variance e (1 - e), with e the
     `biased_mse`, as the demapper expects. An MMSE equalizer's output is that already.
@@ -45,8 +46,9 @@ class Receiver:
         return 0.0 - np.log2(self.biased_mse).sum(axis=(1, 2)) / self.mse.shape[2]
 
 
-def receiver_of(link: Link, seen: Observation) -> Receiver:
-    forcing, to_streams, per_tone = link.equalizer == "zf", seen.to_streams, link.chain == "ofdm"
+def receiver_of(link: System, seen: Observation) -> Receiver:
+    forcing, to_streams = link.equalizer == "zf", seen.to_streams
+    spreading = link.waveform.spreading
     if forcing:  # a mode without gain gets nothing, and its whole symbol is the error
         lost = seen.signal == 0
         inverted = 1 / np.where(lost, np.inf, seen.signal)
@@ -58,8 +60,8 @@ def receiver_of(link: Link, seen: Observation) -> Receiver:
         mode_mse = np.divide(seen.noise, total, out=total)
 
     feedback, forward, most = None, to_streams, np.inf if forcing else 1.0
-    if link.chain != "sc-dfe":
-        mse = np.minimum(_diagonal(to_streams, mode_mse, per_tone), most)
+    if not link.waveform.feeds_back:
+        mse = np.minimum(_diagonal(to_streams, mode_mse, spreading), most)
     else:
         if seen.feedback and not forcing:
             feedback, mse = seen.feedback
@@ -68,25 +70,25 @@ def receiver_of(link: Link, seen: Observation) -> Receiver:
             taps, residual = error_predictor(covariance, link.feedback_taps)
             lower, mse = ldl(residual, most)
             feedback = product(inverse(lower), taps)
-        forward = product(frequency_response(feedback, link.block_length), to_streams)
+        forward = product(frequency_response(feedback, link.grid.tones), to_streams)
 
     biased, scale = mse, None
     if forcing:
         missing = np.einsum("fmmk->fmk", compose(forward, 1.0 * lost, to_streams)).real
-        biased, scale = _as_biased(mse, missing if per_tone else missing.mean(2, keepdims=True))
+        biased, scale = _as_biased(mse, spreading.averaged(missing))
     equalizer = compose(forward, weights, seen.left)
     return Receiver(equalizer, feedback, mse, biased, scale, to_streams, mode_mse)
 
 
-def _diagonal(to_streams: Samples, mode_mse: Reals, per_tone: bool) -> Reals:
-    """Of the error covariance, on each tone or averaged over them."""
-    if not per_tone and to_streams.shape[3] == 1:
+def _diagonal(to_streams: Samples, mode_mse: Reals, spreading: Spreading) -> Reals:
+    """Of the error covariance, for each symbol."""
+    if spreading.even and to_streams.shape[3] == 1:
         mode_mse = mode_mse.mean(axis=2, keepdims=True)
     shares = power(to_streams)
     mse = np.zeros_like(mode_mse)
     for mode in range(mode_mse.shape[1]):
         mse += shares[:, :, mode] * mode_mse[:, None, mode]
-    return mse if per_tone else mse.mean(axis=2, keepdims=True)
+    return spreading.averaged(mse)
 
 
 def _as_biased(mse: Reals, missing: Reals) -> tuple[Reals, Reals]:

@@ -8,12 +8,12 @@ import numpy as np
 from blocks.kernels.arrays import Array, Reals, frames_last
 from blocks.kernels.fft import dft
 from blocks.radio.amplifier import oversampling, raised_cosine
-from linklevel.chains.batch import Batch, run
-from linklevel.chains.draw import Draw, batch_size
-from linklevel.chains.own import Own
+from linklevel.batches.draw import Draw, batch_size
+from linklevel.batches.own import Own
+from linklevel.batches.passage import Passage
 from linklevel.channels.models import Model
-from linklevel.design.paths import Amplification, Amplifications, Sender
-from linklevel.settings.link import Link
+from linklevel.design.paths import Amplification, Amplifications
+from linklevel.link import Link
 
 _BINS = 64  # of the spectrum
 _CALIBRATION_SEED = 0
@@ -50,11 +50,7 @@ class Sums(NamedTuple):
         return 10 * math.log10(self.channel / leak) if self.channel else None
 
 
-def senders(link: Link) -> list[Sender]:
-    return ["source"] if link.relay == "none" else ["source", "relay"]
-
-
-def amplifier_sums(link: Link, signals: dict[str, Array], node: Sender) -> list[float]:
+def amplifier_sums(link: Link, signals: dict[str, Array], node: str) -> list[float]:
     given, sent = (
         frames_last(signals[f"{node}_{name}"]).ravel() for name in ("precoder", "matched_filter")
     )
@@ -88,16 +84,12 @@ def _bins(count: int) -> Array:
 
 def calibrated(link: Link, model: Model, own: Own) -> Amplifications:
     """Each node's mean gain and distortion, measured on a batch of its own, node after node."""
-    known: dict[Sender, Amplification] = {}
-    for node in senders(link) if link.amplifier != "none" else ():
-        batch = Batch(
-            link, Draw(link, model, _CALIBRATION_SEED, 0, batch_size(link, model)), own, dict(known)
-        )
-        batch._sound()
-        signals = run(batch, (), link.chains.between("encoder", f"{node}_matched_filter"))
+    known: dict[str, Amplification] = {}
+    for node in [own.name for own in link.network.senders if link.amplifier != "none"]:
+        draw = Draw(link, model, _CALIBRATION_SEED, 0, batch_size(link, model))
+        signals = Passage(link, draw, own, dict(known)).run((), f"{node}_matched_filter")
         sums, _ = parted(amplifier_sums(link, signals, node))
         if sums.distortion or abs(sums.gain - 1) > 1e-12:
-            known[node] = Amplification(
-                sums.gain, sums.distortion / signals[f"{node}_precoder"].size
-            )
+            distortion = sums.distortion / signals[f"{node}_precoder"].size
+            known[node] = Amplification(sums.gain, distortion)
     return known

@@ -19,19 +19,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blocks.coding.convolutional_family import convolutional
 from blocks.kernels.algebra import product
 from blocks.kernels.arrays import Array, Reals
 from blocks.kernels.fft import idft
 from blocks.kernels.jit import helper, kernel
-from linklevel.chains.batch import Batch
-from linklevel.chains.coding import coding_of
-from linklevel.chains.draw import Stream
-from linklevel.settings.custom import convolutional
+from linklevel.batches.draw import Stream
+from linklevel.batches.passage import Passage
+from linklevel.chains.interleaving import interleavers_of
 
 EVENTS = 12  # drawn in each frame, twice
 # A frame's bound on its BER beyond which its events overlap too much. Correlated noise favours long
 # events, which overlap sooner.
-LOOSE = {"sc-le": 1e-4, "ofdm": 3e-3}
+LOOSE = {"block": 1e-4, "tone": 3e-3}
 _OUTLIER = 30  # times that, a sum in a frame that is not loose comes from one such long event
 LEAST_FRAMES = 5000  # that a fading link needs to meet its bad channels, before it may stop
 _DIVERGED = 0.1  # a Chernoff sum a trellis step beyond which no events need be drawn to know that
@@ -46,24 +46,21 @@ class Loose(NamedTuple):
     bounds: float = 0  # on their bit errors, weighted
 
 
-def bounded_errors(batch: Batch, counted: Array) -> tuple[Reals, Reals, list[float]]:
+def bounded_errors(passage: Passage, counted: Array) -> tuple[Reals, Reals, list[float]]:
     """The bounds on each frame's bit errors and on its loss, and the batch's `Loose` sums."""
-    link, draw, code = batch.link, batch._draw, convolutional(batch.link.code)
-    assert code is not None
+    link, draw, code = passage.link, passage.draw, convolutional(passage.link.code)
     steps, outputs = link.information_bits + code.memory, len(code.generators)
     # Of each bit before puncturing: its stream, symbol and axis, or -1 if it is not sent.
     places = np.full((steps * outputs, 3), -1, np.intp)
     shape = link.streams, link.block_length, link.bits_per_symbol
-    places[code.sent(steps)] = np.transpose(
-        np.unravel_index(coding_of(link).deinterleaver.order, shape)
-    )
+    places[code.sent(steps)] = np.transpose(np.unravel_index(interleavers_of(link)[1].order, shape))
     seeds = draw.generator(Stream.ERROR_EVENTS).bit_generator.random_raw(draw.size)
-    sums = np.zeros((2, 2, batch.frames))
-    mse = np.ascontiguousarray(batch.design.mse)
+    sums = np.zeros((2, 2, passage.frames))
+    mse = np.ascontiguousarray(passage.design.mse)
     _sum_events(
-        *_statistics(batch),
+        *_statistics(passage),
         mse,
-        link.chain == "ofdm",
+        link.waveform.per_tone,
         places,
         *code.branches,
         code.memory,
@@ -71,8 +68,8 @@ def bounded_errors(batch: Batch, counted: Array) -> tuple[Reals, Reals, list[flo
         sums,
     )
     (trial, _), (errors, lost) = sums
-    limit = LOOSE[link.chain] * link.information_bits
-    loose, weights = trial > limit, batch.channels.weights
+    limit = LOOSE[link.waveform.spreading.over] * link.information_bits
+    loose, weights = trial > limit, passage.channels.weights
     left = Loose(
         frames=loose.sum(),
         lost=(counted[loose] > 0).sum(),
@@ -84,15 +81,15 @@ def bounded_errors(batch: Batch, counted: Array) -> tuple[Reals, Reals, list[flo
     return errors, lost, list(map(float, left))
 
 
-def _statistics(batch: Batch) -> tuple[Array, Array]:
+def _statistics(passage: Passage) -> tuple[Array, Array]:
     """E = I - T, and rest = C - I + 2 E: (frames, streams, streams, tones or lags)."""
-    link, error = batch.link, batch.design.error_covariance
+    link, error = passage.link, passage.design.error_covariance
     rest = error
     if link.modulation == "bpsk":  # only the real axis carries symbols, and it has half the noise
-        mirrored = error if link.chain == "ofdm" else np.roll(error[..., ::-1], 1, axis=3)
+        mirrored = error if link.waveform.per_tone else np.roll(error[..., ::-1], 1, axis=3)
         real = (error + mirrored.conj()) / 2
         error, rest = real, product(real, real) + (error - product(error, error)) / 2
-    if link.chain != "ofdm":
+    if not link.waveform.per_tone:
         error, rest = idft(error, "backward"), idft(rest, "backward")
     return np.ascontiguousarray(error), np.ascontiguousarray(rest)
 

@@ -11,40 +11,42 @@ from blocks.kernels.arrays import Array, Reals, frames_last
 from blocks.kernels.fft import frequency_response
 from blocks.kernels.jit import helper, kernel
 from blocks.modulation.constellations import label_length
-from linklevel.chains.batch import Batch, without_noise
+from linklevel.batches.passage import Passage
+from linklevel.system.network import RECEIVER
 
 _BEYOND_FLOAT = 27.0  # erfc(27) is below 1e-318
 
 
-def expected_errors(batch: Batch) -> Reals:
+def expected_errors(passage: Passage) -> Reals:
     """The mean number of bit errors in each frame, over the noise.
 
     The frames pass through the same blocks once more without noise, which keeps all interference
-    as it is. Under a frequency offset, or a prefix too short for the second hop, the relay's noise
+    as it is. Under a frequency offset, or a prefix too short for a later hop, a relay's noise
     reaches the slicer through a filter that is not circular. It then stays in the signal, and only
-    the destination's noise is averaged.
+    the other noise is averaged.
     """
-    link, design, second = batch.link, batch.design, batch.channels.second_hop
-    variance, averaged = power(design.equalizer).sum(axis=2), set(batch.channels.true)
-    if design.relay_precoder is None:
-        pass
-    elif link.frequency_offset or link.prefix < second.shape[3] - 1:
-        averaged.remove("first_hop")
-    else:
-        heard = design.equalizer[:, :, : second.shape[1]]
-        through = product(heard, frequency_response(second, link.block_length))
-        variance += power(product(through, design.relay_precoder)).sum(axis=2)
-    if link.chain != "ofdm":
-        variance = variance.mean(axis=2, keepdims=True)
-    signal, receiver = without_noise(batch, averaged), design.receivers["receiver"]
+    link, design, network = passage.link, passage.design, passage.link.network
+    variance: Reals = np.zeros(1)
+    averaged: list[str] = []
+    parts = np.split(design.equalizer, len(network.routes), axis=2)
+    for route, through in zip(network.routes, parts, strict=True):
+        for hop in reversed(route):
+            variance, averaged = variance + power(through).sum(axis=2), [*averaged, hop.name]
+            taps = passage.channels.true[hop.name]
+            if hop is route[0] or link.frequency_offset or link.prefix < taps.shape[3] - 1:
+                break
+            heard = product(through, frequency_response(taps, link.block_length))
+            through = product(heard, design.filters[hop.sender.name])
+    variance = link.waveform.spreading.averaged(variance)
+    signal, receiver = passage.without_noise(averaged), design.receivers[RECEIVER]
     gain = 1 - receiver.biased_mse
     if receiver.scale is not None:
         gain = gain / np.where(receiver.scale > 0, receiver.scale, np.inf)
 
-    errors = np.zeros(batch.frames)
+    errors = np.zeros(passage.frames)
     _add_probabilities(
         frames_last(signal),
-        frames_last(batch.signal("mapper")),
+        frames_last(passage.signal("mapper")),
         frames_last(gain, np.float64),
         frames_last(np.sqrt(variance), np.float64),
         *_boundaries(link.modulation),

@@ -1,20 +1,20 @@
 """Importance sampling of the channel: spend the frames on the draws that cause the errors."""
 
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 import blocks
 from blocks.kernels.arrays import Reals
-from linklevel.chains.draw import Draw, Stream
+from linklevel.batches.draw import Draw, Stream
 from linklevel.channels.models import Drawn, Model
 from linklevel.design.allocation import allocate
 from linklevel.design.modes import Response
 from linklevel.design.precoders import precoders_of
 from linklevel.design.transceiver import Design, Knowledge
-from linklevel.settings.declared import NODE_LEVELS, SETTINGS, is_fading
-from linklevel.settings.link import Link
+from linklevel.link import Link
+from linklevel.settings.declared import NODE_LEVELS, NODE_SNRS, SETTINGS
 
 CANDIDATES = 16
 _FAIR_SHARE = 0.1  # of the choice ignores the forecast, so that no weight exceeds 10
@@ -24,6 +24,7 @@ _NOT_FORECAST = (
     "code",
     "ebn0",
     "ebn0_db",
+    *NODE_SNRS,
     "estimator",
     "csi_error_db",
     "csi_age",
@@ -33,12 +34,13 @@ _NOT_FORECAST = (
 
 def draw_of(link: Link, model: Model, seed: int, index: int, frames: int) -> Draw:
     """A batch's draw, under the link's estimator."""
-    chooses = link.estimator in ("importance", "bound") and is_fading(link)
+    chooses = link.estimator in ("importance", "bound") and link.network.fades
     return (_ChosenDraw if chooses else Draw)(link, model, seed, index, frames)
 
 
 class _ChosenDraw(Draw):
-    def _hops(self, link: Link) -> tuple[Drawn, Reals]:
+    @cached_property
+    def _drawn(self) -> tuple[Drawn, Reals]:
         """For each frame, one of several ordinary draws, chosen by its forecast BER.
 
         Draw j is chosen with probability p_j and weighs 1 / (CANDIDATES p_j). Whatever is measured
@@ -46,8 +48,8 @@ class _ChosenDraw(Draw):
         the forecast is. Frames stay independent.
         """
         generator = self.generator(Stream.CHANNELS)
-        candidates = [self.candidate(link, generator) for _ in range(CANDIDATES)]
-        forecast = np.array([_log_ber(link, hops) for hops in candidates])
+        candidates = [self.candidate(generator) for _ in range(CANDIDATES)]
+        forecast = np.array([_log_ber(self._link, self.model, hops) for hops in candidates])
         odds = np.exp(forecast - forecast.max(axis=0))
         chances = (1 - _FAIR_SHARE) * odds / odds.sum(axis=0) + _FAIR_SHARE / CANDIDATES
         chosen = (generator.random(self.size) >= chances.cumsum(axis=0)[:-1]).sum(axis=0)
@@ -63,7 +65,7 @@ class _ChosenDraw(Draw):
 def _coarse(link: Link, budgets: tuple[float, float]) -> tuple[Link, float]:
     """An ideal link on fewer tones, and a quarter of the constellation's least squared distance."""
     # A single carrier or a code averages over the tones, so half of them tell almost as much.
-    halved = link.chain != "ofdm" or link.code != "none"
+    halved = not link.waveform.per_tone or link.code != "none"
     changes = {name: SETTINGS[name].default for name in _NOT_FORECAST}
     changes["block_length"] = -(-link.block_length // (1 + halved))
     nominal = link.bits_per_symbol * link.antenna_counts[0] * link.block_length
@@ -73,13 +75,12 @@ def _coarse(link: Link, budgets: tuple[float, float]) -> tuple[Link, float]:
     return replace(link, **changes), np.sort(np.abs(points - points[0]))[1] ** 2 / 4
 
 
-def _log_ber(link: Link, hops: Drawn) -> Reals:
+def _log_ber(link: Link, model: Model, hops: Drawn) -> Reals:
     """The log of a Chernoff bound on each frame's BER, or on its likeliest wrong codeword."""
     coarse, margin = _coarse(link, (link.source_budget, link.relay_budget))
-    known = {hop: Response(parts.taps, coarse.block_length) for hop, parts in hops.items()}
-    precoders = precoders_of(
-        coarse, known["first_hop"], known.get("second_hop"), partial(allocate, coarse)
-    )
+    taps = model.with_gains({hop: parts.taps for hop, parts in hops.items()})
+    known = {hop: Response(own, coarse.block_length) for hop, own in taps.items()}
+    precoders = precoders_of(coarse, known, partial(allocate, coarse))
     design = Design(coarse, Knowledge(known, known, {}), precoders, {})
     exponents = margin * (1 - 1 / design.receivers["receiver"].biased_mse)
     largest = exponents.max(axis=(1, 2), keepdims=True)

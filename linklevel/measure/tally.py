@@ -1,19 +1,18 @@
 """What is counted on a batch. Tallies add up, so runs can be split, stored and resumed."""
 
 from collections import Counter
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from blocks.kernels.algebra import energy
-from blocks.kernels.arrays import Array, Reals
-from linklevel.chains.batch import Batch, run
-from linklevel.chains.receiver import sent_to
-from linklevel.measure.amplifiers import amplifier_sums, senders
+from linklevel.batches.passage import Passage
+from linklevel.measure.amplifiers import amplifier_sums
 from linklevel.measure.bound import bounded_errors
 from linklevel.measure.conditional import expected_errors
+from linklevel.measure.mismatch import mismatches
 from linklevel.measure.papr import OVERSAMPLING, Histogram, papr_histogram
 
 
@@ -39,6 +38,7 @@ class Tally:
     amplifier_source: list[float] = field(default_factory=list)
     amplifier_relay: list[float] = field(default_factory=list)
     loose: list[float] = field(default_factory=list)  # the bound's `Loose`
+    unmatched: list[float] = field(default_factory=list)  # frames, for each hop
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*(_sum(name, getattr(self, name), getattr(other, name)) for name in _FIELDS))
@@ -53,26 +53,31 @@ def _sum(name: str, one: Any, other: Any) -> Any:
     return max(one, other) if name.startswith("most_") else one + other
 
 
-def measure(batch: Batch, papr: bool) -> Tally:
+def measure(passage: Passage, papr: bool) -> Tally:
     """Run the batch, and count."""
-    link, weights, nodes = batch.link, batch.channels.weights, senders(batch.link)
+    link, weights, nodes = passage.link, passage.channels.weights, passage.link.network.senders
     # What drives an amplifier is oversampled already.
     peaky, finer = ("precoder", OVERSAMPLING) if link.amplifier == "none" else ("pulse", 1)
-    signals = run(batch, [f"{node}_{peaky}" for node in nodes if papr])
+    signals = passage.run([f"{node.name}_{peaky}" for node in nodes if papr])
     counted = (signals["decoder"] != signals["bits"]).sum(axis=1, dtype=np.uint32)
     more: dict[str, Any] = {}
     if link.estimator == "bound":
-        errors, lost, more["loose"] = bounded_errors(batch, counted)
+        errors, lost, more["loose"] = bounded_errors(passage, counted)
     else:
-        errors, lost = counted if link.estimator == "count" else expected_errors(batch), counted > 0
+        errors, lost = (
+            counted if link.estimator == "count" else expected_errors(passage),
+            counted > 0,
+        )
     errors, lost = weights * errors, weights * lost
-    for node in nodes:
+    for node in nodes:  # all relays count together
+        own: dict[str, Any] = {}
         if papr:
-            more[f"papr_{node}"] = papr_histogram(signals[f"{node}_{peaky}"], finer)
+            own[f"papr_{node.role}"] = papr_histogram(signals[f"{node.name}_{peaky}"], finer)
         if link.amplifier != "none":
-            more[f"amplifier_{node}"] = amplifier_sums(link, signals, node)
-    return Tally(
-        frames=batch.frames,
+            own[f"amplifier_{node.role}"] = amplifier_sums(link, signals, node.name)
+        more |= {n: _sum(n, more[n], sums) if n in more else sums for n, sums in own.items()}
+    return replace(
+        expectations(passage),
         bit_errors=int(counted.sum()),
         frame_errors=int(np.count_nonzero(counted)),
         errors=float(errors.sum()),
@@ -82,16 +87,19 @@ def measure(batch: Batch, papr: bool) -> Tally:
         lost_frames=float(lost.sum()),
         squared_lost=float((lost**2).sum()),
         most_lost=float(lost.max()),
-        capacity=float((weights * batch.design.capacity).sum()),
-        mse_predicted=float((weights * batch.design.mse.mean(axis=(1, 2))).sum()),
-        mse_measured=float((weights * measured_mse(batch, signals)).sum()),
+        capacity=float((weights * passage.design.capacity).sum()),
         **more,
     )
 
 
-def measured_mse(batch: Batch, signals: dict[str, Array]) -> Reals:
-    """Of each frame, at the destination's slicer."""
-    sent = signals[sent_to(batch.link, "receiver", "mapper")]
-    return (
-        energy(signals["feedback" if "feedback" in signals else "equalizer"] - sent) / sent[0].size
+def expectations(passage: Passage) -> Tally:
+    """What the destination's slicer expected and what it got, in a batch that has run."""
+    network, signals, weights = passage.link.network, passage.signals, passage.channels.weights
+    sent = signals[network.origin(network.last).block("mapper")]
+    errors = energy(signals["feedback" if "feedback" in signals else "equalizer"] - sent)
+    return Tally(
+        frames=passage.frames,
+        mse_predicted=float((weights * passage.design.mse.mean(axis=(1, 2))).sum()),
+        mse_measured=float((weights * (errors / sent[0].size)).sum()),
+        unmatched=mismatches(passage) if passage.own else [],
     )

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from linklevel.design.alternating import alternate, objective
-from linklevel.settings.link import Link
-from linklevel.study.point import Request, prepare
-from linklevel.study.runner import run
-from linklevel.study.sweep import Study
-from linklevel.study.workers import announcing_compilation
+from linklevel.link import Link
+from linklevel.study.describing.request import Request
+from linklevel.study.running.point import prepare
+from linklevel.study.running.runner import run
+from linklevel.study.running.workers import announcing_compilation
+from linklevel.study.study import Study
 
 Rows = list[dict[str, Any]]
 

@@ -14,7 +14,7 @@ from linklevel.plots.curves import Curve, curves_of
 from linklevel.plots.drawing import draw_curves
 from linklevel.plots.figure import SCREEN, caption, legend, panels, placed_legend
 from linklevel.plots.style import nth_style, styles_of
-from linklevel.study.columns import COLUMNS
+from linklevel.study.results.columns import COLUMNS
 
 _X = "ebn0_relay_db"
 _OBJECTIVE = "Product of the streams' MSEs"

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
 from linklevel.plots.curves import describe, is_number
-from linklevel.settings.declared import SETTINGS
+from linklevel.settings.declared import EVERY_SETTING
 from linklevel.settings.values import refuse, suggestion
-from linklevel.study.columns import COLUMNS, Row
+from linklevel.study.results.columns import COLUMNS, Row
 
 _MOST_TICKS = 9
 
@@ -67,9 +67,9 @@ class Axis:
 def _label(name: str, rows: Sequence[Row]) -> str:
     if name == "required_db":
         overs, targets = {row["over"] for row in rows}, {_target(row) for row in rows}
-        what = _label(min(overs), rows) if len(overs) == 1 else "$E_b/N_0$ (dB)"
+        what = _label(min(overs), rows) if len(overs) == 1 else "Level (dB)"
         return f"{what} for {targets.pop() if len(targets) == 1 else 'the target'}"
-    known = SETTINGS.get(name) or COLUMNS.get(name)
+    known = EVERY_SETTING.get(name) or COLUMNS.get(name)
     plain = f"{name[:-3]} (dB)" if name.endswith("_db") else name
     return (known.axis or plain.replace("_", " ").capitalize()) if known else plain
 

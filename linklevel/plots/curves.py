@@ -4,15 +4,30 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from linklevel.settings.declared import NODE_LEVELS, SETTINGS, settings_of
-from linklevel.settings.essential import essential, unused_settings
-from linklevel.settings.link import link_of
-from linklevel.study.columns import Row, inputs_of, level_of, varying
+from linklevel.kinds.chains import CHAINS
+from linklevel.kinds.relays import RELAYS
+from linklevel.settings.declared import (
+    CHANNELS,
+    LEVELS,
+    NODE_LEVELS,
+    changed_settings,
+    settings_of,
+)
+from linklevel.study.results.columns import (
+    Row,
+    inputs_of,
+    level_of,
+    link_of,
+    parameters_in,
+    varying,
+)
+from linklevel.system.essential import essential, unused_settings
 
 _SPEAKS_FOR_ITSELF = {"precoding", "criterion", "antennas", "modulation", "channel", "equalizer"}
 _WORDS = {
     "code": {"none": "uncoded"},
-    "relay": {"af": "AF", "df": "DF", "none": "no relay"},
+    "relay": {name: kind.title for name, kind in RELAYS.items()},
+    "chain": {name: kind.title for name, kind in CHAINS.items()},
     "amplifier": {"none": "no amplifier"},
     "estimator": {"count": "counted", "bound": "union bound"},
     "feedback": {
@@ -22,7 +37,14 @@ _WORDS = {
     },
     "ebn0": {"nominal": "nominal Eb/N0", "net": "net Eb/N0"},
 }
-_LEVELS = {"ebn0_source_db": "source", "ebn0_relay_db": "relay", "ebn0_db": "each node"}
+_LEVELS = {
+    "ebn0_source_db": "source at",
+    "ebn0_relay_db": "relay at",
+    "ebn0_db": "each node at",
+    "snr_source_db": "source SNR",
+    "snr_relay_db": "relay SNR",
+    "snr_db": "SNR",
+}
 
 
 class Curve(NamedTuple):
@@ -62,7 +84,7 @@ def curves_of(rows: Sequence[Row], along: str) -> list[Curve]:
 
     traits = []
     for (label, *_), own in groups.items():
-        hidden = set.intersection(*(unused_settings(link_of(row)) for row in own))
+        hidden = _unused(own) | {name for name in LEVELS if own[0].get(name) is None} - {along}
         hidden |= set(varying(own, inputs)) | ({along} if own[0].get(along) is not None else set())
         if own[0].get("ebn0_db") is not None:
             hidden |= set(NODE_LEVELS)
@@ -85,6 +107,10 @@ def curves_of(rows: Sequence[Row], along: str) -> list[Curve]:
     return list(curves.values())
 
 
+def _unused(rows: Sequence[Row]) -> set[str]:
+    return set.intersection(*(unused_settings(link_of(r)) - {*parameters_in(r)} for r in rows))
+
+
 def _rides(rows: Sequence[Row], name: str, along: str, label: str) -> bool:
     """Whether a setting only changes in step with the axis, and so makes no curve of its own."""
     pairs = {(row.get(along), row.get(name)) for row in rows}
@@ -97,7 +123,7 @@ def _rides(rows: Sequence[Row], name: str, along: str, label: str) -> bool:
 
 def _essential(row: Row) -> Row:
     link = link_of(row)
-    kept = {"ebn0_db", "backoff_relay_db"} - unused_settings(link)
+    kept = {*LEVELS, "backoff_relay_db"} - unused_settings(link) | {*parameters_in(row)}
     return {**row, **{n: v for n, v in settings_of(essential(link)).items() if n not in kept}}
 
 
@@ -110,33 +136,31 @@ def _name(trait: dict[str, Any], peers: list[dict[str, Any]], along: str) -> str
 
 
 def describe(name: str, value: Any) -> str:
-    if name == "chain":
-        return value.upper().replace("TURBO", "turbo")
     if name == "swap":
         return f"own {value}" if value else "default blocks"
     if name in _WORDS:
         return _WORDS[name].get(value, value)
     if name in _LEVELS and value is not None:
-        return f"{_LEVELS[name]} at {value:g} dB"
+        return f"{_LEVELS[name]} {value:g} dB"
     if name == "label" or (name in _SPEAKS_FOR_ITSELF and len(value) < 40 and "/" not in value):
         return value
     text = f"{value:g}" if isinstance(value, float) else str(value)
     text = text if isinstance(value, str) else text.lower()
-    return Path(text).name if name == "channel" else f"{name} = {text[:40]}"
+    text = Path(text).name if name in CHANNELS else text
+    return text if name == "channel" else f"{name} = {text[:40]}"
 
 
 def context(rows: Sequence[Row], *axes: str) -> str:
-    """The main settings that all rows share. It always says which Eb/N0 is meant."""
-    unused = set.intersection(*(unused_settings(link_of(row)) for row in rows))
-    apart = {*axes, *varying(rows, SETTINGS), *unused, "ebn0"}
-    always = {"antennas", "modulation", "code", "precoding", "channel", "interleaver", *NODE_LEVELS}
+    """The main settings that all rows share. It always says which Eb/N0 or SNR is meant."""
+    links, first = [link_of(row) for row in rows], rows[0]
+    apart = {*axes, *varying(rows, inputs_of(rows)), *_unused(rows), *parameters_in(first), "ebn0"}
+    always = {"antennas", "modulation", "code", "precoding", "channel", "interleaver"}
+    always |= {name for name in NODE_LEVELS if first.get(name) is not None}
+    shown = (always | changed_settings(settings_of(links[0])).keys()) - apart
     parts = [
-        describe(name, rows[0][name])
-        for name in inputs_of(rows)
-        if name in SETTINGS
-        and name in rows[0]
-        and name not in apart
-        and (name in always or rows[0][name] != SETTINGS[name].default)
+        describe(name, first[name]) for name in inputs_of(rows) if name in shown & first.keys()
     ]
-    kinds = " or ".join(dict.fromkeys(row["ebn0"] for row in rows))
-    return ", ".join([*parts, f"{kinds} Eb/N0"])
+    kinds = dict.fromkeys(link.ebn0 for link in links if "ebn0" not in unused_settings(link))
+    parts += [f"{' or '.join(kinds)} Eb/N0"] * bool(kinds)
+    by_snr = any(link.snr_db_of(n.role) is not None for link in links for n in link.network.senders)
+    return ", ".join(parts + ["SNR per tone and node"] * by_snr)

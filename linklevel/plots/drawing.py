@@ -13,7 +13,7 @@ from linklevel.plots.axis import Axis
 from linklevel.plots.curves import Curve
 from linklevel.plots.figure import SCREEN, Size
 from linklevel.plots.style import Style
-from linklevel.study.columns import COLUMNS, Row
+from linklevel.study.results.columns import COLUMNS, Row
 
 RATES = ("ber", "fer")
 Legend = tuple[list[Any], list[str]]

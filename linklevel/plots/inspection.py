@@ -8,27 +8,27 @@ from matplotlib.ticker import MaxNLocator
 import blocks
 from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Reals, Samples
-from linklevel.chains import batch as chain
-from linklevel.chains.receiver import sent_to
+from linklevel.link import Link
 from linklevel.plots.curves import describe
 from linklevel.plots.figure import panels
 from linklevel.plots.style import Style, nth_style
 from linklevel.settings.custom import points_of
 from linklevel.settings.declared import changed_settings, settings_of
-from linklevel.settings.link import Link
-from linklevel.study.columns import level_of
-from linklevel.study.doubts import Doubts
-from linklevel.study.point import Request, prepare
-from linklevel.study.workers import announcing_compilation
+from linklevel.study.describing.request import Request
+from linklevel.study.results.columns import level_of
+from linklevel.study.running.point import prepare
+from linklevel.study.running.warnings import Warnings
+from linklevel.study.running.workers import announcing_compilation
+from linklevel.system.essential import unused_settings
 
 
 def inspect(link: Link, seed: int) -> Figure:
     """The first frame that `simulate` runs with this seed."""
     (point,) = prepare([Request.of(link, frames=1, seed=seed)])
     with announcing_compilation():
-        Doubts().before([point])
+        Warnings().before([point])
         batch = next(point.batches())
-        signals = {name: signal[0] for name, signal in chain.run(batch).items()}
+        signals = {name: signal[0] for name, signal in batch.run().items()}
     design = batch.design
     figure, axes = panels(12, columns=4)
     figure.set_size_inches(15, 10)
@@ -48,7 +48,7 @@ def inspect(link: Link, seed: int) -> Figure:
             panel.set_ylim(0, 1.1 * powers[0].max() or 1)
 
     lags = np.arange(link.block_length) - link.block_length // 2
-    into_relay = "antenna" if link.relay == "af" else "stream"
+    into_relay = "antenna" if link.network.amplifies else "stream"
     for panel, title, response, unit in (
         (axes[4], "Source precoder: taps", design.source_precoder, "stream"),
         (axes[5], "Relay precoder: taps", design.relay_precoder, into_relay),
@@ -60,11 +60,17 @@ def inspect(link: Link, seed: int) -> Figure:
                 panel, taps, f"from {unit}", lags, title=title, xlabel="Lag", ylabel="Energy (dB)"
             )
 
-    _scatter(axes[8], signals[sent_to(link, "receiver", "mapper")], "stream", "Sent symbols", link)
+    _scatter(
+        axes[8],
+        signals[link.network.origin(link.network.last).block("mapper")],
+        "stream",
+        "Sent symbols",
+        link,
+    )
     received = signals.get(
         "stacking", signals.get("receiver_offset", signals["receiver_prefix_removal"])
     )
-    if link.chain == "ofdm":
+    if not link.waveform.in_time:
         received = np.fft.fft(received, norm="ortho")
     _scatter(axes[9], received, "antenna", "Before the equalizer", None)
     _scatter(axes[10], signals["equalizer"], "stream", "After the equalizer", link)
@@ -83,7 +89,9 @@ def inspect(link: Link, seed: int) -> Figure:
             panel.set_axis_off()
 
     settings = settings_of(link)
-    shown = {"chain", "ebn0", level_of([settings]), *changed_settings(settings)}
+    shown = {"chain", "ebn0", level_of([settings])} - unused_settings(link) | {
+        *changed_settings(settings)
+    }
     changed = [describe(name, value) for name, value in settings.items() if name in shown]
     errors = np.count_nonzero(signals["decoder"] != signals["bits"])
     figure.suptitle(

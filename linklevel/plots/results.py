@@ -14,7 +14,7 @@ from linklevel.plots.curves import Curve, context, curves_of, describe, swept
 from linklevel.plots.drawing import draw_curves, left_out
 from linklevel.plots.style import styles_of
 from linklevel.settings.values import Choice
-from linklevel.study.columns import Row, inputs_of, varying
+from linklevel.study.results.columns import Row, align_hops, inputs_of, varying
 
 _CURVES_A_PANEL = 12
 _MOST_PANELS = 24
@@ -41,7 +41,8 @@ def plot(
     """
     if not results:
         raise ValueError("there are no results to plot")
-    results = [results] if isinstance(results, dict) else list(results)
+    given: Any = [results] if isinstance(results, dict) else results
+    align_hops(results := [dict(row) for row in given])
     look = layout.SIZES[Choice(tuple(layout.SIZES))("size", size)]
     target = None if path is None else layout.picture_path(path)
     across = Axis.of("x", x or swept(results), results)

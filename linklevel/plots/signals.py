@@ -13,8 +13,8 @@ from linklevel.measure.papr import ccdf
 from linklevel.plots.curves import Curve, context, curves_of, describe
 from linklevel.plots.figure import SCREEN, caption, panels, placed_legend
 from linklevel.plots.style import styles_of
-from linklevel.study.columns import level_of
-from linklevel.study.result import Result
+from linklevel.study.results.columns import level_of
+from linklevel.study.results.result import Result
 
 Rows = list[dict[str, Any]]
 Points = Callable[[Any, str], tuple[Reals, Reals]]  # of a result and a node

@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib import colormaps
 
+from linklevel.kinds.chains import CHAINS
 from linklevel.plots.curves import Curve
 from linklevel.settings.declared import SETTINGS
 
@@ -15,7 +16,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#5
 # No marker points down: that stands for a point without errors.
 MARKERS = ("o", "s", "^", "D", "P", "X", "*", "p", ">", "<", "h", "d")
 LINES = ("-", "--", ":", "-.", (0, (8, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
-_CHAINS = ("sc-le", "ofdm", "sc-dfe", "sc-turbo")  # each has its look in every figure
+_CHAINS = tuple(dict.fromkeys(["sc-le", "ofdm", *CHAINS]))  # each has its look in every figure
 
 
 def nth_style(n: int) -> Style:

@@ -1,1 +1,1 @@
-"""`Link`, and the reading and checking of its values. Nothing heavy is imported here."""
+"""The settings, and the reading and checking of their values. Nothing heavy is imported here."""

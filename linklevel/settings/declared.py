@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
+from linklevel.kinds.chains import CHAINS
+from linklevel.kinds.relays import RELAYS
 from linklevel.settings import custom
 from linklevel.settings.values import Antennas, Choice, Number, Switch
 
@@ -10,7 +12,8 @@ MAX_BLOCK_LENGTH = 4096
 GROUPS = WAVEFORM, CODE, NETWORK, CHANNEL, RADIO, POWER = (
     "waveform code network channel radio power".split()  # noqa: SIM905
 )
-_DB, _SAMPLES = Number(-100, 200), Number(1, MAX_BLOCK_LENGTH, whole=True)
+HOP_NAMES = "first_hop", "second_hop", "direct_hop"
+_DB, _SAMPLES = Number(-100, 200, optional=True), Number(1, MAX_BLOCK_LENGTH, whole=True)
 _SAMPLES_OR_ZERO = Number(0, MAX_BLOCK_LENGTH, whole=True)
 
 
@@ -24,30 +27,28 @@ class Setting(NamedTuple):
     group: str
     meaning: str
     axis: str  # its label in a plot
-    keyed: bool  # whether it enters a stored point's key at its default too, as those of 0.1.0 do
+    since: int  # the release that brought it: 1 for 0.1.0
 
     @property
     def help(self) -> str:
         return f"{self.meaning}: {self.parse.hint} (default {str(self.default).lower()})"
 
 
-def _setting(
-    group: str, default: Any, parse: Any, meaning: str, axis: str = "", keyed: bool = False
-) -> Any:
-    setting = Setting(default, parse, group, meaning, axis, keyed)
+def _setting(since: int, group: str, default: Any, parse: Any, meaning: str, axis: str = "") -> Any:
+    setting = Setting(default, parse, group, meaning, axis, since)
     return field(default=default, metadata={"setting": setting})
 
 
-def _one_of(
-    group: str, options: str, meaning: str, kind: type[Choice] = Choice, keyed: bool = False
-) -> Any:
+def _one_of(since: int, group: str, options: Any, meaning: str, kind: type[Choice] = Choice) -> Any:
     """The first option is the default."""
-    return _setting(group, options.split()[0], kind(tuple(options.split())), meaning, keyed=keyed)
+    names = tuple(options.split() if isinstance(options, str) else options)
+    return _setting(since, group, names[0], kind(names), meaning)
 
 
-def _optional(group: str, low: float, high: float, meaning: str, axis: str, **more: bool) -> Any:
-    parse = Number(low, high, whole=more.get("whole", False), optional=True)
-    return _setting(group, None, parse, meaning, axis, more.get("keyed", False))
+def _optional(
+    since: int, group: str, low: float, high: float, meaning: str, axis: str, whole: bool = False
+) -> Any:
+    return _setting(since, group, None, Number(low, high, whole, optional=True), meaning, axis)
 
 
 # fmt: off
@@ -56,115 +57,151 @@ class Settings:
     """The order is that of the columns, and of a study's sweeps."""
 
     chain: str = _one_of(
-        WAVEFORM, "sc-le sc-dfe ofdm sc-turbo",
-        "single carrier with a linear or decision-feedback equalizer, OFDM, or turbo", keyed=True)
+        1, WAVEFORM, CHAINS,
+        "single carrier with a linear or decision-feedback equalizer, OFDM, or turbo")
     equalizer: str = _one_of(
-        WAVEFORM, "mmse zf robust ml",
+        2, WAVEFORM, "mmse zf robust ml",
         "least MSE, zero forcing, least MSE allowing for impairments, or maximum likelihood")
     precoding: str = _one_of(
-        WAVEFORM, "jsr epa-s rop ups naive",
+        1, WAVEFORM, "jsr epa-s rop ups naive",
         "joint source and relay, equal power at the source, relay only, relay and a unitary "
-        "source, or a plain gain", keyed=True)
+        "source, or a plain gain")
     criterion: str = _one_of(
-        WAVEFORM, "amse gmse maxmse rate",
-        "minimise the MSEs' arithmetic mean, geometric mean, maximum or product", keyed=True)
+        1, WAVEFORM, "amse gmse maxmse rate",
+        "minimise the MSEs' arithmetic mean, geometric mean, maximum or product")
     phases: str = _one_of(
-        WAVEFORM, "svd low-papr", "single carrier: the free phases of the precoders", keyed=True)
-    relay: str = _one_of(NETWORK, "af df none", "amplify or decode and forward, or one hop")
+        1, WAVEFORM, "svd low-papr", "single carrier: the free phases of the precoders")
+    relay: str = _one_of(2, NETWORK, RELAYS, "amplify or decode and forward, or one hop")
     streams: int = _setting(
-        NETWORK, 2, Number(1, 8, whole=True), "spatial streams", "Streams", keyed=True)
-    antennas: str = _setting(NETWORK, "2x2x2", Antennas(), "antennas", keyed=True)
+        1, NETWORK, 2, Number(1, 8, whole=True), "spatial streams", "Streams")
+    antennas: str = _setting(1, NETWORK, "2x2x2", Antennas(), "antennas")
     direct_link_db: float | None = _optional(
-        NETWORK, -300, 100, "gain of a path from source to destination", "Direct link's gain (dB)")
+        2, NETWORK, -300, 100, "gain of a path from source to destination",
+        "Direct link's gain (dB)")
     relay_position: float | None = _optional(
-        NETWORK, 0.001, 0.999, "the relay's place between source (0) and destination (1)",
+        2, NETWORK, 0.001, 0.999, "the relay's place between source (0) and destination (1)",
         "Relay's position, from the source")
     path_loss_exponent: float = _setting(
-        NETWORK, 3.0, Number(0, 10), "with relay_position", "Path-loss exponent")
+        2, NETWORK, 3.0, Number(0, 10), "with relay_position", "Path-loss exponent")
     block_length: int = _setting(
-        WAVEFORM, 64, _SAMPLES, "samples, or tones, in a frame", "Block length (samples)", True)
+        1, WAVEFORM, 64, _SAMPLES, "samples, or tones, in a frame", "Block length (samples)")
     prefix: int = _setting(
-        WAVEFORM, 16, _SAMPLES_OR_ZERO, "samples of cyclic prefix", "Prefix (samples)", True)
+        1, WAVEFORM, 16, _SAMPLES_OR_ZERO, "samples of cyclic prefix", "Prefix (samples)")
     feedback_taps: int = _setting(
-        WAVEFORM, 15, _SAMPLES_OR_ZERO, "sc-dfe: taps of the feedback", "Feedback taps", True)
+        1, WAVEFORM, 15, _SAMPLES_OR_ZERO, "sc-dfe: taps of the feedback", "Feedback taps")
     feedback: str = _one_of(
-        WAVEFORM, "decisions genie soft", "sc-dfe: what is fed back", keyed=True)
+        1, WAVEFORM, "decisions genie soft", "sc-dfe: what is fed back")
     iterations: int = _setting(
-        WAVEFORM, 4, Number(1, 100, whole=True), "sc-turbo: passes", "Equalizer passes", True)
+        1, WAVEFORM, 4, Number(1, 100, whole=True), "sc-turbo: passes", "Equalizer passes")
     modulation: Any = _one_of(
-        WAVEFORM, "qpsk bpsk 8psk 16qam 64qam 256qam", "symbols", custom.ModulationChoice, True)
+        1, WAVEFORM, "qpsk bpsk 8psk 16qam 64qam 256qam", "symbols", custom.ModulationChoice)
     code: Any = _one_of(
-        CODE, "none conv conv-2/3 conv-3/4 ldpc-1/2", "channel code", custom.CodeChoice, True)
+        1, CODE, filter(str.islower, custom.CODES), "channel code", custom.CodeChoice)
     decoding: str = _one_of(
-        CODE, "soft hard quantized", "the decoder's input: LLRs, signs, or integers", keyed=True)
+        1, CODE, "soft hard quantized", "the decoder's input: LLRs, signs, or integers")
     decoder_iterations: int = _setting(
-        CODE, 20, Number(1, 1000, whole=True), "ldpc: the most iterations", "Decoder iterations")
+        2, CODE, 20, Number(1, 1000, whole=True), "ldpc: the most iterations", "Decoder iterations")
     interleaver: str = _one_of(
-        CODE, "random balanced systematic none", "order of the coded bits",
+        2, CODE, "random balanced systematic none", "order of the coded bits",
         custom.InterleaverChoice)
     channel: Any = _one_of(
-        CHANNEL, "exponential awgn rayleigh tdl-a tdl-b tdl-c tdl-d tdl-e", "of every hop",
-        custom.ChannelChoice, keyed=True)
+        1, CHANNEL, "exponential awgn rayleigh tdl-a tdl-b tdl-c tdl-d tdl-e", "of every hop",
+        custom.ChannelChoice)
     channel_taps: int = _setting(
-        CHANNEL, 16, _SAMPLES, "taps of the exponential channel", "Channel taps", keyed=True)
+        1, CHANNEL, 16, _SAMPLES, "taps of the exponential channel", "Channel taps")
     delay_spread: float = _setting(
-        CHANNEL, 2.0, Number(0.001, MAX_BLOCK_LENGTH),
-        "samples: decay constant, or RMS spread of a tdl", "Delay spread (samples)", keyed=True)
+        1, CHANNEL, 2.0, Number(0.001, MAX_BLOCK_LENGTH),
+        "samples: decay constant, or RMS spread of a tdl", "Delay spread (samples)")
     normalize_channel: bool = _setting(
-        CHANNEL, False, Switch(), "scale the channel's mean power to 1", keyed=True)
+        1, CHANNEL, False, Switch(), "scale the channel's mean power to 1")
     antenna_correlation: float = _setting(
-        CHANNEL, 0.0, Number(0, 1), "between neighbouring antennas", "Antenna correlation", True)
+        1, CHANNEL, 0.0, Number(0, 1), "between neighbouring antennas", "Antenna correlation")
     rician_k_db: float | None = _optional(
-        CHANNEL, -100, 100, "power of a line of sight over the rest", "Rician K factor (dB)")
+        2, CHANNEL, -100, 100, "power of a line of sight over the rest", "Rician K factor (dB)")
+    gain_db: float = _setting(
+        3, CHANNEL, 0.0, Number(-300, 100), "scales the channel's power", "Channel's gain (dB)")
     csi_error_db: float | None = _optional(
-        RADIO, -300, 100, "relative power of the channel estimate's error",
-        "Error of the channel estimate (dB)", keyed=True)
+        1, RADIO, -300, 100, "relative power of the channel estimate's error",
+        "Error of the channel estimate (dB)")
     csi_age: float = _setting(
-        RADIO, 0.0, Number(0, 100), "of the precoders' channels: Doppler shift times delay",
+        2, RADIO, 0.0, Number(0, 100), "of the precoders' channels: Doppler shift times delay",
         "Age of the channel (Doppler shift x delay)")
     pilot_interval: int | None = _optional(
-        RADIO, 1, 10**9, "frames that share the cost of one sounding", "Pilot interval (frames)",
+        2, RADIO, 1, 10**9, "frames that share the cost of one sounding", "Pilot interval (frames)",
         whole=True)
     frequency_offset: float = _setting(
-        RADIO, 0.0, Number(-0.5, 0.5), "in tone spacings", "Frequency offset (tone spacings)")
-    amplifier: str = _one_of(RADIO, "none clip rapp", "at every antenna", custom.AmplifierChoice)
-    rolloff: float = _setting(RADIO, 0.22, Number(0, 1), "of the amplifier's pulse", "Roll-off")
+        2, RADIO, 0.0, Number(-0.5, 0.5), "in tone spacings", "Frequency offset (tone spacings)")
+    amplifier: str = _one_of(2, RADIO, "none clip rapp", "at every antenna", custom.AmplifierChoice)
+    rolloff: float = _setting(2, RADIO, 0.22, Number(0, 1), "of the amplifier's pulse", "Roll-off")
     backoff_db: float = _setting(
-        RADIO, 6.0, Number(-30, 200), "at the amplifiers' input", "Input back-off (dB)")
+        2, RADIO, 6.0, Number(-30, 200), "at the amplifiers' input", "Input back-off (dB)")
     backoff_relay_db: float | None = _optional(
-        RADIO, -30, 200, "the relay's, if it is another", "Relay's input back-off (dB)")
-    power_budget: str = _one_of(POWER, "separate joint", "whether the nodes pool their energy")
+        2, RADIO, -30, 200, "the relay's, if it is another", "Relay's input back-off (dB)")
+    power_budget: str = _one_of(2, POWER, "separate joint", "whether the nodes pool their energy")
     ebn0_db: float | None = _optional(
-        POWER, -100, 200, "Eb/N0 of both nodes at once", "$E_b/N_0$ of each node (dB)")
-    ebn0_source_db: float = _setting(
-        POWER, Implied(16), _DB, "Eb/N0 of the source", "Source $E_b/N_0$ (dB)", keyed=True)
-    ebn0_relay_db: float = _setting(
-        POWER, Implied(8), _DB, "Eb/N0 of the relay", "Relay $E_b/N_0$ (dB)", keyed=True)
+        2, POWER, -100, 200, "Eb/N0 of both nodes at once", "$E_b/N_0$ of each node (dB)")
+    ebn0_source_db: Any = _setting(
+        1, POWER, Implied(16), _DB, "Eb/N0 of the source", "Source $E_b/N_0$ (dB)")
+    ebn0_relay_db: Any = _setting(
+        1, POWER, Implied(8), _DB, "Eb/N0 of the relay", "Relay $E_b/N_0$ (dB)")
+    snr_db: float | None = _optional(
+        3, POWER, -100, 200, "SNR of each node without a level of its own", "SNR (dB)")
+    snr_source_db: float | None = _optional(
+        3, POWER, -100, 200, "SNR of the source, in place of its Eb/N0", "Source SNR (dB)")
+    snr_relay_db: float | None = _optional(
+        3, POWER, -100, 200, "SNR of the relay, in place of its Eb/N0", "Relay SNR (dB)")
     ebn0: str = _one_of(
-        POWER, "nominal net", "net charges for code rate, prefix, known symbols and pilots",
-        keyed=True)
+        1, POWER, "nominal net", "net charges for code rate, prefix, known symbols and pilots")
     estimator: str = _one_of(
-        CODE, "count conditional importance bound", "how the BER is estimated", keyed=True)
+        1, CODE, "count conditional importance bound", "how the BER is estimated")
+    # The channel settings that were given behind a hop's name, sorted.
+    _of_hops: tuple[tuple[str, Any], ...] = ()
 # fmt: on
 
 
-SETTINGS: dict[str, Setting] = {entry.name: entry.metadata["setting"] for entry in fields(Settings)}
-NODE_LEVELS = ("ebn0_source_db", "ebn0_relay_db")
+SETTINGS: dict[str, Setting] = {
+    f.name: f.metadata["setting"] for f in fields(Settings) if f.metadata
+}
+CHANNEL_SETTINGS = tuple(name for name, setting in SETTINGS.items() if setting.group == CHANNEL)
+# Each channel setting behind each hop's name, with the setting that it stands in for
+OF_HOPS = {f"{hop}_{name}": name for hop in HOP_NAMES for name in CHANNEL_SETTINGS}
+CHANNELS = {"channel", *(f"{hop}_channel" for hop in HOP_NAMES)}  # those that may name a file
+NODE_LEVELS, NODE_SNRS = ("ebn0_source_db", "ebn0_relay_db"), ("snr_source_db", "snr_relay_db")
+LEVELS = (*NODE_LEVELS, "ebn0_db", *NODE_SNRS, "snr_db")
+
+
+def _every_setting() -> dict[str, Setting]:
+    every = {}
+    for name, setting in SETTINGS.items():
+        every[name] = setting
+        for own, plain in OF_HOPS.items() if name == CHANNEL_SETTINGS[-1] else ():
+            hop = own.removesuffix(f"_{plain}").replace("_", " ").capitalize()
+            axis = SETTINGS[plain].axis.removeprefix("Channel's ") or plain.replace("_", " ")
+            every[own] = SETTINGS[plain]._replace(axis=f"{hop}: {axis}", since=3)
+    return every
+
+
+EVERY_SETTING = _every_setting()  # those of single hops too, in the order of the columns
+
+
+def in_order(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: values[name] for name in EVERY_SETTING if name in values}
 
 
 def settings_of(link: Settings) -> dict[str, Any]:
+    """A hop's own setting is among them only if it was given."""
     values = {name: getattr(link, name) for name in SETTINGS}
-    return values | {name: float(values[name]) for name in NODE_LEVELS}
+    values |= {name: float(values[name]) for name in NODE_LEVELS if values[name] is not None}
+    return in_order(values | dict(link._of_hops)) if link._of_hops else values
 
 
-def changed_settings(values: dict[str, Any]) -> dict[str, Any]:
-    """Those that differ from their defaults, less the two that `ebn0_db` stands for."""
-    implied = () if values["ebn0_db"] is None else NODE_LEVELS
+def changed_settings(values: dict[str, Any], since: int = 1) -> dict[str, Any]:
+    """Those that differ from their defaults, less the Eb/N0s that another setting stands for."""
+    tied = values.get("ebn0_db") is not None
     return {
-        n: values[n] for n, s in SETTINGS.items() if values[n] != s.default and n not in implied
+        name: value
+        for name, value in values.items()
+        if EVERY_SETTING[name].since >= since
+        and value != (values[OF_HOPS[name]] if name in OF_HOPS else SETTINGS[name].default)
+        and not (name in NODE_LEVELS and (tied or value is None))
     }
-
-
-def is_fading(link: Settings) -> bool:
-    """Whether the channels come from one of the random models."""
-    return link.channel != "awgn" and not custom.is_channel_file(link.channel)

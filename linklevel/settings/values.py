@@ -14,6 +14,7 @@ from decimal import Decimal
 from typing import Any, ClassVar, NoReturn
 
 MAX_ANTENNAS = 8
+_MOST_LISTED = 40
 
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-"))
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.ASCII)
@@ -38,8 +39,13 @@ def refuse(name: str, value: Any, problem: str) -> NoReturn:
 
 
 def suggestion(word: str, valid: Collection[str]) -> str:
-    """The end of a message about an unknown word: the nearest valid one, then all of them."""
-    nearest = difflib.get_close_matches(word[:100], valid, n=1, cutoff=0.5)
+    """The end of a message about an unknown word: the nearest valid one, and all if few."""
+    nearest = difflib.get_close_matches(word[:100], valid, n=3, cutoff=0.5)
+    if len(valid) > _MOST_LISTED:
+        nearest = nearest or difflib.get_close_matches(word[:100], valid, n=3, cutoff=0)
+        return f"did you mean {nearest[0]}?" + f" Also near: {', '.join(nearest[1:])}" * bool(
+            nearest[1:]
+        )
     return (f"did you mean {nearest[0]}? " if nearest else "") + f"Valid: {', '.join(valid)}"
 
 

@@ -1,1 +1,3 @@
-"""Sweeps of links: what to run, running it, and storing what was counted."""
+"""Studies of many links. Each folder imports only from those before it: results, describing,
+running, searching.
+"""

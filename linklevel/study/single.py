@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from blocks.kernels.arrays import Array
-from linklevel.chains import batch as chain
-from linklevel.chains.own import Builders
-from linklevel.measure.tally import measured_mse
-from linklevel.settings.link import Link
-from linklevel.study.doubts import Doubts
-from linklevel.study.point import Request, prepare
-from linklevel.study.result import Result
-from linklevel.study.runner import run
-from linklevel.study.workers import announcing_compilation
+from linklevel.batches.own import Builders
+from linklevel.link import Link
+from linklevel.measure.tally import Tally, expectations
+from linklevel.study.describing.request import Request
+from linklevel.study.results.result import Result
+from linklevel.study.running.point import prepare
+from linklevel.study.running.runner import run
+from linklevel.study.running.warnings import Warnings
+from linklevel.study.running.workers import announcing_compilation
 
 
 def simulate(
@@ -62,11 +62,11 @@ def trace(
     (4, 2, 80)
     """
     (point,) = prepare([Request.of(link, swap, after, parameters, frames=frames, seed=seed)])
-    doubts, runs, mses = Doubts(), [], np.zeros(2)
+    warnings, runs, tally = Warnings(), [], Tally()
     with announcing_compilation():
-        doubts.before([point])
-        for batch in point.batches():
-            runs.append(chain.run(batch))
-            mses += batch.design.mse.mean(axis=(1, 2)).sum(), measured_mse(batch, runs[-1]).sum()
-    doubts.after(point, *mses / point.record.frames)
+        warnings.before([point])
+        for passage in point.batches():
+            runs.append(passage.run())
+            tally += expectations(passage)
+    warnings.after(point, tally)
     return {name: np.concatenate([signals[name] for signals in runs]).copy() for name in runs[0]}

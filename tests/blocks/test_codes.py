@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import blocks
 import linklevel as ll
-from linklevel.chains.coding import coding_of
-from linklevel.settings.custom import convolutional
+from blocks.coding.convolutional_family import convolutional
+from linklevel.chains.interleaving import interleavers_of
 from tests.support import outside_data, simulate
 
 CODES = [
@@ -233,7 +233,7 @@ def test_the_balanced_interleaver_parts_the_bits_of_each_step(code, streams):
     link = ll.Link(code=code, streams=streams, antennas="3x3x3", interleaver="balanced")
     trellis = convolutional(code)
     steps = trellis.sent(trellis.steps_within(link.coded_bits)) // len(trellis.generators)
-    places = coding_of(link).deinterleaver.order
+    places = interleavers_of(link)[1].order
     assert len(set(zip(steps, places * streams // link.frame_bits, strict=True))) == len(steps)
 
 

@@ -62,7 +62,7 @@ def through(name, empty):
 
 
 def test_every_public_block_has_a_case_that_works():
-    assert set(CASES) == set(blocks.__all__) - {"constellation", "trellis"}
+    assert set(CASES) == set(blocks.__all__) - {"Waveform", "constellation", "trellis"}
     assert all(through(name, "").size for name in CASES)
 
 

@@ -12,7 +12,7 @@ import pytest
 import blocks
 import linklevel as ll
 from linklevel.cli import main
-from linklevel.study.result import as_csv
+from linklevel.study.results.result import as_csv
 from tests.support import read_csv
 
 HERE = Path(__file__).parent

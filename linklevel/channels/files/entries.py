@@ -115,12 +115,13 @@ def _joiner(real: Entry, imaginary: Entry) -> Callable[[], Array]:
 
 def _stacked(columns: dict[str, Entry]) -> Entry:
     """Names such as h12 or rx0_tx1 that fill a matrix are that. Others are one row of antennas."""
-    names, table = list(columns), np.array([entry.unpack() for entry in columns.values()])
+    names = sorted(columns, key=lambda name: [int(n) for n in re.findall(r"\d+", name)])
+    table = np.array([columns[name].unpack() for name in names])
     places = [tuple(re.findall(r"\d", name)) for name in names]
     sides = [len(set(side)) for side in zip(*places, strict=False)]
     axes: tuple[str, ...] = ("transmit" if re.search("tx", names[0]) else "receive",)
     if set(map(len, places)) == {2} and math.prod(sides) == len(set(places)) == len(names):
-        table = table[sorted(range(len(names)), key=places.__getitem__)].reshape(*sides, -1)
+        table = table.reshape(*sides, -1)
         axes = ("transmit", "receive") if re.search("tx.*rx", names[0]) else ("receive", "transmit")
     if max(table.shape[:-1]) > MAX_ANTENNAS:
         axes = ("draws",) * len(axes)

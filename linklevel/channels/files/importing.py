@@ -13,8 +13,9 @@ import numpy as np
 from blocks.kernels.arrays import Samples
 from linklevel.channels.files import guessing, layouts, native, sweeps, units
 from linklevel.channels.files.entries import DELAY_NAME, Entries, refuse_gaps
+from linklevel.channels.files.native import ARRAY_NAMES
 from linklevel.channels.files.readers import entries_in, reading
-from linklevel.channels.models import ARRAY_NAMES, Hops
+from linklevel.channels.models import Hops
 from linklevel.channels.tdl import rms_spread
 from linklevel.settings.declared import MAX_BLOCK_LENGTH
 from linklevel.settings.values import Number

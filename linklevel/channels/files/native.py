@@ -2,12 +2,11 @@
 
 import hashlib
 import re
-import sys
 import zipfile
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +15,11 @@ from blocks.kernels.arrays import Array, Samples
 from linklevel.channels.files.entries import DELAY_NAME, Entries, listing, numbers_in
 from linklevel.channels.files.readers import entries_in, reading
 from linklevel.channels.files.units import scale_suspected
-from linklevel.channels.models import ARRAY_NAMES, Hop, Hops, Recorded, Shapes
+from linklevel.channels.models import ChannelFile, Hops, Recorded
 from linklevel.settings.declared import MAX_BLOCK_LENGTH
-from linklevel.settings.link import Link
 from linklevel.settings.values import MAX_ANTENNAS
 
+ARRAY_NAMES = {"first_hop": "G", "second_hop": "H", "direct_hop": "F"}
 MAX_MAGNITUDE = 1e6
 IMPORTED = b"linklevel import"  # the comment of an archive whose layout needs no doubt
 FAR_DB = 6  # a mean power this far from 0 dB is no accident of the draws
@@ -28,24 +27,24 @@ _AXES = "(draws, receive, transmit, taps)"
 _WAY_OUT = "`linklevel import` converts other layouts"
 
 
-def load(link: Link, shapes: Shapes) -> Recorded:
+class Wanted(NamedTuple):
+    hop: str
+    receive: int
+    transmit: int
+
+
+def load(setting: str, file: str, normalize: bool, wanted: tuple[Wanted, ...]) -> ChannelFile:
     """Read and check a channel file, unless it is unchanged since the last time."""
-    path, what = Path(link.channel).expanduser(), f'channel = "{link.channel}"'
-    with reading(what):
+    path = Path(file).expanduser()
+    with reading(f'{setting} = "{file}"'):
         state = path.stat()
         version = path.resolve(), state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns
-        model = _load(path, version, tuple(hop for hop, _, _ in shapes), link.normalize_channel)
-    if any(model.hops[hop].shape[1:3] != tuple(shape) for hop, *shape in shapes):
-        raise ValueError(
-            f"{what} has {_shapes(model.hops)}, as {_AXES}. That needs antennas = "
-            f'"{antennas_of(model.hops)}", but antennas = "{link.antennas}"; {_WAY_OUT}'
-        )
-    return model
+        return _load(setting, file, version, wanted, normalize)
 
 
 def antennas_of(hops: Hops) -> str:
-    counts = [hops["first_hop"].shape[2], *(taps.shape[1] for taps in list(hops.values())[:2])]
-    return "x".join(map(str, counts))
+    route = [taps for hop, taps in hops.items() if hop != "direct_hop"] or list(hops.values())
+    return "x".join(map(str, [route[0].shape[2], *(taps.shape[1] for taps in route)]))
 
 
 def mean_power_db(taps: Samples) -> float:
@@ -94,45 +93,62 @@ def _shapes(hops: Hops) -> str:
     return " and ".join(f"{ARRAY_NAMES[hop]} of shape {taps.shape}" for hop, taps in hops.items())
 
 
-@lru_cache(maxsize=8)
-def _load(path: Path, version: object, wanted: tuple[Hop, ...], normalize: bool) -> Recorded:
+@lru_cache(maxsize=16)
+def _load(
+    setting: str, file: str, version: object, wanted: tuple[Wanted, ...], normalize: bool
+) -> ChannelFile:
+    path, what = Path(file).expanduser(), f'{setting} = "{file}"'
     entries = entries_in(path)
     try:
-        hops = {hop: _hop(entries, ARRAY_NAMES[hop]) for hop in wanted}
+        names = {own.hop: _array_for(own, entries, setting != "channel") for own in wanted}
+        hops = {hop: _hop(entries, name) for hop, name in names.items()}
         check_together(hops)
     except ValueError as error:
         layout = re.search("has no array|shape|must hold numbers|NaN", str(error))
         raise ValueError(f"{error}; {_WAY_OUT}" if layout else error) from None
+    for hop, *shape in wanted:
+        if hops[hop].shape[1:3] != tuple(shape):
+            fits = f'antennas = "{antennas_of(hops)}"' if setting == "channel" else "other antennas"
+            raise ValueError(
+                f"it has {names[hop]} of shape {hops[hop].shape}, as {_AXES}. That needs {fits}, "
+                f"but {hop} has {shape[0]} receive and {shape[1]} transmit antennas; {_WAY_OUT}"
+            )
     digest = hashlib.sha256(repr(tuple(taps.shape for taps in hops.values())).encode())
     for taps in hops.values():
         if normalize and taps.any():
             taps /= np.abs(taps).max()
             taps /= np.sqrt(power(taps).sum(axis=3).mean())
         digest.update(taps.data)
-    model = Recorded.of(hops, digest.hexdigest())
+    recorded = {hop: Recorded.of(taps) for hop, taps in hops.items()}
 
-    doubts = []
-    if not _is_imported(path) and (signs := list(_signs(entries, model))):
-        doubts.append(f'channel = "{path}" may be misread: {"; ".join(signs)}. {_WAY_OUT}')
-    level = max(
-        (mean_power_db(hops[hop]) for hop in wanted[:2] if hops[hop].any()), key=abs, default=0
-    )
-    if abs(level) > FAR_DB:
+    doubts, first = [], wanted[0].hop
+    by_array = {names[hop]: own for hop, own in recorded.items()}
+    if not _is_imported(path) and (signs := list(_signs(entries, by_array))):
+        doubts.append(f"{what} may be misread: {'; '.join(signs)}. {_WAY_OUT}")
+    levels = {hop: mean_power_db(taps) for hop, taps in hops.items()}
+    lively = (db for hop, db in levels.items() if db > -np.inf and hop != "direct_hop")
+    if abs(level := max(lively, key=abs, default=0)) > FAR_DB:
         doubts.append(
-            f'channel = "{path}" has a mean power of {level:+.1f} dB, which adds to the Eb/N0: '
-            "set normalize_channel = true, unless you mean that"
+            f"{what} has a mean power of {level:+.1f} dB, which adds to the Eb/N0: "
+            f"set {setting.removesuffix('channel')}normalize_channel = true, unless you mean that"
         )
-    return replace(model, doubts=tuple(doubts))
-
-
-def announce(channel: str, model: Recorded) -> None:
-    """Say what a file was taken for."""
-    levels = ", ".join(f"{mean_power_db(taps):+.1f}" for taps in model.hops.values())
-    print(
-        f'Channel "{channel}": {model.least_frames} draw(s), antennas {antennas_of(model.hops)}, '
-        f"{model.taps} tap(s), mean power {levels} dB.",
-        file=sys.stderr,
+    summary = (
+        f'Channel "{file}"{f", array {names[first]} for {first}" * (setting != "channel")}: '
+        f"{len(hops[first])} draw(s), antennas {antennas_of(hops)}, "
+        f"{max(taps.shape[3] for taps in hops.values())} tap(s), mean power "
+        f"{', '.join(f'{db:+.1f}' for db in levels.values())} dB."
     )
+    return ChannelFile(setting, recorded, digest.hexdigest(), summary, tuple(doubts))
+
+
+def _array_for(wanted: Wanted, entries: Entries, alone: bool) -> str:
+    """A file for one hop `alone` may hold it under that hop's letter, or else as G."""
+    name = ARRAY_NAMES.get(wanted.hop)
+    if alone and not (name and name in entries and _hop(entries, name).shape[1:3] == wanted[1:]):
+        return "G" if "G" in entries or not name else name
+    if name is None:
+        raise ValueError(f"it has no taps for {wanted.hop}: give {wanted.hop}_channel")
+    return name
 
 
 def _hop(entries: Entries, name: str) -> Samples:
@@ -151,20 +167,21 @@ def _is_imported(path: Path) -> bool:
         return archive.comment == IMPORTED
 
 
-def _signs(entries: Entries, model: Recorded) -> Iterator[str]:
+def _signs(entries: Entries, arrays: dict[str, Recorded]) -> Iterator[str]:
     """That the file means something else than what was read."""
-    if entries["G"].origin == "HDF5":
+    first, draws = next((name, own.least_frames) for name, own in arrays.items())
+    if entries[first].origin == "HDF5":
         yield "it is HDF5 without MATLAB's marks, yet its axes were reversed as MATLAB's are"
-    if len(entries["G"].shape) < 3 and model.least_frames > 1:
-        yield f"a column was read as {model.least_frames} draws of one tap"
-    if scale_suspected(numbers_in(entries, "G")):
-        yield "G looks like values in dB, which `linklevel import --gains db` converts"
+    if len(entries[first].shape) < 3 and draws > 1:
+        yield f"a column was read as {draws} draws of one tap"
+    if scale_suspected(numbers_in(entries, first)):
+        yield f"{first} looks like values in dB, which `linklevel import --gains db` converts"
     if delays := {name: entry for name, entry in entries.items() if DELAY_NAME.search(name)}:
         yield f"the delays {listing(delays)} are ignored"
-    for hop, powers in model.tap_powers.items():
-        if not decays(powers):
+    for name, own in arrays.items():
+        if not decays(own.tap_powers):
             yield (
-                f"the power of {ARRAY_NAMES[hop]} does not decay over its {len(powers)} taps, "
+                f"the power of {name} does not decay over its {len(own.tap_powers)} taps, "
                 "as if they were tones or draws"
             )
             break

@@ -17,7 +17,7 @@ IDEAL = {name: st.sampled_from(SETTINGS[name].parse.options) for name in NAMED.s
     "antennas": st.sampled_from(["3x3x3", "3x5x4", "8x3x3", "3x8x8"]),
     "block_length": st.integers(8, 50),
     "feedback_taps": st.integers(0, 7),
-    "prefix": st.just(42),
+    "prefix": st.just(200),
 }
 
 
@@ -29,6 +29,8 @@ NETWORKS = {
     "direct_link_db": rarely(-20, 10),
     "relay_position": rarely(0.1),
     "rician_k_db": rarely(-5, 10),
+    "second_hop_channel": rarely("awgn", "tdl-b", usually="exponential"),
+    "first_hop_gain_db": rarely(-20, 10, usually=0),
     "power_budget": rarely("joint", usually="separate"),
 }
 IMPAIRED = {

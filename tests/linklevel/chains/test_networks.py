@@ -27,7 +27,7 @@ def rician_ber(snr, factor):
 def test_the_separate_models_rows():
     for row in read_csv(outside_data("expected_links.csv")):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("linklevel.study.doubts.warn", print)
+            patch.setattr("linklevel.study.running.warnings.warn", print)
             result = simulate(8000, **dict(word.split("=") for word in row["settings"].split()))
         allowed = 4 * np.hypot(float(row["ber_se"]), standard_error(result))
         assert abs(result.ber - float(row["ber"])) < allowed, row

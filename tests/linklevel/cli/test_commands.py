@@ -5,7 +5,7 @@ import pytest
 import linklevel as ll
 from linklevel.cli import main
 from linklevel.settings.declared import SETTINGS
-from linklevel.study import task
+from linklevel.study.running import task
 from tests.support import python, read_csv
 
 COLUMNS = "frames bits bit_errors frame_errors ber ber_low ber_high fer"

@@ -7,7 +7,6 @@ import pytest
 
 import blocks
 import linklevel as ll
-from linklevel.chains.batch import run
 from linklevel.design.transceiver import Design
 from tests.support import CHAINS, by_tone, counts, first_batch, hermitian, simulate
 
@@ -66,7 +65,7 @@ def test_the_short_cut_agrees_with_the_general_receiver(chain, relay, settings, 
 )
 def test_ml_equals_brute_force(settings):
     batch = first_batch(3, chain="ofdm", equalizer="ml", ebn0_relay_db=0, **settings)
-    signals, link, (q, k, _) = run(batch), batch.link, pair(batch)
+    signals, link, (q, k, _) = batch.run(), batch.link, pair(batch)
     heard = signals.get("stacking", signals["receiver_prefix_removal"])
     y = np.fft.fft(heard, norm="ortho").swapaxes(1, 2)[..., None]
     bits = np.array(list(itertools.product((0, 1), repeat=link.streams * link.bits_per_symbol)))

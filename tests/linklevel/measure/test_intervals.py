@@ -5,7 +5,7 @@ from scipy import stats
 import linklevel as ll
 from linklevel.measure.interval import ber_interval
 from linklevel.measure.tally import Tally
-from linklevel.study.progress import chunk_end
+from linklevel.study.results.progress import chunk_end
 from tests.support import QUIET, counts, simulate
 
 

@@ -5,7 +5,7 @@ import linklevel as ll
 from linklevel.cli import main
 from linklevel.paper.claims import claims_table
 from linklevel.paper.data import needed_db
-from linklevel.settings.link import link_of
+from linklevel.study.results.columns import link_of
 from tests.support import ROOT, read_csv
 
 FIGURES = range(2, 11)

@@ -4,7 +4,7 @@ from scipy import optimize, stats
 from scipy.special import ndtri
 
 import linklevel as ll
-from linklevel.study import task
+from linklevel.study.running import task
 from tests.support import read_csv
 
 SINGLE = {"relay": "none", "antennas": "1x1", "streams": 1, "precoding": "naive", "prefix": 0}

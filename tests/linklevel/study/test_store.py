@@ -17,10 +17,10 @@ import pytest
 
 import linklevel as ll
 from linklevel.settings.declared import SETTINGS
-from linklevel.study import task
-from linklevel.study.result import as_csv
-from linklevel.study.storage.fingerprint import Fingerprint
-from linklevel.study.storage.folder import open_store
+from linklevel.study.results.folder import open_store
+from linklevel.study.results.result import as_csv
+from linklevel.study.running import task
+from linklevel.study.running.fingerprint import Fingerprint
 from tests.support import COMMAND, ROOT, counts, python, read_csv, wait_for_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*another study")

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import linklevel as ll
-from linklevel.settings.link import link_of
-from linklevel.study import task
+from linklevel.study.results.columns import link_of
+from linklevel.study.running import task
 from tests.support import ROOT
 
 CLEAN = """\

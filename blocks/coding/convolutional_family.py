@@ -1,0 +1,72 @@
+"""Convolutional codes in a frame: the longest codeword that fits."""
+
+import re
+from functools import cache, cached_property
+from typing import Any
+
+from blocks.coding.bcjr import BcjrDecoder
+from blocks.coding.convolutional import STANDARD, Code, catastrophe, is_catastrophic
+from blocks.coding.encoder import ConvolutionalEncoder
+from blocks.coding.frame_code import Block, FrameCode
+from blocks.coding.viterbi import ViterbiDecoder
+from blocks.kernels.arrays import Array
+
+_NAME = re.compile(r"conv(?:\(([0-7]+(?: [0-7]+){0,31})\))?(?:-(\d/\d))?")
+
+
+@cache
+def convolutional(name: str) -> Code:
+    if not (match := _NAME.fullmatch(name)):
+        raise ValueError("write it like conv(561 753) or conv-3/4")
+    generators = tuple(int(octal, 8) for octal in match[1].split()) if match[1] else STANDARD
+    return Code.of_generators(generators).punctured(match[2])
+
+
+def name_of_trellis(trellis: Any) -> str:
+    code = Code.of(trellis)
+    if max(code.generators).bit_length() != code.memory + 1:
+        raise ValueError("no output of the trellis depends on the newest input")
+    return code.name
+
+
+class ConvolutionalCode(FrameCode):
+    uses = "decoding", "interleaver"
+    systematic, iterates = False, True
+
+    @classmethod
+    def clean(cls, text: str) -> str:
+        convolutional(text)
+        return text
+
+    @property
+    def trellis(self) -> Code:
+        return convolutional(self.name)
+
+    @property
+    def warning(self) -> str | None:
+        return catastrophe(self.trellis) if is_catastrophic(self.trellis) else None
+
+    @cached_property
+    def information_bits(self) -> int:
+        return self.trellis.steps_within(self.room) - self.trellis.memory
+
+    @cached_property
+    def coded_bits(self) -> int:
+        return self.trellis.coded_length(self.trellis.steps_within(self.room))
+
+    def steps(self, streams: int) -> Array:
+        code = self.trellis
+        return code.sent(code.steps_within(self.coded_bits)) // len(code.generators)
+
+    @cached_property
+    def encoder(self) -> Block:
+        return ConvolutionalEncoder(self.trellis)
+
+    @cached_property
+    def decoder(self) -> Block:
+        hard, quantized = (self.decoding == kind for kind in ("hard", "quantized"))
+        return ViterbiDecoder(self.trellis, hard=hard, quantized=quantized)
+
+    @cached_property
+    def extrinsic(self) -> Block:
+        return BcjrDecoder(self.trellis)

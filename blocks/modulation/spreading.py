@@ -1,0 +1,93 @@
+"""Which tones' errors make up a symbol's under a given waveform, found by trying it."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from blocks.kernels.algebra import power
+from blocks.kernels.arrays import Array, Reals, Samples
+from blocks.modulation.waveform import Waveform
+
+MOST_SYMBOLS = 4096  # a stream and frame: the shares are a square of that size
+_TOLERANCE = 1e-6  # lets a map in single precision pass
+_KEPT: dict[bytes, "Spreading"] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Spreading:
+    """A symbol's MSE is the sum of |U|^2 times the tones' MSEs, for the waveform's matrix U.
+
+    `over` is "tone" where each symbol has its own tone, "block" or "frame" where it spreads evenly
+    over one, or else "some", and `shares` is |U|^2: (streams or 1, tones, symbols).
+    """
+
+    over: str
+    shares: Reals | None = None
+
+    @property
+    def even(self) -> bool:
+        return self.over in ("block", "frame")
+
+    def averaged(self, on_tones: Reals) -> Reals:
+        """(frames, streams, tones) -> (frames, streams, symbols), or 1 where all are alike."""
+        if self.shares is not None:
+            return (on_tones.swapaxes(0, 1) @ self.shares).swapaxes(0, 1)
+        return on_tones.mean(axis=2, keepdims=True) if self.even else on_tones
+
+
+def spreading_of(waveform: Waveform, shape: tuple[int, int, int, int]) -> Spreading:
+    """Raises `ValueError` unless the pair is what `Waveform` asks for, on symbols of this shape."""
+    trial = np.random.default_rng(0).normal(size=(*shape[1:], 2)).view(complex)[..., 0]
+    symbols = np.broadcast_to(trial, shape)
+    tones = _applied(waveform, "spread", symbols)
+    if _differ(tones, tones[:1]):
+        raise ValueError("its spread must treat all frames alike")
+    if abs((gain := power(tones).sum() / power(symbols).sum()) - 1) > 10 * _TOLERANCE:
+        raise ValueError(f"it is not unitary: its spread multiplies the power by {gain:.6g}")
+    if _differ(_applied(waveform, "gather", tones), symbols):
+        raise ValueError("it is not unitary, or its gather is not the inverse of its spread")
+    key = hashlib.sha256(repr(shape[1:]).encode() + tones[0].tobytes()).digest()
+    if (found := _KEPT.get(key)) is None:
+        found = _measured(waveform, trial, tones[0])
+        _KEPT.clear()
+        _KEPT[key] = found
+    return found
+
+
+def _measured(waveform: Waveform, trial: Samples, expected: Samples) -> Spreading:
+    streams, size = len(trial), trial[0].size
+    if size > MOST_SYMBOLS:
+        raise ValueError(f"it may spread at most {MOST_SYMBOLS} symbols, but a stream has {size}")
+    units = np.broadcast_to(np.eye(size).reshape(size, 1, *trial.shape[1:]), (size, *trial.shape))
+    matrices = np.concatenate(
+        [_applied(waveform, "spread", units[n : n + 256]) for n in range(0, size, 256)]
+    )
+    matrices = matrices.reshape(size, streams, size).transpose(1, 2, 0)
+    columns, tones = trial.reshape(streams, size, 1), expected.reshape(streams, size, 1)
+    if _differ(matrices @ columns, tones):
+        raise ValueError("its spread must be linear, and keep the streams apart")
+    if _differ((tones.conj().swapaxes(1, 2) @ matrices).conj().swapaxes(1, 2), columns):
+        raise ValueError("it is not unitary: its spread does not keep the symbols orthogonal")
+    shares, blocks = power(matrices), trial.shape[1]
+    block = np.kron(np.eye(blocks), np.full((size // blocks,) * 2, blocks / size))
+    for over, pattern in (("block", block), ("tone", np.eye(size)), ("frame", 1 / size)):
+        if np.allclose(shares, pattern, rtol=0, atol=10 * _TOLERANCE / size):
+            return Spreading(over)
+    return Spreading("some", shares)
+
+
+def _applied(waveform: Waveform, name: str, values: Array) -> Samples:
+    output: Any = getattr(waveform, name)(np.array(values, np.complex128))
+    if getattr(output, "shape", None) != values.shape or not np.isfinite(output).all():
+        came = getattr(output, "shape", type(output).__name__)
+        raise ValueError(
+            f"its {name} must return finite values of shape {values.shape}, which is (frames, "
+            f"streams, blocks, tones), but returned {'NaN' if came == values.shape else came}"
+        )
+    return np.asarray(output, np.complex128)
+
+
+def _differ(one: Array, other: Array) -> bool:
+    return bool(np.abs(one - other).max() > 10 * _TOLERANCE * np.abs(other).max())

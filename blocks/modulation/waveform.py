@@ -1,0 +1,31 @@
+"""A waveform: how a stream's symbols spread over its blocks and tones."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from blocks.kernels.arrays import Array, Samples
+from blocks.kernels.fft import dft, idft
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """A unitary map from symbols to tones, and its inverse.
+
+    Both take and return (frames, streams, blocks, tones). They must treat all frames alike, and
+    keep the streams apart.
+
+    >>> import numpy as np
+    >>> backwards = Waveform(spread=lambda x: x[..., ::-1], gather=lambda x: x[..., ::-1])
+    >>> backwards.spread(np.array([[[[1, 2, 3]]]]))
+    array([[[[3, 2, 1]]]])
+    """
+
+    spread: Callable[[Array], Array]
+    gather: Callable[[Array], Array]
+
+
+def _same(values: Samples) -> Samples:
+    return values
+
+
+OFDM, SINGLE_CARRIER = Waveform(_same, _same), Waveform(dft, idft)

@@ -1,0 +1,134 @@
+"""A batch's design: the link's own, which links can share, or one with the user's hooks."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from typing import Any
+
+from blocks.kernels.algebra import energy
+from blocks.kernels.arrays import Reals, Samples
+from linklevel.batches.checks import checked_powers, checked_precoder
+from linklevel.batches.draw import Draw
+from linklevel.chains.step import Block
+from linklevel.channels.knowledge import Channels
+from linklevel.design.allocation import Powers, allocate, objective_of
+from linklevel.design.estimation import error_variances
+from linklevel.design.modes import Response
+from linklevel.design.paths import Amplifications
+from linklevel.design.precoders import (
+    Known,
+    Precoder,
+    Precoders,
+    is_blind,
+    planned,
+    precoders_of,
+    relay_for,
+)
+from linklevel.design.transceiver import Design, Knowledge
+from linklevel.settings.declared import CODE, POWER, SETTINGS
+from linklevel.system.network import Node
+from linklevel.system.system import System
+
+# Runs the user's function under a name on some arrays, and passes its result through a check.
+Hook = Callable[..., Any]
+# These act on a design only through the budgets, if at all.
+_APART = {"modulation", "feedback", "iterations"} | {
+    name for name, setting in SETTINGS.items() if setting.group in (CODE, POWER)
+}
+
+
+@lru_cache(maxsize=4096)
+def design_key(link: System) -> tuple[str, str]:
+    """What the powers depend on beyond the draw, and what else the design does.
+
+    Sorting by it keeps equal powers together.
+    """
+    blind, budgets = is_blind(link, link.network.source), (link.source_budget, link.relay_budget)
+    problem = blind, link.precoding == "jsr", objective_of(link), link.power_budget
+    others = [getattr(link, name) for name in SETTINGS if name not in _APART]
+    return repr((link.network.amplifies, link.streams, problem, budgets)), repr(others)
+
+
+def default_hook(link: System, name: str) -> Block:
+    """What a design hook would do if it were not swapped."""
+    network = link.network
+
+    def source_design(*tones: Samples | None) -> Samples:
+        route = zip(network.routes[0], tones, strict=False)
+        known = {hop.name: Response.of_tones(own) for hop, own in route if own is not None}
+        return precoders_of(link, known, partial(allocate, link))[network.source.name].response
+
+    def relay_design(heard: Samples, onward: Samples, before: Samples) -> Samples:
+        relay = next(node for node in network.relays if f"{node.name}_design" == name)
+        into, out = network.into(relay), network.out_of(relay)
+        known = {into.name: Response.of_tones(heard), out.name: Response.of_tones(onward)}
+        return relay_for(link, known, {into.sender.name: Precoder(before)}, relay).response
+
+    hooks: dict[str, Block] = {
+        "allocation": partial(allocate, link),
+        "source_design": source_design,
+    }
+    return hooks.get(name, relay_design)
+
+
+def design_of(
+    link: System,
+    draw: Draw,
+    channels: Channels,
+    amplifications: Amplifications,
+    hooks: Mapping[str, Hook],
+    shared: bool,
+) -> Design:
+    def share(kind: str, key: Any, make: Callable[[], Any]) -> Any:
+        """With pilots, each link has estimates of its own."""
+        return draw.shared(kind, key, make) if shared and not link.pilot_interval else make()
+
+    def knowledge() -> Knowledge:
+        then, now = (
+            {hop: Response(taps, link.grid.tones) for hop, taps in hops.items()}
+            for hops in (channels.old_estimated, channels.estimated)
+        )
+        return Knowledge(then if link.csi_age else now, now, error_variances(link, draw.model))
+
+    def powers(*gains: Reals | None) -> Powers:
+        if "allocation" in hooks:
+            return hooks["allocation"](partial(checked_powers, link, draw.frames), *gains)
+        return share("powers", design_key(link)[0], lambda: allocate(link, *gains))
+
+    def make() -> Design:
+        known = share("knowledge", None, knowledge)
+        precoders = _precoders(link, known.transmitters, powers, hooks)
+        return Design(link, known, precoders, amplifications)
+
+    return share("design", (design_key(link), dict(amplifications)), make)
+
+
+def _precoders(
+    link: System, known: Known, powers: Callable[..., Powers], hooks: Mapping[str, Hook]
+) -> Precoders:
+    """Behind a precoder of the user's, each relay is designed anew for what it hears."""
+    ours = {} if "source_design" in hooks else precoders_of(link, known, powers)
+    precoders: Precoders = {}
+    for node in link.network.senders:
+        if hook := hooks.get(f"{node.name}_design"):
+            precoders[node.name], ours = Precoder(_own(link, known, precoders, node, hook)), {}
+        else:
+            precoders[node.name] = ours.get(node.name) or relay_for(link, known, precoders, node)
+    return precoders
+
+
+def _own(link: System, known: Known, before: Precoders, node: Node, hook: Hook) -> Samples:
+    network, inputs = link.network, link.streams
+    spends: Callable[[Samples], Reals] = energy
+    given: list[Samples | None]
+    if node.relaying:
+        into = network.into(node)
+        given = [known[hop.name].tones for hop in (into, network.out_of(node))]
+        given.append(before[into.sender.name].response)
+        if node.amplifies:
+            inputs, spends = node.antennas, planned(link, known, before).slot(into).sent_by
+    else:
+        given = [known[hop.name].tones for hop in network.routes[0]]
+        given += [None] * (2 - len(given))
+    shape = len(known[network.last.name].taps), node.antennas, inputs, link.grid.tones
+    check = partial(checked_precoder, shape=shape, budget=link.budget_of(node), spends=spends)
+    return hook(check, *given)

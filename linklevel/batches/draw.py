@@ -1,0 +1,200 @@
+"""Everything random in a batch of frames, and the work on it that links can share."""
+
+from collections.abc import Callable, Hashable, Iterable
+from enum import IntEnum
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last
+from linklevel.channels.gaussian import complex_normal
+from linklevel.channels.knowledge import Channels
+from linklevel.channels.models import Drawn, Fading, Hops, Model
+from linklevel.link import Link
+from linklevel.system.network import Hop
+
+T = TypeVar("T")
+
+# Multiples of the SIMD width, but no large power of two: its rows would share a few cache sets.
+_BATCH_SIZES = (240, 112, 48, 16, 8, 4, 2)
+_BATCH_CELLS = 130_000  # entries of one matrix filter over a whole batch
+
+
+class Stream(IntEnum):
+    """Each purpose has its own generator, so that using one never shifts another."""
+
+    CHANNELS = 0
+    FIRST_HOP = 1  # its noise
+    SECOND_HOP = 2
+    DATA = 3
+    FILLER = 4
+    CSI_ERROR = 5
+    USER = 6
+    DIRECT_HOP = 7
+    AGEING = 8
+    SOUNDING = 9
+    ERROR_EVENTS = 10
+
+
+def noise_stream(link: Link, hop: Hop) -> tuple[int, ...]:
+    return (Stream[hop.name.upper()],)
+
+
+def batch_size(link: Link, model: Model) -> int:
+    """Frames in a batch: fewer for long blocks and many antennas."""
+    cells = max(*link.antenna_counts, 2) ** 2 * max(link.block_length, link.prefix, model.taps)
+    return next((size for size in _BATCH_SIZES if size * cells <= _BATCH_CELLS), _BATCH_SIZES[-1])
+
+
+def draw_key(link: Link, model: Model) -> Hashable:
+    """Links with the same key, seed and batch index can share one `Draw`."""
+    chosen_for = link if link.estimator in ("importance", "bound") else None
+    knowledge = link.csi_error_db, link.csi_age, bool(link.pilot_interval)
+    sizes = link.block_length, batch_size(link, model)
+    return model, sizes, knowledge, chosen_for
+
+
+class Draw:
+    """Batch number `index` of a seed, cut to its first `frames` frames.
+
+    A whole batch is always drawn, so a frame is the same however many frames follow it.
+    """
+
+    def __init__(
+        self, link: Link, model: Model, seed: int, index: int, frames: int, back: int = 0
+    ) -> None:
+        self.model, self.frames, self.size = model, frames, batch_size(link, model)
+        self._seed, self._index, self._back = seed, index, (back,) if back else ()
+        self._kept: dict[Hashable, tuple[Hashable, Any]] = {}
+        self._link = link
+
+    def earlier(self, link: Link, blocks: int) -> "Draw":
+        """Ordinary, independent frames to be sent so many blocks before these."""
+        return Draw(link, self.model, self._seed, self._index, self.frames, blocks)
+
+    def generator(self, stream: int, *more: int) -> np.random.Generator:
+        key = self._index, stream, *more, *self._back
+        return np.random.Generator(
+            np.random.SFC64(np.random.SeedSequence(self._seed, spawn_key=key))
+        )
+
+    def bits(self, stream: Stream, count: int) -> Bits:
+        return self.shared((stream, count), None, lambda: self._bits(stream, count))
+
+    def noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
+        make = partial(self._noise, antennas, samples, stream, *more)
+        return self.shared(("noise", stream, more), samples, make)
+
+    def shared(self, kind: Hashable, key: Hashable, make: Callable[[], T]) -> T:
+        """Each kind of result is kept until another of its kind is asked for."""
+        if kind not in self._kept or self._kept[kind][0] != key:
+            self._kept.pop(kind, None)
+            self._kept[kind] = key, make()
+        return self._kept[kind][1]
+
+    def cut(self, array: Array) -> Array:
+        if self.frames == self.size:
+            return array
+        return frames_first(frames_last(array[: self.frames], array.dtype))
+
+    def candidate(self, generator: np.random.Generator) -> Drawn:
+        """A whole batch of the model's taps."""
+        return self.model.draw(generator, self._index * self.size, self.size)
+
+    @cached_property
+    def channels(self) -> Channels:
+        return self.channels_of(self.moments)
+
+    @cached_property
+    def moments(self) -> list[Hops]:
+        """The taps without the hops' gains: now and, with `csi_age`, at the design's time."""
+        hops, age = self._drawn[0], self._link.csi_age
+        moments = [hops]
+        if age:  # drawn backwards, so that the frames meet the same taps at any age
+            fresh = self.candidate(generator := self.generator(Stream.AGEING))
+            fading = (hop.name for hop in self.model.hops if isinstance(hop.source, Fading))
+            moments.append(
+                hops | {h: hops[h].aged(age, fresh[h].scattered, generator) for h in fading}
+            )
+        return [{h: self.cut(parts.taps) for h, parts in own.items()} for own in moments]
+
+    def channels_of(self, moments: list[Hops]) -> Channels:
+        link, powers = self._link, self.model.tap_powers
+        true = estimated = [self.model.with_gains(hops) for hops in moments]
+        if link.pilot_interval or link.csi_error_db is not None:
+            true = [
+                {h: _as_expected(h, taps, powers[h]) for h, taps in own.items()} for own in true
+            ]
+            estimated = [{}]
+        if link.csi_error_db is not None:
+            ratio, estimated = 10 ** (link.csi_error_db / 10), []
+            for own, more in zip(true, ((), (1,)), strict=False):
+                generator, known = self.generator(Stream.CSI_ERROR, *more), {}
+                for hop, taps in own.items():
+                    shape, deviations = (self.size, *taps.shape[1:]), np.sqrt(ratio * powers[hop])
+                    known[hop] = taps + self.cut(complex_normal(generator, shape, deviations))
+                estimated.append(known)
+        return Channels(
+            true[0], estimated[0], true[-1], estimated[-1], self._drawn[1][: self.frames]
+        )
+
+    def _bits(self, stream: Stream, count: int) -> Bits:
+        words = self.generator(stream).bit_generator.random_raw(-(-count * self.size // 64))
+        bits = np.unpackbits(words.astype("<u8").view(np.uint8), count=count * self.size)
+        return self.cut(bits.reshape(count, self.size).T)
+
+    def _noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
+        shape = self.size, antennas, samples
+        return self.cut(complex_normal(self.generator(stream, *more), shape))
+
+    @cached_property
+    def _drawn(self) -> tuple[Drawn, Reals]:
+        """The hops, and each frame's weight."""
+        return self.candidate(self.generator(Stream.CHANNELS)), np.ones(self.size)
+
+
+def _as_expected(hop: str, taps: Samples, powers: Reals) -> Samples:
+    """An estimate has a fixed number of taps, which the user's own must fit into."""
+    if (missing := len(powers) - taps.shape[3]) < 0:
+        raise ValueError(
+            f"the block '{hop}_taps' returned {taps.shape[3]} taps, but at most {len(powers)} in "
+            "its trial: where channels are estimated, always return the same number"
+        )
+    return np.pad(taps, [(0, 0)] * 3 + [(0, missing)]) if missing else taps
+
+
+class JoinedDraw(Draw):
+    """Consecutive batches as one. The frames are the same, and Python's overhead is shared.
+
+    It has no generator, so it cannot serve a block that draws numbers of its own.
+    """
+
+    def __init__(self, parts: list[Draw]) -> None:
+        self._parts, self._kept = parts, {}
+        self.model, self.frames = parts[0].model, sum(part.frames for part in parts)
+        made: dict[int, Hops] = {}  # the same taps stand in several places
+
+        def hops(name: str) -> Hops:
+            own = [getattr(part.channels, name) for part in parts]
+            if id(own[0]) not in made:
+                made[id(own[0])] = {hop: _in_a_row(each[hop] for each in own) for hop in own[0]}
+            return made[id(own[0])]
+
+        weights = _in_a_row(part.channels.weights for part in parts)
+        self.channels = Channels(
+            hops("true"), hops("estimated"), hops("old"), hops("old_estimated"), weights
+        )
+
+    def earlier(self, link: Link, blocks: int) -> Draw:
+        return JoinedDraw([part.earlier(link, blocks) for part in self._parts])
+
+    def _bits(self, *arguments: Any) -> Bits:
+        return _in_a_row(part._bits(*arguments) for part in self._parts)
+
+    def _noise(self, *arguments: Any) -> Samples:
+        return _in_a_row(part._noise(*arguments) for part in self._parts)
+
+
+def _in_a_row(batches: Iterable[Array]) -> Array:
+    return frames_first(np.concatenate([frames_last(b, b.dtype) for b in batches], axis=-1))

@@ -1,0 +1,44 @@
+"""What a node's list may ask of the frames that it builds its blocks for."""
+
+from typing import Protocol
+
+from blocks.kernels.arrays import Array, Bits, Samples
+from linklevel.chains.step import Block
+from linklevel.channels.knowledge import Channels
+from linklevel.channels.models import Model
+from linklevel.design.transceiver import Design
+from linklevel.system.network import Hop, Node
+from linklevel.system.waveform import Waveform
+
+
+class Context(Protocol):
+    @property
+    def frames(self) -> int: ...
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def channels(self) -> Channels: ...
+
+    @property
+    def design(self) -> Design: ...
+
+    @property
+    def waveform(self) -> Waveform:
+        """The link's, or the user's."""
+
+    def signal(self, name: str) -> Array:
+        """The output of an earlier step that is `kept`."""
+
+    def filler(self, count: int) -> Bits:
+        """Random bits that carry no data."""
+
+    def noise(self, hop: Hop, shape: tuple[int, int], *sounding: int) -> Samples | None:
+        """Of unit power, for the frame or for a numbered part of the hop's sounding."""
+
+    def sent_before(self, sender: Node) -> Samples | None:
+        """The end of what went ahead of the frame, if the taps reach that far back."""
+
+    def swapped(self, name: str) -> Block | None:
+        """The user's block, if one has run under this name."""

@@ -1,0 +1,28 @@
+"""A batch's channels, and what the nodes know of them."""
+
+from dataclasses import dataclass
+
+from blocks.kernels.arrays import Reals, Samples
+from linklevel.channels.models import Hops
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Each hop's name is an attribute, also with `_estimate`: (frames, receive, transmit, taps).
+
+    Those of a hop that the link lacks are None.
+    """
+
+    true: Hops
+    estimated: Hops  # what the receivers know; with pilots, empty until the hops are sounded
+    old: Hops  # when the precoders were designed
+    old_estimated: Hops  # what the transmitters know
+    weights: Reals  # (frames,): 1, except under importance sampling
+
+    def __getattr__(self, name: str) -> Samples | None:
+        hop = name.removesuffix("_estimate")
+        if not hop.endswith("_hop"):
+            raise AttributeError(f"the channels have no {name!r}")
+        if hop != name and not self.estimated:
+            raise ValueError("there are no estimates until all hops have been sounded")
+        return (self.true if hop == name else self.estimated).get(hop)

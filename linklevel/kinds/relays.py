@@ -1,0 +1,20 @@
+"""The values of `relay`: what a relay does with what it hears."""
+
+from typing import NamedTuple
+
+
+class Relaying(NamedTuple):
+    """One that decodes is a receiver and a transmitter. Any other filters what it hears."""
+
+    title: str
+    decodes: bool = False
+    # module:function, which takes the link and the relay and returns a block. That runs on the
+    # relay's signal before its precoder, under the name relay_function.
+    treatment: str | None = None
+
+
+RELAYS = {
+    "af": Relaying("AF"),
+    "df": Relaying("DF", decodes=True),
+    "none": Relaying("no relay"),
+}

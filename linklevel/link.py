@@ -1,0 +1,51 @@
+"""`Link`: a system that can exist, and its lists of blocks."""
+
+import inspect
+import textwrap
+from functools import cached_property
+from typing import Any
+
+from linklevel.settings.declared import GROUPS, SETTINGS, Settings
+from linklevel.system.rules import check
+from linklevel.system.system import System
+
+
+class Link(System):
+    """One link at one level of power. An impossible setting raises `ValueError`.
+
+    A channel setting also works behind a hop's name, as in `second_hop_channel`.
+
+    >>> link = Link(chain="SC-DFE", code="conv", ebn0_relay_db=4)
+    >>> link, link.information_bits
+    (Link(chain='sc-dfe', code='conv', ebn0_relay_db=4.0), 92)
+    """
+
+    __signature__ = inspect.Signature(
+        [
+            *(p for name, p in inspect.signature(Settings).parameters.items() if name in SETTINGS),
+            inspect.Parameter("of_hops", inspect.Parameter.VAR_KEYWORD),
+        ]
+    )
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        check(self)
+
+    @cached_property
+    def chains(self) -> Any:
+        """The blocks of the transmitter, the relays and the receiver. Print it."""
+        from linklevel.chains.nodes import chains_of  # slow
+
+        return chains_of(self)
+
+
+Link.__doc__ = (Link.__doc__ or "") + "".join(
+    f"\n    {group.capitalize()}\n"
+    + "".join(
+        textwrap.fill(f"{name}: {s.help}", 92, initial_indent=" " * 6, subsequent_indent=" " * 10)
+        + "\n"
+        for name, s in SETTINGS.items()
+        if s.group == group
+    )
+    for group in GROUPS
+)

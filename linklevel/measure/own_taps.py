@@ -1,0 +1,29 @@
+"""The mean powers of the taps that a user's block makes, which the estimators and checks need."""
+
+from dataclasses import replace
+from itertools import zip_longest
+
+from blocks.kernels.algebra import power
+from linklevel.batches.draw import Draw, batch_size
+from linklevel.batches.own import Own
+from linklevel.batches.passage import Passage
+from linklevel.channels.models import Model
+from linklevel.link import Link
+
+_SEED = 0
+_FRAMES = 2400  # where the powers are an estimator's prior. Otherwise only their number counts
+
+
+def with_own_taps(link: Link, model: Model, own: Own) -> Model:
+    sums = {hop.name: list[float]() for hop in model.hops if f"{hop.name}_taps" in own}
+    if not sums:
+        return model
+    size, estimated = batch_size(link, model), link.pilot_interval or link.csi_error_db is not None
+    batches = -(-_FRAMES // size) if estimated else 1
+    for index in range(batches):
+        hops = Passage(link, Draw(link, model, _SEED, index, size), own).own_taps()[0]
+        for name in sums:
+            means = (power(hops[name]).mean(axis=(0, 1, 2)) / batches).tolist()
+            sums[name] = [a + b for a, b in zip_longest(sums[name], means, fillvalue=0.0)]
+    measured = (hop._replace(own_powers=tuple(sums.get(hop.name, ()))) for hop in model.hops)
+    return replace(model, hops=tuple(measured))

@@ -1,0 +1,120 @@
+"""The columns of the results beyond the settings, and which columns tell rows apart."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from linklevel.link import Link
+from linklevel.settings.declared import EVERY_SETTING, NODE_LEVELS, OF_HOPS, SETTINGS, in_order
+
+Row = Mapping[str, Any]
+
+
+class Column(NamedTuple):
+    axis: str = ""  # its label in a plot
+    form: str = ""  # its format in a table
+    log: bool = False
+    bounds: tuple[str, str] | None = None  # the columns of its 95% interval
+    since: int = 2  # the release that brought it, as for a setting
+
+
+COLUMNS = {
+    "label": Column("Label"),
+    "swap": Column("Own blocks"),
+    "seed": Column("Seed"),
+    "frames": Column("Frames", log=True),
+    "bits": Column("Information bits", log=True),
+    "bit_errors": Column("Bit errors", log=True),
+    "frame_errors": Column("Frames in error", log=True),
+    "ber": Column("Bit error rate", ".3e", True, ("ber_low", "ber_high")),
+    "ber_low": Column("Bit error rate, lower end", ".2e", True),
+    "ber_high": Column("Bit error rate, upper end", ".2e", True),
+    "fer": Column("Frame error rate", ".2e", True, ("fer_low", "fer_high")),
+    "fer_low": Column("Frame error rate, lower end", ".2e", True),
+    "fer_high": Column("Frame error rate, upper end", ".2e", True),
+    "throughput": Column("Throughput (bit per channel use)", ".3f"),
+    "capacity": Column("Capacity (bit per channel use)", ".3f"),
+    "mse_predicted": Column("Predicted MSE", ".3e", True),
+    "mse_measured": Column("Measured MSE", ".3e", True),
+    "papr_source_db": Column("Source's PAPR (dB)", ".2f"),
+    "papr_relay_db": Column("Relay's PAPR (dB)", ".2f"),
+    "aclr_source_db": Column("Source's ACLR (dB)", ".1f"),
+    "aclr_relay_db": Column("Relay's ACLR (dB)", ".1f"),
+    "evm_source": Column("Source's EVM", ".4f", True),
+    "evm_relay": Column("Relay's EVM", ".4f", True),
+    "stopped": Column("Stopped by"),
+    "version": Column("Version"),
+    # Of a search
+    "over": Column(),
+    "target_ber": Column("Target bit error rate", log=True),
+    "target_fer": Column("Target frame error rate", log=True),
+    "required_db": Column("Required", ".5g", False, ("required_low_db", "required_high_db")),
+    "required_low_db": Column("Required, lower end", ".5g"),
+    "required_high_db": Column("Required, upper end", ".5g"),
+    "reason": Column(),
+}
+
+
+def varying(rows: Iterable[Row], names: Iterable[str]) -> list[str]:
+    """Those of the columns that differ between the rows that have them."""
+    rows = list(rows)
+    return [name for name in names if len({row[name] for row in rows if name in row}) > 1]
+
+
+def is_taken(name: str) -> bool:
+    """Whether no parameter may have this name. A newer column gives way to a user's parameter."""
+    known = EVERY_SETTING.get(name) or COLUMNS.get(name)
+    return known is not None and known.since < 3
+
+
+def as_inputs(settings: Row, parameters: Row) -> dict[str, Any]:
+    """The start of a row. The parameters stand between `estimator`, the last setting, and `label`."""
+    return {name: v for name, v in settings.items() if name not in parameters} | dict(parameters)
+
+
+def parameters_in(row: Row) -> list[str]:
+    """Columns that users add to a row come after `label`, and are no parameters."""
+    names = list(row)
+    before = names[: names.index("label")] if "label" in row else []
+    late = before[before.index("estimator") :] if "estimator" in before else []
+    return [n for n in before if not is_taken(n) and (n in late or n not in EVERY_SETTING)]
+
+
+def link_of(row: Row) -> Link:
+    """The link of a row of results. It is not checked: an older release may have run it."""
+    own = parameters_in(row)
+    settings = {n: v for n, v in row.items() if n in EVERY_SETTING and n not in own}
+    if str(row.get("over")).startswith("snr_"):
+        settings[row["over"]] = 0
+    return Link.unchecked(**settings)
+
+
+def align_hops(rows: Sequence[dict[str, Any]]) -> None:
+    """Where some rows have a hop's own setting, give it to the others at the link's value."""
+    used = {n for row in rows if OF_HOPS.keys() & row.keys() for n in OF_HOPS.keys() & row.keys() - {*parameters_in(row)}}
+    for row in [row for row in rows if used - row.keys()]:
+        own = parameters_in(row)
+        settings = {n: row.pop(n) for n in list(row) if n in EVERY_SETTING and n not in own}
+        inherited = {n: settings.get(OF_HOPS[n], SETTINGS[OF_HOPS[n]].default) for n in used}
+        whole = as_inputs(in_order(inherited | settings), row)
+        row.clear()
+        row.update(whole)
+
+
+def inputs_of(rows: Sequence[Row]) -> list[str]:
+    """The settings and the user's parameters, less the two that `ebn0_db` may stand for."""
+    present = set[str]().union(*rows)
+    names = {name: None for name in EVERY_SETTING if name in SETTINGS or name in present}
+    for row in {tuple(row): row for row in rows}.values():
+        names |= dict.fromkeys(parameters_in(row))
+    tied = all(row.get("ebn0_db") is not None for row in rows)
+    return [name for name in names if name not in (NODE_LEVELS if tied else ())]
+
+
+def level_of(rows: Sequence[Row]) -> str:
+    """The Eb/N0 or SNR that such links are usually swept over: the relay's, if it has its own."""
+    role = "source" if all(row["relay"] == "none" for row in rows) else "relay"
+    for name in ("ebn0_db", f"snr_{role}_db", "snr_db", "snr_source_db"):
+        if all(row.get(name) is not None for row in rows):
+            swept = varying(rows, [f"ebn0_{role}_db"]) and not varying(rows, [name])
+            return f"ebn0_{role}_db" if swept else name
+    return f"ebn0_{role}_db"

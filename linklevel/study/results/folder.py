@@ -1,0 +1,175 @@
+"""The result folder. docs/studies.md describes its format."""
+
+import os
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from linklevel.channels.models import HopModel, Model, awgn
+from linklevel.system.models import model_of
+from linklevel.system.rules import check_spreads
+from linklevel.measure.tally import Tally
+from linklevel.system.essential import essential
+from linklevel.study.results.columns import link_of
+from linklevel.study.results.columns import Row
+from linklevel.study.results.corrections import corrections_of
+from linklevel.study.results.record import Record
+from linklevel.study.results.progress import Chunk, Progress
+from linklevel.study.results.result import Result, Results, as_csv, result_of
+from linklevel.study.results.index import STUDY, DamagedError, Index, read_index, write_index
+from linklevel.study.results.journal import line_of, read_journal
+from linklevel.study.results.lock import locked
+from linklevel.settings.declared import EVERY_SETTING
+from linklevel.version import FORMAT
+from linklevel.warning import warn
+from linklevel.writing import make_folder, write_whole
+
+COUNTS, RESULTS, REQUIRED, EARLIER = "counts.jsonl", "results.csv", "required.csv", "earlier"
+_DERIVED = (
+    RESULTS,
+    REQUIRED,
+    "papr.csv",
+    "ber.png",
+    "papr.png",
+    "spectrum.png",
+    "spectrum.csv",
+    "required.png",
+)
+
+
+class Store:
+    """A locked folder. Under a `search`, each round adds its points to those of the last."""
+
+    def __init__(self, folder: Path, journal: BinaryIO, search: str | None) -> None:
+        self.folder, self._journal, self._search = folder, journal, search
+        self._records: list[Record] = []
+
+    def begin(self, records: list[Record]) -> dict[Chunk, Tally]:
+        """Set aside the files of another study, and read what these points can reuse."""
+        first, keys = not self._records, {record.key for record in self._records}
+        if first and not self._continues(records):
+            _set_aside(self.folder)
+        if self._search:
+            rounds = sorted([*self._records, *records], key=lambda r: (not r.precision, r.frames))
+            longest = {record.name: record for record in rounds}.values()
+            self._records = sorted(longest, key=_by_settings)
+        else:
+            self._records = records
+        write_index(self.folder, self._records, self._search)
+        known, end = _read_counts(self.folder / COUNTS, {r.key for r in records} - keys, first)
+        if end < self._journal.seek(0, os.SEEK_END):
+            self._journal.truncate(end)
+        return known
+
+    def append(self, counts: dict[Chunk, Tally]) -> None:
+        data = b"".join(line_of(chunk, tally) for chunk, tally in counts.items())
+        while data:
+            data = data[self._journal.write(data) :]
+
+    def write(self, name: str, rows: Sequence[Row]) -> None:
+        write_whole(self.folder / name, as_csv(rows))
+        if name == REQUIRED:
+            write_index(self.folder, self._records, self._search, list(rows))
+
+    def indexes(self) -> Iterator[Index]:
+        """Of the folder's study, and of those that it has replaced."""
+        for folder in (self.folder, *sorted(self.folder.glob(f"{EARLIER}/*"))):
+            with suppress(DamagedError, NotADirectoryError):
+                yield read_index(folder)
+
+    def _continues(self, records: list[Record]) -> bool:
+        """Whether these points repeat all of the folder's study, and run at least as long."""
+        try:
+            index = read_index(self.folder)
+        except DamagedError:
+            return False
+        if self._search or index.search:
+            return self._search == index.search
+        rules: dict[tuple[Any, ...], list[Record]] = {}
+        for new in records:
+            rules.setdefault(new.name, []).append(new)
+        return all(
+            any(
+                new.frames >= old.frames and (new.precision or 0) <= (old.precision or 0)
+                for new in rules.get(old.name, [])
+            )
+            for old in index.records
+        )
+
+
+@contextmanager
+def open_store(out: str | os.PathLike[str], search: str | None = None) -> Iterator[Store]:
+    folder = make_folder(out)
+    with locked(folder), (folder / COUNTS).open("ab", buffering=0) as journal:
+        yield Store(folder, journal, search)
+
+
+def load(folder: str | os.PathLike[str]) -> list[Result]:
+    """The results of the study in a folder, without simulating. Unfinished points say so."""
+    path = Path(folder)
+    index = _index_of(path)
+    home = path.resolve().parent.parent if path.resolve().parent.name == EARLIER else path
+    counts = path / COUNTS if (path / COUNTS).exists() else home / COUNTS
+    known = _read_counts(counts, {r.key for r in index.records})[0] if counts.exists() else {}
+    points = [Progress(record).advance(known) for record in index.records]
+    if unfinished := sum(not point.stopped for point in points):
+        warn(f'{unfinished} of {len(points)} points in "{path}" are unfinished')
+    if wrong := [own for record in index.records if (own := _wrong(record, index.format))]:
+        kinds = "; ".join(dict.fromkeys(text for own in wrong for text in own))
+        warn(
+            f'{len(wrong)} of {len(points)} points in "{path}" have results that linklevel '
+            f"{index.version} got wrong ({kinds}): run the study again to correct them"
+        )
+    return Results.of(result_of(point, index.version) for point in points if point.tally.frames)
+
+
+def load_required(folder: Path) -> list[Result]:
+    if not (rows := _index_of(folder).required):
+        raise ValueError(f'"{folder}" holds no finished search: run `linklevel find`')
+    return Results(map(Result, rows))
+
+
+def _by_settings(record: Record) -> list[tuple[str, Any]]:
+    values = record.label, *(record.settings.get(name) for name in EVERY_SETTING), *record.parameters.values()
+    return [("", v) if isinstance(v, int | float) else (str(v) or " ", 0) for v in values]
+
+
+def _index_of(folder: Path) -> Index:
+    if not (folder / STUDY).is_file():
+        raise ValueError(f'"{folder}" is not a result folder: it has no {STUDY}')
+    return read_index(folder)
+
+
+def _wrong(record: Record, written: int) -> list[str]:
+    """What has been corrected since a folder of this format was written."""
+    if written == FORMAT:
+        return []
+    link = essential(link_of(record.settings))
+    try:
+        check_spreads(link)
+        model = model_of(link.network)
+    except ValueError:  # its channel file has gone, or its taps are now too many
+        model = Model((HopModel("first_hop", awgn(1, 1), 1.0),))
+    return [c.wrong for c in corrections_of(link, model, record.papr) if c.since > written]
+
+
+def _set_aside(folder: Path) -> None:
+    # study.json goes last, so that a move that is cut short is taken up again.
+    files = [folder / name for name in (*_DERIVED, STUDY) if (folder / name).exists()]
+    if files:
+        target = next(p for n in count(1) if not (p := folder / EARLIER / str(n)).exists())
+        target.mkdir(parents=True)
+        for file in files:
+            file.rename(target / file.name)
+        warn(f'"{folder}" held another study: its files are now in "{target}"')
+
+
+def _read_counts(
+    path: Path, keys: Collection[str], say: bool = True
+) -> tuple[dict[Chunk, Tally], int]:
+    known, end, damaged = read_journal(path, keys)
+    if damaged and say:
+        warn(f'skipped {damaged} damaged record(s) in "{path}"')
+    return known, end

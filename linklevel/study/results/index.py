@@ -1,0 +1,103 @@
+"""study.json: which points a folder holds."""
+
+import json
+import shlex
+import sys
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from linklevel.settings.declared import EVERY_SETTING, SETTINGS
+from linklevel.study.results.columns import is_taken
+from linklevel.study.results.record import Record
+from linklevel.version import FORMAT, VERSION
+from linklevel.writing import write_whole
+
+STUDY = "study.json"
+_TYPES: dict[str, tuple[type, ...]] = {
+    "settings": (dict,),
+    "parameters": (dict,),
+    "papr": (bool,),
+    "seed": (int,),
+    "precision": (float, int, type(None)),
+    "channel_uses": (float, int),
+}
+_SIZES = "frames", "least_frames", "batch_size", "information_bits"
+_PLAIN = str, int, float, bool, type(None)
+
+
+class Index(NamedTuple):
+    format: int
+    version: str
+    records: list[Record]
+    search: str | None  # names the search that chose these points, if one did
+    required: list[dict[str, Any]]  # what it found
+
+
+class DamagedError(ValueError):
+    pass
+
+
+def write_index(
+    folder: Path, records: list[Record], search: str | None, required: list[Any] | None = None
+) -> None:
+    study = {
+        "format": FORMAT,
+        "version": VERSION,
+        "command": shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]),
+        "points": [asdict(record) for record in records],
+    }
+    found = {"search": search, "required": required or []} if search else {}
+    write_whole(folder / STUDY, json.dumps(study | found, indent=1).encode())
+
+
+def read_index(folder: Path) -> Index:
+    try:
+        study = json.loads((folder / STUDY).read_bytes())
+        if _typed("format", study["format"], int) <= FORMAT:
+            records = [_record(point) for point in _typed("points", study["points"], list)]
+            required = [_plain(row) for row in _typed("required", study.get("required", []), list)]
+            version = _typed("version", study["version"], str)
+            return Index(study["format"], version, records, study.get("search"), required)
+    except (FileNotFoundError, ValueError, KeyError, TypeError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise DamagedError(
+            f'"{folder / STUDY}" is damaged ({cause}): run the study again to restore it'
+        ) from None
+    raise ValueError(
+        f'"{folder}" has format {study["format"]}, but linklevel {VERSION} reads only up to '
+        f"{FORMAT}: upgrade linklevel"
+    )
+
+
+def _record(point: Any) -> Record:
+    """A setting that is newer than the folder had its default then."""
+    given = _plain(_typed("a point", point, dict)["settings"])
+    if unknown := given.keys() - EVERY_SETTING.keys():
+        raise ValueError(f"{min(unknown)} is not a setting")
+    settings = {
+        name: setting.parse(name, given.get(name, setting.default))
+        for name, setting in EVERY_SETTING.items()
+        if name in given or name in SETTINGS
+    }
+    two_blocks = 2 * (settings["block_length"] + settings["prefix"])
+    record = Record(**{"channel_uses": two_blocks} | point | {"settings": settings})
+    for name in (entry.name for entry in fields(Record)):
+        value = _typed(
+            name, getattr(record, name), *_TYPES.get(name, (int if name in _SIZES else str,))
+        )
+        if name in (*_SIZES, "channel_uses") and not value >= 1:
+            raise ValueError(f"{name} is {value}")
+    if any(map(is_taken, _plain(record.parameters))):
+        raise ValueError("a parameter has the name of a column")
+    return record
+
+
+def _plain(table: Any) -> dict[str, Any]:
+    return {name: _typed(name, v, *_PLAIN) for name, v in _typed("a table", table, dict).items()}
+
+
+def _typed(name: str, value: Any, *types: type) -> Any:
+    if type(value) not in types:
+        raise TypeError(f"{name} is {value!r:.40}, which has the wrong type")
+    return value

@@ -1,0 +1,49 @@
+"""counts.jsonl: a line for each chunk, with a checksum."""
+
+import json
+import zlib
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from linklevel.measure.importance import MOST_WEIGHT
+from linklevel.measure.tally import Tally
+from linklevel.study.results.progress import Chunk
+
+
+def line_of(chunk: Chunk, tally: Tally) -> bytes:
+    content = {"chunk": chunk, "tally": {name: v for name, v in vars(tally).items() if v != []}}
+    return json.dumps(content | {"crc": _checksum(content)}, separators=(",", ":")).encode() + b"\n"
+
+
+def read_journal(path: Path, keys: Collection[str]) -> tuple[dict[Chunk, Tally], int, int]:
+    """The sound records of these points, the end of the last whole line, and the damaged lines."""
+    known, end, damaged = {}, 0, 0
+    with path.open("rb") as journal:
+        for line in journal:
+            if not line.endswith(b"\n"):
+                break
+            end += len(line)
+            try:
+                content = json.loads(line)
+                sound = content.pop("crc") == _checksum(content)
+            except (ValueError, KeyError, TypeError, AttributeError):
+                sound = False
+            damaged += not sound
+            if sound and content["chunk"][0] in keys:
+                known[tuple(content["chunk"])] = _tally(content["tally"])
+    return known, end, damaged
+
+
+def _checksum(content: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(content).encode())
+
+
+def _tally(sums: dict[str, Any]) -> Tally:
+    for name in ("papr_source", "papr_relay"):
+        sums[name] = Counter({int(bin_): n for bin_, n in sums[name].items()})
+    if "most_lost" not in sums:  # format 1: take the most that the weights can have been
+        most = min(sums["lost_frames"], MOST_WEIGHT)
+        sums |= {"most_lost": most, "squared_lost": most * sums["lost_frames"]}
+    return Tally(**sums)

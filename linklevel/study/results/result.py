@@ -1,0 +1,124 @@
+"""The result of a point, and results.csv."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from linklevel.measure.amplifiers import parted
+from linklevel.measure.papr import exceeded
+from linklevel.measure.tally import Tally
+from linklevel.settings.declared import SETTINGS, changed_settings, settings_of
+from linklevel.study.results.columns import COLUMNS, align_hops, as_inputs, inputs_of, link_of, parameters_in
+from linklevel.study.results.progress import Progress
+from linklevel.study.results.display import cell, html_table, table
+from linklevel.version import VERSION
+
+
+class Result(dict[str, Any]):
+    """One row of results.csv, or of required.csv. Each column is a key and an attribute.
+
+    It prints only what differs from the defaults, and the outcome. `dict(result)` shows all.
+    A list of results goes straight into `pandas.DataFrame`.
+    """
+
+    _tally: Tally
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"a result has no column {name!r}, only: {', '.join(self)}")
+        return self[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self]
+
+    def __repr__(self) -> str:
+        if not self.keys() >= {"label", "swap", "seed", "code"}:
+            return super().__repr__()
+        shown = changed_settings(settings_of(link_of(self)))
+        shown.pop(self.get("over", ""), None)
+        shown |= {name: self[name] for name in parameters_in(self)}
+        shown |= {
+            n: self[n]
+            for n in ("label", "swap", "seed", "reason")
+            if self.get(n) not in ("", 1, None)
+        }
+        parts = [f"{name}={value!r}" for name, value in shown.items()]
+        parts += [f"over={self['over']!r}"] if "over" in self else []
+        for name in ("ber", "fer", "required_db", "frames"):
+            if self.get(name) is not None and (name != "fer" or self["code"] != "none"):
+                ends = [cell(end, self.get(end)) for end in COLUMNS[name].bounds or ()]
+                parts.append(
+                    f"{name}={cell(name, self[name])}{f' [{ends[0]}, {ends[1]}]' if ends else ''}"
+                )
+        return f"Result({', '.join(parts)})"
+
+
+class Results(list[Result]):
+    """A list that shows as a table."""
+
+    @classmethod
+    def of(cls, rows: Iterable[Result]) -> "Results":
+        align_hops(results := cls(rows))
+        return results
+
+    def __repr__(self) -> str:
+        return table(self) if self else "[]"
+
+    def _repr_html_(self) -> str | None:
+        return html_table(self) if self else None
+
+
+def result_of(progress: Progress, version: str = VERSION) -> Result:
+    record, tally = progress.record, progress.tally
+    nodes = ["source", "relay"][: 1 + bool(link_of(record.settings).network.relays)]
+    papr = {node: getattr(tally, f"papr_{node}") for node in nodes if record.papr}
+    amplified = {n: parted(sums)[0] for n in nodes if (sums := getattr(tally, f"amplifier_{n}"))}
+    result = Result(
+        **as_inputs(record.settings, record.parameters),
+        label=record.label,
+        swap=record.swap,
+        seed=record.seed,
+        frames=tally.frames,
+        bits=tally.frames * record.information_bits,
+        bit_errors=tally.bit_errors,
+        frame_errors=tally.frame_errors,
+        ber=progress.ber,
+        **dict(zip(("ber_low", "ber_high"), progress.interval, strict=True)),
+        fer=progress.fer,
+        **dict(zip(("fer_low", "fer_high"), progress.fer_interval, strict=True)),
+        throughput=record.information_bits * (1 - progress.fer) / record.channel_uses,
+        capacity=tally.capacity / tally.weight,
+        mse_predicted=tally.mse_predicted / tally.weight,
+        mse_measured=tally.mse_measured / tally.weight,
+        **{f"papr_{node}_db": exceeded(histogram) for node, histogram in papr.items()},
+        **{f"aclr_{node}_db": sums.aclr_db for node, sums in amplified.items()},
+        **{f"evm_{node}": sums.evm for node, sums in amplified.items()},
+        stopped=progress.stopped or "interrupted",
+        version=version,
+    )
+    result._tally = tally
+    return result
+
+
+def as_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """Floats keep every digit. Text that a spreadsheet would run as a formula gets a leading '."""
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    if "label" in columns:  # what only some rows have still stands on its side of the label
+        inputs = {*inputs_of(rows), *SETTINGS}
+        columns.sort(key=lambda column: column not in inputs)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    for row in rows:
+        empty = {name for name in COLUMNS if name.startswith("required") and row.get(name) is None}
+        writer.writerow("" if name in empty else _cell(row.get(name, "")) for name in columns)
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def _cell(value: Any) -> Any:
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + value
+    return value

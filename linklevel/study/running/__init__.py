@@ -1,0 +1,1 @@
+"""Running points: their keys, their tasks and the workers."""

@@ -1,0 +1,119 @@
+"""Running points until each one stops."""
+
+import os
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from typing import Any
+
+from tqdm import tqdm
+
+from linklevel.study.describing.options import WORKERS
+from linklevel.study.describing.request import Request
+from linklevel.study.results.folder import RESULTS, Store, open_store
+from linklevel.study.results.result import Results, result_of
+from linklevel.study.running import workers as backends
+from linklevel.study.running.adoption import adopted
+from linklevel.study.running.plan import Plan
+from linklevel.study.running.point import prepare
+from linklevel.study.running.task import perform
+from linklevel.study.running.warnings import Warnings
+from linklevel.study.running.workers import Counts
+
+Folder = str | os.PathLike[str] | None
+_BATCHES_WORTH_A_POOL = 100  # less work is over before the workers have started
+
+
+class Runner(ExitStack):
+    """Holds the folder, the cluster and the progress bar over one or more rounds of points.
+
+    The rounds of a search make up one study, which `search` names.
+    """
+
+    def __init__(
+        self,
+        out: Folder = None,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: bool = False,
+        search: str | None = None,
+    ) -> None:
+        super().__init__()
+        self._workers = None if workers is None else WORKERS("workers", workers)
+        if workers and scheduler is not None:
+            raise ValueError("workers counts local processes, so it cannot go with a scheduler")
+        self._out, self._scheduler, self._progress, self._search = out, scheduler, progress, search
+        self.store: Store | None = None
+        self._client: Any = None
+        self._bar: Any = None
+        self._known: Counts = {}
+        self._warnings = Warnings()
+
+    def run(self, requests: list[Request]) -> Results:
+        """One result for each request."""
+        if first := self._bar is None:
+            self.enter_context(backends.announcing_compilation())
+        points = prepare(requests, stored=self._out is not None)
+        self._warnings.before(points, stored=self._out is not None)
+        if first:  # only now, so that bad input leaves nothing behind
+            self._client = self.enter_context(backends.dask_client(self._scheduler))
+            if self._out is not None:
+                self.store = self.enter_context(open_store(self._out, self._search))
+        if self.store:
+            points = adopted(points, self.store)
+            self._known |= self.store.begin([point.record for point in points])
+        plan = Plan(points, self._known)
+        if first:
+            self._bar = self.enter_context(
+                tqdm(
+                    total=None if self._search else sum(point.record.frames for point in points),
+                    initial=plan.frames_settled,
+                    unit=" frames",
+                    unit_scale=True,
+                    mininterval=0.2 if sys.stderr.isatty() else 5,
+                    disable=not self._progress,
+                )
+            )
+        with closing(self._counts(plan)) as arriving:
+            for counts in arriving:
+                if self.store:
+                    self.store.append(counts)
+                before = plan.frames_settled
+                plan.add(counts)
+                self._bar.update(plan.frames_settled - before)
+        results = Results.of(result_of(state) for state in plan.states)
+        for point, result in zip(points, results, strict=True):
+            self._warnings.after(point, result._tally)
+        return results
+
+    def end_progress(self) -> None:
+        self._bar.close()
+
+    def _counts(self, plan: Plan) -> Any:
+        if self._client is not None:
+            return backends.on_dask(plan.tasks(remote=True), self._client)
+        workers = self._workers
+        if workers is None:
+            workers = backends.all_cores() if plan.batches_left >= _BATCHES_WORTH_A_POOL else 1
+        if workers == 1 or not plan.batches_left:
+            return (perform(task) for task in plan.tasks(remote=False))
+        return backends.in_pool(plan.tasks(remote=True), workers, plan.warm_up())
+
+
+def run(
+    requests: list[Request],
+    out: Folder = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+    finish: Callable[[Results], None] | None = None,
+) -> Results:
+    """A study of one round. `finish` gets its results while the folder is still locked."""
+    with Runner(out, workers, scheduler, progress) as runner:
+        results = runner.run(requests)
+        runner.end_progress()
+        if runner.store:
+            runner.store.write(RESULTS, results)
+        if finish:
+            finish(results)
+        return results

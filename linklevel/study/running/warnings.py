@@ -1,0 +1,166 @@
+"""The warnings of a run: what works, but may not be what was meant. Each is said once."""
+
+import sys
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from linklevel.batches.own import unmatched_at_relays
+from linklevel.channels.tdl import rms_spread
+from linklevel.design.transceiver import ignored_over_noise
+from linklevel.measure.tally import Tally
+from linklevel.settings.custom import TDL_PROFILES
+from linklevel.settings.declared import SETTINGS
+from linklevel.study.running.point import Point
+from linklevel.system.rules import stated
+from linklevel.warning import warn
+
+Doubt = tuple[str, str]  # its kind, and its text
+_FAR_DB, _APART_DB = 1.5, 0.1  # of a model's power: from 1, and between points
+_PROBE_FRAMES = 16
+_IMPAIRMENTS = "csi_error_db", "pilot_interval", "frequency_offset", "amplifier"
+
+
+class Warnings:
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def before(self, points: list[Point], stored: bool = False) -> None:
+        for point in points:
+            for file in point.model.files:
+                if self._is_new(file.summary):
+                    print(file.summary, file=sys.stderr)
+            self._say(_of_channels(point))
+            self._say(_of_blocks(point, stored))
+            if "ignored" not in self._said:
+                self._say(_of_impairments(point))
+        self._say(_of_powers(points))
+        self._say(_of_antennas(points))
+
+    def after(self, point: Point, tally: Tally) -> None:
+        self._say(_of_mismatch(point, tally))
+
+    def _say(self, doubts: Iterable[Doubt]) -> None:
+        for kind, text in doubts:
+            if self._is_new(kind):
+                warn(text)
+
+    def _is_new(self, kind: str) -> bool:
+        new = kind not in self._said
+        self._said.add(kind)
+        return new
+
+
+def _of_channels(point: Point) -> Iterator[Doubt]:
+    link, model = point.link, point.model
+    if link.prefix < model.taps - 1 and link.equalizer != "robust":
+        text = (
+            f"prefix = {link.prefix} is too short for a channel of {model.taps} taps, which needs "
+            f"{model.taps - 1}, so the link suffers interference that its design ignores: "
+            'lengthen it, or set equalizer = "robust"'
+        )
+        yield "prefix", text
+    for hop, drawn in zip(link.network.hops.values(), model.hops, strict=True):
+        if hop.channel.channel in TDL_PROFILES:
+            spread, asked = rms_spread(drawn.source.tap_powers), hop.channel.delay_spread
+            if abs(spread / asked - 1) > 0.1:
+                text = (
+                    f"{hop.setting('delay_spread')} = {asked} becomes {spread:.2f} samples once "
+                    f"the paths of {hop.channel.channel} are moved to whole samples: a longer "
+                    "spread is met more closely"
+                )
+                yield "spread", text
+    yield from ((text, text) for file in model.files for text in file.doubts)
+
+
+def _of_blocks(point: Point, stored: bool) -> Iterator[Doubt]:
+    link, own = point.link, point.own
+    if link.coding.warning:
+        yield link.code, link.coding.warning
+    if names := unmatched_at_relays(link, own):
+        yield "relay", f"the relay decodes with its default blocks: swap {', '.join(names)} too"
+    if stored and point.fingerprint and (doubt := point.fingerprint.doubt):
+        yield (
+            "reuse",
+            f"the counts of your {', '.join(own.names)} will not be reused, since {doubt}",
+        )
+    if link.csi_age and any(hop.own_powers for hop in point.model.hops):
+        (passage := next(point.batches(_PROBE_FRAMES))).own_taps()
+        for name in passage.unaged:
+            text = (
+                f"csi_age has no effect on {name}, whose block ignores the taps that it gets: make "
+                "yours from those, or set csi_age = 0"
+            )
+            yield "unaged", text
+
+
+def _of_mismatch(point: Point, tally: Tally) -> Iterator[Doubt]:
+    link, (predicted, measured) = (
+        point.link,
+        np.divide((tally.mse_predicted, tally.mse_measured), tally.frames),
+    )
+    swapped = [name for name in point.own.swap if name.endswith("_precoder")]
+    # A DFE's own wrong decisions raise its MSE too.
+    if swapped and measured > (2 if link.waveform.feeds_back else 1.5) * predicted:
+        text = (
+            f"with {' and '.join(swapped)} swapped, the MSE is {measured:.3g} where the "
+            f"receiver expects {predicted:.3g}, since it is still matched to the default "
+            "precoders: swap source_design or relay_design, and the whole link follows yours"
+        )
+        yield "unmatched", text
+    for hop, frames in zip(link.network.hops, tally.unmatched, strict=False):
+        if frames > 0.2 * tally.frames:
+            text = (
+                f"your {hop} is not the channel that the receiver was designed for, in "
+                f"{frames / tally.frames:.0%} of the frames: swap {hop}_taps, and the whole link "
+                "follows your taps"
+            )
+            yield "hop", text
+
+
+def _of_powers(points: list[Point]) -> Iterator[Doubt]:
+    """Of the models themselves. Gains, files and the user's own taps are meant."""
+    levels: dict[str, list[float]] = {}
+    for point in points:
+        for hop, drawn in zip(point.link.network.hops.values(), point.model.hops, strict=True):
+            if not (hop.channel.is_file or drawn.own_powers):
+                power = drawn.source.tap_powers.sum() if hop.channel.fades else 1
+                levels.setdefault(hop.name, []).append(10 * np.log10(power))
+    cure = "which adds to the Eb/N0 or SNR: set normalize_channel = true for a power of 1"
+    for low, high in ((min(own), max(own)) for own in levels.values()):
+        if high - low > _APART_DB:
+            text = (
+                f"the channel's mean power differs by {high - low:.1f} dB between the points, "
+                f"from {low:+.1f} to {high:+.1f} dB, {cure}"
+            )
+            yield "power", text
+        elif abs(high) > _FAR_DB:
+            yield "power", f"the exponential channel has a mean power of {high:+.1f} dB, {cure}"
+
+
+def _of_antennas(points: list[Point]) -> Iterator[Doubt]:
+    nominal = [p.link for p in points if p.link.ebn0 == "nominal" and p.link.snr_source_db is None]
+    shares = {link.antenna_counts[0] / link.streams for link in nominal}
+    if len(shares) > 1:
+        text = (
+            "the nominal Eb/N0 counts the source's antennas and not its streams, so some points "
+            f"send {10 * np.log10(max(shares) / min(shares)):.1f} dB more energy a bit than others "
+            'at the same Eb/N0: set ebn0 = "net" for a fair comparison'
+        )
+        yield "antennas", text
+
+
+def _of_impairments(point: Point) -> Iterator[Doubt]:
+    link = point.link
+    causes = [name for name in _IMPAIRMENTS if getattr(link, name) != SETTINGS[name].default]
+    if causes and link.equalizer == "mmse":
+        ratio = ignored_over_noise(next(point.batches(_PROBE_FRAMES)).design)
+        if ratio > 1:
+            yield (
+                "ignored",
+                (
+                    f"with {' and '.join(stated(link, name) for name in causes)}, the error that "
+                    f'equalizer = "mmse" ignores is {10 * np.log10(ratio):.1f} dB above the '
+                    'noise, so the BER can rise with the power: equalizer = "robust" allows for it'
+                ),
+            )

@@ -1,0 +1,1 @@
+"""Searching for the value at which a curve meets a target."""

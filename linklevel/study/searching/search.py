@@ -1,0 +1,236 @@
+"""`Study.find`: the searches of all curves, run side by side."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from linklevel.batches.draw import batch_size
+from linklevel.settings.declared import EVERY_SETTING, LEVELS, NODE_LEVELS, settings_of
+from linklevel.settings.levels import BOTH_LEVELS
+from linklevel.settings.values import Number, refuse, suggestion
+from linklevel.study.describing.combinations import Table
+from linklevel.study.describing.request import Request
+from linklevel.study.results.columns import as_inputs, level_of
+from linklevel.study.results.folder import REQUIRED, RESULTS, load
+from linklevel.study.results.progress import chunk_end
+from linklevel.study.results.result import Result, Results
+from linklevel.study.running.point import prepare
+from linklevel.study.running.runner import Folder, Runner
+from linklevel.study.searching.crossing import Found, Problem, Rate, Trial, crossing
+from linklevel.system.essential import unused_settings
+from linklevel.system.models import model_of
+from linklevel.version import VERSION
+from linklevel.warning import warn
+
+_STEPS_DB = 4, 8, 12, 18, 26, 36, 48, 64, 84, 110, 150, 200, 300
+_ERRORS_TO_BRACKET = {"ber": 40, "fer": 10}  # expected at the target, in a first look at a point
+_ROUGH = 0.3  # the precision at which such a look may stop
+_MOST_FRAMES = 20_000_000  # unless the target is so low that a first look takes a thousandth of it
+
+
+class Search:
+    def __init__(
+        self,
+        requests: list[Request],
+        tables: list[Table],
+        ber: Any,
+        fer: Any,
+        over: Any,
+        tolerance: Any,
+    ) -> None:
+        if (ber is None) == (fer is None):
+            raise ValueError("give one target: ber or fer")
+        self.rate = "fer" if ber is None else "ber"
+        self.target = Number(1e-15, 0.999 if ber is None else 0.499)(
+            self.rate, fer if ber is None else ber
+        )
+        self._tolerance = Number(1e-6, 100, optional=True)("tolerance_db", tolerance)
+        # Each curve: its first request, what is searched, and the values that the study gave that.
+        self._curves: dict[str, tuple[Request, str, list[Any]]] = {}
+        for request in requests:
+            name = _over(request, over)
+            if name == "ebn0_db" and (
+                both := [n for n in NODE_LEVELS if any(n in t for t in tables)]
+            ):
+                raise ValueError(BOTH_LEVELS.format(" and ".join(both)))
+            inputs = _inputs(request, name)
+            own = [
+                (n, id(build))
+                for n, build in (*request.own.swap.items(), *request.own.after.items())
+            ]
+            curve = self._curves.setdefault(
+                repr((inputs, request.label, request.seed, own)), (request, name, [])
+            )
+            given = request.own.parameters.get(name, getattr(request.link, name, None))
+            if given is not None and (
+                name in request.own.parameters or any(name in t for t in tables)
+            ):
+                curve[2].append(given)
+        self._problems = [self._problem(*curve) for curve in self._curves.values()]
+
+    def run(
+        self,
+        out: Folder,
+        workers: int | None,
+        scheduler: Any,
+        progress: bool,
+        finish: Callable[[Results, list[Result]], None] | None = None,
+    ) -> Results:
+        """`finish` gets the rows and the points while the folder is still locked."""
+        curves = list(self._curves.values())
+        searches = [crossing(problem) for problem in self._problems]
+        trials, rows = dict(enumerate(map(next, searches))), dict[int, Result]()
+        with Runner(out, workers, scheduler, progress, self._name()) as runner:
+            while trials:
+                requests = [
+                    r for n, trial in trials.items() for r in _requests(*curves[n][:2], trial)
+                ]
+                results = iter(runner.run(requests))
+                for n, trial in list(trials.items()):
+                    own = [next(results) for _ in trial.places]
+                    try:
+                        trials[n] = searches[n].send([self._rate_of(result) for result in own])
+                    except StopIteration as end:
+                        rows[n] = self._row(*curves[n][:2], own[0], end.value)
+                        del trials[n]
+            runner.end_progress()
+            found = Results.of(rows[n] for n in range(len(curves)))
+            if runner.store:
+                points = load(runner.store.folder)
+                runner.store.write(RESULTS, points)
+                runner.store.write(REQUIRED, found)
+                if finish:
+                    finish(found, points)
+        if reasons := [row.reason for row in found if row.reason]:
+            warn(
+                f"{len(reasons)} of {len(found)} curves have no full answer, and their `reason` "
+                f"says why. The first: {reasons[0]}"
+            )
+        return found
+
+    def _name(self) -> str:
+        firsts = prepare([request for request, _, _ in self._curves.values()])
+        question = [point.record.name for point in firsts], self.rate, self._problems
+        overs = [name for _, name, _ in self._curves.values()]
+        return hashlib.sha256(repr((question, overs)).encode()).hexdigest()[:24]
+
+    def _problem(self, request: Request, over: str, given: list[Any]) -> Problem:
+        ladder = []
+        for value in sorted(set(_ladder(request, over, given))):
+            with suppress(ValueError):
+                _at(request, over, value)
+                ladder.append(value)
+        if len(ladder) < 2:
+            _at(request, over, max(_ladder(request, over, given)))
+            raise ValueError(f"{over} can take only one value on this link")
+        in_db, bits = over.endswith("_db"), request.link.information_bits
+        least = math.ceil(
+            _ERRORS_TO_BRACKET[self.rate] / self.target / (bits if self.rate == "ber" else 1)
+        )
+        least = max(least, 480, model_of(request.link.network).least_frames)
+        return Problem(
+            self.target,
+            ladder,
+            start=ladder.index(min(given, default=0)) if _is_level(request, over) else None,
+            tolerance=self._tolerance or (0.1 if in_db else None),
+            whole=over not in request.own.parameters and EVERY_SETTING[over].parse.whole,
+            least_frames=min(least, request.frames or least),
+            most_frames=request.frames or max(_MOST_FRAMES, 1000 * least),
+            capped=request.frames is not None,
+            chance=0.5 if self.rate == "ber" else 1.0,
+        )
+
+    def _rate_of(self, result: Result) -> Rate:
+        return Rate(*(result[self.rate + end] for end in ("", "_low", "_high")))
+
+    def _row(self, request: Request, over: str, last: Result, found: Found) -> Result:
+        return Result(
+            **_inputs(request, over),
+            label=request.label,
+            swap=last.swap,
+            seed=request.seed,
+            over=over,
+            **{f"target_{self.rate}": self.target},
+            required_db=found.value,
+            required_low_db=found.low,
+            required_high_db=found.high,
+            reason=found.reason,
+            frames=last.frames,
+            version=VERSION,
+        )
+
+
+def _over(request: Request, typed: Any) -> str:
+    link, parameters = request.link, request.own.parameters
+    if typed is None:
+        return level_of([settings_of(link)])
+    numeric = [name for name, own in EVERY_SETTING.items() if isinstance(own.parse, Number)]
+    name = typed if typed in parameters else str(typed).strip().lower().replace("-", "_")
+    if name not in (*numeric, *parameters):
+        refuse(
+            "over",
+            typed,
+            f"is not a number of the link: {suggestion(name, [*numeric, *parameters])}",
+        )
+    if name in NODE_LEVELS and link.ebn0_db is not None:
+        raise ValueError(BOTH_LEVELS.format(f'over = "{name}"'))
+    if name not in parameters and name in unused_settings(link):
+        refuse("over", typed, f"has no effect on {link}")
+    return name
+
+
+def _inputs(request: Request, over: str) -> dict[str, Any]:
+    """The settings and parameters that the search leaves as they are."""
+    link = _at(request, over, 0).link if _is_level(request, over) else request.link
+    gone = over, *(NODE_LEVELS if over == "ebn0_db" else ())
+    inputs = as_inputs(settings_of(link), request.own.parameters)
+    return {name: value for name, value in inputs.items() if name not in gone}
+
+
+def _is_level(request: Request, over: str) -> bool:
+    return over in LEVELS and over not in request.own.parameters
+
+
+def _ladder(request: Request, over: str, given: list[Any]) -> list[float]:
+    if _is_level(request, over):
+        start = min(given, default=0.0)
+        steps = [start + sign * step for step in _STEPS_DB for sign in (-1, 1)]
+        return [start, *(min(max(step, -100.0), 200.0) for step in steps)]
+    if len(set(given)) > 1 and not any(isinstance(value, str) for value in given):
+        return given
+    if over in request.own.parameters:
+        raise ValueError(f"a search over the parameter {over} needs its range: give it two numbers")
+    number = EVERY_SETTING[over].parse
+    if over.endswith("_db"):
+        return [float(value) for value in range(-60, 61, 6) if value >= number.low]
+    if over == "relay_position":
+        return [step / 20 for step in range(1, 20)]
+    if number.whole:
+        return [
+            value for value in (0, *(2**n for n in range(13))) if number.low <= value <= number.high
+        ]
+    return [max(number.low, 0), *(value for n in range(-7, 7) if (value := 2.0**n) <= number.high)]
+
+
+def _at(request: Request, over: str, value: Any) -> Request:
+    if over in request.own.parameters:
+        return replace(
+            request, own=replace(request.own, parameters={**request.own.parameters, over: value})
+        )
+    freed: Any = dict.fromkeys(NODE_LEVELS if over == "ebn0_db" else ())
+    return replace(request, link=replace(request.link, **freed | {over: value}))
+
+
+def _requests(request: Request, over: str, trial: Trial) -> list[Request]:
+    """They end with a whole chunk, so that a longer run of the same point reuses all of them."""
+    requests = [_at(request, over, place) for place in trial.places]
+    frames, size = 0, batch_size(requests[0].link, model_of(requests[0].link.network))
+    while frames < trial.frames:
+        frames = chunk_end(frames, size)
+    frames = min(frames, request.frames or frames)
+    return [
+        replace(own, frames=frames, precision=_ROUGH if trial.rough else None) for own in requests
+    ]

@@ -1,1 +1,0 @@
-"""The result folder, and the keys under which it holds counts."""

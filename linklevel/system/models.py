@@ -1,0 +1,47 @@
+"""The channel model of a network: one for each hop, from that hop's settings."""
+
+from linklevel.channels.files.native import Wanted, load
+from linklevel.channels.models import (
+    ChannelFile,
+    Fading,
+    HopModel,
+    Model,
+    Recorded,
+    awgn,
+    exponential,
+)
+from linklevel.channels.tdl import tdl_powers
+from linklevel.settings.custom import TDL_PROFILES
+from linklevel.system.network import Hop, Network
+
+
+def model_of(network: Network) -> Model:
+    """Channel files are read and checked here."""
+    readers: dict[tuple[str, str, bool], list[Wanted]] = {}
+    for hop in network.hops.values():
+        if hop.channel.is_file:
+            file = hop.setting("channel"), hop.channel.channel, hop.channel.normalize_channel
+            wanted = Wanted(hop.name, hop.listener.antennas, hop.sender.antennas)
+            readers.setdefault(file, []).append(wanted)
+    files = tuple(load(*file, tuple(wanted)) for file, wanted in readers.items())
+    hops = (HopModel(hop.name, _source(hop, files), hop.gain) for hop in network.hops.values())
+    return Model(tuple(hops), files)
+
+
+def _source(hop: Hop, files: tuple[ChannelFile, ...]) -> Fading | Recorded:
+    own, antennas = hop.channel, (hop.listener.antennas, hop.sender.antennas)
+    if own.is_file:
+        return next(file.hops[hop.name] for file in files if hop.name in file.hops)
+    if not own.fades:
+        return awgn(*antennas)
+    ray, powers = 0.0, tuple[float, ...]([1.0])
+    if own.channel in TDL_PROFILES:
+        ray, powers = tdl_powers(own.channel, own.delay_spread, own.rician_k_db)
+        return Fading(*antennas, powers, own.antenna_correlation, ray)
+    if own.channel == "exponential":
+        powers = exponential(own.channel_taps, own.delay_spread, own.normalize_channel)
+    if own.rician_k_db is not None:
+        factor = 10 ** (own.rician_k_db / 10)
+        ray = sum(powers) * factor / (factor + 1)
+        powers = tuple(power / (factor + 1) for power in powers)
+    return Fading(*antennas, powers, own.antenna_correlation, ray)

@@ -1,0 +1,183 @@
+"""The network: its nodes, the hops between them, and who hears what."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from linklevel.kinds.relays import RELAYS, Relaying
+from linklevel.settings import custom
+from linklevel.settings.declared import CHANNEL_SETTINGS, Settings
+
+RECEIVER = "receiver"
+
+
+class Node(NamedTuple):
+    name: str
+    antennas: int
+    relaying: Relaying | None = None  # None at the source and the destination
+
+    @property
+    def amplifies(self) -> bool:
+        """Whether it passes on what it hears, noise and all. Other senders have the symbols."""
+        return self.relaying is not None and not self.relaying.decodes
+
+    @property
+    def role(self) -> str:
+        """Whose settings and columns it has: source or relay."""
+        return "relay" if self.relaying else self.name
+
+    def block(self, name: str) -> str:
+        """What a block of its transmitter, before the precoder, is called."""
+        return f"{self.name}_{name}" if self.relaying else name
+
+
+class Channel(dict[str, Any]):
+    """The channel settings of one hop. Each is also an attribute."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+    @property
+    def is_file(self) -> bool:
+        return custom.is_channel_file(self.channel)
+
+    @property
+    def fades(self) -> bool:
+        """Whether it comes from one of the random models."""
+        return self.channel != "awgn" and not self.is_file
+
+    @property
+    def unused(self) -> set[str]:
+        tdl, exponential = self.channel in custom.TDL_PROFILES, self.channel == "exponential"
+        unused = {
+            "channel_taps": not exponential,
+            "delay_spread": not (tdl or exponential),
+            "normalize_channel": not (exponential or self.is_file),
+            "antenna_correlation": not self.fades,
+            "rician_k_db": not self.fades,
+        }
+        return {name for name, applies in unused.items() if applies}
+
+
+@dataclass(frozen=True, eq=False)
+class Hop:
+    name: str
+    sender: Node
+    listener: Node
+    ear: str  # the listener's blocks for this hop start with it
+    channel: Channel
+    own: frozenset[str]  # the channel settings that it does not take from the link
+    gain: float  # of its power, with the geometry's
+
+    def setting(self, name: str) -> str:
+        """Under which name this channel setting reaches it."""
+        return f"{self.name}_{name}" if name in self.own else name
+
+    def block(self, name: str) -> str:
+        """What a block of its receiver, from the equalizer on, is called."""
+        return name if self.ear == RECEIVER else f"{self.ear}_{name}"
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Each route leads from the source to the destination. The precoders serve the first."""
+
+    routes: tuple[tuple[Hop, ...], ...]
+
+    @cached_property
+    def hops(self) -> dict[str, Hop]:
+        return {hop.name: hop for route in self.routes for hop in route}
+
+    @property
+    def source(self) -> Node:
+        return self.routes[0][0].sender
+
+    @property
+    def last(self) -> Hop:
+        """The hop into the destination on the first route."""
+        return self.routes[0][-1]
+
+    @cached_property
+    def relays(self) -> list[Node]:
+        return [hop.sender for route in self.routes for hop in route[1:]]
+
+    @cached_property
+    def senders(self) -> list[Node]:
+        """In the order in which they send."""
+        return [self.source, *self.relays]
+
+    @property
+    def slots(self) -> list[list[Node]]:
+        """Those who send in each time slot."""
+        return [[node] for node in self.senders]
+
+    @cached_property
+    def amplifies(self) -> bool:
+        return any(node.amplifies for node in self.relays)
+
+    @cached_property
+    def decodes(self) -> bool:
+        return any(not node.amplifies for node in self.relays)
+
+    @cached_property
+    def fades(self) -> bool:
+        return any(hop.channel.fades for hop in self.hops.values())
+
+    @cached_property
+    def sides(self) -> list[Hop]:
+        """The other hops into the destination."""
+        return [route[-1] for route in self.routes[1:]]
+
+    @cached_property
+    def receptions(self) -> dict[str, list[Hop]]:
+        """For each equalizer, under its ear, the hops whose signals it gets together."""
+        if not self.decodes:
+            return {RECEIVER: [self.last, *self.sides]}
+        return {hop.ear: [hop] for hop in self.hops.values()}
+
+    def into(self, relay: Node) -> Hop:
+        return next(hop for hop in self.hops.values() if hop.listener == relay)
+
+    def out_of(self, sender: Node) -> Hop:
+        """The hop that its precoder serves."""
+        return next(hop for hop in self.hops.values() if hop.sender == sender)
+
+    def origin(self, hop: Hop) -> Node:
+        """The node whose symbols cross this hop."""
+        return self.origin(self.into(hop.sender)) if hop.sender.amplifies else hop.sender
+
+
+def antenna_counts(settings: Settings) -> tuple[int, int, int]:
+    counts = [int(count) for count in settings.antennas.split("x")]
+    return counts[0], 0 if settings.relay == "none" else counts[1], counts[-1]
+
+
+def network_of(settings: Settings) -> Network:
+    first, middle, last = antenna_counts(settings)
+    source, destination = Node("source", first), Node("destination", last)
+    given = dict(settings._of_hops)
+
+    def hop(name: str, sender: Node, listener: Node, ear: str, gain: float = 1.0) -> Hop:
+        own = {n: given[f"{name}_{n}"] for n in CHANNEL_SETTINGS if f"{name}_{n}" in given}
+        channel = Channel({n: getattr(settings, n) for n in CHANNEL_SETTINGS} | own)
+        gain *= 10 ** (channel.gain_db / 10)
+        return Hop(name, sender, listener, ear, channel, frozenset(own), gain)
+
+    if not middle:
+        return Network(((hop("first_hop", source, destination, RECEIVER),),))
+    relay, lengths = Node("relay", middle, RELAYS[settings.relay]), (1.0, 1.0)
+    if settings.relay_position is not None:
+        lengths = settings.relay_position, 1 - settings.relay_position
+    gains = [length**-settings.path_loss_exponent for length in lengths]
+    routes: list[tuple[Hop, ...]] = [
+        (
+            hop("first_hop", source, relay, relay.name, gains[0]),
+            hop("second_hop", relay, destination, RECEIVER, gains[1]),
+        )
+    ]
+    if settings.direct_link_db is not None:
+        gain = 10 ** (settings.direct_link_db / 10)
+        routes.append((hop("direct_hop", source, destination, "direct", gain),))
+    return Network(tuple(routes))

@@ -1,0 +1,141 @@
+"""The combinations of settings that cannot exist, each with its cause and the way out."""
+
+from collections.abc import Iterator
+
+from linklevel.settings.custom import TDL_PROFILES
+from linklevel.settings.declared import MAX_BLOCK_LENGTH
+from linklevel.system.system import System
+
+# A setting, what it needs, the setting that stands against that, and whether all is well.
+Need = tuple[str, str, str, bool]
+_WAYS_OUT = {
+    "chain": 'set code = "conv"',
+    "equalizer": 'set equalizer = "mmse"',
+    "estimator": 'set estimator = "count"',
+    "interleaver": 'set interleaver = "balanced"',
+    "power_budget": 'set power_budget = "separate"',
+    "relay": 'give three counts, such as "2x2x2", or set relay = "none"',
+    "pilot_interval": "leave one of them out",
+    "csi_age": "set csi_age = 0",
+}
+
+
+def check(link: System) -> None:
+    for name, need, other, met in _needs(link):
+        if not met:
+            raise ValueError(
+                f"{stated(link, name)} needs {need}, but {stated(link, other)}: {_WAYS_OUT[name]}"
+            )
+    _check_sizes(link)
+    _check_code(link)
+    check_spreads(link)
+
+
+def stated(link: System, name: str) -> str:
+    value = getattr(link, name)
+    return f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {value:g}"
+
+
+def _needs(link: System) -> Iterator[Need]:
+    network, waveform, code = link.network, link.waveform, link.coding
+    if network.relays:
+        three = link.antennas.count("x") == 2
+        yield "relay", "antennas at source x relay x destination", "antennas", three
+    if waveform.iterates:
+        yield "chain", "a convolutional code or an LDPC code", "code", code.iterates
+        yield "equalizer", "a chain that does not iterate", "chain", link.equalizer != "zf"
+    if link.interleaver == "systematic":
+        need = "a code that sends its message bits as they are"
+        yield "interleaver", need, "code", code.systematic
+    if link.equalizer == "ml":
+        yield "equalizer", "the separate tones of OFDM", "chain", waveform.per_tone
+    if link.power_budget == "joint" and network.relays:
+        yield "power_budget", "a relay that amplifies", "relay", network.amplifies
+        yield "power_budget", "the joint design, jsr", "precoding", link.precoding == "jsr"
+        fixed = "no amplifier, whose saturation follows its node's own budget"
+        yield "power_budget", fixed, "amplifier", link.amplifier == "none"
+    if link.pilot_interval:
+        alone = link.csi_error_db is None
+        yield "pilot_interval", "to be the only cause of estimation error", "csi_error_db", alone
+    for hop in network.hops.values() if link.csi_age else ():  # an AWGN hop just stays as it is
+        ages = network.fades and not hop.channel.is_file
+        yield "csi_age", "a fading model to draw the change from", hop.setting("channel"), ages
+    if link.estimator != "count":
+        yield from (("estimator", *need) for need in _estimator_needs(link))
+
+
+def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
+    network, waveform = link.network, link.waveform
+    if link.estimator == "bound":
+        yield "a convolutional code", "code", hasattr(link.coding, "trellis")
+        yield "soft decoding", "decoding", link.decoding == "soft"
+        yield "BPSK or QPSK", "modulation", link.modulation in ("bpsk", "qpsk")
+        yield "an MMSE equalizer", "equalizer", link.equalizer in ("mmse", "robust")
+        yield "OFDM or a single carrier", "chain", waveform.per_tone or waveform.in_time
+        known = "a receiver that knows all that the signal meets"
+        yield known, "csi_error_db", link.csi_error_db is None
+        yield known, "pilot_interval", link.pilot_interval is None
+        yield known, "frequency_offset", not link.frequency_offset
+    else:
+        yield "an uncoded link", "code", link.code == "none"
+        yield "a named modulation", "modulation", "(" not in link.modulation
+        yield "a linear receiver", "equalizer", link.equalizer != "ml"
+        fades = link.estimator != "importance" or network.fades
+        yield "a fading model", network.last.setting("channel"), fades
+    yield "a linear receiver", "chain", waveform.detector == "linear"
+    yield "Gaussian noise, which a relay's errors are not", "relay", not network.decodes
+    plain = not any(node.relaying and node.relaying.treatment for node in network.relays)
+    yield "a relay that only filters", "relay", plain
+    yield "Gaussian noise, which distortion is not", "amplifier", link.amplifier == "none"
+
+
+def _check_sizes(link: System) -> None:
+    if link.streams > min(filter(None, link.antenna_counts)):
+        raise ValueError(
+            f"streams = {link.streams} needs at least {link.streams} antennas at every node, "
+            f'but antennas = "{link.antennas}"'
+        )
+    if link.data_symbols < 1:
+        raise ValueError(
+            f"feedback_taps = {link.feedback_taps} leaves no room for data: it must be below "
+            f"block_length = {link.block_length}"
+        )
+    if link.equalizer == "ml":
+        from blocks.equalization.joint import MAX_CANDIDATES
+
+        if (count := 2 ** (link.bits_per_symbol * link.streams)) > MAX_CANDIDATES:
+            raise ValueError(
+                f'equalizer = "ml" tries at most {MAX_CANDIDATES} combinations of points, but '
+                f"{link.streams} streams of {2**link.bits_per_symbol} points have {count:,}: "
+                "use fewer streams or a smaller modulation"
+            )
+
+
+def _check_code(link: System) -> None:
+    known = f" and feedback_taps = {link.feedback_taps}" if link.waveform.feeds_back else ""
+    room = f"with block_length = {link.block_length}{known} a frame holds {link.frame_bits} bits"
+    try:
+        link.coding.check(link.streams * link.bits_per_symbol)
+    except ValueError as error:
+        raise ValueError(f'code = "{link.code}" cannot be made: {error}; {room}') from None
+    if not 1 <= link.information_bits <= link.frame_bits:
+        need = "its tail and one bit" if link.information_bits < 1 else "its bits"
+        raise ValueError(f'code = "{link.code}" has no room for {need}: {room}')
+
+
+def check_spreads(link: System) -> None:
+    for hop in link.network.hops.values():
+        own = hop.channel
+        if own.channel in TDL_PROFILES and own.rician_k_db is not None:
+            from linklevel.channels.tdl import tdl_paths
+
+            last, plain = (
+                tdl_paths(own.channel, k_db)[1].max() * own.delay_spread
+                for k_db in (own.rician_k_db, None)
+            )
+            if last > max(MAX_BLOCK_LENGTH, 2 * plain):
+                raise ValueError(
+                    f"{stated(link, hop.setting('rician_k_db'))} leaves the paths of {own.channel} "
+                    f"so weak that {stated(link, hop.setting('delay_spread'))} needs {last:,.0f} "
+                    "taps: lower either"
+                )

@@ -1,0 +1,41 @@
+"""The waveform: how symbols spread over the grid, and how a receiver finds them again."""
+
+from dataclasses import dataclass
+from pkgutil import resolve_name
+
+import blocks
+from blocks.modulation.spreading import Spreading, spreading_of
+from blocks.modulation.waveform import SINGLE_CARRIER
+from linklevel.kinds.chains import Chain
+from linklevel.system.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    pair: blocks.Waveform
+    spreading: Spreading
+    detector: str
+
+    @property
+    def in_time(self) -> bool:
+        """Whether its spreading cancels the IFFT, so that the symbols are the samples."""
+        return self.pair is SINGLE_CARRIER
+
+    @property
+    def per_tone(self) -> bool:
+        return self.spreading.over == "tone"
+
+    @property
+    def feeds_back(self) -> bool:
+        return self.detector == "feedback"
+
+    @property
+    def iterates(self) -> bool:
+        return self.detector == "turbo"
+
+
+def waveform_of(chain: Chain, grid: Grid, streams: int) -> Waveform:
+    pair = resolve_name(chain.waveform)
+    if chain.spreads_over:
+        return Waveform(pair, Spreading(chain.spreads_over), chain.detector)
+    return Waveform(pair, spreading_of(pair, (1, streams, 1, grid.tones)), chain.detector)

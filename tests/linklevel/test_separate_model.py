@@ -1,0 +1,20 @@
+"""Error rates against those of a separate numerical model."""
+
+import json
+
+import numpy as np
+import pytest
+
+from tests.support import outside_data, simulate, standard_error
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("group", ["hops"])
+def test_each_point_of_a_group(group):
+    points = json.loads(outside_data("expected_next.json").read_text())
+    for point in [point for point in points if point["group"] == group]:
+        result = simulate(4800, **point["settings"])
+        errors = {"ber": standard_error(result), "fer": (result.fer_high - result.fer_low) / 3.92}
+        for name, ours in errors.items():
+            value, theirs = point[name]
+            assert abs(result[name] - value) < 4 * np.hypot(ours, theirs), (point, result)
