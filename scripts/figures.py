@@ -11,6 +11,7 @@ import shutil
 import sys
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from linklevel.paper.data import where
 from linklevel.plots import signals
 from linklevel.plots.curves import curves_of, describe
 from linklevel.plots.figure import save
+from linklevel.study.results.columns import link_of
 from linklevel.study.results.result import as_csv
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -188,7 +190,11 @@ def codes() -> None:
         rows.append([describe("chain", chain)])
         for found in columns.values():
             own = sorted(where(found, chain=chain), key=lambda row: row["required_db"])
-            rows[-1].append("; ".join(f"{r['required_db']:.1f} {r['criterion']}" for r in own))
+            cells = [f"{row['required_db']:.1f} {row['criterion']}" for row in own]
+            if own and own[0]["code"] != "none":
+                link = replace(link_of(own[0]), ebn0_db=own[0]["required_db"])
+                cells[0] += f" ({ll.simulate(link, 20_000, measure='information').fer_limit:.0e})"
+            rows[-1].append("; ".join(cells))
     fill_in("comparison.md", "codes", markdown(["Receiver", *columns], rows))
 
 

@@ -20,6 +20,7 @@ from linklevel.link import Link
 from linklevel.settings.declared import SETTINGS
 from tests.support import ROOT, python
 
+# The tutorial's code runs as a notebook, with the tests of the measures.
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -52,7 +53,7 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, m
     shutil.copytree(ROOT / "scripts/studies", "scripts/studies")
     text, scope = page.read_text(), {}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if language == "python":
+        if language == "python" and page.stem != "tutorial":
             exec(code, scope)
         elif language == "toml":
             (tmp_path / "study.toml").write_text(code)

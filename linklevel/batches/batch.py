@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Batch:
-    """What a function in `swap` or `after` gets. Each block is built just before it runs."""
+    """What a function in `swap`, `after` or `measure` gets. A block is built as it is needed."""
 
     def __init__(self, passage: "Passage") -> None:
         self._passage = passage

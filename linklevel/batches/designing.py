@@ -24,7 +24,7 @@ from linklevel.design.precoders import (
     relay_for,
 )
 from linklevel.design.transceiver import Design, Knowledge
-from linklevel.settings.declared import CODE, POWER, SETTINGS
+from linklevel.settings.declared import CODE, MEASURE, POWER, SETTINGS
 from linklevel.system.network import Node
 from linklevel.system.system import System
 
@@ -32,7 +32,7 @@ from linklevel.system.system import System
 Hook = Callable[..., Any]
 # These act on a design only through the budgets, if at all.
 _APART = {"modulation", "feedback", "iterations"} | {
-    name for name, setting in SETTINGS.items() if setting.group in (CODE, POWER)
+    name for name, setting in SETTINGS.items() if setting.group in (CODE, POWER, MEASURE)
 }
 
 

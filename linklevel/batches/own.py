@@ -1,4 +1,4 @@
-"""What users bring of their own: swapped blocks, added blocks and their parameters."""
+"""What users bring of their own: swapped blocks, added blocks, measures and their parameters."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -23,9 +23,15 @@ class Own:
     swap: Builders = field(default_factory=dict)
     after: Builders = field(default_factory=dict)
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    measure: Mapping[str, Callable[..., Any] | None] = field(default_factory=dict)  # None: ours
 
     def __bool__(self) -> bool:
+        """Whether any block is the user's."""
         return bool(self.swap or self.after)
+
+    @property
+    def has_code(self) -> bool:
+        return bool(self) or any(self.measure.values())
 
     def __contains__(self, name: str) -> bool:
         return name in self.swap or name in self.after

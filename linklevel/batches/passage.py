@@ -172,7 +172,7 @@ class Passage:
 
     def _through(self, steps: Iterable[Step], keep: Collection[str] | None) -> dict[str, Array]:
         signals, own = self.signals, self.own
-        signal, keep = signals["bits"], None if own else keep
+        signal, keep = signals["bits"], None if own or own.measure else keep
         for step in steps:
             signal = signals[step.reads] if step.reads else signal
             if step.name in own:

@@ -68,15 +68,18 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(run, "precision", "FRACTION", OPTIONS["precision"].meaning)
     _flag(run, "seed", "N", OPTIONS["seed"].meaning)
     run.add_argument("--papr", action="store_const", const=True, help=OPTIONS["papr"].meaning)
+    _flag(run, "measure", "NAMES", OPTIONS["measure"].meaning)
     _flag(run, "out", "DIR", "the result folder; what it holds is reused (default results)")
     _machines(run)
     _settings(run, "VALUES")
 
     summary = "find the Eb/N0, the SNR or another number, at which each curve meets an error rate"
-    find = command("find", summary, f"(--ber RATE | --fer RATE) {_STUDY}", _SWEEPS)
+    find = command("find", summary, f"(--ber RATE | --fer RATE | --outage P) {_STUDY}", _SWEEPS)
     find.add_argument("study", nargs="?", metavar="STUDY.toml", help="flags override this file")
     _flag(find, "ber", "RATE", "the bit error rate to meet")
     _flag(find, "fer", "RATE", "or the frame error rate")
+    _flag(find, "outage", "P", "or the outage probability, at --outage-rate")
+    find.add_argument("--gain", action="store_true", help="also each curve's gain over the first")
     _flag(
         find, "over", "SETTING", "what to vary (default the relay's Eb/N0 or SNR, or the source's)"
     )
@@ -91,9 +94,18 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
         "plot", "redraw or overlay stored results, without simulating", "DIR... [options]"
     )
     plot.add_argument("folders", nargs="+", metavar="DIR", help="result folders")
-    _flag(plot, "out", "FILE", ".png, .pdf or .svg (default DIR/ber.png, or overlay.png)")
+    _flag(plot, "out", "FILE", ".png, .pdf, .svg or .tex (default DIR/ber.png, or overlay.png)")
     _flag(plot, "x", "COLUMN", "a setting, parameter or result (default the swept setting)")
     _flag(plot, "y", "COLUMN", "such as fer, throughput or required_db (default ber)")
+    _flag(plot, "cdf", "NAME", "draw the distribution of this measure instead")
+    _flag(
+        plot,
+        "log",
+        "TAIL",
+        "with --cdf: its lower (default) or upper tail",
+        nargs="?",
+        const="lower",
+    )
     _flag(plot, "panels", "SETTING", "one panel for each of its values")
     _flag(plot, "size", "SIZE", "screen, or column for a journal's 3.5 inches (default screen)")
     plot.add_argument("--error-free", action="store_true", help="also draw points without errors")

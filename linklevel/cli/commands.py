@@ -38,7 +38,8 @@ def find(arguments: Namespace) -> None:
     from linklevel.study.searching.search import Search
 
     study, out = _study(arguments), Path(arguments.out or "results")
-    question = arguments.ber, arguments.fer, arguments.over, arguments.tolerance_db
+    targets = {name: getattr(arguments, name) for name in ("ber", "fer", "outage")}
+    question = targets, arguments.over, arguments.tolerance_db, arguments.gain
     search = Search(study._requests, study._tables, *question)
 
     def report(found: "list[Result]", points: "list[Result]") -> None:
@@ -64,15 +65,18 @@ def plot(arguments: Namespace) -> None:
 
     folders = list(dict.fromkeys(map(Path, arguments.folders)))
     stem = "_over_".join(filter(None, [arguments.y or "ber", arguments.x]))
+    stem = f"{arguments.cdf}_cdf" if arguments.cdf else stem
+    searched = stem.startswith(("required", "gain_"))
     own_name = folders[0] / f"{re.sub('[^A-Za-z0-9_]', '_', stem)}.png"
     target = picture_path(arguments.out or ("overlay.png" if folders[1:] else own_name))
     results: list[Result] = []
     for folder in folders:
-        own = load_required(folder) if stem.startswith("required") else load(folder)
+        own = load_required(folder) if searched else load(folder)
         for result in own if folders[1:] else []:
             result["label"] = ": ".join(filter(None, [_name(folder, folders), result["label"]]))
         results += own
-    options = {name: getattr(arguments, name) for name in ("x", "y", "panels", "error_free")}
+    names = "x", "y", "panels", "error_free", "cdf", "log"
+    options = {name: getattr(arguments, name) for name in names}
     print(f"Plot: {_draw(results, target, size=arguments.size or 'screen', **options)}")
 
 
@@ -142,17 +146,22 @@ def _study(arguments: Namespace) -> "Study":
 
 
 def _draw(results: "list[Result]", path: Path, **options: Any) -> str:
-    """The plot, and beside one of the BER those of the signals. Returns their names."""
+    """The plot, and beside the BER's those of the outage and the signals. Returns their names."""
     from linklevel.plots import signals
     from linklevel.plots.figure import save
     from linklevel.plots.results import plot
     from linklevel.study.results.result import as_csv
 
     plot(results, path, **options)
-    paths = [path]
+    if any(options.get(name) for name in ("x", "y", "cdf")):
+        return str(path)
+    paths, stem = [path], "" if path.stem == "ber" else f"{path.stem}_"
+    if outages := [result for result in results if "outage_low" in result]:
+        paths.append(path.with_stem(f"{stem}outage"))
+        plot(outages, paths[-1], y="outage", size=options.get("size", "screen"))
     for name, draw in (("papr", signals.peaks), ("spectrum", signals.spectrum)):
-        if not (options.get("x") or options.get("y")) and (drawn := draw(results)):
-            paths.append(path.with_stem(name if path.stem == "ber" else f"{path.stem}_{name}"))
+        if drawn := draw(results):
+            paths.append(path.with_stem(stem + name))
             save(drawn[0], paths[-1])
             write_whole(paths[-1].with_suffix(".csv"), as_csv(drawn[1]))
     return ", ".join(map(str, paths))

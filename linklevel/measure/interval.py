@@ -3,7 +3,7 @@
 from scipy.special import betaincinv, gammaincinv
 
 from linklevel.measure.bound import Loose
-from linklevel.measure.tally import Tally
+from linklevel.measure.tally import Events, Tally
 
 _TAIL = 0.025
 
@@ -27,14 +27,21 @@ def ber_interval(tally: Tally, bits_per_frame: int, counted: bool = True) -> tup
 
 
 def fer_interval(tally: Tally, weighted: bool) -> tuple[float, float]:
+    lost = Events(tally.lost_frames, tally.squared_lost, tally.most_lost)
+    return share_interval(lost, tally, weighted)
+
+
+def share_interval(events: Events, tally: Tally, weighted: bool) -> tuple[float, float]:
     """Clopper and Pearson's 95% interval; for frames that have weights, one like the BER's."""
-    lost, frames = tally.frame_errors, tally.frames
+    count, frames = events.total, tally.frames
     if weighted:
-        extra = _worse(tally, tally.most_lost, 1) if tally.most_lost else 1
-        low, high = _of_total(tally.lost_frames, tally.squared_lost, frames, extra)
+        extra = _worse(tally, events.most, 1) if events.most else 1
+        low, high = _of_total(count, events.squares, frames, extra)
         return min(low / frames, 1), min(high / frames, 1)
-    low = betaincinv(lost, frames - lost + 1, _TAIL) if lost else 0
-    return float(low), float(betaincinv(lost + 1, frames - lost, 1 - _TAIL) if lost < frames else 1)
+    low = betaincinv(count, frames - count + 1, _TAIL) if count else 0
+    return float(low), float(
+        betaincinv(count + 1, frames - count, 1 - _TAIL) if count < frames else 1
+    )
 
 
 def _worse(tally: Tally, worst: float, whole: float) -> float:

@@ -3,17 +3,32 @@
 from collections import Counter
 from dataclasses import dataclass, field, fields, replace
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from blocks.kernels.algebra import energy
+from blocks.kernels.arrays import Reals
 from linklevel.batches.passage import Passage
 from linklevel.measure.amplifiers import amplifier_sums
 from linklevel.measure.bound import bounded_errors
 from linklevel.measure.conditional import expected_errors
+from linklevel.measure.measures import values_of
 from linklevel.measure.mismatch import mismatches
 from linklevel.measure.papr import OVERSAMPLING, Histogram, papr_histogram
+from linklevel.measure.summary import Summary
+
+
+class Events(NamedTuple):
+    """Frames of some kind: their weighted number, and its squares and greatest over the samples."""
+
+    total: float = 0.0
+    squares: float = 0.0
+    most: float = 0.0
+
+    @classmethod
+    def of(cls, samples: Reals) -> "Events":
+        return cls(float(samples.sum()), float((samples**2).sum()), float(samples.max()))
 
 
 @dataclass(frozen=True)
@@ -39,6 +54,9 @@ class Tally:
     amplifier_relay: list[float] = field(default_factory=list)
     loose: list[float] = field(default_factory=list)  # the bound's `Loose`
     unmatched: list[float] = field(default_factory=list)  # frames, for each hop
+    outages: Events = field(default_factory=Events)
+    beyond_limit: Events = field(default_factory=Events)  # frames that the best code would lose
+    summaries: dict[str, Summary] = field(default_factory=dict)  # of each measure
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*(_sum(name, getattr(self, name), getattr(other, name)) for name in _FIELDS))
@@ -48,6 +66,12 @@ _FIELDS = [entry.name for entry in fields(Tally)]
 
 
 def _sum(name: str, one: Any, other: Any) -> Any:
+    if isinstance(one, Events):
+        return Events(
+            one.total + other.total, one.squares + other.squares, max(one.most, other.most)
+        )
+    if name == "summaries":
+        return one | {n: one[n] + own if n in one else own for n, own in other.items()}
     if isinstance(one, list):
         return [a + b for a, b in zip_longest(one, other, fillvalue=0.0)]
     return max(one, other) if name.startswith("most_") else one + other
@@ -76,7 +100,9 @@ def measure(passage: Passage, papr: bool) -> Tally:
         if link.amplifier != "none":
             own[f"amplifier_{node.role}"] = amplifier_sums(link, signals, node.name)
         more |= {n: _sum(n, more[n], sums) if n in more else sums for n, sums in own.items()}
-    return replace(
+    if link.outage_rate is not None:
+        more["outages"] = Events.of(weights * (passage.design.capacity < link.outage_rate))
+    tally = replace(
         expectations(passage),
         bit_errors=int(counted.sum()),
         frame_errors=int(np.count_nonzero(counted)),
@@ -90,6 +116,13 @@ def measure(passage: Passage, papr: bool) -> Tally:
         capacity=float((weights * passage.design.capacity).sum()),
         **more,
     )
+    if not passage.own.measure:
+        return tally
+    values = values_of(passage)  # last, since the user's code may write to what it is shown
+    if "information" in values:
+        lacking = values["information"] < link.information_bits / link.coded_bits
+        tally = replace(tally, beyond_limit=Events.of(weights * lacking))
+    return replace(tally, summaries={n: Summary.of(own, weights) for n, own in values.items()})
 
 
 def expectations(passage: Passage) -> Tally:

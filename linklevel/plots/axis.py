@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 from linklevel.plots.curves import describe, is_number
 from linklevel.settings.declared import EVERY_SETTING
 from linklevel.settings.values import refuse, suggestion
-from linklevel.study.results.columns import COLUMNS, Row
+from linklevel.study.results.columns import COLUMNS, RATES, TARGETS, Row, column_of
 
 _MOST_TICKS = 9
 
@@ -58,7 +58,7 @@ class Axis:
         elif self.log and self.column not in COLUMNS and len(self.values) <= _MOST_TICKS:
             axis.set_ticks(self.values, [f"{value:g}" for value in self.values])
             axis.set_minor_locator(NullLocator())
-        elif self.log and self.column.startswith(("ber", "fer")):
+        elif self.log and self.column.startswith(RATES):
             axis.set_minor_formatter(NullFormatter())
         elif not self.log and self.values and all(value % 1 == 0 for value in self.values):
             axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
@@ -69,14 +69,14 @@ def _label(name: str, rows: Sequence[Row]) -> str:
         overs, targets = {row["over"] for row in rows}, {_target(row) for row in rows}
         what = _label(min(overs), rows) if len(overs) == 1 else "Level (dB)"
         return f"{what} for {targets.pop() if len(targets) == 1 else 'the target'}"
-    known = EVERY_SETTING.get(name) or COLUMNS.get(name)
+    known = column_of(name, rows[0]) or EVERY_SETTING.get(name) or COLUMNS.get(name)
     plain = f"{name[:-3]} (dB)" if name.endswith("_db") else name
     return (known.axis or plain.replace("_", " ").capitalize()) if known else plain
 
 
 def _target(row: Row) -> str:
-    rate = "ber" if "target_ber" in row else "fer"
-    return f"{rate.upper()} {row[f'target_{rate}']:.2g}"
+    rate = next(name for name in TARGETS if name in row).removeprefix("target_")
+    return f"{rate.upper() if len(rate) == 3 else rate} {row[f'target_{rate}']:.2g}"
 
 
 def _is_log(name: str, values: list[Any]) -> bool:

@@ -14,6 +14,7 @@ from linklevel.settings.declared import (
     settings_of,
 )
 from linklevel.study.results.columns import (
+    TARGETS,
     Row,
     inputs_of,
     level_of,
@@ -70,7 +71,7 @@ def swept(rows: Sequence[Row]) -> str:
 def curves_of(rows: Sequence[Row], along: str) -> list[Curve]:
     """Each is sorted `along` a setting. One that only repeats another is merged with it."""
     inputs, groups = (
-        [*inputs_of(rows), "swap", "seed", "target_ber", "target_fer"],
+        [*inputs_of(rows), "swap", "seed", *TARGETS],
         dict[Any, list[Row]](),
     )
     numeric = any(is_number(row.get(along)) for row in rows)

@@ -13,9 +13,9 @@ from linklevel.plots.axis import Axis
 from linklevel.plots.curves import Curve
 from linklevel.plots.figure import SCREEN, Size
 from linklevel.plots.style import Style
-from linklevel.study.results.columns import COLUMNS, Row
+from linklevel.study.results.columns import RATES, Column, Row, column_of
 
-RATES = ("ber", "fer")
+_NONE = dict.fromkeys(RATES, "without errors") | {"outage": "without outages"}
 Legend = tuple[list[Any], list[str]]
 
 
@@ -40,20 +40,20 @@ def draw_curves(
         line = _draw(axes, curve.rows, x, y, style, size, 0.5 * aside * x.text)
         name = curve.name or y.label
         if all(y.place(row) is None for row in curve.rows):
-            name += " (no errors)" if y.column in RATES else " (no value)"
+            name += f" ({_NONE.get(y.column, 'without value').replace('without', 'no')})"
         line.set_label(("\u200b" * name.startswith("_") + name).replace("$", r"\$"))
         handles, names = [*handles, line], [*names, name]
         if error_free and y.column in RATES:
             _draw_error_free(
                 axes, curve.rows, x, y, style["color"], aside * min(4 * len(curves), 20)
             )
-    rows = [row for curve in curves for row in curve.rows]
+    rows = [row for curve in curves for row in curve.rows if y.column in row]
     if error_free and y.column in RATES and not all(row[y.column] for row in rows):
         names.append("no errors: upper end of the interval")
         handles += axes.plot([], [], "v", color="0.4", markersize=5, label=names[-1])
     x.dress(axes, "x")
     y.dress(axes, "y")
-    if y.column in RATES:
+    if y.column in RATES and rows:
         _limit_decades(axes, rows, y.column, error_free, shared)
     if not x.text and (places := [p for row in rows if (p := x.place(row)) is not None]):
         axes.update_datalim([(min(places), 1), (max(places), 1)], updatey=False)
@@ -66,7 +66,7 @@ def left_out(rows: Sequence[Row], y: Axis, error_free: bool = False) -> str:
     count = sum(y.place(row) is None for row in rows)
     if not count or (error_free and y.column in RATES):
         return ""
-    what = "without errors" if y.column in RATES else f"without a value of {y.column}"
+    what = _NONE.get(y.column) or f"without a value of {y.column}"
     return f"{count} point{'s' * (count > 1)} {what} {'are' if count > 1 else 'is'} not drawn."
 
 
@@ -85,9 +85,11 @@ def _draw(
     values = [float("nan") if (value := y.place(row)) is None else value for _, row in placed]
     look |= style | ({"linestyle": "none"} if x.text else {})
     (line,) = axes.plot([place for place, _ in placed], values, **look)
-    if bounds := (y.column in COLUMNS and COLUMNS[y.column].bounds):
+    if bounds := (column_of(y.column, rows[0]) or Column()).bounds:
         bars = [
-            (p, row[bounds[0]], row[bounds[1]]) for p, row in placed if y.place(row) is not None
+            (place, row[bounds[0]], row[bounds[1]])
+            for place, row in placed
+            if y.place(row) is not None and row.get(bounds[0]) is not None
         ]
         if bars:
             axes.vlines(
@@ -103,7 +105,7 @@ def _draw(
 def _draw_error_free(
     axes: Axes, rows: Sequence[Row], x: Axis, y: Axis, colour: Any, points: float
 ) -> None:
-    clean = [row for row in rows if not row[y.column] and x.place(row) is not None]
+    clean = [row for row in rows if row.get(y.column) == 0 and x.place(row) is not None]
     places: Any = [x.place(row) for row in clean]
     (triangles,) = axes.plot(
         places, [row[f"{y.column}_high"] for row in clean], "v", color=colour, markersize=5

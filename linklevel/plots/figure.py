@@ -12,9 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
+from linklevel.plots.pgfplots import pgfplots_of
 from linklevel.writing import write_whole
 
-FORMATS = ("png", "pdf", "svg")
+FORMATS = ("png", "pdf", "svg", "tex")
 _MOST_INSIDE = 4  # a longer legend would hide curves
 
 
@@ -115,6 +116,9 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     target, data = picture_path(path), io.BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
         dpi = 300 if figure.get_figwidth() < 4 else 150
-        figure.savefig(data, format=target.suffix[1:].lower(), dpi=dpi)
+        if target.suffix.lower() == ".tex":
+            data.write(pgfplots_of(figure).encode())
+        else:
+            figure.savefig(data, format=target.suffix[1:].lower(), dpi=dpi)
     target.parent.mkdir(parents=True, exist_ok=True)
     write_whole(target, data.getvalue())

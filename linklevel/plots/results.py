@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from copy import copy
 from itertools import combinations
 from typing import Any
 
@@ -11,11 +12,13 @@ from matplotlib.figure import Figure
 from linklevel.plots import figure as layout
 from linklevel.plots.axis import Axis
 from linklevel.plots.curves import Curve, context, curves_of, describe, swept
+from linklevel.plots.distributions import draw_distributions
 from linklevel.plots.drawing import draw_curves, left_out
 from linklevel.plots.style import styles_of
 from linklevel.settings.values import Choice
 from linklevel.study.results.columns import Row, align_hops, inputs_of, varying
 
+_ALONE = "version"  # no curve runs along it, so each point is one
 _CURVES_A_PANEL = 12
 _MOST_PANELS = 24
 _FIRST_TO_SPLIT = ("code", "antennas", "modulation", "channel", "relay", "chain", "precoding")
@@ -31,24 +34,33 @@ def plot(
     panels: str | None = None,
     size: str = "screen",
     error_free: bool = False,
+    cdf: str | None = None,
+    log: bool | str = False,
 ) -> Figure:
-    """Draw `y` against `x`, and save it if given a .png, .pdf or .svg path. Bars are 95% intervals.
+    """Draw `y` against `x`, and save it if given a .png, .pdf, .svg or .tex path.
 
-    By default `y` is the BER, or what a search found, and `x` the swept setting. Text on `x` gives
-    a dot plot. `ax` is your own matplotlib axes to draw on. `panels` names a setting to split by,
-    which more than 12 curves do anyway. `size = "column"` fits a journal's column of 3.5 inches.
-    `error_free` draws the points without errors, at the upper end of their interval.
+    `cdf` draws the distribution of that measure instead, and `log` its "lower" (or True) or "upper"
+    tail on a logarithmic axis.
+
+    Bars are 95% intervals. By default `y` is the BER, or what a search found, and `x` the swept
+    setting. Text on `x` gives a dot plot. `ax` is your own matplotlib axes to draw on. `panels`
+    names a setting to split by, which more than 12 curves do anyway. `size = "column"` fits a
+    journal's column of 3.5 inches. `error_free` draws the points without errors, at the upper end
+    of their interval.
     """
     if not results:
         raise ValueError("there are no results to plot")
     given: Any = [results] if isinstance(results, dict) else results
-    align_hops(results := [dict(row) for row in given])
+    align_hops(results := [copy(row) if isinstance(row, dict) else dict(row) for row in given])
+    if (cdf and (x or y)) or (log and not cdf):
+        raise ValueError("cdf draws a distribution, so it cannot go with x or y, and log needs it")
+    tail = Choice(("lower", "upper"))("log", "lower" if log is True else log) if log else None
     look = layout.SIZES[Choice(tuple(layout.SIZES))("size", size)]
     target = None if path is None else layout.picture_path(path)
     across = Axis.of("x", x or swept(results), results)
     up = Axis.of("y", y or ("required_db" if "over" in results[0] else "ber"), results)
     is_input = across.column in (*inputs_of(results), "label", "seed", "swap")
-    along = across.column if is_input else swept(results)
+    along = _ALONE if cdf else across.column if is_input else swept(results)
     if ax is not None and panels:
         raise ValueError("panels needs a figure of its own, so it cannot go with ax")
     names = [Axis.of("panels", panels, results).column] if panels else []
@@ -70,6 +82,7 @@ def plot(
     )
 
     title, note = context(results, across.column, up.column), left_out(results, up, error_free)
+    title, note = (context(results), "") if cdf else (title, note)
     figure: Any
     figure, axes = (
         (ax.get_figure(True), [ax])
@@ -77,14 +90,16 @@ def plot(
         else layout.panels(len(facets), look.columns, look, sharey=True)
     )
     for panel, (name, curves) in zip(axes, facets.items(), strict=True):
-        entries = draw_curves(
-            panel, curves, [next(styles) for _ in curves], across, up, look, error_free
-        )
+        own = [next(styles) for _ in curves]
+        if cdf:
+            entries = draw_distributions(panel, curves, own, cdf, tail, look)
+        else:
+            entries = draw_curves(panel, curves, own, across, up, look, error_free)
         if ax:
             _annotate(ax, title, note, look)
         else:
             # Inside a dot plot, the legend's markers would pass for points.
-            layout.placed_legend(panel, *entries, look, below=across.text)
+            layout.placed_legend(panel, *entries, look, below=across.text and not cdf)
             panel.set_title(name, fontsize=look.font, parse_math=False)
     if not ax:
         layout.caption(figure, title, note, look)

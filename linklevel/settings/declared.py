@@ -9,8 +9,8 @@ from linklevel.settings import custom
 from linklevel.settings.values import Antennas, Choice, Number, Switch
 
 MAX_BLOCK_LENGTH = 4096
-GROUPS = WAVEFORM, CODE, NETWORK, CHANNEL, RADIO, POWER = (
-    "waveform code network channel radio power".split()  # noqa: SIM905
+GROUPS = WAVEFORM, CODE, NETWORK, CHANNEL, RADIO, POWER, MEASURE = (
+    "waveform code network channel radio power measure".split()  # noqa: SIM905
 )
 HOP_NAMES = "first_hop", "second_hop", "direct_hop"
 _DB, _SAMPLES = Number(-100, 200, optional=True), Number(1, MAX_BLOCK_LENGTH, whole=True)
@@ -152,8 +152,11 @@ class Settings:
         3, POWER, -100, 200, "SNR of the relay, in place of its Eb/N0", "Relay SNR (dB)")
     ebn0: str = _one_of(
         1, POWER, "nominal net", "net charges for code rate, prefix, known symbols and pilots")
+    outage_rate: float | None = _optional(
+        3, MEASURE, 0, 1000, "a frame with less capacity, in bit per channel use, is in outage",
+        "Rate (bit per channel use)")
     estimator: str = _one_of(
-        1, CODE, "count conditional importance bound", "how the BER is estimated")
+        1, MEASURE, "count conditional importance bound", "how the BER is estimated")
     # The channel settings that were given behind a hop's name, sorted.
     _of_hops: tuple[tuple[str, Any], ...] = ()
 # fmt: on

@@ -85,7 +85,7 @@ class Choice:
             if value in self.options:
                 return value
             for option in self.options:
-                if re.sub(r"[-_\s]", "", tidy(value)) == option.replace("-", ""):
+                if re.sub(r"[-_\s]", "", tidy(value)) == re.sub("[-_]", "", option):
                     return option
         refuse(name, value, f"is unknown: {suggestion(tidy(str(value)), self.options)}")
 

@@ -9,6 +9,7 @@ from blocks.kernels.arrays import Array
 from linklevel.batches.own import Builders
 from linklevel.link import Link
 from linklevel.measure.tally import Tally, expectations
+from linklevel.settings.values import Number
 from linklevel.study.describing.request import Request
 from linklevel.study.results.result import Result
 from linklevel.study.running.point import prepare
@@ -29,21 +30,22 @@ def simulate(
     precision: float | None = None,
     papr: bool = False,
     scheduler: Any = None,
+    measure: Any = None,
 ) -> Result:
     """Run exactly `frames` frames (default 10,000), or stop earlier at a `precision`.
 
     `workers` is the number of processes, by default every core; `scheduler` is a Dask client or
     address. Neither changes the result. `swap` maps a block's name to a function that builds its
     replacement from the `Batch`, and `after` to one that builds a block to follow it. They find
-    your `parameters` in the batch. `papr` adds the peak-to-average power ratios.
+    your `parameters` in the batch. `papr` adds the peak-to-average power ratios. `measure`
+    maps names to functions that give one number a frame from the batch, or names built-in ones.
 
     >>> result = simulate(Link(ebn0_source_db=60, ebn0_relay_db=60), frames=10)
     >>> result.bits, result.bit_errors
     (2560, 0)
     """
-    request = Request.of(
-        link, swap, after, parameters, frames=frames, seed=seed, precision=precision, papr=papr
-    )
+    options = {"frames": frames, "seed": seed, "precision": precision, "papr": papr}
+    request = Request.of(link, swap, after, parameters, measure=measure, **options)
     return run([request], workers=workers, scheduler=scheduler)[0]
 
 
@@ -55,18 +57,30 @@ def trace(
     swap: Builders | None = None,
     after: Builders | None = None,
     parameters: Mapping[str, Any] | None = None,
+    start: int = 0,
 ) -> dict[str, Array]:
-    """The information "bits" and each block's output, for the first frames that `simulate` runs.
+    """The information "bits", each block's output and each hop's `_taps`.
+
+    The frames are those that `simulate` runs, from the one numbered `start` on.
 
     >>> trace(Link(), frames=4)["source_prefix"].shape
     (4, 2, 80)
     """
     (point,) = prepare([Request.of(link, swap, after, parameters, frames=frames, seed=seed)])
+    start = Number(0, 10**12, whole=True)("start", start)
     warnings, runs, tally = Warnings(), [], Tally()
     with announcing_compilation():
         warnings.before([point])
-        for passage in point.batches():
-            runs.append(passage.run())
+        for passage in point.batches(start + point.record.frames, start):
+            taps = {f"{hop}_taps": own for hop, own in passage.channels.true.items()}
+            runs.append(passage.run() | taps)
             tally += expectations(passage)
     warnings.after(point, tally)
-    return {name: np.concatenate([signals[name] for signals in runs]).copy() for name in runs[0]}
+    skipped = start % point.record.batch_size
+    return {name: _in_a_row([own[name] for own in runs])[skipped:].copy() for name in runs[0]}
+
+
+def _in_a_row(batches: list[Array]) -> Array:
+    """The user's taps may differ in number from batch to batch."""
+    longest, inner = max(batch.shape[-1] for batch in batches), [(0, 0)] * (batches[0].ndim - 1)
+    return np.concatenate([np.pad(own, [*inner, (0, longest - own.shape[-1])]) for own in batches])

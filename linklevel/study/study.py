@@ -27,7 +27,7 @@ class Study:
 
     A list or a range is a sweep. Each curve is a dict that overrides the rest, and may have a
     `label`. From Python, the study or a curve may also have `swap` and `after`, as `simulate` has,
-    and `parameters`, which sweep as settings do.
+    `parameters`, which sweep as settings do, and functions among its `measure`.
 
     >>> Study(ebn0_relay_db="0:4:8", curves=[{"chain": "ofdm"}, {"code": ["none", "conv"]}])
     Study(9 points: ebn0_relay_db=[0, 4, 8], chain=['ofdm'], code=['none', 'conv'])
@@ -81,12 +81,12 @@ class Study:
         *,
         workers: int | None = None,
         scheduler: Any = None,
-        progress: bool = False,
+        progress: bool | None = None,
     ) -> list[Result]:
         """Simulate. With `out`, the counts are stored there as they arrive, and reused.
 
         `workers` is the number of processes, by default every core. `scheduler` is a Dask client
-        or address. `progress` shows a bar on standard error.
+        or address. `progress` shows a bar on standard error, as long runs in notebooks do.
         """
         return run(self._requests, out, workers, scheduler, progress)
 
@@ -95,21 +95,25 @@ class Study:
         ber: float | None = None,
         *,
         fer: float | None = None,
+        outage: float | None = None,
+        gain: bool = False,
         over: str | None = None,
         tolerance_db: float | None = None,
         out: str | os.PathLike[str] | None = None,
         workers: int | None = None,
         scheduler: Any = None,
-        progress: bool = False,
+        progress: bool | None = None,
     ) -> list[Result]:
-        """For each curve, the value of the setting `over` at which it meets a `ber` or an `fer`.
+        """For each curve, the value of the setting `over` at which it meets a target rate.
 
         `over` is by default the relay's Eb/N0 or SNR, or the source's without a relay. A row has
         `required_db` and its 95% interval, `required_low_db` to `required_high_db`, which is at
         most twice `tolerance_db` (default 0.1) wide. Where the target cannot be met they are None,
-        and `reason` says why. The other arguments are those of `run`.
+        and `reason` says why. With `gain`, `gain_db` and its interval tell how much less each curve
+        needs than the first. The other arguments are those of `run`.
         """
-        search = Search(self._requests, self._tables, ber, fer, over, tolerance_db)
+        targets = {"ber": ber, "fer": fer, "outage": outage}
+        search = Search(self._requests, self._tables, targets, over, tolerance_db, gain)
         return search.run(out, workers, scheduler, progress)
 
 

@@ -1,12 +1,13 @@
 """What a run takes besides the link's settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from linklevel.settings.values import Number, Switch, refuse
+from linklevel.settings.values import Choice, Number, Switch, refuse
 
 DEFAULT_FRAMES = 10_000
 DEFAULT_CAP = 1_000_000
+MEASURES = Choice(("capacity", "sinr_db", "information"))
 
 
 class Option(NamedTuple):
@@ -21,6 +22,24 @@ def _label(name: str, value: Any) -> str:
     return value
 
 
+def _measures(name: str, value: Any) -> dict[str, Any]:
+    """Each name with the user's function, or with None for a built-in one."""
+    if isinstance(value, str):
+        return {MEASURES(name, word): None for word in value.split(",")}
+    if isinstance(value, list | tuple):
+        return {own: given for item in value for own, given in _measures(name, item).items()}
+    if not isinstance(value, Mapping):
+        refuse(name, value, 'must be built-in names, or map names to functions: {"name": function}')
+    for own, function in value.items():
+        if function is None and own in MEASURES.options:
+            continue
+        if not isinstance(own, str) or not own.isidentifier():
+            raise ValueError(f"the measure {own!r} needs a name of letters, digits and _")
+        if not callable(function):
+            raise ValueError(f"the measure {own!r} must be a function of the batch")
+    return dict(value)
+
+
 OPTIONS = {
     "frames": Option(
         None,
@@ -30,10 +49,11 @@ OPTIONS = {
     "precision": Option(
         None,
         Number(1e-6, 1, optional=True),
-        "stop a point once its interval's half-width is this fraction of its BER",
+        "stop a point once its interval's half-width is this fraction of its BER, or of its outage",
     ),
     "seed": Option(1, Number(0, 2**128, whole=True), "seed of all random numbers (default 1)"),
     "papr": Option(False, Switch(), "also measure the peak-to-average power ratios"),
+    "measure": Option({}, _measures, f"also keep the distributions of: {MEASURES.hint}"),
     "label": Option("", _label, "the curve's name"),
 }
 WORKERS = Number(1, 1024, whole=True)

@@ -17,6 +17,11 @@ class Column(NamedTuple):
     since: int = 2  # the release that brought it, as for a setting
 
 
+def _rate(name: str, axis: str) -> dict[str, Column]:
+    ends = {f"{name}_low": f"{axis}, lower end", f"{name}_high": f"{axis}, upper end"}
+    return {n: Column(text, ".2e", True, since=3) for n, text in ({name: axis} | ends).items()}
+
+
 COLUMNS = {
     "label": Column("Label"),
     "swap": Column("Own blocks"),
@@ -31,8 +36,12 @@ COLUMNS = {
     "fer": Column("Frame error rate", ".2e", True, ("fer_low", "fer_high")),
     "fer_low": Column("Frame error rate, lower end", ".2e", True),
     "fer_high": Column("Frame error rate, upper end", ".2e", True),
+    **_rate("outage", "Outage probability"),
+    **_rate("fer_limit", "Frame error rate of the best code"),
     "throughput": Column("Throughput (bit per channel use)", ".3f"),
     "capacity": Column("Capacity (bit per channel use)", ".3f"),
+    "sinr_db": Column("Worst stream's SINR (dB)", ".2f", since=3),
+    "information": Column("Information a coded bit", ".3f", since=3),
     "mse_predicted": Column("Predicted MSE", ".3e", True),
     "mse_measured": Column("Measured MSE", ".3e", True),
     "papr_source_db": Column("Source's PAPR (dB)", ".2f"),
@@ -47,11 +56,30 @@ COLUMNS = {
     "over": Column(),
     "target_ber": Column("Target bit error rate", log=True),
     "target_fer": Column("Target frame error rate", log=True),
+    "target_outage": Column("Target outage probability", log=True, since=3),
     "required_db": Column("Required", ".5g", False, ("required_low_db", "required_high_db")),
     "required_low_db": Column("Required, lower end", ".5g"),
     "required_high_db": Column("Required, upper end", ".5g"),
+    "gain_low_db": Column("Gain, lower end (dB)", ".3f", since=3),
+    "gain_high_db": Column("Gain, upper end (dB)", ".3f", since=3),
     "reason": Column(),
 }
+RATES = "ber", "fer", "outage", "fer_limit"
+TARGETS = "target_ber", "target_fer", "target_outage"
+# Where a search gives each curve's gain, that takes the name of the setting gain_db.
+GAIN, CHANNEL_GAIN = "gain_db", "channel_gain_db"
+
+
+def column_of(name: str, row: Row) -> Column | None:
+    """Of a result that is no setting or parameter. A user's measure has its interval beside it."""
+    if name == GAIN and CHANNEL_GAIN in row:
+        return Column(
+            "Gain over the first curve (dB)", ".3f", False, ("gain_low_db", "gain_high_db")
+        )
+    known = None if name in parameters_in(row) else COLUMNS.get(name)
+    if f"{name}_low" in row and f"{name}_high" in row:
+        return (known or Column(name, ".4g"))._replace(bounds=(f"{name}_low", f"{name}_high"))
+    return known
 
 
 def varying(rows: Iterable[Row], names: Iterable[str]) -> list[str]:
@@ -83,6 +111,8 @@ def link_of(row: Row) -> Link:
     """The link of a row of results. It is not checked: an older release may have run it."""
     own = parameters_in(row)
     settings = {n: v for n, v in row.items() if n in EVERY_SETTING and n not in own}
+    if CHANNEL_GAIN in row:
+        settings[GAIN] = row[CHANNEL_GAIN]
     if str(row.get("over")).startswith("snr_"):
         settings[row["over"]] = 0
     return Link.unchecked(**settings)
@@ -90,9 +120,15 @@ def link_of(row: Row) -> Link:
 
 def align_hops(rows: Sequence[dict[str, Any]]) -> None:
     """Where some rows have a hop's own setting, give it to the others at the link's value."""
-    used = {n for row in rows if OF_HOPS.keys() & row.keys() for n in OF_HOPS.keys() & row.keys() - {*parameters_in(row)}}
+    used = {
+        n
+        for row in rows
+        if OF_HOPS.keys() & row.keys()
+        for n in OF_HOPS.keys() & row.keys() - {*parameters_in(row)}
+    }
     for row in [row for row in rows if used - row.keys()]:
         own = parameters_in(row)
+        own += [GAIN] * (CHANNEL_GAIN in row)
         settings = {n: row.pop(n) for n in list(row) if n in EVERY_SETTING and n not in own}
         inherited = {n: settings.get(OF_HOPS[n], SETTINGS[OF_HOPS[n]].default) for n in used}
         whole = as_inputs(in_order(inherited | settings), row)
@@ -107,7 +143,8 @@ def inputs_of(rows: Sequence[Row]) -> list[str]:
     for row in {tuple(row): row for row in rows}.values():
         names |= dict.fromkeys(parameters_in(row))
     tied = all(row.get("ebn0_db") is not None for row in rows)
-    return [name for name in names if name not in (NODE_LEVELS if tied else ())]
+    left_out = [*NODE_LEVELS] * tied + [GAIN] * (CHANNEL_GAIN in present)
+    return [name for name in names if name not in left_out]
 
 
 def level_of(rows: Sequence[Row]) -> str:

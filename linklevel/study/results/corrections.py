@@ -7,8 +7,8 @@ from blocks.coding.ldpc_family import LdpcCode
 from blocks.coding.nr_graph import is_decodable
 from blocks.radio.amplifier import LEAST_ROLLOFF
 from linklevel.channels.models import Fading, Model
-from linklevel.settings.custom import TDL_PROFILES
 from linklevel.link import Link
+from linklevel.settings.custom import TDL_PROFILES
 
 
 class Correction(NamedTuple):

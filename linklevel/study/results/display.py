@@ -3,22 +3,30 @@
 import html
 from collections.abc import Sequence
 
-from linklevel.study.results.columns import COLUMNS, Row, inputs_of, level_of, varying
+from linklevel.study.results.columns import (
+    CHANNEL_GAIN,
+    Row,
+    column_of,
+    inputs_of,
+    level_of,
+    varying,
+)
 
 _WIDTH = 100
 _OUTCOME = (
-    *("frames", "frame_errors", "ber", "ber_low", "ber_high", "fer", "capacity"),
+    *("frames", "frame_errors", "ber", "ber_low", "ber_high", "fer", "fer_limit"),
+    *("outage", "outage_low", "outage_high", "capacity"),
     *("papr_source_db", "papr_relay_db", "aclr_source_db", "aclr_relay_db", "stopped"),
-    *("required_db", "required_low_db", "required_high_db"),
+    *("required_db", "required_low_db", "required_high_db", "gain_low_db", "gain_high_db"),
 )
-_SPARED = "capacity", "frame_errors", "stopped", "frames"  # in this order, until the table fits
+_SPARED = "capacity", "frame_errors", "stopped", "frames", "ber_low", "ber_high"  # until it fits
 
 
 def table(rows: Sequence[Row]) -> str:
     """The settings that tell the points apart, and the main results."""
     cells = _cells(rows)
     widths = {name: max(map(len, column)) for name, column in cells.items()}
-    for name in _SPARED:
+    for name in _SPARED[: None if "outage" in cells else 4]:
         if sum(widths.values()) + 2 * (len(widths) - 1) > _WIDTH:
             widths.pop(name, None)
     columns = []
@@ -36,13 +44,11 @@ def html_table(rows: Sequence[Row]) -> str:
     return f"<table>{''.join(lines)}</table>"
 
 
-def cell(name: str, value: object) -> str:
-    if value is None and name in COLUMNS:
-        return "-"
+def cell(name: str, value: object, row: Row) -> str:
+    column = column_of(name, row) or column_of(name.removesuffix("_low").removesuffix("_high"), row)
     if value is None or isinstance(value, bool):
-        return str(value).lower()
-    form = COLUMNS[name].form if name in COLUMNS else ""
-    return format(value, form or ("g" if isinstance(value, float) else ""))
+        return "-" if column else str(value).lower()
+    return format(value, (column and column.form) or ("g" if isinstance(value, float) else ""))
 
 
 def _cells(rows: Sequence[Row]) -> dict[str, list[str]]:
@@ -59,4 +65,12 @@ def _cells(rows: Sequence[Row]) -> dict[str, list[str]]:
     }
     names = [name for name in inputs if name in shown]
     names += [name for name in _OUTCOME if any(name in r for r in rows) and not hidden.get(name)]
-    return {name: [name, *(cell(name, row.get(name)) for row in rows)] for name in names}
+    names += dict.fromkeys(
+        n for row in rows for n in row if f"{n}_low" in row and n not in _OUTCOME
+    )
+    if CHANNEL_GAIN in rows[0]:
+        names.insert(names.index("gain_low_db"), "gain_db")
+    return {
+        name: [name, *(cell(name, row[name], row) if name in row else "-" for row in rows)]
+        for name in names
+    }

@@ -3,35 +3,37 @@
 import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from linklevel.channels.models import HopModel, Model, awgn
-from linklevel.system.models import model_of
-from linklevel.system.rules import check_spreads
 from linklevel.measure.tally import Tally
-from linklevel.system.essential import essential
-from linklevel.study.results.columns import link_of
-from linklevel.study.results.columns import Row
+from linklevel.settings.declared import EVERY_SETTING
+from linklevel.study.results.columns import Row, link_of
 from linklevel.study.results.corrections import corrections_of
-from linklevel.study.results.record import Record
-from linklevel.study.results.progress import Chunk, Progress
-from linklevel.study.results.result import Result, Results, as_csv, result_of
 from linklevel.study.results.index import STUDY, DamagedError, Index, read_index, write_index
 from linklevel.study.results.journal import line_of, read_journal
 from linklevel.study.results.lock import locked
-from linklevel.settings.declared import EVERY_SETTING
+from linklevel.study.results.progress import SO_FAR, Chunk, Progress
+from linklevel.study.results.record import Record
+from linklevel.study.results.result import Result, Results, as_csv, result_of
+from linklevel.system.essential import essential
+from linklevel.system.models import model_of
+from linklevel.system.rules import check_spreads
 from linklevel.version import FORMAT
 from linklevel.warning import warn
 from linklevel.writing import make_folder, write_whole
 
 COUNTS, RESULTS, REQUIRED, EARLIER = "counts.jsonl", "results.csv", "required.csv", "earlier"
+SUMMARIES = "summaries"
 _DERIVED = (
     RESULTS,
     REQUIRED,
     "papr.csv",
     "ber.png",
+    "outage.png",
     "papr.png",
     "spectrum.png",
     "spectrum.csv",
@@ -45,6 +47,8 @@ class Store:
     def __init__(self, folder: Path, journal: BinaryIO, search: str | None) -> None:
         self.folder, self._journal, self._search = folder, journal, search
         self._records: list[Record] = []
+        self._passing: dict[str, Path] = {}
+        self._lasting: set[Path] = set()
 
     def begin(self, records: list[Record]) -> dict[Chunk, Tally]:
         """Set aside the files of another study, and read what these points can reuse."""
@@ -64,9 +68,31 @@ class Store:
         return known
 
     def append(self, counts: dict[Chunk, Tally]) -> None:
-        data = b"".join(line_of(chunk, tally) for chunk, tally in counts.items())
+        data = b"".join(line_of(chunk, replace(own, summaries={})) for chunk, own in counts.items())
         while data:
             data = data[self._journal.write(data) :]
+
+    def keep_summaries(self, state: Progress) -> None:
+        """Those of a point so far replace the last that this run wrote, so the folder stays small.
+
+        A longer run carries on from the last whole chunk, so that is kept beside a shorter one.
+        """
+        record, end = state.record, state.tally.frames
+        path = self.folder / SUMMARIES / f"{record.key}-{end}.jsonl"
+        if path.exists() and read_journal(path, [record.key])[0]:
+            self._lasting |= {path} if state.stopped else set()
+            return
+        path.parent.mkdir(exist_ok=True)
+        write_whole(
+            path, line_of((record.key, SO_FAR, end), Tally(summaries=state.tally.summaries))
+        )
+        if end == record.frames:
+            self._lasting |= {path, self._passing.get(record.key, path)}
+        elif state.stopped:
+            self._lasting.add(path)
+        before, self._passing[record.key] = self._passing.get(record.key), path
+        if before and before not in self._lasting:
+            before.unlink(missing_ok=True)
 
     def write(self, name: str, rows: Sequence[Row]) -> None:
         write_whole(self.folder / name, as_csv(rows))
@@ -132,7 +158,11 @@ def load_required(folder: Path) -> list[Result]:
 
 
 def _by_settings(record: Record) -> list[tuple[str, Any]]:
-    values = record.label, *(record.settings.get(name) for name in EVERY_SETTING), *record.parameters.values()
+    values = (
+        record.label,
+        *(record.settings.get(name) for name in EVERY_SETTING),
+        *record.parameters.values(),
+    )
     return [("", v) if isinstance(v, int | float) else (str(v) or " ", 0) for v in values]
 
 
@@ -172,4 +202,6 @@ def _read_counts(
     known, end, damaged = read_journal(path, keys)
     if damaged and say:
         warn(f'skipped {damaged} damaged record(s) in "{path}"')
+    for file in path.parent.glob(f"{SUMMARIES}/*.jsonl"):
+        known |= read_journal(file, keys)[0] if file.name.partition("-")[0] in keys else {}
     return known, end

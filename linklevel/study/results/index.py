@@ -17,6 +17,7 @@ STUDY = "study.json"
 _TYPES: dict[str, tuple[type, ...]] = {
     "settings": (dict,),
     "parameters": (dict,),
+    "measures": (list,),
     "papr": (bool,),
     "seed": (int,),
     "precision": (float, int, type(None)),
@@ -88,6 +89,8 @@ def _record(point: Any) -> Record:
         )
         if name in (*_SIZES, "channel_uses") and not value >= 1:
             raise ValueError(f"{name} is {value}")
+    for name in record.measures:
+        _typed("a measure", name, str)
     if any(map(is_taken, _plain(record.parameters))):
         raise ValueError("a parameter has the name of a column")
     return record

@@ -8,12 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from linklevel.measure.importance import MOST_WEIGHT
-from linklevel.measure.tally import Tally
+from linklevel.measure.summary import Summary
+from linklevel.measure.tally import Events, Tally
 from linklevel.study.results.progress import Chunk
 
 
 def line_of(chunk: Chunk, tally: Tally) -> bytes:
-    content = {"chunk": chunk, "tally": {name: v for name, v in vars(tally).items() if v != []}}
+    sums = vars(tally) | {"summaries": {name: vars(own) for name, own in tally.summaries.items()}}
+    content = {
+        "chunk": chunk,
+        "tally": {n: v for n, v in sums.items() if v not in ([], {}, Events())},
+    }
     return json.dumps(content | {"crc": _checksum(content)}, separators=(",", ":")).encode() + b"\n"
 
 
@@ -42,8 +47,12 @@ def _checksum(content: dict[str, Any]) -> int:
 
 def _tally(sums: dict[str, Any]) -> Tally:
     for name in ("papr_source", "papr_relay"):
-        sums[name] = Counter({int(bin_): n for bin_, n in sums[name].items()})
+        sums[name] = Counter({int(bin_): n for bin_, n in sums.get(name, {}).items()})
     if "most_lost" not in sums:  # format 1: take the most that the weights can have been
         most = min(sums["lost_frames"], MOST_WEIGHT)
         sums |= {"most_lost": most, "squared_lost": most * sums["lost_frames"]}
+    sums |= {name: Events(*sums[name]) for name in ("outages", "beyond_limit") if name in sums}
+    for name, own in sums.get("summaries", {}).items():
+        bins = {int(bin_): weight for bin_, weight in own["bins"].items()}
+        sums["summaries"][name] = Summary(**own | {"sums": tuple(own["sums"]), "bins": bins})
     return Tally(**sums)

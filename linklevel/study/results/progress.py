@@ -1,13 +1,16 @@
 """How a point's frames are cut into chunks, added up in order, and brought to a stop."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from linklevel.measure.interval import ber_interval, fer_interval
+from linklevel.measure.interval import ber_interval, fer_interval, share_interval
 from linklevel.measure.tally import Tally
 from linklevel.study.results.record import Record
 
 Chunk = tuple[str, int, int]  # a point's key, the first frame, and the frame after the last
+# In place of the first frame: the entry holds the measures' summaries of all frames up to its end.
+# A chunk that has been stored has none of its own.
+SO_FAR = -1
 _LEAST_FRAMES = 100  # fewer say too little about the spread between frames to stop on
 
 
@@ -27,41 +30,50 @@ class Progress:
 
     def advance(self, known: Mapping[Chunk, Tally]) -> "Progress":
         """Add the chunks that come next and are known, until the point stops."""
-        record = self.record
-        while not self.stopped:
-            start = self.tally.frames
-            chunk = record.key, start, min(chunk_end(start, record.batch_size), record.frames)
-            if chunk not in known:
+        record, trial = self.record, replace(self)
+        while not trial.stopped:
+            start = trial.tally.frames
+            end = min(chunk_end(start, record.batch_size), record.frames)
+            if (record.key, start, end) not in known:
                 break
-            self.tally += known[chunk]
-            if self._is_precise():
-                self.stopped = "precision"
-            elif self.tally.frames == record.frames:
-                self.stopped = "frames"
+            trial.tally += known[record.key, start, end]
+            if so_far := known.get((record.key, SO_FAR, end)):
+                trial.tally = replace(trial.tally, summaries=so_far.summaries)
+            if trial._is_precise():
+                trial.stopped = "precision"
+            elif end == record.frames:
+                trial.stopped = "frames"
+            if self.is_whole(trial.tally):
+                self.tally, self.stopped = trial.tally, trial.stopped
         return self
 
-    @property
-    def ber(self) -> float:
-        """The weights of importance sampling are 1 only on average, so their sum needs a cap."""
-        return min(self.tally.errors / (self.tally.frames * self.record.information_bits), 1.0)
+    def is_whole(self, tally: Tally) -> bool:
+        """Whether its summaries cover all its frames."""
+        frames = {name: summary.frames for name, summary in tally.summaries.items()}
+        return all(frames.get(name) == tally.frames for name in self.record.measures)
 
-    @property
-    def fer(self) -> float:
-        return min(self.tally.lost_frames / self.tally.frames, 1.0)
+    def rate(self, name: str) -> dict[str, float]:
+        """The columns of a rate and its interval.
 
-    @property
-    def fer_interval(self) -> tuple[float, float]:
-        weighted = self.record.settings["estimator"] in ("importance", "bound")
-        return fer_interval(self.tally, weighted)
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        counted = self.record.settings["estimator"] == "count"
-        return ber_interval(self.tally, self.record.information_bits, counted)
+        The weights of importance sampling are 1 only on average, so their sum needs a cap.
+        """
+        tally, estimator, bits = self.tally, self.record.settings["estimator"], 1
+        weighted = estimator in ("importance", "bound")
+        if name == "ber":
+            total, bits = tally.errors, self.record.information_bits
+            ends = ber_interval(tally, bits, estimator == "count")
+        elif name == "fer":
+            total, ends = tally.lost_frames, fer_interval(tally, weighted)
+        else:
+            events = tally.outages if name == "outage" else tally.beyond_limit
+            total, ends = events.total, share_interval(events, tally, weighted)
+        value = min(total / (tally.frames * bits), 1.0)
+        return {name: value, f"{name}_low": ends[0], f"{name}_high": ends[1]}
 
     def _is_precise(self) -> bool:
         record = self.record
         if not record.precision or self.tally.frames < max(_LEAST_FRAMES, record.least_frames):
             return False
-        low, high = self.interval
-        return (high - low) / 2 <= record.precision * self.ber
+        name = "ber" if record.settings["outage_rate"] is None else "outage"
+        value, low, high = self.rate(name).values()
+        return (high - low) / 2 <= record.precision * value

@@ -5,13 +5,24 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from linklevel.measure.amplifiers import parted
 from linklevel.measure.papr import exceeded
+from linklevel.measure.summary import Summary
 from linklevel.measure.tally import Tally
 from linklevel.settings.declared import SETTINGS, changed_settings, settings_of
-from linklevel.study.results.columns import COLUMNS, align_hops, as_inputs, inputs_of, link_of, parameters_in
-from linklevel.study.results.progress import Progress
+from linklevel.study.results.columns import (
+    Column,
+    align_hops,
+    as_inputs,
+    column_of,
+    inputs_of,
+    link_of,
+    parameters_in,
+)
 from linklevel.study.results.display import cell, html_table, table
+from linklevel.study.results.progress import Progress
 from linklevel.version import VERSION
 
 
@@ -23,6 +34,18 @@ class Result(dict[str, Any]):
     """
 
     _tally: Tally
+    _key: str
+
+    def quantile(self, name: str, probability: Any) -> Any:
+        """The value of a measure that this share of the frames do not exceed, to within 0.5%.
+
+        `probability` is a number or an array of them.
+        """
+        chances = np.asarray(probability, float)
+        if not ((chances >= 0) & (chances <= 1)).all():
+            raise ValueError(f"probability = {probability} must be from 0 to 1")
+        values = summary_of(self, name).quantile(chances)
+        return values if chances.ndim else float(values)
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
@@ -45,13 +68,21 @@ class Result(dict[str, Any]):
         }
         parts = [f"{name}={value!r}" for name, value in shown.items()]
         parts += [f"over={self['over']!r}"] if "over" in self else []
-        for name in ("ber", "fer", "required_db", "frames"):
-            if self.get(name) is not None and (name != "fer" or self["code"] != "none"):
-                ends = [cell(end, self.get(end)) for end in COLUMNS[name].bounds or ()]
-                parts.append(
-                    f"{name}={cell(name, self[name])}{f' [{ends[0]}, {ends[1]}]' if ends else ''}"
-                )
+        for name in list(self)[list(self).index("seed") :]:
+            bounds = (column_of(name, self) or Column()).bounds
+            if bounds and self[name] is not None and (name != "fer" or self["code"] != "none"):
+                low, high = (cell(end, self.get(end), self) for end in bounds)
+                parts.append(f"{name}={cell(name, self[name], self)} [{low}, {high}]")
+        parts += [f"frames={self['frames']}"] if "frames" in self else []
         return f"Result({', '.join(parts)})"
+
+
+def summary_of(result: Mapping[str, Any], name: str) -> Summary:
+    summaries = getattr(result, "_tally", Tally()).summaries
+    if name not in summaries:
+        known = f"only {', '.join(summaries)}" if summaries else "and nothing else either"
+        raise ValueError(f"{name!r} was not measured, {known}: give it as `measure` to the run")
+    return summaries[name]
 
 
 class Results(list[Result]):
@@ -74,6 +105,11 @@ def result_of(progress: Progress, version: str = VERSION) -> Result:
     nodes = ["source", "relay"][: 1 + bool(link_of(record.settings).network.relays)]
     papr = {node: getattr(tally, f"papr_{node}") for node in nodes if record.papr}
     amplified = {n: parted(sums)[0] for n in nodes if (sums := getattr(tally, f"amplifier_{n}"))}
+    rates = progress.rate("ber") | progress.rate("fer")
+    if record.settings["outage_rate"] is not None:
+        rates |= progress.rate("outage")
+    if "information" in record.measures and record.settings["code"] != "none":
+        rates |= progress.rate("fer_limit")
     result = Result(
         **as_inputs(record.settings, record.parameters),
         label=record.label,
@@ -83,21 +119,20 @@ def result_of(progress: Progress, version: str = VERSION) -> Result:
         bits=tally.frames * record.information_bits,
         bit_errors=tally.bit_errors,
         frame_errors=tally.frame_errors,
-        ber=progress.ber,
-        **dict(zip(("ber_low", "ber_high"), progress.interval, strict=True)),
-        fer=progress.fer,
-        **dict(zip(("fer_low", "fer_high"), progress.fer_interval, strict=True)),
-        throughput=record.information_bits * (1 - progress.fer) / record.channel_uses,
+        **rates,
+        throughput=record.information_bits * (1 - rates["fer"]) / record.channel_uses,
         capacity=tally.capacity / tally.weight,
         mse_predicted=tally.mse_predicted / tally.weight,
         mse_measured=tally.mse_measured / tally.weight,
         **{f"papr_{node}_db": exceeded(histogram) for node, histogram in papr.items()},
         **{f"aclr_{node}_db": sums.aclr_db for node, sums in amplified.items()},
         **{f"evm_{node}": sums.evm for node, sums in amplified.items()},
-        stopped=progress.stopped or "interrupted",
-        version=version,
     )
-    result._tally = tally
+    for name in record.measures:
+        low, high = (summary := tally.summaries[name]).interval(tally.frames)
+        result |= {name: result.get(name, summary.mean), f"{name}_low": low, f"{name}_high": high}
+    result |= {"stopped": progress.stopped or "interrupted", "version": version}
+    result._tally, result._key = tally, record.key
     return result
 
 
@@ -111,9 +146,19 @@ def as_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
     for row in rows:
-        empty = {name for name in COLUMNS if name.startswith("required") and row.get(name) is None}
+        empty = {name for name in row if row[name] is None and _is_number(name, row)}
         writer.writerow("" if name in empty else _cell(row.get(name, "")) for name in columns)
     return text.getvalue().encode(errors="backslashreplace")
+
+
+def _is_number(name: str, row: Mapping[str, Any]) -> bool:
+    """Whether no value is an empty cell. For a setting, it is "none"."""
+    gain = name == "gain_db" and "gain_low_db" in row
+    return (
+        gain
+        or name.startswith(("required", "gain_low", "gain_high"))
+        or name.endswith(("_low", "_high"))
+    )
 
 
 def _cell(value: Any) -> Any:

@@ -44,7 +44,7 @@ def _repeats(point: Point, old: Record, stored: Tally) -> bool:
     if (new.swap, new.seed, new.papr, new.parameters) != (old.swap, old.seed, old.papr, {}):
         return False
     corrected = corrections_of(point.link, point.model, new.papr)
-    if corrected or essential(link_of(old.settings)) != point.link:
+    if corrected or new.measures or essential(link_of(old.settings)) != point.link:
         return False
     tally = sum((measure(batch, False) for batch in point.batches(stored.frames)), Tally())
     same_mse = math.isclose(tally.mse_measured, stored.mse_measured, rel_tol=1e-7)

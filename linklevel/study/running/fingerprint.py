@@ -53,8 +53,8 @@ class Fingerprint:
     be looked into gets a random digest, so that its counts are never reused, and `doubt` says why.
     """
 
-    def __init__(self, swap: Builders, after: Builders) -> None:
-        self._builders = {"swap": swap, "after": after}
+    def __init__(self, swap: Builders, after: Builders, measure: Any = ()) -> None:
+        self._builders = {"swap": swap, "after": after, "measure": dict(measure)}
         self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, Any]]()
         self._own_modules: set[types.ModuleType] = set()
         self._imported: dict[str, types.ModuleType] = {}  # by the functions, as they run
@@ -63,6 +63,8 @@ class Fingerprint:
             self._add(sorted(swap.items()))
             if after:
                 self._add(("after", sorted(after.items())))
+            if any(self._builders["measure"].values()):
+                self._add(("measure", sorted(measure.items())))
         except Exception as error:  # an object's __reduce__ can raise anything
             self.doubt = f"a part of it cannot be compared ({error}): leave that out of the block"
         self.digest = uuid.uuid4().hex if self.doubt else self._hash.hexdigest()

@@ -1,13 +1,15 @@
 """Which chunks of a study's points are known, and the tasks that run the others."""
 
+import math
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from operator import attrgetter
 
 from linklevel.batches.designing import design_key
 from linklevel.batches.draw import draw_key
 from linklevel.batches.own import Own
 from linklevel.kinds.codes import prefix_of
-from linklevel.study.results.progress import Progress, chunk_end
+from linklevel.study.results.progress import Chunk, Progress, chunk_end
 from linklevel.study.running.point import Point
 from linklevel.study.running.task import Job, Task
 from linklevel.study.running.workers import Counts
@@ -22,7 +24,7 @@ _CHOOSE_KERNELS = (
 
 class Plan:
     def __init__(self, points: list[Point], known: Counts) -> None:
-        self._known = known
+        self._known, self._summarised = known, set[Chunk]()
         self.states = [Progress(point.record).advance(known) for point in points]
         self.frames_settled = sum(map(_settled, self.states))
         self._by_key: dict[str, list[Progress]] = {}
@@ -37,25 +39,46 @@ class Plan:
     def batches_left(self) -> float:
         return sum((s.record.frames - _settled(s)) / s.record.batch_size for s in self.states)
 
-    def add(self, counts: Counts) -> None:
+    def add(self, counts: Counts) -> list[Progress]:
+        """Returns the points with measures that have moved on."""
         self._known |= counts
+        moved = []
         for key, _, _ in counts:
-            for state in self._by_key[key]:
-                self.frames_settled -= _settled(state)
-                self.frames_settled += _settled(state.advance(self._known))
+            for state in (states := self._by_key[key]):
+                before, frames = _settled(state), state.tally.frames
+                self.frames_settled += _settled(state.advance(self._known)) - before
+                moved += [state] * (bool(state.record.measures) and state.tally.frames > frames)
+            if states[0].record.measures:
+                self._forget_summaries(counts, key)
+        return moved
+
+    def _forget_summaries(self, counts: Counts, key: str) -> None:
+        """Of the chunks that every point has added, or memory would grow with the frames."""
+        states = self._by_key[key]
+        passed = min((s.tally.frames for s in states if not s.stopped), default=math.inf)
+        self._summarised |= {chunk for chunk in counts if chunk[0] == key}
+        for chunk in [
+            chunk for chunk in self._summarised if chunk[0] == key and chunk[2] <= passed
+        ]:
+            self._known[chunk] = replace(self._known[chunk], summaries={})
+            self._summarised.remove(chunk)
+
+    def _lacks(self, state: Progress, start: int, stop: int) -> bool:
+        tally = self._known.get((state.record.key, start, stop))
+        return stop > state.tally.frames and (tally is None or not state.is_whole(tally))
 
     def tasks(self, remote: bool) -> Iterator[Task]:
         for group in self._groups.values():
             group.sort(key=lambda entry: design_key(entry[0].link))
             start, size = 0, group[0][0].record.batch_size
             while live := [
-                p for p, state in group if not state.stopped and start < p.record.frames
+                (p, state) for p, state in group if not state.stopped and start < p.record.frames
             ]:
                 end = chunk_end(start, size)
                 by_stop: dict[int, dict[str, Point]] = {}
-                for point in live:
+                for point, state in live:
                     stop = min(end, point.record.frames)
-                    if (point.record.key, start, stop) not in self._known:
+                    if self._lacks(state, start, stop):
                         by_stop.setdefault(stop, {})[point.record.key] = point
                 for stop, wanted in by_stop.items():
                     points = list(wanted.values())

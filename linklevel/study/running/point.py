@@ -16,6 +16,7 @@ from linklevel.link import Link
 from linklevel.measure.amplifiers import calibrated
 from linklevel.measure.bound import LEAST_FRAMES
 from linklevel.measure.importance import draw_of
+from linklevel.measure.measures import values_of
 from linklevel.measure.own_taps import with_own_taps
 from linklevel.settings.declared import OF_HOPS, SETTINGS, settings_of
 from linklevel.study.describing.options import DEFAULT_CAP, DEFAULT_FRAMES
@@ -44,11 +45,11 @@ class Point:
     def amplifications(self) -> Amplifications:
         return calibrated(self.link, self.model, self.own)
 
-    def batches(self, frames: int | None = None) -> Iterator[Passage]:
-        """Its batches, or those of its first `frames`, not yet run."""
+    def batches(self, frames: int | None = None, first: int = 0) -> Iterator[Passage]:
+        """Its batches, or those of its frames from `first` up to `frames`, not yet run."""
         seed, size, frames = self.record.seed, self.record.batch_size, frames or self.record.frames
-        for index, start in enumerate(range(0, frames, size)):
-            draw = draw_of(self.link, self.model, seed, index, min(size, frames - start))
+        for start in range(first - first % size, frames, size):
+            draw = draw_of(self.link, self.model, seed, start // size, min(size, frames - start))
             yield Passage(self.link, draw, self.own, self.amplifications)
 
 
@@ -56,8 +57,9 @@ def prepare(requests: list[Request], stored: bool = False) -> list[Point]:
     """Read the channel files, and give each point its key."""
     fingerprints: dict[Any, Fingerprint] = {}
     for request in requests:
-        if request.own and _functions(request.own) not in fingerprints:
-            fingerprints[_functions(request.own)] = Fingerprint(request.own.swap, request.own.after)
+        if request.own.has_code and _functions(request.own) not in fingerprints:
+            own = request.own
+            fingerprints[_functions(own)] = Fingerprint(own.swap, own.after, own.measure)
     return [
         _point(request, fingerprints.get(_functions(request.own)), stored) for request in requests
     ]
@@ -65,7 +67,8 @@ def prepare(requests: list[Request], stored: bool = False) -> list[Point]:
 
 def _functions(own: Own) -> tuple[Any, ...]:
     return tuple(
-        tuple((n, id(build)) for n, build in kind.items()) for kind in (own.swap, own.after)
+        tuple((n, id(build)) for n, build in kind.items())
+        for kind in (own.swap, own.after, own.measure)
     )
 
 
@@ -82,6 +85,8 @@ def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> P
         )
     identity = _identity(link, model) | {"seed": request.seed, "papr": request.papr}
     identity.update(c.entry for c in corrections_of(link, model, request.papr))
+    if own.measure:
+        identity["measures"] = sorted(own.measure)
     if fingerprint:
         identity["swap"] = fingerprint.digest
         if own.parameters:
@@ -94,7 +99,7 @@ def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> P
         label=request.label,
         settings=settings_of(request.link),
         seed=request.seed,
-        swap=f"{'+'.join(own.names)} #{fingerprint.digest[:8]}" if fingerprint else "",
+        swap=f"{'+'.join(own.names)} #{fingerprint.digest[:8]}" if fingerprint and own else "",
         papr=request.papr,
         frames=request.frames or (DEFAULT_CAP if request.precision else DEFAULT_FRAMES),
         precision=request.precision,
@@ -103,6 +108,7 @@ def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> P
         information_bits=link.information_bits,
         channel_uses=link.channel_uses,
         parameters=dict(own.parameters),
+        measures=list(own.measure),
     )
     return Point(record, link, model, own, fingerprint)
 
@@ -129,5 +135,6 @@ def _as_equal(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 def _probe(request: Request, link: Link, model: Model) -> str:
     """What the user's blocks do to two frames. This catches what code hides: a data file, say."""
-    signals = Passage(link, Draw(link, model, request.seed, 0, _PROBE_FRAMES), request.own).run()
+    passage = Passage(link, Draw(link, model, request.seed, 0, _PROBE_FRAMES), request.own)
+    signals = passage.run() | {f"measure {n}": v for n, v in sorted(values_of(passage).items())}
     return hashlib.sha256(b"".join(signal.tobytes() for signal in signals.values())).hexdigest()

@@ -8,10 +8,11 @@ from typing import Any
 
 from tqdm import tqdm
 
+from linklevel.measure.tally import Tally
 from linklevel.study.describing.options import WORKERS
 from linklevel.study.describing.request import Request
 from linklevel.study.results.folder import RESULTS, Store, open_store
-from linklevel.study.results.result import Results, result_of
+from linklevel.study.results.result import Result, Results, result_of
 from linklevel.study.running import workers as backends
 from linklevel.study.running.adoption import adopted
 from linklevel.study.running.plan import Plan
@@ -35,7 +36,7 @@ class Runner(ExitStack):
         out: Folder = None,
         workers: int | None = None,
         scheduler: Any = None,
-        progress: bool = False,
+        progress: bool | None = None,
         search: str | None = None,
     ) -> None:
         super().__init__()
@@ -64,14 +65,16 @@ class Runner(ExitStack):
             self._known |= self.store.begin([point.record for point in points])
         plan = Plan(points, self._known)
         if first:
+            notebook = type(sys.stderr).__module__.startswith("ipykernel")
             self._bar = self.enter_context(
                 tqdm(
                     total=None if self._search else sum(point.record.frames for point in points),
                     initial=plan.frames_settled,
                     unit=" frames",
                     unit_scale=True,
-                    mininterval=0.2 if sys.stderr.isatty() else 5,
-                    disable=not self._progress,
+                    mininterval=0.2 if sys.stderr.isatty() or notebook else 5,
+                    delay=2 if self._progress is None else 0,
+                    disable=not (notebook if self._progress is None else self._progress),
                 )
             )
         with closing(self._counts(plan)) as arriving:
@@ -79,12 +82,19 @@ class Runner(ExitStack):
                 if self.store:
                     self.store.append(counts)
                 before = plan.frames_settled
-                plan.add(counts)
+                for state in plan.add(counts):
+                    if self.store:
+                        self.store.keep_summaries(state)
                 self._bar.update(plan.frames_settled - before)
         results = Results.of(result_of(state) for state in plan.states)
         for point, result in zip(points, results, strict=True):
             self._warnings.after(point, result._tally)
         return results
+
+    def chunks_of(self, result: Result) -> dict[tuple[int, int], Tally]:
+        """Those that make up a result, under their first frame and their end."""
+        own = sorted(c[1:] for c in self._known if c[0] == result._key and c[2] <= result.frames)
+        return {chunk: self._known[result._key, *chunk] for chunk in dict(own).items()}
 
     def end_progress(self) -> None:
         self._bar.close()
@@ -105,7 +115,7 @@ def run(
     out: Folder = None,
     workers: int | None = None,
     scheduler: Any = None,
-    progress: bool = False,
+    progress: bool | None = None,
     finish: Callable[[Results], None] | None = None,
 ) -> Results:
     """A study of one round. `finish` gets its results while the folder is still locked."""

@@ -65,7 +65,7 @@ def _tallies(task: Task, owns: list[Own]) -> dict[Chunk, Tally]:
         starts = range(start, min(start + step, task.stop), size)
         shared: list[Draw] = []
         for n, (job, own) in enumerate(zip(task.jobs, owns, strict=True)):
-            if own or job.link.estimator == "bound":
+            if own.has_code or job.link.estimator == "bound":
                 # Equal draws of its own, so that the user's code cannot disturb the others
                 draws = _draws(task, job.link, starts)
             else:

@@ -82,7 +82,8 @@ def _of_blocks(point: Point, stored: bool) -> Iterator[Doubt]:
     if stored and point.fingerprint and (doubt := point.fingerprint.doubt):
         yield (
             "reuse",
-            f"the counts of your {', '.join(own.names)} will not be reused, since {doubt}",
+            f"the counts of your {', '.join([*own.names, *own.measure])} will not be reused, "
+            f"since {doubt}",
         )
     if link.csi_age and any(hop.own_powers for hop in point.model.hops):
         (passage := next(point.batches(_PROBE_FRAMES))).own_taps()

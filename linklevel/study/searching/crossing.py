@@ -57,7 +57,7 @@ def crossing(problem: Problem) -> Steps:
     bad, good = bracket
     while seen[bad].value > 4 * seen[good].value:
         middle = _snapped(problem, (bad + good) / 2)
-        if middle in (bad, good) or abs(good - bad) <= 4 * _tolerance(problem, middle):
+        if middle in (bad, good) or abs(good - bad) <= 4 * tolerance_at(problem, middle):
             break
         above = yield from _is_above(problem, seen, middle)
         bad, good = (middle, good) if above else (bad, middle)
@@ -124,13 +124,13 @@ def _refine(problem: Problem, bad: float, good: float) -> Steps:
     frames, first, last = problem.least_frames, problem.ladder[0], problem.ladder[-1]
     for _ in range(_MOST_ROUNDS):
         worse, better = yield Trial([bad, good], frames)
-        span, shares = good - bad, _shares(problem.target, worse, better)
+        span, shares = good - bad, shares_to(problem.target, worse, better)
         growth, centre, reach = 4.0, 0.5, 1.0  # the next two points, in shares of the span
         if shares:
             share, ends = shares[0], sorted(shares[1:])
             values = [bad + own * span for own in shares]
             found = Found(values[0], min(values[1:]), max(values[1:]))
-            tolerance = _tolerance(problem, bad + share * span) / abs(span)
+            tolerance = tolerance_at(problem, bad + share * span) / abs(span)
             width = ends[1] - ends[0]
             near = ends[0] > -0.25 and ends[1] < 1.25
             close = max(3 * width, 8 * tolerance) >= 1 or (problem.whole and abs(span) <= 1)
@@ -158,7 +158,7 @@ def _refine(problem: Problem, bad: float, good: float) -> Steps:
         elif not better.value and worse.low > problem.target:  # a cliff
             if problem.whole and abs(span) <= 1 and better.high < problem.target:
                 return Found(good, good, good)
-            if abs(span) > 2 * _tolerance(problem, good):
+            if abs(span) > 2 * tolerance_at(problem, good):
                 growth, centre, reach = 2, 0.35, 0.7
             elif better.high < problem.target:
                 return Found((bad + good) / 2, min(bad, good), max(bad, good))
@@ -177,7 +177,7 @@ def _refine(problem: Problem, bad: float, good: float) -> Steps:
     return Found(reason=f"{frames:,} frames a point do not settle it, near {(bad + good) / 2:.3g}")
 
 
-def _shares(target: float, worse: Rate, better: Rate) -> list[float] | None:
+def shares_to(target: float, worse: Rate, better: Rate) -> list[float] | None:
     """How far from one point to the other the rate and its two ends meet the target, in logs."""
     pairs = list(zip(worse, better, strict=True))
     if not all(above > below > 0 for above, below in pairs):
@@ -185,7 +185,7 @@ def _shares(target: float, worse: Rate, better: Rate) -> list[float] | None:
     return [math.log(above / target) / math.log(above / below) for above, below in pairs]
 
 
-def _tolerance(problem: Problem, value: float) -> float:
+def tolerance_at(problem: Problem, value: float) -> float:
     return problem.tolerance or min(max(0.05 * abs(value), 1e-6), 0.1)
 
 

@@ -5,28 +5,35 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 from linklevel.batches.draw import batch_size
 from linklevel.settings.declared import EVERY_SETTING, LEVELS, NODE_LEVELS, settings_of
 from linklevel.settings.levels import BOTH_LEVELS
-from linklevel.settings.values import Number, refuse, suggestion
+from linklevel.settings.values import Number, Switch, refuse, suggestion
 from linklevel.study.describing.combinations import Table
 from linklevel.study.describing.request import Request
-from linklevel.study.results.columns import as_inputs, level_of
+from linklevel.study.results.columns import CHANNEL_GAIN, GAIN, as_inputs, level_of
 from linklevel.study.results.folder import REQUIRED, RESULTS, load
 from linklevel.study.results.progress import chunk_end
 from linklevel.study.results.result import Result, Results
 from linklevel.study.running.point import prepare
 from linklevel.study.running.runner import Folder, Runner
-from linklevel.study.searching.crossing import Found, Problem, Rate, Trial, crossing
+from linklevel.study.searching.crossing import Found, Problem, Rate, Trial, crossing, tolerance_at
+from linklevel.study.searching.gain import LEAST_BATCHES, REACH, Chunks, crossing_between, gain_of
 from linklevel.system.essential import unused_settings
 from linklevel.system.models import model_of
 from linklevel.version import VERSION
 from linklevel.warning import warn
 
 _STEPS_DB = 4, 8, 12, 18, 26, 36, 48, 64, 84, 110, 150, 200, 300
-_ERRORS_TO_BRACKET = {"ber": 40, "fer": 10}  # expected at the target, in a first look at a point
+_ERRORS_TO_BRACKET = {
+    "ber": 40,
+    "fer": 10,
+    "outage": 10,
+}  # expected at the target, in a first look at a point
+_MOST_GAIN_ROUNDS = 4
 _ROUGH = 0.3  # the precision at which such a look may stop
 _MOST_FRAMES = 20_000_000  # unless the target is so low that a first look takes a thousandth of it
 
@@ -36,22 +43,22 @@ class Search:
         self,
         requests: list[Request],
         tables: list[Table],
-        ber: Any,
-        fer: Any,
+        targets: dict[str, Any],
         over: Any,
         tolerance: Any,
+        gain: bool = False,
     ) -> None:
-        if (ber is None) == (fer is None):
-            raise ValueError("give one target: ber or fer")
-        self.rate = "fer" if ber is None else "ber"
-        self.target = Number(1e-15, 0.999 if ber is None else 0.499)(
-            self.rate, fer if ber is None else ber
-        )
+        given = [name for name, target in targets.items() if target is not None]
+        if len(given) != 1:
+            raise ValueError("give one target: ber or fer, or outage")
+        (self.rate,), self._gain = given, Switch()("gain", gain)
+        most = 0.499 if self.rate == "ber" else 0.999
+        self.target = Number(1e-15, most)(self.rate, targets[self.rate])
         self._tolerance = Number(1e-6, 100, optional=True)("tolerance_db", tolerance)
         # Each curve: its first request, what is searched, and the values that the study gave that.
         self._curves: dict[str, tuple[Request, str, list[Any]]] = {}
         for request in requests:
-            name = _over(request, over)
+            name, request = _over(request, over), _for_search(request, self.rate, over)
             if name == "ebn0_db" and (
                 both := [n for n in NODE_LEVELS if any(n in t for t in tables)]
             ):
@@ -70,19 +77,21 @@ class Search:
             ):
                 curve[2].append(given)
         self._problems = [self._problem(*curve) for curve in self._curves.values()]
+        if self._gain:
+            self._check_gain()
 
     def run(
         self,
         out: Folder,
         workers: int | None,
         scheduler: Any,
-        progress: bool,
+        progress: bool | None,
         finish: Callable[[Results, list[Result]], None] | None = None,
     ) -> Results:
         """`finish` gets the rows and the points while the folder is still locked."""
         curves = list(self._curves.values())
         searches = [crossing(problem) for problem in self._problems]
-        trials, rows = dict(enumerate(map(next, searches))), dict[int, Result]()
+        trials, ends = dict(enumerate(map(next, searches))), dict[int, tuple[Result, Found]]()
         with Runner(out, workers, scheduler, progress, self._name()) as runner:
             while trials:
                 requests = [
@@ -94,10 +103,14 @@ class Search:
                     try:
                         trials[n] = searches[n].send([self._rate_of(result) for result in own])
                     except StopIteration as end:
-                        rows[n] = self._row(*curves[n][:2], own[0], end.value)
+                        ends[n] = own[0], end.value
                         del trials[n]
+            gains = self._gains(runner, ends) if self._gain else {}
             runner.end_progress()
-            found = Results.of(rows[n] for n in range(len(curves)))
+            found = Results.of(
+                self._row(request, over, *ends[n], gains.get(n, Found()))
+                for n, (request, over, _) in enumerate(curves)
+            )
             if runner.store:
                 points = load(runner.store.folder)
                 runner.store.write(RESULTS, points)
@@ -111,10 +124,65 @@ class Search:
             )
         return found
 
+    def _check_gain(self) -> None:
+        curves = list(self._curves.values())
+        if len(curves) < 2 or len({over for _, over, _ in curves} - set(LEVELS)) > 1:
+            raise ValueError("gain compares curves, so it needs two or more with the same `over`")
+        if any(problem.whole for problem in self._problems):
+            raise ValueError(f"gain cannot interpolate {curves[0][1]}, which is a whole number")
+        if any(over == GAIN or GAIN in own.own.parameters for own, over, _ in curves):
+            raise ValueError("gain writes the column gain_db, so search over another number")
+
+    def _gains(self, runner: Runner, ends: dict[int, tuple[Result, Found]]) -> dict[int, Found]:
+        """The crossings in `ends` become those that the gains are the differences of."""
+        curves, problems = list(self._curves.values()), self._problems
+        live = [n for n in range(len(curves)) if ends[n][1].value is not None]
+        if live[:1] != [0]:
+            return {}
+        places, most = {}, max(problem.most_frames for problem in problems)
+        tolerance = tolerance_at(problems[0], ends[0][1].value or 0)
+        for n in live:
+            value, (first, *_, last) = ends[n][1].value or 0, problems[n].ladder
+            near = (value + side * REACH * tolerance for side in (-1, 1))
+            places[n] = [round(min(max(place, first), last), 6) for place in near]
+        frames = max(
+            max(ends[n][0].frames, LEAST_BATCHES * _batch_size(curves[n][0])) for n in live
+        )
+        for _ in range(_MOST_GAIN_ROUNDS):
+            trials = (_requests(*curves[n][:2], Trial(places[n], min(frames, most))) for n in live)
+            results, crossings = iter(runner.run([r for own in trials for r in own])), {}
+            for n in live:
+                pair = next(results), next(results)
+                errors = [self._errors_of(runner, result) for result in pair]
+                rates = [self._rate_of(result) for result in pair]
+                if found := crossing_between(self.target, places[n], rates, errors):
+                    crossings[n] = found
+                    ends[n] = pair[0], found.found._replace(reason=ends[n][1].reason)
+            gains = {
+                n: gain_of(crossings[0], own, tolerance)
+                for n, own in crossings.items()
+                if 0 in crossings
+            }
+            half = max(((g.high or 0) - (g.value or 0) for g in gains.values()), default=0)
+            if frames >= most or (len(gains) == len(live) and half <= tolerance):
+                break
+            frames = math.ceil(frames * min(max(1.1 * (half / tolerance) ** 2, 1.5), 4))
+        for n in set(live) - gains.keys():
+            ends[n] = (
+                ends[n][0],
+                ends[n][1]._replace(reason="no slope at the crossing gives a gain"),
+            )
+        return gains | {0: Found(0.0, 0.0, 0.0)}
+
+    def _errors_of(self, runner: Runner, result: Result) -> Chunks:
+        total = attrgetter({"ber": "errors", "fer": "lost_frames"}.get(self.rate, "outages.total"))
+        return {chunk: total(tally) for chunk, tally in runner.chunks_of(result).items()}
+
     def _name(self) -> str:
         firsts = prepare([request for request, _, _ in self._curves.values()])
         question = [point.record.name for point in firsts], self.rate, self._problems
         overs = [name for _, name, _ in self._curves.values()]
+        overs += ["gain"] * self._gain
         return hashlib.sha256(repr((question, overs)).encode()).hexdigest()[:24]
 
     def _problem(self, request: Request, over: str, given: list[Any]) -> Problem:
@@ -146,9 +214,13 @@ class Search:
     def _rate_of(self, result: Result) -> Rate:
         return Rate(*(result[self.rate + end] for end in ("", "_low", "_high")))
 
-    def _row(self, request: Request, over: str, last: Result, found: Found) -> Result:
+    def _row(self, request: Request, over: str, last: Result, found: Found, gain: Found) -> Result:
+        inputs, gains = _inputs(request, over), {}
+        if self._gain:
+            gains = dict(zip((GAIN, "gain_low_db", "gain_high_db"), gain, strict=False))
+            gains[CHANNEL_GAIN] = inputs.pop(GAIN)
         return Result(
-            **_inputs(request, over),
+            **inputs,
             label=request.label,
             swap=last.swap,
             seed=request.seed,
@@ -157,10 +229,25 @@ class Search:
             required_db=found.value,
             required_low_db=found.low,
             required_high_db=found.high,
+            **gains,
             reason=found.reason,
             frames=last.frames,
             version=VERSION,
         )
+
+
+def _for_search(request: Request, rate: str, over: Any) -> Request:
+    """Without what the search does not look at, since a point's stopping rule would."""
+    link = request.link
+    if rate != "outage" and link.outage_rate is not None:
+        link = replace(link, outage_rate=None)
+    elif rate == "outage" and link.outage_rate is None and _over(request, over) != "outage_rate":
+        raise ValueError("a search for an outage needs the rate that it refers to: set outage_rate")
+    return replace(request, link=link, own=replace(request.own, measure={}))
+
+
+def _batch_size(request: Request) -> int:
+    return batch_size(request.link, model_of(request.link.network))
 
 
 def _over(request: Request, typed: Any) -> str:
@@ -227,7 +314,7 @@ def _at(request: Request, over: str, value: Any) -> Request:
 def _requests(request: Request, over: str, trial: Trial) -> list[Request]:
     """They end with a whole chunk, so that a longer run of the same point reuses all of them."""
     requests = [_at(request, over, place) for place in trial.places]
-    frames, size = 0, batch_size(requests[0].link, model_of(requests[0].link.network))
+    frames, size = 0, _batch_size(requests[0])
     while frames < trial.frames:
         frames = chunk_end(frames, size)
     frames = min(frames, request.frames or frames)

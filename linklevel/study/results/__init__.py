@@ -1,0 +1,1 @@
+"""Results: their columns, their tables and the folder that stores them."""
