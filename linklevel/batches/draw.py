@@ -1,8 +1,9 @@
 """Everything random in a batch of frames, and the work on it that links can share."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from enum import IntEnum
 from functools import cached_property, partial
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,7 +35,7 @@ class Stream(IntEnum):
     DIRECT_HOP = 7
     AGEING = 8
     SOUNDING = 9
-    ERROR_EVENTS = 10
+    RARE_EVENTS = 10
 
 
 def noise_stream(link: Link, hop: Hop) -> tuple[int, ...]:
@@ -60,6 +61,9 @@ class Draw:
 
     A whole batch is always drawn, so a frame is the same however many frames follow it.
     """
+
+    together = False  # whether the frames depend on each other, and so are one sample
+    vouched: Mapping[str, float] = MappingProxyType({})  # see `Steering`
 
     def __init__(
         self, link: Link, model: Model, seed: int, index: int, frames: int, back: int = 0

@@ -47,12 +47,12 @@ class Passage:
         self._sound()
         return self._through(self.link.chains.between("encoder", last), keep)
 
-    def without_noise(self, hops: Collection[str]) -> Samples:
-        """The equalizer's output for a batch that has run, had these hops added no noise."""
+    def without_noise(self, hops: Collection[str], last: str = "equalizer") -> Array:
+        """That block's output for a batch that has run, had these hops added no noise."""
         other = Passage(self.link, self.draw, self.own, self.amplifications)
         other.channels, other.design, other._history = self.channels, self.design, self._history
         other._noiseless, other.signals = hops, dict(self.signals)
-        return other._through(self.link.chains.between("first_hop", "equalizer"), ())["equalizer"]
+        return other._through(self.link.chains.between("first_hop", last), [last])[last]
 
     @cached_property
     def generator(self) -> np.random.Generator:

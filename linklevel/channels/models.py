@@ -1,5 +1,6 @@
 """The models of a hop, random fading or recorded draws, and those of all hops together."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -74,15 +75,27 @@ class Fading:
         return self
 
     def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Parts:
-        antennas, ray = (self.receive, self.transmit), None
-        taps = complex_normal(
-            generator, (frames, *antennas, len(self.powers)), np.sqrt(self.powers)
-        )
+        shape = frames, self.receive, self.transmit, len(self.powers)
+        taps = complex_normal(generator, shape, np.sqrt(self.powers))
+        return self._parts(taps, generator.uniform(0, 2 * np.pi, (3, frames)) if self.ray else None)
+
+    @property
+    def normals(self) -> int:
+        """How many complex Gaussians decide a draw. A line of sight takes the phases of three."""
+        return self.receive * self.transmit * len(self.powers) + 3 * bool(self.ray)
+
+    def made_of(self, normals: Samples) -> Parts:
+        """The draws that these (normals, frames) stand for."""
+        shape = self.receive, self.transmit, len(self.powers), normals.shape[1]
+        taps = normals[: math.prod(shape[:3])].reshape(shape) * np.sqrt(self.powers)[:, None]
+        return self._parts(frames_first(taps), np.angle(normals[-3:]) if self.ray else None)
+
+    def _parts(self, taps: Samples, angles: Reals | None) -> Parts:
         if self.correlation:
             taps = product(product(self._root(self.receive), taps), self._root(self.transmit))
-        if self.ray:
-            ray = np.sqrt(self.ray) * _ray(generator, frames, *antennas)
-        return Parts(taps, ray)
+        if angles is None:
+            return Parts(taps)
+        return Parts(taps, np.sqrt(self.ray) * _ray(angles, self.receive, self.transmit))
 
     def _root(self, antennas: int) -> Reals:
         index = np.arange(antennas)
@@ -92,9 +105,9 @@ class Fading:
         return ((vectors * np.sqrt(values)) @ vectors.T)[None, :, :, None]
 
 
-def _ray(generator: np.random.Generator, frames: int, receive: int, transmit: int) -> Samples:
-    """Between linear arrays with half a wavelength from antenna to antenna, at uniform angles."""
-    phase, arrival, departure = generator.uniform(0, 2 * np.pi, (3, frames, 1, 1))
+def _ray(angles: Reals, receive: int, transmit: int) -> Samples:
+    """Between linear arrays with half a wavelength from antenna to antenna."""
+    phase, arrival, departure = angles[:, :, None, None]
     steps = np.sin(arrival) * np.arange(receive)[:, None] + np.sin(departure) * np.arange(transmit)
     return np.exp(1j * (phase + np.pi * steps))
 
@@ -124,6 +137,12 @@ class Recorded:
 
     def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Parts:
         return Parts(frames_first(frames_last(self._take(first_frame, frames))))
+
+    normals = 0
+
+    def made_of(self, normals: Samples) -> Parts:
+        """For a hop that stays as it is."""
+        return Parts(frames_first(frames_last(self.taps[:1], frames=normals.shape[1])))
 
     def _take(self, first_frame: int, frames: int) -> Samples:
         return self.taps[(np.arange(frames) + first_frame - self.offset) % self.least_frames]
@@ -179,6 +198,18 @@ class Model:
         """Without the gains. The hops are drawn in turn, so a further one changes no other."""
         return {hop.name: hop.source.draw(generator, first_frame, frames) for hop in self.hops}
 
-    def with_gains(self, hops: Hops) -> Hops:
-        gains = {hop.name: hop.gain for hop in self.hops}
+    @property
+    def normals(self) -> int:
+        return sum(hop.source.normals for hop in self.hops)
+
+    def made_of(self, normals: Samples) -> Drawn:
+        parts = np.split(
+            normals, np.cumsum([hop.source.normals for hop in self.hops[:-1]], dtype=int)
+        )
+        return {
+            hop.name: hop.source.made_of(own) for hop, own in zip(self.hops, parts, strict=True)
+        }
+
+    def with_gains(self, hops: Hops, more_db: float = 0) -> Hops:
+        gains = {hop.name: hop.gain * 10 ** (more_db / 10) for hop in self.hops}
         return {h: taps if gains[h] == 1 else gains[h] ** 0.5 * taps for h, taps in hops.items()}

@@ -90,13 +90,34 @@ def relay_for(link: System, known: Known, before: Precoders, relay: Node) -> Pre
     return _relay(link, heard, modes, y, *_forwarded(heard, modes, y))
 
 
-def _along(link: System, modes: list[Modes], powers: Powers) -> list[Precoder]:
-    """Of the source and the relays that amplify. The source's rotation depends on them all."""
+def seen_along(
+    link: System, modes: list[Modes], powers: Powers
+) -> tuple[list[Observation], list[Reals]]:
+    """What arrives behind each hop before the source's rotation, and each relay's gains."""
     seen = [Observation(_to_streams(link, modes[0]), modes[0].left, modes[0].gains * powers[0])]
     amplifications: list[Reals] = []
-    for own, y in zip(modes[1:], powers[1:], strict=True):
+    for own, y in zip(modes[1:], powers[1:], strict=False):
         onward, amplification = _forwarded(seen[-1], own, y)
         seen, amplifications = [*seen, onward], [*amplifications, amplification]
+    return seen, amplifications
+
+
+def rotated(link: System, seen: Observation) -> tuple[Samples | None, Observation]:
+    """The rotation of the streams that the criterion asks for, and the observation under it."""
+    if link.precoding in ("rop", "naive"):
+        return None, seen
+    if link.waveform.feeds_back:
+        rotation, seen = _equal_feedback(link, seen)
+    elif link.criterion == "maxmse":
+        rotation = np.fft.fft(_identity(link.streams, link.streams), axis=1, norm="ortho")
+    else:
+        return None, seen
+    return rotation, seen._replace(to_streams=product(adjoint(rotation), seen.to_streams))
+
+
+def _along(link: System, modes: list[Modes], powers: Powers) -> list[Precoder]:
+    """Of the source and the relays that amplify. The source's rotation depends on them all."""
+    seen, amplifications = seen_along(link, modes, powers)
     response, turned, seen[-1] = _sending(link, link.network.source, modes[0], powers[0], seen[-1])
     seen = [own._replace(to_streams=seen[-1].to_streams) for own in seen]
     precoders = [Precoder(response, powers[0], seen[0]._replace(left=turned.left))]
@@ -150,14 +171,7 @@ def _sending(
     link: System, sender: Node, modes: Modes, x: Reals, seen: Observation
 ) -> tuple[Samples, Modes, Observation]:
     """The precoder of a node that has the symbols; and its modes and the observation, turned."""
-    identity, rotation = _identity(link.streams, link.streams), None
-    rotates = link.precoding not in ("rop", "naive")
-    if rotates and link.waveform.feeds_back:
-        rotation, seen = _equal_feedback(link, seen)
-    elif rotates and link.criterion == "maxmse":
-        rotation = np.fft.fft(identity, axis=1, norm="ortho")
-    if rotation is not None:
-        seen = seen._replace(to_streams=product(adjoint(rotation), seen.to_streams))
+    identity, (rotation, seen) = _identity(link.streams, link.streams), rotated(link, seen)
     if is_blind(link, sender):
         mixing = identity if rotation is None else adjoint(rotation)
         return compose(_identity(sender.antennas, link.streams), np.sqrt(x), mixing), modes, seen

@@ -22,13 +22,18 @@ class Receiver:
     `biased_mse`, as the demapper expects. An MMSE equalizer's output is that already.
     """
 
-    equalizer: Samples  # (frames, streams, antennas, tones); for sc-dfe, the forward filter
+    _factors: tuple[Samples, Reals, Samples]
     feedback: Samples | None  # sc-dfe: (frames, streams, streams, feedback_taps + 1)
     mse: Reals
     biased_mse: Reals
     scale: Reals | None
     _to_streams: Samples
     _mode_mse: Reals
+
+    @cached_property
+    def equalizer(self) -> Samples:
+        """(frames, streams, antennas, tones); for sc-dfe, the forward filter."""
+        return compose(*self._factors)
 
     @cached_property
     def error_covariance(self) -> Samples:
@@ -76,8 +81,9 @@ def receiver_of(link: System, seen: Observation) -> Receiver:
     if forcing:
         missing = np.einsum("fmmk->fmk", compose(forward, 1.0 * lost, to_streams)).real
         biased, scale = _as_biased(mse, spreading.averaged(missing))
-    equalizer = compose(forward, weights, seen.left)
-    return Receiver(equalizer, feedback, mse, biased, scale, to_streams, mode_mse)
+    return Receiver(
+        (forward, weights, seen.left), feedback, mse, biased, scale, to_streams, mode_mse
+    )
 
 
 def _diagonal(to_streams: Samples, mode_mse: Reals, spreading: Spreading) -> Reals:

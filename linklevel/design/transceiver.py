@@ -2,17 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from blocks.kernels.algebra import adjoint, energy, power, product
 from blocks.kernels.arrays import Reals, Samples
+from linklevel.design.allocation import allocate
 from linklevel.design.modes import strongest_modes
 from linklevel.design.observation import Observation, observe
 from linklevel.design.paths import Amplifications, Paths
-from linklevel.design.precoders import Known, Precoders, modes_of, planned
+from linklevel.design.precoders import (
+    Known,
+    Precoders,
+    modes_of,
+    planned,
+    precoders_of,
+    rotated,
+    seen_along,
+)
 from linklevel.design.receiver import Receiver, receiver_of
 from linklevel.system.network import RECEIVER, Hop, Node
 from linklevel.system.system import System
@@ -48,7 +57,7 @@ class Design:
             for ear, hops in link.network.receptions.items()
         }
         last = self.receivers[RECEIVER]
-        self.equalizer, self.feedback, self.mse = last.equalizer, last.feedback, last.mse
+        self.feedback, self.mse = last.feedback, last.mse
 
     def __getattr__(self, name: str) -> Any:
         owner, _, what = name.rpartition("_")
@@ -59,6 +68,10 @@ class Design:
             node = next((own for own in self._link.network.senders if own.name == owner), None)
             return node and (self.filters[owner] if what == "precoder" else self._power(node))
         raise AttributeError(f"a design has no {name!r}")
+
+    @property
+    def equalizer(self) -> Samples:
+        return self.receivers[RECEIVER].equalizer
 
     @property
     def error_covariance(self) -> Samples:
@@ -106,6 +119,17 @@ class Design:
         for root in self._paths.distortion(hop):
             spent += energy(product(response, root))
         return response * np.sqrt(budget / np.where(spent > 0, spent, 1))[:, None, None, None]
+
+
+def ideal_receiver(link: System, known: Known) -> Receiver:
+    """The destination's, where all know the channels. Filters are built only if it needs them."""
+    network, powers = link.network, partial(allocate, link)
+    if network.sides or network.decodes or (link.precoding == "naive" and network.amplifies):
+        design = Design(link, Knowledge(known, known, {}), precoders_of(link, known, powers), {})
+        return design.receivers[RECEIVER]
+    modes = [modes_of(link, known, hop) for hop in network.routes[0]]
+    seen = seen_along(link, modes, powers(*(own.gains for own in modes)))[0][-1]
+    return receiver_of(link, rotated(link, seen)[1])
 
 
 def ignored_over_noise(design: Design) -> float:

@@ -1,217 +1,204 @@
-"""The union bound on a convolutional code's error rates, given each frame's channel.
+"""The union bound on a convolutional code's error rates, with its excess taken out.
 
-An error event leaves the right path through the trellis and joins it again. With x the sent signs
-on its wrong bits and u = x / mse, it wins if u^T z < 0. The equalizer's output z has the mean T x
-and, with the other symbols taken as Gaussian, the covariance C less the share of those bits.
+The decoder's errors are the events on its path, and an event can be there only if it beats the
+right path: if T, the sum of the signed LLRs on its wrong bits, is negative. So
 
-With that correlation, an event's chance is no product over its bits, and cannot be summed on the
-trellis. The product of exp(-SINR / 2) can. So events are drawn in proportion to that product,
-and each is weighted with its true chance over it, which leaves the sum without bias.
+    bit errors = sum over the events of bits x P(T < 0) x P(on the decoder's path | T < 0).
 
-On a bad channel the events overlap, and their sum is many times the truth. A few such channels
-would carry the mean, so there the frame's counted errors stand in for the bound. A second set of
-events makes that choice, which therefore biases neither. Counted errors are rare, so the interval
-must allow for those not yet seen, and the bounds of these frames limit how many that can be.
+The bound takes the last factor for 1. Here events are drawn for each frame. Given the symbols that
+were sent, T is Gaussian, so its chance is exact. For a few of the events, the frame's own noise is
+changed just so that T < 0, as it would be in such a case, and the decoder tells the last factor.
+
+An event that the noise brings about more easily than the drawing does is better counted. So the two
+share each event in proportion to their chances of meeting it, and nothing is biased.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
 
-from blocks.coding.convolutional_family import convolutional
 from blocks.kernels.algebra import product
 from blocks.kernels.arrays import Array, Reals
 from blocks.kernels.fft import idft
 from blocks.kernels.jit import helper, kernel
 from linklevel.batches.draw import Stream
 from linklevel.batches.passage import Passage
-from linklevel.chains.interleaving import interleavers_of
+from linklevel.link import Link
+from linklevel.measure.events import layout_of, sums_of
 
-EVENTS = 12  # drawn in each frame, twice
-# A frame's bound on its BER beyond which its events overlap too much. Correlated noise favours long
-# events, which overlap sooner.
-LOOSE = {"block": 1e-4, "tone": 3e-3}
-_OUTLIER = 30  # times that, a sum in a frame that is not loose comes from one such long event
-LEAST_FRAMES = 5000  # that a fading link needs to meet its bad channels, before it may stop
-_DIVERGED = 0.1  # a Chernoff sum a trellis step beyond which no events need be drawn to know that
+_DECODED = 8  # of a frame's events
+_DRAWN, _DRAWN_IN_TIME = 16, 128  # a single carrier's correlated noise makes them far more unequal
+_CROWDED = 3.0  # a sum over the events beyond which they overlap so much that counting does better
 
 
-class Loose(NamedTuple):
-    """Sums over the frames whose errors are counted instead."""
-
-    frames: float = 0
-    lost: float = 0
-    weight: float = 0
-    bounds: float = 0  # on their bit errors, weighted
+def exponents_of(link: Link, mse: Reals) -> Reals:
+    """Half of each bit's SINR; for a single carrier less, which favours the longer events."""
+    exponents = (1 - mse) / mse / link.bits_per_symbol
+    return exponents if link.waveform.per_tone else exponents * (1 - 0.2 * (1 - mse))
 
 
-def bounded_errors(passage: Passage, counted: Array) -> tuple[Reals, Reals, list[float]]:
-    """The bounds on each frame's bit errors and on its loss, and the batch's `Loose` sums."""
-    link, draw, code = passage.link, passage.draw, convolutional(passage.link.code)
-    steps, outputs = link.information_bits + code.memory, len(code.generators)
-    # Of each bit before puncturing: its stream, symbol and axis, or -1 if it is not sent.
-    places = np.full((steps * outputs, 3), -1, np.intp)
-    shape = link.streams, link.block_length, link.bits_per_symbol
-    places[code.sent(steps)] = np.transpose(np.unravel_index(interleavers_of(link)[1].order, shape))
-    seeds = draw.generator(Stream.ERROR_EVENTS).bit_generator.random_raw(draw.size)
-    sums = np.zeros((2, 2, passage.frames))
-    mse = np.ascontiguousarray(passage.design.mse)
-    _sum_events(
-        *_statistics(passage),
-        mse,
-        link.waveform.per_tone,
-        places,
-        *code.branches,
-        code.memory,
-        seeds,
-        sums,
-    )
-    (trial, _), (errors, lost) = sums
-    limit = LOOSE[link.waveform.spreading.over] * link.information_bits
-    loose, weights = trial > limit, passage.channels.weights
-    left = Loose(
-        frames=loose.sum(),
-        lost=(counted[loose] > 0).sum(),
-        weight=weights @ loose,
-        bounds=weights[loose] @ np.minimum(errors[loose], link.information_bits / 2),
-    )
-    errors = np.where(loose, counted, np.minimum(errors, _OUTLIER * limit))
-    lost = np.where(loose, counted > 0, np.minimum(lost, np.minimum(errors, 1)))
-    return errors, lost, list(map(float, left))
+def bounded_errors(passage: Passage) -> tuple[Reals, Reals]:
+    """Unbiased estimates of each frame's bit errors and of its loss."""
+    link, frames, bits = passage.link, passage.frames, passage.signal("bits")
+    (code, sent, places), mse = layout_of(link), np.ascontiguousarray(passage.design.mse)
+    sums, llrs = sums_of(link, exponents_of(link, mse)), passage.signal("deinterleaver")
+    clean = np.ascontiguousarray(passage.without_noise(link.network.hops, "deinterleaver"))
+    signs = np.ascontiguousarray(1.0 - 2.0 * passage.signal("encoder"))
+    trellis = *sums, sent, *code.branches
+    noise = _noise_covariance(passage), mse, link.waveform.per_tone, places, signs, clean
+    generator = passage.draw.generator(Stream.RARE_EVENTS)
+    seeds = generator.bit_generator.random_raw(passage.draw.size)
+
+    inputs = np.zeros((frames, _DECODED, link.information_bits), np.uint8)
+    spans = np.zeros((frames, _DECODED, 2), np.intp)
+    wrong, covariances = np.zeros((2, frames, _DECODED, link.coded_bits))
+    counted, shares = np.zeros((2, frames)), np.zeros(frames)
+    mistakes = np.ascontiguousarray(passage.signal("decoder") ^ bits)
+    drawn = _DRAWN if link.waveform.per_tone else _DRAWN_IN_TIME
+    _count(trellis, noise, drawn, mistakes, counted)
+    _choose(trellis, noise, drawn, seeds, inputs, spans, wrong, covariances, shares)
+
+    mean, given = (np.einsum("fen,fn->fe", wrong, own) for own in (clean, llrs))
+    deviation = np.sqrt(np.maximum(np.einsum("fen,fen->fe", wrong, covariances), 1e-300))
+    log_chance = log_ndtr(-np.clip(mean / deviation, -40, 40))
+    luck = np.log(generator.random((frames, _DECODED)) + 1e-300)
+    beaten = mean + deviation * ndtri_exp(log_chance + luck)
+    covariances *= ((beaten - given) * (deviation > 1e-149) / deviation**2)[..., None]
+    covariances += llrs[:, None]
+    decoded = link.coding.decoder(covariances.reshape(frames * _DECODED, -1)).reshape(inputs.shape)
+
+    astray, steps = (decoded ^ bits[:, None]) != inputs, np.arange(link.information_bits)
+    astray &= steps < spans[..., 1:]
+    on_path = ~(astray & (steps >= spans[..., :1] - code.memory)).any(axis=2)
+    errors, lost = (on_path * inputs.sum(axis=2)).sum(axis=1), (~astray.any(axis=2)).sum(axis=1)
+    return counted[0] + shares * errors, counted[1] + shares * lost  # lost by its first event
 
 
-def _statistics(passage: Passage) -> tuple[Array, Array]:
-    """E = I - T, and rest = C - I + 2 E: (frames, streams, streams, tones or lags)."""
+def _noise_covariance(passage: Passage) -> Array:
+    """Of the LLRs times their MSEs: (frames, streams, streams, tones or lags)."""
     link, error = passage.link, passage.design.error_covariance
-    rest = error
-    if link.modulation == "bpsk":  # only the real axis carries symbols, and it has half the noise
-        mirrored = error if link.waveform.per_tone else np.roll(error[..., ::-1], 1, axis=3)
-        real = (error + mirrored.conj()) / 2
-        error, rest = real, product(real, real) + (error - product(error, error)) / 2
-    if not link.waveform.per_tone:
-        error, rest = idft(error, "backward"), idft(rest, "backward")
-    return np.ascontiguousarray(error), np.ascontiguousarray(rest)
+    noise = (error - product(error, error)) * (8 / link.bits_per_symbol)
+    return np.ascontiguousarray(noise if link.waveform.per_tone else idft(noise, "backward"))
 
 
 @kernel
-def _sum_events(
-    error: Array,
-    rest: Array,
-    mse: Array,
-    per_tone: bool,
-    places: Array,
-    words: Array,
-    labels: Array,
-    memory: int,
+def _count(trellis: Any, noise: Any, drawn: int, mistakes: Array, out: Array) -> None:
+    """The share of the decoder's own errors, and of its lost frames, that is left to counting."""
+    frames, steps = mistakes.shape
+    hit = np.empty(len(trellis[3]), np.intp)
+    for f in range(frames):
+        total, end = trellis[2][:, f].sum(), 0
+        for first in range(steps):
+            if mistakes[f, first] and first >= end:
+                before = end
+                end, count, odds = _event(trellis, f, first, np.uint64(0), mistakes[f], hit)
+                share = 1.0
+                if 0 < total <= _CROWDED:
+                    share = _counting_share(noise, f, hit[:count], drawn * odds / total)
+                out[0, f] += share * mistakes[f, first:end].sum()
+                out[1, f] += share * (before == 0)
+
+
+@kernel
+def _choose(
+    trellis: Any,
+    noise: Any,
+    drawn: int,
     seeds: Array,
-    sums: Array,
-) -> None:
-    """onward[t, s] sums the products of all paths from state s at step t to their first return."""
-    states, outputs = len(labels), words.shape[1]
-    steps, half = len(places) // outputs, states // 2
-    sinr, branch = np.zeros(len(places)), np.empty((steps, len(words)))
-    onward, starts = np.zeros((steps + 1, states)), np.empty(steps - memory)
-    wrong, signs = np.empty(len(places), np.intp), np.empty(len(places))
-    onward[:, 0] = 1
-    for f in range(len(error)):
-        branch[:] = 1
-        for n in range(len(places)):
-            if places[n, 0] >= 0:
-                wrong[0], signs[0] = n, 1.0
-                sinr[n] = _snr(error[f], rest[f], mse[f], per_tone, places, wrong, signs, 1)
-                factor = math.exp(-0.5 * sinr[n])
-                for word in range(len(words)):
-                    branch[n // outputs, word] *= factor if words[word, n % outputs] else 1.0
-        total = 0.0
-        for t in range(steps - 1, -1, -1):
-            free = 1.0 if t < len(starts) else 0.0  # the tail takes only zeros
-            for s in range(1, states):
-                by_zero = branch[t, labels[s, 0]] * onward[t + 1, s >> 1]
-                by_one = branch[t, labels[s, 1]] * onward[t + 1, (s >> 1) + half]
-                onward[t, s] = min(by_zero + free * by_one, 1e200)
-            if free:
-                starts[t] = branch[t, labels[0, 1]] * onward[t + 1, half]
-                total += starts[t]
-        if total > _DIVERGED * steps:
-            sums[:, :, f] = np.inf
-        if not 1e-280 < total <= _DIVERGED * steps:
-            continue
-
-        seed, first, passed = seeds[f], 0, 0.0
-        for drawn in range(2 * EVENTS):
-            run, event = divmod(drawn, EVENTS)
-            if event == 0:
-                first, passed = 0, 0.0
-            seed, luck = _uniform(seed)
-            while (
-                first < len(starts) - 1
-                and passed + starts[first] <= (event + luck) / EVENTS * total
-            ):
-                passed, first = passed + starts[first], first + 1
-            t, state, bit, bits, count, exponent = first, 0, 1, 0, 0, 0.0
-            while True:
-                for n in range(t * outputs, (t + 1) * outputs):
-                    if words[labels[state, bit], n % outputs] and places[n, 0] >= 0:
-                        seed, luck = _uniform(seed)
-                        wrong[count], signs[count] = n, 1.0 if luck < 0.5 else -1.0
-                        count, exponent = count + 1, exponent + 0.5 * sinr[n]
-                t, state, bits = t + 1, (state >> 1) + bit * half, bits + bit
-                if state == 0:
-                    break
-                seed, luck = _uniform(seed)
-                by_zero = branch[t, labels[state, 0]] * onward[t + 1, state >> 1]
-                bit = 1 if t < len(starts) and luck * onward[t, state] >= by_zero else 0
-            snr = _snr(error[f], rest[f], mse[f], per_tone, places, wrong, signs, count)
-            share = math.exp(math.log(total / EVENTS) + exponent + _log_tail(snr))
-            sums[run, 0, f] += bits * share
-            sums[run, 1, f] += share
-
-
-@helper
-def _snr(
-    error: Array,
-    rest: Array,
-    mse: Array,
-    per_tone: bool,
-    places: Array,
+    inputs: Array,
+    spans: Array,
     wrong: Array,
-    signs: Array,
-    count: int,
-) -> float:
-    """The squared mean of u^T z over its variance, with the sign of the mean.
+    covariances: Array,
+    shares: Array,
+) -> None:
+    """Draw events by their products, and choose among those by their exact chances.
 
-    The terms in I cancel between u^T C u and |T u|^2, which leaves u^T rest u - |E u|^2.
+    `wrong` gets the sent signs on an event's wrong bits, and `covariances` each LLR's with T.
     """
-    mean = variance = 0.0
-    for i in range(count):
-        m, n, axis = places[wrong[i], 0], places[wrong[i], 1], places[wrong[i], 2]
-        own = signs[i] / mse[m, n if per_tone else 0]
-        leak = spread = 0.0
-        for j in range(count):
-            stream, symbol, turn = (
-                places[wrong[j], 0],
-                places[wrong[j], 1],
-                axis - places[wrong[j], 2],
-            )
-            if per_tone and symbol != n:
-                continue
-            k = n if per_tone else n - symbol
-            other = signs[j] / mse[stream, n if per_tone else 0]
-            e, c = error[m, stream, k], rest[m, stream, k]
-            leak += other * (turn * e.imag if turn else e.real)
-            spread += other * (turn * c.imag if turn else c.real)
-        mean += signs[i] * (own - leak)
-        variance += own * spread - leak * leak
-    return mean * abs(mean) / variance if variance > 1e-12 * abs(mean) else 0.0
+    frames, chosen, steps = inputs.shape
+    hit, scratch = np.empty(len(trellis[3]), np.intp), np.empty(steps, np.uint8)
+    firsts, own, worth = np.empty(drawn, np.intp), np.empty(drawn, np.uint64), np.empty(drawn)
+    for f in range(frames):
+        starts, seed, total = trellis[2][:, f].cumsum(), seeds[f], 0.0
+        if not 0 < starts[-1] <= _CROWDED:
+            continue
+        for n in range(drawn):
+            seed, luck = _uniform(seed)
+            firsts[n] = np.searchsorted(starts[:-1], (n + luck) / drawn * starts[-1], "right")
+            own[n] = (seed ^ (seed >> np.uint64(29))) | np.uint64(1)
+            _, count, odds = _event(trellis, f, firsts[n], own[n], scratch, hit)
+            if odds > 0:
+                total += _counting_share(noise, f, hit[:count], drawn * odds / starts[-1])
+            worth[n] = total
+        shares[f], luck = total / chosen, _uniform(seed)[1]
+        for e in range(chosen):
+            n = np.searchsorted(worth[:-1], (e + luck) * shares[f], "right")
+            end, count, _ = _event(trellis, f, firsts[n], own[n], inputs[f, e], hit)
+            spans[f, e, 0], spans[f, e, 1] = firsts[n], end
+            for j in hit[:count]:
+                wrong[f, e, j] = noise[4][f, j]
+                for i in range(wrong.shape[2]):
+                    covariances[f, e, i] += wrong[f, e, j] * _covariance(noise, f, i, j)
 
 
 @helper
-def _log_tail(snr: float) -> float:
-    """log Q(sqrt(snr))."""
-    if snr > 1000:
-        return -0.5 * (snr + math.log(2 * math.pi * snr))
-    return math.log(0.5 * math.erfc(math.copysign(math.sqrt(0.5 * abs(snr)), snr)))
+def _event(
+    trellis: Any, f: int, first: int, seed: np.uint64, inputs: Array, hit: Array
+) -> tuple[int, int, float]:
+    """Its end, the number of its wrong bits, which go into `hit`, and their product.
+
+    With a seed its `inputs` are drawn, in proportion to that product. Without one they are given.
+    """
+    branches, onward, _, sent, words, labels = trellis
+    outputs, half, given = words.shape[1], len(labels) // 2, seed == 0
+    t, state, bit, odds, count = first, 0, 1, 1.0, 0
+    while True:
+        word = labels[state, bit]
+        for n in range(outputs):
+            if words[word, n] and sent[t * outputs + n] >= 0:
+                hit[count] = sent[t * outputs + n]
+                count += 1
+        if t < len(inputs):
+            inputs[t] = bit
+        odds *= branches[t, word, f]
+        t, state = t + 1, (state >> 1) + bit * half
+        if state == 0:
+            return t, count, odds
+        seed, luck = _uniform(seed)
+        if t >= len(inputs):
+            bit = 0
+        elif given:
+            bit = 1 if inputs[t] else 0
+        else:
+            by_zero = branches[t, labels[state, 0], f] * onward[t + 1, state >> 1, f]
+            bit = 1 if luck * onward[t, state, f] >= by_zero else 0
+
+
+@helper
+def _counting_share(noise: Any, f: int, hit: Array, expected: float) -> float:
+    """For an event that the drawing is `expected` to meet so often. It is also a draw's worth."""
+    signs, clean, mean, variance = noise[4], noise[5], 0.0, 1e-300
+    for n, i in enumerate(hit):
+        mean += signs[f, i] * clean[f, i]
+        variance += _covariance(noise, f, i, i)
+        for j in hit[:n]:
+            variance += 2 * signs[f, i] * signs[f, j] * _covariance(noise, f, i, j)
+    chance = 0.5 * math.erfc(mean / math.sqrt(2 * max(variance, 1e-300)))
+    return chance / (chance + expected) if expected > 0 else 1.0
+
+
+@helper
+def _covariance(noise: Any, f: int, i: int, j: int) -> float:
+    """Of the LLRs of two coded bits."""
+    matrix, mse, per_tone, places = noise[0], noise[1], noise[2], noise[3]
+    lag, turn = places[i, 1] - places[j, 1], places[i, 2] - places[j, 2]
+    if per_tone and lag:
+        return 0.0
+    k = places[j, 1] if per_tone else 0
+    c = matrix[f, places[i, 0], places[j, 0], k + lag]
+    return (turn * c.imag if turn else c.real) / (mse[f, places[i, 0], k] * mse[f, places[j, 0], k])
 
 
 @helper

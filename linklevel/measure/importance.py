@@ -1,44 +1,114 @@
-"""Importance sampling of the channel: spend the frames on the draws that cause the errors."""
+"""Importance sampling of the channel: spend the frames on the draws that cause the errors.
 
-from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+Where such draws are common enough, each frame picks one of a few. Rarer ones take a `Population`
+for each batch. A trial decides between the two, from a seed of its own.
+"""
+
+import math
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
-import blocks
-from blocks.kernels.arrays import Reals
+from blocks.kernels.arrays import Reals, Samples, frames_last
 from linklevel.batches.draw import Draw, Stream
+from linklevel.channels.gaussian import complex_normal
 from linklevel.channels.models import Drawn, Model
-from linklevel.design.allocation import allocate
-from linklevel.design.modes import Response
-from linklevel.design.precoders import precoders_of
-from linklevel.design.transceiver import Design, Knowledge
 from linklevel.link import Link
-from linklevel.settings.declared import NODE_LEVELS, NODE_SNRS, SETTINGS
+from linklevel.measure.forecast import Forecast
+from linklevel.measure.interference import interferes
+from linklevel.measure.population import Population, Stage
 
 CANDIDATES = 16
-_FAIR_SHARE = 0.1  # of the choice ignores the forecast, so that no weight exceeds 10
+_FAIR_SHARE = 0.1  # of the frames ignore the forecast, so that no weight is far above 10
 MOST_WEIGHT = 1 / _FAIR_SHARE
-_NOT_FORECAST = (
-    "phases",
-    "code",
-    "ebn0",
-    "ebn0_db",
-    *NODE_SNRS,
-    "estimator",
-    "csi_error_db",
-    "csi_age",
-    "pilot_interval",
-)
+_POPULATION, _FLAT_POPULATION = 112, 240
+_COMMON = 1000  # ordinary draws for one that matters, up to which picking does better than walking
+_DEEPEST = math.log(1e-30)
+_SIDE_SHARE = 0.15  # of the batches serve the BER, where the others serve the outage
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Goal(NamedTuple):
+    """The draws that give a rate through the fault of one hop.
+
+    Each hop has its own, since a walk to a weak hop's usual errors would miss another's rare fade.
+    """
+
+    rate: str
+    hop: int
+    stages: list[Stage]
+    log_mean: float
+    share: float = 0.0  # of the batches
+
+
+class Steering(NamedTuple):
+    goals: list[Goal]  # none, if picking will do
+    # For each rate that the trial vouches for, what a frame may add to it beyond those seen
+    sample: dict[str, float]
+
+
+def steers(link: Link) -> bool:
+    files = any(hop.channel.is_file for hop in link.network.hops.values())
+    return link.estimator in ("importance", "bound") and link.network.fades and not files
+
+
+def has_rare_causes(link: Link) -> bool:
+    """Whether errors may come from fades, or from symbols in a fade, that a run seldom meets."""
+    files = any(hop.channel.is_file for hop in link.network.hops.values())
+    return link.network.fades or (files and link.estimator == "conditional" and interferes(link))
 
 
 def draw_of(link: Link, model: Model, seed: int, index: int, frames: int) -> Draw:
     """A batch's draw, under the link's estimator."""
-    chooses = link.estimator in ("importance", "bound") and link.network.fades
-    return (_ChosenDraw if chooses else Draw)(link, model, seed, index, frames)
+    if not steers(link):
+        return Draw(link, model, seed, index, frames)
+    steering = steering_of(link, model)
+    draw = (_WalkedDraw if steering.goals else _PickedDraw)(link, model, seed, index, frames)
+    draw.vouched = steering.sample
+    return draw
 
 
-class _ChosenDraw(Draw):
+@lru_cache(maxsize=256)
+def steering_of(link: Link, model: Model) -> Steering:
+    # The forecast knows nothing of these, so it cannot tell what they do to the BER.
+    blind = link.csi_error_db is not None or link.pilot_interval or link.csi_age
+    blind = blind or link.frequency_offset or link.prefix < model.taps - 1
+    rates = ["ber"] * (not blind) + ["outage"] * bool(link.outage_rate)
+    generator, goals, squares = np.random.Generator(np.random.SFC64(0)), list[Goal](), list[float]()
+    for rate in rates:
+        for hop in range(len(link.network.routes[0])):
+            walk = _population(link, model, rate, hop, generator)
+            best = max((goal.log_mean for goal in goals if goal.rate == rate), default=-math.inf)
+            if stages := walk.explore(max(_DEEPEST, best - math.log(1000))):
+                goals.append(Goal(rate, hop, stages, walk.log_mean))
+                squares.append(walk.log_mean + logsumexp(walk.scores, b=1 / len(walk.scores)))
+    means = {rate: sum(math.exp(g.log_mean) for g in goals if g.rate == rate) for rate in rates}
+    means = {rate: mean for rate, mean in means.items() if mean}
+    if "outage" not in means:
+        typical = math.exp(logsumexp(squares)) / means["ber"] if means else 0.0
+        if not means or typical <= _COMMON * means["ber"]:
+            return Steering([], dict.fromkeys(means, typical / CANDIDATES))
+    served = {"ber": _SIDE_SHARE if "outage" in means else 1.0, "outage": 1 - _SIDE_SHARE}
+    # The trial's means are rough, so the lesser goals get more than their due.
+    shares = [served[g.rate] * (math.exp(g.log_mean) / means[g.rate]) ** 0.7 for g in goals]
+    goals = [g._replace(share=own / sum(shares)) for g, own in zip(goals, shares, strict=True)]
+    return Steering(goals, dict.fromkeys(means, 0.0))
+
+
+def _population(
+    link: Link, model: Model, rate: str, hop: int, generator: np.random.Generator
+) -> Population:
+    def score(normals: Samples, below_db: float) -> Reals:
+        forecast = Forecast(link, model, model.made_of(normals), below_db)
+        return getattr(forecast, rate)() + forecast.blame()[hop]
+
+    size = _FLAT_POPULATION if model.taps == 1 else _POPULATION
+    return Population(score, model.normals, size, generator)
+
+
+class _PickedDraw(Draw):
     @cached_property
     def _drawn(self) -> tuple[Drawn, Reals]:
         """For each frame, one of several ordinary draws, chosen by its forecast BER.
@@ -49,7 +119,9 @@ class _ChosenDraw(Draw):
         """
         generator = self.generator(Stream.CHANNELS)
         candidates = [self.candidate(generator) for _ in range(CANDIDATES)]
-        forecast = np.array([_log_ber(self._link, self.model, hops) for hops in candidates])
+        forecast = np.array(
+            [Forecast(self._link, self.model, own, rough=True).ber() for own in candidates]
+        )
         odds = np.exp(forecast - forecast.max(axis=0))
         chances = (1 - _FAIR_SHARE) * odds / odds.sum(axis=0) + _FAIR_SHARE / CANDIDATES
         chosen = (generator.random(self.size) >= chances.cumsum(axis=0)[:-1]).sum(axis=0)
@@ -61,28 +133,30 @@ class _ChosenDraw(Draw):
         return candidates[0], 1 / (CANDIDATES * chances[chosen, np.arange(self.size)])
 
 
-@lru_cache(maxsize=64)
-def _coarse(link: Link, budgets: tuple[float, float]) -> tuple[Link, float]:
-    """An ideal link on fewer tones, and a quarter of the constellation's least squared distance."""
-    # A single carrier or a code averages over the tones, so half of them tell almost as much.
-    halved = not link.waveform.per_tone or link.code != "none"
-    changes = {name: SETTINGS[name].default for name in _NOT_FORECAST}
-    changes["block_length"] = -(-link.block_length // (1 + halved))
-    nominal = link.bits_per_symbol * link.antenna_counts[0] * link.block_length
-    for name, budget in zip(NODE_LEVELS, budgets, strict=True):
-        changes[name] = float(np.clip(10 * np.log10(budget / nominal or 1), -100, 200))
-    points = blocks.constellation(link.modulation)
-    return replace(link, **changes), np.sort(np.abs(points - points[0]))[1] ** 2 / 4
+class _WalkedDraw(Draw):
+    together = True
 
+    @cached_property
+    def _drawn(self) -> tuple[Drawn, Reals]:
+        """Most frames come from one goal's population, and the others are ordinary.
 
-def _log_ber(link: Link, model: Model, hops: Drawn) -> Reals:
-    """The log of a Chernoff bound on each frame's BER, or on its likeliest wrong codeword."""
-    coarse, margin = _coarse(link, (link.source_budget, link.relay_budget))
-    taps = model.with_gains({hop: parts.taps for hop, parts in hops.items()})
-    known = {hop: Response(own, coarse.block_length) for hop, own in taps.items()}
-    precoders = precoders_of(coarse, known, partial(allocate, coarse))
-    design = Design(coarse, Knowledge(known, known, {}), precoders, {})
-    exponents = margin * (1 - 1 / design.receivers["receiver"].biased_mse)
-    largest = exponents.max(axis=(1, 2), keepdims=True)
-    log_sum = np.log(np.exp(exponents - largest).sum(axis=(1, 2))) + largest[:, 0, 0]
-    return (link.free_distance or 1) * log_sum
+        A frame's weight is p over the mixture of all that it could have come from, as the trial
+        has it, times this population's own mean over the trial's. That leaves no bias.
+        """
+        link, model, generator = self._link, self.model, self.generator(Stream.CHANNELS)
+        goals = steering_of(link, model).goals
+        turn = (np.random.default_rng(self._seed).random() + self._index * _GOLDEN) % 1
+        goal = goals[np.searchsorted(np.cumsum([own.share for own in goals[:-1]]), turn)]
+        walk = _population(link, model, goal.rate, goal.hop, generator)
+        walk.follow(goal.stages)
+
+        fair = generator.random(self.size) < _FAIR_SHARE
+        normals = frames_last(complex_normal(generator, (self.size, model.normals)))
+        chosen = np.resize(generator.permutation(len(walk.scores)), self.size)
+        np.copyto(normals, walk.draws[:, chosen], where=~fair)
+        forecast = Forecast(link, model, drawn := model.made_of(normals))
+        rates, blame = {own.rate: getattr(forecast, own.rate)() for own in goals}, forecast.blame()
+        mixture = _FAIR_SHARE + (1 - _FAIR_SHARE) * sum(
+            own.share * np.exp(rates[own.rate] + blame[own.hop] - own.log_mean) for own in goals
+        )
+        return drawn, np.where(fair, 1, math.exp(walk.log_mean - goal.log_mean)) / mixture

@@ -1,65 +1,59 @@
-"""The confidence intervals of the error rates, with the frame as the sample."""
+"""The 95% intervals of the rates. The sample is the frame, or the batch where frames hang together.
+
+A few bad frames make up most of a total, so its distribution is skewed, and a run that has missed
+the worst frames underestimates both its mean and its variance. So the ends are those of gamma
+distributions, and the upper one assumes one more sample: as bad as the run cannot rule out.
+"""
 
 from scipy.special import betaincinv, gammaincinv
 
-from linklevel.measure.bound import Loose
 from linklevel.measure.tally import Events, Tally
 
 _TAIL = 0.025
 
 
-def ber_interval(tally: Tally, bits_per_frame: int, counted: bool = True) -> tuple[float, float]:
-    """A 95% interval from gamma distributions with the total's mean and variance.
+def ber_interval(
+    tally: Tally, bits_per_frame: int, counted: bool = True, fades: bool = True
+) -> tuple[float, float]:
+    """Error probabilities, which are not `counted`, spread over decades: hence the factor of 2."""
+    seen = tally.most_errors * (1 if counted or tally.groups else 2)
+    unseen = unseen_ber(tally) if counted or fades or not tally.errors else 0
+    errors = Events(tally.errors, tally.squared_errors)
+    return _of_events(errors, tally, max(seen, unseen * bits_per_frame), bits_per_frame)
 
-    The errors of a few bad frames make up most of the total, so its distribution is skewed, and a
-    run that has missed the worst frames underestimates both moments. The upper end therefore
-    assumes one more frame as bad as the worst one seen. While hardly any errors have been
-    `counted`, that says little, and the extra frame is at least 1 / (1 + frames in error)^2 wrong:
-    with no errors at all this is the usual bound on the frame error rate, 3.7 / frames. Error
-    probabilities, which are not counted, spread over decades, so there it is twice as bad.
+
+def unseen_ber(tally: Tally) -> float:
+    """The share of a frame's bits that a fade which no frame has met may get wrong.
+
+    Unless a trial has looked for such fades, only lost frames show that the run has met them. With
+    none, this gives the usual bound on the frame error rate, 3.7 / frames.
     """
-    extra = _worse(tally, tally.most_errors, bits_per_frame)
-    if counted or tally.errors == 0:
-        extra = max(tally.most_errors, bits_per_frame / (1 + tally.frame_errors) ** 2)
-    low, high = _of_total(tally.errors, tally.squared_errors, tally.frames, extra)
-    bits = tally.frames * bits_per_frame
-    return min(low / bits, 1), min(high / bits, 1)
+    if tally.errors and "ber" in tally.vouched:
+        return tally.vouched["ber"]
+    return 1 / (1 + tally.lost_frames) ** 2
 
 
-def fer_interval(tally: Tally, weighted: bool) -> tuple[float, float]:
-    lost = Events(tally.lost_frames, tally.squared_lost, tally.most_lost)
-    return share_interval(lost, tally, weighted)
-
-
-def share_interval(events: Events, tally: Tally, weighted: bool) -> tuple[float, float]:
-    """Clopper and Pearson's 95% interval; for frames that have weights, one like the BER's."""
+def share_interval(
+    events: Events, tally: Tally, rate: str, weighted: bool, fades: bool
+) -> tuple[float, float]:
+    """Clopper and Pearson's interval; for frames that have weights, one like the BER's."""
     count, frames = events.total, tally.frames
     if weighted:
-        extra = _worse(tally, events.most, 1) if events.most else 1
-        low, high = _of_total(count, events.squares, frames, extra)
-        return min(low / frames, 1), min(high / frames, 1)
+        unseen = tally.vouched.get(rate, fades / (1 + count) ** 2) if count else 1
+        return _of_events(events, tally, max(events.most * (1 if tally.groups else 2), unseen), 1)
     low = betaincinv(count, frames - count + 1, _TAIL) if count else 0
-    return float(low), float(
-        betaincinv(count + 1, frames - count, 1 - _TAIL) if count < frames else 1
-    )
+    high = betaincinv(count + 1, frames - count, 1 - _TAIL) if count < frames else 1
+    return float(low), float(high)
 
 
-def _worse(tally: Tally, worst: float, whole: float) -> float:
-    """The extra frame, where errors are not counted. `whole` is a frame that is all wrong.
-
-    The bound spreads wider still, and leaves some frames to counting, whose errors may not have
-    shown yet. Such a frame raises the upper end by 3.7 times itself, but not past their own bounds.
-    """
-    if not tally.loose:
-        return 2 * worst
-    loose = Loose(*tally.loose)
-    unseen = max(whole / (1 + loose.lost) ** 2, 1) * loose.weight / max(loose.frames, 1)
-    return max(3 * worst, min(unseen, loose.bounds / 3.7))
+def _of_events(events: Events, tally: Tally, extra: float, each: int) -> tuple[float, float]:
+    low, high = _of_total(events.total, events.squares, tally.groups or tally.frames, extra)
+    return min(low / (tally.frames * each), 1), min(high / (tally.frames * each), 1)
 
 
-def _of_total(total: float, squares: float, frames: int, extra: float) -> tuple[float, float]:
-    # Dividing by frames + 1 adds the square of the mean, so that the variance is never 0.
-    variance = max(squares - total**2 / (frames + 1), 0.0)
+def _of_total(total: float, squares: float, samples: int, extra: float) -> tuple[float, float]:
+    # Dividing by samples + 1 adds the square of the mean, so that the variance is never 0.
+    variance = max(squares - total**2 / (samples + 1), 0.0)
     high = _quantile(1 - _TAIL, total + extra, variance + extra**2)
     return min(_quantile(_TAIL, total, variance), total), max(high, total)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blocks.kernels.algebra import energy
-from blocks.kernels.arrays import Reals
+from blocks.kernels.arrays import Array, Reals
 from linklevel.batches.passage import Passage
 from linklevel.measure.amplifiers import amplifier_sums
 from linklevel.measure.bound import bounded_errors
@@ -52,7 +52,9 @@ class Tally:
     most_lost: float = 0.0
     amplifier_source: list[float] = field(default_factory=list)
     amplifier_relay: list[float] = field(default_factory=list)
-    loose: list[float] = field(default_factory=list)  # the bound's `Loose`
+    groups: int = 0  # where whole batches are the samples, and the squares and maxima are theirs
+    # For each rate whose rare fades a trial has found, what a sample may add to it, in frames
+    vouched: dict[str, float] = field(default_factory=dict)
     unmatched: list[float] = field(default_factory=list)  # frames, for each hop
     outages: Events = field(default_factory=Events)
     beyond_limit: Events = field(default_factory=Events)  # frames that the best code would lose
@@ -70,6 +72,8 @@ def _sum(name: str, one: Any, other: Any) -> Any:
         return Events(
             one.total + other.total, one.squares + other.squares, max(one.most, other.most)
         )
+    if name == "vouched":
+        return one | other
     if name == "summaries":
         return one | {n: one[n] + own if n in one else own for n, own in other.items()}
     if isinstance(one, list):
@@ -79,20 +83,26 @@ def _sum(name: str, one: Any, other: Any) -> Any:
 
 def measure(passage: Passage, papr: bool) -> Tally:
     """Run the batch, and count."""
-    link, weights, nodes = passage.link, passage.channels.weights, passage.link.network.senders
+    link, nodes = passage.link, passage.link.network.senders
+    together, weights = passage.draw.together, passage.channels.weights
+
+    def samples(values: Array, weights: Reals = weights) -> Reals:
+        return (weights * values).sum(keepdims=True) if together else weights * values
+
     # What drives an amplifier is oversampled already.
     peaky, finer = ("precoder", OVERSAMPLING) if link.amplifier == "none" else ("pulse", 1)
-    signals = passage.run([f"{node.name}_{peaky}" for node in nodes if papr])
+    peaks = [f"{node.name}_{peaky}" for node in nodes if papr]
+    signals = passage.run(None if link.estimator == "bound" else peaks)
     counted = (signals["decoder"] != signals["bits"]).sum(axis=1, dtype=np.uint32)
     more: dict[str, Any] = {}
     if link.estimator == "bound":
-        errors, lost, more["loose"] = bounded_errors(passage, counted)
+        errors, lost = bounded_errors(passage)
     else:
         errors, lost = (
             counted if link.estimator == "count" else expected_errors(passage),
             counted > 0,
         )
-    errors, lost = weights * errors, weights * lost
+    errors, lost = samples(errors), samples(lost)
     for node in nodes:  # all relays count together
         own: dict[str, Any] = {}
         if papr:
@@ -101,7 +111,8 @@ def measure(passage: Passage, papr: bool) -> Tally:
             own[f"amplifier_{node.role}"] = amplifier_sums(link, signals, node.name)
         more |= {n: _sum(n, more[n], sums) if n in more else sums for n, sums in own.items()}
     if link.outage_rate is not None:
-        more["outages"] = Events.of(weights * (passage.design.capacity < link.outage_rate))
+        short = passage.design.capacity < link.outage_rate
+        more["outages"] = Events.of(samples(short, passage.draw.channels.weights))
     tally = replace(
         expectations(passage),
         bit_errors=int(counted.sum()),
@@ -114,6 +125,8 @@ def measure(passage: Passage, papr: bool) -> Tally:
         squared_lost=float((lost**2).sum()),
         most_lost=float(lost.max()),
         capacity=float((weights * passage.design.capacity).sum()),
+        groups=int(together),
+        vouched=dict(passage.draw.vouched),
         **more,
     )
     if not passage.own.measure:
@@ -121,8 +134,10 @@ def measure(passage: Passage, papr: bool) -> Tally:
     values = values_of(passage)  # last, since the user's code may write to what it is shown
     if "information" in values:
         lacking = values["information"] < link.information_bits / link.coded_bits
-        tally = replace(tally, beyond_limit=Events.of(weights * lacking))
-    return replace(tally, summaries={n: Summary.of(own, weights) for n, own in values.items()})
+        tally = replace(tally, beyond_limit=Events.of(samples(lacking)))
+    return replace(
+        tally, summaries={n: Summary.of(own, weights, together) for n, own in values.items()}
+    )
 
 
 def expectations(passage: Passage) -> Tally:

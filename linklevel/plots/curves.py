@@ -30,7 +30,7 @@ _WORDS = {
     "relay": {name: kind.title for name, kind in RELAYS.items()},
     "chain": {name: kind.title for name, kind in CHAINS.items()},
     "amplifier": {"none": "no amplifier"},
-    "estimator": {"count": "counted", "bound": "union bound"},
+    "estimator": {"count": "counted", "bound": "corrected union bound"},
     "feedback": {
         "decisions": "decisions fed back",
         "genie": "genie feedback",

@@ -80,8 +80,9 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
         yield "an uncoded link", "code", link.code == "none"
         yield "a named modulation", "modulation", "(" not in link.modulation
         yield "a linear receiver", "equalizer", link.equalizer != "ml"
-        fades = link.estimator != "importance" or network.fades
-        yield "a fading model", network.last.setting("channel"), fades
+    for hop in network.hops.values() if link.estimator == "importance" else ():
+        steered = network.fades and not hop.channel.is_file
+        yield "a fading model, whose Gaussian draws it can steer", hop.setting("channel"), steered
     yield "a linear receiver", "chain", waveform.detector == "linear"
     yield "Gaussian noise, which a relay's errors are not", "relay", not network.decodes
     plain = not any(node.relaying and node.relaying.treatment for node in network.relays)

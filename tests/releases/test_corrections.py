@@ -29,14 +29,14 @@ def keys(folder):
 
 def test_wrong_points_load_with_a_warning_and_only_they_run_again(tmp_path):
     folder = shutil.copytree(CORRECTED, tmp_path / "old")
-    with pytest.warns(UserWarning, match="6 of 9 points.*0.2.0 got wrong.*ACLRs.*PAPRs.*LDPC"):
+    with pytest.warns(UserWarning, match="8 of 9 points.*0.2.0 got wrong.*ACLRs.*PAPRs.*LDPC"):
         assert len(ll.load(folder)) == 9
         assert main(["plot", str(folder)]) == 0
     with pytest.warns(UserWarning) as said:
         ll.Study.from_file(folder / "study.toml").run(folder, workers=1)
     assert any("cannot be decoded even without noise" in str(w.message) for w in said)
     kept = [label for key, label in keys(folder).items() if key in keys(CORRECTED)]
-    assert kept == ["right", "importance", "bound"] and len(ll.load(folder)) == 8
+    assert kept == ["right"] and len(ll.load(folder)) == 8
 
 
 @settings(max_examples=300)

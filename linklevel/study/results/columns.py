@@ -95,7 +95,7 @@ def is_taken(name: str) -> bool:
 
 
 def as_inputs(settings: Row, parameters: Row) -> dict[str, Any]:
-    """The start of a row. The parameters stand between `estimator`, the last setting, and `label`."""
+    """The start of a row. Parameters stand between `estimator`, the last setting, and `label`."""
     return {name: v for name, v in settings.items() if name not in parameters} | dict(parameters)
 
 

@@ -63,6 +63,18 @@ CORRECTIONS = (
         "error rates of LDPC words that never decode",
         lambda link, *_: _never_decodes(link),
     ),
+    Correction(
+        ("importance", "steered"),
+        3,
+        'error rates of estimator = "importance", which missed rare fades',
+        lambda link, *_: link.estimator == "importance",
+    ),
+    Correction(
+        ("bound", "unbiased"),
+        3,
+        'error rates of estimator = "bound", which were too high',
+        lambda link, *_: link.estimator == "bound",
+    ),
 )
 
 

@@ -55,4 +55,5 @@ def _tally(sums: dict[str, Any]) -> Tally:
     for name, own in sums.get("summaries", {}).items():
         bins = {int(bin_): weight for bin_, weight in own["bins"].items()}
         sums["summaries"][name] = Summary(**own | {"sums": tuple(own["sums"]), "bins": bins})
+    sums.pop("loose", None)  # format 2 kept these for the interval of its bound
     return Tally(**sums)

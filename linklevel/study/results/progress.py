@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from linklevel.measure.interval import ber_interval, fer_interval, share_interval
-from linklevel.measure.tally import Tally
+from linklevel.measure.importance import has_rare_causes
+from linklevel.measure.interval import ber_interval, share_interval
+from linklevel.measure.tally import Events, Tally
+from linklevel.study.results.columns import link_of
 from linklevel.study.results.record import Record
 
 Chunk = tuple[str, int, int]  # a point's key, the first frame, and the frame after the last
@@ -12,6 +14,7 @@ Chunk = tuple[str, int, int]  # a point's key, the first frame, and the frame af
 # A chunk that has been stored has none of its own.
 SO_FAR = -1
 _LEAST_FRAMES = 100  # fewer say too little about the spread between frames to stop on
+_LEAST_GROUPS = 20  # likewise, where whole batches are the samples
 
 
 def chunk_end(start: int, batch_size: int) -> int:
@@ -59,20 +62,23 @@ class Progress:
         """
         tally, estimator, bits = self.tally, self.record.settings["estimator"], 1
         weighted = estimator in ("importance", "bound")
+        fades = estimator == "count" or has_rare_causes(link_of(self.record.settings))
         if name == "ber":
             total, bits = tally.errors, self.record.information_bits
-            ends = ber_interval(tally, bits, estimator == "count")
-        elif name == "fer":
-            total, ends = tally.lost_frames, fer_interval(tally, weighted)
+            ends = ber_interval(tally, bits, estimator == "count", fades)
         else:
-            events = tally.outages if name == "outage" else tally.beyond_limit
-            total, ends = events.total, share_interval(events, tally, weighted)
+            lost = Events(tally.lost_frames, tally.squared_lost, tally.most_lost)
+            events = {"fer": lost, "outage": tally.outages, "fer_limit": tally.beyond_limit}[name]
+            goal = "outage" if name == "outage" else "ber"
+            total, ends = events.total, share_interval(events, tally, goal, weighted, fades)
         value = min(total / (tally.frames * bits), 1.0)
         return {name: value, f"{name}_low": ends[0], f"{name}_high": ends[1]}
 
     def _is_precise(self) -> bool:
         record = self.record
         if not record.precision or self.tally.frames < max(_LEAST_FRAMES, record.least_frames):
+            return False
+        if 0 < self.tally.groups < _LEAST_GROUPS:
             return False
         name = "ber" if record.settings["outage_rate"] is None else "outage"
         value, low, high = self.rate(name).values()

@@ -129,7 +129,7 @@ def result_of(progress: Progress, version: str = VERSION) -> Result:
         **{f"evm_{node}": sums.evm for node, sums in amplified.items()},
     )
     for name in record.measures:
-        low, high = (summary := tally.summaries[name]).interval(tally.frames)
+        low, high = (summary := tally.summaries[name]).interval(tally.groups or tally.frames)
         result |= {name: result.get(name, summary.mean), f"{name}_low": low, f"{name}_high": high}
     result |= {"stopped": progress.stopped or "interrupted", "version": version}
     result._tally, result._key = tally, record.key

@@ -14,8 +14,8 @@ from linklevel.channels.models import Model
 from linklevel.design.paths import Amplifications
 from linklevel.link import Link
 from linklevel.measure.amplifiers import calibrated
-from linklevel.measure.bound import LEAST_FRAMES
 from linklevel.measure.importance import draw_of
+from linklevel.measure.interference import steered
 from linklevel.measure.measures import values_of
 from linklevel.measure.own_taps import with_own_taps
 from linklevel.settings.declared import OF_HOPS, SETTINGS, settings_of
@@ -50,7 +50,7 @@ class Point:
         seed, size, frames = self.record.seed, self.record.batch_size, frames or self.record.frames
         for start in range(first - first % size, frames, size):
             draw = draw_of(self.link, self.model, seed, start // size, min(size, frames - start))
-            yield Passage(self.link, draw, self.own, self.amplifications)
+            yield steered(Passage(self.link, draw, self.own, self.amplifications))
 
 
 def prepare(requests: list[Request], stored: bool = False) -> list[Point]:
@@ -93,7 +93,6 @@ def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> P
             identity["parameters"] = _as_equal(own.parameters)
         if stored:
             identity["probe"] = _probe(request, link, model)
-    fading_bound = link.estimator == "bound" and link.network.fades
     record = Record(
         key=hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:24],
         label=request.label,
@@ -103,7 +102,7 @@ def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> P
         papr=request.papr,
         frames=request.frames or (DEFAULT_CAP if request.precision else DEFAULT_FRAMES),
         precision=request.precision,
-        least_frames=LEAST_FRAMES if fading_bound else model.least_frames,
+        least_frames=model.least_frames,
         batch_size=batch_size(link, model),
         information_bits=link.information_bits,
         channel_uses=link.channel_uses,

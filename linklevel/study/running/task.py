@@ -13,6 +13,7 @@ from linklevel.channels.models import Model
 from linklevel.design.paths import Amplifications
 from linklevel.link import Link
 from linklevel.measure.importance import draw_of
+from linklevel.measure.interference import steered
 from linklevel.measure.tally import Tally, measure
 from linklevel.study.results.progress import Chunk
 from linklevel.study.running.imports import installed
@@ -65,13 +66,14 @@ def _tallies(task: Task, owns: list[Own]) -> dict[Chunk, Tally]:
         starts = range(start, min(start + step, task.stop), size)
         shared: list[Draw] = []
         for n, (job, own) in enumerate(zip(task.jobs, owns, strict=True)):
-            if own.has_code or job.link.estimator == "bound":
+            if own.has_code or job.link.estimator in ("importance", "bound"):
                 # Equal draws of its own, so that the user's code cannot disturb the others
                 draws = _draws(task, job.link, starts)
             else:
                 draws = shared = shared or [JoinedDraw(_draws(task, job.link, starts))]
             for draw in draws:
-                tallies[n] += measure(Passage(job.link, draw, own, job.amplifications), job.papr)
+                passage = steered(Passage(job.link, draw, own, job.amplifications))
+                tallies[n] += measure(passage, job.papr)
     return {
         (job.key, task.start, task.stop): tally
         for job, tally in zip(task.jobs, tallies, strict=True)

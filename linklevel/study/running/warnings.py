@@ -8,6 +8,8 @@ import numpy as np
 from linklevel.batches.own import unmatched_at_relays
 from linklevel.channels.tdl import rms_spread
 from linklevel.design.transceiver import ignored_over_noise
+from linklevel.measure.importance import has_rare_causes, steers
+from linklevel.measure.interval import unseen_ber
 from linklevel.measure.tally import Tally
 from linklevel.settings.custom import TDL_PROFILES
 from linklevel.settings.declared import SETTINGS
@@ -39,6 +41,7 @@ class Warnings:
 
     def after(self, point: Point, tally: Tally) -> None:
         self._say(_of_mismatch(point, tally))
+        self._say(_of_fades(point, tally))
 
     def _say(self, doubts: Iterable[Doubt]) -> None:
         for kind, text in doubts:
@@ -117,6 +120,23 @@ def _of_mismatch(point: Point, tally: Tally) -> Iterator[Doubt]:
                 "follows your taps"
             )
             yield "hop", text
+
+
+def _of_fades(point: Point, tally: Tally) -> Iterator[Doubt]:
+    link = point.link
+    if link.estimator == "count" or not has_rare_causes(link) or not tally.weight:
+        return
+    if "ber" not in tally.vouched and unseen_ber(tally) * link.information_bits > tally.errors:
+        cure = "run more frames"
+        if link.estimator == "conditional" and link.network.fades:
+            cure += ', or set estimator = "importance", which seeks them out'
+        elif steers(link):
+            cure += ". They are sought out only down to 1e-30, and with ideal radios and prefix"
+        text = (
+            f'estimator = "{link.estimator}" met too few bad fades in {tally.frames:,} frames to '
+            f"know the BER, which may be far higher, as its interval says: {cure}"
+        )
+        yield "fades", text
 
 
 def _of_powers(points: list[Point]) -> Iterator[Doubt]:

@@ -183,7 +183,8 @@ def test_a_trace_holds_the_frames_that_simulate_counts():
     link = ll.Link(chain="sc-dfe", code="conv-2/3", ebn0_relay_db=0)
     signals = ll.trace(link, 300, seed=5)
     stages = link.chains.stages
-    assert list(signals) == ["bits", *stages] and "padding" in stages
+    assert list(signals) == ["bits", *stages, "first_hop_taps", "second_hop_taps"]
+    assert "padding" in stages
     assert all(signals[name].shape == (300, *stage.shape) for name, stage in stages.items())
     assert (signals["decoder"] != signals["bits"]).sum() == ll.simulate(link, 300, 5).bit_errors
     np.testing.assert_allclose(ll.trace(link, 4, 5)["feedback"], signals["feedback"][:4])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -19,7 +21,7 @@ from tests.support import QUIET, counts, simulate
         (100, {"estimator": "importance", "block_length": 4, "ebn0_relay_db": 0}),
     ],
 )
-@pytest.mark.filterwarnings("ignore:the exponential channel")
+@pytest.mark.filterwarnings("ignore:the exponential channel|.*too few bad fades")
 def test_the_interval_covers_the_ber_over_many_seeds(frames, settings):
     seeds = 120 if settings.get("estimator") == "importance" else 200
     results = [simulate(frames, seed, **settings) for seed in range(seeds)]
@@ -31,7 +33,11 @@ def test_the_interval_covers_the_ber_over_many_seeds(frames, settings):
     assert coverage >= 0.9 and np.mean([r.fer_low <= fer <= r.fer_high for r in results]) >= 0.9
     assert "code" not in settings or 7 < in_error < 13
     spread = np.std([result.ber for result in results])
-    assert np.median([result.ber_high - result.ber_low for result in results]) < 2 * 3.92 * spread
+    careful = settings.get("estimator") == "conditional"  # it has lost too few frames to know
+    assert (
+        careful
+        or np.median([result.ber_high - result.ber_low for result in results]) < 2 * 3.92 * spread
+    )
 
 
 def test_the_fers_interval_is_clopper_and_pearsons():
@@ -48,10 +54,12 @@ def test_weighted_rates_stay_in_range():
 
 def test_equal_bursts_give_the_exact_poisson_interval():
     tally = Tally(10**9, 200, 20, errors=200.0, squared_errors=2000.0, most_errors=10.0)
+    tally = replace(tally, lost_frames=20.0)
     expected = 10 * stats.chi2.ppf([0.025, 0.975], [40, 42]) / 2 / 1e11
     np.testing.assert_allclose(ber_interval(tally, 100), expected, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*too few bad fades")
 @pytest.mark.parametrize("estimator", ["count", "conditional"])
 def test_no_errors_give_an_upper_bound(estimator):
     result = simulate(1000, estimator=estimator, **QUIET)

@@ -1,0 +1,89 @@
+"""How bad a channel draw will be, told from its design alone. A wrong forecast only costs time."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from blocks.kernels.arrays import Reals
+from linklevel.channels.models import Drawn, Model
+from linklevel.design.modes import Response
+from linklevel.design.precoders import Known, modes_of
+from linklevel.design.receiver import Receiver
+from linklevel.design.transceiver import ideal_receiver
+from linklevel.link import Link
+from linklevel.measure.bound import exponents_of
+from linklevel.measure.events import sums_of
+from linklevel.measure.interference import interferes, tails_of, ways_of
+from linklevel.settings.declared import RADIO, SETTINGS, settings_of
+
+_IDEAL = {name: own.default for name, own in SETTINGS.items() if own.group == RADIO}
+_SHARPNESS = 8  # of the border between the draws that two hops are to blame for
+_EDGE = 50  # of an outage: how fast its forecast falls as the capacity passes the rate
+_SURE = 30.0  # a bit's exponent beyond which it rises only slowly, so that no sum underflows
+
+
+class Forecast:
+    """Each method gives a logarithm for each draw. A `rough` one is cheaper."""
+
+    def __init__(
+        self, link: Link, model: Model, drawn: Drawn, below_db: float = 0, rough: bool = False
+    ) -> None:
+        self._link, self._ideal, self._rough = link, _ideal(link, model.taps, rough), rough
+        taps = model.with_gains({hop: parts.taps for hop, parts in drawn.items()}, -below_db)
+        self._known: Known = {
+            hop: Response(own, self._ideal.grid.tones) for hop, own in taps.items()
+        }
+        self._receiver: Receiver = ideal_receiver(self._ideal, self._known)
+
+    def ber(self) -> Reals:
+        link, mse = self._link, self._receiver.biased_mse
+        if link.estimator == "bound":
+            own = exponents_of(link, mse)
+            own = np.minimum(own, _SURE + 1.5 * np.log(np.maximum(own / _SURE, 1)))
+            errors = 0.3 * sums_of(link, own, whole=False).starts.sum(axis=0) + 1e-300
+            return -np.log((1 / errors + 0.1) * max(link.information_bits, 20))
+        exponents: Reals = ways_of(link.modulation)[0] ** 2 * (1 / mse - 1)
+        if self._rough:
+            return _log_mean(-exponents)
+        if interferes(link) and self._ideal.grid.tones > 1:
+            exponents = tails_of(link, self._receiver).exponents[..., None]
+        return _log_mean(-exponents - 0.5 * np.log(4 + 4 * np.pi * exponents))
+
+    def outage(self) -> Reals:
+        rate, streams = self._link.outage_rate or 1, self._link.streams
+        beyond = np.maximum(self._receiver.capacity - rate, 0) / streams
+        return -_EDGE * np.expm1(np.log(2) * beyond) / -np.expm1(-np.log(2) * rate / streams)
+
+    def blame(self) -> list[Reals]:
+        """Of each hop along the route: 1 for that with the most noise, and little for others."""
+        link, route = self._ideal, self._ideal.network.routes[0]
+        if len(route) == 1:
+            return [np.zeros(len(self._receiver.mse))]
+        order = 4 if link.waveform.per_tone and link.code == "none" else 1  # one bad tone can do it
+        noises = []
+        for hop in route:
+            level = link.budget_of(hop.sender) / link.grid.tones / link.streams
+            mse = 1 / (1 + level * modes_of(link, self._known, hop).gains)
+            noises.append((mse**order).mean(axis=(1, 2)) ** (1 / order) + 1e-70)
+        return list(_SHARPNESS * (1 - np.max(noises, axis=0) / noises))
+
+
+@lru_cache(maxsize=64)
+def _ideal(link: Link, taps: int, rough: bool) -> Link:
+    """With perfect radios, and on fewer tones where these tell as much."""
+    tones = link.block_length
+    if link.waveform.spreading.even and link.code == "none":
+        tones = -(-tones // 2) if rough else min(tones, 16 * taps)
+    tones = 1 if taps == 1 and link.waveform.spreading.shares is None else tones
+    settings = settings_of(link) | _IDEAL | {"phases": "svd", "block_length": tones}
+    ideal = Link.unchecked(**settings | {"equalizer": link.equalizer.replace("robust", "mmse")})
+    share = tones / link.block_length
+    vars(ideal).update(
+        source_budget=share * link.source_budget, relay_budget=share * link.relay_budget
+    )
+    return ideal
+
+
+def _log_mean(logs: Reals) -> Reals:
+    largest = logs.max(axis=(1, 2), keepdims=True)
+    return np.log(np.exp(logs - largest).mean(axis=(1, 2))) + largest[:, 0, 0]

@@ -1,0 +1,1 @@
+"""For each page of the manual, what makes its figures and tables."""
