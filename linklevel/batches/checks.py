@@ -70,6 +70,18 @@ def checked_taps(hop: Hop, frames: int, what: str, output: Any) -> Samples:
     return frames_first(frames_last(output, frames=frames))
 
 
+def checked_selection(link: System, frames: int, what: str, output: Any) -> Array:
+    came = _fault(output, (frames,), "iu")
+    if came is None and not 0 <= output.min() <= output.max() < link.relays:
+        came = f"values from {output.min()} to {output.max()}"
+    if came:
+        raise ValueError(
+            f"{what} must return an index from 0 to {link.relays - 1} for each frame, of shape "
+            f"({frames},), but returned {came}"
+        )
+    return output
+
+
 def checked_waveform(link: System, frames: int, pair: Any) -> Spreading:
     if not isinstance(pair, Waveform):
         raise ValueError(

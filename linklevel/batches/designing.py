@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from blocks.kernels.algebra import energy
-from blocks.kernels.arrays import Reals, Samples
+from blocks.kernels.arrays import Array, Reals, Samples
 from linklevel.batches.checks import checked_powers, checked_precoder
 from linklevel.batches.draw import Draw
 from linklevel.chains.step import Block
@@ -13,16 +13,15 @@ from linklevel.channels.knowledge import Channels
 from linklevel.design.allocation import Powers, allocate, objective_of
 from linklevel.design.estimation import error_variances
 from linklevel.design.modes import Response
-from linklevel.design.paths import Amplifications
+from linklevel.design.paths import Amplifications, Paths
 from linklevel.design.precoders import (
-    Known,
     Precoder,
     Precoders,
     is_blind,
-    planned,
     precoders_of,
     relay_for,
 )
+from linklevel.design.selection import best_relays
 from linklevel.design.transceiver import Design, Knowledge
 from linklevel.settings.declared import CODE, MEASURE, POWER, SETTINGS
 from linklevel.system.network import Node
@@ -48,8 +47,8 @@ def design_key(link: System) -> tuple[str, str]:
     return repr((link.network.amplifies, link.streams, problem, budgets)), repr(others)
 
 
-def default_hook(link: System, name: str) -> Block:
-    """What a design hook would do if it were not swapped."""
+def default_hook(link: System, name: str, plans: list[Paths]) -> Block:
+    """What a design hook would do if it were not swapped. `plans` holds the design so far."""
     network = link.network
 
     def source_design(*tones: Samples | None) -> Samples:
@@ -61,11 +60,17 @@ def default_hook(link: System, name: str) -> Block:
         relay = next(node for node in network.relays if f"{node.name}_design" == name)
         into, out = network.into(relay), network.out_of(relay)
         known = {into.name: Response.of_tones(heard), out.name: Response.of_tones(onward)}
-        return relay_for(link, known, {into.sender.name: Precoder(before)}, relay).response
+        hops, earlier = (plans[-1].hops, plans[-1].precoders) if plans else ({}, {})
+        plan = Paths(link, {**hops, **known}, earlier | {into.sender.name: before})
+        return relay_for(plan, relay).response
+
+    def selection(first: Samples, second: Samples) -> Array:
+        return best_relays(link, list(first.swapaxes(0, 1)), list(second.swapaxes(0, 1)))
 
     hooks: dict[str, Block] = {
         "allocation": partial(allocate, link),
         "source_design": source_design,
+        "selection": selection,
     }
     return hooks.get(name, relay_design)
 
@@ -77,10 +82,10 @@ def design_of(
     amplifications: Amplifications,
     hooks: Mapping[str, Hook],
     shared: bool,
+    plans: list[Paths],
 ) -> Design:
     def share(kind: str, key: Any, make: Callable[[], Any]) -> Any:
-        """With pilots, each link has estimates of its own."""
-        return draw.shared(kind, key, make) if shared and not link.pilot_interval else make()
+        return draw.shared(kind, key, make) if shared else make()
 
     def knowledge() -> Knowledge:
         then, now = (
@@ -96,36 +101,37 @@ def design_of(
 
     def make() -> Design:
         known = share("knowledge", None, knowledge)
-        precoders = _precoders(link, known.transmitters, powers, hooks)
+        plans.append(Paths(link, known.transmitters, {}))
+        precoders = _precoders(plans[-1], powers, hooks)
         return Design(link, known, precoders, amplifications)
 
     return share("design", (design_key(link), dict(amplifications)), make)
 
 
-def _precoders(
-    link: System, known: Known, powers: Callable[..., Powers], hooks: Mapping[str, Hook]
-) -> Precoders:
+def _precoders(plan: Paths, powers: Callable[..., Powers], hooks: Mapping[str, Hook]) -> Precoders:
     """Behind a precoder of the user's, each relay is designed anew for what it hears."""
-    ours = {} if "source_design" in hooks else precoders_of(link, known, powers)
+    ours = {} if "source_design" in hooks else precoders_of(plan.link, plan.hops, powers)
     precoders: Precoders = {}
-    for node in link.network.senders:
+    for node in plan.link.network.senders:
         if hook := hooks.get(f"{node.name}_design"):
-            precoders[node.name], ours = Precoder(_own(link, known, precoders, node, hook)), {}
+            precoders[node.name], ours = Precoder(_own(plan, node, hook)), {}
         else:
-            precoders[node.name] = ours.get(node.name) or relay_for(link, known, precoders, node)
+            precoders[node.name] = ours.get(node.name) or relay_for(plan, node)
+        plan.precoders[node.name] = precoders[node.name].response
     return precoders
 
 
-def _own(link: System, known: Known, before: Precoders, node: Node, hook: Hook) -> Samples:
+def _own(plan: Paths, node: Node, hook: Hook) -> Samples:
+    link, known = plan.link, plan.hops
     network, inputs = link.network, link.streams
     spends: Callable[[Samples], Reals] = energy
     given: list[Samples | None]
     if node.relaying:
         into = network.into(node)
         given = [known[hop.name].tones for hop in (into, network.out_of(node))]
-        given.append(before[into.sender.name].response)
+        given.append(plan.precoders[into.sender.name])
         if node.amplifies:
-            inputs, spends = node.antennas, planned(link, known, before).slot(into).sent_by
+            inputs, spends = node.antennas, plan.slot(into).sent_by
     else:
         given = [known[hop.name].tones for hop in network.routes[0]]
         given += [None] * (2 - len(given))

@@ -1,5 +1,6 @@
 """Everything random in a batch of frames, and the work on it that links can share."""
 
+import zlib
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from enum import IntEnum
 from functools import cached_property, partial
@@ -36,10 +37,13 @@ class Stream(IntEnum):
     AGEING = 8
     SOUNDING = 9
     RARE_EVENTS = 10
+    OTHER_HOPS = 11
 
 
-def noise_stream(link: Link, hop: Hop) -> tuple[int, ...]:
-    return (Stream[hop.name.upper()],)
+def noise_stream(hop: Hop) -> tuple[int, ...]:
+    if hop.name.upper() in Stream.__members__:
+        return (Stream[hop.name.upper()],)
+    return Stream.OTHER_HOPS, zlib.crc32(hop.name.encode())
 
 
 def batch_size(link: Link, model: Model) -> int:

@@ -46,12 +46,17 @@ def design_hooks(link: Link) -> list[str]:
 
 
 def check_name(link: Link, name: str) -> None:
-    names = [*link.chains.steps, *design_hooks(link), *(f"{hop}_taps" for hop in link.network.hops)]
-    names += ["waveform"] * (not link.waveform.in_time)
+    taps = dict.fromkeys(f"{hop.kind}_taps" for hop in link.network.hops.values())
+    names = [*link.chains.steps, *design_hooks(link), *taps]
+    names += ["waveform"] * (not link.waveform.in_time) + ["selection"] * bool(
+        link.network.candidates
+    )
     if name not in names:
         hint = suggestion(str(name), names)
         if str(name).endswith("amplifier") and link.amplifier == "none":
             hint = 'set amplifier = "rapp" for the pulse shaping around it'
+        if name == "selection":
+            hint = 'it needs relays above 1, and a selection other than "all"'
         if name == "waveform":
             hint = 'its symbols are its samples, so set chain = "ofdm" to spread them your own way'
         raise ValueError(f'{name!r} is not a block of this "{link.chain}" link: {hint}')

@@ -11,14 +11,21 @@ import numpy as np
 from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Array, Bits, Samples
 from linklevel.batches.batch import Batch
-from linklevel.batches.checks import call, checked_output, checked_taps, checked_waveform
+from linklevel.batches.checks import (
+    call,
+    checked_output,
+    checked_selection,
+    checked_taps,
+    checked_waveform,
+)
 from linklevel.batches.designing import default_hook, design_of
 from linklevel.batches.draw import Draw, Stream, noise_stream
 from linklevel.batches.own import Own, check_name, design_hooks
 from linklevel.chains.step import Block, Step
 from linklevel.channels.knowledge import Channels
 from linklevel.channels.models import Hops
-from linklevel.design.paths import Amplifications
+from linklevel.design.paths import Amplifications, Paths
+from linklevel.design.selection import best_relays, candidates_of, selected, side_by_side
 from linklevel.design.transceiver import Design
 from linklevel.link import Link
 from linklevel.system.network import Hop, Node
@@ -38,6 +45,7 @@ class Passage:
         self._swapped: dict[str, Block] = {}
         self._noiseless: Collection[str] = ()
         self._busy: str | None = None
+        self._plans: list[Paths] = []
 
     def run(self, keep: Collection[str] | None = None, last: str = "decoder") -> dict[str, Array]:
         """Pass the bits through the blocks. Returns all outputs, or at least `keep`.
@@ -60,11 +68,12 @@ class Passage:
 
     @cached_property
     def channels(self) -> Channels:
-        if not any(f"{hop}_taps" in self.own for hop in self.link.network.hops):
-            return self.draw.channels
+        """Of the selected relay, once the hops are known."""
+        if not any(f"{hop.kind}_taps" in self.own for hop in self.link.network.hops.values()):
+            return self._selected(self.draw.channels)
         if self._busy:
             raise ValueError(f"{self._busy} cannot use the channels, which follow from it")
-        return self.draw.channels_of(self.own_taps())
+        return self._selected(self.draw.channels_of(self.own_taps()))
 
     @cached_property
     def waveform(self) -> Waveform:
@@ -86,7 +95,10 @@ class Passage:
         if self.waveform is not link.waveform:
             link = link.knowing(waveform=self.waveform)
         hooks = {name: partial(self._hook, name) for name in names if name in self.own}
-        return design_of(link, self.draw, self.channels, self.amplifications, hooks, not self.own)
+        shared = not (self.own or link.pilot_interval or link.network.candidates)
+        return design_of(
+            link, self.draw, self.channels, self.amplifications, hooks, shared, self._plans
+        )
 
     def default(self, name: str) -> Any:
         check_name(self.link, name)
@@ -94,7 +106,7 @@ class Passage:
             return self.link.waveform.pair
         if name in self.link.chains.steps:
             return self.link.chains.steps[name].build(self)
-        return np.asarray if name.endswith("_taps") else default_hook(self.link, name)
+        return np.asarray if name.endswith("_taps") else default_hook(self.link, name, self._plans)
 
     def signal(self, name: str) -> Array:
         if name not in self.signals:
@@ -105,7 +117,7 @@ class Passage:
         return self.draw.bits(Stream.FILLER, count)
 
     def noise(self, hop: Hop, shape: tuple[int, int], *sounding: int) -> Samples | None:
-        stream = noise_stream(self.link, hop)
+        stream = noise_stream(hop)
         if sounding:
             return self.draw.noise(*shape, Stream.SOUNDING, *stream, *sounding)
         return None if hop.name in self._noiseless else self.draw.noise(*shape, *stream)
@@ -122,8 +134,8 @@ class Passage:
         For the older moment, a block gets the same random numbers again.
         """
         moments = [dict(hops) for hops in self.draw.moments]
-        for hop in self.link.network.hops.values():
-            if (name := f"{hop.name}_taps") in self.own:
+        for hop in self.link.network.drawn.values():
+            if (name := f"{hop.kind}_taps") in self.own:
                 check, state = (
                     partial(checked_taps, hop, self.frames),
                     self.generator.bit_generator.state,
@@ -168,7 +180,22 @@ class Passage:
             }
             for old in ("", "old_")
         )
-        self.channels = replace(self.channels, estimated=now, old_estimated=then or now)
+        known = replace(self.channels, estimated=now, old_estimated=then or now)
+        self.channels = self._selected(known)
+
+    def _selected(self, channels: Channels) -> Channels:
+        if not (self.link.network.candidates and channels.estimated):
+            return channels
+        taps = candidates_of(self.link, channels.old_estimated)
+        if "selection" in self.own:
+            if self._busy:
+                raise ValueError(f"{self._busy} cannot use the channels, which follow from it")
+            check = partial(checked_selection, self.link, self.frames)
+            indices = self._hook("selection", check, *map(side_by_side, taps))
+        else:
+            indices = best_relays(self.link, *taps)
+        self.signals["selection"] = indices
+        return channels.changed(lambda hops: selected(self.link, hops, indices))
 
     def _through(self, steps: Iterable[Step], keep: Collection[str] | None) -> dict[str, Array]:
         signals, own = self.signals, self.own

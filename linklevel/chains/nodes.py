@@ -10,9 +10,12 @@ from linklevel.system.system import System
 
 def chains_of(link: System) -> Chains:
     network = link.network
-    return Chains.of(
+    chains = Chains.of(
         sounding(link),
         transmitter(link, network.source),
         [step for node in network.relays for step in relay(link, node)],
         receiver(link, network.last, network.sides),
     )
+    if network.candidates:
+        chains.selection = f"one of {len(network.candidates)} relays a frame, by {link.selection}"
+    return chains

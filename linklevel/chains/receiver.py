@@ -9,6 +9,7 @@ from blocks.kernels.algebra import joined
 from linklevel.chains.context import Context
 from linklevel.chains.interleaving import interleavers_of
 from linklevel.chains.step import Block, Step
+from linklevel.chains.transmitter import gate
 from linklevel.settings.custom import points_of
 from linklevel.system.network import Hop
 from linklevel.system.system import System
@@ -21,7 +22,8 @@ def receiver(link: System, hop: Hop, sides: Sequence[Hop] = ()) -> list[Step]:
     for side in sides:
         *first, last = (
             step
-            for step in hearing(link, side) + ([] if stacks else _demodulating(link, side))
+            for step in hearing(link, side)
+            + ([] if stacks else [*_demodulating(link, side), _erasure(link, side)])
             if step.present
         )
         steps, others = [*steps, *first, last._replace(kept=True)], [*others, last.name]
@@ -37,6 +39,7 @@ def receiver(link: System, hop: Hop, sides: Sequence[Hop] = ()) -> list[Step]:
         *_demodulating(link, hop),
         Step(hop.block("turbo"), "LLRs", coded, lambda context: _turbo(link, context, hop, added),
              present=link.waveform.iterates),
+        _erasure(link, hop),
         Step(hop.block("combining"), "LLRs", coded,
              lambda context: lambda llrs: sum(map(context.signal, added), llrs),
              present=bool(added)),
@@ -44,6 +47,15 @@ def receiver(link: System, hop: Hop, sides: Sequence[Hop] = ()) -> list[Step]:
              lambda _: link.coding.decoder, kept=True),
     ]
     # fmt: on
+
+
+def check(link: System, hop: Hop) -> Step:
+    """1 for each frame that the node behind this hop has decoded."""
+
+    def build(context: Context) -> Block:
+        return lambda bits: (bits == context.signal("bits")).all(1, keepdims=True).view(np.uint8)
+
+    return Step(hop.block("check"), "bits", (1,), build, kept=True)
 
 
 def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
@@ -82,6 +94,13 @@ def _demodulating(link: System, hop: Hop) -> list[Step]:
         Step(own("deinterleaver"), "LLRs", coded, lambda _: interleavers_of(link)[1]),
     ]
     # fmt: on
+
+
+def _erasure(link: System, hop: Hop) -> Step:
+    name, coded = hop.block("erasure"), (link.coded_bits,)
+    return Step(
+        name, "LLRs", coded, lambda context: gate(context, hop.sender), hop.sender.selective
+    )
 
 
 def _equalizer(context: Context, hop: Hop) -> Block:

@@ -2,7 +2,7 @@
 
 from pkgutil import resolve_name
 
-from linklevel.chains.receiver import hearing, receiver
+from linklevel.chains.receiver import check, hearing, receiver
 from linklevel.chains.step import Step
 from linklevel.chains.transmitter import sending, symbols
 from linklevel.system.network import Node
@@ -14,7 +14,9 @@ def relay(link: System, node: Node) -> list[Step]:
     if node.amplifies:
         steps = hearing(link, hop, demodulates=False)
     else:
-        steps = [*receiver(link, hop), *symbols(link, node)]
+        encoder, *others = symbols(link, node)
+        encoder = encoder._replace(reads=hop.block("decoder"))
+        steps = [*receiver(link, hop), *[check(link, hop)] * node.selective, encoder, *others]
     if treatment := node.relaying and node.relaying.treatment:
         build, last = resolve_name(treatment), [step for step in steps if step.present][-1]
         steps.append(

@@ -14,8 +14,8 @@ def sounding(link: System) -> list[Step]:
     """With `csi_age`, the precoders have an older sounding of their own."""
     if not link.pilot_interval:
         return []
-    network, hops = link.network, link.network.hops.values()
-    old = [hop for hop in hops if link.csi_age and network.out_of(hop.sender) is hop]
+    hops = link.network.drawn.values()
+    old = [hop for hop in hops if link.csi_age and hop.name != "direct_hop"]
     return [
         *(step for hop in old for step in _of_hop(link, hop, True)),
         *(step for hop in hops for step in _of_hop(link, hop, False)),

@@ -36,6 +36,7 @@ class Chains(_Nodes):
 
     sounding: tuple[Stage, ...]
     steps: dict[str, Step]
+    selection = ""  # how a relay is chosen, in words
 
     @classmethod
     def of(cls, *lists: Iterable[Step]) -> "Chains":
@@ -56,13 +57,16 @@ class Chains(_Nodes):
         return list(self.steps.values())[names.index(first) : names.index(last) + 1]
 
     def __str__(self) -> str:
-        lines, previous = [], "bits"
+        lines, previous, width = [], "bits", max(24, *map(len, self.steps))
         for node, chain in zip(("sounding", *self._fields), (self.sounding, *self), strict=True):
+            lines += ["selection", f"  {self.selection}"] * bool(
+                self.selection and chain is self[0]
+            )
             lines += [node] * bool(chain)
             for name, kind, shape in chain:
                 reads = self.steps[name].reads
                 origin = f", from {reads}" if reads not in (None, previous, "bits") else ""
                 axes = ", ".join(map(str, shape))
-                lines.append(f"  {name:<24} -> {kind:<6} (frames, {axes}){origin}")
+                lines.append(f"  {name:<{width}} -> {kind:<6} (frames, {axes}){origin}")
                 previous = name
         return "\n".join(lines)

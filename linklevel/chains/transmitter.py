@@ -4,6 +4,7 @@ import numpy as np
 
 import blocks
 from blocks.radio.amplifier import oversampling
+from linklevel.chains.context import Context
 from linklevel.chains.interleaving import interleavers_of
 from linklevel.chains.step import Block, Step
 from linklevel.settings.custom import AmplifierChoice, points_of
@@ -54,10 +55,18 @@ def sending(link: System, node: Node) -> list[Step]:
              present=shaped, kept=True),
         Step(f"{name}_matched_filter", "signal", block,
              lambda _: blocks.MatchedFilter(link.rolloff), present=shaped, kept=True),
+        Step(f"{name}_gate", "signal", block, lambda context: gate(context, node),
+             present=node.selective),
         Step(f"{name}_prefix", "signal", (node.antennas, grid.samples),
              lambda _: blocks.AddPrefix(grid.prefix), kept=True),
     ]
     # fmt: on
+
+
+def gate(context: Context, relay: Node) -> Block:
+    """Zeros in the frames that this relay did not decode."""
+    passed = context.signal(relay.block("check"))
+    return lambda values: values * passed.reshape(-1, *[1] * (values.ndim - 1))
 
 
 def _amplifier(link: System, node: Node) -> Block:

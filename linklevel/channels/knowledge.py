@@ -1,9 +1,13 @@
 """A batch's channels, and what the nodes know of them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 from blocks.kernels.arrays import Reals, Samples
 from linklevel.channels.models import Hops
+
+HOPS_FIELDS = "true", "estimated", "old", "old_estimated"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,3 +30,12 @@ class Channels:
         if hop != name and not self.estimated:
             raise ValueError("there are no estimates until all hops have been sounded")
         return (self.true if hop == name else self.estimated).get(hop)
+
+    def changed(self, change: Callable[[Hops], Hops]) -> "Channels":
+        """The same taps may stand in several places, and are changed only once."""
+        made: dict[int, Hops] = {}
+        for name in HOPS_FIELDS:
+            if id(hops := getattr(self, name)) not in made:
+                made[id(hops)] = change(hops)
+        fields: dict[str, Any] = {name: made[id(getattr(self, name))] for name in HOPS_FIELDS}
+        return replace(self, **fields)

@@ -1,4 +1,4 @@
-"""The optimal source and relay powers on every mode.
+"""The optimal powers of the source and the relays on every mode.
 
 Gains and powers are (frames, streams, tones). a and b are the gains of the two hops, x and y the
 powers of the source and the relay.
@@ -11,6 +11,7 @@ import numpy as np
 from blocks.kernels.arrays import Array, Reals, frames_first, frames_last
 from blocks.kernels.jit import summing_kernel
 from linklevel.design import waterfilling
+from linklevel.design.row import along_a_row
 from linklevel.design.waterfilling import DEAD, MAX_STEPS, spend
 from linklevel.system.system import System
 
@@ -45,8 +46,16 @@ def allocate(link: System, *hops: Reals | None) -> Powers:
         powers = [own_powers(link, *hop) for hop in zip(gains, budgets, strict=True)]
         return (*powers, 0 * powers[0])[: max(len(route), 2)]
     if link.precoding != "jsr":
-        x = np.full_like(gains[0], budgets[0] / gains[0][0].size)
-        return x, forwarding_powers(link, gains[0] * x, gains[1], budgets[1])
+        powers = [np.full_like(gains[0], budgets[0] / gains[0][0].size)]
+        snr = gains[0] * powers[0]
+        for n in range(1, len(route)):
+            if n > 1:
+                last = gains[n - 1] * powers[-1]
+                snr = snr * last / (1 + snr + last)
+            powers.append(forwarding_powers(link, snr, gains[n], budgets[n]))
+        return tuple(powers)
+    if len(route) > 2:
+        return along_a_row(objective_of(link), gains, budgets, link.power_budget == "joint")
     a, b = (np.array(own, order="C") for own in gains)
     x, y = np.zeros_like(a), np.zeros_like(a)
     _jointly(objective_of(link), a, b, budgets[0], budgets[1], link.power_budget == "joint", x, y)

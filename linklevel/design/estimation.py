@@ -21,7 +21,7 @@ def error_variances(link: System, model: Model) -> dict[str, float]:
         ratio = 10 ** (link.csi_error_db / 10)
         return {hop: ratio * float(p.sum()) for hop, p in model.tap_powers.items()}
     variances = {}
-    for hop in link.network.hops.values() if link.pilot_interval else ():
+    for hop in link.network.drawn.values() if link.pilot_interval else ():
         antennas, p = hop.sender.antennas, model.tap_powers[hop.name]
         blocks = pilot_count(antennas, model.taps, link.block_length)
         energy = link.budget_of(hop.sender) / antennas * blocks

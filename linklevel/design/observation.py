@@ -47,8 +47,13 @@ class Slot(NamedTuple):
 
     def through(self, response: Samples) -> "Slot":
         """At the next node, if all of this is sent on through `response`."""
-        earlier = [] if self.b is None else [product(response, self.b)]
-        return Slot(product(response, self.q), joined([*earlier, response], axis=2))
+        if self.b is None:
+            return Slot(product(response, self.q), response)
+        b = joined([product(response, self.b), response], axis=2)
+        if b.shape[2] > 2 * b.shape[1]:  # a square root will do, and keeps the cost linear in hops
+            _, gains, vectors = strongest_modes(adjoint(b), b.shape[1])
+            b = vectors * np.sqrt(gains)[:, None]
+        return Slot(product(response, self.q), b)
 
     def sent_by(self, relay: Samples) -> Reals:
         """The energy in each frame of a relay that passes all of this through its precoder."""

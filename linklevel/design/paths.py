@@ -32,15 +32,19 @@ class Paths:
 
     link: System
     hops: Mapping[str, Response]
-    precoders: Mapping[str, Samples]
+    precoders: dict[str, Samples]
     errors: Mapping[str, float] = field(default_factory=dict)  # of an estimate, an entry and tone
     amplifications: Amplifications = field(default_factory=dict)
+    _slots: dict[str, Slot] = field(default_factory=dict)
 
     def slot(self, hop: Hop) -> Slot:
-        """Q and K at the end of this hop."""
-        if not hop.sender.amplifies:
-            return Slot(self._through(hop))
-        return self.slot(self.link.network.into(hop.sender)).through(self._through(hop))
+        """Q and K at the end of this hop. The precoders before it must not change afterwards."""
+        if hop.name not in self._slots:
+            slot = Slot(through := self._through(hop))
+            if hop.sender.amplifies:
+                slot = self.slot(self.link.network.into(hop.sender)).through(through)
+            self._slots[hop.name] = slot
+        return self._slots[hop.name]
 
     def robust_slot(self, hop: Hop) -> Slot:
         slot = self.slot(hop)

@@ -1,4 +1,4 @@
-"""The precoders of the source and the relay, from the channels as the transmitters know them."""
+"""The precoders of the source and the relays, from the channels as the transmitters know them."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -64,9 +64,11 @@ def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) ->
 
 def completed(link: System, known: Known, precoders: Precoders) -> Precoders:
     """These, and for each other relay in turn the best behind those before it."""
+    precoders, plan = dict(precoders), planned(link, known, precoders)
     for relay in link.network.relays:
         if relay.name not in precoders:
-            precoders = precoders | {relay.name: relay_for(link, known, precoders, relay)}
+            precoders[relay.name] = relay_for(plan, relay)
+            plan.precoders[relay.name] = precoders[relay.name].response
     return precoders
 
 
@@ -74,13 +76,14 @@ def planned(link: System, known: Known, precoders: Precoders) -> Paths:
     return Paths(link, known, {name: own.response for name, own in precoders.items()})
 
 
-def relay_for(link: System, known: Known, before: Precoders, relay: Node) -> Precoder:
+def relay_for(plan: Paths, relay: Node) -> Precoder:
     """A relay's precoder behind any others: a gain, or the optimum on the modes that it hears."""
+    link, known = plan.link, plan.hops
     onward, budget = link.network.out_of(relay), link.budget_of(relay)
     if not relay.amplifies:
         modes = modes_of(link, known, onward)
         return _one_hop(link, relay, modes, own_powers(link, modes.gains, budget))
-    slot = planned(link, known, before).slot(link.network.into(relay))
+    slot = plan.slot(link.network.into(relay))
     if link.precoding == "naive":
         level = np.sqrt(budget / slot.energy)
         shape = len(level), relay.antennas, relay.antennas, link.grid.tones

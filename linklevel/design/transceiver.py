@@ -10,6 +10,7 @@ import numpy as np
 from blocks.kernels.algebra import adjoint, energy, power, product
 from blocks.kernels.arrays import Reals, Samples
 from linklevel.design.allocation import allocate
+from linklevel.design.capacity import capacity_of
 from linklevel.design.modes import strongest_modes
 from linklevel.design.observation import Observation, observe
 from linklevel.design.paths import Amplifications, Paths
@@ -79,9 +80,12 @@ class Design:
 
     @cached_property
     def capacity(self) -> Reals:
-        """In bit per channel use: (frames,). Where relays decode, that of the weakest hop."""
-        ears = (hop.ear for hop in self._link.network.routes[0] if hop.ear in self.receivers)
-        return np.min([self.receivers[ear].capacity for ear in ears], axis=0)
+        """In bit per channel use: (frames,)."""
+        return capacity_of(self._link.network, self.receivers)
+
+    @cached_property
+    def _plan(self) -> Paths:
+        return planned(self._link, self._known.transmitters, self._precoders)
 
     def _power(self, node: Node) -> Reals:
         """On each mode; for a precoder that is not built on the modes, on each stream."""
@@ -111,8 +115,7 @@ class Design:
         link, (response, powers, _) = self._link, self._precoders[relay.name]
         hop = link.network.into(relay)
         if powers is None:
-            plan = planned(link, self._known.transmitters, self._precoders)
-            budget = plan.slot(hop).sent_by(response)
+            budget = self._plan.slot(hop).sent_by(response)
         else:
             budget = powers.sum(axis=(1, 2))
         spent = self._paths.slot(hop).sent_by(response)

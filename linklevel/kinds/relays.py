@@ -11,10 +11,12 @@ class Relaying(NamedTuple):
     # module:function, which takes the link and the relay and returns a block. That runs on the
     # relay's signal before its precoder, under the name relay_function.
     treatment: str | None = None
+    selective: bool = False  # whether it stays silent unless it has decoded the frame
 
 
 RELAYS = {
     "af": Relaying("AF"),
     "df": Relaying("DF", decodes=True),
+    "selective-df": Relaying("selective DF", decodes=True, selective=True),
     "none": Relaying("no relay"),
 }

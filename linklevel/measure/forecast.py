@@ -9,6 +9,7 @@ from linklevel.channels.models import Drawn, Model
 from linklevel.design.modes import Response
 from linklevel.design.precoders import Known, modes_of
 from linklevel.design.receiver import Receiver
+from linklevel.design.selection import best_relays, candidates_of, selected
 from linklevel.design.transceiver import ideal_receiver
 from linklevel.link import Link
 from linklevel.measure.bound import exponents_of
@@ -30,6 +31,9 @@ class Forecast:
     ) -> None:
         self._link, self._ideal, self._rough = link, _ideal(link, model.taps, rough), rough
         taps = model.with_gains({hop: parts.taps for hop, parts in drawn.items()}, -below_db)
+        if link.network.candidates:
+            best = best_relays(self._ideal, *candidates_of(link, taps))
+            taps = selected(link, taps, best)
         self._known: Known = {
             hop: Response(own, self._ideal.grid.tones) for hop, own in taps.items()
         }

@@ -15,7 +15,9 @@ _FRAMES = 2400  # where the powers are an estimator's prior. Otherwise only thei
 
 
 def with_own_taps(link: Link, model: Model, own: Own) -> Model:
-    sums = {hop.name: list[float]() for hop in model.hops if f"{hop.name}_taps" in own}
+    sums = {
+        hop.name: list[float]() for hop in link.network.drawn.values() if f"{hop.kind}_taps" in own
+    }
     if not sums:
         return model
     size, estimated = batch_size(link, model), link.pilot_interval or link.csi_error_db is not None

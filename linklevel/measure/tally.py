@@ -145,9 +145,12 @@ def expectations(passage: Passage) -> Tally:
     network, signals, weights = passage.link.network, passage.signals, passage.channels.weights
     sent = signals[network.origin(network.last).block("mapper")]
     errors = energy(signals["feedback" if "feedback" in signals else "equalizer"] - sent)
+    mses = np.array([passage.design.mse.mean(axis=(1, 2)), errors / sent[0].size])
+    if (sender := network.last.sender).selective:  # of a silent relay, all is missing
+        mses[:, signals[sender.block("check")][:, 0] == 0] = 1
     return Tally(
         frames=passage.frames,
-        mse_predicted=float((weights * passage.design.mse.mean(axis=(1, 2))).sum()),
-        mse_measured=float((weights * (errors / sent[0].size)).sum()),
+        mse_predicted=float((weights * mses[0]).sum()),
+        mse_measured=float((weights * mses[1]).sum()),
         unmatched=mismatches(passage) if passage.own else [],
     )

@@ -29,6 +29,11 @@ _WORDS = {
     "code": {"none": "uncoded"},
     "relay": {name: kind.title for name, kind in RELAYS.items()},
     "chain": {name: kind.title for name, kind in CHAINS.items()},
+    "selection": {
+        "max-min": "max-min selection",
+        "first-hop": "first-hop selection",
+        "all": "all relays",
+    },
     "amplifier": {"none": "no amplifier"},
     "estimator": {"count": "counted", "bound": "corrected union bound"},
     "feedback": {
@@ -139,6 +144,8 @@ def _name(trait: dict[str, Any], peers: list[dict[str, Any]], along: str) -> str
 def describe(name: str, value: Any) -> str:
     if name == "swap":
         return f"own {value}" if value else "default blocks"
+    if name == "self_interference_db" and value is None:
+        return "half duplex"
     if name in _WORDS:
         return _WORDS[name].get(value, value)
     if name in _LEVELS and value is not None:

@@ -30,35 +30,27 @@ def inspect(link: Link, seed: int) -> Figure:
         batch = next(point.batches())
         signals = {name: signal[0] for name, signal in batch.run().items()}
     design = batch.design
-    figure, axes = panels(12, columns=4)
-    figure.set_size_inches(15, 10)
+    further = link.network.routes[0][2:]
+    figure, axes = panels(12 + 3 * len(further), columns=4)
+    figure.set_size_inches(15, 10 / 3 * -(-len(axes) // 4))
 
-    for panel, title, gains in (
-        (axes[0], "First hop: mode gains", design.first_hop_gains),
-        (axes[1], "Second hop: mode gains", design.second_hop_gains),
-    ):
-        if gains is not None:
-            _lines(panel, _db(gains[0]), "mode", title=title, xlabel="Tone", ylabel="Gain (dB)")
-    for panel, title, powers in (
-        (axes[2], "Source: power allocation", design.source_power),
-        (axes[3], "Relay: power allocation", design.relay_power),
-    ):
-        if powers is not None:
-            _lines(panel, powers[0], "mode", title=title, xlabel="Tone", ylabel="Power over noise")
-            panel.set_ylim(0, 1.1 * powers[0].max() or 1)
-
-    lags = np.arange(link.block_length) - link.block_length // 2
     into_relay = "antenna" if link.network.amplifies else "stream"
-    for panel, title, response, unit in (
-        (axes[4], "Source precoder: taps", design.source_precoder, "stream"),
-        (axes[5], "Relay precoder: taps", design.relay_precoder, into_relay),
-        (axes[6], "Equalizer: taps", design.equalizer, "antenna"),
-    ):
-        if response is not None:
-            taps = _db(power(np.fft.ifft(response[0])).sum(axis=0))[:, lags]
+    places = [("first_hop", "source", 0, 2, 4), ("second_hop", "relay", 1, 3, 5)]
+    for n, hop in enumerate(further):
+        places.append((hop.name, hop.sender.name, 12 + 3 * n, 13 + 3 * n, 14 + 3 * n))
+    for name, node, *own in places:
+        if (gains := getattr(design, f"{name}_gains")) is not None:
+            of_hop, of_node = (word.replace("_", " ").capitalize() for word in (name, node))
+            labels = {"title": f"{of_hop}: mode gains", "xlabel": "Tone", "ylabel": "Gain (dB)"}
+            _lines(axes[own[0]], _db(gains[0]), "mode", None, **labels)
+            labels |= {"title": f"{of_node}: power allocation", "ylabel": "Power over noise"}
             _lines(
-                panel, taps, f"from {unit}", lags, title=title, xlabel="Lag", ylabel="Energy (dB)"
+                axes[own[1]], powers := getattr(design, f"{node}_power")[0], "mode", None, **labels
             )
+            axes[own[1]].set_ylim(0, 1.1 * powers.max() or 1)
+            unit = "stream" if node == "source" else into_relay
+            _taps(axes[own[2]], design.filters[node][0], unit, f"{of_node} precoder")
+    _taps(axes[6], design.equalizer[0, :, :, : link.block_length], "antenna", "Equalizer")
 
     _scatter(
         axes[8],
@@ -99,6 +91,14 @@ def inspect(link: Link, seed: int) -> Figure:
         parse_math=False,
     )
     return figure
+
+
+def _taps(axes: Axes, response: Samples, unit: str, name: str) -> None:
+    lags = np.arange(response.shape[2]) - response.shape[2] // 2
+    taps = _db(power(np.fft.ifft(response)).sum(axis=0))[:, lags]
+    _lines(
+        axes, taps, f"from {unit}", lags, title=f"{name}: taps", xlabel="Lag", ylabel="Energy (dB)"
+    )
 
 
 def _db(energy: Reals) -> Reals:

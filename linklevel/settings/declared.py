@@ -12,7 +12,12 @@ MAX_BLOCK_LENGTH = 4096
 GROUPS = WAVEFORM, CODE, NETWORK, CHANNEL, RADIO, POWER, MEASURE = (
     "waveform code network channel radio power measure".split()  # noqa: SIM905
 )
-HOP_NAMES = "first_hop", "second_hop", "direct_hop"
+ORDINALS = (  # noqa: SIM905
+    "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth thirteenth "
+    "fourteenth fifteenth sixteenth"
+).split()
+MAX_HOPS = 8
+HOP_NAMES = *(f"{ordinal}_hop" for ordinal in ORDINALS[:MAX_HOPS]), "direct_hop"
 _DB, _SAMPLES = Number(-100, 200, optional=True), Number(1, MAX_BLOCK_LENGTH, whole=True)
 _SAMPLES_OR_ZERO = Number(0, MAX_BLOCK_LENGTH, whole=True)
 
@@ -71,7 +76,17 @@ class Settings:
         "minimise the MSEs' arithmetic mean, geometric mean, maximum or product")
     phases: str = _one_of(
         1, WAVEFORM, "svd low-papr", "single carrier: the free phases of the precoders")
-    relay: str = _one_of(2, NETWORK, RELAYS, "amplify or decode and forward, or one hop")
+    relay: str = _one_of(
+        2, NETWORK, RELAYS, "amplify, decode, forward only what was decoded, or one hop")
+    hops: int = _setting(3, NETWORK, 2, Number(2, MAX_HOPS, whole=True), "in a row", "Hops")
+    relays: int = _setting(
+        3, NETWORK, 1, Number(1, len(ORDINALS), whole=True), "side by side", "Relays")
+    selection: str = _one_of(
+        3, NETWORK, "max-min first-hop all",
+        "which of the relays forwards: by its worse hop, by its first, or each in turn")
+    self_interference_db: float | None = _optional(
+        3, NETWORK, -300, 100, "full duplex: the share of its power that a relay hears",
+        "Self-interference (dB)")
     streams: int = _setting(
         1, NETWORK, 2, Number(1, 8, whole=True), "spatial streams", "Streams")
     antennas: str = _setting(1, NETWORK, "2x2x2", Antennas(), "antennas")

@@ -72,8 +72,8 @@ def trace(
     with announcing_compilation():
         warnings.before([point])
         for passage in point.batches(start + point.record.frames, start):
-            taps = {f"{hop}_taps": own for hop, own in passage.channels.true.items()}
-            runs.append(passage.run() | taps)
+            signals = passage.run()
+            runs.append(signals | {f"{h}_taps": own for h, own in passage.channels.true.items()})
             tally += expectations(passage)
     warnings.after(point, tally)
     skipped = start % point.record.batch_size
@@ -82,5 +82,7 @@ def trace(
 
 def _in_a_row(batches: list[Array]) -> Array:
     """The user's taps may differ in number from batch to batch."""
+    if batches[0].ndim == 1:
+        return np.concatenate(batches)
     longest, inner = max(batch.shape[-1] for batch in batches), [(0, 0)] * (batches[0].ndim - 1)
     return np.concatenate([np.pad(own, [*inner, (0, longest - own.shape[-1])]) for own in batches])

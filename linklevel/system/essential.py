@@ -24,6 +24,10 @@ def unused_settings(link: System) -> set[str]:
         "decoding": waveform.iterates or "decoding" not in uses,
         "decoder_iterations": "decoder_iterations" not in uses,
         "interleaver": "interleaver" not in uses,
+        "hops": alone,
+        "relays": alone,
+        "selection": alone or link.relays == 1,
+        "self_interference_db": alone,
         "direct_link_db": alone,
         "relay_position": alone,
         "path_loss_exponent": alone or link.relay_position is None,
@@ -38,7 +42,7 @@ def unused_settings(link: System) -> set[str]:
     names = {name for name, applies in unused.items() if applies} | {*CHANNEL_SETTINGS, *OF_HOPS}
     for hop in network.hops.values():
         for name in set(CHANNEL_SETTINGS) - hop.channel.unused:
-            names -= {hop.setting(name), f"{hop.name}_{name}"}
+            names -= {hop.setting(name), f"{hop.kind}_{name}"}
     return names
 
 

@@ -15,16 +15,24 @@ from linklevel.settings.custom import TDL_PROFILES
 from linklevel.system.network import Hop, Network
 
 
-def model_of(network: Network) -> Model:
-    """Channel files are read and checked here."""
+def model_of(network: Network, relay_noise: float = 1.0) -> Model:
+    """Channel files are read and checked here.
+
+    Signals are in units of their listener's noise, so more noise at the relays is less gain.
+    """
     readers: dict[tuple[str, str, bool], list[Wanted]] = {}
-    for hop in network.hops.values():
+    for hop in network.drawn.values():
         if hop.channel.is_file:
             file = hop.setting("channel"), hop.channel.channel, hop.channel.normalize_channel
             wanted = Wanted(hop.name, hop.listener.antennas, hop.sender.antennas)
             readers.setdefault(file, []).append(wanted)
     files = tuple(load(*file, tuple(wanted)) for file, wanted in readers.items())
-    hops = (HopModel(hop.name, _source(hop, files), hop.gain) for hop in network.hops.values())
+    hops = (
+        HopModel(
+            name, _source(hop, files), hop.gain / (relay_noise if hop.listener.relaying else 1)
+        )
+        for name, hop in network.drawn.items()
+    )
     return Model(tuple(hops), files)
 
 

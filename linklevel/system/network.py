@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from linklevel.kinds.relays import RELAYS, Relaying
 from linklevel.settings import custom
-from linklevel.settings.declared import CHANNEL_SETTINGS, Settings
+from linklevel.settings.declared import CHANNEL_SETTINGS, ORDINALS, Settings
 
 RECEIVER = "receiver"
 
@@ -20,6 +20,10 @@ class Node(NamedTuple):
     def amplifies(self) -> bool:
         """Whether it passes on what it hears, noise and all. Other senders have the symbols."""
         return self.relaying is not None and not self.relaying.decodes
+
+    @property
+    def selective(self) -> bool:
+        return self.relaying is not None and self.relaying.selective
 
     @property
     def role(self) -> str:
@@ -64,6 +68,7 @@ class Channel(dict[str, Any]):
 @dataclass(frozen=True, eq=False)
 class Hop:
     name: str
+    kind: str  # the name in its settings and its swap, which relays side by side share
     sender: Node
     listener: Node
     ear: str  # the listener's blocks for this hop start with it
@@ -73,22 +78,35 @@ class Hop:
 
     def setting(self, name: str) -> str:
         """Under which name this channel setting reaches it."""
-        return f"{self.name}_{name}" if name in self.own else name
+        return f"{self.kind}_{name}" if name in self.own else name
 
     def block(self, name: str) -> str:
         """What a block of its receiver, from the equalizer on, is called."""
         return name if self.ear == RECEIVER else f"{self.ear}_{name}"
 
 
+Route = tuple[Hop, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """Each route leads from the source to the destination. The precoders serve the first."""
 
-    routes: tuple[tuple[Hop, ...], ...]
+    routes: tuple[Route, ...]
+    # The routes among which one is selected in each frame. It then takes the place of the first.
+    candidates: tuple[Route, ...] = ()
+    full_duplex: bool = False
+
+    @cached_property
+    def drawn(self) -> dict[str, Hop]:
+        """All hops that have a channel, whether or not a signal crosses them."""
+        return self.hops | {hop.name: hop for route in self.candidates for hop in route}
 
     @cached_property
     def hops(self) -> dict[str, Hop]:
-        return {hop.name: hop for route in self.routes for hop in route}
+        # The direct hop is drawn right after the first route, so more relays change neither.
+        routes = self.routes[0], *sorted(self.routes[1:], key=len)
+        return {hop.name: hop for route in routes for hop in route}
 
     @property
     def source(self) -> Node:
@@ -111,7 +129,7 @@ class Network:
     @property
     def slots(self) -> list[list[Node]]:
         """Those who send in each time slot."""
-        return [[node] for node in self.senders]
+        return [self.senders] if self.full_duplex else [[node] for node in self.senders]
 
     @cached_property
     def amplifies(self) -> bool:
@@ -142,7 +160,7 @@ class Network:
 
     def out_of(self, sender: Node) -> Hop:
         """The hop that its precoder serves."""
-        return next(hop for hop in self.hops.values() if hop.sender == sender)
+        return next(hop for hop in self.drawn.values() if hop.sender == sender)
 
     def origin(self, hop: Hop) -> Node:
         """The node whose symbols cross this hop."""
@@ -159,25 +177,34 @@ def network_of(settings: Settings) -> Network:
     source, destination = Node("source", first), Node("destination", last)
     given = dict(settings._of_hops)
 
-    def hop(name: str, sender: Node, listener: Node, ear: str, gain: float = 1.0) -> Hop:
-        own = {n: given[f"{name}_{n}"] for n in CHANNEL_SETTINGS if f"{name}_{n}" in given}
+    def hop(
+        kind: str, sender: Node, listener: Node, ear: str, gain: float = 1.0, of: str = ""
+    ) -> Hop:
+        own = {n: given[f"{kind}_{n}"] for n in CHANNEL_SETTINGS if f"{kind}_{n}" in given}
         channel = Channel({n: getattr(settings, n) for n in CHANNEL_SETTINGS} | own)
         gain *= 10 ** (channel.gain_db / 10)
-        return Hop(name, sender, listener, ear, channel, frozenset(own), gain)
+        return Hop(of + kind, kind, sender, listener, ear, channel, frozenset(own), gain)
+
+    def route(relays: list[Node], ear: str = RECEIVER, of: str = "") -> Route:
+        nodes, ears = [source, *relays, destination], [*(node.name for node in relays), ear]
+        gains = [1.0] * len(ears)
+        if relays and (position := settings.relay_position) is not None:
+            gains[:2] = (own**-settings.path_loss_exponent for own in (position, 1 - position))
+        return tuple(
+            hop(f"{ORDINALS[n]}_hop", nodes[n], nodes[n + 1], ears[n], gains[n], of)
+            for n in range(len(ears))
+        )
 
     if not middle:
-        return Network(((hop("first_hop", source, destination, RECEIVER),),))
-    relay, lengths = Node("relay", middle, RELAYS[settings.relay]), (1.0, 1.0)
-    if settings.relay_position is not None:
-        lengths = settings.relay_position, 1 - settings.relay_position
-    gains = [length**-settings.path_loss_exponent for length in lengths]
-    routes: list[tuple[Hop, ...]] = [
-        (
-            hop("first_hop", source, relay, relay.name, gains[0]),
-            hop("second_hop", relay, destination, RECEIVER, gains[1]),
-        )
-    ]
+        return Network((route([]),))
+    names = "relay", *(f"{ordinal}_relay" for ordinal in ORDINALS[1:])
+    relays = [Node(name, middle, RELAYS[settings.relay]) for name in names]
+    routes = [route(relays[: settings.hops - 1])]
+    beside = relays[1 : settings.relays if settings.hops == 2 else 1]
+    others = [route([node], f"via_{node.name}", f"{node.name}_") for node in beside]
+    candidates = (routes[0], *others) if others and settings.selection != "all" else ()
+    routes += [] if candidates else others
     if settings.direct_link_db is not None:
         gain = 10 ** (settings.direct_link_db / 10)
         routes.append((hop("direct_hop", source, destination, "direct", gain),))
-    return Network(tuple(routes))
+    return Network(tuple(routes), candidates, settings.self_interference_db is not None)

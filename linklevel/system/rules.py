@@ -17,6 +17,10 @@ _WAYS_OUT = {
     "relay": 'give three counts, such as "2x2x2", or set relay = "none"',
     "pilot_interval": "leave one of them out",
     "csi_age": "set csi_age = 0",
+    "relays": "set relays = 1",
+    "relay_position": "give each hop its gain, as in second_hop_gain_db",
+    "selection": 'set precoding = "rop" or "naive"',
+    "self_interference_db": "leave one of them out",
 }
 
 
@@ -41,6 +45,7 @@ def _needs(link: System) -> Iterator[Need]:
     if network.relays:
         three = link.antennas.count("x") == 2
         yield "relay", "antennas at source x relay x destination", "antennas", three
+        yield from _network_needs(link)
     if waveform.iterates:
         yield "chain", "a convolutional code or an LDPC code", "code", code.iterates
         yield "equalizer", "a chain that does not iterate", "chain", link.equalizer != "zf"
@@ -62,6 +67,26 @@ def _needs(link: System) -> Iterator[Need]:
         yield "csi_age", "a fading model to draw the change from", hop.setting("channel"), ages
     if link.estimator != "count":
         yield from (("estimator", *need) for need in _estimator_needs(link))
+
+
+def _network_needs(link: System) -> Iterator[Need]:
+    each = link.relays > 1 and link.selection == "all"
+    if link.relays > 1:
+        yield "relays", "two hops", "hops", link.hops == 2
+        for hop in link.network.routes[0]:
+            need = "a channel of its own for each relay, which a file does not hold"
+            yield "relays", need, hop.setting("channel"), not hop.channel.is_file
+    if each:
+        need = "a source that is not precoded for one of the relays"
+        yield "selection", need, "precoding", link.precoding not in ("jsr", "epa-s")
+    if link.relay_position is not None:
+        yield "relay_position", "two hops", "hops", link.hops == 2
+    if link.network.full_duplex:
+        name, need = "self_interference_db", "nodes that hear only the node before them"
+        yield name, need, "direct_link_db", link.direct_link_db is None
+        yield name, need, "selection", not each
+        need = "a relay whose power is fixed"
+        yield name, need, "power_budget", link.power_budget == "separate"
 
 
 def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:

@@ -148,6 +148,13 @@ class System(Settings):
         """The same for a relay."""
         return self._budget(self.network.relays[0]) if self.network.relays else 0.0
 
+    @property
+    def relay_noise(self) -> float:
+        """With what a relay hears of itself."""
+        if not self.network.full_duplex or self.self_interference_db is None:
+            return 1.0
+        return 1 + 10 ** (self.self_interference_db / 10) * self.relay_budget / self.grid.tones
+
     def budget_of(self, node: Node) -> float:
         return self.relay_budget if node.relaying else self.source_budget
 
@@ -160,7 +167,8 @@ class System(Settings):
     def channel_uses(self) -> float:
         """The samples that a frame takes in all slots, with prefixes and its share of pilots."""
         slots = math.fsum(max(map(self._with_sounding, nodes)) for nodes in self.network.slots)
-        return slots * self.grid.samples
+        idle = (self._with_sounding(route[-1].sender) - 1 for route in self.network.candidates[1:])
+        return (slots + sum(idle)) * self.grid.samples
 
     def _budget(self, node: Node) -> float:
         grid = self.grid

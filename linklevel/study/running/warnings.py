@@ -63,7 +63,7 @@ def _of_channels(point: Point) -> Iterator[Doubt]:
             'lengthen it, or set equalizer = "robust"'
         )
         yield "prefix", text
-    for hop, drawn in zip(link.network.hops.values(), model.hops, strict=True):
+    for hop, drawn in zip(link.network.drawn.values(), model.hops, strict=True):
         if hop.channel.channel in TDL_PROFILES:
             spread, asked = rms_spread(drawn.source.tap_powers), hop.channel.delay_spread
             if abs(spread / asked - 1) > 0.1:
@@ -143,7 +143,7 @@ def _of_powers(points: list[Point]) -> Iterator[Doubt]:
     """Of the models themselves. Gains, files and the user's own taps are meant."""
     levels: dict[str, list[float]] = {}
     for point in points:
-        for hop, drawn in zip(point.link.network.hops.values(), point.model.hops, strict=True):
+        for hop, drawn in zip(point.link.network.drawn.values(), point.model.hops, strict=True):
             if not (hop.channel.is_file or drawn.own_powers):
                 power = drawn.source.tap_powers.sum() if hop.channel.fades else 1
                 levels.setdefault(hop.name, []).append(10 * np.log10(power))

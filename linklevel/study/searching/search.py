@@ -296,9 +296,8 @@ def _ladder(request: Request, over: str, given: list[Any]) -> list[float]:
     if over == "relay_position":
         return [step / 20 for step in range(1, 20)]
     if number.whole:
-        return [
-            value for value in (0, *(2**n for n in range(13))) if number.low <= value <= number.high
-        ]
+        values = 0, *(2**n for n in range(13)), *[int(number.high)] * (number.high < 100)
+        return [value for value in values if number.low <= value <= number.high]
     return [max(number.low, 0), *(value for n in range(-7, 7) if (value := 2.0**n) <= number.high)]
 
 

@@ -31,6 +31,9 @@ NETWORKS = {
     "rician_k_db": rarely(-5, 10),
     "second_hop_channel": rarely("awgn", "tdl-b", usually="exponential"),
     "first_hop_gain_db": rarely(-20, 10, usually=0),
+    "hops": rarely(3, 8, usually=2),
+    "relays": rarely(2, 5, usually=1),
+    "selection": st.sampled_from(["max-min", "first-hop", "all"]),
     "power_budget": rarely("joint", usually="separate"),
 }
 IMPAIRED = {
@@ -38,6 +41,7 @@ IMPAIRED = {
     "ebn0_source_db": st.sampled_from([-100, -50, 16, 200]),
     "ebn0_relay_db": st.sampled_from([-100, -50, 16, 200]),
     "antenna_correlation": st.sampled_from([0, 1 - 1e-9, 1]),
+    "self_interference_db": rarely(-20),
     "csi_error_db": rarely(-10),
     "csi_age": rarely(0.1, 50, usually=0),
     "pilot_interval": rarely(1, 7),

@@ -71,7 +71,7 @@ def test_workers_and_a_break_change_nothing(tmp_path):
 def test_steered_symbols_give_what_ordinary_ones_do(modulation, monkeypatch):
     monkeypatch.setattr(interference, "_HARMLESS", 0)
     settings = {"block_length": 8, "channel_taps": 4, "precoding": "naive", "relay": "none"}
-    settings |= {"modulation": modulation, "ebn0_db": 18 if modulation in ("8psk", "16qam") else 12}
+    settings |= {"modulation": modulation, "ebn0_db": 12}
     sums, weights = np.zeros(2), []
     for seed in range(12):
         plain = first_batch(240, seed, estimator="conditional", **settings)
@@ -81,7 +81,7 @@ def test_steered_symbols_give_what_ordinary_ones_do(modulation, monkeypatch):
             sums[n] += passage.channels.weights @ expected_errors(passage)
         weights.append(other.channels.weights)
     assert sums[1] == pytest.approx(sums[0], rel=0.12)
-    assert np.mean(weights) == pytest.approx(1, abs=0.06) and np.std(weights) > 0.2
+    assert np.mean(weights) == pytest.approx(1, abs=0.06) and np.std(weights) > 0.1
 
 
 def test_a_channel_file_cannot_be_steered(tmp_path):

@@ -105,6 +105,9 @@ def test_dask_gives_the_same_results_and_survives_or_reports_a_loss(cluster, alo
     flags = ["--ebn0-relay-db", "-4,0", "--frames", "5000", "--out", str(tmp_path / "cli")]
     assert main(["run", *flags, "--scheduler", client.scheduler.address]) == 0
     assert counts(ll.load(tmp_path / "cli")) == counts(alone[:2])
+    own = {"sinr_db": None, "first": lambda batch: batch.signal("mapper")[:, 0, 0].real}
+    measured = ll.Study(measure=own, outage_rate=4, frames=500)
+    assert measured.run(scheduler=client) == measured.run(workers=1)
     search = ll.Study(chain=["sc-le", "ofdm"])
     assert search.find(0.05, scheduler=client) == search.find(0.05, workers=1)
 

@@ -1,0 +1,56 @@
+"""docs/networks.md."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import linklevel as ll
+from linklevel.paper.data import where
+from linklevel.plots.curves import describe
+from linklevel.plots.figure import save
+from pages.common import FIGURES, fill_in, markdown, study
+
+
+def relay_count() -> None:
+    (axes,) = (figure := ll.plot(study("relay_count"), x="relays", y="outage")).axes
+    relays = np.arange(1, 9)
+    axes.plot(relays, (1 - np.exp(-2 * 3 / 10**0.9)) ** relays, "k:", label="flat, closed form")
+    figure.legends.clear()
+    axes.legend()
+    save(figure, FIGURES / "relay_count.png")
+
+
+def hop_count() -> None:
+    results = study("hop_count")
+    rows = [row for row in results if row["relay"] != "none"]
+    alone = where(results, relay="none")
+    rows += [{**row, "relay": relay, "hops": 1} for row in alone for relay in ("af", "df")]
+    figure = Figure((7, 4.4), layout="constrained")
+    axes = figure.subplots()
+    for relay, line in (("af", "--"), ("df", "-")):
+        for chain, mark in (("sc-le", "C0o"), ("ofdm", "C1s")):
+            own = sorted(where(rows, relay=relay, chain=chain), key=lambda row: row["hops"])
+            name = f"{describe('chain', chain)}, {describe('relay', relay)}"
+            axes.plot(range(1, 7), [row["throughput"] for row in own], mark + line, label=name)
+    axes.set(xlabel="Hops", ylabel="Throughput (bit per channel use)")
+    axes.set_title("The same distance and total energy: 2x2x2, conv, QPSK", fontsize=10)
+    axes.grid(color="0.85")
+    axes.legend()
+    save(figure, FIGURES / "hop_count.png")
+
+
+def full_duplex() -> None:
+    results = study("full_duplex")
+    ll.plot(results, FIGURES / "full_duplex.png", x="self_interference_db", y="throughput")
+    rows = []
+    for half in where(results, self_interference_db=None):
+        own = [row for row in where(results, chain=half["chain"]) if row is not half][::-1]
+        rates, levels = ([row[n] for row in own] for n in ("throughput", "self_interference_db"))
+        level = np.interp(half["throughput"], rates, levels)
+        rows.append(
+            [describe("chain", half["chain"]), f"{half['throughput']:.3f}", f"{level:.1f} dB"]
+        )
+    header = ["Receiver", "Throughput at half duplex", "Full duplex pays below"]
+    fill_in("networks.md", "duplex", markdown(header, rows))
+
+
+PARTS = [relay_count, hop_count, full_duplex]
