@@ -28,15 +28,17 @@ from blocks.modulation.mapper import Mapper
 from blocks.modulation.ofdm import OfdmModulator
 from blocks.modulation.waveform import Waveform
 from blocks.radio.amplifier import Amplifier, MatchedFilter, PulseShaper
+from blocks.radio.band import Band
 from blocks.radio.channel import MultipathChannel
 from blocks.radio.framing import AddPrefix, Append, DropPrefix, Truncate
-from blocks.radio.offset import FrequencyOffset
+from blocks.radio.offset import FrequencyOffset, PhaseNoise
 from blocks.radio.pilots import LmmseEstimator
 
 __all__ = [
     "AddPrefix",
     "Amplifier",
     "Append",
+    "Band",
     "BcjrDecoder",
     "CircularFilter",
     "CommPyDecoder",
@@ -60,6 +62,7 @@ __all__ = [
     "MultipathChannel",
     "OfdmEqualizer",
     "OfdmModulator",
+    "PhaseNoise",
     "PulseShaper",
     "Truncate",
     "TurboEqualizer",

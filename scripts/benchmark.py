@@ -53,6 +53,7 @@ LINKS: dict[str, dict[str, Any]] = {
     "rapp": {"amplifier": "rapp"},
     "pilots": {"pilot_interval": 10},
     "csi_age": {"csi_age": 0.05},
+    "doppler = 0.05": {"doppler": 0.05},
     "low-papr": {"phases": "low-papr"},
     "conditional": {"estimator": "conditional"},
     "importance": {"estimator": "importance"},

@@ -30,7 +30,7 @@ from blocks.kernels.simd import (
     subtract,
     where_less,
 )
-from blocks.modulation.constellations import constellation
+from blocks.modulation.constellations import constellation, turned
 from blocks.modulation.demapper import point_costs
 
 _NEGLIGIBLE = 36.0  # exp(-36) is below float64's resolution next to the nearest point's 1
@@ -72,6 +72,7 @@ class DecisionFeedback:
         known = shaped("known", self.known, frames, streams, lags)
         genie = known[:, :, :0] if self.genie is None else shaped("genie", self.genie, *shape)
         mse = as_mse("the feedback's mse", self.mse, shape)
+        both = constellation(self.modulation)[:, None].repeat(2, axis=1)  # even and odd symbols
         out = np.empty((*shape[1:], padded(frames)), np.complex128)
         _feed_back(
             in_packs(signal),
@@ -79,7 +80,7 @@ class DecisionFeedback:
             in_packs(known),
             in_packs(genie),
             in_packs(frames_first(mse), np.float64),
-            constellation(self.modulation),
+            np.ascontiguousarray(turned(self.modulation, both).T),
             bool(self.soft),
             pairs(streams * (2 * samples + streams * (lags + 1)) + 1),
             out,
@@ -131,7 +132,7 @@ def _feed_back(
                     mse, (m * mse.shape[1] + min(t, mse.shape[1] - 1)) * frames + first
                 )
                 least, nearest = fill_double(np.inf), (zero, zero)
-                for point in points:
+                for point in points[t & 1]:
                     cost, (real, imag) = point_costs(z, error, point), constant(point)
                     nearest = (
                         where_less(cost, least, real, nearest[0]),
@@ -144,7 +145,7 @@ def _feed_back(
                     at, to = 2 * (m * samples + t), 2 * (now + m * samples)
                     value = complex(work[at, lane], work[at + 1, lane])
                     mean = _posterior_mean(
-                        value, work[2 * spare, lane], points, work[2 * spare + 1, lane]
+                        value, work[2 * spare, lane], points[t & 1], work[2 * spare + 1, lane]
                     )
                     work[to, lane], work[to + 1, lane] = mean.real, mean.imag
         for m in range(streams):

@@ -2,17 +2,22 @@
 
 from dataclasses import dataclass
 
-from blocks.kernels.algebra import apply
-from blocks.kernels.arrays import Samples, shaped
-from blocks.kernels.fft import dft, idft
+from blocks.kernels.algebra import apply, product
+from blocks.kernels.arrays import Samples, regrouped, shaped
 from blocks.modulation.waveform import OFDM, Waveform
+from blocks.radio.band import Band
 
 
-def _on_tones(response: Samples, signal: Samples) -> Samples:
+def _on_tones(response: Samples, signal: Samples, band: Band | None) -> Samples:
+    """(frames, outputs, blocks, tones)"""
     response = shaped("the filter's response", response, "frames", "outputs", "inputs", "tones")
     frames = "frames" if len(response) == 1 else len(response)
-    signal = shaped("the filter's input", signal, frames, *response.shape[2:])
-    return apply(response, dft(signal))
+    signal = shaped("the filter's input", signal, frames, response.shape[2], "samples")
+    tones = (band or Band(response.shape[3])).analysed(signal)
+    if response.shape[3] == tones.shape[3]:
+        return product(response, tones)
+    each = apply(response, regrouped(tones, tones.shape[1], -1))
+    return regrouped(each, response.shape[1], *tones.shape[2:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +26,9 @@ class CircularFilter:
 
     (frames, inputs, samples) -> (frames, outputs, samples)
 
-    `response` is (frames or 1, outputs, inputs, tones), the plain DFT of the filter's taps.
+    `response` is (frames or 1, outputs, inputs, tones), the plain DFT of the filter's taps. A
+    longer signal is filtered block by block. `reads` and `writes` are the `Band`s of the input and
+    the output, if they have guard tones or the response has each block's tones in turn.
 
     >>> import numpy as np
     >>> delay = np.fft.fft([[[[0, 1, 0, 0]]]])
@@ -30,14 +37,17 @@ class CircularFilter:
     """
 
     response: Samples
+    reads: Band | None = None
+    writes: Band | None = None
 
     def __call__(self, signal: Samples) -> Samples:
-        return idft(_on_tones(self.response, signal))
+        tones = _on_tones(self.response, signal, self.reads)
+        return (self.writes or Band(tones.shape[3])).synthesised(tones)
 
 
 @dataclass(frozen=True, eq=False)
 class OfdmEqualizer:
-    """The unitary FFT, then a matrix on each tone. `response` is as for `CircularFilter`.
+    """The unitary FFT, then a matrix on each tone, as in a `CircularFilter`.
 
     (frames, antennas, samples) -> (frames, streams, tones)
 
@@ -50,7 +60,8 @@ class OfdmEqualizer:
 
     response: Samples
     waveform: Waveform | None = None
+    reads: Band | None = None
 
     def __call__(self, signal: Samples) -> Samples:
-        tones = _on_tones(self.response, signal)
-        return (self.waveform or OFDM).gather(tones[:, :, None])[:, :, 0]
+        symbols = (self.waveform or OFDM).gather(_on_tones(self.response, signal, self.reads))
+        return regrouped(symbols, symbols.shape[1], -1)

@@ -38,7 +38,7 @@ from blocks.kernels.simd import (
     subtract,
     write_real,
 )
-from blocks.modulation.constellations import constellation, label_length
+from blocks.modulation.constellations import constellation, label_length, turned
 
 MAX_CANDIDATES = 4096
 
@@ -62,7 +62,7 @@ class JointDemapper:
 
     def __call__(self, symbols: Samples) -> Reals:
         symbols = shaped("the demapper's input", symbols, "frames", "streams", "tones")
-        frames, streams, tones = symbols.shape
+        (frames, streams, tones), symbols = symbols.shape, turned(self.modulation, symbols, True)
         root = shaped("the demapper's root", self.root, frames, streams, streams, tones)
         points = constellation(self.modulation)
         if len(points) ** streams > MAX_CANDIDATES:

@@ -8,10 +8,20 @@ import numpy as np
 
 from blocks.coding.interleaver import Interleaver
 from blocks.kernels.algebra import invert_in_place
-from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last, shaped
+from blocks.kernels.arrays import (
+    Array,
+    Reals,
+    Samples,
+    folded,
+    frames_first,
+    frames_last,
+    regrouped,
+    shaped,
+    unfolded,
+)
 from blocks.kernels.fft import dft, idft
 from blocks.kernels.jit import kernel
-from blocks.modulation.constellations import constellation, label_length
+from blocks.modulation.constellations import constellation, label_length, turned
 from blocks.modulation.demapper import Demapper
 
 # No symbol counts as better known than this, which bounds the condition of E + (I - E) V.
@@ -28,7 +38,8 @@ class TurboEqualizer:
     means are cancelled from `equalized`, and an MMSE filter for the remaining variance gives new
     extrinsic LLRs. `equalized` is the linear MMSE equalizer's output, (frames, streams, samples).
     `error_covariance` is that equalizer's, (frames, streams, streams, tones). Bits of the frame
-    beyond the codeword are padding, about which nothing is assumed.
+    beyond the codeword are padding, about which nothing is assumed. With several `blocks`, the
+    samples and the tones are those of each in turn.
     """
 
     equalized: Samples
@@ -37,26 +48,31 @@ class TurboEqualizer:
     decoder: Callable[[Reals], Reals]
     modulation: Any = "qpsk"
     rounds: int = 3
+    blocks: int = 1
 
     def __call__(self, llrs: Reals) -> Reals:
         equalized = shaped("equalized", self.equalized, "frames", "streams", "samples")
         frames, streams, tones = equalized.shape
-        covariance = frames_last(
-            shaped("error_covariance", self.error_covariance, frames, streams, streams, tones)
+        covariance = shaped(
+            "error_covariance", self.error_covariance, frames, streams, streams, tones
         )
+        covariance, count = frames_last(folded(covariance, self.blocks)), self.blocks
         length = len(self.interleaver.order)
         llrs = shaped("the turbo equalizer's input", llrs, frames, length)
         points, deinterleaver = constellation(self.modulation), self.interleaver.inverse()
         width = label_length(points)
-        received = frames_last(dft(equalized))
+        received = frames_last(dft(folded(equalized, count)))
         priors = frames_first(np.zeros((streams * tones * width, frames)))
         for _ in range(self.rounds):
             priors[:, :length] = self.interleaver(self.decoder(llrs))
-            symbols, mse = _cancel(received, covariance, *_soft_symbols(priors, points, streams))
+            own = regrouped(folded(regrouped(priors, streams, -1), count), -1)
+            means, variance = _soft_symbols(own, points, streams)
+            symbols, mse = _cancel(received, covariance, turned(self.modulation, means), variance)
             # In Gray BPSK and QPSK no bit tells anything about another.
             independent = isinstance(self.modulation, str) and width <= 2
-            demap = Demapper(self.modulation, mse, None if independent else priors)
-            llrs = deinterleaver(demap(symbols)[:, :length])
+            llrs = Demapper(self.modulation, mse, None if independent else own)(symbols)
+            llrs = regrouped(unfolded(regrouped(llrs, streams, -1), count), -1)
+            llrs = deinterleaver(llrs[:, :length])
         return llrs
 
 

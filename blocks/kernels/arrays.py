@@ -32,6 +32,47 @@ def frames_first(stored: Array) -> Array:
     return stored.transpose(-1, *range(stored.ndim - 1))
 
 
+def regrouped(array: Array, *shape: int) -> Array:
+    """With another shape after the frames' axis, and still stored frames last."""
+    if array.shape[1:] == shape:
+        return array
+    return frames_first(frames_last(array, array.dtype).reshape(*shape, len(array)))
+
+
+def tiled(array: Array, count: int) -> Array:
+    """The last axis so many times over."""
+    if count == 1:
+        return array
+    return frames_first(np.concatenate([frames_last(array, array.dtype)] * count, axis=-2))
+
+
+def taken(array: Array, indices: ArrayLike, axis: int = -1) -> Array:
+    axis = axis % array.ndim - 1
+    return frames_first(frames_last(array, array.dtype).take(np.asarray(indices), axis))
+
+
+def folded(array: Array, blocks: int) -> Array:
+    """Each of the `blocks` along the last axis as a frame of its own, block after block."""
+    if blocks == 1:
+        return array
+    stored = frames_last(
+        regrouped(array, *array.shape[1:-1], blocks, array.shape[-1] // blocks), array.dtype
+    )
+    stored = np.ascontiguousarray(stored.swapaxes(-3, -2))
+    return frames_first(stored.reshape(*stored.shape[:-2], blocks * len(array)))
+
+
+def unfolded(array: Array, blocks: int) -> Array:
+    """The reverse of `folded`."""
+    if blocks == 1:
+        return array
+    stored, frames = frames_last(array, array.dtype), len(array) // blocks
+    stored = np.ascontiguousarray(
+        stored.reshape(*stored.shape[:-1], blocks, frames).swapaxes(-3, -2)
+    )
+    return frames_first(stored.reshape(*stored.shape[:-3], blocks * array.shape[-1], frames))
+
+
 def shaped(what: str, value: ArrayLike, *axes: str | int, empty: bool = False) -> Array:
     """`value` as an array with these axes: a number fixes a length, a name leaves it open.
 

@@ -41,28 +41,55 @@ def idft(tones: Array, norm: Norm = "ortho") -> Samples:
     return _transform(tones, tones.shape[-1], norm, inverse=True)
 
 
+def centred_dft(signal: Array, tones: int, norm: Norm = "ortho", length: int = 0) -> Samples:
+    """The tones from -(tones // 2) upwards, of a signal that zeros extend to `length`."""
+    return _transform(signal, length or signal.shape[-1], norm, False, kept=tones)
+
+
+def centred_idft(tones: Array, length: int) -> Samples:
+    """The signal of this length that has only these tones."""
+    return _transform(tones, length, "ortho", True, below=tones.shape[-1] // 2)
+
+
+def wrapped(taps: Array, length: int) -> Array:
+    """Taps beyond the block wrap round."""
+    if taps.shape[-1] <= length:
+        return taps
+    padded = np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(0, -taps.shape[-1] % length)])
+    return padded.reshape(*taps.shape[:-1], -1, length).sum(axis=-2)
+
+
 def frequency_response(taps: Array, tones: int) -> Samples:
-    """sum_n taps[n] exp(-2 pi j k n / tones). Taps beyond the block wrap round."""
-    if taps.shape[-1] > tones:
-        padded = np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(0, -taps.shape[-1] % tones)])
-        taps = padded.reshape(*taps.shape[:-1], -1, tones).sum(axis=-2)
-    return dft(taps, "backward", tones)
+    """sum_n taps[n] exp(-2 pi j k n / tones)."""
+    return dft(wrapped(taps, tones), "backward", tones)
 
 
-def _transform(signal: Array, length: int, norm: Norm, inverse: bool) -> Samples:
+def _transform(
+    signal: Array, length: int, norm: Norm, inverse: bool, below: int = 0, kept: int = 0
+) -> Samples:
+    """The input starts `below` index 0. Of the output, `kept` values around 0 are returned."""
     plan = _plan(length, inverse)
     if plan is None or not 0 < signal.shape[-1] <= length:
-        import scipy.fft
-
-        transform = scipy.fft.ifft if inverse else scipy.fft.fft
-        return frames_first(transform(frames_last(signal), length, axis=-2, norm=norm))
+        return _by_scipy(frames_last(signal), length, norm, inverse, below, kept)
     stored = in_packs(signal)
     *outer, given, frames = stored.shape
-    out = np.empty((*outer, length, frames), np.complex128)
+    out = np.empty((*outer, kept or length, frames), np.complex128)
     scale = length**-0.5 if norm == "ortho" else 1 / length if inverse else 1.0
-    rows = stored.reshape(-1, given, frames), out.reshape(-1, length, frames)
-    _stockham(*rows, *plan, scale)
+    rows = stored.reshape(-1, given, frames), out.reshape(-1, kept or length, frames)
+    _stockham(*rows, *plan, scale, below, kept // 2)
     return unpacked(out, len(signal))
+
+
+def _by_scipy(
+    stored: Array, length: int, norm: Norm, inverse: bool, below: int, kept: int
+) -> Samples:
+    import scipy.fft
+
+    if below:
+        zeros = [(0, 0)] * (stored.ndim - 2) + [(0, length - stored.shape[-2]), (0, 0)]
+        stored = np.roll(np.pad(stored, zeros), -below, axis=-2)
+    out = (scipy.fft.ifft if inverse else scipy.fft.fft)(stored, length, axis=-2, norm=norm)
+    return frames_first(out.take(np.arange(kept) - kept // 2, axis=-2) if kept else out)
 
 
 @lru_cache(maxsize=32)
@@ -81,14 +108,17 @@ def _plan(length: int, inverse: bool) -> tuple[Array, Array] | None:
 
 
 @kernel
-def _stockham(signal: Array, out: Array, radices: Array, roots: Array, scale: float) -> None:
+def _stockham(
+    signal: Array, out: Array, radices: Array, roots: Array, scale: float, below: int, lower: int
+) -> None:
     """Each pass reads one half of `work` and writes the other. The last one also scales."""
-    length, work = len(roots), pairs(2 * len(roots))
+    length, work, given, kept = len(roots), pairs(2 * len(roots)), signal.shape[1], out.shape[1]
     for row in range(len(signal)):
         for first in range(0, signal.shape[2], DOUBLE_LANES):
             old, new, stride = 0, length, 1
-            split(signal, row * signal.shape[1], signal.shape[1], first, work, old)
-            for n in range(signal.shape[1], length):
+            split(signal, row * given, below, first, work, length - below)
+            split(signal, row * given + below, given - below, first, work, 0)
+            for n in range(given - below, length - below):
                 put(work, n, constant(0j))
             for radix in radices:
                 gain = scale if stride * radix == length else 1.0
@@ -97,7 +127,8 @@ def _stockham(signal: Array, out: Array, radices: Array, roots: Array, scale: fl
                 else:
                     _small_radix(work, old, new, stride, roots, gain, radix)
                 old, new, stride = new, old, stride * radix
-            join(work, old, out, row * length, length, first)
+            join(work, old + length - lower, out, row * kept, lower, first)
+            join(work, old, out, row * kept + lower, kept - lower, first)
 
 
 @helper

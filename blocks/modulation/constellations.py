@@ -8,13 +8,16 @@ import numpy as np
 
 from blocks.kernels.arrays import Reals, Samples
 
+TURNING = "pi/2-bpsk"
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8}
+BITS_PER_SYMBOL |= {"1024qam": 10, TURNING: 1}
 
 
 def constellation(modulation: Any = "qpsk") -> Samples:
     """The points, scaled to unit energy. Point i carries the bits of i, highest bit first.
 
-    `modulation` is bpsk, qpsk, 8psk, 16qam, 64qam or 256qam, a CommPy modem, or an array of points.
+    `modulation` is a value of that setting, such as 16qam, a CommPy modem, or an array of points.
+    Those of pi/2-bpsk are for the even symbols.
 
     >>> constellation("qpsk") * np.sqrt(2)
     array([-1.-1.j, -1.+1.j,  1.-1.j,  1.+1.j])
@@ -27,6 +30,15 @@ def constellation(modulation: Any = "qpsk") -> Samples:
     if not np.isfinite(points).all() or len(np.unique(points)) != len(points):
         raise ValueError("a constellation's points must be finite and distinct")
     return points / np.sqrt(np.mean(np.abs(points) ** 2))
+
+
+def turned(modulation: Any, symbols: Samples, back: bool = False) -> Samples:
+    """Under pi/2-bpsk, every odd symbol along the last axis turns by 90 degrees."""
+    if not (isinstance(modulation, str) and modulation == TURNING):
+        return symbols
+    symbols = symbols.astype(np.result_type(symbols, 1j), order="K")
+    symbols[..., 1::2] *= -1j if back else 1j
+    return symbols
 
 
 def label_length(points: Sized) -> int:
@@ -45,6 +57,8 @@ def bit_strengths_db(points: Samples) -> Reals:
 def _named(name: str) -> Samples:
     if name not in BITS_PER_SYMBOL:
         raise ValueError(f"modulation = {name!r} is unknown: use {', '.join(BITS_PER_SYMBOL)}")
+    if name == TURNING:
+        return constellation([1 + 1j, -1 - 1j])
     from commpy.modulation import PSKModem, QAMModem  # slow to import
 
     modem = PSKModem if name in ("bpsk", "8psk") else QAMModem

@@ -1,6 +1,7 @@
 """Equalized symbols to LLRs, and LLRs to bits."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ from blocks.kernels.simd import (
     where_less,
     write_real,
 )
-from blocks.modulation.constellations import constellation, label_length
+from blocks.modulation.constellations import constellation, label_length, turned
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +66,36 @@ class Demapper:
         priors = np.empty((frames, 0))
         if self.priors is not None:
             priors = shaped("the demapper's priors", self.priors, frames, length)
-        llrs = np.empty((length, padded(frames)))
-        _demap(
-            in_packs(symbols),
+        given = (
+            in_packs(turned(self.modulation, symbols, back=True)),
             in_packs(frames_first(mse), np.float64),
-            points,
-            (0,) * label_length(points),
-            in_packs(priors, np.float64),
-            packs(len(points), np.float64),
-            llrs,
         )
-        return unpacked(llrs, frames)
+
+        def demapped(points: Samples) -> Array:
+            width, costs = label_length(points), packs(len(points), np.float64)
+            llrs = np.empty((streams * count, width, padded(frames)))
+            _demap(*given, points, (0,) * width, in_packs(priors, np.float64), costs, llrs)
+            return llrs
+
+        if self.priors is not None or not (axes := _axes(points.tobytes())):
+            return unpacked(demapped(points).reshape(length, padded(frames)), frames)
+        llrs = np.empty((streams * count, label_length(points), padded(frames)))
+        for bits, levels in axes:
+            llrs[:, bits] = demapped(levels)
+        return unpacked(llrs.reshape(length, padded(frames)), frames)
+
+
+@lru_cache(maxsize=16)
+def _axes(stored: bytes) -> list[tuple[list[int], Samples]]:
+    """For a large QAM, the bits of each axis and its levels. Their LLRs ignore the other axis."""
+    points = np.frombuffer(stored, np.complex128)
+    cube, axes = points.reshape([2] * label_length(points)), []
+    for part in (cube.real + 0j, 1j * cube.imag):
+        bits = [bit for bit in range(cube.ndim) if np.diff(part, axis=bit).any()]
+        own = part[tuple(slice(None) if bit in bits else 0 for bit in range(cube.ndim))]
+        axes.append((bits, np.array(own).ravel()))
+    apart = sorted(axes[0][0] + axes[1][0]) == list(range(cube.ndim))
+    return axes if apart and cube.ndim > 4 and all(bits for bits, _ in axes) else []
 
 
 @dataclass(frozen=True)

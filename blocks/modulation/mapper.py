@@ -7,7 +7,7 @@ import numpy as np
 
 from blocks.kernels.arrays import Array, Bits, Samples, as_bits, frames_first, frames_last
 from blocks.kernels.jit import kernel
-from blocks.modulation.constellations import constellation, label_length
+from blocks.modulation.constellations import constellation, label_length, turned
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,8 @@ class Mapper:
         symbols = np.empty((length // width, frames), np.complex128)
         if symbols.size:
             _map(stored, width, points, symbols)
-        return frames_first(symbols.reshape(self.streams, len(symbols) // self.streams, frames))
+        symbols = symbols.reshape(self.streams, len(symbols) // self.streams, frames)
+        return turned(self.modulation, frames_first(symbols))
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from blocks.kernels.arrays import Samples, shaped
+from blocks.kernels.arrays import Samples, regrouped, shaped
 from blocks.kernels.fft import idft
 from blocks.modulation.waveform import OFDM, Waveform
 
@@ -11,7 +11,7 @@ from blocks.modulation.waveform import OFDM, Waveform
 class OfdmModulator:
     """Put each symbol on a tone, or spread them by a `waveform`, and take the unitary IFFT.
 
-    (frames, streams, tones) -> (frames, streams, samples)
+    (frames, streams, blocks x tones) -> (frames, streams, blocks x samples)
 
     >>> import numpy as np
     >>> OfdmModulator()(np.array([[[2, 0, 0, 0]]])).real
@@ -19,7 +19,11 @@ class OfdmModulator:
     """
 
     waveform: Waveform | None = None
+    blocks: int = 1
 
     def __call__(self, symbols: Samples) -> Samples:
         symbols = shaped("the modulator's input", symbols, "frames", "streams", "tones")
-        return idft((self.waveform or OFDM).spread(symbols[:, :, None])[:, :, 0])
+        tones = (self.waveform or OFDM).spread(
+            regrouped(symbols, symbols.shape[1], self.blocks, -1)
+        )
+        return regrouped(idft(tones), *symbols.shape[1:])

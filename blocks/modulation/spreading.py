@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from blocks.kernels.algebra import power
-from blocks.kernels.arrays import Array, Reals, Samples
+from blocks.kernels.arrays import Array, Reals, Samples, regrouped, taken, tiled
 from blocks.modulation.waveform import Waveform
 
 MOST_SYMBOLS = 4096  # a stream and frame: the shares are a square of that size
@@ -25,16 +25,28 @@ class Spreading:
 
     over: str
     shares: Reals | None = None
+    blocks: int = 1
+    tones: int = 0  # of a block
 
     @property
     def even(self) -> bool:
         return self.over in ("block", "frame")
 
     def averaged(self, on_tones: Reals) -> Reals:
-        """(frames, streams, tones) -> (frames, streams, symbols), or 1 where all are alike."""
-        if self.shares is not None:
-            return (on_tones.swapaxes(0, 1) @ self.shares).swapaxes(0, 1)
-        return on_tones.mean(axis=2, keepdims=True) if self.even else on_tones
+        """(frames, streams, tones) -> (frames, streams, symbols), or 1 where all are alike.
+
+        The tones are those of each block in turn, or of one that stands for all.
+        """
+        alike = self.blocks == 1 or on_tones.shape[2] == self.tones
+        if self.over == "frame" or (self.even and alike):
+            return on_tones.mean(axis=2, keepdims=True)
+        if self.even:
+            means = regrouped(on_tones, on_tones.shape[1], self.blocks, -1).mean(axis=3)
+            return taken(means, np.arange(self.blocks).repeat(self.tones))
+        on_tones = tiled(on_tones, self.blocks if alike else 1)
+        if self.shares is None:
+            return on_tones
+        return (on_tones.swapaxes(0, 1) @ self.shares).swapaxes(0, 1)
 
 
 def spreading_of(waveform: Waveform, shape: tuple[int, int, int, int]) -> Spreading:
@@ -74,8 +86,8 @@ def _measured(waveform: Waveform, trial: Samples, expected: Samples) -> Spreadin
     block = np.kron(np.eye(blocks), np.full((size // blocks,) * 2, blocks / size))
     for over, pattern in (("block", block), ("tone", np.eye(size)), ("frame", 1 / size)):
         if np.allclose(shares, pattern, rtol=0, atol=10 * _TOLERANCE / size):
-            return Spreading(over)
-    return Spreading("some", shares)
+            return Spreading(over, None, *trial.shape[1:])
+    return Spreading("some", shares, *trial.shape[1:])
 
 
 def _applied(waveform: Waveform, name: str, values: Array) -> Samples:

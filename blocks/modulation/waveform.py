@@ -28,4 +28,13 @@ def _same(values: Samples) -> Samples:
     return values
 
 
+def _from_delay_and_doppler(symbols: Samples) -> Samples:
+    return idft(dft(symbols).swapaxes(2, 3)).swapaxes(2, 3)
+
+
+def _to_delay_and_doppler(tones: Samples) -> Samples:
+    return idft(dft(tones.swapaxes(2, 3)).swapaxes(2, 3))
+
+
 OFDM, SINGLE_CARRIER = Waveform(_same, _same), Waveform(dft, idft)
+OTFS = Waveform(_from_delay_and_doppler, _to_delay_and_doppler)

@@ -10,6 +10,7 @@ from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_la
 from blocks.kernels.elementary import exp, log
 from blocks.kernels.fft import dft, idft
 from blocks.kernels.jit import kernel
+from blocks.radio.band import Band
 
 _TILE = 512
 LEAST_ROLLOFF = 1e-9  # far less than a tone, and far more than rounding
@@ -42,16 +43,21 @@ class PulseShaper:
     (frames, antennas, samples) -> (frames, antennas, oversampling x samples)
 
     The oversampling is 4 up to a roll-off of 1/3, and 3 (1 + rolloff), rounded up, beyond that.
+    Given a `band`, the pulse is the plain interpolation of its tones, at the power of a tone.
 
     >>> PulseShaper()(np.ones((1, 1, 2))).real
     array([[[1., 1., 1., 1., 1., 1., 1., 1.]]])
     """
 
     rolloff: float = 0.22
+    band: Band | None = None
 
     def __call__(self, signal: Samples) -> Samples:
         signal = shaped("the pulse shaper's input", signal, "frames", "antennas", "samples")
         (frames, antennas, samples), factor = signal.shape, oversampling(self.rolloff)
+        if self.band:
+            fine = Band(self.band.tones, factor * self.band.tones)
+            return fine.synthesised(factor**0.5 * self.band.analysed(signal))
         pulse = np.sqrt(factor * raised_cosine(samples, self.rolloff)).reshape(factor, samples, 1)
         images = (frames_last(dft(signal)).view(float)[:, None] * pulse).view(complex)
         return idft(frames_first(images.reshape(antennas, -1, frames)))
@@ -68,10 +74,14 @@ class MatchedFilter:
     """
 
     rolloff: float = 0.22
+    band: Band | None = None
 
     def __call__(self, signal: Samples) -> Samples:
         signal = shaped("the matched filter's input", signal, "frames", "antennas", "samples")
         (frames, antennas, count), factor = signal.shape, oversampling(self.rolloff)
+        if self.band:
+            fine = Band(self.band.tones, factor * self.band.tones)
+            return self.band.synthesised(factor**-0.5 * fine.analysed(signal))
         if count % factor:
             raise ValueError(f"a frame of {count} samples is not oversampled {factor} times")
         pulse = np.sqrt(raised_cosine(count // factor, self.rolloff) / factor).reshape(factor, -1)

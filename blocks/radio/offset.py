@@ -1,10 +1,10 @@
-"""The frequency offset that acquisition and phase tracking leave over."""
+"""What an oscillator's errors leave once the receiver has tracked each block's mean phase."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.kernels.arrays import Samples, frames_first, frames_last, shaped
+from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last, shaped
 
 
 @dataclass(frozen=True)
@@ -26,3 +26,40 @@ class FrequencyOffset:
     def __call__(self, signal: Samples) -> Samples:
         signal = shaped("the offset's input", signal, "frames", "antennas", "samples")
         return frames_first(frames_last(signal) * self.turn(signal.shape[2])[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseNoise:
+    """Turn all antennas by a phase that walks at random, less its mean over each block.
+
+    (frames, antennas, blocks x samples) -> the same
+
+    `linewidth` is in tone spacings, and `steps` are (frames, blocks, samples) standard normals.
+
+    >>> walk = PhaseNoise(1 / np.pi, np.array([[[0.0, 1.0]]]))
+    >>> np.angle(walk(np.ones((1, 1, 2))))
+    array([[[-0.5,  0.5]]])
+    """
+
+    linewidth: float
+    steps: Reals
+
+    def __call__(self, signal: Samples) -> Samples:
+        steps = shaped("the phase's steps", self.steps, "frames", "blocks", "samples")
+        signal = shaped("the phase noise's input", signal, len(steps), "antennas", steps[0].size)
+        if not self.linewidth >= 0:
+            raise ValueError(f"linewidth = {self.linewidth} must not be negative")
+        phases = frames_last(steps, np.float64).cumsum(axis=1)
+        phases -= phases.mean(axis=1, keepdims=True)
+        phases *= np.sqrt(2 * np.pi * self.linewidth / steps.shape[2])
+        return frames_first(frames_last(signal) * np.exp(1j * phases).reshape(-1, len(steps)))
+
+
+def leakage(correlation: Samples | Reals) -> Reals:
+    """The share of a tone's power that lands 0, 1, 2, ... tones further on.
+
+    `correlation` is that of the factor on the signal, between samples 0, 1, 2, ... apart.
+    """
+    samples = len(correlation)
+    pairs = correlation * (1 - np.arange(samples) / samples)
+    return np.maximum(2 * np.fft.fft(pairs).real - pairs[0].real, 0) / samples

@@ -11,7 +11,6 @@ from blocks.modulation.waveform import Waveform
 from linklevel.chains.step import Step
 from linklevel.design.allocation import Powers
 from linklevel.design.precoders import is_blind
-from linklevel.settings.declared import MAX_BLOCK_LENGTH
 from linklevel.system.network import Hop
 from linklevel.system.system import System
 
@@ -52,20 +51,20 @@ def checked_output(stage: Step, frames: int, what: str, output: Any) -> Array:
     return frames_first(frames_last(output, dtype))
 
 
-def checked_taps(hop: Hop, frames: int, what: str, output: Any) -> Samples:
+def checked_taps(hop: Hop, frames: int, most: int, what: str, output: Any) -> Samples:
     """One frame may stand for all."""
     antennas, given = (
         (hop.listener.antennas, hop.sender.antennas),
         list(getattr(output, "shape", ())),
     )
-    length = min(max(given[3], 1), MAX_BLOCK_LENGTH) if len(given) == 4 else 1
+    length = min(max(given[3], 1), most) if len(given) == 4 else 1
     came = _fault(output, (1 if given[:1] == [1] else frames, *antennas, length), "cfiu")
     if came is None and np.abs(output).max() > 1e30:
         came = "infinite or overflowing values"
     if came:
         raise ValueError(
             f"{what} must return taps of shape ({frames}, {antennas[0]}, {antennas[1]}, 1 to "
-            f"{MAX_BLOCK_LENGTH}), which is (frames, receive, transmit, taps), but returned {came}"
+            f"{most}), which is (frames, receive, transmit, taps), but returned {came}"
         )
     return frames_first(frames_last(output, frames=frames))
 
@@ -88,7 +87,9 @@ def checked_waveform(link: System, frames: int, pair: Any) -> Spreading:
             f"swap['waveform'] must return a blocks.Waveform, but returned a {type(pair).__name__}"
         )
     try:
-        return spreading_of(pair, (frames, link.streams, 1, link.grid.tones))
+        return spreading_of(
+            pair, (frames, link.streams, len(link.grid.data_blocks), link.grid.tones)
+        )
     except ValueError as error:
         raise ValueError(f"your waveform cannot be used: {error}") from error
 
@@ -143,7 +144,7 @@ def _overspending(spent: Reals, budget: float) -> str | None:
 
 def _refusal(must: str, shape: tuple[int, ...], budget: float, came: str) -> ValueError:
     return ValueError(
-        f"{must} of shape {shape}, within the budget of {budget:.8g} a frame, but returned {came}"
+        f"{must} of shape {shape}, within the budget of {budget:.8g} a block, but returned {came}"
     )
 
 

@@ -11,7 +11,7 @@ from linklevel.batches.draw import Draw
 from linklevel.chains.step import Block
 from linklevel.channels.knowledge import Channels
 from linklevel.design.allocation import Powers, allocate, objective_of
-from linklevel.design.estimation import error_variances
+from linklevel.design.knowing import knowledge_of
 from linklevel.design.modes import Response
 from linklevel.design.paths import Amplifications, Paths
 from linklevel.design.precoders import (
@@ -22,7 +22,7 @@ from linklevel.design.precoders import (
     relay_for,
 )
 from linklevel.design.selection import best_relays
-from linklevel.design.transceiver import Design, Knowledge
+from linklevel.design.transceiver import Design, Estimated
 from linklevel.settings.declared import CODE, MEASURE, POWER, SETTINGS
 from linklevel.system.network import Node
 from linklevel.system.system import System
@@ -65,7 +65,10 @@ def default_hook(link: System, name: str, plans: list[Paths]) -> Block:
         return relay_for(plan, relay).response
 
     def selection(first: Samples, second: Samples) -> Array:
-        return best_relays(link, list(first.swapaxes(0, 1)), list(second.swapaxes(0, 1)))
+        hops = (
+            [Response(own, link.grid.band) for own in h.swapaxes(0, 1)] for h in (first, second)
+        )
+        return best_relays(link, *hops)
 
     hooks: dict[str, Block] = {
         "allocation": partial(allocate, link),
@@ -83,16 +86,10 @@ def design_of(
     hooks: Mapping[str, Hook],
     shared: bool,
     plans: list[Paths],
+    estimated: Estimated | None,
 ) -> Design:
     def share(kind: str, key: Any, make: Callable[[], Any]) -> Any:
         return draw.shared(kind, key, make) if shared else make()
-
-    def knowledge() -> Knowledge:
-        then, now = (
-            {hop: Response(taps, link.grid.tones) for hop, taps in hops.items()}
-            for hops in (channels.old_estimated, channels.estimated)
-        )
-        return Knowledge(then if link.csi_age else now, now, error_variances(link, draw.model))
 
     def powers(*gains: Reals | None) -> Powers:
         if "allocation" in hooks:
@@ -100,10 +97,10 @@ def design_of(
         return share("powers", design_key(link)[0], lambda: allocate(link, *gains))
 
     def make() -> Design:
-        known = share("knowledge", None, knowledge)
+        known = share("knowledge", None, partial(knowledge_of, link, channels))
         plans.append(Paths(link, known.transmitters, {}))
         precoders = _precoders(plans[-1], powers, hooks)
-        return Design(link, known, precoders, amplifications)
+        return Design(link, known, precoders, amplifications, estimated)
 
     return share("design", (design_key(link), dict(amplifications)), make)
 

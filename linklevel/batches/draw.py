@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property, partial
 from types import MappingProxyType
@@ -11,10 +12,11 @@ import numpy as np
 
 from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last
 from linklevel.channels.gaussian import complex_normal
-from linklevel.channels.knowledge import Channels
+from linklevel.channels.knowledge import HOPS_FIELDS, Channels
 from linklevel.channels.models import Drawn, Fading, Hops, Model
 from linklevel.link import Link
 from linklevel.system.network import Hop
+from linklevel.system.sizes import MOST_BYTES, frame_bytes
 
 T = TypeVar("T")
 
@@ -38,6 +40,7 @@ class Stream(IntEnum):
     SOUNDING = 9
     RARE_EVENTS = 10
     OTHER_HOPS = 11
+    PHASE_NOISE = 12
 
 
 def noise_stream(hop: Hop) -> tuple[int, ...]:
@@ -48,15 +51,23 @@ def noise_stream(hop: Hop) -> tuple[int, ...]:
 
 def batch_size(link: Link, model: Model) -> int:
     """Frames in a batch: fewer for long blocks and many antennas."""
-    cells = max(*link.antenna_counts, 2) ** 2 * max(link.block_length, link.prefix, model.taps)
-    return next((size for size in _BATCH_SIZES if size * cells <= _BATCH_CELLS), _BATCH_SIZES[-1])
+    grid = link.grid
+    cells = (
+        max(*link.antenna_counts, 2) ** 2 * grid.blocks * max(grid.size, grid.prefix, model.taps)
+    )
+    cached = next((size for size in _BATCH_SIZES if size * cells <= _BATCH_CELLS), _BATCH_SIZES[-1])
+    if grid.blocks == 1 and not grid.fft_size:
+        return cached
+    # Such frames outgrow the caches anyway, and a decoder needs enough of them for its lanes.
+    fitting = (size for size in _BATCH_SIZES if size * frame_bytes(link) <= MOST_BYTES / 2)
+    return min(max(cached, 16), next(fitting, 4))
 
 
 def draw_key(link: Link, model: Model) -> Hashable:
     """Links with the same key, seed and batch index can share one `Draw`."""
     chosen_for = link if link.estimator in ("importance", "bound") else None
     knowledge = link.csi_error_db, link.csi_age, bool(link.pilot_interval)
-    sizes = link.block_length, batch_size(link, model)
+    sizes = link.grid.band, link.grid.blocks, batch_size(link, model)
     return model, sizes, knowledge, chosen_for
 
 
@@ -129,23 +140,24 @@ class Draw:
 
     def channels_of(self, moments: list[Hops]) -> Channels:
         link, powers = self._link, self.model.tap_powers
-        true = estimated = [self.model.with_gains(hops) for hops in moments]
-        if link.pilot_interval or link.csi_error_db is not None:
+        true, estimates = list(map(self.model.with_gains, moments)), link.csi_error_db is not None
+        if link.pilot_interval or estimates:
             true = [
                 {h: _as_expected(h, taps, powers[h]) for h, taps in own.items()} for own in true
             ]
-            estimated = [{}]
+        moving = {hop: taps for hop, taps in true[0].items() if self.model.sources[hop].motion}
+        true = list(map(self.model.at_first, true))
+        estimated = [{}] if link.pilot_interval else true
         if link.csi_error_db is not None:
-            ratio, estimated = 10 ** (link.csi_error_db / 10), []
+            ratio, estimated = 10 ** (link.csi_error_db / 10), list[Hops]()
             for own, more in zip(true, ((), (1,)), strict=False):
                 generator, known = self.generator(Stream.CSI_ERROR, *more), {}
                 for hop, taps in own.items():
                     shape, deviations = (self.size, *taps.shape[1:]), np.sqrt(ratio * powers[hop])
                     known[hop] = taps + self.cut(complex_normal(generator, shape, deviations))
                 estimated.append(known)
-        return Channels(
-            true[0], estimated[0], true[-1], estimated[-1], self._drawn[1][: self.frames]
-        )
+        each, weights = (true[0], estimated[0], true[-1], estimated[-1]), self._drawn[1]
+        return Channels(*each, weights[: self.frames], moving, self.model, link.grid.size)
 
     def _bits(self, stream: Stream, count: int) -> Bits:
         words = self.generator(stream).bit_generator.random_raw(-(-count * self.size // 64))
@@ -164,12 +176,12 @@ class Draw:
 
 def _as_expected(hop: str, taps: Samples, powers: Reals) -> Samples:
     """An estimate has a fixed number of taps, which the user's own must fit into."""
-    if (missing := len(powers) - taps.shape[3]) < 0:
+    if (missing := len(powers) - taps.shape[-1]) < 0:
         raise ValueError(
-            f"the block '{hop}_taps' returned {taps.shape[3]} taps, but at most {len(powers)} in "
+            f"the block '{hop}_taps' returned {taps.shape[-1]} taps, but at most {len(powers)} in "
             "its trial: where channels are estimated, always return the same number"
         )
-    return np.pad(taps, [(0, 0)] * 3 + [(0, missing)]) if missing else taps
+    return np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(0, missing)]) if missing else taps
 
 
 class JoinedDraw(Draw):
@@ -190,9 +202,8 @@ class JoinedDraw(Draw):
             return made[id(own[0])]
 
         weights = _in_a_row(part.channels.weights for part in parts)
-        self.channels = Channels(
-            hops("true"), hops("estimated"), hops("old"), hops("old_estimated"), weights
-        )
+        fields: dict[str, Any] = {name: hops(name) for name in HOPS_FIELDS}
+        self.channels = replace(parts[0].channels, weights=weights, **fields)
 
     def earlier(self, link: Link, blocks: int) -> Draw:
         return JoinedDraw([part.earlier(link, blocks) for part in self._parts])

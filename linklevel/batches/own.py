@@ -55,6 +55,8 @@ def check_name(link: Link, name: str) -> None:
         hint = suggestion(str(name), names)
         if str(name).endswith("amplifier") and link.amplifier == "none":
             hint = 'set amplifier = "rapp" for the pulse shaping around it'
+        if str(name).endswith("channel_estimator"):
+            hint = 'it needs pilot_blocks, and a channel_estimator other than "perfect"'
         if name == "selection":
             hint = 'it needs relays above 1, and a selection other than "all"'
         if name == "waveform":

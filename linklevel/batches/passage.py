@@ -1,5 +1,6 @@
 """One batch of frames on its way through one link."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from blocks.kernels.algebra import joined
-from blocks.kernels.arrays import Array, Bits, Samples
+from blocks.kernels.arrays import Array, Bits, Reals, Samples
 from linklevel.batches.batch import Batch
 from linklevel.batches.checks import (
     call,
@@ -21,13 +22,17 @@ from linklevel.batches.checks import (
 from linklevel.batches.designing import default_hook, design_of
 from linklevel.batches.draw import Draw, Stream, noise_stream
 from linklevel.batches.own import Own, check_name, design_hooks
+from linklevel.batches.own_taps import changed_taps
 from linklevel.chains.step import Block, Step
 from linklevel.channels.knowledge import Channels
-from linklevel.channels.models import Hops
+from linklevel.channels.models import Hops, Model
+from linklevel.design.frame_pilots import estimated_slot
+from linklevel.design.observation import Slot
 from linklevel.design.paths import Amplifications, Paths
-from linklevel.design.selection import best_relays, candidates_of, selected, side_by_side
+from linklevel.design.selection import candidates_of, select, side_by_side
 from linklevel.design.transceiver import Design
 from linklevel.link import Link
+from linklevel.settings.declared import MAX_BLOCK_LENGTH
 from linklevel.system.network import Hop, Node
 from linklevel.system.waveform import Waveform
 
@@ -95,9 +100,12 @@ class Passage:
         if self.waveform is not link.waveform:
             link = link.knowing(waveform=self.waveform)
         hooks = {name: partial(self._hook, name) for name in names if name in self.own}
-        shared = not (self.own or link.pilot_interval or link.network.candidates)
+        alone = self.own or link.pilot_interval or link.network.candidates or link.estimates
+        known = link, self.draw, self.channels, self.amplifications
+        # The design must not keep this batch alive through a cycle.
+        estimated = partial(_estimated, link, self.model, self.amplifications, self.signals)
         return design_of(
-            link, self.draw, self.channels, self.amplifications, hooks, shared, self._plans
+            *known, hooks, not alone, self._plans, estimated if link.estimates else None
         )
 
     def default(self, name: str) -> Any:
@@ -122,6 +130,11 @@ class Passage:
             return self.draw.noise(*shape, Stream.SOUNDING, *stream, *sounding)
         return None if hop.name in self._noiseless else self.draw.noise(*shape, *stream)
 
+    def walk(self, hop: Hop, samples: int) -> Reals:
+        return (
+            2**0.5 * self.draw.noise(1, samples, Stream.PHASE_NOISE, *noise_stream(hop))[:, 0].real
+        )
+
     def sent_before(self, sender: Node) -> Samples | None:
         return self._history.get(sender.name)
 
@@ -131,21 +144,23 @@ class Passage:
     def own_taps(self) -> list[Hops]:
         """The draw's taps at each moment, as the user's blocks make them.
 
-        For the older moment, a block gets the same random numbers again.
+        For each other moment, a block gets the same random numbers again.
         """
-        moments = [dict(hops) for hops in self.draw.moments]
+        moments, size = [dict(hops) for hops in self.draw.moments], self.link.grid.size
         for hop in self.link.network.drawn.values():
             if (name := f"{hop.kind}_taps") in self.own:
-                check, state = (
-                    partial(checked_taps, hop, self.frames),
-                    self.generator.bit_generator.state,
-                )
+                check = partial(checked_taps, hop, self.frames, max(size, MAX_BLOCK_LENGTH))
+                block = partial(self._hook_again, self.generator.bit_generator.state, name, check)
                 for hops in moments:
-                    self.generator.bit_generator.state = state
-                    hops[hop.name] = self._hook(name, check, hops[hop.name])
+                    source = self.model.sources[hop.name]
+                    hops[hop.name] = changed_taps(name, block, source, size, hops[hop.name])
                 if _same(moments, hop.name) and not _same(self.draw.moments, hop.name):
                     self.unaged.append(name)
         return moments
+
+    def _hook_again(self, state: Any, name: str, check: Callable[..., Any], taps: Array) -> Any:
+        self.generator.bit_generator.state = state
+        return self._hook(name, check, taps)
 
     @cached_property
     def _history(self) -> dict[str, Samples]:
@@ -154,7 +169,12 @@ class Passage:
         Independent frames, with channels and precoders of their own, are sent in turn.
         """
         link, grid, history = self.link, self.link.grid, dict[str, Samples]()
-        reach = max(taps.shape[3] for taps in self.channels.true.values()) - 1
+        paths = {hop: self.model.sources[hop].delays for hop in self.channels.true}
+        reach = max(
+            math.ceil(max(paths[hop] or [taps.shape[3] - 1]))
+            for hop, taps in self.channels.true.items()
+        )
+        kept = max(reach, grid.size * any(paths.values()))
         senders = [node.name for node in link.network.senders]
         for back in range(-((grid.prefix - reach) // grid.samples), 0, -1):
             other = Passage(link, self.draw.earlier(link, back), self.own, self.amplifications)
@@ -163,7 +183,7 @@ class Passage:
             for sender in senders:
                 sent = other.signal(f"{sender}_prefix")
                 both = [history[sender], sent] if sender in history else [sent]
-                history[sender] = joined(both, axis=2)[:, :, -reach:]
+                history[sender] = joined(both, axis=2)[:, :, -kept:]
         return history
 
     def _sound(self) -> None:
@@ -186,16 +206,15 @@ class Passage:
     def _selected(self, channels: Channels) -> Channels:
         if not (self.link.network.candidates and channels.estimated):
             return channels
-        taps = candidates_of(self.link, channels.old_estimated)
+        indices = None
         if "selection" in self.own:
             if self._busy:
                 raise ValueError(f"{self._busy} cannot use the channels, which follow from it")
+            taps = candidates_of(self.link, channels.shown(channels.old_estimated))
             check = partial(checked_selection, self.link, self.frames)
             indices = self._hook("selection", check, *map(side_by_side, taps))
-        else:
-            indices = best_relays(self.link, *taps)
-        self.signals["selection"] = indices
-        return channels.changed(lambda hops: selected(self.link, hops, indices))
+        channels, self.signals["selection"] = select(self.link, channels, indices)
+        return channels
 
     def _through(self, steps: Iterable[Step], keep: Collection[str] | None) -> dict[str, Array]:
         signals, own = self.signals, self.own
@@ -252,4 +271,13 @@ class Passage:
 
 
 def _same(moments: list[Hops], hop: str) -> bool:
-    return np.array_equal(moments[0][hop], moments[-1][hop])
+    now, then = moments[0][hop], moments[-1][hop]
+    return np.array_equal(now, then) and (now.ndim == 4 or (now == now[:, :, :, :1]).all())
+
+
+def _estimated(
+    link: Link, model: Model, amplifications: Amplifications, signals: dict[str, Array], hop: Hop
+) -> Slot:
+    if (name := hop.block("channel_estimator")) not in signals:
+        raise ValueError(f"there is no receiver in the design until {name} has run")
+    return estimated_slot(link, model, amplifications, hop, signals[name])

@@ -2,10 +2,11 @@
 
 from typing import Protocol
 
-from blocks.kernels.arrays import Array, Bits, Samples
+from blocks.kernels.arrays import Array, Bits, Reals, Samples
 from linklevel.chains.step import Block
 from linklevel.channels.knowledge import Channels
 from linklevel.channels.models import Model
+from linklevel.design.paths import Amplifications
 from linklevel.design.transceiver import Design
 from linklevel.system.network import Hop, Node
 from linklevel.system.waveform import Waveform
@@ -25,6 +26,9 @@ class Context(Protocol):
     def design(self) -> Design: ...
 
     @property
+    def amplifications(self) -> Amplifications: ...
+
+    @property
     def waveform(self) -> Waveform:
         """The link's, or the user's."""
 
@@ -36,6 +40,9 @@ class Context(Protocol):
 
     def noise(self, hop: Hop, shape: tuple[int, int], *sounding: int) -> Samples | None:
         """Of unit power, for the frame or for a numbered part of the hop's sounding."""
+
+    def walk(self, hop: Hop, samples: int) -> Reals:
+        """(frames, samples) standard normals for the oscillator behind this hop."""
 
     def sent_before(self, sender: Node) -> Samples | None:
         """The end of what went ahead of the frame, if the taps reach that far back."""

@@ -1,16 +1,19 @@
-"""drop prefix > equalizer > [feedback] > demapper > deinterleaver > [turbo] > decoder."""
+"""hearing > equalizer > [feedback] > demapper > deinterleaver > [turbo] > decoder."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 import blocks
 from blocks.kernels.algebra import joined
+from blocks.kernels.arrays import Array, folded, tiled, unfolded
+from blocks.modulation.constellations import TURNING, turned
 from linklevel.chains.context import Context
+from linklevel.chains.hearing import hearing
 from linklevel.chains.interleaving import interleavers_of
 from linklevel.chains.step import Block, Step
 from linklevel.chains.transmitter import gate
-from linklevel.settings.custom import points_of
 from linklevel.system.network import Hop
 from linklevel.system.system import System
 
@@ -28,7 +31,7 @@ def receiver(link: System, hop: Hop, sides: Sequence[Hop] = ()) -> list[Step]:
         )
         steps, others = [*steps, *first, last._replace(kept=True)], [*others, last.name]
     added = [] if stacks else others
-    stacked = (1 + len(sides)) * hop.listener.antennas, link.grid.bare_samples
+    stacked = (1 + len(sides)) * hop.listener.antennas, len(link.grid.data_blocks) * link.grid.size
     # fmt: off
     return [
         *steps,
@@ -58,33 +61,12 @@ def check(link: System, hop: Hop) -> Step:
     return Step(hop.block("check"), "bits", (1,), build, kept=True)
 
 
-def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
-    """From the antennas of the node before to a block without its prefix."""
-    grid, antennas = link.grid, hop.listener.antennas
-    block, prefixed = (antennas, grid.bare_samples), (antennas, grid.samples)
-
-    def channel(context: Context) -> Block:
-        taps, noise = context.channels.true[hop.name], context.noise(hop, prefixed)
-        return blocks.MultipathChannel(taps, noise, context.sent_before(hop.sender))
-
-    # fmt: off
-    return [
-        Step(hop.name, "signal", prefixed, channel, reads=f"{hop.sender.name}_prefix"),
-        Step(f"{hop.ear}_prefix_removal", "signal", block,
-             lambda _: blocks.DropPrefix(grid.prefix)),
-        Step(f"{hop.ear}_offset", "signal", block,
-             lambda _: blocks.FrequencyOffset(link.frequency_offset),
-             present=demodulates and link.frequency_offset != 0),
-    ]
-    # fmt: on
-
-
 def _demodulating(link: System, hop: Hop) -> list[Step]:
     own, coded, frame = hop.block, (link.coded_bits,), (link.frame_bits,)
     # fmt: off
     return [
         Step(own("equalizer"), "signal", (link.streams, link.grid.symbols),
-             lambda context: _equalizer(context, hop), kept=True),
+             lambda context: _equalizer(link, context, hop), kept=True),
         Step(own("feedback"), "signal", (link.streams, link.data_symbols),
              lambda context: _feedback(link, context, hop), present=link.waveform.feeds_back,
              kept=True),
@@ -103,47 +85,77 @@ def _erasure(link: System, hop: Hop) -> Step:
     )
 
 
-def _equalizer(context: Context, hop: Hop) -> Block:
+def _equalizer(link: System, context: Context, hop: Hop) -> Block:
     response, waveform = context.design.receivers[hop.ear].equalizer, context.waveform
     if waveform.in_time:
-        return blocks.CircularFilter(response)
-    return blocks.OfdmEqualizer(response, waveform.pair)
+        return blocks.CircularFilter(response, link.grid.band)
+    return blocks.OfdmEqualizer(response, waveform.pair, link.grid.band)
 
 
 def _feedback(link: System, context: Context, hop: Hop) -> Block:
+    """Each block starts anew from its own known symbols, so runs as a frame of its own."""
     design, sent = context.design.receivers[hop.ear], link.network.origin(hop).block
-    taps, scale = design.feedback, design.scale
-    assert taps is not None
+    grid, count = link.grid, len(link.grid.data_blocks)
+
+    def each(values: Array, length: int) -> Array:
+        return folded(tiled(values, count if values.shape[-1] == length else 1), count)
+
+    def first(values: Array) -> Array:
+        return each(values, 1)[:, :, :1]
+
+    assert design.feedback is not None
+    taps = each(design.feedback, grid.known + 1)
+    scale = None if design.scale is None else first(design.scale)
     loop = blocks.DecisionFeedback(
         taps if scale is None else taps * scale[..., None],
-        known=context.signal(sent("known_symbols"))[:, :, link.data_symbols :],
-        mse=design.biased_mse,
-        modulation=points_of(link.modulation),
+        known=folded(context.signal(sent("known_symbols")), count)[:, :, grid.tones - grid.known :],
+        mse=first(design.biased_mse),
+        modulation=link.points,
         soft=link.feedback == "soft",
-        genie=context.signal(sent("mapper")) if link.feedback == "genie" else None,
+        genie=folded(context.signal(sent("mapper")), count) if link.feedback == "genie" else None,
     )
-    if scale is None:
-        return loop
-    return lambda signal: loop(signal * scale) / np.where(scale > 0, scale, 1)
+
+    def through(signal: Array) -> Array:
+        signal = folded(signal, count)
+        sliced = (
+            loop(signal) if scale is None else loop(signal * scale) / np.where(scale > 0, scale, 1)
+        )
+        return unfolded(sliced, count)
+
+    return through
 
 
 def _demapper(link: System, context: Context, hop: Hop) -> Block:
-    design, points = context.design.receivers[hop.ear], points_of(link.modulation)
+    design, count = context.design.receivers[hop.ear], len(link.grid.data_blocks)
+    turn = _unturning(link)
+    points = blocks.constellation(link.points) if turn is not None else link.points
+    demap: Block = blocks.Demapper(points, design.biased_mse)
     if link.equalizer == "ml":
-        return blocks.JointDemapper(design.root, points)
-    demap = blocks.Demapper(points, design.biased_mse)
-    return demap if design.scale is None else lambda symbols: demap(symbols * design.scale)
+        root = design.root
+        demap = blocks.JointDemapper(tiled(root, count * link.grid.tones // root.shape[3]), points)
+    factors = [own for own in (design.scale, turn) if own is not None]
+    return (lambda symbols: demap(math.prod(factors, start=symbols))) if factors else demap
+
+
+def _unturning(link: System) -> Array | None:
+    """Under pi/2-bpsk, the symbols are counted within each block."""
+    if link.points != TURNING:
+        return None
+    ones = np.ones((len(link.grid.data_blocks), link.grid.tones - link.grid.known), complex)
+    return turned(TURNING, ones, back=True).ravel()
 
 
 def _turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
     extrinsic, known = link.coding.extrinsic, sum(map(context.signal, added))
+    covariance = context.design.receivers[hop.ear].error_covariance
     return blocks.TurboEqualizer(
         context.signal(hop.block("equalizer")),
-        context.design.receivers[hop.ear].error_covariance,
+        tiled(covariance, link.grid.symbols // covariance.shape[3]),
         _interleaver_in_use(link, context, hop),
         (lambda llrs: extrinsic(llrs + known) + known) if added else extrinsic,
-        points_of(link.modulation),
+        link.points,
         rounds=link.iterations - 1,
+        blocks=len(link.grid.data_blocks),
     )
 
 

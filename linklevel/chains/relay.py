@@ -2,7 +2,8 @@
 
 from pkgutil import resolve_name
 
-from linklevel.chains.receiver import check, hearing, receiver
+from linklevel.chains.hearing import hearing
+from linklevel.chains.receiver import check, receiver
 from linklevel.chains.step import Step
 from linklevel.chains.transmitter import sending, symbols
 from linklevel.system.network import Node

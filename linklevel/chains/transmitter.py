@@ -1,13 +1,16 @@
-"""bits > encoder > interleaver > mapper > [modulator] > precoder > [amplifier] > prefix."""
+"""encoder > interleaver > mapper > [modulator] > [pilots] > precoder > [amplifier] > prefix."""
 
 import numpy as np
 
 import blocks
+from blocks.kernels.arrays import Samples, frames_first, frames_last, regrouped
 from blocks.radio.amplifier import oversampling
+from linklevel.chains.blockwise import blockwise
 from linklevel.chains.context import Context
 from linklevel.chains.interleaving import interleavers_of
 from linklevel.chains.step import Block, Step
-from linklevel.settings.custom import AmplifierChoice, points_of
+from linklevel.design.frame_pilots import pilots_in_frame
+from linklevel.settings.custom import AmplifierChoice
 from linklevel.system.network import Node
 from linklevel.system.system import System
 
@@ -20,8 +23,9 @@ def symbols(link: System, node: Node) -> list[Step]:
     """From the bits to each stream's samples."""
     own, grid, coded, frame = node.block, link.grid, (link.coded_bits,), (link.frame_bits,)
     data, block = (link.streams, grid.data_symbols), (link.streams, grid.symbols)
-    mapper = blocks.Mapper(points_of(link.modulation), link.streams)
-    known_bits = link.streams * grid.known * link.bits_per_symbol
+    count = len(grid.data_blocks)
+    mapper = blocks.Mapper(link.points, link.streams * count)
+    known_bits = link.streams * count * grid.known * link.bits_per_symbol
     # fmt: off
     return [
         Step(own("encoder"), "bits", coded, lambda _: link.coding.encoder),
@@ -29,13 +33,16 @@ def symbols(link: System, node: Node) -> list[Step]:
         Step(own("padding"), "bits", frame,
              lambda context: blocks.Append(context.filler(frame[0] - coded[0])),
              present=coded != frame),
-        Step(own("mapper"), "signal", data, lambda _: mapper, kept=True),
+        Step(own("mapper"), "signal", data,
+             lambda _: lambda bits: regrouped(mapper(bits), *data), kept=True),
         Step(own("known_symbols"), "signal", block,
-             lambda context: blocks.Append(mapper(context.filler(known_bits))),
+             lambda context: blockwise(blocks.Append(mapper(context.filler(known_bits))), count),
              present=link.waveform.feeds_back, kept=True),
         Step(own("modulator"), "signal", block,
-             lambda context: blocks.OfdmModulator(context.waveform.pair),
+             lambda context: blocks.OfdmModulator(context.waveform.pair, count),
              present=not link.waveform.in_time),
+        Step(own("pilots"), "signal", (link.streams, grid.blocks * grid.tones),
+             lambda _: _with_pilots(link), present=bool(grid.pilot_blocks)),
     ]
     # fmt: on
 
@@ -44,21 +51,25 @@ def sending(link: System, node: Node) -> list[Step]:
     """From the precoder to the antennas. A relay that amplifies has these too."""
     name, grid, shaped = node.name, link.grid, link.amplifier != "none"
     block = node.antennas, grid.bare_samples
-    fine = node.antennas, oversampling(link.rolloff) * grid.bare_samples
+    fine = node.antennas, oversampling(link.rolloff) * grid.blocks * grid.tones
+    reads, plain = grid.band if node.amplifies else None, grid.band if grid.fft_size else None
     # fmt: off
     return [
         Step(f"{name}_precoder", "signal", block,
-             lambda context: blocks.CircularFilter(context.design.filters[name]), kept=shaped),
-        Step(f"{name}_pulse", "signal", fine, lambda _: blocks.PulseShaper(link.rolloff),
+             lambda context: blocks.CircularFilter(context.design.filters[name], reads, grid.band),
+             kept=shaped),
+        Step(f"{name}_pulse", "signal", fine,
+             lambda _: blockwise(blocks.PulseShaper(link.rolloff, plain), grid.blocks),
              present=shaped),
         Step(f"{name}_amplifier", "signal", fine, lambda _: _amplifier(link, node),
              present=shaped, kept=True),
         Step(f"{name}_matched_filter", "signal", block,
-             lambda _: blocks.MatchedFilter(link.rolloff), present=shaped, kept=True),
+             lambda _: blockwise(blocks.MatchedFilter(link.rolloff, plain), grid.blocks),
+             present=shaped, kept=True),
         Step(f"{name}_gate", "signal", block, lambda context: gate(context, node),
              present=node.selective),
         Step(f"{name}_prefix", "signal", (node.antennas, grid.samples),
-             lambda _: blocks.AddPrefix(grid.prefix), kept=True),
+             lambda _: blockwise(blocks.AddPrefix(grid.prefix), grid.blocks), kept=True),
     ]
     # fmt: on
 
@@ -67,6 +78,19 @@ def gate(context: Context, relay: Node) -> Block:
     """Zeros in the frames that this relay did not decode."""
     passed = context.signal(relay.block("check"))
     return lambda values: values * passed.reshape(-1, *[1] * (values.ndim - 1))
+
+
+def _with_pilots(link: System) -> Block:
+    grid, pilots = link.grid, np.fft.ifft(pilots_in_frame(link).grid, norm="ortho")
+
+    def insert(data: Samples) -> Samples:
+        stored = frames_last(data)
+        frame = np.empty((link.streams, grid.blocks, grid.tones, len(data)), stored.dtype)
+        frame[:, list(grid.data_blocks)] = stored.reshape(link.streams, -1, *frame.shape[2:])
+        frame[:, list(grid.pilot_blocks)] = pilots[..., None]
+        return regrouped(frames_first(frame), link.streams, -1)
+
+    return insert
 
 
 def _amplifier(link: System, node: Node) -> Block:

@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from blocks.kernels.arrays import Reals, Samples
-from linklevel.channels.models import Hops
+from linklevel.channels.models import Hops, Model
+from linklevel.channels.paths import as_taps
 
-HOPS_FIELDS = "true", "estimated", "old", "old_estimated"
+HOPS_FIELDS = "true", "estimated", "old", "old_estimated", "moving"
 
 
 @dataclass(frozen=True, eq=False)
 class Channels:
     """Each hop's name is an attribute, also with `_estimate`: (frames, receive, transmit, taps).
 
-    Those of a hop that the link lacks are None.
+    Those of a hop that moves are the first block's mean, and those of a hop that the link lacks are
+    None.
     """
 
     true: Hops
@@ -22,6 +24,9 @@ class Channels:
     old: Hops  # when the precoders were designed
     old_estimated: Hops  # what the transmitters know
     weights: Reals  # (frames,): 1, except under importance sampling
+    moving: Hops  # those that do, at all their moments
+    model: Model
+    samples: int  # of a block
 
     def __getattr__(self, name: str) -> Samples | None:
         hop = name.removesuffix("_estimate")
@@ -29,7 +34,13 @@ class Channels:
             raise AttributeError(f"the channels have no {name!r}")
         if hop != name and not self.estimated:
             raise ValueError("there are no estimates until all hops have been sounded")
-        return (self.true if hop == name else self.estimated).get(hop)
+        return self.shown(self.true if hop == name else self.estimated).get(hop)
+
+    def shown(self, hops: Hops) -> Hops:
+        """With taps that are a sample apart."""
+        return {
+            h: as_taps(own, self.model.sources[h].delays, self.samples) for h, own in hops.items()
+        }
 
     def changed(self, change: Callable[[Hops], Hops]) -> "Channels":
         """The same taps may stand in several places, and are changed only once."""

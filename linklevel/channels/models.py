@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks.kernels.algebra import power, product
-from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last
+from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last, regrouped
 from linklevel.channels.gaussian import complex_normal
+from linklevel.channels.motion import Motion
 
-Hops = dict[str, Samples]  # each (frames, receive, transmit, taps)
+# Each is (frames, receive, transmit, taps). One that moves has an axis of moments before its taps.
+Hops = dict[str, Samples]
 
 
 class Parts(NamedTuple):
-    """A hop's taps without its line of sight, and that: (frames, receive, transmit) or None."""
+    """A hop's taps without its line of sight, and that, which lacks the axis of taps."""
 
     scattered: Samples
     ray: Samples | None = None
@@ -37,7 +39,7 @@ class Parts(NamedTuple):
 
         kept, ray = float(j0(2 * np.pi * age)), self.ray
         if ray is not None:
-            direction = generator.uniform(0, 2 * np.pi, (len(ray), 1, 1))
+            direction = generator.uniform(0, 2 * np.pi, (len(ray), *[1] * (ray.ndim - 1)))
             ray = ray * np.exp(2j * np.pi * age * np.cos(direction))
         return Parts(kept * self.scattered + np.sqrt(1 - kept**2) * fresh, ray)
 
@@ -56,7 +58,8 @@ def exponential(taps: int, decay: float, normalize: bool) -> tuple[float, ...]:
 class Fading:
     """Independent Gaussian taps, with the Kronecker correlation c^|i - j| between antennas.
 
-    `ray` is the power of a line of sight on the first tap.
+    `ray` is the power of a line of sight on the first tap. With `delays`, the taps are paths that
+    lie between the samples.
     """
 
     receive: int
@@ -64,6 +67,8 @@ class Fading:
     powers: tuple[float, ...]
     correlation: float = 0.0
     ray: float = 0.0
+    delays: tuple[float, ...] | None = None
+    motion: Motion | None = None
 
     least_frames = 1
 
@@ -75,27 +80,42 @@ class Fading:
         return self
 
     def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Parts:
-        shape = frames, self.receive, self.transmit, len(self.powers)
-        taps = complex_normal(generator, shape, np.sqrt(self.powers))
-        return self._parts(taps, generator.uniform(0, 2 * np.pi, (3, frames)) if self.ray else None)
+        taps = complex_normal(generator, (frames, *self._shape), np.sqrt(self.powers))
+        return self._parts(taps, generator.uniform(0, 2 * np.pi, (self._angles, frames)))
 
     @property
     def normals(self) -> int:
-        """How many complex Gaussians decide a draw. A line of sight takes the phases of three."""
-        return self.receive * self.transmit * len(self.powers) + 3 * bool(self.ray)
+        """How many complex Gaussians decide a draw. A line of sight takes the phases of a few."""
+        return math.prod(self._shape) + self._angles
 
     def made_of(self, normals: Samples) -> Parts:
         """The draws that these (normals, frames) stand for."""
-        shape = self.receive, self.transmit, len(self.powers), normals.shape[1]
-        taps = normals[: math.prod(shape[:3])].reshape(shape) * np.sqrt(self.powers)[:, None]
-        return self._parts(frames_first(taps), np.angle(normals[-3:]) if self.ray else None)
+        taps, angles = np.split(normals, [math.prod(self._shape)])
+        taps = taps.reshape(*self._shape, -1) * np.sqrt(self.powers)[:, None]
+        return self._parts(frames_first(taps), np.angle(angles))
 
-    def _parts(self, taps: Samples, angles: Reals | None) -> Parts:
+    @property
+    def _shape(self) -> tuple[int, int, int, int]:
+        parts = self.motion.root.shape[1] if self.motion else 1
+        return self.receive, self.transmit, parts, len(self.powers)
+
+    @property
+    def _angles(self) -> int:
+        return (4 if self.motion else 3) if self.ray else 0
+
+    def _parts(self, taps: Samples, angles: Reals) -> Parts:
+        taps, antennas = regrouped(taps, self.receive, self.transmit, -1), taps.shape[1:3]
         if self.correlation:
             taps = product(product(self._root(self.receive), taps), self._root(self.transmit))
-        if angles is None:
-            return Parts(taps)
-        return Parts(taps, np.sqrt(self.ray) * _ray(angles, self.receive, self.transmit))
+        ray = np.sqrt(self.ray) * _ray(angles[:3], *antennas) if self.ray else None
+        if not self.motion:
+            return Parts(taps, ray)
+        parts = frames_last(taps).reshape(*self._shape[:3], -1)
+        moved = (self.motion.root @ parts.view(float)).view(complex)
+        if ray is not None:  # it only turns, at the shift of its direction of travel
+            turns = np.outer(np.cos(angles[3]), self.motion.times)
+            ray = ray[..., None] * np.exp(2j * np.pi * turns)[:, None, None]
+        return Parts(frames_first(moved.reshape(*antennas, -1, len(self.powers), len(taps))), ray)
 
     def _root(self, antennas: int) -> Reals:
         index = np.arange(antennas)
@@ -138,7 +158,7 @@ class Recorded:
     def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Parts:
         return Parts(frames_first(frames_last(self._take(first_frame, frames))))
 
-    normals = 0
+    normals, delays, motion = 0, None, None
 
     def made_of(self, normals: Samples) -> Parts:
         """For a hop that stays as it is."""
@@ -182,7 +202,29 @@ class Model:
 
     @cached_property
     def taps(self) -> int:
-        return max(map(len, self.tap_powers.values()))
+        """How many samples the longest hop spreads one sample over."""
+        return max(self.spans.values())
+
+    @cached_property
+    def spans(self) -> dict[str, int]:
+        return {name: math.ceil(self.lags(name).max()) + 1 for name in self.sources}
+
+    @cached_property
+    def sources(self) -> dict[str, Fading | Recorded]:
+        return {hop.name: hop.source for hop in self.hops}
+
+    def lags(self, hop: str) -> Reals:
+        """Of its taps, in samples."""
+        return np.array(self.sources[hop].delays or range(len(self.tap_powers[hop])), float)
+
+    def at_first(self, hops: Hops) -> Hops:
+        """Those that move are averaged over the first block."""
+        return {
+            name: motion.means(taps, 1)[:, :, :, 0]
+            if (motion := self.sources[name].motion)
+            else taps
+            for name, taps in hops.items()
+        }
 
     @property
     def least_frames(self) -> int:
@@ -210,6 +252,9 @@ class Model:
             hop.name: hop.source.made_of(own) for hop, own in zip(self.hops, parts, strict=True)
         }
 
-    def with_gains(self, hops: Hops, more_db: float = 0) -> Hops:
-        gains = {hop.name: hop.gain * 10 ** (more_db / 10) for hop in self.hops}
+    def weakened(self, db: float) -> "Model":
+        return Model(tuple(hop._replace(gain=hop.gain * 10 ** (-db / 10)) for hop in self.hops))
+
+    def with_gains(self, hops: Hops) -> Hops:
+        gains = {hop.name: hop.gain for hop in self.hops}
         return {h: taps if gains[h] == 1 else gains[h] ** 0.5 * taps for h, taps in hops.items()}

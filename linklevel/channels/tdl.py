@@ -1,14 +1,15 @@
-"""The tapped-delay-line profiles TDL-A to E."""
+"""The tapped-delay-line profiles of 3GPP."""
 
 from functools import cache
 
 import numpy as np
 
 from blocks.kernels.arrays import Reals
+from linklevel.settings.custom import FIXED_SPREADS_NS
 
 # 3GPP TR 38.901, as tabulated in NVlabs/sionna: (delay over the RMS spread, power in dB).
 # fmt: off
-PROFILES = {
+PROFILES: dict[str, tuple[tuple[float, float], ...]] = {
     "tdl-a": (
         (0.0, -13.4), (0.3819, 0.0), (0.4025, -2.2), (0.5868, -4.0), (0.461, -6.0),
         (0.5375, -8.2), (0.6708, -9.9), (0.575, -10.5), (0.7618, -7.5), (1.5375, -15.9),
@@ -41,7 +42,26 @@ PROFILES = {
         (3.7136, -25.6), (5.4524, -20.2), (12.0034, -29.8), (20.6519, -29.2),
     ),
 }
+# 3GPP TS 38.104, annex G.2.1, as Sionna and NVIDIA Aerial list it: (delay in ns, power in dB)
+_OF_TESTS = {
+    "tdla30": (
+        (0, -15.5), (10, 0.0), (15, -5.1), (20, -5.1), (25, -9.6), (50, -8.2), (65, -13.1),
+        (75, -11.5), (105, -11.0), (135, -16.2), (150, -16.6), (290, -26.2),
+    ),
+    "tdlb100": (
+        (0, 0.0), (10, -2.2), (20, -0.6), (30, -0.6), (35, -0.3), (45, -1.2), (55, -5.9),
+        (120, -2.2), (170, -0.8), (245, -6.3), (330, -7.5), (480, -7.1),
+    ),
+    "tdlc300": (
+        (0, -6.9), (65, 0.0), (70, -7.7), (190, -2.5), (195, -2.4), (200, -9.9), (240, -8.0),
+        (325, -6.6), (520, -7.1), (1045, -13.0), (1510, -14.2), (2595, -16.0),
+    ),
+}
 # fmt: on
+PROFILES |= {
+    name: tuple((delay / FIXED_SPREADS_NS[name], power) for delay, power in paths)
+    for name, paths in _OF_TESTS.items()
+}
 RAYS_DB = {"tdl-d": -0.2, "tdl-e": -0.03}  # the lines of sight, at delay 0
 
 
@@ -55,6 +75,15 @@ def tdl_powers(
     """
     ray, delays, powers = tdl_paths(profile, k_db)
     return ray, tuple(np.bincount(np.rint(delays * spread).astype(int), powers).tolist())
+
+
+@cache
+def exact_paths(
+    profile: str, spread: float, k_db: float | None
+) -> tuple[float, tuple[float, ...], tuple[float, ...]]:
+    """The same with each path where it is: then their delays in samples, the first being 0."""
+    ray, delays, powers = tdl_paths(profile, k_db)
+    return ray, tuple(powers.tolist()), tuple((delays * spread).tolist())
 
 
 def tdl_paths(profile: str, k_db: float | None) -> tuple[float, Reals, Reals]:

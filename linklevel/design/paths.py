@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks.kernels.algebra import adjoint, energy, joined, power, product
-from blocks.kernels.arrays import Samples
+from blocks.kernels.arrays import Reals, Samples, regrouped, tiled
 from blocks.kernels.fft import dft, idft
-from blocks.radio.offset import FrequencyOffset
+from blocks.radio.offset import leakage
 from linklevel.design.modes import Response
 from linklevel.design.observation import Slot
 from linklevel.system.network import Hop, Node
@@ -17,13 +17,19 @@ from linklevel.system.system import System
 
 
 class Amplification(NamedTuple):
-    """A node's amplifiers on average: their gain, and the power a sample of what else they send."""
+    """A node's amplifiers on average: their gain, and the power a tone of what else they send."""
 
     gain: complex = 1.0
     distortion: float = 0.0
 
 
 Amplifications = Mapping[str, Amplification]  # of each sender
+
+
+def oscillator_leaks(link: System) -> Reals:
+    """The share of a tone's power that an offset and phase noise move 0, 1, 2, ... tones on."""
+    apart = np.arange(link.grid.tones) / link.grid.tones
+    return leakage(np.exp(np.pi * (2j * link.frequency_offset - link.phase_noise) * apart))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +41,7 @@ class Paths:
     precoders: dict[str, Samples]
     errors: Mapping[str, float] = field(default_factory=dict)  # of an estimate, an entry and tone
     amplifications: Amplifications = field(default_factory=dict)
+    blocks: int = 1  # the hops have the tones of so many in turn
     _slots: dict[str, Slot] = field(default_factory=dict)
 
     def slot(self, hop: Hop) -> Slot:
@@ -48,16 +55,17 @@ class Paths:
 
     def robust_slot(self, hop: Hop) -> Slot:
         slot = self.slot(hop)
-        kept = FrequencyOffset(self.link.frequency_offset).turn(self.link.grid.tones).mean()
+        kept = np.sqrt(oscillator_leaks(self.link)[0])
         return slot._replace(q=kept * slot.q).disturbed(self.impairment(hop, slot))
 
     def impairment(self, hop: Hop, slot: Slot, prefix: bool = True) -> Samples:
         """The covariance of all that `slot` leaves out, for a node that demodulates it."""
-        covariance = self._on_the_way(hop, prefix)
-        if self.link.frequency_offset:  # each tone leaks into the others
-            turn = FrequencyOffset(self.link.frequency_offset).turn(self.link.grid.tones)
-            leaks = power(np.fft.fft(turn, norm="forward")) * (np.arange(len(turn)) > 0)
-            covariance += idft(dft(product(slot.q, adjoint(slot.q))) * np.fft.fft(leaks))
+        covariance = self.on_the_way(hop, prefix)
+        if self.link.frequency_offset or self.link.phase_noise:  # each tone leaks into the others
+            leaks, powers = oscillator_leaks(self.link), product(slot.q, adjoint(slot.q))
+            spread = np.fft.fft(leaks * (np.arange(len(leaks)) > 0))
+            leaked = idft(dft(regrouped(powers, -1, len(leaks))) * spread)
+            covariance += regrouped(leaked, *powers.shape[1:])
         return covariance
 
     def distortion(self, hop: Hop) -> list[Samples]:
@@ -74,10 +82,11 @@ class Paths:
         return product(self.hops[hop.name].tones, self._sent(hop.sender))
 
     def _sent(self, sender: Node) -> Samples:
-        response, amplification = self.precoders[sender.name], self.amplifications.get(sender.name)
+        response = tiled(self.precoders[sender.name], self.blocks)
+        amplification = self.amplifications.get(sender.name)
         return response if amplification is None else amplification.gain * response
 
-    def _on_the_way(self, hop: Hop, prefix: bool) -> Samples:
+    def on_the_way(self, hop: Hop, prefix: bool) -> Samples:
         """Estimation error and a short prefix count as white, and distortion passes the hop."""
         grid, response, sent = self.link.grid, self.hops[hop.name], self._sent(hop.sender)
         covariance = product(response.tones, adjoint(response.tones))
@@ -85,15 +94,15 @@ class Paths:
         if hop.sender.amplifies:
             before, through = self.link.network.into(hop.sender), self._through(hop)
             covariance += product(
-                product(through, self._on_the_way(before, prefix)), adjoint(through)
+                product(through, self.on_the_way(before, prefix)), adjoint(through)
             )
             sent = joined(self.slot(before).through(sent), axis=2)  # type: ignore[arg-type]
         level = self.errors.get(hop.name, 0.0) * power(sent).sum(axis=(1, 2))
         if prefix:
             # On this share of the samples, a tap brings another block's signal in place of ours.
-            late = np.clip((np.arange(response.taps.shape[3]) - grid.prefix) / grid.tones, 0, 1)
-            leak = 2 * power(response.taps).mean(axis=(1, 2)) @ late
-            level += (leak * energy(sent) / grid.tones)[:, None]
+            late = np.clip((response.lags - grid.prefix) / grid.size, 0, 1)
+            leak = 2 * regrouped(power(response.taps), -1, len(late)).mean(axis=1) @ late
+            level += (leak * energy(sent) / sent.shape[3])[:, None]
         for antenna in range(covariance.shape[1]):
             covariance[:, antenna, antenna] += level
         return covariance

@@ -1,23 +1,22 @@
 """The precoders of the source and the relays, from the channels as the transmitters know them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from blocks.kernels.algebra import adjoint, compose, inverse, product
+from blocks.kernels.algebra import adjoint, compose, energy, inverse, product
 from blocks.kernels.arrays import Reals, Samples, frames_first
 from linklevel.design.allocation import Powers, forwarding_powers, own_powers
 from linklevel.design.gmd import equalize_pivots
-from linklevel.design.modes import Modes, Response
+from linklevel.design.knowing import Known
+from linklevel.design.modes import Modes
 from linklevel.design.observation import Observation, observe
 from linklevel.design.paths import Paths
 from linklevel.design.phases import compact_phases
 from linklevel.design.prediction import error_predictor, ldl
 from linklevel.system.network import Hop, Node
 from linklevel.system.system import System
-
-Known = Mapping[str, Response]  # each hop
 
 
 class Precoder(NamedTuple):
@@ -52,14 +51,24 @@ def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) ->
         )
         level = np.sqrt(link.source_budget / (link.streams * link.grid.tones))
         source = Precoder(_scaled_identity(np.full(shape[0], level), shape))
-        return completed(link, known, {network.source.name: source})
+        return completed(link, known, {network.source.name: _shaped(link, source)})
     modes = [modes_of(link, known, hop) for hop in route]
     powers = allocate(*(own.gains for own in modes), *[None] * (2 - len(modes)))
     if network.amplifies:
         precoders = _along(link, modes, powers)
     else:
         precoders = [_one_hop(link, hop.sender, modes[n], powers[n]) for n, hop in enumerate(route)]
-    return completed(link, known, {hop.sender.name: precoders[n] for n, hop in enumerate(route)})
+    made = {hop.sender: precoders[n] for n, hop in enumerate(route)}
+    if link.grid.shaped:  # the relays that amplify are then designed for what they hear
+        made = {node: _shaped(link, own) for node, own in made.items() if not node.amplifies}
+    return completed(link, known, {node.name: own for node, own in made.items()})
+
+
+def shaping_of(link: System) -> Reals:
+    """The weight of each tone, with a mean square of 1."""
+    tones, depth = link.grid.tones, link.spectral_shaping * link.grid.shaped
+    weights = 1 - 2 * depth * np.cos(2 * np.pi * (np.arange(tones) + 0.5) / tones)
+    return weights / np.sqrt(np.mean(weights**2))
 
 
 def completed(link: System, known: Known, precoders: Precoders) -> Precoders:
@@ -82,7 +91,7 @@ def relay_for(plan: Paths, relay: Node) -> Precoder:
     onward, budget = link.network.out_of(relay), link.budget_of(relay)
     if not relay.amplifies:
         modes = modes_of(link, known, onward)
-        return _one_hop(link, relay, modes, own_powers(link, modes.gains, budget))
+        return _shaped(link, _one_hop(link, relay, modes, own_powers(link, modes.gains, budget)))
     slot = plan.slot(link.network.into(relay))
     if link.precoding == "naive":
         level = np.sqrt(budget / slot.energy)
@@ -129,6 +138,14 @@ def _along(link: System, modes: list[Modes], powers: Powers) -> list[Precoder]:
         assert heard is not None
         precoders.append(_relay(link, heard, modes[n], powers[n], seen[n], amplification))
     return precoders
+
+
+def _shaped(link: System, precoder: Precoder) -> Precoder:
+    if not link.grid.shaped:
+        return precoder
+    response = precoder.response * shaping_of(link)
+    kept = energy(precoder.response) / np.maximum(energy(response), 1e-300)
+    return Precoder(response * np.sqrt(kept)[:, None, None, None])
 
 
 def _scaled_identity(levels: Reals, shape: tuple[int, ...]) -> Samples:

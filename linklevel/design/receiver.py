@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from blocks.kernels.algebra import adjoint, compose, inverse, power, product
-from blocks.kernels.arrays import Reals, Samples
+from blocks.kernels.arrays import Reals, Samples, folded, taken, unfolded
 from blocks.kernels.fft import frequency_response
 from blocks.modulation.spreading import Spreading
 from linklevel.design.observation import Observation
@@ -19,7 +19,8 @@ class Receiver:
     """`mse`, `biased_mse` and `scale` are (frames, streams, symbols), or (..., 1) if all are alike.
 
     The slicer's input times `scale` is (1 - e) s plus noise of variance e (1 - e), with e the
-    `biased_mse`, as the demapper expects. An MMSE equalizer's output is that already.
+    `biased_mse`, as the demapper expects. An MMSE equalizer's output is that already. Where the
+    blocks differ, the tones and the feedback's taps are those of each data block in turn.
     """
 
     _factors: tuple[Samples, Reals, Samples]
@@ -65,22 +66,30 @@ def receiver_of(link: System, seen: Observation) -> Receiver:
         mode_mse = np.divide(seen.noise, total, out=total)
 
     feedback, forward, most = None, to_streams, np.inf if forcing else 1.0
+    blocks, symbols = mode_mse.shape[2] // link.grid.tones, None
     if not link.waveform.feeds_back:
         mse = np.minimum(_diagonal(to_streams, mode_mse, spreading), most)
     else:
         if seen.feedback and not forcing:
             feedback, mse = seen.feedback
         else:
-            covariance = compose(to_streams, mode_mse, to_streams)
+            covariance = folded(compose(to_streams, mode_mse, to_streams), blocks)
             taps, residual = error_predictor(covariance, link.feedback_taps)
             lower, mse = ldl(residual, most)
             feedback = product(inverse(lower), taps)
-        forward = product(frequency_response(feedback, link.grid.tones), to_streams)
+        response = unfolded(frequency_response(feedback, link.grid.tones), blocks)
+        forward, feedback = product(response, to_streams), unfolded(feedback, blocks)
+        if blocks > 1:
+            symbols = np.arange(blocks).repeat(link.grid.tones - link.grid.known)
+            mse = taken(unfolded(mse, blocks), symbols)
 
     biased, scale = mse, None
     if forcing:
         missing = np.einsum("fmmk->fmk", compose(forward, 1.0 * lost, to_streams)).real
-        biased, scale = _as_biased(mse, spreading.averaged(missing))
+        missing = spreading.averaged(missing)
+        if symbols is not None:
+            missing = taken(missing, symbols * link.grid.tones)
+        biased, scale = _as_biased(mse, missing)
     return Receiver(
         (forward, weights, seen.left), feedback, mse, biased, scale, to_streams, mode_mse
     )
@@ -88,13 +97,13 @@ def receiver_of(link: System, seen: Observation) -> Receiver:
 
 def _diagonal(to_streams: Samples, mode_mse: Reals, spreading: Spreading) -> Reals:
     """Of the error covariance, for each symbol."""
-    if spreading.even and to_streams.shape[3] == 1:
+    if together := spreading.even and to_streams.shape[3] == 1 and spreading.blocks == 1:
         mode_mse = mode_mse.mean(axis=2, keepdims=True)
     shares = power(to_streams)
     mse = np.zeros_like(mode_mse)
     for mode in range(mode_mse.shape[1]):
         mse += shares[:, :, mode] * mode_mse[:, None, mode]
-    return spreading.averaged(mse)
+    return mse if together else spreading.averaged(mse)
 
 
 def _as_biased(mse: Reals, missing: Reals) -> tuple[Reals, Reals]:

@@ -1,17 +1,25 @@
 """Which of several relays forwards, judged by the channels as the transmitters know them."""
 
+from collections.abc import Mapping
+from functools import partial
+from typing import TypeVar
+
 import numpy as np
 
 from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
 from blocks.kernels.elementary import log
 from blocks.kernels.jit import kernel
+from linklevel.channels.knowledge import Channels
 from linklevel.channels.models import Hops
+from linklevel.design.knowing import responses
 from linklevel.design.modes import Response
 from linklevel.system.system import System
 
+T = TypeVar("T")
 
-def candidates_of(link: System, hops: Hops) -> list[list[Samples]]:
-    """For the first hop and the second, each relay's taps."""
+
+def candidates_of(link: System, hops: Mapping[str, T]) -> list[list[T]]:
+    """For the first hop and the second, what each relay has."""
     return [[hops[hop.name] for hop in own] for own in zip(*link.network.candidates, strict=True)]
 
 
@@ -20,17 +28,27 @@ def side_by_side(taps: list[Samples]) -> Samples:
     return np.stack(_alike(taps), axis=1)
 
 
-def best_relays(link: System, first: list[Samples], second: list[Samples]) -> Array:
+def best_relays(link: System, first: list[Response], second: list[Response]) -> Array:
     """Each frame's index, under the link's `selection`."""
     judged = (first, second) if link.selection == "max-min" else (first,)
     qualities = [
-        [_quality(link, taps, link.budget_of(hop.sender)) for taps in own]
+        [_quality(each.tones, link.budget_of(hop.sender)) for each in own]
         for hop, own in zip(link.network.routes[0], judged, strict=False)
     ]
     return np.min(qualities, axis=0).argmax(axis=0)
 
 
-def selected(link: System, hops: Hops, indices: Array) -> Hops:
+def select(
+    link: System, channels: Channels, indices: Array | None = None
+) -> tuple[Channels, Array]:
+    """The channels of these relays, or of the best, and their indices."""
+    if indices is None:
+        known = responses(link, channels.model, channels.old_estimated)
+        indices = best_relays(link, *candidates_of(link, known))
+    return channels.changed(partial(_selected, link, indices)), indices
+
+
+def _selected(link: System, indices: Array, hops: Hops) -> Hops:
     """With the chosen relays' hops in place of the first's, and without the others."""
     kept = {name: own for name, own in hops.items() if name in link.network.hops}
     for hop, *others in zip(*link.network.candidates, strict=True):
@@ -53,11 +71,11 @@ def _alike(taps: list[Samples]) -> list[Samples]:
     ]
 
 
-def _quality(link: System, taps: Samples, budget: float) -> Reals:
+def _quality(response: Samples, budget: float) -> Reals:
     """The mean over the tones of log det(I + G G^H times the power on an antenna and tone)."""
-    tones, out = frames_last(Response(taps, link.grid.tones).tones), np.zeros(len(taps))
-    level = budget / (link.grid.tones * taps.shape[2])
-    wide = tones.swapaxes(0, 1) if len(tones) > taps.shape[2] else tones
+    tones, out = frames_last(response), np.zeros(len(response))
+    level = budget / response[0, 0].size
+    wide = tones.swapaxes(0, 1) if len(tones) > tones.shape[1] else tones
     _add_log_det(np.ascontiguousarray(wide), level, out)
     return out / tones.shape[2]
 

@@ -16,4 +16,5 @@ CHAINS = {
     "sc-dfe": Chain("SC-DFE", SINGLE_CARRIER, "block", "feedback"),
     "ofdm": Chain("OFDM", OFDM, "tone"),
     "sc-turbo": Chain("SC-turbo", SINGLE_CARRIER, "block", "turbo"),
+    "otfs": Chain("OTFS", "blocks.modulation.waveform:OTFS", "frame"),
 }

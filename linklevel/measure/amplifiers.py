@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Reals, frames_last
+from blocks.kernels.arrays import Array, Reals, frames_last, regrouped
 from blocks.kernels.fft import dft
 from blocks.radio.amplifier import oversampling, raised_cosine
 from linklevel.batches.draw import Draw, batch_size
@@ -54,11 +54,10 @@ def amplifier_sums(link: Link, signals: dict[str, Array], node: str) -> list[flo
     given, sent = (
         frames_last(signals[f"{node}_{name}"]).ravel() for name in ("precoder", "matched_filter")
     )
-    tones = frames_last(dft(signals[f"{node}_amplifier"])).view(float)
+    count = oversampling(link.rolloff) * link.block_length
+    tones = frames_last(dft(regrouped(signals[f"{node}_amplifier"], -1, count))).view(float)
     spectrum = np.einsum("akf,akf->k", tones, tones)
-    bands = [
-        (raised_cosine(link.block_length, link.rolloff, c) * spectrum).sum() for c in (0, -1, 1)
-    ]
+    bands = [(_channel(link, number) * spectrum).sum() for number in (0, -1, 1)]
     # Not BLAS, whose sums depend on its number of threads.
     energies = [np.einsum("n,n->", part.view(float), part.view(float)) for part in (given, sent)]
     cross = np.einsum("n,n->", given.conj(), sent)
@@ -78,6 +77,15 @@ def frequencies(block_length: int, rolloff: float) -> Reals:
     return np.bincount(bins, np.arange(count) - count // 2) / np.bincount(bins) / block_length
 
 
+def _channel(link: Link, number: int) -> Reals:
+    """The weight of each oversampled tone in our channel, 0, or in a neighbour."""
+    tones = link.block_length
+    if not link.grid.fft_size:
+        return raised_cosine(tones, link.rolloff, number)
+    inside = np.arange(oversampling(link.rolloff) * tones) < tones
+    return np.roll(1.0 * inside, number * round((1 + link.rolloff) * tones) - tones // 2)
+
+
 def _bins(count: int) -> Array:
     return np.arange(count) * min(_BINS, count) // count
 
@@ -90,6 +98,7 @@ def calibrated(link: Link, model: Model, own: Own) -> Amplifications:
         signals = Passage(link, draw, own, dict(known)).run((), f"{node}_matched_filter")
         sums, _ = parted(amplifier_sums(link, signals, node))
         if sums.distortion or abs(sums.gain - 1) > 1e-12:
-            distortion = sums.distortion / signals[f"{node}_precoder"].size
+            tones = signals[f"{node}_precoder"].size // link.grid.size * link.grid.tones
+            distortion = sums.distortion / tones
             known[node] = Amplification(sums.gain, distortion)
     return known

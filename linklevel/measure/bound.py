@@ -194,10 +194,11 @@ def _covariance(noise: Any, f: int, i: int, j: int) -> float:
     """Of the LLRs of two coded bits."""
     matrix, mse, per_tone, places = noise[0], noise[1], noise[2], noise[3]
     lag, turn = places[i, 1] - places[j, 1], places[i, 2] - places[j, 2]
-    if per_tone and lag:
+    tones = matrix.shape[3]
+    if lag and (per_tone or places[i, 3] != places[j, 3]):
         return 0.0
     k = places[j, 1] if per_tone else 0
-    c = matrix[f, places[i, 0], places[j, 0], k + lag]
+    c = matrix[f, places[i, 0], places[j, 0], k % tones if per_tone else lag]
     return (turn * c.imag if turn else c.real) / (mse[f, places[i, 0], k] * mse[f, places[j, 0], k])
 
 

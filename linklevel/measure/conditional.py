@@ -1,17 +1,18 @@
 """The conditional estimator: each bit's exact error probability, given channel and symbols."""
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 import blocks
 from blocks.kernels.algebra import power, product
 from blocks.kernels.arrays import Array, Reals, frames_last
-from blocks.kernels.fft import frequency_response
 from blocks.kernels.jit import helper, kernel
-from blocks.modulation.constellations import label_length
+from blocks.modulation.constellations import label_length, turned
 from linklevel.batches.passage import Passage
+from linklevel.chains.blockwise import blockwise
+from linklevel.design.knowing import responses
 from linklevel.system.network import RECEIVER
 
 _BEYOND_FLOAT = 27.0  # erfc(27) is below 1e-318
@@ -21,21 +22,22 @@ def expected_errors(passage: Passage) -> Reals:
     """The mean number of bit errors in each frame, over the noise.
 
     The frames pass through the same blocks once more without noise, which keeps all interference
-    as it is. Under a frequency offset, or a prefix too short for a later hop, a relay's noise
-    reaches the slicer through a filter that is not circular. It then stays in the signal, and only
-    the other noise is averaged.
+    as it is. Where tones leak or a prefix is too short, a relay's noise reaches the slicer through
+    a filter that is not circular, and it is also in the pilots. It then stays in the signal, and
+    only the other noise is averaged.
     """
     link, design, network = passage.link, passage.design, passage.link.network
     variance: Reals = np.zeros(1)
     averaged: list[str] = []
+    leaks = link.frequency_offset or link.phase_noise or network.moves or link.estimates
+    true = responses(link, passage.model, passage.channels.true)
     parts = np.split(design.equalizer, len(network.routes), axis=2)
     for route, through in zip(network.routes, parts, strict=True):
         for hop in reversed(route):
             variance, averaged = variance + power(through).sum(axis=2), [*averaged, hop.name]
-            taps = passage.channels.true[hop.name]
-            if hop is route[0] or link.frequency_offset or link.prefix < taps.shape[3] - 1:
+            if hop is route[0] or leaks or link.prefix < passage.model.spans[hop.name] - 1:
                 break
-            heard = product(through, frequency_response(taps, link.block_length))
+            heard = product(through, true[hop.name].tones)
             through = product(heard, design.filters[hop.sender.name])
     variance = link.waveform.spreading.averaged(variance)
     signal, receiver = passage.without_noise(averaged), design.receivers[RECEIVER]
@@ -43,10 +45,14 @@ def expected_errors(passage: Passage) -> Reals:
     if receiver.scale is not None:
         gain = gain / np.where(receiver.scale > 0, receiver.scale, np.inf)
 
-    errors = np.zeros(passage.frames)
+    errors, unturn = np.zeros(passage.frames), partial(turned, link.points, back=True)
+    signal, sent = (
+        blockwise(unturn, len(link.grid.data_blocks))(own)
+        for own in (signal, passage.signal("mapper"))
+    )
     _add_probabilities(
         frames_last(signal),
-        frames_last(passage.signal("mapper")),
+        frames_last(sent),
         frames_last(gain, np.float64),
         frames_last(np.sqrt(variance), np.float64),
         *_boundaries(link.modulation),
@@ -65,7 +71,7 @@ def _boundaries(modulation: str) -> tuple[Array, Array]:
     points = blocks.constellation(modulation)
     width = label_length(points)
     directions = np.ones((width, 2), np.complex128)
-    thresholds = np.full((width, 2, 8), np.inf)
+    thresholds = np.full((width, 2, 16), np.inf)
     distances = np.abs(points[:, None] - points)
     neighbours = np.argwhere(np.isclose(distances, np.sort(distances[0])[1]))
     for bit in range(width):

@@ -20,7 +20,7 @@ from linklevel.link import Link
 class Layout(NamedTuple):
     code: Code
     sent: Array  # for each bit before puncturing, its number among the coded bits, or -1
-    places: Array  # of each coded bit: its stream, symbol and axis
+    places: Array  # of each coded bit: its stream, symbol, axis and block
 
 
 class Sums(NamedTuple):
@@ -38,7 +38,8 @@ def layout_of(link: Link) -> Layout:
     sent = np.full(steps * len(code.generators), -1, np.intp)
     sent[code.sent(steps)] = np.arange(link.coded_bits)
     shape = link.streams, link.data_symbols, link.bits_per_symbol
-    return Layout(code, sent, np.stack(np.unravel_index(interleavers_of(link)[1].order, shape), 1))
+    places = np.unravel_index(interleavers_of(link)[1].order, shape)
+    return Layout(code, sent, np.stack([*places, places[1] // link.grid.tones], axis=1))
 
 
 def sums_of(link: Link, exponents: Reals, whole: bool = True) -> Sums:

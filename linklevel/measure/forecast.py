@@ -4,17 +4,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from blocks.kernels.arrays import Reals
+from blocks.kernels.arrays import Reals, unfolded
+from linklevel.channels.knowledge import Channels
 from linklevel.channels.models import Drawn, Model
-from linklevel.design.modes import Response
-from linklevel.design.precoders import Known, modes_of
-from linklevel.design.receiver import Receiver
-from linklevel.design.selection import best_relays, candidates_of, selected
+from linklevel.design.knowing import knowledge_of
+from linklevel.design.precoders import modes_of
+from linklevel.design.selection import select
 from linklevel.design.transceiver import ideal_receiver
 from linklevel.link import Link
 from linklevel.measure.bound import exponents_of
 from linklevel.measure.events import sums_of
-from linklevel.measure.interference import interferes, tails_of, ways_of
+from linklevel.measure.interference import steers_symbols, tails_of, ways_of
 from linklevel.settings.declared import RADIO, SETTINGS, settings_of
 
 _IDEAL = {name: own.default for name, own in SETTINGS.items() if own.group == RADIO}
@@ -30,14 +30,14 @@ class Forecast:
         self, link: Link, model: Model, drawn: Drawn, below_db: float = 0, rough: bool = False
     ) -> None:
         self._link, self._ideal, self._rough = link, _ideal(link, model.taps, rough), rough
-        taps = model.with_gains({hop: parts.taps for hop, parts in drawn.items()}, -below_db)
+        model = model.weakened(below_db)
+        taps = model.with_gains({hop: parts.taps for hop, parts in drawn.items()})
+        moving, first = {h: own for h, own in taps.items() if own.ndim == 5}, model.at_first(taps)
+        channels = Channels(first, first, first, first, np.ones(1), moving, model, link.grid.size)
         if link.network.candidates:
-            best = best_relays(self._ideal, *candidates_of(link, taps))
-            taps = selected(link, taps, best)
-        self._known: Known = {
-            hop: Response(own, self._ideal.grid.tones) for hop, own in taps.items()
-        }
-        self._receiver: Receiver = ideal_receiver(self._ideal, self._known)
+            channels = select(self._ideal, channels)[0]
+        knowledge = knowledge_of(self._ideal, channels)
+        self._known, self._receiver = knowledge.transmitters, ideal_receiver(self._ideal, knowledge)
 
     def ber(self) -> Reals:
         link, mse = self._link, self._receiver.biased_mse
@@ -49,8 +49,9 @@ class Forecast:
         exponents: Reals = ways_of(link.modulation)[0] ** 2 * (1 / mse - 1)
         if self._rough:
             return _log_mean(-exponents)
-        if interferes(link) and self._ideal.grid.tones > 1:
-            exponents = tails_of(link, self._receiver).exponents[..., None]
+        if steers_symbols(link) and self._ideal.grid.tones > 1:
+            exponents = tails_of(self._ideal, self._receiver).exponents[..., None]
+            exponents = unfolded(exponents, len(exponents) // len(mse))
         return _log_mean(-exponents - 0.5 * np.log(4 + 4 * np.pi * exponents))
 
     def outage(self) -> Reals:
@@ -75,12 +76,14 @@ class Forecast:
 @lru_cache(maxsize=64)
 def _ideal(link: Link, taps: int, rough: bool) -> Link:
     """With perfect radios, and on fewer tones where these tell as much."""
-    tones = link.block_length
-    if link.waveform.spreading.even and link.code == "none":
-        tones = -(-tones // 2) if rough else min(tones, 16 * taps)
-    tones = 1 if taps == 1 and link.waveform.spreading.shares is None else tones
+    tones, spreading = link.block_length, link.waveform.spreading
+    if not (link.grid.band.fft_size or link.network.moves or link.pilot_blocks):
+        if spreading.even and link.code == "none":
+            tones = -(-tones // 2) if rough else min(tones, 16 * taps)
+        tones = 1 if taps == 1 and spreading.shares is None else tones
     settings = settings_of(link) | _IDEAL | {"phases": "svd", "block_length": tones}
-    ideal = Link.unchecked(**settings | {"equalizer": link.equalizer.replace("robust", "mmse")})
+    equalizer = "zf" if link.equalizer == "zf" else "robust" if link.network.moves else "mmse"
+    ideal = Link.unchecked(**settings | {"equalizer": equalizer, "channel_estimator": "perfect"})
     share = tones / link.block_length
     vars(ideal).update(
         source_budget=share * link.source_budget, relay_budget=share * link.relay_budget

@@ -17,7 +17,7 @@ from linklevel.channels.gaussian import complex_normal
 from linklevel.channels.models import Drawn, Model
 from linklevel.link import Link
 from linklevel.measure.forecast import Forecast
-from linklevel.measure.interference import interferes
+from linklevel.measure.interference import interferes, steers_symbols
 from linklevel.measure.population import Population, Stage
 
 CANDIDATES = 16
@@ -74,7 +74,13 @@ def draw_of(link: Link, model: Model, seed: int, index: int, frames: int) -> Dra
 def steering_of(link: Link, model: Model) -> Steering:
     # The forecast knows nothing of these, so it cannot tell what they do to the BER.
     blind = link.csi_error_db is not None or link.pilot_interval or link.csi_age
-    blind = blind or link.frequency_offset or link.prefix < model.taps - 1
+    blind = blind or link.frequency_offset or link.phase_noise or link.estimates
+    unsteered = interferes(link) and not steers_symbols(link) and link.estimator != "bound"
+    blind = (
+        blind
+        or link.prefix < model.taps - 1
+        or (unsteered and (model.taps > 1 or link.network.moves))
+    )
     rates = ["ber"] * (not blind) + ["outage"] * bool(link.outage_rate)
     generator, goals, squares = np.random.Generator(np.random.SFC64(0)), list[Goal](), list[float]()
     for rate in rates:

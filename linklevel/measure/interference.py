@@ -12,9 +12,10 @@ import numpy as np
 
 import blocks
 from blocks.kernels.algebra import power
-from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
+from blocks.kernels.arrays import Array, Reals, Samples, folded, frames_first, frames_last
 from blocks.kernels.fft import idft
-from blocks.kernels.jit import kernel
+from blocks.kernels.jit import helper, kernel
+from blocks.modulation.constellations import TURNING
 from linklevel.batches.draw import Stream
 from linklevel.batches.passage import Passage
 from linklevel.chains.interleaving import interleavers_of
@@ -28,7 +29,7 @@ _HARMLESS = 2.0  # variance of the log weight below which ordinary symbols do as
 
 
 class Tails(NamedTuple):
-    """Of one decision in each stream."""
+    """Of one decision in each stream. Where a frame's blocks differ, they are `folded`."""
 
     exponents: Reals  # (frames, streams): its chance to be wrong is about exp(-this)
     tilts: Reals  # (frames, streams): what makes such an error typical
@@ -36,7 +37,11 @@ class Tails(NamedTuple):
 
 
 def interferes(link: Link) -> bool:
-    return link.waveform.in_time and link.equalizer != "zf"
+    return not link.waveform.per_tone and link.equalizer != "zf"
+
+
+def steers_symbols(link: Link) -> bool:
+    return interferes(link) and link.waveform.in_time and link.points != TURNING
 
 
 def tails_of(link: Link, receiver: Receiver) -> Tails:
@@ -44,7 +49,9 @@ def tails_of(link: Link, receiver: Receiver) -> Tails:
 
     They have its variance and kurtosis. Being bounded, it does far less harm than Gaussian noise.
     """
-    mse, taps = receiver.mse[:, :, 0], idft(receiver.error_covariance, "backward")
+    count = max(receiver.mse.shape[2] // link.grid.tones, 1)
+    mse = folded(receiver.mse, count)[:, :, 0]
+    taps = idft(folded(receiver.error_covariance, count), "backward")
     taps[:, range(link.streams), range(link.streams), 0] = 0
     powers = power(taps)
     variance = powers.sum(axis=(2, 3)) / 2 + 1e-30 * mse
@@ -66,26 +73,32 @@ def tails_of(link: Link, receiver: Receiver) -> Tails:
 def steered(passage: Passage) -> Passage:
     """A batch that has yet to run, with other bits and weights if its estimator needs them."""
     link, draw = passage.link, passage.draw
-    if link.estimator != "importance" or not interferes(link):
+    if link.estimator != "importance" or not steers_symbols(link):
         return passage
     points, ways = blocks.constellation(link.modulation), ways_of(link.modulation)[1]
-    exponents, tilts, taps = tails_of(link, passage.design.receivers[RECEIVER])
+    frames, count = passage.frames, len(link.grid.data_blocks)
+    tails = tails_of(link, passage.design.receivers[RECEIVER])
+    # Each with a row for every stream of every block
+    exponents, tilts, taps = (
+        np.resize(own, (count, frames, *own.shape[1:]))
+        .swapaxes(0, 1)
+        .reshape(frames, -1, *own.shape[2:])
+        for own in (*tails[:2], tails.taps.swapaxes(1, 2))
+    )
     # Times the tilt: what symbol n of each stream adds to symbol 0 of a stream, conjugated
-    pushes = np.ascontiguousarray(taps.swapaxes(1, 2) * -tilts[:, :, None, None])
+    pushes = np.ascontiguousarray(taps * -tilts[:, :, None, None])
     shares = np.exp(exponents.min(axis=1, keepdims=True) - exponents)
     shares *= (shares > 1e-3) & (power(pushes).sum(axis=(2, 3)) > 2 * _HARMLESS)
     shares *= (exponents < 200) * (1 - _FAIR_SHARE) / np.maximum(shares.sum(1, keepdims=True), 1)
 
-    order, width = interleavers_of(link)[1].order, link.bits_per_symbol
+    (interleaver, inverse), width = interleavers_of(link), link.bits_per_symbol
     places = np.arange(width - 1, -1, -1)
-    bits = interleavers_of(link)[0](passage.signal("bits")).reshape(
-        len(taps), link.streams, -1, width
-    )
-    labels = np.ascontiguousarray((bits.astype(np.intp) << places).sum(axis=3))
-    luck = draw.generator(Stream.RARE_EVENTS).random((len(taps), 3 + labels[0].size))
-    weights = np.empty(len(taps))
+    bits = interleaver(passage.signal("bits")).reshape(frames, link.streams, count, -1, width)
+    labels = np.ascontiguousarray((bits.astype(np.intp) << places).sum(axis=4))
+    luck = draw.generator(Stream.RARE_EVENTS).random((frames, 3 + link.streams * link.grid.tones))
+    weights = np.empty(frames)
     _tilt(pushes, np.ascontiguousarray(shares), points, ways, luck, labels, weights)
-    bits = (labels[..., None] >> places & 1).reshape(len(taps), -1)[:, order]
+    bits = inverse((labels[..., None] >> places & 1).reshape(frames, -1))
     passage.signals["bits"] = frames_first(frames_last(bits, np.uint8))
     passage.channels = replace(passage.channels, weights=passage.channels.weights * weights)
     return passage
@@ -109,34 +122,44 @@ def _tilt(
     A frame's weight is its ordinary chance over the mixture of all such choices. The constellation
     is the same seen from any of the ways, so one sum normalises all of a stream's choices.
     """
-    frames, streams, count = labels.shape
-    odds, sent, pushed = np.empty(len(points)), np.empty((streams, 2 * count), np.complex128), 0j
+    frames, streams, blocks, count = labels.shape
+    odds, sent = np.empty(len(points)), np.empty((streams, 2 * count), np.complex128)
     for f in range(frames):
-        left, logs = luck[f, 0], np.zeros(streams)
+        left, mixture = luck[f, 0], 1 - shares[f].sum()
         target, way = int(luck[f, 1] * count), ways[int(luck[f, 2] * len(ways))]
-        for m in range(streams):
-            chosen, left = 0 <= left < shares[f, m], left - shares[f, m]
-            for i in range(streams * count * (shares[f, m] > 0)):
-                push, total = (pushes[f, m, i // count, i % count] * way).conjugate(), 0.0
-                most = abs(push) * 2
-                for p in range(len(points)):
-                    total += np.exp((push * points[p]).real - most)
-                    odds[p] = total
-                logs[m] += np.log(total / len(points)) + most
-                if chosen:
-                    label = np.searchsorted(odds[:-1], luck[f, 3 + i] * total)
-                    labels[f, i // count, (i + target) % count] = label
-        for m in range(streams):
-            for n in range(2 * count):
-                sent[m, n] = points[labels[f, m, n % count]]
-        mixture = 1 - shares[f].sum()
-        for m in range(streams):
-            for n in range(count * (shares[f, m] > 0)):
-                pushed = 0j
-                for other in range(streams):
-                    for i in range(count):
-                        pushed += pushes[f, m, other, i].conjugate() * sent[other, n + i]
-                for way in ways:
-                    ratio = np.exp(min((pushed * way.conjugate()).real - logs[m], 600.0))
-                    mixture += shares[f, m] * ratio / (count * len(ways))
+        for block in range(blocks):
+            own, logs, rows = labels[f, :, block], np.zeros(streams), pushes[f, block * streams :]
+            odds_of = shares[f, block * streams :]
+            for m in range(streams):
+                chosen, left = 0 <= left < odds_of[m], left - odds_of[m]
+                for i in range(streams * count * (odds_of[m] > 0)):
+                    push, total = (rows[m, i // count, i % count] * way).conjugate(), 0.0
+                    most = abs(push) * 2
+                    for p in range(len(points)):
+                        total += np.exp((push * points[p]).real - most)
+                        odds[p] = total
+                    logs[m] += np.log(total / len(points)) + most
+                    if chosen:
+                        label = np.searchsorted(odds[:-1], luck[f, 3 + i] * total)
+                        own[i // count, (i + target) % count] = label
+            for m in range(streams):
+                for n in range(2 * count):
+                    sent[m, n] = points[own[m, n % count]]
+            for m in range(streams):
+                if odds_of[m] > 0:
+                    mixture += odds_of[m] * _mean_ratio(rows[m], sent, ways, logs[m])
         out[f] = 1 / mixture
+
+
+@helper
+def _mean_ratio(pushes: Array, sent: Array, ways: Array, log_sum: float) -> float:
+    """Of these symbols' chance under a push to their ordinary one, over all decisions and ways."""
+    (streams, count), total = pushes.shape, 0.0
+    for n in range(count):
+        pushed = 0j
+        for m in range(streams):
+            for i in range(count):
+                pushed += pushes[m, i].conjugate() * sent[m, n + i]
+        for way in ways:
+            total += np.exp(min((pushed * way.conjugate()).real - log_sum, 600.0))
+    return total / (count * len(ways))

@@ -20,12 +20,15 @@ def with_own_taps(link: Link, model: Model, own: Own) -> Model:
     }
     if not sums:
         return model
-    size, estimated = batch_size(link, model), link.pilot_interval or link.csi_error_db is not None
-    batches = -(-_FRAMES // size) if estimated else 1
+    estimated = link.pilot_interval or link.csi_error_db is not None or link.estimates
+    size, estimated = batch_size(link, model), estimated or link.network.moves
+    batches = -(-_FRAMES // (size * link.grid.blocks)) if estimated else 1
     for index in range(batches):
         hops = Passage(link, Draw(link, model, _SEED, index, size), own).own_taps()[0]
         for name in sums:
-            means = (power(hops[name]).mean(axis=(0, 1, 2)) / batches).tolist()
+            means = (
+                power(hops[name]).reshape(-1, hops[name].shape[-1]).mean(axis=0) / batches
+            ).tolist()
             sums[name] = [a + b for a, b in zip_longest(sums[name], means, fillvalue=0.0)]
     measured = (hop._replace(own_powers=tuple(sums.get(hop.name, ()))) for hop in model.hops)
     return replace(model, hops=tuple(measured))

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blocks.kernels.algebra import energy
-from blocks.kernels.arrays import Array, Reals
+from blocks.kernels.arrays import Array, Reals, Samples, regrouped, taken
+from blocks.radio.band import Band
 from linklevel.batches.passage import Passage
+from linklevel.link import Link
 from linklevel.measure.amplifiers import amplifier_sums
 from linklevel.measure.bound import bounded_errors
 from linklevel.measure.conditional import expected_errors
@@ -106,7 +108,9 @@ def measure(passage: Passage, papr: bool) -> Tally:
     for node in nodes:  # all relays count together
         own: dict[str, Any] = {}
         if papr:
-            own[f"papr_{node.role}"] = papr_histogram(signals[f"{node.name}_{peaky}"], finer)
+            own[f"papr_{node.role}"] = papr_histogram(
+                _data_blocks(link, signals[f"{node.name}_{peaky}"]), finer
+            )
         if link.amplifier != "none":
             own[f"amplifier_{node.role}"] = amplifier_sums(link, signals, node.name)
         more |= {n: _sum(n, more[n], sums) if n in more else sums for n, sums in own.items()}
@@ -138,6 +142,15 @@ def measure(passage: Passage, papr: bool) -> Tally:
     return replace(
         tally, summaries={n: Summary.of(own, weights, together) for n, own in values.items()}
     )
+
+
+def _data_blocks(link: Link, signal: Samples) -> Samples:
+    """Each as an antenna of its own, at the rate of its tones unless that is oversampled."""
+    grid, antennas = link.grid, signal.shape[1]
+    if grid.fft_size and link.amplifier == "none":
+        signal = Band(grid.tones, grid.tones).synthesised(grid.band.analysed(signal))
+    data = taken(regrouped(signal, antennas, grid.blocks, -1), grid.data_blocks, 2)
+    return regrouped(data, -1, data.shape[3])
 
 
 def expectations(passage: Passage) -> Tally:

@@ -150,7 +150,9 @@ def describe(name: str, value: Any) -> str:
         return _WORDS[name].get(value, value)
     if name in _LEVELS and value is not None:
         return f"{_LEVELS[name]} {value:g} dB"
-    if name == "label" or (name in _SPEAKS_FOR_ITSELF and len(value) < 40 and "/" not in value):
+    if name == "label" or (
+        name in _SPEAKS_FOR_ITSELF and len(value) < 40 and (name != "channel" or "/" not in value)
+    ):
         return value
     text = f"{value:g}" if isinstance(value, float) else str(value)
     text = text if isinstance(value, str) else text.lower()

@@ -8,11 +8,11 @@ from matplotlib.ticker import MaxNLocator
 import blocks
 from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Reals, Samples
+from blocks.modulation.constellations import turned
 from linklevel.link import Link
 from linklevel.plots.curves import describe
 from linklevel.plots.figure import panels
 from linklevel.plots.style import Style, nth_style
-from linklevel.settings.custom import points_of
 from linklevel.settings.declared import changed_settings, settings_of
 from linklevel.study.describing.request import Request
 from linklevel.study.results.columns import level_of
@@ -59,15 +59,16 @@ def inspect(link: Link, seed: int) -> Figure:
         "Sent symbols",
         link,
     )
-    received = signals.get(
-        "stacking", signals.get("receiver_offset", signals["receiver_prefix_removal"])
-    )
-    if not link.waveform.in_time:
-        received = np.fft.fft(received, norm="ortho")
+    names = list(signals)
+    received = signals[names[names.index("equalizer") - 1]][None]
+    tones = link.grid.band.analysed(received)
+    if link.waveform.in_time:
+        tones = np.fft.ifft(tones, norm="ortho")
+    received = tones.reshape(tones.shape[1], -1)
     _scatter(axes[9], received, "antenna", "Before the equalizer", None)
     _scatter(axes[10], signals["equalizer"], "stream", "After the equalizer", link)
     if design.feedback is not None:
-        taps = design.feedback[0].copy()
+        taps = design.feedback[0, :, :, : link.feedback_taps + 1].copy()
         taps[:, :, 0] -= np.eye(link.streams)
         labels = {"title": "Feedback filter: taps", "xlabel": "Lag", "ylabel": "Magnitude"}
         _lines(axes[7], np.sqrt(power(taps).sum(axis=1)), "into stream", None, **labels)
@@ -123,7 +124,9 @@ def _scatter(axes: Axes, rows: Samples, unit: str, title: str, link: Link | None
         axes.plot(row.real, row.imag, label=f"{unit} {n + 1}", **style)
     reach = max(np.abs(rows.real).max(), np.abs(rows.imag).max())
     if link is not None:
-        points = blocks.constellation(points_of(link.modulation))
+        points = turned(
+            link.points, blocks.constellation(link.points)[:, None].repeat(2, 1)
+        ).ravel()
         axes.plot(points.real, points.imag, "k+", markersize=8)
         reach = max(reach, np.abs(points).max())
     limits = (-1.15 * reach, 1.15 * reach)

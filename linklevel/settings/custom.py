@@ -14,7 +14,8 @@ from linklevel.settings.values import Choice, Number, refuse, tidy
 
 MAX_POINTS = 1024
 CHANNEL_SUFFIXES = (".npz", ".mat")
-TDL_PROFILES = ("tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e")
+FIXED_SPREADS_NS = {"tdla30": 30, "tdlb100": 100, "tdlc300": 300}
+TDL_PROFILES = ("tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e", *FIXED_SPREADS_NS)
 CODES = [name for family in FAMILIES.values() for name in family.names.split(", ")]
 _POINTS = re.compile(r"points\((.*)\)")
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 from linklevel.kinds.chains import CHAINS
 from linklevel.kinds.relays import RELAYS
 from linklevel.settings import custom
-from linklevel.settings.values import Antennas, Choice, Number, Switch
+from linklevel.settings.values import Antennas, BlockNumbers, Choice, Number, Switch
 
 MAX_BLOCK_LENGTH = 4096
-GROUPS = WAVEFORM, CODE, NETWORK, CHANNEL, RADIO, POWER, MEASURE = (
-    "waveform code network channel radio power measure".split()  # noqa: SIM905
+GROUPS = WAVEFORM, FRAME, CODE, NETWORK, CHANNEL, RADIO, POWER, MEASURE = (
+    "waveform frame code network channel radio power measure".split()  # noqa: SIM905
 )
 ORDINALS = (  # noqa: SIM905
     "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth thirteenth "
@@ -63,7 +63,7 @@ class Settings:
 
     chain: str = _one_of(
         1, WAVEFORM, CHAINS,
-        "single carrier with a linear or decision-feedback equalizer, OFDM, or turbo")
+        "single carrier with a linear or decision-feedback equalizer, OFDM, turbo, or OTFS")
     equalizer: str = _one_of(
         2, WAVEFORM, "mmse zf robust ml",
         "least MSE, zero forcing, least MSE allowing for impairments, or maximum likelihood")
@@ -99,9 +99,19 @@ class Settings:
     path_loss_exponent: float = _setting(
         2, NETWORK, 3.0, Number(0, 10), "with relay_position", "Path-loss exponent")
     block_length: int = _setting(
-        1, WAVEFORM, 64, _SAMPLES, "samples, or tones, in a frame", "Block length (samples)")
+        1, FRAME, 64, _SAMPLES, "symbols, or tones, in a block", "Block length (samples)")
     prefix: int = _setting(
-        1, WAVEFORM, 16, _SAMPLES_OR_ZERO, "samples of cyclic prefix", "Prefix (samples)")
+        1, FRAME, 16, _SAMPLES_OR_ZERO, "samples of cyclic prefix", "Prefix (samples)")
+    blocks_per_frame: int = _setting(
+        3, FRAME, 1, Number(1, 140, whole=True), "which one codeword spans", "Blocks a frame")
+    fft_size: int | None = _optional(
+        3, FRAME, 1, 8192, "the tones lie in the middle of this many", "FFT size", whole=True)
+    tone_spacing_khz: float | None = _optional(
+        3, FRAME, 0.001, 1e6, "for real units", "Tone spacing (kHz)")
+    pilot_blocks: Any = _setting(
+        3, FRAME, None, BlockNumbers(), "the blocks that carry only pilots")
+    channel_estimator: str = _one_of(
+        3, FRAME, "lmmse ls perfect", "from those: least MSE, straight lines, or the truth")
     feedback_taps: int = _setting(
         1, WAVEFORM, 15, _SAMPLES_OR_ZERO, "sc-dfe: taps of the feedback", "Feedback taps")
     feedback: str = _one_of(
@@ -109,7 +119,11 @@ class Settings:
     iterations: int = _setting(
         1, WAVEFORM, 4, Number(1, 100, whole=True), "sc-turbo: passes", "Equalizer passes")
     modulation: Any = _one_of(
-        1, WAVEFORM, "qpsk bpsk 8psk 16qam 64qam 256qam", "symbols", custom.ModulationChoice)
+        1, WAVEFORM, "qpsk bpsk 8psk 16qam 64qam 256qam 1024qam pi/2-bpsk", "symbols",
+        custom.ModulationChoice)
+    spectral_shaping: float = _setting(
+        3, WAVEFORM, 0.0, Number(0, 0.5), "single carrier: weakens the band's edges",
+        "Spectral shaping")
     code: Any = _one_of(
         1, CODE, filter(str.islower, custom.CODES), "channel code", custom.CodeChoice)
     decoding: str = _one_of(
@@ -120,13 +134,20 @@ class Settings:
         2, CODE, "random balanced systematic none", "order of the coded bits",
         custom.InterleaverChoice)
     channel: Any = _one_of(
-        1, CHANNEL, "exponential awgn rayleigh tdl-a tdl-b tdl-c tdl-d tdl-e", "of every hop",
+        1, CHANNEL, ("exponential", "awgn", "rayleigh", *custom.TDL_PROFILES), "of every hop",
         custom.ChannelChoice)
     channel_taps: int = _setting(
         1, CHANNEL, 16, _SAMPLES, "taps of the exponential channel", "Channel taps")
     delay_spread: float = _setting(
         1, CHANNEL, 2.0, Number(0.001, MAX_BLOCK_LENGTH),
         "samples: decay constant, or RMS spread of a tdl", "Delay spread (samples)")
+    delay_spread_ns: float | None = _optional(
+        3, CHANNEL, 0.001, 1e9, "in place of delay_spread", "Delay spread (ns)")
+    doppler: float = _setting(
+        3, CHANNEL, 0.0, Number(0, 1e9), "the greatest shift, in tone spacings and at most 1",
+        "Doppler shift (tone spacings)")
+    doppler_hz: float | None = _optional(
+        3, CHANNEL, 0, 1e9, "in place of doppler", "Doppler shift (Hz)")
     normalize_channel: bool = _setting(
         1, CHANNEL, False, Switch(), "scale the channel's mean power to 1")
     antenna_correlation: float = _setting(
@@ -146,6 +167,9 @@ class Settings:
         whole=True)
     frequency_offset: float = _setting(
         2, RADIO, 0.0, Number(-0.5, 0.5), "in tone spacings", "Frequency offset (tone spacings)")
+    phase_noise: float = _setting(
+        3, RADIO, 0.0, Number(0, 1), "the oscillator's linewidth, in tone spacings",
+        "Linewidth (tone spacings)")
     amplifier: str = _one_of(2, RADIO, "none clip rapp", "at every antenna", custom.AmplifierChoice)
     rolloff: float = _setting(2, RADIO, 0.22, Number(0, 1), "of the amplifier's pulse", "Roll-off")
     backoff_db: float = _setting(

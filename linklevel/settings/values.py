@@ -38,6 +38,13 @@ def refuse(name: str, value: Any, problem: str) -> NoReturn:
     raise ValueError(f"{name} = {shown} {problem}")
 
 
+def stated(link: Any, name: str) -> str:
+    value = getattr(link, name)
+    if isinstance(value, str):
+        return f'{name} = "{value}"'
+    return f"{name} = {'none' if value is None else format(value, 'g')}"
+
+
 def suggestion(word: str, valid: Collection[str]) -> str:
     """The end of a message about an unknown word: the nearest valid one, and all if few."""
     nearest = difflib.get_close_matches(word[:100], valid, n=3, cutoff=0.5)
@@ -138,3 +145,19 @@ class Antennas:
         if not all(1 <= int(count) <= MAX_ANTENNAS for count in counts):
             refuse(name, value, f"must have 1 to {MAX_ANTENNAS} antennas at each node")
         return "x".join(str(int(count)) for count in counts)
+
+
+class BlockNumbers:
+    hint = 'counted from 0, as in "2+11", or none'
+
+    def __call__(self, name: str, value: Any) -> str | None:
+        if value is None or (isinstance(value, str) and tidy(value) == "none"):
+            return None
+        parts = value if isinstance(value, list | tuple) else str(value).split("+")
+        try:
+            numbers = [Number(0, 10**6, whole=True)(name, part) for part in parts]
+        except ValueError:
+            numbers = []
+        if not 0 < len(set(numbers)) == len(numbers):
+            refuse(name, value, f"must be different blocks, {self.hint}")
+        return "+".join(map(str, sorted(numbers)))

@@ -72,8 +72,8 @@ def trace(
     with announcing_compilation():
         warnings.before([point])
         for passage in point.batches(start + point.record.frames, start):
-            signals = passage.run()
-            runs.append(signals | {f"{h}_taps": own for h, own in passage.channels.true.items()})
+            signals, taps = passage.run(), passage.channels.shown(passage.channels.true)
+            runs.append(signals | {f"{h}_taps": own for h, own in taps.items()})
             tally += expectations(passage)
     warnings.after(point, tally)
     skipped = start % point.record.batch_size

@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 from linklevel.settings.declared import CHANNEL_SETTINGS, OF_HOPS, SETTINGS, settings_of
+from linklevel.system.network import REAL_UNITS
 from linklevel.system.system import System
 
 Link = TypeVar("Link", bound=System)
@@ -18,6 +19,8 @@ def unused_settings(link: System) -> set[str]:
     unused = {
         "criterion": plain or (not network.amplifies and link.precoding == "rop"),
         "phases": plain or not waveform.in_time,
+        "spectral_shaping": not link.grid.shaped,
+        "channel_estimator": not link.pilot_blocks,
         "feedback_taps": not waveform.feeds_back,
         "feedback": not waveform.feeds_back,
         "iterations": not waveform.iterates,
@@ -68,6 +71,7 @@ def essential(link: Link, own_waveform: bool = False) -> Link:
         changes["decoding"] = "soft"
     settings = settings_of(link) | changes
     for name in OF_HOPS.keys() & settings.keys():
-        if name in unused or settings[name] == settings[OF_HOPS[name]]:
+        overrides = settings.get(REAL_UNITS.get(OF_HOPS[name], "")) is not None
+        if name in unused or (settings[name] == settings[OF_HOPS[name]] and not overrides):
             del settings[name]
     return link.unchecked(**settings)

@@ -1,6 +1,11 @@
-"""The grid: where a frame's symbols lie, and how many samples they take."""
+"""The grid: where a frame's symbols and pilots lie, and how many samples they take."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from blocks.radio.band import Band
 
 
 @dataclass(frozen=True)
@@ -8,21 +13,40 @@ class Grid:
     tones: int
     prefix: int
     known: int  # of each block's last symbols are known to the receiver, for its feedback
+    blocks: int = 1
+    fft_size: int | None = None
+    pilot_blocks: tuple[int, ...] = ()
+    shaped: bool = False  # whether the order of the tones matters even without an FFT's size
+
+    @cached_property
+    def band(self) -> "Band":
+        from blocks.radio.band import Band
+
+        return Band(self.tones, self.size if self.shaped else self.fft_size)
+
+    @property
+    def size(self) -> int:
+        """A block's samples without its prefix."""
+        return self.fft_size or self.tones
+
+    @cached_property
+    def data_blocks(self) -> tuple[int, ...]:
+        return tuple(block for block in range(self.blocks) if block not in self.pilot_blocks)
 
     @property
     def symbols(self) -> int:
-        """Of one stream in a frame."""
-        return self.tones
+        """Of one stream in a frame, without the pilots."""
+        return len(self.data_blocks) * self.tones
 
     @property
     def data_symbols(self) -> int:
-        return self.tones - self.known
+        return len(self.data_blocks) * (self.tones - self.known)
 
     @property
     def bare_samples(self) -> int:
-        """Of a frame without its prefix."""
-        return self.tones
+        """Of a frame without its prefixes."""
+        return self.blocks * self.size
 
     @property
     def samples(self) -> int:
-        return self.prefix + self.tones
+        return self.blocks * (self.prefix + self.size)

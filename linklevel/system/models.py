@@ -10,16 +10,20 @@ from linklevel.channels.models import (
     awgn,
     exponential,
 )
-from linklevel.channels.tdl import tdl_powers
+from linklevel.channels.motion import Motion
+from linklevel.channels.tdl import exact_paths, tdl_powers
 from linklevel.settings.custom import TDL_PROFILES
-from linklevel.system.network import Hop, Network
+from linklevel.system.grid import Grid
+from linklevel.system.network import Hop
+from linklevel.system.system import System
 
 
-def model_of(network: Network, relay_noise: float = 1.0) -> Model:
+def model_of(link: System, relay_noise: float = 1.0) -> Model:
     """Channel files are read and checked here.
 
     Signals are in units of their listener's noise, so more noise at the relays is less gain.
     """
+    network = link.network
     readers: dict[tuple[str, str, bool], list[Wanted]] = {}
     for hop in network.drawn.values():
         if hop.channel.is_file:
@@ -29,27 +33,31 @@ def model_of(network: Network, relay_noise: float = 1.0) -> Model:
     files = tuple(load(*file, tuple(wanted)) for file, wanted in readers.items())
     hops = (
         HopModel(
-            name, _source(hop, files), hop.gain / (relay_noise if hop.listener.relaying else 1)
+            name,
+            _source(hop, link.grid, files),
+            hop.gain / (relay_noise if hop.listener.relaying else 1),
         )
         for name, hop in network.drawn.items()
     )
     return Model(tuple(hops), files)
 
 
-def _source(hop: Hop, files: tuple[ChannelFile, ...]) -> Fading | Recorded:
+def _source(hop: Hop, grid: Grid, files: tuple[ChannelFile, ...]) -> Fading | Recorded:
     own, antennas = hop.channel, (hop.listener.antennas, hop.sender.antennas)
     if own.is_file:
         return next(file.hops[hop.name] for file in files if hop.name in file.hops)
     if not own.fades:
         return awgn(*antennas)
-    ray, powers = 0.0, tuple[float, ...]([1.0])
-    if own.channel in TDL_PROFILES:
+    ray, powers, delays = 0.0, tuple[float, ...]([1.0]), None
+    if own.channel in TDL_PROFILES and grid.fft_size:
+        ray, powers, delays = exact_paths(own.channel, own.delay_spread, own.rician_k_db)
+    elif own.channel in TDL_PROFILES:
         ray, powers = tdl_powers(own.channel, own.delay_spread, own.rician_k_db)
-        return Fading(*antennas, powers, own.antenna_correlation, ray)
-    if own.channel == "exponential":
+    elif own.channel == "exponential":
         powers = exponential(own.channel_taps, own.delay_spread, own.normalize_channel)
-    if own.rician_k_db is not None:
+    if own.rician_k_db is not None and own.channel not in TDL_PROFILES:
         factor = 10 ** (own.rician_k_db / 10)
         ray = sum(powers) * factor / (factor + 1)
         powers = tuple(power / (factor + 1) for power in powers)
-    return Fading(*antennas, powers, own.antenna_correlation, ray)
+    motion = Motion(own.doppler, grid.blocks, grid.size, grid.prefix) if own.doppler else None
+    return Fading(*antennas, powers, own.antenna_correlation, ray, delays, motion)

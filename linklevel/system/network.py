@@ -9,6 +9,7 @@ from linklevel.settings import custom
 from linklevel.settings.declared import CHANNEL_SETTINGS, ORDINALS, Settings
 
 RECEIVER = "receiver"
+REAL_UNITS = {"delay_spread": "delay_spread_ns", "doppler": "doppler_hz"}
 
 
 class Node(NamedTuple):
@@ -36,7 +37,7 @@ class Node(NamedTuple):
 
 
 class Channel(dict[str, Any]):
-    """The channel settings of one hop. Each is also an attribute."""
+    """The channel settings of one hop, each also an attribute. Real units are converted."""
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
@@ -55,9 +56,13 @@ class Channel(dict[str, Any]):
     @property
     def unused(self) -> set[str]:
         tdl, exponential = self.channel in custom.TDL_PROFILES, self.channel == "exponential"
+        spreads = (tdl or exponential) and self.channel not in custom.FIXED_SPREADS_NS
         unused = {
             "channel_taps": not exponential,
-            "delay_spread": not (tdl or exponential),
+            "delay_spread": not spreads or self.delay_spread_ns is not None,
+            "delay_spread_ns": not spreads,
+            "doppler": not self.fades or self.doppler_hz is not None,
+            "doppler_hz": not self.fades,
             "normalize_channel": not (exponential or self.is_file),
             "antenna_correlation": not self.fades,
             "rician_k_db": not self.fades,
@@ -144,6 +149,10 @@ class Network:
         return any(hop.channel.fades for hop in self.hops.values())
 
     @cached_property
+    def moves(self) -> bool:
+        return any(hop.channel.fades and hop.channel.doppler for hop in self.hops.values())
+
+    @cached_property
     def sides(self) -> list[Hop]:
         """The other hops into the destination."""
         return [route[-1] for route in self.routes[1:]]
@@ -172,6 +181,21 @@ def antenna_counts(settings: Settings) -> tuple[int, int, int]:
     return counts[0], 0 if settings.relay == "none" else counts[1], counts[-1]
 
 
+def _channel_of(settings: Settings, own: dict[str, Any]) -> Channel:
+    channel = Channel({name: getattr(settings, name) for name in CHANNEL_SETTINGS} | own)
+    channel |= {real: None for name, real in REAL_UNITS.items() if name in own and real not in own}
+    channel["delay_spread_ns"] = custom.FIXED_SPREADS_NS.get(
+        channel.channel, channel.delay_spread_ns
+    )
+    if spacing := 1e3 * (settings.tone_spacing_khz or 0):
+        if channel.delay_spread_ns is not None:
+            rate = spacing * (settings.fft_size or settings.block_length)
+            channel["delay_spread"] = channel.delay_spread_ns * 1e-9 * rate
+        if channel.doppler_hz is not None:
+            channel["doppler"] = channel.doppler_hz / spacing
+    return channel
+
+
 def network_of(settings: Settings) -> Network:
     first, middle, last = antenna_counts(settings)
     source, destination = Node("source", first), Node("destination", last)
@@ -181,7 +205,7 @@ def network_of(settings: Settings) -> Network:
         kind: str, sender: Node, listener: Node, ear: str, gain: float = 1.0, of: str = ""
     ) -> Hop:
         own = {n: given[f"{kind}_{n}"] for n in CHANNEL_SETTINGS if f"{kind}_{n}" in given}
-        channel = Channel({n: getattr(settings, n) for n in CHANNEL_SETTINGS} | own)
+        channel = _channel_of(settings, own)
         gain *= 10 ** (channel.gain_db / 10)
         return Hop(of + kind, kind, sender, listener, ear, channel, frozenset(own), gain)
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from linklevel.settings.custom import TDL_PROFILES
-from linklevel.settings.declared import MAX_BLOCK_LENGTH
+from linklevel.settings.values import stated
+from linklevel.system.sizes import check_frame, check_memory
 from linklevel.system.system import System
+from linklevel.system.units import check_units
 
 # A setting, what it needs, the setting that stands against that, and whether all is well.
 Need = tuple[str, str, str, bool]
@@ -17,6 +18,9 @@ _WAYS_OUT = {
     "relay": 'give three counts, such as "2x2x2", or set relay = "none"',
     "pilot_interval": "leave one of them out",
     "csi_age": "set csi_age = 0",
+    "channel_estimator": 'set precoding = "naive", or channel_estimator = "perfect"',
+    "spectral_shaping": "leave one of them out",
+    "csi_error_db": 'leave one of them out, or set channel_estimator = "perfect"',
     "relays": "set relays = 1",
     "relay_position": "give each hop its gain, as in second_hop_gain_db",
     "selection": 'set precoding = "rop" or "naive"',
@@ -25,6 +29,8 @@ _WAYS_OUT = {
 
 
 def check(link: System) -> None:
+    check_frame(link)
+    check_units(link)
     for name, need, other, met in _needs(link):
         if not met:
             raise ValueError(
@@ -32,12 +38,7 @@ def check(link: System) -> None:
             )
     _check_sizes(link)
     _check_code(link)
-    check_spreads(link)
-
-
-def stated(link: System, name: str) -> str:
-    value = getattr(link, name)
-    return f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {value:g}"
+    check_memory(link)
 
 
 def _needs(link: System) -> Iterator[Need]:
@@ -62,6 +63,23 @@ def _needs(link: System) -> Iterator[Need]:
     if link.pilot_interval:
         alone = link.csi_error_db is None
         yield "pilot_interval", "to be the only cause of estimation error", "csi_error_db", alone
+        yield (
+            "pilot_interval",
+            "all tones, where pilot_blocks do not",
+            "fft_size",
+            not link.fft_size,
+        )
+        yield "pilot_interval", "to be the only pilots", "pilot_blocks", not link.pilot_blocks
+    if link.estimates:
+        smooth = link.precoding == "naive" or (
+            link.precoding in ("rop", "ups") and not network.amplifies
+        )
+        yield "channel_estimator", "precoders that are smooth across the tones", "precoding", smooth
+        if link.csi_error_db is not None and not network.candidates:
+            yield "csi_error_db", "receivers without pilots of their own", "pilot_blocks", False
+    if link.grid.shaped and network.relays:
+        need = "each node's own budget"
+        yield "spectral_shaping", need, "power_budget", link.power_budget == "separate"
     for hop in network.hops.values() if link.csi_age else ():  # an AWGN hop just stays as it is
         ages = network.fades and not hop.channel.is_file
         yield "csi_age", "a fading model to draw the change from", hop.setting("channel"), ages
@@ -101,6 +119,11 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
         yield known, "csi_error_db", link.csi_error_db is None
         yield known, "pilot_interval", link.pilot_interval is None
         yield known, "frequency_offset", not link.frequency_offset
+        yield known, "phase_noise", not link.phase_noise
+        yield known, "channel_estimator", not link.estimates
+        for hop in network.hops.values():
+            shift = "doppler" if hop.channel.doppler_hz is None else "doppler_hz"
+            yield known, hop.setting(shift), not (hop.channel.fades and hop.channel.doppler)
     else:
         yield "an uncoded link", "code", link.code == "none"
         yield "a named modulation", "modulation", "(" not in link.modulation
@@ -147,21 +170,3 @@ def _check_code(link: System) -> None:
     if not 1 <= link.information_bits <= link.frame_bits:
         need = "its tail and one bit" if link.information_bits < 1 else "its bits"
         raise ValueError(f'code = "{link.code}" has no room for {need}: {room}')
-
-
-def check_spreads(link: System) -> None:
-    for hop in link.network.hops.values():
-        own = hop.channel
-        if own.channel in TDL_PROFILES and own.rician_k_db is not None:
-            from linklevel.channels.tdl import tdl_paths
-
-            last, plain = (
-                tdl_paths(own.channel, k_db)[1].max() * own.delay_spread
-                for k_db in (own.rician_k_db, None)
-            )
-            if last > max(MAX_BLOCK_LENGTH, 2 * plain):
-                raise ValueError(
-                    f"{stated(link, hop.setting('rician_k_db'))} leaves the paths of {own.channel} "
-                    f"so weak that {stated(link, hop.setting('delay_spread'))} needs {last:,.0f} "
-                    "taps: lower either"
-                )

@@ -79,7 +79,13 @@ class System(Settings):
     @cached_property
     def grid(self) -> Grid:
         known = self.feedback_taps if CHAINS[self.chain].detector == "feedback" else 0
-        return Grid(self.block_length, self.prefix, known)
+        pilots = tuple(map(int, self.pilot_blocks.split("+"))) if self.pilot_blocks else ()
+        shaped = bool(self.spectral_shaping) and CHAINS[self.chain].spreads_over in (
+            "block",
+            "frame",
+        )
+        sizes = self.block_length, self.prefix, known, self.blocks_per_frame, self.fft_size
+        return Grid(*sizes, pilots, shaped)
 
     @cached_property
     def waveform(self) -> "Waveform":
@@ -96,7 +102,17 @@ class System(Settings):
         """Of each hop."""
         from linklevel.system.models import model_of
 
-        return {hop: len(powers) for hop, powers in model_of(self.network).tap_powers.items()}
+        return model_of(self).spans
+
+    @property
+    def estimates(self) -> bool:
+        """Whether the receivers know the channel only from the frame's pilots."""
+        return bool(self.pilot_blocks) and self.channel_estimator != "perfect"
+
+    @cached_property
+    def points(self) -> str | tuple[complex, ...]:
+        """The modulation, in the form that the blocks take."""
+        return custom.points_of(self.modulation)
 
     @cached_property
     def antenna_counts(self) -> tuple[int, int, int]:
@@ -107,7 +123,7 @@ class System(Settings):
     def bits_per_symbol(self) -> int:
         from blocks.modulation.constellations import BITS_PER_SYMBOL, label_length
 
-        points = custom.points_of(self.modulation)
+        points = self.points
         return BITS_PER_SYMBOL[points] if isinstance(points, str) else label_length(points)
 
     @property
@@ -140,7 +156,7 @@ class System(Settings):
 
     @cached_property
     def source_budget(self) -> float:
-        """The source's energy a frame, prefix not counted, in units of the noise variance."""
+        """The source's energy a block, prefix not counted, in units of the noise variance."""
         return self._budget(self.network.source)
 
     @cached_property
@@ -168,21 +184,28 @@ class System(Settings):
         """The samples that a frame takes in all slots, with prefixes and its share of pilots."""
         slots = math.fsum(max(map(self._with_sounding, nodes)) for nodes in self.network.slots)
         idle = (self._with_sounding(route[-1].sender) - 1 for route in self.network.candidates[1:])
-        return (slots + sum(idle)) * self.grid.samples
+        return slots * self.grid.samples + sum(idle) * self.grid.samples
+
+    @property
+    def sample_rate(self) -> float | None:
+        """In hertz, if the link has real units."""
+        return self.tone_spacing_khz and 1e3 * self.tone_spacing_khz * self.grid.size
 
     def _budget(self, node: Node) -> float:
         grid = self.grid
         if (snr_db := self.snr_db_of(node.role)) is not None:
             return 10 ** (snr_db / 10) * grid.tones
         if self.ebn0 == "net":
-            bits = self.information_bits * grid.tones / grid.samples / self._with_sounding(node)
+            bits = self.information_bits * grid.size / grid.samples / self._with_sounding(node)
         else:
             bits = self.bits_per_symbol * self.network.source.antennas * grid.tones
         return 10 ** (getattr(self, f"ebn0_{node.role}_db") / 10) * bits
 
     def _with_sounding(self, node: Node) -> float:
         """The time that a node sends for, in frames."""
-        return 1 + self.sounding_blocks(node) / self.pilot_interval if self.pilot_interval else 1
+        if not self.pilot_interval:
+            return 1
+        return 1 + self.sounding_blocks(node) / self.pilot_interval / self.grid.blocks
 
     def sounding_blocks(self, node: Node) -> int:
         from blocks.radio.pilots import pilot_count

@@ -35,7 +35,7 @@ class Waveform:
 
 
 def waveform_of(chain: Chain, grid: Grid, streams: int) -> Waveform:
-    pair = resolve_name(chain.waveform)
+    pair, shape = resolve_name(chain.waveform), (len(grid.data_blocks), grid.tones)
     if chain.spreads_over:
-        return Waveform(pair, Spreading(chain.spreads_over), chain.detector)
-    return Waveform(pair, spreading_of(pair, (1, streams, 1, grid.tones)), chain.detector)
+        return Waveform(pair, Spreading(chain.spreads_over, None, *shape), chain.detector)
+    return Waveform(pair, spreading_of(pair, (1, streams, *shape)), chain.detector)

@@ -41,6 +41,7 @@ CASES = {
     "MultipathChannel": (SIGNAL, lambda a: [a("frml"), a("frn"), a("fml")]),
     "OfdmEqualizer": (SIGNAL, lambda a: [a("frmn")]),
     "OfdmModulator": (SIGNAL, lambda a: []),
+    "PhaseNoise": (SIGNAL, lambda a: [0.1, a("fn")[:, None].real]),
     "PulseShaper": (SIGNAL, lambda a: []),
     "Truncate": (SIGNAL, lambda a: [2]),
     "TurboEqualizer": (
@@ -62,7 +63,7 @@ def through(name, empty):
 
 
 def test_every_public_block_has_a_case_that_works():
-    assert set(CASES) == set(blocks.__all__) - {"Waveform", "constellation", "trellis"}
+    assert set(CASES) == set(blocks.__all__) - {"Band", "Waveform", "constellation", "trellis"}
     assert all(through(name, "").size for name in CASES)
 
 

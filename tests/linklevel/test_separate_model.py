@@ -9,7 +9,7 @@ from tests.support import outside_data, simulate, standard_error
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("group", ["hops", "networks"])
+@pytest.mark.parametrize("group", ["hops", "networks", "moving"])
 def test_each_point_of_a_group(group):
     points = json.loads(outside_data("expected_next.json").read_text())
     for point in [point for point in points if point["group"] == group]:

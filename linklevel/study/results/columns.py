@@ -39,6 +39,7 @@ COLUMNS = {
     **_rate("outage", "Outage probability"),
     **_rate("fer_limit", "Frame error rate of the best code"),
     "throughput": Column("Throughput (bit per channel use)", ".3f"),
+    "throughput_mbps": Column("Throughput (Mbit/s)", ".3f", since=3),
     "capacity": Column("Capacity (bit per channel use)", ".3f"),
     "sinr_db": Column("Worst stream's SINR (dB)", ".2f", since=3),
     "information": Column("Information a coded bit", ".3f", since=3),

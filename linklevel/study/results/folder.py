@@ -21,7 +21,7 @@ from linklevel.study.results.record import Record
 from linklevel.study.results.result import Result, Results, as_csv, result_of
 from linklevel.system.essential import essential
 from linklevel.system.models import model_of
-from linklevel.system.rules import check_spreads
+from linklevel.system.units import check_units
 from linklevel.version import FORMAT
 from linklevel.warning import warn
 from linklevel.writing import make_folder, write_whole
@@ -178,8 +178,8 @@ def _wrong(record: Record, written: int) -> list[str]:
         return []
     link = essential(link_of(record.settings))
     try:
-        check_spreads(link)
-        model = model_of(link.network)
+        check_units(link)
+        model = model_of(link)
     except ValueError:  # its channel file has gone, or its taps are now too many
         model = Model((HopModel("first_hop", awgn(1, 1), 1.0),))
     return [c.wrong for c in corrections_of(link, model, record.papr) if c.since > written]

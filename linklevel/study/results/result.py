@@ -102,7 +102,8 @@ class Results(list[Result]):
 
 def result_of(progress: Progress, version: str = VERSION) -> Result:
     record, tally = progress.record, progress.tally
-    nodes = ["source", "relay"][: 1 + bool(link_of(record.settings).network.relays)]
+    link = link_of(record.settings)
+    nodes = ["source", "relay"][: 1 + bool(link.network.relays)]
     papr = {node: getattr(tally, f"papr_{node}") for node in nodes if record.papr}
     amplified = {n: parted(sums)[0] for n in nodes if (sums := getattr(tally, f"amplifier_{n}"))}
     rates = progress.rate("ber") | progress.rate("fer")
@@ -110,6 +111,9 @@ def result_of(progress: Progress, version: str = VERSION) -> Result:
         rates |= progress.rate("outage")
     if "information" in record.measures and record.settings["code"] != "none":
         rates |= progress.rate("fer_limit")
+    carried = {"throughput": record.information_bits * (1 - rates["fer"]) / record.channel_uses}
+    if link.sample_rate and "throughput_mbps" not in record.parameters:
+        carried["throughput_mbps"] = carried["throughput"] * link.sample_rate / 1e6
     result = Result(
         **as_inputs(record.settings, record.parameters),
         label=record.label,
@@ -120,7 +124,7 @@ def result_of(progress: Progress, version: str = VERSION) -> Result:
         bit_errors=tally.bit_errors,
         frame_errors=tally.frame_errors,
         **rates,
-        throughput=record.information_bits * (1 - rates["fer"]) / record.channel_uses,
+        **carried,
         capacity=tally.capacity / tally.weight,
         mse_predicted=tally.mse_predicted / tally.weight,
         mse_measured=tally.mse_measured / tally.weight,

@@ -75,9 +75,9 @@ def _functions(own: Own) -> tuple[Any, ...]:
 def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> Point:
     own = request.own
     link = essential(request.link, "waveform" in own)
-    model = with_own_taps(link, model_of(link.network, link.relay_noise), own)
+    model = with_own_taps(link, model_of(link, link.relay_noise), own)
     if model.files or any(hop.own_powers for hop in model.hops):  # a file may have changed
-        link = link.knowing(taps={hop: len(powers) for hop, powers in model.tap_powers.items()})
+        link = link.knowing(taps=model.spans)
     if link.estimator == "bound" and link.prefix < model.taps - 1:
         raise ValueError(
             f'estimator = "bound" needs a prefix of {model.taps - 1} samples for this channel, but '

@@ -61,7 +61,7 @@ def perform(task: Task) -> dict[Chunk, Tally]:
 def _tallies(task: Task, owns: list[Own]) -> dict[Chunk, Tally]:
     tallies = [Tally()] * len(task.jobs)
     size = batch_size(task.jobs[0].link, task.model)
-    step = 2 * size if task.jobs[0].link.block_length <= _SHORT_BLOCK else size
+    step = 2 * size if task.jobs[0].link.grid.bare_samples <= _SHORT_BLOCK else size
     for start in range(task.start, task.stop, step):
         starts = range(start, min(start + step, task.stop), size)
         shared: list[Draw] = []

@@ -13,14 +13,15 @@ from linklevel.measure.interval import unseen_ber
 from linklevel.measure.tally import Tally
 from linklevel.settings.custom import TDL_PROFILES
 from linklevel.settings.declared import SETTINGS
+from linklevel.settings.values import stated
 from linklevel.study.running.point import Point
-from linklevel.system.rules import stated
+from linklevel.system.units import in_both_units, unit_doubts
 from linklevel.warning import warn
 
 Doubt = tuple[str, str]  # its kind, and its text
 _FAR_DB, _APART_DB = 1.5, 0.1  # of a model's power: from 1, and between points
 _PROBE_FRAMES = 16
-_IMPAIRMENTS = "csi_error_db", "pilot_interval", "frequency_offset", "amplifier"
+_IMPAIRMENTS = "csi_error_db", "pilot_interval", "frequency_offset", "amplifier", "phase_noise"
 
 
 class Warnings:
@@ -57,22 +58,25 @@ class Warnings:
 def _of_channels(point: Point) -> Iterator[Doubt]:
     link, model = point.link, point.model
     if link.prefix < model.taps - 1 and link.equalizer != "robust":
+        time = f" ({link.prefix / link.sample_rate * 1e9:,.0f} ns)" if link.sample_rate else ""
+        last = max(model.lags(hop).max() for hop in model.sources)
         text = (
-            f"prefix = {link.prefix} is too short for a channel of {model.taps} taps, which needs "
-            f"{model.taps - 1}, so the link suffers interference that its design ignores: "
-            'lengthen it, or set equalizer = "robust"'
+            f"prefix = {link.prefix}{time} is too short for a channel of {model.taps} taps, which "
+            f"needs {in_both_units(link, round(last, 1))}, so the link suffers interference that "
+            'its design ignores: lengthen it, or set equalizer = "robust"'
         )
         yield "prefix", text
     for hop, drawn in zip(link.network.drawn.values(), model.hops, strict=True):
-        if hop.channel.channel in TDL_PROFILES:
+        if hop.channel.channel in TDL_PROFILES and not drawn.source.delays:
             spread, asked = rms_spread(drawn.source.tap_powers), hop.channel.delay_spread
             if abs(spread / asked - 1) > 0.1:
                 text = (
-                    f"{hop.setting('delay_spread')} = {asked} becomes {spread:.2f} samples once "
-                    f"the paths of {hop.channel.channel} are moved to whole samples: a longer "
-                    "spread is met more closely"
+                    f"{hop.setting('delay_spread')} = {round(asked, 4)} becomes {spread:.2f} "
+                    f"samples once the paths of {hop.channel.channel} are moved to whole samples: "
+                    "a longer spread is met more closely, and an fft_size keeps them in place"
                 )
                 yield "spread", text
+    yield from (("units", text) for text in unit_doubts(link))
     yield from ((text, text) for file in model.files for text in file.doubts)
 
 
@@ -88,12 +92,13 @@ def _of_blocks(point: Point, stored: bool) -> Iterator[Doubt]:
             f"the counts of your {', '.join([*own.names, *own.measure])} will not be reused, "
             f"since {doubt}",
         )
-    if link.csi_age and any(hop.own_powers for hop in point.model.hops):
+    if (link.csi_age or link.network.moves) and any(hop.own_powers for hop in point.model.hops):
         (passage := next(point.batches(_PROBE_FRAMES))).own_taps()
         for name in passage.unaged:
+            cause = "csi_age" if link.csi_age else "doppler"
             text = (
-                f"csi_age has no effect on {name}, whose block ignores the taps that it gets: make "
-                "yours from those, or set csi_age = 0"
+                f"{cause} has no effect on {name}, whose block ignores the taps that it gets: make "
+                f"yours from those, or set {cause} = 0"
             )
             yield "unaged", text
 
@@ -174,6 +179,9 @@ def _of_antennas(points: list[Point]) -> Iterator[Doubt]:
 def _of_impairments(point: Point) -> Iterator[Doubt]:
     link = point.link
     causes = [name for name in _IMPAIRMENTS if getattr(link, name) != SETTINGS[name].default]
+    for hop in link.network.hops.values():
+        shift = hop.setting("doppler" if hop.channel.doppler_hz is None else "doppler_hz")
+        causes += [shift] * bool(hop.channel.doppler and shift not in causes)
     if causes and link.equalizer == "mmse":
         ratio = ignored_over_noise(next(point.batches(_PROBE_FRAMES)).design)
         if ratio > 1:

@@ -198,7 +198,7 @@ class Search:
         least = math.ceil(
             _ERRORS_TO_BRACKET[self.rate] / self.target / (bits if self.rate == "ber" else 1)
         )
-        least = max(least, 480, model_of(request.link.network).least_frames)
+        least = max(least, 480, model_of(request.link).least_frames)
         return Problem(
             self.target,
             ladder,
@@ -247,7 +247,7 @@ def _for_search(request: Request, rate: str, over: Any) -> Request:
 
 
 def _batch_size(request: Request) -> int:
-    return batch_size(request.link, model_of(request.link.network))
+    return batch_size(request.link, model_of(request.link))
 
 
 def _over(request: Request, typed: Any) -> str:

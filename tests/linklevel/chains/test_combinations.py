@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 import linklevel as ll
@@ -36,7 +36,18 @@ NETWORKS = {
     "selection": st.sampled_from(["max-min", "first-hop", "all"]),
     "power_budget": rarely("joint", usually="separate"),
 }
+FRAMES = {
+    "blocks_per_frame": rarely(2, 5, usually=1),
+    "fft_size": rarely(50, 64),
+    "tone_spacing_khz": st.just(120),
+    "spectral_shaping": rarely(0.2, 0.4, usually=0),
+    "pilot_blocks": rarely("0", "1+3"),
+    "channel_estimator": st.just("perfect"),
+}
 IMPAIRED = {
+    "channel_estimator": st.sampled_from(["lmmse", "ls", "perfect"]),
+    "doppler": rarely(1e-9, 0.1, 1, usually=0),
+    "phase_noise": rarely(1, usually=0),
     "prefix": st.sampled_from([0, 5, 42, 42]),
     "ebn0_source_db": st.sampled_from([-100, -50, 16, 200]),
     "ebn0_relay_db": st.sampled_from([-100, -50, 16, 200]),
@@ -63,16 +74,16 @@ def simulated(given, frames):
         assume(False)
 
 
-@settings(max_examples=150)
-@given(st.fixed_dictionaries(IDEAL | NETWORKS))
+@settings(max_examples=150, suppress_health_check=[HealthCheck.filter_too_much])
+@given(st.fixed_dictionaries(IDEAL | NETWORKS | FRAMES))
 def test_without_noise_every_bit_returns(given):
     result = simulated(given | QUIET, 5)
     assert result.bit_errors == 0 and result.mse_predicted < 1e-13
     assert 0.1 < result.mse_measured / result.mse_predicted < 10
 
 
-@settings(max_examples=250)
-@given(st.fixed_dictionaries(IDEAL | NETWORKS | IMPAIRED))
+@settings(max_examples=250, suppress_health_check=[HealthCheck.filter_too_much])
+@given(st.fixed_dictionaries(IDEAL | NETWORKS | FRAMES | IMPAIRED))
 def test_extreme_snrs_lost_rank_and_any_impairments_give_possible_results(given):
     result = simulated(given, 3)
     assert np.isfinite([value for value in result.values() if isinstance(value, float)]).all()

@@ -54,6 +54,9 @@ def test_the_tdl_tables_are_the_standards():
             rays[name] = power
         else:
             expected.append((name, float(delay), power))
+    for row in read_csv(outside_data("tdl_38104.csv")):
+        name = row["profile"].lower()
+        expected.append((name, int(row["delay_ns"]) / int(name[4:]), float(row["power_db"])))
     assert [(name, *path) for name, paths in PROFILES.items() for path in paths] == expected
     assert rays == RAYS_DB
 

@@ -40,7 +40,7 @@ from tests.support import ROOT, first_batch, python
         ({"antenna_correlation": 1.1}, "0 to 1"),
         ({"normalize_channel": "maybe"}, "true or false"),
         ({"chain": "ofmd"}, "did you mean ofdm"),
-        ({"channel": "tdl-f"}, "tdl-e, or the path"),
+        ({"channel": "tdl-f"}, "tdlc300, or the path"),
         ({"channel": "measured.csv"}, "linklevel import"),
         ({"equalizer": "ml"}, "separate tones of OFDM"),
         ({"equalizer": "ml", "chain": "ofdm", "modulation": "256qam"}, "at most 4096.*65,536"),
@@ -93,7 +93,16 @@ def test_information_bits(code, bits):
     assert ll.Link(code=code).information_bits == bits
 
 
-OTHER = {"phases": "low-papr", "feedback_taps": 99, "feedback": "genie", "iterations": 2}
+OTHER = {
+    "channel_estimator": "ls",
+    "delay_spread_ns": 9,
+    "selection": "all",
+    "spectral_shaping": 0.1,
+    "phases": "low-papr",
+    "feedback_taps": 99,
+    "feedback": "genie",
+    "iterations": 2,
+}
 OTHER |= {"decoding": "hard", "channel_taps": 3, "delay_spread": 9, "antenna_correlation": 0.5}
 OTHER |= {"normalize_channel": True, "decoder_iterations": 3, "interleaver": "none", "rolloff": 1}
 OTHER |= {"rician_k_db": 3, "path_loss_exponent": 2, "backoff_db": 0, "backoff_relay_db": 1}
@@ -101,7 +110,7 @@ OTHER |= {"rician_k_db": 3, "path_loss_exponent": 2, "backoff_db": 0, "backoff_r
 
 def test_unused_settings_are_accepted_and_change_nothing():
     plain = {"chain": "ofdm", "channel": "awgn"}
-    assert unused_settings(ll.Link(**plain)) - OF_HOPS.keys() == set(OTHER)
+    assert unused_settings(ll.Link(**plain)) - OF_HOPS.keys() == {*OTHER, "doppler", "doppler_hz"}
     assert essential(ll.Link(**plain, **OTHER)) == ll.Link(**plain)
 
 

@@ -1,0 +1,142 @@
+"""Pilots inside a frame, and the estimators of the channel that they have crossed.
+
+An estimator takes the tones of the pilot blocks, (frames, antennas, pilot blocks x tones), and
+returns the channel from each stream: (frames, antennas, streams, data blocks x tones).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
+
+MOST_STREAMS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Pilots:
+    """Streams 1 and 2 share the even tones, by the signs ++ and +-, and 3 and 4 the odd ones."""
+
+    sequences: Samples  # (pilot blocks, half the tones rounded up), of unit magnitude
+    streams: int
+    tones: int
+    blocks: tuple[int, ...]
+    data_blocks: tuple[int, ...]
+
+    @cached_property
+    def signs(self) -> Reals:
+        """(streams, tones), each with the energy of a block of data."""
+        stream, tone = np.ogrid[: self.streams, : self.tones]
+        signs = (tone % 2 == stream // 2) * (-1.0) ** (stream * (tone // 2))
+        return signs * np.sqrt(self.tones / np.abs(signs).sum(axis=1, keepdims=True))
+
+    @cached_property
+    def grid(self) -> Samples:
+        """What is sent: (streams, pilot blocks, tones)."""
+        return self.signs[:, None] * self._shared
+
+    def unturned(self, received: Samples) -> Array:
+        """(antennas, pilot blocks, tones, frames), with only the signs left on them."""
+        stored = frames_last(received).reshape(-1, *self._shared.shape, len(received))
+        return stored * self._shared.conj()[..., None]
+
+    @cached_property
+    def _shared(self) -> Samples:
+        return self.sequences.repeat(2, axis=1)[:, : self.tones]
+
+
+@dataclass(frozen=True, eq=False)
+class LinearEstimator:
+    """Least squares on each pilot, or each pair of two streams', and straight lines between.
+
+    Beyond the outermost pilots, the estimate stays as it is.
+    """
+
+    pilots: Pilots
+    noise: float = 1.0
+
+    def __call__(self, received: Samples) -> Samples:
+        heard, pilots = self.pilots.unturned(received), self.pilots
+        on_tones = [
+            sum(heard.take(tones, axis=2) * weights[:, None] for tones, weights in terms)
+            for terms in self._terms
+        ]
+        return _over_time(_lines(pilots.blocks, pilots.data_blocks), np.stack(on_tones, axis=1))
+
+    @property
+    def error(self) -> float:
+        """The variance that the noise leaves in an estimate, on average."""
+        in_time = (_lines(self.pilots.blocks, self.pilots.data_blocks) ** 2).sum(axis=1).mean()
+        return self.noise * in_time * sum((own**2).mean() for _, own in self._terms[0])
+
+    @cached_property
+    def _terms(self) -> list[list[tuple[Array, Reals]]]:
+        """For each stream, the sum that gives every tone: which tones it takes, and how much."""
+        terms, count = [], self.pilots.tones
+        for stream, signs in enumerate(self.pilots.signs):
+            own, together = np.flatnonzero(signs), 1 + (stream | 1 < self.pilots.streams)
+            groups = own[: len(own) // together * together].reshape(-1, together)
+            place = np.interp(np.arange(count), groups.mean(axis=1), np.arange(len(groups)))
+            lower, beyond = place.astype(int), place % 1
+            sides = (lower, 1 - beyond), (np.minimum(lower + 1, len(groups) - 1), beyond)
+            terms.append(
+                [(k, share / together / signs[k]) for n, share in sides for k in groups[n].T]
+            )
+        return terms
+
+
+@dataclass(frozen=True, eq=False)
+class WienerEstimator:
+    """The LMMSE estimate, across tones and blocks at once.
+
+    A stream's channel has the covariance root root^H between tones, times `correlation` between
+    the frame's blocks.
+    """
+
+    pilots: Pilots
+    root: Samples  # (tones, rank)
+    correlation: Reals  # (blocks, blocks)
+    noise: float = 1.0
+
+    def __call__(self, received: Samples) -> Samples:
+        (into, strengths, back), (times, powers, onward) = self._in_frequency, self._in_time
+        parts = into @ self.pilots.unturned(received)
+        parts = np.einsum("pq,apif->aqif", times, parts)
+        parts *= (strengths / (strengths**2 * powers[:, None] + self.noise))[..., None]
+        return _over_time(onward, back[:, None] @ parts[:, None])
+
+    @property
+    def error(self) -> float:
+        """The variance of an estimate's error, on average."""
+        (_, strengths, back), (_, powers, onward) = self._in_frequency, self._in_time
+        gains = strengths**2 / (strengths**2 * powers[:, None] + self.noise)
+        known = (onward**2).mean(axis=0) @ gains @ (np.abs(back) ** 2).mean(axis=(0, 1))
+        return max(float((np.abs(self.root) ** 2).sum(axis=1).mean() - known), 0.0)
+
+    @cached_property
+    def _in_frequency(self) -> tuple[Samples, Reals, Samples]:
+        """The SVD of the map from all streams' independent parts to the tones that are heard."""
+        heard = np.hstack([signs[:, None] * self.root for signs in self.pilots.signs])
+        left, strengths, right = np.linalg.svd(heard, full_matrices=False)
+        back = self.root @ right.conj().T.reshape(self.pilots.streams, self.root.shape[1], -1)
+        return np.ascontiguousarray(left.conj().T), strengths, back
+
+    @cached_property
+    def _in_time(self) -> tuple[Reals, Reals, Reals]:
+        known = self.correlation[:, self.pilots.blocks]
+        powers, times = np.linalg.eigh(known[list(self.pilots.blocks)])
+        times, powers = times[:, powers > 1e-13], powers[powers > 1e-13]
+        return times, powers, known[list(self.pilots.data_blocks)] @ times
+
+
+def _lines(known: tuple[int, ...], wanted: tuple[int, ...]) -> Reals:
+    return np.transpose([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
+
+
+def _over_time(weights: Reals, parts: Array) -> Samples:
+    """From (antennas, streams, parts, tones, frames) to an estimator's output."""
+    antennas, streams, count, _, frames = parts.shape
+    flat = np.ascontiguousarray(parts).reshape(antennas, streams, count, -1)
+    blocks = np.ascontiguousarray(weights, flat.real.dtype) @ flat.view(flat.real.dtype)
+    return frames_first(blocks.view(flat.dtype).reshape(antennas, streams, -1, frames))

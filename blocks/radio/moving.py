@@ -1,0 +1,138 @@
+"""A channel that moves from sample to sample, or whose paths lie between the samples."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from blocks.kernels.algebra import apply, joined, product
+from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last, regrouped
+from blocks.kernels.complex_packs import (
+    constant,
+    get,
+    in_packs,
+    multiply_add,
+    padded,
+    pairs,
+    split,
+    unpacked,
+)
+from blocks.kernels.jit import kernel
+from blocks.kernels.simd import DOUBLE_LANES, write_complex
+from blocks.radio.band import Band
+from blocks.radio.channel import MultipathChannel
+
+Delays = tuple[float, ...]  # in samples
+_RUN = 4  # tones summed together, so that each gain is loaded once for all
+
+
+@dataclass(frozen=True, eq=False)
+class MovingChannel:
+    """Like `MultipathChannel`, on blocks that each have a prefix and the `band`'s samples.
+
+    `taps` is (frames, receive, transmit, blocks or 1, moments, taps), and `blend` gives each
+    moment's share in each of a block's samples: (moments, prefix + samples).
+
+    With `delays`, the taps are the gains of paths, and a block is the sum of its tones at any time,
+    also between the samples. Only the samples after each prefix then hold the block before.
+    """
+
+    taps: Samples
+    blend: Reals
+    band: Band
+    noise: Samples | None = None
+    before: Samples | None = None
+    delays: Delays | None = None
+
+    def __call__(self, signal: Samples) -> Samples:
+        taps, span = frames_last(self.taps), self.blend.shape[1]
+        (receive, transmit, given, _, length, frames), samples = taps.shape, signal.shape[2]
+        reach = self.band.samples if self.delays else length - 1
+        earlier = frames_first(np.zeros((transmit, reach, frames), np.complex128))
+        if self.before is not None and reach:
+            earlier[:, :, -self.before.shape[2] :] = self.before[:, :, -reach:]
+        out = np.empty((receive, samples, frames), np.complex128)
+        noise = np.zeros_like(out) if self.noise is None else frames_last(self.noise)
+        late = not self.delays or max(self.delays) > span - self.band.samples
+        for block, start in enumerate(range(0, samples, span)):
+            own = np.ascontiguousarray(taps[:, :, block % given].swapaxes(1, 2))
+            own = frames_first(own.reshape(-1, transmit, length, frames))
+            sent = signal[:, :, start : start + span]
+            if self.delays:
+                parts = self._along_paths(own, self.delays, sent, earlier)
+            else:
+                parts = MultipathChannel(own, None, earlier)(sent)
+            _blend(
+                frames_last(parts).view(float),
+                self.blend,
+                noise.view(float),
+                start,
+                out.view(float),
+            )
+            if late and start + span < samples:
+                earlier = joined([earlier, sent], axis=2)[:, :, span:]
+        return frames_first(out)
+
+    def _along_paths(
+        self, gains: Samples, delays: Delays, sent: Samples, earlier: Samples
+    ) -> Array:
+        band, prefix = self.band, sent.shape[2] - self.band.samples
+        tones = band.analysed(sent[:, :, prefix:])
+        parts = band.synthesised(product(path_response(gains, delays, band), tones))
+        if late := [path for path, delay in enumerate(delays) if delay > prefix]:
+            change = band.analysed(earlier) * np.exp(2j * np.pi * band.frequencies * prefix) - tones
+        for path in late:
+            count = math.ceil(delays[path] - prefix)
+            arriving = band.synthesised(change * _turns(delays, band)[: band.tones, path])
+            parts[:, :, :count] += apply(gains[..., path : path + 1], arriving[:, :, :count])
+        return parts
+
+
+def path_response(gains: Samples, delays: Delays, band: Band) -> Samples:
+    """(frames, ..., paths) -> (frames, ..., tones)"""
+    stored = in_packs(regrouped(gains, -1, len(delays)))
+    out = np.empty((len(stored), band.tones, padded(len(gains))), np.complex128)
+    _respond(stored, _turns(delays, band), out)
+    return unpacked(out.reshape(*gains.shape[1:-1], *out.shape[1:]), len(gains))
+
+
+@lru_cache(maxsize=32)
+def _turns(delays: Delays, band: Band) -> Samples:
+    """(tones, paths), filled up to whole runs."""
+    frequencies = np.pad(band.frequencies, (0, -band.tones % _RUN))
+    return np.exp(-2j * np.pi * np.outer(frequencies, delays))
+
+
+@kernel
+def _respond(gains: Array, turns: Array, out: Array) -> None:
+    (rows, paths, frames), tones = gains.shape, out.shape[1]
+    own = pairs(paths)
+    for row in range(rows):
+        for first in range(0, frames, DOUBLE_LANES):
+            split(gains, row * paths, paths, first, own, 0)
+            for k in range(0, tones, _RUN):
+                a = b = c = d = constant(0j)
+                for p in range(paths):
+                    gain = get(own, p)
+                    a = multiply_add(a, gain, constant(turns[k, p]))
+                    b = multiply_add(b, gain, constant(turns[k + 1, p]))
+                    c = multiply_add(c, gain, constant(turns[k + 2, p]))
+                    d = multiply_add(d, gain, constant(turns[k + 3, p]))
+                for i, total in enumerate((a, b, c, d)):
+                    if k + i < tones:
+                        write_complex(out, (row * tones + k + i) * frames + first, total)
+
+
+@kernel
+def _blend(parts: Array, blend: Array, noise: Array, start: int, out: Array) -> None:
+    """`parts` has each antenna's moments in turn. One that lacks its prefix is read round."""
+    (moments, span), length = blend.shape, parts.shape[1]
+    for r in range(len(out)):
+        for n in range(span):
+            total, at = out[r, start + n], (n - span) % length
+            for q in range(moments):
+                part, share = parts[r * moments + q, at], blend[q, n]
+                so_far = total if q else noise[r, start + n]
+                for f in range(len(total)):
+                    total[f] = so_far[f] + share * part[f]

@@ -1,0 +1,76 @@
+"""How a hop's taps move through a frame, with the correlation J0 of Jakes's model.
+
+They are drawn at a few moments of each block, and follow the polynomial through those in between.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import count
+
+import numpy as np
+
+from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
+
+_LEFT_OUT = 3e-3  # of the leakage between tones, in power, by cutting the polynomial off
+
+
+@dataclass(frozen=True)
+class Motion:
+    doppler: float  # in tone spacings
+    blocks: int
+    samples: int  # of a block, without its prefix
+    prefix: int
+
+    @cached_property
+    def times(self) -> Reals:
+        """Of all moments, in periods of the greatest Doppler shift."""
+        starts = np.arange(self.blocks) * (1 + self.prefix / self.samples)
+        return self.doppler * (starts[:, None] + self._nodes / 2).ravel()
+
+    @cached_property
+    def blend(self) -> Reals:
+        """Each of a block's moments' share in each of its samples, prefix first."""
+        places = (2 * np.arange(-self.prefix, self.samples) + 1) / self.samples - 1
+        powers = np.vander(np.maximum(places, -2), len(self._nodes))
+        return np.ascontiguousarray((powers @ np.linalg.inv(np.vander(self._nodes))).T)
+
+    @property
+    def root(self) -> Reals:
+        """(moments, parts): what turns independent Gaussians into a tap at all moments."""
+        return _root(self)
+
+    def means(self, taps: Samples, blocks: int | None = None) -> Samples:
+        """From (frames, receive, transmit, moments, taps) to the means of the first blocks."""
+        weights, stored = self.blend[:, self.prefix :].mean(axis=1), frames_last(taps)
+        stored = stored.reshape(*stored.shape[:2], self.blocks, len(weights), *stored.shape[3:])
+        return frames_first(np.einsum("q,rtbqlf->rtblf", weights, stored[:, :, :blocks]))
+
+    def correlation(self, samples: Array) -> Reals:
+        """Between a tap and itself so many samples later."""
+        from scipy.special import j0
+
+        return j0(2 * np.pi * self.doppler * samples / self.samples)
+
+    @cached_property
+    def _nodes(self) -> Reals:
+        """Gauss's, as many as the greatest shift needs."""
+
+        def beyond(degree: int) -> float:
+            odd = math.prod(range(1, 2 * degree, 2))
+            return 3 * ((math.pi * self.doppler) ** (degree - 1) / odd) ** 2 / (2 * degree + 1)
+
+        return np.polynomial.legendre.leggauss(next(n for n in count(2) if beyond(n) < _LEFT_OUT))[
+            0
+        ]
+
+
+@lru_cache(maxsize=32)
+def _root(motion: Motion) -> Reals:
+    from scipy.special import j0
+
+    powers, vectors = np.linalg.eigh(j0(2 * np.pi * (motion.times[:, None] - motion.times)))
+    kept = powers > max(1e-14 * powers[-1], 1e-7 * min(motion.doppler, 1) ** 2)
+    return np.ascontiguousarray(
+        (vectors * np.copysign(1, vectors[0]))[:, kept] * np.sqrt(powers[kept])
+    )

@@ -1,0 +1,105 @@
+"""The pilots inside a frame, and what a receiver may know without the draw: the means."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from blocks.kernels.arrays import Reals, Samples
+from blocks.radio.estimators import LinearEstimator, Pilots, WienerEstimator
+from blocks.radio.sequences import zadoff_chu
+from linklevel.channels.models import Model
+from linklevel.design.knowing import leaks_of
+from linklevel.design.observation import Slot
+from linklevel.design.paths import Amplification, Amplifications, oscillator_leaks
+from linklevel.design.precoders import shaping_of
+from linklevel.system.network import Hop
+from linklevel.system.system import System
+
+_RANGE = 1e-14  # no estimate relies on a part of the channel this far below the whole, in power
+
+
+class Means(NamedTuple):
+    """Powers on a tone and antenna at the end of a hop."""
+
+    signal: float  # of all streams
+    noise: float
+    impairments: float  # what leaks between tones and blocks, and the amplifiers' distortion
+
+
+@lru_cache(maxsize=64)
+def pilots_in_frame(link: System) -> Pilots:
+    grid = link.grid
+    sequences = np.tile(zadoff_chu(-(-grid.tones // 2)), (len(grid.pilot_blocks), 1))
+    return Pilots(sequences, link.streams, grid.tones, grid.pilot_blocks, grid.data_blocks)
+
+
+def means_of(link: System, model: Model, amplifications: Amplifications, hop: Hop) -> Means:
+    grid, powers = link.grid, model.tap_powers[hop.name]
+    gain, distortion = amplifications.get(hop.sender.name, Amplification())
+    sent = np.array([1.0, 0, 0])
+    if hop.sender.amplifies:
+        sent = np.array(means_of(link, model, amplifications, link.network.into(hop.sender)))
+    sent *= abs(gain) ** 2 * link.budget_of(hop.sender) / grid.tones / sent.sum()
+    sent[2] += distortion * hop.sender.antennas
+    late = np.clip((model.lags(hop.name) - grid.prefix) / grid.size, 0, 1)
+    leak = leaks_of(model).get(hop.name, 0) + 2 * powers @ late
+    signal, noise, impairments = sent * powers.sum()
+    impairments += leak * sent.sum()
+    impairments += signal * oscillator_leaks(link)[1:].sum() * (not hop.listener.amplifies)
+    return Means(float(signal), float(noise) + 1, float(impairments))
+
+
+def estimator_of(
+    link: System, model: Model, amplifications: Amplifications, hop: Hop
+) -> LinearEstimator | WienerEstimator:
+    return _estimator(link, model, tuple(amplifications.items()), hop.name)
+
+
+def estimated_slot(
+    link: System, model: Model, amplifications: Amplifications, hop: Hop, estimate: Samples
+) -> Slot:
+    noise = (means := means_of(link, model, amplifications, hop)).noise
+    if link.equalizer == "robust":
+        noise += (
+            means.impairments + link.streams * estimator_of(link, model, amplifications, hop).error
+        )
+    root = np.sqrt(noise - 1 + 0j) * np.eye(hop.listener.antennas)[None, :, :, None]
+    return Slot(estimate, root if noise > 1 else None)
+
+
+@lru_cache(maxsize=32)
+def _estimator(
+    link: System, model: Model, amplifications: tuple[tuple[str, Amplification], ...], name: str
+) -> LinearEstimator | WienerEstimator:
+    grid, hop, pilots = link.grid, link.network.hops[name], pilots_in_frame(link)
+    means = means_of(link, model, dict(amplifications), hop)
+    noise = max(means.noise + means.impairments, _RANGE * means.signal)
+    if link.channel_estimator == "ls":
+        return LinearEstimator(pilots, noise)
+    root: Samples = shaping_of(link)[:, None] * np.sqrt(means.signal / link.streams + 0j)
+    starts = np.arange(grid.blocks) * float(grid.size + grid.prefix)
+    correlation: Reals = np.ones((grid.blocks, grid.blocks))
+    while True:  # the responses of amplified hops multiply, and so do their correlations
+        powers, lags = model.tap_powers[hop.name], model.lags(hop.name)
+        turns = np.exp(-2j * np.pi * np.outer(grid.band.frequencies, lags))
+        root = _product(root, _narrowed(turns * np.sqrt(powers / max(powers.sum(), 1e-300))))
+        if motion := model.sources[hop.name].motion:
+            correlation = correlation * motion.correlation(starts[:, None] - starts)
+        if not hop.sender.amplifies:
+            return WienerEstimator(pilots, root, correlation, noise)
+        hop = link.network.into(hop.sender)
+
+
+def _product(one: Samples, other: Samples) -> Samples:
+    """A root of the product, entry by entry, of two roots' covariances."""
+    if one.shape[1] * other.shape[1] <= len(one):
+        return _narrowed((one[:, :, None] * other[:, None]).reshape(len(one), -1))
+    powers, vectors = np.linalg.eigh((one @ one.conj().T) * (other @ other.conj().T))
+    kept = powers >= _RANGE * powers[-1]
+    return vectors[:, kept] * np.sqrt(powers[kept])
+
+
+def _narrowed(root: Samples) -> Samples:
+    left, strengths, _ = np.linalg.svd(root, full_matrices=False)
+    return (left * strengths)[:, strengths**2 >= _RANGE * strengths[0] ** 2]
