@@ -14,9 +14,13 @@ from blocks.adapters import (
 from blocks.backend import survive_missing_backend as _survive_missing_backend
 from blocks.coding.bcjr import BcjrDecoder
 from blocks.coding.convolutional import trellis
+from blocks.coding.crc import Crc
 from blocks.coding.encoder import ConvolutionalEncoder
 from blocks.coding.interleaver import Interleaver
 from blocks.coding.ldpc import LdpcDecoder, LdpcEncoder
+from blocks.coding.polar import PolarDecoder, PolarEncoder
+from blocks.coding.transport import TransportBlockDecoder, TransportBlockEncoder
+from blocks.coding.turbo import TurboDecoder, TurboEncoder
 from blocks.coding.viterbi import ViterbiDecoder
 from blocks.equalization.feedback import DecisionFeedback
 from blocks.equalization.filters import CircularFilter, OfdmEqualizer
@@ -47,6 +51,7 @@ __all__ = [
     "CommPyInterleaver",
     "CommPyMapper",
     "ConvolutionalEncoder",
+    "Crc",
     "DecisionFeedback",
     "Demapper",
     "DropPrefix",
@@ -63,8 +68,14 @@ __all__ = [
     "OfdmEqualizer",
     "OfdmModulator",
     "PhaseNoise",
+    "PolarDecoder",
+    "PolarEncoder",
     "PulseShaper",
+    "TransportBlockDecoder",
+    "TransportBlockEncoder",
     "Truncate",
+    "TurboDecoder",
+    "TurboEncoder",
     "TurboEqualizer",
     "ViterbiDecoder",
     "Waveform",

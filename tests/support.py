@@ -31,6 +31,11 @@ def read_csv(path):
     return list(csv.DictReader(Path(path).read_text(encoding="utf-8").splitlines()))
 
 
+def as_array(text):
+    """One frame of bits."""
+    return np.array([list(map(int, text))], np.uint8)
+
+
 def gaussian(rng, *shape):
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
 

@@ -93,7 +93,11 @@ def test_the_wheel_holds_every_module_and_works_outside_the_checkout(tmp_path):
     python("-c", build, cwd=source)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
-        packed = {name for name in wheel.namelist() if name.endswith((".py", "graphs.txt"))}
+        packed = {
+            name
+            for name in wheel.namelist()
+            if name.endswith((".py", ".txt")) and "dist-info" not in name
+        }
     modules = [
         *ROOT.glob("blocks/**/*.py"),
         *ROOT.glob("linklevel/**/*.py"),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blocks.coding.convolutional import Code
 from blocks.coding.encoder import TrellisBlock
 from blocks.coding.metrics import (
     CERTAIN,
@@ -17,6 +18,7 @@ from blocks.coding.metrics import (
     set_branch_costs,
     start_in_zero,
 )
+from blocks.coding.tail_biting import circular_extrinsic
 from blocks.kernels.arrays import Array, Reals, frames_first, shaped
 from blocks.kernels.jit import kernel
 from blocks.kernels.simd import LANES, add, fill, load, minimum, packs, store, subtract
@@ -34,7 +36,12 @@ class BcjrDecoder(TrellisBlock):
 
     def __call__(self, llrs: Reals) -> Reals:
         llrs = shaped("the decoder's input", llrs, "frames", "coded bits")
-        source, (words, labels) = codewords(llrs, self._code), self._code.branches
+        if self._code.bites_tail:
+            return frames_first(circular_extrinsic(llrs, self._code, self._extrinsic))
+        return frames_first(self._extrinsic(llrs, self._code))
+
+    def _extrinsic(self, llrs: Reals, code: Code) -> Reals:
+        source, (words, labels) = codewords(llrs, code), code.branches
         steps, rows = source.steps, source.steps * words.shape[1]
         extrinsic = np.empty((rows, source.groups, LANES), np.float32)
         _decode(
@@ -49,7 +56,7 @@ class BcjrDecoder(TrellisBlock):
             extrinsic.reshape(-1, LANES),
         )
         kept = extrinsic.reshape(rows, -1)[source.sent, : len(llrs)]
-        return frames_first(kept.clip(-CERTAIN, CERTAIN).astype(np.float64))
+        return kept.clip(-CERTAIN, CERTAIN).astype(np.float64)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import heapq
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -12,16 +12,18 @@ from blocks.kernels.arrays import Array
 
 STANDARD = (0o133, 0o171)
 MAX_CONSTRAINT_LENGTH = 9
+TERMINATIONS = "zero", "tail-biting"
 # Which bits of the serial output are sent, as in IEEE 802.11a.
 PUNCTURING = {"1/2": "11", "2/3": "1110", "3/4": "111001"}
 
 
-def trellis(*generators: int) -> Any:
+def trellis(*generators: int, feedback: int = 0) -> Any:
     """A CommPy `Trellis` for generators whose highest bit weights the newest input.
 
     CommPy's own constructor reverses the generators by default, and with numpy 2 it overflows at
     constraint length 9 or with eight outputs. This function has neither trap, and it warns of
-    generators that look like octal ones typed without their 0o.
+    generators that look like octal ones typed without their 0o. With `feedback` the code is
+    recursive, and an output whose generator equals it is the message.
 
     >>> int(trellis(0o561, 0o753).number_states)
     256
@@ -39,7 +41,7 @@ def trellis(*generators: int) -> Any:
             f"trellis({', '.join(typed)}) is decimal, and builds {code.name}: {advice}",
             stacklevel=2,
         )
-    return code.trellis()
+    return replace(code, feedback=feedback).trellis()
 
 
 @cache
@@ -50,11 +52,17 @@ def standard_trellis() -> Any:
 
 @dataclass(frozen=True)
 class Code:
-    """A feed-forward rate-1/n code with a zero tail. `keep` is the puncturing pattern."""
+    """A rate-1/n code. `keep` is the puncturing pattern.
+
+    A recursive code has the words of the feed-forward code with the same generators. It only
+    divides its message by the `feedback` polynomial first, and so runs on the same kernels.
+    """
 
     generators: tuple[int, ...]
     memory: int
     keep: str
+    feedback: int = 0
+    bites_tail: bool = False
 
     def __post_init__(self) -> None:
         if not 2 <= self.memory + 1 <= MAX_CONSTRAINT_LENGTH:
@@ -62,6 +70,8 @@ class Code:
                 f"the constraint length is {self.memory + 1}, "
                 f"but must be from 2 to {MAX_CONSTRAINT_LENGTH}"
             )
+        if self.feedback and self.feedback.bit_length() != self.memory + 1:
+            raise ValueError("the feedback must be as long as the longest generator")
 
     @classmethod
     def of(cls, trellis: Any) -> "Code":
@@ -70,15 +80,20 @@ class Code:
             raise ValueError(f"trellis must be a CommPy Trellis, not {type(trellis).__name__}")
         if trellis.k != 1:
             raise ValueError(f"the trellis has rate {trellis.k}/{trellis.n}, but must have 1/n")
-        memory, table = int(trellis.total_memory), trellis.output_table
+        memory, after = int(trellis.total_memory), trellis.next_state_table
+        fed = after[:, 0] >> memory - 1  # the register's input, where the message has a 0
+        table = np.take_along_axis(trellis.output_table, fed[:, None] ^ np.arange(2), axis=1)
+        feedback = sum(int(fed[1 << delay]) << delay for delay in range(memory))
         impulse = [table[0, 1], *table[1 << np.arange(memory)[::-1], 0]]
         generators = tuple(
             sum((int(word) >> shift & 1) << memory - delay for delay, word in enumerate(impulse))
             for shift in reversed(range(trellis.n))
         )
-        code = cls(generators, memory, "1" * len(generators))
-        if (trellis.next_state_table != _successors(memory)).any():
-            raise ValueError("the trellis is recursive, but must be feed-forward")
+        code = cls(generators, memory, "1" * len(generators), feedback and feedback | 1 << memory)
+        if (after != code._tables[0]).any() or (
+            feedback and (trellis.output_table != code._tables[1]).any()
+        ):
+            raise ValueError("the trellis is not that of a linear shift register")
         return code
 
     @classmethod
@@ -90,22 +105,39 @@ class Code:
         from commpy.channelcoding import Trellis  # slow to import
 
         memory, outputs = self.memory, len(self.generators)
-        if memory < 8 and outputs < 8:
+        if memory < 8 and outputs < 8 and not self.feedback:
             rows = np.array([memory]), np.array([self.generators])
             return Trellis(*rows, polynomial_format="Matlab")
         built = Trellis(np.array([1]), np.array([[1]]))
-        words, labels = self.branches
         built.n, built.total_memory, built.number_states = outputs, memory, 1 << memory
-        built.next_state_table = _successors(memory)
-        built.output_table = (words @ (1 << np.arange(outputs)[::-1]))[labels]
+        built.next_state_table, built.output_table = self._tables
         return built
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array]:
+        """CommPy's: each state's next one and its output, for either bit of the message."""
+        (words, labels), states = self.branches, np.arange(1 << self.memory)[:, None]
+        inputs = np.bitwise_count(states & self.feedback) & 1 ^ np.arange(2)
+        outputs = words @ (1 << np.arange(len(self.generators))[::-1])
+        return _successors(self.memory)[states, inputs], outputs[labels[states, inputs]]
+
+    @property
+    def tail(self) -> int:
+        """Steps that carry no message."""
+        return 0 if self.bites_tail else self.memory
+
+    def terminated(self, termination: str) -> "Code":
+        if termination not in TERMINATIONS:
+            raise ValueError(f"termination = {termination!r} must be {' or '.join(TERMINATIONS)}")
+        return replace(self, bites_tail=termination != "zero")
 
     @property
     def name(self) -> str:
         """As the setting `code` spells it."""
         octal = " ".join(f"{generator:o}" for generator in self.generators)
         rate = f"-{self.rate}" if "0" in self.keep else ""
-        return f"conv{rate}" if self.generators == STANDARD else f"conv({octal}){rate}"
+        octal += f" feedback {self.feedback:o}" * bool(self.feedback)
+        return f"conv{rate}" if octal == "133 171" else f"conv({octal}){rate}"
 
     def beats(self, other: "Code") -> bool:
         """Whether this code is better in its distance or its memory, and no worse in either."""
@@ -122,7 +154,7 @@ class Code:
         if outputs != 2 or rate not in PUNCTURING:
             rates = ", ".join(PUNCTURING) if outputs == 2 else f"1/{outputs}"
             raise ValueError(f"rate = {rate!r} is not available for this code: use {rates}")
-        return Code(self.generators, self.memory, PUNCTURING[rate])
+        return replace(self, keep=PUNCTURING[rate])
 
     @property
     def rate(self) -> str | None:
@@ -206,6 +238,8 @@ def free_distance(code: Code) -> int:
 def is_catastrophic(code: Code) -> bool:
     """Whether endless wrong bits can cost finite weight: a silent loop besides the zero path's."""
     silent = _weights(code) == 0
+    if code.feedback:  # only a loop that needs ones of the message does harm
+        return _has_harmful_loop(code, silent)
     silent[:, 0, 0] = False
     endless = np.ones(silent.shape[:2], bool)
     while True:
@@ -215,9 +249,22 @@ def is_catastrophic(code: Code) -> bool:
             return bool(endless.any())
 
 
+def _has_harmful_loop(code: Code, silent: Array) -> bool:
+    """Whether the most ones on a silent path of a given length keep growing with that length."""
+    states, after = np.arange(1 << code.memory)[:, None], _successors(code.memory)
+    ones = np.bitwise_count((states | np.arange(2) << code.memory) & code.feedback) & 1
+    most, nodes = np.zeros(silent.shape[:2]), silent[..., 0].size
+    for _ in range(nodes + 1):
+        onward = np.where(silent, np.roll(most, -1, axis=0)[:, after] + ones, 0).max(axis=2)
+        if (onward == most).all():
+            return False
+        most = onward
+    return True
+
+
 def catastrophe(code: Code) -> str:
     """The warning about a catastrophic code."""
-    plain = Code.of_generators(code.generators)
+    plain = replace(code, keep="1" * len(code.generators))
     cause, cure = "once it is punctured", "leave it unpunctured, or choose other generators"
     if is_catastrophic(plain):
         cause, cure = "because its generators share a factor", "choose other generators"

@@ -1,25 +1,30 @@
 """Convolutional codes in a frame: the longest codeword that fits."""
 
 import re
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
+
+import numpy as np
 
 from blocks.coding.bcjr import BcjrDecoder
 from blocks.coding.convolutional import STANDARD, Code, catastrophe, is_catastrophic
 from blocks.coding.encoder import ConvolutionalEncoder
 from blocks.coding.frame_code import Block, FrameCode
+from blocks.coding.register import check_circle
 from blocks.coding.viterbi import ViterbiDecoder
 from blocks.kernels.arrays import Array
 
-_NAME = re.compile(r"conv(?:\(([0-7]+(?: [0-7]+){0,31})\))?(?:-(\d/\d))?")
+_NAME = re.compile(r"conv(?:\(([0-7]+(?: [0-7]+){0,31})(?: feedback ([0-7]+))?\))?(?:-(\d/\d))?")
 
 
 @cache
 def convolutional(name: str) -> Code:
     if not (match := _NAME.fullmatch(name)):
-        raise ValueError("write it like conv(561 753) or conv-3/4")
+        raise ValueError("write it like conv(561 753), conv-3/4 or conv(23 33 feedback 23)")
     generators = tuple(int(octal, 8) for octal in match[1].split()) if match[1] else STANDARD
-    return Code.of_generators(generators).punctured(match[2])
+    feedback = int(match[2] or "0", 8)
+    return replace(Code.of_generators(generators), feedback=feedback).punctured(match[3])
 
 
 def name_of_trellis(trellis: Any) -> str:
@@ -30,17 +35,28 @@ def name_of_trellis(trellis: Any) -> str:
 
 
 class ConvolutionalCode(FrameCode):
-    uses = "decoding", "interleaver"
-    systematic, iterates = False, True
+    uses = "decoding", "interleaver", "termination"
+    iterates = True
 
     @classmethod
     def clean(cls, text: str) -> str:
         convolutional(text)
         return text
 
-    @property
+    @cached_property
     def trellis(self) -> Code:
-        return convolutional(self.name)
+        return convolutional(self.name).terminated(self.termination)
+
+    @property
+    def by_priority(self) -> Array | None:
+        code = self.trellis
+        plain = np.equal(code.generators, code.feedback or 1 << code.memory)
+        outputs = code.sent(code.steps_within(self.room)) % len(plain)
+        return np.argsort(~plain[outputs], kind="stable") if plain.any() else None
+
+    def check(self, step: int) -> None:
+        if self.trellis.bites_tail:
+            check_circle(self.trellis, self.information_bits)
 
     @property
     def warning(self) -> str | None:
@@ -48,7 +64,7 @@ class ConvolutionalCode(FrameCode):
 
     @cached_property
     def information_bits(self) -> int:
-        return self.trellis.steps_within(self.room) - self.trellis.memory
+        return self.trellis.steps_within(self.room) - self.trellis.tail
 
     @cached_property
     def coded_bits(self) -> int:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from blocks.coding.convolutional import STANDARD, Code, catastrophe, is_catastrophic
+from blocks.coding.register import check_circle, inputs_of
 from blocks.kernels.arrays import Array, Bits, as_bits, frames_first, frames_last
 from blocks.kernels.jit import kernel
 
@@ -15,12 +16,15 @@ from blocks.kernels.jit import kernel
 class TrellisBlock:
     """What the encoder and the decoders are built from.
 
-    `trellis` is a feed-forward rate-1/n CommPy `Trellis` up to constraint length 9; the default is
-    the (133,171) code. `rate` = "2/3" or "3/4" punctures a rate-1/2 code as IEEE 802.11a does.
+    `trellis` is a rate-1/n CommPy `Trellis` up to constraint length 9, recursive or not; the
+    default is the (133,171) code. `rate` = "2/3" or "3/4" punctures a rate-1/2 code as IEEE 802.11a
+    does. `termination` is "zero", a tail that empties the register, or "tail-biting", which starts
+    in the state that it ends in.
     """
 
     trellis: Any = None
     rate: str | None = None
+    termination: str = field(default="zero", kw_only=True)
     _code: Code = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -29,7 +33,7 @@ class TrellisBlock:
         else:
             given = self.trellis
             code = Code.of_generators(STANDARD) if given is None else Code.of(given)
-            code = code.punctured(self.rate)
+            code = code.punctured(self.rate).terminated(self.termination)
             if isinstance(self, ConvolutionalEncoder) and is_catastrophic(code):
                 warnings.warn(catastrophe(code), stacklevel=3)
         object.__setattr__(self, "_code", code)
@@ -37,7 +41,7 @@ class TrellisBlock:
 
 @dataclass(frozen=True)
 class ConvolutionalEncoder(TrellisBlock):
-    """Add the zero tail, encode and puncture.
+    """Add the tail, encode and puncture.
 
     (frames, bits) -> (frames, coded bits)
 
@@ -47,10 +51,22 @@ class ConvolutionalEncoder(TrellisBlock):
 
     def __call__(self, bits: Bits) -> Bits:
         message = frames_last(as_bits("the encoder's input", bits), np.uint8)
-        sent = self._code.sent(len(message) + self._code.memory)
-        coded = np.zeros((len(sent), message.shape[1]), np.uint8)
-        _encode(message, self._code.taps, sent, coded)
-        return frames_first(coded)
+        if self._code.bites_tail:
+            check_circle(self._code, len(message))
+        return frames_first(encoded(self._code, inputs_of(self._code, message)))
+
+
+def encoded(code: Code, inputs: Bits) -> Bits:
+    """From the register's inputs to the coded bits, both with the frames last."""
+    sent = code.sent(len(inputs) + code.tail)
+    if code.bites_tail:
+        inputs, sent = (
+            np.vstack([inputs[-code.memory :], inputs]),
+            sent + code.memory * len(code.taps),
+        )
+    coded = np.zeros((len(sent), inputs.shape[1]), np.uint8)
+    _encode(inputs, code.taps, sent, coded)
+    return coded
 
 
 @kernel

@@ -1,17 +1,20 @@
-"""What a link needs of a family of codes, and the two families that have no coder of their own."""
+"""What a link needs of a family of codes, and the families that have no coder of their own."""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
+from itertools import count, islice
 from typing import Any, ClassVar
 
 import numpy as np
 
-from blocks.kernels.arrays import Array
+from blocks.kernels.arrays import Array, Bits, Reals
 from blocks.modulation.demapper import HardDecision
 
 Block = Callable[[Any], Array]
+_MORE = range(1, 257)  # samples a block, that are tried for a word which does not work
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,12 @@ class FrameCode:
     room: int
     decoding: str = "soft"
     decoder_iterations: int = 20
+    list_size: int = 8
+    termination: str = "zero"
 
     uses: ClassVar[tuple[str, ...]] = ()  # the settings that act on it
-    systematic: ClassVar[bool] = True  # whether a codeword starts with message bits
     iterates: ClassVar[bool] = False  # whether it has `extrinsic`
+    has_crc: ClassVar[bool] = False  # whether `checked` stands in place of `decoder`
 
     @classmethod
     def clean(cls, text: str) -> str:
@@ -56,6 +61,11 @@ class FrameCode:
         """How many equal codewords the frame holds."""
         return 1
 
+    @property
+    def by_priority(self) -> Array | None:
+        """Its coded bits, those of each word's message first. None if it does not send those."""
+        return np.arange(self.coded_bits)
+
     def steps(self, streams: int) -> Array:
         """For each coded bit, a number that it shares with those that should take other streams."""
         return np.arange(self.coded_bits) // streams
@@ -73,6 +83,36 @@ class FrameCode:
         """From the LLRs of the coded bits to what the code adds to each."""
         raise ValueError(f'code = "{self.name}" gives no extrinsic LLRs')
 
+    def feedback(self, stored: Reals | None) -> Block:
+        """The same with what is `stored` of earlier transmissions."""
+        extrinsic = self.extrinsic
+        return extrinsic if stored is None else lambda llrs: extrinsic(llrs + stored) + stored
+
+    def checked(self, llrs: Reals) -> tuple[Bits, Array]:
+        """The decoded bits, and whether each frame's CRC holds."""
+        raise ValueError(f'code = "{self.name}" has no CRC')
+
+    def again(self, number: int) -> "FrameCode":
+        """The code of a later transmission. As it stands, that repeats the word."""
+        return self
+
+    @property
+    def scrambler(self) -> Block | None:
+        return None
+
+    @property
+    def descrambler(self) -> Block | None:
+        return None
+
+    @property
+    def recovery(self) -> Block | None:
+        """Where transmissions differ: from the LLRs of one to the buffer in which all add up."""
+        return None
+
+    @property
+    def buffer_length(self) -> int:
+        return self.coded_bits
+
 
 class ExternalCode(FrameCode):
     """Only its sizes are known: the user swaps in its encoder and decoder."""
@@ -88,6 +128,61 @@ class ExternalCode(FrameCode):
     @property
     def information_bits(self) -> int:
         return int(self.name[len("external(") : -1])
+
+
+class WordCode(FrameCode):
+    """The fewest equal words of about the rate in its name that fill the frame."""
+
+    @classmethod
+    def clean(cls, text: str) -> str:
+        return rated(re.split("[^a-z]", text)[0], text)
+
+    def message_bits(self, rate: Fraction, n: int) -> int | None:
+        """Of a word of n bits. None if that is too long."""
+        raise NotImplementedError
+
+    def fault(self, k: int, n: int) -> str | None:
+        """Why there is no such word, or why it cannot be decoded."""
+        raise NotImplementedError
+
+    @cached_property
+    def lengths(self) -> tuple[int, int]:
+        """k and n of one codeword."""
+        return self._lengths(self._rate, self.room)
+
+    @property
+    def words(self) -> int:
+        return self.room // self.lengths[1]
+
+    @property
+    def information_bits(self) -> int:
+        return self.words * self.lengths[0]
+
+    @property
+    def coded_bits(self) -> int:
+        return self.words * self.lengths[1]
+
+    def check(self, step: int) -> None:
+        (k, n), family = self.lengths, self.name.partition("-")[0]
+        if not (fault := self.fault(k, n)):
+            return
+        longer = (more for more in _MORE if self._works(self._rate, self.room + more * step))
+        near = (Fraction(own, n) for own in sorted(range(1, n), key=lambda own: abs(own - k)))
+        ways = [f"a block_length that is {more} longer" for more in islice(longer, 1)]
+        working = (rate for rate in near if self._works(rate, n))
+        ways += [f'code = "{family}-{rate}"' for rate in islice(working, 1)]
+        raise ValueError(fault + f". The nearest that work: {', or '.join(ways)}" * bool(ways))
+
+    @property
+    def _rate(self) -> Fraction:
+        return Fraction(self.name.partition("-")[2])
+
+    def _lengths(self, rate: Fraction, room: int) -> tuple[int, int]:
+        sizes = ((self.message_bits(rate, room // words), room // words) for words in count(1))
+        return next((k, n) for k, n in sizes if k is not None)
+
+    def _works(self, rate: Fraction, room: int) -> bool:
+        return not self.fault(*self._lengths(rate, room))
 
 
 def rated(family: str, text: str) -> str:

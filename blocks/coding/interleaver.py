@@ -71,6 +71,10 @@ class Interleaver:
         """The matching deinterleaver."""
         return Interleaver(np.argsort(self.order))
 
+    @property
+    def _keeps(self) -> bool:
+        return len(self.order) > 1024 and bool((self.order[1:] > self.order[:-1]).all())
+
     def __call__(self, values: Array) -> Array:
         values = shaped("the interleaver's input", values, "frames", len(self.order), empty=True)
-        return values.T.take(self.order, axis=0).T
+        return values if self._keeps else values.T.take(self.order, axis=0).T

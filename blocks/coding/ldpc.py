@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from blocks.coding.nr_graph import check_decodable, check_lengths, graph_of
+from blocks.coding.nr_graph import Graph, check_decodable, check_lengths, graph_of
 from blocks.coding.quantizer import Llrs, quantize
+from blocks.coding.words import as_llrs, check_whole, frames_of, words_of
 from blocks.kernels.arrays import (
     Array,
     Bits,
     Reals,
     as_bits,
-    frames_first,
-    shaped,
 )
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
@@ -34,7 +33,7 @@ from blocks.kernels.simd import (
 )
 
 # LLRs are held as int16. A bit is in at most 30 checks, so no sum overflows.
-_UNIT, _MOST_GIVEN, _MOST_TOLD = 32, 2000, 1000
+UNIT, _MOST_GIVEN, _MOST_TOLD = 32, 2000, 1000
 _KNEE = 80  # log(1 + exp(-x)) is taken as (2.5 - x)+ / 4
 
 
@@ -58,11 +57,8 @@ class LdpcEncoder:
 
     def __call__(self, bits: Bits) -> Bits:
         bits, graph = as_bits("the encoder's input", bits), graph_of(self.k, self.n)
-        messages = _words("the encoder's input", bits, self.k).T
-        words = np.zeros((graph.size, messages.shape[1]), np.uint8)
-        words[: self.k] = messages
-        _encode(*graph.recipe, words)
-        return _frames(words[graph.sent], len(bits))
+        messages = words_of("the encoder's input", bits, self.k).T
+        return frames_of(codewords_of(graph, messages)[graph.sent], len(bits))
 
 
 @dataclass(frozen=True)
@@ -86,27 +82,21 @@ class LdpcDecoder:
 
     def __post_init__(self) -> None:
         check_decodable(self.k, self.n)
-        if not isinstance(self.iterations, int | np.integer) or self.iterations < 1:
-            raise ValueError(f"iterations = {self.iterations!r} must be a whole number above 0")
+        check_whole(1, iterations=self.iterations)
 
     def __call__(self, llrs: Array) -> Bits:
         beliefs = self._beliefs(self._given(llrs), self.k)
-        return _frames((beliefs < 0).view(np.uint8), len(llrs))
+        return frames_of((beliefs < 0).view(np.uint8), len(llrs))
 
     def extrinsic(self, llrs: Reals) -> Reals:
         """What the code and all other values say about each one: (frames, n) -> (frames, n)."""
         given, graph = self._given(llrs), graph_of(self.k, self.n)
-        own = np.rint(given.clip(-_MOST_GIVEN / _UNIT, _MOST_GIVEN / _UNIT) * _UNIT)
-        return _frames((self._beliefs(given, graph.size)[graph.sent] - own.T) / _UNIT, len(llrs))
+        beliefs = self._beliefs(given, graph.size)[graph.sent] / UNIT
+        return frames_of(beliefs - as_given(given).T, len(llrs))
 
     def _given(self, llrs: Array) -> Array:
-        llrs = shaped("the decoder's input", llrs, "frames", "coded bits")
-        if llrs.dtype.kind != "f":
-            bits = as_bits("the decoder's input, unless it is float LLRs,", llrs)
-            llrs = (1.0 - 2.0 * bits) * self._trust
-        elif self.hard:
-            llrs = np.sign(llrs) * self._trust
-        return _words("the decoder's input", llrs, self.n)
+        trust = self._trust if self.hard or np.asarray(llrs).dtype.kind != "f" else 0.0
+        return words_of("the decoder's input", as_llrs(llrs, self.hard, trust), self.n)
 
     @property
     def _trust(self) -> float:
@@ -118,25 +108,31 @@ class LdpcDecoder:
 
     def _beliefs(self, given: Array, count: int) -> Array:
         """The posterior LLRs of the first `count` bits of each codeword, in the kernel's units."""
-        graph, words = graph_of(self.k, self.n), len(given)
-        beliefs = np.empty((count, -(-words // SHORT_LANES) * SHORT_LANES), np.int16)
-        sizes = graph.size, len(graph.checks.bits), self.n + 32
-        belief, told, heard = (packs(size, np.int16) for size in sizes)
-        rows = beliefs.reshape(-1, SHORT_LANES)
-        llrs = Llrs.of(given, _UNIT, _MOST_GIVEN)
-        _decode(llrs, graph.sent, *graph.checks, int(self.iterations), belief, told, heard, rows)
-        return beliefs[:, :words]
+        graph = graph_of(self.k, self.n)
+        return beliefs_of(graph, given, graph.sent, self.iterations, count)
 
 
-def _words(what: str, frames: Array, length: int) -> Array:
-    """(codewords, length), with each frame's codewords among them."""
-    if frames.shape[1] % length:
-        raise ValueError(f"{what} has {frames.shape[1]} values a frame, but needs {length}")
-    return frames.reshape(-1, length)
+def codewords_of(graph: Graph, messages: Array) -> Bits:
+    """(k, words) -> (all bits that take part, words)"""
+    words = np.zeros((graph.size, messages.shape[1]), np.uint8)
+    words[: graph.k] = messages
+    _encode(*graph.recipe, words)
+    return words
 
 
-def _frames(words: Array, frames: int) -> Array:
-    return frames_first(words).reshape(frames, -1)
+def beliefs_of(graph: Graph, given: Array, bits: Array, iterations: int, count: int) -> Array:
+    """From (words, values) LLRs of these `bits` to (count, words), in units of 1/32."""
+    beliefs = np.empty((count, -(-len(given) // SHORT_LANES) * SHORT_LANES), np.int16)
+    sizes = max(graph.size, int(bits.max()) + 1), len(graph.checks.bits), len(bits) + 32
+    belief, told, heard = (packs(size, np.int16) for size in sizes)
+    llrs, rows = Llrs.of(given, UNIT, _MOST_GIVEN), beliefs.reshape(-1, SHORT_LANES)
+    _decode(llrs, bits, *graph.checks, int(iterations), belief, told, heard, rows)
+    return beliefs[:, : len(given)]
+
+
+def as_given(llrs: Reals) -> Reals:
+    """As the decoder takes them in."""
+    return np.rint(llrs.clip(-_MOST_GIVEN / UNIT, _MOST_GIVEN / UNIT) * UNIT) / UNIT
 
 
 @kernel

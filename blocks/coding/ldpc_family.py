@@ -2,11 +2,10 @@
 
 from fractions import Fraction
 from functools import cached_property
-from itertools import count, islice
 
 import numpy as np
 
-from blocks.coding.frame_code import Block, FrameCode, rated
+from blocks.coding.frame_code import Block, WordCode
 from blocks.coding.ldpc import LdpcDecoder, LdpcEncoder
 from blocks.coding.nr_graph import (
     check_lengths,
@@ -17,30 +16,19 @@ from blocks.coding.nr_graph import (
 )
 
 
-class LdpcCode(FrameCode):
+class LdpcCode(WordCode):
     uses = "decoding", "decoder_iterations", "interleaver"
     iterates = True
 
-    @classmethod
-    def clean(cls, text: str) -> str:
-        return rated("ldpc", text)
+    def message_bits(self, rate: Fraction, n: int) -> int | None:
+        return k if (k := int(n * rate)) <= most_bits(k, n) else None
 
-    @cached_property
-    def lengths(self) -> tuple[int, int]:
-        """k and n of one codeword."""
-        return _lengths(self._rate, self.room)
-
-    @property
-    def words(self) -> int:
-        return self.room // self.lengths[1]
-
-    @property
-    def information_bits(self) -> int:
-        return self.words * self.lengths[0]
-
-    @property
-    def coded_bits(self) -> int:
-        return self.words * self.lengths[1]
+    def fault(self, k: int, n: int) -> str | None:
+        try:
+            check_lengths(k, n)
+        except ValueError as error:
+            return str(error)
+        return None if is_decodable(k, n) else why_not_decodable(k, n)
 
     @cached_property
     def encoder(self) -> Block:
@@ -53,18 +41,6 @@ class LdpcCode(FrameCode):
     @property
     def extrinsic(self) -> Block:
         return self.decoder.extrinsic
-
-    def check(self, step: int) -> None:
-        k, n = self.lengths
-        check_lengths(k, n)
-        if not is_decodable(k, n):
-            longer = (more for more in count(1) if _works(self._rate, self.room + more * step))
-            lower = (rate for own in range(k - 1, 0, -1) if _works(rate := Fraction(own, n), n))
-            ways = [f"a block_length that is {next(longer)} longer"]
-            ways += [f'code = "ldpc-{rate}"' for rate in islice(lower, 1)]
-            raise ValueError(
-                f"{why_not_decodable(k, n)}. The nearest that work: {', or '.join(ways)}"
-            )
 
     @cached_property
     def warning(self) -> str | None:
@@ -80,16 +56,3 @@ class LdpcCode(FrameCode):
             f"decoder_iterations = {self.decoder_iterations} loses words of {self.name} even "
             f"without noise: this length needs {needed}"
         )
-
-    @property
-    def _rate(self) -> Fraction:
-        return Fraction(self.name.removeprefix("ldpc-"))
-
-
-def _lengths(rate: Fraction, room: int) -> tuple[int, int]:
-    sizes = ((int(room // words * rate), room // words) for words in count(1))
-    return next((k, n) for k, n in sizes if k <= most_bits(k, n))
-
-
-def _works(rate: Fraction, room: int) -> bool:
-    return is_decodable(*_lengths(rate, room))

@@ -47,15 +47,19 @@ class Codewords(NamedTuple):
         return -(-self.frames // LANES)
 
 
-def codewords(llrs: Array, code: Code) -> Codewords:
-    """(frames, coded bits) LLRs in either memory order, checked and without a copy."""
-    frames, length = llrs.shape
+def steps_of(code: Code, length: int) -> int:
     steps = code.steps_within(length)
     if steps < code.memory or code.coded_length(steps) != length:
         raise ValueError(
             f"the decoder's input has {length} values a frame, which is not the length of a "
             f"codeword; the next that is: {code.coded_length(max(steps + 1, code.memory))}"
         )
+    return steps
+
+
+def codewords(llrs: Array, code: Code) -> Codewords:
+    """(frames, coded bits) LLRs in either memory order, checked and without a copy."""
+    (frames, length), steps = llrs.shape, steps_of(code, llrs.shape[1])
     if llrs.dtype not in (np.float32, np.float64):
         llrs = llrs.astype(np.float64)
     if llrs.flags.f_contiguous:

@@ -13,6 +13,8 @@ import numpy as np
 from blocks.kernels.arrays import Array
 
 LEAST_BITS, HIGHEST_RATE = 12, 0.95
+_SHAPES = {1: (46, 22), 2: (42, 10)}  # each base graph's rows and message columns
+_STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}  # the column of each redundancy version
 _SETS = (2, 3, 5, 7, 9, 11, 13, 15)
 # Each lifting size with the number of its set
 LIFTINGS = dict(sorted((a << j, n) for n, a in enumerate(_SETS) for j in range(8) if a << j <= 384))
@@ -27,6 +29,11 @@ class Checks(NamedTuple):
 
 def base_graph(k: int, n: int) -> int:
     return 2 if k <= 292 or (k <= 3824 and 100 * k <= 67 * n) or 4 * k <= n else 1
+
+
+def columns_for(graph: int, bits: int) -> int:
+    """How many of the graph's message columns a block of this size uses."""
+    return 22 if graph == 1 else 10 if bits > 640 else 9 if bits > 560 else 8 if bits > 192 else 6
 
 
 def most_bits(k: int, n: int) -> int:
@@ -81,18 +88,25 @@ class Graph:
 
     k: int
     n: int
+    number: int  # of the base graph
+    columns: int
+    versions: tuple[int, ...] = (0,)  # the redundancy versions that have been sent, n bits each
 
     @cached_property
     def lifting(self) -> int:
-        columns = 10 if self.k > 640 else 9 if self.k > 560 else 8 if self.k > 192 else 6
-        columns = 22 if base_graph(self.k, self.n) == 1 else columns
-        return next(size for size in LIFTINGS if columns * size >= self.k)
+        return next(size for size in LIFTINGS if self.columns * size >= self.k)
+
+    def read(self, version: int, length: int) -> Array:
+        """The bits that so many values of a redundancy version carry, round and round the ring."""
+        size, (rows, message) = self.lifting, _SHAPES[self.number]
+        start = (2 + _STARTS[self.number][version]) * size
+        start = start - message * size + self.k if start >= message * size else min(start, self.k)
+        return 2 * size + (start - 2 * size + np.arange(length)) % (self.k + (rows - 2) * size)
 
     @cached_property
     def sent(self) -> Array:
-        """The bit that each of the n values carries. Beyond the last bit, they repeat."""
-        first, rows = 2 * self.lifting, 46 if base_graph(self.k, self.n) == 1 else 42
-        return first + np.arange(self.n) % (self.k + rows * self.lifting - first)
+        """The bit that each of the values carries."""
+        return np.concatenate([self.read(version, self.n) for version in self.versions])
 
     @cached_property
     def size(self) -> int:
@@ -101,7 +115,13 @@ class Graph:
 
     @cached_property
     def checks(self) -> Checks:
-        return _packed(self._rows, self.size - self.k)
+        """Beyond the first four rows, only those whose own parity bit was sent."""
+        useful = np.arange(self.size) < self.k + 4 * self.lifting
+        useful[self.sent] = True
+        starts, bits = _packed(self._rows, self.size - self.k)
+        degrees, useful = np.diff(starts), useful[self.k :]
+        starts = np.append(0, degrees[useful].cumsum()).astype(np.uint32)
+        return Checks(starts, bits[useful.repeat(degrees)])
 
     @cached_property
     def rounds(self) -> int:
@@ -137,8 +157,8 @@ class Graph:
     @property
     def _rows(self) -> list[Array]:
         """For each row of the base graph, (checks, bits) with -1 for a filling zero."""
-        graph, size = base_graph(self.k, self.n), self.lifting
-        table, message = _tables()[_tables()[:, 0] == graph], (22 if graph == 1 else 10) * size
+        size = self.lifting
+        table, message = _tables()[_tables()[:, 0] == self.number], _SHAPES[self.number][1] * size
         bits = table[:, 2] * size + (np.arange(size)[:, None] + table[:, 3 + LIFTINGS[size]]) % size
         bits = np.where(bits < self.k, bits, np.where(bits < message, -1, bits - message + self.k))
         return [bits[:, table[:, 1] == row] for row in range(table[-1, 1] + 1)]
@@ -146,7 +166,7 @@ class Graph:
 
 @lru_cache(maxsize=16)
 def graph_of(k: int, n: int) -> Graph:
-    return Graph(k, n)
+    return Graph(k, n, number := base_graph(k, n), columns_for(number, k))
 
 
 def _packed(rows: Sequence[Array], count: int) -> Checks:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blocks.coding import short_viterbi
+from blocks.coding.convolutional import Code
 from blocks.coding.encoder import TrellisBlock
 from blocks.coding.metrics import (
     RECENTRE_EVERY,
@@ -16,14 +17,17 @@ from blocks.coding.metrics import (
     set_branch_costs,
     start_in_zero,
 )
-from blocks.kernels.arrays import Array, Bits, as_bits, frames_first, shaped
+from blocks.coding.register import message_of
+from blocks.coding.tail_biting import circular_inputs
+from blocks.coding.words import as_llrs
+from blocks.kernels.arrays import Array, Bits, frames_first
 from blocks.kernels.jit import kernel
 from blocks.kernels.simd import LANES, add, less, load, minimum, packs, store
 
 
 @dataclass(frozen=True)
 class ViterbiDecoder(TrellisBlock):
-    """Find the most likely codeword that ends in the zero state, and remove its tail.
+    """Find the most likely codeword, and return its message.
 
     (frames, coded bits) -> (frames, bits)
 
@@ -39,16 +43,16 @@ class ViterbiDecoder(TrellisBlock):
     quantized: bool = False
 
     def __call__(self, llrs: Array) -> Bits:
-        llrs = shaped("the decoder's input", llrs, "frames", "coded bits")
-        if llrs.dtype.kind != "f":
-            llrs = 1.0 - 2.0 * as_bits("the decoder's input, unless it is float LLRs,", llrs)
-        elif self.hard:
-            llrs = np.sign(llrs)
-        code = self._code
+        llrs, code = as_llrs(llrs, self.hard, 1.0), self._code
+        if code.bites_tail:
+            return frames_first(message_of(code, circular_inputs(llrs, code, self._inputs)))
+        return frames_first(message_of(code, self._inputs(llrs, code)))
+
+    def _inputs(self, llrs: Array, code: Code) -> Bits:
         source, (words, labels) = codewords(llrs, code), code.branches
         if self.quantized:
             bits = short_viterbi.decoded(llrs, code, source.steps)
-            return frames_first(bits[: source.steps - code.memory, : len(llrs)])
+            return bits[: source.steps - code.memory, : len(llrs)]
         bits = np.empty((source.steps, source.groups * LANES), np.uint8)
         _decode(
             source,
@@ -60,7 +64,7 @@ class ViterbiDecoder(TrellisBlock):
             np.empty((source.steps, len(labels)), np.uint16),
             bits,
         )
-        return frames_first(bits[: source.steps - code.memory, : len(llrs)])
+        return bits[: source.steps - code.memory, : len(llrs)]
 
 
 @kernel

@@ -32,6 +32,16 @@ def constellation(modulation: Any = "qpsk") -> Samples:
     return points / np.sqrt(np.mean(np.abs(points) ** 2))
 
 
+@cache
+def nr_points(width: int) -> tuple[complex, ...]:
+    """The QAM of 3GPP TS 38.211, 5.1, whose bits alternate between I and Q."""
+    signs = 1 - 2 * (np.arange(1 << width)[:, None] >> np.arange(width)[::-1] & 1)
+    levels = signs[:, -2:]
+    for n, pair in enumerate(range(width - 4, -1, -2), 1):
+        levels = signs[:, pair : pair + 2] * (2**n - levels)
+    return tuple(constellation(levels @ [1, 1j]).tolist())
+
+
 def turned(modulation: Any, symbols: Samples, back: bool = False) -> Samples:
     """Under pi/2-bpsk, every odd symbol along the last axis turns by 90 degrees."""
     if not (isinstance(modulation, str) and modulation == TURNING):

@@ -4,7 +4,24 @@ import math
 
 import numpy as np
 
-from blocks.kernels.arrays import Samples
+from blocks.kernels.arrays import Bits, Samples
+
+
+def gold(seed: int, length: int) -> Bits:
+    """The pseudo-random sequence whose second register starts with the bits of `seed`."""
+    return (_shifted(1, (0, 3), 1600 + length) ^ _shifted(seed, (0, 1, 2, 3), 1600 + length))[1600:]
+
+
+def _shifted(state: int, taps: tuple[int, ...], length: int) -> Bits:
+    """Squaring the register's polynomial doubles its lags, and so the run that one step gives."""
+    bits, known, lag = np.zeros(2 * length + 62, np.uint8), 31, 1
+    bits[:31] = state >> np.arange(31) & 1
+    while known < length:
+        lag *= 1 + (known >= 62 * lag)
+        for start in (known - (31 - tap) * lag for tap in taps):
+            bits[known : known + 28 * lag] ^= bits[start : start + 28 * lag]
+        known += 28 * lag
+    return bits[:length]
 
 
 def zadoff_chu(length: int, group: int = 0) -> Samples:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property, partial
+from itertools import pairwise
 from types import MappingProxyType
 from typing import Any, TypeVar
 
@@ -22,6 +23,7 @@ T = TypeVar("T")
 
 # Multiples of the SIMD width, but no large power of two: its rows would share a few cache sets.
 _BATCH_SIZES = (240, 112, 48, 16, 8, 4, 2)
+_LATER = 1 << 20  # no frame is sent so many blocks before another
 _BATCH_CELLS = 130_000  # entries of one matrix filter over a whole batch
 
 
@@ -68,7 +70,7 @@ def draw_key(link: Link, model: Model) -> Hashable:
     chosen_for = link if link.estimator in ("importance", "bound") else None
     knowledge = link.csi_error_db, link.csi_age, bool(link.pilot_interval)
     sizes = link.grid.band, link.grid.blocks, batch_size(link, model)
-    return model, sizes, knowledge, chosen_for
+    return model, link.transmissions > 1, sizes, knowledge, chosen_for
 
 
 class Draw:
@@ -80,17 +82,29 @@ class Draw:
     together = False  # whether the frames depend on each other, and so are one sample
     vouched: Mapping[str, float] = MappingProxyType({})  # see `Steering`
 
-    def __init__(
-        self, link: Link, model: Model, seed: int, index: int, frames: int, back: int = 0
-    ) -> None:
+    def __init__(self, link: Link, model: Model, seed: int, index: int, frames: int) -> None:
         self.model, self.frames, self.size = model, frames, batch_size(link, model)
-        self._seed, self._index, self._back = seed, index, (back,) if back else ()
+        self._seed, self._index, self._back = seed, index, tuple[int, ...]()
+        self._chosen: Array | None = None  # its frames, unless they are the batch's first
+        self._first = index * self.size  # among a file's draws
         self._kept: dict[Hashable, tuple[Hashable, Any]] = {}
         self._link = link
 
     def earlier(self, link: Link, blocks: int) -> "Draw":
         """Ordinary, independent frames to be sent so many blocks before these."""
-        return Draw(link, self.model, self._seed, self._index, self.frames, blocks)
+        return self._other(link, blocks, self._chosen)
+
+    def again(self, link: Link, number: int, frames: Array) -> "Draw":
+        """For a later transmission of some of the frames. Each is the same whichever go with it."""
+        draw = self._other(link, _LATER + number, frames)
+        draw._first += int(draw.generator(Stream.CHANNELS, 0).integers(self.model.least_frames))
+        return draw
+
+    def _other(self, link: Link, mark: int, chosen: Array | None) -> "Draw":
+        frames = self.frames if chosen is None else len(chosen)
+        draw = Draw(link, self.model, self._seed, self._index, frames)
+        draw._back, draw._chosen, draw._first = (*self._back, mark), chosen, self._first
+        return draw
 
     def generator(self, stream: int, *more: int) -> np.random.Generator:
         key = self._index, stream, *more, *self._back
@@ -113,13 +127,15 @@ class Draw:
         return self._kept[kind][1]
 
     def cut(self, array: Array) -> Array:
+        if self._chosen is not None:
+            return frames_first(frames_last(array, array.dtype).take(self._chosen, axis=-1))
         if self.frames == self.size:
             return array
         return frames_first(frames_last(array[: self.frames], array.dtype))
 
     def candidate(self, generator: np.random.Generator) -> Drawn:
         """A whole batch of the model's taps."""
-        return self.model.draw(generator, self._index * self.size, self.size)
+        return self.model.draw(generator, self._first, self.size)
 
     @cached_property
     def channels(self) -> Channels:
@@ -207,6 +223,14 @@ class JoinedDraw(Draw):
 
     def earlier(self, link: Link, blocks: int) -> Draw:
         return JoinedDraw([part.earlier(link, blocks) for part in self._parts])
+
+    def again(self, link: Link, number: int, frames: Array) -> Draw:
+        starts = np.cumsum([0, *(part.frames for part in self._parts)])
+        own = (
+            frames[(start <= frames) & (frames < end)] - start for start, end in pairwise(starts)
+        )
+        pairs = zip(self._parts, own, strict=True)
+        return JoinedDraw([part.again(link, number, some) for part, some in pairs if len(some)])
 
     def _bits(self, *arguments: Any) -> Bits:
         return _in_a_row(part._bits(*arguments) for part in self._parts)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from blocks.kernels.algebra import joined
-from blocks.kernels.arrays import Array, Bits, Reals, Samples
+from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last
 from linklevel.batches.batch import Batch
 from linklevel.batches.checks import (
     call,
@@ -51,6 +51,7 @@ class Passage:
         self._noiseless: Collection[str] = ()
         self._busy: str | None = None
         self._plans: list[Paths] = []
+        self.coding, self._stored = link.coding, dict[str, Array]()
 
     def run(self, keep: Collection[str] | None = None, last: str = "decoder") -> dict[str, Array]:
         """Pass the bits through the blocks. Returns all outputs, or at least `keep`.
@@ -58,7 +59,34 @@ class Passage:
         Letting go of the others keeps a batch in the processor's cache.
         """
         self._sound()
-        return self._through(self.link.chains.between("encoder", last), keep)
+        signals = self._through(self.link.chains.between("encoder", last), keep)
+        if last == "decoder" and self.link.transmissions > 1 and not self._stored:
+            self._repeat()
+        return signals
+
+    def _repeat(self) -> None:
+        """Send the lost frames again. But for the result, the signals stay the first's."""
+        link, last, frames = self.link, self, np.arange(self.frames)
+        decoded, used = self.signals["decoder"].copy(order="K"), np.ones(self.frames, int)
+        for number in range(1, link.transmissions):
+            lost = np.flatnonzero(~last.passed(link.network.last, last.signals["decoder"]))
+            if not len(frames := frames[lost]):
+                break
+            kept = {
+                name: frames_first(frames_last(own, own.dtype).take(lost, axis=-1))
+                for name, own in last.signals.items()
+                if name == "bits" or name.endswith("buffer")
+            }
+            last = Passage(
+                link, self.draw.again(link, number, frames), self.own, self.amplifications
+            )
+            last.coding, last._stored, last.signals = (
+                link.coding.again(number),
+                kept,
+                {"bits": kept["bits"]},
+            )
+            decoded[frames], used[frames] = last.run(())["decoder"], number + 1
+        self.signals |= {"decoder": decoded, "transmissions_used": used}
 
     def without_noise(self, hops: Collection[str], last: str = "equalizer") -> Array:
         """That block's output for a batch that has run, had these hops added no noise."""
@@ -120,6 +148,25 @@ class Passage:
         if name not in self.signals:
             raise ValueError(f"there is no signal {name!r} yet, only: {', '.join(self.signals)}")
         return self.signals[name]
+
+    def stored(self, name: str) -> Reals | None:
+        return self._stored.get(name)
+
+    def note(self, name: str, values: Array) -> None:
+        self.signals[name] = values
+
+    def passed(self, hop: Hop, bits: Bits) -> Array:
+        """By the CRC, or else the truth.
+
+        A relay that forwards a frame which failed its check sends the CRC that it decoded too.
+        """
+        right = (bits == self.signals["bits"]).all(axis=1)
+        if (passed := self.signals.get(hop.block("crc"))) is None:
+            return right
+        for relay in self.link.network.relays:
+            if not relay.selective and (theirs := self.signals.get(relay.block("crc"))) is not None:
+                passed = passed & (theirs | right)
+        return passed
 
     def filler(self, count: int) -> Bits:
         return self.draw.bits(Stream.FILLER, count)

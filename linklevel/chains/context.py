@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from blocks.coding.frame_code import FrameCode
 from blocks.kernels.arrays import Array, Bits, Reals, Samples
 from linklevel.chains.step import Block
 from linklevel.channels.knowledge import Channels
@@ -31,6 +32,19 @@ class Context(Protocol):
     @property
     def waveform(self) -> Waveform:
         """The link's, or the user's."""
+
+    @property
+    def coding(self) -> FrameCode:
+        """That of this transmission."""
+
+    def stored(self, name: str) -> Reals | None:
+        """What this buffer held after the last transmission."""
+
+    def note(self, name: str, values: Array) -> None:
+        """Keep what a block found besides its output."""
+
+    def passed(self, hop: Hop, bits: Bits) -> Array:
+        """Whether the node behind this hop takes each frame as right."""
 
     def signal(self, name: str) -> Array:
         """The output of an earlier step that is `kept`."""

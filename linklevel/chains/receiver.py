@@ -30,7 +30,7 @@ def receiver(link: System, hop: Hop, sides: Sequence[Hop] = ()) -> list[Step]:
             if step.present
         )
         steps, others = [*steps, *first, last._replace(kept=True)], [*others, last.name]
-    added = [] if stacks else others
+    added, buffer = [] if stacks else others, (link.coding.buffer_length,)
     stacked = (1 + len(sides)) * hop.listener.antennas, len(link.grid.data_blocks) * link.grid.size
     # fmt: off
     return [
@@ -46,8 +46,14 @@ def receiver(link: System, hop: Hop, sides: Sequence[Hop] = ()) -> list[Step]:
         Step(hop.block("combining"), "LLRs", coded,
              lambda context: lambda llrs: sum(map(context.signal, added), llrs),
              present=bool(added)),
+        Step(hop.block("descrambler"), "LLRs", coded,
+             lambda _: link.coding.descrambler or np.asarray, bool(link.coding.descrambler)),
+        Step(hop.block("rate_recovery"), "LLRs", buffer,
+             lambda context: context.coding.recovery or np.asarray, bool(link.coding.recovery)),
+        Step(hop.block("buffer"), "LLRs", buffer, lambda context: _buffer(context, hop),
+             present=link.transmissions > 1, kept=True),
         Step(hop.block("decoder"), "bits", (link.information_bits,),
-             lambda _: link.coding.decoder, kept=True),
+             lambda context: _decoder(context, hop), kept=True),
     ]
     # fmt: on
 
@@ -56,9 +62,23 @@ def check(link: System, hop: Hop) -> Step:
     """1 for each frame that the node behind this hop has decoded."""
 
     def build(context: Context) -> Block:
-        return lambda bits: (bits == context.signal("bits")).all(1, keepdims=True).view(np.uint8)
+        return lambda bits: context.passed(hop, bits)[:, None].view(np.uint8)
 
     return Step(hop.block("check"), "bits", (1,), build, kept=True)
+
+
+def _buffer(context: Context, hop: Hop) -> Block:
+    stored = context.stored(hop.block("buffer"))
+    return np.asarray if stored is None else lambda llrs: llrs + stored
+
+
+def _decoder(context: Context, hop: Hop) -> Block:
+    def decode(llrs: Array) -> Array:
+        bits, passed = context.coding.checked(llrs)
+        context.note(hop.block("crc"), passed)
+        return bits
+
+    return decode if context.coding.has_crc else context.coding.decoder
 
 
 def _demodulating(link: System, hop: Hop) -> list[Step]:
@@ -146,7 +166,8 @@ def _unturning(link: System) -> Array | None:
 
 
 def _turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
-    extrinsic, known = link.coding.extrinsic, sum(map(context.signal, added))
+    extrinsic = context.coding.feedback(context.stored(hop.block("buffer")))
+    known = sum(map(context.signal, added))
     covariance = context.design.receivers[hop.ear].error_covariance
     return blocks.TurboEqualizer(
         context.signal(hop.block("equalizer")),

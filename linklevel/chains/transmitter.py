@@ -28,7 +28,9 @@ def symbols(link: System, node: Node) -> list[Step]:
     known_bits = link.streams * count * grid.known * link.bits_per_symbol
     # fmt: off
     return [
-        Step(own("encoder"), "bits", coded, lambda _: link.coding.encoder),
+        Step(own("encoder"), "bits", coded, lambda context: context.coding.encoder),
+        Step(own("scrambler"), "bits", coded, lambda _: link.coding.scrambler or np.asarray,
+             present=bool(link.coding.scrambler)),
         Step(own("interleaver"), "bits", coded, lambda _: interleavers_of(link)[0]),
         Step(own("padding"), "bits", frame,
              lambda context: blocks.Append(context.filler(frame[0] - coded[0])),

@@ -74,11 +74,17 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _settings(run, "VALUES")
 
     summary = "find the Eb/N0, the SNR or another number, at which each curve meets an error rate"
-    find = command("find", summary, f"(--ber RATE | --fer RATE | --outage P) {_STUDY}", _SWEEPS)
+    find = command(
+        "find",
+        summary,
+        f"(--ber RATE | --fer RATE | --outage P | --throughput-share S) {_STUDY}",
+        _SWEEPS,
+    )
     find.add_argument("study", nargs="?", metavar="STUDY.toml", help="flags override this file")
     _flag(find, "ber", "RATE", "the bit error rate to meet")
     _flag(find, "fer", "RATE", "or the frame error rate")
     _flag(find, "outage", "P", "or the outage probability, at --outage-rate")
+    _flag(find, "throughput_share", "S", "or the share of the peak throughput")
     find.add_argument("--gain", action="store_true", help="also each curve's gain over the first")
     _flag(
         find, "over", "SETTING", "what to vary (default the relay's Eb/N0 or SNR, or the source's)"
@@ -106,6 +112,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
         nargs="?",
         const="lower",
     )
+    _flag(plot, "best_of", "SETTING", "at each point, only the best of its values, such as mcs")
     _flag(plot, "panels", "SETTING", "one panel for each of its values")
     _flag(plot, "size", "SIZE", "screen, or column for a journal's 3.5 inches (default screen)")
     plot.add_argument("--error-free", action="store_true", help="also draw points without errors")

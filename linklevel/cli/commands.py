@@ -38,7 +38,9 @@ def find(arguments: Namespace) -> None:
     from linklevel.study.searching.search import Search
 
     study, out = _study(arguments), Path(arguments.out or "results")
-    targets = {name: getattr(arguments, name) for name in ("ber", "fer", "outage")}
+    targets = {
+        name: getattr(arguments, name) for name in ("ber", "fer", "outage", "throughput_share")
+    }
     question = targets, arguments.over, arguments.tolerance_db, arguments.gain
     search = Search(study._requests, study._tables, *question)
 
@@ -75,7 +77,7 @@ def plot(arguments: Namespace) -> None:
         for result in own if folders[1:] else []:
             result["label"] = ": ".join(filter(None, [_name(folder, folders), result["label"]]))
         results += own
-    names = "x", "y", "panels", "error_free", "cdf", "log"
+    names = "x", "y", "panels", "error_free", "cdf", "log", "best_of"
     options = {name: getattr(arguments, name) for name in names}
     print(f"Plot: {_draw(results, target, size=arguments.size or 'screen', **options)}")
 
@@ -153,7 +155,7 @@ def _draw(results: "list[Result]", path: Path, **options: Any) -> str:
     from linklevel.study.results.result import as_csv
 
     plot(results, path, **options)
-    if any(options.get(name) for name in ("x", "y", "cdf")):
+    if any(options.get(name) for name in ("x", "y", "cdf", "best_of")):
         return str(path)
     paths, stem = [path], "" if path.stem == "ber" else f"{path.stem}_"
     if outages := [result for result in results if "outage_low" in result]:

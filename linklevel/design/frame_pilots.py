@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blocks.coding.transport_family import IDENTITY
 from blocks.kernels.arrays import Reals, Samples
 from blocks.radio.estimators import LinearEstimator, Pilots, WienerEstimator
-from blocks.radio.sequences import zadoff_chu
+from blocks.radio.sequences import gold, zadoff_chu
 from linklevel.channels.models import Model
 from linklevel.design.knowing import leaks_of
 from linklevel.design.observation import Slot
@@ -30,8 +31,17 @@ class Means(NamedTuple):
 @lru_cache(maxsize=64)
 def pilots_in_frame(link: System) -> Pilots:
     grid = link.grid
-    sequences = np.tile(zadoff_chu(-(-grid.tones // 2)), (len(grid.pilot_blocks), 1))
+    sequences = np.array([_sequence(link, block) for block in grid.pilot_blocks])
     return Pilots(sequences, link.streams, grid.tones, grid.pilot_blocks, grid.data_blocks)
+
+
+def _sequence(link: System, block: int) -> Samples:
+    """NR's are those of slot 0, with no hopping (TS 38.211, 6.4.1.1.1)."""
+    length, standard = -(-link.grid.tones // 2), link.standard == "nr"
+    if not (standard and not link.waveform.in_time):
+        return zadoff_chu(length, IDENTITY * standard)
+    seed = ((block + 1) * (2 * IDENTITY + 1) << 17) + 2 * IDENTITY
+    return (1 - 2.0 * gold(seed, 2 * length)).view(complex) / np.sqrt(2)
 
 
 def means_of(link: System, model: Model, amplifications: Amplifications, hop: Hop) -> Means:

@@ -21,6 +21,9 @@ FAMILIES = {
         "conv, conv-2/3, conv-3/4, conv(OCTAL ...)",
     ),
     "ldpc": Family("blocks.coding.ldpc_family:LdpcCode", "ldpc-1/2, ldpc-A/B"),
+    "polar": Family("blocks.coding.polar:PolarCode", "polar-1/2, polar-A/B"),
+    "turbo": Family("blocks.coding.turbo:TurboCode", "turbo-1/2, turbo-A/B"),
+    "nr": Family("blocks.coding.transport_family:TransportCode", "nr"),
     "external": Family("blocks.coding.frame_code:ExternalCode", "external(BITS)"),
 }
 

@@ -5,6 +5,7 @@ the worst frames underestimates both its mean and its variance. So the ends are 
 distributions, and the upper one assumes one more sample: as bad as the run cannot rule out.
 """
 
+import numpy as np
 from scipy.special import betaincinv, gammaincinv
 
 from linklevel.measure.tally import Events, Tally
@@ -44,6 +45,28 @@ def share_interval(
     low = betaincinv(count, frames - count + 1, _TAIL) if count else 0
     high = betaincinv(count + 1, frames - count, 1 - _TAIL) if count < frames else 1
     return float(low), float(high)
+
+
+def transmissions(tally: Tally) -> float:
+    """That a frame took, on average."""
+    counts = np.reshape(tally.repeats or [tally.frames, 0], (2, -1))
+    return float((counts * np.arange(1, counts.shape[1] + 1)).sum() / tally.frames)
+
+
+def waste(tally: Tally) -> tuple[float, float, float]:
+    """The share of the transmissions that did not deliver a frame, and its interval.
+
+    That is Clopper and Pearson's, for as many independent trials as would give the same variance.
+    """
+    counts = np.reshape(tally.repeats, (2, -1))
+    used, right = np.arange(1, counts.shape[1] + 1), np.array([[1], [0]])
+    total = transmissions(tally) * tally.frames
+    share = float((counts * (used - right)).sum() / total)
+    variance = ((counts * (used - right - share * used) ** 2).sum() + 0.25) / total**2
+    trials = min(max(share * (1 - share) / variance, tally.frames), 100 * total)
+    low = betaincinv(share * trials, (1 - share) * trials + 1, _TAIL) if share else 0
+    high = betaincinv(share * trials + 1, (1 - share) * trials, 1 - _TAIL) if share < 1 else 1
+    return share, float(low), float(high)
 
 
 def _of_events(events: Events, tally: Tally, extra: float, each: int) -> tuple[float, float]:

@@ -16,7 +16,8 @@ def _sinr_db(passage: Passage) -> Reals:
 
 
 def _information(passage: Passage) -> Reals:
-    llrs = passage.signal(passage.link.chains.receiver[-2].name)
+    names = (stage.name for stage in reversed(passage.link.chains.receiver))
+    llrs = passage.signal(next(n for n in names if n not in ("decoder", "buffer", "rate_recovery")))
     wrongness = llrs * (2.0 * passage.signal("encoder") - 1)
     return 1 - np.logaddexp(0, np.minimum(wrongness, 1e100)).mean(axis=1) / np.log(2)
 

@@ -58,6 +58,7 @@ class Tally:
     # For each rate whose rare fades a trial has found, what a sample may add to it, in frames
     vouched: dict[str, float] = field(default_factory=dict)
     unmatched: list[float] = field(default_factory=list)  # frames, for each hop
+    repeats: list[float] = field(default_factory=list)  # right frames, then wrong, by transmissions
     outages: Events = field(default_factory=Events)
     beyond_limit: Events = field(default_factory=Events)  # frames that the best code would lose
     summaries: dict[str, Summary] = field(default_factory=dict)  # of each measure
@@ -114,6 +115,9 @@ def measure(passage: Passage, papr: bool) -> Tally:
         if link.amplifier != "none":
             own[f"amplifier_{node.role}"] = amplifier_sums(link, signals, node.name)
         more |= {n: _sum(n, more[n], sums) if n in more else sums for n, sums in own.items()}
+    if (most := link.transmissions) > 1:
+        kinds = signals["transmissions_used"] - 1 + most * (counted > 0)
+        more["repeats"] = np.bincount(kinds, minlength=2 * most).tolist()
     if link.outage_rate is not None:
         short = passage.design.capacity < link.outage_rate
         more["outages"] = Events.of(samples(short, passage.draw.channels.weights))

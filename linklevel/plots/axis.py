@@ -76,7 +76,9 @@ def _label(name: str, rows: Sequence[Row]) -> str:
 
 def _target(row: Row) -> str:
     rate = next(name for name in TARGETS if name in row).removeprefix("target_")
-    return f"{rate.upper() if len(rate) == 3 else rate} {row[f'target_{rate}']:.2g}"
+    return (
+        f"{rate.upper() if len(rate) == 3 else rate.replace('_', ' ')} {row[f'target_{rate}']:.2g}"
+    )
 
 
 def _is_log(name: str, values: list[Any]) -> bool:

@@ -34,6 +34,7 @@ _WORDS = {
         "first-hop": "first-hop selection",
         "all": "all relays",
     },
+    "standard": {"none": "no standard", "nr": "5G NR"},
     "amplifier": {"none": "no amplifier"},
     "estimator": {"count": "counted", "bound": "corrected union bound"},
     "feedback": {

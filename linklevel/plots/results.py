@@ -14,6 +14,7 @@ from linklevel.plots.axis import Axis
 from linklevel.plots.curves import Curve, context, curves_of, describe, swept
 from linklevel.plots.distributions import draw_distributions
 from linklevel.plots.drawing import draw_curves, left_out
+from linklevel.plots.envelope import best_rows
 from linklevel.plots.style import styles_of
 from linklevel.settings.values import Choice
 from linklevel.study.results.columns import Row, align_hops, inputs_of, varying
@@ -36,6 +37,7 @@ def plot(
     error_free: bool = False,
     cdf: str | None = None,
     log: bool | str = False,
+    best_of: str | None = None,
 ) -> Figure:
     """Draw `y` against `x`, and save it if given a .png, .pdf, .svg or .tex path.
 
@@ -46,7 +48,8 @@ def plot(
     setting. Text on `x` gives a dot plot. `ax` is your own matplotlib axes to draw on. `panels`
     names a setting to split by, which more than 12 curves do anyway. `size = "column"` fits a
     journal's column of 3.5 inches. `error_free` draws the points without errors, at the upper end
-    of their interval.
+    of their interval. `best_of` names a setting of which only the best value is drawn at each
+    point: for mcs, the envelope that link adaptation would reach.
     """
     if not results:
         raise ValueError("there are no results to plot")
@@ -57,8 +60,13 @@ def plot(
     tail = Choice(("lower", "upper"))("log", "lower" if log is True else log) if log else None
     look = layout.SIZES[Choice(tuple(layout.SIZES))("size", size)]
     target = None if path is None else layout.picture_path(path)
-    across = Axis.of("x", x or swept(results), results)
     up = Axis.of("y", y or ("required_db" if "over" in results[0] else "ber"), results)
+    if best_of:
+        best_of = Axis.of("best_of", best_of, results).column
+        results = best_rows(results, best_of, up.column)
+    across = Axis.of("x", x or swept(results), results)
+    if best_of == across.column:
+        raise ValueError(f"best_of = {best_of!r} leaves one of its values, so it cannot be x too")
     is_input = across.column in (*inputs_of(results), "label", "seed", "swap")
     along = _ALONE if cdf else across.column if is_input else swept(results)
     if ax is not None and panels:
@@ -81,7 +89,11 @@ def plot(
         )
     )
 
-    title, note = context(results, across.column, up.column), left_out(results, up, error_free)
+    title, note = (
+        context(results, across.column, up.column, best_of or ""),
+        left_out(results, up, error_free),
+    )
+    title = f"Best {best_of}: {title}" if best_of else title
     title, note = (context(results), "") if cdf else (title, note)
     figure: Any
     figure, axes = (

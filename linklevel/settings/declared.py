@@ -9,8 +9,8 @@ from linklevel.settings import custom
 from linklevel.settings.values import Antennas, BlockNumbers, Choice, Number, Switch
 
 MAX_BLOCK_LENGTH = 4096
-GROUPS = WAVEFORM, FRAME, CODE, NETWORK, CHANNEL, RADIO, POWER, MEASURE = (
-    "waveform frame code network channel radio power measure".split()  # noqa: SIM905
+GROUPS = WAVEFORM, FRAME, STANDARD, CODE, NETWORK, CHANNEL, RADIO, POWER, MEASURE = (
+    "waveform frame standard code network channel radio power measure".split()  # noqa: SIM905
 )
 ORDINALS = (  # noqa: SIM905
     "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth thirteenth "
@@ -64,6 +64,13 @@ class Settings:
     chain: str = _one_of(
         1, WAVEFORM, CHAINS,
         "single carrier with a linear or decision-feedback equalizer, OFDM, turbo, or OTFS")
+    standard: str = _one_of(
+        3, STANDARD, "none nr", "the 5G uplink decides the frame, the code and the modulation")
+    resource_blocks: int = _setting(
+        3, STANDARD, 25, Number(1, 275, whole=True), "nr: of 12 tones each", "Resource blocks")
+    mcs: int = _setting(
+        3, STANDARD, 2, Number(0, 28, whole=True), "nr: the modulation and coding scheme", "MCS")
+    mcs_table: str = _one_of(3, STANDARD, "64qam 256qam low-se", "nr: the table of those")
     equalizer: str = _one_of(
         2, WAVEFORM, "mmse zf robust ml",
         "least MSE, zero forcing, least MSE allowing for impairments, or maximum likelihood")
@@ -87,6 +94,9 @@ class Settings:
     self_interference_db: float | None = _optional(
         3, NETWORK, -300, 100, "full duplex: the share of its power that a relay hears",
         "Self-interference (dB)")
+    transmissions: int = _setting(
+        3, NETWORK, 1, Number(1, 16, whole=True), "HARQ: the most that a frame gets",
+        "Transmissions at most")
     streams: int = _setting(
         1, NETWORK, 2, Number(1, 8, whole=True), "spatial streams", "Streams")
     antennas: str = _setting(1, NETWORK, "2x2x2", Antennas(), "antennas")
@@ -129,7 +139,11 @@ class Settings:
     decoding: str = _one_of(
         1, CODE, "soft hard quantized", "the decoder's input: LLRs, signs, or integers")
     decoder_iterations: int = _setting(
-        2, CODE, 20, Number(1, 1000, whole=True), "ldpc: the most iterations", "Decoder iterations")
+        2, CODE, 20, Number(1, 1000, whole=True), "ldpc, turbo: the most iterations",
+        "Decoder iterations")
+    list_size: int = _setting(
+        3, CODE, 8, Number(1, 32, whole=True), "polar: the decoder's paths", "List size")
+    termination: str = _one_of(3, CODE, "zero tail-biting", "conv: how a word ends")
     interleaver: str = _one_of(
         2, CODE, "random balanced systematic none", "order of the coded bits",
         custom.InterleaverChoice)
@@ -198,6 +212,8 @@ class Settings:
         1, MEASURE, "count conditional importance bound", "how the BER is estimated")
     # The channel settings that were given behind a hop's name, sorted.
     _of_hops: tuple[tuple[str, Any], ...] = ()
+    # The values that came from `standard`, so that a copy with another MCS gets others.
+    _implied: tuple[tuple[str, Any], ...] = field(default=(), compare=False)
 # fmt: on
 
 
@@ -208,6 +224,10 @@ CHANNEL_SETTINGS = tuple(name for name, setting in SETTINGS.items() if setting.g
 # Each channel setting behind each hop's name, with the setting that it stands in for
 OF_HOPS = {f"{hop}_{name}": name for hop in HOP_NAMES for name in CHANNEL_SETTINGS}
 CHANNELS = {"channel", *(f"{hop}_channel" for hop in HOP_NAMES)}  # those that may name a file
+DECIDED = (  # noqa: SIM905
+    "block_length prefix blocks_per_frame fft_size pilot_blocks modulation code interleaver"
+).split()  # by a standard
+USUAL = {"tone_spacing_khz": 15.0, "rolloff": 0.11}  # under it, unless others are given
 NODE_LEVELS, NODE_SNRS = ("ebn0_source_db", "ebn0_relay_db"), ("snr_source_db", "snr_relay_db")
 LEVELS = (*NODE_LEVELS, "ebn0_db", *NODE_SNRS, "snr_db")
 
@@ -238,12 +258,16 @@ def settings_of(link: Settings) -> dict[str, Any]:
 
 
 def changed_settings(values: dict[str, Any], since: int = 1) -> dict[str, Any]:
-    """Those that differ from their defaults, less the Eb/N0s that another setting stands for."""
-    tied = values.get("ebn0_db") is not None
+    """Those that differ from their defaults, less those that another setting stands for."""
+    tied, standard = values.get("ebn0_db") is not None, values.get("standard") == "nr"
     return {
         name: value
         for name, value in values.items()
         if EVERY_SETTING[name].since >= since
         and value != (values[OF_HOPS[name]] if name in OF_HOPS else SETTINGS[name].default)
         and not (name in NODE_LEVELS and (tied or value is None))
+        and not (
+            standard
+            and ((name in DECIDED and value != "pi/2-bpsk") or USUAL.get(name) == value is not None)
+        )
     }

@@ -96,6 +96,7 @@ class Study:
         *,
         fer: float | None = None,
         outage: float | None = None,
+        throughput_share: float | None = None,
         gain: bool = False,
         over: str | None = None,
         tolerance_db: float | None = None,
@@ -112,7 +113,7 @@ class Study:
         and `reason` says why. With `gain`, `gain_db` and its interval tell how much less each curve
         needs than the first. The other arguments are those of `run`.
         """
-        targets = {"ber": ber, "fer": fer, "outage": outage}
+        targets = {"ber": ber, "fer": fer, "outage": outage, "throughput_share": throughput_share}
         search = Search(self._requests, self._tables, targets, over, tolerance_db, gain)
         return search.run(out, workers, scheduler, progress)
 

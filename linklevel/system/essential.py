@@ -21,12 +21,15 @@ def unused_settings(link: System) -> set[str]:
         "phases": plain or not waveform.in_time,
         "spectral_shaping": not link.grid.shaped,
         "channel_estimator": not link.pilot_blocks,
+        **dict.fromkeys(("resource_blocks", "mcs", "mcs_table"), link.standard != "nr"),
         "feedback_taps": not waveform.feeds_back,
         "feedback": not waveform.feeds_back,
         "iterations": not waveform.iterates,
         "decoding": waveform.iterates or "decoding" not in uses,
-        "decoder_iterations": "decoder_iterations" not in uses,
-        "interleaver": "interleaver" not in uses,
+        **{
+            n: n not in uses
+            for n in ("decoder_iterations", "list_size", "termination", "interleaver")
+        },
         "hops": alone,
         "relays": alone,
         "selection": alone or link.relays == 1,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from linklevel.settings import nr
 from linklevel.settings.values import stated
 from linklevel.system.sizes import check_frame, check_memory
 from linklevel.system.system import System
@@ -21,6 +22,7 @@ _WAYS_OUT = {
     "channel_estimator": 'set precoding = "naive", or channel_estimator = "perfect"',
     "spectral_shaping": "leave one of them out",
     "csi_error_db": 'leave one of them out, or set channel_estimator = "perfect"',
+    "standard": "leave that out",
     "relays": "set relays = 1",
     "relay_position": "give each hop its gain, as in second_hop_gain_db",
     "selection": 'set precoding = "rop" or "naive"',
@@ -29,6 +31,10 @@ _WAYS_OUT = {
 
 
 def check(link: System) -> None:
+    if link.standard == "nr":
+        nr.check(link, link._given)
+    elif link.code == "nr":
+        raise ValueError('code = "nr" is the transport block of standard = "nr": set that')
     check_frame(link)
     check_units(link)
     for name, need, other, met in _needs(link):
@@ -48,11 +54,18 @@ def _needs(link: System) -> Iterator[Need]:
         yield "relay", "antennas at source x relay x destination", "antennas", three
         yield from _network_needs(link)
     if waveform.iterates:
-        yield "chain", "a convolutional code or an LDPC code", "code", code.iterates
+        yield (
+            "chain",
+            "a convolutional code or an LDPC code, which give extrinsic LLRs",
+            "code",
+            code.iterates,
+        )
         yield "equalizer", "a chain that does not iterate", "chain", link.equalizer != "zf"
+    if link.standard == "nr":
+        yield "standard", "soft decoding", "decoding", link.decoding != "hard"
     if link.interleaver == "systematic":
         need = "a code that sends its message bits as they are"
-        yield "interleaver", need, "code", code.systematic
+        yield "interleaver", need, "code", code.by_priority is not None
     if link.equalizer == "ml":
         yield "equalizer", "the separate tones of OFDM", "chain", waveform.per_tone
     if link.power_budget == "joint" and network.relays:
@@ -111,6 +124,8 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
     network, waveform = link.network, link.waveform
     if link.estimator == "bound":
         yield "a convolutional code", "code", hasattr(link.coding, "trellis")
+        yield "a code without feedback", "code", "feedback" not in link.code
+        yield "a zero tail", "termination", link.termination == "zero"
         yield "soft decoding", "decoding", link.decoding == "soft"
         yield "BPSK or QPSK", "modulation", link.modulation in ("bpsk", "qpsk")
         yield "an MMSE equalizer", "equalizer", link.equalizer in ("mmse", "robust")
@@ -131,6 +146,7 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
     for hop in network.hops.values() if link.estimator == "importance" else ():
         steered = network.fades and not hop.channel.is_file
         yield "a fading model, whose Gaussian draws it can steer", hop.setting("channel"), steered
+    yield "frames that are sent once", "transmissions", link.transmissions == 1
     yield "a linear receiver", "chain", waveform.detector == "linear"
     yield "Gaussian noise, which a relay's errors are not", "relay", not network.decodes
     plain = not any(node.relaying and node.relaying.treatment for node in network.relays)
@@ -166,6 +182,8 @@ def _check_code(link: System) -> None:
     try:
         link.coding.check(link.streams * link.bits_per_symbol)
     except ValueError as error:
+        if link.standard == "nr":
+            raise ValueError(f"mcs = {link.mcs} cannot be used: {error}") from None
         raise ValueError(f'code = "{link.code}" cannot be made: {error}; {room}') from None
     if not 1 <= link.information_bits <= link.frame_bits:
         need = "its tail and one bit" if link.information_bits < 1 else "its bits"

@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING, Any, Self
 
 from linklevel.kinds.chains import CHAINS
 from linklevel.kinds.codes import family_of
-from linklevel.settings import custom
+from linklevel.settings import custom, nr
 from linklevel.settings.declared import (
+    DECIDED,
     NODE_LEVELS,
     OF_HOPS,
     SETTINGS,
+    USUAL,
     Settings,
     changed_settings,
     settings_of,
 )
 from linklevel.settings.levels import resolved_levels
+from linklevel.settings.nr_tables import block_size
 from linklevel.system.grid import Grid
 from linklevel.system.network import Network, Node, antenna_counts, network_of
 
@@ -28,6 +31,10 @@ class System(Settings):
     """The layers ask `network`, `grid`, `waveform` and `coding`, and not the settings' text."""
 
     def __init__(self, **settings: Any) -> None:
+        if "_implied" in settings:  # `replace` gives every value, also those that the user did not
+            implied = {name: SETTINGS[name].default for name in (*DECIDED, *USUAL)}
+            implied |= dict(settings.pop("_implied"))
+            settings = {n: v for n, v in settings.items() if not _is_among(n, v, implied)}
         own = dict(settings.pop("_of_hops", ()))
         for name in [name for name in settings if name in OF_HOPS]:
             own[name] = SETTINGS[OF_HOPS[name]].parse(name, settings.pop(name))
@@ -37,6 +44,13 @@ class System(Settings):
             if value is not SETTINGS[name].default and name not in NODE_LEVELS:
                 values[name] = SETTINGS[name].parse(name, value)
         values |= resolved_levels(self)
+        self._given: dict[str, Any]
+        if self.standard == "nr":
+            values["_given"] = {name: values[name] for name in DECIDED if name in settings}
+            usual = {n: v for n, v in USUAL.items() if n not in settings or values[n] is None}
+            values |= (implied := nr.decided(self) | usual)
+            kept = {**implied, "modulation": None} if self.modulation == "pi/2-bpsk" else implied
+            values["_implied"] = tuple(kept.items())
 
     @classmethod
     def unchecked(cls, **settings: Any) -> Self:
@@ -69,7 +83,7 @@ class System(Settings):
             name: value
             for name, value in vars(self).items()
             if (name in SETTINGS and (SETTINGS[name].since < 3 or value != SETTINGS[name].default))
-            or (name in ("taps", "_of_hops") and value)
+            or (name in ("taps", "_of_hops", "_implied") and value)
         }
 
     @cached_property
@@ -95,7 +109,14 @@ class System(Settings):
 
     @cached_property
     def coding(self) -> "FrameCode":
-        return _code(self.code, self.frame_bits, self.decoding, self.decoder_iterations)
+        options = self.decoding, self.decoder_iterations, self.list_size, self.termination
+        if self.standard != "nr":
+            return _code(self.code, self.frame_bits, *options)
+        from blocks.coding.transport import TransportBlock
+
+        width, rate = nr.scheme_of(self)
+        sizes = block_size(self.frame_bits, rate), self.frame_bits, float(rate), width, self.streams
+        return _code("nr", self.frame_bits, *options, TransportBlock(*sizes), self.transmissions)
 
     @cached_property
     def taps(self) -> dict[str, int]:
@@ -112,6 +133,10 @@ class System(Settings):
     @cached_property
     def points(self) -> str | tuple[complex, ...]:
         """The modulation, in the form that the blocks take."""
+        if self.standard == "nr" and (width := nr.scheme_of(self)[0]) > 1:
+            from blocks.modulation.constellations import nr_points
+
+            return nr_points(width)
         return custom.points_of(self.modulation)
 
     @cached_property
@@ -191,6 +216,13 @@ class System(Settings):
         """In hertz, if the link has real units."""
         return self.tone_spacing_khz and 1e3 * self.tone_spacing_khz * self.grid.size
 
+    @property
+    def uses_a_second(self) -> float | None:
+        """The same, less what NR's longer prefix of every half millisecond takes."""
+        if self.standard == "nr" and self.tone_spacing_khz:
+            return self.grid.samples * 1e3 * self.tone_spacing_khz / nr.SLOT_MS_KHZ
+        return self.sample_rate
+
     def _budget(self, node: Node) -> float:
         grid = self.grid
         if (snr_db := self.snr_db_of(node.role)) is not None:
@@ -222,3 +254,7 @@ class System(Settings):
 def _code(name: str, *more: Any) -> "FrameCode":
     """Links share it, and so the blocks that it has built."""
     return family_of(name)(name, *more)
+
+
+def _is_among(name: str, value: Any, values: dict[str, Any]) -> bool:
+    return name in values and type(value) is type(values[name]) and value == values[name]

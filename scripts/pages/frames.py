@@ -58,7 +58,8 @@ def shaping() -> None:
         own = ll.Study(**changed_settings(settings_of(link)))
         (row,) = own.find(fer=0.1, over="snr_db", out=WORK / f"shaping/{n}")
         backoff = link.backoff_db if link.relay == "none" else link.backoff_relay_db
-        cell = f"**{amplifier_size(link, row.required_db):.1f}** ({row.required_db:.1f}, {backoff:.1f})"
+        size = amplifier_size(link, row.required_db)
+        cell = f"**{size:.1f}** ({row.required_db:.1f}, {backoff:.1f})"
         rows.setdefault(name_of(link), []).append(cell)
     table = markdown(["Waveform", "No relay", "AF", "DF"], ([n, *own] for n, own in rows.items()))
     fill_in("comparison.md", "shaping", table)

@@ -151,12 +151,7 @@ def test_bcjr_equals_brute_force(variant, frames, seed):
         (lambda: blocks.ViterbiDecoder(blocks.trellis(5, 7, 7), "3/4"), "use 1/3"),
         (lambda: blocks.ViterbiDecoder("133,171"), "CommPy Trellis"),
         (lambda: blocks.trellis(0o1167, 0o1545), "constraint length is 10"),
-        (
-            lambda: blocks.ViterbiDecoder(
-                Trellis(np.array([2]), np.array([[1, 7]]), np.array([[5]]), "rsc")
-            ),
-            "recursive",
-        ),
+        (lambda: blocks.ViterbiDecoder(termination="none"), "zero or tail-biting"),
         (
             lambda: blocks.ConvolutionalEncoder(
                 Trellis(np.array([2, 1]), np.array([[5, 7, 0], [0, 2, 3]]))

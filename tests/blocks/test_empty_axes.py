@@ -43,6 +43,13 @@ CASES = {
     "OfdmModulator": (SIGNAL, lambda a: []),
     "PhaseNoise": (SIGNAL, lambda a: [0.1, a("fn")[:, None].real]),
     "PulseShaper": (SIGNAL, lambda a: []),
+    "Crc": (BITS, lambda a: []),
+    "TransportBlockDecoder": (LLRS, lambda a: [1, 24, 0.5, 2]),
+    "TransportBlockEncoder": (BITS, lambda a: [12, 96, 0.5, 2]),
+    "PolarDecoder": ("fw", lambda a: [40, 80]),
+    "PolarEncoder": ("fk", lambda a: [40, 80]),
+    "TurboDecoder": ("fw", lambda a: [40, 80]),
+    "TurboEncoder": ("fk", lambda a: [40, 80]),
     "Truncate": (SIGNAL, lambda a: [2]),
     "TurboEqualizer": (
         LLRS,
@@ -50,7 +57,7 @@ CASES = {
     ),
     "ViterbiDecoder": (LLRS, lambda a: []),
 }
-LENGTHS = {"f": 3, "m": 2, "n": 8, "r": 3, "l": 2, "b": 12, "c": 24}
+LENGTHS = {"f": 3, "m": 2, "n": 8, "r": 3, "l": 2, "b": 12, "c": 24, "k": 40, "w": 80}
 
 
 def through(name, empty):
@@ -59,6 +66,7 @@ def through(name, empty):
 
     axes, arguments = CASES[name]
     values = {SIGNAL: ones(axes), BITS: ones(axes).real.astype(np.uint8), LLRS: ones(axes).real}
+    values |= {"fk": values[BITS], "fw": values[LLRS]}
     return getattr(blocks, name)(*arguments(ones))(values[axes])
 
 

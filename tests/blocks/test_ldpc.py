@@ -6,7 +6,7 @@ import pytest
 import blocks
 import linklevel as ll
 from blocks.coding import ldpc
-from blocks.coding.nr_graph import LIFTINGS, Graph, _tables, base_graph
+from blocks.coding.nr_graph import LIFTINGS, _tables, base_graph, graph_of
 from tests.support import CHAINS, outside_data, read_csv, simulate
 
 
@@ -32,7 +32,7 @@ def test_a_codeword_meets_all_checks_at_every_lifting_size(number, columns, rows
     monkeypatch.setattr("blocks.coding.nr_graph.base_graph", lambda k, n: number)
     assert len(LIFTINGS) == 51
     for size, index in LIFTINGS.items():
-        graph = Graph(columns * size, (columns + rows - 2) * size)
+        graph = graph_of(columns * size, (columns + rows - 2) * size)
         vars(graph)["lifting"] = size
         monkeypatch.setattr(ldpc, "graph_of", lambda k, n, graph=graph: graph)
         message = np.random.default_rng(size).integers(0, 2, (1, graph.k))

@@ -9,7 +9,7 @@ from tests.support import outside_data, simulate, standard_error
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("group", ["hops", "networks", "moving"])
+@pytest.mark.parametrize("group", ["hops", "networks", "moving", "repeats"])
 def test_each_point_of_a_group(group):
     points = json.loads(outside_data("expected_next.json").read_text())
     for point in [point for point in points if point["group"] == group]:
@@ -18,3 +18,5 @@ def test_each_point_of_a_group(group):
         for name, ours in errors.items():
             value, theirs = point[name]
             assert abs(result[name] - value) < 4 * np.hypot(ours, theirs), (point, result)
+        used, error = point.get("transmissions_used", (1, 0))
+        assert abs(result.transmissions_used - used) <= 6 * error

@@ -4,7 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from linklevel.link import Link
-from linklevel.settings.declared import EVERY_SETTING, NODE_LEVELS, OF_HOPS, SETTINGS, in_order
+from linklevel.settings.declared import (
+    DECIDED,
+    EVERY_SETTING,
+    NODE_LEVELS,
+    OF_HOPS,
+    SETTINGS,
+    in_order,
+)
 
 Row = Mapping[str, Any]
 
@@ -40,6 +47,8 @@ COLUMNS = {
     **_rate("fer_limit", "Frame error rate of the best code"),
     "throughput": Column("Throughput (bit per channel use)", ".3f"),
     "throughput_mbps": Column("Throughput (Mbit/s)", ".3f", since=3),
+    "transmissions_used": Column("Transmissions a frame", ".3f", since=3),
+    "throughput_share": Column("Share of the peak throughput", ".3f", since=3),
     "capacity": Column("Capacity (bit per channel use)", ".3f"),
     "sinr_db": Column("Worst stream's SINR (dB)", ".2f", since=3),
     "information": Column("Information a coded bit", ".3f", since=3),
@@ -58,6 +67,7 @@ COLUMNS = {
     "target_ber": Column("Target bit error rate", log=True),
     "target_fer": Column("Target frame error rate", log=True),
     "target_outage": Column("Target outage probability", log=True, since=3),
+    "target_throughput_share": Column("Target share of the peak throughput", since=3),
     "required_db": Column("Required", ".5g", False, ("required_low_db", "required_high_db")),
     "required_low_db": Column("Required, lower end", ".5g"),
     "required_high_db": Column("Required, upper end", ".5g"),
@@ -66,7 +76,7 @@ COLUMNS = {
     "reason": Column(),
 }
 RATES = "ber", "fer", "outage", "fer_limit"
-TARGETS = "target_ber", "target_fer", "target_outage"
+TARGETS = "target_ber", "target_fer", "target_outage", "target_throughput_share"
 # Where a search gives each curve's gain, that takes the name of the setting gain_db.
 GAIN, CHANNEL_GAIN = "gain_db", "channel_gain_db"
 
@@ -138,13 +148,16 @@ def align_hops(rows: Sequence[dict[str, Any]]) -> None:
 
 
 def inputs_of(rows: Sequence[Row]) -> list[str]:
-    """The settings and the user's parameters, less the two that `ebn0_db` may stand for."""
+    """The settings and the user's parameters, less those that other settings stand for."""
     present = set[str]().union(*rows)
     names = {name: None for name in EVERY_SETTING if name in SETTINGS or name in present}
     for row in {tuple(row): row for row in rows}.values():
         names |= dict.fromkeys(parameters_in(row))
     tied = all(row.get("ebn0_db") is not None for row in rows)
     left_out = [*NODE_LEVELS] * tied + [GAIN] * (CHANNEL_GAIN in present)
+    if all(row.get("standard") == "nr" and "standard" not in parameters_in(row) for row in rows):
+        turning = any(row.get("modulation") == "pi/2-bpsk" for row in rows)
+        left_out += [name for name in DECIDED if not (turning and name == "modulation")]
     return [name for name in names if name not in left_out]
 
 

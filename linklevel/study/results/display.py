@@ -15,7 +15,8 @@ from linklevel.study.results.columns import (
 _WIDTH = 100
 _OUTCOME = (
     *("frames", "frame_errors", "ber", "ber_low", "ber_high", "fer", "fer_limit"),
-    *("outage", "outage_low", "outage_high", "capacity"),
+    *("outage", "outage_low", "outage_high"),
+    *("transmissions_used", "throughput_share", "throughput_mbps", "capacity"),
     *("papr_source_db", "papr_relay_db", "aclr_source_db", "aclr_relay_db", "stopped"),
     *("required_db", "required_low_db", "required_high_db", "gain_low_db", "gain_high_db"),
 )
@@ -26,7 +27,7 @@ def table(rows: Sequence[Row]) -> str:
     """The settings that tell the points apart, and the main results."""
     cells = _cells(rows)
     widths = {name: max(map(len, column)) for name, column in cells.items()}
-    for name in _SPARED[: None if "outage" in cells else 4]:
+    for name in _SPARED[: None if {"outage", "throughput_share"} & cells.keys() else 4]:
         if sum(widths.values()) + 2 * (len(widths) - 1) > _WIDTH:
             widths.pop(name, None)
     columns = []
@@ -61,6 +62,10 @@ def _cells(rows: Sequence[Row]) -> dict[str, list[str]]:
         shown.add("estimator")
     hidden = {
         "fer": all(row["code"] == "none" for row in rows),
+        **dict.fromkeys(
+            ("transmissions_used", "throughput_share"),
+            not any("throughput_share_low" in row for row in rows),
+        ),
         "stopped": all(row.get("stopped") == "frames" for row in rows),
     }
     names = [name for name in inputs if name in shown]

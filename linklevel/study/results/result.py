@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from linklevel.measure.amplifiers import parted
+from linklevel.measure.interval import transmissions, waste
 from linklevel.measure.papr import exceeded
 from linklevel.measure.summary import Summary
 from linklevel.measure.tally import Tally
@@ -111,9 +112,16 @@ def result_of(progress: Progress, version: str = VERSION) -> Result:
         rates |= progress.rate("outage")
     if "information" in record.measures and record.settings["code"] != "none":
         rates |= progress.rate("fer_limit")
-    carried = {"throughput": record.information_bits * (1 - rates["fer"]) / record.channel_uses}
-    if link.sample_rate and "throughput_mbps" not in record.parameters:
-        carried["throughput_mbps"] = carried["throughput"] * link.sample_rate / 1e6
+    used, wasted = transmissions(tally), [rates[f"fer{end}"] for end in ("", "_low", "_high")]
+    share, high, low = (1 - own for own in (waste(tally) if tally.repeats else wasted))
+    throughput = record.information_bits * share / record.channel_uses
+    carried = {"throughput": throughput}
+    carried |= (
+        {"throughput_mbps": throughput * link.uses_a_second / 1e6} if link.uses_a_second else {}
+    )
+    carried |= {"transmissions_used": used, "throughput_share": share}
+    carried |= {"throughput_share_low": low, "throughput_share_high": high} if tally.repeats else {}
+    carried = {name: value for name, value in carried.items() if name not in record.parameters}
     result = Result(
         **as_inputs(record.settings, record.parameters),
         label=record.label,
@@ -133,8 +141,9 @@ def result_of(progress: Progress, version: str = VERSION) -> Result:
         **{f"evm_{node}": sums.evm for node, sums in amplified.items()},
     )
     for name in record.measures:
-        low, high = (summary := tally.summaries[name]).interval(tally.groups or tally.frames)
-        result |= {name: result.get(name, summary.mean), f"{name}_low": low, f"{name}_high": high}
+        ends = (summary := tally.summaries[name]).interval(tally.groups or tally.frames)
+        result[name] = result.get(name, summary.mean)
+        result |= zip((f"{name}_low", f"{name}_high"), ends, strict=True)
     result |= {"stopped": progress.stopped or "interrupted", "version": version}
     result._tally, result._key = tally, record.key
     return result

@@ -111,6 +111,6 @@ def _task(points: list[Point], start: int, stop: int, remote: bool) -> Task:
         record = point.record
         jobs.append(Job(record.key, point.link, record.papr, own, point.amplifications, pickled))
     model, record = points[0].model, points[0].record
-    if remote:
+    if remote and points[0].link.transmissions == 1:  # a repeat may meet any draw
         model = model.window(start, chunk_end(start, record.batch_size) - start)
     return Task(tuple(jobs), model, record.seed, start, stop, VERSION)

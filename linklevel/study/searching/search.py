@@ -5,10 +5,13 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
 from linklevel.batches.draw import batch_size
+from linklevel.measure.interval import transmissions, waste
+from linklevel.measure.tally import Tally
 from linklevel.settings.declared import EVERY_SETTING, LEVELS, NODE_LEVELS, settings_of
 from linklevel.settings.levels import BOTH_LEVELS
 from linklevel.settings.values import Number, Switch, refuse, suggestion
@@ -27,11 +30,13 @@ from linklevel.system.models import model_of
 from linklevel.version import VERSION
 from linklevel.warning import warn
 
+SHARE = "throughput_share"  # its search is that of an error rate: the share that is wasted
 _STEPS_DB = 4, 8, 12, 18, 26, 36, 48, 64, 84, 110, 150, 200, 300
 _ERRORS_TO_BRACKET = {
     "ber": 40,
     "fer": 10,
     "outage": 10,
+    SHARE: 10,
 }  # expected at the target, in a first look at a point
 _MOST_GAIN_ROUNDS = 4
 _ROUGH = 0.3  # the precision at which such a look may stop
@@ -50,10 +55,11 @@ class Search:
     ) -> None:
         given = [name for name, target in targets.items() if target is not None]
         if len(given) != 1:
-            raise ValueError("give one target: ber or fer, or outage")
+            raise ValueError("give one target: ber or fer, or outage or throughput_share")
         (self.rate,), self._gain = given, Switch()("gain", gain)
-        most = 0.499 if self.rate == "ber" else 0.999
+        most = {"ber": 0.499, SHARE: 1 - 1e-9}.get(self.rate, 0.999)
         self.target = Number(1e-15, most)(self.rate, targets[self.rate])
+        self._aim = 1 - self.target if self.rate == SHARE else self.target
         self._tolerance = Number(1e-6, 100, optional=True)("tolerance_db", tolerance)
         # Each curve: its first request, what is searched, and the values that the study gave that.
         self._curves: dict[str, tuple[Request, str, list[Any]]] = {}
@@ -155,7 +161,7 @@ class Search:
                 pair = next(results), next(results)
                 errors = [self._errors_of(runner, result) for result in pair]
                 rates = [self._rate_of(result) for result in pair]
-                if found := crossing_between(self.target, places[n], rates, errors):
+                if found := crossing_between(self._aim, places[n], rates, errors):
                     crossings[n] = found
                     ends[n] = pair[0], found.found._replace(reason=ends[n][1].reason)
             gains = {
@@ -175,7 +181,11 @@ class Search:
         return gains | {0: Found(0.0, 0.0, 0.0)}
 
     def _errors_of(self, runner: Runner, result: Result) -> Chunks:
-        total = attrgetter({"ber": "errors", "fer": "lost_frames"}.get(self.rate, "outages.total"))
+        total: Any = attrgetter(
+            {"ber": "errors", "outage": "outages.total"}.get(self.rate, "lost_frames")
+        )
+        if self.rate == SHARE and result._tally.repeats:
+            total = partial(_wasted, result._tally)
         return {chunk: total(tally) for chunk, tally in runner.chunks_of(result).items()}
 
     def _name(self) -> str:
@@ -196,11 +206,11 @@ class Search:
             raise ValueError(f"{over} can take only one value on this link")
         in_db, bits = over.endswith("_db"), request.link.information_bits
         least = math.ceil(
-            _ERRORS_TO_BRACKET[self.rate] / self.target / (bits if self.rate == "ber" else 1)
+            _ERRORS_TO_BRACKET[self.rate] / self._aim / (bits if self.rate == "ber" else 1)
         )
         least = max(least, 480, model_of(request.link).least_frames)
         return Problem(
-            self.target,
+            self._aim,
             ladder,
             start=ladder.index(min(given, default=0)) if _is_level(request, over) else None,
             tolerance=self._tolerance or (0.1 if in_db else None),
@@ -212,7 +222,10 @@ class Search:
         )
 
     def _rate_of(self, result: Result) -> Rate:
-        return Rate(*(result[self.rate + end] for end in ("", "_low", "_high")))
+        if self.rate == SHARE and result._tally.repeats:
+            return Rate(*waste(result._tally))
+        name = "fer" if self.rate == SHARE else self.rate
+        return Rate(*(result[name + end] for end in ("", "_low", "_high")))
 
     def _row(self, request: Request, over: str, last: Result, found: Found, gain: Found) -> Result:
         inputs, gains = _inputs(request, over), {}
@@ -234,6 +247,12 @@ class Search:
             frames=last.frames,
             version=VERSION,
         )
+
+
+def _wasted(whole: Tally, part: Tally) -> float:
+    """As if the share were a mean over the frames, which to first order it is."""
+    share, weight = waste(whole)[0], transmissions(part) / transmissions(whole)
+    return part.frames * (share + weight * (waste(part)[0] - share))
 
 
 def _for_search(request: Request, rate: str, over: Any) -> Request:

@@ -11,7 +11,7 @@ from tests.support import QUIET
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 NAMED = "chain equalizer precoding criterion phases relay feedback modulation code decoding"
-NAMED += " interleaver ebn0 channel"
+NAMED += " termination interleaver ebn0 channel"
 IDEAL = {name: st.sampled_from(SETTINGS[name].parse.options) for name in NAMED.split()} | {
     "streams": st.integers(1, 3),
     "antennas": st.sampled_from(["3x3x3", "3x5x4", "8x3x3", "3x8x8"]),
@@ -31,6 +31,7 @@ NETWORKS = {
     "rician_k_db": rarely(-5, 10),
     "second_hop_channel": rarely("awgn", "tdl-b", usually="exponential"),
     "first_hop_gain_db": rarely(-20, 10, usually=0),
+    "transmissions": rarely(3, usually=1),
     "hops": rarely(3, 8, usually=2),
     "relays": rarely(2, 5, usually=1),
     "selection": st.sampled_from(["max-min", "first-hop", "all"]),

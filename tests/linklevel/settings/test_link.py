@@ -94,6 +94,11 @@ def test_information_bits(code, bits):
 
 
 OTHER = {
+    "list_size": 2,
+    "termination": "tail-biting",
+    "mcs": 3,
+    "mcs_table": "low-se",
+    "resource_blocks": 4,
     "channel_estimator": "ls",
     "delay_spread_ns": 9,
     "selection": "all",

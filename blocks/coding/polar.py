@@ -1,0 +1,108 @@
+"""The polar code of the 5G NR uplink's control information."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from blocks.coding.frame_code import Block, WordCode
+from blocks.coding.polar_search import TILE, one_path, with_list
+from blocks.coding.polar_structure import CRC, fault_of, is_too_long, structure_of, transform
+from blocks.coding.words import as_llrs, check_lengths, check_whole, frames_of, words_of
+from blocks.kernels.arrays import Array, Bits, as_bits, frames_last
+
+_SURE = 2.0  # an LLR. One path is taken only if its CRC holds and no decision was closer
+
+
+@dataclass(frozen=True)
+class PolarEncoder:
+    """The code of 3GPP TS 38.212 with k message bits in n: CRC11, rate matching and interleaving.
+
+    (frames, k) -> (frames, n)
+
+    A frame of several times k bits is encoded as that many codewords, one after the other.
+
+    >>> PolarEncoder(20, 64)(np.zeros((3, 40), int)).shape
+    (3, 128)
+    """
+
+    k: int
+    n: int
+
+    def __post_init__(self) -> None:
+        check_lengths(fault_of, self.k, self.n)
+
+    def __call__(self, bits: Bits) -> Bits:
+        bits, code = as_bits("the encoder's input", bits), structure_of(self.k, self.n)
+        messages = CRC(words_of("the encoder's input", bits, self.k)).T
+        words = np.zeros((code.size, messages.shape[1]), np.uint8)
+        words[code.carrying] = messages
+        transform(words)
+        return frames_of(words[code.sent], len(bits))
+
+
+@dataclass(frozen=True)
+class PolarDecoder:
+    """The CRC-aided list decoder: the best of `list_size` paths whose CRC holds, or else the best.
+
+    (frames, n) -> (frames, k)
+
+    Floats are LLRs, positive meaning 0; with `hard`, only their signs count. Integers are hard
+    bits. A word skips the list if a single path meets the CRC without a close decision.
+
+    >>> coded = PolarEncoder(20, 64)(np.ones((1, 20), int))
+    >>> int(PolarDecoder(20, 64)(1.0 - 2 * coded).sum())
+    20
+    """
+
+    k: int
+    n: int
+    list_size: int = 8
+    hard: bool = False
+
+    def __post_init__(self) -> None:
+        check_lengths(fault_of, self.k, self.n)
+        check_whole(1, 32, list_size=self.list_size)
+
+    def __call__(self, llrs: Array) -> Bits:
+        given = words_of("the decoder's input", as_llrs(llrs, self.hard, _SURE), self.n)
+        code, count = structure_of(self.k, self.n), len(given)
+        heard = np.empty((-(-count // TILE), code.size, TILE), np.float32)
+        found, margins = np.empty(heard.shape, np.uint8), np.empty((len(heard), TILE), np.float32)
+        stored = frames_last(given, np.float32 if given.dtype == np.float32 else np.float64)
+        one_path(stored, code.sent, code.shortened, code.steps, heard, found, margins)
+
+        def messages() -> Bits:
+            words = np.ascontiguousarray(found.swapaxes(0, 1)).reshape(code.size, -1).copy()
+            transform(words)
+            return words[code.carrying, :count]
+
+        bits = messages()
+        doubtful = np.flatnonzero(~CRC.check(bits.T) | (margins.ravel()[:count] < _SURE))
+        if self.list_size > 1 and len(doubtful):
+            lanes = (0,) * max(8, 1 << int(self.list_size - 1).bit_length())
+            with_list(
+                heard, doubtful, code.steps, code.syndromes, int(self.list_size), lanes, found
+            )
+            bits = messages()
+        return frames_of(bits[: self.k], len(llrs))
+
+
+class PolarCode(WordCode):
+    uses = "decoding", "list_size", "interleaver"
+    by_priority = None
+
+    def message_bits(self, rate: Fraction, n: int) -> int | None:
+        return None if is_too_long(k := int(n * rate), n) else k
+
+    def fault(self, k: int, n: int) -> str | None:
+        return fault_of(k, n)
+
+    @cached_property
+    def encoder(self) -> Block:
+        return PolarEncoder(*self.lengths)
+
+    @cached_property
+    def decoder(self) -> Block:
+        return PolarDecoder(*self.lengths, self.list_size, self.decoding == "hard")

@@ -1,0 +1,202 @@
+"""The 5G NR transport block: CRCs, segmentation, LDPC and rate matching (3GPP TS 38.212, 6.2)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from numbers import Integral
+
+import numpy as np
+
+from blocks.coding.crc import Crc
+from blocks.coding.ldpc import UNIT, as_given, beliefs_of, codewords_of
+from blocks.coding.nr_graph import Graph, columns_for
+from blocks.coding.words import as_llrs, check_whole
+from blocks.kernels.arrays import Array, Bits, Reals, as_bits, frames_first, frames_last, shaped
+from blocks.kernels.jit import kernel
+
+_OF_PARTS = Crc("crc24b")
+
+
+@dataclass(frozen=True)
+class TransportBlock:
+    """Its sizes, and the steps of a receiver that keeps its LLRs from version to version.
+
+    Such a buffer holds a value for every bit of every part, with the parts changing fastest.
+    """
+
+    bits: int
+    coded_bits: int
+    rate: float
+    bits_per_symbol: int
+    streams: int = 1
+
+    def __post_init__(self) -> None:
+        sizes = self.bits, self.coded_bits, self.bits_per_symbol, self.streams
+        if not (all(isinstance(n, Integral) and n > 0 for n in sizes) and 0 < self.rate < 1):
+            raise ValueError("a transport block needs whole sizes above 0, and a rate below 1")
+        unit = self.bits_per_symbol * self.streams
+        if self.coded_bits % unit or self.coded_bits < unit * self.parts:
+            raise ValueError(f"{self.coded_bits} coded bits do not fill whole units of {unit}")
+        if (self.bits + self.crc.length) % self.parts:
+            raise ValueError(
+                f"{self.bits} bits and their CRC do not split into {self.parts} equal parts, as "
+                "every size of TS 38.214 does"
+            )
+
+    @property
+    def crc(self) -> Crc:
+        return Crc("crc24a" if self.bits > 3824 else "crc16")
+
+    @property
+    def parts(self) -> int:
+        most, size = 8448 if self._number == 1 else 3840, self.bits + self.crc.length
+        return 1 if size <= most else math.ceil(size / (most - _OF_PARTS.length))
+
+    @cached_property
+    def lengths(self) -> list[int]:
+        """Of each part after rate matching."""
+        unit = self.bits_per_symbol * self.streams
+        each, odd = divmod(self.coded_bits // unit, self.parts)
+        return [unit * each] * (self.parts - odd) + [unit * (each + 1)] * odd
+
+    def graph(self, versions: tuple[int, ...], part: int = -1) -> Graph:
+        size = self.bits + self.crc.length
+        k = size // self.parts + _OF_PARTS.length * (self.parts > 1)
+        return _graph(
+            k, self.lengths[part], self._number, columns_for(self._number, size), versions
+        )
+
+    def encoded(self, bits: Bits, version: int) -> Bits:
+        bits = shaped(
+            "the encoder's input", as_bits("the encoder's input", bits), "frames", self.bits
+        )
+        parts = frames_last(self.crc(bits), np.uint8).reshape(self.parts, -1, len(bits))
+        messages = np.ascontiguousarray(parts.swapaxes(0, 1)).reshape(parts.shape[1], -1)
+        messages = _OF_PARTS(messages.T).T if self.parts > 1 else messages
+        words = codewords_of(self.graph((version,)), messages)
+        return frames_first(words.reshape(-1, len(bits)).take(_places(self, version), axis=0))
+
+    def buffer_length(self, versions: tuple[int, ...]) -> int:
+        return self.graph(versions).size * self.parts
+
+    def recovered(self, llrs: Reals, version: int, length: int) -> Reals:
+        """A buffer of this length with one version's LLRs in their places."""
+        llrs = shaped("the decoder's input", llrs, "frames", self.coded_bits)
+        buffer = np.zeros((length, len(llrs)))
+        _add_rows(frames_last(llrs, np.float64), _places(self, version), buffer)
+        return frames_first(buffer)
+
+    def decoded(
+        self, buffer: Reals, versions: tuple[int, ...], iterations: int
+    ) -> tuple[Bits, Array]:
+        """The bits, and whether each frame's CRC holds."""
+        graph, frames = self.graph(versions), len(buffer)
+        beliefs = self._beliefs(
+            buffer, graph, iterations, graph.k - _OF_PARTS.length * (self.parts > 1)
+        )
+        parts = (beliefs < 0).view(np.uint8).reshape(-1, self.parts, frames)
+        bits = frames_first(np.ascontiguousarray(parts.swapaxes(0, 1)).reshape(-1, frames))
+        # Knowing nothing reads as all zeros, which would pass.
+        heard = (beliefs[::8] != 0).reshape(-1, frames).mean(axis=0) > 0.75
+        return bits[:, : self.bits], self.crc.check(bits) & heard
+
+    def extrinsic(
+        self, llrs: Reals, stored: Reals | None, versions: tuple[int, ...], iterations: int
+    ) -> Reals:
+        """About the last version's coded bits."""
+        graph = self.graph(versions)
+        length = graph.size * self.parts if stored is None else stored.shape[1]
+        buffer = self.recovered(llrs, versions[-1], length) + (0 if stored is None else stored)
+        beliefs = self._beliefs(buffer, graph, iterations, graph.size).reshape(-1, len(llrs))
+        return frames_first(beliefs[_places(self, versions[-1])] / UNIT) - as_given(llrs)
+
+    def _beliefs(self, buffer: Reals, graph: Graph, iterations: int, count: int) -> Array:
+        first, stored = 2 * graph.lifting, frames_last(buffer, np.float64)
+        given = stored.reshape(-1, self.parts * len(buffer))[first : graph.size].T
+        return beliefs_of(graph, given, np.arange(first, graph.size), iterations, count)
+
+    @property
+    def _number(self) -> int:
+        small = self.bits <= 292 or (self.bits <= 3824 and self.rate <= 0.67)
+        return 2 if small or self.rate <= 0.25 else 1
+
+
+@dataclass(frozen=True)
+class _Coder:
+    bits: int
+    coded_bits: int
+    rate: float
+    bits_per_symbol: int
+    streams: int = 1
+    redundancy_version: int = 0
+
+    def __post_init__(self) -> None:
+        if self.redundancy_version not in range(4) or not self._block:
+            raise ValueError(f"redundancy_version = {self.redundancy_version!r} must be 0 to 3")
+
+    @cached_property
+    def _block(self) -> TransportBlock:
+        sizes = self.bits, self.coded_bits, self.rate, self.bits_per_symbol, self.streams
+        return TransportBlock(*sizes)
+
+
+@dataclass(frozen=True)
+class TransportBlockEncoder(_Coder):
+    """The uplink's shared channel, up to its scrambling. `rate` is the one of the MCS table.
+
+    (frames, bits) -> (frames, coded bits)
+
+    >>> TransportBlockEncoder(1352, 7200, 193 / 1024, 2)(np.ones((3, 1352), int)).shape
+    (3, 7200)
+    """
+
+    def __call__(self, bits: Bits) -> Bits:
+        return self._block.encoded(bits, int(self.redundancy_version))
+
+
+@dataclass(frozen=True)
+class TransportBlockDecoder(_Coder):
+    """The reverse of `TransportBlockEncoder`, for one transmission.
+
+    (frames, coded bits) LLRs -> (frames, bits)
+
+    >>> sizes = 24, 96, 0.3, 2
+    >>> coded = TransportBlockEncoder(*sizes)(np.ones((1, 24), int))
+    >>> int(TransportBlockDecoder(*sizes)(4 - 8.0 * coded).sum())
+    24
+    """
+
+    iterations: int = 20
+
+    def __call__(self, llrs: Reals) -> Bits:
+        block, version = self._block, int(self.redundancy_version)
+        check_whole(1, iterations=self.iterations)
+        if not block.graph((version,), 0).rounds:
+            raise ValueError(f"redundancy version {version} alone cannot be decoded at these sizes")
+        buffer = block.recovered(
+            as_llrs(llrs, False, 3.0), version, block.buffer_length((version,))
+        )
+        return block.decoded(buffer, (version,), self.iterations)[0]
+
+
+_graph = lru_cache(maxsize=32)(Graph)
+
+
+@lru_cache(maxsize=16)
+def _places(block: TransportBlock, version: int) -> Array:
+    """Of each coded bit in a buffer. A part is written into rows, one for each bit of a label."""
+    graph, places = block.graph((version,)), []
+    for part, length in enumerate(block.lengths):
+        read = graph.read(version, length).reshape(block.bits_per_symbol, -1).T.ravel()
+        places.append(read * block.parts + part)
+    return np.concatenate(places)
+
+
+@kernel
+def _add_rows(values: Array, places: Array, out: Array) -> None:
+    """An infinite LLR is cut, so that two that disagree give 0."""
+    for n in range(len(places)):
+        row = out[places[n]]
+        for f in range(len(row)):
+            value = values[n, f]
+            row[f] += 1e30 if value > 1e30 else -1e30 if value < -1e30 else value

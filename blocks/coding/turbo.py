@@ -1,0 +1,151 @@
+"""The turbo code of LTE (3GPP TS 36.212, 5.1.3.2 and 5.1.4.1)."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, cached_property, lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from blocks.coding import turbo_kernels
+from blocks.coding.frame_code import Block, WordCode
+from blocks.coding.quantizer import Llrs
+from blocks.coding.words import as_llrs, check_lengths, check_whole, frames_of, words_of
+from blocks.kernels.arrays import Array, Bits, as_bits
+from blocks.kernels.simd import SHORT_LANES, packs
+
+_HARD = 2.0  # the LLR of a hard bit
+
+
+@dataclass(frozen=True)
+class TurboEncoder:
+    """k message bits, one of the standard's sizes from 40 to 6144, in n. It has no CRC.
+
+    (frames, k) -> (frames, n)
+
+    A frame of several times k bits is encoded as that many codewords, one after the other.
+
+    >>> TurboEncoder(40, 132)(np.ones((3, 40), int)).shape
+    (3, 132)
+    """
+
+    k: int
+    n: int
+
+    def __post_init__(self) -> None:
+        check_lengths(_fault_of_size, self.k, self.n)
+
+    def __call__(self, bits: Bits) -> Bits:
+        bits = as_bits("the encoder's input", bits)
+        messages = words_of("the encoder's input", bits, self.k).T
+        words = np.empty((3 * self.k + 12, messages.shape[1]), np.uint8)
+        words[: 3 * self.k : 3] = messages
+        turbo_kernels.encode(_orders(self.k)[1], words)
+        return frames_of(words[_sent(self.k, self.n)], len(bits))
+
+
+@dataclass(frozen=True)
+class TurboDecoder:
+    """Two max-log decoders, which tell each other 0.75 of their extrinsic LLRs.
+
+    (frames, n) -> (frames, k)
+
+    Floats are LLRs, positive meaning 0; with `hard`, only their signs count. Integers are hard
+    bits. LLRs are rounded to 1/32 and clipped at 25. A word ends once both decoders agree on all
+    its bits, with LLRs of at least 6. Lengths that it could not decode even without noise
+    are refused.
+
+    >>> coded = TurboEncoder(40, 80)(np.ones((1, 40), int))
+    >>> int(TurboDecoder(40, 80)(1.0 - 2 * coded).sum())
+    40
+    """
+
+    k: int
+    n: int
+    iterations: int = 8
+    hard: bool = False
+
+    def __post_init__(self) -> None:
+        check_whole(1, iterations=self.iterations)
+        check_lengths(partial(_fault, self.iterations), self.k, self.n)
+
+    def __call__(self, llrs: Array) -> Bits:
+        given = words_of("the decoder's input", as_llrs(llrs, self.hard, _HARD), self.n)
+        return frames_of((_beliefs(given, self.k, self.iterations) < 0).view(np.uint8), len(llrs))
+
+
+class TurboCode(WordCode):
+    uses = "decoding", "decoder_iterations", "interleaver"
+
+    def message_bits(self, rate: Fraction, n: int) -> int | None:
+        if (k := int(n * rate)) >= max(_table()) + 64:
+            return None
+        return max((size for size in _table() if size <= k), default=k)
+
+    def fault(self, k: int, n: int) -> str | None:
+        return _fault(self.decoder_iterations, k, n)
+
+    @cached_property
+    def encoder(self) -> Block:
+        return TurboEncoder(*self.lengths)
+
+    @cached_property
+    def decoder(self) -> Block:
+        return TurboDecoder(*self.lengths, self.decoder_iterations, self.decoding == "hard")
+
+
+def _beliefs(given: Array, k: int, iterations: int) -> Array:
+    count, n = given.shape
+    beliefs = np.empty((k, -(-count // SHORT_LANES) * SHORT_LANES), np.int16)
+    llrs = Llrs.of(given, turbo_kernels.UNIT, turbo_kernels.MOST_GIVEN)
+    heard, work = packs(n, np.int16), packs(13 * k + 12, np.int16)
+    out = beliefs.reshape(-1, SHORT_LANES)
+    turbo_kernels.decode(llrs, _rows(k, n), _orders(k), int(iterations), heard, work, out)
+    return beliefs[:, :count]
+
+
+def _fault_of_size(k: int, n: int) -> str | None:
+    if k not in _table():
+        return f"the turbo code has no size of {k} bits, but some from 40 to 6144"
+    return None if n > k else f"a turbo word of {k} bits needs more than {n}"
+
+
+@lru_cache(maxsize=4096)
+def _fault(iterations: int, k: int, n: int) -> str | None:
+    """The code is linear, so one word without noise tells whether every bit becomes known."""
+    if (fault := _fault_of_size(k, n)) or 2 * k <= n:
+        return fault
+    if (_beliefs(np.full((1, n), 25.0), k, iterations) > 0).all():
+        return None
+    return f"{k} bits in {n} cannot be decoded in {iterations} iterations even without noise"
+
+
+@cache
+def _table() -> dict[int, list[int]]:
+    rows = np.loadtxt(Path(__file__).with_name("turbo_interleavers.txt"), int).tolist()
+    return {k: factors for k, *factors in rows}
+
+
+@lru_cache(maxsize=16)
+def _orders(k: int) -> Array:
+    """In which each encoder reads the message."""
+    (first, second), i = _table()[k], np.arange(k)
+    return np.array([i, (first * i + second * i * i) % k], np.uint32)
+
+
+@lru_cache(maxsize=16)
+def _sent(k: int, n: int) -> Array:
+    """The bit that each value carries, at redundancy version 0."""
+    rows = -(-(k + 4) // 32)
+    columns = [int(f"{column:05b}"[::-1], 2) for column in range(32)]
+    read, unused = np.add.outer(columns, 32 * np.arange(rows)).ravel(), 32 * rows - k - 4
+    message, first, second = (3 * ((read + j // 2) % (32 * rows) - unused) + j for j in range(3))
+    ring = np.roll(np.append(message, np.stack([first, second], axis=1)), -2 * rows)
+    return np.resize(ring[ring >= 0], n)
+
+
+@lru_cache(maxsize=16)
+def _rows(k: int, n: int) -> Array:
+    """Of each value in the decoder, which keeps the message and the two parities apart."""
+    sent = _sent(k, n)
+    return np.where(sent < 3 * k, sent % 3 * k + sent // 3, sent)

@@ -1,0 +1,158 @@
+"""The LTE turbo code's two recursive encoders, and their max-log decoders on int16.
+
+A word's bit 3 i is message bit i, and the next two are the encoders' parity bits. Three pairs of
+tail bits of each encoder follow. A state's highest bit is the register's newest.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from blocks.coding.quantizer import Llrs, quantize
+from blocks.kernels.arrays import Array
+from blocks.kernels.jit import helper, kernel
+from blocks.kernels.simd import (
+    SHORT_LANES,
+    add,
+    fill_short,
+    less,
+    load,
+    maximum,
+    minimum,
+    shift_right,
+    store,
+    subtract,
+    where_less,
+    xor,
+)
+
+# A path gains at most 3200 a step, and each state is three steps from any other: nothing overflows.
+UNIT, MOST_GIVEN, _MOST_TOLD, _UNREACHABLE = 32, 800, 1600, -6400
+_SURE = 6 * UNIT  # a word ends once both decoders agree on all its bits, and at least so surely
+
+
+@kernel
+def encode(order: Array, words: Array) -> None:
+    """Fill in (3 k + 12, words), which has its message bits."""
+    k, count = len(order), words.shape[1]
+    for second in range(2):
+        state = np.zeros(count, np.uint8)
+        for i in range(k):
+            bits, parity = words[3 * (order[i] if second else i)], words[3 * i + 1 + second]
+            for f in range(count):
+                fed = (bits[f] ^ state[f] >> 1 ^ state[f]) & 1
+                parity[f], state[f] = (fed ^ state[f] >> 2 ^ state[f]) & 1, fed << 2 | state[f] >> 1
+        for row in range(3 * k + 6 * second, 3 * k + 6 * second + 6, 2):
+            for f in range(count):
+                words[row, f] = (state[f] >> 1 ^ state[f]) & 1
+                words[row + 1, f], state[f] = (state[f] >> 2 ^ state[f]) & 1, state[f] >> 1
+
+
+@kernel
+def decode(
+    given: Llrs, rows: Array, orders: Array, iterations: int, heard: Array, work: Array, out: Array
+) -> None:
+    """`work` has rows for the message, both parities, the tails, what is told and believed, and
+    the forward metrics. A lane's beliefs are copied out when it ends, and so stay as they are."""
+    k, zero, groups = orders.shape[1], fill_short(0), -(-given.words // SHORT_LANES)
+    told, belief = 3 * k + 12, 4 * k + 12
+    for group in range(groups):
+        quantize(given, group, heard)
+        for row in range(belief + k):
+            store(work, row, zero)
+        for n in range(len(rows)):
+            store(work, rows[n], _clipped(add(load(work, rows[n]), load(heard, n)), MOST_GIVEN))
+        busy = fill_short(-1)
+        for half in range(2 * iterations):
+            second = half & 1
+            doubt = _pass(work, orders[second], k + second * k, 3 * k + 6 * second, told, belief)
+            going = where_less(doubt, zero, busy, zero) if half else busy
+            going = going if half < 2 * iterations - 1 else zero
+            if less(busy, going):
+                for bit in range(k):
+                    row = bit * groups + group
+                    store(
+                        out, row, where_less(busy, going, load(work, belief + bit), load(out, row))
+                    )
+            busy = going
+            if not less(busy, zero):
+                break
+
+
+@helper
+def _clipped(value: Any, most: int) -> Any:
+    return maximum(minimum(value, fill_short(most)), fill_short(-most))
+
+
+@helper
+def _butterfly(a: Any, b: Any, same: Any, crossed: Any) -> tuple[Any, Any]:
+    return maximum(add(a, same), add(b, crossed)), maximum(add(a, crossed), add(b, same))
+
+
+@helper
+def _back(b: Any, bit: Any, parity: Any) -> Any:
+    """A branch gains the LLR of each bit that it sends as 0. State 0 is kept at 0."""
+    both, none = add(bit, parity), fill_short(0)
+    (b0, b1), (b3, b2) = _butterfly(b[0], b[4], both, none), _butterfly(b[1], b[5], bit, parity)
+    (b4, b5), (b7, b6) = _butterfly(b[2], b[6], bit, parity), _butterfly(b[3], b[7], both, none)
+    return _centred(b0, b1, b2, b3, b4, b5, b6, b7)
+
+
+@helper
+def _centred(a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any, h: Any) -> Any:
+    first = fill_short(0), subtract(b, a), subtract(c, a), subtract(d, a)
+    return first + (subtract(e, a), subtract(f, a), subtract(g, a), subtract(h, a))  # noqa: RUF005
+
+
+@helper
+def _best(a: Any, b: Any, w: int, x: int, y: int, z: int, p: int, q: int, r: int, s: int) -> Any:
+    """Of the branches from w to x, from y to z, from p to q and from r to s."""
+    one, two = maximum(add(a[w], b[x]), add(a[y], b[z])), maximum(add(a[p], b[q]), add(a[r], b[s]))
+    return maximum(one, two)
+
+
+@helper
+def _pass(work: Array, order: Array, parities: int, tail: int, told: int, belief: int) -> Any:
+    """One decoder's turn. Returns a negative number in each lane that is still in doubt."""
+    k, zero, far = len(order), fill_short(0), fill_short(_UNREACHABLE)
+    forward, a = belief + k, (zero, far, far, far, far, far, far, far)
+    for i in range(k):
+        bit, parity = (
+            add(load(work, order[i]), load(work, told + order[i])),
+            load(work, parities + i),
+        )
+        both, row = add(bit, parity), forward + 8 * i
+        store(work, row, bit)
+        for state in range(1, 8):
+            store(work, row + state, a[state])
+        (a0, a4), (a5, a1) = _butterfly(a[0], a[1], both, zero), _butterfly(a[2], a[3], bit, parity)
+        (a2, a6), (a7, a3) = _butterfly(a[4], a[5], bit, parity), _butterfly(a[6], a[7], both, zero)
+        a = _centred(a0, a1, a2, a3, a4, a5, a6, a7)
+
+    b, doubt = (zero, far, far, far, far, far, far, far), zero
+    for row in range(tail + 4, tail - 2, -2):
+        b = _back(b, load(work, row), load(work, row + 1))
+    for i in range(k - 1, -1, -1):
+        row, parity, place = forward + 8 * i, load(work, parities + i), order[i]
+        bit = load(work, row)
+        first = (zero, load(work, row + 1), load(work, row + 2), load(work, row + 3))
+        later = (load(work, row + 4), load(work, row + 5), load(work, row + 6), load(work, row + 7))
+        every = first + later
+        as_zero = maximum(
+            add(_best(every, b, 0, 0, 1, 4, 6, 7, 7, 3), parity),
+            _best(every, b, 2, 5, 3, 1, 4, 2, 5, 6),
+        )
+        as_one = maximum(
+            add(_best(every, b, 2, 1, 3, 5, 4, 6, 5, 2), parity),
+            _best(every, b, 0, 4, 1, 0, 6, 3, 7, 7),
+        )
+        news = _clipped(subtract(as_zero, as_one), 4 * _MOST_TOLD // 3)
+        total, before = add(bit, news), load(work, belief + place)
+        size = maximum(total, subtract(zero, total))
+        doubt = minimum(doubt, minimum(xor(total, before), subtract(size, fill_short(_SURE))))
+        store(work, belief + place, total)
+        store(
+            work, told + place, subtract(news, shift_right(add(news, fill_short(2)), fill_short(2)))
+        )
+        b = _back(b, bit, parity)
+    return doubt
