@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocks.kernels.arrays import Array
+from blocks.kernels.arrays import Array, real_type
 from blocks.kernels.jit import helper
 from blocks.kernels.simd import SHORT_LANES, load, read_rounded, store, zip_high, zip_low
 
@@ -23,7 +23,7 @@ class Llrs(NamedTuple):
     @classmethod
     def of(cls, llrs: Array, unit: float, most: float) -> "Llrs":
         last = bool(llrs.flags.f_contiguous)
-        values = np.require(llrs.ravel("F" if last else "C"), np.float64, "W")
+        values = np.require(llrs.ravel("F" if last else "C"), real_type(llrs.dtype), "W")
         return cls(values, len(llrs), last, float(unit), float(most))
 
 

@@ -11,7 +11,16 @@ from blocks.coding.crc import Crc
 from blocks.coding.ldpc import UNIT, as_given, beliefs_of, codewords_of
 from blocks.coding.nr_graph import Graph, columns_for
 from blocks.coding.words import as_llrs, check_whole
-from blocks.kernels.arrays import Array, Bits, Reals, as_bits, frames_first, frames_last, shaped
+from blocks.kernels.arrays import (
+    Array,
+    Bits,
+    Reals,
+    as_bits,
+    frames_first,
+    frames_last,
+    real_type,
+    shaped,
+)
 from blocks.kernels.jit import kernel
 
 _OF_PARTS = Crc("crc24b")
@@ -82,8 +91,8 @@ class TransportBlock:
     def recovered(self, llrs: Reals, version: int, length: int) -> Reals:
         """A buffer of this length with one version's LLRs in their places."""
         llrs = shaped("the decoder's input", llrs, "frames", self.coded_bits)
-        buffer = np.zeros((length, len(llrs)))
-        _add_rows(frames_last(llrs, np.float64), _places(self, version), buffer)
+        buffer: Array = np.zeros((length, len(llrs)), real := real_type(llrs.dtype))
+        _add_rows(frames_last(llrs, real), _places(self, version), buffer)
         return frames_first(buffer)
 
     def decoded(
@@ -111,7 +120,7 @@ class TransportBlock:
         return frames_first(beliefs[_places(self, versions[-1])] / UNIT) - as_given(llrs)
 
     def _beliefs(self, buffer: Reals, graph: Graph, iterations: int, count: int) -> Array:
-        first, stored = 2 * graph.lifting, frames_last(buffer, np.float64)
+        first, stored = 2 * graph.lifting, frames_last(buffer, buffer.dtype)
         given = stored.reshape(-1, self.parts * len(buffer))[first : graph.size].T
         return beliefs_of(graph, given, np.arange(first, graph.size), iterations, count)
 

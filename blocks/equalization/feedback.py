@@ -6,7 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Reals, Samples, as_mse, frames_first, shaped
+from blocks.kernels.arrays import (
+    Array,
+    Reals,
+    Samples,
+    as_mse,
+    frames_first,
+    precision,
+    real_type,
+    shaped,
+)
 from blocks.kernels.complex_packs import (
     constant,
     get,
@@ -14,18 +23,19 @@ from blocks.kernels.complex_packs import (
     join,
     minus,
     padded,
-    pairs,
     put,
     split,
     unpacked,
 )
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
-    DOUBLE_LANES,
+    REGISTER,
     add,
-    fill_double,
+    filled,
+    lanes_of,
     minimum,
     multiply,
+    packs,
     read_real,
     subtract,
     where_less,
@@ -71,18 +81,19 @@ class DecisionFeedback:
         shape = (frames, streams, samples - lags)
         known = shaped("known", self.known, frames, streams, lags)
         genie = known[:, :, :0] if self.genie is None else shaped("genie", self.genie, *shape)
-        mse = as_mse("the feedback's mse", self.mse, shape)
+        kind = precision(signal)
+        mse = as_mse("the feedback's mse", self.mse, shape, real := real_type(kind))
         both = constellation(self.modulation)[:, None].repeat(2, axis=1)  # even and odd symbols
-        out = np.empty((*shape[1:], padded(frames)), np.complex128)
+        out: Array = np.empty((*shape[1:], padded(frames, kind)), kind)
         _feed_back(
-            in_packs(signal),
-            in_packs(taps, frames=frames),
-            in_packs(known),
-            in_packs(genie),
-            in_packs(frames_first(mse), np.float64),
-            np.ascontiguousarray(turned(self.modulation, both).T),
+            in_packs(signal, kind),
+            in_packs(taps, kind, frames),
+            in_packs(known, kind),
+            in_packs(genie, kind),
+            in_packs(frames_first(mse), real),
+            np.ascontiguousarray(turned(self.modulation, both).T, kind),
             bool(self.soft),
-            pairs(streams * (2 * samples + streams * (lags + 1)) + 1),
+            packs(2 * streams * (2 * samples + streams * (lags + 1)) + 2, real, REGISTER),
             out,
         )
         return unpacked(out, frames)
@@ -104,8 +115,8 @@ def _feed_back(
     streams, count, frames = out.shape
     samples, length = signal.shape[1], taps.shape[2]
     past, c = streams * samples, 2 * streams * samples
-    spare, zero = c + streams * streams * length, fill_double(0.0)
-    for first in range(0, frames, DOUBLE_LANES):
+    spare, zero = c + streams * streams * length, filled(work, 0.0)
+    for first in range(0, frames, lanes_of(work)):
         split(signal, 0, past, first, work, 0)
         split(taps, 0, spare - c, first, work, c)
         for m in range(streams):
@@ -131,9 +142,9 @@ def _feed_back(
                 error = read_real(
                     mse, (m * mse.shape[1] + min(t, mse.shape[1] - 1)) * frames + first
                 )
-                least, nearest = fill_double(np.inf), (zero, zero)
+                least, nearest = filled(work, np.inf), (zero, zero)
                 for point in points[t & 1]:
-                    cost, (real, imag) = point_costs(z, error, point), constant(point)
+                    cost, (real, imag) = point_costs(z, error, point), constant(work, point)
                     nearest = (
                         where_less(cost, least, real, nearest[0]),
                         where_less(cost, least, imag, nearest[1]),
@@ -141,7 +152,7 @@ def _feed_back(
                     least = minimum(least, cost)
                 put(work, now + m * samples, nearest)
                 put(work, spare, (error, least))
-                for lane in range(DOUBLE_LANES if soft else 0):
+                for lane in range(lanes_of(work) if soft else 0):
                     at, to = 2 * (m * samples + t), 2 * (now + m * samples)
                     value = complex(work[at, lane], work[at + 1, lane])
                     mean = _posterior_mean(
@@ -154,12 +165,12 @@ def _feed_back(
 
 @helper
 def _posterior_mean(z: complex, mse: float, points: Array, least_cost: float) -> complex:
-    mean, total, scale = 0j, 0.0, 1 / mse
+    mean, total, scale, rounding = 0j, 0.0, 1 / mse, 1e-13 if points.itemsize == 16 else 1e-5
     for point in points:
         cost = (1 - mse) * (point * point.conjugate()).real - 2 * (z * point.conjugate()).real
         excess = cost - least_cost
         # The second test keeps the nearest point even if rounding has moved its cost.
-        if excess * scale < _NEGLIGIBLE or excess < 1e-13 * (1 + abs(least_cost)):
+        if excess * scale < _NEGLIGIBLE or excess < rounding * (1 + abs(least_cost)):
             weight = math.exp(-min(max(excess * scale, 0.0), _NEGLIGIBLE))
             mean += weight * point
             total += weight

@@ -14,6 +14,7 @@ def _on_tones(response: Samples, signal: Samples, band: Band | None) -> Samples:
     frames = "frames" if len(response) == 1 else len(response)
     signal = shaped("the filter's input", signal, frames, response.shape[2], "samples")
     tones = (band or Band(response.shape[3])).analysed(signal)
+    response = response.astype(tones.dtype, order="K", copy=False)
     if response.shape[3] == tones.shape[3]:
         return product(response, tones)
     each = apply(response, regrouped(tones, tones.shape[1], -1))

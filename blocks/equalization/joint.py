@@ -19,16 +19,15 @@ from blocks.kernels.complex_packs import (
     minus,
     multiply_add,
     padded,
-    pairs,
     put,
     times,
     unpacked,
 )
 from blocks.kernels.jit import kernel
 from blocks.kernels.simd import (
-    DOUBLE_LANES,
     add,
-    fill_double,
+    filled,
+    lanes_of,
     load,
     minimum,
     multiply,
@@ -51,7 +50,7 @@ class JointDemapper:
 
     That output z loses nothing: up to a constant, the cost (y - Q s)^H K^-1 (y - Q s) equals
     |T (z - s)|^2 - |s|^2, where T^H T = Q^H K^-1 Q + I. `root` is T, (frames, streams, streams,
-    tones). There may be at most 4096 combinations.
+    tones). There may be at most 4096 combinations. Its costs nearly cancel, so are always double.
 
     >>> JointDemapper(np.full((1, 1, 1, 2), 2**0.5), "bpsk")(np.array([[[0.25, -1.0]]]))
     array([[ 2., -8.]])
@@ -76,7 +75,7 @@ class JointDemapper:
             in_packs(root),
             points,
             width,
-            pairs(streams * (2 * streams + 1)),
+            packs(2 * streams * (2 * streams + 1), np.float64),
             packs(streams * len(points), np.float64),
             llrs,
         )
@@ -96,19 +95,19 @@ def _search(
     size, last = len(points), streams - 1
     given, rest = streams * streams, streams * (streams + 1)
     for k in range(tones):
-        for first in range(0, frames, DOUBLE_LANES):
+        for first in range(0, frames, lanes_of(work)):
             for i in range(streams):
                 put(work, given + i, read_complex(z, (i * tones + k) * frames + first))
                 for j in range(streams):
                     at = i * streams + j
                     put(work, at, read_complex(root, (at * tones + k) * frames + first))
             for i in range(streams):
-                total = constant(0j)
+                total = constant(work, 0j)
                 for j in range(streams):
                     total = multiply_add(total, get(work, i * streams + j), get(work, given + j))
                 put(work, rest + i, total)
             for row in range(len(least)):
-                store(least, row, fill_double(np.inf))
+                store(least, row, filled(work, np.inf))
 
             for labels in range(1 << width * last):
                 energy = 0.0
@@ -117,17 +116,17 @@ def _search(
                     energy += point.real**2 + point.imag**2
                     if labels & (1 << width * (last - 1 - m)) - 1 == 0:  # this label has changed
                         for i in range(streams):
-                            sent = times(get(work, i * streams + m), constant(point))
+                            sent = times(get(work, i * streams + m), constant(work, point))
                             at = rest + m * streams + i
                             put(work, at + streams, minus(get(work, at), sent))
-                best = fill_double(np.inf)
+                best = filled(work, np.inf)
                 for label in range(size):
                     point = points[label]
-                    cost, negated = fill_double(-energy - (point * point.conjugate()).real), -point
+                    cost, negated = filled(work, -energy - (point * point.conjugate()).real), -point
                     for i in range(streams):
                         before = get(work, rest + last * streams + i)
                         x, y = multiply_add(
-                            before, get(work, i * streams + last), constant(negated)
+                            before, get(work, i * streams + last), constant(work, negated)
                         )
                         cost = add(cost, add(multiply(x, x), multiply(y, y)))
                     row, best = last * size + label, minimum(best, cost)
@@ -138,7 +137,7 @@ def _search(
 
             for m in range(streams):
                 for bit in range(width):
-                    as_zero = as_one = fill_double(np.inf)
+                    as_zero = as_one = filled(work, np.inf)
                     for label in range(size):
                         if label >> width - 1 - bit & 1:
                             as_one = minimum(as_one, load(least, m * size + label))

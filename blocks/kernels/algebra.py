@@ -7,7 +7,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
+from blocks.kernels.arrays import (
+    Array,
+    Reals,
+    Samples,
+    frames_first,
+    frames_last,
+    precision,
+    real_type,
+)
 from blocks.kernels.complex_packs import (
     conjugate,
     constant,
@@ -18,7 +26,7 @@ from blocks.kernels.complex_packs import (
     unpacked,
 )
 from blocks.kernels.jit import helper, kernel
-from blocks.kernels.simd import DOUBLE_LANES, read_complex, read_real, write_complex
+from blocks.kernels.simd import lanes_of, read_complex, read_real, write_complex
 
 
 def adjoint(matrices: Array) -> Samples:
@@ -33,8 +41,9 @@ def power(values: Array) -> Reals:
 
 def energy(values: Array) -> Reals:
     """The sum of all squared magnitudes in each frame."""
-    parts = frames_last(values).reshape(-1, len(values)).view(float)
-    return np.einsum("nf,nf->f", parts, parts).reshape(-1, 2).sum(axis=1)
+    parts = frames_last(values, kind := precision(values)).reshape(-1, len(values))
+    squares = np.einsum("nf,nf->f", *[parts.view(real_type(kind))] * 2)
+    return np.add(squares[::2], squares[1::2], dtype=float)
 
 
 def joined(arrays: Sequence[Array], axis: int) -> Samples:
@@ -50,8 +59,9 @@ def product(left: Array, right: Array) -> Samples:
     tones = max(left.shape[3], right.shape[3])
     if left.shape[2] != right.shape[1] or not {left.shape[3], right.shape[3]} <= {1, tones}:
         raise ValueError(f"cannot multiply matrices of shapes {left.shape} and {right.shape}")
-    out = np.empty((left.shape[1], right.shape[2], tones, padded(frames)), np.complex128)
-    _product(in_packs(left, frames=frames), in_packs(right, frames=frames), out)
+    kind = precision(left, right)
+    out: Array = np.empty((left.shape[1], right.shape[2], tones, padded(frames, kind)), kind)
+    _product(in_packs(left, kind, frames), in_packs(right, kind, frames), out)
     return unpacked(out, frames)
 
 
@@ -65,13 +75,10 @@ def compose(left: Array, diagonal: Reals, right: Array) -> Samples:
     frames, modes, tones = diagonal.shape
     if any(side.shape[2] != modes or side.shape[3] not in (1, tones) for side in (left, right)):
         raise ValueError(f"cannot compose shapes {left.shape}, {diagonal.shape}, {right.shape}")
-    out = np.empty((left.shape[1], right.shape[1], tones, padded(frames)), np.complex128)
-    _compose(
-        in_packs(left, frames=frames),
-        in_packs(diagonal, np.float64),
-        in_packs(right, frames=frames),
-        out,
-    )
+    kind = precision(left, diagonal, right)
+    out: Array = np.empty((left.shape[1], right.shape[1], tones, padded(frames, kind)), kind)
+    sides = in_packs(left, kind, frames), in_packs(right, kind, frames)
+    _compose(sides[0], in_packs(diagonal, real_type(kind)), sides[1], out)
     return unpacked(out, frames)
 
 
@@ -101,8 +108,8 @@ def _product(left: Array, right: Array, out: Array) -> None:
                 for m in range(0, inner, 2):
                     a, b = _at(left, i, m, k), _at(right, m, j, k)
                     c, d = _at(left, i, m + 1, k), _at(right, m + 1, j, k)
-                    for f in range(0, frames, DOUBLE_LANES):
-                        total = read_complex(out, to + f) if m else constant(0j)
+                    for f in range(0, frames, lanes_of(out)):
+                        total = read_complex(out, to + f) if m else constant(out, 0j)
                         total = multiply_add(
                             total, read_complex(left, a + f), read_complex(right, b + f)
                         )
@@ -124,8 +131,8 @@ def _compose(left: Array, diagonal: Array, right: Array, out: Array) -> None:
                 for m in range(0, inner, 2):
                     one = _at(left, i, m, k), (m * tones + k) * frames, _at(right, j, m, k)
                     two = _at(left, i, m + 1, k), one[1] + tones * frames, _at(right, j, m + 1, k)
-                    for f in range(0, frames, DOUBLE_LANES):
-                        total = read_complex(out, to + f) if m else constant(0j)
+                    for f in range(0, frames, lanes_of(out)):
+                        total = read_complex(out, to + f) if m else constant(out, 0j)
                         for a, d, b in (one, two):
                             weighted = scaled(read_complex(left, a + f), read_real(diagonal, d + f))
                             total = multiply_add(

@@ -3,6 +3,8 @@
 Every array is indexed frames first but stored frames last, so that a kernel's innermost loop runs
 over frames and compiles to SIMD instructions. Between two of our blocks the change of view is
 free. An array in any other layout costs one copy.
+
+A block works in the precision of its input. numba compiles each kernel for the type that it gets.
 """
 
 from typing import Any
@@ -14,6 +16,15 @@ Array = NDArray[Any]
 Bits = NDArray[np.uint8]
 Reals = NDArray[np.floating[Any]]
 Samples = NDArray[np.complexfloating[Any, Any]]
+
+
+def precision(*arrays: Array) -> type:
+    """The complex type to work in: single if any of these is, since the others are constants."""
+    return np.complex64 if any(array.dtype.char in "fF" for array in arrays) else np.complex128
+
+
+def real_type(kind: DTypeLike) -> type:
+    return np.float32 if np.dtype(kind).char in "fF" else np.float64
 
 
 def frames_last(array: Array, dtype: DTypeLike = np.complex128, frames: int | None = None) -> Array:
@@ -107,9 +118,9 @@ def without_nan(what: str, array: Array) -> Array:
     return array
 
 
-def as_mse(what: str, value: ArrayLike, shape: tuple[int, ...]) -> Reals:
+def as_mse(what: str, value: ArrayLike, shape: tuple[int, ...], kind: type = np.float64) -> Reals:
     """MSEs that broadcast to the signal's `shape`, stored as (streams, 1 or symbols, frames)."""
-    mse = np.asarray(value, np.float64)
+    mse: Reals = np.asarray(value, kind)
     if mse.ndim not in (0, 3) or any(
         have not in (1, want) for have, want in zip(mse.shape, shape, strict=False)
     ):
@@ -120,4 +131,4 @@ def as_mse(what: str, value: ArrayLike, shape: tuple[int, ...]) -> Reals:
         raise ValueError(f"{what} must be above 0 and at most 1")
     if mse.shape[:2] != shape[:2]:
         mse = np.broadcast_to(mse, (*shape[:2], mse.shape[2] if mse.ndim else 1))
-    return frames_last(mse, np.float64)
+    return frames_last(mse, kind)

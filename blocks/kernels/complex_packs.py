@@ -4,37 +4,37 @@ from typing import Any
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, frames_first, frames_last
+from blocks.kernels.arrays import Array, frames_first, frames_last, real_type
 from blocks.kernels.jit import helper
 from blocks.kernels.simd import (
-    DOUBLE_LANES,
+    REGISTER,
     add,
-    fill_double,
-    load,
+    filled,
+    lanes_of,
+    load_real,
     multiply,
     prefetch,
     read_complex,
-    store,
+    store_real,
     subtract,
     write_complex,
 )
 
 Pair = tuple[Any, Any]
-_AHEAD = 2 * DOUBLE_LANES  # frames; a pack has too many rows for the processor to read ahead alone
 
 
-def padded(frames: int) -> int:
-    return frames + -frames % DOUBLE_LANES
+def padded(frames: int, kind: type = np.complex128) -> int:
+    return frames + -frames % (REGISTER // np.dtype(real_type(kind)).itemsize)
 
 
 def in_packs(array: Array, dtype: type = np.complex128, frames: int | None = None) -> Array:
     """`frames_last`, filled up with frames of zeros to whole packs."""
     stored = frames_last(array, dtype, frames)
-    if not (frames := stored.shape[-1]) % DOUBLE_LANES:
+    if (whole := padded(frames := stored.shape[-1], dtype)) == frames:
         return stored
-    filled: Array = np.zeros((*stored.shape[:-1], padded(frames)), dtype)
-    filled[..., :frames] = stored
-    return filled
+    longer: Array = np.zeros((*stored.shape[:-1], whole), dtype)
+    longer[..., :frames] = stored
+    return longer
 
 
 def unpacked(stored: Array, frames: int) -> Array:
@@ -43,27 +43,28 @@ def unpacked(stored: Array, frames: int) -> Array:
 
 
 @helper
-def pairs(count: int) -> Array:
-    """Room for `count` values, none of which straddles a cache line."""
-    raw = np.empty(2 * count * DOUBLE_LANES + 8)
-    start = np.intp(8 - raw.ctypes.data // 8 % 8)
-    return raw[start : start + 2 * count * DOUBLE_LANES].reshape(2 * count, DOUBLE_LANES)
+def pairs(like: Array, count: int) -> Array:
+    """Room for `count` values of this array's precision, none of which straddles a cache line."""
+    lanes = lanes_of(like)
+    raw = np.empty(2 * count * lanes + 16, like.real.dtype)
+    start = np.intp((64 - raw.ctypes.data % 64) // (REGISTER // lanes))
+    return raw[start : start + 2 * count * lanes].reshape(2 * count, lanes)
 
 
 @helper
 def get(array: Array, n: int) -> Pair:
-    return load(array, 2 * n), load(array, 2 * n + 1)
+    return load_real(array, 2 * n), load_real(array, 2 * n + 1)
 
 
 @helper
 def put(array: Array, n: int, value: Pair) -> None:
-    store(array, 2 * n, value[0])
-    store(array, 2 * n + 1, value[1])
+    store_real(array, 2 * n, value[0])
+    store_real(array, 2 * n + 1, value[1])
 
 
 @helper
-def constant(value: complex) -> Pair:
-    return fill_double(value.real), fill_double(value.imag)
+def constant(like: Any, value: complex) -> Pair:
+    return filled(like, value.real), filled(like, value.imag)
 
 
 @helper
@@ -91,7 +92,7 @@ def scaled(a: Pair, factor: Any) -> Pair:
 
 @helper
 def conjugate(a: Pair) -> Pair:
-    return a[0], subtract(fill_double(0.0), a[1])
+    return a[0], subtract(filled(a[1], 0.0), a[1])
 
 
 @helper
@@ -109,10 +110,13 @@ def multiply_add(total: Pair, a: Pair, b: Pair) -> Pair:
 
 @helper
 def split(values: Array, row: int, count: int, first: int, out: Array, start: int) -> None:
-    """Copy the frames from `first` on of `count` rows of contiguous (..., frames) values."""
+    """Copy the frames from `first` on of `count` rows of contiguous (..., frames) values.
+
+    A pack has too many rows for the processor to read ahead alone.
+    """
     frames = values.shape[-1]
     for n in range(count):
-        prefetch(values, (row + n) * frames + first + _AHEAD)
+        prefetch(values, (row + n) * frames + first + 2 * lanes_of(values))
         put(out, start + n, read_complex(values, (row + n) * frames + first))
 
 
@@ -121,5 +125,5 @@ def join(array: Array, start: int, values: Array, row: int, count: int, first: i
     """The reverse of `split`."""
     frames = values.shape[-1]
     for n in range(count):
-        prefetch(values, (row + n) * frames + first + _AHEAD)
+        prefetch(values, (row + n) * frames + first + 2 * lanes_of(values))
         write_complex(values, (row + n) * frames + first, get(array, start + n))

@@ -1,13 +1,14 @@
 """The logarithm and the exponential, good to 1e-14, in a form that vectorises. libm's do not."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from blocks.kernels.jit import helper
 
 # Taylor series, highest power first
-_ATANH = tuple(1 / (2 * n + 1) for n in range(8, -1, -1))
+ATANH = tuple(1 / (2 * n + 1) for n in range(8, -1, -1))
 _EXP = tuple(1 / math.factorial(n) for n in range(11, -1, -1))
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ONE, _TWO_TO_52 = 1023 << 52, 1075 << 52  # the bits of these floats
@@ -20,14 +21,27 @@ def as_float(whole: int | np.int64) -> float:
 
 
 @helper
-def log(x: float) -> float:
-    """Of a positive, normal x = mantissa 2^exponent, with the mantissa within sqrt(2) of 1."""
+def log_parts(x: float) -> tuple[float, float]:
+    """A positive, normal x is (1 + excess) 2^exponent, with the first within sqrt(2) of 1."""
     bits = np.float64(x).view(np.int64) + (_ONE - _ROOT_HALF)
     mantissa = np.int64((bits & (1 << 52) - 1) + _ROOT_HALF).view(np.float64)
-    ratio, series = (mantissa - 1) / (mantissa + 1), 0.0
-    for coefficient in _ATANH:
-        series = series * (ratio * ratio) + coefficient
-    return 2 * ratio * series + (as_float(bits >> 52 & 2047) - 1023) * math.log(2)
+    return mantissa - 1, as_float(bits >> 52 & 2047) - 1023
+
+
+@helper
+def polynomial(x: float, coefficients: Any) -> float:
+    """Highest power first, and in the coefficients' precision."""
+    total = coefficients[0]
+    for n in range(1, len(coefficients)):
+        total = total * x + coefficients[n]
+    return total
+
+
+@helper
+def log(x: float) -> float:
+    excess, exponent = log_parts(x)
+    ratio = excess / (excess + 2)
+    return 2 * ratio * polynomial(ratio * ratio, ATANH) + exponent * math.log(2)
 
 
 @helper

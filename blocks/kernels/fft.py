@@ -1,7 +1,7 @@
 """Fourier transforms along the last axis.
 
 scipy transforms two frames at once. With whole packs, the kernel here is two to three times as
-fast on powers of two, and level with it on others. scipy takes the large prime factors.
+fast. scipy takes the large prime factors.
 """
 
 from functools import lru_cache
@@ -9,14 +9,13 @@ from typing import Literal
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Samples, frames_first, frames_last
+from blocks.kernels.arrays import Array, Samples, frames_first, frames_last, precision
 from blocks.kernels.complex_packs import (
     constant,
     get,
     in_packs,
     join,
     minus,
-    multiply_add,
     pairs,
     plus,
     put,
@@ -26,9 +25,10 @@ from blocks.kernels.complex_packs import (
     unpacked,
 )
 from blocks.kernels.jit import helper, kernel
-from blocks.kernels.simd import DOUBLE_LANES, fill_double, subtract
+from blocks.kernels.simd import add, filled, lanes_of, subtract
 
 Norm = Literal["ortho", "backward"]
+_LARGEST_RADIX = 31
 
 
 def dft(signal: Array, norm: Norm = "ortho", length: int | None = None) -> Samples:
@@ -68,12 +68,12 @@ def _transform(
     signal: Array, length: int, norm: Norm, inverse: bool, below: int = 0, kept: int = 0
 ) -> Samples:
     """The input starts `below` index 0. Of the output, `kept` values around 0 are returned."""
-    plan = _plan(length, inverse)
+    plan = _plan(length, inverse, kind := precision(signal))
     if plan is None or not 0 < signal.shape[-1] <= length:
-        return _by_scipy(frames_last(signal), length, norm, inverse, below, kept)
-    stored = in_packs(signal)
+        return _by_scipy(frames_last(signal, kind), length, norm, inverse, below, kept)
+    stored = in_packs(signal, kind)
     *outer, given, frames = stored.shape
-    out = np.empty((*outer, kept or length, frames), np.complex128)
+    out: Array = np.empty((*outer, kept or length, frames), kind)
     scale = length**-0.5 if norm == "ortho" else 1 / length if inverse else 1.0
     rows = stored.reshape(-1, given, frames), out.reshape(-1, kept or length, frames)
     _stockham(*rows, *plan, scale, below, kept // 2)
@@ -93,18 +93,17 @@ def _by_scipy(
 
 
 @lru_cache(maxsize=32)
-def _plan(length: int, inverse: bool) -> tuple[Array, Array] | None:
+def _plan(length: int, inverse: bool, kind: type) -> tuple[Array, Array] | None:
     """The radices and the roots of unity, if the length has only small factors."""
     radices, rest = [], length
-    for radix in (4, 2, 3, 5):
+    for radix in (4, 2, *range(3, _LARGEST_RADIX + 1, 2)):
         while rest > 1 and rest % radix == 0:
             radices.append(radix)
             rest //= radix
     if rest != 1:
         return None
-    return np.array(radices, np.intp), np.exp(
-        (2j if inverse else -2j) * np.pi * np.arange(length) / length
-    )
+    roots = np.exp((2j if inverse else -2j) * np.pi * np.arange(length) / length)
+    return np.array(radices, np.intp), roots.astype(kind)
 
 
 @kernel
@@ -112,20 +111,31 @@ def _stockham(
     signal: Array, out: Array, radices: Array, roots: Array, scale: float, below: int, lower: int
 ) -> None:
     """Each pass reads one half of `work` and writes the other. The last one also scales."""
-    length, work, given, kept = len(roots), pairs(2 * len(roots)), signal.shape[1], out.shape[1]
+    length, work, given, kept = (
+        len(roots),
+        pairs(out, 2 * len(roots) + _LARGEST_RADIX),
+        signal.shape[1],
+        out.shape[1],
+    )
     for row in range(len(signal)):
-        for first in range(0, signal.shape[2], DOUBLE_LANES):
+        for first in range(0, signal.shape[2], lanes_of(work)):
             old, new, stride = 0, length, 1
             split(signal, row * given, below, first, work, length - below)
             split(signal, row * given + below, given - below, first, work, 0)
             for n in range(given - below, length - below):
-                put(work, n, constant(0j))
+                put(work, n, constant(work, 0j))
             for radix in radices:
                 gain = scale if stride * radix == length else 1.0
                 if radix == 4:
                     _radix_4(work, old, new, stride, roots, gain)
+                elif radix == 2:
+                    _radix_2(work, old, new, stride, roots, gain)
+                elif radix == 3:  # as a constant, so that the loops unroll
+                    _odd_radix(work, old, new, stride, roots, gain, 3)
+                elif radix == 5:
+                    _odd_radix(work, old, new, stride, roots, gain, 5)
                 else:
-                    _small_radix(work, old, new, stride, roots, gain, radix)
+                    _odd_radix(work, old, new, stride, roots, gain, radix)
                 old, new, stride = new, old, stride * radix
             join(work, old + length - lower, out, row * kept, lower, first)
             join(work, old, out, row * kept + lower, kept - lower, first)
@@ -136,44 +146,65 @@ def _radix_4(work: Array, old: int, new: int, stride: int, roots: Array, gain: f
     gap = len(roots) // 4
     # A quarter turn is -j forwards and +j backwards, which is the same as swapping two inputs.
     second, fourth = (gap, 3 * gap) if roots[gap].imag < 0 else (3 * gap, gap)
-    scale = fill_double(gain)
+    scale = filled(work, gain)
     for start in range(0, gap, stride):
-        w1, w2 = constant(gain * roots[start]), constant(gain * roots[2 * start])
-        w3 = constant(gain * roots[3 * start])
+        w1, w2 = constant(work, roots[start]), constant(work, roots[2 * start])
+        w3 = constant(work, roots[3 * start])
         for q in range(stride):
             at, to = old + start + q, new + 4 * start + q
             a, b = get(work, at), get(work, at + second)
             c, d = get(work, at + 2 * gap), get(work, at + fourth)
             even, odd, across = plus(a, c), plus(b, d), minus(a, c)
             turned = subtract(b[1], d[1]), subtract(d[0], b[0])  # -j (b - d)
-            put(work, to, scaled(plus(even, odd), scale))
             if start == 0:  # the twiddles are 1, as in all of the last pass
+                put(work, to, scaled(plus(even, odd), scale))
                 put(work, to + stride, scaled(plus(across, turned), scale))
                 put(work, to + 2 * stride, scaled(minus(even, odd), scale))
                 put(work, to + 3 * stride, scaled(minus(across, turned), scale))
                 continue
+            put(work, to, plus(even, odd))
             put(work, to + stride, times(plus(across, turned), w1))
             put(work, to + 2 * stride, times(minus(even, odd), w2))
             put(work, to + 3 * stride, times(minus(across, turned), w3))
 
 
 @helper
-def _small_radix(
+def _radix_2(work: Array, old: int, new: int, stride: int, roots: Array, gain: float) -> None:
+    gap, scale = len(roots) // 2, filled(work, gain)
+    for start in range(0, gap, stride):
+        twiddle = scaled(constant(work, roots[start]), scale)
+        for q in range(stride):
+            a, b = get(work, old + start + q), get(work, old + start + q + gap)
+            put(work, new + 2 * start + q, scaled(plus(a, b), scale))
+            put(work, new + 2 * start + q + stride, times(minus(a, b), twiddle))
+
+
+@helper
+def _odd_radix(
     work: Array, old: int, new: int, stride: int, roots: Array, gain: float, radix: int
 ) -> None:
-    """For radix 2, 3 or 5. The sum stays in registers; the weights beyond the radix go unused."""
-    length, gap = len(roots), len(roots) // radix
-    for k in range(radix):
-        u1, u2 = constant(roots[k * gap]), constant(roots[2 * k * gap % length])
-        u3, u4 = constant(roots[3 * k * gap % length]), constant(roots[4 * k * gap % length])
-        for start in range(0, gap, stride):
-            twiddle = constant(gain * roots[k * start])
-            for q in range(stride):
-                at = old + start + q
-                total = multiply_add(get(work, at), get(work, at + gap), u1)
-                if radix > 2:
-                    total = multiply_add(total, get(work, at + 2 * gap), u2)
-                if radix > 3:
-                    total = multiply_add(total, get(work, at + 3 * gap), u3)
-                    total = multiply_add(total, get(work, at + 4 * gap), u4)
-                put(work, new + radix * start + k * stride + q, times(total, twiddle))
+    """Inputs j and radix - j meet the same cosine and opposite sines, and so do the outputs."""
+    spare, gap, half, scale = 2 * len(roots), len(roots) // radix, radix // 2, filled(work, gain)
+    for start in range(0, gap, stride):
+        for q in range(stride):
+            at, to = old + start + q, new + radix * start + q
+            total = first = scaled(get(work, at), scale)
+            for j in range(1, half + 1):
+                a, b = get(work, at + j * gap), get(work, at + (radix - j) * gap)
+                both = scaled(plus(a, b), scale)
+                put(work, spare + j, both)
+                put(work, spare + half + j, scaled(minus(a, b), scale))
+                total = plus(total, both)
+            put(work, to, total)
+            for k in range(1, half + 1):
+                even, odd, turn = first, constant(work, 0j), 0
+                for j in range(1, half + 1):
+                    turn += k - radix * (turn + k >= radix)
+                    cosine, sine = constant(work, roots[np.uintp(turn * gap)])
+                    even = plus(even, scaled(get(work, spare + j), cosine))
+                    odd = plus(odd, scaled(get(work, spare + half + j), sine))
+                up = subtract(even[0], odd[1]), add(even[1], odd[0])
+                down = add(even[0], odd[1]), subtract(even[1], odd[0])
+                put(work, to + k * stride, times(up, constant(work, roots[np.uintp(k * start)])))
+                twiddle = constant(work, roots[np.uintp((radix - k) * start)])
+                put(work, to + (radix - k) * stride, times(down, twiddle))

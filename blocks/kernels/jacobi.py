@@ -15,7 +15,6 @@ from blocks.kernels.complex_packs import (
     get,
     minus,
     multiply_add,
-    pairs,
     put,
     scaled,
     squared,
@@ -23,13 +22,15 @@ from blocks.kernels.complex_packs import (
 )
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
-    DOUBLE_LANES,
+    REGISTER,
     add,
     divide,
-    fill_double,
+    filled,
+    lanes_of,
     less,
     maximum,
     multiply,
+    packs,
     read_complex,
     root,
     subtract,
@@ -40,9 +41,9 @@ from blocks.kernels.simd import (
 
 _TILE = 16  # packs worked on in turn, so that their square roots overlap, within the L1 cache
 _MAX_SWEEPS = 40
-_ORTHOGONAL = 1e-26  # squared cosine between two columns
-_RANK = 1e-29  # a squared singular value this far below their sum is rounding error
-_LEAST_GAIN = 1e-60
+# For each type: the squared cosine below which two columns are orthogonal; the share of their sum
+# below which a squared singular value is rounding error; the least one; and a factor just above 1
+_LIMITS = {"d": (1e-26, 1e-29, 1e-60, 1 + 1e-12), "f": (1e-12, 1e-13, 1e-17, 1 + 1e-5)}
 
 
 def singular_values(matrices: Array, left: Array, gains: Array, right: Array) -> None:
@@ -50,30 +51,31 @@ def singular_values(matrices: Array, left: Array, gains: Array, right: Array) ->
     rows, columns = matrices.shape[:2]
     # A tuple's length is part of its type, so the usual sizes get a kernel with unrolled loops.
     size = (0,) * (rows if rows == columns in (2, 3) else 1)
-    _jacobi(matrices, left, gains, right, pairs(_TILE * (columns * (rows + columns) + 3)), size)
+    work = packs(2 * _TILE * (columns * (rows + columns) + 3), gains.dtype.type, REGISTER)
+    _jacobi(matrices, left, gains, right, work, size, _LIMITS[gains.dtype.char])
 
 
 @kernel
 def _jacobi(
-    matrices: Array, left: Array, gains: Array, right: Array, work: Array, size: Any
+    matrices: Array, left: Array, gains: Array, right: Array, work: Array, size: Any, limits: Any
 ) -> None:
     """Each pack has its columns in `work`, then the level that is negligible, then a rotation."""
     rows, columns = (len(size), len(size)) if len(size) > 1 else matrices.shape[:2]
     height, total, modes = rows + columns, gains[0].size, len(gains)
-    spare, zero = columns * height, fill_double(0.0)
+    spare, zero = columns * height, filled(work, 0.0)
     turning = np.empty(_TILE + 1, np.intp)
-    for start in range(0, total, _TILE * DOUBLE_LANES):
-        count = min(_TILE, (total - start) // DOUBLE_LANES)
+    for start in range(0, total, _TILE * lanes_of(work)):
+        count = min(_TILE, (total - start) // lanes_of(work))
         for n in range(count):
-            own, first, energy = n * (spare + 3), start + n * DOUBLE_LANES, zero
+            own, first, energy = n * (spare + 3), start + n * lanes_of(work), zero
             for j in range(columns):
                 for i in range(rows):
                     value = read_complex(matrices, (i * columns + j) * total + first)
                     put(work, own + j * height + i, value)
                     energy = add(energy, squared(value))
                 for i in range(columns):
-                    put(work, own + j * height + rows + i, constant(1.0 * (i == j) + 0j))
-            put(work, own + spare, (multiply(energy, fill_double(_RANK)), zero))
+                    put(work, own + j * height + rows + i, constant(work, 1.0 * (i == j) + 0j))
+            put(work, own + spare, (multiply(energy, filled(work, limits[1])), zero))
 
         for _ in range(_MAX_SWEEPS):
             settled = True
@@ -83,7 +85,7 @@ def _jacobi(
                     for n in range(count):
                         turning[np.uintp(needed)] = own = n * (spare + 3)
                         needed += _is_skew(
-                            work, own + p * height, own + q * height, rows, own + spare
+                            work, own + p * height, own + q * height, rows, own + spare, limits
                         )
                     for n in range(needed):
                         _plan(work, turning[n] + spare)
@@ -96,11 +98,11 @@ def _jacobi(
 
         for j in range(modes):
             for n in range(count):
-                own, first, gain = n * (spare + 3), start + n * DOUBLE_LANES, zero
+                own, first, gain = n * (spare + 3), start + n * lanes_of(work), zero
                 for i in range(rows):
                     gain = add(gain, squared(get(work, own + j * height + i)))
-                least = maximum(get(work, own + spare)[0], fill_double(_LEAST_GAIN))
-                scale = where_less(least, gain, divide(fill_double(1.0), root(gain)), zero)
+                least = maximum(get(work, own + spare)[0], filled(work, limits[2]))
+                scale = where_less(least, gain, divide(filled(work, 1.0), root(gain)), zero)
                 write_real(gains, j * total + first, where_less(least, gain, gain, zero))
                 for i in range(rows):
                     value = scaled(get(work, own + j * height + i), scale)
@@ -111,21 +113,21 @@ def _jacobi(
 
 
 @helper
-def _is_skew(work: Array, p: int, q: int, rows: int, spare: int) -> bool:
+def _is_skew(work: Array, p: int, q: int, rows: int, spare: int, limits: Any) -> bool:
     """Whether two columns need a rotation. Notes their Gram matrix [[a, g], [g*, b]] for it."""
-    zero, one = fill_double(0.0), fill_double(1.0)
-    a, b, g = zero, zero, constant(0j)
+    zero, one = filled(work, 0.0), filled(work, 1.0)
+    a, b, g = zero, zero, constant(work, 0j)
     for i in range(rows):
         x, y = get(work, p + i), get(work, q + i)
         a, b, g = add(a, squared(x)), add(b, squared(y)), multiply_add(g, conjugate(x), y)
-    need = where_less(multiply(a, fill_double(1 + 1e-12)), b, one, zero)
-    need = where_less(multiply(multiply(a, b), fill_double(_ORTHOGONAL)), squared(g), one, need)
+    need = where_less(multiply(a, filled(work, limits[3])), b, one, zero)
+    need = where_less(multiply(multiply(a, b), filled(work, limits[0])), squared(g), one, need)
     need = where_less(get(work, spare)[0], b, need, zero)
     # Where nothing is needed, a Gram matrix whose rotation is the identity.
     put(
         work,
         spare + 1,
-        (where_less(zero, need, multiply(subtract(a, b), fill_double(0.5)), one), zero),
+        (where_less(zero, need, multiply(subtract(a, b), filled(work, 0.5)), one), zero),
     )
     put(work, spare + 2, scaled(g, need))
     return less(zero, need) != 0
@@ -134,9 +136,9 @@ def _is_skew(work: Array, p: int, q: int, rows: int, spare: int) -> bool:
 @helper
 def _plan(work: Array, spare: int) -> None:
     """Replace the Gram matrix by its top eigenvector (c, s)."""
-    half, g, zero = get(work, spare + 1)[0], get(work, spare + 2), fill_double(0.0)
+    half, g, zero = get(work, spare + 1)[0], get(work, spare + 2), filled(work, 0.0)
     large = add(maximum(half, subtract(zero, half)), root(add(multiply(half, half), squared(g))))
-    norm = divide(fill_double(1.0), root(add(multiply(large, large), squared(g))))
+    norm = divide(filled(work, 1.0), root(add(multiply(large, large), squared(g))))
     x, (y, z) = multiply(large, norm), scaled(g, norm)
     put(work, spare + 1, (where_less(half, zero, y, x), where_less(half, zero, z, zero)))
     put(
@@ -149,7 +151,7 @@ def _plan(work: Array, spare: int) -> None:
 @helper
 def _rotate(work: Array, p: int, q: int, height: int, spare: int) -> None:
     c, s = get(work, spare + 1), get(work, spare + 2)
-    back, across = conjugate(c), minus(constant(0j), conjugate(s))
+    back, across = conjugate(c), minus(constant(work, 0j), conjugate(s))
     for i in range(height):
         x, y = get(work, p + i), get(work, q + i)
         put(work, p + i, multiply_add(times(c, x), s, y))

@@ -24,33 +24,48 @@ Operation = Callable[[Any, Any, Any], Any]
 _LINE = 64  # bytes in a cache line
 _FEATURES = numba.config.CPU_FEATURES
 _WIDE = "+avx512bw" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
-# Wider packs than the registers would spill. float32 always has the 16 lanes of a survivor's bits.
-_BYTES = {16: 64 if _WIDE else 32, 32: 64, 64: 64 if _WIDE else 32}
-SHORT_LANES, LANES, DOUBLE_LANES = (8 * size // bits for bits, size in _BYTES.items())
-_COMPLEX_RUN = ir.VectorType(ir.DoubleType(), 2 * DOUBLE_LANES)
-# The frame in each lane of a float64 pack: the order in which complex numbers unzip most cheaply.
-_FRAMES = [lane // 2 + lane % 2 * DOUBLE_LANES // 2 for lane in range(DOUBLE_LANES)]
+REGISTER = 64 if _WIDE else 32  # bytes. Wider packs than the registers would spill
+SHORT_LANES, LANES = REGISTER // 2, 16  # a trellis has float32 in as many as a survivor has bits
 
 
 class _Pack(types.Type):  # type: ignore[misc]
     """numba's type of a pack of int16, float32 or float64."""
 
-    def __init__(self, element: Any) -> None:
-        self.bits = element.bitwidth
-        super().__init__(f"Pack({element})")
+    def __init__(self, element: Any, lanes: int = 0) -> None:
+        self.element, self.bits = element, element.bitwidth
+        self.lanes = lanes or 8 * REGISTER // self.bits
+        super().__init__(f"Pack({element}, {self.lanes})")
 
     @property
     def vector(self) -> Any:
         lane = {16: ir.IntType(16), 32: ir.FloatType(), 64: ir.DoubleType()}[self.bits]
-        return ir.VectorType(lane, 8 * _BYTES[self.bits] // self.bits)
+        return ir.VectorType(lane, self.lanes)
+
+    @property
+    def frames(self) -> list[int]:
+        """That in each lane of a signal's pack: the order that unzips complex numbers cheaply."""
+        run = 64 // self.bits
+        places = (divmod(lane, run) for lane in range(self.lanes))
+        return [n // 2 * run + n % 2 * self.lanes // 2 + rest for n, rest in places]
+
+
+def _of_trellis(array: Any) -> _Pack:
+    return _Pack(array.dtype, LANES * (array.dtype == types.float32))
+
+
+def _of_signal(like: Any) -> _Pack:
+    """The pack that goes with an array of real or complex numbers, or with another pack."""
+    if isinstance(like, _Pack):
+        return like
+    return _Pack(getattr(like.dtype, "underlying_float", like.dtype))
 
 
 register_model(_Pack)(lambda manager, pack: models.PrimitiveModel(manager, pack, pack.vector))
 
 
-def packs(count: int, dtype: type = np.float32) -> Array:
+def packs(count: int, dtype: type = np.float32, size: int = 0) -> Array:
     """Room for `count` packs, as (count, lanes), none of which straddles a cache line."""
-    size = _BYTES[8 * np.dtype(dtype).itemsize]
+    size = size or (4 * LANES if dtype is np.float32 else REGISTER)
     raw = np.empty(count * size + _LINE, np.uint8)
     start = -raw.__array_interface__["data"][0] % _LINE
     return np.ndarray((count, size // np.dtype(dtype).itemsize), dtype, raw, start)
@@ -61,8 +76,10 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, vect
     return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
 
 
-def row_address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
-    vector = _Pack(kind.dtype).vector
+def row_address(
+    context: Any, builder: Any, kind: Any, array: Any, row: Any, pack: _Pack | None = None
+) -> Any:
+    vector = (pack or _of_trellis(kind)).vector
     return _address(context, builder, kind, array, builder.mul(row, row.type(vector.count)), vector)
 
 
@@ -82,18 +99,22 @@ def _call(builder: Any, name: str, floats: Any) -> Any:
     return builder.call(function, [floats])
 
 
-def _load(_: Any, array: Any, row: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(row_address(context, builder, array, *values), align=4)
+def _rows(pack_of: Callable[[Any], _Pack]) -> tuple[Any, Any]:
+    def load(_: Any, array: Any, row: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            address = row_address(context, builder, array, values[0], values[1], pack_of(array))
+            return builder.load(address, align=4)
 
-    return _Pack(array.dtype)(array, types.intp), emit
+        return pack_of(array)(array, types.intp), emit
 
+    def store(_: Any, array: Any, row: Any, pack: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            address = row_address(context, builder, array, values[0], values[1], pack_of(array))
+            builder.store(values[2], address, align=4)
 
-def _store(_: Any, array: Any, row: Any, pack: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], row_address(context, builder, array, *values[:2]), align=4)
+        return types.none(array, types.intp, pack_of(array)), emit
 
-    return types.none(array, types.intp, _Pack(array.dtype)), emit
+    return intrinsic(load), intrinsic(store)
 
 
 def _read(_: Any, array: Any, start: Any) -> Any:
@@ -102,13 +123,13 @@ def _read(_: Any, array: Any, start: Any) -> Any:
         loaded = builder.load(_address(context, builder, array, values[0], values[1], run), align=4)
         return builder.fptrunc(loaded, signature.return_type.vector)
 
-    return _Pack(types.float32)(array, types.intp), emit
+    return _Pack(types.float32, LANES)(array, types.intp), emit
 
 
 def _read_rounded(_: Any, array: Any, start: Any, unit: Any, most: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.VectorType(ir.DoubleType(), SHORT_LANES)
-        run = builder.load(_address(context, builder, array, values[0], values[1], kind), align=8)
+        kind = _Pack(array.dtype, SHORT_LANES).vector
+        run = builder.load(_address(context, builder, array, values[0], values[1], kind), align=4)
         flags = builder.bitcast(builder.fcmp_unordered("uno", run, run), ir.IntType(SHORT_LANES))
         scale, high, low = (
             _spread(builder, kind, v) for v in (*values[2:], builder.fneg(values[3]))
@@ -121,7 +142,7 @@ def _read_rounded(_: Any, array: Any, start: Any, unit: Any, most: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, (whole, invalid))
 
     result = types.Tuple((_Pack(types.int16), types.boolean))
-    return result(array, types.intp, types.float64, types.float64), emit
+    return result(array, types.intp, array.dtype, array.dtype), emit
 
 
 def _zip(half: int) -> Operation:
@@ -134,43 +155,61 @@ def _zip(half: int) -> Operation:
 
 
 def _read_complex(_: Any, array: Any, start: Any) -> Any:
+    pack = _of_signal(array)
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        run = builder.load(
-            _address(context, builder, array, values[0], values[1], _COMPLEX_RUN), align=8
-        )
-        parts = [_shuffle(builder, run, run, [2 * f + part for f in _FRAMES]) for part in (0, 1)]
+        both = _Pack(pack.element, 2 * pack.lanes).vector
+        run = builder.load(_address(context, builder, array, values[0], values[1], both), align=4)
+        parts = [_shuffle(builder, run, run, [2 * f + n for f in pack.frames]) for n in (0, 1)]
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(_Pack(types.float64), 2)(array, types.intp), emit
+    return types.UniTuple(pack, 2)(array, types.intp), emit
 
 
 def _write_complex(_: Any, array: Any, start: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        order = [_FRAMES.index(n // 2) + n % 2 * DOUBLE_LANES for n in range(2 * DOUBLE_LANES)]
-        real, imag = (builder.extract_value(values[2], part) for part in (0, 1))
-        address = _address(context, builder, array, values[0], values[1], _COMPLEX_RUN)
-        builder.store(_shuffle(builder, real, imag, order), address, align=8)
+    pack = _of_signal(array)
 
-    return types.none(array, types.intp, value), emit
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        order = [pack.frames.index(n // 2) + n % 2 * pack.lanes for n in range(2 * pack.lanes)]
+        real, imag = (builder.extract_value(values[2], part) for part in (0, 1))
+        run = _shuffle(builder, real, imag, order)
+        builder.store(
+            run, _address(context, builder, array, values[0], values[1], run.type), align=4
+        )
+
+    return types.none(array, types.intp, types.UniTuple(pack, 2)), emit
 
 
 def _read_real(_: Any, array: Any, start: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = signature.return_type.vector
-        run = builder.load(_address(context, builder, array, values[0], values[1], vector), align=8)
-        return _shuffle(builder, run, run, _FRAMES)
+    pack = _of_signal(array)
 
-    return _Pack(types.float64)(array, types.intp), emit
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], values[1], pack.vector)
+        run = builder.load(address, align=4)
+        return _shuffle(builder, run, run, pack.frames)
+
+    return pack(array, types.intp), emit
 
 
 def _write_real(_: Any, array: Any, start: Any, pack: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        run = _shuffle(builder, values[2], values[2], np.argsort(_FRAMES).tolist())
+        run = _shuffle(builder, values[2], values[2], np.argsort(pack.frames).tolist())
         builder.store(
-            run, _address(context, builder, array, values[0], values[1], pack.vector), align=8
+            run, _address(context, builder, array, values[0], values[1], run.type), align=4
         )
 
-    return types.none(array, types.intp, pack), emit
+    return types.none(array, types.intp, _of_signal(array)), emit
+
+
+def _filled(_: Any, like: Any, value: Any) -> Any:
+    pack = _of_signal(like)
+    return pack(like, pack.element), lambda _, code, __, given: _spread(code, pack.vector, given[1])
+
+
+def _lanes_of(_: Any, like: Any) -> Any:
+    return types.intp(like), lambda context, *_: context.get_constant(
+        types.intp, _of_signal(like).lanes
+    )
 
 
 def _prefetch(_: Any, array: Any, start: Any) -> Any:
@@ -188,11 +227,11 @@ def _root(_: Any, pack: Any) -> Any:
     return pack(pack), lambda context, builder, signature, values: _call(builder, "sqrt", *values)
 
 
-def _fill(element: Any) -> Any:
+def _fill(pack: _Pack) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _spread(builder, signature.return_type.vector, *values)
 
-    return intrinsic(lambda _, value: (_Pack(element)(element), emit))
+    return intrinsic(lambda _, value: (pack(pack.element), emit))
 
 
 def _binary(name: str, operation: Operation, on_shorts: Operation | None = None) -> Any:
@@ -240,19 +279,21 @@ def _excess(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.icmp_unsigned(">", a, b), builder.sub(a, b), a.type(None))
 
 
-load = intrinsic(_load)  # load(array, row): one row of an array from `packs`
-store = intrinsic(_store)  # store(array, row, pack)
+load, store = _rows(_of_trellis)  # load(array, row), store(array, row, pack), on one from `packs`
+load_real, store_real = _rows(_of_signal)  # the same for a signal's packs
 read = intrinsic(_read)  # read(vector, start): 16 values of a float vector, as float32
-# read_rounded(vector, start, unit, most): float64 scaled and clipped as int16, and if any was NaN
+# read_rounded(vector, start, unit, most): floats scaled and clipped as int16, and if any was NaN
 read_rounded = intrinsic(_read_rounded)
 # read_complex(array, start): a pack's worth of a contiguous array, as (real, imaginary) packs
 read_complex = intrinsic(_read_complex)
 write_complex = intrinsic(_write_complex)  # write_complex(array, start, (real, imaginary))
-read_real, write_real = intrinsic(_read_real), intrinsic(_write_real)  # the same for float64
+read_real, write_real = intrinsic(_read_real), intrinsic(_write_real)  # the same for reals
 prefetch = intrinsic(_prefetch)  # prefetch(array, start): a hint, harmless at any address
 root = intrinsic(_root)
 # The same value in every lane
-fill_short, fill, fill_double = _fill(types.int16), _fill(types.float32), _fill(types.float64)
+fill_short, fill = _fill(_Pack(types.int16)), _fill(_Pack(types.float32, LANES))
+filled = intrinsic(_filled)  # filled(like, value): for the signal's array or pack `like`
+lanes_of = intrinsic(_lanes_of)  # lanes_of(like): a constant
 add = _binary("add", ir.IRBuilder.fadd, ir.IRBuilder.add)
 subtract = _binary("subtract", ir.IRBuilder.fsub, ir.IRBuilder.sub)
 multiply, divide = _binary("multiply", ir.IRBuilder.fmul), _binary("divide", ir.IRBuilder.fdiv)

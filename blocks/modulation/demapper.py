@@ -13,25 +13,28 @@ from blocks.kernels.arrays import (
     Samples,
     as_mse,
     frames_first,
+    precision,
+    real_type,
     shaped,
     without_nan,
 )
 from blocks.kernels.complex_packs import Pair, in_packs, padded, squared, unpacked
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
-    DOUBLE_LANES,
+    REGISTER,
     add,
     divide,
-    fill_double,
+    filled,
+    lanes_of,
     less,
-    load,
+    load_real,
     maximum,
     minimum,
     multiply,
     packs,
     read_complex,
     read_real,
-    store,
+    store_real,
     subtract,
     where_less,
     write_real,
@@ -59,30 +62,30 @@ class Demapper:
 
     def __call__(self, symbols: Samples) -> Reals:
         symbols = shaped("the demapper's input", symbols, "frames", "streams", "symbols")
-        points = constellation(self.modulation)
+        points, kind = constellation(self.modulation), precision(symbols)
         frames, streams, count = symbols.shape
         length = streams * count * label_length(points)
-        mse = as_mse("the demapper's mse", self.mse, symbols.shape)
+        mse = as_mse("the demapper's mse", self.mse, symbols.shape, real := real_type(kind))
         priors = np.empty((frames, 0))
         if self.priors is not None:
             priors = shaped("the demapper's priors", self.priors, frames, length)
         given = (
-            in_packs(turned(self.modulation, symbols, back=True)),
-            in_packs(frames_first(mse), np.float64),
+            in_packs(turned(self.modulation, symbols, True), kind),
+            in_packs(frames_first(mse), real),
         )
 
         def demapped(points: Samples) -> Array:
-            width, costs = label_length(points), packs(len(points), np.float64)
-            llrs = np.empty((streams * count, width, padded(frames)))
-            _demap(*given, points, (0,) * width, in_packs(priors, np.float64), costs, llrs)
+            width, costs = label_length(points), packs(len(points), real, REGISTER)
+            llrs: Array = np.empty((streams * count, width, padded(frames, kind)), real)
+            _demap(*given, points.astype(kind), (0,) * width, in_packs(priors, real), costs, llrs)
             return llrs
 
         if self.priors is not None or not (axes := _axes(points.tobytes())):
-            return unpacked(demapped(points).reshape(length, padded(frames)), frames)
-        llrs = np.empty((streams * count, label_length(points), padded(frames)))
+            return unpacked(demapped(points).reshape(length, padded(frames, kind)), frames)
+        llrs: Array = np.empty((streams * count, label_length(points), padded(frames, kind)), real)
         for bits, levels in axes:
             llrs[:, bits] = demapped(levels)
-        return unpacked(llrs.reshape(length, padded(frames)), frames)
+        return unpacked(llrs.reshape(length, padded(frames, kind)), frames)
 
 
 @lru_cache(maxsize=16)
@@ -116,11 +119,12 @@ class HardDecision:
 @helper
 def point_costs(z: Pair, mse: Any, point: complex) -> Any:
     """-mse log p(z | point), up to a constant. It stays finite as the MSE nears 0 or 1."""
-    energy = fill_double(point.real * point.real + point.imag * point.imag)
+    energy = filled(mse, point.real * point.real + point.imag * point.imag)
     along = add(
-        multiply(z[0], fill_double(2 * point.real)), multiply(z[1], fill_double(2 * point.imag))
+        multiply(z[0], filled(mse, point.real + point.real)),
+        multiply(z[1], filled(mse, point.imag + point.imag)),
     )
-    return subtract(multiply(subtract(fill_double(1.0), mse), energy), along)
+    return subtract(multiply(subtract(filled(mse, 1.0), mse), energy), along)
 
 
 @kernel
@@ -129,24 +133,26 @@ def _demap(
 ) -> None:
     """`bits` is a tuple as long as a label, so that the loops over the labels can unroll."""
     streams, count, frames = z.shape
-    width, zero, one, never = len(bits), fill_double(0.0), fill_double(1.0), fill_double(np.inf)
+    width, zero, one, never = len(bits), filled(mse, 0.0), filled(mse, 1.0), filled(mse, np.inf)
     for m in range(streams):
         for n in range(count):
             k, row = min(n, mse.shape[1] - 1), m * count + n
-            for f in range(0, frames, DOUBLE_LANES):
+            for f in range(0, frames, lanes_of(z)):
                 value, error = (
                     read_complex(z, row * frames + f),
                     read_real(mse, (m * mse.shape[1] + k) * frames + f),
                 )
-                if less(fill_double(-1.0), squared(value)) != (1 << DOUBLE_LANES) - 1:
+                if less(filled(mse, -1.0), squared(value)) != (1 << lanes_of(z)) - 1:
                     raise ValueError("the demapper's input holds NaN")
                 weight = where_less(error, one, divide(one, error), zero)
                 for label in range(1 << width):
-                    store(costs, label, multiply(weight, point_costs(value, error, points[label])))
+                    store_real(
+                        costs, label, multiply(weight, point_costs(value, error, points[label]))
+                    )
                 for bit in range(width):
                     of_zero = of_one = never
                     for label in range(1 << width):
-                        cost = load(costs, label)
+                        cost = load_real(costs, label)
                         for other in range(width if len(priors) else 0):
                             if other != bit:
                                 prior = read_real(priors, (row * width + other) * frames + f)

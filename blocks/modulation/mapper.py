@@ -25,6 +25,7 @@ class Mapper:
 
     modulation: Any = "qpsk"
     streams: int = 1
+    dtype: type = np.complex128
 
     def __call__(self, bits: Bits) -> Samples:
         points = constellation(self.modulation)
@@ -34,9 +35,9 @@ class Mapper:
             raise ValueError(
                 f"{length} bits do not fill {self.streams} streams with {width} bits a symbol"
             )
-        symbols = np.empty((length // width, frames), np.complex128)
+        symbols: Array = np.empty((length // width, frames), self.dtype)
         if symbols.size:
-            _map(stored, width, points, symbols)
+            _map(stored, width, points.astype(self.dtype), symbols)
         symbols = symbols.reshape(self.streams, len(symbols) // self.streams, frames)
         return turned(self.modulation, frames_first(symbols))
 

@@ -6,7 +6,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last, shaped
+from blocks.kernels.arrays import (
+    Array,
+    Reals,
+    Samples,
+    frames_first,
+    frames_last,
+    precision,
+    real_type,
+    shaped,
+)
 from blocks.kernels.elementary import exp, log
 from blocks.kernels.fft import dft, idft
 from blocks.kernels.jit import kernel
@@ -59,7 +68,10 @@ class PulseShaper:
             fine = Band(self.band.tones, factor * self.band.tones)
             return fine.synthesised(factor**0.5 * self.band.analysed(signal))
         pulse = np.sqrt(factor * raised_cosine(samples, self.rolloff)).reshape(factor, samples, 1)
-        images = (frames_last(dft(signal)).view(float)[:, None] * pulse).view(complex)
+        real = real_type(kind := precision(signal))
+        images: Array = (
+            frames_last(dft(signal), kind).view(real)[:, None] * pulse.astype(real)
+        ).view(kind)
         return idft(frames_first(images.reshape(antennas, -1, frames)))
 
 
@@ -85,8 +97,11 @@ class MatchedFilter:
         if count % factor:
             raise ValueError(f"a frame of {count} samples is not oversampled {factor} times")
         pulse = np.sqrt(raised_cosine(count // factor, self.rolloff) / factor).reshape(factor, -1)
-        images = frames_last(dft(signal)).view(float).reshape(antennas, factor, -1, 2 * frames)
-        return idft(frames_first(np.einsum("aikf,ik->akf", images, pulse).view(complex)))
+        real = real_type(kind := precision(signal))
+        images: Array = (
+            frames_last(dft(signal), kind).view(real).reshape(antennas, factor, -1, 2 * frames)
+        )
+        return idft(frames_first(np.einsum("aikf,ik->akf", images, pulse.astype(real)).view(kind)))
 
 
 @dataclass(frozen=True)
@@ -109,7 +124,7 @@ class Amplifier:
         p = self.smoothness
         if not (self.saturation > 0 and (p is None or p > 0)):
             raise ValueError("the amplifier's saturation and smoothness must be above 0")
-        stored = frames_last(signal)
+        stored = frames_last(signal, precision(signal))
         out = np.empty_like(stored)
         _amplify(stored.reshape(-1), 1 / self.saturation, float(p or 0), out.reshape(-1))
         return frames_first(out)

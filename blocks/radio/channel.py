@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Samples, shaped
+from blocks.kernels.arrays import Array, Samples, precision, shaped
 from blocks.kernels.complex_packs import (
     get,
     in_packs,
@@ -17,7 +17,7 @@ from blocks.kernels.complex_packs import (
     unpacked,
 )
 from blocks.kernels.jit import kernel
-from blocks.kernels.simd import DOUBLE_LANES
+from blocks.kernels.simd import lanes_of
 
 _RUN = 4  # output samples summed together, so that each tap and each input is loaded once for all
 
@@ -43,16 +43,20 @@ class MultipathChannel:
         taps = shaped("the channel's taps", self.taps, "frames", "receive", "transmit", "taps")
         signal = shaped("the channel's input", signal, "frames", taps.shape[2], "samples")
         frames, receive, samples = len(signal), taps.shape[1], signal.shape[2]
+        kind = precision(signal)
+        noise: Array
         if self.noise is None:
-            noise = np.zeros((receive, samples, padded(frames)), np.complex128)
+            noise = np.zeros((receive, samples, padded(frames, kind)), kind)
         else:
-            noise = in_packs(shaped("the channel's noise", self.noise, frames, receive, samples))
-        before = np.empty((taps.shape[2], 0, padded(frames)), np.complex128)
+            noise = in_packs(
+                shaped("the channel's noise", self.noise, frames, receive, samples), kind
+            )
+        before: Array = np.empty((taps.shape[2], 0, padded(frames, kind)), kind)
         if self.before is not None:
             earlier = shaped("before", self.before, frames, taps.shape[2], "samples", empty=True)
-            before = in_packs(earlier[:, :, -taps.shape[3] :])
+            before = in_packs(earlier[:, :, -taps.shape[3] :], kind)
         out = np.empty_like(noise)
-        _convolve(in_packs(taps, frames=frames), before, in_packs(signal), noise, out)
+        _convolve(in_packs(taps, kind, frames), before, in_packs(signal, kind), noise, out)
         return unpacked(out, frames)
 
 
@@ -64,9 +68,9 @@ def _convolve(taps: Array, before: Array, signal: Array, noise: Array, out: Arra
     """
     receive, transmit, length, frames = taps.shape
     samples, span = signal.shape[1], length + signal.shape[1] + _RUN
-    h, x, y = pairs(receive * transmit * length), pairs(transmit * span), pairs(span)
+    h, x, y = pairs(out, receive * transmit * length), pairs(out, transmit * span), pairs(out, span)
     x[:], y[:] = 0, 0
-    for first in range(0, frames, DOUBLE_LANES):
+    for first in range(0, frames, lanes_of(out)):
         for t in range(transmit):
             split(
                 before,

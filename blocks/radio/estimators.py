@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
+from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last, precision
 
 MOST_STREAMS = 4
 
@@ -38,8 +38,10 @@ class Pilots:
 
     def unturned(self, received: Samples) -> Array:
         """(antennas, pilot blocks, tones, frames), with only the signs left on them."""
-        stored = frames_last(received).reshape(-1, *self._shared.shape, len(received))
-        return stored * self._shared.conj()[..., None]
+        stored = frames_last(received, kind := precision(received))
+        return stored.reshape(-1, *self._shared.shape, len(received)) * self._shared.conj()[
+            ..., None
+        ].astype(kind)
 
     @cached_property
     def _shared(self) -> Samples:
@@ -59,7 +61,10 @@ class LinearEstimator:
     def __call__(self, received: Samples) -> Samples:
         heard, pilots = self.pilots.unturned(received), self.pilots
         on_tones = [
-            sum(heard.take(tones, axis=2) * weights[:, None] for tones, weights in terms)
+            sum(
+                heard.take(tones, axis=2) * weights[:, None].astype(heard.real.dtype)
+                for tones, weights in terms
+            )
             for terms in self._terms
         ]
         return _over_time(_lines(pilots.blocks, pilots.data_blocks), np.stack(on_tones, axis=1))
@@ -101,10 +106,12 @@ class WienerEstimator:
 
     def __call__(self, received: Samples) -> Samples:
         (into, strengths, back), (times, powers, onward) = self._in_frequency, self._in_time
-        parts = into @ self.pilots.unturned(received)
+        parts: Array = into.astype(kind := precision(received), copy=False) @ self.pilots.unturned(
+            received
+        )
         parts = np.einsum("pq,apif->aqif", times, parts)
         parts *= (strengths / (strengths**2 * powers[:, None] + self.noise))[..., None]
-        return _over_time(onward, back[:, None] @ parts[:, None])
+        return _over_time(onward, back[:, None].astype(kind) @ parts[:, None].astype(kind))
 
     @property
     def error(self) -> float:

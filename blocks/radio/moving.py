@@ -7,7 +7,16 @@ from functools import lru_cache
 import numpy as np
 
 from blocks.kernels.algebra import apply, joined, product
-from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last, regrouped
+from blocks.kernels.arrays import (
+    Array,
+    Reals,
+    Samples,
+    frames_first,
+    frames_last,
+    precision,
+    real_type,
+    regrouped,
+)
 from blocks.kernels.complex_packs import (
     constant,
     get,
@@ -19,7 +28,7 @@ from blocks.kernels.complex_packs import (
     unpacked,
 )
 from blocks.kernels.jit import kernel
-from blocks.kernels.simd import DOUBLE_LANES, write_complex
+from blocks.kernels.simd import lanes_of, write_complex
 from blocks.radio.band import Band
 from blocks.radio.channel import MultipathChannel
 
@@ -46,14 +55,16 @@ class MovingChannel:
     delays: Delays | None = None
 
     def __call__(self, signal: Samples) -> Samples:
-        taps, span = frames_last(self.taps), self.blend.shape[1]
+        kind, real = precision(signal), real_type(precision(signal))
+        taps, span = frames_last(self.taps, kind), self.blend.shape[1]
+        blend: Reals = self.blend.astype(real)
         (receive, transmit, given, _, length, frames), samples = taps.shape, signal.shape[2]
         reach = self.band.samples if self.delays else length - 1
-        earlier = frames_first(np.zeros((transmit, reach, frames), np.complex128))
+        earlier = frames_first(np.zeros((transmit, reach, frames), kind))
         if self.before is not None and reach:
             earlier[:, :, -self.before.shape[2] :] = self.before[:, :, -reach:]
-        out = np.empty((receive, samples, frames), np.complex128)
-        noise = np.zeros_like(out) if self.noise is None else frames_last(self.noise)
+        out: Array = np.empty((receive, samples, frames), kind)
+        noise = np.zeros_like(out) if self.noise is None else frames_last(self.noise, kind)
         late = not self.delays or max(self.delays) > span - self.band.samples
         for block, start in enumerate(range(0, samples, span)):
             own = np.ascontiguousarray(taps[:, :, block % given].swapaxes(1, 2))
@@ -64,14 +75,11 @@ class MovingChannel:
             else:
                 parts = MultipathChannel(own, None, earlier)(sent)
             _blend(
-                frames_last(parts).view(float),
-                self.blend,
-                noise.view(float),
-                start,
-                out.view(float),
+                frames_last(parts, kind).view(real), blend, noise.view(real), start, out.view(real)
             )
             if late and start + span < samples:
-                earlier = joined([earlier, sent], axis=2)[:, :, span:]
+                earlier = sent if span >= reach else joined([earlier, sent], axis=2)
+                earlier = earlier[:, :, earlier.shape[2] - reach :]
         return frames_first(out)
 
     def _along_paths(
@@ -81,44 +89,47 @@ class MovingChannel:
         tones = band.analysed(sent[:, :, prefix:])
         parts = band.synthesised(product(path_response(gains, delays, band), tones))
         if late := [path for path, delay in enumerate(delays) if delay > prefix]:
-            change = band.analysed(earlier) * np.exp(2j * np.pi * band.frequencies * prefix) - tones
+            ahead = _turns((-prefix,), band, precision(sent))[: band.tones, 0]
+            change = band.analysed(earlier) * ahead - tones
         for path in late:
             count = math.ceil(delays[path] - prefix)
-            arriving = band.synthesised(change * _turns(delays, band)[: band.tones, path])
+            arriving = band.synthesised(
+                change * _turns(delays, band, precision(sent))[: band.tones, path]
+            )
             parts[:, :, :count] += apply(gains[..., path : path + 1], arriving[:, :, :count])
         return parts
 
 
 def path_response(gains: Samples, delays: Delays, band: Band) -> Samples:
     """(frames, ..., paths) -> (frames, ..., tones)"""
-    stored = in_packs(regrouped(gains, -1, len(delays)))
-    out = np.empty((len(stored), band.tones, padded(len(gains))), np.complex128)
-    _respond(stored, _turns(delays, band), out)
+    stored = in_packs(regrouped(gains, -1, len(delays)), kind := precision(gains))
+    out: Array = np.empty((len(stored), band.tones, padded(len(gains), kind)), kind)
+    _respond(stored, _turns(delays, band, kind), out)
     return unpacked(out.reshape(*gains.shape[1:-1], *out.shape[1:]), len(gains))
 
 
 @lru_cache(maxsize=32)
-def _turns(delays: Delays, band: Band) -> Samples:
+def _turns(delays: Delays, band: Band, kind: type) -> Samples:
     """(tones, paths), filled up to whole runs."""
     frequencies = np.pad(band.frequencies, (0, -band.tones % _RUN))
-    return np.exp(-2j * np.pi * np.outer(frequencies, delays))
+    return np.exp(-2j * np.pi * np.outer(frequencies, delays)).astype(kind)
 
 
 @kernel
 def _respond(gains: Array, turns: Array, out: Array) -> None:
     (rows, paths, frames), tones = gains.shape, out.shape[1]
-    own = pairs(paths)
+    own = pairs(out, paths)
     for row in range(rows):
-        for first in range(0, frames, DOUBLE_LANES):
+        for first in range(0, frames, lanes_of(out)):
             split(gains, row * paths, paths, first, own, 0)
             for k in range(0, tones, _RUN):
-                a = b = c = d = constant(0j)
+                a = b = c = d = constant(out, 0j)
                 for p in range(paths):
                     gain = get(own, p)
-                    a = multiply_add(a, gain, constant(turns[k, p]))
-                    b = multiply_add(b, gain, constant(turns[k + 1, p]))
-                    c = multiply_add(c, gain, constant(turns[k + 2, p]))
-                    d = multiply_add(d, gain, constant(turns[k + 3, p]))
+                    a = multiply_add(a, gain, constant(out, turns[k, p]))
+                    b = multiply_add(b, gain, constant(out, turns[k + 1, p]))
+                    c = multiply_add(c, gain, constant(out, turns[k + 2, p]))
+                    d = multiply_add(d, gain, constant(out, turns[k + 3, p]))
                 for i, total in enumerate((a, b, c, d)):
                     if k + i < tones:
                         write_complex(out, (row * tones + k + i) * frames + first, total)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last, shaped
+from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last, precision, shaped
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class FrequencyOffset:
 
     def __call__(self, signal: Samples) -> Samples:
         signal = shaped("the offset's input", signal, "frames", "antennas", "samples")
-        return frames_first(frames_last(signal) * self.turn(signal.shape[2])[:, None])
+        return _times(signal, self.turn(signal.shape[2])[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class PhaseNoise:
         phases = frames_last(steps, np.float64).cumsum(axis=1)
         phases -= phases.mean(axis=1, keepdims=True)
         phases *= np.sqrt(2 * np.pi * self.linewidth / steps.shape[2])
-        return frames_first(frames_last(signal) * np.exp(1j * phases).reshape(-1, len(steps)))
+        return _times(signal, np.exp(1j * phases).reshape(-1, len(steps)))
 
 
 def leakage(correlation: Samples | Reals) -> Reals:
@@ -63,3 +63,7 @@ def leakage(correlation: Samples | Reals) -> Reals:
     samples = len(correlation)
     pairs = correlation * (1 - np.arange(samples) / samples)
     return np.maximum(2 * np.fft.fft(pairs).real - pairs[0].real, 0) / samples
+
+
+def _times(signal: Samples, turns: Samples) -> Samples:
+    return frames_first(frames_last(signal, kind := precision(signal)) * turns.astype(kind))

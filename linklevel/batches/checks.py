@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
+from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last, real_type
 from blocks.modulation.spreading import Spreading, spreading_of
 from blocks.modulation.waveform import Waveform
 from linklevel.chains.step import Step
@@ -14,7 +14,8 @@ from linklevel.design.precoders import is_blind
 from linklevel.system.network import Hop
 from linklevel.system.system import System
 
-_SLACK = 1 + 1e-6  # on a budget, for rounding
+_SLACK = {"double": 1 + 1e-6, "single": 1 + 1e-4}  # on a budget, for rounding
+_MOST = {"double": 1e100, "single": 1e15}  # of a signal
 
 # For each kind of output: the dtype kinds that are accepted, the dtype passed on, and its name.
 _KINDS = {
@@ -32,13 +33,13 @@ def call(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise
 
 
-def checked_output(stage: Step, frames: int, what: str, output: Any) -> Array:
+def checked_output(link: System, stage: Step, frames: int, what: str, output: Any) -> Array:
     kinds, dtype, wanted = _KINDS[stage.kind]
     shape = (frames, *stage.shape)
     came = _fault(output, shape, kinds)
     if came is None and stage.kind == "bits" and not np.isin(output, (0, 1)).all():
         came = f"values from {output.min()} to {output.max()}"
-    if came is None and stage.kind == "signal" and np.abs(output).max() > 1e100:
+    if came is None and stage.kind == "signal" and np.abs(output).max() > _MOST[link.arithmetic]:
         came = "infinite or overflowing values"
     if came is not None:
         resized = (
@@ -48,7 +49,8 @@ def checked_output(stage: Step, frames: int, what: str, output: Any) -> Array:
         )
         hint = ". For a code of another rate or tail, set `code` (see docs/blocks.md)" * resized
         raise ValueError(f"{what} must return {wanted} of shape {shape}, but returned {came}{hint}")
-    return frames_first(frames_last(output, dtype))
+    single = {np.complex128: link.dtype, np.float64: real_type(link.dtype)}
+    return frames_first(frames_last(output, single.get(dtype, dtype)))
 
 
 def checked_taps(hop: Hop, frames: int, most: int, what: str, output: Any) -> Samples:
@@ -110,7 +112,7 @@ def checked_powers(link: System, frames: int, what: str, output: Any) -> Powers:
             came = f"a negative power, {powers.min():.6g}"
         if came is None:
             spent = powers.sum(axis=(1, 2)) + pooled * spent
-        if came := came or _overspending(spent, budget):
+        if came := came or _overspending(link, spent, budget):
             raise _refusal(f"{what} must return {node.name} powers", shape, budget, came)
         if is_blind(link, node) and not np.allclose(powers, powers[:, :1, :1], rtol=1e-12, atol=0):
             raise ValueError(
@@ -121,6 +123,7 @@ def checked_powers(link: System, frames: int, what: str, output: Any) -> Powers:
 
 
 def checked_precoder(
+    link: System,
     what: str,
     output: Any,
     shape: tuple[int, ...],
@@ -132,14 +135,18 @@ def checked_precoder(
         came = "infinite or overflowing values"
     if came is None:
         output = frames_first(frames_last(output).copy())
-        came = _overspending(spends(output), budget)
+        came = _overspending(link, spends(output), budget)
     if came:
         raise _refusal(f"{what} must return a precoder", shape, budget, came)
     return output
 
 
-def _overspending(spent: Reals, budget: float) -> str | None:
-    return f"a frame that spends {spent.max():.8g}" if spent.max() > budget * _SLACK else None
+def _overspending(link: System, spent: Reals, budget: float) -> str | None:
+    return (
+        f"a frame that spends {spent.max():.8g}"
+        if spent.max() > budget * _SLACK[link.arithmetic]
+        else None
+    )
 
 
 def _refusal(must: str, shape: tuple[int, ...], budget: float, came: str) -> ValueError:

@@ -133,5 +133,5 @@ def _own(plan: Paths, node: Node, hook: Hook) -> Samples:
         given = [known[hop.name].tones for hop in network.routes[0]]
         given += [None] * (2 - len(given))
     shape = len(known[network.last.name].taps), node.antennas, inputs, link.grid.tones
-    check = partial(checked_precoder, shape=shape, budget=link.budget_of(node), spends=spends)
+    check = partial(checked_precoder, link, shape=shape, budget=link.budget_of(node), spends=spends)
     return hook(check, *given)

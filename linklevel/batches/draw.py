@@ -70,7 +70,7 @@ def draw_key(link: Link, model: Model) -> Hashable:
     chosen_for = link if link.estimator in ("importance", "bound") else None
     knowledge = link.csi_error_db, link.csi_age, bool(link.pilot_interval)
     sizes = link.grid.band, link.grid.blocks, batch_size(link, model)
-    return model, link.transmissions > 1, sizes, knowledge, chosen_for
+    return model, link.arithmetic, link.transmissions > 1, sizes, knowledge, chosen_for
 
 
 class Draw:
@@ -135,7 +135,7 @@ class Draw:
 
     def candidate(self, generator: np.random.Generator) -> Drawn:
         """A whole batch of the model's taps."""
-        return self.model.draw(generator, self._first, self.size)
+        return self.model.draw(generator, self._first, self.size, self._link.dtype)
 
     @cached_property
     def channels(self) -> Channels:
@@ -170,7 +170,9 @@ class Draw:
                 generator, known = self.generator(Stream.CSI_ERROR, *more), {}
                 for hop, taps in own.items():
                     shape, deviations = (self.size, *taps.shape[1:]), np.sqrt(ratio * powers[hop])
-                    known[hop] = taps + self.cut(complex_normal(generator, shape, deviations))
+                    known[hop] = taps + self.cut(
+                        complex_normal(generator, shape, deviations, link.dtype)
+                    )
                 estimated.append(known)
         each, weights = (true[0], estimated[0], true[-1], estimated[-1]), self._drawn[1]
         return Channels(*each, weights[: self.frames], moving, self.model, link.grid.size)
@@ -182,7 +184,9 @@ class Draw:
 
     def _noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
         shape = self.size, antennas, samples
-        return self.cut(complex_normal(self.generator(stream, *more), shape))
+        return self.cut(
+            complex_normal(self.generator(stream, *more), shape, None, self._link.dtype)
+        )
 
     @cached_property
     def _drawn(self) -> tuple[Drawn, Reals]:

@@ -269,7 +269,7 @@ class Passage:
         for step in steps:
             signal = signals[step.reads] if step.reads else signal
             if step.name in own:
-                check = partial(checked_output, step, self.frames)
+                check = partial(checked_output, self.link, step, self.frames)
                 signal = self._through_own(step.name, check, signal)
             else:
                 signal = step.build(self)(signal)

@@ -24,7 +24,7 @@ def symbols(link: System, node: Node) -> list[Step]:
     own, grid, coded, frame = node.block, link.grid, (link.coded_bits,), (link.frame_bits,)
     data, block = (link.streams, grid.data_symbols), (link.streams, grid.symbols)
     count = len(grid.data_blocks)
-    mapper = blocks.Mapper(link.points, link.streams * count)
+    mapper = blocks.Mapper(link.points, link.streams * count, link.dtype)
     known_bits = link.streams * count * grid.known * link.bits_per_symbol
     # fmt: off
     return [
@@ -86,7 +86,7 @@ def _with_pilots(link: System) -> Block:
     grid, pilots = link.grid, np.fft.ifft(pilots_in_frame(link).grid, norm="ortho")
 
     def insert(data: Samples) -> Samples:
-        stored = frames_last(data)
+        stored = frames_last(data, data.dtype)
         frame = np.empty((link.streams, grid.blocks, grid.tones, len(data)), stored.dtype)
         frame[:, list(grid.data_blocks)] = stored.reshape(link.streams, -1, *frame.shape[2:])
         frame[:, list(grid.pilot_blocks)] = pilots[..., None]

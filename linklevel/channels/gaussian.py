@@ -4,48 +4,68 @@ numpy's sampler would take a fifth of a frame's time, and libm's log, sin and co
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from blocks.kernels.arrays import Array, Reals, Samples, frames_first
-from blocks.kernels.elementary import as_float, log
-from blocks.kernels.jit import helper, kernel
+from blocks.kernels.elementary import ATANH, as_float, log_parts, polynomial
+from blocks.kernels.jit import kernel
 
 # Taylor series, highest power first, good to 1e-14 on the ranges that they are used on.
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(9, -1, -1))
-_U = np.uint64
+_U, _CELL = np.uint64, math.pi * 2.0**-23
 
 
 def complex_normal(
-    generator: np.random.Generator, shape: tuple[int, ...], deviations: Reals | None = None
+    generator: np.random.Generator,
+    shape: tuple[int, ...],
+    deviations: Reals | None = None,
+    kind: type = np.complex128,
 ) -> Samples:
     """(frames, ..., n) circular Gaussians, with n standard `deviations` or else unit variance.
 
     Each takes one 64-bit word: 40 bits for the magnitude and 24 for the phase. That cuts off the
     magnitudes whose total probability is 2^-41, or 5e-13. The last axis is drawn backwards and
     changes slowest, so that noise for a longer prefix only adds to that for a shorter one.
+    Single precision gives the same numbers, rounded.
     """
     frames, length = shape[0], shape[-1]
     state: Any = generator.bit_generator.state
     if state["bit_generator"] != "SFC64":
         raise ValueError("the generator must be an SFC64")
-    out = np.empty((math.prod(shape[1:-1]), length, frames), np.complex128)
-    _box_muller(state["state"]["state"], np.ones(length) if deviations is None else deviations, out)
+    out: Array = np.empty((math.prod(shape[1:-1]), length, frames), kind)
+    deviations = np.ones(length) if deviations is None else deviations
+    real = out.real.dtype
+    _box_muller(
+        state["state"]["state"], deviations.astype(real), _series(real.char), out.view(real)
+    )
     generator.bit_generator.state = state
     return frames_first(out.reshape(*shape[1:], frames))
 
 
+@cache
+def _series(code: str) -> tuple[tuple[Any, ...], ...]:
+    """Single precision needs fewer terms. Then come 2 and log 2."""
+    real, terms = np.dtype(code).type, (5, 6, 7) if code == "f" else (9, 10, 10)
+    series = [own[-count:] for own, count in zip((ATANH, _SINE, _COSINE), terms, strict=True)]
+    return tuple(tuple(map(real, own)) for own in (*series, (2, math.log(2))))
+
+
 @kernel
-def _box_muller(state: Array, deviations: Array, out: Array) -> None:
+def _box_muller(state: Array, deviations: Array, series: Any, out: Array) -> None:
     """sqrt(-log u) exp(j phase), for u and the phase each at the middle of its cell.
 
-    The words are those of numpy's SFC64, stepped here in a third of the time. Short loops let the
-    processor work on several values at once.
+    The words are those of numpy's SFC64, stepped here in a third of the time. 23 bits give a phase
+    in the right half-plane, and one more a sign. Short loops let the processor work on several
+    values at once.
     """
-    rows, length, frames = out.shape
-    words, radii = np.empty(frames, np.int64), np.empty(frames)
+    (rows, length), frames = out.shape[:2], out.shape[2] // 2
+    atanh, sine, cosine, (two, log_2) = series
+    words, parts = np.empty(frames, np.int64), np.empty((4, frames), out.dtype)
+    radii, exponents, phases, signs = parts[0], parts[1], parts[2], parts[3]
     a, b, c, counter = state[0], state[1], state[2], state[3]
     for n in range(length - 1, -1, -1):
         for row in range(rows):
@@ -53,21 +73,18 @@ def _box_muller(state: Array, deviations: Array, out: Array) -> None:
                 words[f] = word = a + b + counter
                 a, b, counter = b ^ b >> _U(11), c + (c << _U(3)), counter + _U(1)
                 c = (c << _U(24) | c >> _U(40)) + word
+            deviation, own = deviations[n], out[row, n]
             for f in range(frames):
-                radii[f] = -log((as_float(words[f] >> 24 & (1 << 40) - 1) + 0.5) * 2.0**-40)
-            deviation = deviations[n]
+                u = (as_float(words[f] >> 24 & (1 << 40) - 1) + 0.5) * 2.0**-40
+                radii[f], exponents[f] = log_parts(u)
+                phases[f] = (as_float(words[f] & (1 << 23) - 1) + 0.5) * _CELL - math.pi / 2
+                signs[f] = -deviation if words[f] & 1 << 23 else deviation
             for f in range(frames):
-                out[row, n, f] = _turned(deviation * math.sqrt(radii[f]), words[f])
+                ratio = radii[f] / (radii[f] + two)
+                logarithm = two * ratio * polynomial(ratio * ratio, atanh) + exponents[f] * log_2
+                radii[f] = signs[f] * math.sqrt(-logarithm)
+            for f in range(frames):
+                radius, phase = radii[f], phases[f]
+                own[2 * f] = radius * polynomial(phase * phase, cosine)
+                own[2 * f + 1] = radius * phase * polynomial(phase * phase, sine)
     state[0], state[1], state[2], state[3] = a, b, c, counter
-
-
-@helper
-def _turned(radius: float, word: int) -> complex:
-    """23 bits give a phase in the right half-plane, and one more a sign."""
-    phase = (as_float(word & (1 << 23) - 1) + 0.5) * (math.pi * 2.0**-23) - math.pi / 2
-    sine = cosine = 0.0
-    for n in range(len(_SINE)):
-        sine = sine * (phase * phase) + _SINE[n]
-        cosine = cosine * (phase * phase) + _COSINE[n]
-    radius = -radius if word & 1 << 23 else radius
-    return complex(radius * cosine, radius * phase * sine)

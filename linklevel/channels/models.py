@@ -41,7 +41,7 @@ class Parts(NamedTuple):
         if ray is not None:
             direction = generator.uniform(0, 2 * np.pi, (len(ray), *[1] * (ray.ndim - 1)))
             ray = ray * np.exp(2j * np.pi * age * np.cos(direction))
-        return Parts(kept * self.scattered + np.sqrt(1 - kept**2) * fresh, ray)
+        return Parts(kept * self.scattered + math.sqrt(1 - kept**2) * fresh, ray)
 
 
 Drawn = dict[str, Parts]
@@ -79,8 +79,10 @@ class Fading:
     def window(self, first_frame: int, frames: int) -> "Fading":
         return self
 
-    def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Parts:
-        taps = complex_normal(generator, (frames, *self._shape), np.sqrt(self.powers))
+    def draw(
+        self, generator: np.random.Generator, first_frame: int, frames: int, kind: type
+    ) -> Parts:
+        taps = complex_normal(generator, (frames, *self._shape), np.sqrt(self.powers), kind)
         return self._parts(taps, generator.uniform(0, 2 * np.pi, (self._angles, frames)))
 
     @property
@@ -110,8 +112,8 @@ class Fading:
         ray = np.sqrt(self.ray) * _ray(angles[:3], *antennas) if self.ray else None
         if not self.motion:
             return Parts(taps, ray)
-        parts = frames_last(taps).reshape(*self._shape[:3], -1)
-        moved = (self.motion.root @ parts.view(float)).view(complex)
+        parts, real = frames_last(taps, taps.dtype).reshape(*self._shape[:3], -1), taps.real.dtype
+        moved = (self.motion.root.astype(real) @ parts.view(real)).view(taps.dtype)
         if ray is not None:  # it only turns, at the shift of its direction of travel
             turns = np.outer(np.cos(angles[3]), self.motion.times)
             ray = ray[..., None] * np.exp(2j * np.pi * turns)[:, None, None]
@@ -155,8 +157,10 @@ class Recorded:
             return self
         return replace(self, taps=self._take(first_frame, frames), offset=first_frame)
 
-    def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Parts:
-        return Parts(frames_first(frames_last(self._take(first_frame, frames))))
+    def draw(
+        self, generator: np.random.Generator, first_frame: int, frames: int, kind: type
+    ) -> Parts:
+        return Parts(frames_first(frames_last(self._take(first_frame, frames), kind)))
 
     normals, delays, motion = 0, None, None
 
@@ -236,9 +240,17 @@ class Model:
             tuple(h._replace(source=h.source.window(first_frame, frames)) for h in self.hops)
         )
 
-    def draw(self, generator: np.random.Generator, first_frame: int, frames: int) -> Drawn:
+    def draw(
+        self,
+        generator: np.random.Generator,
+        first_frame: int,
+        frames: int,
+        kind: type = np.complex128,
+    ) -> Drawn:
         """Without the gains. The hops are drawn in turn, so a further one changes no other."""
-        return {hop.name: hop.source.draw(generator, first_frame, frames) for hop in self.hops}
+        return {
+            hop.name: hop.source.draw(generator, first_frame, frames, kind) for hop in self.hops
+        }
 
     @property
     def normals(self) -> int:

@@ -42,7 +42,8 @@ class Motion:
 
     def means(self, taps: Samples, blocks: int | None = None) -> Samples:
         """From (frames, receive, transmit, moments, taps) to the means of the first blocks."""
-        weights, stored = self.blend[:, self.prefix :].mean(axis=1), frames_last(taps)
+        weights = self.blend[:, self.prefix :].mean(axis=1).astype(taps.real.dtype)
+        stored = frames_last(taps, taps.dtype)
         stored = stored.reshape(*stored.shape[:2], self.blocks, len(weights), *stored.shape[3:])
         return frames_first(np.einsum("q,rtbqlf->rtblf", weights, stored[:, :, :blocks]))
 

@@ -5,10 +5,11 @@ powers of the source and the relay.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Reals, frames_first, frames_last
+from blocks.kernels.arrays import Array, Reals, frames_first, frames_last, real_type
 from blocks.kernels.jit import summing_kernel
 from linklevel.design import waterfilling
 from linklevel.design.row import along_a_row
@@ -36,8 +37,15 @@ def allocate(link: System, *hops: Reals | None) -> Powers:
 
     Without a relay, the second gains are None and the second powers are 0.
     """
+    real = real_type(link.dtype)
+    return tuple(frames_first(frames_last(own, real)) for own in _allocated(link, hops))
+
+
+def _allocated(link: System, hops: Sequence[Reals | None]) -> Powers:
+    """They are found in double precision."""
     route = link.network.routes[0]
-    gains = [np.asarray(own, np.float64) for own in hops if own is not None][: len(route)]
+    gains = [np.asarray(own) for own in hops if own is not None][: len(route)]
+    gains = [own if own.dtype == np.float32 else np.asarray(own, np.float64) for own in gains]
     if gains[0].ndim != 3 or [own.shape for own in gains] != [gains[0].shape] * len(route):
         shapes = ", ".join(str(getattr(own, "shape", None)) for own in hops)
         raise ValueError(f"the gains of each hop must be (frames, streams, tones): {shapes}")
@@ -56,10 +64,11 @@ def allocate(link: System, *hops: Reals | None) -> Powers:
         return tuple(powers)
     if len(route) > 2:
         return along_a_row(objective_of(link), gains, budgets, link.power_budget == "joint")
-    a, b = (np.array(own, order="C") for own in gains)
-    x, y = np.zeros_like(a), np.zeros_like(a)
-    _jointly(objective_of(link), a, b, budgets[0], budgets[1], link.power_budget == "joint", x, y)
-    return frames_first(frames_last(x, np.float64)), frames_first(frames_last(y, np.float64))
+    a, b = (np.array(own, np.result_type(*gains), order="C") for own in gains)
+    x, y, pooled = np.zeros_like(a), np.zeros_like(a), link.power_budget == "joint"
+    tolerance = 1e-7 if a.dtype == np.float64 else 1e-3  # the objective's error is its square
+    _jointly(objective_of(link), a, b, budgets[0], budgets[1], pooled, tolerance, x, y)
+    return x, y
 
 
 def forwarding_powers(link: System, snr: Reals, gains: Reals, budget: float) -> Reals:
@@ -67,14 +76,14 @@ def forwarding_powers(link: System, snr: Reals, gains: Reals, budget: float) -> 
     snr, gains = (np.array(values, np.float64, order="C") for values in (snr, gains))
     y = np.zeros_like(gains)
     _relay_alone(objective_of(link), snr, gains, budget, y)
-    return frames_first(frames_last(y, np.float64))
+    return frames_first(frames_last(y, real_type(link.dtype)))
 
 
 def own_powers(link: System, gains: Reals, budget: float) -> Reals:
     """A node that has the bits themselves forwards modes without noise."""
     if link.precoding == "jsr":
         return forwarding_powers(link, np.full(gains.shape, _NOISELESS), gains, budget)
-    return np.full_like(gains, budget / gains[0].size, np.float64)
+    return np.full_like(gains, budget / gains[0].size, real_type(link.dtype))
 
 
 @summing_kernel
@@ -85,6 +94,7 @@ def _jointly(
     source: float,
     relay: float,
     pooled: bool,
+    tolerance: float,
     x: Array,
     y: Array,
 ) -> None:
@@ -127,7 +137,7 @@ def _jointly(
                     alphas += u[m, k] * alpha[m, k]
                     betas += u[m, k] * beta[m, k]
             imbalance = math.log(alphas / source * t * relay / betas)
-            if pooled or abs(imbalance) < 1e-7 or high - low < 1e-13:
+            if pooled or abs(imbalance) < tolerance or high - low < 1e-13:
                 break
             low, high = (log_t, high) if imbalance < 0 else (low, log_t)
             slope = (imbalance - last_imbalance) / (log_t - last_log_t) if step else 1.0

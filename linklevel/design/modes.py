@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocks.kernels.arrays import Reals, Samples, regrouped, tiled
+from blocks.kernels.arrays import Reals, Samples, precision, real_type, regrouped, tiled
 from blocks.kernels.complex_packs import in_packs, padded, unpacked
 from blocks.kernels.fft import idft
 from blocks.kernels.jacobi import singular_values
@@ -69,8 +69,9 @@ def strongest_modes(matrices: Samples, count: int) -> Modes:
     frames, rows, columns, tones = matrices.shape
     if count > columns:
         raise ValueError(f"a matrix with {columns} columns does not have {count} modes")
-    left = np.empty((rows, count, tones, padded(frames)), np.complex128)
-    right = np.empty((columns, *left.shape[1:]), np.complex128)
-    gains = np.empty(left.shape[1:])
-    singular_values(in_packs(matrices), left, gains, right)
+    kind = precision(matrices)
+    left: Samples = np.empty((rows, count, tones, padded(frames, kind)), kind)
+    right: Samples = np.empty((columns, *left.shape[1:]), kind)
+    gains: Reals = np.empty(left.shape[1:], real_type(kind))
+    singular_values(in_packs(matrices, kind), left, gains, right)
     return Modes(unpacked(left, frames), unpacked(gains, frames), unpacked(right, frames))

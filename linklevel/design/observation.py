@@ -12,7 +12,8 @@ from blocks.kernels.algebra import adjoint, compose, energy, joined, power, prod
 from blocks.kernels.arrays import Reals, Samples
 from linklevel.design.modes import strongest_modes
 
-_ROUNDING = 1e-28  # a mode this far below Q, in power, is what rounding has left of a lost one
+# A mode this far below Q, in power, is what rounding has left of a lost one.
+_ROUNDING, _SINGLE_ROUNDING = 1e-28, 1e-12
 
 
 class Observation(NamedTuple):
@@ -76,7 +77,9 @@ def observe(slots: Sequence[Slot], exact_rank: bool = False) -> Observation:
     left, gains, right = strongest_modes(joined(whitened, axis=1), slots[0].q.shape[2])
     if exact_rank:
         total = sum(power(q).sum(axis=(1, 2)) for q, _ in slots)
-        gains *= gains > _ROUNDING * np.expand_dims(total, 1)
+        gains *= gains > (
+            _ROUNDING if gains.dtype == np.float64 else _SINGLE_ROUNDING
+        ) * np.expand_dims(total, 1)
     parts = np.split(left, len(slots), axis=1)
     parts = [
         part if w is None else product(w, part) for part, w in zip(parts, whiteners, strict=True)

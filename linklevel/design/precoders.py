@@ -50,7 +50,7 @@ def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) ->
             link.grid.tones,
         )
         level = np.sqrt(link.source_budget / (link.streams * link.grid.tones))
-        source = Precoder(_scaled_identity(np.full(shape[0], level), shape))
+        source = Precoder(_scaled_identity(link, np.full(shape[0], level), shape))
         return completed(link, known, {network.source.name: _shaped(link, source)})
     modes = [modes_of(link, known, hop) for hop in route]
     powers = allocate(*(own.gains for own in modes), *[None] * (2 - len(modes)))
@@ -96,7 +96,7 @@ def relay_for(plan: Paths, relay: Node) -> Precoder:
     if link.precoding == "naive":
         level = np.sqrt(budget / slot.energy)
         shape = len(level), relay.antennas, relay.antennas, link.grid.tones
-        return Precoder(_scaled_identity(level, shape))
+        return Precoder(_scaled_identity(link, level, shape))
     heard, modes = observe([slot]), modes_of(link, known, onward)
     y = forwarding_powers(link, heard.signal, modes.gains, budget)
     return _relay(link, heard, modes, y, *_forwarded(heard, modes, y))
@@ -148,8 +148,8 @@ def _shaped(link: System, precoder: Precoder) -> Precoder:
     return Precoder(response * np.sqrt(kept)[:, None, None, None])
 
 
-def _scaled_identity(levels: Reals, shape: tuple[int, ...]) -> Samples:
-    stored = np.zeros((*shape[1:], shape[0]), np.complex128)
+def _scaled_identity(link: System, levels: Reals, shape: tuple[int, ...]) -> Samples:
+    stored: Samples = np.zeros((*shape[1:], shape[0]), link.dtype)
     for m in range(shape[2]):
         stored[m, m] = levels
     return frames_first(stored)

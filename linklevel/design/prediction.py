@@ -11,7 +11,6 @@ from blocks.kernels.complex_packs import (
     join,
     minus,
     multiply_add,
-    pairs,
     put,
     scaled,
     split,
@@ -20,11 +19,11 @@ from blocks.kernels.complex_packs import (
 )
 from blocks.kernels.fft import idft
 from blocks.kernels.jit import helper, kernel
-from blocks.kernels.simd import DOUBLE_LANES, divide, fill_double, subtract, where_less
+from blocks.kernels.simd import divide, filled, lanes_of, packs, subtract, where_less
 
 # The MSEs on different tones can be 1e20 apart, which no float64 recursion resolves. Raising the
 # error's variance by this fraction keeps the matrix positive definite.
-_LOADING = 1e-11
+_LOADING, _SINGLE_LOADING = 1e-11, 1e-6  # the recursion is in double precision either way
 
 
 def error_predictor(error_covariance: Samples, lags: int) -> tuple[Samples, Samples]:
@@ -36,9 +35,9 @@ def error_predictor(error_covariance: Samples, lags: int) -> tuple[Samples, Samp
     correlation = idft(error_covariance, "backward")[..., : lags + 1]
     by_lag = in_packs(correlation.transpose(0, 3, 1, 2))
     for m in range(streams):
-        by_lag[0, m, m] *= 1 + _LOADING
+        by_lag[0, m, m] *= 1 + (_LOADING if correlation.dtype == np.complex128 else _SINGLE_LOADING)
     taps, covariance = np.empty_like(by_lag), np.empty_like(by_lag[0])
-    _levinson(by_lag, taps, covariance, pairs((3 * lags + 10) * streams**2))
+    _levinson(by_lag, taps, covariance, packs((6 * lags + 20) * streams**2, np.float64))
     return unpacked(taps, frames).transpose(0, 2, 3, 1), unpacked(covariance[:, :, None], frames)
 
 
@@ -71,13 +70,17 @@ def _levinson(correlation: Array, taps: Array, covariance: Array, work: Array) -
         forward_error + 3 * size,
     )
     forward_gain, backward_gain, scratch = delta_h + size, delta_h + 2 * size, delta_h + 3 * size
-    for first in range(0, frames, DOUBLE_LANES):
+    for first in range(0, frames, lanes_of(work)):
         work[:] = 0
         split(correlation, 0, lags * size, first, work, r)
         for side in range(2):
             _assign(work, forward_error + side * size, r, size)
             for m in range(streams):
-                put(work, (backward if side else forward) + m * (streams + 1), constant(1 + 0j))
+                put(
+                    work,
+                    (backward if side else forward) + m * (streams + 1),
+                    constant(work, 1 + 0j),
+                )
         for n in range(1, lags):
             work[2 * delta : 2 * scratch] = 0
             for lag in range(n):
@@ -127,10 +130,10 @@ def _accumulate(work: Array, out: int, left: int, right: int, streams: int) -> N
 @helper
 def _invert_and_negate(work: Array, a: int, size: int) -> None:
     """The sweep operator. A pivot that rounding has left at or below zero is skipped."""
-    zero = fill_double(0.0)
+    zero = filled(work, 0.0)
     for p in range(size):
         pivot = get(work, a + p * size + p)[0]
-        factor = where_less(zero, pivot, divide(fill_double(1.0), pivot), zero)
+        factor = where_less(zero, pivot, divide(filled(work, 1.0), pivot), zero)
         for i in range(size):
             share = scaled(get(work, a + i * size + p), factor)
             for j in range(size if i != p else 0):

@@ -49,14 +49,14 @@ class Receiver:
     @cached_property
     def capacity(self) -> Reals:
         """The sum of log2(1 + SINR) over the streams, in bit per channel use: (frames,)."""
-        return 0.0 - np.log2(self.biased_mse).sum(axis=(1, 2)) / self.mse.shape[2]
+        return 0.0 - np.log2(self.biased_mse).sum(axis=(1, 2), dtype=float) / self.mse.shape[2]
 
 
 def receiver_of(link: System, seen: Observation) -> Receiver:
     forcing, to_streams = link.equalizer == "zf", seen.to_streams
     spreading = link.waveform.spreading
     if forcing:  # a mode without gain gets nothing, and its whole symbol is the error
-        lost = seen.signal == 0
+        lost = seen.signal < np.finfo(seen.signal.dtype).tiny
         inverted = 1 / np.where(lost, np.inf, seen.signal)
         mode_mse, weights = seen.noise * inverted + lost, np.sqrt(inverted)
     else:
@@ -99,7 +99,7 @@ def _diagonal(to_streams: Samples, mode_mse: Reals, spreading: Spreading) -> Rea
     """Of the error covariance, for each symbol."""
     if together := spreading.even and to_streams.shape[3] == 1 and spreading.blocks == 1:
         mode_mse = mode_mse.mean(axis=2, keepdims=True)
-    shares = power(to_streams)
+    shares = power(to_streams).astype(mode_mse.dtype, copy=False)
     mse = np.zeros_like(mode_mse)
     for mode in range(mode_mse.shape[1]):
         mse += shares[:, :, mode] * mode_mse[:, None, mode]

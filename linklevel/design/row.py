@@ -16,7 +16,7 @@ from blocks.kernels.jit import summing_helper, summing_kernel
 from linklevel.design.waterfilling import DEAD, spend
 
 _TOLERANCE = 1e-5  # of each node's spending. The objective's error is about its square
-_ACCEPTED = 1e-2
+_ACCEPTED = 1e-3  # the share of the SNR that a draw may lose where the prices do not settle
 _QUICK_STEPS, _CAREFUL_STEPS = 25, 100
 # Below this SNR the optimum keeps its shape, while the search for prices gets ever stiffer.
 _LEAST_SNR = 1e-3
@@ -37,11 +37,11 @@ def along_a_row(
         # Its modes switch on and off with the prices. They do so more gently at a higher SNR.
         for snr in np.geomspace(max(least, 1), least, 1 + max(round(-2 * math.log10(least)), 0)):
             problem = objective, stacked[frame], given, snr / snrs[f], powers[frame]
-            miss = _settle(partial(_misses, *problem), given, prices[f])
-        if not miss <= _ACCEPTED:
+            gap = _settle(partial(_misses, *problem), given, prices[f])
+        if not gap <= _ACCEPTED:
             raise ValueError(
                 f'precoding = "jsr" found no optimum over {len(gains)} hops on one of the '
-                f'channels, where a budget stayed {miss:.0%} off: set precoding = "epa-s"'
+                f'channels, but stayed {gap:.1%} of the SNR below it: set precoding = "epa-s"'
             )
     return tuple(frames_first(own) for own in frames_last(powers, np.float64))
 
@@ -57,12 +57,18 @@ def _misses(
 
 
 def _settle(misses_at: Callable[[Array], Array], budgets: Array, logs: Array) -> float:
-    """Move `logs` by Newton's steps, each only as far as it ascends. Returns the worst miss."""
+    """Move `logs` by Newton's steps, each only as far as it ascends.
+
+    Returns the duality gap: the share of the SNR that is lost by scaling each node to its budget.
+    """
     from scipy.optimize import brentq
 
     def values(logs: Array) -> Array:
         priced = budgets * np.exp(2 * (logs - logs.max()))
         return priced / priced.sum()
+
+    def gap(misses: Array) -> float:
+        return float(values(logs) @ (np.expm1(misses) - misses))
 
     def climb(way: Array) -> bool:
         def ascent(length: float) -> float:
@@ -75,11 +81,13 @@ def _settle(misses_at: Callable[[Array], Array], budgets: Array, logs: Array) ->
 
     units = np.eye(len(logs))
     for step in range(1, _CAREFUL_STEPS):
-        if np.abs(misses := misses_at(logs)).max() <= _TOLERANCE:
+        misses = misses_at(logs)
+        if np.abs(misses).max() <= _TOLERANCE or (step > 10 and gap(misses) < _TOLERANCE**1.5):
             break
         # A node with power to spare is lost in the rounding of the others' ascent, so moves alone.
         heavy = np.flatnonzero(values(logs) > 1e-7)
-        slopes = [(misses - misses_at(logs + 1e-7 * units[i]))[heavy] / 1e-7 for i in heavy[1:]]
+        nudges = 1e-7 * units[heavy[1:]]
+        slopes = [(misses_at(logs - own) - misses_at(logs + own))[heavy] / 2e-7 for own in nudges]
         way = np.zeros(len(logs))
         if slopes:
             way[heavy[1:]] = np.linalg.lstsq(np.transpose(slopes), misses[heavy], rcond=1e-12)[0]
@@ -87,7 +95,7 @@ def _settle(misses_at: Callable[[Array], Array], budgets: Array, logs: Array) ->
         for i in range(len(logs)):
             if not (moved and i in heavy and step % 8):  # also breaks a zigzag between ridges
                 climb(units[i] * misses_at(logs)[i])
-    return float(np.abs(misses_at(logs)).max())
+    return gap(misses_at(logs))
 
 
 @summing_kernel

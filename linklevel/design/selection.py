@@ -54,10 +54,10 @@ def _selected(link: System, indices: Array, hops: Hops) -> Hops:
     for hop, *others in zip(*link.network.candidates, strict=True):
         if hop.name in hops:
             first, *rest = _alike([hops[own.name] for own in (hop, *others)])
-            stored = frames_last(first).copy()
+            stored = frames_last(first, first.dtype).copy()
             for n, other in enumerate(rest, 1):
                 frames = np.flatnonzero(indices == n)
-                stored[..., frames] = frames_last(other)[..., frames]
+                stored[..., frames] = frames_last(other, other.dtype)[..., frames]
             kept[hop.name] = frames_first(stored)
     return kept
 
@@ -73,7 +73,7 @@ def _alike(taps: list[Samples]) -> list[Samples]:
 
 def _quality(response: Samples, budget: float) -> Reals:
     """The mean over the tones of log det(I + G G^H times the power on an antenna and tone)."""
-    tones, out = frames_last(response), np.zeros(len(response))
+    tones, out = frames_last(response, response.dtype), np.zeros(len(response))
     level = budget / response[0, 0].size
     wide = tones.swapaxes(0, 1) if len(tones) > tones.shape[1] else tones
     _add_log_det(np.ascontiguousarray(wide), level, out)

@@ -208,6 +208,8 @@ class Settings:
     outage_rate: float | None = _optional(
         3, MEASURE, 0, 1000, "a frame with less capacity, in bit per channel use, is in outage",
         "Rate (bit per channel use)")
+    arithmetic: str = _one_of(
+        3, MEASURE, "double single", "single is faster, up to an SNR of 60 dB")
     estimator: str = _one_of(
         1, MEASURE, "count conditional importance bound", "how the BER is estimated")
     # The channel settings that were given behind a hop's name, sorted.

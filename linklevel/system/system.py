@@ -126,6 +126,13 @@ class System(Settings):
         return model_of(self).spans
 
     @property
+    def dtype(self) -> type:
+        """Of its signals, channels and filters."""
+        import numpy as np
+
+        return np.complex64 if self.arithmetic == "single" else np.complex128
+
+    @property
     def estimates(self) -> bool:
         """Whether the receivers know the channel only from the frame's pilots."""
         return bool(self.pilot_blocks) and self.channel_estimator != "perfect"

@@ -13,6 +13,7 @@ import blocks
 import linklevel as ll
 from blocks.coding import polar, turbo
 from blocks.coding.polar_structure import structure_of
+from linklevel.chains.interleaving import interleavers_of
 from tests.support import as_array, outside_data, read_csv, simulate
 
 RSC = blocks.trellis(0o23, 0o33, feedback=0o23)
@@ -124,8 +125,8 @@ def test_a_recursive_trellis_of_commpy_is_encoded_as_there_and_ends_in_state_0(f
 
 
 def test_a_systematic_code_puts_its_message_on_the_stronger_stream():
-    signals = ll.trace(ll.Link(code="conv(23 33 feedback 23)", interleaver="systematic"))
-    np.testing.assert_array_equal(signals["interleaver"][:, :124], signals["bits"])
+    link = ll.Link(code="conv(23 33 feedback 23)", interleaver="systematic")
+    assert sorted(interleavers_of(link)[0].order[:128]) == list(range(0, 256, 2))
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,11 @@
 """The unit of work: one chunk of frames, for points that share their draws."""
 
+import ctypes
 import pickle
+import platform
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from linklevel.batches.draw import Draw, JoinedDraw, batch_size
 from linklevel.batches.own import Own
@@ -17,10 +18,10 @@ from linklevel.measure.interference import steered
 from linklevel.measure.tally import Tally, measure
 from linklevel.study.results.progress import Chunk
 from linklevel.study.running.imports import installed
+from linklevel.system.sizes import MOST_BYTES
 from linklevel.version import VERSION
 
-# Two batches of short blocks run as one. With longer blocks, a pair can outgrow the memory that
-# glibc keeps, and page faults then cost more than joining saves.
+# Two batches of short blocks run as one. With longer ones, the copy costs more than that saves.
 _SHORT_BLOCK = 64
 
 
@@ -46,9 +47,7 @@ class Task:
 def perform(task: Task) -> dict[Chunk, Tally]:
     if task.version != VERSION:
         raise ValueError(f"a worker has linklevel {VERSION}, but the study has {task.version}")
-    # Once glibc has freed a block this large, it keeps the memory of one batch for the next.
-    # Otherwise it hands it back each time, and page faults take a third of the run.
-    np.empty(31 << 20, np.uint8)
+    _keep_memory()
     owns, modules = [], dict[str, Any]()
     for job in task.jobs:
         builders, imported = pickle.loads(job.pickled) if job.pickled else ({}, {})
@@ -56,6 +55,15 @@ def perform(task: Task) -> dict[Chunk, Tally]:
         modules |= imported
     with installed(modules):
         return _tallies(task, owns)
+
+
+@cache
+def _keep_memory() -> None:
+    """Unless told, glibc hands each batch's memory back, and page faults take half of the run."""
+    if platform.libc_ver()[0] == "glibc":
+        tell = ctypes.CDLL(None).mallopt
+        tell(-3, 32 << 20)  # M_MMAP_THRESHOLD, at its most
+        tell(-1, int(MOST_BYTES))  # M_TRIM_THRESHOLD
 
 
 def _tallies(task: Task, owns: list[Own]) -> dict[Chunk, Tally]:
@@ -70,7 +78,7 @@ def _tallies(task: Task, owns: list[Own]) -> dict[Chunk, Tally]:
                 # Equal draws of its own, so that the user's code cannot disturb the others
                 draws = _draws(task, job.link, starts)
             else:
-                draws = shared = shared or [JoinedDraw(_draws(task, job.link, starts))]
+                draws = shared = shared or _joined(_draws(task, job.link, starts))
             for draw in draws:
                 passage = steered(Passage(job.link, draw, own, job.amplifications))
                 tallies[n] += measure(passage, job.papr)
@@ -78,6 +86,10 @@ def _tallies(task: Task, owns: list[Own]) -> dict[Chunk, Tally]:
         (job.key, task.start, task.stop): tally
         for job, tally in zip(task.jobs, tallies, strict=True)
     }
+
+
+def _joined(draws: list[Draw]) -> list[Draw]:
+    return [JoinedDraw(draws)] if draws[1:] else draws
 
 
 def _draws(task: Task, link: Link, starts: range) -> list[Draw]:
