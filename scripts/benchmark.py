@@ -23,7 +23,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 
 import numpy as np
 import scipy.fft
-from peers import Unavailable, decoders, sionna_link
+from peers import Unavailable, decoders, short_codes, sionna_link
 from peers.timing import Work, report, seconds_each
 
 import linklevel as ll
@@ -62,6 +62,11 @@ LINKS: dict[str, dict[str, Any]] = {
     "importance": {"estimator": "importance"},
     "bound": {"estimator": "bound"} | _CODED,
 }
+_SINGLE = "sc-le", "sc-le, coded", "sc-dfe, coded", "3x3x3"
+LINKS |= {f"single: {name}": LINKS[name] | {"arithmetic": "single"} for name in _SINGLE}
+SLOT: dict[str, Any] = {"standard": "nr", "chain": "ofdm", "relay": "none", "precoding": "naive"}
+SLOT |= {"antennas": "1x2", "streams": 1, "mcs": 16, "channel": "tdlc300", "doppler_hz": 100}
+SLOT |= {"snr_db": 12}
 _LONG = "sc-le", "naive", "df, coded", "direct link", "ldpc-1/2, relay at 0 dB", "rapp", "pilots"
 # Each stage's share is the time spent inside these functions.
 STAGES = {
@@ -72,7 +77,7 @@ STAGES = {
         "precoders.py:_forwarded",
         "precoders.py:_sending",
         "precoders.py:_relay",
-        "transceiver.py:__init__",
+        "transceiver.py:_receiver",
         "receiver.py:equalizer",
     ),
     "precoders and equalizer": ("filters.py:__call__",),
@@ -116,6 +121,29 @@ def links(frames: int, rounds: int) -> float:
         )
         report(name, times[name] / times["floor"], f"floors a frame{long}")
     return times["floor"]
+
+
+def slots(frames: int, rounds: int) -> None:
+    print("a slot of 5G NR")
+    few, wide = max(frames // 30, 4), {"resource_blocks": 273, "tone_spacing_khz": 30}
+    works = {}
+    for name in ("double", "single"):
+        works[name] = link_work(few, **SLOT, arithmetic=name)
+        works[f"{name}, 273 resource blocks"] = link_work(
+            max(few // 10, 1), **SLOT, **wide, arithmetic=name
+        )
+    times = seconds_each(works | {"floor": floor_work()}, rounds)
+    for name in works:
+        report(name, times[name] / times["floor"], "floors a slot")
+    for domain in ("time", "freq"):
+        try:
+            theirs = sionna_link.slot(domain, 8)
+        except Unavailable as reason:
+            print(f"  Sionna: skipped, {reason}")
+            return
+        times = seconds_each({"theirs": (theirs, 8), "ours": works["double"]}, rounds // 3 + 1)
+        report(f"Sionna, {domain} domain", 1 / times["theirs"], f"slots/s, BLER {theirs():.2f}")
+        report("", times["theirs"] / times["ours"], "times its speed")
 
 
 def stages(frames: int) -> None:
@@ -195,9 +223,11 @@ def main() -> None:
     warnings.simplefilter("ignore")  # of what a link's receiver ignores
     frames, rounds = (112, 1) if arguments.quick else (4800, 9)
     floor = links(frames, rounds)
+    slots(frames, rounds)
     stages(5 * frames)
     decoders.compare_viterbi(min(frames, 2000), 5 * rounds)
     decoders.compare_ldpc(min(frames, 2000), rounds)
+    short_codes.compare(min(frames, 2000), rounds)
     sionna(frames, rounds)
     scaling(frames, rounds)
     commands(floor, rounds, arguments.full)

@@ -8,12 +8,12 @@ All of it takes about an hour on two cores. The counts are kept in results/, so 
 import sys
 import warnings
 
-from pages import comparison, estimators, frames, networks, paper
+from pages import codes, comparison, estimators, frames, networks, nr, paper
 
 if __name__ == "__main__":
     # Some figures are there to show what these warn of.
-    warnings.filterwarnings("ignore", '.*equalizer = "robust" allows|.*too few bad fades')
-    for page in (paper, comparison, estimators, networks, frames):
+    warnings.filterwarnings("ignore", '.*equalizer = "robust" allows|.*too few bad fades|prefix = ')
+    for page in (paper, comparison, estimators, networks, frames, nr, codes):
         for make in page.PARTS:
             if make.__name__ in (sys.argv[1:] or [make.__name__]):
                 make()

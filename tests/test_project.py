@@ -16,6 +16,7 @@ import pytest
 
 from blocks.kernels.jit import kernel
 from linklevel.cli import main
+from linklevel.cli.arguments import parse
 from linklevel.link import Link
 from linklevel.settings.declared import SETTINGS
 from tests.support import ROOT, python
@@ -160,3 +161,14 @@ assert ber(code="twice", relay="df") < 0.5 * ber(relay="df")
 assert ber() < ber(relay="phase") < 0.3 and "relay_limiter" in str(ll.Link(relay="phase").chains)
 """
     python("-c", script, cwd=tmp_path)
+
+
+def test_the_gallery_has_every_picture_and_its_commands_are_whole():
+    text = (ROOT / "docs/gallery.md").read_text()
+    pictures = {
+        path.name for path in ROOT.glob("figures/*.png") if not path.name.startswith("figure_")
+    }
+    assert pictures <= set(re.findall(r"figures/(\w+\.png)", text))
+    for command in re.findall(r"`linklevel (.*?)`", text):
+        arguments = parse(shlex.split(command))
+        assert arguments.command == "paper" or (ROOT / arguments.study).exists()

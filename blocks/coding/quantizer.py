@@ -6,9 +6,7 @@ import numpy as np
 
 from blocks.kernels.arrays import Array, real_type
 from blocks.kernels.jit import helper
-from blocks.kernels.simd import SHORT_LANES, load, read_rounded, store, zip_high, zip_low
-
-_ZIPS = SHORT_LANES.bit_length() - 1  # the rounds that transpose a square of packs
+from blocks.kernels.simd import RUN, SHORT_LANES, load, read_rounded, store, zip_high, zip_low
 
 
 class Llrs(NamedTuple):
@@ -38,17 +36,15 @@ def quantize(llrs: Llrs, group: int, out: Array) -> None:
     elif frames_last:
         done = length
         for n in range(done):
-            pack, nan = read_rounded(values, n * words + first, unit, most)
+            pack, nan = read_rounded(values, n * words + first, RUN, unit, most)
             store(out, n, pack)
             invalid |= nan
     else:
-        done, square = (
-            length - length % SHORT_LANES,
-            np.empty((2 * SHORT_LANES, SHORT_LANES), np.int16),
-        )
-        for n in range(0, done, SHORT_LANES):
-            for lane in range(SHORT_LANES):
-                pack, nan = read_rounded(values, (first + lane) * length + n, unit, most)
+        done, square = length - length % RUN, np.empty((2 * RUN, SHORT_LANES), np.int16)
+        for n in range(0, done, RUN):
+            for lane in range(RUN):
+                start = (first + lane) * length + n
+                pack, nan = read_rounded(values, start, RUN * length, unit, most)
                 store(square, lane, pack)
                 invalid |= nan
             _transpose(square, out, n)
@@ -63,13 +59,13 @@ def quantize(llrs: Llrs, group: int, out: Array) -> None:
 
 @helper
 def _transpose(square: Array, out: Array, row: int) -> None:
-    """The square is in the first half of its array, and the other half is room to work."""
-    old, new = 0, SHORT_LANES
-    for _ in range(_ZIPS):
-        for n in range(SHORT_LANES // 2):
-            upper, lower = load(square, old + n), load(square, old + n + SHORT_LANES // 2)
+    """Each run's square, by three rounds of zipping. Its array's second half is room to work."""
+    old, new = 0, RUN
+    for _ in range(3):
+        for n in range(RUN // 2):
+            upper, lower = load(square, old + n), load(square, old + n + RUN // 2)
             store(square, new + 2 * n, zip_low(upper, lower))
             store(square, new + 2 * n + 1, zip_high(upper, lower))
         old, new = new, old
-    for n in range(SHORT_LANES):
+    for n in range(RUN):
         store(out, row + n, load(square, old + n))

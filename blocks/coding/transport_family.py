@@ -7,7 +7,7 @@ import numpy as np
 
 from blocks.coding.frame_code import Block, FrameCode
 from blocks.coding.transport import TransportBlock
-from blocks.kernels.arrays import Array, Bits, Reals
+from blocks.kernels.arrays import Array, Bits, Reals, frames_first, frames_last
 from blocks.radio.sequences import gold
 
 RNTI = IDENTITY = 1
@@ -51,11 +51,11 @@ class TransportCode(FrameCode):
 
     @property
     def scrambler(self) -> Block:
-        return lambda bits: bits ^ self._sequence
+        return lambda bits: _each(np.bitwise_xor, bits, self._sequence)
 
     @property
     def descrambler(self) -> Block:
-        return lambda llrs: llrs * (1 - 2 * self._sequence.astype(llrs.dtype))
+        return lambda llrs: _each(np.multiply, llrs, 1 - 2 * self._sequence.view(np.int8))
 
     @property
     def recovery(self) -> Block:
@@ -77,3 +77,10 @@ class TransportCode(FrameCode):
     @cached_property
     def _sequence(self) -> Bits:
         return gold((RNTI << 15) + IDENTITY, self.room).astype(np.uint8)
+
+
+def _each(operation: np.ufunc, values: Array, sequence: Array) -> Array:
+    """numpy would broadcast over a few frames at a time, which is several times slower."""
+    stored = frames_last(values, values.dtype)
+    repeated = sequence.repeat(len(values)).reshape(stored.shape)
+    return frames_first(operation(stored, repeated))

@@ -28,7 +28,7 @@ class CircularFilter:
     (frames, inputs, samples) -> (frames, outputs, samples)
 
     `response` is (frames or 1, outputs, inputs, tones), the plain DFT of the filter's taps. A
-    longer signal is filtered block by block. `reads` and `writes` are the `Band`s of the input and
+    longer signal is filtered block by block. `reads` and `writes` are the `Band` of the input and
     the output, if they have guard tones or the response has each block's tones in turn.
 
     >>> import numpy as np

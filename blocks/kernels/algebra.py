@@ -46,6 +46,13 @@ def energy(values: Array) -> Reals:
     return np.add(squares[::2], squares[1::2], dtype=float)
 
 
+def total(values: Array) -> Reals:
+    """The sum of each frame, in double precision. numpy is slow where the frames are few."""
+    out = np.zeros(len(values))
+    _add_up(frames_last(values, real_type(values.dtype)).reshape(-1, len(values)), out)
+    return out
+
+
 def joined(arrays: Sequence[Array], axis: int) -> Samples:
     """The concatenation along an axis other than the frames, stored frames last."""
     if len(arrays) == 1:
@@ -141,6 +148,13 @@ def _compose(left: Array, diagonal: Array, right: Array, out: Array) -> None:
                             if m + 1 == inner:
                                 break
                         write_complex(out, to + f, total)
+
+
+@kernel
+def _add_up(rows: Array, out: Array) -> None:
+    for n in range(len(rows)):
+        for f in range(len(out)):
+            out[f] += rows[n, f]
 
 
 @kernel

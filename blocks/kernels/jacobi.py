@@ -88,7 +88,7 @@ def _jacobi(
                             work, own + p * height, own + q * height, rows, own + spare, limits
                         )
                     for n in range(needed):
-                        _plan(work, turning[n] + spare)
+                        _plan(work, turning[n] + spare, limits[2] / 10)
                     for n in range(needed):
                         own = turning[n]
                         _rotate(work, own + p * height, own + q * height, height, own + spare)
@@ -134,10 +134,11 @@ def _is_skew(work: Array, p: int, q: int, rows: int, spare: int, limits: Any) ->
 
 
 @helper
-def _plan(work: Array, spare: int) -> None:
+def _plan(work: Array, spare: int, least: float) -> None:
     """Replace the Gram matrix by its top eigenvector (c, s)."""
     half, g, zero = get(work, spare + 1)[0], get(work, spare + 2), filled(work, 0.0)
     large = add(maximum(half, subtract(zero, half)), root(add(multiply(half, half), squared(g))))
+    large = maximum(large, filled(work, least))  # its square must not underflow
     norm = divide(filled(work, 1.0), root(add(multiply(large, large), squared(g))))
     x, (y, z) = multiply(large, norm), scaled(g, norm)
     put(work, spare + 1, (where_less(half, zero, y, x), where_less(half, zero, z, zero)))

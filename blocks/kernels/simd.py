@@ -23,8 +23,10 @@ Operation = Callable[[Any, Any, Any], Any]
 
 _LINE = 64  # bytes in a cache line
 _FEATURES = numba.config.CPU_FEATURES
-_WIDE = "+avx512bw" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
-REGISTER = 64 if _WIDE else 32  # bytes. Wider packs than the registers would spill
+_FLAGS = (get_host_cpu_features() if _FEATURES is None else _FEATURES).split(",")
+# In bytes. Wider packs than the registers would spill.
+REGISTER = 64 if "+avx512bw" in _FLAGS else 32 if "+avx2" in _FLAGS else 16
+RUN = 8  # int16 in 128 bits. Shuffles across such runs are slow, on Zen 1 very slow
 SHORT_LANES, LANES = REGISTER // 2, 16  # a trellis has float32 in as many as a survivor has bits
 
 
@@ -126,13 +128,24 @@ def _read(_: Any, array: Any, start: Any) -> Any:
     return _Pack(types.float32, LANES)(array, types.intp), emit
 
 
-def _read_rounded(_: Any, array: Any, start: Any, unit: Any, most: Any) -> Any:
+def _read_rounded(_: Any, array: Any, start: Any, gap: Any, unit: Any, most: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = _Pack(array.dtype, SHORT_LANES).vector
-        run = builder.load(_address(context, builder, array, values[0], values[1], kind), align=4)
+        short, runs = _Pack(array.dtype, RUN).vector, []
+        for n in range(SHORT_LANES // RUN):
+            at = builder.add(values[1], builder.mul(values[2], values[2].type(n)))
+            runs.append(
+                builder.load(_address(context, builder, array, values[0], at, short), align=4)
+            )
+        while runs[1:]:
+            runs = [
+                _shuffle(builder, a, b, range(2 * a.type.count))
+                for a, b in zip(runs[::2], runs[1::2], strict=True)
+            ]
+        (run,) = runs
         flags = builder.bitcast(builder.fcmp_unordered("uno", run, run), ir.IntType(SHORT_LANES))
         scale, high, low = (
-            _spread(builder, kind, v) for v in (*values[2:], builder.fneg(values[3]))
+            _spread(builder, kind, v) for v in (*values[3:], builder.fneg(values[4]))
         )
         run = builder.fmul(run, scale)
         run = builder.select(_is_less(builder, run, high), run, high)
@@ -142,13 +155,14 @@ def _read_rounded(_: Any, array: Any, start: Any, unit: Any, most: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, (whole, invalid))
 
     result = types.Tuple((_Pack(types.int16), types.boolean))
-    return result(array, types.intp, array.dtype, array.dtype), emit
+    return result(array, types.intp, types.intp, array.dtype, array.dtype), emit
 
 
 def _zip(half: int) -> Operation:
     def zipped(builder: Any, a: Any, b: Any) -> Any:
         count = a.type.count
-        order = [(half * count + lane) // 2 + lane % 2 * count for lane in range(count)]
+        run = RUN if isinstance(a.type.element, ir.IntType) else count
+        order = [n - n % run + (half * run + n % run) // 2 + n % 2 * count for n in range(count)]
         return _shuffle(builder, a, b, order)
 
     return zipped
@@ -282,7 +296,8 @@ def _excess(builder: Any, a: Any, b: Any) -> Any:
 load, store = _rows(_of_trellis)  # load(array, row), store(array, row, pack), on one from `packs`
 load_real, store_real = _rows(_of_signal)  # the same for a signal's packs
 read = intrinsic(_read)  # read(vector, start): 16 values of a float vector, as float32
-# read_rounded(vector, start, unit, most): floats scaled and clipped as int16, and if any was NaN
+# read_rounded(vector, start, gap, unit, most): runs of floats that start `gap` apart, scaled and
+# clipped as int16, and whether any was NaN
 read_rounded = intrinsic(_read_rounded)
 # read_complex(array, start): a pack's worth of a contiguous array, as (real, imaginary) packs
 read_complex = intrinsic(_read_complex)
@@ -301,7 +316,7 @@ minimum = _binary("minimum", lambda code, a, b: code.select(_is_less(code, b, a)
 maximum = _binary("maximum", lambda code, a, b: code.select(_is_less(code, a, b), b, a))
 less = intrinsic(_less)  # less(a, b): bit i of the result says whether a < b in lane i
 where_less = intrinsic(_where_less)  # where_less(a, b, yes, no)
-# a[0], b[0], a[1], b[1], ... of the lower or the upper halves
+# a[0], b[0], a[1], b[1], ... of the lower or the upper halves; for int16, of each run
 zip_low, zip_high = _binary("zip_low", _zip(0)), _binary("zip_high", _zip(1))
 # For int16
 xor, shift_right = _binary("xor", ir.IRBuilder.xor), _binary("shift_right", ir.IRBuilder.ashr)

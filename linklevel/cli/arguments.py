@@ -11,6 +11,9 @@ from linklevel.study.describing.options import OPTIONS
 from linklevel.version import VERSION
 
 FIGURES = range(2, 11)
+_USUAL = (  # noqa: SIM905
+    "chain precoding relay streams antennas modulation code channel ebn0_relay_db ebn0_db snr_db"
+).split()
 _STUDY = "[STUDY.toml] [--SETTING VALUES]... [options]"
 _SWEEPS = (
     "Each setting takes a list (sc-le,ofdm), and a number also a range with both ends (-4:2:12). "
@@ -45,7 +48,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 def _parsers() -> tuple[_Parser, dict[str, Any]]:
     parser = _Parser(
         prog="linklevel",
-        description="Simulate MIMO links, over one hop or a relay, with SC-FDE and OFDM.",
+        description="Simulate MIMO links, relay networks and the 5G uplink, in SC-FDE and OFDM.",
     )
     parser.add_argument("--version", action="version", version=f"linklevel {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -157,12 +160,13 @@ def _machines(parser: Any) -> None:
 
 
 def _settings(parser: Any, metavar: str) -> None:
-    groups = {name: parser.add_argument_group(f"{name} settings") for name in GROUPS}
+    usual = parser.add_argument_group("usual settings")
+    groups = {name: parser.add_argument_group(f"more {name} settings") for name in GROUPS}
     groups[CHANNEL].description = "Each also works behind a hop's name, as in --second-hop-channel."
     for name, setting in EVERY_SETTING.items():
         bare = {"nargs": "?", "const": "true"} if isinstance(setting.parse, Switch) else {}
         _flag(
-            groups[setting.group],
+            usual if name in _USUAL else groups[setting.group],
             name,
             metavar,
             argparse.SUPPRESS if name in OF_HOPS else setting.help,

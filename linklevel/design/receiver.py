@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from blocks.kernels.algebra import adjoint, compose, inverse, power, product
+from blocks.kernels.algebra import adjoint, compose, inverse, power, product, total
 from blocks.kernels.arrays import Reals, Samples, folded, taken, unfolded
 from blocks.kernels.fft import frequency_response
 from blocks.modulation.spreading import Spreading
@@ -49,7 +49,7 @@ class Receiver:
     @cached_property
     def capacity(self) -> Reals:
         """The sum of log2(1 + SINR) over the streams, in bit per channel use: (frames,)."""
-        return 0.0 - np.log2(self.biased_mse).sum(axis=(1, 2), dtype=float) / self.mse.shape[2]
+        return 0.0 - total(np.log2(self.biased_mse)) / self.mse.shape[2]
 
 
 def receiver_of(link: System, seen: Observation) -> Receiver:

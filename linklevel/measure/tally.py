@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blocks.kernels.algebra import energy
+from blocks.kernels.algebra import energy, total
 from blocks.kernels.arrays import Array, Reals, Samples, regrouped, taken
 from blocks.radio.band import Band
 from linklevel.batches.passage import Passage
@@ -96,7 +96,7 @@ def measure(passage: Passage, papr: bool) -> Tally:
     peaky, finer = ("precoder", OVERSAMPLING) if link.amplifier == "none" else ("pulse", 1)
     peaks = [f"{node.name}_{peaky}" for node in nodes if papr]
     signals = passage.run(None if link.estimator == "bound" else peaks)
-    counted = (signals["decoder"] != signals["bits"]).sum(axis=1, dtype=np.uint32)
+    counted = np.einsum("fn->f", signals["decoder"] != signals["bits"], dtype=np.uint32)
     more: dict[str, Any] = {}
     if link.estimator == "bound":
         errors, lost = bounded_errors(passage)
@@ -162,7 +162,7 @@ def expectations(passage: Passage) -> Tally:
     network, signals, weights = passage.link.network, passage.signals, passage.channels.weights
     sent = signals[network.origin(network.last).block("mapper")]
     errors = energy(signals["feedback" if "feedback" in signals else "equalizer"] - sent)
-    mses = np.array([passage.design.mse.mean(axis=(1, 2)), errors / sent[0].size])
+    mses = np.array([total(mse := passage.design.mse) / mse[0].size, errors / sent[0].size])
     if (sender := network.last.sender).selective:  # of a silent relay, all is missing
         mses[:, signals[sender.block("check")][:, 0] == 0] = 1
     return Tally(

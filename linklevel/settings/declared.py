@@ -209,7 +209,7 @@ class Settings:
         3, MEASURE, 0, 1000, "a frame with less capacity, in bit per channel use, is in outage",
         "Rate (bit per channel use)")
     arithmetic: str = _one_of(
-        3, MEASURE, "double single", "single is faster, up to an SNR of 60 dB")
+        3, MEASURE, "double single", "single is faster, up to an SNR of 80 dB")
     estimator: str = _one_of(
         1, MEASURE, "count conditional importance bound", "how the BER is estimated")
     # The channel settings that were given behind a hop's name, sorted.

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from linklevel.settings import nr
 from linklevel.settings.values import stated
+from linklevel.system.single import check_range
 from linklevel.system.sizes import check_frame, check_memory
 from linklevel.system.system import System
 from linklevel.system.units import check_units
@@ -45,6 +46,8 @@ def check(link: System) -> None:
     _check_sizes(link)
     _check_code(link)
     check_memory(link)
+    hops = link.network.hops.items()  # a file's own power is known only once it is read
+    check_range(link, {name: hop.gain for name, hop in hops if not hop.channel.is_file})
 
 
 def _needs(link: System) -> Iterator[Need]:
@@ -146,6 +149,7 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
     for hop in network.hops.values() if link.estimator == "importance" else ():
         steered = network.fades and not hop.channel.is_file
         yield "a fading model, whose Gaussian draws it can steer", hop.setting("channel"), steered
+    yield "double precision", "arithmetic", link.arithmetic == "double"
     yield "frames that are sent once", "transmissions", link.transmissions == 1
     yield "a linear receiver", "chain", waveform.detector == "linear"
     yield "Gaussian noise, which a relay's errors are not", "relay", not network.decodes

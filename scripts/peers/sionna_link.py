@@ -29,3 +29,26 @@ def one_hop(coded: bool, frames: int) -> Callable[[], float]:
         return float((decided != bits).float().mean())
 
     return run
+
+
+def slot(domain: str, frames: int) -> Callable[[], float]:
+    """The same for a PUSCH slot: 25 resource blocks, 1x2, MCS 16, TDLC300 at 100 Hz and 12 dB."""
+    phy, torch = require("sionna.phy", "sionna-no-rt"), require("torch", "torch")
+    torch.set_num_threads(1)
+    config = phy.nr.PUSCHConfig()
+    config.carrier.n_size_grid, config.tb.mcs_index, config.dmrs.additional_position = 25, 16, 1
+    transmitter = phy.nr.PUSCHTransmitter(config, output_domain=domain)
+    grid, speed = transmitter.resource_grid, 100 * 3e8 / 3.5e9
+    model = phy.channel.tr38901.TDL("C300", 300e-9, 3.5e9, min_speed=speed, num_rx_ant=2)
+    if domain == "time":
+        channel = phy.channel.TimeChannel(model, grid.bandwidth, grid.num_time_samples)
+        receiver = phy.nr.PUSCHReceiver(transmitter, input_domain="time", l_min=channel.l_min)
+    else:
+        channel, receiver = phy.channel.OFDMChannel(model, grid), phy.nr.PUSCHReceiver(transmitter)
+
+    def run() -> float:
+        sent, bits = transmitter(frames)
+        decided = receiver(channel(sent, 10**-1.2), 10**-1.2)
+        return float((decided != bits).any(dim=-1).float().mean())
+
+    return run

@@ -26,6 +26,7 @@ from linklevel.study.results.record import Record
 from linklevel.study.running.fingerprint import Fingerprint
 from linklevel.system.essential import essential
 from linklevel.system.models import model_of
+from linklevel.system.single import check_range
 from linklevel.version import MODEL
 
 _PROBE_FRAMES = 2
@@ -83,6 +84,10 @@ def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> P
             f'estimator = "bound" needs a prefix of {model.taps - 1} samples for this channel, but '
             f'prefix = {link.prefix}: set estimator = "count"'
         )
+    hops = link.network.hops.items()
+    given = {n for n, hop in hops if hop.channel.is_file or f"{hop.kind}_taps" in own}
+    gains = {n: float(model.tap_powers[n].sum()) if n in given else hop.gain for n, hop in hops}
+    check_range(link, gains)
     identity = _identity(link, model) | {"seed": request.seed, "papr": request.papr}
     identity.update(c.entry for c in corrections_of(link, model, request.papr))
     if own.measure:

@@ -208,7 +208,7 @@ class Search:
         least = math.ceil(
             _ERRORS_TO_BRACKET[self.rate] / self._aim / (bits if self.rate == "ber" else 1)
         )
-        least = max(least, 480, model_of(request.link).least_frames)
+        least = max(least, 128 if self.rate == SHARE else 480, model_of(request.link).least_frames)
         return Problem(
             self._aim,
             ladder,

@@ -156,7 +156,7 @@ def test_results_go_into_pandas():
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("scripts/studies/*.toml")), ids=lambda path: path.stem
 )
-@pytest.mark.filterwarnings("ignore:.*(robust|overridden)")
+@pytest.mark.filterwarnings("ignore:.*(robust|overridden|antennas)")
 def test_the_example_studies_run(path):
     study = ll.Study.from_file(path, frames=2)
     assert len(study.run(workers=1)) == len(study.links) > 1

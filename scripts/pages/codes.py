@@ -1,0 +1,78 @@
+"""docs/codes.md."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import linklevel as ll
+from linklevel.paper.data import where
+from linklevel.plots.figure import save
+from linklevel.study.results.columns import link_of
+from pages.common import FIGURES, fill_in, markdown, study
+
+NAMES = {
+    "conv": {"code": "conv", "termination": "zero"},
+    "conv, tail-biting": {"termination": "tail-biting"},
+    "conv, recursive": {"code": "conv(133 171 feedback 133)"},
+    **{name: {"code": f"{name}-1/2"} for name in ("ldpc", "turbo", "polar")},
+}
+
+
+def limit_db(rows: list[Any]) -> float:
+    """Where `fer_limit` is 1% at rate 1/2, under the better criterion."""
+    levels = []
+    for row in {row["criterion"]: row for row in where(rows, code="polar-1/2")}.values():
+        places = min(own.required_db for own in rows) + np.arange(-2, 1.6, 0.5)
+        links = (replace(link_of(row), ebn0_db=place, list_size=1) for place in places)
+        limits = [ll.simulate(link, 9600, measure="information").fer_limit for link in links]
+        levels.append(np.interp(2, -np.log10(np.maximum(limits, 1e-5)), places))
+    return float(min(levels))
+
+
+def families() -> None:
+    faded, plain = (
+        study(name, fer=1e-2, over="ebn0_db", tolerance_db=db)
+        for name, db in (("families", 0.15), ("families_awgn", 0.07))
+    )
+    figure, table = Figure((10, 6), layout="constrained"), dict[str, list[str]]()
+    grid = figure.subplots(2, 2, sharey=True, sharex="col")
+    for panels, bits in zip(grid, (256, 2048), strict=True):
+        cases: list[Any] = [("AWGN", panels[0], "k", "D", where(plain, block_length=bits // 2))] + [
+            (
+                name,
+                panels[1],
+                color,
+                marker,
+                where(faded, block_length=bits // 4, chain=name.lower()),
+            )
+            for name, color, marker in (("SC-LE", "C0", "o"), ("OFDM", "C1", "s"))
+        ]
+        for name, axes, color, marker, rows in cases:
+            best: list[Any] = [
+                min(where(rows, **own), key=lambda row: row["required_db"])
+                for own in NAMES.values()
+            ]
+            axes.plot([row.required_db for row in best], list(NAMES), color + marker, label=name)
+            axes.axvline(
+                limit := limit_db(rows), color=color, linestyle=":", label=f"{name}, fer_limit"
+            )
+            axes.set_title(f"{'AWGN' if name == 'AWGN' else 'Two hops'}, {bits:,} coded bits")
+            axes.grid(True, color="0.9")
+            table[f"{name}, {bits:,}"] = [
+                f"{row.required_db:.1f}"
+                + f" {row.criterion[0]}{row.interleaver[0]}" * (name != "AWGN")
+                for row in best
+            ] + [f"{limit:.1f}"]
+    for axes in grid[1]:
+        axes.set_xlabel("Net $E_b/N_0$ for an FER of 1% (dB)")
+    figure.legend(
+        handles=[*grid[0, 0].lines, *grid[0, 1].lines], loc="outside lower center", ncols=6
+    )
+    save(figure, FIGURES / "families.png")
+    lines = map(list, zip([*NAMES, "`fer_limit`"], *table.values(), strict=True))
+    fill_in("codes.md", "families", markdown(["Code", *table], lines))
+
+
+PARTS = [families]

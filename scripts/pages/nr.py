@@ -1,0 +1,29 @@
+"""docs/nr.md."""
+
+import linklevel as ll
+from pages.common import FIGURES, ROOT, fill_in, markdown, study
+
+
+def nr_tests() -> None:
+    limits = [
+        link.snr_db for link in ll.Study.from_file(ROOT / "scripts/studies/nr_tests.toml").links
+    ]
+    found, cells = study("nr_tests", throughput_share=0.7, tolerance_db=0.3), {}
+    for row, limit in zip(found, limits, strict=True):
+        width = f"{row.resource_blocks} at {row.tone_spacing_khz:g} kHz"
+        name = f"`{row.chain}`", width, str(row.streams), f"{row.mcs}, `{row.channel}`"
+        cells[name, row.antennas[-1]] = f"**{row.required_db:.1f}** ({limit:.1f})"
+    names = dict.fromkeys(name for name, _ in cells)
+    rows = ([*name, *(cells.get((name, antennas), "") for antennas in "248")] for name in names)
+    header = ["Chain", "Resource blocks", "Streams", "MCS, channel", "2 antennas", "4", "8"]
+    fill_in("nr.md", "tests", markdown(header, rows))
+
+
+def nr_figures() -> None:
+    for name in ("nr_waveforms", "nr_edge", "nr_relays"):
+        ll.plot(
+            study(name), FIGURES / f"{name}.png", x="snr_db", y="throughput_mbps", best_of="mcs"
+        )
+
+
+PARTS = [nr_tests, nr_figures]

@@ -1,0 +1,2 @@
+def compare(frames: int, rounds: int) -> None:
+    pass
