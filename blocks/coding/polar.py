@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from blocks.coding.frame_code import Block, WordCode
+from blocks.coding.polar_packs import EIGHT
 from blocks.coding.polar_search import TILE, one_path, with_list
 from blocks.coding.polar_structure import CRC, fault_of, is_too_long, structure_of, transform
 from blocks.coding.words import as_llrs, check_lengths, check_whole, frames_of, words_of
-from blocks.kernels.arrays import Array, Bits, as_bits, frames_last
+from blocks.kernels.arrays import Array, Bits, as_bits, frames_last, real_type
+from blocks.kernels.simd import packs
 
 _SURE = 2.0  # an LLR. One path is taken only if its CRC holds and no decision was closer
 
@@ -68,23 +70,25 @@ class PolarDecoder:
     def __call__(self, llrs: Array) -> Bits:
         given = words_of("the decoder's input", as_llrs(llrs, self.hard, _SURE), self.n)
         code, count = structure_of(self.k, self.n), len(given)
-        heard = np.empty((-(-count // TILE), code.size, TILE), np.float32)
-        found, margins = np.empty(heard.shape, np.uint8), np.empty((len(heard), TILE), np.float32)
-        stored = frames_last(given, np.float32 if given.dtype == np.float32 else np.float64)
-        one_path(stored, code.sent, code.shortened, code.steps, heard, found, margins)
+        heard = np.empty((-(-count // TILE), code.size + 1, TILE), np.float32)
+        found, lanes = (
+            np.empty((code.size, len(heard) * TILE), np.uint8),
+            -(-self.list_size // EIGHT) * EIGHT,
+        )
+        work = packs(3 * code.size * max(TILE, lanes) // EIGHT, np.float32, 4 * EIGHT)
+        stored = frames_last(given, real_type(given.dtype))
+        one_path(stored, code.sent, code.shortened, code.steps, work, heard, found)
 
         def messages() -> Bits:
-            words = np.ascontiguousarray(found.swapaxes(0, 1)).reshape(code.size, -1).copy()
+            words = found.copy()
             transform(words)
             return words[code.carrying, :count]
 
         bits = messages()
-        doubtful = np.flatnonzero(~CRC.check(bits.T) | (margins.ravel()[:count] < _SURE))
+        doubtful = np.flatnonzero(~CRC.check(bits.T) | (heard[:, -1].ravel()[:count] < _SURE))
         if self.list_size > 1 and len(doubtful):
-            lanes = (0,) * max(8, 1 << int(self.list_size - 1).bit_length())
-            with_list(
-                heard, doubtful, code.steps, code.syndromes, int(self.list_size), lanes, found
-            )
+            paths = int(self.list_size), (0,) * lanes
+            with_list(heard, doubtful, code.steps, code.syndromes, *paths, work, found)
             bits = messages()
         return frames_of(bits[: self.k], len(llrs))
 

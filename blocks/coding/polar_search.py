@@ -1,278 +1,267 @@
 """Successive cancellation on a polar code's tree: one path for many words, or a list for one.
 
-Either way there is a lane for each, and the lanes change fastest. A node of size s has its LLRs in
-the rows s to 2s - 1, and its decided bits in its own rows. A path costs the sum of |LLR| over the
-decisions that contradict them.
+Either way there is a lane for each, and a row is `width` packs of lanes. A node of size s has its
+LLRs in the rows s to 2s - 1 of `tree`, and its decided bits, as signs, in its own rows of `signs`.
+A path costs the sum of |LLR| over the decisions that contradict them.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
+from blocks.coding.polar_packs import EIGHT, absolute, get, put, shuffled, with_sign
 from blocks.coding.polar_structure import FREE, FROZEN, JOIN, LEFT, REPEATED, RIGHT
 from blocks.kernels.arrays import Array
 from blocks.kernels.jit import helper, kernel
+from blocks.kernels.simd import add, filled, maximum, minimum, multiply, subtract, where_less
 
-TILE = 32  # words that take their one path together
+TILE = 2 * EIGHT  # words that take their one path together
 _MOST, _KNOWN = np.float32(1e25), np.float32(1e30)  # an LLR that is given, and a shortened bit's
-_ZERO, _NEVER = np.float32(0), np.float32(np.inf)
+_NEVER = np.float32(np.inf)
 
 
 @kernel
 def one_path(
-    llrs: Array,
-    sent: Array,
-    shortened: Array,
-    steps: Array,
-    heard: Array,
-    out: Array,
-    margins: Array,
+    llrs: Array, sent: Array, shortened: Array, steps: Array, work: Array, heard: Array, out: Array
 ) -> None:
-    """From (n, words) LLRs to (tiles, size, TILE) of both, and each word's closest decision."""
-    size, words = out.shape[1], llrs.shape[1]
-    tree, sums = np.empty(2 * size * TILE, np.float32), np.empty(TILE, np.float32)
-    for tile in range(len(out)):
-        own, bits, margin, invalid = heard[tile], out[tile].ravel(), margins[tile], False
-        own[:], margin[:] = 0, _NEVER
+    """From (n, words) LLRs to `heard`, (tiles, size + 1, TILE), and bits, (size, tiles x TILE).
+
+    The last row of `heard` gets each word's closest decision.
+    """
+    size, words, width = len(out), llrs.shape[1], TILE // EIGHT
+    tree, signs = work[: 2 * size * width], work[2 * size * width :]
+    for tile in range(len(heard)):
+        own, first, invalid = heard[tile], np.uintp(tile * TILE), False
+        own[:size], own[size], lanes = 0, _NEVER, min(TILE, words - tile * TILE)
         for n in range(len(sent)):
-            row, given = own[sent[n]], llrs[n, tile * TILE : min((tile + 1) * TILE, words)]
-            for lane in range(len(given)):
-                invalid |= given[lane] != given[lane]
-                row[lane] += np.float32(min(max(given[lane], -_MOST), _MOST))
+            row = np.uintp(sent[n])
+            for lane in range(lanes):
+                llr = np.float32(llrs[n, first + np.uintp(lane)])
+                own[row, lane] += min(max(llr, -_MOST), _MOST)
+                invalid |= llr != llr
         if invalid:
             raise ValueError("the decoder's input holds NaN")
         for n in shortened:
             own[n] = _KNOWN
+        for i in range(size * width):
+            put(tree, size * width + i, get(own, i))
+        one = filled(get(own, 0), 1)
         for step in range(len(steps)):
-            kind, count, first = steps[step, 0], steps[step, 1] * TILE, steps[step, 2] * TILE
-            here = own.ravel() if count == size * TILE else tree[count : 2 * count]
-            decided = bits[first : first + count]
+            kind, count, at = steps[step, 0], steps[step, 1] * width, steps[step, 2] * width
             if kind == LEFT:
-                if steps[step + 1, 0] != FROZEN:
-                    _left(here, tree[count // 2 : count])
+                _left(tree, count)
             elif kind == RIGHT:
-                _right(here, decided, tree[count // 2 : count])
+                _right(tree, signs, count, at)
             elif kind == JOIN:
-                _join(decided)
-            elif kind == FROZEN:
-                decided[:] = 0
-            else:
-                if kind == REPEATED:
-                    sums[:] = 0
-                    for at in range(0, count, TILE):
-                        row = here[at:]
-                        for lane in range(TILE):
-                            sums[lane] += row[lane]
-                for at in range(0, count, TILE):
-                    row, signs = here[at:] if kind == FREE else sums[:], decided[at:]
-                    for lane in range(TILE):
-                        signs[lane] = row[lane] < 0
-                        margin[lane] = min(margin[lane], abs(row[lane]))
+                _join(signs, count, at)
+            for part in range(width if kind >= FROZEN else 0):
+                total, margin = filled(one, 0), get(own, size * width + part)
+                for i in range(part, count if kind == REPEATED else 0, width):
+                    total = add(total, get(tree, count + i))
+                for i in range(part, count, width):
+                    llr = get(tree, count + i) if kind == FREE else total
+                    put(signs, at + i, _decided(llr))
+                    margin = minimum(margin, absolute(llr))
+                if kind != FROZEN:
+                    put(own, size * width + part, margin)
+        flat = signs.ravel()
+        for n in range(size):
+            for lane in range(TILE):
+                out[n, first + np.uintp(lane)] = flat[np.uintp(n * TILE + lane)] < 0
 
 
 @kernel
 def with_list(
-    heard: Array, chosen: Array, steps: Array, syndromes: Array, paths: int, shape: Any, out: Array
+    heard: Array,
+    chosen: Array,
+    steps: Array,
+    syndromes: Array,
+    paths: int,
+    shape: Any,
+    work: Array,
+    out: Array,
 ) -> None:
     """Decode the `chosen` words anew. `shape` is a tuple as long as the lanes, to unroll loops.
 
     A node's `order` says from which lane each path came that leaves it.
     """
-    size, lanes = out.shape[1], len(shape)
-    tree, bits = np.empty(2 * size * lanes, np.float32), np.empty(size * lanes, np.uint8)
-    costs, work = np.empty(lanes, np.float32), np.empty((3, lanes), np.float32)
+    size, lanes, width = len(out), len(shape), len(shape) // EIGHT
+    tree, signs = work[: 2 * size * width], work[2 * size * width :]
+    # The paths' costs, those of their other choices, and room for the leaves
+    costs, flat = np.empty((2 * lanes + 4, lanes), np.float32), signs.ravel()
     order, lefts = np.empty(lanes, np.uint32), np.empty((size + 1, lanes), np.uint32)
-    notes, checks = np.empty((lanes + 4, lanes), np.uint32), np.empty(lanes, np.uint16)
-    spare = np.empty(size * lanes, np.float32)
+    notes = np.empty((3, lanes), np.uint32)
     for word in chosen:
-        tile, place = word // TILE, word % TILE
-        for n in range(size):
-            tree[(size + n) * lanes : (size + n + 1) * lanes] = heard[tile, n, place]
-        costs[:], costs[0] = _NEVER, 0
+        for i in range(size * width):
+            llr = heard[word // TILE, i // width, word % TILE]
+            put(tree, size * width + i, filled(get(tree, 0), llr))
+        costs[0], costs[0, 0] = _NEVER, 0
         for step in range(len(steps)):
-            kind, count, first = steps[step, 0], steps[step, 1] * lanes, steps[step, 2] * lanes
-            here, decided, left = (
-                tree[count : 2 * count],
-                bits[first : first + count],
-                lefts[steps[step, 1]],
-            )
+            kind, node = steps[step, 0], np.uintp(steps[step, 1])
+            count, at = steps[step, 1] * width, steps[step, 2] * width
             if kind == LEFT:
-                _left(here, tree[count // 2 : count])
+                _left(tree, count)
             elif kind == RIGHT:
                 for lane in range(lanes):
-                    left[lane] = order[lane]
-                if _moves(order, lanes):
-                    _reordered(here, order, lanes, spare)
-                    here = spare[:count]
-                _right(here, decided, tree[count // 2 : count])
+                    lefts[node, lane] = order[lane]
+                _reorder(tree, count, count, order, width, costs)
+                _right(tree, signs, count, at)
             elif kind == JOIN:
-                if _moves(order, lanes):
-                    _reordered(decided[: count // 2], order, lanes, spare.view(np.uint8))
-                    _copy(spare.view(np.uint8), decided[: count // 2])
-                _join(decided)
+                _reorder(signs, at, count // 2, order, width, costs)
+                _join(signs, count, at)
                 for lane in range(lanes):
-                    order[lane] = left[order[lane]]
+                    order[lane] = lefts[node, order[lane]]
             elif kind == FREE:
-                _free(here, decided, costs, order, paths, lanes, work, notes, spare)
+                _free(tree, signs, count, at, costs, order, paths, lanes, notes)
             else:
-                _repeated(
-                    here, decided, costs, order, paths * (kind == REPEATED), lanes, work, notes
-                )
-        checks[:], best = 0, 0
+                _repeated(tree, signs, count, at, costs, order, paths * (kind == REPEATED), lanes)
+        best = first = np.argmin(costs[0])
+        while costs[0, best] < _NEVER:
+            check = 0
+            for n in range(size):
+                check ^= syndromes[n] * (flat[np.uintp(n * lanes + best)] < 0)
+            if check == 0:
+                break
+            costs[0, best] = _NEVER
+            best = np.argmin(costs[0])
+        best = best if costs[0, best] < _NEVER else first
         for n in range(size):
-            for lane in range(lanes):
-                checks[lane] ^= syndromes[n] * bits[n * lanes + lane]
-        for lane in range(1, paths):
-            if costs[lane] < _NEVER and (checks[lane] > 0, costs[lane]) < (
-                checks[best] > 0,
-                costs[best],
-            ):
-                best = lane
-        for n in range(size):
-            out[tile, n, place] = bits[n * lanes + best]
+            out[n, word] = flat[np.uintp(n * lanes + best)] < 0
 
 
 @helper
-def _left(here: Array, out: Array) -> None:
-    other = here[len(out) :]
-    for i in range(len(out)):
-        least = min(abs(here[i]), abs(other[i]))
-        out[i] = math.copysign(least, here[i] * math.copysign(np.float32(1), other[i]))
+def _decided(llr: Any) -> Any:
+    return where_less(llr, filled(llr, 0), filled(llr, -1), filled(llr, 1))
 
 
 @helper
-def _right(here: Array, decided: Array, out: Array) -> None:
-    other = here[len(out) :]
-    for i in range(len(out)):
-        out[i] = other[i] + (-here[i] if decided[i] else here[i])
+def _left(tree: Array, count: int) -> None:
+    for i in range(count // 2):
+        a, b = get(tree, count + i), get(tree, count + count // 2 + i)
+        put(tree, count // 2 + i, with_sign(minimum(absolute(a), absolute(b)), multiply(a, b)))
 
 
 @helper
-def _join(decided: Array) -> None:
-    other = decided[len(decided) // 2 :]
-    for i in range(len(other)):
-        decided[i] ^= other[i]
+def _right(tree: Array, signs: Array, count: int, at: int) -> None:
+    for i in range(count // 2):
+        a, b = get(tree, count + i), get(tree, count + count // 2 + i)
+        put(tree, count // 2 + i, add(b, multiply(a, get(signs, at + i))))
 
 
 @helper
-def _copy(values: Array, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = values[i]
+def _join(signs: Array, count: int, at: int) -> None:
+    for i in range(at, at + count // 2):
+        put(signs, i, multiply(get(signs, i), get(signs, i + count // 2)))
 
 
 @helper
-def _moves(order: Array, lanes: int) -> bool:
-    moves = False
-    for lane in range(lanes):
-        moves |= order[lane] != lane
-    return moves
-
-
-@helper
-def _reordered(values: Array, order: Array, lanes: int, out: Array) -> None:
-    """Most paths keep their lanes."""
-    _copy(values, out[: len(values)])
-    for lane in range(lanes):
-        origin = np.intp(order[lane])
-        if origin != lane:
-            for at in range(0, len(values), lanes):
-                out[np.uintp(at + lane)] = values[np.uintp(at + origin)]
+def _reorder(rows: Array, at: int, count: int, order: Array, width: int, costs: Array) -> None:
+    """Wider lists go through the second row of `costs`, which is free between the leaves."""
+    for i in range(at, at + count, width):
+        if width == 1:
+            put(rows, i, shuffled(get(rows, i), order))
+            continue
+        for part in range(width):
+            put(costs, width + part, get(rows, i + part))
+        for lane in range(width * EIGHT):
+            rows[np.uintp(i + lane // EIGHT), lane % EIGHT] = costs[1, order[lane]]
 
 
 @helper
 def _repeated(
-    here: Array,
-    decided: Array,
+    tree: Array,
+    signs: Array,
+    count: int,
+    at: int,
     costs: Array,
     order: Array,
     paths: int,
     lanes: int,
-    work: Array,
-    notes: Array,
 ) -> None:
     """A node of all zeros or, for so many `paths`, of all ones."""
-    as_zeros, as_ones, others, ones = work[0], work[1], work[2], notes[0]
+    width, zero = lanes // EIGHT, filled(get(tree, 0), 0)
+    for part in range(width):
+        as_zeros, as_ones, before = zero, zero if paths else filled(zero, _NEVER), get(costs, part)
+        for i in range(count + part, 2 * count, width):
+            as_zeros = subtract(as_zeros, minimum(get(tree, i), zero))
+            as_ones = add(as_ones, maximum(get(tree, i), zero))
+        put(costs, part, add(before, minimum(as_zeros, as_ones)))
+        put(costs, width + part, add(before, maximum(as_zeros, as_ones)))
+        for row in (2, 3):
+            put(costs, row * width + part, _decided(subtract(as_ones, as_zeros)))
     for lane in range(lanes):
-        as_zeros[lane], as_ones[lane], order[lane] = _ZERO, _ZERO if paths else _NEVER, lane
-    for at in range(0, len(here), lanes):
-        row = here[at:]
-        for lane in range(lanes):
-            as_zeros[lane] += max(-row[lane], _ZERO)
-            as_ones[lane] += max(row[lane], _ZERO)
-    for lane in range(lanes):
-        others[lane] = costs[lane] + max(as_zeros[lane], as_ones[lane])
-        costs[lane] += min(as_zeros[lane], as_ones[lane])
-        ones[lane] = as_ones[lane] < as_zeros[lane]
+        order[lane] = lane
     while paths:
-        worst, best = _swap(costs, others, paths, lanes)
+        worst, best = _swap(costs, paths, lanes)
         if worst < 0:
             break
-        order[worst], ones[worst] = best, not as_ones[best] < as_zeros[best]
-    for at in range(0, len(here), lanes):
-        signs = decided[at:]
-        for lane in range(lanes):
-            signs[lane] = ones[lane]
+        order[worst], costs[2, worst] = best, -costs[3, best]
+    for i in range(count):
+        put(signs, at + i, get(costs, 2 * width + i % width))
 
 
 @helper
 def _free(
-    here: Array,
-    decided: Array,
+    tree: Array,
+    signs: Array,
+    count: int,
+    at: int,
     costs: Array,
     order: Array,
     paths: int,
     lanes: int,
-    work: Array,
     notes: Array,
-    sizes: Array,
 ) -> None:
-    """A node of free bits. In each turn, every path may flip its least sure bit that is left."""
-    least, others, flips, before, earlier = work[0], work[2], notes[-1], notes[-2], notes[-3]
-    for i in range(len(here)):
-        sizes[i] = abs(here[i])
+    """A node of free bits. In each turn, every path may flip its least sure bit that is left.
+
+    The rows of `costs` from 2 on hold, for each turn, that bit's |LLR| and its place.
+    """
+    width, never, turns = lanes // EIGHT, filled(get(tree, 0), _NEVER), 0
     for lane in range(lanes):
-        order[lane], flips[lane] = lane, 0
-    turns = 0
-    for turn in range(min(paths - 1, len(here) // lanes)):
-        places = notes[turn]
+        order[lane], notes[0, lane] = lane, 0  # the turns in which it has flipped
+    for turn in range(min(paths - 1, count // width)):
+        for part in range(width):
+            last = get(costs, 2 * turn * width + part) if turn else filled(never, -1)
+            taken, least, place = get(costs, (2 * turn + 1) * width + part), never, filled(never, 0)
+            for i in range(part, count, width):
+                size, here = absolute(get(tree, count + i)), filled(never, i)
+                tied = where_less(size, last, never, where_less(taken, here, size, never))
+                size = where_less(last, size, size, tied)
+                least, place = minimum(size, least), where_less(size, least, here, place)
+            put(costs, (2 * turn + 2) * width + part, least)
+            put(costs, (2 * turn + 3) * width + part, place)
         for lane in range(lanes):
-            least[lane], places[lane] = _NEVER, 0
-        for at in range(0, len(here), lanes):
-            row = sizes[at:]
-            for lane in range(lanes):
-                places[lane] = np.uint32(at) if row[lane] < least[lane] else places[lane]
-                least[lane] = min(row[lane], least[lane])
-        for lane in range(lanes):
-            sizes[np.uintp(places[lane] + lane)] = _NEVER
-            others[lane] = costs[lane] + least[order[lane]]
-            before[lane], earlier[lane] = order[lane], flips[lane]
+            costs[1, lane] = costs[0, lane] + costs[2 * turn + 2, order[lane]]
+            notes[1, lane], notes[2, lane] = order[lane], notes[0, lane]
         while True:
-            worst, best = _swap(costs, others, paths, lanes)
+            worst, best = _swap(costs, paths, lanes)
             if worst < 0:
                 break
-            order[worst], flips[worst], turns = before[best], earlier[best] | 1 << turn, turn + 1
+            order[worst], notes[0, worst] = notes[1, best], notes[2, best] | 1 << turn
+            turns = turn + 1
         if turns <= turn:  # surer bits would not get into the list either
             break
-    if turns:
-        _reordered(here, order, lanes, sizes)
-    signs = sizes[:] if turns else here
-    for i in range(len(here)):
-        decided[i] = signs[i] < 0
+    for i in range(count):
+        put(signs, at + i, _decided(get(tree, count + i)))
+    _reorder(signs, at, count if turns else 0, order, width, costs)
     for turn in range(turns):
         for lane in range(lanes):
-            decided[np.uintp(notes[turn, order[lane]] + lane)] ^= flips[lane] >> turn & 1
+            if notes[0, lane] >> turn & 1:
+                row = at + int(costs[2 * turn + 3, order[lane]]) // width * width + lane // EIGHT
+                signs[row, lane % EIGHT] *= -1
 
 
 @helper
-def _swap(costs: Array, others: Array, paths: int, lanes: int) -> tuple[int, int]:
-    """If the best of the `others` beats the worst path, it takes its lane. Returns both, or -1."""
-    worst, best, most, least = 0, 0, costs[0], others[0]
+def _swap(costs: Array, paths: int, lanes: int) -> tuple[int, int]:
+    """If the best other choice beats the worst path, it takes its lane. Returns both, or -1."""
+    worst, best, most, least = 0, 0, costs[0, 0], costs[1, 0]
     for lane in range(1, lanes):
-        worse, better = (lane < paths) & (costs[lane] > most), others[lane] < least
-        worst, most = lane if worse else worst, costs[lane] if worse else most
-        best, least = lane if better else best, others[lane] if better else least
+        most = max(most, costs[0, lane] if lane < paths else most)
+        least = min(least, costs[1, lane])
     if not least < most:
         return -1, -1
-    costs[worst], others[best] = least, _NEVER
+    for lane in range(lanes - 1, -1, -1):
+        worst = lane if costs[0, lane] == most else worst
+        best = lane if costs[1, lane] == least else best
+    costs[0, worst], costs[1, best] = least, _NEVER
     return worst, best

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks.kernels.arrays import Array, real_type
-from blocks.kernels.jit import helper
+from blocks.kernels.jit import allocating_helper, helper
 from blocks.kernels.simd import RUN, SHORT_LANES, load, read_rounded, store, zip_high, zip_low
 
 
@@ -25,7 +25,7 @@ class Llrs(NamedTuple):
         return cls(values, len(llrs), last, float(unit), float(most))
 
 
-@helper
+@allocating_helper
 def quantize(llrs: Llrs, group: int, out: Array) -> None:
     """Fill a pack of `out` for each value of this group of codewords."""
     values, words, frames_last, unit, most = llrs

@@ -25,7 +25,7 @@ from blocks.kernels.complex_packs import (
     scaled,
     unpacked,
 )
-from blocks.kernels.jit import helper, kernel
+from blocks.kernels.jit import allocating_helper, helper, kernel
 from blocks.kernels.simd import lanes_of, read_complex, read_real, write_complex
 
 
@@ -162,7 +162,7 @@ def _invert(a: Array) -> None:
     invert_in_place(a)
 
 
-@helper
+@allocating_helper
 def invert_in_place(a: Array) -> None:
     """Gauss-Jordan elimination of (size, size, count) matrices, without pivoting.
 

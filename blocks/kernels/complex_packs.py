@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from blocks.kernels.arrays import Array, frames_first, frames_last, real_type
-from blocks.kernels.jit import helper
+from blocks.kernels.jit import allocating_helper, helper
 from blocks.kernels.simd import (
     REGISTER,
     add,
@@ -42,7 +42,7 @@ def unpacked(stored: Array, frames: int) -> Array:
     return frames_first(stored)[:frames]
 
 
-@helper
+@allocating_helper
 def pairs(like: Array, count: int) -> Array:
     """Room for `count` values of this array's precision, none of which straddles a cache line."""
     lanes = lanes_of(like)

@@ -86,6 +86,11 @@ def summing_kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
+    """It makes no arrays, so numba need not count their references, which takes atomic steps."""
+    return register_jitable(forceinline=True, _nrt=False, **_ORDERED)(function)
+
+
+def allocating_helper(function: Function) -> Function:
     return register_jitable(forceinline=True, **_ORDERED)(function)
 
 

@@ -30,7 +30,7 @@ RUN = 8  # int16 in 128 bits. Shuffles across such runs are slow, on Zen 1 very 
 SHORT_LANES, LANES = REGISTER // 2, 16  # a trellis has float32 in as many as a survivor has bits
 
 
-class _Pack(types.Type):  # type: ignore[misc]
+class Pack(types.Type):  # type: ignore[misc]
     """numba's type of a pack of int16, float32 or float64."""
 
     def __init__(self, element: Any, lanes: int = 0) -> None:
@@ -51,18 +51,18 @@ class _Pack(types.Type):  # type: ignore[misc]
         return [n // 2 * run + n % 2 * self.lanes // 2 + rest for n, rest in places]
 
 
-def _of_trellis(array: Any) -> _Pack:
-    return _Pack(array.dtype, LANES * (array.dtype == types.float32))
+def _of_trellis(array: Any) -> Pack:
+    return Pack(array.dtype, LANES * (array.dtype == types.float32))
 
 
-def _of_signal(like: Any) -> _Pack:
+def _of_signal(like: Any) -> Pack:
     """The pack that goes with an array of real or complex numbers, or with another pack."""
-    if isinstance(like, _Pack):
+    if isinstance(like, Pack):
         return like
-    return _Pack(getattr(like.dtype, "underlying_float", like.dtype))
+    return Pack(getattr(like.dtype, "underlying_float", like.dtype))
 
 
-register_model(_Pack)(lambda manager, pack: models.PrimitiveModel(manager, pack, pack.vector))
+register_model(Pack)(lambda manager, pack: models.PrimitiveModel(manager, pack, pack.vector))
 
 
 def packs(count: int, dtype: type = np.float32, size: int = 0) -> Array:
@@ -79,7 +79,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, vect
 
 
 def row_address(
-    context: Any, builder: Any, kind: Any, array: Any, row: Any, pack: _Pack | None = None
+    context: Any, builder: Any, kind: Any, array: Any, row: Any, pack: Pack | None = None
 ) -> Any:
     vector = (pack or _of_trellis(kind)).vector
     return _address(context, builder, kind, array, builder.mul(row, row.type(vector.count)), vector)
@@ -94,14 +94,15 @@ def _spread(builder: Any, vector: Any, value: Any) -> Any:
     return _shuffle(builder, first, first, [0] * vector.count)
 
 
-def _call(builder: Any, name: str, floats: Any) -> Any:
-    vector = floats.type
+def called(builder: Any, name: str, *floats: Any) -> Any:
+    """Emit one of LLVM's own functions."""
+    vector = floats[0].type
     name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
-    function = get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), name)
-    return builder.call(function, [floats])
+    kind = ir.FunctionType(vector, [vector] * len(floats))
+    return builder.call(get_or_insert_function(builder.module, kind, name), floats)
 
 
-def _rows(pack_of: Callable[[Any], _Pack]) -> tuple[Any, Any]:
+def rows_of(pack_of: Callable[[Any], Pack]) -> tuple[Any, Any]:
     def load(_: Any, array: Any, row: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             address = row_address(context, builder, array, values[0], values[1], pack_of(array))
@@ -125,13 +126,13 @@ def _read(_: Any, array: Any, start: Any) -> Any:
         loaded = builder.load(_address(context, builder, array, values[0], values[1], run), align=4)
         return builder.fptrunc(loaded, signature.return_type.vector)
 
-    return _Pack(types.float32, LANES)(array, types.intp), emit
+    return Pack(types.float32, LANES)(array, types.intp), emit
 
 
 def _read_rounded(_: Any, array: Any, start: Any, gap: Any, unit: Any, most: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = _Pack(array.dtype, SHORT_LANES).vector
-        short, runs = _Pack(array.dtype, RUN).vector, []
+        kind = Pack(array.dtype, SHORT_LANES).vector
+        short, runs = Pack(array.dtype, RUN).vector, []
         for n in range(SHORT_LANES // RUN):
             at = builder.add(values[1], builder.mul(values[2], values[2].type(n)))
             runs.append(
@@ -150,11 +151,11 @@ def _read_rounded(_: Any, array: Any, start: Any, gap: Any, unit: Any, most: Any
         run = builder.fmul(run, scale)
         run = builder.select(_is_less(builder, run, high), run, high)
         run = builder.select(_is_less(builder, low, run), run, low)
-        whole = builder.fptosi(_call(builder, "rint", run), _Pack(types.int16).vector)
+        whole = builder.fptosi(called(builder, "rint", run), Pack(types.int16).vector)
         invalid = builder.icmp_unsigned("!=", flags, flags.type(0))
         return context.make_tuple(builder, signature.return_type, (whole, invalid))
 
-    result = types.Tuple((_Pack(types.int16), types.boolean))
+    result = types.Tuple((Pack(types.int16), types.boolean))
     return result(array, types.intp, types.intp, array.dtype, array.dtype), emit
 
 
@@ -172,7 +173,7 @@ def _read_complex(_: Any, array: Any, start: Any) -> Any:
     pack = _of_signal(array)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        both = _Pack(pack.element, 2 * pack.lanes).vector
+        both = Pack(pack.element, 2 * pack.lanes).vector
         run = builder.load(_address(context, builder, array, values[0], values[1], both), align=4)
         parts = [_shuffle(builder, run, run, [2 * f + n for f in pack.frames]) for n in (0, 1)]
         return context.make_tuple(builder, signature.return_type, parts)
@@ -238,10 +239,10 @@ def _prefetch(_: Any, array: Any, start: Any) -> Any:
 
 
 def _root(_: Any, pack: Any) -> Any:
-    return pack(pack), lambda context, builder, signature, values: _call(builder, "sqrt", *values)
+    return pack(pack), lambda context, builder, signature, values: called(builder, "sqrt", *values)
 
 
-def _fill(pack: _Pack) -> Any:
+def _fill(pack: Pack) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _spread(builder, signature.return_type.vector, *values)
 
@@ -293,8 +294,8 @@ def _excess(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.icmp_unsigned(">", a, b), builder.sub(a, b), a.type(None))
 
 
-load, store = _rows(_of_trellis)  # load(array, row), store(array, row, pack), on one from `packs`
-load_real, store_real = _rows(_of_signal)  # the same for a signal's packs
+load, store = rows_of(_of_trellis)  # load(array, row), store(array, row, pack), on one from `packs`
+load_real, store_real = rows_of(_of_signal)  # the same for a signal's packs
 read = intrinsic(_read)  # read(vector, start): 16 values of a float vector, as float32
 # read_rounded(vector, start, gap, unit, most): runs of floats that start `gap` apart, scaled and
 # clipped as int16, and whether any was NaN
@@ -306,7 +307,7 @@ read_real, write_real = intrinsic(_read_real), intrinsic(_write_real)  # the sam
 prefetch = intrinsic(_prefetch)  # prefetch(array, start): a hint, harmless at any address
 root = intrinsic(_root)
 # The same value in every lane
-fill_short, fill = _fill(_Pack(types.int16)), _fill(_Pack(types.float32, LANES))
+fill_short, fill = _fill(Pack(types.int16)), _fill(Pack(types.float32, LANES))
 filled = intrinsic(_filled)  # filled(like, value): for the signal's array or pack `like`
 lanes_of = intrinsic(_lanes_of)  # lanes_of(like): a constant
 add = _binary("add", ir.IRBuilder.fadd, ir.IRBuilder.add)

@@ -17,7 +17,7 @@ from linklevel.channels.knowledge import HOPS_FIELDS, Channels
 from linklevel.channels.models import Drawn, Fading, Hops, Model
 from linklevel.link import Link
 from linklevel.system.network import Hop
-from linklevel.system.sizes import MOST_BYTES, frame_bytes
+from linklevel.system.sizes import MOST_BYTES, decoder_bytes, frame_bytes
 
 T = TypeVar("T")
 
@@ -61,8 +61,9 @@ def batch_size(link: Link, model: Model) -> int:
     if grid.blocks == 1 and not grid.fft_size:
         return cached
     # Such frames outgrow the caches anyway, and a decoder needs enough of them for its lanes.
-    fitting = (size for size in _BATCH_SIZES if size * frame_bytes(link) <= MOST_BYTES / 2)
-    return min(max(cached, 16), next(fitting, 4))
+    room = (MOST_BYTES - decoder_bytes(link)) / 2
+    fitting = (size for size in _BATCH_SIZES if size * frame_bytes(link) <= room)
+    return min(max(cached, 16), next(fitting, 2))
 
 
 def draw_key(link: Link, model: Model) -> Hashable:

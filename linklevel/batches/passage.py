@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from blocks.kernels.algebra import joined
-from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last
+from blocks.kernels.arrays import Array, Bits, Reals, Samples
 from linklevel.batches.batch import Batch
 from linklevel.batches.checks import (
     call,
@@ -23,6 +23,7 @@ from linklevel.batches.designing import default_hook, design_of
 from linklevel.batches.draw import Draw, Stream, noise_stream
 from linklevel.batches.own import Own, check_name, design_hooks
 from linklevel.batches.own_taps import changed_taps
+from linklevel.batches.repeats import passed, repeated
 from linklevel.chains.step import Block, Step
 from linklevel.channels.knowledge import Channels
 from linklevel.channels.models import Hops, Model
@@ -61,32 +62,17 @@ class Passage:
         self._sound()
         signals = self._through(self.link.chains.between("encoder", last), keep)
         if last == "decoder" and self.link.transmissions > 1 and not self._stored:
-            self._repeat()
+            signals |= repeated(self)
         return signals
 
-    def _repeat(self) -> None:
-        """Send the lost frames again. But for the result, the signals stay the first's."""
-        link, last, frames = self.link, self, np.arange(self.frames)
-        decoded, used = self.signals["decoder"].copy(order="K"), np.ones(self.frames, int)
-        for number in range(1, link.transmissions):
-            lost = np.flatnonzero(~last.passed(link.network.last, last.signals["decoder"]))
-            if not len(frames := frames[lost]):
-                break
-            kept = {
-                name: frames_first(frames_last(own, own.dtype).take(lost, axis=-1))
-                for name, own in last.signals.items()
-                if name == "bits" or name.endswith("buffer")
-            }
-            last = Passage(
-                link, self.draw.again(link, number, frames), self.own, self.amplifications
-            )
-            last.coding, last._stored, last.signals = (
-                link.coding.again(number),
-                kept,
-                {"bits": kept["bits"]},
-            )
-            decoded[frames], used[frames] = last.run(())["decoder"], number + 1
-        self.signals |= {"decoder": decoded, "transmissions_used": used}
+    def again(self, number: int, frames: Array, stored: dict[str, Array]) -> "Passage":
+        """A later transmission of these frames, with their bits and what the buffers hold."""
+        other = Passage(
+            self.link, self.draw.again(self.link, number, frames), self.own, self.amplifications
+        )
+        other.coding, other._stored = self.link.coding.again(number), stored
+        other.signals = {"bits": stored["bits"]}
+        return other
 
     def without_noise(self, hops: Collection[str], last: str = "equalizer") -> Array:
         """That block's output for a batch that has run, had these hops added no noise."""
@@ -156,17 +142,7 @@ class Passage:
         self.signals[name] = values
 
     def passed(self, hop: Hop, bits: Bits) -> Array:
-        """By the CRC, or else the truth.
-
-        A relay that forwards a frame which failed its check sends the CRC that it decoded too.
-        """
-        right = (bits == self.signals["bits"]).all(axis=1)
-        if (passed := self.signals.get(hop.block("crc"))) is None:
-            return right
-        for relay in self.link.network.relays:
-            if not relay.selective and (theirs := self.signals.get(relay.block("crc"))) is not None:
-                passed = passed & (theirs | right)
-        return passed
+        return passed(self.link.network, self.signals, hop, bits)
 
     def filler(self, count: int) -> Bits:
         return self.draw.bits(Stream.FILLER, count)

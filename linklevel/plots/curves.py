@@ -166,6 +166,7 @@ def context(rows: Sequence[Row], *axes: str) -> str:
     links, first = [link_of(row) for row in rows], rows[0]
     apart = {*axes, *varying(rows, inputs_of(rows)), *_unused(rows), *parameters_in(first), "ebn0"}
     always = {"antennas", "modulation", "code", "precoding", "channel", "interleaver"}
+    always |= {"mcs", "resource_blocks"}
     always |= {name for name in NODE_LEVELS if first.get(name) is not None}
     shown = (always | changed_settings(settings_of(links[0])).keys()) - apart
     parts = [

@@ -4,7 +4,7 @@ from linklevel.settings.values import stated
 from linklevel.system.system import System
 
 MOST_BYTES = 750e6  # of a batch, beside the program's own 250 MB
-_LEAST_BATCH = 4  # frames: fewer are filled up to a pack
+_LEAST_BATCH = 2.5  # frames: two, which the kernels fill up to a pack for a while
 
 
 def check_frame(link: System) -> None:
@@ -43,9 +43,17 @@ def frame_bytes(link: System) -> float:
     return 16 * (signals * grid.samples + 4 * matrices * tones) + 60 * decoders * link.frame_bits
 
 
+def decoder_bytes(link: System) -> float:
+    """What a trellis decoder takes however few the frames are: metrics, or else survivors."""
+    trellis = getattr(link.coding, "trellis", None)
+    each = 0 if trellis is None else 128 + ((64 if link.waveform.iterates else 2) << trellis.memory)
+    return each * link.information_bits
+
+
 def check_memory(link: System) -> None:
     """Of frames with several blocks. One block is bounded by the settings' ranges."""
-    if link.grid.blocks > 1 and (needed := _LEAST_BATCH * frame_bytes(link)) > MOST_BYTES:
+    needed = _LEAST_BATCH * frame_bytes(link) + decoder_bytes(link)
+    if link.grid.blocks > 1 and needed > MOST_BYTES:
         raise ValueError(
             f"{stated(link, 'blocks_per_frame')} of {link.grid.size} samples, with "
             f"{stated(link, 'antennas')}, needs about {needed / 1e9 + 0.25:.1f} GB, but a worker "

@@ -48,7 +48,7 @@ def test_a_list_of_8_meets_the_outside_curve():
     assert 0.5 < total / (6 * len(rows)) < 1.5
 
 
-@pytest.mark.parametrize("size", [1, 3, 8, 32])
+@pytest.mark.parametrize("size", [1, 3, 8, 20])
 def test_the_list_decoder_equals_a_plain_one(size, monkeypatch):
     monkeypatch.setattr(polar, "_SURE", np.inf)
     code = structure_of(24, 64)
