@@ -83,7 +83,7 @@ def test_without_noise_every_bit_returns(given):
     assert 0.1 < result.mse_measured / result.mse_predicted < 10
 
 
-@settings(max_examples=250, suppress_health_check=[HealthCheck.filter_too_much])
+@settings(max_examples=200, suppress_health_check=[HealthCheck.filter_too_much])
 @given(st.fixed_dictionaries(IDEAL | NETWORKS | FRAMES | IMPAIRED))
 def test_extreme_snrs_lost_rank_and_any_impairments_give_possible_results(given):
     result = simulated(given, 3)

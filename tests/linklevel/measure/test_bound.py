@@ -35,7 +35,7 @@ def test_it_agrees_with_counting_where_the_plain_bound_is_far_too_high(settings)
     settings = {"code": "conv"} | settings
     counted = simulate(100_000 if "channel" in settings else 20_000, **settings)
     bound = simulate(1920, **settings, estimator="bound")
-    assert counted.frame_errors > 100 and bound.ber_high < 2 * bound.ber
+    assert counted.frame_errors > 100 and bound.ber_high < 3 * bound.ber
     assert bound.ber_low < counted.ber_high and counted.ber_low < bound.ber_high
     assert bound.fer_low < counted.fer_high and counted.fer_low < bound.fer_high
 

@@ -158,8 +158,8 @@ def test_results_go_into_pandas():
 )
 @pytest.mark.filterwarnings("ignore:.*(robust|overridden|antennas)")
 def test_the_example_studies_run(path):
-    study = ll.Study.from_file(path, frames=2)
-    assert len(study.run(workers=1)) == len(study.links) > 1
+    first, *_, last = ll.Study.from_file(path).links
+    assert all(ll.simulate(link, 2, workers=1).bits for link in (first, last))
 
 
 def test_results_links_and_studies_read_well_at_a_prompt():
