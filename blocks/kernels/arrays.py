@@ -47,6 +47,8 @@ def regrouped(array: Array, *shape: int) -> Array:
     """With another shape after the frames' axis, and still stored frames last."""
     if array.shape[1:] == shape:
         return array
+    if array.ndim == 3 and shape == (array.shape[1], 1, array.shape[2]):
+        return array[:, :, None]
     return frames_first(frames_last(array, array.dtype).reshape(*shape, len(array)))
 
 

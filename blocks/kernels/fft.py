@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from blocks.kernels.arrays import Array, Samples, frames_first, frames_last, precision
 from blocks.kernels.complex_packs import (
@@ -16,6 +17,7 @@ from blocks.kernels.complex_packs import (
     in_packs,
     join,
     minus,
+    padded,
     pairs,
     plus,
     put,
@@ -71,13 +73,32 @@ def _transform(
     plan = _plan(length, inverse, kind := precision(signal))
     if plan is None or not 0 < signal.shape[-1] <= length:
         return _by_scipy(frames_last(signal, kind), length, norm, inverse, below, kept)
-    stored = in_packs(signal, kind)
-    *outer, given, frames = stored.shape
-    out: Array = np.empty((*outer, kept or length, frames), kind)
+    (rows, pitch), (*outer, given) = _rows(signal, kind), signal.shape[1:]
+    out: Array = np.empty((*outer, kept or length, rows.shape[1]), kind)
     scale = length**-0.5 if norm == "ortho" else 1 / length if inverse else 1.0
-    rows = stored.reshape(-1, given, frames), out.reshape(-1, kept or length, frames)
-    _stockham(*rows, *plan, scale, below, kept // 2)
+    lines = out.reshape(-1, *out.shape[-2:])
+    _stockham(rows, pitch, given, lines, *plan, scale, below, kept // 2)
     return unpacked(out, len(signal))
+
+
+def _rows(signal: Array, kind: type) -> tuple[Array, int]:
+    """A row of whole packs for each sample, and the rows from one transform to the next.
+
+    Blocks whose prefix was dropped are read where they lie, with the prefixes between them.
+    """
+    frames, given, size = len(signal), signal.shape[-1], signal.itemsize
+    if signal.ndim == 4 and signal.shape[2] == 1 and signal.dtype == kind:
+        pitch, rest = divmod(signal.strides[1], frames * size)
+        if (
+            pitch > given
+            and (rest, signal.strides[0], signal.strides[3]) == (0, size, frames * size)
+            and padded(frames, kind) == frames
+            and signal.flags.writeable
+        ):
+            shape = (signal.shape[1] - 1) * pitch + given, frames
+            return as_strided(signal, shape, (frames * size, size)), pitch
+    stored = in_packs(signal, kind)
+    return stored.reshape(-1, stored.shape[-1]), given
 
 
 def _by_scipy(
@@ -108,20 +129,23 @@ def _plan(length: int, inverse: bool, kind: type) -> tuple[Array, Array] | None:
 
 @kernel
 def _stockham(
-    signal: Array, out: Array, radices: Array, roots: Array, scale: float, below: int, lower: int
+    rows: Array,
+    pitch: int,
+    given: int,
+    out: Array,
+    radices: Array,
+    roots: Array,
+    scale: float,
+    below: int,
+    lower: int,
 ) -> None:
     """Each pass reads one half of `work` and writes the other. The last one also scales."""
-    length, work, given, kept = (
-        len(roots),
-        pairs(out, 2 * len(roots) + _LARGEST_RADIX),
-        signal.shape[1],
-        out.shape[1],
-    )
-    for row in range(len(signal)):
-        for first in range(0, signal.shape[2], lanes_of(work)):
+    length, work, kept = len(roots), pairs(out, 2 * len(roots) + _LARGEST_RADIX), out.shape[1]
+    for row in range(len(out)):
+        for first in range(0, out.shape[2], lanes_of(work)):
             old, new, stride = 0, length, 1
-            split(signal, row * given, below, first, work, length - below)
-            split(signal, row * given + below, given - below, first, work, 0)
+            split(rows, row * pitch, below, first, work, length - below)
+            split(rows, row * pitch + below, given - below, first, work, 0)
             for n in range(given - below, length - below):
                 put(work, n, constant(work, 0j))
             for radix in radices:

@@ -174,8 +174,9 @@ def _forwarded(heard: Observation, modes: Modes, y: Reals) -> tuple[Observation,
     """What the next node sees of the modes that a relay has heard, and the relay's gain on each."""
     amplification = y / (heard.signal + heard.noise)
     gain = modes.gains * amplification
-    seen = Observation(heard.to_streams, modes.left, gain * heard.signal, gain * heard.noise + 1)
-    return seen, amplification
+    noise = gain * heard.noise
+    noise += 1
+    return Observation(heard.to_streams, modes.left, gain * heard.signal, noise), amplification
 
 
 def _relay(

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import blocks
 from blocks.kernels import algebra, fft
+from blocks.kernels.fft import dft
 from tests.support import by_tone, gaussian, hermitian
 
 small, seeds = st.integers(1, 4), st.integers(0, 2**32)
@@ -167,3 +168,11 @@ def test_blocks_leave_their_input_and_coefficients_alone(frames):
 def test_a_block_that_does_not_fit_its_input_says_so(block):
     with pytest.raises(ValueError, match=r"shape|frame"):
         block(np.ones((3, 2, 8), complex))
+
+
+@pytest.mark.parametrize("frames", [3, 16])
+@pytest.mark.parametrize("kind", [np.complex64, np.complex128])
+def test_blocks_are_transformed_where_they_lie_behind_their_prefix(frames, kind):
+    stored = np.random.default_rng(1).normal(size=(3, 17, 2 * frames)).view(complex).astype(kind)
+    signal = blocks.DropPrefix(5)(np.moveaxis(stored, -1, 0))[:, :, None]
+    np.testing.assert_allclose(dft(signal), np.fft.fft(signal, norm="ortho"), atol=1e-5)
