@@ -11,6 +11,7 @@ import pytest
 
 import blocks
 import linklevel as ll
+from blocks.kernels.simd import REGISTER
 from linklevel.cli import main
 from linklevel.study.results.result import as_csv
 from tests.support import read_csv
@@ -118,6 +119,7 @@ def test_a_seed_keeps_its_counts_and_its_key(point, tmp_path):
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a swap's digest holds its bytecode")
+@pytest.mark.skipif(REGISTER != 32, reason="a swap's key holds two frames, as AVX2 rounded them")
 @pytest.mark.parametrize("release", RELEASES)
 def test_stored_swaps_are_reused(release, tmp_path):
     old = HERE / release / "swapped"
