@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last
-from linklevel.channels.gaussian import complex_normal
+from linklevel.channels.gaussian import complex_normal, joined_normals
 from linklevel.channels.knowledge import HOPS_FIELDS, Channels
 from linklevel.channels.models import Drawn, Fading, Hops, Model
 from linklevel.link import Link
@@ -240,8 +240,13 @@ class JoinedDraw(Draw):
     def _bits(self, *arguments: Any) -> Bits:
         return _in_a_row(part._bits(*arguments) for part in self._parts)
 
-    def _noise(self, *arguments: Any) -> Samples:
-        return _in_a_row(part._noise(*arguments) for part in self._parts)
+    def _noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
+        parts = self._parts
+        if any(part._chosen is not None or part.frames < part.size for part in parts):
+            return _in_a_row(part._noise(antennas, samples, stream, *more) for part in parts)
+        generators = [part.generator(stream, *more) for part in parts]
+        shape = parts[0].size, antennas, samples
+        return joined_normals(generators, shape, None, parts[0]._link.dtype)
 
 
 def _in_a_row(batches: Iterable[Array]) -> Array:

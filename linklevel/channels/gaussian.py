@@ -4,6 +4,7 @@ numpy's sampler would take a fifth of a frame's time, and libm's log, sin and co
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -32,18 +33,28 @@ def complex_normal(
     changes slowest, so that noise for a longer prefix only adds to that for a shorter one.
     Single precision gives the same numbers, rounded.
     """
+    return joined_normals([generator], shape, deviations, kind)
+
+
+def joined_normals(
+    generators: Sequence[np.random.Generator],
+    shape: tuple[int, ...],
+    deviations: Reals | None = None,
+    kind: type = np.complex128,
+) -> Samples:
+    """The frames of each generator's `complex_normal` in turn, without a copy to join them."""
     frames, length = shape[0], shape[-1]
-    state: Any = generator.bit_generator.state
-    if state["bit_generator"] != "SFC64":
-        raise ValueError("the generator must be an SFC64")
-    out: Array = np.empty((math.prod(shape[1:-1]), length, frames), kind)
-    deviations = np.ones(length) if deviations is None else deviations
+    out: Array = np.empty((math.prod(shape[1:-1]), length, len(generators) * frames), kind)
     real = out.real.dtype
-    _box_muller(
-        state["state"]["state"], deviations.astype(real), _series(real.char), out.view(real)
-    )
-    generator.bit_generator.state = state
-    return frames_first(out.reshape(*shape[1:], frames))
+    deviations = np.ones(length, real) if deviations is None else deviations.astype(real)
+    series, parts = _series(real.char), out.view(real)
+    for number, generator in enumerate(generators):
+        state: Any = generator.bit_generator.state
+        if state["bit_generator"] != "SFC64":
+            raise ValueError("the generator must be an SFC64")
+        _box_muller(state["state"]["state"], deviations, series, number * frames, frames, parts)
+        generator.bit_generator.state = state
+    return frames_first(out.reshape(*shape[1:], out.shape[2]))
 
 
 @cache
@@ -55,14 +66,16 @@ def _series(code: str) -> tuple[tuple[Any, ...], ...]:
 
 
 @kernel
-def _box_muller(state: Array, deviations: Array, series: Any, out: Array) -> None:
+def _box_muller(
+    state: Array, deviations: Array, series: Any, first: int, frames: int, out: Array
+) -> None:
     """sqrt(-log u) exp(j phase), for u and the phase each at the middle of its cell.
 
     The words are those of numpy's SFC64, stepped here in a third of the time. 23 bits give a phase
     in the right half-plane, and one more a sign. Short loops let the processor work on several
     values at once.
     """
-    (rows, length), frames = out.shape[:2], out.shape[2] // 2
+    rows, length = out.shape[:2]
     atanh, sine, cosine, (two, log_2) = series
     words, parts = np.empty(frames, np.int64), np.empty((4, frames), out.dtype)
     radii, exponents, phases, signs = parts[0], parts[1], parts[2], parts[3]
@@ -73,7 +86,7 @@ def _box_muller(state: Array, deviations: Array, series: Any, out: Array) -> Non
                 words[f] = word = a + b + counter
                 a, b, counter = b ^ b >> _U(11), c + (c << _U(3)), counter + _U(1)
                 c = (c << _U(24) | c >> _U(40)) + word
-            deviation, own = deviations[n], out[row, n]
+            deviation, own = deviations[n], out[row, n][2 * first :]
             for f in range(frames):
                 u = (as_float(words[f] >> 24 & (1 << 40) - 1) + 0.5) * 2.0**-40
                 radii[f], exponents[f] = log_parts(u)

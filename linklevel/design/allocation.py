@@ -64,11 +64,11 @@ def _allocated(link: System, hops: Sequence[Reals | None]) -> Powers:
         return tuple(powers)
     if len(route) > 2:
         return along_a_row(objective_of(link), gains, budgets, link.power_budget == "joint")
-    a, b = (np.array(own, np.result_type(*gains), order="C") for own in gains)
+    a, b = (frames_last(own, np.result_type(*gains)) for own in gains)
     x, y, pooled = np.zeros_like(a), np.zeros_like(a), link.power_budget == "joint"
     tolerance = 1e-7 if a.dtype == np.float64 else 1e-3  # the objective's error is its square
     _jointly(objective_of(link), a, b, budgets[0], budgets[1], pooled, tolerance, x, y)
-    return x, y
+    return frames_first(x), frames_first(y)
 
 
 def forwarding_powers(link: System, snr: Reals, gains: Reals, budget: float) -> Reals:
@@ -105,17 +105,19 @@ def _jointly(
     search on log t, kept inside its bracket, makes both nodes use the same share of their budget.
     Where the budgets are `pooled`, t is 1.
     """
-    frames, streams, tones = a.shape
+    streams, tones, frames = a.shape
     alpha, beta = np.empty((streams, tones)), np.empty((streams, tones))
     r, q, floor, u = np.empty_like(beta), np.empty_like(beta), np.empty_like(beta), beta.copy()
-    levels = np.empty(streams)
+    levels, own_a, own_b = np.empty(streams), np.empty(tones, a.dtype), np.empty(tones, a.dtype)
     for f in range(frames):
         alphas = betas = 0.0
         for m in range(streams):
+            for k in range(tones):  # gathered first, so that the square roots vectorise
+                own_a[k], own_b[k] = a[m, k, f], b[m, k, f]
             for k in range(tones):
-                alive = (a[f, m, k] > 0) & (b[f, m, k] > 0)
-                alpha[m, k] = 1 / math.sqrt(a[f, m, k]) if alive else 0.0
-                beta[m, k] = 1 / math.sqrt(b[f, m, k]) if alive else 0.0
+                alive = (own_a[k] > 0) & (own_b[k] > 0)
+                alpha[m, k] = 1 / math.sqrt(own_a[k]) if alive else 0.0
+                beta[m, k] = 1 / math.sqrt(own_b[k]) if alive else 0.0
             for k in range(tones):
                 q[m, k], floor[m, k] = alpha[m, k] > 0, alpha[m, k] == 0
                 alphas += alpha[m, k]
@@ -150,8 +152,8 @@ def _jointly(
             to_source = to_relay = (source + relay) / (alphas + betas)
         for m in range(streams):
             for k in range(tones):
-                x[f, m, k] = u[m, k] * alpha[m, k] * to_source
-                y[f, m, k] = u[m, k] * beta[m, k] * to_relay
+                x[m, k, f] = u[m, k] * alpha[m, k] * to_source
+                y[m, k, f] = u[m, k] * beta[m, k] * to_relay
 
 
 @summing_kernel

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.special import j0
 
 import linklevel as ll
-from linklevel.channels.gaussian import complex_normal
+from linklevel.channels.gaussian import complex_normal, joined_normals
 from linklevel.channels.tdl import PROFILES, RAYS_DB, rms_spread, tdl_powers
 from tests.support import first_batch, outside_data, read_csv, simulate
 
@@ -30,6 +30,16 @@ def test_gaussians_are_box_mullers_and_normal():
     np.testing.assert_allclose(values, radius * np.exp(1j * phase), rtol=1e-13)
     for part in (values.real, values.imag, (values * np.exp(0.7j)).real):
         assert stats.kstest(part * np.sqrt(2), "norm").pvalue > 0.001
+
+
+@pytest.mark.parametrize("kind", [np.complex128, np.complex64])
+@pytest.mark.parametrize("frames", [2, 48])
+def test_joined_gaussians_are_each_generators_own(frames, kind):
+    first, second = ([np.random.Generator(np.random.SFC64(n)) for n in range(3)] for _ in range(2))
+    for _ in range(2):  # the generators go on alike
+        apart = [complex_normal(own, (frames, 2, 5), None, kind) for own in first]
+        joined = joined_normals(second, (frames, 2, 5), None, kind)
+        np.testing.assert_array_equal(joined, np.concatenate(apart))
 
 
 @pytest.mark.parametrize("normalize", [False, True])
