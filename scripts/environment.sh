@@ -18,7 +18,8 @@ prepare() {
     fi
     echo "Installing linklevel and its dependencies into $root/.venv ..." >&2
     "${PYTHON:-python3}" -m venv "$root/.venv"
-    "$bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
-        --editable "$root$2" >&2
+    local install=("$bin/python" -m pip install --quiet --disable-pip-version-check --no-compile)
+    "${install[@]}" --upgrade pip >&2 # the one that comes with Python 3.11 is much slower
+    "${install[@]}" --editable "$root$2" >&2
     echo "$wanted" >"$stamp"
 }
