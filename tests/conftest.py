@@ -1,4 +1,9 @@
+import gc
+
 from hypothesis import settings
+
+# numba and hypothesis keep many objects alive, which the collector would search again and again.
+gc.set_threshold(200_000)
 
 # No deadline: the first call of a kernel compiles it.
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
