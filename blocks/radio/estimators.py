@@ -73,7 +73,7 @@ class LinearEstimator:
     def error(self) -> float:
         """The variance that the noise leaves in an estimate, on average."""
         in_time = (_lines(self.pilots.blocks, self.pilots.data_blocks) ** 2).sum(axis=1).mean()
-        return self.noise * in_time * sum((own**2).mean() for _, own in self._terms[0])
+        return float(self.noise * in_time * sum((own**2).mean() for _, own in self._terms[0]))
 
     @cached_property
     def _terms(self) -> list[list[tuple[Array, Reals]]]:

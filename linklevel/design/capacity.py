@@ -1,22 +1,26 @@
 """The rate that a network carries, in bit per channel use of one slot."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from blocks.kernels.arrays import Reals
 from linklevel.design.receiver import Receiver
-from linklevel.system.network import RECEIVER, Network
+from linklevel.system.network import RECEIVER, Hop, Network
 
 
 def capacity_of(network: Network, receivers: Mapping[str, Receiver]) -> Reals:
     """Where relays decode, each that is listened to must have decoded. The LLRs' SINRs add."""
     if not network.decodes:
         return receivers[RECEIVER].capacity
+
+    def weakest(hops: Sequence[Hop]) -> Reals:
+        return np.stack([receivers[hop.ear].capacity for hop in hops]).min(axis=0)
+
     relayed = [route for route in network.routes if len(route) > 1]
     selective = network.relays[0].selective
     if len(relayed) == 1 and not (selective and network.sides):
-        return np.min([receivers[hop.ear].capacity for hop in relayed[0]], axis=0)
+        return weakest(relayed[0])
 
     def sinr(ear: str) -> Reals:
         return 1 / receivers[ear].biased_mse - 1
@@ -26,7 +30,7 @@ def capacity_of(network: Network, receivers: Mapping[str, Receiver]) -> Reals:
 
     direct = sum(sinr(route[0].ear) for route in network.routes if len(route) == 1)
     # For each relayed route: up to which rate it gets to its last relay, and what that adds
-    reach = np.array([np.min([receivers[h.ear].capacity for h in r[:-1]], 0) for r in relayed])
+    reach = np.array([weakest(route[:-1]) for route in relayed])
     added = np.array([sinr(route[-1].ear) for route in relayed])
     order, frames = np.argsort(-reach, axis=0), np.arange(reach.shape[1])
     rates = np.minimum(reach[order, frames], rate(direct + added[order, frames].cumsum(axis=0)))

@@ -93,7 +93,7 @@ def _estimator(
     while True:  # the responses of amplified hops multiply, and so do their correlations
         powers, lags = model.tap_powers[hop.name], model.lags(hop.name)
         turns = np.exp(-2j * np.pi * np.outer(grid.band.frequencies, lags))
-        root = _product(root, _narrowed(turns * np.sqrt(powers / max(powers.sum(), 1e-300))))
+        root = _product(root, _narrowed(turns * np.sqrt(powers / max(float(powers.sum()), 1e-300))))
         if motion := model.sources[hop.name].motion:
             correlation = correlation * motion.correlation(starts[:, None] - starts)
         if not hop.sender.amplifies:

@@ -49,8 +49,8 @@ def knowledge_of(link: System, channels: Channels) -> Knowledge:
 
 def leaks_of(model: Model) -> dict[str, float]:
     return {
-        hop: model.tap_powers[hop].sum()
-        * leakage(motion.correlation(np.arange(motion.samples)))[1:].sum()
+        hop: float(model.tap_powers[hop].sum())
+        * float(leakage(motion.correlation(np.arange(motion.samples)))[1:].sum())
         for hop, source in model.sources.items()
         if (motion := source.motion)
     }

@@ -59,7 +59,7 @@ def _of_channels(point: Point) -> Iterator[Doubt]:
     link, model = point.link, point.model
     if link.prefix < model.taps - 1 and link.equalizer != "robust":
         time = f" ({link.prefix / link.sample_rate * 1e9:,.0f} ns)" if link.sample_rate else ""
-        last = max(model.lags(hop).max() for hop in model.sources)
+        last = max(model.lags(hop).max().item() for hop in model.sources)
         text = (
             f"prefix = {link.prefix}{time} is too short for a channel of {model.taps} taps, which "
             f"needs {in_both_units(link, round(last, 1))}, so the link suffers interference that "
