@@ -39,10 +39,11 @@ class Link(System):
         return chains_of(self)
 
 
-Link.__doc__ = (Link.__doc__ or "") + "".join(
-    f"\n    {group.capitalize()}\n"
+# Python removes a docstring's indentation itself only from 3.13 on.
+Link.__doc__ = f"{inspect.getdoc(Link)}\n" + "".join(
+    f"\n{group.capitalize()}\n"
     + "".join(
-        textwrap.fill(f"{name}: {s.help}", 92, initial_indent=" " * 6, subsequent_indent=" " * 10)
+        textwrap.fill(f"{name}: {s.help}", 88, initial_indent=" " * 2, subsequent_indent=" " * 6)
         + "\n"
         for name, s in SETTINGS.items()
         if s.group == group

@@ -139,7 +139,8 @@ def test_running_out_of_memory_gives_one_line(monkeypatch, capsys):
 def test_help_groups_the_settings(capsys):
     with pytest.raises(SystemExit):
         main(["run", "--help"])
-    assert "radio settings:" in capsys.readouterr().out and "    Radio\n" in ll.Link.__doc__
+    assert "radio settings:" in capsys.readouterr().out
+    assert "\nRadio\n" in ll.Link.__doc__ and "\n>>> link" in ll.Link.__doc__
 
 
 def test_a_label_survives_an_ascii_terminal(tmp_path):
