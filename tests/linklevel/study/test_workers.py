@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -33,6 +34,18 @@ def alone():
 
 def test_two_workers_give_the_same_results(alone):
     assert study().run(workers=2) == alone
+
+
+def test_a_worker_that_grows_is_not_taken_for_a_leak():
+    def growing(batch):
+        if os.getpid() != parent and not hasattr(sys, "ballast"):
+            sys.ballast = np.ones(50_000_000)
+            time.sleep(1.1)  # the pool looks once a second
+        return batch.default("mapper")
+
+    parent = os.getpid()
+    grown = ll.simulate(ll.Link(), 10_000, workers=2, swap={"mapper": growing})
+    assert grown.bit_errors == ll.simulate(ll.Link(), 10_000, workers=1).bit_errors
 
 
 def test_an_error_in_a_worker_arrives_and_the_next_run_works():
