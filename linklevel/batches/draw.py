@@ -127,11 +127,15 @@ class Draw:
             self._kept[kind] = key, make()
         return self._kept[kind][1]
 
+    @property
+    def _uncut(self) -> bool:
+        return self._chosen is None and self.frames == self.size
+
     def cut(self, array: Array) -> Array:
+        if self._uncut:
+            return array
         if self._chosen is not None:
             return frames_first(frames_last(array, array.dtype).take(self._chosen, axis=-1))
-        if self.frames == self.size:
-            return array
         return frames_first(frames_last(array[: self.frames], array.dtype))
 
     def candidate(self, generator: np.random.Generator) -> Drawn:
@@ -242,7 +246,7 @@ class JoinedDraw(Draw):
 
     def _noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
         parts = self._parts
-        if any(part._chosen is not None or part.frames < part.size for part in parts):
+        if not all(part._uncut for part in parts):
             return _in_a_row(part._noise(antennas, samples, stream, *more) for part in parts)
         generators = [part.generator(stream, *more) for part in parts]
         shape = parts[0].size, antennas, samples

@@ -21,11 +21,13 @@ from linklevel.study.running.task import Task, perform
 
 Counts = dict[Chunk, Tally]
 
-_ONE_THREAD = {
+_VARIABLES = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
-} | {"VECLIB_MAXIMUM_THREADS": "1"}
-# By default, loky takes a growth of 300 MB for a leak, and warns. Long frames need up to 1 GB.
-_ROOM_TO_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": os.environ.get("LOKY_MAX_MEMORY_LEAK_SIZE", "2e9")}
+} | {
+    "VECLIB_MAXIMUM_THREADS": "1",
+    # By default, loky takes a growth of 300 MB for a leak, and warns. Long frames need up to 1 GB.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": os.environ.get("LOKY_MAX_MEMORY_LEAK_SIZE", "2e9"),
+}
 _IDLE_SECONDS = 300  # the pool stays this long, so that a notebook's next run starts at once
 
 
@@ -39,9 +41,8 @@ def in_pool(tasks: Iterator[Task], workers: int, warm_up: Iterable[Task]) -> Ite
     """`warm_up` runs here while the workers start, so that each kernel is compiled only once."""
     import loky  # unlike multiprocessing, it never imports the user's script again
 
-    environment = _ONE_THREAD | _ROOM_TO_GROW
     pool = loky.get_reusable_executor(
-        workers, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),), env=environment
+        workers, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),), env=_VARIABLES
     )
     try:
         pool.submit(int)
