@@ -17,7 +17,9 @@ from linklevel.study.results.result import as_csv
 from tests.support import read_csv
 
 HERE = Path(__file__).parent
-RELEASES = "0.1.0", "0.2.0"
+RELEASES = "0.1.0", "0.2.0", "0.3.0"
+# A swap's key holds two frames, as rounded by a processor with registers of so many bytes.
+REGISTERS = {"0.1.0": 32, "0.2.0": 32, "0.3.0": 64}
 SURFACES = {name: json.loads((HERE / name / "surface.json").read_text()) for name in RELEASES}
 POINTS = {
     f"{name}-{n}": json.loads(line)
@@ -100,28 +102,31 @@ def test_the_links_and_the_batchs_attributes_stay():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("point", POINTS.values(), ids=POINTS)
-def test_a_seed_keeps_its_counts_and_its_key(point, tmp_path):
+@pytest.mark.parametrize("name", POINTS)
+def test_a_seed_keeps_its_counts_and_its_key(name, tmp_path):
+    point, release = POINTS[name], name.partition("-")[0]
     study = ll.Study(**point["settings"], frames=250, seed=point["seed"])
     (result,) = study.run(tmp_path, workers=1)
     key = json.loads((tmp_path / "study.json").read_text())["points"][0]["key"]
-    if result.estimator == "importance":  # a corrected result
+    if result.estimator == "importance" and release < "0.3.0":  # a corrected result
         assert key != point["key"] and 0.5 < result.ber / point["ber"] < 2
         return
     assert key == point["key"]
     assert result.bit_errors == pytest.approx(point["bit_errors"], abs=1)
     assert result.frame_errors == pytest.approx(point["frame_errors"], abs=1)
     assert result.ber == pytest.approx(point["ber"], abs=1.01 / result.bits)
-    for name in [name for name in point if name.startswith(("capacity", "mse", "aclr", "evm"))]:
-        assert result[name] == pytest.approx(point[name], rel=1e-6), name
+    close = 1e-6 if result.arithmetic == "double" else 1e-4
+    for name in [n for n in point if n.startswith(("capacity", "outage", "mse", "aclr", "evm"))]:
+        assert result[name] == pytest.approx(point[name], rel=close), name
     if "throughput" in point and result.frame_errors == point["frame_errors"]:
         assert result.throughput == pytest.approx(point["throughput"])
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a swap's digest holds its bytecode")
-@pytest.mark.skipif(REGISTER != 32, reason="a swap's key holds two frames, as AVX2 rounded them")
 @pytest.mark.parametrize("release", RELEASES)
 def test_stored_swaps_are_reused(release, tmp_path):
+    if REGISTERS[release] != REGISTER:
+        pytest.skip("these swaps were stored on another kind of processor")
     old = HERE / release / "swapped"
     folder = shutil.copytree(old, tmp_path / "old")
     exec((HERE / release / "swaps.py").read_text(), scope := {"__name__": "__main__"})
@@ -133,12 +138,18 @@ def test_stored_swaps_are_reused(release, tmp_path):
     assert results == ll.load(folder) and not (folder / "earlier").exists()
 
 
-@pytest.mark.filterwarnings("ignore:the channel's mean power|the nominal|.*another study")
+@pytest.mark.filterwarnings("ignore:the channel's mean power|the nominal|prefix = |.*another study")
 @pytest.mark.parametrize(
-    ("name", "target"), [("format_2", {}), ("search", {"ber": 3e-2, "tolerance_db": 0.3})]
+    ("name", "target"),
+    [
+        ("0.2.0/format_2", {}),
+        ("0.2.0/search", {"ber": 3e-2, "tolerance_db": 0.3}),
+        ("0.3.0/format_3", {}),
+        ("0.3.0/search", {"ber": 3e-2, "tolerance_db": 0.3, "gain": True}),
+    ],
 )
-def test_a_folder_of_format_2_opens_whole_and_is_reused(name, target, tmp_path):
-    old = HERE / "0.2.0" / name
+def test_a_stored_folder_opens_whole_and_is_reused(name, target, tmp_path):
+    old = HERE / name
     folder = shutil.copytree(old, tmp_path / "old")
     assert_holds(ll.load(folder), old / "results.csv", tmp_path)
     assert main(["plot", str(folder), *["--y", "required_db"] * bool(target)]) == 0
