@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from blocks.coding.convolutional import standard_trellis
+from blocks.from_commpy import commpy
 from blocks.kernels.arrays import Array, Bits, Reals, Samples, as_bits, as_mse, frames_first, shaped
 
 _CLIP = 500.0  # viterbi_decode clips LLRs here
@@ -25,8 +26,7 @@ class CommPyEncoder:
     trellis: Any = None
 
     def __call__(self, bits: Bits) -> Bits:
-        from commpy.channelcoding import conv_encode
-
+        conv_encode = commpy("channelcoding").conv_encode
         frames = as_bits("the encoder's input", bits).astype(int)
         return np.array([conv_encode(frame, _trellis(self.trellis)) for frame in frames], np.uint8)
 
@@ -45,8 +45,7 @@ class CommPyDecoder:
         return np.array([self._decode(frame) for frame in frames], np.uint8)
 
     def _decode(self, llrs: Reals) -> Array:
-        from commpy.channelcoding import viterbi_decode
-
+        viterbi_decode = commpy("channelcoding").viterbi_decode
         trellis = _trellis(self.trellis)
         memory, steps = int(trellis.total_memory), len(llrs) // trellis.n
         # CommPy ignores termination, so certain zeros follow the frame. Scaling changes no path's

@@ -3,7 +3,7 @@
 VERSION = "0.3.0"
 
 # The layout of a result folder. Raise it only together with a migration.
-FORMAT = 3
+FORMAT = 4
 
 # Part of every stored point's key. Raise it if all links would give other counts for a seed. Where
 # only some do, list those in corrections.py.

@@ -13,6 +13,7 @@ from pages import codes, comparison, estimators, frames, networks, nr, paper
 if __name__ == "__main__":
     # Some figures are there to show what these warn of.
     warnings.filterwarnings("ignore", '.*equalizer = "robust" allows|.*too few bad fades|prefix = ')
+    warnings.filterwarnings("ignore", "pilot_blocks.*cannot resolve")
     for page in (paper, comparison, estimators, networks, frames, nr, codes):
         for make in page.PARTS:
             if make.__name__ in (sys.argv[1:] or [make.__name__]):

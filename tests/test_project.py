@@ -47,7 +47,7 @@ def test_the_examples_show_what_they_say(monkeypatch, capsys, tmp_path):
     assert (mses[0] < mses[1]).all()
 
 
-@pytest.mark.filterwarnings("ignore:.*another study")
+@pytest.mark.filterwarnings("ignore:.*another study", "error:no point of this run uses")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

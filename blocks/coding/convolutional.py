@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from blocks.from_commpy import commpy
 from blocks.kernels.arrays import Array
 
 STANDARD = (0o133, 0o171)
@@ -102,13 +103,12 @@ class Code:
 
     def trellis(self) -> Any:
         """CommPy's form of the code before puncturing."""
-        from commpy.channelcoding import Trellis  # slow to import
-
+        make = commpy("channelcoding").Trellis
         memory, outputs = self.memory, len(self.generators)
         if memory < 8 and outputs < 8 and not self.feedback:
             rows = np.array([memory]), np.array([self.generators])
-            return Trellis(*rows, polynomial_format="Matlab")
-        built = Trellis(np.array([1]), np.array([[1]]))
+            return make(*rows, polynomial_format="Matlab")
+        built = make(np.array([1]), np.array([[1]]))
         built.n, built.total_memory, built.number_states = outputs, memory, 1 << memory
         built.next_state_table, built.output_table = self._tables
         return built

@@ -92,8 +92,11 @@ class FrameCode:
         """The decoded bits, and whether each frame's CRC holds."""
         raise ValueError(f'code = "{self.name}" has no CRC')
 
-    def again(self, number: int) -> "FrameCode":
-        """The code of a later transmission. As it stands, that repeats the word."""
+    def again(self, number: int, times_sent: Array | int) -> "FrameCode":
+        """The code after `number` transmissions, of which so many carried each frame's word.
+
+        As it stands, that repeats the word.
+        """
         return self
 
     @property

@@ -9,7 +9,15 @@ import numpy as np
 from blocks.coding.frame_code import Block, WordCode
 from blocks.coding.polar_packs import EIGHT
 from blocks.coding.polar_search import TILE, one_path, with_list
-from blocks.coding.polar_structure import CRC, fault_of, is_too_long, structure_of, transform
+from blocks.coding.polar_structure import (
+    CRC,
+    MOST_SENT,
+    fault_of,
+    is_split,
+    segment_of,
+    structure_of,
+    transform,
+)
 from blocks.coding.words import as_llrs, check_lengths, check_whole, frames_of, words_of
 from blocks.kernels.arrays import Array, Bits, as_bits, frames_last, real_type
 from blocks.kernels.simd import packs
@@ -23,7 +31,8 @@ class PolarEncoder:
 
     (frames, k) -> (frames, n)
 
-    A frame of several times k bits is encoded as that many codewords, one after the other.
+    From 1,013 bits, or from 360 in 1,088, a word has two segments with a CRC each, as in the
+    standard. A frame of several times k bits is encoded as that many codewords in turn.
 
     >>> PolarEncoder(20, 64)(np.zeros((3, 40), int)).shape
     (3, 128)
@@ -36,12 +45,20 @@ class PolarEncoder:
         check_lengths(fault_of, self.k, self.n)
 
     def __call__(self, bits: Bits) -> Bits:
-        bits, code = as_bits("the encoder's input", bits), structure_of(self.k, self.n)
-        messages = CRC(words_of("the encoder's input", bits, self.k)).T
+        bits = as_bits("the encoder's input", bits)
+        given = words_of("the encoder's input", bits, self.k)
+        if not is_split(self.k, self.n):
+            return frames_of(self._segments(given), len(bits))
+        halves = np.pad(given, [(0, 0), (self.k % 2, 0)]).reshape(2 * len(given), -1)
+        coded = frames_of(self._segments(halves), len(given))
+        return np.pad(coded, [(0, 0), (0, self.n % 2)]).reshape(len(bits), -1)
+
+    def _segments(self, given: Bits) -> Bits:
+        code, messages = structure_of(*segment_of(self.k, self.n)), CRC(given).T
         words = np.zeros((code.size, messages.shape[1]), np.uint8)
         words[code.carrying] = messages
         transform(words)
-        return frames_of(words[code.sent], len(bits))
+        return words[code.sent]
 
 
 @dataclass(frozen=True)
@@ -69,7 +86,14 @@ class PolarDecoder:
 
     def __call__(self, llrs: Array) -> Bits:
         given = words_of("the decoder's input", as_llrs(llrs, self.hard, _SURE), self.n)
-        code, count = structure_of(self.k, self.n), len(given)
+        if not is_split(self.k, self.n):
+            return frames_of(self._segments(given), len(llrs))
+        halves = given[:, : self.n - self.n % 2].reshape(2 * len(given), -1)
+        decoded = frames_of(self._segments(halves), len(given))
+        return decoded[:, self.k % 2 :].reshape(len(llrs), -1)
+
+    def _segments(self, given: Array) -> Bits:
+        code, count = structure_of(*segment_of(self.k, self.n)), len(given)
         heard = np.empty((-(-count // TILE), code.size + 1, TILE), np.float32)
         found, lanes = (
             np.empty((code.size, len(heard) * TILE), np.uint8),
@@ -90,7 +114,7 @@ class PolarDecoder:
             paths = int(self.list_size), (0,) * lanes
             with_list(heard, doubtful, code.steps, code.syndromes, *paths, work, found)
             bits = messages()
-        return frames_of(bits[: self.k], len(llrs))
+        return bits[: code.k]
 
 
 class PolarCode(WordCode):
@@ -98,7 +122,9 @@ class PolarCode(WordCode):
     by_priority = None
 
     def message_bits(self, rate: Fraction, n: int) -> int | None:
-        return None if is_too_long(k := int(n * rate), n) else k
+        """Two words in a frame are what two segments would be, so long frames take more words."""
+        k = int(n * rate)
+        return None if k > 1013 or n > (1088 if k >= 360 else MOST_SENT) else k
 
     def fault(self, k: int, n: int) -> str | None:
         return fault_of(k, n)

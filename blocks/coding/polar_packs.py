@@ -7,7 +7,7 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
-from blocks.kernels.simd import REGISTER, Pack, called, rows_of
+from blocks.kernels.simd import REGISTER, Pack, called, loaded, rows_of
 
 EIGHT = 8
 _PACK = Pack(types.float32, EIGHT)
@@ -23,10 +23,8 @@ def _with_sign(_: Any, size: Any, sign: Any) -> Any:
 
 def _shuffled(_: Any, pack: Any, order: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, word = context.make_array(order)(context, builder, values[1]).data, ir.IntType(32)
-        places = builder.load(
-            builder.bitcast(data, ir.VectorType(word, EIGHT).as_pointer()), align=4
-        )
+        word = ir.IntType(32)
+        places = loaded(context, builder, order, values[1], word(0), ir.VectorType(word, EIGHT))
         if REGISTER >= 4 * EIGHT:  # LLVM would not find AVX2's instruction by itself
             kind = ir.FunctionType(_PACK.vector, [_PACK.vector, places.type])
             permute = get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps")

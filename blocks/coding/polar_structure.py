@@ -13,26 +13,35 @@ from blocks.kernels.jit import kernel
 
 CRC = Crc("crc11")
 LEAST_BITS = 20  # shorter messages take another CRC, and parity checks
+MOST_BITS, MOST_SENT = 1012, 8192  # of one segment
 # The steps of a decoder's way through the code's tree
 LEFT, RIGHT, JOIN, FROZEN, REPEATED, FREE = range(6)
 _SUBBLOCKS = 0, 1, 2, 4, 3, 5, 6, 7, 8, 16, 9, 17, 10, 18, 11, 19  # the rest mirrors these
 
 
-def is_too_long(k: int, n: int) -> bool:
-    """Whether the standard would split the word, or cannot send it."""
-    return k > 1013 or n > (1088 if k >= 360 else 8192)
+def is_split(k: int, n: int) -> bool:
+    """Whether the standard sends the word as two segments (6.3.1.2.1)."""
+    return k >= 1013 or (k >= 360 and n >= 1088)
+
+
+def segment_of(k: int, n: int) -> tuple[int, int]:
+    """The message bits and the coded bits of each segment. An odd message starts with a filler."""
+    return (-(-k // 2), n // 2) if is_split(k, n) else (k, n)
 
 
 def fault_of(k: int, n: int) -> str | None:
+    carried, sent = segment_of(k, n)
     if k < LEAST_BITS:
         return f"a polar word must carry at least {LEAST_BITS} bits, not {k}"
-    if is_too_long(k, n):
+    if carried > MOST_BITS or sent > MOST_SENT:
         return (
-            f"{k} bits in {n} are too long for one polar word, which from 360 bits has 1088 at most"
+            f"{k} bits in {n} are too long for a polar word, which has at most two segments of "
+            f"{MOST_BITS} bits in {MOST_SENT}"
         )
-    if k + CRC.length > n:
-        return f"{k} bits and the polar code's CRC need at least {k + CRC.length}, not {n}"
-    if not structure_of(k, n).is_decodable:
+    if carried + CRC.length > sent:
+        least = (carried + CRC.length) * (1 + is_split(k, n))
+        return f"{k} bits and the polar code's CRC need at least {least}, not {n}"
+    if not structure_of(carried, sent).is_decodable:
         return f"{k} bits in {n} of the polar code cannot be decoded even without noise"
     return None
 

@@ -14,6 +14,7 @@ from blocks.kernels.arrays import Array, Bits
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
     SHORT_LANES,
+    Pack,
     add,
     fill_short,
     load,
@@ -101,9 +102,14 @@ def _butterflies(
         *_, given, both, first_old, first_new, survivors, first_survivor = values
 
         def row(array: Any, first: Any, n: int) -> Any:
-            return ir.gep(row_address(context, ir, metrics, array, first), [first.type(n)])
+            address = row_address(context, ir, metrics, array, first)
+            return ir.gep(address, [first.type(n)], source_etype=vector)
 
-        llrs = [ir.load(row(given, first_old.type(0), n), align=4) for n in range(len(generators))]
+        def load(array: Any, first: Any, n: int) -> Any:
+            return ir.load(row(array, first, n), align=4, typ=vector)
+
+        vector = Pack(metrics.dtype).vector
+        llrs = [load(given, first_old.type(0), n) for n in range(len(generators))]
 
         def via(metric: Any, register: int) -> Any:
             cost = metric.type(None)
@@ -112,7 +118,7 @@ def _butterflies(
             return ir.add(metric, cost)
 
         for j in range(half):
-            even, odd = (ir.load(row(both, first_old, 2 * j + n), align=4) for n in (0, 1))
+            even, odd = (load(both, first_old, 2 * j + n) for n in (0, 1))
             if j % 8 == 0:
                 choices = even.type(None)
             for state in (j, j + half):

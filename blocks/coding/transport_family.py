@@ -1,7 +1,8 @@
 """A 5G NR transport block as the code of a slot, with its scrambling and redundancy versions."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from blocks.radio.sequences import gold
 
 RNTI = IDENTITY = 1
 _VERSIONS = 0, 2, 3, 1
+Frames = Array | slice
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class TransportCode(FrameCode):
     block: TransportBlock = None  # type: ignore[assignment]
     transmissions: int = 1  # at most
     number: int = 0  # of this one
+    times_sent: Array | int = field(default=0, compare=False)  # of each frame's word, before
 
     uses = ("decoder_iterations",)
     iterates = has_crc = True
@@ -35,8 +38,8 @@ class TransportCode(FrameCode):
     def buffer_length(self) -> int:
         return self.block.buffer_length(_VERSIONS[: self.transmissions])
 
-    def again(self, number: int) -> "TransportCode":
-        return replace(self, number=number) if number else self
+    def again(self, number: int, times_sent: Array | int) -> "TransportCode":
+        return replace(self, number=number, times_sent=times_sent) if number else self
 
     def check(self, step: int) -> None:
         if not self.block.graph((0,), 0).rounds:
@@ -47,7 +50,7 @@ class TransportCode(FrameCode):
 
     @property
     def encoder(self) -> Block:
-        return partial(self.block.encoded, version=self._versions[-1])
+        return self._by_version(lambda bits, version, _: self.block.encoded(bits, version))
 
     @property
     def scrambler(self) -> Block:
@@ -59,20 +62,39 @@ class TransportCode(FrameCode):
 
     @property
     def recovery(self) -> Block:
-        return partial(self.block.recovered, version=self._versions[-1], length=self.buffer_length)
+        length = self.buffer_length
+        return self._by_version(
+            lambda llrs, version, _: self.block.recovered(llrs, version, length)
+        )
 
     def checked(self, buffer: Reals) -> tuple[Bits, Array]:
-        return self.block.decoded(buffer, self._versions, self.decoder_iterations)
+        versions = self._so_far(_VERSIONS[self.number % 4])
+        return self.block.decoded(buffer, versions, self.decoder_iterations)
 
     def feedback(self, stored: Reals | None) -> Block:
-        flip, more = self.descrambler, (stored, self._versions, self.decoder_iterations)
-        return lambda llrs: flip(self.block.extrinsic(flip(llrs), *more))
+        def extrinsic(llrs: Reals, version: int, frames: Frames) -> Reals:
+            held = None if stored is None else stored[frames]
+            return self.block.extrinsic(llrs, held, self._so_far(version), self.decoder_iterations)
 
-    @property
-    def _versions(self) -> tuple[int, ...]:
-        """Those so far, with this one last."""
-        own = _VERSIONS[self.number % 4]
-        return *(other for other in _VERSIONS[: self.number] if other != own), own
+        flip, each = self.descrambler, self._by_version(extrinsic)
+        return lambda llrs: flip(each(flip(llrs)))
+
+    def _so_far(self, version: int) -> tuple[int, ...]:
+        """The versions that a buffer may hold, with this one last."""
+        return *(other for other in _VERSIONS[: self.number + 1] if other != version), version
+
+    def _by_version(self, work: Callable[[Array, int, Frames], Array]) -> Block:
+        """A relay whose word has changed starts again, so frames may differ in their version."""
+        versions = np.take(_VERSIONS, self.times_sent, mode="wrap")
+        if len(present := np.unique(versions).tolist()) == 1:
+            return lambda values: work(values, present[0], slice(None))
+
+        def through(values: Array) -> Array:
+            groups = {version: np.flatnonzero(versions == version) for version in present}
+            parts = [work(values[frames], version, frames) for version, frames in groups.items()]
+            return np.concatenate(parts)[np.argsort(np.concatenate(list(groups.values())))]
+
+        return through
 
     @cached_property
     def _sequence(self) -> Bits:

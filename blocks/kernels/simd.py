@@ -74,8 +74,16 @@ def packs(count: int, dtype: type = np.float32, size: int = 0) -> Array:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, vector: Any) -> Any:
+    """llvmlite's pointers are typed or opaque, by its version and its settings."""
     data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+    address = builder.gep(data, [start], source_etype=context.get_data_type(kind.dtype))
+    return address if address.type.is_opaque else builder.bitcast(address, ir.PointerType(vector))
+
+
+def loaded(context: Any, builder: Any, kind: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Emit the load of a vector from this element of an array on."""
+    address = _address(context, builder, kind, array, start, vector)
+    return builder.load(address, align=4, typ=vector)
 
 
 def row_address(
@@ -106,7 +114,7 @@ def rows_of(pack_of: Callable[[Any], Pack]) -> tuple[Any, Any]:
     def load(_: Any, array: Any, row: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             address = row_address(context, builder, array, values[0], values[1], pack_of(array))
-            return builder.load(address, align=4)
+            return builder.load(address, align=4, typ=pack_of(array).vector)
 
         return pack_of(array)(array, types.intp), emit
 
@@ -123,8 +131,8 @@ def rows_of(pack_of: Callable[[Any], Pack]) -> tuple[Any, Any]:
 def _read(_: Any, array: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         run = ir.VectorType(context.get_data_type(array.dtype), LANES)
-        loaded = builder.load(_address(context, builder, array, values[0], values[1], run), align=4)
-        return builder.fptrunc(loaded, signature.return_type.vector)
+        given = loaded(context, builder, array, values[0], values[1], run)
+        return builder.fptrunc(given, signature.return_type.vector)
 
     return Pack(types.float32, LANES)(array, types.intp), emit
 
@@ -135,9 +143,7 @@ def _read_rounded(_: Any, array: Any, start: Any, gap: Any, unit: Any, most: Any
         short, runs = Pack(array.dtype, RUN).vector, []
         for n in range(SHORT_LANES // RUN):
             at = builder.add(values[1], builder.mul(values[2], values[2].type(n)))
-            runs.append(
-                builder.load(_address(context, builder, array, values[0], at, short), align=4)
-            )
+            runs.append(loaded(context, builder, array, values[0], at, short))
         while runs[1:]:
             runs = [
                 _shuffle(builder, a, b, range(2 * a.type.count))
@@ -174,7 +180,7 @@ def _read_complex(_: Any, array: Any, start: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         both = Pack(pack.element, 2 * pack.lanes).vector
-        run = builder.load(_address(context, builder, array, values[0], values[1], both), align=4)
+        run = loaded(context, builder, array, values[0], values[1], both)
         parts = [_shuffle(builder, run, run, [2 * f + n for f in pack.frames]) for n in (0, 1)]
         return context.make_tuple(builder, signature.return_type, parts)
 
@@ -199,8 +205,7 @@ def _read_real(_: Any, array: Any, start: Any) -> Any:
     pack = _of_signal(array)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, array, values[0], values[1], pack.vector)
-        run = builder.load(address, align=4)
+        run = loaded(context, builder, array, values[0], values[1], pack.vector)
         return _shuffle(builder, run, run, pack.frames)
 
     return pack(array, types.intp), emit

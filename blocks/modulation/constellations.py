@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from blocks.from_commpy import commpy
 from blocks.kernels.arrays import Reals, Samples
 
 TURNING = "pi/2-bpsk"
@@ -69,8 +70,7 @@ def _named(name: str) -> Samples:
         raise ValueError(f"modulation = {name!r} is unknown: use {', '.join(BITS_PER_SYMBOL)}")
     if name == TURNING:
         return constellation([1 + 1j, -1 - 1j])
-    from commpy.modulation import PSKModem, QAMModem  # slow to import
-
-    modem = PSKModem if name in ("bpsk", "8psk") else QAMModem
+    modems = commpy("modulation")
+    modem = modems.PSKModem if name in ("bpsk", "8psk") else modems.QAMModem
     # Rounding takes the 1e-16 off the imaginary part of exp(j pi).
     return constellation(modem(1 << BITS_PER_SYMBOL[name]).constellation.round(15))

@@ -6,6 +6,14 @@ import numpy as np
 
 from blocks.kernels.arrays import Bits, Samples
 
+# Tables 5.2.2.2-1 to -4, for group 1: phases in eighths of a turn, under the sequence's length
+_SHORT = {
+    6: (-3, 3, -1, -1, 3, -3),
+    12: (-3, 3, 1, -3, 1, 3, -1, -1, 1, 3, 3, 3),
+    18: (3, -3, 3, -1, 1, 3, -3, -1, -3, -3, -1, -3, 3, 1, -1, 3, -3, 3),
+    24: (-1, -3, 3, 1, 1, -3, 1, -3, -3, 1, -3, -1, -1, 3, -3, 3, 3, 3, -3, 1, 3, 3, -3, -3),
+}
+
 
 def gold(seed: int, length: int) -> Bits:
     """The pseudo-random sequence whose second register starts with the bits of `seed`."""
@@ -24,11 +32,15 @@ def _shifted(state: int, taps: tuple[int, ...], length: int) -> Bits:
     return bits[:length]
 
 
-def zadoff_chu(length: int, group: int = 0) -> Samples:
-    """Of one of the 30 groups: the longest sequence of a prime length below, extended cyclically.
+def low_papr(length: int) -> Samples:
+    """The standard's base sequence of group 1."""
+    if length in _SHORT:
+        return np.exp(0.25j * np.pi * np.array(_SHORT[length]))
+    return zadoff_chu(length, 1)
 
-    The standard has tables for lengths below 30. These follow the same rule as the longer ones.
-    """
+
+def zadoff_chu(length: int, group: int = 0) -> Samples:
+    """Of one of the 30 groups: the longest sequence of a prime length below, repeated."""
     primes = (
         n for n in range(length - 1, 2, -1) if all(n % d for d in range(2, math.isqrt(n) + 1))
     )

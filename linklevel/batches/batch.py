@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from blocks.kernels.arrays import Array
+from linklevel.batches.levels import with_levels
 from linklevel.batches.own import Parameters
 from linklevel.chains.step import Block
 from linklevel.channels.knowledge import Channels
@@ -20,7 +21,7 @@ class Batch:
 
     def __init__(self, passage: "Passage") -> None:
         self._passage = passage
-        self.link: Link = passage.link
+        self.link: Link = with_levels(passage.link)
         self.frames: int = passage.frames
         self.parameters: dict[str, Any] = Parameters(passage.own.parameters)
 

@@ -1,8 +1,10 @@
 """A batch's design: the link's own, which links can share, or one with the user's hooks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, partial
 from typing import Any
+
+import numpy as np
 
 from blocks.kernels.algebra import energy
 from blocks.kernels.arrays import Array, Reals, Samples
@@ -11,7 +13,7 @@ from linklevel.batches.draw import Draw
 from linklevel.chains.step import Block
 from linklevel.channels.knowledge import Channels
 from linklevel.design.allocation import Powers, allocate, objective_of
-from linklevel.design.knowing import knowledge_of
+from linklevel.design.knowing import Known, knowledge_of
 from linklevel.design.modes import Response
 from linklevel.design.paths import Amplifications, Paths
 from linklevel.design.precoders import (
@@ -24,7 +26,7 @@ from linklevel.design.precoders import (
 from linklevel.design.selection import best_relays
 from linklevel.design.transceiver import Design, Estimated
 from linklevel.settings.declared import CODE, MEASURE, POWER, SETTINGS
-from linklevel.system.network import Node
+from linklevel.system.network import Hop, Node
 from linklevel.system.system import System
 
 # Runs the user's function under a name on some arrays, and passes its result through a check.
@@ -47,35 +49,79 @@ def design_key(link: System) -> tuple[str, str]:
     return repr((link.network.amplifies, link.streams, problem, budgets)), repr(others)
 
 
-def default_hook(link: System, name: str, plans: list[Paths]) -> Block:
-    """What a design hook would do if it were not swapped. `plans` holds the design so far."""
-    network = link.network
+class Planning:
+    """The precoders as they are made, node after node, with or without the user's hooks."""
 
-    def source_design(*tones: Samples | None) -> Samples:
-        route = zip(network.routes[0], tones, strict=False)
-        known = {hop.name: Response.of_tones(own) for hop, own in route if own is not None}
-        return precoders_of(link, known, partial(allocate, link))[network.source.name].response
+    def __init__(self, link: System, known: Known, powers: Callable[..., Powers]) -> None:
+        self._link, self._powers = link, powers
+        self._plan = Paths(link, known, {})
+        self._ours: Precoders | None = None  # the link's joint design, while it still holds
 
-    def relay_design(heard: Samples, onward: Samples, before: Samples) -> Samples:
-        relay = next(node for node in network.relays if f"{node.name}_design" == name)
-        into, out = network.into(relay), network.out_of(relay)
-        known = {into.name: Response.of_tones(heard), out.name: Response.of_tones(onward)}
-        hops, earlier = (plans[-1].hops, plans[-1].precoders) if plans else ({}, {})
-        plan = Paths(link, {**hops, **known}, earlier | {into.sender.name: before})
-        return relay_for(plan, relay).response
+    def precoders(self, hooks: Mapping[str, Hook]) -> Precoders:
+        """Behind a precoder that is not ours, each relay is designed anew for what it hears."""
+        plan, precoders = self._plan, Precoders()
+        if "source_design" not in hooks:
+            self._ours = precoders_of(self._link, plan.hops, self._powers)
+        for node in self._link.network.senders:
+            if hook := hooks.get(f"{node.name}_design"):
+                response = _own(plan, node, hook)
+                if not (self._ours and np.array_equal(response, self._ours[node.name].response)):
+                    precoders[node.name], self._ours = Precoder(response), None
+            if node.name not in precoders:
+                precoders[node.name] = (
+                    self._ours[node.name] if self._ours else relay_for(plan, node)
+                )
+            plan.precoders[node.name] = precoders[node.name].response
+        return precoders
+
+    def source_design(self, *tones: Samples | None) -> Samples:
+        changed = self._changed(zip(self._link.network.routes[0], tones, strict=False))
+        precoders = precoders_of(self._link, {**self._plan.hops, **changed}, self._powers)
+        if not (changed or self._plan.precoders):
+            self._ours = precoders
+        return precoders["source"].response.copy(order="K")
+
+    def relay_design(
+        self, relay: Node, heard: Samples, onward: Samples, before: Samples
+    ) -> Samples:
+        into, plan = self._link.network.into(relay), self._plan
+        changed = self._changed([(into, heard), (self._link.network.out_of(relay), onward)])
+        ours = None if changed else self._ours
+        if ours and np.array_equal(before, ours[into.sender.name].response):
+            return ours[relay.name].response.copy(order="K")
+        precoders = plan.precoders | {into.sender.name: before}
+        return relay_for(Paths(self._link, {**plan.hops, **changed}, precoders), relay).response
+
+    def _changed(self, given: Iterable[tuple[Hop, Samples | None]]) -> Known:
+        """Those of the hops that a hook has handed on in another form than it got them."""
+        known = self._plan.hops
+        return {
+            hop.name: Response.of_tones(tones)
+            for hop, tones in given
+            if not (tones is None or (known and np.array_equal(tones, known[hop.name].tones)))
+        }
+
+
+def default_hook(link: System, name: str, plannings: list[Planning]) -> Block:
+    """What a design hook would do if it were not swapped. `plannings` holds the design so far."""
+
+    def planning() -> Planning:
+        return plannings[-1] if plannings else Planning(link, {}, partial(allocate, link))
 
     def selection(first: Samples, second: Samples) -> Array:
         hops = (
-            [Response(own, link.grid.band) for own in h.swapaxes(0, 1)] for h in (first, second)
+            [Response(taps, link.grid.band) for taps in h.swapaxes(0, 1)] for h in (first, second)
         )
         return best_relays(link, *hops)
 
+    if relay := next((n for n in link.network.relays if f"{n.name}_design" == name), None):
+        return lambda *given: planning().relay_design(relay, *given)
     hooks: dict[str, Block] = {
         "allocation": partial(allocate, link),
-        "source_design": source_design,
+        "source_design": lambda *tones: planning().source_design(*tones),
         "selection": selection,
     }
-    return hooks.get(name, relay_design)
+    return hooks[name]
 
 
 def design_of(
@@ -85,7 +131,7 @@ def design_of(
     amplifications: Amplifications,
     hooks: Mapping[str, Hook],
     shared: bool,
-    plans: list[Paths],
+    plannings: list[Planning],
     estimated: Estimated | None,
 ) -> Design:
     def share(kind: str, key: Any, make: Callable[[], Any]) -> Any:
@@ -98,24 +144,10 @@ def design_of(
 
     def make() -> Design:
         known = share("knowledge", None, partial(knowledge_of, link, channels))
-        plans.append(Paths(link, known.transmitters, {}))
-        precoders = _precoders(plans[-1], powers, hooks)
-        return Design(link, known, precoders, amplifications, estimated)
+        plannings.append(Planning(link, known.transmitters, powers))
+        return Design(link, known, plannings[-1].precoders(hooks), amplifications, estimated)
 
     return share("design", (design_key(link), dict(amplifications)), make)
-
-
-def _precoders(plan: Paths, powers: Callable[..., Powers], hooks: Mapping[str, Hook]) -> Precoders:
-    """Behind a precoder of the user's, each relay is designed anew for what it hears."""
-    ours = {} if "source_design" in hooks else precoders_of(plan.link, plan.hops, powers)
-    precoders: Precoders = {}
-    for node in plan.link.network.senders:
-        if hook := hooks.get(f"{node.name}_design"):
-            precoders[node.name], ours = Precoder(_own(plan, node, hook)), {}
-        else:
-            precoders[node.name] = ours.get(node.name) or relay_for(plan, node)
-        plan.precoders[node.name] = precoders[node.name].response
-    return precoders
 
 
 def _own(plan: Paths, node: Node, hook: Hook) -> Samples:

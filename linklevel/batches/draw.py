@@ -153,10 +153,12 @@ class Draw:
         moments = [hops]
         if age:  # drawn backwards, so that the frames meet the same taps at any age
             fresh = self.candidate(generator := self.generator(Stream.AGEING))
-            fading = (hop.name for hop in self.model.hops if isinstance(hop.source, Fading))
-            moments.append(
-                hops | {h: hops[h].aged(age, fresh[h].scattered, generator) for h in fading}
-            )
+            aged = {
+                name: source.aged(hops[name], age, fresh[name], generator)
+                for name, source in self.model.sources.items()
+                if isinstance(source, Fading)
+            }
+            moments.append(hops | aged)
         return [{h: self.cut(parts.taps) for h, parts in own.items()} for own in moments]
 
     def channels_of(self, moments: list[Hops]) -> Channels:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from blocks.coding.frame_code import FrameCode
 from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Array, Bits, Reals, Samples
 from linklevel.batches.batch import Batch
@@ -19,17 +20,17 @@ from linklevel.batches.checks import (
     checked_taps,
     checked_waveform,
 )
-from linklevel.batches.designing import default_hook, design_of
+from linklevel.batches.designing import Planning, default_hook, design_of
 from linklevel.batches.draw import Draw, Stream, noise_stream
 from linklevel.batches.own import Own, check_name, design_hooks
 from linklevel.batches.own_taps import changed_taps
-from linklevel.batches.repeats import passed, repeated
+from linklevel.batches.repeats import Memory, of_frames, passed
 from linklevel.chains.step import Block, Step
 from linklevel.channels.knowledge import Channels
 from linklevel.channels.models import Hops, Model
 from linklevel.design.frame_pilots import estimated_slot
 from linklevel.design.observation import Slot
-from linklevel.design.paths import Amplifications, Paths
+from linklevel.design.paths import Amplifications
 from linklevel.design.selection import candidates_of, select, side_by_side
 from linklevel.design.transceiver import Design
 from linklevel.link import Link
@@ -51,8 +52,8 @@ class Passage:
         self._swapped: dict[str, Block] = {}
         self._noiseless: Collection[str] = ()
         self._busy: str | None = None
-        self._plans: list[Paths] = []
-        self.coding, self._stored = link.coding, dict[str, Array]()
+        self._plans: list[Planning] = []
+        self._memory = Memory()
 
     def run(self, keep: Collection[str] | None = None, last: str = "decoder") -> dict[str, Array]:
         """Pass the bits through the blocks. Returns all outputs, or at least `keep`.
@@ -61,18 +62,24 @@ class Passage:
         """
         self._sound()
         signals = self._through(self.link.chains.between("encoder", last), keep)
-        if last == "decoder" and self.link.transmissions > 1 and not self._stored:
-            signals |= repeated(self)
+        if last == "decoder" and self.link.transmissions > 1 and not self._memory.number:
+            signals |= self._repeated()
         return signals
 
-    def again(self, number: int, frames: Array, stored: dict[str, Array]) -> "Passage":
-        """A later transmission of these frames, with their bits and what the buffers hold."""
-        other = Passage(
-            self.link, self.draw.again(self.link, number, frames), self.own, self.amplifications
-        )
-        other.coding, other._stored = self.link.coding.again(number), stored
-        other.signals = {"bits": stored["bits"]}
-        return other
+    def _repeated(self) -> dict[str, Array]:
+        """What is decoded in the end, and after how many transmissions."""
+        link, last, frames = self.link, self, np.arange(self.frames)
+        decoded, used = self.signals["decoder"].copy(order="K"), np.ones(self.frames, int)
+        for number in range(1, link.transmissions):
+            lost = np.flatnonzero(~last.passed(link.network.last, last.signals["decoder"]))
+            if not len(frames := frames[lost]):
+                break
+            memory = last._memory.after(link.network, last.signals, lost)
+            draw = self.draw.again(link, number, frames)
+            last = Passage(link, draw, self.own, self.amplifications)
+            last._memory, last.signals = memory, {"bits": of_frames(self.signals["bits"], frames)}
+            decoded[frames], used[frames] = last.run(())["decoder"], number + 1
+        return {"decoder": decoded, "transmissions_used": used}
 
     def without_noise(self, hops: Collection[str], last: str = "equalizer") -> Array:
         """That block's output for a batch that has run, had these hops added no noise."""
@@ -135,8 +142,12 @@ class Passage:
             raise ValueError(f"there is no signal {name!r} yet, only: {', '.join(self.signals)}")
         return self.signals[name]
 
-    def stored(self, name: str) -> Reals | None:
-        return self._stored.get(name)
+    def coding(self, sender: Node) -> FrameCode:
+        memory = self._memory
+        return self.link.coding.again(memory.number, memory.times_sent(sender, self.signals))
+
+    def held(self, hop: Hop) -> Reals | None:
+        return self._memory.held(hop.block("buffer"), self.link.network.origin(hop), self.signals)
 
     def note(self, name: str, values: Array) -> None:
         self.signals[name] = values

@@ -1,18 +1,17 @@
-"""HARQ: which frames a node takes as right, and sending the others again."""
+"""HARQ: which frames a node takes as right, and what the nodes hold between transmissions."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Bits, frames_first, frames_last
-from linklevel.system.network import Hop, Network
+from blocks.kernels.arrays import Array, Bits, Reals, frames_first, frames_last
+from linklevel.system.network import Hop, Network, Node
 
-if TYPE_CHECKING:
-    from linklevel.batches.passage import Passage
+Signals = Mapping[str, Array]
 
 
-def passed(network: Network, signals: Mapping[str, Array], hop: Hop, bits: Bits) -> Array:
+def passed(network: Network, signals: Signals, hop: Hop, bits: Bits) -> Array:
     """By the CRC, or else the truth.
 
     A relay that forwards a frame which failed its check also sends the CRC that it decoded.
@@ -26,19 +25,46 @@ def passed(network: Network, signals: Mapping[str, Array], hop: Hop, bits: Bits)
     return verdict
 
 
-def repeated(first: "Passage") -> dict[str, Array]:
-    """What is decoded in the end, and after how many transmissions."""
-    link, last, frames = first.link, first, np.arange(first.frames)
-    decoded, used = first.signals["decoder"].copy(order="K"), np.ones(first.frames, int)
-    for number in range(1, link.transmissions):
-        lost = np.flatnonzero(~last.passed(link.network.last, last.signals["decoder"]))
-        if not len(frames := frames[lost]):
-            break
-        stored = {
-            name: frames_first(frames_last(own, own.dtype).take(lost, axis=-1))
-            for name, own in last.signals.items()
-            if name == "bits" or name.endswith("buffer")
-        }
-        last = first.again(number, frames, stored)
-        decoded[frames], used[frames] = last.run(())["decoder"], number + 1
-    return {"decoder": decoded, "transmissions_used": used}
+@dataclass(frozen=True)
+class Memory:
+    """What `number` earlier transmissions have left behind, for the frames that are still lost."""
+
+    number: int = 0
+    buffers: Mapping[str, Reals] = field(default_factory=dict)  # under their blocks' names
+    words: Mapping[str, Bits] = field(default_factory=dict)  # that each decoding relay last sent
+    counts: Mapping[str, Array] = field(default_factory=dict)  # how often it has sent that word
+
+    def times_sent(self, sender: Node, signals: Signals) -> Array | int:
+        """How often this node has sent its present word before. 0 signals new data."""
+        if sender.name not in self.words:
+            return self.number
+        same = (signals[sender.block("decoder")] == self.words[sender.name]).all(axis=1)
+        return self.counts[sender.name] * (same | ~_speaks(sender, signals))
+
+    def held(self, buffer: str, sender: Node, signals: Signals) -> Reals | None:
+        """What a listener still has of this sender's present word."""
+        if buffer not in self.buffers or sender.name not in self.words:
+            return self.buffers.get(buffer)
+        llrs = self.buffers[buffer].copy(order="K")
+        llrs[np.equal(self.times_sent(sender, signals), 0)] = 0
+        return llrs
+
+    def after(self, network: Network, signals: Signals, lost: Array) -> "Memory":
+        """Once these signals have been sent, for the `lost` among their frames."""
+        words, counts = {}, {}
+        for relay in (node for node in network.relays if not node.amplifies):
+            speaks, word = _speaks(relay, signals), signals[relay.block("decoder")]
+            words[relay.name] = np.where(speaks[:, None], word, self.words.get(relay.name, 0))[lost]
+            counts[relay.name] = (self.times_sent(relay, signals) + speaks)[lost]
+        buffers = {n: of_frames(llrs, lost) for n, llrs in signals.items() if n.endswith("buffer")}
+        return Memory(self.number + 1, buffers, words, counts)
+
+
+def of_frames(values: Array, frames: Array) -> Array:
+    return frames_first(frames_last(values, values.dtype).take(frames, axis=-1))
+
+
+def _speaks(relay: Node, signals: Signals) -> Array:
+    if relay.selective:
+        return signals[relay.block("check")][:, 0] > 0
+    return np.ones(len(signals["bits"]), bool)

@@ -33,12 +33,11 @@ class Context(Protocol):
     def waveform(self) -> Waveform:
         """The link's, or the user's."""
 
-    @property
-    def coding(self) -> FrameCode:
-        """That of this transmission."""
+    def coding(self, sender: Node) -> FrameCode:
+        """The code in which this node sends its word in this transmission."""
 
-    def stored(self, name: str) -> Reals | None:
-        """What this buffer held after the last transmission."""
+    def held(self, hop: Hop) -> Reals | None:
+        """The LLRs that earlier transmissions over this hop gave of the present word."""
 
     def note(self, name: str, values: Array) -> None:
         """Keep what a block found besides its output."""

@@ -14,24 +14,28 @@ from linklevel.chains.hearing import hearing
 from linklevel.chains.interleaving import interleavers_of
 from linklevel.chains.step import Block, Step
 from linklevel.chains.transmitter import gate
-from linklevel.system.network import Hop
+from linklevel.system.network import Hop, Node
 from linklevel.system.system import System
 
 
 def receiver(link: System, hop: Hop, sides: Sequence[Hop] = ()) -> list[Step]:
     """Of the node behind this hop. It stacks the signals of other `sides`, or adds their LLRs."""
-    coded, steps, others = (link.coded_bits,), list[Step](), list[str]()
-    stacks = len(link.network.receptions[hop.ear]) > 1
+    stacks, apart = len(link.network.receptions[hop.ear]) > 1, bool(sides) and link.words_change
+    steps, others = list[Step](), list[str]()
     for side in sides:
-        *first, last = (
-            step
-            for step in hearing(link, side)
-            + ([] if stacks else [*_demodulating(link, side), _erasure(link, side)])
-            if step.present
-        )
+        heard = hearing(link, side)
+        if not stacks:
+            heard += [*_demodulating(link, side), _erasure(link, side)]
+        if apart:
+            heard += _buffering(link, side)
+        *first, last = (step for step in heard if step.present)
         steps, others = [*steps, *first, last._replace(kept=True)], [*others, last.name]
-    added, buffer = [] if stacks else others, (link.coding.buffer_length,)
+    added, coded = [] if stacks else others, (link.coded_bits,)
     stacked = (1 + len(sides)) * hop.listener.antennas, len(link.grid.data_blocks) * link.grid.size
+
+    def combining(context: Context) -> Block:
+        return lambda llrs: sum(map(context.signal, added), llrs)
+
     # fmt: off
     return [
         *steps,
@@ -43,17 +47,11 @@ def receiver(link: System, hop: Hop, sides: Sequence[Hop] = ()) -> list[Step]:
         Step(hop.block("turbo"), "LLRs", coded, lambda context: _turbo(link, context, hop, added),
              present=link.waveform.iterates),
         _erasure(link, hop),
-        Step(hop.block("combining"), "LLRs", coded,
-             lambda context: lambda llrs: sum(map(context.signal, added), llrs),
-             present=bool(added)),
-        Step(hop.block("descrambler"), "LLRs", coded,
-             lambda _: link.coding.descrambler or np.asarray, bool(link.coding.descrambler)),
-        Step(hop.block("rate_recovery"), "LLRs", buffer,
-             lambda context: context.coding.recovery or np.asarray, bool(link.coding.recovery)),
-        Step(hop.block("buffer"), "LLRs", buffer, lambda context: _buffer(context, hop),
-             present=link.transmissions > 1, kept=True),
+        Step(hop.block("combining"), "LLRs", coded, combining, present=bool(added) and not apart),
+        *_buffering(link, hop),
+        Step(hop.block("combining"), "LLRs", (link.coding.buffer_length,), combining, apart),
         Step(hop.block("decoder"), "bits", (link.information_bits,),
-             lambda context: _decoder(context, hop), kept=True),
+             lambda context: _decoder(context, hop, link.network.origin(hop)), kept=True),
     ]
     # fmt: on
 
@@ -67,18 +65,35 @@ def check(link: System, hop: Hop) -> Step:
     return Step(hop.block("check"), "bits", (1,), build, kept=True)
 
 
-def _buffer(context: Context, hop: Hop) -> Block:
-    stored = context.stored(hop.block("buffer"))
-    return np.asarray if stored is None else lambda llrs: llrs + stored
+def _buffering(link: System, hop: Hop) -> list[Step]:
+    """From one transmission's LLRs to all that this hop has brought of its sender's word."""
+    code, sender = link.coding, link.network.origin(hop)
+
+    def buffer(context: Context) -> Block:
+        held = context.held(hop)
+        return np.asarray if held is None else lambda llrs: llrs + held
+
+    # fmt: off
+    return [
+        Step(hop.block("descrambler"), "LLRs", (code.coded_bits,),
+             lambda _: code.descrambler or np.asarray, bool(code.descrambler)),
+        Step(hop.block("rate_recovery"), "LLRs", (code.buffer_length,),
+             lambda context: context.coding(sender).recovery or np.asarray, bool(code.recovery)),
+        Step(hop.block("buffer"), "LLRs", (code.buffer_length,), buffer,
+             present=link.transmissions > 1, kept=True),
+    ]
+    # fmt: on
 
 
-def _decoder(context: Context, hop: Hop) -> Block:
+def _decoder(context: Context, hop: Hop, sender: Node) -> Block:
+    code = context.coding(sender)
+
     def decode(llrs: Array) -> Array:
-        bits, passed = context.coding.checked(llrs)
+        bits, passed = code.checked(llrs)
         context.note(hop.block("crc"), passed)
         return bits
 
-    return decode if context.coding.has_crc else context.coding.decoder
+    return decode if code.has_crc else code.decoder
 
 
 def _demodulating(link: System, hop: Hop) -> list[Step]:
@@ -166,8 +181,10 @@ def _unturning(link: System) -> Array | None:
 
 
 def _turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
-    extrinsic = context.coding.feedback(context.stored(hop.block("buffer")))
-    known = sum(map(context.signal, added))
+    held, known = context.held(hop), sum(map(context.signal, added))
+    if added and link.words_change:  # the other hops have buffers of their own
+        held, added = np.add(known, 0 if held is None else held), []
+    extrinsic = context.coding(link.network.origin(hop)).feedback(held)
     covariance = context.design.receivers[hop.ear].error_covariance
     return blocks.TurboEqualizer(
         context.signal(hop.block("equalizer")),

@@ -28,7 +28,7 @@ def symbols(link: System, node: Node) -> list[Step]:
     known_bits = link.streams * count * grid.known * link.bits_per_symbol
     # fmt: off
     return [
-        Step(own("encoder"), "bits", coded, lambda context: context.coding.encoder),
+        Step(own("encoder"), "bits", coded, lambda context: context.coding(node).encoder),
         Step(own("scrambler"), "bits", coded, lambda _: link.coding.scrambler or np.asarray,
              present=bool(link.coding.scrambler)),
         Step(own("interleaver"), "bits", coded, lambda _: interleavers_of(link)[0]),

@@ -30,19 +30,6 @@ class Parts(NamedTuple):
         taps[..., 0] += self.ray
         return taps
 
-    def aged(self, age: float, fresh: Samples, generator: np.random.Generator) -> "Parts":
-        """`age` periods of the greatest Doppler shift away, by Jakes's model.
-
-        The line of sight keeps its angles. It turns at the shift of a random direction of travel.
-        """
-        from scipy.special import j0
-
-        kept, ray = float(j0(2 * np.pi * age)), self.ray
-        if ray is not None:
-            direction = generator.uniform(0, 2 * np.pi, (len(ray), *[1] * (ray.ndim - 1)))
-            ray = ray * np.exp(2j * np.pi * age * np.cos(direction))
-        return Parts(kept * self.scattered + math.sqrt(1 - kept**2) * fresh, ray)
-
 
 Drawn = dict[str, Parts]
 
@@ -58,8 +45,9 @@ def exponential(taps: int, decay: float, normalize: bool) -> tuple[float, ...]:
 class Fading:
     """Independent Gaussian taps, with the Kronecker correlation c^|i - j| between antennas.
 
-    `ray` is the power of a line of sight on the first tap. With `delays`, the taps are paths that
-    lie between the samples.
+    `ray` is the power of a line of sight on the first tap, and `ray_shift` its share of the
+    greatest Doppler shift, unless that is random. With `delays`, the taps are paths that lie
+    between the samples.
     """
 
     receive: int
@@ -69,6 +57,7 @@ class Fading:
     ray: float = 0.0
     delays: tuple[float, ...] | None = None
     motion: Motion | None = None
+    ray_shift: float | None = None
 
     least_frames = 1
 
@@ -96,6 +85,20 @@ class Fading:
         taps = taps.reshape(*self._shape, -1) * np.sqrt(self.powers)[:, None]
         return self._parts(frames_first(taps), np.angle(angles))
 
+    def aged(self, now: Parts, age: float, fresh: Parts, generator: np.random.Generator) -> Parts:
+        """`age` periods of the greatest Doppler shift earlier, by Jakes's model.
+
+        The line of sight keeps its angles, and only turns.
+        """
+        from scipy.special import j0
+
+        kept, ray = float(j0(2 * np.pi * age)), now.ray
+        if ray is not None:
+            direction = generator.uniform(0, 2 * np.pi, (len(ray), *[1] * (ray.ndim - 1)))
+            shift = np.cos(direction) if self.ray_shift is None else -self.ray_shift
+            ray = ray * np.exp(2j * np.pi * age * shift)
+        return Parts(kept * now.scattered + math.sqrt(1 - kept**2) * fresh.scattered, ray)
+
     @property
     def _shape(self) -> tuple[int, int, int, int]:
         parts = self.motion.root.shape[1] if self.motion else 1
@@ -115,7 +118,8 @@ class Fading:
         parts, real = frames_last(taps, taps.dtype).reshape(*self._shape[:3], -1), taps.real.dtype
         moved = (self.motion.root.astype(real) @ parts.view(real)).view(taps.dtype)
         if ray is not None:  # it only turns, at the shift of its direction of travel
-            turns = np.outer(np.cos(angles[3]), self.motion.times)
+            shift = np.cos(angles[3]) if self.ray_shift is None else self.ray_shift
+            turns = np.outer(shift, self.motion.times)
             ray = ray[..., None] * np.exp(2j * np.pi * turns)[:, None, None]
         return Parts(frames_first(moved.reshape(*antennas, -1, len(self.powers), len(taps))), ray)
 

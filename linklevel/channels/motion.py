@@ -28,6 +28,11 @@ class Motion:
         starts = np.arange(self.blocks) * (1 + self.prefix / self.samples)
         return self.doppler * (starts[:, None] + self._nodes / 2).ravel()
 
+    @property
+    def moments(self) -> Reals:
+        """The same in samples, from the frame's first."""
+        return (self.times / self.doppler + 0.5) * self.samples + self.prefix - 0.5
+
     @cached_property
     def blend(self) -> Reals:
         """Each of a block's moments' share in each of its samples, prefix first."""

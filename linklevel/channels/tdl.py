@@ -63,6 +63,7 @@ PROFILES |= {
     for name, paths in _OF_TESTS.items()
 }
 RAYS_DB = {"tdl-d": -0.2, "tdl-e": -0.03}  # the lines of sight, at delay 0
+RAY_SHIFT = 0.7  # theirs, as a share of the greatest Doppler shift (TR 38.901, 7.7.2)
 
 
 @cache

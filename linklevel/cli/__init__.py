@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from linklevel.cli.arguments import parse
+from linklevel.study.running.allocator import keep_memory
 
 
 def start() -> int:
@@ -23,6 +24,7 @@ def start() -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Dask would log a traceback beside our one line.
     logging.disable(logging.ERROR)
+    keep_memory()
     status = main()
     gc.freeze()
     return status

@@ -14,6 +14,7 @@ FIGURES = range(2, 11)
 _USUAL = (  # noqa: SIM905
     "chain precoding relay streams antennas modulation code channel ebn0_relay_db ebn0_db snr_db"
 ).split()
+_MEMORY = "the most that each worker may take (default 1)"
 _STUDY = "[STUDY.toml] [--SETTING VALUES]... [options]"
 _SWEEPS = (
     "Each setting takes a list (sc-le,ofdm), and a number also a range with both ends (-4:2:12). "
@@ -74,6 +75,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(run, "measure", "NAMES", OPTIONS["measure"].meaning)
     _flag(run, "out", "DIR", "the result folder; what it holds is reused (default results)")
     _machines(run)
+    _flag(run, "memory_gb", "N", _MEMORY)
     _settings(run, "VALUES")
 
     summary = "find the Eb/N0, the SNR or another number, at which each curve meets an error rate"
@@ -97,6 +99,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(find, "seed", "N", OPTIONS["seed"].meaning)
     _flag(find, "out", "DIR", "the result folder; what it holds is reused (default results)")
     _machines(find)
+    _flag(find, "memory_gb", "N", _MEMORY)
     _settings(find, "VALUES")
 
     plot = command(
@@ -120,17 +123,20 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(plot, "size", "SIZE", "screen, or column for a journal's 3.5 inches (default screen)")
     plot.add_argument("--error-free", action="store_true", help="also draw points without errors")
 
-    summary = "convert a channel file in any layout, or list what it holds"
+    summary = "convert a channel file in any layout, or list the ways to read it"
     convert = command("import", summary, "FILE [--axes AXES --out FILE.npz] [options]")
-    convert.add_argument("file", metavar="FILE", help=".mat, .npz, .npy, .h5, .csv or .txt")
+    convert.add_argument("file", metavar="FILE", help=".mat, .npz, .npy, .h5, .s2p, .csv or .txt")
     _flag(convert, "arrays", "NAMES", "of the first hop, the second and the direct one: ch.G,ch.H")
     _flag(convert, "axes", "AXES", "each axis: draws, receive, transmit, taps, tones or parts")
-    _flag(convert, "delays", "NAME", "the array of delays in seconds, if the taps are paths")
+    _flag(convert, "delays", "NAME", "the array of delays, if the taps are paths")
+    _flag(convert, "delay_unit", "UNIT", "s, us, ns or samples (default what its name says, or s)")
     _flag(convert, "sample_rate", "HZ", "with --delays")
     _flag(convert, "gains", "SCALE", "linear, db, or loss-db for a path loss (default linear)")
     _flag(convert, "phases", "NAMES", "the arrays of phases, if the gains are magnitudes")
+    _flag(convert, "tones", "RANGES", "fit the taps to these alone, counted from 0: 1-26,38-63")
     _flag(convert, "taps", "N", "keep the strongest N in a row (default those above the noise)")
     _flag(convert, "out", "FILE.npz", "what to write")
+    _flag(convert, "plot", "FILE", "without --axes: draw the readings' power delay profiles")
 
     inspect = command(
         "inspect", "draw one frame's channel, design and symbols on one page", "[options]"

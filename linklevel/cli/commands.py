@@ -30,7 +30,15 @@ def run(arguments: Namespace) -> None:
         pictures = _draw(results, out / "ber.png")
         print(f"{table(results)}\n\nResults: {out / RESULTS}\nPlot: {pictures}")
 
-    runner.run(study._requests, out, arguments.workers, arguments.scheduler, True, report)
+    runner.run(
+        study._requests,
+        out,
+        arguments.workers,
+        arguments.scheduler,
+        True,
+        report,
+        arguments.memory_gb,
+    )
 
 
 def find(arguments: Namespace) -> None:
@@ -58,7 +66,7 @@ def find(arguments: Namespace) -> None:
         print(f"\nResults: {out / REQUIRED}\nPlot: {', '.join(map(str, pictures))}")
 
     warnings.filterwarnings("ignore", ".* have no full answer")  # the report gives every reason
-    search.run(out, arguments.workers, arguments.scheduler, True, report)
+    search.run(out, arguments.workers, arguments.scheduler, True, report, arguments.memory_gb)
 
 
 def plot(arguments: Namespace) -> None:
@@ -83,9 +91,22 @@ def plot(arguments: Namespace) -> None:
 
 
 def convert(arguments: Namespace) -> None:
-    from linklevel.channels.files.importing import import_channel
+    from linklevel.channels.files.converting import Reading
+    from linklevel.channels.files.importing import import_channel, list_readings
 
-    import_channel(**{name: v for name, v in vars(arguments).items() if name != "command"})
+    flags = {name: v for name, v in vars(arguments).items() if name not in ("command", "plot")}
+    if arguments.plot is None:
+        import_channel(**flags)
+        return
+    if arguments.axes or arguments.out:
+        raise ValueError("--plot draws the readings that are listed without --axes and --out")
+    from linklevel.plots.figure import picture_path, save
+    from linklevel.plots.profiles import profiles
+
+    target = picture_path(arguments.plot)
+    offers = list_readings(arguments.file, Reading.of(**flags).arrays)
+    save(profiles(Path(arguments.file).name, offers), target)
+    print(f"Plot: {target}")
 
 
 def inspect(arguments: Namespace) -> None:
@@ -158,7 +179,7 @@ def _draw(results: "list[Result]", path: Path, **options: Any) -> str:
     if any(options.get(name) for name in ("x", "y", "cdf", "best_of")):
         return str(path)
     paths, stem = [path], "" if path.stem == "ber" else f"{path.stem}_"
-    if outages := [result for result in results if "outage_low" in result]:
+    if outages := [result for result in results if result.get("outage_low") is not None]:
         paths.append(path.with_stem(f"{stem}outage"))
         plot(outages, paths[-1], y="outage", size=options.get("size", "screen"))
     for name, draw in (("papr", signals.peaks), ("spectrum", signals.spectrum)):

@@ -18,8 +18,7 @@ def capacity_of(network: Network, receivers: Mapping[str, Receiver]) -> Reals:
         return np.stack([receivers[hop.ear].capacity for hop in hops]).min(axis=0)
 
     relayed = [route for route in network.routes if len(route) > 1]
-    selective = network.relays[0].selective
-    if len(relayed) == 1 and not (selective and network.sides):
+    if not network.sides:
         return weakest(relayed[0])
 
     def sinr(ear: str) -> Reals:
@@ -34,4 +33,6 @@ def capacity_of(network: Network, receivers: Mapping[str, Receiver]) -> Reals:
     added = np.array([sinr(route[-1].ear) for route in relayed])
     order, frames = np.argsort(-reach, axis=0), np.arange(reach.shape[1])
     rates = np.minimum(reach[order, frames], rate(direct + added[order, frames].cumsum(axis=0)))
-    return np.maximum(rates.max(axis=0), rate(direct + 0 * added[0])) if selective else rates[-1]
+    if not network.relays[0].selective:
+        return rates[-1]
+    return np.maximum(rates.max(axis=0), rate(direct + 0 * added[0]))

@@ -8,7 +8,7 @@ import numpy as np
 from blocks.coding.transport_family import IDENTITY
 from blocks.kernels.arrays import Reals, Samples
 from blocks.radio.estimators import LinearEstimator, Pilots, WienerEstimator
-from blocks.radio.sequences import gold, zadoff_chu
+from blocks.radio.sequences import gold, low_papr, zadoff_chu
 from linklevel.channels.models import Model
 from linklevel.design.knowing import leaks_of
 from linklevel.design.observation import Slot
@@ -26,6 +26,7 @@ class Means(NamedTuple):
     signal: float  # of all streams
     noise: float
     impairments: float  # what leaks between tones and blocks, and the amplifiers' distortion
+    late: float  # the part of those that comes from a short prefix
 
 
 @lru_cache(maxsize=64)
@@ -37,27 +38,29 @@ def pilots_in_frame(link: System) -> Pilots:
 
 def _sequence(link: System, block: int) -> Samples:
     """NR's are those of slot 0, with no hopping (TS 38.211, 6.4.1.1.1)."""
-    length, standard = -(-link.grid.tones // 2), link.standard == "nr"
-    if not (standard and not link.waveform.in_time):
-        return zadoff_chu(length, IDENTITY * standard)
+    length = -(-link.grid.tones // 2)
+    if link.standard != "nr":
+        return zadoff_chu(length)
+    if link.waveform.in_time:
+        return low_papr(length)
     seed = ((block + 1) * (2 * IDENTITY + 1) << 17) + 2 * IDENTITY
     return (1 - 2.0 * gold(seed, 2 * length)).view(complex) / np.sqrt(2)
 
 
 def means_of(link: System, model: Model, amplifications: Amplifications, hop: Hop) -> Means:
     grid, powers = link.grid, model.tap_powers[hop.name]
-    gain, distortion = amplifications.get(hop.sender.name, Amplification())
-    sent = np.array([1.0, 0, 0])
+    gain, distortion, level = amplifications.get(hop.sender.name, Amplification())
+    sent = np.array([1.0, 0, 0, 0])
     if hop.sender.amplifies:
         sent = np.array(means_of(link, model, amplifications, link.network.into(hop.sender)))
-    sent *= abs(gain) ** 2 * link.budget_of(hop.sender) / grid.tones / sent.sum()
+    sent *= abs(gain * level) ** 2 * link.budget_of(hop.sender) / grid.tones / sent[:3].sum()
     sent[2] += distortion * hop.sender.antennas
-    late = np.clip((model.lags(hop.name) - grid.prefix) / grid.size, 0, 1)
-    leak = leaks_of(model).get(hop.name, 0) + 2 * powers @ late
-    signal, noise, impairments = sent * powers.sum()
-    impairments += leak * sent.sum()
+    beyond = 2 * powers @ np.clip((model.lags(hop.name) - grid.prefix) / grid.size, 0, 1)
+    signal, noise, impairments, late = sent * powers.sum()
+    impairments += (leaks_of(model).get(hop.name, 0) + beyond) * sent[:3].sum()
+    late += beyond * sent[:3].sum()
     impairments += signal * oscillator_leaks(link)[1:].sum() * (not hop.listener.amplifies)
-    return Means(float(signal), float(noise) + 1, float(impairments))
+    return Means(float(signal), float(noise) + 1, float(impairments), float(late))
 
 
 def estimator_of(
@@ -82,12 +85,18 @@ def estimated_slot(
 def _estimator(
     link: System, model: Model, amplifications: tuple[tuple[str, Amplification], ...], name: str
 ) -> LinearEstimator | WienerEstimator:
-    grid, hop, pilots = link.grid, link.network.hops[name], pilots_in_frame(link)
+    hop, pilots = link.network.hops[name], pilots_in_frame(link)
     means = means_of(link, model, dict(amplifications), hop)
     noise = max(means.noise + means.impairments, _RANGE * means.signal)
     if link.channel_estimator == "ls":
         return LinearEstimator(pilots, noise)
-    root: Samples = shaping_of(link)[:, None] * np.sqrt(means.signal / link.streams + 0j)
+    return WienerEstimator(pilots, *prior_of(link, model, hop, means.signal), noise)
+
+
+def prior_of(link: System, model: Model, hop: Hop, signal: float) -> tuple[Samples, Reals]:
+    """A stream's channel: a root of its covariance between tones, and its correlation in time."""
+    grid = link.grid
+    root: Samples = shaping_of(link)[:, None] * np.sqrt(signal / link.streams + 0j)
     starts = np.arange(grid.blocks) * float(grid.size + grid.prefix)
     correlation: Reals = np.ones((grid.blocks, grid.blocks))
     while True:  # the responses of amplified hops multiply, and so do their correlations
@@ -97,7 +106,7 @@ def _estimator(
         if motion := model.sources[hop.name].motion:
             correlation = correlation * motion.correlation(starts[:, None] - starts)
         if not hop.sender.amplifies:
-            return WienerEstimator(pilots, root, correlation, noise)
+            return root, correlation
         hop = link.network.into(hop.sender)
 
 

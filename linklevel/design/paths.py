@@ -17,10 +17,14 @@ from linklevel.system.system import System
 
 
 class Amplification(NamedTuple):
-    """A node's amplifiers on average: their gain, and the power a tone of what else they send."""
+    """A node's amplifiers on average: their gain, and the power a tone of what else they send.
+
+    `level` scales the precoder of a decoding relay, whose wrong symbols may be stronger than 1.
+    """
 
     gain: complex = 1.0
     distortion: float = 0.0
+    level: float = 1.0
 
 
 Amplifications = Mapping[str, Amplification]  # of each sender

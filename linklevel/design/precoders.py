@@ -204,7 +204,7 @@ def _sending(
 def _equal_feedback(link: System, seen: Observation) -> tuple[Samples, Observation]:
     """The rotation V that gives all streams of a DFE the same MSE, and the feedback under it."""
     covariance = compose(seen.to_streams, seen.mse, seen.to_streams)
-    taps, residual = error_predictor(covariance, link.feedback_taps)
+    taps, residual = error_predictor(covariance, seen.mse, link.feedback_taps)
     rotation, lower, mse = equalize_pivots(*ldl(residual))
     # Rotating the streams turns the predictor T into V^H T V, so it needs no second solve.
     taps = product(product(inverse(lower), adjoint(rotation)), product(taps, rotation))

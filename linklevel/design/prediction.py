@@ -1,5 +1,7 @@
 """The DFE's feedback filter, as the best linear predictor of the linear equalizer's error."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from blocks.kernels.arrays import Array, Reals, Samples
@@ -24,10 +26,18 @@ from blocks.kernels.simd import divide, filled, lanes_of, packs, subtract, where
 # The MSEs on different tones can be 1e20 apart, which no float64 recursion resolves. Raising the
 # error's variance by this fraction keeps the matrix positive definite.
 _LOADING, _SINGLE_LOADING = 1e-11, 1e-6  # the recursion is in double precision either way
+# With several streams, the recursion's error grows as the square of the matrix's condition. It is
+# trusted where the modes' MSEs lie within this factor.
+_RESOLVED = 1e6
+_MOST_UNKNOWNS = 1024  # of the slower way
 
 
-def error_predictor(error_covariance: Samples, lags: int) -> tuple[Samples, Samples]:
+def error_predictor(
+    error_covariance: Samples, mode_mse: Reals, lags: int
+) -> tuple[Samples, Samples]:
     """The prediction-error filter [I, -Z12 Z22^-1] and the covariance S that it leaves.
+
+    `mode_mse` holds the eigenvalues on each tone.
 
     (frames, streams, streams, tones) -> (frames, streams, streams, lags + 1), (..., 1)
     """
@@ -38,7 +48,33 @@ def error_predictor(error_covariance: Samples, lags: int) -> tuple[Samples, Samp
         by_lag[0, m, m] *= 1 + (_LOADING if correlation.dtype == np.complex128 else _SINGLE_LOADING)
     taps, covariance = np.empty_like(by_lag), np.empty_like(by_lag[0])
     _levinson(by_lag, taps, covariance, packs((6 * lags + 20) * streams**2, np.float64))
+    if streams > 1:
+        uneven = mode_mse.max(axis=(1, 2)) > _RESOLVED * mode_mse.min(axis=(1, 2))
+        for frame in np.flatnonzero(uneven):
+            taps[..., frame], covariance[..., frame] = _solved(by_lag[..., frame])
     return unpacked(taps, frames).transpose(0, 2, 3, 1), unpacked(covariance[:, :, None], frames)
+
+
+def _solved(correlation: Samples) -> tuple[Samples, Samples]:
+    """One frame's predictor from Z = U U^H with U upper triangular: slow, but it stays accurate."""
+    lags, streams = correlation.shape[:2]
+    kept = min(lags, _MOST_UNKNOWNS // streams)  # the later taps stay 0
+    both_ways = np.concatenate([correlation[:kept], correlation[kept - 1 : 0 : -1].conj().mT])
+    toeplitz = both_ways[np.arange(kept) - np.arange(kept)[:, None]]
+    toeplitz = toeplitz.swapaxes(1, 2).reshape(kept * streams, -1)
+    upper = _cholesky(toeplitz[::-1, ::-1])[::-1, ::-1]
+    corner, taps = upper[:streams, :streams], np.zeros_like(correlation)
+    predictor = corner @ np.linalg.inv(upper)[:streams]
+    taps[:kept] = predictor.reshape(streams, kept, streams).swapaxes(0, 1)
+    return taps, corner @ corner.conj().T
+
+
+def _cholesky(matrix: Samples) -> Samples:
+    """Where rounding has left the matrix indefinite, its diagonal is raised until it is not."""
+    for loading in (0, 1e-9, 1e-7, 1e-5, 1e-3):
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(matrix + np.diag(loading * matrix.diagonal()))
+    return np.diag(np.sqrt(matrix.diagonal()))
 
 
 def ldl(covariance: Samples, most: float = 1.0) -> tuple[Samples, Reals]:

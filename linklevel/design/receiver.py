@@ -74,7 +74,9 @@ def receiver_of(link: System, seen: Observation) -> Receiver:
             feedback, mse = seen.feedback
         else:
             covariance = folded(compose(to_streams, mode_mse, to_streams), blocks)
-            taps, residual = error_predictor(covariance, link.feedback_taps)
+            taps, residual = error_predictor(
+                covariance, folded(mode_mse, blocks), link.feedback_taps
+            )
             lower, mse = ldl(residual, most)
             feedback = product(inverse(lower), taps)
         response = unfolded(frequency_response(feedback, link.grid.tones), blocks)

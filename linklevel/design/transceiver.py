@@ -59,6 +59,9 @@ class Design:
     ) -> None:
         self._link, self._known, self._precoders = link, known, precoders
         self.filters = {name: own.response for name, own in precoders.items()}
+        for name, amplification in amplifications.items():
+            if amplification.level != 1:
+                self.filters[name] = amplification.level * self.filters[name]
         errors = {h: known.errors.get(h, 0) + known.leaks.get(h, 0) for h in known.receivers}
         self._paths = Paths(
             link, known.receivers, self.filters, errors, amplifications, known.blocks

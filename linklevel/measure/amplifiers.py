@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blocks import constellation
+from blocks.kernels.algebra import energy
 from blocks.kernels.arrays import Array, Reals, frames_last, regrouped
 from blocks.kernels.fft import dft
 from blocks.radio.amplifier import oversampling, raised_cosine
@@ -14,9 +16,11 @@ from linklevel.batches.passage import Passage
 from linklevel.channels.models import Model
 from linklevel.design.paths import Amplification, Amplifications
 from linklevel.link import Link
+from linklevel.system.network import Node
 
 _BINS = 64  # of the spectrum
 _CALIBRATION_SEED = 0
+_SLACK = 1.005  # on a relay's mean energy: about what one batch can tell
 
 
 class Sums(NamedTuple):
@@ -91,14 +95,40 @@ def _bins(count: int) -> Array:
 
 
 def calibrated(link: Link, model: Model, own: Own) -> Amplifications:
-    """Each node's mean gain and distortion, measured on a batch of its own, node after node."""
+    """Each node's level, mean gain and distortion, measured on a batch of its own, in turn."""
     known: dict[str, Amplification] = {}
-    for node in [own.name for own in link.network.senders if link.amplifier != "none"]:
+
+    def trial(last: str) -> Passage:
         draw = Draw(link, model, _CALIBRATION_SEED, 0, batch_size(link, model))
-        signals = Passage(link, draw, own, dict(known)).run((), f"{node}_matched_filter")
-        sums, _ = parted(amplifier_sums(link, signals, node))
-        if sums.distortion or abs(sums.gain - 1) > 1e-12:
-            tones = signals[f"{node}_precoder"].size // link.grid.size * link.grid.tones
-            distortion = sums.distortion / tones
-            known[node] = Amplification(sums.gain, distortion)
+        (passage := Passage(link, draw, own, dict(known))).run(None, last)
+        return passage
+
+    for node in link.network.senders:
+        level = 1.0
+        if may_overspend(link, node):
+            level = _level(trial(f"{node.name}_precoder"), node)
+            known |= {node.name: Amplification(level=level)} if level < 1 else {}
+        if link.amplifier != "none":
+            signals = trial(f"{node.name}_matched_filter").signals
+            sums, _ = parted(amplifier_sums(link, signals, node.name))
+            if sums.distortion or abs(sums.gain - 1) > 1e-12:
+                tones = signals[f"{node.name}_precoder"].size // link.grid.size * link.grid.tones
+                known[node.name] = Amplification(sums.gain, sums.distortion / tones, level)
     return known
+
+
+def may_overspend(link: Link, node: Node) -> bool:
+    """Whether it forwards wrong decisions, which favour a constellation's outer points."""
+    if not node.relaying or node.amplifies or node.selective:
+        return False
+    return bool(np.ptp(abs(constellation(link.points))) > 1e-9)
+
+
+def _level(passage: Passage, relay: Node) -> float:
+    """What brings the relay's mean energy down to that which the right words would have."""
+    names, precoder = list(passage.link.chains.steps), passage.default(f"{relay.name}_precoder")
+    right, decided = (
+        energy(precoder(passage.signal(names[names.index(f"{name}_precoder") - 1]))).sum()
+        for name in ("source", relay.name)
+    )
+    return math.sqrt(right / decided) if decided > _SLACK * right else 1.0

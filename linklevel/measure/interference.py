@@ -41,7 +41,9 @@ def interferes(link: Link) -> bool:
 
 
 def steers_symbols(link: Link) -> bool:
-    return interferes(link) and link.waveform.in_time and link.points != TURNING
+    """An estimating receiver has no design until the symbols have been sent."""
+    plain = link.waveform.in_time and link.points != TURNING
+    return interferes(link) and plain and not link.estimates
 
 
 def tails_of(link: Link, receiver: Receiver) -> Tails:

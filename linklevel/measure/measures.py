@@ -1,25 +1,39 @@
 """The measures that give one number a frame: the built-in ones, and the user's."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
 from blocks.kernels.arrays import Reals
 from linklevel.batches.checks import call
 from linklevel.batches.passage import Passage
-from linklevel.system.network import RECEIVER
+from linklevel.measure.information import information
 
 
 def _sinr_db(passage: Passage) -> Reals:
-    worst = passage.design.receivers[RECEIVER].biased_mse.mean(axis=2).max(axis=1)
+    """Where the LLRs of several slots add, so do their SINRs. A silent relay adds nothing."""
+    network, sinr = passage.link.network, np.zeros(1)
+    for hop in [network.last, *network.sides] if network.decodes else [network.last]:
+        mse = passage.design.receivers[hop.ear].biased_mse.astype(float)
+        heard = passage.signal(hop.sender.block("check")) if hop.sender.selective else np.ones(1)
+        sinr = sinr + heard[..., None] * (1 / mse - 1)
+    worst = (1 / (1 + sinr)).mean(axis=2).max(axis=1)
     return 10 * np.log10(np.maximum((1 - worst) / worst, 1e-30))
 
 
 def _information(passage: Passage) -> Reals:
-    names = (stage.name for stage in reversed(passage.link.chains.receiver))
-    llrs = passage.signal(next(n for n in names if n not in ("decoder", "buffer", "rate_recovery")))
-    wrongness = llrs * (2.0 * passage.signal("encoder") - 1)
-    return 1 - np.logaddexp(0, np.minimum(wrongness, 1e100)).mean(axis=1) / np.log(2)
+    """Of the first transmission's coded bits, just before they are put in a buffer."""
+    link, sent = passage.link, passage.signal("encoder")
+    apart = link.words_change  # then each slot has a buffer of its own
+    hops = [link.network.last, *link.network.sides] if apart else [link.network.last]
+    names = list(link.chains.steps)
+    ends = ([hop.block(name) for name in ("rate_recovery", "buffer", "decoder")] for hop in hops)
+    firsts = (next(name for name in end if name in names) for end in ends)
+    llrs = reduce(np.add, (passage.signal(names[names.index(name) - 1]) for name in firsts))
+    if link.decoding == "hard":
+        llrs = np.sign(llrs)
+    return information(llrs * (1.0 - 2 * sent))
 
 
 _BUILT_IN: dict[str, Callable[[Passage], Reals]] = {

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from itertools import zip_longest
 
+import numpy as np
+
 from blocks.kernels.algebra import power
 from linklevel.batches.draw import Draw, batch_size
 from linklevel.batches.own import Own
@@ -23,12 +25,19 @@ def with_own_taps(link: Link, model: Model, own: Own) -> Model:
     estimated = link.pilot_interval or link.csi_error_db is not None or link.estimates
     size, estimated = batch_size(link, model), estimated or link.network.moves
     batches = -(-_FRAMES // (size * link.grid.blocks)) if estimated else 1
+    changed = set[str]()  # the others keep the model's powers, which are exact
     for index in range(batches):
-        hops = Passage(link, Draw(link, model, _SEED, index, size), own).own_taps()[0]
+        draw = Draw(link, model, _SEED, index, size)
+        hops = Passage(link, draw, own).own_taps()[0]
         for name in sums:
+            if not np.array_equal(hops[name], draw.moments[0][name]):
+                changed.add(name)
             means = (
                 power(hops[name]).reshape(-1, hops[name].shape[-1]).mean(axis=0) / batches
             ).tolist()
             sums[name] = [a + b for a, b in zip_longest(sums[name], means, fillvalue=0.0)]
-    measured = (hop._replace(own_powers=tuple(sums.get(hop.name, ()))) for hop in model.hops)
+    measured = (
+        hop._replace(own_powers=tuple(sums[hop.name])) if hop.name in changed else hop
+        for hop in model.hops
+    )
     return replace(model, hops=tuple(measured))

@@ -16,7 +16,7 @@ from linklevel.measure.amplifiers import amplifier_sums
 from linklevel.measure.bound import bounded_errors
 from linklevel.measure.conditional import expected_errors
 from linklevel.measure.measures import values_of
-from linklevel.measure.mismatch import mismatches
+from linklevel.measure.mismatch import mismatches, sent_energies
 from linklevel.measure.papr import OVERSAMPLING, Histogram, papr_histogram
 from linklevel.measure.summary import Summary
 
@@ -58,6 +58,7 @@ class Tally:
     # For each rate whose rare fades a trial has found, what a sample may add to it, in frames
     vouched: dict[str, float] = field(default_factory=dict)
     unmatched: list[float] = field(default_factory=list)  # frames, for each hop
+    energies: list[float] = field(default_factory=list)  # see `sent_energies`
     repeats: list[float] = field(default_factory=list)  # right frames, then wrong, by transmissions
     outages: Events = field(default_factory=Events)
     beyond_limit: Events = field(default_factory=Events)  # frames that the best code would lose
@@ -170,4 +171,5 @@ def expectations(passage: Passage) -> Tally:
         mse_predicted=float((weights * mses[0]).sum()),
         mse_measured=float((weights * mses[1]).sum()),
         unmatched=mismatches(passage) if passage.own else [],
+        energies=sent_energies(passage) if passage.own else [],
     )

@@ -22,6 +22,10 @@ _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 120
 
 
+class ImpossibleError(ValueError):
+    """A point that cannot exist, which shows only once its channels are known. Others may run."""
+
+
 def tidy(text: str) -> str:
     """Lower case, with plain dashes, digits and spaces, and no space at either end."""
     narrow = (

@@ -82,13 +82,15 @@ class Study:
         workers: int | None = None,
         scheduler: Any = None,
         progress: bool | None = None,
+        memory_gb: float | None = None,
     ) -> list[Result]:
         """Simulate. With `out`, the counts are stored there as they arrive, and reused.
 
         `workers` is the number of processes, by default every core. `scheduler` is a Dask client
         or address. `progress` shows a bar on standard error, as long runs in notebooks do.
+        `memory_gb` is the most that each worker may take, by default 1.
         """
-        return run(self._requests, out, workers, scheduler, progress)
+        return run(self._requests, out, workers, scheduler, progress, memory_gb=memory_gb)
 
     def find(
         self,
@@ -104,18 +106,19 @@ class Study:
         workers: int | None = None,
         scheduler: Any = None,
         progress: bool | None = None,
+        memory_gb: float | None = None,
     ) -> list[Result]:
         """For each curve, the value of the setting `over` at which it meets a target rate.
 
         `over` is by default the relay's Eb/N0 or SNR, or the source's without a relay. A row has
         `required_db` and its 95% interval, `required_low_db` to `required_high_db`, which is at
         most twice `tolerance_db` (default 0.1) wide. Where the target cannot be met they are None,
-        and `reason` says why. With `gain`, `gain_db` and its interval tell how much less each curve
-        needs than the first. The other arguments are those of `run`.
+        and `reason` says why. With `gain`, `gain_db` and its interval tell by how much each curve
+        is better than the first. The other arguments are those of `run`.
         """
         targets = {"ber": ber, "fer": fer, "outage": outage, "throughput_share": throughput_share}
         search = Search(self._requests, self._tables, targets, over, tolerance_db, gain)
-        return search.run(out, workers, scheduler, progress)
+        return search.run(out, workers, scheduler, progress, memory_gb=memory_gb)
 
 
 def _beside(study: Path, channel: str) -> str:

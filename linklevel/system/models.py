@@ -11,7 +11,7 @@ from linklevel.channels.models import (
     exponential,
 )
 from linklevel.channels.motion import Motion
-from linklevel.channels.tdl import exact_paths, tdl_powers
+from linklevel.channels.tdl import RAY_SHIFT, RAYS_DB, exact_paths, tdl_powers
 from linklevel.settings.custom import TDL_PROFILES
 from linklevel.system.grid import Grid
 from linklevel.system.network import Hop
@@ -60,4 +60,5 @@ def _source(hop: Hop, grid: Grid, files: tuple[ChannelFile, ...]) -> Fading | Re
         ray = sum(powers) * factor / (factor + 1)
         powers = tuple(power / (factor + 1) for power in powers)
     motion = Motion(own.doppler, grid.blocks, grid.size, grid.prefix) if own.doppler else None
-    return Fading(*antennas, powers, own.antenna_correlation, ray, delays, motion)
+    shift = RAY_SHIFT if own.channel in RAYS_DB else None
+    return Fading(*antennas, powers, own.antenna_correlation, ray, delays, motion, shift)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from linklevel.settings import nr
 from linklevel.settings.values import stated
 from linklevel.system.single import check_range
-from linklevel.system.sizes import check_frame, check_memory
+from linklevel.system.sizes import check_frame
 from linklevel.system.system import System
 from linklevel.system.units import check_units
 
@@ -45,7 +45,6 @@ def check(link: System) -> None:
             )
     _check_sizes(link)
     _check_code(link)
-    check_memory(link)
     hops = link.network.hops.items()  # a file's own power is known only once it is read
     check_range(link, {name: hop.gain for name, hop in hops if not hop.channel.is_file})
 

@@ -7,6 +7,7 @@ squares underflow on very weak signals.
 import math
 from collections.abc import Mapping
 
+from linklevel.settings.values import ImpossibleError
 from linklevel.system.system import System
 
 _HIGHEST_DB, _LOWEST_DB = 80, -60
@@ -32,7 +33,7 @@ def check_range(link: System, gains: Mapping[str, float]) -> None:
                     <= (db := round(10 * math.log10(max(value, 1e-300)), 6))
                     <= _HIGHEST_DB
                 ):
-                    raise ValueError(
+                    raise ImpossibleError(
                         f'arithmetic = "single" holds from {lowest} to {_HIGHEST_DB} dB, but '
                         f'{hop.name} has {what} of {db:.4g} dB: set arithmetic = "double"'
                     )

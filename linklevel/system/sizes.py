@@ -1,10 +1,9 @@
-"""Whether a frame's parts fit together, and whether it fits into a worker's memory."""
+"""Whether a frame's parts fit together, and the sizes that decide how many frames a batch has."""
 
 from linklevel.settings.values import stated
 from linklevel.system.system import System
 
 MOST_BYTES = 750e6  # of a batch, beside the program's own 250 MB
-_LEAST_BATCH = 2.5  # frames: two, which the kernels fill up to a pack for a while
 
 
 def check_frame(link: System) -> None:
@@ -29,7 +28,7 @@ def check_frame(link: System) -> None:
 
 
 def frame_bytes(link: System) -> float:
-    """About the most memory that a frame takes at once, as measured on long ones."""
+    """Roughly the memory of a frame. Stored counts depend on it, through the size of a batch."""
     grid, network = link.grid, link.network
     per_tone = link.estimates or network.moves or link.waveform.iterates
     signals = matrices = 0.0
@@ -48,15 +47,3 @@ def decoder_bytes(link: System) -> float:
     trellis = getattr(link.coding, "trellis", None)
     each = 0 if trellis is None else 128 + ((64 if link.waveform.iterates else 2) << trellis.memory)
     return each * link.information_bits
-
-
-def check_memory(link: System) -> None:
-    """Of frames with several blocks. One block is bounded by the settings' ranges."""
-    needed = _LEAST_BATCH * frame_bytes(link) + decoder_bytes(link)
-    if link.grid.blocks > 1 and needed > MOST_BYTES:
-        raise ValueError(
-            f"{stated(link, 'blocks_per_frame')} of {link.grid.size} samples, with "
-            f"{stated(link, 'antennas')}, needs about {needed / 1e9 + 0.25:.1f} GB, but a worker "
-            f"stays under 1 GB: at most {max(int(link.grid.blocks * MOST_BYTES / needed), 1)} "
-            "blocks fit, or use fewer tones or antennas"
-        )

@@ -19,6 +19,7 @@ from linklevel.settings.declared import (
 )
 from linklevel.settings.levels import resolved_levels
 from linklevel.settings.nr_tables import block_size
+from linklevel.settings.values import ImpossibleError
 from linklevel.system.grid import Grid
 from linklevel.system.network import Network, Node, antenna_counts, network_of
 
@@ -137,6 +138,16 @@ class System(Settings):
         """Whether the receivers know the channel only from the frame's pilots."""
         return bool(self.pilot_blocks) and self.channel_estimator != "perfect"
 
+    @property
+    def words_change(self) -> bool:
+        """Whether a relay's transmissions can be out of step with the source's.
+
+        One that forwards only what is right, in a code that repeats its word, always is in step.
+        """
+        if self.transmissions == 1 or not self.network.decodes:
+            return False
+        return self.coding.has_crc or not self.network.relays[0].selective
+
     @cached_property
     def points(self) -> str | tuple[complex, ...]:
         """The modulation, in the form that the blocks take."""
@@ -250,7 +261,7 @@ class System(Settings):
         from blocks.radio.pilots import pilot_count
 
         if (taps := max(self.taps.values())) > self.block_length:
-            raise ValueError(
+            raise ImpossibleError(
                 f"pilot_interval needs blocks at least as long as the channel's {taps} taps, "
                 f"but block_length = {self.block_length}"
             )

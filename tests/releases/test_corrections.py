@@ -130,7 +130,8 @@ def test_a_line_of_sight_keeps_its_angles_as_it_ages(channel):
     channels = first_batch(240, csi_age=0.4, **link).channels
     now, then = (hops["first_hop"][:, 0, :, 0] for hops in (channels.true, channels.old))
     turns = (now * then.conj()).mean(axis=1)
-    assert abs(turns).mean() > 0.85 and abs(turns.mean()) < 0.2  # J0(0.8 pi) is -0.05
+    mean_turn = -0.05 if "rician_k_db" in link else 0.89 * np.exp(2j * np.pi * 0.4 * 0.7)  # J0
+    assert abs(turns).mean() > 0.85 and abs(turns.mean() - mean_turn) < 0.15
 
 
 @pytest.mark.parametrize("channel", ["tdl-a", "tdl-c", "tdl-d", "tdl-e"])

@@ -28,6 +28,16 @@ POINTS = {
 }
 
 
+# The points whose result a later release has corrected: only their capacity, or their counts too
+CORRECTED = dict.fromkeys(
+    [f"0.2.0-{n}" for n in (1, 21, 24, 26, 53, 58, 87)] + [f"0.3.0-{n}" for n in (0, 23, 29)],
+    "capacity",
+) | dict.fromkeys(
+    [f"0.2.0-{n}" for n in (9, 13, 30, 96)] + [f"0.3.0-{n}" for n in (4, 7, 26, 28, 46, 50)],
+    "counts",
+)
+
+
 def of_all(part):
     return [entry for surface in SURFACES.values() for entry in surface[part].items()]
 
@@ -111,12 +121,19 @@ def test_a_seed_keeps_its_counts_and_its_key(name, tmp_path):
     if result.estimator == "importance" and release < "0.3.0":  # a corrected result
         assert key != point["key"] and 0.5 < result.ber / point["ber"] < 2
         return
-    assert key == point["key"]
+    assert (key != point["key"]) == (name in CORRECTED)
+    if name in CORRECTED:
+        if CORRECTED[name] == "capacity":
+            assert result.bit_errors == point["bit_errors"] and result.capacity >= point["capacity"]
+        return
     assert result.bit_errors == pytest.approx(point["bit_errors"], abs=1)
     assert result.frame_errors == pytest.approx(point["frame_errors"], abs=1)
     assert result.ber == pytest.approx(point["ber"], abs=1.01 / result.bits)
     close = 1e-6 if result.arithmetic == "double" else 1e-4
     for name in [n for n in point if n.startswith(("capacity", "outage", "mse", "aclr", "evm"))]:
+        if name == "outage" and result.transmissions > 1:
+            assert result.outage is None
+            continue
         assert result[name] == pytest.approx(point[name], rel=close), name
     if "throughput" in point and result.frame_errors == point["frame_errors"]:
         assert result.throughput == pytest.approx(point["throughput"])
@@ -138,7 +155,9 @@ def test_stored_swaps_are_reused(release, tmp_path):
     assert results == ll.load(folder) and not (folder / "earlier").exists()
 
 
-@pytest.mark.filterwarnings("ignore:the channel's mean power|the nominal|prefix = |.*another study")
+@pytest.mark.filterwarnings(
+    "ignore:the channel's mean power|the nominal|.*with a direct link|.*another study"
+)
 @pytest.mark.parametrize(
     ("name", "target"),
     [
@@ -155,7 +174,10 @@ def test_a_stored_folder_opens_whole_and_is_reused(name, target, tmp_path):
     assert main(["plot", str(folder), *["--y", "required_db"] * bool(target)]) == 0
     study = ll.Study.from_file(folder / "study.toml")
     results = (study.find if target else study.run)(out=folder, workers=1, **target)
-    assert (folder / "counts.jsonl").read_text() == (old / "counts.jsonl").read_text()
+    before, now = ((place / "counts.jsonl").read_text() for place in (old, folder))
+    anew = {json.loads(line)["chunk"][0] for line in now.removeprefix(before).splitlines()}
+    direct = [result._key for result in results if result.direct_link_db is not None]
+    assert now.startswith(before) and anew == set(direct)  # whose capacity was corrected
     if target:
         stored = [float(row["required_db"]) for row in read_csv(old / "required.csv")]
         assert [row.required_db for row in results] == pytest.approx(stored)

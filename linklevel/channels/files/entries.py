@@ -11,7 +11,8 @@ from blocks.kernels.arrays import Array
 from linklevel.settings.values import MAX_ANTENNAS
 
 MAX_VALUES = 250_000_000  # in one array: 4 GB
-DELAY_NAME = re.compile(r"tau|delay|toa\b", re.IGNORECASE)
+DELAY_NAME = re.compile(r"tau|delay|dly|toa\b", re.IGNORECASE)
+FREQUENCY_NAME = re.compile(r"freq|hz|tone|subcarrier|stimulus|^f$", re.IGNORECASE)
 _SPELLINGS = (
     *(("real", imaginary) for imaginary in ("imag", "imaginary", "img", "im")),
     *((real, "quadrature") for real in ("in_phase", "inphase")),

@@ -64,18 +64,20 @@ def spread_over(name: str, delays: Array, shape: tuple[int, ...], axes: list[str
     raise ValueError(f"the delays {name} of shape {delays.shape} do not fit gains of shape {shape}")
 
 
-def from_paths(gains: Array, seconds: Reals, rate: float, coherent: bool) -> Converted:
+def from_paths(gains: Array, seconds: Reals, rate: float | None, coherent: bool) -> Converted:
     """Each path goes to its nearest sample, counted from the first path of its draw.
 
+    Without a `rate`, the delays count samples.
     Paths whose phases are not known are not `coherent`: on one tap, their powers add.
     """
     alive = gains != 0
     first = np.min(seconds, axis=(1, 2, 3), where=alive, initial=seconds.max(), keepdims=True)
-    lags = np.where(alive, np.rint((seconds - first) * rate), 0)
-    length = lags.max() + 1
+    lags = np.where(alive, np.rint((seconds - first) * (rate or 1)), 0)
+    length, at = lags.max() + 1, f" at {rate:g} Hz" if rate else ""
     if length > MAX_BLOCK_LENGTH or length * gains[..., 0].size > MAX_VALUES:
         raise ValueError(
-            f"its paths span {length:.6g} samples at {rate:g} Hz: are the delays in seconds?"
+            f"its paths span {length:.6g} samples{at}: are the delays in seconds? --delay-unit "
+            "names another unit"
         )
     taps = np.zeros((*gains.shape[:3], int(length)), np.complex128)
     np.add.at(
@@ -84,9 +86,11 @@ def from_paths(gains: Array, seconds: Reals, rate: float, coherent: bool) -> Con
         gains if coherent else power(gains),
     )
     taps = taps if coherent else np.sqrt(taps)
-    done = [f"its {gains.shape[3]} paths went to the nearest samples at {rate:g} Hz"]
+    done = [f"its {gains.shape[3]} paths went to the nearest samples{at}"]
     if (first := first[alive.any(axis=(1, 2, 3))]).any():
-        done.append(f"a common delay of {first.mean():.3g} s was removed")
+        done.append(
+            f"a common delay of {first.mean():.3g} {'s' if rate else 'samples'} was removed"
+        )
     if length == 1 < gains.shape[3]:
         done.append("ALL PATHS FELL ON ONE TAP, so check that the sample rate is in Hz")
     return taps, done

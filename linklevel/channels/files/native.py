@@ -14,10 +14,12 @@ from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Samples
 from linklevel.channels.files.entries import DELAY_NAME, Entries, listing, numbers_in
 from linklevel.channels.files.readers import entries_in, reading
+from linklevel.channels.files.sweeps import profile_of
 from linklevel.channels.files.units import scale_suspected
 from linklevel.channels.models import ChannelFile, Hops, Recorded
+from linklevel.channels.tdl import rms_spread
 from linklevel.settings.declared import MAX_BLOCK_LENGTH
-from linklevel.settings.values import MAX_ANTENNAS
+from linklevel.settings.values import MAX_ANTENNAS, ImpossibleError
 
 ARRAY_NAMES = {"first_hop": "G", "second_hop": "H", "direct_hop": "F"}
 MAX_MAGNITUDE = 1e6
@@ -52,6 +54,15 @@ def mean_power_db(taps: Samples) -> float:
     if not (peak := np.abs(taps).max()):
         return -np.inf
     return float(20 * np.log10(peak) + 10 * np.log10(power(taps / peak).sum(axis=3).mean()))
+
+
+def described(taps: Samples) -> str:
+    draws, receive, transmit, length = taps.shape
+    spread = rms_spread(profile_of(taps)) if taps.any() else 0
+    return (
+        f"{draws} draw(s), {receive} receive x {transmit} transmit antennas, {length} tap(s), "
+        f"mean power {mean_power_db(taps):+.1f} dB, RMS delay spread {spread:.2f} samples"
+    )
 
 
 def decays(powers: Array) -> bool:
@@ -109,7 +120,7 @@ def _load(
     for hop, *shape in wanted:
         if hops[hop].shape[1:3] != tuple(shape):
             fits = f'antennas = "{antennas_of(hops)}"' if setting == "channel" else "other antennas"
-            raise ValueError(
+            raise ImpossibleError(
                 f"it has {names[hop]} of shape {hops[hop].shape}, as {_AXES}. That needs {fits}, "
                 f"but {hop} has {shape[0]} receive and {shape[1]} transmit antennas; {_WAY_OUT}"
             )

@@ -1,5 +1,6 @@
 """The arrays in a numpy, MATLAB, HDF5 or text file. Each is unpacked only when it is asked for."""
 
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,15 +11,23 @@ from typing import Any
 import numpy as np
 
 from blocks.kernels.arrays import Array
-from linklevel.channels.files.entries import Entries, Entry, join_halves, pairs_among, unreadable
+from linklevel.channels.files.entries import (
+    Entries,
+    Entry,
+    held,
+    join_halves,
+    pairs_among,
+    unreadable,
+)
 from linklevel.channels.files.matlab import OBJECT, variables_in
 from linklevel.channels.files.text import columns_in
+from linklevel.settings.values import ImpossibleError
 
 _TEXT = (".csv", ".txt", ".dat", ".tsv")
 
 
 @contextmanager
-def reading(what: str) -> Iterator[None]:
+def reading(what: str, way_out: str = "") -> Iterator[None]:
     """Turn whatever goes wrong with a file into one `ValueError`."""
     try:
         yield
@@ -26,10 +35,12 @@ def reading(what: str) -> Iterator[None]:
         raise
     except (OSError, ValueError) as error:
         problem = getattr(error, "strerror", None) or error
-        raise ValueError(f"{what} cannot be used: {problem}") from None
+        kind = ImpossibleError if isinstance(error, ImpossibleError) else ValueError
+        unopened = isinstance(error, OSError) and error.errno
+        raise kind(f"{what} cannot be used: {problem}{'' if unopened else way_out}") from None
     except Exception as error:  # the libraries raise many types on a damaged file
         problem = f"it is damaged, or not what its name says ({error})"
-        raise ValueError(f"{what} cannot be used: {problem}") from error
+        raise ValueError(f"{what} cannot be used: {problem}{way_out}") from error
 
 
 def entries_in(path: Path, nested: bool = False) -> Entries:
@@ -38,6 +49,8 @@ def entries_in(path: Path, nested: bool = False) -> Entries:
     entries, suffix = Entries(), path.suffix.lower()
     if suffix in _TEXT:
         return columns_in(path)
+    if re.fullmatch(r"\.s\d+p|\.ts", suffix):
+        return _touchstone(path)
     if suffix == ".npz":
         entries.update(_npz(path))
     elif suffix == ".npy":
@@ -48,9 +61,21 @@ def entries_in(path: Path, nested: bool = False) -> Entries:
 
         entries.update(_hdf5(path) if h5py.is_hdf5(path) else variables_in(path, nested))
     else:
-        raise ValueError(f"its name must end in .mat, .npz, .npy, .h5, {', '.join(_TEXT)}")
+        raise ValueError(f"its name must end in .mat, .npz, .npy, .h5, .s2p, {', '.join(_TEXT)}")
     if nested:
         join_halves(entries, pairs_among(entries))
+    return entries
+
+
+def _touchstone(path: Path) -> Entries:
+    from skrf.io.touchstone import Touchstone  # not its Network, which would unpickle the file
+
+    entries, (hertz, matrices) = Entries(), Touchstone(str(path)).get_sparameter_arrays()
+    entries["frequency"] = held(hertz, "Touchstone", "hz")
+    for into, out_of in np.ndindex(matrices.shape[1:]):
+        entries[f"s{into + 1}{'_' if max(matrices.shape[1:]) > 9 else ''}{out_of + 1}"] = held(
+            matrices[:, into, out_of], "Touchstone"
+        )
     return entries
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Reals, Samples
+from linklevel.channels.files.entries import FREQUENCY_NAME, Entries
 from linklevel.channels.files.layouts import Converted
 
 # The share of a response's energy that may be cut off: rounding error, or else the far leakage of
@@ -26,6 +27,16 @@ def spur_among(powers: Reals) -> int | None:
     ordered = np.sort(powers)
     level = ordered[-2] < 100 * ordered[len(powers) // 2]
     return int(powers.argmax()) if level and ordered[-1] > _SPUR * ordered[-2] else None
+
+
+def check_spacing(entries: Entries, count: int) -> None:
+    """A logarithmic sweep is no DFT. A gap or two, as at the carrier, may pass."""
+    for name, entry in entries.items():
+        if FREQUENCY_NAME.search(name) and entry.shape == (count,) and count > 8:
+            values = entry.unpack()
+            steps = np.diff(np.sort(values)) if values.dtype.kind == "f" else np.ones(1)
+            if np.mean(abs(steps - np.median(steps)) > 0.2 * np.median(steps)) > 0.25:
+                raise ValueError(f"its frequencies, {name}, are not evenly spaced")
 
 
 def from_tones(tones: Array, length: int | None) -> Converted:

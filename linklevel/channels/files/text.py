@@ -15,12 +15,13 @@ MAX_BYTES = 1 << 24
 _PARTS = r"(re|real|i|in.?phase)\b", r"(im|imag|imaginary|q|quadrature)\b"
 _HEADER = "name the columns in a first line, such as delay,real,imag"
 _NO_VALUE = r'(?:#[\w/¡¿]+[!?]|#n/?[abdv]|n/?a|null|none|-+)(?=[\s,;"]|$)'  # as spreadsheets put it
-_COMMENT = rf'(?!{_NO_VALUE})#|^%|%(?! *(?:[,;\t"]|$))'  # and not the % of a percentage
+_COMMENT = rf'(?!{_NO_VALUE})#|^[%!]|%(?! *(?:[,;\t"]|$))'  # and not the % of a percentage
 _BRACKETED = re.compile(r"\( *[-+]?[\d.,]+(e[+-]?\d+)? *\)")
 _UNIT = re.compile(
     r"\(?([pnu\u00b5\u03bcm]?(s|sec|v|w)|[kmg]?hz|db[mw]?|deg(rees?)?|\u00b0|rad(ians?)?|"
     r"lin(ear)?|a\.?u\.?|v/[mv]|seconds?|volts?|samples?)\)?"
 )
+_MARKER = r'"?sep=.?"?|(begin \w+|end)[,;\s]*'  # of a spreadsheet, or around an analyser's data
 _NOTES = "(note|comment|remark|description|label)s?"
 Lines = list[tuple[int, str]]
 
@@ -82,7 +83,7 @@ def _lines(text: str) -> tuple[Lines, str]:
     lines, comment = Lines(), ""
     for number, line in enumerate(text.split("\n"), 1):
         content, *remark = re.split(_COMMENT, tidy(line), maxsplit=1)
-        if content.strip(',;\t "') and not re.fullmatch('"?sep=.?"?', content):
+        if content.strip(',;\t "') and not re.fullmatch(_MARKER, content):
             lines.append((number, content.strip()))
         elif remark and not lines:
             comment = remark[0]
@@ -117,6 +118,8 @@ def _are_words(cells: list[str]) -> bool:
 
 def _are_units(cells: list[str]) -> bool:
     known = [cell for cell in cells if _UNIT.fullmatch(cell)]
+    if cells and all(re.fullmatch(r"\(?-*\)?", cell) for cell in cells):
+        return True
     return bool(known) and _are_words([cell for cell in cells if cell not in (*known, "-")])
 
 
@@ -191,6 +194,7 @@ def _name_columns(entries: Entries, table: Array, header: list[str], units: list
     if header[1:]:
         for n, name in enumerate(names):
             entries[name] = held(table[:, n], "text", stated[n])
+        _join_polar(entries)
         return join_halves(entries, _pairs(names))
     if 1 in table.shape:
         entries["response"] = held(table.ravel(), "text", stated[0] or "".join(names))
@@ -200,3 +204,16 @@ def _name_columns(entries: Entries, table: Array, header: list[str], units: list
         raise ValueError(f"it is unclear what its {table.shape[1]} columns are: {_HEADER}")
     entries["response"] = held(table[:, 0] + 1j * table[:, 1], "text")
     return None
+
+
+def _join_polar(entries: Entries) -> None:
+    """A network analyser's S21(DB) and S21(DEG) are s21."""
+    for name in list(entries):
+        found = re.fullmatch(r"(.*s\d\d)_?(db|logmag|mag|lin)", name)
+        ends = ("deg", "ang", "phase", "phase_deg", "rad") if found else ()
+        angle = next((n for end in ends if found and (n := f"{found[1]}_{end}") in entries), None)
+        if found and angle and found[1] not in entries:
+            sizes, turns = entries[name].unpack(), entries[angle].unpack()
+            sizes = 10 ** (sizes.clip(max=400) / 20) if found[2] in ("db", "logmag") else sizes
+            turns = turns if angle.endswith("rad") else np.radians(turns)
+            entries[found[1]] = held(sizes * np.exp(1j * turns), "text")

@@ -9,10 +9,12 @@ from linklevel.channels.files.entries import Entries, numbers_in
 from linklevel.settings.values import Choice
 
 GAINS = Choice(("linear", "db", "loss-db"))
+DELAY_UNITS = Choice(("s", "us", "ns", "samples"))
 _SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ms": 1e-3}
+_SECONDS |= {"s": 1, "sec": 1, "seconds": 1}
 
 
-def _words(entries: Entries, name: str) -> set[str]:
+def words_of(entries: Entries, name: str) -> set[str]:
     """Those of an array's name and unit: delayNs, delay_ns and "delay (ns)" all have ns."""
     return set(
         re.split(
@@ -33,13 +35,13 @@ def scale_suspected(array: Array, words: set[str] | None = None) -> str | None:
 
 
 def suspected_of(entries: Entries, name: str) -> str | None:
-    return scale_suspected(numbers_in(entries, name, gaps=True), _words(entries, name))
+    return scale_suspected(numbers_in(entries, name, gaps=True), words_of(entries, name))
 
 
 def amplitudes(entries: Entries, name: str, gains: str | None) -> Array:
     """With NaN where there is no value."""
     array = numbers_in(entries, name, gaps=True)
-    if gains is None and (scale := scale_suspected(array, _words(entries, name))):
+    if gains is None and (scale := scale_suspected(array, words_of(entries, name))):
         values = array[np.isfinite(array)]
         raise ValueError(
             f"{name} runs from {values.min():g} to {values.max():g}, and looks like values in dB: "
@@ -52,16 +54,26 @@ def amplitudes(entries: Entries, name: str, gains: str | None) -> Array:
     return 10 ** (np.minimum(array * (-1.0 if gains == "loss-db" else 1.0), 400) / 20)
 
 
-def seconds(entries: Entries, name: str) -> tuple[Array, list[str]]:
-    delays = numbers_in(entries, name, gaps=True)
-    for unit in _words(entries, name) & _SECONDS.keys():
-        return delays * _SECONDS[unit], [f"the delays are in {unit}"]
-    return delays, []
+def delay_unit_of(entries: Entries, name: str) -> str | None:
+    """As its name or its row of units states it."""
+    words = words_of(entries, name)
+    if words & {"samp", "sample", "samples"}:
+        return "samples"
+    return next((unit for unit in _SECONDS if unit in words), None)
+
+
+def seconds(
+    entries: Entries, name: str, unit: str | None, rate: float | None
+) -> tuple[Array, list[str]]:
+    """Without a rate, a sample counts as a second."""
+    delays, unit = numbers_in(entries, name, gaps=True), unit or delay_unit_of(entries, name) or "s"
+    each = 1 / (rate or 1) if unit == "samples" else _SECONDS[unit]
+    return delays * each, [] if each == 1 else [f"the delays are in {unit}"]
 
 
 def radians(entries: Entries, name: str) -> tuple[Reals, list[str]]:
     """Without a stated unit, phases beyond one turn are degrees."""
-    phases, words = numbers_in(entries, name, gaps=True), " ".join(_words(entries, name))
+    phases, words = numbers_in(entries, name, gaps=True), " ".join(words_of(entries, name))
     if np.iscomplexobj(phases):
         raise ValueError(f"the phases {name} must be real")
     degrees = bool((np.abs(phases) > 6.3).any()) and not re.search(r"\brad", words)

@@ -75,13 +75,17 @@ def requests_of(tables: list[Table]) -> list[Request]:
     if not requests:
         raise refusals[0]
     if refusals:
-        causes = list(dict.fromkeys(map(str, refusals)))
-        more = f"; and {len(causes) - 2} more" * (len(causes) > 2)
-        warn(
-            f"left out {len(refusals)} of {size} points that cannot exist: "
-            f"{'; '.join(causes[:2])}{more}"
-        )
+        warn_of_left_out(refusals, size)
     return requests
+
+
+def warn_of_left_out(refusals: Sequence[ValueError], points: int) -> None:
+    causes = list(dict.fromkeys(map(str, refusals)))
+    more = [f"and {len(causes) - 2} more"] if len(causes) > 2 else []
+    warn(
+        f"left out {len(refusals)} of {points} points that cannot exist: "
+        f"{'; '.join([*causes[:2], *more])}"
+    )
 
 
 def _sweeps(table: Table) -> dict[str, list[Any]]:

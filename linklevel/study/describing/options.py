@@ -57,6 +57,7 @@ OPTIONS = {
     "label": Option("", _label, "the curve's name"),
 }
 WORKERS = Number(1, 1024, whole=True)
+MEMORY = Number(0.3, 1e6)  # in GB, of each worker
 
 
 def option(name: str, value: Any) -> Any:

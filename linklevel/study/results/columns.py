@@ -80,6 +80,12 @@ TARGETS = "target_ber", "target_fer", "target_outage", "target_throughput_share"
 # Where a search gives each curve's gain, that takes the name of the setting gain_db.
 GAIN, CHANNEL_GAIN = "gain_db", "channel_gain_db"
 
+# Any other setting is None in a row only if it had no effect.
+_MAY_BE_NONE = {
+    *NODE_LEVELS,
+    *(n for n, setting in EVERY_SETTING.items() if setting.default is None),
+}
+
 
 def column_of(name: str, row: Row) -> Column | None:
     """Of a result that is no setting or parameter. A user's measure has its interval beside it."""
@@ -91,6 +97,10 @@ def column_of(name: str, row: Row) -> Column | None:
     if f"{name}_low" in row and f"{name}_high" in row:
         return (known or Column(name, ".4g"))._replace(bounds=(f"{name}_low", f"{name}_high"))
     return known
+
+
+def is_idle(name: str, row: Row) -> bool:
+    return name in EVERY_SETTING and name not in _MAY_BE_NONE and row[name] is None
 
 
 def varying(rows: Iterable[Row], names: Iterable[str]) -> list[str]:
@@ -122,6 +132,7 @@ def link_of(row: Row) -> Link:
     """The link of a row of results. It is not checked: an older release may have run it."""
     own = parameters_in(row)
     settings = {n: v for n, v in row.items() if n in EVERY_SETTING and n not in own}
+    settings = {n: v for n, v in settings.items() if v is not None or n in _MAY_BE_NONE}
     if CHANNEL_GAIN in row:
         settings[GAIN] = row[CHANNEL_GAIN]
     if str(row.get("over")).startswith("snr_"):

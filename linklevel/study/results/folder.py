@@ -12,7 +12,7 @@ from linklevel.channels.models import HopModel, Model, awgn
 from linklevel.measure.tally import Tally
 from linklevel.settings.declared import EVERY_SETTING
 from linklevel.study.results.columns import Row, link_of
-from linklevel.study.results.corrections import corrections_of
+from linklevel.study.results.corrections import Run, corrections_of
 from linklevel.study.results.index import STUDY, DamagedError, Index, read_index, write_index
 from linklevel.study.results.journal import line_of, read_journal
 from linklevel.study.results.lock import locked
@@ -182,7 +182,8 @@ def _wrong(record: Record, written: int) -> list[str]:
         model = model_of(link)
     except ValueError:  # its channel file has gone, or its taps are now too many
         model = Model((HopModel("first_hop", awgn(1, 1), 1.0),))
-    return [c.wrong for c in corrections_of(link, model, record.papr) if c.since > written]
+    run = Run(link, model, record.papr, record.measures)
+    return [c.wrong for c in corrections_of(run) if c.since > written]
 
 
 def _set_aside(folder: Path) -> None:

@@ -18,6 +18,7 @@ _TYPES: dict[str, tuple[type, ...]] = {
     "settings": (dict,),
     "parameters": (dict,),
     "measures": (list,),
+    "idle": (list,),
     "papr": (bool,),
     "seed": (int,),
     "precision": (float, int, type(None)),
@@ -89,8 +90,8 @@ def _record(point: Any) -> Record:
         )
         if name in (*_SIZES, "channel_uses") and not value >= 1:
             raise ValueError(f"{name} is {value}")
-    for name in record.measures:
-        _typed("a measure", name, str)
+    for name in (*record.measures, *record.idle):
+        _typed("a name", name, str)
     if any(map(is_taken, _plain(record.parameters))):
         raise ValueError("a parameter has the name of a column")
     return record

@@ -80,6 +80,7 @@ class Progress:
             return False
         if 0 < self.tally.groups < _LEAST_GROUPS:
             return False
-        name = "ber" if record.settings["outage_rate"] is None else "outage"
+        has_outage = record.settings["outage_rate"] is not None
+        name = "outage" if has_outage and record.settings["transmissions"] == 1 else "ber"
         value, low, high = self.rate(name).values()
         return (high - low) / 2 <= record.precision * value

@@ -27,6 +27,7 @@ class Record:
     channel_uses: float
     parameters: dict[str, Any] = field(default_factory=dict)
     measures: list[str] = field(default_factory=list)
+    idle: list[str] = field(default_factory=list)  # settings that acted on no point of its study
     alias: str = ""  # the key that the point would have, had it not taken over one of format 1
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 
 from linklevel.measure.amplifiers import parted
 from linklevel.measure.interval import transmissions, waste
+from linklevel.measure.limits import empty_rates
 from linklevel.measure.papr import exceeded
 from linklevel.measure.summary import Summary
 from linklevel.measure.tally import Tally
@@ -19,6 +20,7 @@ from linklevel.study.results.columns import (
     as_inputs,
     column_of,
     inputs_of,
+    is_idle,
     link_of,
     parameters_in,
 )
@@ -107,11 +109,13 @@ def result_of(progress: Progress, version: str = VERSION) -> Result:
     nodes = ["source", "relay"][: 1 + bool(link.network.relays)]
     papr = {node: getattr(tally, f"papr_{node}") for node in nodes if record.papr}
     amplified = {n: parted(sums)[0] for n in nodes if (sums := getattr(tally, f"amplifier_{n}"))}
-    rates = progress.rate("ber") | progress.rate("fer")
+    rates: dict[str, Any] = progress.rate("ber") | progress.rate("fer")
     if record.settings["outage_rate"] is not None:
         rates |= progress.rate("outage")
     if "information" in record.measures and record.settings["code"] != "none":
         rates |= progress.rate("fer_limit")
+    empty = empty_rates(link, record.measures)
+    rates |= {f"{name}{end}": None for name in empty for end in ("", "_low", "_high")}
     used, wasted = transmissions(tally), [rates[f"fer{end}"] for end in ("", "_low", "_high")]
     share, high, low = (1 - own for own in (waste(tally) if tally.repeats else wasted))
     throughput = record.information_bits * share / record.channel_uses
@@ -123,7 +127,7 @@ def result_of(progress: Progress, version: str = VERSION) -> Result:
     carried |= {"throughput_share_low": low, "throughput_share_high": high} if tally.repeats else {}
     carried = {name: value for name, value in carried.items() if name not in record.parameters}
     result = Result(
-        **as_inputs(record.settings, record.parameters),
+        **as_inputs(record.settings | dict.fromkeys(record.idle), record.parameters),
         label=record.label,
         swap=record.swap,
         seed=record.seed,
@@ -144,6 +148,8 @@ def result_of(progress: Progress, version: str = VERSION) -> Result:
         ends = (summary := tally.summaries[name]).interval(tally.groups or tally.frames)
         result[name] = result.get(name, summary.mean)
         result |= zip((f"{name}_low", f"{name}_high"), ends, strict=True)
+    if empty:
+        result["reason"] = "; ".join(empty.values())
     result |= {"stopped": progress.stopped or "interrupted", "version": version}
     result._tally, result._key = tally, record.key
     return result
@@ -165,10 +171,12 @@ def as_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
 
 
 def _is_number(name: str, row: Mapping[str, Any]) -> bool:
-    """Whether no value is an empty cell. For a setting, it is "none"."""
+    """Whether no value is an empty cell. For a setting that may be off, it is "none"."""
     gain = name == "gain_db" and "gain_low_db" in row
     return (
         gain
+        or is_idle(name, row)
+        or f"{name}_low" in row
         or name.startswith(("required", "gain_low", "gain_high"))
         or name.endswith(("_low", "_high"))
     )

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from linklevel.measure.tally import Tally, measure
 from linklevel.study.results.columns import link_of
-from linklevel.study.results.corrections import corrections_of
+from linklevel.study.results.corrections import Run, corrections_of
 from linklevel.study.results.folder import COUNTS, Store
 from linklevel.study.results.journal import read_journal
 from linklevel.study.results.record import Record
@@ -43,7 +43,7 @@ def _repeats(point: Point, old: Record, stored: Tally) -> bool:
     new = point.record
     if (new.swap, new.seed, new.papr, new.parameters) != (old.swap, old.seed, old.papr, {}):
         return False
-    corrected = corrections_of(point.link, point.model, new.papr)
+    corrected = corrections_of(Run(point.link, point.model, new.papr, new.measures))
     if corrected or new.measures or essential(link_of(old.settings)) != point.link:
         return False
     tally = sum((measure(batch, False) for batch in point.batches(stored.frames)), Tally())

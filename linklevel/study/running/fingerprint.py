@@ -58,7 +58,7 @@ class Fingerprint:
         self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, Any]]()
         self._own_modules: set[types.ModuleType] = set()
         self._imported: dict[str, types.ModuleType] = {}  # by the functions, as they run
-        self.doubt = ""
+        self.doubt, self.words = "", set[str]()  # the names and texts in its code
         try:
             self._add(sorted(swap.items()))
             if after:
@@ -114,6 +114,7 @@ class Fingerprint:
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()
         if isinstance(value, types.CodeType):
+            self.words.update(value.co_names, (c for c in value.co_consts if isinstance(c, str)))
             return value.co_code, value.co_consts, value.co_names, value.co_varnames
         if isinstance(value, types.ModuleType):
             if self._is_own(value.__name__):

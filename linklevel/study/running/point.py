@@ -2,10 +2,11 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from linklevel.batches.draw import Draw, batch_size
 from linklevel.batches.own import Own
@@ -19,12 +20,14 @@ from linklevel.measure.interference import steered
 from linklevel.measure.measures import values_of
 from linklevel.measure.own_taps import with_own_taps
 from linklevel.settings.declared import OF_HOPS, SETTINGS, settings_of
+from linklevel.settings.values import ImpossibleError
 from linklevel.study.describing.options import DEFAULT_CAP, DEFAULT_FRAMES
 from linklevel.study.describing.request import Request
-from linklevel.study.results.corrections import corrections_of
+from linklevel.study.results.corrections import Run, corrections_of
 from linklevel.study.results.record import Record
 from linklevel.study.running.fingerprint import Fingerprint
 from linklevel.system.essential import essential
+from linklevel.system.memory import check_memory
 from linklevel.system.models import model_of
 from linklevel.system.single import check_range
 from linklevel.version import MODEL
@@ -54,16 +57,32 @@ class Point:
             yield steered(Passage(self.link, draw, self.own, self.amplifications))
 
 
-def prepare(requests: list[Request], stored: bool = False) -> list[Point]:
+def prepare(
+    requests: list[Request], stored: bool = False, memory_gb: float = math.inf
+) -> list[Point]:
     """Read the channel files, and give each point its key."""
+    points = attempted(requests, stored, memory_gb)
+    for point in points:
+        if isinstance(point, ImpossibleError):
+            raise point
+    return cast(list[Point], points)
+
+
+def attempted(
+    requests: list[Request], stored: bool, memory_gb: float
+) -> list[Point | ImpossibleError]:
+    """The same, with its cause in place of a point that cannot exist."""
     fingerprints: dict[Any, Fingerprint] = {}
+    points: list[Point | ImpossibleError] = []
     for request in requests:
-        if request.own.has_code and _functions(request.own) not in fingerprints:
-            own = request.own
-            fingerprints[_functions(own)] = Fingerprint(own.swap, own.after, own.measure)
-    return [
-        _point(request, fingerprints.get(_functions(request.own)), stored) for request in requests
-    ]
+        own, functions = request.own, _functions(request.own)
+        if own.has_code and functions not in fingerprints:
+            fingerprints[functions] = Fingerprint(own.swap, own.after, own.measure)
+        try:
+            points.append(_point(request, fingerprints.get(functions), stored, memory_gb))
+        except ImpossibleError as error:
+            points.append(error)
+    return points
 
 
 def _functions(own: Own) -> tuple[Any, ...]:
@@ -73,14 +92,18 @@ def _functions(own: Own) -> tuple[Any, ...]:
     )
 
 
-def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> Point:
+def _point(
+    request: Request, fingerprint: Fingerprint | None, stored: bool, memory_gb: float
+) -> Point:
     own = request.own
     link = essential(request.link, "waveform" in own)
-    model = with_own_taps(link, model_of(link, link.relay_noise), own)
+    model = model_of(link, link.relay_noise)
+    check_memory(link, model, batch_size(link, model), memory_gb)
+    model = with_own_taps(link, model, own)
     if model.files or any(hop.own_powers for hop in model.hops):  # a file may have changed
         link = link.knowing(taps=model.spans)
     if link.estimator == "bound" and link.prefix < model.taps - 1:
-        raise ValueError(
+        raise ImpossibleError(
             f'estimator = "bound" needs a prefix of {model.taps - 1} samples for this channel, but '
             f'prefix = {link.prefix}: set estimator = "count"'
         )
@@ -89,7 +112,7 @@ def _point(request: Request, fingerprint: Fingerprint | None, stored: bool) -> P
     gains = {n: float(model.tap_powers[n].sum()) if n in given else hop.gain for n, hop in hops}
     check_range(link, gains)
     identity = _identity(link, model) | {"seed": request.seed, "papr": request.papr}
-    identity.update(c.entry for c in corrections_of(link, model, request.papr))
+    identity.update(c.entry for c in corrections_of(Run(link, model, request.papr, own.measure)))
     if own.measure:
         identity["measures"] = sorted(own.measure)
     if fingerprint:

@@ -2,27 +2,39 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 from tqdm import tqdm
 
 from linklevel.measure.tally import Tally
-from linklevel.study.describing.options import WORKERS
+from linklevel.settings.values import ImpossibleError
+from linklevel.study.describing.combinations import warn_of_left_out
+from linklevel.study.describing.options import MEMORY, WORKERS
 from linklevel.study.describing.request import Request
 from linklevel.study.results.folder import RESULTS, Store, open_store
 from linklevel.study.results.result import Result, Results, result_of
 from linklevel.study.running import workers as backends
 from linklevel.study.running.adoption import adopted
+from linklevel.study.running.idle import idle_settings
 from linklevel.study.running.plan import Plan
-from linklevel.study.running.point import prepare
+from linklevel.study.running.point import Point, attempted
 from linklevel.study.running.task import perform
 from linklevel.study.running.warnings import Warnings
 from linklevel.study.running.workers import Counts
+from linklevel.system.memory import DEFAULT_GB
 
 Folder = str | os.PathLike[str] | None
 _BATCHES_WORTH_A_POOL = 100  # less work is over before the workers have started
+
+
+class _Bar(tqdm):  # type: ignore[misc]
+    """tqdm's own lock would fix the start method of the caller's `multiprocessing`."""
+
+    _lock, monitor_interval = threading.RLock(), 0
 
 
 class Runner(ExitStack):
@@ -38,9 +50,11 @@ class Runner(ExitStack):
         scheduler: Any = None,
         progress: bool | None = None,
         search: str | None = None,
+        memory_gb: float | None = None,
     ) -> None:
         super().__init__()
         self._workers = None if workers is None else WORKERS("workers", workers)
+        self._memory_gb = DEFAULT_GB if memory_gb is None else MEMORY("memory_gb", memory_gb)
         if workers and scheduler is not None:
             raise ValueError("workers counts local processes, so it cannot go with a scheduler")
         self._out, self._scheduler, self._progress, self._search = out, scheduler, progress, search
@@ -48,13 +62,30 @@ class Runner(ExitStack):
         self._client: Any = None
         self._bar: Any = None
         self._known: Counts = {}
-        self._warnings = Warnings()
+        self._warnings, self.idle = Warnings(), list[str]()
 
-    def run(self, requests: list[Request]) -> Results:
-        """One result for each request."""
+    def run(self, requests: list[Request]) -> list[Result | ImpossibleError]:
+        """For each request its result, or why it cannot exist. At first, one of them must."""
         if first := self._bar is None:
             self.enter_context(backends.announcing_compilation())
-        points = prepare(requests, stored=self._out is not None)
+        outcomes = attempted(requests, self._out is not None, self._memory_gb)
+        points = [point for point in outcomes if isinstance(point, Point)]
+        refusals = [error for error in outcomes if isinstance(error, ImpossibleError)]
+        if first:
+            if not points:
+                raise refusals[0]
+            if refusals and not self._search:
+                warn_of_left_out(refusals, len(requests))
+            self.idle = idle_settings(points)
+            self._warnings.of_idle(self.idle)
+        results = iter(self._results([self._with_idle(point) for point in points], first))
+        return [next(results) if isinstance(point, Point) else point for point in outcomes]
+
+    def _with_idle(self, point: Point) -> Point:
+        idle = [name for name in self.idle if name in point.record.settings]
+        return replace(point, record=replace(point.record, idle=idle))
+
+    def _results(self, points: list[Point], first: bool) -> list[Result]:
         self._warnings.before(points, stored=self._out is not None)
         if first:  # only now, so that bad input leaves nothing behind
             self._client = self.enter_context(backends.dask_client(self._scheduler))
@@ -67,7 +98,7 @@ class Runner(ExitStack):
         if first:
             notebook = type(sys.stderr).__module__.startswith("ipykernel")
             self._bar = self.enter_context(
-                tqdm(
+                _Bar(
                     total=None if self._search else sum(point.record.frames for point in points),
                     initial=plan.frames_settled,
                     unit=" frames",
@@ -86,7 +117,7 @@ class Runner(ExitStack):
                     if self.store:
                         self.store.keep_summaries(state)
                 self._bar.update(plan.frames_settled - before)
-        results = Results.of(result_of(state) for state in plan.states)
+        results = [result_of(state) for state in plan.states]
         for point, result in zip(points, results, strict=True):
             self._warnings.after(point, result._tally)
         return results
@@ -117,10 +148,13 @@ def run(
     scheduler: Any = None,
     progress: bool | None = None,
     finish: Callable[[Results], None] | None = None,
+    memory_gb: float | None = None,
 ) -> Results:
     """A study of one round. `finish` gets its results while the folder is still locked."""
-    with Runner(out, workers, scheduler, progress) as runner:
-        results = runner.run(requests)
+    with Runner(out, workers, scheduler, progress, memory_gb=memory_gb) as runner:
+        results = Results.of(
+            result for result in runner.run(requests) if isinstance(result, Result)
+        )
         runner.end_progress()
         if runner.store:
             runner.store.write(RESULTS, results)

@@ -1,10 +1,7 @@
 """The unit of work: one chunk of frames, for points that share their draws."""
 
-import ctypes
 import pickle
-import platform
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, NamedTuple
 
 from linklevel.batches.draw import Draw, JoinedDraw, batch_size
@@ -17,8 +14,8 @@ from linklevel.measure.importance import draw_of
 from linklevel.measure.interference import steered
 from linklevel.measure.tally import Tally, measure
 from linklevel.study.results.progress import Chunk
+from linklevel.study.running.allocator import expect_large_arrays
 from linklevel.study.running.imports import installed
-from linklevel.system.sizes import MOST_BYTES
 from linklevel.version import VERSION
 
 # Two batches of short blocks run as one. With longer ones, the copy costs more than that saves.
@@ -47,7 +44,7 @@ class Task:
 def perform(task: Task) -> dict[Chunk, Tally]:
     if task.version != VERSION:
         raise ValueError(f"a worker has linklevel {VERSION}, but the study has {task.version}")
-    _keep_memory()
+    expect_large_arrays()
     owns, modules = [], dict[str, Any]()
     for job in task.jobs:
         builders, imported = pickle.loads(job.pickled) if job.pickled else ({}, {})
@@ -55,15 +52,6 @@ def perform(task: Task) -> dict[Chunk, Tally]:
         modules |= imported
     with installed(modules):
         return _tallies(task, owns)
-
-
-@cache
-def _keep_memory() -> None:
-    """Unless told, glibc hands each batch's memory back, and page faults take half of the run."""
-    if platform.libc_ver()[0] == "glibc":
-        tell = ctypes.CDLL(None).mallopt
-        tell(-3, 32 << 20)  # M_MMAP_THRESHOLD, at its most
-        tell(-1, int(MOST_BYTES))  # M_TRIM_THRESHOLD
 
 
 def _tallies(task: Task, owns: list[Own]) -> dict[Chunk, Tally]:

@@ -7,20 +7,26 @@ import numpy as np
 
 from linklevel.batches.own import unmatched_at_relays
 from linklevel.channels.tdl import rms_spread
+from linklevel.design.frame_pilots import means_of
 from linklevel.design.transceiver import ignored_over_noise
 from linklevel.measure.importance import has_rare_causes, steers
 from linklevel.measure.interval import unseen_ber
+from linklevel.measure.limits import empty_rates
+from linklevel.measure.mismatch import shaping_blocks
 from linklevel.measure.tally import Tally
 from linklevel.settings.custom import TDL_PROFILES
 from linklevel.settings.declared import SETTINGS
 from linklevel.settings.values import stated
 from linklevel.study.running.point import Point
+from linklevel.study.running.resolution import cure_of, unresolved
 from linklevel.system.units import in_both_units, unit_doubts
 from linklevel.warning import warn
 
 Doubt = tuple[str, str]  # its kind, and its text
 _FAR_DB, _APART_DB = 1.5, 0.1  # of a model's power: from 1, and between points
 _PROBE_FRAMES = 16
+_FELT = 10**0.05 - 1  # a disturbance of this power, over the noise's, costs 0.5 dB
+_MORE_DB, _LESS_DB = 0.2, 0.5  # than its design says, that a node may send unremarked
 _IMPAIRMENTS = "csi_error_db", "pilot_interval", "frequency_offset", "amplifier", "phase_noise"
 
 
@@ -35,13 +41,26 @@ class Warnings:
                     print(file.summary, file=sys.stderr)
             self._say(_of_channels(point))
             self._say(_of_blocks(point, stored))
+            self._say(empty_rates(point.link, point.record.measures).items())
+            if "prefix" not in self._said:
+                self._say(_of_prefix(point))
+            if "pilots" not in self._said:
+                self._say(_of_pilots(point))
             if "ignored" not in self._said:
                 self._say(_of_impairments(point))
         self._say(_of_powers(points))
         self._say(_of_antennas(points))
 
+    def of_idle(self, names: list[str]) -> None:
+        if names:
+            warn(
+                f"no point of this run uses {' or '.join(names)}, so the results have it empty: "
+                "leave it out, or see in docs/settings.md what it needs"
+            )
+
     def after(self, point: Point, tally: Tally) -> None:
         self._say(_of_mismatch(point, tally))
+        self._say(_of_energies(point, tally))
         self._say(_of_fades(point, tally))
 
     def _say(self, doubts: Iterable[Doubt]) -> None:
@@ -57,15 +76,6 @@ class Warnings:
 
 def _of_channels(point: Point) -> Iterator[Doubt]:
     link, model = point.link, point.model
-    if link.prefix < model.taps - 1 and link.equalizer != "robust":
-        time = f" ({link.prefix / link.sample_rate * 1e9:,.0f} ns)" if link.sample_rate else ""
-        last = max(model.lags(hop).max().item() for hop in model.sources)
-        text = (
-            f"prefix = {link.prefix}{time} is too short for a channel of {model.taps} taps, which "
-            f"needs {in_both_units(link, round(last, 1))}, so the link suffers interference that "
-            'its design ignores: lengthen it, or set equalizer = "robust"'
-        )
-        yield "prefix", text
     for hop, drawn in zip(link.network.drawn.values(), model.hops, strict=True):
         if hop.channel.channel in TDL_PROFILES and not drawn.source.delays:
             spread, asked = rms_spread(drawn.source.tap_powers), hop.channel.delay_spread
@@ -78,6 +88,62 @@ def _of_channels(point: Point) -> Iterator[Doubt]:
                 yield "spread", text
     yield from (("units", text) for text in unit_doubts(link))
     yield from ((text, text) for file in model.files for text in file.doubts)
+
+
+def _of_prefix(point: Point) -> Iterator[Doubt]:
+    link, model = point.link, point.model
+    if link.prefix >= model.taps - 1 or link.equalizer == "robust":
+        return
+    heard = (hop for hop in link.network.hops.values() if not hop.listener.amplifies)
+    ratio = max((means := means_of(link, model, {}, hop)).late / means.noise for hop in heard)
+    if ratio > _FELT:
+        time = f" ({link.prefix / link.sample_rate * 1e9:,.0f} ns)" if link.sample_rate else ""
+        last = max(model.lags(hop).max().item() for hop in model.sources)
+        cure = 'set equalizer = "robust", which allows for it'
+        if link.standard != "nr":
+            cure = f"lengthen it, or {cure}"
+        elif link.tone_spacing_khz and link.tone_spacing_khz > 15:
+            cure = f"take a lower tone_spacing_khz, whose prefix is longer, or {cure}"
+        text = (
+            f"prefix = {link.prefix}{time} is too short for a channel of {model.taps} taps, which "
+            f"needs {in_both_units(link, round(last, 1))}, so the link suffers interference at "
+            f"{10 * np.log10(ratio):+.1f} dB beside the noise, which its design ignores: {cure}"
+        )
+        yield "prefix", text
+
+
+def _of_pilots(point: Point) -> Iterator[Doubt]:
+    link = point.link
+    ours = not any(name.endswith("channel_estimator") for name in point.own.swap)
+    if link.estimates and ours and (ratio := unresolved(link, point.model)) > 1:
+        cure = cure_of(link, point.model)
+        text = (
+            f"{stated(link, 'pilot_blocks')} cannot resolve this channel: even without noise, the "
+            f"estimate's error is {10 * np.log10(ratio):.1f} dB above the noise, so the BER can "
+            "rise with the power, and the capacity and the outage do not show it. "
+            + (f"{cure} would resolve it, and " if cure else "")
+            + 'channel_estimator = "perfect" tells the receiver the channel'
+        )
+        yield "pilots", text
+
+
+def _of_energies(point: Point, tally: Tally) -> Iterator[Doubt]:
+    sums = np.reshape(tally.energies, (-1, 3))
+    for node, (sent, planned, samples) in zip(point.link.network.senders, sums, strict=False):
+        if not planned:
+            continue
+        names = shaping_blocks(point.link, point.own, node)
+        # From the precoder on, a block that only takes power away is an amplifier's model.
+        lossy = any(name in (f"{node.name}_precoder", f"{node.name}_prefix") for name in names)
+        db, luck_db = 10 * np.log10(max(sent / planned, 1e-30)), 15 / np.sqrt(samples)
+        if db > _MORE_DB + luck_db or (db < -_LESS_DB - luck_db and not lossy):
+            text = (
+                f"with your {' and '.join(names)}, the "
+                f"{node.name} sends {abs(db):.1f} dB {'more' if db > 0 else 'less'} than the power "
+                "that its Eb/N0 or SNR refers to: scale your block's output, and symbols to a mean "
+                "energy of 1"
+            )
+            yield "energy", text
 
 
 def _of_blocks(point: Point, stored: bool) -> Iterator[Doubt]:
@@ -182,14 +248,19 @@ def _of_impairments(point: Point) -> Iterator[Doubt]:
     for hop in link.network.hops.values():
         shift = hop.setting("doppler" if hop.channel.doppler_hz is None else "doppler_hz")
         causes += [shift] * bool(hop.channel.doppler and shift not in causes)
-    if causes and link.equalizer == "mmse":
+    if not causes or link.equalizer == "robust":
+        return
+    modelled = link.outage_rate is not None or {"capacity", "sinr_db"} & {*point.record.measures}
+    if modelled or link.equalizer == "mmse":
         ratio = ignored_over_noise(next(point.batches(_PROBE_FRAMES)).design)
-        if ratio > 1:
-            yield (
-                "ignored",
-                (
-                    f"with {' and '.join(stated(link, name) for name in causes)}, the error that "
-                    f'equalizer = "mmse" ignores is {10 * np.log10(ratio):.1f} dB above the '
-                    'noise, so the BER can rise with the power: equalizer = "robust" allows for it'
-                ),
+        if ratio > (_FELT if modelled else 1):
+            effect = "the BER can rise with the power"
+            if modelled:
+                effect = "the capacity, the outage and sinr_db look better than they are"
+            text = (
+                f"with {' and '.join(stated(link, name) for name in causes)}, the error that "
+                f"{stated(link, 'equalizer')} ignores is {abs(db := 10 * np.log10(ratio)):.1f} dB "
+                f'{"above" if db > 0 else "below"} the noise, so {effect}: equalizer = "robust" '
+                "allows for it"
             )
+            yield "ignored", text

@@ -17,6 +17,7 @@ from numba.core import event
 from blocks import constellation
 from linklevel.measure.tally import Tally
 from linklevel.study.results.progress import Chunk
+from linklevel.study.running.allocator import keep_memory
 from linklevel.study.running.task import Task, perform
 
 Counts = dict[Chunk, Tally]
@@ -151,6 +152,7 @@ def _start(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    keep_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

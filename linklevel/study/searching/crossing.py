@@ -132,7 +132,8 @@ def _refine(problem: Problem, bad: float, good: float) -> Steps:
             found = Found(values[0], min(values[1:]), max(values[1:]))
             tolerance = tolerance_at(problem, bad + share * span) / abs(span)
             width = ends[1] - ends[0]
-            near = ends[0] > -0.25 and ends[1] < 1.25
+            between = 0 <= share <= 1  # beyond the points, the three lines may meet or cross
+            near = between and ends[0] > -0.25 and ends[1] < 1.25
             close = max(3 * width, 8 * tolerance) >= 1 or (problem.whole and abs(span) <= 1)
             if problem.whole:
                 meeting = math.ceil if span > 0 else math.floor
@@ -153,7 +154,7 @@ def _refine(problem: Problem, bad: float, good: float) -> Steps:
             width = max(width / math.sqrt(growth), 2 * tolerance)
             if not (share - width / 2 > -0.2 and share + width / 2 < 1.2 and 3 * width >= 1):
                 centre, reach = min(max(share, -1), 2), min(max(2 * width, 0.25), 2)
-            elif growth == 1 and not near:
+            elif not between or (growth == 1 and not near):
                 centre = share
         elif not better.value and worse.low > problem.target:  # a cliff
             if problem.whole and abs(span) <= 1 and better.high < problem.target:

@@ -1,4 +1,4 @@
-"""How much less each curve needs than the first, with an interval for curves that share draws.
+"""By how much each curve is better than the first, with an interval for curves that share draws.
 
 Every curve runs the same frames at two values close to its crossing. To first order, each chunk of
 frames moves a crossing by its own surplus of errors, over the slope. Chunks are independent, so the
@@ -21,15 +21,16 @@ Chunks = dict[tuple[int, int], float]  # the errors from a first frame to an end
 class Crossing(NamedTuple):
     found: Found
     moves: Chunks
+    rises: bool  # whether the rate does with the value, so that bearing more of it is a gain
 
 
 def crossing_between(
     target: float, places: list[float], rates: list[Rate], errors: list[Chunks]
 ) -> Crossing | None:
-    """None while the rates do not tell a slope."""
+    """None while the rates do not tell a slope, or lie on one side of the target."""
     step = 1 if rates[0].value > rates[1].value else -1
     (bad, good), (worse, better) = places[::step], rates[::step]
-    if not (shares := shares_to(target, worse, better)):
+    if not (shares := shares_to(target, worse, better)) or not 0 <= shares[0] <= 1:
         return None
     values = [bad + share * (good - bad) for share in shares]
     slope = math.log(worse.value / better.value) / (good - bad)
@@ -39,7 +40,7 @@ def crossing_between(
         for (start, end), own in chunks.items():
             move = weight * (own / total - (end - start) / frames) / slope
             moves[start, end] = moves.get((start, end), 0.0) + move
-    return Crossing(Found(values[0], min(values[1:]), max(values[1:])), moves)
+    return Crossing(Found(values[0], min(values[1:]), max(values[1:])), moves, bad > good)
 
 
 def gain_of(first: Crossing, other: Crossing, tolerance: float) -> Found:
@@ -50,4 +51,5 @@ def gain_of(first: Crossing, other: Crossing, tolerance: float) -> Found:
     samples = max(sum(sizes) ** 2 / sum(size**2 for size in sizes), 2)  # the chunks are unequal
     half = float(stdtrit(samples - 1, 0.975)) * math.sqrt(variance * samples / (samples - 1))
     gain, half = first.found.value - other.found.value, half + _CURVATURE * tolerance
+    gain = -gain if first.rises else gain
     return Found(gain, gain - half, gain + half)

@@ -11,6 +11,7 @@ from typing import Any
 
 from linklevel.batches.draw import batch_size
 from linklevel.measure.interval import transmissions, waste
+from linklevel.measure.limits import empty_rates
 from linklevel.measure.tally import Tally
 from linklevel.settings.declared import EVERY_SETTING, LEVELS, NODE_LEVELS, settings_of
 from linklevel.settings.levels import BOTH_LEVELS
@@ -21,7 +22,7 @@ from linklevel.study.results.columns import CHANNEL_GAIN, GAIN, as_inputs, level
 from linklevel.study.results.folder import REQUIRED, RESULTS, load
 from linklevel.study.results.progress import chunk_end
 from linklevel.study.results.result import Result, Results
-from linklevel.study.running.point import prepare
+from linklevel.study.running.point import Point, attempted
 from linklevel.study.running.runner import Folder, Runner
 from linklevel.study.searching.crossing import Found, Problem, Rate, Trial, crossing, tolerance_at
 from linklevel.study.searching.gain import LEAST_BATCHES, REACH, Chunks, crossing_between, gain_of
@@ -39,6 +40,7 @@ _ERRORS_TO_BRACKET = {
     SHARE: 10,
 }  # expected at the target, in a first look at a point
 _MOST_GAIN_ROUNDS = 4
+Ends = dict[int, tuple[Result | None, Found]]  # of each curve: its last point, and what it found
 _ROUGH = 0.3  # the precision at which such a look may stop
 _MOST_FRAMES = 20_000_000  # unless the target is so low that a first look takes a thousandth of it
 
@@ -93,19 +95,25 @@ class Search:
         scheduler: Any,
         progress: bool | None,
         finish: Callable[[Results, list[Result]], None] | None = None,
+        memory_gb: float | None = None,
     ) -> Results:
         """`finish` gets the rows and the points while the folder is still locked."""
         curves = list(self._curves.values())
         searches = [crossing(problem) for problem in self._problems]
-        trials, ends = dict(enumerate(map(next, searches))), dict[int, tuple[Result, Found]]()
-        with Runner(out, workers, scheduler, progress, self._name()) as runner:
+        trials, ends = dict(enumerate(map(next, searches))), Ends()
+        with Runner(out, workers, scheduler, progress, self._name(), memory_gb) as runner:
             while trials:
                 requests = [
                     r for n, trial in trials.items() for r in _requests(*curves[n][:2], trial)
                 ]
                 results = iter(runner.run(requests))
                 for n, trial in list(trials.items()):
-                    own = [next(results) for _ in trial.places]
+                    outcomes = [next(results) for _ in trial.places]
+                    own = [result for result in outcomes if isinstance(result, Result)]
+                    if refusal := next((e for e in outcomes if not isinstance(e, Result)), None):
+                        ends[n] = None, Found(reason=str(refusal))
+                        del trials[n]
+                        continue
                     try:
                         trials[n] = searches[n].send([self._rate_of(result) for result in own])
                     except StopIteration as end:
@@ -114,7 +122,7 @@ class Search:
             gains = self._gains(runner, ends) if self._gain else {}
             runner.end_progress()
             found = Results.of(
-                self._row(request, over, *ends[n], gains.get(n, Found()))
+                self._row(request, over, *ends[n], gains.get(n, Found()), runner.idle)
                 for n, (request, over, _) in enumerate(curves)
             )
             if runner.store:
@@ -139,7 +147,7 @@ class Search:
         if any(over == GAIN or GAIN in own.own.parameters for own, over, _ in curves):
             raise ValueError("gain writes the column gain_db, so search over another number")
 
-    def _gains(self, runner: Runner, ends: dict[int, tuple[Result, Found]]) -> dict[int, Found]:
+    def _gains(self, runner: Runner, ends: Ends) -> dict[int, Found]:
         """The crossings in `ends` become those that the gains are the differences of."""
         curves, problems = list(self._curves.values()), self._problems
         live = [n for n in range(len(curves)) if ends[n][1].value is not None]
@@ -152,22 +160,23 @@ class Search:
             near = (value + side * REACH * tolerance for side in (-1, 1))
             places[n] = [round(min(max(place, first), last), 6) for place in near]
         frames = max(
-            max(ends[n][0].frames, LEAST_BATCHES * _batch_size(curves[n][0])) for n in live
+            max(getattr(ends[n][0], "frames", 0), LEAST_BATCHES * _batch_size(curves[n][0]))
+            for n in live
         )
         for _ in range(_MOST_GAIN_ROUNDS):
             trials = (_requests(*curves[n][:2], Trial(places[n], min(frames, most))) for n in live)
             results, crossings = iter(runner.run([r for own in trials for r in own])), {}
             for n in live:
-                pair = next(results), next(results)
+                pair = [r for r in (next(results), next(results)) if isinstance(r, Result)]
                 errors = [self._errors_of(runner, result) for result in pair]
                 rates = [self._rate_of(result) for result in pair]
-                if found := crossing_between(self._aim, places[n], rates, errors):
+                if pair[1:] and (found := crossing_between(self._aim, places[n], rates, errors)):
                     crossings[n] = found
                     ends[n] = pair[0], found.found._replace(reason=ends[n][1].reason)
             gains = {
                 n: gain_of(crossings[0], own, tolerance)
                 for n, own in crossings.items()
-                if 0 in crossings
+                if 0 in crossings and own.rises == crossings[0].rises
             }
             half = max(((g.high or 0) - (g.value or 0) for g in gains.values()), default=0)
             if frames >= most or (len(gains) == len(live) and half <= tolerance):
@@ -176,7 +185,9 @@ class Search:
         for n in set(live) - gains.keys():
             ends[n] = (
                 ends[n][0],
-                ends[n][1]._replace(reason="no slope at the crossing gives a gain"),
+                ends[n][1]._replace(
+                    reason="a gain needs the first curve's slope at both crossings"
+                ),
             )
         return gains | {0: Found(0.0, 0.0, 0.0)}
 
@@ -189,8 +200,9 @@ class Search:
         return {chunk: total(tally) for chunk, tally in runner.chunks_of(result).items()}
 
     def _name(self) -> str:
-        firsts = prepare([request for request, _, _ in self._curves.values()])
-        question = [point.record.name for point in firsts], self.rate, self._problems
+        firsts = attempted([request for request, _, _ in self._curves.values()], False, math.inf)
+        names = [first.record.name if isinstance(first, Point) else str(first) for first in firsts]
+        question = names, self.rate, self._problems
         overs = [name for _, name, _ in self._curves.values()]
         overs += ["gain"] * self._gain
         return hashlib.sha256(repr((question, overs)).encode()).hexdigest()[:24]
@@ -227,15 +239,24 @@ class Search:
         name = "fer" if self.rate == SHARE else self.rate
         return Rate(*(result[name + end] for end in ("", "_low", "_high")))
 
-    def _row(self, request: Request, over: str, last: Result, found: Found, gain: Found) -> Result:
+    def _row(
+        self,
+        request: Request,
+        over: str,
+        last: Result | None,
+        found: Found,
+        gain: Found,
+        idle: list[str],
+    ) -> Result:
         inputs, gains = _inputs(request, over), {}
+        inputs |= {name: None for name in idle if name in inputs.keys() - request.own.parameters}
         if self._gain:
             gains = dict(zip((GAIN, "gain_low_db", "gain_high_db"), gain, strict=False))
             gains[CHANNEL_GAIN] = inputs.pop(GAIN)
         return Result(
             **inputs,
             label=request.label,
-            swap=last.swap,
+            swap=last.swap if last else "+".join(request.own.names),
             seed=request.seed,
             over=over,
             **{f"target_{self.rate}": self.target},
@@ -244,7 +265,7 @@ class Search:
             required_high_db=found.high,
             **gains,
             reason=found.reason,
-            frames=last.frames,
+            frames=last.frames if last else 0,
             version=VERSION,
         )
 
@@ -262,6 +283,8 @@ def _for_search(request: Request, rate: str, over: Any) -> Request:
         link = replace(link, outage_rate=None)
     elif rate == "outage" and link.outage_rate is None and _over(request, over) != "outage_rate":
         raise ValueError("a search for an outage needs the rate that it refers to: set outage_rate")
+    elif rate == "outage" and (empty := empty_rates(replace(link, outage_rate=1), ())):
+        raise ValueError(empty["outage"])
     return replace(request, link=link, own=replace(request.own, measure={}))
 
 

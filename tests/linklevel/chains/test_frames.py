@@ -279,7 +279,6 @@ def test_the_estimators_agree_with_counting(settings):
         ({"pilot_blocks": "1"}, "counted from 0"),
         ({"pilot_blocks": "2+2"}, "different blocks"),
         ({"pilot_blocks": 0, "blocks_per_frame": 2}, 'smooth across the tones.*"perfect"'),
-        ({"blocks_per_frame": 140, "block_length": 4096}, "GB.*at most \\d+ blocks"),
     ],
 )
 def test_what_cannot_be_is_refused(settings, cause):
@@ -291,4 +290,4 @@ def test_doubtful_units_are_shown_both_ways():
     with pytest.warns(UserWarning, match="0.05 is only 3.3e-06 tone spacings"):
         simulate(2, doppler_hz=0.05, tone_spacing_khz=15)
     with pytest.warns(UserWarning, match=r"prefix = 9 \(1,172 ns\).*19.9 samples \(2,591 ns\)"):
-        simulate(2, **SLOT | {"prefix": 9})
+        simulate(2, **SLOT | {"prefix": 9, "snr_db": 40})

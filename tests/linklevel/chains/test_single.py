@@ -39,7 +39,7 @@ def test_both_precisions_agree(given):
 def test_the_whole_path_is_single_and_meets_the_same_draws(settings):
     single, double = (ll.trace(ll.Link(**settings, arithmetic=n), 3) for n in ("single", "double"))
     for name, signal in single.items():
-        assert signal.dtype.char not in "dD" or name.endswith("_taps"), name
+        assert signal.dtype.char not in "dD" or name.endswith(("_taps", "_moments")), name
         assert np.abs(signal - 1.0 * double[name]).max() <= 3e-3 * np.abs(double[name]).max(), name
 
 

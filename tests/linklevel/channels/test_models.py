@@ -82,7 +82,7 @@ def test_tdl_has_unit_power_and_the_rms_spread(profile, spread):
 def test_a_tdl_is_never_cut_off_and_warns_instead():
     assert_powers(draws(channel="tdl-a", channel_taps=4)["first_hop"], tdl_powers("tdl-a", 2)[1])
     with pytest.warns(UserWarning, match="channel of 20 taps"):
-        simulate(1, channel="tdl-a")
+        simulate(1, channel="tdl-a", snr_db=50)
     with pytest.warns(UserWarning, match="becomes 0.00 samples"):
         simulate(1, channel="tdl-a", delay_spread=0.01)
 

@@ -1,6 +1,7 @@
 """Files as sounders, ray tracers and spreadsheets write them, by the command that we suggest."""
 
 import shlex
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import linklevel as ll
+from linklevel.channels.files.importing import list_readings
 from linklevel.cli import main
 from tests.support import gaussian, outside_data, read_csv
 
@@ -22,12 +24,16 @@ def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def commands_in(said):
+    return [shlex.split(line)[1:] for line in said.splitlines() if line.startswith("  linklevel ")]
+
+
 @pytest.fixture
 def suggested(capsys):
-    def imported(path, *more):
+    def imported(path, *more, number=1):
         assert main(["import", str(path)]) == 0
         said = capsys.readouterr().out
-        words = shlex.split(said.splitlines()[-1])[1:]
+        words = commands_in(said)[number - 1]
         if "--sample-rate" in more:
             del words[words.index("--sample-rate") : words.index("--sample-rate") + 2]
         assert main([*words, *more]) == 0
@@ -37,29 +43,108 @@ def suggested(capsys):
     return imported
 
 
+@pytest.mark.filterwarnings("ignore:.*mean power of")
 @pytest.mark.parametrize(
     ("name", "shape", "says"),
     [
         ("noisy_sweep.npy", (1, 1, 1, 20), "noise floor"),
         ("two_antennas.csv", (1, 2, 1, 8), "pairs of columns"),
-        ("gains_in_db.npz", (2, 1, 1, 11), "--gains db"),
-        ("strong_centre_tone.npy", (50, 1, 1, 4), "unsure whether these are tones"),
+        ("gains_in_db.npz", (2, 1, 1, 6), "--gains db"),
+        ("strong_centre_tone.npy", (50, 1, 1, 4), "--tones 1-63"),
         ("with_object.mat", (5, 2, 2, 4), "notes  cannot be read: it is a MATLAB object"),
         ("ragged_struct.mat", (2, 2, 3, 30), "log.csi  cannot be read: its 3 elements differ"),
         ("brackets.csv", (1, 1, 1, 3), "brackets are negative"),
-        ("with_notes.csv", (1, 1, 1, 11), "row of units"),
+        ("with_notes.csv", (1, 1, 1, 3), "row of units"),
+        ("taps_by_snapshots.mat", (30, 1, 1, 90), "none need be right"),
+        ("real_fir.mat", (5, 1, 1, 400), "FIR2.h --axes"),
+        ("delay_in_samples.csv", (1, 2, 1, 220), "leave one reading"),
+        ("gain_and_dly.mat", (30, 1, 1, 30), "Each sample rate is an example"),
+        ("transmit_first.mat", (5, 3, 3, 6), "draws,transmit,receive,tones"),
+        ("wifi_junk_tones.mat", (10, 1, 1, 4), "114 of its 128 tones"),
+        ("analyser_db_deg.csv", (1, 1, 1, 8), "leave one reading"),
+        ("two_port.s2p", (1, 1, 1, 8), "leave one reading"),
     ],
 )
 def test_each_twin_gives_a_ber_curve(name, shape, says, suggested):
     path = outside_data("channel_files") / name
     taps, said = suggested(path)
-    assert taps.shape == shape and says in said
+    assert taps.shape == shape and says in said and len(commands_in(said)) <= 6
     if path.with_suffix(".right.npz").exists():
-        np.testing.assert_allclose(taps, np.load(path.with_suffix(".right.npz"))["G"], atol=1e-3)
+        right = np.load(path.with_suffix(".right.npz"))["G"]
+        np.testing.assert_allclose(taps, right, atol=1e-3 * abs(right).max())
     run = shlex.split(said.split("Try: linklevel ")[1])
     assert main([*run, "--ebn0-db", "-10,0", "--frames", "50"]) == 0
     worse, better = (float(row["ber"]) for row in read_csv("results/results.csv"))
     assert 0.5 > worse > better
+
+
+@pytest.mark.parametrize("name", ["positions_only.mat", "ray_blocks.txt"])
+def test_a_refusal_offers_nothing_but_three_lines_that_work(name, capsys):
+    assert main(["import", str(outside_data("channel_files") / name)]) == 2
+    said, error = capsys.readouterr()
+    assert not commands_in(said + error)
+    exec(textwrap.dedent("\n".join(error.splitlines()[-3:])), {"taps": TAPS[:, None, None]})
+    assert (np.load("taps.npz")["G"][:, 0, 0] == TAPS).all()
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"ue_location": RNG.normal(size=(40, 2)), "bsPos": RNG.normal(size=(1, 3))},
+        {"p": 100 * RNG.random((40, 3))},
+        {"x": RNG.normal(size=200), "y": RNG.normal(size=200)},
+    ],
+)
+def test_coordinates_are_no_channel(arrays):
+    np.savez("c.npz", **arrays)
+    with pytest.raises(ValueError, match="none of its arrays looks like a channel"):
+        ll.import_channel("c.npz")
+
+
+@given(st.permutations(range(4)), st.booleans())
+def test_a_reading_with_the_right_axis_of_delay_comes_first(tmp_path_factory, order, on_tones):
+    taps = gaussian(np.random.default_rng(3), 40, 2, 3, 24) * 0.6 ** np.arange(24)
+    path = tmp_path_factory.mktemp("c") / "c.npy"
+    np.save(path, (np.fft.fft(taps, 64) if on_tones else taps).transpose(order))
+    offers = list_readings(str(path), [])
+    assert offers[0].flags["axes"].split(",")[order.index(3)] == ("tones" if on_tones else "taps")
+    if abs(order.index(1) - order.index(2)) == 1:
+        assert any(np.allclose(offer.taps[..., :9], taps[..., :9]) for offer in offers[:2])
+
+
+def test_the_readings_are_drawn_side_by_side():
+    np.save("c.npy", TAPS)
+    assert main(["import", "c.npy", "--plot", "readings.png"]) == 0
+    assert Path("readings.png").stat().st_size > 10_000
+    assert main(["import", "c.npy", "--plot", "readings.png", "--axes", "draws,taps"]) == 2
+
+
+@given(st.integers(1, 12), st.integers(-5, 20), st.sampled_from([0, 0.01]))
+def test_taps_are_fitted_to_the_chosen_tones_alone(tmp_path_factory, length, delay, noise):
+    rng, path = np.random.default_rng(length), tmp_path_factory.mktemp("t") / "t.npy"
+    taps = np.exp(2j * np.pi * rng.random((3, length))) * np.geomspace(1, 0.3, length)
+    tones = np.fft.fft(np.roll(np.pad(taps, [(0, 0), (0, 64 - length)]), delay, axis=1))
+    tones += noise * gaussian(rng, 3, 64)
+    tones[:, 0], tones[:, 27:38] = 1e4, np.nan
+    np.save(path, tones)
+    found = ll.import_channel(path, axes="draws,tones", tones="1-26,38-63")["G"][:, 0, 0]
+    np.testing.assert_allclose(found, taps, atol=1e-7 + 10 * noise)
+
+
+@pytest.mark.parametrize(
+    ("unit", "each", "rate"), [("samples", 1, None), ("ns", 50, 2e7), ("us", 2, 5e5), ("s", 1, 1)]
+)
+def test_delays_in_any_unit_under_a_row_of_dashes(unit, each, rate):
+    Path("c.csv").write_text(f"lag,re,im\n-,-,-\n{-each},1,0\n{2 * each},0,0.5")
+    taps = ll.import_channel("c.csv", None, "taps", "lag", rate, delay_unit=unit)["G"]
+    assert taps.ravel().tolist() == [1, 0, 0, 0.5j]
+
+
+def test_a_logarithmic_sweep_is_refused():
+    rows = (f"{hertz} 0 0 1 0 1 0 0 0" for hertz in np.geomspace(1, 100, 20))
+    Path("c.s2p").write_text("\n".join(["# MHZ S RI R 50", *rows]))
+    with pytest.raises(ValueError, match="not evenly spaced"):
+        ll.import_channel("c.s2p")
 
 
 @given(

@@ -68,3 +68,19 @@ def test_a_search_resumes_and_plots_against_the_other_setting(tmp_path, monkeypa
     assert axes.lines[0].get_xydata().tolist() == [[r.ebn0_source_db, r.required_db] for r in rows]
     assert rows[0].required_db > rows[2].required_db and "for BER 0.01" in axes.get_ylabel()
     assert len(ll.plot(ll.load(tmp_path)).axes[0].get_legend().get_texts()) == 3
+
+
+@pytest.mark.parametrize("seed", [1, 7])
+def test_an_interval_rests_on_points_on_both_sides(seed, tmp_path):
+    link = {"streams": 1, "modulation": "16qam", "code": "ldpc-1/2", "interleaver": "systematic"}
+    link |= {"block_length": 512, "normalize_channel": True, "ebn0": "net", "arithmetic": "single"}
+    (row,) = ll.Study(**link, ebn0_db=6, seed=seed).find(fer=1e-2, tolerance_db=0.25, out=tmp_path)
+    last = [point.fer for point in ll.load(tmp_path) if point.frames == row.frames]
+    assert min(last) <= 1e-2 <= max(last) and row.required_low_db < 3.83 < row.required_high_db
+
+
+def test_bearing_more_of_an_impairment_is_a_gain():
+    study = ll.Study(ebn0_db=[9, 12], equalizer="robust", csi_error_db=[-30, 0])
+    weak, strong = study.find(ber=3e-2, over="csi_error_db", tolerance_db=0.5, gain=True)
+    assert strong.gain_low_db > 0
+    assert strong.gain_db == pytest.approx(strong.required_db - weak.required_db)

@@ -1,0 +1,14 @@
+"""CommPy's modules, which are slow to import and so wait until they are needed."""
+
+import warnings
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+
+@cache
+def commpy(module: str) -> Any:
+    """Its docstrings hold backslashes, which Python warns of as it compiles them."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*invalid escape sequence")
+        return import_module(f"commpy.{module}")

@@ -1,0 +1,46 @@
+"""The link that a user's block sees, in which every level has its value."""
+
+import math
+from typing import Any
+
+from linklevel.link import Link
+
+
+class _Derived(float):
+    """A level that follows from the others. A copy of the link leaves it out."""
+
+
+class _WithLevels(Link):
+    _plain: Link
+
+    def __new__(cls, **settings: Any) -> Any:
+        return Link(**{n: None if type(v) is _Derived else v for n, v in settings.items()})
+
+    def __eq__(self, other: object) -> bool:
+        return self._plain == getattr(other, "_plain", other)
+
+    def __hash__(self) -> int:
+        return hash(self._plain)
+
+    def __repr__(self) -> str:
+        return repr(self._plain)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return _same, (self._plain,)
+
+
+def with_levels(link: Link) -> Link:
+    """With each node's SNR, however its level was given. `snr_db` is the source's."""
+    snrs = {
+        f"snr_{node.role}_db": 10 * math.log10(link.budget_of(node) / link.grid.tones)
+        for node in link.network.senders
+        if link.snr_db_of(node.role) is None
+    }
+    snrs["snr_db"] = snrs.get("snr_source_db", link.snr_db_of("source") or 0)
+    seen = object.__new__(_WithLevels)
+    vars(seen).update(vars(link), _plain=link, **{n: _Derived(db) for n, db in snrs.items()})
+    return seen
+
+
+def _same(link: Link) -> Link:
+    return link

@@ -1,0 +1,98 @@
+"""A response of which only some tones are known, and the taps that fit those."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from blocks.kernels.algebra import power
+from blocks.kernels.arrays import Array, Samples
+from linklevel.channels.files.layouts import Converted
+from linklevel.settings.values import refuse, tidy
+
+_MOST_TONE, _MOST_TAPS = 10**6, 256
+_LOOKS = 16  # responses from which the number of taps is chosen
+_EXACT = 1e-11  # of the power: a misfit that is only rounding
+
+
+def ranges_of(name: str, value: Any) -> list[int]:
+    """From text such as 1-26,38-63, or from the numbers themselves."""
+    items = tidy(value).split(",") if isinstance(value, str) else np.ravel(value).tolist()
+    chosen = set[int]()
+    for item in items:
+        match = re.fullmatch(r"\s*([0-9]{1,7})\s*(?:-\s*([0-9]{1,7})\s*)?", str(item))
+        if not (match and int(match[1]) <= int(match[2] or match[1]) <= _MOST_TONE):
+            refuse(name, value, "must be rising ranges that count from 0, such as 1-26,38-63")
+        chosen.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    if len(chosen) < 2:
+        refuse(name, value, "must name at least two tones")
+    return sorted(chosen)
+
+
+def as_ranges(chosen: Array) -> str:
+    runs = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def without_others(values: Array, chosen: list[int]) -> Array:
+    if chosen[-1] >= (count := values.shape[3]):
+        raise ValueError(f"it has the tones 0 to {count - 1}, but tones names {chosen[-1]}")
+    return np.where(np.isin(np.arange(count), chosen), values, 0)
+
+
+def fitted_to(values: Array, chosen: list[int], length: int | None) -> Converted:
+    """The run of `length` taps, or else of as many as pay for themselves, that fits best."""
+    heard = values[..., chosen].reshape(-1, len(chosen)).astype(np.complex128)
+    size, places, done = _band(np.array(chosen), values.shape[3])
+    if not (peak := np.abs(heard).max()):
+        return np.zeros((*values.shape[:3], 1), complex), done
+    if length and length > len(chosen):
+        raise ValueError(f"{len(chosen)} tones cannot tell {length} taps")
+    heard /= peak
+    start, length = _best_run(heard[heard.any(axis=1)], places, size, length)
+    turns = np.exp(-2j * np.pi * np.outer(start + np.arange(length), places) / size)
+    misfit = (
+        power(heard - np.linalg.lstsq(turns.T, heard.T)[0].T @ turns).sum() / power(heard).sum()
+    )
+    # A ridge at the misfit's level keeps the noise from growing on the tones that are not known.
+    gram = turns @ turns.conj().T + max(misfit, 1e-14) * length * np.eye(length)
+    taps = np.linalg.solve(gram.T, (heard @ turns.conj().T).T).T * peak
+    done.append(f"{length} taps were fitted to {len(chosen)} of its {size} tones")
+    if misfit > _EXACT:
+        done.append(f"they miss {10 * np.log10(misfit):.0f} dB of those tones' power")
+    if misfit > 0.1:
+        done.append("THAT IS A POOR FIT, so check the tones and their order")
+    if start:
+        done.append(f"a common delay of {start - size * (start > size / 2)} samples was removed")
+    return taps.reshape(*values.shape[:3], length), done
+
+
+def _band(chosen: Array, count: int) -> tuple[int, Array, list[str]]:
+    """The FFT's size, and each tone's place in it.
+
+    Tones that lie evenly about the middle of one half or quarter are a narrower band's.
+    """
+    for size in (count // part for part in (4, 2) if count % (2 * part) == 0):
+        first = chosen[0] // size * size
+        if chosen[0] + chosen[-1] == 2 * first + size and 2 * len(chosen) > size:
+            note = f"columns {first} to {first + size - 1} are one sample rate, in rising order"
+            return size, (chosen - first - size // 2) % size, [note]
+    return count, chosen, []
+
+
+def _best_run(heard: Samples, places: Array, size: int, length: int | None) -> tuple[int, int]:
+    """Its start and its length, by Schwarz's criterion.
+
+    Moving a run only turns the tones, so one orthogonal basis serves every start and length.
+    """
+    heard, count = heard[:: -(-len(heard) // _LOOKS)], len(places)
+    most = length or min(max(count // 2, 1), _MOST_TAPS)
+    basis = np.linalg.qr(np.exp(-2j * np.pi * np.outer(places, np.arange(most)) / size))[0]
+    held, spectrum = np.zeros((most, size)), np.zeros((most, size), complex)
+    for response in heard:
+        spectrum[:, places] = basis.conj().T * response
+        held += power(np.fft.ifft(spectrum, norm="forward"))
+    misfits = np.maximum(1 - held.cumsum(axis=0) / power(heard).sum(), _EXACT)
+    costs = count * np.log(misfits.min(axis=1)) + np.arange(most) * max(np.log(count), 3)
+    row = most - 1 if length else int(costs.argmin())
+    return int(misfits[row].argmin()), row + 1
