@@ -17,6 +17,7 @@ from linklevel.study.results.columns import (
     TARGETS,
     Row,
     inputs_of,
+    is_idle,
     level_of,
     link_of,
     parameters_in,
@@ -165,6 +166,7 @@ def context(rows: Sequence[Row], *axes: str) -> str:
     """The main settings that all rows share. It always says which Eb/N0 or SNR is meant."""
     links, first = [link_of(row) for row in rows], rows[0]
     apart = {*axes, *varying(rows, inputs_of(rows)), *_unused(rows), *parameters_in(first), "ebn0"}
+    apart |= {name for name in first if is_idle(name, first)}
     always = {"antennas", "modulation", "code", "precoding", "channel", "interleaver"}
     always |= {"mcs", "resource_blocks"}
     always |= {name for name in NODE_LEVELS if first.get(name) is not None}

@@ -40,14 +40,15 @@ def draw_curves(
         line = _draw(axes, curve.rows, x, y, style, size, 0.5 * aside * x.text)
         name = curve.name or y.label
         if all(y.place(row) is None for row in curve.rows):
-            name += f" ({_NONE.get(y.column, 'without value').replace('without', 'no')})"
+            counted = y.column in _NONE and curve.rows[0].get(y.column) is not None
+            name += f" ({_NONE[y.column].replace('without', 'no') if counted else 'no value'})"
         line.set_label(("\u200b" * name.startswith("_") + name).replace("$", r"\$"))
         handles, names = [*handles, line], [*names, name]
         if error_free and y.column in RATES:
             _draw_error_free(
                 axes, curve.rows, x, y, style["color"], aside * min(4 * len(curves), 20)
             )
-    rows = [row for curve in curves for row in curve.rows if y.column in row]
+    rows = [row for curve in curves for row in curve.rows if row.get(y.column) is not None]
     if error_free and y.column in RATES and not all(row[y.column] for row in rows):
         names.append("no errors: upper end of the interval")
         handles += axes.plot([], [], "v", color="0.4", markersize=5, label=names[-1])
@@ -66,7 +67,8 @@ def left_out(rows: Sequence[Row], y: Axis, error_free: bool = False) -> str:
     count = sum(y.place(row) is None for row in rows)
     if not count or (error_free and y.column in RATES):
         return ""
-    what = _NONE.get(y.column) or f"without a value of {y.column}"
+    empty = all(row.get(y.column) is None for row in rows if y.place(row) is None)
+    what = f"without a value of {y.column}" if empty or y.column not in _NONE else _NONE[y.column]
     return f"{count} point{'s' * (count > 1)} {what} {'are' if count > 1 else 'is'} not drawn."
 
 

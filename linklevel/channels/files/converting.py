@@ -1,6 +1,6 @@
 """One reading of a file's arrays, carried out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,14 +35,12 @@ class Reading(NamedTuple):
             _listed(flags.get(name)) for name in ("arrays", "axes", "delays", "phases")
         )
         rate = Number(1e-9, 1e15, optional=True)("sample_rate", flags.get("sample_rate"))
-        unit, gains, chosen = (
-            None if flags.get(name) is None else parse(name, flags[name])
-            for name, parse in (
-                ("delay_unit", units.DELAY_UNITS),
-                ("gains", units.GAINS),
-                ("tones", tones.ranges_of),
-            )
-        )
+
+        def parsed(name: str, parse: Callable[[str, Any], Any]) -> Any:
+            return None if flags.get(name) is None else parse(name, flags[name])
+
+        unit, gains = parsed("delay_unit", units.DELAY_UNITS), parsed("gains", units.GAINS)
+        chosen = parsed("tones", tones.ranges_of)
         if unit and not delays:
             raise ValueError("delay_unit is that of delays: name their array")
         if bool(delays) != (rate is not None) and unit != "samples":

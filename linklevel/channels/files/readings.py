@@ -109,14 +109,18 @@ def _layouts(entries: Entries, name: str, shape: tuple[int, ...]) -> list[tuple[
     for taps in long:
         short = [a for a in range(len(shape)) if a != taps and shape[a] <= MAX_ANTENNAS]
         short = [axis for axis in short if axis in long or len(shape) - len(long) == 1]
+        many = any(length > MAX_ANTENNAS for axis, length in enumerate(shape) if axis != taps)
+        unlike_draws = long if many else long[1:]
         for receive, transmit in dict.fromkeys(permutations([*short, None, None], 2)):
             roles = {taps: "taps", receive: "receive", transmit: "transmit"}
             odd = 0.0 if taps == len(shape) - 1 else 0.05 if taps in (0, len(shape) - 2) else 0.3
-            odd += 0.3 * sum(axis not in roles for axis in short if axis in long[1:])
+            odd += 0.3 * sum(axis not in roles for axis in short if axis in unlike_draws)
             if receive is None or transmit is None:
                 odd += 0.0 if receive is transmit else 0.15 if transmit is None else 0.25
             else:
-                odd += {1: 0.0, -1: 0.1}.get(transmit - receive, 0.5)
+                odd += {1: 0.0, -1: 0.1}.get(
+                    transmit - receive, 0.25 if transmit > receive else 0.3
+                )
             if told and (receive, transmit) != told:
                 odd += 1
             layouts.append((odd, [roles.get(axis, "draws") for axis in range(len(shape))]))
@@ -164,12 +168,12 @@ def _spread(rows: Array) -> float:
     """About the share of the places that the power fills: 1 for noise, and little for taps."""
     profile = power(rows + 0j).mean(axis=0)
     if len(profile) < 4 or not profile.any():
-        return 0.6
+        return 0.8
     share = profile.sum() ** 2 / (profile**2).sum() / len(profile) * (1 + 1 / len(rows))
     return float(np.clip(share, _GATHERED, 1) + 0.01 * share)
 
 
-def _smooth_tones(rows: Samples) -> Array:
+def _smooth_tones(rows: Array) -> Array:
     """Those that have the level of the tones which are much like their neighbours."""
     levels, count = power(rows).mean(axis=0), rows.shape[1]
     turn = np.sum(rows[:, 1:] * rows[:, :-1].conj() / (levels[1:] + levels[:-1] + 1e-300))

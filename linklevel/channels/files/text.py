@@ -15,13 +15,15 @@ MAX_BYTES = 1 << 24
 _PARTS = r"(re|real|i|in.?phase)\b", r"(im|imag|imaginary|q|quadrature)\b"
 _HEADER = "name the columns in a first line, such as delay,real,imag"
 _NO_VALUE = r'(?:#[\w/¡¿]+[!?]|#n/?[abdv]|n/?a|null|none|-+)(?=[\s,;"]|$)'  # as spreadsheets put it
-_COMMENT = rf'(?!{_NO_VALUE})#|^[%!]|%(?! *(?:[,;\t"]|$))'  # and not the % of a percentage
+_COMMENT = rf'(?!{_NO_VALUE})#|^%|^"?!|%(?! *(?:[,;\t"]|$))'  # and not the % of a percentage
 _BRACKETED = re.compile(r"\( *[-+]?[\d.,]+(e[+-]?\d+)? *\)")
 _UNIT = re.compile(
     r"\(?([pnu\u00b5\u03bcm]?(s|sec|v|w)|[kmg]?hz|db[mw]?|deg(rees?)?|\u00b0|rad(ians?)?|"
     r"lin(ear)?|a\.?u\.?|v/[mv]|seconds?|volts?|samples?)\)?"
 )
-_MARKER = r'"?sep=.?"?|(begin \w+|end)[,;\s]*'  # of a spreadsheet, or around an analyser's data
+_MARKER = (
+    r'"?sep=.?"?|[\s,;"]*(begin \w+|end)[\s,;"]*'  # of a spreadsheet, or around an analyser's data
+)
 _NOTES = "(note|comment|remark|description|label)s?"
 Lines = list[tuple[int, str]]
 

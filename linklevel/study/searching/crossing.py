@@ -10,6 +10,7 @@ from collections.abc import Generator
 from typing import NamedTuple
 
 _MOST_ROUNDS = 40
+_STRAIGHT = 20  # the greatest ratio of two rates between which a curve counts as a line
 _FLAT_DB = 18  # an Eb/N0 that gains less than a fifth of the rate over this span has met a floor
 
 
@@ -135,6 +136,9 @@ def _refine(problem: Problem, bad: float, good: float) -> Steps:
             between = 0 <= share <= 1  # beyond the points, the three lines may meet or cross
             near = between and ends[0] > -0.25 and ends[1] < 1.25
             close = max(3 * width, 8 * tolerance) >= 1 or (problem.whole and abs(span) <= 1)
+            # A waterfall bends, so a line through points that are decades apart crosses too soon.
+            bent = worse.value > _STRAIGHT * better.value and width < 0.7 and not problem.whole
+            close = close and not bent
             if problem.whole:
                 meeting = math.ceil if span > 0 else math.floor
                 found = Found(meeting(values[0]), meeting(min(values)), meeting(max(values)))
@@ -152,7 +156,9 @@ def _refine(problem: Problem, bad: float, good: float) -> Steps:
                 )
             growth = min(max(1.15 * needed / frames, 1.3), 6) if needed > frames else 1
             width = max(width / math.sqrt(growth), 2 * tolerance)
-            if not (share - width / 2 > -0.2 and share + width / 2 < 1.2 and 3 * width >= 1):
+            if bent:
+                centre, reach = min(max(share, -1), 2), min(max(width, 0.25), 0.7)
+            elif not (share - width / 2 > -0.2 and share + width / 2 < 1.2 and 3 * width >= 1):
                 centre, reach = min(max(share, -1), 2), min(max(2 * width, 0.25), 2)
             elif not between or (growth == 1 and not near):
                 centre = share

@@ -108,8 +108,8 @@ def test_a_reading_with_the_right_axis_of_delay_comes_first(tmp_path_factory, or
     np.save(path, (np.fft.fft(taps, 64) if on_tones else taps).transpose(order))
     offers = list_readings(str(path), [])
     assert offers[0].flags["axes"].split(",")[order.index(3)] == ("tones" if on_tones else "taps")
-    if abs(order.index(1) - order.index(2)) == 1:
-        assert any(np.allclose(offer.taps[..., :9], taps[..., :9]) for offer in offers[:2])
+    found = [offer.taps[..., :9] for offer in offers if offer.taps.shape[:3] == taps.shape[:3]]
+    np.testing.assert_allclose(*found, taps[..., :9], atol=1e-9)
 
 
 def test_the_readings_are_drawn_side_by_side():

@@ -169,7 +169,7 @@ def test_the_memory_guard_names_a_limit_that_works(tmp_path, capsys):
     command += ["--out", str(tmp_path), "--memory-gb"]
     assert main([*command, "0.3"]) == 2
     assert main([*command, re.search(r"--memory-gb (\d+)", capsys.readouterr().err)[1]]) == 0
-    with pytest.raises(ValueError, match="4096 taps move.*needs about .* GB"):
+    with pytest.raises(ValueError, match=r"4096 taps move.*needs about .* GB"):
         simulate(1, channel_taps=4096, doppler=0.1, blocks_per_frame=40)
 
 
