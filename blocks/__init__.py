@@ -22,10 +22,13 @@ from blocks.coding.polar import PolarDecoder, PolarEncoder
 from blocks.coding.transport import TransportBlockDecoder, TransportBlockEncoder
 from blocks.coding.turbo import TurboDecoder, TurboEncoder
 from blocks.coding.viterbi import ViterbiDecoder
+from blocks.equalization.csi import Csi
+from blocks.equalization.estimates import Estimates
 from blocks.equalization.feedback import DecisionFeedback
 from blocks.equalization.filters import CircularFilter, OfdmEqualizer
+from blocks.equalization.iterative import TurboEqualizer
 from blocks.equalization.joint import JointDemapper
-from blocks.equalization.turbo import TurboEqualizer
+from blocks.equalization.lmmse import Lmmse
 from blocks.modulation.constellations import constellation
 from blocks.modulation.demapper import Demapper, HardDecision
 from blocks.modulation.mapper import Mapper
@@ -52,15 +55,18 @@ __all__ = [
     "CommPyMapper",
     "ConvolutionalEncoder",
     "Crc",
+    "Csi",
     "DecisionFeedback",
     "Demapper",
     "DropPrefix",
+    "Estimates",
     "FrequencyOffset",
     "HardDecision",
     "Interleaver",
     "JointDemapper",
     "LdpcDecoder",
     "LdpcEncoder",
+    "Lmmse",
     "LmmseEstimator",
     "Mapper",
     "MatchedFilter",

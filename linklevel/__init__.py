@@ -11,13 +11,11 @@ from linklevel.shadow import check_blocks
 from linklevel.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from linklevel.batches.batch import Batch
+    from linklevel.api import Study, load, plot, simulate
     from linklevel.channels.files.importing import import_channel
-    from linklevel.plots.results import plot
-    from linklevel.study.results.folder import load
-    from linklevel.study.results.result import Result
-    from linklevel.study.single import simulate, trace
-    from linklevel.study.study import Study
+    from linklevel.experiment.tracing import trace
+    from linklevel.link.batch import Batch
+    from linklevel.study.result import Result
 
 __all__ = [
     "Batch",
@@ -32,15 +30,11 @@ __all__ = [
     "trace",
 ]
 
-_HOMES = {
-    "Batch": "batches.batch",
-    "Result": "study.results.result",
-    "Study": "study.study",
+_HOMES = dict.fromkeys(("Study", "load", "plot", "simulate"), "api") | {
+    "Batch": "link.batch",
+    "Result": "study.result",
     "import_channel": "channels.files.importing",
-    "load": "study.results.folder",
-    "plot": "plots.results",
-    "simulate": "study.single",
-    "trace": "study.single",
+    "trace": "experiment.tracing",
 }
 
 

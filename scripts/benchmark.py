@@ -27,8 +27,8 @@ from peers import Unavailable, decoders, short_codes, sionna_link
 from peers.timing import Work, report, seconds_each
 
 import linklevel as ll
-from linklevel.study.results.columns import link_of
-from linklevel.system.essential import essential
+from linklevel.experiment.rows import link_of
+from linklevel.settings.essential import essential
 
 _CODED = {"code": "conv"}
 LINKS: dict[str, dict[str, Any]] = {
@@ -77,8 +77,8 @@ STAGES = {
         "precoders.py:_forwarded",
         "precoders.py:_sending",
         "precoders.py:_relay",
-        "transceiver.py:_receiver",
-        "receiver.py:equalizer",
+        "linear.py:receiver_of",
+        "linear.py:equalizer",
     ),
     "precoders and equalizer": ("filters.py:__call__",),
     "both convolutions": ("channel.py:__call__",),
@@ -186,6 +186,25 @@ def scaling(frames: int, rounds: int) -> None:
     report("two against one", times["1"] / times["2"], "times the rate")
 
 
+def engine(rounds: int) -> None:
+    sent, batches = np.zeros((240, 256), np.uint8), 100
+
+    def experiment(batch: Any) -> Any:
+        end = time.perf_counter() + 0.01
+        while time.perf_counter() < end:
+            pass
+        return (sent[: getattr(batch, "frames", None)],) * 2
+
+    study = ll.Study(experiment=experiment, frames=240 * batches)
+    works: dict[str, Work] = {
+        "study": (partial(study.run, workers=1), batches),
+        "bare": (lambda: [experiment(None) for _ in range(batches)], batches),
+    }
+    times = seconds_each(works, rounds // 3)
+    print("an experiment that takes 10 ms a batch")
+    report("the engine adds", 100 * (times["study"] / times["bare"] - 1), "%")
+
+
 def commands(floor: float, rounds: int, full: bool) -> None:
     def seconds(*words: str, **environment: str) -> float:
         start = time.perf_counter()
@@ -230,6 +249,7 @@ def main() -> None:
     short_codes.compare(min(frames, 2000), rounds)
     sionna(frames, rounds)
     scaling(frames, rounds)
+    engine(rounds + 2)
     commands(floor, rounds, arguments.full)
 
 

@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 import linklevel as ll
-from linklevel.study.describing.request import Request
-from linklevel.study.running.point import prepare
+from linklevel.experiment.point import point_of
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "linklevel"]
@@ -41,8 +40,7 @@ def gaussian(rng, *shape):
 
 
 def first_batch(frames=4, seed=1, **settings):
-    (point,) = prepare([Request.of(ll.Link(**settings), frames=frames, seed=seed)])
-    return next(point.batches())
+    return next(point_of(ll.Link(**settings), frames, seed).batches())
 
 
 def simulate(frames=2000, seed=1, swap=None, after=None, parameters=None, papr=False, **settings):

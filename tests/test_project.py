@@ -35,6 +35,7 @@ def last_numbers(text):
     return [float(line.split()[-1]) for line in text.splitlines()]
 
 
+@pytest.mark.filterwarnings("ignore:.*its LLRs assume")
 def test_the_examples_show_what_they_say(monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     ours, theirs = re.findall(r"\d+", example(capsys, "commpy_decoder.py"))
@@ -144,7 +145,7 @@ def test_a_blocks_file_of_the_users_gives_one_line(tmp_path):
     assert done.returncode == 2 and done.stderr.count(b"\n") == 1 and b"rename it" in done.stderr
 
 
-def test_a_waveform_a_code_and_a_relay_are_each_one_file_and_one_entry(tmp_path):
+def test_each_new_kind_is_one_file_and_one_entry(tmp_path):
     """The examples of docs/layout.md, added to a copy of the packages."""
     for package in ("blocks", "linklevel"):
         shutil.copytree(ROOT / package, tmp_path / package)
@@ -159,6 +160,10 @@ def ber(**settings):
 assert 0.9 * ber() < ber(chain="dct") < ber(chain="ofdm")
 assert ber(code="twice", relay="df") < 0.5 * ber(relay="df")
 assert ber() < ber(relay="phase") < 0.3 and "relay_limiter" in str(ll.Link(relay="phase").chains)
+assert 2 * ber() < ber(equalizer="first") < 0.4
+assert 0.8 < ber(estimator="llrs", chain="ofdm") / ber(chain="ofdm") < 1.2
+hissing = ll.simulate(ll.Link(ebn0_db=3, prefix=17, equalizer="robust"), 480, workers=1)
+assert hissing.ber > 1.5 * ber() and abs(hissing.mse_measured / hissing.mse_predicted - 1) < 0.03
 """
     python("-c", script, cwd=tmp_path)
 

@@ -136,15 +136,15 @@ class Code:
         """As the setting `code` spells it."""
         octal = " ".join(f"{generator:o}" for generator in self.generators)
         rate = f"-{self.rate}" if "0" in self.keep else ""
-        octal += f" feedback {self.feedback:o}" * bool(self.feedback)
+        octal += f" feedback {self.feedback:o}" if self.feedback else ""
         return f"conv{rate}" if octal == "133 171" else f"conv({octal}){rate}"
 
     def beats(self, other: "Code") -> bool:
         """Whether this code is better in its distance or its memory, and no worse in either."""
-        own, theirs = (
+        ours, theirs = (
             (free_distance(c) * (not is_catastrophic(c)), -c.memory) for c in (self, other)
         )
-        return own != theirs and own[0] >= theirs[0] and own[1] >= theirs[1]
+        return ours != theirs and ours[0] >= theirs[0] and ours[1] >= theirs[1]
 
     def punctured(self, rate: str | None) -> "Code":
         """This code at `rate`, or as it is for None."""
@@ -223,7 +223,7 @@ def _weights(code: Code) -> Array:
 def free_distance(code: Code) -> int:
     """The least weight of a path that leaves the zero state, at any phase, and returns to it."""
     weights, after, seen = _weights(code).tolist(), _successors(code.memory).tolist(), set()
-    paths = sorted((own[0][1], n + 1, after[0][1]) for n, own in enumerate(weights))
+    paths = sorted((leaving[0][1], n + 1, after[0][1]) for n, leaving in enumerate(weights))
     while True:
         weight, phase, state = heapq.heappop(paths)
         if state == 0:

@@ -170,11 +170,11 @@ class WordCode(FrameCode):
         if not (fault := self.fault(k, n)):
             return
         longer = (more for more in _MORE if self._works(self._rate, self.room + more * step))
-        near = (Fraction(own, n) for own in sorted(range(1, n), key=lambda own: abs(own - k)))
+        near = (Fraction(bits, n) for bits in sorted(range(1, n), key=lambda bits: abs(bits - k)))
         ways = [f"a block_length that is {more} longer" for more in islice(longer, 1)]
         working = (rate for rate in near if self._works(rate, n))
         ways += [f'code = "{family}-{rate}"' for rate in islice(working, 1)]
-        raise ValueError(fault + f". The nearest that work: {', or '.join(ways)}" * bool(ways))
+        raise ValueError(fault + (f". The nearest that work: {', or '.join(ways)}" if ways else ""))
 
     @property
     def _rate(self) -> Fraction:

@@ -40,15 +40,15 @@ class Interleaver:
         """
         generator = np.random.RandomState(seed)
         places = (np.flatnonzero(np.equal(streams, stream)) for stream in np.unique(streams))
-        free = [generator.permutation(own).tolist() for own in places]
+        free = [generator.permutation(group).tolist() for group in places]
         order, used = np.empty(len(steps), np.intp), dict[int, list[int]]()
         for bit, step in enumerate(steps):
-            own, luck = used.setdefault(step, []), generator.random_sample(len(free))
+            taken, luck = used.setdefault(step, []), generator.random_sample(len(free))
             ranks = (
-                (not left, own.count(m), -len(left), luck[m], m) for m, left in enumerate(free)
+                (not left, taken.count(m), -len(left), luck[m], m) for m, left in enumerate(free)
             )
-            own.append(min(ranks)[-1])
-            order[free[own[-1]].pop()] = bit
+            taken.append(min(ranks)[-1])
+            order[free[taken[-1]].pop()] = bit
         return cls(order)
 
     @classmethod

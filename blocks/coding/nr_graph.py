@@ -58,9 +58,9 @@ def check_decodable(k: int, n: int) -> None:
     """Refuse lengths that lose some message bits even without noise."""
     check_lengths(k, n)
     if not graph_of(k, n).rounds:
-        fewer = next((own for own in range(k, LEAST_BITS - 1, -1) if is_decodable(own, n)), None)
-        longer = next(own for own in count(n) if is_decodable(k, own))
-        ways = [f"{k} bits in {longer}", *[f"{fewer} in {n}"] * bool(fewer)]
+        fewer = next((bits for bits in range(k, LEAST_BITS - 1, -1) if is_decodable(bits, n)), None)
+        longer = next(length for length in count(n) if is_decodable(k, length))
+        ways = [f"{k} bits in {longer}", *([f"{fewer} in {n}"] if fewer else [])]
         raise ValueError(
             f"{why_not_decodable(k, n)}: the nearest that work are {' or '.join(ways)}"
         )

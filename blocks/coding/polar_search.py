@@ -31,21 +31,21 @@ def one_path(
     size, words, width = len(out), llrs.shape[1], TILE // EIGHT
     tree, signs = work[: 2 * size * width], work[2 * size * width :]
     for tile in range(len(heard)):
-        own, first, invalid = heard[tile], np.uintp(tile * TILE), False
-        own[:size], own[size], lanes = 0, _NEVER, min(TILE, words - tile * TILE)
+        channel, first, invalid = heard[tile], np.uintp(tile * TILE), False
+        channel[:size], channel[size], lanes = 0, _NEVER, min(TILE, words - tile * TILE)
         for n in range(len(sent)):
             row = np.uintp(sent[n])
             for lane in range(lanes):
                 llr = np.float32(llrs[n, first + np.uintp(lane)])
-                own[row, lane] += min(max(llr, -_MOST), _MOST)
+                channel[row, lane] += min(max(llr, -_MOST), _MOST)
                 invalid |= llr != llr
         if invalid:
             raise ValueError("the decoder's input holds NaN")
         for n in shortened:
-            own[n] = _KNOWN
+            channel[n] = _KNOWN
         for i in range(size * width):
-            put(tree, size * width + i, get(own, i))
-        one = filled(get(own, 0), 1)
+            put(tree, size * width + i, get(channel, i))
+        one = filled(get(channel, 0), 1)
         for step in range(len(steps)):
             kind, count, at = steps[step, 0], steps[step, 1] * width, steps[step, 2] * width
             if kind == LEFT:
@@ -55,7 +55,7 @@ def one_path(
             elif kind == JOIN:
                 _join(signs, count, at)
             for part in range(width if kind >= FROZEN else 0):
-                total, margin = filled(one, 0), get(own, size * width + part)
+                total, margin = filled(one, 0), get(channel, size * width + part)
                 for i in range(part, count if kind == REPEATED else 0, width):
                     total = add(total, get(tree, count + i))
                 for i in range(part, count, width):
@@ -63,7 +63,7 @@ def one_path(
                     put(signs, at + i, _decided(llr))
                     margin = minimum(margin, absolute(llr))
                 if kind != FROZEN:
-                    put(own, size * width + part, margin)
+                    put(channel, size * width + part, margin)
         flat = signs.ravel()
         for n in range(size):
             for lane in range(TILE):

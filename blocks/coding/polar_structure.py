@@ -100,10 +100,10 @@ class Structure:
         free = np.isin(np.arange(self.size), self.carrying)
 
         def through(size: int, first: int) -> list[tuple[int, int, int]]:
-            own, half = free[first : first + size], size // 2
-            if not own[:-1].any():
-                return [(REPEATED if own[-1] else FROZEN, size, first)]
-            if own.all():
+            span, half = free[first : first + size], size // 2
+            if not span[:-1].any():
+                return [(REPEATED if span[-1] else FROZEN, size, first)]
+            if span.all():
                 return [(FREE, size, first)]
             left = [(LEFT, size, first), *through(half, first)]
             return [*left, (RIGHT, size, first), *through(half, first + half), (JOIN, size, first)]

@@ -39,7 +39,7 @@ def check_circle(code: Code, steps: int) -> None:
     if fault := _fault(code, steps):
         near = (n for gap in count(1) for n in (steps - gap, steps + gap))
         nearest = next((n for n, _ in zip(near, range(60), strict=False) if not _fault(code, n)), 0)
-        raise ValueError(fault + f": the nearest that works is {nearest} bits" * bool(nearest))
+        raise ValueError(fault + (f": the nearest that works is {nearest} bits" if nearest else ""))
 
 
 @lru_cache(maxsize=256)

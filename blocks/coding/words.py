@@ -45,6 +45,6 @@ def check_lengths(fault: Callable[[int, int], str | None], k: int, n: int) -> No
     if cause := fault(k, n):
         steps = [sign * step for step in range(1, _SEARCHED) for sign in (-1, 1)]
         others = ([(k + step, n) for step in steps], [(k, n + step) for step in steps])
-        near = (next((p for p in own if min(p) > 0 and not fault(*p)), None) for own in others)
-        ways = " or ".join(f"{own[0]} bits in {own[1]}" for own in near if own)
-        raise ValueError(cause + f": the nearest that work are {ways}" * bool(ways))
+        near = (next((p for p in sizes if min(p) > 0 and not fault(*p)), None) for sizes in others)
+        ways = " or ".join(f"{size[0]} bits in {size[1]}" for size in near if size)
+        raise ValueError(cause + (f": the nearest that work are {ways}" if ways else ""))

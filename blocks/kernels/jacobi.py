@@ -67,15 +67,15 @@ def _jacobi(
     for start in range(0, total, _TILE * lanes_of(work)):
         count = min(_TILE, (total - start) // lanes_of(work))
         for n in range(count):
-            own, first, energy = n * (spare + 3), start + n * lanes_of(work), zero
+            base, first, energy = n * (spare + 3), start + n * lanes_of(work), zero
             for j in range(columns):
                 for i in range(rows):
                     value = read_complex(matrices, (i * columns + j) * total + first)
-                    put(work, own + j * height + i, value)
+                    put(work, base + j * height + i, value)
                     energy = add(energy, squared(value))
                 for i in range(columns):
-                    put(work, own + j * height + rows + i, constant(work, 1.0 * (i == j) + 0j))
-            put(work, own + spare, (multiply(energy, filled(work, limits[1])), zero))
+                    put(work, base + j * height + rows + i, constant(work, 1.0 * (i == j) + 0j))
+            put(work, base + spare, (multiply(energy, filled(work, limits[1])), zero))
 
         for _ in range(_MAX_SWEEPS):
             settled = True
@@ -83,32 +83,32 @@ def _jacobi(
                 for q in range(p + 1, columns):
                     needed = 0
                     for n in range(count):
-                        turning[np.uintp(needed)] = own = n * (spare + 3)
+                        turning[np.uintp(needed)] = base = n * (spare + 3)
                         needed += _is_skew(
-                            work, own + p * height, own + q * height, rows, own + spare, limits
+                            work, base + p * height, base + q * height, rows, base + spare, limits
                         )
                     for n in range(needed):
                         _plan(work, turning[n] + spare, limits[2] / 10)
                     for n in range(needed):
-                        own = turning[n]
-                        _rotate(work, own + p * height, own + q * height, height, own + spare)
+                        base = turning[n]
+                        _rotate(work, base + p * height, base + q * height, height, base + spare)
                     settled &= needed == 0
             if settled:
                 break
 
         for j in range(modes):
             for n in range(count):
-                own, first, gain = n * (spare + 3), start + n * lanes_of(work), zero
+                base, first, gain = n * (spare + 3), start + n * lanes_of(work), zero
                 for i in range(rows):
-                    gain = add(gain, squared(get(work, own + j * height + i)))
-                least = maximum(get(work, own + spare)[0], filled(work, limits[2]))
+                    gain = add(gain, squared(get(work, base + j * height + i)))
+                least = maximum(get(work, base + spare)[0], filled(work, limits[2]))
                 scale = where_less(least, gain, divide(filled(work, 1.0), root(gain)), zero)
                 write_real(gains, j * total + first, where_less(least, gain, gain, zero))
                 for i in range(rows):
-                    value = scaled(get(work, own + j * height + i), scale)
+                    value = scaled(get(work, base + j * height + i), scale)
                     write_complex(left, (i * modes + j) * total + first, value)
                 for i in range(columns):
-                    value = get(work, own + j * height + rows + i)
+                    value = get(work, base + j * height + rows + i)
                     write_complex(right, (i * modes + j) * total + first, value)
 
 

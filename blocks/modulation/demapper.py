@@ -95,8 +95,8 @@ def _axes(stored: bytes) -> list[tuple[list[int], Samples]]:
     cube, axes = points.reshape([2] * label_length(points)), []
     for part in (cube.real + 0j, 1j * cube.imag):
         bits = [bit for bit in range(cube.ndim) if np.diff(part, axis=bit).any()]
-        own = part[tuple(slice(None) if bit in bits else 0 for bit in range(cube.ndim))]
-        axes.append((bits, np.array(own).ravel()))
+        term = part[tuple(slice(None) if bit in bits else 0 for bit in range(cube.ndim))]
+        axes.append((bits, np.array(term).ravel()))
     apart = sorted(axes[0][0] + axes[1][0]) == list(range(cube.ndim))
     return axes if apart and cube.ndim > 4 and all(bits for bits, _ in axes) else []
 

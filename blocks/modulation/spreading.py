@@ -8,10 +8,11 @@ import numpy as np
 
 from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Reals, Samples, regrouped, taken, tiled
-from blocks.modulation.waveform import Waveform
+from blocks.modulation.waveform import OFDM, OTFS, SINGLE_CARRIER, Waveform
 
 MOST_SYMBOLS = 4096  # a stream and frame: the shares are a square of that size
 _TOLERANCE = 1e-6  # lets a map in single precision pass
+_KNOWN = (OFDM, "tone"), (SINGLE_CARRIER, "block"), (OTFS, "frame")
 _KEPT: dict[bytes, "Spreading"] = {}
 
 
@@ -41,16 +42,36 @@ class Spreading:
         if self.over == "frame" or (self.even and alike):
             return on_tones.mean(axis=2, keepdims=True)
         if self.even:
-            means = regrouped(on_tones, on_tones.shape[1], self.blocks, -1).mean(axis=3)
-            return taken(means, np.arange(self.blocks).repeat(self.tones))
+            return self.of_groups(
+                regrouped(on_tones, on_tones.shape[1], self.blocks, -1).mean(axis=3)
+            )
         on_tones = tiled(on_tones, self.blocks if alike else 1)
         if self.shares is None:
             return on_tones
         return (on_tones.swapaxes(0, 1) @ self.shares).swapaxes(0, 1)
 
+    def of_groups(self, means: Reals) -> Reals:
+        """From one value for the frame, or for each block, to one that broadcasts to symbols."""
+        if means.shape[2] == 1:
+            return means
+        return taken(means, np.arange(self.blocks).repeat(self.tones))
+
+    def on_tones(self, of_symbols: Reals) -> Reals:
+        """The other way: one value for the frame, each block or each tone, as they differ."""
+        if self.over == "frame" or of_symbols.shape[2] == 1:
+            return of_symbols.mean(axis=2, keepdims=True)
+        if self.even:
+            return regrouped(of_symbols, of_symbols.shape[1], self.blocks, -1).mean(axis=3)
+        if self.shares is None:
+            return of_symbols
+        return (of_symbols.swapaxes(0, 1) @ self.shares.swapaxes(1, 2)).swapaxes(0, 1)
+
 
 def spreading_of(waveform: Waveform, shape: tuple[int, int, int, int]) -> Spreading:
     """Raises `ValueError` unless the pair is what `Waveform` asks for, on symbols of this shape."""
+    for known, over in _KNOWN:
+        if waveform is known:
+            return Spreading(over, None, *shape[2:])
     trial = np.random.default_rng(0).normal(size=(*shape[1:], 2)).view(complex)[..., 0]
     symbols = np.broadcast_to(trial, shape)
     tones = _applied(waveform, "spread", symbols)

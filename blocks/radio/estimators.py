@@ -73,15 +73,15 @@ class LinearEstimator:
     def error(self) -> float:
         """The variance that the noise leaves in an estimate, on average."""
         in_time = (_lines(self.pilots.blocks, self.pilots.data_blocks) ** 2).sum(axis=1).mean()
-        return float(self.noise * in_time * sum((own**2).mean() for _, own in self._terms[0]))
+        return float(self.noise * in_time * sum((term**2).mean() for _, term in self._terms[0]))
 
     @cached_property
     def _terms(self) -> list[list[tuple[Array, Reals]]]:
         """For each stream, the sum that gives every tone: which tones it takes, and how much."""
         terms, count = [], self.pilots.tones
         for stream, signs in enumerate(self.pilots.signs):
-            own, together = np.flatnonzero(signs), 1 + (stream | 1 < self.pilots.streams)
-            groups = own[: len(own) // together * together].reshape(-1, together)
+            sending, together = np.flatnonzero(signs), 1 + (stream | 1 < self.pilots.streams)
+            groups = sending[: len(sending) // together * together].reshape(-1, together)
             place = np.interp(np.arange(count), groups.mean(axis=1), np.arange(len(groups)))
             lower, beyond = place.astype(int), place % 1
             sides = (lower, 1 - beyond), (np.minimum(lower + 1, len(groups) - 1), beyond)

@@ -67,13 +67,13 @@ class MovingChannel:
         noise = np.zeros_like(out) if self.noise is None else frames_last(self.noise, kind)
         late = not self.delays or max(self.delays) > span - self.band.samples
         for block, start in enumerate(range(0, samples, span)):
-            own = np.ascontiguousarray(taps[:, :, block % given].swapaxes(1, 2))
-            own = frames_first(own.reshape(-1, transmit, length, frames))
+            of_block = np.ascontiguousarray(taps[:, :, block % given].swapaxes(1, 2))
+            of_block = frames_first(of_block.reshape(-1, transmit, length, frames))
             sent = signal[:, :, start : start + span]
             if self.delays:
-                parts = self._along_paths(own, self.delays, sent, earlier)
+                parts = self._along_paths(of_block, self.delays, sent, earlier)
             else:
-                parts = MultipathChannel(own, None, earlier)(sent)
+                parts = MultipathChannel(of_block, None, earlier)(sent)
             _blend(
                 frames_last(parts, kind).view(real), blend, noise.view(real), start, out.view(real)
             )
@@ -118,14 +118,14 @@ def _turns(delays: Delays, band: Band, kind: type) -> Samples:
 @kernel
 def _respond(gains: Array, turns: Array, out: Array) -> None:
     (rows, paths, frames), tones = gains.shape, out.shape[1]
-    own = pairs(out, paths)
+    delayed = pairs(out, paths)
     for row in range(rows):
         for first in range(0, frames, lanes_of(out)):
-            split(gains, row * paths, paths, first, own, 0)
+            split(gains, row * paths, paths, first, delayed, 0)
             for k in range(0, tones, _RUN):
                 a = b = c = d = constant(out, 0j)
                 for p in range(paths):
-                    gain = get(own, p)
+                    gain = get(delayed, p)
                     a = multiply_add(a, gain, constant(out, turns[k, p]))
                     b = multiply_add(b, gain, constant(out, turns[k + 1, p]))
                     c = multiply_add(c, gain, constant(out, turns[k + 2, p]))

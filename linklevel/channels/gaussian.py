@@ -61,8 +61,10 @@ def joined_normals(
 def _series(code: str) -> tuple[tuple[Any, ...], ...]:
     """Single precision needs fewer terms. Then come 2 and log 2."""
     real, terms = np.dtype(code).type, (5, 6, 7) if code == "f" else (9, 10, 10)
-    series = [own[-count:] for own, count in zip((ATANH, _SINE, _COSINE), terms, strict=True)]
-    return tuple(tuple(map(real, own)) for own in (*series, (2, math.log(2))))
+    series = [
+        factors[-count:] for factors, count in zip((ATANH, _SINE, _COSINE), terms, strict=True)
+    ]
+    return tuple(tuple(map(real, factors)) for factors in (*series, (2, math.log(2))))
 
 
 @kernel
@@ -86,7 +88,7 @@ def _box_muller(
                 words[f] = word = a + b + counter
                 a, b, counter = b ^ b >> _U(11), c + (c << _U(3)), counter + _U(1)
                 c = (c << _U(24) | c >> _U(40)) + word
-            deviation, own = deviations[n], out[row, n][2 * first :]
+            deviation, filled = deviations[n], out[row, n][2 * first :]
             for f in range(frames):
                 u = (as_float(words[f] >> 24 & (1 << 40) - 1) + 0.5) * 2.0**-40
                 radii[f], exponents[f] = log_parts(u)
@@ -98,6 +100,6 @@ def _box_muller(
                 radii[f] = signs[f] * math.sqrt(-logarithm)
             for f in range(frames):
                 radius, phase = radii[f], phases[f]
-                own[2 * f] = radius * polynomial(phase * phase, cosine)
-                own[2 * f + 1] = radius * phase * polynomial(phase * phase, sine)
+                filled[2 * f] = radius * polynomial(phase * phase, cosine)
+                filled[2 * f + 1] = radius * phase * polynomial(phase * phase, sine)
     state[0], state[1], state[2], state[3] = a, b, c, counter

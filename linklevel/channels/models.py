@@ -265,7 +265,7 @@ class Model:
             normals, np.cumsum([hop.source.normals for hop in self.hops[:-1]], dtype=int)
         )
         return {
-            hop.name: hop.source.made_of(own) for hop, own in zip(self.hops, parts, strict=True)
+            hop.name: hop.source.made_of(part) for hop, part in zip(self.hops, parts, strict=True)
         }
 
     def weakened(self, db: float) -> "Model":

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from blocks.kernels.arrays import Reals
-from linklevel.settings.custom import FIXED_SPREADS_NS
+from linklevel.channels.maxima import FIXED_SPREADS_NS
 
 # 3GPP TR 38.901, as tabulated in NVlabs/sionna: (delay over the RMS spread, power in dB).
 # fmt: off

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from linklevel.cli.arguments import parse
-from linklevel.study.running.allocator import keep_memory
+from linklevel.study.allocator import keep_memory
 
 
 def start() -> int:
@@ -46,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (OSError, MemoryError, KeyboardInterrupt) as error:
         resumable = arguments is not None and arguments.command in ("run", "find", "paper")
-        advice = " The counts so far are kept: the same command carries on." * resumable
+        advice = " The counts so far are kept: the same command carries on." if resumable else ""
         if isinstance(error, KeyboardInterrupt):
             return _fail(130, f"interrupted.{advice}")
         cause = (

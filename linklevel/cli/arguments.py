@@ -5,9 +5,10 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from linklevel.experiment.measuring import LINK_OPTIONS
 from linklevel.settings.declared import CHANNEL, EVERY_SETTING, GROUPS, OF_HOPS
-from linklevel.settings.values import Switch, suggestion, tidy
-from linklevel.study.describing.options import OPTIONS
+from linklevel.study.options import OPTIONS
+from linklevel.values import Switch, suggestion, tidy
 from linklevel.version import VERSION
 
 FIGURES = range(2, 11)
@@ -71,8 +72,8 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(run, "frames", "N", OPTIONS["frames"].meaning)
     _flag(run, "precision", "FRACTION", OPTIONS["precision"].meaning)
     _flag(run, "seed", "N", OPTIONS["seed"].meaning)
-    run.add_argument("--papr", action="store_const", const=True, help=OPTIONS["papr"].meaning)
-    _flag(run, "measure", "NAMES", OPTIONS["measure"].meaning)
+    run.add_argument("--papr", action="store_const", const=True, help=LINK_OPTIONS["papr"].meaning)
+    _flag(run, "measure", "NAMES", LINK_OPTIONS["measure"].meaning)
     _flag(run, "out", "DIR", "the result folder; what it holds is reused (default results)")
     _machines(run)
     _flag(run, "memory_gb", "N", _MEMORY)

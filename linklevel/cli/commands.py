@@ -7,22 +7,23 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from linklevel.cli.arguments import FIGURES
+from linklevel.experiment.measuring import LINK_OPTIONS
+from linklevel.experiment.sweeping import split_flag
 from linklevel.link import Link
 from linklevel.settings.declared import CHANNELS, EVERY_SETTING
-from linklevel.settings.values import Choice, Number
-from linklevel.study.describing.options import DEFAULT_FRAMES, OPTIONS, WORKERS, option
-from linklevel.study.describing.ranges import split_flag
-from linklevel.study.results.display import table
+from linklevel.study.display import table
+from linklevel.study.options import DEFAULT_FRAMES, OPTIONS, WORKERS, option
+from linklevel.values import Choice, Number
 from linklevel.writing import make_folder, write_whole
 
 if TYPE_CHECKING:
-    from linklevel.study.results.result import Result
-    from linklevel.study.study import Study
+    from linklevel.api import Study
+    from linklevel.study.result import Result
 
 
 def run(arguments: Namespace) -> None:
-    from linklevel.study.results.folder import RESULTS
-    from linklevel.study.running import runner
+    from linklevel.study import runner
+    from linklevel.study.folder import RESULTS
 
     study, out = _study(arguments), Path(arguments.out or "results")
 
@@ -31,6 +32,7 @@ def run(arguments: Namespace) -> None:
         print(f"{table(results)}\n\nResults: {out / RESULTS}\nPlot: {pictures}")
 
     runner.run(
+        study._subject,
         study._requests,
         out,
         arguments.workers,
@@ -42,18 +44,18 @@ def run(arguments: Namespace) -> None:
 
 
 def find(arguments: Namespace) -> None:
-    from linklevel.study.results.folder import REQUIRED
-    from linklevel.study.searching.search import Search
+    from linklevel.study.folder import REQUIRED
+    from linklevel.study.search import Search
 
     study, out = _study(arguments), Path(arguments.out or "results")
     targets = {
         name: getattr(arguments, name) for name in ("ber", "fer", "outage", "throughput_share")
     }
     question = targets, arguments.over, arguments.tolerance_db, arguments.gain
-    search = Search(study._requests, study._tables, *question)
+    search = Search(study._subject, study._requests, study._tables, *question)
 
     def report(found: "list[Result]", points: "list[Result]") -> None:
-        from linklevel.plots.results import plot
+        from linklevel.api import plot
 
         overs, pictures = {row.over for row in found}, [out / "ber.png"]
         plot(points, pictures[0], x=min(overs) if len(overs) == 1 else None, y=search.rate)
@@ -62,7 +64,8 @@ def find(arguments: Namespace) -> None:
             plot(found, pictures[1])
         print(f"{' or '.join(sorted(overs))} for {search.rate} = {search.target:g}\n{table(found)}")
         for n, row in enumerate(found, 1):
-            print(f"Row {n}: {row.reason}\n" * bool(row.reason), end="")
+            if row.reason:
+                print(f"Row {n}: {row.reason}")
         print(f"\nResults: {out / REQUIRED}\nPlot: {', '.join(map(str, pictures))}")
 
     warnings.filterwarnings("ignore", ".* have no full answer")  # the report gives every reason
@@ -70,8 +73,9 @@ def find(arguments: Namespace) -> None:
 
 
 def plot(arguments: Namespace) -> None:
+    from linklevel.api import SUBJECTS, load
     from linklevel.plots.figure import picture_path
-    from linklevel.study.results.folder import load, load_required
+    from linklevel.study.folder import load_required
 
     folders = list(dict.fromkeys(map(Path, arguments.folders)))
     stem = "_over_".join(filter(None, [arguments.y or "ber", arguments.x]))
@@ -81,10 +85,10 @@ def plot(arguments: Namespace) -> None:
     target = picture_path(arguments.out or ("overlay.png" if folders[1:] else own_name))
     results: list[Result] = []
     for folder in folders:
-        own = load_required(folder) if searched else load(folder)
-        for result in own if folders[1:] else []:
+        rows = load_required(folder, SUBJECTS) if searched else load(folder)
+        for result in rows if folders[1:] else []:
             result["label"] = ": ".join(filter(None, [_name(folder, folders), result["label"]]))
-        results += own
+        results += rows
     names = "x", "y", "panels", "error_free", "cdf", "log", "best_of"
     options = {name: getattr(arguments, name) for name in names}
     print(f"Plot: {_draw(results, target, size=arguments.size or 'screen', **options)}")
@@ -100,8 +104,8 @@ def convert(arguments: Namespace) -> None:
         return
     if arguments.axes or arguments.out:
         raise ValueError("--plot draws the readings that are listed without --axes and --out")
+    from linklevel.experiment.profiles import profiles
     from linklevel.plots.figure import picture_path, save
-    from linklevel.plots.profiles import profiles
 
     target = picture_path(arguments.plot)
     offers = list_readings(arguments.file, Reading.of(**flags).arrays)
@@ -117,7 +121,7 @@ def inspect(arguments: Namespace) -> None:
         if name not in CHANNELS and ("," in value or ":" in value):
             raise ValueError(f"{name} = {value!r} must be one value: inspect draws one link")
     link, seed = Link(**given), option("seed", arguments.seed)
-    from linklevel.plots import inspection
+    from linklevel.experiment import inspection
     from linklevel.plots.figure import picture_path, save
 
     target = Path(arguments.out or "inspect.png")
@@ -133,11 +137,11 @@ def paper(arguments: Namespace) -> None:
         figures = {number("figure", item) for item in arguments.figure.split(",")}
     frames, seed = option("frames", arguments.frames), option("seed", arguments.seed)
     workers = arguments.workers and WORKERS("workers", arguments.workers)
-    from linklevel.paper.claims import claims_table
-    from linklevel.paper.data import data_of
-    from linklevel.paper.figures import draw
+    from linklevel.cli.paper.claims import claims_table
+    from linklevel.cli.paper.data import data_of
+    from linklevel.cli.paper.figures import draw
     from linklevel.plots.figure import FORMATS, save
-    from linklevel.study.results.result import as_csv
+    from linklevel.study.result import as_csv
 
     suffix = Choice(FORMATS)("format", arguments.format or "png")
     out = make_folder(arguments.out or "paper")
@@ -160,20 +164,20 @@ def _name(folder: Path, folders: list[Path]) -> str:
 
 
 def _study(arguments: Namespace) -> "Study":
-    from linklevel.study.study import Study
+    from linklevel.api import Study
 
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     keys = {name: split_flag(name, given[name]) for name in EVERY_SETTING if name in given}
-    keys |= {name: given[name] for name in OPTIONS if name in given}
+    keys |= {name: given[name] for name in (*OPTIONS, *LINK_OPTIONS) if name in given}
     return Study(**keys) if arguments.study is None else Study.from_file(arguments.study, **keys)
 
 
 def _draw(results: "list[Result]", path: Path, **options: Any) -> str:
     """The plot, and beside the BER's those of the outage and the signals. Returns their names."""
-    from linklevel.plots import signals
+    from linklevel.api import plot
+    from linklevel.experiment import spectra
     from linklevel.plots.figure import save
-    from linklevel.plots.results import plot
-    from linklevel.study.results.result import as_csv
+    from linklevel.study.result import as_csv
 
     plot(results, path, **options)
     if any(options.get(name) for name in ("x", "y", "cdf", "best_of")):
@@ -182,7 +186,7 @@ def _draw(results: "list[Result]", path: Path, **options: Any) -> str:
     if outages := [result for result in results if result.get("outage_low") is not None]:
         paths.append(path.with_stem(f"{stem}outage"))
         plot(outages, paths[-1], y="outage", size=options.get("size", "screen"))
-    for name, draw in (("papr", signals.peaks), ("spectrum", signals.spectrum)):
+    for name, draw in (("papr", spectra.peaks), ("spectrum", spectra.spectrum)):
         if drawn := draw(results):
             paths.append(path.with_stem(stem + name))
             save(drawn[0], paths[-1])

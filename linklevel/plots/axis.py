@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
-from linklevel.plots.curves import describe, is_number
-from linklevel.settings.declared import EVERY_SETTING
-from linklevel.settings.values import refuse, suggestion
-from linklevel.study.results.columns import COLUMNS, RATES, TARGETS, Row, column_of
+from linklevel.plots.curves import is_number
+from linklevel.study.columns import RATES, TARGETS, Column, Row, is_rate
+from linklevel.study.presentation import Presentation, presentation_of
+from linklevel.values import refuse, suggestion
 
 _MOST_TICKS = 9
 
@@ -23,6 +23,9 @@ class Axis:
     log: bool
     values: list[Any]
     text: bool  # then the values stand at 0, 1, 2, ...
+    rate: bool
+    known: Column | None  # if it is a result
+    looks: Presentation
 
     @classmethod
     def of(cls, which: str, typed: Any, rows: Sequence[Row]) -> "Axis":
@@ -34,7 +37,16 @@ class Axis:
         text = not all(map(is_number, values))
         if which == "y" and text:
             refuse(which, typed, "must be a column of numbers")
-        return cls(name, _label(name, rows), not text and _is_log(name, values), values, text)
+        looks, row = presentation_of(rows), next(row for row in rows if name in row)
+        known = looks.column_of(name, row)
+        log = not text and (
+            known.log
+            if known and known.log
+            else name not in looks.columns and _is_log(name, values)
+        )
+        return cls(
+            name, _label(looks, name, rows), log, values, text, is_rate(name, row), known, looks
+        )
 
     def place(self, row: Row) -> float | None:
         value = row.get(self.column)
@@ -49,13 +61,14 @@ class Axis:
             getattr(axes, f"set_{which}scale")("log")
         if self.text:
             names = [
-                describe(self.column, v).removeprefix(f"{self.column} = ") for v in self.values
+                self.looks.describe(self.column, v).removeprefix(f"{self.column} = ")
+                for v in self.values
             ]
             crowded = len(names) * max(map(len, names)) > 45
             slant = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
             axis.set_ticks(range(len(names)), names, parse_math=False, **slant)
             axes.set_xlim(-0.5, len(names) - 0.5)
-        elif self.log and self.column not in COLUMNS and len(self.values) <= _MOST_TICKS:
+        elif self.log and not self.known and len(self.values) <= _MOST_TICKS:
             axis.set_ticks(self.values, [f"{value:g}" for value in self.values])
             axis.set_minor_locator(NullLocator())
         elif self.log and self.column.startswith(RATES):
@@ -64,13 +77,13 @@ class Axis:
             axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
 
 
-def _label(name: str, rows: Sequence[Row]) -> str:
+def _label(looks: Presentation, name: str, rows: Sequence[Row]) -> str:
     if name == "required_db":
         overs, targets = {row["over"] for row in rows}, {_target(row) for row in rows}
-        what = _label(min(overs), rows) if len(overs) == 1 else "Level (dB)"
+        what = _label(looks, min(overs), rows) if len(overs) == 1 else "Level (dB)"
         return f"{what} for {targets.pop() if len(targets) == 1 else 'the target'}"
-    known = column_of(name, rows[0]) or EVERY_SETTING.get(name) or COLUMNS.get(name)
-    plain = f"{name[:-3]} (dB)" if name.endswith("_db") else name
+    known = looks.column_of(name, rows[0]) or looks.settings.get(name) or looks.columns.get(name)
+    plain = f"{name[:-3].replace('snr', 'SNR')} (dB)" if name.endswith("_db") else name
     return (known.axis or plain.replace("_", " ").capitalize()) if known else plain
 
 
@@ -83,8 +96,6 @@ def _target(row: Row) -> str:
 
 def _is_log(name: str, values: list[Any]) -> bool:
     """A setting is, if its values span a wide range in steps that are more alike as ratios."""
-    if name in COLUMNS:
-        return COLUMNS[name].log
     if name.endswith("_db") or len(values) < 3 or not 0 < 8 * min(values) <= max(values):
         return False
     steps, ratios = np.diff(sorted(values)), np.diff(np.log(sorted(values)))

@@ -10,8 +10,8 @@ from linklevel.plots.curves import Curve
 from linklevel.plots.drawing import Legend
 from linklevel.plots.figure import Size
 from linklevel.plots.style import Style
-from linklevel.study.results.columns import column_of
-from linklevel.study.results.result import summary_of
+from linklevel.study.presentation import presentation_of
+from linklevel.study.result import summary_of
 
 _MOST_POINTS = 300
 _LEAST_FRAMES = 3  # that a share in a tail must rest on to be drawn
@@ -25,19 +25,18 @@ def draw_distributions(
     tail: str | None,
     size: Size,
 ) -> Legend:
-    lines: list[Any] = []
+    lines, looks = list[Any](), presentation_of(curves[0].rows)
     for curve, style in zip(curves, styles, strict=True):
         row = curve.rows[0]
         values, below, above = summary_of(row, name).distribution()
         shares = above if tail == "upper" else below
-        weighted = row["estimator"] in ("importance", "bound")
-        least = _LEAST_FRAMES / row["frames"] * bool(tail and not weighted)
+        least = _LEAST_FRAMES / row["frames"] if tail and not looks.is_weighted(row) else 0
         values, shares = values[shares >= min(least, 0.5)], shares[shares >= min(least, 0.5)]
         if len(values) == 1:  # all frames are alike
             values, shares = values.repeat(2), np.array([min(least, 0.5), 1])
         # Evenly along the curve as it is drawn
         height = np.log(np.maximum(shares, 1e-300)) if tail else shares
-        along: Any = sum(abs(own - own[0]) / (np.ptp(own) or 1) for own in (values, height))
+        along: Any = sum(abs(way - way[0]) / (np.ptp(way) or 1) for way in (values, height))
         kept = np.unique(np.searchsorted(along, np.linspace(0, along[-1], _MOST_POINTS)))
         look: Style = {
             "linewidth": size.line,
@@ -45,7 +44,7 @@ def draw_distributions(
             "markevery": max(len(kept) // 8, 1),
         }
         lines += axes.plot(values[kept], shares[kept], label=curve.name, **look | style)
-    column = column_of(name, curves[0].rows[0])
+    column = looks.column_of(name, curves[0].rows[0])
     axes.set_xlabel(column.axis if column else name)
     axes.set_ylabel(f"Share of the frames {'above' if tail == 'upper' else 'below'}")
     axes.set_yscale("log" if tail else "linear")

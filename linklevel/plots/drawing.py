@@ -13,9 +13,8 @@ from linklevel.plots.axis import Axis
 from linklevel.plots.curves import Curve
 from linklevel.plots.figure import SCREEN, Size
 from linklevel.plots.style import Style
-from linklevel.study.results.columns import RATES, Column, Row, column_of
+from linklevel.study.columns import Row
 
-_NONE = dict.fromkeys(RATES, "without errors") | {"outage": "without outages"}
 Legend = tuple[list[Any], list[str]]
 
 
@@ -40,21 +39,20 @@ def draw_curves(
         line = _draw(axes, curve.rows, x, y, style, size, 0.5 * aside * x.text)
         name = curve.name or y.label
         if all(y.place(row) is None for row in curve.rows):
-            counted = y.column in _NONE and curve.rows[0].get(y.column) is not None
-            name += f" ({_NONE[y.column].replace('without', 'no') if counted else 'no value'})"
-        line.set_label(("\u200b" * name.startswith("_") + name).replace("$", r"\$"))
+            name += f" (no {_lacking(curve.rows, y) or 'value'})"
+        line.set_label((f"\u200b{name}" if name.startswith("_") else name).replace("$", r"\$"))
         handles, names = [*handles, line], [*names, name]
-        if error_free and y.column in RATES:
+        if error_free and y.rate:
             _draw_error_free(
                 axes, curve.rows, x, y, style["color"], aside * min(4 * len(curves), 20)
             )
     rows = [row for curve in curves for row in curve.rows if row.get(y.column) is not None]
-    if error_free and y.column in RATES and not all(row[y.column] for row in rows):
+    if error_free and y.rate and not all(row[y.column] for row in rows):
         names.append("no errors: upper end of the interval")
         handles += axes.plot([], [], "v", color="0.4", markersize=5, label=names[-1])
     x.dress(axes, "x")
     y.dress(axes, "y")
-    if y.column in RATES and rows:
+    if y.rate and rows:
         _limit_decades(axes, rows, y.column, error_free, shared)
     if not x.text and (places := [p for row in rows if (p := x.place(row)) is not None]):
         axes.update_datalim([(min(places), 1), (max(places), 1)], updatey=False)
@@ -65,11 +63,17 @@ def draw_curves(
 def left_out(rows: Sequence[Row], y: Axis, error_free: bool = False) -> str:
     """The note on the points that are not drawn."""
     count = sum(y.place(row) is None for row in rows)
-    if not count or (error_free and y.column in RATES):
+    if not count or (error_free and y.rate):
         return ""
-    empty = all(row.get(y.column) is None for row in rows if y.place(row) is None)
-    what = f"without a value of {y.column}" if empty or y.column not in _NONE else _NONE[y.column]
-    return f"{count} point{'s' * (count > 1)} {what} {'are' if count > 1 else 'is'} not drawn."
+    what = f"without {_lacking(rows, y) or f'a value of {y.column}'}"
+    return f"{count} points {what} are not drawn." if count > 1 else f"1 point {what} is not drawn."
+
+
+def _lacking(rows: Sequence[Row], y: Axis) -> str | None:
+    """What the rows lack whose rate is 0."""
+    if y.rate and any(row.get(y.column) == 0 for row in rows):
+        return "outages" if y.column == "outage" else "errors"
+    return None
 
 
 def _draw(
@@ -87,7 +91,7 @@ def _draw(
     values = [float("nan") if (value := y.place(row)) is None else value for _, row in placed]
     look |= style | ({"linestyle": "none"} if x.text else {})
     (line,) = axes.plot([place for place, _ in placed], values, **look)
-    if bounds := (column_of(y.column, rows[0]) or Column()).bounds:
+    if bounds := y.known and y.known.bounds:
         bars = [
             (place, row[bounds[0]], row[bounds[1]])
             for place, row in placed

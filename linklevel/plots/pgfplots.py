@@ -71,10 +71,12 @@ def _curve(axes: Axes, line: Line2D) -> Iterator[str]:
     ]
     fill = f"fill={_colour(line.get_markerfacecolor())}, rotate={_TURNS.get(marker, 0)}"
     style.append(f"mark={_MARKS.get(marker, 'none')}, mark options={{solid, {fill}}}")
-    style += [f"mark repeat={line.get_markevery()}"] * isinstance(line.get_markevery(), int)
+    style += (
+        [f"mark repeat={line.get_markevery()}"] if isinstance(line.get_markevery(), int) else []
+    )
     if named := not label.startswith("_"):
         label = _text(label.replace("\u200b", "").replace(r"\$", "$"))
-    options = ", ".join(style + ["forget plot"] * (not named))
+    options = ", ".join(style + (["forget plot"] if not named else []))
     if np.isfinite(points).all(axis=1).any():
         yield f"\\addplot[{options}]\n  coordinates {{{_points(points)}}};"
     elif named:

@@ -5,9 +5,8 @@ from typing import Any
 
 from matplotlib import colormaps
 
-from linklevel.kinds.chains import CHAINS
 from linklevel.plots.curves import Curve
-from linklevel.settings.declared import SETTINGS
+from linklevel.study.presentation import Presentation, presentation_of
 
 Style = dict[str, Any]
 
@@ -16,7 +15,6 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#5
 # No marker points down: that stands for a point without errors.
 MARKERS = ("o", "s", "^", "D", "P", "X", "*", "p", ">", "<", "h", "d")
 LINES = ("-", "--", ":", "-.", (0, (8, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
-_CHAINS = tuple(dict.fromkeys(["sc-le", "ofdm", *CHAINS]))  # each has its look in every figure
 
 
 def nth_style(n: int) -> Style:
@@ -62,7 +60,7 @@ def _telling(curves: Sequence[Curve]) -> list[str]:
     for name in reversed(names):
         if len(_values(curves, [other for other in kept if other != name])) == apart:
             kept.remove(name)
-    return sorted(kept, key=lambda name: name != "chain")
+    return sorted(kept, key=lambda name: name != _looks(curves).lead)
 
 
 def _values(curves: Sequence[Curve], names: Sequence[str]) -> list[tuple[Any, ...]]:
@@ -70,10 +68,16 @@ def _values(curves: Sequence[Curve], names: Sequence[str]) -> list[tuple[Any, ..
 
 
 def _value(curve: Curve, names: Sequence[str]) -> tuple[Any, ...]:
-    defaults = {name: SETTINGS[name].default for name in names if name in SETTINGS}
+    settings = _looks([curve]).settings
+    defaults = {name: settings[name].default for name in names if name in settings}
     return tuple(curve.traits.get(name, defaults.get(name)) for name in names)
 
 
 def _numbers(curves: Sequence[Curve], names: Sequence[str]) -> list[int]:
-    values = [(chain,) for chain in _CHAINS] if names == ["chain"] else _values(curves, names)
+    usual = _looks(curves).usual_values(names[0]) if len(names) == 1 else ()
+    values = [(value,) for value in usual] or _values(curves, names)
     return [values.index(_value(curve, names)) for curve in curves]
+
+
+def _looks(curves: Sequence[Curve]) -> Presentation:
+    return presentation_of([curve.rows[0] for curve in curves])

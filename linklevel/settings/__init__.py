@@ -1,1 +1,1 @@
-"""The settings, and the reading and checking of their values. Nothing heavy is imported here."""
+"""The settings, what they resolve into, and which can go together. None of it is slow to import."""

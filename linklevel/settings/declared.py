@@ -1,14 +1,13 @@
 """The settings. Each is declared here once, and is an argument, a key, a flag and a column."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import Any
 
-from linklevel.kinds.chains import CHAINS
-from linklevel.kinds.relays import RELAYS
-from linklevel.settings import custom
-from linklevel.settings.values import Antennas, BlockNumbers, Choice, Number, Switch
+from linklevel.channels.maxima import MAX_BLOCK_LENGTH, TDL_PROFILES
+from linklevel.settings import choices
+from linklevel.settings.tables import CHAINS, EQUALIZERS, ESTIMATORS, PRECODINGS, RELAYS
+from linklevel.values import Antennas, BlockNumbers, Choice, Number, Setting, Switch
 
-MAX_BLOCK_LENGTH = 4096
 GROUPS = WAVEFORM, FRAME, STANDARD, CODE, NETWORK, CHANNEL, RADIO, POWER, MEASURE = (
     "waveform frame standard code network channel radio power measure".split()  # noqa: SIM905
 )
@@ -24,19 +23,6 @@ _SAMPLES_OR_ZERO = Number(0, MAX_BLOCK_LENGTH, whole=True)
 
 class Implied(float):
     """A node's Eb/N0 that the user did not give: its default, or the value of `ebn0_db`."""
-
-
-class Setting(NamedTuple):
-    default: Any
-    parse: Any
-    group: str
-    meaning: str
-    axis: str  # its label in a plot
-    since: int  # the release that brought it: 1 for 0.1.0
-
-    @property
-    def help(self) -> str:
-        return f"{self.meaning}: {self.parse.hint} (default {str(self.default).lower()})"
 
 
 def _setting(since: int, group: str, default: Any, parse: Any, meaning: str, axis: str = "") -> Any:
@@ -72,10 +58,10 @@ class Settings:
         3, STANDARD, 2, Number(0, 28, whole=True), "nr: the modulation and coding scheme", "MCS")
     mcs_table: str = _one_of(3, STANDARD, "64qam 256qam low-se", "nr: the table of those")
     equalizer: str = _one_of(
-        2, WAVEFORM, "mmse zf robust ml",
+        2, WAVEFORM, EQUALIZERS,
         "least MSE, zero forcing, least MSE allowing for impairments, or maximum likelihood")
     precoding: str = _one_of(
-        1, WAVEFORM, "jsr epa-s rop ups naive",
+        1, WAVEFORM, PRECODINGS,
         "joint source and relay, equal power at the source, relay only, relay and a unitary "
         "source, or a plain gain")
     criterion: str = _one_of(
@@ -130,12 +116,12 @@ class Settings:
         1, WAVEFORM, 4, Number(1, 100, whole=True), "sc-turbo: passes", "Equalizer passes")
     modulation: Any = _one_of(
         1, WAVEFORM, "qpsk bpsk 8psk 16qam 64qam 256qam 1024qam pi/2-bpsk", "symbols",
-        custom.ModulationChoice)
+        choices.ModulationChoice)
     spectral_shaping: float = _setting(
         3, WAVEFORM, 0.0, Number(0, 0.5), "single carrier: weakens the band's edges",
         "Spectral shaping")
     code: Any = _one_of(
-        1, CODE, filter(str.islower, custom.CODES), "channel code", custom.CodeChoice)
+        1, CODE, filter(str.islower, choices.CODES), "channel code", choices.CodeChoice)
     decoding: str = _one_of(
         1, CODE, "soft hard quantized", "the decoder's input: LLRs, signs, or integers")
     decoder_iterations: int = _setting(
@@ -146,10 +132,10 @@ class Settings:
     termination: str = _one_of(3, CODE, "zero tail-biting", "conv: how a word ends")
     interleaver: str = _one_of(
         2, CODE, "random balanced systematic none", "order of the coded bits",
-        custom.InterleaverChoice)
+        choices.InterleaverChoice)
     channel: Any = _one_of(
-        1, CHANNEL, ("exponential", "awgn", "rayleigh", *custom.TDL_PROFILES), "of every hop",
-        custom.ChannelChoice)
+        1, CHANNEL, ("exponential", "awgn", "rayleigh", *TDL_PROFILES), "of every hop",
+        choices.ChannelChoice)
     channel_taps: int = _setting(
         1, CHANNEL, 16, _SAMPLES, "taps of the exponential channel", "Channel taps")
     delay_spread: float = _setting(
@@ -184,7 +170,8 @@ class Settings:
     phase_noise: float = _setting(
         3, RADIO, 0.0, Number(0, 1), "the oscillator's linewidth, in tone spacings",
         "Linewidth (tone spacings)")
-    amplifier: str = _one_of(2, RADIO, "none clip rapp", "at every antenna", custom.AmplifierChoice)
+    amplifier: str = _one_of(2, RADIO, "none clip rapp", "at every antenna",
+                             choices.AmplifierChoice)
     rolloff: float = _setting(2, RADIO, 0.22, Number(0, 1), "of the amplifier's pulse", "Roll-off")
     backoff_db: float = _setting(
         2, RADIO, 6.0, Number(-30, 200), "at the amplifiers' input", "Input back-off (dB)")
@@ -211,7 +198,7 @@ class Settings:
     arithmetic: str = _one_of(
         3, MEASURE, "double single", "single is faster, up to an SNR of 80 dB")
     estimator: str = _one_of(
-        1, MEASURE, "count conditional importance bound", "how the BER is estimated")
+        1, MEASURE, ESTIMATORS, "how the BER is estimated")
     # The channel settings that were given behind a hop's name, sorted.
     _of_hops: tuple[tuple[str, Any], ...] = ()
     # The values that came from `standard`, so that a copy with another MCS gets others.
@@ -238,10 +225,10 @@ def _every_setting() -> dict[str, Setting]:
     every = {}
     for name, setting in SETTINGS.items():
         every[name] = setting
-        for own, plain in OF_HOPS.items() if name == CHANNEL_SETTINGS[-1] else ():
-            hop = own.removesuffix(f"_{plain}").replace("_", " ").capitalize()
+        for of_hop, plain in OF_HOPS.items() if name == CHANNEL_SETTINGS[-1] else ():
+            hop = of_hop.removesuffix(f"_{plain}").replace("_", " ").capitalize()
             axis = SETTINGS[plain].axis.removeprefix("Channel's ") or plain.replace("_", " ")
-            every[own] = SETTINGS[plain]._replace(axis=f"{hop}: {axis}", since=3)
+            every[of_hop] = SETTINGS[plain]._replace(axis=f"{hop}: {axis}", since=3)
     return every
 
 

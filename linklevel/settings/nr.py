@@ -5,7 +5,7 @@ from typing import Any
 
 from linklevel.settings.declared import Settings
 from linklevel.settings.nr_tables import TABLES, schemes
-from linklevel.settings.values import stated
+from linklevel.values import stated
 
 SLOT_MS_KHZ = 15  # a slot's length times the tone spacing
 _MODULATIONS = {1: "pi/2-bpsk", 2: "qpsk", 4: "16qam", 6: "64qam", 8: "256qam"}

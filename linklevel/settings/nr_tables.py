@@ -54,7 +54,9 @@ TABLES = {
 def schemes(table: str, precoded: bool) -> list[tuple[int, Fraction]]:
     """The bits a symbol and the code rate of each MCS."""
     rates = _SCHEMES[TABLES[table][1] if precoded else TABLES[table][0]]
-    return [(width, Fraction(rate) / 1024) for width, own in rates.items() for rate in own]
+    return [
+        (width, Fraction(rate) / 1024) for width, of_width in rates.items() for rate in of_width
+    ]
 
 
 def block_size(coded_bits: int, rate: Fraction) -> int:

@@ -1,3 +1,4 @@
-"""Studies of many links. Each folder imports only from those before it: results, describing,
-running, searching.
+"""The engine: sweeps, stopping, storing, workers and searches, for any `Subject`.
+
+It knows nothing of links.
 """

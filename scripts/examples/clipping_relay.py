@@ -1,4 +1,7 @@
-"""A block of one's own, with a parameter: the BER against the level at which the relay clips."""
+"""A block of one's own, with a parameter: the BER against the level at which the relay clips.
+
+The receiver is not told of the clipping, so the run warns, and leaves the capacity empty.
+"""
 
 from collections.abc import Callable
 from typing import Any

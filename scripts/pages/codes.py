@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import linklevel as ll
-from linklevel.paper.data import where
+from linklevel.cli.paper.data import where
+from linklevel.experiment.rows import link_of
 from linklevel.plots.figure import save
-from linklevel.study.results.columns import link_of
 from pages.common import FIGURES, fill_in, markdown, study
 
 NAMES = {
@@ -24,7 +24,7 @@ def limit_db(rows: list[Any]) -> float:
     """Where `fer_limit` is 1% at rate 1/2, under the better criterion."""
     levels = []
     for row in {row["criterion"]: row for row in where(rows, code="polar-1/2")}.values():
-        places = min(own.required_db for own in rows) + np.arange(-2, 1.6, 0.5)
+        places = min(found.required_db for found in rows) + np.arange(-2, 1.6, 0.5)
         links = (replace(link_of(row), ebn0_db=place, list_size=1) for place in places)
         limits = [ll.simulate(link, 9600, measure="information").fer_limit for link in links]
         levels.append(np.interp(2, -np.log10(np.maximum(limits, 1e-5)), places))
@@ -51,8 +51,8 @@ def families() -> None:
         ]
         for name, axes, color, marker, rows in cases:
             best: list[Any] = [
-                min(where(rows, **own), key=lambda row: row["required_db"])
-                for own in NAMES.values()
+                min(where(rows, **title), key=lambda row: row["required_db"])
+                for title in NAMES.values()
             ]
             axes.plot([row.required_db for row in best], list(NAMES), color + marker, label=name)
             axes.axvline(
@@ -62,7 +62,7 @@ def families() -> None:
             axes.grid(True, color="0.9")
             table[f"{name}, {bits:,}"] = [
                 f"{row.required_db:.1f}"
-                + f" {row.criterion[0]}{row.interleaver[0]}" * (name != "AWGN")
+                + (f" {row.criterion[0]}{row.interleaver[0]}" if name != "AWGN" else "")
                 for row in best
             ] + [f"{limit:.1f}"]
     for axes in grid[1]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import linklevel as ll
 from linklevel.plots.figure import save
-from linklevel.study.results.result import as_csv
+from linklevel.study.result import as_csv
 
 ROOT = Path(__file__).resolve().parents[2]
 FIGURES, WORK = ROOT / "figures", ROOT / "results" / "figures"

@@ -7,16 +7,16 @@ from typing import Any
 from matplotlib.figure import Figure
 
 import linklevel as ll
-from linklevel.paper.data import where
-from linklevel.plots import signals
-from linklevel.plots.curves import describe
+from linklevel.cli.paper.data import where
+from linklevel.experiment import spectra
+from linklevel.experiment.labels import LABELS
+from linklevel.experiment.rows import link_of
 from linklevel.plots.figure import save
-from linklevel.study.results.columns import link_of
 from pages.common import FIGURES, WORK, fill_in, markdown, save_signals, study
 
 
 def spectrum() -> None:
-    save_signals("spectrum", "density", signals.spectrum(study("spectrum")))
+    save_signals("spectrum", "density", spectra.spectrum(study("spectrum")))
 
 
 def curves() -> None:
@@ -41,9 +41,9 @@ def relay_position() -> None:
 def interleavers() -> None:
     results, rows = study("interleavers"), []
     for first in where(results, interleaver="random"):
-        own = where(results, chain=first["chain"], criterion=first["criterion"])
-        default, balanced, none, *others = (row["ber"] for row in own)
-        name = f"{describe('chain', first['chain'])}, `{first['criterion']}`"
+        curve = where(results, chain=first["chain"], criterion=first["criterion"])
+        default, balanced, none, *others = (row["ber"] for row in curve)
+        name = f"{LABELS.describe('chain', first['chain'])}, `{first['criterion']}`"
         spread = f"{min(others):.1e} to {max(others):.1e}"
         rows.append([name, f"{default:.1e}", spread, f"{balanced:.1e}", f"{none:.1e}"])
     header = ["Link", "`random`", "Five other seeds", "`balanced`", "`none`"]
@@ -59,11 +59,13 @@ def sc_or_ofdm() -> None:
         near = min(where(points, **design), key=lambda p: abs(p["ebn0_db"] - row.required_db))
         backoffs = row.backoff_db, row.backoff_relay_db or row.backoff_db
         mean_backoff = 10 * math.log10(sum(10 ** (db / 10) for db in backoffs) / 2)
-        words = [row.precoding] + [row.criterion] * ((row.relay, row.precoding) != ("df", "rop"))
+        words = [row.precoding] + (
+            [row.criterion] if (row.relay, row.precoding) != ("df", "rop") else []
+        )
         words += [word for word in (row.phases, row.equalizer) if word in ("low-papr", "ml")]
         rows.append(
             [
-                *(describe(name, row[name]) for name in ("relay", "chain")),
+                *(LABELS.describe(name, row[name]) for name in ("relay", "chain")),
                 ", ".join(f"`{word}`" for word in words),
                 "{:.2f}, {:.2f}".format(*backoffs),
                 f"{near['aclr_source_db']:.1f}, {near['aclr_relay_db']:.1f}",
@@ -84,12 +86,12 @@ def codes() -> None:
     } | {"Uncoded, 64": uncoded}
     rows = []
     for chain in ("sc-le", "ofdm", "sc-turbo", "sc-dfe"):
-        rows.append([describe("chain", chain)])
+        rows.append([LABELS.describe("chain", chain)])
         for found in columns.values():
-            own = sorted(where(found, chain=chain), key=lambda row: row["required_db"])
-            cells = [f"{row['required_db']:.1f} {row['criterion']}" for row in own]
-            if own and own[0]["code"] != "none":
-                link = replace(link_of(own[0]), ebn0_db=own[0]["required_db"])
+            ranked = sorted(where(found, chain=chain), key=lambda row: row["required_db"])
+            cells = [f"{row['required_db']:.1f} {row['criterion']}" for row in ranked]
+            if ranked and ranked[0]["code"] != "none":
+                link = replace(link_of(ranked[0]), ebn0_db=ranked[0]["required_db"])
                 cells[0] += f" ({ll.simulate(link, 20_000, measure='information').fer_limit:.1%})"
             rows[-1].append("; ".join(cells))
     fill_in("comparison.md", "codes", markdown(["Receiver", *columns], rows))

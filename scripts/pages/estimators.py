@@ -67,7 +67,7 @@ def coverage() -> None:
                 for seed in range(SEEDS)
             ]
         known = truth or np.mean([runs[-1].ber for runs in results])
-        rows.append([name, f"{known:.1e}" + " (mean of the runs)" * (truth is None)])
+        rows.append([name, f"{known:.1e}" + (" (mean of the runs)" if truth is None else "")])
         for runs in zip(*results, strict=True):
             held = sum(run.ber_low <= known <= run.ber_high for run in runs)
             rows[-1].append(f"{held}, up to {np.median([run.ber_high for run in runs]):.1e}")
@@ -85,9 +85,9 @@ def bound() -> None:
         "SC-LE, `maxmse`, relay at 3 dB": {"chain": "sc-le", "criterion": "maxmse"},
     }
     rows = []
-    for n, (name, own) in enumerate(cases.items()):
-        settings = {"chain": "ofdm", "code": "conv"} | own
-        settings |= {} if "ebn0_db" in own else {"ebn0_relay_db": own.get("ebn0_relay_db", 3)}
+    for n, (name, case) in enumerate(cases.items()):
+        settings = {"chain": "ofdm", "code": "conv"} | case
+        settings |= {} if "ebn0_db" in case else {"ebn0_relay_db": case.get("ebn0_relay_db", 3)}
         (counted,) = ll.Study(**settings, precision=0.08, frames=1e7).run(WORK / f"bound/{n}")
         link = ll.Link(**settings, estimator="bound")
         runs = [ll.simulate(link, 2400, seed) for seed in range(SEEDS)]

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
 import linklevel as ll
-from linklevel.plots.curves import describe
+from linklevel.experiment.labels import LABELS
 from linklevel.plots.figure import save
 from linklevel.settings.declared import changed_settings, settings_of
 from pages.common import FIGURES, ROOT, WORK, fill_in, markdown, study
@@ -42,26 +42,28 @@ def with_least_backoffs(link: ll.Link) -> ll.Link:
 
 def amplifier_size(link: ll.Link, snr_db: float) -> float:
     """The mean of the nodes' saturation powers, as an SNR."""
-    backoffs = [link.backoff_db, *[link.backoff_relay_db or 0] * (link.relay != "none")]
+    backoffs = [link.backoff_db, *([link.backoff_relay_db or 0] if link.relay != "none" else [])]
     return snr_db + 10 * math.log10(sum(10 ** (db / 10) for db in backoffs) / len(backoffs))
 
 
 def name_of(link: ll.Link) -> str:
-    shaping = f", shaping {link.spectral_shaping:g}" * bool(link.spectral_shaping)
-    return f"{describe('chain', link.chain)}, {link.modulation}{shaping}"
+    shaping = f", shaping {link.spectral_shaping:g}" if link.spectral_shaping else ""
+    return f"{LABELS.describe('chain', link.chain)}, {link.modulation}{shaping}"
 
 
 def shaping() -> None:
     rows: dict[str, list[str]] = {}
     planned = ll.Study.from_file(ROOT / "scripts/studies/shaping.toml", snr_db=10)
     for n, link in enumerate(map(with_least_backoffs, planned.links)):
-        own = ll.Study(**changed_settings(settings_of(link)))
-        (row,) = own.find(fer=0.1, over="snr_db", out=WORK / f"shaping/{n}")
+        alone = ll.Study(**changed_settings(settings_of(link)))
+        (row,) = alone.find(fer=0.1, over="snr_db", out=WORK / f"shaping/{n}")
         backoff = link.backoff_db if link.relay == "none" else link.backoff_relay_db
         size = amplifier_size(link, row.required_db)
         cell = f"**{size:.1f}** ({row.required_db:.1f}, {backoff:.1f})"
         rows.setdefault(name_of(link), []).append(cell)
-    table = markdown(["Waveform", "No relay", "AF", "DF"], ([n, *own] for n, own in rows.items()))
+    table = markdown(
+        ["Waveform", "No relay", "AF", "DF"], ([n, *cells] for n, cells in rows.items())
+    )
     fill_in("comparison.md", "shaping", table)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import linklevel as ll
-from linklevel.paper.data import where
-from linklevel.plots.curves import describe
+from linklevel.cli.paper.data import where
+from linklevel.experiment.labels import LABELS
 from linklevel.plots.figure import save
 from pages.common import FIGURES, fill_in, markdown, study
 
@@ -28,9 +28,9 @@ def hop_count() -> None:
     axes = figure.subplots()
     for relay, line in (("af", "--"), ("df", "-")):
         for chain, mark in (("sc-le", "C0o"), ("ofdm", "C1s")):
-            own = sorted(where(rows, relay=relay, chain=chain), key=lambda row: row["hops"])
-            name = f"{describe('chain', chain)}, {describe('relay', relay)}"
-            axes.plot(range(1, 7), [row["throughput"] for row in own], mark + line, label=name)
+            curve = sorted(where(rows, relay=relay, chain=chain), key=lambda row: row["hops"])
+            name = f"{LABELS.describe('chain', chain)}, {LABELS.describe('relay', relay)}"
+            axes.plot(range(1, 7), [row["throughput"] for row in curve], mark + line, label=name)
     axes.set(xlabel="Hops", ylabel="Throughput (bit per channel use)")
     axes.set_title("The same distance and total energy: 2x2x2, conv, QPSK", fontsize=10)
     axes.grid(color="0.85")
@@ -43,11 +43,15 @@ def full_duplex() -> None:
     ll.plot(results, FIGURES / "full_duplex.png", x="self_interference_db", y="throughput")
     rows = []
     for half in where(results, self_interference_db=None):
-        own = [row for row in where(results, chain=half["chain"]) if row is not half][::-1]
-        rates, levels = ([row[n] for row in own] for n in ("throughput", "self_interference_db"))
+        duplex = [row for row in where(results, chain=half["chain"]) if row is not half][::-1]
+        rates, levels = ([row[n] for row in duplex] for n in ("throughput", "self_interference_db"))
         level = np.interp(half["throughput"], rates, levels)
         rows.append(
-            [describe("chain", half["chain"]), f"{half['throughput']:.3f}", f"{level:.1f} dB"]
+            [
+                LABELS.describe("chain", half["chain"]),
+                f"{half['throughput']:.3f}",
+                f"{level:.1f} dB",
+            ]
         )
     header = ["Receiver", "Throughput at half duplex", "Full duplex pays below"]
     fill_in("networks.md", "duplex", markdown(header, rows))

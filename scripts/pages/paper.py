@@ -4,8 +4,8 @@ import shutil
 
 import linklevel as ll
 from linklevel.cli import main as command
-from linklevel.paper.data import where
-from linklevel.plots import signals
+from linklevel.cli.paper.data import where
+from linklevel.experiment import spectra
 from linklevel.plots.curves import curves_of
 from pages.common import FIGURES, WORK, X, fill_in, markdown, save_signals, study
 
@@ -23,8 +23,8 @@ def coded_receivers() -> None:
     ll.plot(results, FIGURES / "coded_receivers.png")
     rows = [
         [name, f"{row['ber']:.1e}", f"{row['ber_low']:.1e} to {row['ber_high']:.1e}"]
-        for name, own, _ in curves_of(results, X)
-        for row in own
+        for name, curve, _ in curves_of(results, X)
+        for row in curve
         if row[X] == 0
     ]
     fill_in("extensions.md", "receivers", markdown(["Receiver", "BER", "95% interval"], rows))
@@ -49,7 +49,7 @@ def rate_criterion() -> None:
 
 def peak_power() -> None:
     results = study("peak_power")
-    save_signals("peak_power", "ccdf", signals.peaks(results))
+    save_signals("peak_power", "ccdf", spectra.peaks(results))
     rows = [
         [name, f"{r['papr_source_db']:.2f} dB", f"{r['papr_relay_db']:.2f} dB", f"{r['ber']:.3e}"]
         for name, (r,), _ in curves_of(results, X)

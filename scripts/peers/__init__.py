@@ -27,7 +27,7 @@ def compiled(source: str, library: str | None, package: str) -> Any:
         command = [compiler, "-O3", "-march=native", "-shared", "-fPIC", str(path), "-o", built]
         try:
             subprocess.run(
-                command + [f"-l{library}"] * bool(library), check=True, capture_output=True
+                command + ([f"-l{library}"] if library else []), check=True, capture_output=True
             )
         except (OSError, subprocess.CalledProcessError):
             raise Unavailable(f"it needs {compiler} and Debian's {package}") from None

@@ -49,7 +49,9 @@ def _compare(
     llrs: Any,
     rounds: int,
 ) -> None:
-    works: dict[str, Work] = {name: (partial(own, llrs), bits.size) for name, own in ours.items()}
+    works: dict[str, Work] = {
+        name: (partial(decoder, llrs), bits.size) for name, decoder in ours.items()
+    }
     for name, (build, share) in peers.items():
         count = max(int(len(llrs) * share), 1)
         try:
@@ -63,9 +65,9 @@ def _compare(
     for name, (work, count) in works.items():
         wrong = work() != bits[: count // bits.shape[1]]
         rates = f"BER {wrong.mean():.2e}, BLER {wrong.any(axis=1).mean():.4f}"
-        leads = ", ".join(f"{times[name] / times[own]:.3g}" for own in ours)
+        leads = ", ".join(f"{times[name] / times[kind]:.3g}" for kind in ours)
         report(
             name,
             1e-6 / times[name],
-            f"Mbit/s, {rates}" + f"; we lead by {leads}" * (name not in ours),
+            f"Mbit/s, {rates}" + (f"; we lead by {leads}" if name not in ours else ""),
         )

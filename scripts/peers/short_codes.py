@@ -54,12 +54,12 @@ def _one(
     bits = np.random.default_rng(1).integers(0, 2, (frames, encoder.k), np.uint8)
     llrs = _received(encoder(bits), esn0_db)
     # In batches that are stored as a link's are
-    batches = [np.asfortranarray(own) for own in np.split(llrs, range(240, frames, 240))]
-    work = {"ours": (lambda: [decoder(own) for own in batches], frames)}
+    batches = [np.asfortranarray(batch) for batch in np.split(llrs, range(240, frames, 240))]
+    work = {"ours": (lambda: [decoder(batch) for batch in batches], frames)}
     ours = seconds_each(work, rounds)["ours"]
 
     def line(name: str, seconds: float, lost: float) -> None:
-        lead = f"; we lead by {seconds / ours:.3g}" * (seconds != ours)
+        lead = f"; we lead by {seconds / ours:.3g}" if seconds != ours else ""
         report(name, encoder.k / seconds / 1e6, f"Mbit/s, BLER {lost:.4f}{lead}")
 
     line("linklevel", ours, (decoder(llrs) != bits).any(axis=1).mean())

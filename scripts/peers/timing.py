@@ -17,7 +17,7 @@ def seconds_each(works: dict[str, Work], rounds: int) -> dict[str, float]:
             start = time.perf_counter()
             work()
             times[name].append((time.perf_counter() - start) / count)
-    return {name: float(np.median(own[1:])) for name, own in times.items()}  # the first warms up
+    return {name: float(np.median(runs[1:])) for name, runs in times.items()}  # the first warms up
 
 
 def report(name: str, value: float, unit: str) -> None:

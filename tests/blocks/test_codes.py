@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import blocks
 import linklevel as ll
 from blocks.coding.convolutional_family import convolutional
-from linklevel.chains.interleaving import interleavers_of
+from linklevel.link.interleaving import interleavers_of
 from tests.support import outside_data, simulate
 
 CODES = [

@@ -35,6 +35,7 @@ CASES = {
     "JointDemapper": (SIGNAL, lambda a: [a("fmmn")]),
     "LdpcDecoder": (LLRS, lambda a: [12, 24]),
     "LdpcEncoder": (BITS, lambda a: [12, 24]),
+    "Lmmse": (SIGNAL, lambda a: [blocks.Csi(a("fmmn"), np.eye(2)[None, :, :, None])]),
     "LmmseEstimator": (SIGNAL, lambda a: [a("rn")[:, None], a("l").real]),
     "Mapper": (BITS, lambda a: []),
     "MatchedFilter": (SIGNAL, lambda a: []),
@@ -67,11 +68,13 @@ def through(name, empty):
     axes, arguments = CASES[name]
     values = {SIGNAL: ones(axes), BITS: ones(axes).real.astype(np.uint8), LLRS: ones(axes).real}
     values |= {"fk": values[BITS], "fw": values[LLRS]}
-    return getattr(blocks, name)(*arguments(ones))(values[axes])
+    output = getattr(blocks, name)(*arguments(ones))(values[axes])
+    return getattr(output, "symbols", output)
 
 
 def test_every_public_block_has_a_case_that_works():
-    assert set(CASES) == set(blocks.__all__) - {"Band", "Waveform", "constellation", "trellis"}
+    values = {"Band", "Csi", "Estimates", "Waveform", "constellation", "trellis"}
+    assert set(CASES) == set(blocks.__all__) - values
     assert all(through(name, "").size for name in CASES)
 
 

@@ -13,7 +13,7 @@ import blocks
 import linklevel as ll
 from blocks.coding import polar, turbo
 from blocks.coding.polar_structure import structure_of
-from linklevel.chains.interleaving import interleavers_of
+from linklevel.link.interleaving import interleavers_of
 from tests.support import as_array, outside_data, read_csv, simulate
 
 RSC = blocks.trellis(0o23, 0o33, feedback=0o23)

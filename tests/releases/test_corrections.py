@@ -177,6 +177,7 @@ def block(batch):
         "from mine import helper; GAIN = helper.GAIN",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*its LLRs assume")
 def test_a_module_that_a_block_imports_as_it_runs_counts(statement, workers, tmp_path, monkeypatch):
     (tmp_path / "mine").mkdir()
     monkeypatch.syspath_prepend(tmp_path)

@@ -12,7 +12,8 @@ from scipy.optimize import minimize_scalar
 
 import blocks
 import linklevel as ll
-from linklevel.measure.information import information
+from linklevel.estimators.information import information
+from linklevel.link.stages import send
 from tests.support import ONE_HOP, first_batch, outside_data, read_csv, simulate
 
 CORRECTED = Path(__file__).parent / "0.3.0/corrected"
@@ -133,7 +134,7 @@ def test_a_dfe_on_very_unequal_streams_predicts_no_less_than_it_meets(link):
         for name in ("zf", "mmse")
     ]
     for batch in batches:
-        signals = batch.run()
+        signals = send(batch)
         errors = (abs(signals["feedback"] - signals["mapper"]) ** 2).mean(axis=2)
         assert (errors < 3 * batch.design.mse[:, :, 0]).all()
     assert (batches[0].design.capacity < 1.02 * batches[1].design.capacity + 0.01).all()
@@ -177,6 +178,8 @@ def test_swapping_any_name_for_its_default_changes_nothing(drawn, data):
     others += ["waveform"] if link.chain == "ofdm" else []
     others += ["selection"] if network.candidates else []
     choices = [[name] for name in hooks] + [hooks + others]
+    ears = [hop for hop, *_ in link.network.receptions.values()]
+    choices += [[hop.block(name) for hop in ears] for name in ("detector", "csi")]
     choices += [["allocation"]] if link.precoding != "naive" else []
     plain = ll.simulate(link, 24)
     for names in choices:

@@ -13,7 +13,7 @@ import blocks
 import linklevel as ll
 from blocks.kernels.simd import REGISTER
 from linklevel.cli import main
-from linklevel.study.results.result import as_csv
+from linklevel.study.result import as_csv
 from tests.support import read_csv
 
 HERE = Path(__file__).parent

@@ -9,9 +9,9 @@ from blocks.kernels.arrays import Samples
 from linklevel.channels.files import layouts, names, native, sweeps, tones, units
 from linklevel.channels.files.entries import DELAY_NAME, Entries, refuse_gaps
 from linklevel.channels.files.native import ARRAY_NAMES
+from linklevel.channels.maxima import MAX_BLOCK_LENGTH
 from linklevel.channels.models import Hops
-from linklevel.settings.declared import MAX_BLOCK_LENGTH
-from linklevel.settings.values import Number
+from linklevel.values import Number
 
 Names = str | Sequence[str] | None
 
@@ -151,4 +151,4 @@ def _second_hop(first: Samples) -> tuple[Samples, str]:
     second = np.roll(first if square else first.swapaxes(1, 2), -(draws // 2), axis=0)
     how = f"frame n has draw n on the first hop, and draw n + {draws // 2} on the second"
     how = how if draws > 1 else "both have its one draw"
-    return second, f"One array serves both hops: {how}{', transposed' * (not square)}."
+    return second, f"One array serves both hops: {how}{(', transposed' if not square else '')}."

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks.kernels.arrays import Array
-from linklevel.settings.values import MAX_ANTENNAS
+from linklevel.values import MAX_ANTENNAS
 
 MAX_VALUES = 250_000_000  # in one array: 4 GB
 DELAY_NAME = re.compile(r"tau|delay|dly|toa\b", re.IGNORECASE)
@@ -62,7 +62,9 @@ def numbers_in(entries: Entries, name: str, gaps: bool = False) -> Array:
     try:
         array = np.asarray(entries[name].unpack())
     except ValueError as error:
-        pickled = "is a pickled object, which is never loaded" * ("allow_pickle" in str(error))
+        pickled = (
+            "is a pickled object, which is never loaded" if "allow_pickle" in str(error) else ""
+        )
         raise ValueError(f"{name} {pickled or f'cannot be read ({error})'}") from None
     if array.dtype.kind not in "iufc":
         raise ValueError(f"{name} must hold numbers, not {array.dtype}")
@@ -101,9 +103,9 @@ def join_halves(entries: Entries, pairs: dict[str, tuple[str, str]]) -> None:
         if real.shape == imaginary.shape and not (real.problem or imaginary.problem):
             name = "response" if real.origin == "text" and len(pairs) == 1 else stem or "response"
             name = f"h{name}" if name.isdigit() else name
-            name += "_complex" * (name in entries)
+            name += "_complex" if name in entries else ""
             whole[name] = real._replace(unpack=_joiner(real, imaginary))
-            entries.update({own: entries[own]._replace(half_of=name) for own in names})
+            entries.update({half: entries[half]._replace(half_of=name) for half in names})
     entries.update(whole)
     if len(whole) > 1 and all(entry.origin == "text" for entry in whole.values()):
         entries["response"] = _stacked(whole)

@@ -16,8 +16,8 @@ from linklevel.channels.files.entries import Entries
 from linklevel.channels.files.native import ARRAY_NAMES
 from linklevel.channels.files.readers import entries_in, reading
 from linklevel.channels.files.readings import Offer, offers_of
+from linklevel.channels.maxima import MAX_BLOCK_LENGTH
 from linklevel.channels.models import Hops
-from linklevel.settings.declared import MAX_BLOCK_LENGTH
 from linklevel.writing import write_whole
 
 WAY_OUT = """
@@ -69,7 +69,7 @@ def import_channel(
     with reading(f'"{file}"', WAY_OUT):
         entries = entries_in(path, nested=True)
         hops, notes = converted(entries, wanted)
-    named = {ARRAY_NAMES[hop]: own for hop, own in hops.items()}
+    named = {ARRAY_NAMES[hop]: taps for hop, taps in hops.items()}
     if target:
         data = io.BytesIO()
         np.savez(data, allow_pickle=False, **named)
@@ -77,7 +77,7 @@ def import_channel(
             archive.comment = native.IMPORTED
         target.parent.mkdir(parents=True, exist_ok=True)
         write_whole(target, data.getvalue())
-    summary = (f"{name}: {native.described(own)}" for name, own in named.items())
+    summary = (f"{name}: {native.described(taps)}" for name, taps in named.items())
     print("\n".join([*summary, *entries.notes, *notes, _usage(hops, target)]))
     return named
 
@@ -117,9 +117,13 @@ def _contents(file: str, entries: Entries) -> str:
 def _usage(hops: Hops, target: Path | None) -> str:
     prefix, antennas = max(taps.shape[3] for taps in hops.values()) - 1, native.antennas_of(hops)
     words = ["linklevel", "run", "--channel", str(target), "--antennas", antennas]
-    words += ["--streams", "1"] * ("1" in antennas) + ["--prefix", str(prefix)] * (prefix > 16)
-    words += ["--block-length", str(min(1 << prefix.bit_length(), MAX_BLOCK_LENGTH))] * (
-        prefix > 63
+    words += (["--streams", "1"] if "1" in antennas else []) + (
+        ["--prefix", str(prefix)] if prefix > 16 else []
+    )
+    words += (
+        ["--block-length", str(min(1 << prefix.bit_length(), MAX_BLOCK_LENGTH))]
+        if prefix > 63
+        else []
     )
     if max(abs(native.mean_power_db(taps)) for taps in list(hops.values())[:2]) > native.FAR_DB:
         words.append("--normalize-channel")

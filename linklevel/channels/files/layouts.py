@@ -5,8 +5,8 @@ import numpy as np
 from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Reals, Samples
 from linklevel.channels.files.entries import MAX_VALUES
-from linklevel.settings.declared import MAX_BLOCK_LENGTH
-from linklevel.settings.values import Choice
+from linklevel.channels.maxima import MAX_BLOCK_LENGTH
+from linklevel.values import Choice
 
 _AXIS = Choice(("draws", "receive", "transmit", "taps", "tones", "parts"))
 _PLACES = {"draws": 0, "receive": 1, "transmit": 2, "taps": 3, "tones": 3, "parts": 4}
@@ -58,9 +58,9 @@ def spread_over(name: str, delays: Array, shape: tuple[int, ...], axes: list[str
     if np.iscomplexobj(delays) and delays.imag.any():
         raise ValueError(f"{name} must hold real delays, in seconds")
     for kept in (("taps",), ("draws", "taps"), ("receive", "transmit", "taps"), axes):
-        own = [length if axis in kept else 1 for axis, length in zip(axes, shape, strict=True)]
-        if [length for length in own if length > 1] == list(delays.squeeze().shape):
-            return np.broadcast_to(delays.real.reshape(own), shape).astype(float)
+        lengths = [length if axis in kept else 1 for axis, length in zip(axes, shape, strict=True)]
+        if [length for length in lengths if length > 1] == list(delays.squeeze().shape):
+            return np.broadcast_to(delays.real.reshape(lengths), shape).astype(float)
     raise ValueError(f"the delays {name} of shape {delays.shape} do not fit gains of shape {shape}")
 
 
@@ -100,6 +100,6 @@ def without_common_delay(taps: Array) -> Converted:
     """Drop the taps at either end that are 0 in every draw."""
     used = np.flatnonzero(taps.any(axis=(0, 1, 2)))
     first, last = (used[0], used[-1]) if len(used) else (0, 0)
-    return taps[..., first : last + 1], [f"a common delay of {first} samples was removed"] * bool(
-        first
+    return taps[..., first : last + 1], (
+        [f"a common delay of {first} samples was removed"] if first else []
     )

@@ -16,10 +16,10 @@ from linklevel.channels.files.entries import DELAY_NAME, Entries, listing, numbe
 from linklevel.channels.files.readers import entries_in, reading
 from linklevel.channels.files.sweeps import profile_of
 from linklevel.channels.files.units import scale_suspected
+from linklevel.channels.maxima import MAX_BLOCK_LENGTH
 from linklevel.channels.models import ChannelFile, Hops, Recorded
 from linklevel.channels.tdl import rms_spread
-from linklevel.settings.declared import MAX_BLOCK_LENGTH
-from linklevel.settings.values import MAX_ANTENNAS, ImpossibleError
+from linklevel.values import MAX_ANTENNAS, ImpossibleError
 
 ARRAY_NAMES = {"first_hop": "G", "second_hop": "H", "direct_hop": "F"}
 MAX_MAGNITUDE = 1e6
@@ -111,7 +111,7 @@ def _load(
     path, what = Path(file).expanduser(), f'{setting} = "{file}"'
     entries = entries_in(path)
     try:
-        names = {own.hop: _array_for(own, entries, setting != "channel") for own in wanted}
+        names = {file.hop: _array_for(file, entries, setting != "channel") for file in wanted}
         hops = {hop: _hop(entries, name) for hop, name in names.items()}
         check_together(hops)
     except ValueError as error:
@@ -133,7 +133,7 @@ def _load(
     recorded = {hop: Recorded.of(taps) for hop, taps in hops.items()}
 
     doubts, first = [], wanted[0].hop
-    by_array = {names[hop]: own for hop, own in recorded.items()}
+    by_array = {names[hop]: facts for hop, facts in recorded.items()}
     if not _is_imported(path) and (signs := list(_signs(entries, by_array))):
         doubts.append(f"{what} may be misread: {'; '.join(signs)}. {_WAY_OUT}")
     levels = {hop: mean_power_db(taps) for hop, taps in hops.items()}
@@ -143,8 +143,9 @@ def _load(
             f"{what} has a mean power of {level:+.1f} dB, which adds to the Eb/N0: "
             f"set {setting.removesuffix('channel')}normalize_channel = true, unless you mean that"
         )
+    which = "" if setting == "channel" else f", array {names[first]} for {first}"
     summary = (
-        f'Channel "{file}"{f", array {names[first]} for {first}" * (setting != "channel")}: '
+        f'Channel "{file}"{which}: '
         f"{len(hops[first])} draw(s), antennas {antennas_of(hops)}, "
         f"{max(taps.shape[3] for taps in hops.values())} tap(s), mean power "
         f"{', '.join(f'{db:+.1f}' for db in levels.values())} dB."
@@ -180,7 +181,7 @@ def _is_imported(path: Path) -> bool:
 
 def _signs(entries: Entries, arrays: dict[str, Recorded]) -> Iterator[str]:
     """That the file means something else than what was read."""
-    first, draws = next((name, own.least_frames) for name, own in arrays.items())
+    first, draws = next((name, array.least_frames) for name, array in arrays.items())
     if entries[first].origin == "HDF5":
         yield "it is HDF5 without MATLAB's marks, yet its axes were reversed as MATLAB's are"
     if len(entries[first].shape) < 3 and draws > 1:
@@ -189,10 +190,10 @@ def _signs(entries: Entries, arrays: dict[str, Recorded]) -> Iterator[str]:
         yield f"{first} looks like values in dB, which `linklevel import --gains db` converts"
     if delays := {name: entry for name, entry in entries.items() if DELAY_NAME.search(name)}:
         yield f"the delays {listing(delays)} are ignored"
-    for name, own in arrays.items():
-        if not decays(own.tap_powers):
+    for name, array in arrays.items():
+        if not decays(array.tap_powers):
             yield (
-                f"the power of {name} does not decay over its {len(own.tap_powers)} taps, "
+                f"the power of {name} does not decay over its {len(array.tap_powers)} taps, "
                 "as if they were tones or draws"
             )
             break

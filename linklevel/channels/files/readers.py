@@ -20,8 +20,8 @@ from linklevel.channels.files.entries import (
     unreadable,
 )
 from linklevel.channels.files.matlab import OBJECT, variables_in
-from linklevel.channels.files.text import columns_in
-from linklevel.settings.values import ImpossibleError
+from linklevel.channels.files.spreadsheet import columns_in
+from linklevel.values import ImpossibleError
 
 _TEXT = (".csv", ".txt", ".dat", ".tsv")
 

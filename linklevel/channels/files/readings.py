@@ -14,7 +14,7 @@ from blocks.kernels.arrays import Array, Samples
 from linklevel.channels.files import names, tones, units
 from linklevel.channels.files.converting import Reading, converted
 from linklevel.channels.files.entries import Entries, numbers_in
-from linklevel.settings.values import MAX_ANTENNAS
+from linklevel.values import MAX_ANTENNAS
 
 MOST_OFFERS = 6
 _MOST_TRIED = 40
@@ -201,12 +201,12 @@ def _timings(entries: Entries) -> Iterator[Option]:
             delays, unit = delays[np.isfinite(delays)], units.delay_unit_of(entries, name)
             whole = ["samples"] if (delays % 1 == 0).all() else []
             guessed = ["s"] if np.abs(delays).max() < 0.1 else [*whole, "ns", "us"]
-            for own in [unit] if unit else guessed:
-                flags = {"delays": name} | ({} if unit or own == "s" else {"delay_unit": own})
-                if own == "samples":
-                    yield -0.01 if unit else 0.1, flags | {"delay_unit": own}
+            for tried in [unit] if unit else guessed:
+                flags = {"delays": name} | ({} if unit or tried == "s" else {"delay_unit": tried})
+                if tried == "samples":
+                    yield -0.01 if unit else 0.1, flags | {"delay_unit": tried}
                     continue
-                seconds = units.seconds(entries, name, own, None)[0].real
+                seconds = units.seconds(entries, name, tried, None)[0].real
                 for n, rate in enumerate(sorted(stated) or _rates(seconds)):
                     odd = -0.01 if unit and stated else 0.1 + 0.05 * n
                     yield odd, flags | {"sample_rate": re.sub(r"\.?0*e\+?0?", "e", f"{rate:.9e}")}

@@ -57,7 +57,7 @@ def from_tones(tones: Array, length: int | None) -> Converted:
         return taps, done + cut
     run, floor = _chosen(taps / np.abs(taps).max(), done)
     taps, cut = _cut(taps, run)
-    return taps, done + cut + ["--taps N keeps another number"] * floor
+    return taps, done + cut + (["--taps N keeps another number"] if floor else [])
 
 
 def strongest_taps(taps: Samples, length: int) -> Converted:

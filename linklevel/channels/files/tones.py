@@ -8,7 +8,7 @@ import numpy as np
 from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Samples
 from linklevel.channels.files.layouts import Converted
-from linklevel.settings.values import refuse, tidy
+from linklevel.values import refuse, tidy
 
 _MOST_TONE, _MOST_TAPS = 10**6, 256
 _LOOKS = 16  # responses from which the number of taps is chosen

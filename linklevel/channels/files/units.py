@@ -6,7 +6,7 @@ import numpy as np
 
 from blocks.kernels.arrays import Array, Reals
 from linklevel.channels.files.entries import Entries, numbers_in
-from linklevel.settings.values import Choice
+from linklevel.values import Choice
 
 GAINS = Choice(("linear", "db", "loss-db"))
 DELAY_UNITS = Choice(("s", "us", "ns", "samples"))

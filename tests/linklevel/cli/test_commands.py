@@ -4,8 +4,8 @@ import pytest
 
 import linklevel as ll
 from linklevel.cli import main
+from linklevel.experiment import frames as task
 from linklevel.settings.declared import SETTINGS
-from linklevel.study.running import task
 from tests.support import python, read_csv
 
 COLUMNS = "frames bits bit_errors frame_errors ber ber_low ber_high fer"
@@ -37,7 +37,7 @@ def test_run_prints_a_table_and_writes_results_and_plots(tmp_path, capsys):
 def test_plot_redraws_and_overlays_without_simulating(tmp_path, monkeypatch):
     for name in ("one", "two"):
         ll.Study(frames=5).run(name)
-    monkeypatch.setattr(task, "measure", None)
+    monkeypatch.setattr(task, "count", None)
     assert main(["plot", "one"]) == 0 and (tmp_path / "one/ber.png").exists()
     assert main(["plot", "one", "two", "--out", "both.svg"]) == 0
     assert all(f"<!-- {name} -->" in (tmp_path / "both.svg").read_text() for name in ("one", "two"))
@@ -131,7 +131,7 @@ def test_find_writes_its_table_and_plots_it_on_any_axes(tmp_path):
 
 
 def test_running_out_of_memory_gives_one_line(monkeypatch, capsys):
-    monkeypatch.setattr(task, "measure", lambda *_: bytearray(1 << 60))
+    monkeypatch.setattr(task, "count", lambda *_: bytearray(1 << 60))
     assert main(["run", "--workers", "1"]) == 1
     assert "error: out of memory. The counts so far are kept" in capsys.readouterr().err
 

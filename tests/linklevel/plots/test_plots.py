@@ -5,7 +5,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
 import linklevel as ll
-from linklevel.plots.inspection import inspect
+from linklevel.experiment.inspection import inspect
 
 
 def names(figure):

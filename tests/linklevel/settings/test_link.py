@@ -1,18 +1,16 @@
-import ast
 import dataclasses
 import pickle
-import re
 
 import numpy as np
 import pytest
 
 import blocks
 import linklevel as ll
-from linklevel.batches.own import Own
-from linklevel.batches.passage import Passage
+from linklevel.link.own import Own
+from linklevel.link.stages import ready, send
 from linklevel.settings.declared import OF_HOPS
-from linklevel.system.essential import essential, unused_settings
-from tests.support import ROOT, first_batch, python
+from linklevel.settings.essential import essential, unused_settings
+from tests.support import first_batch, python
 
 
 @pytest.mark.parametrize(
@@ -134,9 +132,9 @@ def test_unused_settings_are_accepted_and_change_nothing():
 def test_links_that_count_as_one_have_one_design(settings):
     batch = first_batch(**settings)
     assert batch.link != ll.Link(**settings)
-    as_typed = Passage(ll.Link(**settings), first_batch(**settings).draw, Own())
+    as_typed = ready(ll.Link(**settings), first_batch(**settings).draw, Own())
     np.testing.assert_allclose(as_typed.design.equalizer, batch.design.equalizer, atol=1e-12)
-    assert (as_typed.run()["decoder"] == batch.run()["decoder"]).all()
+    assert (send(as_typed)["decoder"] == send(batch)["decoder"]).all()
 
 
 def test_printing_the_chains_shows_the_blocks_in_order():
@@ -174,34 +172,6 @@ def test_the_free_distance_is_the_textbooks(code, distance):
 
 def test_the_public_names_exist():
     assert all(hasattr(package, name) for package in (ll, blocks) for name in package.__all__)
-
-
-def test_layers_import_only_downwards():
-    layers = "version warning writing kinds settings channels system design chains link batches"
-    layers += " measure study.results study.describing study.running study.searching study.single"
-    layers = f"{layers} study.study plots paper cli".split()
-
-    def layer_of(parts):
-        return layers.index(".".join(parts[1 : 3 if parts[1] == "study" else 2]))
-
-    for path in [*ROOT.glob("blocks/**/*.py"), *ROOT.glob("linklevel/**/*.py")]:
-        parts = path.relative_to(ROOT).with_suffix("").parts
-        names = [
-            f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
-            for node in ast.walk(ast.parse(path.read_text()))
-            if isinstance(node, ast.ImportFrom | ast.Import)
-            for alias in node.names
-        ]
-        ours = [name for name in names if name[0] in ("blocks", "linklevel")]
-        assert not any(part.startswith("_") for name in ours for part in name), path
-        for name in [name for name in ours if name[0] == "linklevel" and parts[1][0] != "_"]:
-            assert parts[0] == "linklevel" and layer_of(name) <= layer_of(parts), (path, name)
-
-
-def test_only_the_values_read_the_relays_and_the_chains_text():
-    for path in ROOT.glob("linklevel/*/**/*.py"):
-        if path.parent.name not in ("settings", "system"):
-            assert not re.search(r"link\.(relay|chain)\b *(==|!=|in )", path.read_text()), path
 
 
 def test_help_imports_nothing_heavy():

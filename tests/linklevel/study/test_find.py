@@ -4,7 +4,7 @@ from scipy import optimize, stats
 from scipy.special import ndtri
 
 import linklevel as ll
-from linklevel.study.running import task
+from linklevel.experiment import frames as task
 from tests.support import read_csv
 
 SINGLE = {"relay": "none", "antennas": "1x1", "streams": 1, "precoding": "naive", "prefix": 0}
@@ -62,7 +62,7 @@ def test_a_target_out_of_reach_ends_soon_with_the_reason(settings, reason, tmp_p
 def test_a_search_resumes_and_plots_against_the_other_setting(tmp_path, monkeypatch):
     study = ll.Study(channel="awgn", ebn0_source_db=[10, 14, 18])
     rows = study.find(1e-2, out=tmp_path, workers=1)
-    monkeypatch.setattr(task, "measure", None)
+    monkeypatch.setattr(task, "count", None)
     assert study.find(1e-2, out=tmp_path, workers=1) == rows
     axes = ll.plot(rows).axes[0]
     assert axes.lines[0].get_xydata().tolist() == [[r.ebn0_source_db, r.required_db] for r in rows]

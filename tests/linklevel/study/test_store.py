@@ -16,11 +16,13 @@ import numpy as np
 import pytest
 
 import linklevel as ll
+from linklevel.experiment import frames as task
+from linklevel.experiment.links import LINKS
+from linklevel.experiment.point import fingerprint_of
+from linklevel.link.own import Own
 from linklevel.settings.declared import SETTINGS
-from linklevel.study.results.folder import open_store
-from linklevel.study.results.result import as_csv
-from linklevel.study.running import task
-from linklevel.study.running.fingerprint import Fingerprint
+from linklevel.study.folder import open_store
+from linklevel.study.result import as_csv
 from tests.support import COMMAND, ROOT, counts, python, read_csv, wait_for_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*another study")
@@ -41,9 +43,9 @@ FLAGS = [
 @pytest.fixture
 def simulated(monkeypatch):
     """The frames of each batch that runs."""
-    frames, measure = [], task.measure
+    frames, measure = [], task.count
     monkeypatch.setattr(
-        task, "measure", lambda batch, papr: frames.append(batch.frames) or measure(batch, papr)
+        task, "count", lambda batch, papr: frames.append(batch.frames) or measure(batch, papr)
     )
     return frames
 
@@ -196,7 +198,7 @@ def test_a_file_system_without_flock_still_locks(tmp_path, monkeypatch, code):
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(fcntl, "flock", flock)
-    with open_store(tmp_path), pytest.raises(ValueError, match="in use by another run"):
+    with open_store(tmp_path, LINKS), pytest.raises(ValueError, match="in use by another run"):
         run(tmp_path, frames=2)
     assert run(tmp_path, frames=2) == run(None, frames=2)
 
@@ -213,6 +215,7 @@ def scaled(gain):
     return {"equalizer": lambda batch: lambda x: gain * batch.default("equalizer")(x)}
 
 
+@pytest.mark.filterwarnings("ignore:.*its LLRs assume")
 def test_each_swap_has_its_own_counts(tmp_path, simulated):
     swaps = [None, scaled(1.0), scaled(-1.0), scaled(np.array([0.5])), scaled(np.array([0.6]))]
     results = [run(tmp_path, swap=swap) for swap in swaps]
@@ -220,6 +223,7 @@ def test_each_swap_has_its_own_counts(tmp_path, simulated):
     assert run(tmp_path, swap=scaled(-1.0)) == results[2] and sum(simulated) == 5 * 960
 
 
+@pytest.mark.filterwarnings("ignore:.*its LLRs assume")
 def test_a_swap_that_reads_a_changed_file_is_run_anew(tmp_path):
     path = tmp_path / "gain.txt"
     swap = {"equalizer": lambda batch: scaled(float(path.read_text()))["equalizer"](batch)}
@@ -258,10 +262,11 @@ def test_fingerprints_are_stable_between_processes_and_follow_the_users_modules(
     for change in ({"limit": 3}, {"factor": 3}, {"entry": "d"}, {"twice": 3}, {}):
         (tmp_path / "mine.py").write_text(MODULE.format(**base | change))
         exec(source, scope := {})
-        digests.append(Fingerprint(scope["swap"], {}).digest)
+        digests.append(fingerprint_of(Own(scope["swap"])).digest)
         del sys.modules["mine"]
     assert len(set(digests)) == 5
     script = (
-        f"{source}; from {Fingerprint.__module__} import *; print(Fingerprint(swap, ()).digest)"
+        f"{source}; from {fingerprint_of.__module__} import *; "
+        "print(fingerprint_of(Own(swap)).digest)"
     )
     assert python("-c", script, cwd=tmp_path).strip() == digests[-1]

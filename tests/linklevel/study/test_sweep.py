@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import linklevel as ll
-from linklevel.study.results.columns import link_of
-from linklevel.study.running import task
-from tests.support import ROOT
+from linklevel.experiment import frames as task
+from linklevel.experiment.rows import link_of
+from tests.support import ROOT, counts
 
 CLEAN = """\
 chain = ["sc-le", "ofdm"]
@@ -134,13 +134,13 @@ def test_a_point_does_not_depend_on_its_neighbours():
                 {"amplifier": "clip", "backoff_db": [0, 3]}, {"frequency_offset": 0.1}],
     ).run(workers=1)  # fmt: skip
     for result in results:
-        assert result == ll.simulate(link_of(result), 9, result.seed)
+        assert counts([result]) == counts([ll.simulate(link_of(result), 9, result.seed)])
 
 
 def test_a_repeated_combination_is_simulated_once(monkeypatch):
-    measured, measure = [], task.measure
+    measured, measure = [], task.count
     monkeypatch.setattr(
-        task, "measure", lambda batch, papr: measured.append(batch.link) or measure(batch, papr)
+        task, "count", lambda batch, papr: measured.append(batch.link) or measure(batch, papr)
     )
     results = ll.Study(chain=["sc-le", "sc-dfe"], feedback_taps=[3, 7], frames=10).run(workers=1)
     assert len(measured) == 3 and [result.feedback_taps for result in results] == [3, 7, 3, 7]

@@ -121,6 +121,8 @@ def test_dask_gives_the_same_results_and_survives_or_reports_a_loss(cluster, alo
     own = {"sinr_db": None, "first": lambda batch: batch.signal("mapper")[:, 0, 0].real}
     measured = ll.Study(measure=own, outage_rate=4, frames=500)
     assert measured.run(scheduler=client) == measured.run(workers=1)
+    coins = ll.Study(experiment=lambda b: tuple(b.generator.integers(0, 2, (2, b.frames, 9))))
+    assert coins.run(scheduler=client) == coins.run(workers=1)
     search = ll.Study(chain=["sc-le", "ofdm"])
     assert search.find(0.05, scheduler=client) == search.find(0.05, workers=1)
 

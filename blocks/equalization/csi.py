@@ -1,0 +1,61 @@
+"""What a receiver knows."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from blocks.equalization.leakage import Leakage
+from blocks.kernels.arrays import Samples, shaped
+from blocks.modulation.waveform import OFDM, Waveform
+
+
+@dataclass(frozen=True, eq=False)
+class Csi:
+    """The channel from the streams to the antennas on each tone, and the covariance of all else.
+
+    `channel` is (frames, antennas, streams, T), and `noise` (frames, antennas, antennas, T), for
+    the T tones of all `blocks` in turn. An axis of frames or tones may have length 1. A link's also
+    tells its `waveform`, and how its tones leak into each other.
+
+    >>> Csi(np.array([[[[1, 2]]]]), np.ones((1, 1, 1, 1))).matrix().real
+    array([[[[1., 0.],
+             [0., 2.]]]])
+    """
+
+    channel: Samples
+    noise: Samples
+    _: KW_ONLY
+    blocks: int = 1
+    waveform: Waveform = OFDM
+    leakage: Leakage | None = None
+
+    def __post_init__(self) -> None:
+        channel = shaped("the channel", self.channel, "frames", "antennas", "streams", "tones")
+        noise = shaped(
+            "the noise", self.noise, "frames", channel.shape[1], channel.shape[1], "tones"
+        )
+        for axis in (0, 3):
+            if 1 != channel.shape[axis] != noise.shape[axis] != 1:
+                raise ValueError(
+                    f"a channel of shape {channel.shape} and noise of shape {noise.shape} differ "
+                    "in their frames or tones"
+                )
+        vars(self).update(channel=channel, noise=noise)
+
+    def matrix(self) -> Samples:
+        """(frames, blocks, antennas x tones, streams x tones), with the tones changing fastest.
+
+        Doppler shift and frequency offset, as far as they are known, lie off the diagonals.
+        """
+        frames, antennas, streams, count = self.channel.shape
+        tones, kind = count // self.blocks, np.result_type(self.channel, np.complex64)
+        out = np.zeros((frames, self.blocks, antennas, tones, streams, tones), kind)
+        if self.leakage is None:
+            by_block = self.channel.reshape(frames, antennas, streams, self.blocks, tones)
+            out[:, :, :, range(tones), :, range(tones)] = by_block.transpose(4, 0, 3, 1, 2)
+        else:
+            for stream, tone in np.ndindex(streams, tones):
+                unit = np.zeros_like(out, shape=(frames, streams, self.blocks, tones))
+                unit[:, stream, :, tone] = 1
+                out[..., stream, tone] = self.leakage(unit).swapaxes(1, 2)
+        return out.reshape(frames, self.blocks, antennas * tones, streams * tones)

@@ -1,0 +1,158 @@
+"""Turbo equalization: frequency-domain soft interference cancellation around a BCJR decoder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from blocks.coding.interleaver import Interleaver
+from blocks.kernels.algebra import invert_in_place
+from blocks.kernels.arrays import (
+    Array,
+    Reals,
+    Samples,
+    folded,
+    frames_first,
+    frames_last,
+    regrouped,
+    shaped,
+    unfolded,
+)
+from blocks.kernels.fft import dft, idft
+from blocks.kernels.jit import kernel
+from blocks.modulation.constellations import constellation, label_length, turned
+from blocks.modulation.demapper import Demapper
+
+# No symbol counts as better known than this, which bounds the condition of E + (I - E) V.
+_LEAST_VARIANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class TurboEqualizer:
+    """Refine a linear equalizer's deinterleaved LLRs, `rounds` times.
+
+    (frames, coded bits) -> (frames, coded bits)
+
+    In a round, `decoder` gives extrinsic LLRs, these give each symbol's mean and variance, the
+    means are cancelled from `equalized`, and an MMSE filter for the remaining variance gives new
+    extrinsic LLRs. `equalized` is the linear MMSE equalizer's output, (frames, streams, samples).
+    `error_covariance` is that equalizer's, (frames, streams, streams, tones). Bits of the frame
+    beyond the codeword are padding, about which nothing is assumed. With several `blocks`, the
+    samples and the tones are those of each in turn.
+    """
+
+    equalized: Samples
+    error_covariance: Samples
+    interleaver: Interleaver
+    decoder: Callable[[Reals], Reals]
+    modulation: Any = "qpsk"
+    rounds: int = 3
+    blocks: int = 1
+
+    def __call__(self, llrs: Reals) -> Reals:
+        equalized = shaped("equalized", self.equalized, "frames", "streams", "samples")
+        frames, streams, tones = equalized.shape
+        covariance = shaped(
+            "error_covariance", self.error_covariance, frames, streams, streams, tones
+        )
+        covariance, count = frames_last(folded(covariance, self.blocks)), self.blocks
+        length = len(self.interleaver.order)
+        llrs = shaped("the turbo equalizer's input", llrs, frames, length)
+        points, deinterleaver = constellation(self.modulation), self.interleaver.inverse()
+        width = label_length(points)
+        received = frames_last(dft(folded(equalized, count)))
+        priors = frames_first(np.zeros((streams * tones * width, frames)))
+        for _ in range(self.rounds):
+            priors[:, :length] = self.interleaver(self.decoder(llrs))
+            by_block = regrouped(folded(regrouped(priors, streams, -1), count), -1)
+            means, variance = _soft_symbols(by_block, points, streams)
+            symbols, mse = _cancel(received, covariance, turned(self.modulation, means), variance)
+            # In Gray BPSK and QPSK no bit tells anything about another.
+            independent = isinstance(self.modulation, str) and width <= 2
+            llrs = Demapper(self.modulation, mse, None if independent else by_block)(symbols)
+            llrs = regrouped(unfolded(regrouped(llrs, streams, -1), count), -1)
+            llrs = deinterleaver(llrs[:, :length])
+        return llrs
+
+
+def _soft_symbols(llrs: Reals, points: Samples, streams: int) -> tuple[Samples, Array]:
+    """Each symbol's mean, and each stream's mean variance as (streams, frames)."""
+    frames, width = len(llrs), label_length(points)
+    signs = np.tanh(0.5 * frames_last(llrs, np.float64)).reshape(streams, -1, width, frames)
+    means = np.zeros((streams, signs.shape[1], frames), np.complex128)
+    variance = np.zeros((streams, frames))
+    _moments(signs, points, means, variance)
+    return frames_first(means), np.maximum(variance / signs.shape[1], _LEAST_VARIANCE)
+
+
+def _cancel(
+    received: Array, covariance: Array, means: Samples, variance: Array
+) -> tuple[Samples, Reals]:
+    """Extrinsic symbol estimates and their MSEs, biased as the demapper expects.
+
+    With E the error covariance and V = diag(variance), the filter on a tone is
+    F = (E + (I - E) V)^-1. It acts on the residual z - (I - E) mean. A symbol passes it with gain
+    g = mean diag F (I - E), and is disturbed with variance g d, where d = mean diag F E.
+    """
+    filtered = np.zeros_like(received)
+    gain, disturbance = np.zeros_like(variance), np.zeros_like(variance)
+    _filter(received, covariance, frames_last(dft(means)), variance, filtered, gain, disturbance)
+    gain, disturbance = (
+        frames_first(total.clip(1e-100) / received.shape[1])[:, :, None]
+        for total in (gain, disturbance)
+    )
+    scale = 1 / (gain + disturbance)
+    symbols = idft(frames_first(filtered))
+    symbols += gain * means
+    symbols *= scale
+    return symbols, np.minimum(disturbance * scale, 1)
+
+
+@kernel
+def _moments(signs: Array, points: Array, means: Array, variance: Array) -> None:
+    """signs = tanh(LLR / 2), so that a bit is 0 with probability (1 + sign) / 2."""
+    streams, count, width, frames = signs.shape
+    chance = np.empty(frames)
+    for m in range(streams):
+        for n in range(count):
+            for label in range(len(points)):
+                chance[:] = 1
+                for bit in range(width):
+                    half = -0.5 if label >> (width - 1 - bit) & 1 else 0.5
+                    for f in range(frames):
+                        chance[f] *= 0.5 + half * signs[m, n, bit, f]
+                x, y = points[label].real, points[label].imag
+                for f in range(frames):
+                    means[m, n, f] += complex(chance[f] * x, chance[f] * y)
+                    variance[m, f] += chance[f] * (x * x + y * y)
+            for f in range(frames):
+                variance[m, f] -= means[m, n, f].real ** 2 + means[m, n, f].imag ** 2
+
+
+@kernel
+def _filter(
+    z: Array, e: Array, means: Array, variance: Array, out: Array, gain: Array, disturbance: Array
+) -> None:
+    streams, tones, frames = z.shape
+    matrix = np.empty((streams, streams, frames), np.complex128)
+    residual = np.empty((streams, frames), np.complex128)
+    for k in range(tones):
+        for i in range(streams):
+            for f in range(frames):
+                residual[i, f] = z[i, k, f] - means[i, k, f]
+            for j in range(streams):
+                identity = 1.0 if i == j else 0.0
+                for f in range(frames):
+                    residual[i, f] += e[i, j, k, f] * means[j, k, f]
+                for f in range(frames):
+                    matrix[i, j, f] = e[i, j, k, f] + (identity - e[i, j, k, f]) * variance[j, f]
+        invert_in_place(matrix)
+        for i in range(streams):
+            for j in range(streams):
+                identity = 1.0 if i == j else 0.0
+                for f in range(frames):
+                    out[i, k, f] += matrix[i, j, f] * residual[j, f]
+                for f in range(frames):
+                    gain[i, f] += (matrix[i, j, f] * (identity - e[j, i, k, f])).real
+                    disturbance[i, f] += (matrix[i, j, f] * e[j, i, k, f]).real

@@ -1,0 +1,49 @@
+"""The singular value decomposition of a small matrix on every tone of every frame."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blocks.kernels.algebra import adjoint, compose
+from blocks.kernels.arrays import Array, Reals, Samples, precision, real_type
+from blocks.kernels.complex_packs import in_packs, padded, unpacked
+from blocks.kernels.jacobi import singular_values
+
+
+class Modes(NamedTuple):
+    """matrix ~ left @ diag(sqrt(gains)) @ right^H, strongest mode first.
+
+    A mode beyond the matrix's rank has gain 0 and a left vector of 0.
+    """
+
+    left: Samples  # (frames, rows, modes, tones)
+    gains: Reals  # (frames, modes, tones)
+    right: Samples  # (frames, columns, modes, tones), always orthonormal
+
+
+def strongest_modes(matrices: Samples, count: int) -> Modes:
+    """The `count` strongest modes of (frames, rows, columns, tones) matrices."""
+    frames, rows, columns, tones = matrices.shape
+    if count > columns:
+        raise ValueError(f"a matrix with {columns} columns does not have {count} modes")
+    kind = precision(matrices)
+    left: Samples = np.empty((rows, count, tones, padded(frames, kind)), kind)
+    right: Samples = np.empty((columns, *left.shape[1:]), kind)
+    gains: Reals = np.empty(left.shape[1:], real_type(kind))
+    singular_values(in_packs(matrices, kind), left, gains, right)
+    return Modes(unpacked(left, frames), unpacked(gains, frames), unpacked(right, frames))
+
+
+def inverse_root(covariance: Array, what: str) -> Samples:
+    """K^(-1/2). Raises `ValueError` unless K is Hermitian and positive definite."""
+    tolerance = 1e-4 * np.abs(covariance).max(axis=(1, 2), keepdims=True)
+    covariance = covariance.astype(np.complex128, copy=False)
+    if not (np.abs(covariance - adjoint(covariance)) <= tolerance).all():
+        raise ValueError(f"{what} must be a finite covariance, which is Hermitian on every tone")
+    left, squares, right = strongest_modes(covariance, covariance.shape[1])
+    # A mode that rounding has drowned may have either sign, but is no stronger than that.
+    squares = np.maximum(squares, 1e-30 * squares[:, :1])
+    negative = (left.conj() * right).real.sum(axis=1) < 0
+    if not squares.min() > 0 or (negative & (squares > 1e-12 * squares[:, :1])).any():
+        raise ValueError(f"{what} must be a covariance, which is positive definite on every tone")
+    return compose(right, squares**-0.25, right)

@@ -1,1 +1,0 @@
-"""The blocks of each node, in order."""

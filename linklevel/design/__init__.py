@@ -1,1 +1,0 @@
-"""From a batch of channels to its precoders, equalizer and feedback filter."""

@@ -1,0 +1,1 @@
+"""What is counted, estimated and measured on a batch of frames."""

@@ -1,0 +1,210 @@
+"""The union bound on a convolutional code's error rates, with its excess taken out.
+
+The decoder's errors are the events on its path, and an event can be there only if it beats the
+right path: if T, the sum of the signed LLRs on its wrong bits, is negative. So
+
+    bit errors = sum over the events of bits x P(T < 0) x P(on the decoder's path | T < 0).
+
+The bound takes the last factor for 1. Here events are drawn for each frame. Given the symbols that
+were sent, T is Gaussian, so its chance is exact. For a few of the events, the frame's own noise is
+changed just so that T < 0, as it would be in such a case, and the decoder tells the last factor.
+
+An event that the noise brings about more easily than the drawing does is better counted. So the two
+share each event in proportion to their chances of meeting it, and nothing is biased.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from blocks.kernels.algebra import product
+from blocks.kernels.arrays import Array, Reals
+from blocks.kernels.fft import idft
+from blocks.kernels.jit import helper, kernel
+from linklevel.estimators.events import layout_of, sums_of
+from linklevel.link import Link
+from linklevel.link.draw import Stream
+from linklevel.link.passage import Passage
+from linklevel.link.stages import without_noise
+
+_DECODED = 8  # of a frame's events
+_DRAWN, _DRAWN_IN_TIME = 16, 128  # a single carrier's correlated noise makes them far more unequal
+_CROWDED = 3.0  # a sum over the events beyond which they overlap so much that counting does better
+
+
+def exponents_of(link: Link, mse: Reals) -> Reals:
+    """Half of each bit's SINR; for a single carrier less, which favours the longer events."""
+    exponents = (1 - mse) / mse / link.bits_per_symbol
+    return exponents if link.waveform.per_tone else exponents * (1 - 0.2 * (1 - mse))
+
+
+def bounded_errors(passage: Passage) -> tuple[Reals, Reals]:
+    """Unbiased estimates of each frame's bit errors and of its loss."""
+    link, frames, bits = passage.link, passage.frames, passage.signal("bits")
+    (code, sent, places), mse = layout_of(link), np.ascontiguousarray(passage.design.mse)
+    sums, llrs = sums_of(link, exponents_of(link, mse)), passage.signal("deinterleaver")
+    clean = np.ascontiguousarray(without_noise(passage, link.network.hops, "deinterleaver"))
+    signs = np.ascontiguousarray(1.0 - 2.0 * passage.signal("encoder"))
+    trellis = *sums, sent, *code.branches
+    noise = _noise_covariance(passage), mse, link.waveform.per_tone, places, signs, clean
+    generator = passage.draw.generator(Stream.RARE_EVENTS)
+    seeds = generator.bit_generator.random_raw(passage.draw.size)
+
+    inputs = np.zeros((frames, _DECODED, link.information_bits), np.uint8)
+    spans = np.zeros((frames, _DECODED, 2), np.intp)
+    wrong, covariances = np.zeros((2, frames, _DECODED, link.coded_bits))
+    counted, shares = np.zeros((2, frames)), np.zeros(frames)
+    mistakes = np.ascontiguousarray(passage.signal("decoder") ^ bits)
+    drawn = _DRAWN if link.waveform.per_tone else _DRAWN_IN_TIME
+    _count(trellis, noise, drawn, mistakes, counted)
+    _choose(trellis, noise, drawn, seeds, inputs, spans, wrong, covariances, shares)
+
+    mean, given = (np.einsum("fen,fn->fe", wrong, values) for values in (clean, llrs))
+    deviation = np.sqrt(np.maximum(np.einsum("fen,fen->fe", wrong, covariances), 1e-300))
+    log_chance = log_ndtr(-np.clip(mean / deviation, -40, 40))
+    luck = np.log(generator.random((frames, _DECODED)) + 1e-300)
+    beaten = mean + deviation * ndtri_exp(log_chance + luck)
+    covariances *= ((beaten - given) * (deviation > 1e-149) / deviation**2)[..., None]
+    covariances += llrs[:, None]
+    decoded = link.coding.decoder(covariances.reshape(frames * _DECODED, -1)).reshape(inputs.shape)
+
+    astray, steps = (decoded ^ bits[:, None]) != inputs, np.arange(link.information_bits)
+    astray &= steps < spans[..., 1:]
+    on_path = ~(astray & (steps >= spans[..., :1] - code.memory)).any(axis=2)
+    errors, lost = (on_path * inputs.sum(axis=2)).sum(axis=1), (~astray.any(axis=2)).sum(axis=1)
+    return counted[0] + shares * errors, counted[1] + shares * lost  # lost by its first event
+
+
+def _noise_covariance(passage: Passage) -> Array:
+    """Of the LLRs times their MSEs: (frames, streams, streams, tones or lags)."""
+    link, error = passage.link, passage.design.error_covariance
+    noise = (error - product(error, error)) * (8 / link.bits_per_symbol)
+    return np.ascontiguousarray(noise if link.waveform.per_tone else idft(noise, "backward"))
+
+
+@kernel
+def _count(trellis: Any, noise: Any, drawn: int, mistakes: Array, out: Array) -> None:
+    """The share of the decoder's own errors, and of its lost frames, that is left to counting."""
+    frames, steps = mistakes.shape
+    hit = np.empty(len(trellis[3]), np.intp)
+    for f in range(frames):
+        total, end = trellis[2][:, f].sum(), 0
+        for first in range(steps):
+            if mistakes[f, first] and first >= end:
+                before = end
+                end, count, odds = _event(trellis, f, first, np.uint64(0), mistakes[f], hit)
+                share = 1.0
+                if 0 < total <= _CROWDED:
+                    share = _counting_share(noise, f, hit[:count], drawn * odds / total)
+                out[0, f] += share * mistakes[f, first:end].sum()
+                out[1, f] += share * (before == 0)
+
+
+@kernel
+def _choose(
+    trellis: Any,
+    noise: Any,
+    drawn: int,
+    seeds: Array,
+    inputs: Array,
+    spans: Array,
+    wrong: Array,
+    covariances: Array,
+    shares: Array,
+) -> None:
+    """Draw events by their products, and choose among those by their exact chances.
+
+    `wrong` gets the sent signs on an event's wrong bits, and `covariances` each LLR's with T.
+    """
+    frames, chosen, steps = inputs.shape
+    hit, scratch = np.empty(len(trellis[3]), np.intp), np.empty(steps, np.uint8)
+    firsts, patterns, worth = np.empty(drawn, np.intp), np.empty(drawn, np.uint64), np.empty(drawn)
+    for f in range(frames):
+        starts, seed, total = trellis[2][:, f].cumsum(), seeds[f], 0.0
+        if not 0 < starts[-1] <= _CROWDED:
+            continue
+        for n in range(drawn):
+            seed, luck = _uniform(seed)
+            firsts[n] = np.searchsorted(starts[:-1], (n + luck) / drawn * starts[-1], "right")
+            patterns[n] = (seed ^ (seed >> np.uint64(29))) | np.uint64(1)
+            _, count, odds = _event(trellis, f, firsts[n], patterns[n], scratch, hit)
+            if odds > 0:
+                total += _counting_share(noise, f, hit[:count], drawn * odds / starts[-1])
+            worth[n] = total
+        shares[f], luck = total / chosen, _uniform(seed)[1]
+        for e in range(chosen):
+            n = np.searchsorted(worth[:-1], (e + luck) * shares[f], "right")
+            end, count, _ = _event(trellis, f, firsts[n], patterns[n], inputs[f, e], hit)
+            spans[f, e, 0], spans[f, e, 1] = firsts[n], end
+            for j in hit[:count]:
+                wrong[f, e, j] = noise[4][f, j]
+                for i in range(wrong.shape[2]):
+                    covariances[f, e, i] += wrong[f, e, j] * _covariance(noise, f, i, j)
+
+
+@helper
+def _event(
+    trellis: Any, f: int, first: int, seed: np.uint64, inputs: Array, hit: Array
+) -> tuple[int, int, float]:
+    """Its end, the number of its wrong bits, which go into `hit`, and their product.
+
+    With a seed its `inputs` are drawn, in proportion to that product. Without one they are given.
+    """
+    branches, onward, _, sent, words, labels = trellis
+    outputs, half, given = words.shape[1], len(labels) // 2, seed == 0
+    t, state, bit, odds, count = first, 0, 1, 1.0, 0
+    while True:
+        word = labels[state, bit]
+        for n in range(outputs):
+            if words[word, n] and sent[t * outputs + n] >= 0:
+                hit[count] = sent[t * outputs + n]
+                count += 1
+        if t < len(inputs):
+            inputs[t] = bit
+        odds *= branches[t, word, f]
+        t, state = t + 1, (state >> 1) + bit * half
+        if state == 0:
+            return t, count, odds
+        seed, luck = _uniform(seed)
+        if t >= len(inputs):
+            bit = 0
+        elif given:
+            bit = 1 if inputs[t] else 0
+        else:
+            by_zero = branches[t, labels[state, 0], f] * onward[t + 1, state >> 1, f]
+            bit = 1 if luck * onward[t, state, f] >= by_zero else 0
+
+
+@helper
+def _counting_share(noise: Any, f: int, hit: Array, expected: float) -> float:
+    """For an event that the drawing is `expected` to meet so often. It is also a draw's worth."""
+    signs, clean, mean, variance = noise[4], noise[5], 0.0, 1e-300
+    for n, i in enumerate(hit):
+        mean += signs[f, i] * clean[f, i]
+        variance += _covariance(noise, f, i, i)
+        for j in hit[:n]:
+            variance += 2 * signs[f, i] * signs[f, j] * _covariance(noise, f, i, j)
+    chance = 0.5 * math.erfc(mean / math.sqrt(2 * max(variance, 1e-300)))
+    return chance / (chance + expected) if expected > 0 else 1.0
+
+
+@helper
+def _covariance(noise: Any, f: int, i: int, j: int) -> float:
+    """Of the LLRs of two coded bits."""
+    matrix, mse, per_tone, places = noise[0], noise[1], noise[2], noise[3]
+    lag, turn = places[i, 1] - places[j, 1], places[i, 2] - places[j, 2]
+    tones = matrix.shape[3]
+    if lag and (per_tone or places[i, 3] != places[j, 3]):
+        return 0.0
+    k = places[j, 1] if per_tone else 0
+    c = matrix[f, places[i, 0], places[j, 0], k % tones if per_tone else lag]
+    return (turn * c.imag if turn else c.real) / (mse[f, places[i, 0], k] * mse[f, places[j, 0], k])
+
+
+@helper
+def _uniform(seed: np.uint64) -> tuple[np.uint64, float]:
+    """A step of Knuth's 64-bit linear congruential generator, and its top bits as a fraction."""
+    seed = seed * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return seed, float(seed >> np.uint64(11)) * 2.0**-53

@@ -1,0 +1,138 @@
+"""The conditional estimator: each bit's exact error probability, given channel and symbols."""
+
+import math
+from functools import cache, partial
+
+import numpy as np
+
+import blocks
+from blocks.kernels.algebra import power, product
+from blocks.kernels.arrays import Array, Reals, frames_last
+from blocks.kernels.jit import helper, kernel
+from blocks.modulation.constellations import label_length, turned
+from linklevel.link.blockwise import blockwise
+from linklevel.link.passage import Passage
+from linklevel.link.stages import without_noise
+from linklevel.receivers.known import responses
+from linklevel.settings.network import RECEIVER
+
+_BEYOND_FLOAT = 27.0  # erfc(27) is below 1e-318
+
+
+def conditional_errors(passage: Passage) -> tuple[Reals, Array]:
+    """The frames that are lost are still counted."""
+    lost = (passage.signal("decoder") != passage.signal("bits")).any(axis=1)
+    return expected_errors(passage), lost
+
+
+def expected_errors(passage: Passage) -> Reals:
+    """The mean number of bit errors in each frame, over the noise.
+
+    The frames pass through the same blocks once more without noise, which keeps all interference
+    as it is. Where tones leak or a prefix is too short, a relay's noise reaches the slicer through
+    a filter that is not circular, and it is also in the pilots. It then stays in the signal, and
+    only the other noise is averaged.
+    """
+    link, design, network = passage.link, passage.design, passage.link.network
+    variance: Reals = np.zeros(1)
+    averaged: list[str] = []
+    leaks = link.frequency_offset or link.phase_noise or network.moves or link.estimates
+    true = responses(link, passage.model, passage.channels.true)
+    parts = np.split(design.equalizer, len(network.routes), axis=2)
+    for route, through in zip(network.routes, parts, strict=True):
+        for hop in reversed(route):
+            variance, averaged = variance + power(through).sum(axis=2), [*averaged, hop.name]
+            if hop is route[0] or leaks or link.prefix < passage.model.spans[hop.name] - 1:
+                break
+            heard = product(through, true[hop.name].tones)
+            through = product(heard, design.filters[hop.sender.name])
+    variance = link.waveform.spreading.averaged(variance)
+    signal, receiver = without_noise(passage, averaged), design.receivers[RECEIVER]
+    gain = 1 - receiver.biased_mse
+    if receiver.scale is not None:
+        gain = gain / np.where(receiver.scale > 0, receiver.scale, np.inf)
+
+    errors, unturn = np.zeros(passage.frames), partial(turned, link.points, back=True)
+    signal, sent = (
+        blockwise(unturn, len(link.grid.data_blocks))(symbols)
+        for symbols in (signal, passage.signal("mapper"))
+    )
+    _add_probabilities(
+        frames_last(signal),
+        frames_last(sent),
+        frames_last(gain, np.float64),
+        frames_last(np.sqrt(variance), np.float64),
+        *_boundaries(link.modulation),
+        errors,
+    )
+    return errors
+
+
+@cache
+def _boundaries(modulation: str) -> tuple[Array, Array]:
+    """The lines at which each bit's decision flips: Re(z / direction) = threshold.
+
+    Returns directions (bits, 2) and sorted thresholds (bits, 2, most), padded with infinity. A bit
+    has lines across at most two directions, which are orthogonal, so their noise is independent.
+    """
+    points = blocks.constellation(modulation)
+    width = label_length(points)
+    directions = np.ones((width, 2), np.complex128)
+    thresholds = np.full((width, 2, 16), np.inf)
+    distances = np.abs(points[:, None] - points)
+    neighbours = np.argwhere(np.isclose(distances, np.sort(distances[0])[1]))
+    for bit in range(width):
+        lines: dict[float, set[float]] = {}
+        for i, j in neighbours[(neighbours[:, 0] ^ neighbours[:, 1]) == 1 << bit]:
+            angle = round(np.angle(points[i] - points[j]) / np.pi, 9) % 1
+            middle = (points[i] + points[j]) / 2 * np.exp(-1j * np.pi * angle)
+            lines.setdefault(angle, set()).add(round(middle.real, 12))
+        for axis, (angle, places) in enumerate(lines.items()):
+            directions[bit, axis] = np.exp(1j * np.pi * angle)
+            thresholds[bit, axis, : len(places)] = sorted(places)
+    return directions, thresholds
+
+
+@kernel
+def _add_probabilities(
+    z: Array,
+    sent: Array,
+    gain: Array,
+    deviation: Array,
+    directions: Array,
+    thresholds: Array,
+    errors: Array,
+) -> None:
+    """A bit is wrong if the noise takes z across an odd number of its lines from the sent point."""
+    streams, count, frames = z.shape
+    for m in range(streams):
+        for n in range(count):
+            k = min(n, gain.shape[1] - 1)
+            for f in range(frames):
+                if gain[m, k, f] <= 0 or deviation[m, k, f] == 0:
+                    errors[f] += 0.5 * len(directions)
+                    continue
+                scale = 1 / deviation[m, k, f]
+                for bit in range(len(directions)):
+                    wrong = 0.0
+                    for axis in range(2):
+                        turn = directions[bit, axis].conjugate()
+                        origin, centre = (sent[m, n, f] * turn).real, (z[m, n, f] * turn).real
+                        above, below, sign = 0.0, 0.0, 1.0
+                        for line in range(thresholds.shape[2]):
+                            threshold = thresholds[bit, axis, line]
+                            if threshold == np.inf:
+                                break
+                            distance = (gain[m, k, f] * threshold - centre) * scale
+                            if threshold < origin:
+                                below = _tail(-distance) - below
+                            else:
+                                above, sign = above + sign * _tail(distance), -sign
+                        wrong += (above + below) * (1 - 2 * wrong)
+                    errors[f] += wrong
+
+
+@helper
+def _tail(distance: float) -> float:
+    """The chance that one axis of a unit complex Gaussian exceeds `distance`."""
+    return 0.5 * math.erfc(distance) if distance < _BEYOND_FLOAT else 0.0

@@ -1,0 +1,115 @@
+"""The last stage of a batch: counting what has been sent."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+from blocks.kernels.algebra import energy, total
+from blocks.kernels.arrays import Array, Reals, Samples, regrouped, taken
+from blocks.radio.band import Band
+from linklevel.estimators.distortion import amplifier_sums
+from linklevel.estimators.link_tally import LinkTally
+from linklevel.estimators.measures import values_of
+from linklevel.estimators.mismatch import surprises_of
+from linklevel.estimators.overspending import sent_energies
+from linklevel.estimators.papr import OVERSAMPLING, papr_histogram
+from linklevel.link import Link
+from linklevel.link.detecting import sliced
+from linklevel.link.passage import Passage
+from linklevel.settings.network import Node
+from linklevel.study.summary import Summary
+from linklevel.study.tally import Events, added
+
+
+def needed_signals(link: Link, papr: bool) -> Collection[str] | None:
+    """Beyond those that are always kept. None stands for all."""
+    if link.estimation.coded:
+        return None
+    return [_peaky(link, node) for node in link.network.senders if papr]
+
+
+def count(passage: Passage, papr: bool) -> LinkTally:
+    link, signals = passage.link, passage.signals
+    together, weights = passage.draw.together, passage.channels.weights
+
+    def events(values: Array, weights: Reals = weights) -> Events:
+        return Events.of((weights * values).sum(keepdims=True) if together else weights * values)
+
+    wrong = np.einsum("fn->f", signals["decoder"] != signals["bits"], dtype=np.uint32)
+    errors, lost = wrong, wrong > 0
+    if link.estimation.errors:
+        errors, lost = resolve_name(link.estimation.errors)(passage)
+    more = _of_senders(passage, papr) | expectations(passage)
+    if (most := link.transmissions) > 1:
+        kinds = signals["transmissions_used"] - 1 + most * (wrong > 0)
+        more["repeats"] = np.bincount(kinds, minlength=2 * most).tolist()
+    if link.outage_rate is not None:
+        short = passage.design.capacity < link.outage_rate
+        more["outages"] = events(short, passage.draw.channels.weights)
+    tally = LinkTally.counted(
+        events(errors),
+        events(lost),
+        bit_errors=int(wrong.sum()),
+        frame_errors=int(np.count_nonzero(wrong)),
+        weight=float(weights.sum()),
+        capacity=float((weights * passage.design.capacity).sum()),
+        groups=int(together),
+        vouched=dict(passage.draw.vouched),
+        **more,
+    )
+    if not passage.own.measure:
+        return tally
+    values = values_of(passage)  # last, since the user's code may write to what it is shown
+    if "information" in values:
+        lacking = values["information"] < link.information_bits / link.coded_bits
+        tally = replace(tally, beyond_limit=events(lacking))
+    summaries = {name: Summary.of(each, weights, together) for name, each in values.items()}
+    return replace(tally, summaries=summaries)
+
+
+def expectations(passage: Passage) -> dict[str, Any]:
+    """What the destination's slicer expected and got, and what the user's blocks did to that."""
+    network, signals, weights = passage.link.network, passage.signals, passage.channels.weights
+    sent = signals[network.origin(network.last).block("mapper")]
+    errors = energy(sliced(passage.link, passage, network.last) - sent)
+    mses = np.array([total(mse := passage.design.mse) / mse[0].size, errors / sent[0].size])
+    if (sender := network.last.sender).selective:  # of a silent relay, all is missing
+        mses[:, signals[sender.block("check")][:, 0] == 0] = 1
+    return {
+        "frames": passage.frames,
+        "mse_predicted": float((weights * mses[0]).sum()),
+        "mse_measured": float((weights * mses[1]).sum()),
+        "energies": sent_energies(passage) if passage.own else [],
+        "surprises": surprises_of(passage) if passage.own else [],
+    }
+
+
+def _of_senders(passage: Passage, papr: bool) -> dict[str, Any]:
+    """Their peaks and their amplifiers. All relays count together."""
+    link, signals, sums = passage.link, passage.signals, dict[str, Any]()
+    for node in link.network.senders:
+        measured: dict[str, Any] = {}
+        if papr:  # what drives an amplifier is oversampled already
+            blocks = _data_blocks(link, signals[_peaky(link, node)])
+            finer = 1 if link.has_amplifiers else OVERSAMPLING
+            measured[f"papr_{node.role}"] = papr_histogram(blocks, finer)
+        if link.has_amplifiers:
+            measured[f"amplifier_{node.role}"] = amplifier_sums(link, signals, node.name)
+        sums |= {n: added(n, sums[n], more) if n in sums else more for n, more in measured.items()}
+    return sums
+
+
+def _peaky(link: Link, node: Node) -> str:
+    return f"{node.name}_{'pulse' if link.has_amplifiers else 'precoder'}"
+
+
+def _data_blocks(link: Link, signal: Samples) -> Samples:
+    """Each as an antenna of its own, at the rate of its tones unless that is oversampled."""
+    grid, antennas = link.grid, signal.shape[1]
+    if grid.fft_size and not link.has_amplifiers:
+        signal = Band(grid.tones, grid.tones).synthesised(grid.band.analysed(signal))
+    data = taken(regrouped(signal, antennas, grid.blocks, -1), grid.data_blocks, 2)
+    return regrouped(data, -1, data.shape[3])

@@ -1,0 +1,103 @@
+"""How bad a channel draw will be, told from its design alone. A wrong forecast only costs time."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from blocks.kernels.arrays import Reals, unfolded
+from linklevel.channels.drawn import Channels
+from linklevel.channels.models import Drawn, Model
+from linklevel.estimators.bound import exponents_of
+from linklevel.estimators.events import sums_of
+from linklevel.estimators.interference import steers_symbols, tails_of, ways_of
+from linklevel.link import Link
+from linklevel.link.impairments.table import shares_of
+from linklevel.precoding.design import ideal_receiver
+from linklevel.precoding.precoders import modes_of
+from linklevel.precoding.selection import select
+from linklevel.receivers.known import knowledge_of
+from linklevel.settings.declared import RADIO, SETTINGS, settings_of
+
+_IDEAL = {name: setting.default for name, setting in SETTINGS.items() if setting.group == RADIO}
+_SHARPNESS = 8  # of the border between the draws that two hops are to blame for
+_EDGE = 50  # of an outage: how fast its forecast falls as the capacity passes the rate
+_SURE = 30.0  # a bit's exponent beyond which it rises only slowly, so that no sum underflows
+
+
+class Forecast:
+    """Each method gives a logarithm for each draw. A `rough` one is cheaper."""
+
+    def __init__(
+        self, link: Link, model: Model, drawn: Drawn, below_db: float = 0, rough: bool = False
+    ) -> None:
+        self._link, self._ideal, self._rough = link, _ideal(link, model.taps, rough), rough
+        model = model.weakened(below_db)
+        taps = model.with_gains({hop: parts.taps for hop, parts in drawn.items()})
+        moving, first = (
+            {h: of_hop for h, of_hop in taps.items() if of_hop.ndim == 5},
+            model.at_first(taps),
+        )
+        channels = Channels(first, first, first, first, np.ones(1), moving, model, link.grid.size)
+        if link.network.candidates:
+            channels = select(self._ideal, channels)[0]
+        knowledge = knowledge_of(self._ideal, channels)
+        self._known, self._receiver = (
+            knowledge.transmitters,
+            ideal_receiver(self._ideal, knowledge, shares_of(self._ideal, model, {})),
+        )
+
+    def ber(self) -> Reals:
+        link, mse = self._link, self._receiver.biased_mse
+        if link.estimation.coded:
+            capped = exponents_of(link, mse)
+            capped = np.minimum(capped, _SURE + 1.5 * np.log(np.maximum(capped / _SURE, 1)))
+            errors = 0.3 * sums_of(link, capped, whole=False).starts.sum(axis=0) + 1e-300
+            return -np.log((1 / errors + 0.1) * max(link.information_bits, 20))
+        exponents: Reals = ways_of(link.modulation)[0] ** 2 * (1 / mse - 1)
+        if self._rough:
+            return _log_mean(-exponents)
+        if steers_symbols(link) and self._ideal.grid.tones > 1:
+            exponents = tails_of(self._ideal, self._receiver).exponents[..., None]
+            exponents = unfolded(exponents, len(exponents) // len(mse))
+        return _log_mean(-exponents - 0.5 * np.log(4 + 4 * np.pi * exponents))
+
+    def outage(self) -> Reals:
+        rate, streams = self._link.outage_rate or 1, self._link.streams
+        beyond = np.maximum(self._receiver.capacity - rate, 0) / streams
+        return -_EDGE * np.expm1(np.log(2) * beyond) / -np.expm1(-np.log(2) * rate / streams)
+
+    def blame(self) -> list[Reals]:
+        """Of each hop along the route: 1 for that with the most noise, and little for others."""
+        link, route = self._ideal, self._ideal.network.routes[0]
+        if len(route) == 1:
+            return [np.zeros(len(self._receiver.mse))]
+        order = 4 if link.waveform.per_tone and link.code == "none" else 1  # one bad tone can do it
+        noises = []
+        for hop in route:
+            level = link.budget_of(hop.sender) / link.grid.tones / link.streams
+            mse = 1 / (1 + level * modes_of(link, self._known, hop).gains)
+            noises.append((mse**order).mean(axis=(1, 2)) ** (1 / order) + 1e-70)
+        return list(_SHARPNESS * (1 - np.max(noises, axis=0) / noises))
+
+
+@lru_cache(maxsize=64)
+def _ideal(link: Link, taps: int, rough: bool) -> Link:
+    """With perfect radios, and on fewer tones where these tell as much."""
+    tones, spreading = link.block_length, link.waveform.spreading
+    if not (link.grid.band.fft_size or link.network.moves or link.pilot_blocks):
+        if spreading.even and link.code == "none":
+            tones = -(-tones // 2) if rough else min(tones, 16 * taps)
+        tones = 1 if taps == 1 and spreading.shares is None else tones
+    settings = settings_of(link) | _IDEAL | {"phases": "svd", "block_length": tones}
+    equalizer = "zf" if link.detection.forces else "robust" if link.network.moves else "mmse"
+    ideal = Link.unchecked(**settings | {"equalizer": equalizer, "channel_estimator": "perfect"})
+    share = tones / link.block_length
+    vars(ideal).update(
+        source_budget=share * link.source_budget, relay_budget=share * link.relay_budget
+    )
+    return ideal
+
+
+def _log_mean(logs: Reals) -> Reals:
+    largest = logs.max(axis=(1, 2), keepdims=True)
+    return np.log(np.exp(logs - largest).mean(axis=(1, 2))) + largest[:, 0, 0]

@@ -1,0 +1,171 @@
+"""Importance sampling of a single carrier's symbols.
+
+Behind an MMSE equalizer, a deep fade leaves as much interference as noise, and a rare error needs
+rare neighbours. So most frames pick one decision, and draw the other symbols to push it over.
+"""
+
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+import blocks
+from blocks.kernels.algebra import power
+from blocks.kernels.arrays import Array, Reals, Samples, folded, frames_first, frames_last
+from blocks.kernels.fft import idft
+from blocks.kernels.jit import helper, kernel
+from blocks.modulation.constellations import TURNING
+from linklevel.link import Link
+from linklevel.link.draw import Stream
+from linklevel.link.interleaving import interleavers_of
+from linklevel.link.passage import Passage
+from linklevel.receivers.linear import Receiver
+from linklevel.settings.choices import points_of
+from linklevel.settings.network import RECEIVER
+
+_FAIR_SHARE = 0.2  # of the frames keep their symbols
+_HARMLESS = 2.0  # variance of the log weight below which ordinary symbols do as well
+
+
+class Tails(NamedTuple):
+    """Of one decision in each stream. Where a frame's blocks differ, they are `folded`."""
+
+    exponents: Reals  # (frames, streams): its chance to be wrong is about exp(-this)
+    tilts: Reals  # (frames, streams): what makes such an error typical
+    taps: Samples  # (frames, streams, streams, lags): of the interference
+
+
+def interferes(link: Link) -> bool:
+    return not link.waveform.per_tone and not link.detection.forces
+
+
+def steers_symbols(link: Link) -> bool:
+    """An estimating receiver has no design until the symbols have been sent."""
+    plain = link.waveform.in_time and link.points != TURNING
+    return interferes(link) and plain and not link.estimates
+
+
+def tails_of(link: Link, receiver: Receiver) -> Tails:
+    """By the saddle point, with the interference as equal steps of either sign.
+
+    They have its variance and kurtosis. Being bounded, it does far less harm than Gaussian noise.
+    """
+    count = max(receiver.mse.shape[2] // link.grid.tones, 1)
+    mse = folded(receiver.mse, count)[:, :, 0]
+    taps = idft(folded(receiver.error_covariance, count), "backward")
+    taps[:, range(link.streams), range(link.streams), 0] = 0
+    powers = power(taps)
+    variance = powers.sum(axis=(2, 3)) / 2 + 1e-30 * mse
+    step = np.sqrt(3 / 16 * np.einsum("fmnk,fmnk->fm", powers, powers) / variance + 1e-40 * mse)
+    noise = np.maximum(mse * (1 - mse) / 2 - variance, 1e-9 * mse)
+    distance, tilts = ways_of(link.modulation)[0] * (1 - mse), np.zeros_like(mse)
+    for _ in range(5):
+        lean = np.tanh(tilts * step)
+        missing = distance - noise * tilts - variance / step * lean
+        tilts += missing / (noise + variance * (1 - lean**2))
+    push = tilts * step
+    log_cosh = np.where(
+        push < 20, np.log1p(2 * np.sinh(np.minimum(push, 20) / 2) ** 2), push - 0.693
+    )
+    exponents = tilts * (distance - noise * tilts / 2) - variance / step**2 * log_cosh
+    return Tails(np.maximum(exponents, 0), tilts, taps)
+
+
+def steered(passage: Passage) -> Passage:
+    """A batch that has yet to run, with other bits and weights if its estimator needs them."""
+    link, draw = passage.link, passage.draw
+    if link.estimation.coded or not link.estimation.steers or not steers_symbols(link):
+        return passage
+    points, ways = blocks.constellation(link.modulation), ways_of(link.modulation)[1]
+    frames, count = passage.frames, len(link.grid.data_blocks)
+    tails = tails_of(link, passage.design.receivers[RECEIVER])
+    # Each with a row for every stream of every block
+    exponents, tilts, taps = (
+        np.resize(array, (count, frames, *array.shape[1:]))
+        .swapaxes(0, 1)
+        .reshape(frames, -1, *array.shape[2:])
+        for array in (*tails[:2], tails.taps.swapaxes(1, 2))
+    )
+    # Times the tilt: what symbol n of each stream adds to symbol 0 of a stream, conjugated
+    pushes = np.ascontiguousarray(taps * -tilts[:, :, None, None])
+    shares = np.exp(exponents.min(axis=1, keepdims=True) - exponents)
+    shares *= (shares > 1e-3) & (power(pushes).sum(axis=(2, 3)) > 2 * _HARMLESS)
+    shares *= (exponents < 200) * (1 - _FAIR_SHARE) / np.maximum(shares.sum(1, keepdims=True), 1)
+
+    (interleaver, inverse), width = interleavers_of(link), link.bits_per_symbol
+    places = np.arange(width - 1, -1, -1)
+    bits = interleaver(passage.signal("bits")).reshape(frames, link.streams, count, -1, width)
+    labels = np.ascontiguousarray((bits.astype(np.intp) << places).sum(axis=4))
+    luck = draw.generator(Stream.RARE_EVENTS).random((frames, 3 + link.streams * link.grid.tones))
+    weights = np.empty(frames)
+    _tilt(pushes, np.ascontiguousarray(shares), points, ways, luck, labels, weights)
+    bits = inverse((labels[..., None] >> places & 1).reshape(frames, -1))
+    passage.signals["bits"] = frames_first(frames_last(bits, np.uint8))
+    passage.known_channels = replace(passage.channels, weights=passage.channels.weights * weights)
+    return passage
+
+
+@cache
+def ways_of(modulation: str) -> tuple[float, Array]:
+    """Half the least distance between points, and the directions that it lies in."""
+    points = blocks.constellation(points_of(modulation))
+    steps = (points[:, None] - points).ravel()
+    least = np.abs(steps[steps != 0]).min()
+    return least / 2, np.unique((steps[np.isclose(abs(steps), least)] / least).round(9))
+
+
+@kernel
+def _tilt(
+    pushes: Array, shares: Array, points: Array, ways: Array, luck: Array, labels: Array, out: Reals
+) -> None:
+    """Each symbol's odds are multiplied by exp(its push along one way, on one decision).
+
+    A frame's weight is its ordinary chance over the mixture of all such choices. The constellation
+    is the same seen from any of the ways, so one sum normalises all of a stream's choices.
+    """
+    frames, streams, blocks, count = labels.shape
+    odds, sent = np.empty(len(points)), np.empty((streams, 2 * count), np.complex128)
+    for f in range(frames):
+        left, mixture = luck[f, 0], 1 - shares[f].sum()
+        target, way = int(luck[f, 1] * count), ways[int(luck[f, 2] * len(ways))]
+        for block in range(blocks):
+            of_block, logs, rows = (
+                labels[f, :, block],
+                np.zeros(streams),
+                pushes[f, block * streams :],
+            )
+            odds_of = shares[f, block * streams :]
+            for m in range(streams):
+                chosen, left = 0 <= left < odds_of[m], left - odds_of[m]
+                for i in range(streams * count * (odds_of[m] > 0)):
+                    push, total = (rows[m, i // count, i % count] * way).conjugate(), 0.0
+                    most = abs(push) * 2
+                    for p in range(len(points)):
+                        total += np.exp((push * points[p]).real - most)
+                        odds[p] = total
+                    logs[m] += np.log(total / len(points)) + most
+                    if chosen:
+                        label = np.searchsorted(odds[:-1], luck[f, 3 + i] * total)
+                        of_block[i // count, (i + target) % count] = label
+            for m in range(streams):
+                for n in range(2 * count):
+                    sent[m, n] = points[of_block[m, n % count]]
+            for m in range(streams):
+                if odds_of[m] > 0:
+                    mixture += odds_of[m] * _mean_ratio(rows[m], sent, ways, logs[m])
+        out[f] = 1 / mixture
+
+
+@helper
+def _mean_ratio(pushes: Array, sent: Array, ways: Array, log_sum: float) -> float:
+    """Of these symbols' chance under a push to their ordinary one, over all decisions and ways."""
+    (streams, count), total = pushes.shape, 0.0
+    for n in range(count):
+        pushed = 0j
+        for m in range(streams):
+            for i in range(count):
+                pushed += pushes[m, i].conjugate() * sent[m, n + i]
+        for way in ways:
+            total += np.exp(min((pushed * way.conjugate()).real - log_sum, 600.0))
+    return total / (count * len(ways))

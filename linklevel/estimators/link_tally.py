@@ -1,0 +1,22 @@
+"""What is counted on a link's frames beyond their errors."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from linklevel.estimators.papr import Histogram
+from linklevel.study.tally import Events, Tally
+
+
+@dataclass(frozen=True)
+class LinkTally(Tally):
+    weight: float = 0.0
+    capacity: float = 0.0
+    mse_predicted: float = 0.0
+    mse_measured: float = 0.0
+    papr_source: Histogram = field(default_factory=Counter)
+    papr_relay: Histogram = field(default_factory=Counter)
+    amplifier_source: list[float] = field(default_factory=list)
+    amplifier_relay: list[float] = field(default_factory=list)
+    beyond_limit: Events = field(default_factory=Events)  # frames that the best code would lose
+    energies: list[float] = field(default_factory=list)  # see `sent_energies`
+    surprises: list[float] = field(default_factory=list)  # see `surprises_of`

@@ -1,0 +1,70 @@
+"""The measures that give one number a frame: the built-in ones, and the user's."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from blocks.kernels.arrays import Reals
+from linklevel.estimators.information import information
+from linklevel.link.checks import call
+from linklevel.link.passage import Passage
+
+
+def _sinr_db(passage: Passage) -> Reals:
+    """Where the LLRs of several slots add, so do their SINRs. A silent relay adds nothing."""
+    network, sinr = passage.link.network, np.zeros(1)
+    for hop in [network.last, *network.sides] if network.decodes else [network.last]:
+        mse = passage.design.receivers[hop.ear].biased_mse.astype(float)
+        heard = passage.signal(hop.sender.block("check")) if hop.sender.selective else np.ones(1)
+        sinr = sinr + heard[..., None] * (1 / mse - 1)
+    worst = (1 / (1 + sinr)).mean(axis=2).max(axis=1)
+    return 10 * np.log10(np.maximum((1 - worst) / worst, 1e-30))
+
+
+def _information(passage: Passage) -> Reals:
+    """Of the first transmission's coded bits, just before they are put in a buffer."""
+    link, sent = passage.link, passage.signal("encoder")
+    apart = link.words_change  # then each slot has a buffer of its own
+    hops = [link.network.last, *link.network.sides] if apart else [link.network.last]
+    names = list(passage.chains.steps)
+    ends = ([hop.block(name) for name in ("rate_recovery", "buffer", "decoder")] for hop in hops)
+    firsts = (next(name for name in end if name in names) for end in ends)
+    llrs = reduce(np.add, (passage.signal(names[names.index(name) - 1]) for name in firsts))
+    if link.decoding == "hard":
+        llrs = np.sign(llrs)
+    return information(llrs * (1.0 - 2 * sent))
+
+
+_BUILT_IN: dict[str, Callable[[Passage], Reals]] = {
+    "capacity": lambda passage: passage.design.capacity,
+    "sinr_db": _sinr_db,
+    "information": _information,
+}
+
+
+def values_of(passage: Passage) -> dict[str, Reals]:
+    """Of a batch that has run, and has kept all its signals."""
+    return {
+        name: _BUILT_IN[name](passage) if function is None else _own(passage, name, function)
+        for name, function in passage.own.measure.items()
+    }
+
+
+def _own(passage: Passage, name: str, function: Callable[..., object]) -> Reals:
+    output = call(what := f"the measure {name!r}", function, passage.hooks.batch)
+    values = np.asarray(output if isinstance(output, list | tuple | np.ndarray) else None)
+    if values.shape != (passage.frames,) or values.dtype.kind not in "biuf":
+        came = (
+            f"{values.dtype} of shape {values.shape}"
+            if values.ndim
+            else f"a {type(output).__name__}"
+        )
+    elif not (usable := np.abs(values.astype(float)) < 1e100).all():
+        came = f"NaN, infinite or overflowing values for {(~usable).sum()} frames"
+    else:
+        return values.astype(float)
+    raise ValueError(
+        f"{what} must return a real number for each frame, of shape ({passage.frames},), but "
+        f"returned {came}"
+    )

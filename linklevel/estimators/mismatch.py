@@ -1,0 +1,97 @@
+"""Whether the user's blocks leave the estimates as good as the receiver takes them to be.
+
+A frame's surprise is its estimates' squared error over the variance that the LLRs assume, in dB.
+The link's own blocks can cause one too, as where `mmse` ignores an offset. So where there is any,
+the same frames also run without the user's, and only the difference counts.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blocks.kernels.algebra import power
+from blocks.kernels.arrays import Reals
+from linklevel.link import Link, stages
+from linklevel.link.detecting import sliced
+from linklevel.link.nodes import chains_of
+from linklevel.link.own import Own
+from linklevel.link.passage import Passage
+from linklevel.settings.network import Hop
+
+_BATCHES = 4  # a point's first, which are looked at
+_FELT_DB, _SIGMAS = 0.5, 3.5
+_NOISE_DB = 10 / math.log(10)  # the spread of one symbol's surprise
+
+
+class Sums(NamedTuple):
+    """Over the frames, for one receiver. They are stored in a row."""
+
+    frames: float
+    surprise: float
+    usual: float  # without the user's blocks
+    squared_difference: float
+    chance: float  # the variance that the noise alone gives a surprise
+
+
+def misfit_of(surprises: list[float]) -> tuple[int, float] | None:
+    """The number of the first receiver that is wrong beyond chance, and by how many dB."""
+    for number, row in enumerate(np.reshape(surprises, (-1, len(Sums._fields)))):
+        if not (sums := Sums(*row)).frames:
+            continue
+        _, surprise, usual, squares, chance = row / sums.frames
+        excess = surprise - np.clip(surprise, min(usual, 0), max(usual, 0))
+        spread = math.sqrt(max(squares - (surprise - usual) ** 2, chance) / sums.frames)
+        if abs(excess) > max(_FELT_DB, _SIGMAS * spread):
+            return number, float(excess)
+    return None
+
+
+def blocks_in_path(link: Link, own: Own) -> list[str]:
+    """The user's blocks between the symbols and their estimates, which no design follows."""
+    followed = {f"{node.name}_amplifier" for node in link.network.senders}
+    followed |= {
+        n.block(name) for n in link.network.senders for name in ("mapper", "known_symbols")
+    }
+    steps = chains_of(link, own.opened(link)).steps.values()
+    names = [step.name for step in steps if step.kind == "signal" and step.name not in followed]
+    names += [hop.block("csi") for hop, *_ in link.network.receptions.values()]
+    return [name for name in names if name in own]
+
+
+def surprises_of(passage: Passage) -> list[float]:
+    """The `Sums` of each receiver in turn. Empty where there is nothing to look for."""
+    link, own = passage.link, passage.own
+    if passage.draw.index >= _BATCHES or not (names := blocks_in_path(link, own)):
+        return []
+    hops = [hop for hop, *_ in link.network.receptions.values()]
+    found, plain, sums = [_surprise(passage, hop) for hop in hops], None, list[float]()
+    for hop, (surprise, symbols) in zip(hops, found, strict=True):
+        usual = surprise
+        if symbols.any() and abs(surprise[symbols > 0].mean()) > _FELT_DB / 2:
+            if plain is None:
+                plain = stages.ready(link, passage.draw, own.without(names), passage.amplifications)
+                stages.send(plain, last="demapper")
+            usual = _surprise(plain, hop)[0]
+        surprise, usual, symbols = (values[symbols > 0] for values in (surprise, usual, symbols))
+        terms = symbols > 0, surprise, usual, (surprise - usual) ** 2, _NOISE_DB**2 / symbols
+        sums += [float(term.sum()) for term in terms]
+    return sums
+
+
+def _surprise(passage: Passage, hop: Hop) -> tuple[Reals, Reals]:
+    """Of each frame, and on how many symbols it rests."""
+    link, receiver = passage.link, passage.design.receivers[hop.ear]
+    sender, mse = link.network.origin(hop), receiver.biased_mse.astype(float)
+    sent, estimates = passage.signal(sender.block("mapper")), sliced(link, passage, hop)
+    if receiver.scale is not None and not receiver.told:
+        estimates = estimates * receiver.scale
+    looked_at = np.broadcast_to(mse < 0.999, sent.shape)
+    if sender.selective:
+        looked_at = looked_at & (passage.signal(sender.block("check"))[:, :, None] > 0)
+    if {hop.block("equalizer"), hop.block("demapper")} <= passage.own.swap.keys():
+        looked_at = np.zeros_like(looked_at)  # their LLRs assume nothing of ours
+    errors = power(estimates - (1 - mse) * sent) / np.where(looked_at, mse * (1 - mse), np.inf)
+    symbols = looked_at.sum(axis=(1, 2))
+    means = errors.sum(axis=(1, 2)) / np.maximum(symbols, 1)
+    return np.where(symbols > 0, 10 * np.log10(means.clip(1e-30, 1e30)), 0), symbols

@@ -1,0 +1,46 @@
+"""Whether the user's blocks leave each node's power as the design takes it to be."""
+
+import numpy as np
+
+from blocks.kernels.algebra import energy
+from blocks.kernels.arrays import regrouped
+from linklevel.link import Link
+from linklevel.link.own import Own
+from linklevel.link.passage import Passage
+from linklevel.settings.network import Node
+
+
+def sent_energies(passage: Passage) -> list[float]:
+    """For each sender: what it sent, what its design says, and in how many samples.
+
+    That is at the amplifiers' input. All are 0 unless a block of the user's lies before that.
+    """
+    link, sums = passage.link, list[float]()
+    for node in link.network.senders:
+        if not shaping_blocks(link, passage.own, node):
+            sums += [0, 0, 0]
+            continue
+        sent = passage.signal(_reference(link, node))
+        if not link.has_amplifiers:
+            sent = regrouped(sent, -1, link.grid.prefix + link.grid.size)[:, :, link.grid.prefix :]
+        if node.amplifies:
+            heard = passage.signal(f"{node.name}_prefix_removal")
+            planned = energy(passage.default(f"{node.name}_precoder")(heard))
+        else:
+            level = passage.shares.level(node)
+            planned = energy(passage.design.filters[node.name]) * link.grid.blocks / level**2
+        if node.selective and not link.has_amplifiers:
+            planned = planned * passage.signal(node.block("check"))[:, 0]
+        samples = np.count_nonzero(planned) * link.grid.blocks * link.grid.tones
+        sums += [float(energy(sent).sum()), float(planned.sum()), float(samples)]
+    return sums
+
+
+def shaping_blocks(link: Link, own: Own, node: Node) -> list[str]:
+    """The user's blocks between this node's bits, or what it has heard, and its power."""
+    first = f"{node.name}_precoder" if node.amplifies else node.block("encoder")
+    return [s.name for s in link.chains.between(first, _reference(link, node)) if s.name in own]
+
+
+def _reference(link: Link, node: Node) -> str:
+    return f"{node.name}_{'precoder' if link.has_amplifiers else 'prefix'}"

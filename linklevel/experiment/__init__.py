@@ -1,0 +1,1 @@
+"""A link as a subject of the study engine: its keys, columns, labels and warnings."""

@@ -1,0 +1,271 @@
+"""The warnings of a run: what works, but may not be what was meant. Each is said once."""
+
+import sys
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from linklevel.channels.maxima import TDL_PROFILES
+from linklevel.channels.tdl import rms_spread
+from linklevel.estimators.importance import has_rare_causes, steers
+from linklevel.estimators.limits import empty_rates
+from linklevel.estimators.link_tally import LinkTally
+from linklevel.estimators.mismatch import blocks_in_path, misfit_of
+from linklevel.estimators.overspending import shaping_blocks
+from linklevel.experiment.point import LinkPoint
+from linklevel.experiment.resolution import cure_of, unresolved
+from linklevel.link.draw import Draw
+from linklevel.link.impairments.table import present_in, shares_of
+from linklevel.link.own import unmatched_at_relays
+from linklevel.link.own_taps import own_moments, stands_still
+from linklevel.link.passage import Passage
+from linklevel.precoding.design import ignored_over_noise
+from linklevel.receivers.frame_pilots import means_of
+from linklevel.settings.real_units import in_both_units, unit_doubts
+from linklevel.study.interval import unseen_ber
+from linklevel.values import stated
+from linklevel.warning import warn
+
+Doubt = tuple[str, str]  # its kind, and its text
+_FAR_DB, _APART_DB = 1.5, 0.1  # of a model's power: from 1, and between points
+_PROBE_FRAMES = 16
+_FELT = 10**0.05 - 1  # a disturbance of this power, over the noise's, costs 0.5 dB
+_MORE_DB, _LESS_DB = 0.2, 0.5  # than its design says, that a node may send unremarked
+
+
+class Doubts:
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def before(self, points: list[LinkPoint], stored: bool = False) -> None:
+        for point in points:
+            for file in point.model.files:
+                if self._is_new(file.summary):
+                    print(file.summary, file=sys.stderr)
+            self._say(_of_channels(point))
+            self._say(_of_blocks(point, stored))
+            self._say(empty_rates(point.link, point.record.measures).items())
+            if "prefix" not in self._said:
+                self._say(_of_prefix(point))
+            if "pilots" not in self._said:
+                self._say(_of_pilots(point))
+            if "ignored" not in self._said:
+                self._say(_of_impairments(point))
+        self._say(_of_powers(points))
+        self._say(_of_antennas(points))
+
+    def of_idle(self, names: list[str]) -> None:
+        if names:
+            warn(
+                f"no point of this run uses {' or '.join(names)}, so the results have it empty: "
+                "leave it out, or see in docs/settings.md what it needs"
+            )
+
+    def after(self, point: LinkPoint, tally: LinkTally) -> None:
+        self._say(_of_mismatch(point, tally))
+        self._say(_of_energies(point, tally))
+        self._say(_of_fades(point, tally))
+
+    def _say(self, doubts: Iterable[Doubt]) -> None:
+        for kind, text in doubts:
+            if self._is_new(kind):
+                warn(text)
+
+    def _is_new(self, kind: str) -> bool:
+        new = kind not in self._said
+        self._said.add(kind)
+        return new
+
+
+def _of_channels(point: LinkPoint) -> Iterator[Doubt]:
+    link, model = point.link, point.model
+    for hop, drawn in zip(link.network.drawn.values(), model.hops, strict=True):
+        if hop.channel.channel in TDL_PROFILES and not drawn.source.delays:
+            spread, asked = rms_spread(drawn.source.tap_powers), hop.channel.delay_spread
+            if abs(spread / asked - 1) > 0.1:
+                text = (
+                    f"{hop.setting('delay_spread')} = {round(asked, 4)} becomes {spread:.2f} "
+                    f"samples once the paths of {hop.channel.channel} are moved to whole samples: "
+                    "a longer spread is met more closely, and an fft_size keeps them in place"
+                )
+                yield "spread", text
+    yield from (("units", text) for text in unit_doubts(link))
+    yield from ((text, text) for file in model.files for text in file.doubts)
+
+
+def _of_prefix(point: LinkPoint) -> Iterator[Doubt]:
+    link, model = point.link, point.model
+    if link.prefix >= model.taps - 1 or link.detection.robust:
+        return
+    heard = (hop for hop in link.network.hops.values() if not hop.listener.amplifies)
+    shares = shares_of(link, model, {}).only(lambda share: share.name == "prefix")
+    ratio = max((m := means_of(link, model, shares, hop)).impairments / m.noise for hop in heard)
+    if ratio > _FELT:
+        time = f" ({link.prefix / link.sample_rate * 1e9:,.0f} ns)" if link.sample_rate else ""
+        last = max(model.lags(hop).max().item() for hop in model.sources)
+        cure = 'set equalizer = "robust", which allows for it'
+        if link.standard != "nr":
+            cure = f"lengthen it, or {cure}"
+        elif link.tone_spacing_khz and link.tone_spacing_khz > 15:
+            cure = f"take a lower tone_spacing_khz, whose prefix is longer, or {cure}"
+        text = (
+            f"prefix = {link.prefix}{time} is too short for a channel of {model.taps} taps, which "
+            f"needs {in_both_units(link, round(last, 1))}, so the link suffers interference at "
+            f"{10 * np.log10(ratio):+.1f} dB beside the noise, which its design ignores: {cure}"
+        )
+        yield "prefix", text
+
+
+def _of_pilots(point: LinkPoint) -> Iterator[Doubt]:
+    link = point.link
+    ours = not any(
+        h.block("channel_estimator") in point.own.swap for h in link.network.hops.values()
+    )
+    if link.estimates and ours and (ratio := unresolved(link, point.model)) > 1:
+        cure = cure_of(link, point.model)
+        text = (
+            f"{stated(link, 'pilot_blocks')} cannot resolve this channel: even without noise, the "
+            f"estimate's error is {10 * np.log10(ratio):.1f} dB above the noise, so the BER can "
+            "rise with the power, and the capacity and the outage do not show it. "
+            + (f"{cure} would resolve it, and " if cure else "")
+            + 'channel_estimator = "perfect" tells the receiver the channel'
+        )
+        yield "pilots", text
+
+
+def _of_energies(point: LinkPoint, tally: LinkTally) -> Iterator[Doubt]:
+    sums = np.reshape(tally.energies, (-1, 3))
+    for node, (sent, planned, samples) in zip(point.link.network.senders, sums, strict=False):
+        if not planned:
+            continue
+        names = shaping_blocks(point.link, point.own, node)
+        # From the precoder on, a block that only takes power away is an amplifier's model.
+        lossy = any(name in (f"{node.name}_precoder", f"{node.name}_prefix") for name in names)
+        db, luck_db = 10 * np.log10(max(sent / planned, 1e-30)), 15 / np.sqrt(samples)
+        if db > _MORE_DB + luck_db or (db < -_LESS_DB - luck_db and not lossy):
+            text = (
+                f"with your {' and '.join(names)}, the "
+                f"{node.name} sends {abs(db):.1f} dB {'more' if db > 0 else 'less'} than the power "
+                "that its Eb/N0 or SNR refers to: scale your block's output, and symbols to a mean "
+                "energy of 1"
+            )
+            yield "energy", text
+
+
+def _of_blocks(point: LinkPoint, stored: bool) -> Iterator[Doubt]:
+    link, own = point.link, point.own
+    if link.coding.warning:
+        yield link.code, link.coding.warning
+    if names := unmatched_at_relays(link, own):
+        yield "relay", f"the relay decodes with its default blocks: swap {', '.join(names)} too"
+    if stored and point.fingerprint and (doubt := point.fingerprint.doubt):
+        yield (
+            "reuse",
+            f"the counts of your {', '.join([*own.names, *own.measure])} will not be reused, "
+            f"since {doubt}",
+        )
+    if (link.csi_age or link.network.moves) and any(hop.own_powers for hop in point.model.hops):
+        luck = Draw(link, point.model, point.record.seed, 0, 2)
+        moments = own_moments(link, luck, Passage(link, luck, own).hooks)
+        for hop in link.network.drawn.values():
+            if stands_still(luck.moments, hop.name) or not stands_still(moments, hop.name):
+                continue
+            name = f"{hop.kind}_taps"
+            cause = "csi_age" if link.csi_age else "doppler"
+            text = (
+                f"{cause} has no effect on {name}, whose block ignores the taps that it gets: make "
+                f"yours from those, or set {cause} = 0"
+            )
+            yield "unaged", text
+
+
+def _of_mismatch(point: LinkPoint, tally: LinkTally) -> Iterator[Doubt]:
+    if not (misfit := misfit_of(tally.surprises)):
+        return
+    link, (number, db), names = point.link, misfit, blocks_in_path(point.link, point.own)
+    (hop, *_), network = list(link.network.receptions.values())[number], link.network
+    seams = [f"tell it what else it hears with after={{{hop.block('csi')!r}: ...}}"]
+    if hop.block("equalizer") in names or hop.block("detector") in names:
+        seams = [
+            f"swap {hop.block('detector')}, and return blocks.Estimates with the true variance"
+        ]
+    elif any(f"{node.name}_precoder" in point.own.swap for node in network.senders):
+        seams.insert(0, "swap source_design or relay_design, which the whole link follows")
+    elif swapped := [network.hops[name] for name in network.hops if name in point.own.swap]:
+        seams.insert(0, f"swap {swapped[0].kind}_taps, which the whole link follows")
+    text = (
+        f"with your {' and '.join(names)}, the error at the {hop.listener.name} is {abs(db):.1f} "
+        f"dB {'above' if db > 0 else 'below'} what its LLRs assume, so a code's results are off, "
+        f"and the modelled columns are left empty: {', or '.join(seams)}"
+    )
+    yield "mismatch", text
+
+
+def _of_fades(point: LinkPoint, tally: LinkTally) -> Iterator[Doubt]:
+    link = point.link
+    if not link.estimation.errors or not has_rare_causes(link) or not tally.weight:
+        return
+    if "ber" not in tally.vouched and unseen_ber(tally) * link.information_bits > tally.errors:
+        cure = "run more frames"
+        if link.estimation.is_passive and link.network.fades:
+            cure += ', or set estimator = "importance", which seeks them out'
+        elif steers(link):
+            cure += ". They are sought out only down to 1e-30, and with ideal radios and prefix"
+        text = (
+            f'estimator = "{link.estimator}" met too few bad fades in {tally.frames:,} frames to '
+            f"know the BER, which may be far higher, as its interval says: {cure}"
+        )
+        yield "fades", text
+
+
+def _of_powers(points: list[LinkPoint]) -> Iterator[Doubt]:
+    """Of the models themselves. Gains, files and the user's own taps are meant."""
+    levels: dict[str, list[float]] = {}
+    for point in points:
+        for hop, drawn in zip(point.link.network.drawn.values(), point.model.hops, strict=True):
+            if not (hop.channel.is_file or drawn.own_powers):
+                power = drawn.source.tap_powers.sum() if hop.channel.fades else 1
+                levels.setdefault(hop.name, []).append(10 * np.log10(power))
+    cure = "which adds to the Eb/N0 or SNR: set normalize_channel = true for a power of 1"
+    for low, high in ((min(swept), max(swept)) for swept in levels.values()):
+        if high - low > _APART_DB:
+            text = (
+                f"the channel's mean power differs by {high - low:.1f} dB between the points, "
+                f"from {low:+.1f} to {high:+.1f} dB, {cure}"
+            )
+            yield "power", text
+        elif abs(high) > _FAR_DB:
+            yield "power", f"the exponential channel has a mean power of {high:+.1f} dB, {cure}"
+
+
+def _of_antennas(points: list[LinkPoint]) -> Iterator[Doubt]:
+    nominal = [p.link for p in points if p.link.ebn0 == "nominal" and p.link.snr_source_db is None]
+    shares = {link.antenna_counts[0] / link.streams for link in nominal}
+    if len(shares) > 1:
+        text = (
+            "the nominal Eb/N0 counts the source's antennas and not its streams, so some points "
+            f"send {10 * np.log10(max(shares) / min(shares)):.1f} dB more energy a bit than others "
+            'at the same Eb/N0: set ebn0 = "net" for a fair comparison'
+        )
+        yield "antennas", text
+
+
+def _of_impairments(point: LinkPoint) -> Iterator[Doubt]:
+    link = point.link
+    causes = [name for impairment in present_in(link) for name in impairment.causes(link)]
+    if not causes or link.detection.robust:
+        return
+    modelled = link.outage_rate is not None or {"capacity", "sinr_db"} & {*point.record.measures}
+    if modelled or (link.detection.is_linear and not link.detection.forces):
+        ratio = ignored_over_noise(next(point.batches(_PROBE_FRAMES)).design)
+        if ratio > (_FELT if modelled else 1):
+            effect = "the BER can rise with the power"
+            if modelled:
+                effect = "the capacity, the outage and sinr_db look better than they are"
+            text = (
+                f"with {' and '.join(stated(link, name) for name in causes)}, the error that "
+                f"{stated(link, 'equalizer')} ignores is {abs(db := 10 * np.log10(ratio)):.1f} dB "
+                f'{"above" if db > 0 else "below"} the noise, so {effect}: equalizer = "robust" '
+                "allows for it"
+            )
+            yield "ignored", text

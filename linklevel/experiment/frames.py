@@ -1,0 +1,84 @@
+"""The unit of work: one chunk of frames, for points that share their draws."""
+
+import pickle
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from linklevel.channels.models import Model
+from linklevel.estimators.counting import count, needed_signals
+from linklevel.estimators.importance import draw_of
+from linklevel.estimators.interference import steered
+from linklevel.estimators.link_tally import LinkTally
+from linklevel.link import Link
+from linklevel.link.draw import Draw, JoinedDraw, batch_size
+from linklevel.link.own import Own
+from linklevel.link.stages import design, draw, send, sound
+from linklevel.receivers.impairment import Amplifications
+from linklevel.study.imports import installed
+from linklevel.study.subject import Counts, Task
+
+# Two batches of short blocks run as one. With longer ones, the copy costs more than that saves.
+_SHORT_BLOCK = 64
+
+
+class Job(NamedTuple):
+    key: str
+    link: Link
+    papr: bool
+    own: Own
+    amplifications: Amplifications
+    pickled: bytes | None = None  # the functions of `own`, on their way to another process
+
+
+def simulated(job: Job, luck: Draw) -> LinkTally:
+    """The five stages of a batch of frames."""
+    passage = draw(job.link, luck, job.own, job.amplifications)
+    sound(passage)
+    design(passage)
+    send(steered(passage), needed_signals(job.link, job.papr))
+    return count(passage, job.papr)
+
+
+@dataclass(frozen=True)
+class LinkTask(Task):
+    jobs: tuple[Job, ...]
+    model: Model
+    seed: int
+    start: int
+    stop: int
+
+    def counts(self) -> Counts:
+        jobs, modules = list[Job](), dict[str, Any]()
+        for job in self.jobs:
+            builders, imported = pickle.loads(job.pickled) if job.pickled else ({}, {})
+            jobs.append(job._replace(own=replace(job.own, **builders)))
+            modules |= imported
+        with installed(modules):
+            pairs = zip(jobs, self._tallies(jobs), strict=True)
+            return {(job.key, self.start, self.stop): tally for job, tally in pairs}
+
+    def _tallies(self, jobs: list[Job]) -> list[LinkTally]:
+        tallies, size = [LinkTally()] * len(jobs), batch_size(jobs[0].link, self.model)
+        step = 2 * size if jobs[0].link.grid.bare_samples <= _SHORT_BLOCK else size
+        for start in range(self.start, self.stop, step):
+            starts, shared = range(start, min(start + step, self.stop), size), list[Draw]()
+            for n, job in enumerate(jobs):
+                if job.own.has_code or job.link.estimation.steers:
+                    # Equal draws of its own, so that the user's code cannot disturb the others
+                    draws = self._draws(job.link, starts)
+                else:
+                    draws = shared = shared or _joined(self._draws(job.link, starts))
+                for luck in draws:
+                    tallies[n] += simulated(job, luck)
+        return tallies
+
+    def _draws(self, link: Link, starts: range) -> list[Draw]:
+        size = starts.step
+        return [
+            draw_of(link, self.model, self.seed, n // size, min(size, self.stop - n))
+            for n in starts
+        ]
+
+
+def _joined(draws: list[Draw]) -> list[Draw]:
+    return [JoinedDraw(draws)] if draws[1:] else draws

@@ -1,0 +1,103 @@
+"""What keeps the keys, names and files of earlier releases as they were."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from linklevel.channels.models import HopModel, Model, awgn
+from linklevel.experiment.legacy.corrections import Run, corrections_of
+from linklevel.experiment.rows import link_of
+from linklevel.link import Link
+from linklevel.settings.declared import (
+    EVERY_SETTING,
+    OF_HOPS,
+    SETTINGS,
+    Settings,
+    changed_settings,
+    settings_of,
+)
+from linklevel.settings.essential import essential
+from linklevel.settings.hop_models import model_of
+from linklevel.settings.real_units import check_units
+from linklevel.study.fingerprint import Origins
+from linklevel.study.record import Record
+from linklevel.version import FORMAT
+
+_FIRST_NAMES = {"convolutional": "_code", "ofdm": "filters", "iterative": "turbo"}  # in blocks
+_FIRST_HOMES = {
+    "linklevel.link.batch": "linklevel.chains.batch",
+    "linklevel.api": "linklevel.study.sweep",
+}
+_LATER_FIELDS = "quantized", "before", "waveform"  # of our blocks: they count only where set
+_MOST_WEIGHT = 10.0  # of a frame under the importance sampling of format 1
+
+
+class FirstOrigins(Origins):
+    """Our code counts as it was first released: `version.MODEL` stands for its changes."""
+
+    def release(self, module: str) -> tuple[str, str]:
+        package, last = module.partition(".")[0], module.rpartition(".")[2]
+        if package == "blocks":
+            return module if module == package else f"blocks.{_FIRST_NAMES.get(last, last)}", ""
+        if package == "linklevel":
+            return _FIRST_HOMES.get(module, module), "0.1.0"
+        return super().release(module)
+
+    def state(self, value: Any, state: dict[str, Any]) -> dict[str, Any]:
+        if isinstance(value, Settings):  # one newer than 0.2.0 enters only if it is changed
+            later = (n for n, known in SETTINGS.items() if known.since > 2)
+            unset = {name for name in later if state.get(name) == SETTINGS[name].default}
+        elif type(value).__module__.startswith("blocks."):
+            unset = {n for n in _LATER_FIELDS if any(state.get(n, 1) is v for v in (None, False))}
+        else:
+            return state
+        return {name: kept for name, kept in state.items() if name not in unset}
+
+
+def settings_in_key(link: Link) -> dict[str, Any]:
+    """One that is newer than 0.1.0 enters only if it is changed."""
+    return {
+        name: value
+        for name, value in settings_of(link).items()
+        if name in OF_HOPS or SETTINGS[name].since == 1 or value != SETTINGS[name].default
+    }
+
+
+def settings_in_name(record: Record) -> tuple[Any, ...]:
+    """In the order that leaves a stored search its name."""
+    older = (record.settings[name] for name, setting in SETTINGS.items() if setting.since < 3)
+    return *older, *changed_settings(record.settings, 3).items()
+
+
+def with_later_settings(point: dict[str, Any]) -> dict[str, Any]:
+    """A stored point, in which a setting that is newer than its folder has its default."""
+    given = point["settings"]
+    if unknown := given.keys() - EVERY_SETTING.keys():
+        raise ValueError(f"{min(unknown)} is not a setting")
+    settings = {
+        name: setting.parse(name, given.get(name, setting.default))
+        for name, setting in EVERY_SETTING.items()
+        if name in given or name in SETTINGS
+    }
+    two_blocks = 2 * (settings["block_length"] + settings["prefix"])
+    return {"channel_uses": two_blocks} | point | {"settings": settings}
+
+
+def with_later_sums(sums: dict[str, Any]) -> dict[str, Any]:
+    """A stored tally. Where format 1 lacks the frames' weights, they are the most possible."""
+    if "most_lost" not in sums:
+        most = min(sums["lost_frames"], _MOST_WEIGHT)
+        sums |= {"most_lost": most, "squared_lost": most * sums["lost_frames"]}
+    return {name: value for name, value in sums.items() if name not in ("loose", "unmatched")}
+
+
+def corrected_since(record: Record, written: int) -> Iterable[str]:
+    if written == FORMAT:
+        return []
+    link = essential(link_of(record.settings))
+    try:
+        check_units(link)
+        model = model_of(link.network, link.grid)
+    except ValueError:  # its channel file has gone, or its taps are now too many
+        model = Model((HopModel("first_hop", awgn(1, 1), 1.0),))
+    run = Run(link, model, record.papr, record.measures)
+    return [correction.wrong for correction in corrections_of(run) if correction.since > written]

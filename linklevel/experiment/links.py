@@ -1,0 +1,110 @@
+"""Links as the engine's `Subject`."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from blocks import constellation
+from linklevel.estimators.link_tally import LinkTally
+from linklevel.experiment.doubts import Doubts
+from linklevel.experiment.idle import idle_settings
+from linklevel.experiment.labels import LABELS
+from linklevel.experiment.legacy import formats
+from linklevel.experiment.legacy.adoption import adopted
+from linklevel.experiment.measuring import LINK_OPTIONS
+from linklevel.experiment.point import LinkPoint, points_of
+from linklevel.experiment.results import rate_of, row_of
+from linklevel.experiment.rows import is_taken
+from linklevel.experiment.setup import Setup
+from linklevel.experiment.sweeping import sweep_of
+from linklevel.link import Link
+from linklevel.settings.declared import EVERY_SETTING, NODE_LEVELS
+from linklevel.settings.levels import BOTH_LEVELS
+from linklevel.settings.memory import DEFAULT_GB
+from linklevel.study.record import Record
+from linklevel.study.subject import Request, Session, Subject, Table
+from linklevel.values import ImpossibleError
+
+# They change fastest, so that the rows of a curve stay together.
+_ALONG_A_CURVE = "ebn0_db", "ebn0_relay_db", "snr_db", "snr_relay_db"
+
+
+class Links(Subject):
+    name, presentation, code_keys = "link", LABELS, ("swap", "after")
+    settings, options = EVERY_SETTING, LINK_OPTIONS
+    sweep_of, is_taken = staticmethod(sweep_of), staticmethod(is_taken)
+    row, rate = staticmethod(row_of), staticmethod(rate_of)
+
+    def experiment(self, settings: Table, parameters: Table, options: Table) -> Setup:
+        try:
+            link = Link(**settings)
+        except ValueError as error:
+            raise ImpossibleError(*error.args) from None
+        return Setup.of(link, parameters=parameters, **options)
+
+    def swept(self, table: Table) -> list[str]:
+        both = [name for name in NODE_LEVELS if name in table]
+        if both and table.get("ebn0_db", [None]) != [None]:
+            raise ValueError(BOTH_LEVELS.format(" and ".join(both)))
+        return sorted(super().swept(table), key=lambda name: name in _ALONG_A_CURVE)
+
+    def session(self, stored: bool, memory_gb: float | None) -> Session:
+        return _Session(stored, memory_gb or DEFAULT_GB)
+
+    def tally(self, sums: dict[str, Any] | None = None) -> LinkTally:
+        if sums is None:
+            return LinkTally()
+        for name in ("papr_source", "papr_relay"):
+            sums[name] = Counter({int(bin_): n for bin_, n in sums.get(name, {}).items()})
+        return LinkTally.stored(formats.with_later_sums(sums))
+
+    def record(self, stored: dict[str, Any]) -> Record:
+        return Record(**formats.with_later_settings(stored))
+
+    def name_of(self, record: Record) -> tuple[Any, ...]:
+        settings = formats.settings_in_name(record)
+        return record.key, record.label, *settings, *sorted(record.parameters.items())
+
+    def names_of(self, requests: list[Request]) -> list[Any]:
+        points = points_of(requests)
+        return [self.name_of(p.record) if isinstance(p, LinkPoint) else str(p) for p in points]
+
+    def corrected(self, record: Record, written: int) -> Iterable[str]:
+        return formats.corrected_since(record, written)
+
+    def goal(self, record: Record) -> str:
+        has_outage = record.settings["outage_rate"] is not None
+        return "outage" if has_outage and record.settings["transmissions"] == 1 else "ber"
+
+    @staticmethod
+    def preload() -> None:
+        constellation()  # imports CommPy, which is slow
+
+
+LINKS = Links()
+
+
+class _Session(Session):
+    def __init__(self, stored: bool, memory_gb: float) -> None:
+        self._stored, self._memory_gb, self._doubts = stored, memory_gb, Doubts()
+        self._idle: list[str] | None = None  # found in the first round, which has every curve
+
+    def prepared(self, requests: list[Request]) -> Sequence[LinkPoint | ImpossibleError]:
+        outcomes = points_of(requests, self._stored, self._memory_gb)
+        points = [point for point in outcomes if isinstance(point, LinkPoint)]
+        if self._idle is None:
+            self._idle = idle_settings(points)
+            self._doubts.of_idle(self._idle)
+        self._doubts.before(points, self._stored)
+        return [self._with_idle(p) if isinstance(p, LinkPoint) else p for p in outcomes]
+
+    def adopted(self, points: list[LinkPoint], stored: Any) -> list[LinkPoint]:
+        return adopted(points, stored)
+
+    def review(self, point: LinkPoint, tally: LinkTally) -> None:
+        self._doubts.after(point, tally)
+
+    def _with_idle(self, point: LinkPoint) -> LinkPoint:
+        idle = [name for name in self._idle or () if name in point.record.settings]
+        return replace(point, record=replace(point.record, idle=idle)) if idle else point

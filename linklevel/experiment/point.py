@@ -1,0 +1,196 @@
+"""A link's point, ready to run: its channel model, its key, and the tasks for its frames."""
+
+import hashlib
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
+from typing import Any, Self
+
+from linklevel.channels.models import Model
+from linklevel.estimators.distortion import calibrated
+from linklevel.estimators.importance import draw_of
+from linklevel.estimators.interference import steered
+from linklevel.estimators.measures import values_of
+from linklevel.estimators.tap_powers import with_own_taps
+from linklevel.experiment.frames import Job, LinkTask
+from linklevel.experiment.legacy.corrections import Run, corrections_of
+from linklevel.experiment.legacy.formats import FirstOrigins, settings_in_key
+from linklevel.experiment.setup import Setup
+from linklevel.link import Link, stages
+from linklevel.link.designing import design_key
+from linklevel.link.draw import Draw, batch_size, draw_key
+from linklevel.link.own import Own
+from linklevel.link.passage import Passage
+from linklevel.receivers.impairment import Amplifications
+from linklevel.settings.declared import settings_of
+from linklevel.settings.essential import essential
+from linklevel.settings.hop_models import model_of
+from linklevel.settings.memory import check_memory
+from linklevel.settings.precision import check_range
+from linklevel.settings.tables import prefix_of
+from linklevel.study.fingerprint import Fingerprint
+from linklevel.study.options import most_frames, option
+from linklevel.study.progress import chunk_end
+from linklevel.study.record import Record, as_equal, key_of
+from linklevel.study.subject import Point, Request, Task
+from linklevel.values import ImpossibleError
+from linklevel.version import MODEL
+
+_PROBE_FRAMES = 2
+_WARM_UP_FRAMES = 8  # the fewest that reach every kernel
+_CHOOSE_KERNELS = attrgetter(
+    *("chain", "equalizer", "precoding", "criterion", "phases", "relay"),
+    *("code", "decoding", "estimator", "amplifier"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class LinkPoint(Point):
+    """`link` is the essential one."""
+
+    record: Record
+    link: Link
+    model: Model
+    own: Own
+    fingerprint: Fingerprint | None
+
+    @cached_property
+    def amplifications(self) -> Amplifications:
+        return calibrated(self.link, self.model, self.own)
+
+    @property
+    def group(self) -> Hashable:
+        return self.record.seed, draw_key(self.link, self.model)
+
+    @property
+    def rank(self) -> Any:
+        return design_key(self.link)
+
+    def task(self, points: Sequence[Self], start: int, stop: int, remote: bool) -> Task:
+        model = self.model
+        if remote and self.link.transmissions == 1:  # a repeat may meet any draw
+            model = model.window(start, chunk_end(start, self.record.batch_size) - start)
+        jobs = tuple(point._job(remote) for point in points)
+        return LinkTask(jobs, model, self.record.seed, start, stop)
+
+    def warm_up(self) -> tuple[Hashable, Task] | None:
+        if prefix_of(self.link.code) == "external":
+            return None
+        job = Job("", self.link, self.record.papr, Own(), {})
+        return _CHOOSE_KERNELS(self.link), LinkTask((job,), self.model, 0, 0, _WARM_UP_FRAMES)
+
+    def batches(self, frames: int | None = None, first: int = 0) -> Iterator[Passage]:
+        """Its batches, or those of its frames from `first` up to `frames`, ready to be sent."""
+        seed, size, frames = self.record.seed, self.record.batch_size, frames or self.record.frames
+        for start in range(first - first % size, frames, size):
+            luck = draw_of(self.link, self.model, seed, start // size, min(size, frames - start))
+            yield steered(stages.ready(self.link, luck, self.own, self.amplifications))
+
+    def _job(self, remote: bool) -> Job:
+        own, pickled = self.own, None
+        if remote and self.fingerprint:
+            own, pickled = Own(parameters=own.parameters), self.fingerprint.pickled
+        return Job(self.record.key, self.link, self.record.papr, own, self.amplifications, pickled)
+
+
+def points_of(
+    requests: list[Request], stored: bool = False, memory_gb: float = math.inf
+) -> list[LinkPoint | ImpossibleError]:
+    """Read the channel files, and give each point its key, or say why it cannot exist."""
+    setups = [r.experiment for r in requests if isinstance(r.experiment, Setup)]
+    with_code = {setup.code: setup.own for setup in setups if setup.own.has_code}
+    fingerprints = {code: fingerprint_of(own) for code, own in with_code.items()}
+    points: list[LinkPoint | ImpossibleError] = []
+    for request, setup in zip(requests, setups, strict=True):
+        try:
+            points.append(_point(request, setup, fingerprints.get(setup.code), stored, memory_gb))
+        except ImpossibleError as error:
+            points.append(error)
+    return points
+
+
+def point_of(link: Link, frames: int, seed: int, **own: Any) -> LinkPoint:
+    """One, with any of the user's code that `Setup.of` takes."""
+    rule = {name: option(name, value) for name, value in (("frames", frames), ("seed", seed))}
+    (point,) = points_of([Request(Setup.of(link, **own), **rule)])
+    if isinstance(point, ImpossibleError):
+        raise point
+    return point
+
+
+def fingerprint_of(own: Own) -> Fingerprint:
+    parts: list[Any] = [sorted(own.swap.items())]
+    if own.after:
+        parts.append(("after", sorted(own.after.items())))
+    if any(own.measure.values()):
+        parts.append(("measure", sorted(own.measure.items())))
+    builders = {"swap": own.swap, "after": own.after, "measure": dict(own.measure)}
+    return Fingerprint(builders, parts, FirstOrigins())
+
+
+def _point(
+    request: Request, setup: Setup, fingerprint: Fingerprint | None, stored: bool, memory_gb: float
+) -> LinkPoint:
+    own = setup.own
+    link = essential(setup.link, "waveform" in own)
+    model = model_of(link.network, link.grid, link.relay_noise)
+    check_memory(link, model, batch_size(link, model), memory_gb)
+    model = with_own_taps(link, model, own)
+    if model.files or any(hop.own_powers for hop in model.hops):  # a file may have changed
+        link = link.knowing(taps=model.spans)
+    if link.estimation.coded and link.prefix < model.taps - 1:
+        raise ImpossibleError(
+            f'estimator = "bound" needs a prefix of {model.taps - 1} samples for this channel, but '
+            f'prefix = {link.prefix}: set estimator = "count"'
+        )
+    hops = link.network.hops.items()
+    given = {n for n, hop in hops if hop.channel.is_file or f"{hop.kind}_taps" in own}
+    gains = {n: float(model.tap_powers[n].sum()) if n in given else hop.gain for n, hop in hops}
+    check_range(link, gains)
+    identity = _identity(link, model) | {"seed": request.seed, "papr": setup.papr}
+    identity.update(c.entry for c in corrections_of(Run(link, model, setup.papr, own.measure)))
+    if own.measure:
+        identity["measures"] = sorted(own.measure)
+    if fingerprint:
+        identity["swap"] = fingerprint.digest
+        if own.parameters:
+            identity["parameters"] = as_equal(own.parameters)
+        if stored:
+            identity["probe"] = _probe(link, model, own, request.seed)
+    record = Record(
+        key=key_of(identity),
+        label=request.label,
+        settings=settings_of(setup.link),
+        seed=request.seed,
+        swap=f"{'+'.join(own.names)} #{fingerprint.digest[:8]}" if fingerprint and own else "",
+        papr=setup.papr,
+        frames=most_frames(request.frames, request.precision),
+        precision=request.precision,
+        least_frames=model.least_frames,
+        batch_size=batch_size(link, model),
+        information_bits=link.information_bits,
+        channel_uses=link.channel_uses,
+        parameters=dict(own.parameters),
+        measures=list(own.measure),
+    )
+    return LinkPoint(record, link, model, own, fingerprint)
+
+
+def _identity(link: Link, model: Model) -> dict[str, Any]:
+    identity = settings_in_key(link)
+    if link.channel == "awgn":
+        identity["channel"] = f"awgn{link.antenna_counts}"
+    for name in dict.fromkeys(file.setting for file in model.files):
+        identity[name] = "".join(file.digest for file in model.files if file.setting == name)
+    return identity | {"model": MODEL}
+
+
+def _probe(link: Link, model: Model, own: Own, seed: int) -> str:
+    """What the user's blocks do to two frames. This catches what code hides: a data file, say."""
+    passage = stages.ready(link, Draw(link, model, seed, 0, _PROBE_FRAMES), own)
+    signals = stages.send(passage) | {
+        f"measure {n}": v for n, v in sorted(values_of(passage).items())
+    }
+    return hashlib.sha256(b"".join(signal.tobytes() for signal in signals.values())).hexdigest()

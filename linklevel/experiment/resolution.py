@@ -1,0 +1,68 @@
+"""Whether a frame's pilots can resolve its channel, and which settings would let them."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from linklevel.channels.models import Model
+from linklevel.link import Link
+from linklevel.link.impairments.table import shares_of
+from linklevel.receivers.frame_pilots import estimator_of, means_of, pilots_in_frame, prior_of
+from linklevel.settings.hop_models import model_of
+from linklevel.values import stated
+
+_TRIALS = 16  # draws of the channel
+_MOST_TONES = 1024  # of a block that is tried as a cure
+
+
+def unresolved(link: Link, model: Model) -> float:
+    """The error that an estimate has even without noise, over all else that disturbs the data."""
+    pilots, generator, ratios = pilots_in_frame(link), np.random.default_rng(0), []
+    shares = shares_of(link, model, {})
+    for hop in (hop for hop in link.network.hops.values() if not hop.listener.amplifies):
+        means = means_of(link, model, shares, hop)
+        across, correlation = prior_of(link, model, hop, means.signal)
+        powers, along = np.linalg.eigh(correlation)
+        shape = _TRIALS, link.streams, len(along), across.shape[1], 2
+        parts = generator.normal(0, 0.5**0.5, shape).view(complex)[..., 0]
+        channel = along * np.sqrt(powers.clip(0)) @ parts @ across.T
+        heard = (channel[:, :, list(pilots.blocks)] * pilots.grid).sum(axis=1)
+        estimate = estimator_of(link, model, shares, hop)(heard.reshape(_TRIALS, 1, -1))
+        truth = channel[:, :, list(pilots.data_blocks)].reshape(estimate.shape)
+        error = link.streams * np.mean(abs(estimate - truth) ** 2)
+        ratios.append(float(error) / (means.noise + means.impairments))
+    return max(ratios)
+
+
+def cure_of(link: Link, model: Model) -> str | None:
+    """The first change that is found to resolve it."""
+    for change in _changes(link):
+        with suppress(ValueError):
+            other = replace(link, **change)
+            drawn = model_of(other.network, other.grid, other.relay_noise)
+            hops = zip(drawn.hops, model.hops, strict=True)
+            with_own = (new._replace(own_powers=old.own_powers) for new, old in hops)
+            if unresolved(other, Model(tuple(with_own))) <= 1:
+                return " with ".join(stated(other, name) for name in change)
+    return None
+
+
+def _changes(link: Link) -> Iterator[dict[str, Any]]:
+    grid, best = link.grid, dict[str, Any]()
+    if link.channel_estimator == "ls":
+        yield (best := {"channel_estimator": "lmmse"})
+    if link.streams > 1:
+        yield best | {"streams": 1}
+    if link.standard == "nr":
+        yield from (best | {"tone_spacing_khz": khz} for khz in (15, 30, 60, 120))
+        return
+    counts = (2, 3, 4, 6, 9, 14, 24, 40, 70) if link.network.moves else ()
+    for count in (count for count in counts if count < grid.blocks):
+        spread = np.linspace(0, grid.blocks - 1, count).round().astype(int)
+        yield best | {"pilot_blocks": "+".join(map(str, spread))}
+    for factor in (f for f in (2, 4, 8, 16) if f * grid.tones <= _MOST_TONES):
+        finer = {"fft_size": factor * grid.size} if grid.fft_size else {}
+        yield best | {"block_length": factor * grid.tones} | finer

@@ -1,0 +1,116 @@
+"""A link's columns, and which of them tell rows apart."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from linklevel.link import Link
+from linklevel.settings.declared import (
+    DECIDED,
+    EVERY_SETTING,
+    NODE_LEVELS,
+    OF_HOPS,
+    SETTINGS,
+    in_order,
+)
+from linklevel.study.columns import CHANNEL_GAIN, COLUMNS, GAIN, Column, Row, rate_columns, varying
+
+LINK_COLUMNS = COLUMNS | {
+    **rate_columns("fer_limit", "Frame error rate of the best code"),
+    "throughput": Column("Throughput (bit per channel use)", ".3f"),
+    "throughput_mbps": Column("Throughput (Mbit/s)", ".3f", since=3),
+    "transmissions_used": Column("Transmissions a frame", ".3f", since=3),
+    "throughput_share": Column("Share of the peak throughput", ".3f", since=3),
+    "capacity": Column("Capacity (bit per channel use)", ".3f"),
+    "sinr_db": Column("Worst stream's SINR (dB)", ".2f", since=3),
+    "information": Column("Information a coded bit", ".3f", since=3),
+    "mse_predicted": Column("Predicted MSE", ".3e", True),
+    "mse_measured": Column("Measured MSE", ".3e", True),
+    "papr_source_db": Column("Source's PAPR (dB)", ".2f"),
+    "papr_relay_db": Column("Relay's PAPR (dB)", ".2f"),
+    "aclr_source_db": Column("Source's ACLR (dB)", ".1f"),
+    "aclr_relay_db": Column("Relay's ACLR (dB)", ".1f"),
+    "evm_source": Column("Source's EVM", ".4f", True),
+    "evm_relay": Column("Relay's EVM", ".4f", True),
+}
+# Any other setting is None in a row only if it had no effect.
+_MAY_BE_NONE = {
+    *NODE_LEVELS,
+    *(n for n, setting in EVERY_SETTING.items() if setting.default is None),
+}
+
+
+def is_idle(name: str, row: Row) -> bool:
+    return name in EVERY_SETTING and name not in _MAY_BE_NONE and row[name] is None
+
+
+def is_taken(name: str) -> bool:
+    """Whether no parameter may have this name. A newer column gives way to a user's parameter."""
+    known = EVERY_SETTING.get(name) or LINK_COLUMNS.get(name)
+    return known is not None and known.since < 3
+
+
+def as_inputs(settings: Row, parameters: Row) -> dict[str, Any]:
+    """The start of a row. Parameters stand between `estimator`, the last setting, and `label`."""
+    return {name: v for name, v in settings.items() if name not in parameters} | dict(parameters)
+
+
+def parameters_in(row: Row) -> list[str]:
+    """Columns that users add to a row come after `label`, and are no parameters."""
+    names = list(row)
+    before = names[: names.index("label")] if "label" in row else []
+    late = before[before.index("estimator") :] if "estimator" in before else []
+    return [n for n in before if not is_taken(n) and (n in late or n not in EVERY_SETTING)]
+
+
+def link_of(row: Row) -> Link:
+    """The link of a row of results. It is not checked: an older release may have run it."""
+    parameters = parameters_in(row)
+    settings = {n: v for n, v in row.items() if n in EVERY_SETTING and n not in parameters}
+    settings = {n: v for n, v in settings.items() if v is not None or n in _MAY_BE_NONE}
+    if CHANNEL_GAIN in row:
+        settings[GAIN] = row[CHANNEL_GAIN]
+    if str(row.get("over")).startswith("snr_"):
+        settings[row["over"]] = 0
+    return Link.unchecked(**settings)
+
+
+def align_hops(rows: Sequence[dict[str, Any]]) -> None:
+    """Where some rows have a hop's own setting, give it to the others at the link's value."""
+    used = {
+        n
+        for row in rows
+        if OF_HOPS.keys() & row.keys()
+        for n in OF_HOPS.keys() & row.keys() - {*parameters_in(row)}
+    }
+    for row in [row for row in rows if used - row.keys()]:
+        parameters = parameters_in(row)
+        parameters += [GAIN] if CHANNEL_GAIN in row else []
+        settings = {n: row.pop(n) for n in list(row) if n in EVERY_SETTING and n not in parameters}
+        inherited = {n: settings.get(OF_HOPS[n], SETTINGS[OF_HOPS[n]].default) for n in used}
+        whole = as_inputs(in_order(inherited | settings), row)
+        row.clear()
+        row.update(whole)
+
+
+def inputs_of(rows: Sequence[Row]) -> list[str]:
+    """The settings and the user's parameters, less those that other settings stand for."""
+    present = set[str]().union(*rows)
+    names = {name: None for name in EVERY_SETTING if name in SETTINGS or name in present}
+    for row in {tuple(row): row for row in rows}.values():
+        names |= dict.fromkeys(parameters_in(row))
+    tied = all(row.get("ebn0_db") is not None for row in rows)
+    left_out = [*(NODE_LEVELS if tied else ()), *([GAIN] if CHANNEL_GAIN in present else [])]
+    if all(row.get("standard") == "nr" and "standard" not in parameters_in(row) for row in rows):
+        turning = any(row.get("modulation") == "pi/2-bpsk" for row in rows)
+        left_out += [name for name in DECIDED if not (turning and name == "modulation")]
+    return [name for name in names if name not in left_out]
+
+
+def level_of(rows: Sequence[Row]) -> str:
+    """The Eb/N0 or SNR that such links are usually swept over: the relay's, if it has its own."""
+    role = "source" if all(row["relay"] == "none" for row in rows) else "relay"
+    for name in ("ebn0_db", f"snr_{role}_db", "snr_db", "snr_source_db"):
+        if all(row.get(name) is not None for row in rows):
+            swept = varying(rows, [f"ebn0_{role}_db"]) and not varying(rows, [name])
+            return f"ebn0_{role}_db" if swept else name
+    return f"ebn0_{role}_db"

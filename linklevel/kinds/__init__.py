@@ -1,1 +1,0 @@
-"""The tables of waveforms, codes and kinds of relay. A new one is an entry here."""

@@ -1,0 +1,223 @@
+"""Checks on the user's own blocks, so that a mistake is reported where it is made."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from blocks import Csi, Estimates
+from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last, real_type
+from blocks.modulation.spreading import Spreading, spreading_of
+from blocks.modulation.waveform import Waveform
+from linklevel.link.step import Step
+from linklevel.precoding.allocation import Powers
+from linklevel.precoding.precoders import is_blind
+from linklevel.settings.network import Hop
+from linklevel.settings.system import System
+
+_SLACK = {"double": 1 + 1e-6, "single": 1 + 1e-4}  # on a budget, for rounding
+_MOST = {"double": 1e100, "single": 1e15}  # of a signal
+
+# For each kind of output: the dtype kinds that are accepted, the dtype passed on, and its name.
+_KINDS = {
+    "bits": ("biu", np.uint8, "bits (uint8, 0 or 1)"),
+    "signal": ("c", np.complex128, "a complex signal"),
+    "LLRs": ("f", np.float64, "float LLRs"),
+}
+
+
+def call(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except Exception as error:
+        error.add_note(f"This happened in {what}.")
+        raise
+
+
+def checked_output(link: System, step: Step, frames: int, what: str, output: Any) -> Any:
+    if step.detects and isinstance(output, Estimates):
+        return _checked_estimates(link, frames, what, output)
+    also = ""
+    if step.detects == "always":
+        step, also = step._replace(kind="LLRs", shape=(link.frame_bits,)), "blocks.Estimates, or "
+    kinds, dtype, wanted = _KINDS[step.kind]
+    shape = (frames, *step.shape)
+    came = _fault(output, shape, kinds)
+    if came is None and step.kind == "bits" and not np.isin(output, (0, 1)).all():
+        came = f"values from {output.min()} to {output.max()}"
+    if came is None and step.kind == "signal" and np.abs(output).max() > _MOST[link.arithmetic]:
+        came = "infinite or overflowing values"
+    if came is not None:
+        coders = {node.block(n) for node in link.network.senders for n in ("encoder", "decoder")}
+        if step.name in coders and getattr(output, "shape", shape) != shape:
+            came += ". For a code of another rate or tail, set `code` (see docs/blocks.md)"
+        raise ValueError(f"{what} must return {also}{wanted} of shape {shape}, but returned {came}")
+    single = {np.complex128: link.dtype, np.float64: real_type(link.dtype)}
+    return frames_first(frames_last(output, single.get(dtype, dtype)))
+
+
+def _checked_estimates(link: System, frames: int, what: str, given: Estimates) -> Estimates:
+    """They may hold a feedback's known symbols too, which are dropped."""
+    grid, symbols, variance = link.grid, np.asarray(given.symbols), np.asarray(given.variance)
+    count = grid.symbols if symbols.shape[-1:] == (grid.symbols,) else grid.data_symbols
+    shape, must = (frames, link.streams, count), f"{what} must return Estimates with"
+    if symbols.shape != shape or symbols.dtype.kind not in "cfiu":
+        raise ValueError(f"{must} symbols of shape {shape}, not {symbols.dtype} {symbols.shape}")
+    fits = variance.ndim <= 3 and all(
+        n in (1, m) for n, m in zip(variance.shape[::-1], shape[::-1], strict=False)
+    )
+    if not fits or variance.dtype.kind not in "fiu":
+        raise ValueError(
+            f"{must} a real variance that broadcasts to {shape}, "
+            f"not {variance.dtype} {variance.shape}"
+        )
+    if not (variance >= 0).all():
+        came = "NaN" if np.isnan(variance).any() else f"{variance.min():g}"
+        raise ValueError(f"{must} a variance of 0 or more, not {came}")
+    most, length = _MOST[link.arithmetic], variance.shape[-1] if variance.ndim else 1
+    variance = np.broadcast_to(np.where(variance > most**2, np.inf, variance), (*shape[:2], length))
+    symbols = np.where(np.isinf(variance), 0, symbols)
+    if not (np.abs(symbols) <= 100 * most).all():
+        raise ValueError(f"{must} finite symbols, unless their variance is infinite")
+    data = np.flatnonzero(np.arange(count) % grid.tones < grid.tones - grid.known)
+    if count > grid.data_symbols:
+        symbols, variance = symbols[..., data], variance[..., data] if length > 1 else variance
+    return Estimates(
+        frames_first(frames_last(symbols, link.dtype)),
+        frames_first(frames_last(variance, real_type(link.dtype))),
+    )
+
+
+def checked_csi(before: Csi, what: str, output: Any) -> Csi:
+    """It keeps what the link's told of the blocks and the waveform. Unchanged, it is the link's."""
+    if not isinstance(output, Csi):
+        raise ValueError(f"{what} must return a blocks.Csi, not a {type(output).__name__}")
+    arrays: dict[str, Any] = {}
+    for name in ("channel", "noise"):
+        given, wanted = getattr(output, name), getattr(before, name)
+        if given.shape[1:3] == wanted.shape[1:3]:
+            with suppress(ValueError):
+                given = np.broadcast_to(given, wanted.shape)
+        came = _fault(given, wanted.shape, "cfiu") or (np.isinf(given).any() and "infinity")
+        if came:
+            raise ValueError(f"{what} must return a {name} of shape {wanted.shape}, not {came}")
+        arrays[name] = np.array(given, wanted.dtype)
+    same = [np.array_equal(array, getattr(before, name)) for name, array in arrays.items()]
+    if all(same):
+        return before
+    return replace(before, **arrays, leakage=before.leakage if same[0] else None)
+
+
+def checked_taps(hop: Hop, frames: int, most: int, what: str, output: Any) -> Samples:
+    """One frame may stand for all."""
+    antennas, given = (
+        (hop.listener.antennas, hop.sender.antennas),
+        list(getattr(output, "shape", ())),
+    )
+    length = min(max(given[3], 1), most) if len(given) == 4 else 1
+    came = _fault(output, (1 if given[:1] == [1] else frames, *antennas, length), "cfiu")
+    if came is None and np.abs(output).max() > 1e30:
+        came = "infinite or overflowing values"
+    if came:
+        raise ValueError(
+            f"{what} must return taps of shape ({frames}, {antennas[0]}, {antennas[1]}, 1 to "
+            f"{most}), which is (frames, receive, transmit, taps), but returned {came}"
+        )
+    return frames_first(frames_last(output, frames=frames))
+
+
+def checked_selection(link: System, frames: int, what: str, output: Any) -> Array:
+    came = _fault(output, (frames,), "iu")
+    if came is None and not 0 <= output.min() <= output.max() < link.relays:
+        came = f"values from {output.min()} to {output.max()}"
+    if came:
+        raise ValueError(
+            f"{what} must return an index from 0 to {link.relays - 1} for each frame, of shape "
+            f"({frames},), but returned {came}"
+        )
+    return output
+
+
+def checked_waveform(link: System, frames: int, pair: Any) -> Spreading:
+    if not isinstance(pair, Waveform):
+        raise ValueError(
+            f"swap['waveform'] must return a blocks.Waveform, but returned a {type(pair).__name__}"
+        )
+    try:
+        return spreading_of(
+            pair, (frames, link.streams, len(link.grid.data_blocks), link.grid.tones)
+        )
+    except ValueError as error:
+        raise ValueError(f"your waveform cannot be used: {error}") from error
+
+
+def checked_powers(link: System, frames: int, what: str, output: Any) -> Powers:
+    """Without a relay, a second entry is asked for but not looked at."""
+    shape = frames, link.streams, link.grid.tones
+    senders = [hop.sender for hop in link.network.routes[0]]
+    if not isinstance(output, tuple | list) or len(output) != max(len(senders), 2):
+        names = [node.name for node in senders] if senders[1:] else ["source", "relay"]
+        wanted = ", ".join(f"{name} powers" for name in names)
+        raise ValueError(f"{what} must return ({wanted}), not a {type(output).__name__}")
+    pooled, spent = link.power_budget == "joint", np.zeros(frames)
+    for node, powers in zip(senders, output, strict=False):
+        budget = sum(map(link.budget_of, senders if pooled else [node]))
+        came = _fault(powers, shape, "fiu")
+        if came is None and powers.min() < 0:
+            came = f"a negative power, {powers.min():.6g}"
+        if came is None:
+            spent = powers.sum(axis=(1, 2)) + pooled * spent
+        if came := came or _overspending(link, spent, budget):
+            raise _refusal(f"{what} must return {node.name} powers", shape, budget, came)
+        if is_blind(link, node) and not np.allclose(powers, powers[:, :1, :1], rtol=1e-12, atol=0):
+            raise ValueError(
+                f'{what} must return equal {node.name} powers, since precoding = "{link.precoding}"'
+            )
+    powers = [*output[: len(senders)], np.zeros(shape)][: len(output)]
+    return tuple(frames_first(frames_last(each, np.float64)) for each in powers)
+
+
+def checked_precoder(
+    link: System,
+    what: str,
+    output: Any,
+    shape: tuple[int, ...],
+    budget: float,
+    spends: Callable[[Samples], Reals],
+) -> Samples:
+    came = _fault(output, shape, "cfiu")
+    if came is None and np.abs(output).max() > 1e100:
+        came = "infinite or overflowing values"
+    if came is None:
+        output = frames_first(frames_last(output).copy())
+        came = _overspending(link, spends(output), budget)
+    if came:
+        raise _refusal(f"{what} must return a precoder", shape, budget, came)
+    return output
+
+
+def _overspending(link: System, spent: Reals, budget: float) -> str | None:
+    return (
+        f"a frame that spends {spent.max():.8g}"
+        if spent.max() > budget * _SLACK[link.arithmetic]
+        else None
+    )
+
+
+def _refusal(must: str, shape: tuple[int, ...], budget: float, came: str) -> ValueError:
+    return ValueError(
+        f"{must} of shape {shape}, within the budget of {budget:.8g} a block, but returned {came}"
+    )
+
+
+def _fault(output: Any, shape: tuple[int, ...], kinds: str) -> str | None:
+    """What came, if it is not an array of this shape and kind without NaN."""
+    if not isinstance(output, np.ndarray):
+        return "None" if output is None else f"a {type(output).__name__}"
+    if output.shape != shape or output.dtype.kind not in kinds:
+        return f"{output.dtype} of shape {output.shape}"
+    if np.isnan(output).any():
+        return f"NaN in {np.isnan(output).sum()} of {output.size} values"
+    return None

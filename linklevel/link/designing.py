@@ -1,0 +1,173 @@
+"""A batch's design: the link's own, which links can share, or one with the user's hooks."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from blocks import Csi
+from blocks.kernels.algebra import energy
+from blocks.kernels.arrays import Array, Reals, Samples
+from linklevel.channels.drawn import Channels
+from linklevel.channels.response import Response
+from linklevel.link.checks import checked_powers, checked_precoder
+from linklevel.link.draw import Draw
+from linklevel.link.step import Block
+from linklevel.precoding.allocation import Powers, allocate, objective_of
+from linklevel.precoding.design import Design, Estimated
+from linklevel.precoding.precoders import (
+    Precoder,
+    Precoders,
+    is_blind,
+    precoders_of,
+    relay_for,
+)
+from linklevel.precoding.selection import best_relays
+from linklevel.receivers.impairment import Shares
+from linklevel.receivers.known import Known, knowledge_of
+from linklevel.receivers.paths import Paths
+from linklevel.settings.declared import CODE, MEASURE, POWER, SETTINGS
+from linklevel.settings.network import Hop, Node
+from linklevel.settings.system import System
+
+# Runs the user's function under a name on some arrays, and passes its result through a check.
+Hook = Callable[..., Any]
+# These act on a design only through the budgets, if at all.
+_APART = {"modulation", "feedback", "iterations"} | {
+    name for name, setting in SETTINGS.items() if setting.group in (CODE, POWER, MEASURE)
+}
+
+
+@lru_cache(maxsize=4096)
+def design_key(link: System) -> tuple[str, str]:
+    """What the powers depend on beyond the draw, and what else the design does.
+
+    Sorting by it keeps equal powers together.
+    """
+    blind, budgets = is_blind(link, link.network.source), (link.source_budget, link.relay_budget)
+    problem = blind, link.scheme.allocates, objective_of(link), link.power_budget
+    others = [getattr(link, name) for name in SETTINGS if name not in _APART]
+    return repr((link.network.amplifies, link.streams, problem, budgets)), repr(others)
+
+
+class Planning:
+    """The precoders as they are made, node after node, with or without the user's hooks."""
+
+    def __init__(self, link: System, known: Known, powers: Callable[..., Powers]) -> None:
+        self._link, self._powers = link, powers
+        self._plan = Paths(link, known, {})
+        self._ours: Precoders | None = None  # the link's joint design, while it still holds
+
+    def precoders(self, hooks: Mapping[str, Hook]) -> Precoders:
+        """Behind a precoder that is not ours, each relay is designed anew for what it hears."""
+        plan, precoders = self._plan, Precoders()
+        if "source_design" not in hooks:
+            self._ours = precoders_of(self._link, plan.hops, self._powers)
+        for node in self._link.network.senders:
+            if hook := hooks.get(f"{node.name}_design"):
+                response = _own(plan, node, hook)
+                if not (self._ours and np.array_equal(response, self._ours[node.name].response)):
+                    precoders[node.name], self._ours = Precoder(response), None
+            if node.name not in precoders:
+                precoders[node.name] = (
+                    self._ours[node.name] if self._ours else relay_for(plan, node)
+                )
+            plan.precoders[node.name] = precoders[node.name].response
+        return precoders
+
+    def source_design(self, *tones: Samples | None) -> Samples:
+        changed = self._changed(zip(self._link.network.routes[0], tones, strict=False))
+        precoders = precoders_of(self._link, {**self._plan.hops, **changed}, self._powers)
+        if not (changed or self._plan.precoders):
+            self._ours = precoders
+        return precoders["source"].response.copy(order="K")
+
+    def relay_design(
+        self, relay: Node, heard: Samples, onward: Samples, before: Samples
+    ) -> Samples:
+        into, plan = self._link.network.into(relay), self._plan
+        changed = self._changed([(into, heard), (self._link.network.out_of(relay), onward)])
+        ours = None if changed else self._ours
+        if ours and np.array_equal(before, ours[into.sender.name].response):
+            return ours[relay.name].response.copy(order="K")
+        precoders = plan.precoders | {into.sender.name: before}
+        return relay_for(Paths(self._link, {**plan.hops, **changed}, precoders), relay).response
+
+    def _changed(self, given: Iterable[tuple[Hop, Samples | None]]) -> Known:
+        """Those of the hops that a hook has handed on in another form than it got them."""
+        known = self._plan.hops
+        return {
+            hop.name: Response.of_tones(tones)
+            for hop, tones in given
+            if not (tones is None or (known and np.array_equal(tones, known[hop.name].tones)))
+        }
+
+
+def default_hook(link: System, name: str, plannings: list[Planning]) -> Block:
+    """What a design hook would do if it were not swapped. `plannings` holds the design so far."""
+
+    def planning() -> Planning:
+        return plannings[-1] if plannings else Planning(link, {}, partial(allocate, link))
+
+    def selection(first: Samples, second: Samples) -> Array:
+        hops = (
+            [Response(taps, link.grid.band) for taps in h.swapaxes(0, 1)] for h in (first, second)
+        )
+        return best_relays(link, *hops)
+
+    if relay := next((n for n in link.network.relays if f"{n.name}_design" == name), None):
+        return lambda *given: planning().relay_design(relay, *given)
+    hooks: dict[str, Block] = {
+        "allocation": partial(allocate, link),
+        "source_design": lambda *tones: planning().source_design(*tones),
+        "selection": selection,
+    }
+    return hooks[name]
+
+
+def design_of(
+    link: System,
+    draw: Draw,
+    channels: Channels,
+    shares: Shares,
+    plannings: list[Planning],
+    *,
+    hooks: Mapping[str, Hook],
+    shared: bool,
+    estimated: Estimated | None,
+    restated: Mapping[str, Callable[[Csi], Csi]],
+) -> Design:
+    def share(kind: str, key: Any, make: Callable[[], Any]) -> Any:
+        return draw.shared(kind, key, make) if shared else make()
+
+    def powers(*gains: Reals | None) -> Powers:
+        if "allocation" in hooks:
+            return hooks["allocation"](partial(checked_powers, link, draw.frames), *gains)
+        return share("powers", design_key(link)[0], lambda: allocate(link, *gains))
+
+    def make() -> Design:
+        known = share("knowledge", None, partial(knowledge_of, link, channels))
+        plannings.append(Planning(link, known.transmitters, powers))
+        return Design(link, known, plannings[-1].precoders(hooks), shares, estimated, restated)
+
+    return share("design", (design_key(link), dict(shares[0].amplifications)), make)
+
+
+def _own(plan: Paths, node: Node, hook: Hook) -> Samples:
+    link, known = plan.link, plan.hops
+    network, inputs = link.network, link.streams
+    spends: Callable[[Samples], Reals] = energy
+    given: list[Samples | None]
+    if node.relaying:
+        into = network.into(node)
+        given = [known[hop.name].tones for hop in (into, network.out_of(node))]
+        given.append(plan.precoders[into.sender.name])
+        if node.amplifies:
+            inputs, spends = node.antennas, plan.slot(into).sent_by
+    else:
+        given = [known[hop.name].tones for hop in network.routes[0]]
+        given += [None] * (2 - len(given))
+    shape = len(known[network.last.name].taps), node.antennas, inputs, link.grid.tones
+    check = partial(checked_precoder, link, shape=shape, budget=link.budget_of(node), spends=spends)
+    return hook(check, *given)

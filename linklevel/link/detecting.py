@@ -1,0 +1,156 @@
+"""From what a node has heard to LLRs: equalizer > [feedback] > demapper, or a detector."""
+
+import math
+from collections.abc import Collection
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+import blocks
+from blocks.equalization.estimates import shrinking
+from blocks.kernels.algebra import apply
+from blocks.kernels.arrays import Array, Samples, folded, regrouped, tiled, unfolded
+from blocks.modulation.constellations import TURNING, turned
+from linklevel.link.context import Context
+from linklevel.link.step import Block, Step
+from linklevel.settings.network import Hop
+from linklevel.settings.system import System
+
+
+def detecting(link: System, hop: Hop, opened: Collection[str]) -> list[Step]:
+    named, grid, data = hop.block, link.grid, (link.streams, link.data_symbols)
+    by_detector = bool(link.detection.detector) or named("detector") in opened
+    antennas = len(link.network.receptions[hop.ear]) * hop.listener.antennas
+    # fmt: off
+    return [
+        Step(named("tones"), "signal", (antennas, grid.symbols),
+             lambda _: lambda signal: regrouped(grid.band.analysed(signal), antennas, -1),
+             present=by_detector, kept=True),
+        Step(named("detector"), "signal", data, lambda context: detector(link, context, hop),
+             present=by_detector, detects="always"),
+        Step(named("equalizer"), "signal", (link.streams, grid.symbols),
+             lambda context: _equalizer(link, context, hop), not by_detector, kept=True,
+             detects="may"),
+        Step(named("feedback"), "signal", data, lambda context: _feedback(link, context, hop),
+             present=link.waveform.feeds_back and not by_detector, kept=True),
+        Step(named("demapper"), "LLRs", (link.frame_bits,),
+             lambda context: _demapper(link, context, hop)),
+    ]
+    # fmt: on
+
+
+def detector(link: System, context: Context, hop: Hop) -> Block:
+    """The link's own, from the tones to `Estimates` or LLRs, whether or not its chain has one."""
+    if link.detection.detector:
+        return context.built(resolve_name(link.detection.detector))
+
+    def detect(tones: Samples) -> Any:
+        symbols, receiver = _filtered(link, context, hop, tones), context.design.receivers[hop.ear]
+        if link.waveform.feeds_back:
+            symbols = _feedback(link, context, hop)(symbols)
+        if link.detection.joint:
+            return _demapper(link, context, hop)(symbols)
+        gain, known = 1 - receiver.biased_mse, receiver.biased_mse < 1
+        scale = known / np.where(known, gain, 1)
+        symbols = symbols * (scale if receiver.scale is None else scale * receiver.scale)
+        return blocks.Estimates(symbols, np.where(known, receiver.biased_mse * scale, np.inf))
+
+    return detect
+
+
+def linear_output(link: System, context: Context, hop: Hop) -> Samples:
+    """Of the link's own equalizer, also where something else has run in its place."""
+    names = list(context.chains.steps)
+    if hop.block("tones") in names:
+        return _filtered(link, context, hop, context.signal(hop.block("tones")))
+    if context.variance(hop) is None:
+        return context.signal(hop.block("equalizer"))
+    heard = context.signal(names[names.index(hop.block("equalizer")) - 1])
+    return _equalizer(link, context, hop)(heard)
+
+
+def sliced(link: System, context: Context, hop: Hop) -> Samples:
+    """The symbols that the MSEs of the design's receiver describe."""
+    receiver, named, names = context.design.receivers[hop.ear], hop.block, context.chains.steps
+    if receiver.told:
+        stated = context.signal(named("detector" if named("detector") in names else "equalizer"))
+        return np.asarray(stated * receiver.scale)
+    if named("feedback") in names:
+        return context.signal(named("feedback"))
+    symbols = linear_output(link, context, hop)
+    return _feedback(link, context, hop)(symbols) if link.waveform.feeds_back else symbols
+
+
+def _filtered(link: System, context: Context, hop: Hop, tones: Samples) -> Samples:
+    response, count = context.design.receivers[hop.ear].equalizer, len(link.grid.data_blocks)
+    each = apply(tiled(response, link.grid.symbols // response.shape[3]), tones)
+    symbols = context.waveform.pair.gather(regrouped(each, link.streams, count, -1))
+    return regrouped(symbols, link.streams, -1)
+
+
+def _equalizer(link: System, context: Context, hop: Hop) -> Block:
+    response, waveform = context.design.receivers[hop.ear].equalizer, context.waveform
+    if waveform.in_time:
+        return blocks.CircularFilter(response, link.grid.band)
+    return blocks.OfdmEqualizer(response, waveform.pair, link.grid.band)
+
+
+def _feedback(link: System, context: Context, hop: Hop) -> Block:
+    """Each block starts anew from its own known symbols, so runs as a frame of its own."""
+    if context.variance(hop) is not None:  # the equalizer has returned its final estimates
+        return np.asarray
+    design, sent = context.design.receivers[hop.ear], link.network.origin(hop).block
+    grid, count = link.grid, len(link.grid.data_blocks)
+
+    def each(values: Array, length: int) -> Array:
+        return folded(tiled(values, count if values.shape[-1] == length else 1), count)
+
+    def first(values: Array) -> Array:
+        return each(values, 1)[:, :, :1]
+
+    assert design.feedback is not None
+    taps = each(design.feedback, grid.known + 1)
+    scale = None if design.scale is None else first(design.scale)
+    loop = blocks.DecisionFeedback(
+        taps if scale is None else taps * scale[..., None],
+        known=folded(context.signal(sent("known_symbols")), count)[:, :, grid.tones - grid.known :],
+        mse=first(design.biased_mse),
+        modulation=link.points,
+        soft=link.feedback == "soft",
+        genie=folded(context.signal(sent("mapper")), count) if link.feedback == "genie" else None,
+    )
+
+    def through(signal: Array) -> Array:
+        signal = folded(signal, count)
+        decided = (
+            loop(signal) if scale is None else loop(signal * scale) / np.where(scale > 0, scale, 1)
+        )
+        return unfolded(decided, count)
+
+    return through
+
+
+def _demapper(link: System, context: Context, hop: Hop) -> Block:
+    if context.has_llrs(hop):
+        return np.asarray
+    design, count = context.design.receivers[hop.ear], len(link.grid.data_blocks)
+    turn = _unturning(link)
+    points = blocks.constellation(link.points) if turn is not None else link.points
+    scale, mse, variance = design.scale, design.biased_mse, context.variance(hop)
+    if variance is not None:
+        scale, mse = shrinking(variance)
+    demap: Block = blocks.Demapper(points, mse)
+    if link.detection.joint and variance is None:
+        root = design.root
+        demap = blocks.JointDemapper(tiled(root, count * link.grid.tones // root.shape[3]), points)
+    factors = [factor for factor in (scale, turn) if factor is not None]
+    return (lambda symbols: demap(math.prod(factors, start=symbols))) if factors else demap
+
+
+def _unturning(link: System) -> Array | None:
+    """Under pi/2-bpsk, the symbols are counted within each block."""
+    if link.points != TURNING:
+        return None
+    ones = np.ones((len(link.grid.data_blocks), link.grid.tones - link.grid.known), complex)
+    return turned(TURNING, ones, back=True).ravel()

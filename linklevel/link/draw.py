@@ -1,0 +1,262 @@
+"""Everything random in a batch of frames, and the work on it that links can share."""
+
+import zlib
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
+from enum import IntEnum
+from functools import cached_property, partial
+from itertools import pairwise
+from types import MappingProxyType
+from typing import Any, TypeVar
+
+import numpy as np
+
+from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last
+from linklevel.channels.drawn import HOPS_FIELDS, Channels
+from linklevel.channels.gaussian import complex_normal, joined_normals
+from linklevel.channels.models import Drawn, Fading, Hops, Model
+from linklevel.link import Link
+from linklevel.settings.network import Hop
+from linklevel.settings.sizes import MOST_BYTES, decoder_bytes, frame_bytes
+
+T = TypeVar("T")
+
+# Multiples of the SIMD width, but no large power of two: its rows would share a few cache sets.
+_BATCH_SIZES = (240, 112, 48, 16, 8, 4, 2)
+_LATER = 1 << 20  # no frame is sent so many blocks before another
+_BATCH_CELLS = 130_000  # entries of one matrix filter over a whole batch
+
+
+class Stream(IntEnum):
+    """Each purpose has its own generator, so that using one never shifts another."""
+
+    CHANNELS = 0
+    FIRST_HOP = 1  # its noise
+    SECOND_HOP = 2
+    DATA = 3
+    FILLER = 4
+    CSI_ERROR = 5
+    USER = 6
+    DIRECT_HOP = 7
+    AGEING = 8
+    SOUNDING = 9
+    RARE_EVENTS = 10
+    OTHER_HOPS = 11
+    PHASE_NOISE = 12
+
+
+def noise_stream(hop: Hop) -> tuple[int, ...]:
+    if hop.name.upper() in Stream.__members__:
+        return (Stream[hop.name.upper()],)
+    return Stream.OTHER_HOPS, zlib.crc32(hop.name.encode())
+
+
+def batch_size(link: Link, model: Model) -> int:
+    """Frames in a batch: fewer for long blocks and many antennas."""
+    grid = link.grid
+    cells = (
+        max(*link.antenna_counts, 2) ** 2 * grid.blocks * max(grid.size, grid.prefix, model.taps)
+    )
+    cached = next((size for size in _BATCH_SIZES if size * cells <= _BATCH_CELLS), _BATCH_SIZES[-1])
+    if grid.blocks == 1 and not grid.fft_size:
+        return cached
+    # Such frames outgrow the caches anyway, and a decoder needs enough of them for its lanes.
+    room = (MOST_BYTES - decoder_bytes(link)) / 2
+    fitting = (size for size in _BATCH_SIZES if size * frame_bytes(link) <= room)
+    return min(max(cached, 16), next(fitting, 2))
+
+
+def draw_key(link: Link, model: Model) -> Hashable:
+    """Links with the same key, seed and batch index can share one `Draw`."""
+    chosen_for = link if link.estimation.steers else None
+    knowledge = link.csi_error_db, link.csi_age, bool(link.pilot_interval)
+    sizes = link.grid.band, link.grid.blocks, batch_size(link, model)
+    return model, link.arithmetic, link.transmissions > 1, sizes, knowledge, chosen_for
+
+
+class Draw:
+    """Batch number `index` of a seed, cut to its first `frames` frames.
+
+    A whole batch is always drawn, so a frame is the same however many frames follow it.
+    """
+
+    together = False  # whether the frames depend on each other, and so are one sample
+    vouched: Mapping[str, float] = MappingProxyType({})  # see `Steering`
+
+    def __init__(self, link: Link, model: Model, seed: int, index: int, frames: int) -> None:
+        self.model, self.frames, self.size = model, frames, batch_size(link, model)
+        self._seed, self.index, self._back = seed, index, tuple[int, ...]()
+        self._chosen: Array | None = None  # its frames, unless they are the batch's first
+        self._first = index * self.size  # among a file's draws
+        self._kept: dict[Hashable, tuple[Hashable, Any]] = {}
+        self._link = link
+
+    def earlier(self, link: Link, blocks: int) -> "Draw":
+        """Ordinary, independent frames to be sent so many blocks before these."""
+        return self._other(link, blocks, self._chosen)
+
+    def again(self, link: Link, number: int, frames: Array) -> "Draw":
+        """For a later transmission of some of the frames. Each is the same whichever go with it."""
+        draw = self._other(link, _LATER + number, frames)
+        draw._first += int(draw.generator(Stream.CHANNELS, 0).integers(self.model.least_frames))
+        return draw
+
+    def _other(self, link: Link, mark: int, chosen: Array | None) -> "Draw":
+        frames = self.frames if chosen is None else len(chosen)
+        draw = Draw(link, self.model, self._seed, self.index, frames)
+        draw._back, draw._chosen, draw._first = (*self._back, mark), chosen, self._first
+        return draw
+
+    def generator(self, stream: int, *more: int) -> np.random.Generator:
+        key = self.index, stream, *more, *self._back
+        return np.random.Generator(
+            np.random.SFC64(np.random.SeedSequence(self._seed, spawn_key=key))
+        )
+
+    def bits(self, stream: Stream, count: int) -> Bits:
+        return self.shared((stream, count), None, lambda: self._bits(stream, count))
+
+    def noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
+        make = partial(self._noise, antennas, samples, stream, *more)
+        return self.shared(("noise", stream, more), samples, make)
+
+    def shared(self, kind: Hashable, key: Hashable, make: Callable[[], T]) -> T:
+        """Each kind of result is kept until another of its kind is asked for."""
+        if kind not in self._kept or self._kept[kind][0] != key:
+            self._kept.pop(kind, None)
+            self._kept[kind] = key, make()
+        return self._kept[kind][1]
+
+    @property
+    def _uncut(self) -> bool:
+        return self._chosen is None and self.frames == self.size
+
+    def cut(self, array: Array) -> Array:
+        if self._uncut:
+            return array
+        if self._chosen is not None:
+            return frames_first(frames_last(array, array.dtype).take(self._chosen, axis=-1))
+        return frames_first(frames_last(array[: self.frames], array.dtype))
+
+    def candidate(self, generator: np.random.Generator) -> Drawn:
+        """A whole batch of the model's taps."""
+        return self.model.draw(generator, self._first, self.size, self._link.dtype)
+
+    @cached_property
+    def channels(self) -> Channels:
+        return self.channels_of(self.moments)
+
+    @cached_property
+    def moments(self) -> list[Hops]:
+        """The taps without the hops' gains: now and, with `csi_age`, at the design's time."""
+        hops, age = self._drawn[0], self._link.csi_age
+        moments = [hops]
+        if age:  # drawn backwards, so that the frames meet the same taps at any age
+            fresh = self.candidate(generator := self.generator(Stream.AGEING))
+            aged = {
+                name: source.aged(hops[name], age, fresh[name], generator)
+                for name, source in self.model.sources.items()
+                if isinstance(source, Fading)
+            }
+            moments.append(hops | aged)
+        return [{h: self.cut(parts.taps) for h, parts in moment.items()} for moment in moments]
+
+    def channels_of(self, moments: list[Hops]) -> Channels:
+        link, powers = self._link, self.model.tap_powers
+        true, estimates = list(map(self.model.with_gains, moments)), link.csi_error_db is not None
+        if link.pilot_interval or estimates:
+            true = [
+                {h: _as_expected(h, taps, powers[h]) for h, taps in moment.items()}
+                for moment in true
+            ]
+        moving = {hop: taps for hop, taps in true[0].items() if self.model.sources[hop].motion}
+        true = list(map(self.model.at_first, true))
+        estimated = [{}] if link.pilot_interval else true
+        if link.csi_error_db is not None:
+            ratio, estimated = 10 ** (link.csi_error_db / 10), list[Hops]()
+            for moment, more in zip(true, ((), (1,)), strict=False):
+                generator, known = self.generator(Stream.CSI_ERROR, *more), {}
+                for hop, taps in moment.items():
+                    shape, deviations = (self.size, *taps.shape[1:]), np.sqrt(ratio * powers[hop])
+                    known[hop] = taps + self.cut(
+                        complex_normal(generator, shape, deviations, link.dtype)
+                    )
+                estimated.append(known)
+        each, weights = (true[0], estimated[0], true[-1], estimated[-1]), self._drawn[1]
+        return Channels(*each, weights[: self.frames], moving, self.model, link.grid.size)
+
+    def _bits(self, stream: Stream, count: int) -> Bits:
+        words = self.generator(stream).bit_generator.random_raw(-(-count * self.size // 64))
+        bits = np.unpackbits(words.astype("<u8").view(np.uint8), count=count * self.size)
+        return self.cut(bits.reshape(count, self.size).T)
+
+    def _noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
+        shape = self.size, antennas, samples
+        return self.cut(
+            complex_normal(self.generator(stream, *more), shape, None, self._link.dtype)
+        )
+
+    @cached_property
+    def _drawn(self) -> tuple[Drawn, Reals]:
+        """The hops, and each frame's weight."""
+        return self.candidate(self.generator(Stream.CHANNELS)), np.ones(self.size)
+
+
+def _as_expected(hop: str, taps: Samples, powers: Reals) -> Samples:
+    """An estimate has a fixed number of taps, which the user's own must fit into."""
+    if (missing := len(powers) - taps.shape[-1]) < 0:
+        raise ValueError(
+            f"the block '{hop}_taps' returned {taps.shape[-1]} taps, but at most {len(powers)} in "
+            "its trial: where channels are estimated, always return the same number"
+        )
+    return np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(0, missing)]) if missing else taps
+
+
+class JoinedDraw(Draw):
+    """Consecutive batches as one. The frames are the same, and Python's overhead is shared.
+
+    It has no generator, so it cannot serve a block that draws numbers of its own.
+    """
+
+    def __init__(self, parts: list[Draw]) -> None:
+        self._parts, self._kept = parts, {}
+        self.model, self.frames = parts[0].model, sum(part.frames for part in parts)
+        made: dict[int, Hops] = {}  # the same taps stand in several places
+
+        def hops(name: str) -> Hops:
+            of_parts = [getattr(part.channels, name) for part in parts]
+            if id(of_parts[0]) not in made:
+                made[id(of_parts[0])] = {
+                    hop: _in_a_row(each[hop] for each in of_parts) for hop in of_parts[0]
+                }
+            return made[id(of_parts[0])]
+
+        weights = _in_a_row(part.channels.weights for part in parts)
+        fields: dict[str, Any] = {name: hops(name) for name in HOPS_FIELDS}
+        self.channels = replace(parts[0].channels, weights=weights, **fields)
+
+    def earlier(self, link: Link, blocks: int) -> Draw:
+        return JoinedDraw([part.earlier(link, blocks) for part in self._parts])
+
+    def again(self, link: Link, number: int, frames: Array) -> Draw:
+        starts = np.cumsum([0, *(part.frames for part in self._parts)])
+        parts = (
+            frames[(start <= frames) & (frames < end)] - start for start, end in pairwise(starts)
+        )
+        pairs = zip(self._parts, parts, strict=True)
+        return JoinedDraw([part.again(link, number, some) for part, some in pairs if len(some)])
+
+    def _bits(self, *arguments: Any) -> Bits:
+        return _in_a_row(part._bits(*arguments) for part in self._parts)
+
+    def _noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
+        parts = self._parts
+        if not all(part._uncut for part in parts):
+            return _in_a_row(part._noise(antennas, samples, stream, *more) for part in parts)
+        generators = [part.generator(stream, *more) for part in parts]
+        shape = parts[0].size, antennas, samples
+        return joined_normals(generators, shape, None, parts[0]._link.dtype)
+
+
+def _in_a_row(batches: Iterable[Array]) -> Array:
+    return frames_first(np.concatenate([frames_last(b, b.dtype) for b in batches], axis=-1))

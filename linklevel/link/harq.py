@@ -1,0 +1,71 @@
+"""HARQ: which frames a node takes as right, and what the nodes hold between transmissions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from blocks.kernels.arrays import Array, Bits, Reals, frames_first, frames_last
+from linklevel.settings.network import Hop, Network, Node
+
+Signals = Mapping[str, Array]
+
+
+def passed(network: Network, signals: Signals, hop: Hop, bits: Bits) -> Array:
+    """By the CRC, or else the truth.
+
+    A relay that forwards a frame which failed its check also sends the CRC that it decoded.
+    """
+    right = (bits == signals["bits"]).all(axis=1)
+    if (verdict := signals.get(hop.block("crc"))) is None:
+        return right
+    for relay in network.relays:
+        if not relay.selective and (theirs := signals.get(relay.block("crc"))) is not None:
+            verdict = verdict & (theirs | right)
+    return verdict
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What `number` earlier transmissions have left behind, for the frames that are still lost."""
+
+    number: int = 0
+    buffers: Mapping[str, Reals] = field(default_factory=dict)  # under their blocks' names
+    words: Mapping[str, Bits] = field(default_factory=dict)  # that each decoding relay last sent
+    counts: Mapping[str, Array] = field(default_factory=dict)  # how often it has sent that word
+
+    def times_sent(self, sender: Node, signals: Signals) -> Array | int:
+        """How often this node has sent its present word before. 0 signals new data."""
+        if sender.name not in self.words:
+            return self.number
+        same = (signals[sender.block("decoder")] == self.words[sender.name]).all(axis=1)
+        return self.counts[sender.name] * (same | ~_speaks(sender, signals))
+
+    def held(self, buffer: str, sender: Node, signals: Signals) -> Reals | None:
+        """What a listener still has of this sender's present word."""
+        if buffer not in self.buffers or sender.name not in self.words:
+            return self.buffers.get(buffer)
+        llrs = self.buffers[buffer].copy(order="K")
+        llrs[np.equal(self.times_sent(sender, signals), 0)] = 0
+        return llrs
+
+    def after(self, network: Network, signals: Signals, lost: Array) -> "Memory":
+        """Once these signals have been sent, for the `lost` among their frames."""
+        words, counts = {}, {}
+        for relay in (node for node in network.relays if not node.amplifies):
+            speaks, word = _speaks(relay, signals), signals[relay.block("decoder")]
+            words[relay.name] = np.where(speaks[:, None], word, self.words.get(relay.name, 0))[lost]
+            counts[relay.name] = (self.times_sent(relay, signals) + speaks)[lost]
+        names = (hop.block("buffer") for hop in network.hops.values())
+        buffers = {name: of_frames(signals[name], lost) for name in names if name in signals}
+        return Memory(self.number + 1, buffers, words, counts)
+
+
+def of_frames(values: Array, frames: Array) -> Array:
+    return frames_first(frames_last(values, values.dtype).take(frames, axis=-1))
+
+
+def _speaks(relay: Node, signals: Signals) -> Array:
+    if relay.selective:
+        return signals[relay.block("check")][:, 0] > 0
+    return np.ones(len(signals["bits"]), bool)

@@ -1,0 +1,74 @@
+"""channel > drop prefixes > [impairments] > [estimator]: from a sender to the blocks of data."""
+
+import numpy as np
+
+import blocks
+from blocks.kernels.arrays import Samples, regrouped, taken
+from blocks.radio.moving import MovingChannel
+from linklevel.channels.drawn import Channels
+from linklevel.link.blockwise import blockwise
+from linklevel.link.context import Context
+from linklevel.link.impairments.table import present_in
+from linklevel.link.step import Block, Step
+from linklevel.receivers.frame_pilots import estimator_of
+from linklevel.settings.grid import Grid
+from linklevel.settings.network import Hop
+from linklevel.settings.system import System
+
+
+def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
+    grid, antennas = link.grid, hop.listener.antennas
+    bare, prefixed = (antennas, grid.bare_samples), (antennas, grid.samples)
+
+    def channel(context: Context) -> Block:
+        noise, before = context.noise(hop, prefixed), context.sent_before(hop.sender)
+        return channel_block(grid, context.channels, hop.name, noise, before)
+
+    def drop_prefix(_: Context) -> Block:
+        return blockwise(blocks.DropPrefix(grid.prefix), grid.blocks)
+
+    impairments = present_in(link) if demodulates else []
+    steps = [
+        Step(hop.name, "signal", prefixed, channel, reads=f"{hop.sender.name}_prefix"),
+        Step(f"{hop.ear}_prefix_removal", "signal", bare, drop_prefix),
+        *(step for impairment in impairments for step in impairment.at_listener(link, hop)),
+    ]
+    *first, last = steps
+    if not (demodulates and grid.pilot_blocks):
+        return steps
+    return [*first, last._replace(kept=True), *_estimating(link, hop, last.name)]
+
+
+def channel_block(
+    grid: Grid, channels: Channels, hop: str, noise: Samples | None, before: Samples | None
+) -> Block:
+    taps, source = channels.moving.get(hop, channels.true[hop]), channels.model.sources[hop]
+    if not (source.motion or source.delays):
+        return blocks.MultipathChannel(taps, noise, before)
+    blend = source.motion.blend if source.motion else np.ones((1, grid.prefix + grid.size))
+    taps = regrouped(taps, *taps.shape[1:3], -1, len(blend), taps.shape[-1])
+    return MovingChannel(taps, blend, grid.band, noise, before, source.delays)
+
+
+def _estimating(link: System, hop: Hop, heard: str) -> list[Step]:
+    grid, antennas = link.grid, hop.listener.antennas
+
+    def only(signal: Samples, numbers: tuple[int, ...]) -> Samples:
+        return regrouped(
+            taken(regrouped(signal, antennas, grid.blocks, -1), numbers, 2), antennas, -1
+        )
+
+    def pilot_tones(signal: Samples) -> Samples:
+        return regrouped(grid.band.analysed(only(signal, grid.pilot_blocks)), antennas, -1)
+
+    # fmt: off
+    return [
+        Step(hop.block("pilot_tones"), "signal", (antennas, len(grid.pilot_blocks) * grid.tones),
+             lambda _: pilot_tones, present=link.estimates),
+        Step(hop.block("channel_estimator"), "signal", (antennas, link.streams, grid.symbols),
+             lambda context: estimator_of(link, context.model, context.shares, hop),
+             present=link.estimates, kept=True),
+        Step(hop.block("pilot_removal"), "signal", (antennas, len(grid.data_blocks) * grid.size),
+             lambda _: lambda signal: only(signal, grid.data_blocks), reads=heard),
+    ]
+    # fmt: on

@@ -1,0 +1,63 @@
+"""Running the user's functions, each on copies of its input and with its output checked."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from blocks import Csi, Estimates
+from linklevel.link.batch import Batch
+from linklevel.link.checks import call
+from linklevel.link.own import Own
+from linklevel.link.step import Block
+
+
+class Hooks:
+    """All functions share one `Batch`, and may leave things on it for each other."""
+
+    def __init__(self, own: Own, batch: Batch) -> None:
+        self.own, self.batch = own, batch
+        self.swapped: dict[str, Block] = {}  # the blocks that have run
+        self.running = "your function"  # for an error that it causes
+
+    @contextmanager
+    def within(self, what: str) -> Iterator[None]:
+        before, self.running = self.running, what
+        yield
+        self.running = before
+
+    def run(self, name: str, check: Callable[[str, Any], Any], *inputs: Any) -> Any:
+        """The block under this name, the user's or ours, and then any that they added."""
+        if name in self.own.swap:
+            output = self._through("swap", name, f"the block {name!r}", check, inputs)
+        else:
+            output = self.batch.default(name)(*inputs)
+        if name in self.own.after:
+            outputs = output if type(output) is tuple else (output,)
+            output = self._through("after", name, f"the block after {name!r}", check, outputs)
+        return output
+
+    def _through(
+        self, kind: str, name: str, what: str, check: Callable[[str, Any], Any], inputs: Any
+    ) -> Any:
+        with self.within(f"the block {name!r}"):
+            block = call(what, getattr(self.own, kind)[name], self.batch)
+            if not callable(block):
+                raise ValueError(
+                    f"{kind}[{name!r}] must return a block, which is a callable, "
+                    f"but returned a {type(block).__name__}"
+                )
+            if kind == "swap":
+                self.swapped[name] = block
+            return check(what, call(what, block, *map(_copied, inputs)))
+
+
+def _copied(value: Any) -> Any:
+    """In the layout that numpy users expect."""
+    if isinstance(value, Csi):
+        return replace(value, channel=value.channel.copy(), noise=value.noise.copy())
+    if isinstance(value, Estimates):
+        return Estimates(*map(_copied, value))
+    return None if value is None else np.array(value, order="C")

@@ -1,0 +1,60 @@
+"""A power amplifier at each antenna, driven by an oversampled pulse."""
+
+import numpy as np
+
+import blocks
+from blocks.radio.amplifier import oversampling
+from linklevel.link.blockwise import blockwise
+from linklevel.link.impairments.base import Impairment
+from linklevel.link.step import Block, Step
+from linklevel.receivers.impairment import Amplification
+from linklevel.settings.choices import AmplifierChoice
+from linklevel.settings.network import Node
+from linklevel.settings.system import System
+
+
+class Amplifiers(Impairment):
+    """Their mean gain and distortion are measured beforehand, on a batch of their own."""
+
+    name, in_level = "amplifier", True
+
+    @classmethod
+    def causes(cls, link: System) -> list[str]:
+        return [cls.name] if link.has_amplifiers else []
+
+    @classmethod
+    def at_sender(cls, link: System, node: Node) -> list[Step]:
+        name, grid = node.name, link.grid
+        fine = node.antennas, oversampling(link.rolloff) * grid.blocks * grid.tones
+        band = grid.band if grid.fft_size else None
+        # fmt: off
+        return [
+            Step(f"{name}_pulse", "signal", fine,
+                 lambda _: blockwise(blocks.PulseShaper(link.rolloff, band), grid.blocks)),
+            Step(f"{name}_amplifier", "signal", fine, lambda _: _amplifier(link, node), kept=True),
+            Step(f"{name}_matched_filter", "signal", (node.antennas, grid.bare_samples),
+                 lambda _: blockwise(blocks.MatchedFilter(link.rolloff, band), grid.blocks),
+                 kept=True),
+        ]
+        # fmt: on
+
+    @property
+    def acts(self) -> bool:
+        return bool(self.amplifications)
+
+    def level(self, sender: Node) -> float:
+        return self.amplifications.get(sender.name, Amplification()).level
+
+    def gain(self, sender: Node) -> complex:
+        return self.amplifications.get(sender.name, Amplification()).gain
+
+    def sent(self, sender: Node) -> float:
+        return self.amplifications.get(sender.name, Amplification()).distortion
+
+
+def _amplifier(link: System, node: Node) -> Block:
+    of_relay = link.backoff_relay_db if node.relaying else None
+    backoff_db = link.backoff_db if of_relay is None else of_relay
+    mean_power = link.budget_of(node) / (link.grid.tones * node.antennas)
+    smoothness = AmplifierChoice.smoothness_of(link.amplifier)
+    return blocks.Amplifier(float(np.sqrt(10 ** (backoff_db / 10) * mean_power)), smoothness)

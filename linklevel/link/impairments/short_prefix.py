@@ -1,0 +1,22 @@
+"""Taps beyond the prefix, which bring another block's signal in place of ours."""
+
+import numpy as np
+
+from blocks.kernels.arrays import Reals
+from linklevel.link.impairments.base import Impairment
+from linklevel.settings.system import System
+
+
+class ShortPrefix(Impairment):
+    name = "prefix"
+
+    @classmethod
+    def causes(cls, link: System) -> list[str]:
+        return []  # it has no block, and a warning of its own
+
+    @property
+    def acts(self) -> bool:
+        return True  # a user's taps may be longer in any batch
+
+    def late(self, lags: Reals) -> Reals:
+        return 2 * np.clip((lags - self.link.grid.prefix) / self.link.grid.size, 0, 1)

@@ -1,0 +1,39 @@
+"""The impairments, in the order in which their blocks run."""
+
+from functools import lru_cache
+
+from linklevel.channels.models import Model
+from linklevel.link.impairments.amplifiers import Amplifiers
+from linklevel.link.impairments.base import Impairment
+from linklevel.link.impairments.csi_error import CsiError
+from linklevel.link.impairments.doppler import Doppler
+from linklevel.link.impairments.frequency_offset import FrequencyOffset
+from linklevel.link.impairments.phase_noise import PhaseNoise
+from linklevel.link.impairments.short_prefix import ShortPrefix
+from linklevel.receivers.impairment import Amplification, Amplifications, Shares
+from linklevel.settings.system import System
+
+IMPAIRMENTS: list[type[Impairment]] = [
+    Amplifiers,
+    CsiError,
+    Doppler,
+    ShortPrefix,
+    FrequencyOffset,
+    PhaseNoise,
+]
+
+
+def present_in(link: System) -> list[type[Impairment]]:
+    return [impairment for impairment in IMPAIRMENTS if impairment.causes(link)]
+
+
+def shares_of(link: System, model: Model, amplifications: Amplifications) -> Shares:
+    return _shares(link, model, tuple(amplifications.items()))
+
+
+@lru_cache(maxsize=256)
+def _shares(
+    link: System, model: Model, amplifications: tuple[tuple[str, Amplification], ...]
+) -> Shares:
+    shares = (impairment(link, model, dict(amplifications)) for impairment in IMPAIRMENTS)
+    return Shares(share for share in shares if share.acts)

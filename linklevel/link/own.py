@@ -1,0 +1,137 @@
+"""What users bring of their own: swapped blocks, added blocks, measures and their parameters."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from linklevel.link import Link
+from linklevel.settings.tables import prefix_of
+from linklevel.values import stated, suggestion
+
+Builders = Mapping[str, Callable[..., Any]]
+# Blocks that undo each other. A relay that decodes has one of each, too.
+_PAIRS = {"encoder": "decoder", "interleaver": "deinterleaver", "mapper": "demapper"}
+
+
+@dataclass(frozen=True)
+class Own:
+    swap: Builders = field(default_factory=dict)
+    after: Builders = field(default_factory=dict)
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    measure: Mapping[str, Callable[..., Any] | None] = field(default_factory=dict)  # None: ours
+
+    def __bool__(self) -> bool:
+        """Whether any block is the user's."""
+        return bool(self.swap or self.after)
+
+    @property
+    def has_code(self) -> bool:
+        return bool(self) or any(self.measure.values())
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.swap or name in self.after
+
+    def opened(self, link: Link) -> frozenset[str]:
+        """The detectors among them."""
+        return frozenset(name for name in _of_receivers(link, "detector") if name in self)
+
+    def without(self, names: Collection[str]) -> "Own":
+        swap, after = (
+            {n: f for n, f in kind.items() if n not in names} for kind in (self.swap, self.after)
+        )
+        return Own(swap, after, self.parameters)
+
+    @property
+    def names(self) -> list[str]:
+        return [*sorted(self.swap), *(f"after {name}" for name in sorted(self.after))]
+
+
+def design_hooks(link: Link) -> list[str]:
+    return ["allocation", *(f"{node.name}_design" for node in link.network.senders)]
+
+
+def _of_receivers(link: Link, name: str) -> list[str]:
+    return [hop.block(name) for hop, *_ in link.network.receptions.values()]
+
+
+def check_name(link: Link, name: str) -> None:
+    taps = dict.fromkeys(f"{hop.kind}_taps" for hop in link.network.hops.values())
+    names = [*link.chains.steps, *design_hooks(link), *taps]
+    names += _of_receivers(link, "csi") + _of_receivers(link, "detector")
+    names += [] if link.waveform.in_time else ["waveform"]
+    names += ["selection"] if link.network.candidates else []
+    if name not in names:
+        hint = suggestion(str(name), names)
+        if str(name).endswith("amplifier") and not link.has_amplifiers:
+            hint = 'set amplifier = "rapp" for the pulse shaping around it'
+        if str(name).endswith("channel_estimator"):
+            hint = 'it needs pilot_blocks, and a channel_estimator other than "perfect"'
+        if name in ("equalizer", "feedback") and link.detection.detector:
+            hint = f"under {stated(link, 'equalizer')}, the detector runs in its place"
+        if name == "selection":
+            hint = 'it needs relays above 1, and a selection other than "all"'
+        if name == "waveform":
+            hint = 'its symbols are its samples, so set chain = "ofdm" to spread them your own way'
+        raise ValueError(f'{name!r} is not a block of this "{link.chain}" link: {hint}')
+
+
+def own_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any]) -> Own:
+    """These, if they can be applied to this link."""
+    own = Own(_builders(link, "swap", swap), _builders(link, "after", after), parameters)
+    if own and link.estimation.errors:
+        raise ValueError(
+            f'estimator = "{link.estimator}" needs the default blocks, but you changed '
+            f'{", ".join(own.names)}: set estimator = "count"'
+        )
+    network = link.network
+    for node in network.senders if prefix_of(link.code) == "external" else ():
+        pair = node.block("encoder"), node.block("decoder")
+        if not node.amplifies and not set(pair) <= own.swap.keys():
+            raise ValueError(f'code = "{link.code}" needs a swap for both {" and ".join(pair)}')
+    for hop, *_ in network.receptions.values():
+        replaced = [name for n in ("equalizer", "feedback") if (name := hop.block(n)) in own]
+        if replaced and hop.block("detector") in own:
+            raise ValueError(
+                f"{hop.block('detector')} runs in place of {replaced[0]}: change one of the two"
+            )
+    if "waveform" in own.after:
+        raise ValueError("no block can follow the waveform, which is a pair: swap it")
+    if "waveform" in own and link.detection.joint:
+        raise ValueError(
+            'equalizer = "ml" needs each symbol on a tone of its own, but you swapped the '
+            'waveform: set equalizer = "mmse"'
+        )
+    if "allocation" in own and "source_design" in own.swap:
+        raise ValueError("source_design leaves no powers to an allocation: swap one of the two")
+    if "allocation" in own and not link.scheme.relay_filters and network.amplifies:
+        raise ValueError('precoding = "naive" has no powers to allocate: set precoding = "rop"')
+    pooled = link.power_budget == "joint" and network.amplifies
+    if pooled and any(f"{node.name}_design" in own for node in network.senders):
+        raise ValueError(
+            'power_budget = "joint" gives no node a budget of its own to design for: swap '
+            'allocation, or set power_budget = "separate"'
+        )
+    return own
+
+
+def unmatched_at_relays(link: Link, own: Own) -> list[str]:
+    """The relays' blocks whose counterparts at both ends are swapped, while they are not."""
+    swapped = [name for pair in _PAIRS.items() if set(pair) <= own.swap.keys() for name in pair]
+    names = (n.block(name) for n in link.network.relays if not n.amplifies for name in swapped)
+    return [name for name in names if name not in own.swap]
+
+
+def _builders(link: Link, what: str, given: Any) -> Builders:
+    given = {} if given is None else given
+    if not isinstance(given, Mapping):
+        raise ValueError(
+            f"{what} must map block names to functions, not be a {type(given).__name__}"
+        )
+    for name, build in given.items():
+        check_name(link, name)
+        if not callable(build) or type(build).__module__.startswith("blocks."):
+            raise ValueError(
+                f"{what}[{name!r}] must be a function of the batch that returns a block, such as "
+                f"`lambda batch: block`, not a {type(build).__name__}"
+            )
+    return dict(given)

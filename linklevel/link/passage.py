@@ -1,0 +1,196 @@
+"""One batch of frames on its way through one link: all that the `stages` have made so far."""
+
+import zlib
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from blocks import Csi, Estimates
+from blocks.coding.frame_code import FrameCode
+from blocks.kernels.arrays import Array, Bits, Reals, Samples
+from linklevel.channels.drawn import Channels
+from linklevel.channels.models import Model
+from linklevel.link import Link
+from linklevel.link.batch import Batch
+from linklevel.link.checks import call, checked_csi, checked_waveform
+from linklevel.link.designing import Planning, default_hook, design_of
+from linklevel.link.detecting import detector
+from linklevel.link.draw import Draw, Stream, noise_stream
+from linklevel.link.harq import Memory, passed
+from linklevel.link.hooks import Hooks
+from linklevel.link.impairments.table import shares_of
+from linklevel.link.nodes import chains_of
+from linklevel.link.own import Own, check_name, design_hooks
+from linklevel.link.step import Block
+from linklevel.precoding.design import Design
+from linklevel.receivers.frame_pilots import estimated_slot
+from linklevel.receivers.impairment import Amplifications, Shares
+from linklevel.receivers.observation import Slot
+from linklevel.settings.network import RECEIVER, Hop, Node
+from linklevel.settings.signalling import Signalling
+
+
+class Passage:
+    """It is the nodes' `Context`. The user's functions get a `Batch` that looks at it."""
+
+    def __init__(
+        self, link: Link, draw: Draw, own: Own, amplifications: Amplifications | None = None
+    ) -> None:
+        self.link, self.draw, self.own, self.amplifications = link, draw, own, amplifications or {}
+        self.frames, self.model = draw.frames, draw.model
+        self.chains = chains_of(link, own.opened(link)) if own else link.chains
+        self.shares = shares_of(link, self.model, self.amplifications)
+        self.signals: dict[str, Array] = {"bits": draw.bits(Stream.DATA, link.information_bits)}
+        self.known_channels: Channels | None = None
+        self.may_design = False  # once the channels are known, but not while the design is made
+        self.history: dict[str, Samples] | None = None  # what each node sent ahead of the frame
+        self.memory = Memory()
+        self.noiseless: Collection[str] = ()  # the hops that add no noise
+        self.ear = RECEIVER  # of the receiver whose block is being built or run
+        self._stated: dict[str, Reals | None] = {}  # by each detector: a variance, or None for LLRs
+        self._plannings: list[Planning] = []
+
+    @cached_property
+    def generator(self) -> np.random.Generator:
+        return self.draw.generator(Stream.USER)
+
+    @cached_property
+    def hooks(self) -> Hooks:
+        return Hooks(self.own, Batch(self, self.link, self.own.parameters))
+
+    @property
+    def channels(self) -> Channels:
+        """Of the selected relay, once that is known."""
+        if self.known_channels is None:
+            raise ValueError(f"{self.hooks.running} cannot use the channels, which follow from it")
+        return self.known_channels
+
+    @cached_property
+    def waveform(self) -> Signalling:
+        waveform = self.link.waveform
+        if "waveform" not in self.own:
+            return waveform
+        with self.hooks.within("the waveform"):
+            pair = call("the waveform", self.own.swap["waveform"], self.hooks.batch)
+        spreading = checked_waveform(self.link, self.frames, pair)
+        return replace(waveform, pair=pair, spreading=spreading)
+
+    @cached_property
+    def design(self) -> Design:
+        if not self.may_design:
+            raise ValueError(f"{self.hooks.running} cannot use the design, which follows from it")
+        self.may_design, link, own = False, self.link, self.own
+        if self.waveform is not link.waveform:
+            link = link.knowing(waveform=self.waveform)
+        hooks = (
+            {n: partial(self.hooks.run, n) for n in design_hooks(link) if n in own} if own else {}
+        )
+        ears = link.network.receptions.items() if own else ()
+        restated = {
+            e: partial(self._restated, hop) for e, (hop, *_) in ears if hop.block("csi") in own
+        }
+        # Without the user's code, the design must not keep this batch alive through a cycle.
+        estimated = partial(_estimated, link, self.model, self.shares, self.signals)
+        return design_of(
+            link,
+            self.draw,
+            self.channels,
+            self.shares,
+            self._plannings,
+            hooks=hooks,
+            shared=not (own or link.pilot_interval or link.network.candidates or link.estimates),
+            estimated=estimated if link.estimates else None,
+            restated=restated,
+        )
+
+    def csi(self) -> Csi:
+        return self.design.csi(self.ear)
+
+    def default(self, name: str) -> Any:
+        check_name(self.link, name)
+        if step := self.chains.steps.get(name) or self.link.chains.steps.get(name):
+            return step.build(self)
+        if name == "waveform":
+            return self.link.waveform.pair
+        for hop, *_ in self.link.network.receptions.values():
+            if name == hop.block("detector"):
+                return detector(self.link, self, hop)
+            if name == hop.block("csi"):
+                return lambda csi: csi
+        if name in (f"{hop.kind}_taps" for hop in self.link.network.hops.values()):
+            return np.asarray
+        return default_hook(self.link, name, self._plannings)
+
+    def built(self, builder: Callable[[Any], Block]) -> Block:
+        return builder(Batch(self, self.link, self.own.parameters))
+
+    def signal(self, name: str) -> Array:
+        if name not in self.signals:
+            raise ValueError(f"there is no signal {name!r} yet, only: {', '.join(self.signals)}")
+        return self.signals[name]
+
+    def note(self, name: str, values: Array) -> None:
+        self.signals[name] = values
+
+    def detected(self, name: str, output: Array | Estimates) -> Array:
+        """Keep what a block has stated beside its output. The design follows the user's word."""
+        if not isinstance(output, Estimates):
+            self._stated |= {self.ear: None} if output.ndim == 2 else {}
+            return output
+        self._stated[self.ear] = self.signals[f"{name}_variance"] = np.asarray(output.variance)
+        if name in self.own:
+            receivers = self.design.receivers
+            receivers[self.ear] = receivers[self.ear].behind(np.asarray(output.variance))
+        return output.symbols
+
+    def variance(self, hop: Hop) -> Reals | None:
+        return self._stated.get(hop.ear)
+
+    def has_llrs(self, hop: Hop) -> bool:
+        return hop.ear in self._stated and self._stated[hop.ear] is None
+
+    def coding(self, sender: Node) -> FrameCode:
+        times_sent = self.memory.times_sent(sender, self.signals)
+        return self.link.coding.again(self.memory.number, times_sent)
+
+    def held(self, hop: Hop) -> Reals | None:
+        return self.memory.held(hop.block("buffer"), self.link.network.origin(hop), self.signals)
+
+    def passed(self, hop: Hop, bits: Bits) -> Array:
+        return passed(self.link.network, self.signals, hop, bits)
+
+    def filler(self, count: int) -> Bits:
+        return self.draw.bits(Stream.FILLER, count)
+
+    def noise(self, hop: Hop, shape: tuple[int, int], *sounding: int) -> Samples | None:
+        stream = noise_stream(hop)
+        if sounding:
+            return self.draw.noise(*shape, Stream.SOUNDING, *stream, *sounding)
+        return None if hop.name in self.noiseless else self.draw.noise(*shape, *stream)
+
+    def gaussians(self, purpose: str, hop: Hop, shape: tuple[int, int]) -> Samples:
+        stream = Stream.__members__.get(purpose.upper()) or zlib.crc32(purpose.encode())
+        return self.draw.noise(*shape, stream, *noise_stream(hop))
+
+    def sent_before(self, sender: Node) -> Samples | None:
+        return (self.history or {}).get(sender.name)
+
+    def swapped(self, name: str) -> Block | None:
+        return self.hooks.swapped.get(name) if self.own else None
+
+    def _restated(self, hop: Hop, csi: Csi) -> Csi:
+        before, self.ear = self.ear, hop.ear
+        restated = self.hooks.run(hop.block("csi"), partial(checked_csi, csi), csi)
+        self.ear = before
+        return restated
+
+
+def _estimated(
+    link: Link, model: Model, shares: Shares, signals: dict[str, Array], hop: Hop
+) -> Slot:
+    if (name := hop.block("channel_estimator")) not in signals:
+        raise ValueError(f"there is no receiver in the design until {name} has run")
+    return estimated_slot(link, model, shares, hop, signals[name])

@@ -1,1 +1,0 @@
-"""What is measured on a batch: tallies, estimators, intervals, peak power and distortion."""

@@ -1,0 +1,1 @@
+"""From a batch of channels to its precoders, and to the whole design."""

@@ -1,0 +1,205 @@
+"""A batch's whole design: the precoders in use, and the receivers that follow from them."""
+
+import weakref
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from blocks import Csi
+from blocks.kernels.algebra import adjoint, energy, power, product
+from blocks.kernels.arrays import Reals, Samples, tiled
+from blocks.kernels.modes import strongest_modes
+from linklevel.precoding.allocation import allocate
+from linklevel.precoding.precoders import (
+    Precoders,
+    modes_of,
+    planned,
+    precoders_of,
+    rotated,
+    seen_along,
+)
+from linklevel.receivers.capacity import capacity_of
+from linklevel.receivers.impairment import Shares
+from linklevel.receivers.known import Knowledge
+from linklevel.receivers.linear import Receiver, receiver_of
+from linklevel.receivers.observation import Observation, Slot, observe, observe_csi
+from linklevel.receivers.paths import Paths
+from linklevel.receivers.stating import csi_of, known_leakage, of_data_blocks
+from linklevel.settings.network import RECEIVER, Hop, Node
+from linklevel.settings.system import System
+
+Estimated = Callable[[Hop], Slot]  # what a receiver has made of its pilots
+
+
+class _Receivers(dict[str, Receiver]):
+    """Each is made when it is first needed, which may be once its pilots have arrived."""
+
+    def __init__(self, make: Callable[[str], Receiver]) -> None:
+        self._make = weakref.WeakMethod(make)  # a cycle would keep a batch's arrays alive
+
+    def __missing__(self, ear: str) -> Receiver:
+        make: Any = self._make()
+        return self.setdefault(ear, make(ear))
+
+
+class Design:
+    """Filters are (frames, outputs, inputs, tones). Gains and powers are (frames, streams, tones).
+
+    `equalizer`, `feedback`, `mse` and `error_covariance` are the destination's. Each sender has a
+    `_precoder` and a `_power`, and each hop has `_gains`. What the link lacks is None.
+    """
+
+    def __init__(
+        self,
+        link: System,
+        known: Knowledge,
+        precoders: Precoders,
+        shares: Shares,
+        estimated: Estimated | None = None,
+        restated: Mapping[str, Callable[[Csi], Csi]] | None = None,
+    ) -> None:
+        """`restated` has, for some receivers, what the user makes of their `Csi`."""
+        self._link, self._known, self._precoders = link, known, precoders
+        self.filters = {name: precoder.response for name, precoder in precoders.items()}
+        for node in link.network.senders:
+            if (level := shares.level(node)) != 1:
+                self.filters[node.name] = level * self.filters[node.name]
+        self._paths = Paths(link, known.receivers, self.filters, shares, known.blocks)
+        changed = any(
+            shares.gain(n) * shares.level(n) != 1 or shares.sent(n) for n in link.network.senders
+        )
+        self._as_planned = not (link.csi_age or changed or known.blocks > 1)
+        for relay in link.network.relays:
+            if relay.amplifies and (any(s.in_level for s in shares) or not self._as_planned):
+                self.filters[relay.name], self._as_planned = self._within_budget(relay), False
+        self._estimated, self.receivers = estimated, _Receivers(self._receiver)
+        self._restated, self._plain, self._csi = (
+            dict(restated or {}),
+            dict[str, Csi](),
+            dict[str, Csi](),
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        owner, _, what = name.rpartition("_")
+        if what == "gains" and owner.endswith("_hop"):
+            hop = self._link.network.hops.get(owner)
+            return hop and modes_of(self._link, self._known.transmitters, hop).gains
+        if what in ("precoder", "power") and owner.endswith(("source", "relay")):
+            node = next(
+                (sender for sender in self._link.network.senders if sender.name == owner), None
+            )
+            return node and (self.filters[owner] if what == "precoder" else self._power(node))
+        raise AttributeError(f"a design has no {name!r}")
+
+    @property
+    def equalizer(self) -> Samples:
+        return self.receivers[RECEIVER].equalizer
+
+    @property
+    def feedback(self) -> Samples | None:
+        return self.receivers[RECEIVER].feedback
+
+    @property
+    def mse(self) -> Reals:
+        return self.receivers[RECEIVER].mse
+
+    @property
+    def error_covariance(self) -> Samples:
+        return self.receivers[RECEIVER].error_covariance
+
+    @cached_property
+    def capacity(self) -> Reals:
+        """In bit per channel use: (frames,)."""
+        return capacity_of(self._link.network, self.receivers)
+
+    @cached_property
+    def _plan(self) -> Paths:
+        return planned(self._link, self._known.transmitters, self._precoders)
+
+    def _power(self, node: Node) -> Reals:
+        """On each mode; for a precoder that is not built on the modes, on each stream."""
+        response, powers, _ = self._precoders[node.name]
+        if powers is not None or not node.amplifies:
+            return power(response).sum(axis=1) if powers is None else powers
+        heard = (self._plan if self._known.blocks > 1 else self._paths).slot(
+            self._link.network.into(node)
+        )
+        left, snr, _ = strongest_modes(heard.q, self._link.streams)
+        noise = 1 if heard.b is None else 1 + power(product(adjoint(left), heard.b)).sum(axis=2)
+        return power(product(response, left)).sum(axis=1) * (snr + noise)
+
+    def csi(self, ear: str) -> Csi:
+        """What this receiver knows. While the user restates it, that is still the link's own."""
+        if ear not in self._csi:
+            hops, channels = self._link.network.receptions[ear], self._known.channels
+            leakage = None if self._estimated else known_leakage(self._paths, channels, hops)
+            self._csi[ear] = self._plain[ear] = csi_of(self._link, self._slots(hops), leakage)
+            if restate := self._restated.get(ear):
+                self._csi[ear] = restate(self._plain[ear])
+                self.receivers.pop(ear, None)  # which the user's function may have asked for
+        return self._csi[ear]
+
+    def _receiver(self, ear: str) -> Receiver:
+        link, hops = self._link, self._link.network.receptions[ear]
+        if ear in self._restated and (csi := self.csi(ear)) is not self._plain[ear]:
+            what = f"the noise of your {hops[0].block('csi')}"
+            return receiver_of(link, observe_csi(csi, link.detection.forces, what))
+        seen = self._short_cut(hops) or observe(self._slots(hops), link.detection.forces)
+        return receiver_of(link, seen)
+
+    def _short_cut(self, hops: list[Hop]) -> Observation | None:
+        """The precoders' own diagonal form, if the signal meets just what they were made for."""
+        link, sender = self._link, hops[0].sender
+        changed = self._estimated or not self._as_planned or link.detection.robust
+        if changed or hops != [link.network.out_of(sender)]:
+            return None
+        return self._precoders[sender.name].observation
+
+    def _slots(self, hops: list[Hop]) -> list[Slot]:
+        link, paths = self._link, self._paths
+        slot = self._estimated or (paths.robust_slot if link.detection.robust else paths.slot)
+        return [
+            Slot(of_data_blocks(link, q), b if b is None else of_data_blocks(link, b))
+            for q, b in map(slot, hops)
+        ]
+
+    def _within_budget(self, relay: Node) -> Samples:
+        """One factor a frame makes up for a channel that has moved, and for an amplifier."""
+        link, (response, powers, _), paths = self._link, self._precoders[relay.name], self._paths
+        hop = link.network.into(relay)
+        if powers is None:
+            budget = self._plan.slot(hop).sent_by(response)
+        else:
+            budget = powers.sum(axis=(1, 2))
+        spent = paths.slot(hop).sent_by(sending := tiled(response, paths.blocks))
+        for share in (share for share in paths.shares if share.in_level):
+            added = product(sending, replace(paths, shares=Shares([share])).on_the_way(hop))
+            spent += np.einsum("fijk,fijk->f", added, sending.conj()).real
+        scale = np.sqrt(budget * paths.blocks / np.where(spent > 0, spent, 1))
+        return response * scale[:, None, None, None]
+
+
+def ideal_receiver(link: System, knowledge: Knowledge, shares: Shares) -> Receiver:
+    """The destination's, where all know the channels. Filters are built only if it needs them."""
+    network, powers, known = link.network, partial(allocate, link), knowledge.transmitters
+    plain = not (network.sides or network.decodes or network.moves or link.grid.shaped)
+    if not plain or (not link.scheme.relay_filters and network.amplifies):
+        design = Design(link, knowledge, precoders_of(link, known, powers), shares)
+        return design.receivers[RECEIVER]
+    modes = [modes_of(link, known, hop) for hop in network.routes[0]]
+    seen = seen_along(link, modes, powers(*(of_hop.gains for of_hop in modes)))[0][-1]
+    return receiver_of(link, rotated(link, seen)[1])
+
+
+def ignored_over_noise(design: Design) -> float:
+    """The power of all impairments but a short prefix over the noise's, where that is most."""
+    shares, ratios = design._paths.shares.only(lambda share: share.name != "prefix"), []
+    paths = replace(design._paths, shares=shares)
+    for hop, *_ in paths.link.network.receptions.values():
+        slot = paths.slot(hop)
+        noise = slot.q[:, :, 0].size + (0 if slot.b is None else energy(slot.b).sum())
+        ratios.append(np.einsum("fiik->", paths.impairment(hop)).real / noise)
+    return float(max(ratios))

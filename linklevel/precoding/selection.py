@@ -1,0 +1,117 @@
+"""Which of several relays forwards, judged by the channels as the transmitters know them."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
+from blocks.kernels.elementary import log
+from blocks.kernels.jit import kernel
+from linklevel.channels.drawn import Channels
+from linklevel.channels.models import Hops
+from linklevel.channels.response import Response
+from linklevel.receivers.known import responses
+from linklevel.settings.system import System
+
+T = TypeVar("T")
+
+
+def candidates_of(link: System, hops: Mapping[str, T]) -> list[list[T]]:
+    """For the first hop and the second, what each relay has."""
+    return [
+        [hops[hop.name] for hop in alike] for alike in zip(*link.network.candidates, strict=True)
+    ]
+
+
+def side_by_side(taps: list[Samples]) -> Samples:
+    """(frames, relays, receive, transmit, taps)"""
+    return np.stack(_alike(taps), axis=1)
+
+
+def best_relays(link: System, first: list[Response], second: list[Response]) -> Array:
+    """Each frame's index, under the link's `selection`."""
+    judged = (first, second) if link.selection == "max-min" else (first,)
+    qualities = [
+        [_quality(each.tones, link.budget_of(hop.sender)) for each in taps]
+        for hop, taps in zip(link.network.routes[0], judged, strict=False)
+    ]
+    return np.min(qualities, axis=0).argmax(axis=0)
+
+
+def select(
+    link: System, channels: Channels, indices: Array | None = None
+) -> tuple[Channels, Array]:
+    """The channels of these relays, or of the best, and their indices."""
+    if indices is None:
+        known = responses(link, channels.model, channels.old_estimated)
+        indices = best_relays(link, *candidates_of(link, known))
+    return channels.changed(partial(_selected, link, indices)), indices
+
+
+def _selected(link: System, indices: Array, hops: Hops) -> Hops:
+    """With the chosen relays' hops in place of the first's, and without the others."""
+    kept = {name: taps for name, taps in hops.items() if name in link.network.hops}
+    for hop, *others in zip(*link.network.candidates, strict=True):
+        if hop.name in hops:
+            first, *rest = _alike([hops[rival.name] for rival in (hop, *others)])
+            stored = frames_last(first, first.dtype).copy()
+            for n, other in enumerate(rest, 1):
+                frames = np.flatnonzero(indices == n)
+                stored[..., frames] = frames_last(other, other.dtype)[..., frames]
+            kept[hop.name] = frames_first(stored)
+    return kept
+
+
+def _alike(taps: list[Samples]) -> list[Samples]:
+    """A user's block may give each relay another number of taps."""
+    longest, inner = max(array.shape[-1] for array in taps), [(0, 0)] * (taps[0].ndim - 1)
+    return [
+        array
+        if array.shape[-1] == longest
+        else np.pad(array, [*inner, (0, longest - array.shape[-1])])
+        for array in taps
+    ]
+
+
+def _quality(response: Samples, budget: float) -> Reals:
+    """The mean over the tones of log det(I + G G^H times the power on an antenna and tone)."""
+    tones, out = frames_last(response, response.dtype), np.zeros(len(response))
+    level = budget / response[0, 0].size
+    wide = tones.swapaxes(0, 1) if len(tones) > tones.shape[1] else tones
+    _add_log_det(np.ascontiguousarray(wide), level, out)
+    return out / tones.shape[2]
+
+
+@kernel
+def _add_log_det(g: Array, level: float, out: Array) -> None:
+    """By elimination on the lower triangle. No pivot is below 1, but for rounding."""
+    rows, columns, tones, frames = g.shape
+    real, imag = np.empty((rows, rows, frames)), np.empty((rows, rows, frames))
+    pivot, det = np.empty(frames), np.empty(frames)
+    for k in range(tones):
+        for i in range(rows):
+            for j in range(i + 1):
+                x, y = real[i, j], imag[i, j]
+                for f in range(frames):
+                    x[f], y[f] = 1.0 if i == j else 0.0, 0.0
+                for m in range(columns):
+                    a, b = g[i, m, k], g[j, m, k]
+                    for f in range(frames):
+                        x[f] += level * (a[f].real * b[f].real + a[f].imag * b[f].imag)
+                        y[f] += level * (a[f].imag * b[f].real - a[f].real * b[f].imag)
+        for p in range(rows):
+            x = real[p, p]
+            for f in range(frames):
+                pivot[f] = max(x[f], 1.0)
+                det[f] = pivot[f] * det[f] if p else pivot[f]
+            for i in range(p + 1, rows):
+                for j in range(p + 1, i + 1):
+                    x, y, u, v = real[i, j], imag[i, j], real[i, p], imag[i, p]
+                    s, t = real[j, p], imag[j, p]
+                    for f in range(frames):
+                        x[f] -= (u[f] * s[f] + v[f] * t[f]) / pivot[f]
+                        y[f] -= (v[f] * s[f] - u[f] * t[f]) / pivot[f]
+        for f in range(frames):
+            out[f] += log(det[f])

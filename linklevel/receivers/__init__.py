@@ -1,0 +1,1 @@
+"""What a receiver knows, and the filters, MSEs and capacity that follow from it."""

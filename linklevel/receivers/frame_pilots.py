@@ -1,0 +1,119 @@
+"""The pilots inside a frame, and what a receiver may know without the draw: the means."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from blocks.coding.transport_family import IDENTITY
+from blocks.kernels.arrays import Reals, Samples
+from blocks.radio.estimators import LinearEstimator, Pilots, WienerEstimator
+from blocks.radio.offset import leakage
+from blocks.radio.sequences import gold, low_papr, zadoff_chu
+from linklevel.channels.models import Model
+from linklevel.receivers.impairment import Shares
+from linklevel.receivers.observation import Slot
+from linklevel.settings.network import Hop
+from linklevel.settings.system import System
+
+_RANGE = 1e-14  # no estimate relies on a part of the channel this far below the whole, in power
+
+
+class Means(NamedTuple):
+    """Powers on a tone and antenna at the end of a hop."""
+
+    signal: float  # of all streams
+    noise: float
+    impairments: float  # what leaks between tones and blocks, and the amplifiers' distortion
+
+
+@lru_cache(maxsize=64)
+def pilots_in_frame(link: System) -> Pilots:
+    grid = link.grid
+    sequences = np.array([_sequence(link, block) for block in grid.pilot_blocks])
+    return Pilots(sequences, link.streams, grid.tones, grid.pilot_blocks, grid.data_blocks)
+
+
+def _sequence(link: System, block: int) -> Samples:
+    """NR's are those of slot 0, with no hopping (TS 38.211, 6.4.1.1.1)."""
+    length = -(-link.grid.tones // 2)
+    if link.standard != "nr":
+        return zadoff_chu(length)
+    if link.waveform.in_time:
+        return low_papr(length)
+    seed = ((block + 1) * (2 * IDENTITY + 1) << 17) + 2 * IDENTITY
+    return (1 - 2.0 * gold(seed, 2 * length)).view(complex) / np.sqrt(2)
+
+
+def means_of(link: System, model: Model, shares: Shares, hop: Hop) -> Means:
+    powers, sender, sent = model.tap_powers[hop.name], hop.sender, np.array([1.0, 0, 0])
+    if sender.amplifies:
+        sent = np.array(means_of(link, model, shares, link.network.into(sender)))
+    gain = abs(shares.gain(sender) * shares.level(sender)) ** 2
+    sent *= gain * link.budget_of(sender) / link.grid.tones / sent.sum()
+    sent[2] += shares.sent(sender) * sender.antennas
+    signal, noise, impairments = sent * powers.sum() + [0, 1, 0]
+    impairments += (shares.scattered(hop) + powers @ shares.late(model.lags(hop.name))) * sent.sum()
+    if not hop.listener.amplifies:
+        impairments += shares.heard(hop) * (signal + noise + impairments)
+        # An ideal oscillator leaks only by rounding, but the keys of stored swaps depend on that.
+        leaks = leakage(np.ones(link.grid.tones, complex)) if shares.leaks is None else shares.leaks
+        impairments += signal * leaks[1:].sum()
+    return Means(float(signal), float(noise), float(impairments))
+
+
+def estimator_of(
+    link: System, model: Model, shares: Shares, hop: Hop
+) -> LinearEstimator | WienerEstimator:
+    return _estimator(link, model, shares, hop.name)
+
+
+def estimated_slot(link: System, model: Model, shares: Shares, hop: Hop, estimate: Samples) -> Slot:
+    noise = (means := means_of(link, model, shares, hop)).noise
+    if link.detection.robust:
+        noise += means.impairments + link.streams * estimator_of(link, model, shares, hop).error
+    root = np.sqrt(noise - 1 + 0j) * np.eye(hop.listener.antennas)[None, :, :, None]
+    return Slot(estimate, root if noise > 1 else None)
+
+
+@lru_cache(maxsize=32)
+def _estimator(
+    link: System, model: Model, shares: Shares, name: str
+) -> LinearEstimator | WienerEstimator:
+    hop, pilots = link.network.hops[name], pilots_in_frame(link)
+    means = means_of(link, model, shares, hop)
+    noise = max(means.noise + means.impairments, _RANGE * means.signal)
+    if link.channel_estimator == "ls":
+        return LinearEstimator(pilots, noise)
+    return WienerEstimator(pilots, *prior_of(link, model, hop, means.signal), noise)
+
+
+def prior_of(link: System, model: Model, hop: Hop, signal: float) -> tuple[Samples, Reals]:
+    """A stream's channel: a root of its covariance between tones, and its correlation in time."""
+    grid = link.grid
+    root: Samples = link.shaping[:, None] * np.sqrt(signal / link.streams + 0j)
+    starts = np.arange(grid.blocks) * float(grid.size + grid.prefix)
+    correlation: Reals = np.ones((grid.blocks, grid.blocks))
+    while True:  # the responses of amplified hops multiply, and so do their correlations
+        powers, lags = model.tap_powers[hop.name], model.lags(hop.name)
+        turns = np.exp(-2j * np.pi * np.outer(grid.band.frequencies, lags))
+        root = _product(root, _narrowed(turns * np.sqrt(powers / max(float(powers.sum()), 1e-300))))
+        if motion := model.sources[hop.name].motion:
+            correlation = correlation * motion.correlation(starts[:, None] - starts)
+        if not hop.sender.amplifies:
+            return root, correlation
+        hop = link.network.into(hop.sender)
+
+
+def _product(one: Samples, other: Samples) -> Samples:
+    """A root of the product, entry by entry, of two roots' covariances."""
+    if one.shape[1] * other.shape[1] <= len(one):
+        return _narrowed((one[:, :, None] * other[:, None]).reshape(len(one), -1))
+    powers, vectors = np.linalg.eigh((one @ one.conj().T) * (other @ other.conj().T))
+    kept = powers >= _RANGE * powers[-1]
+    return vectors[:, kept] * np.sqrt(powers[kept])
+
+
+def _narrowed(root: Samples) -> Samples:
+    left, strengths, _ = np.linalg.svd(root, full_matrices=False)
+    return (left * strengths)[:, strengths**2 >= _RANGE * strengths[0] ** 2]

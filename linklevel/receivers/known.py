@@ -1,0 +1,38 @@
+"""The hops on the tones, as the nodes know them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from linklevel.channels.drawn import Channels
+from linklevel.channels.models import Hops, Model
+from linklevel.channels.response import Response
+from linklevel.settings.system import System
+
+Known = Mapping[str, Response]  # each hop
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """The transmitters know the first block. The receivers know so many `blocks`."""
+
+    transmitters: Known
+    receivers: Known
+    channels: Channels
+    blocks: int = 1
+
+
+def responses(link: System, model: Model, hops: Hops, blocks: int = 1) -> dict[str, Response]:
+    band = link.grid.band
+    return {h: Response(taps, band, model.sources[h].delays, blocks) for h, taps in hops.items()}
+
+
+def knowledge_of(link: System, channels: Channels) -> Knowledge:
+    model, known = channels.model, dict(channels.estimated)
+    then = now = responses(link, model, channels.old_estimated)
+    blocks = link.grid.blocks if channels.moving and not link.pilot_interval else 1
+    for hop, taps in channels.moving.items() if blocks > 1 else ():
+        if motion := model.sources[hop].motion:  # an estimate's error lasts through the frame
+            known[hop] = motion.means(taps) + (known[hop] - channels.true[hop])[:, :, :, None]
+    if link.csi_age or blocks > 1:
+        now = responses(link, model, known, blocks)
+    return Knowledge(then, now, channels, blocks)

@@ -1,0 +1,122 @@
+"""A node's equalizer, feedback filter, MSEs and capacity, from what it observes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from blocks.equalization.estimates import shrinking
+from blocks.kernels.algebra import adjoint, compose, inverse, power, product, total
+from blocks.kernels.arrays import Reals, Samples, folded, taken, unfolded
+from blocks.kernels.fft import frequency_response
+from blocks.modulation.spreading import Spreading
+from linklevel.receivers.observation import Observation
+from linklevel.receivers.prediction import error_predictor, ldl
+from linklevel.settings.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Receiver:
+    """`mse`, `biased_mse` and `scale` are (frames, streams, symbols), or (..., 1) if all are alike.
+
+    The slicer's input times `scale` is (1 - e) s plus noise of variance e (1 - e), with e the
+    `biased_mse`, as the demapper expects. An MMSE equalizer's output is that already. Where the
+    blocks differ, the tones and the feedback's taps are those of each data block in turn.
+    """
+
+    _factors: tuple[Samples, Reals, Samples]
+    feedback: Samples | None  # sc-dfe: (frames, streams, streams, feedback_taps + 1)
+    mse: Reals
+    biased_mse: Reals
+    scale: Reals | None
+    _to_streams: Samples
+    _mode_mse: Reals
+    told: bool = False  # whether a detector has stated the MSEs, which are then those after `scale`
+
+    @cached_property
+    def equalizer(self) -> Samples:
+        """(frames, streams, antennas, tones); for sc-dfe, the forward filter."""
+        return compose(*self._factors)
+
+    @cached_property
+    def error_covariance(self) -> Samples:
+        """Of the linear equalizer: (frames, streams, streams, tones)."""
+        return compose(self._to_streams, self._mode_mse, self._to_streams)
+
+    @property
+    def root(self) -> Samples:
+        """T with T^H T the inverse of `error_covariance`."""
+        return adjoint(self._to_streams) * (1 / np.sqrt(self._mode_mse))[:, :, None]
+
+    def behind(self, variance: Reals) -> "Receiver":
+        """The same where a detector gives unbiased symbols of this variance."""
+        scale, mse = shrinking(variance)
+        return replace(self, feedback=None, mse=mse, biased_mse=mse, scale=scale, told=True)
+
+    @cached_property
+    def capacity(self) -> Reals:
+        """The sum of log2(1 + SINR) over the streams, in bit per channel use: (frames,)."""
+        return 0.0 - total(np.log2(self.biased_mse)) / self.mse.shape[2]
+
+
+def receiver_of(link: System, seen: Observation) -> Receiver:
+    forcing, to_streams = link.detection.forces, seen.to_streams
+    spreading = link.waveform.spreading
+    if forcing:  # a mode without gain gets nothing, and its whole symbol is the error
+        lost = seen.signal < np.finfo(seen.signal.dtype).tiny
+        inverted = 1 / np.where(lost, np.inf, seen.signal)
+        mode_mse, weights = seen.noise * inverted + lost, np.sqrt(inverted)
+    else:
+        total = seen.signal + seen.noise
+        weights = np.sqrt(seen.signal)
+        weights /= total
+        mode_mse = np.divide(seen.noise, total, out=total)
+
+    feedback, forward, most = None, to_streams, np.inf if forcing else 1.0
+    blocks, symbols = mode_mse.shape[2] // link.grid.tones, None
+    if not link.waveform.feeds_back:
+        mse = np.minimum(_diagonal(to_streams, mode_mse, spreading), most)
+    else:
+        if seen.feedback and not forcing:
+            feedback, mse = seen.feedback
+        else:
+            covariance = folded(compose(to_streams, mode_mse, to_streams), blocks)
+            taps, residual = error_predictor(
+                covariance, folded(mode_mse, blocks), link.feedback_taps
+            )
+            lower, mse = ldl(residual, most)
+            feedback = product(inverse(lower), taps)
+        response = unfolded(frequency_response(feedback, link.grid.tones), blocks)
+        forward, feedback = product(response, to_streams), unfolded(feedback, blocks)
+        if blocks > 1:
+            symbols = np.arange(blocks).repeat(link.grid.tones - link.grid.known)
+            mse = taken(unfolded(mse, blocks), symbols)
+
+    biased, scale = mse, None
+    if forcing:
+        missing = np.einsum("fmmk->fmk", compose(forward, 1.0 * lost, to_streams)).real
+        missing = spreading.averaged(missing)
+        if symbols is not None:
+            missing = taken(missing, symbols * link.grid.tones)
+        biased, scale = _as_biased(mse, missing)
+    return Receiver(
+        (forward, weights, seen.left), feedback, mse, biased, scale, to_streams, mode_mse
+    )
+
+
+def _diagonal(to_streams: Samples, mode_mse: Reals, spreading: Spreading) -> Reals:
+    """Of the error covariance, for each symbol."""
+    if together := spreading.even and to_streams.shape[3] == 1 and spreading.blocks == 1:
+        mode_mse = mode_mse.mean(axis=2, keepdims=True)
+    shares = power(to_streams).astype(mode_mse.dtype, copy=False)
+    mse = np.zeros_like(mode_mse)
+    for mode in range(mode_mse.shape[1]):
+        mse += shares[:, :, mode] * mode_mse[:, None, mode]
+    return mse if together else spreading.averaged(mse)
+
+
+def _as_biased(mse: Reals, missing: Reals) -> tuple[Reals, Reals]:
+    """For an output that holds its symbol 1 - `missing` times."""
+    gain = np.where(missing < 1 - 1e-9, 1 - missing, 0)
+    noise = np.maximum(mse - missing**2, 1e-12 * mse)
+    return noise / (noise + gain**2), gain / (noise + gain**2)

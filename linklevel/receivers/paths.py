@@ -1,0 +1,85 @@
+"""From the precoders and the hops to the pair Q, K at each node, and to what else disturbs it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from blocks.kernels.algebra import adjoint, energy, joined, power, product
+from blocks.kernels.arrays import Reals, Samples, regrouped, tiled
+from blocks.kernels.fft import dft, idft
+from linklevel.channels.response import Response
+from linklevel.receivers.impairment import Shares
+from linklevel.receivers.observation import Slot
+from linklevel.settings.network import Hop, Node
+from linklevel.settings.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """The link as its nodes believe it to be."""
+
+    link: System
+    hops: Mapping[str, Response]
+    precoders: dict[str, Samples]
+    shares: Shares = field(default_factory=Shares)
+    blocks: int = 1  # the hops have the tones of so many in turn
+    _slots: dict[str, Slot] = field(default_factory=dict)
+
+    def slot(self, hop: Hop) -> Slot:
+        """Q and K at the end of this hop. The precoders before it must not change afterwards."""
+        if hop.name not in self._slots:
+            slot = Slot(through := self._through(hop))
+            if hop.sender.amplifies:
+                slot = self.slot(self.link.network.into(hop.sender)).through(through)
+            self._slots[hop.name] = slot
+        return self._slots[hop.name]
+
+    def robust_slot(self, hop: Hop) -> Slot:
+        slot, leaks = self.slot(hop), self.shares.leaks
+        kept = slot if leaks is None else slot._replace(q=np.sqrt(leaks[0]) * slot.q)
+        return kept.disturbed(self.impairment(hop))
+
+    def impairment(self, hop: Hop) -> Samples:
+        """The covariance of all that `slot` leaves out, for a node that demodulates it."""
+        covariance, slot = self.on_the_way(hop), self.slot(hop)
+        if share := self.shares.heard(hop):
+            parts = (power(part).sum(axis=2) for part in slot if part is not None)
+            heard = 1 + sum(parts) + np.einsum("fiik->fik", covariance).real
+            _add_white(covariance, share * heard.mean(axis=2, keepdims=True))
+        if (leaks := self.shares.leaks) is not None:  # each tone leaks into the others
+            powers = product(slot.q, adjoint(slot.q))
+            spread = np.fft.fft(leaks * (np.arange(len(leaks)) > 0))
+            leaked = idft(dft(regrouped(powers, -1, len(leaks))) * spread)
+            covariance += regrouped(leaked, *powers.shape[1:])
+        return covariance
+
+    def on_the_way(self, hop: Hop) -> Samples:
+        """The same up to the antennas of any node."""
+        response, sent = self.hops[hop.name], self.sent(hop.sender)
+        covariance = product(response.tones, adjoint(response.tones))
+        covariance *= self.shares.sent(hop.sender)
+        if hop.sender.amplifies:
+            before, through = self.link.network.into(hop.sender), self._through(hop)
+            covariance += product(product(through, self.on_the_way(before)), adjoint(through))
+            sent = joined(self.slot(before).through(sent), axis=2)  # type: ignore[arg-type]
+        level = self.shares.scattered(hop) * power(sent).sum(axis=(1, 2))
+        if (late := self.shares.late(response.lags)).any():
+            leak = regrouped(power(response.taps), -1, len(late)).mean(axis=1) @ late
+            level += (leak * energy(sent) / sent.shape[3])[:, None]
+        _add_white(covariance, level[:, None])
+        return covariance
+
+    def sent(self, sender: Node) -> Samples:
+        """Its precoder, with the gain of what follows that."""
+        response, gain = tiled(self.precoders[sender.name], self.blocks), self.shares.gain(sender)
+        return response if gain == 1 else gain * response
+
+    def _through(self, hop: Hop) -> Samples:
+        return product(self.hops[hop.name].tones, self.sent(hop.sender))
+
+
+def _add_white(covariance: Samples, levels: Reals) -> None:
+    """They are (frames, antennas or 1, tones or 1)."""
+    for antenna in range(covariance.shape[1]):
+        covariance[:, antenna, antenna] += levels[:, antenna % levels.shape[1]]

@@ -1,0 +1,125 @@
+"""The settings that take more than a word from a list: a code, a constellation, a channel.
+
+Each is stored as text that says all about it, so that it can stand in a study file and a CSV.
+"""
+
+import os
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar
+
+from linklevel.settings.tables import FAMILIES, family_of, prefix_of
+from linklevel.values import Choice, Number, refuse, tidy
+
+MAX_POINTS = 1024
+CHANNEL_SUFFIXES = (".npz", ".mat")
+CODES = [name for family in FAMILIES.values() for name in family.names.split(", ")]
+_POINTS = re.compile(r"points\((.*)\)")
+
+
+def _squeezed(value: str) -> str:
+    return re.sub(r"(?<=\() | (?=[()])", "", " ".join(tidy(value).split()))
+
+
+@dataclass(frozen=True)
+class CodeChoice(Choice):
+    also = tuple(name for name in CODES if not name.islower())
+
+    def __call__(self, name: str, value: Any) -> str:
+        try:
+            if hasattr(value, "next_state_table"):
+                from blocks.coding.convolutional_family import name_of_trellis
+
+                return name_of_trellis(value)
+            text = _squeezed(value) if isinstance(value, str) else ""
+            prefix = prefix_of(text)
+            if f"{prefix}-A/B" in CODES or (prefix in FAMILIES.keys() - {"none"} and "(" in text):
+                return text if text in self.options else family_of(text).clean(text)
+        except ValueError as error:
+            raise ValueError(f"{name} cannot be used: {error}") from None
+        return super().__call__(name, value)
+
+
+@dataclass(frozen=True)
+class ModulationChoice(Choice):
+    also = ("points(COMPLEX ...)",)
+
+    def __call__(self, name: str, value: Any) -> str:
+        if isinstance(value, str) and "(" not in value:
+            plain = re.sub(r"^(qam|psk)(\d+)$", r"\2\1", re.sub(r"[-_\s]", "", tidy(value)))
+            plain = {"2psk": "bpsk", "4psk": "qpsk", "4qam": "qpsk"}.get(plain, plain)
+            return super().__call__(name, plain if plain in self.options else value)
+        from blocks import constellation
+
+        try:
+            given = points_of(_squeezed(value)) if isinstance(value, str) else value
+            given = getattr(given, "constellation", given)
+            if len(constellation(given)) > MAX_POINTS:
+                raise ValueError(f"it has more than {MAX_POINTS} points")
+        except (TypeError, ValueError) as error:
+            refuse(name, value, f"is not a constellation: {error}")
+        return f"points({' '.join(repr(complex(point)).strip('()') for point in given)})"
+
+
+@cache
+def points_of(modulation: str) -> str | tuple[complex, ...]:
+    """A clean value of `modulation` in the form that the blocks take."""
+    match = _POINTS.fullmatch(modulation)
+    return tuple(complex(point) for point in match[1].split()) if match else modulation
+
+
+@dataclass(frozen=True)
+class ChannelChoice(Choice):
+    also = ("or a .npz or .mat file",)
+
+    def __call__(self, name: str, value: Any) -> str:
+        text = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if isinstance(text, str) and is_channel_file(text):
+            return text.strip()
+        try:
+            return super().__call__(name, text)
+        except ValueError as error:
+            hint = "; `linklevel import` makes one from other files" if "." in str(text) else ""
+            raise ValueError(f"{error}, or the path of a .npz or .mat file{hint}") from None
+
+
+def is_channel_file(channel: str) -> bool:
+    return channel.strip().lower().endswith(CHANNEL_SUFFIXES)
+
+
+@dataclass(frozen=True)
+class _NumberedChoice(Choice):
+    """One of the options may have a number in brackets. Without one, it has the `usual` one."""
+
+    word: ClassVar[str]
+    usual: ClassVar[float]
+    number: ClassVar[Number]
+
+    def __call__(self, name: str, value: Any) -> str:
+        match = isinstance(value, str) and re.fullmatch(rf"{self.word}\((.*)\)", _squeezed(value))
+        if not match:
+            return super().__call__(name, value)
+        number = self.number(f"{name}'s number", match[1])
+        return self.word if number == self.usual else f"{self.word}({number:.15g})"
+
+    @classmethod
+    def number_of(cls, value: str) -> float:
+        return float(value[len(cls.word) + 1 : -1] or cls.usual)
+
+
+@dataclass(frozen=True)
+class InterleaverChoice(_NumberedChoice):
+    also = ("random(SEED)",)
+    word, usual, number = "random", 0, Number(0, 2**32 - 1, whole=True)
+
+
+@dataclass(frozen=True)
+class AmplifierChoice(_NumberedChoice):
+    also = ("rapp(SMOOTHNESS)",)
+    word, usual, number = "rapp", 3, Number(0.1, 1000)
+
+    @classmethod
+    def smoothness_of(cls, name: str) -> float | None:
+        """None is a hard limiter."""
+        return None if name == "clip" else cls.number_of(name)

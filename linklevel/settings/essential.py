@@ -1,0 +1,84 @@
+"""Which settings act on a link, and the one spelling of each experiment."""
+
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from linklevel.settings.declared import CHANNEL_SETTINGS, OF_HOPS, SETTINGS, settings_of
+from linklevel.settings.network import REAL_UNITS
+from linklevel.settings.system import System
+
+Link = TypeVar("Link", bound=System)
+
+
+def unused_settings(link: System) -> set[str]:
+    """The settings that have no effect on this link, whatever their value."""
+    network, waveform, uses = link.network, link.waveform, link.coding.uses
+    alone, linear, plain = (
+        not network.relays,
+        not link.has_amplifiers,
+        not link.scheme.relay_filters,
+    )
+    roles = {node.role for node in network.senders}
+    by_snr = {role for role in roles if link.snr_db_of(role) is not None}
+    unused = {
+        "criterion": plain or (not network.amplifies and link.precoding == "rop"),
+        "phases": plain or not waveform.in_time,
+        "spectral_shaping": not link.grid.shaped,
+        "channel_estimator": not link.pilot_blocks,
+        **dict.fromkeys(("resource_blocks", "mcs", "mcs_table"), link.standard != "nr"),
+        "feedback_taps": not waveform.feeds_back,
+        "feedback": not waveform.feeds_back,
+        "iterations": not waveform.iterates,
+        "decoding": waveform.iterates or "decoding" not in uses,
+        **{
+            n: n not in uses
+            for n in ("decoder_iterations", "list_size", "termination", "interleaver")
+        },
+        "hops": alone,
+        "relays": alone,
+        "selection": alone or link.relays == 1,
+        "self_interference_db": alone,
+        "direct_link_db": alone,
+        "relay_position": alone,
+        "path_loss_exponent": alone or link.relay_position is None,
+        "power_budget": alone,
+        "ebn0_relay_db": alone,
+        "snr_relay_db": alone,
+        "ebn0": roles == by_snr,
+        "rolloff": linear,
+        "backoff_db": linear,
+        "backoff_relay_db": linear or alone,
+    }
+    names = {name for name, applies in unused.items() if applies} | {*CHANNEL_SETTINGS, *OF_HOPS}
+    for hop in network.hops.values():
+        for name in set(CHANNEL_SETTINGS) - hop.channel.unused:
+            names -= {hop.setting(name), f"{hop.kind}_{name}"}
+    return names
+
+
+@lru_cache(maxsize=4096)
+def essential(link: Link, own_waveform: bool = False) -> Link:
+    """The same experiment in one fixed spelling: links that this makes equal run only once."""
+    network, waveform, unused = link.network, link.waveform, unused_settings(link)
+    changes: dict[str, Any] = {"ebn0_db": None, "snr_db": None}
+    changes |= {f"snr_{role}_db": link.snr_db_of(role) for role in ("source", "relay")}
+    rate = link.criterion == "rate"
+    if (waveform.feeds_back and not rate) or (waveform.per_tone and rate and not own_waveform):
+        changes["criterion"] = "gmse"
+    changes |= {name: SETTINGS[name].default for name in unused if name in SETTINGS}
+    if link.precoding == "ups" and not waveform.feeds_back and link.criterion != "maxmse":
+        changes["precoding"] = "rop"
+    if not network.amplifies and changes.get("precoding", link.precoding) in ("rop", "naive"):
+        changes |= {"precoding": "naive", "criterion": "amse", "phases": "svd"}
+    if not network.relays:
+        changes["antennas"] = "{0}x{2}".format(*link.antenna_counts)
+    if link.backoff_relay_db == link.backoff_db:
+        changes["backoff_relay_db"] = None
+    if link.decoding == "quantized" and not hasattr(link.coding, "trellis"):
+        changes["decoding"] = "soft"
+    settings = settings_of(link) | changes
+    for name in OF_HOPS.keys() & settings.keys():
+        overrides = settings.get(REAL_UNITS.get(OF_HOPS[name], "")) is not None
+        if name in unused or (settings[name] == settings[OF_HOPS[name]] and not overrides):
+            del settings[name]
+    return link.unchecked(**settings)

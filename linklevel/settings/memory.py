@@ -1,0 +1,65 @@
+"""The most memory that a batch takes at once, added up from the arrays that it allocates."""
+
+import math
+
+from linklevel.channels.models import Model
+from linklevel.settings.sizes import decoder_bytes
+from linklevel.settings.system import System
+from linklevel.values import ImpossibleError, stated
+
+DEFAULT_GB = 1.0
+_PROGRAM = 250e6  # bytes of Python, the libraries and the kernels
+_PACK = 128  # bytes: the kernels fill each entry's frames up to a multiple of this
+_CANDIDATES = 16  # draws that importance sampling holds at once
+
+
+def needed_bytes(link: System, model: Model, frames: int) -> float:
+    """Of a batch, beside the program itself."""
+    return sum(_parts(link, model, frames).values())
+
+
+def check_memory(link: System, model: Model, frames: int, memory_gb: float) -> None:
+    parts = _parts(link, model, frames)
+    if (needed := (sum(parts.values()) + _PROGRAM) / 1e9) <= memory_gb:
+        return
+    sizes = ["resource_blocks"] if link.standard == "nr" else ["block_length", "blocks_per_frame"]
+    names = {"taps": ["channel", "blocks_per_frame"], "decoder": ["code", *sizes]}
+    causes = [*names.get(max(parts, key=parts.__getitem__), sizes), "antennas"]
+    moving = (
+        f", whose {model.taps} taps move," if link.network.moves and "channel" in causes else ""
+    )
+    first, *others = (stated(link, name) for name in causes)
+    raise ImpossibleError(
+        f"{first}{moving} with {' and '.join(others)} needs about {needed:.1f} GB in each worker, "
+        f"but memory_gb = {memory_gb:g}: if you have that much, give --memory-gb "
+        f"{math.ceil(needed)}, and fewer --workers if need be"
+    )
+
+
+def _parts(link: System, model: Model, frames: int) -> dict[str, float]:
+    grid, network = link.grid, link.network
+    entry = frames * (8 if link.arithmetic == "single" else 16)
+    padded = -(-entry // _PACK) * _PACK
+    tones = grid.tones * (0.7 * grid.blocks if network.moves and grid.blocks > 1 else 1)
+    signals, matrices = 3.0 * max(link.antenna_counts), 0.0
+    for hop in network.hops.values():
+        receive, transmit = hop.listener.antennas, hop.sender.antennas
+        signals += 2 * receive + (1 + 7 * (link.has_amplifiers)) * transmit
+        matrices += 2 * tones * receive * (transmit + link.streams + receive * hop.sender.amplifies)
+        if (link.estimates or link.waveform.iterates) and not hop.listener.amplifies:
+            matrices += 3 * grid.symbols * receive * link.streams
+    taps = [
+        hop.listener.antennas
+        * hop.sender.antennas
+        * len(model.tap_powers[name])
+        * (len(motion.times) if (motion := model.sources[name].motion) else 1)
+        for name, hop in network.drawn.items()
+    ]
+    copies = _CANDIDATES if link.estimation.steers else 3 if link.csi_age else 1
+    decoders = sum(not node.amplifies for node in network.senders)
+    repeats = 1.3 if link.transmissions > 1 else 1
+    return {
+        "frame": repeats * (1.3 * entry * signals * grid.samples + padded * matrices),
+        "taps": repeats * (copies * entry * sum(taps) + 3.5 * padded * max(taps)),
+        "decoder": decoder_bytes(link) + 40 * frames * decoders * link.frame_bits,
+    }

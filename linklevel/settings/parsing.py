@@ -1,0 +1,74 @@
+"""From the settings as a user gives them to one clean value for each."""
+
+from typing import Any, Self
+
+from linklevel.settings import nr
+from linklevel.settings.declared import (
+    DECIDED,
+    NODE_LEVELS,
+    OF_HOPS,
+    SETTINGS,
+    USUAL,
+    Settings,
+    changed_settings,
+    settings_of,
+)
+from linklevel.settings.levels import resolved_levels
+
+
+class Parsed(Settings):
+    def __init__(self, **settings: Any) -> None:
+        if "_implied" in settings:  # `replace` gives every value, also those that the user did not
+            implied = {name: SETTINGS[name].default for name in (*DECIDED, *USUAL)}
+            implied |= dict(settings.pop("_implied"))
+            settings = {n: v for n, v in settings.items() if not _is_among(n, v, implied)}
+        of_hops = dict(settings.pop("_of_hops", ()))
+        for name in [name for name in settings if name in OF_HOPS]:
+            of_hops[name] = SETTINGS[OF_HOPS[name]].parse(name, settings.pop(name))
+        super().__init__(**settings, _of_hops=tuple(sorted(of_hops.items())))
+        values = vars(self)
+        for name, value in settings.items():
+            if value is not SETTINGS[name].default and name not in NODE_LEVELS:
+                values[name] = SETTINGS[name].parse(name, value)
+        values |= resolved_levels(self)
+        self._given: dict[str, Any]
+        if self.standard == "nr":
+            values["_given"] = {name: values[name] for name in DECIDED if name in settings}
+            usual = {n: v for n, v in USUAL.items() if n not in settings or values[n] is None}
+            values |= (implied := nr.decided(self) | usual)
+            kept = {**implied, "modulation": None} if self.modulation == "pi/2-bpsk" else implied
+            values["_implied"] = tuple(kept.items())
+
+    @classmethod
+    def unchecked(cls, **settings: Any) -> Self:
+        """Clean values, in a combination that need not be possible."""
+        link = cls.__new__(cls)
+        Parsed.__init__(link, **settings)
+        return link
+
+    def knowing(self, **values: Any) -> Self:
+        """The same settings with other `taps` or another `waveform`, as the user's blocks have."""
+        link = self.unchecked(**settings_of(self))
+        vars(link).update({"taps": self.taps} if "taps" in vars(self) else {}, **values)
+        return link
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in OF_HOPS:
+            raise AttributeError(f"a link has no attribute {name!r}")
+        return dict(self._of_hops).get(name, getattr(self, OF_HOPS[name]))
+
+    def __repr__(self) -> str:
+        changed = changed_settings(settings_of(self))
+        return f"Link({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With the taps, if they were needed: a worker may lack the channel file."""
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name in SETTINGS or (name in ("taps", "_of_hops", "_implied") and value)
+        }
+
+
+def _is_among(name: str, value: Any, values: dict[str, Any]) -> bool:
+    return name in values and type(value) is type(values[name]) and value == values[name]

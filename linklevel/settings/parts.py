@@ -1,0 +1,167 @@
+"""The values that a link's settings resolve into. The layers ask these, not the settings' text."""
+
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+from linklevel.settings import choices, nr
+from linklevel.settings.grid import Grid
+from linklevel.settings.network import Network, antenna_counts, network_of
+from linklevel.settings.nr_tables import block_size
+from linklevel.settings.parsing import Parsed
+from linklevel.settings.tables import (
+    CHAINS,
+    EQUALIZERS,
+    ESTIMATORS,
+    PRECODINGS,
+    Equalizer,
+    Estimator,
+    Precoding,
+    family_of,
+)
+
+if TYPE_CHECKING:
+    from blocks.coding.frame_code import FrameCode
+    from linklevel.settings.signalling import Signalling
+
+
+class Parts(Parsed):
+    @cached_property
+    def network(self) -> Network:
+        return network_of(self)
+
+    @cached_property
+    def grid(self) -> Grid:
+        known = self.feedback_taps if CHAINS[self.chain].detector == "feedback" else 0
+        pilots = tuple(map(int, self.pilot_blocks.split("+"))) if self.pilot_blocks else ()
+        shaped = bool(self.spectral_shaping) and CHAINS[self.chain].spreads_over in (
+            "block",
+            "frame",
+        )
+        sizes = self.block_length, self.prefix, known, self.blocks_per_frame, self.fft_size
+        return Grid(*sizes, pilots, shaped)
+
+    @cached_property
+    def waveform(self) -> "Signalling":
+        from linklevel.settings.signalling import signalling_of  # slow, as are the others below
+
+        return signalling_of(CHAINS[self.chain], self.grid, self.streams)
+
+    @cached_property
+    def coding(self) -> "FrameCode":
+        options = self.decoding, self.decoder_iterations, self.list_size, self.termination
+        if self.standard != "nr":
+            return _code(self.code, self.frame_bits, *options)
+        from blocks.coding.transport import TransportBlock
+
+        width, rate = nr.scheme_of(self)
+        sizes = block_size(self.frame_bits, rate), self.frame_bits, float(rate), width, self.streams
+        return _code("nr", self.frame_bits, *options, TransportBlock(*sizes), self.transmissions)
+
+    @cached_property
+    def taps(self) -> dict[str, int]:
+        """Of each hop."""
+        from linklevel.settings.hop_models import model_of
+
+        return model_of(self.network, self.grid).spans
+
+    @property
+    def detection(self) -> Equalizer:
+        return EQUALIZERS[self.equalizer]
+
+    @property
+    def scheme(self) -> Precoding:
+        return PRECODINGS[self.precoding]
+
+    @property
+    def estimation(self) -> Estimator:
+        return ESTIMATORS[self.estimator]
+
+    @property
+    def has_amplifiers(self) -> bool:
+        return self.amplifier != "none"
+
+    @property
+    def shaping(self) -> Any:
+        """The weight of each tone, with a mean square of 1."""
+        import numpy as np
+
+        tones, depth = self.grid.tones, self.spectral_shaping if self.grid.shaped else 0
+        weights = 1 - 2 * depth * np.cos(2 * np.pi * (np.arange(tones) + 0.5) / tones)
+        return weights / np.sqrt(np.mean(weights**2))
+
+    @property
+    def dtype(self) -> type:
+        """Of its signals, channels and filters."""
+        import numpy as np
+
+        return np.complex64 if self.arithmetic == "single" else np.complex128
+
+    @property
+    def estimates(self) -> bool:
+        """Whether the receivers know the channel only from the frame's pilots."""
+        return bool(self.pilot_blocks) and self.channel_estimator != "perfect"
+
+    @property
+    def words_change(self) -> bool:
+        """Whether a relay's transmissions can be out of step with the source's.
+
+        One that forwards only what is right, in a code that repeats its word, always is in step.
+        """
+        if self.transmissions == 1 or not self.network.decodes:
+            return False
+        return self.coding.has_crc or not self.network.relays[0].selective
+
+    @cached_property
+    def points(self) -> str | tuple[complex, ...]:
+        """The modulation, in the form that the blocks take."""
+        if self.standard == "nr" and (width := nr.scheme_of(self)[0]) > 1:
+            from blocks.modulation.constellations import nr_points
+
+            return nr_points(width)
+        return choices.points_of(self.modulation)
+
+    @cached_property
+    def antenna_counts(self) -> tuple[int, int, int]:
+        """At the source, the relay and the destination. Without a relay, the second is 0."""
+        return antenna_counts(self)
+
+    @cached_property
+    def bits_per_symbol(self) -> int:
+        from blocks.modulation.constellations import BITS_PER_SYMBOL, label_length
+
+        points = self.points
+        return BITS_PER_SYMBOL[points] if isinstance(points, str) else label_length(points)
+
+    @property
+    def data_symbols(self) -> int:
+        """Symbols a stream and frame that carry data: all but the DFE's known ones."""
+        return self.grid.data_symbols
+
+    @property
+    def frame_bits(self) -> int:
+        """Bits that the data symbols of a frame carry: the codewords and any padding."""
+        return self.streams * self.data_symbols * self.bits_per_symbol
+
+    @cached_property
+    def coded_bits(self) -> int:
+        """Those of the frame's bits that the code fills."""
+        return self.coding.coded_bits
+
+    @cached_property
+    def information_bits(self) -> int:
+        """Bits a frame that count towards the BER."""
+        return self.coding.information_bits
+
+    @property
+    def free_distance(self) -> int | None:
+        """Of a convolutional code, after puncturing. None for any other."""
+        from blocks.coding.convolutional import free_distance
+
+        trellis = getattr(self.coding, "trellis", None)
+        return free_distance(trellis) if trellis else None
+
+
+@lru_cache(maxsize=256)
+def _code(name: str, *more: Any) -> "FrameCode":
+    """Links share it, and so the blocks that it has built."""
+    return family_of(name)(name, *more)

@@ -1,0 +1,107 @@
+"""Delays and Doppler shifts: whether they make sense, told in both of their units."""
+
+from collections.abc import Iterator
+
+from linklevel.channels.maxima import FIXED_SPREADS_NS, MAX_BLOCK_LENGTH, TDL_PROFILES
+from linklevel.settings.declared import SETTINGS
+from linklevel.settings.network import REAL_UNITS, Hop
+from linklevel.settings.system import System
+from linklevel.values import stated
+
+_USUAL_KHZ = 15
+
+
+def check_units(link: System) -> None:
+    for hop in link.network.hops.values():
+        for name, real in REAL_UNITS.items():
+            if hop.channel[real] is not None and real not in hop.channel.unused:
+                _check_real(link, hop, name, real)
+        if hop.channel.channel in FIXED_SPREADS_NS and not link.tone_spacing_khz:
+            raise ValueError(
+                f"{stated(link, hop.setting('channel'))} has its delays in nanoseconds, so it "
+                "needs tone_spacing_khz"
+            )
+        _check_doppler(link, hop)
+        if hop.channel.channel in TDL_PROFILES:
+            _check_spread(link, hop)
+
+
+def unit_doubts(link: System) -> Iterator[str]:
+    for hop in link.network.hops.values():
+        channel = hop.channel
+        if channel.fades and 0 < (channel.doppler_hz or 0) < 1 and channel.doppler < 1e-4:
+            yield (
+                f"{stated(link, hop.setting('doppler_hz'))} is only {channel.doppler:.2g} tone "
+                f"spacings: if you meant {channel.doppler_hz:g} of those, set doppler"
+            )
+        spreads = "delay_spread_ns" not in channel.unused and channel.delay_spread_ns is not None
+        if spreads and channel.delay_spread_ns < 1 and channel.delay_spread < 0.01:
+            yield (
+                f"{stated(link, hop.setting('delay_spread_ns'))} is only "
+                f"{channel.delay_spread:.2g} "
+                "samples: it is in nanoseconds, while delay_spread is in samples"
+            )
+
+
+def in_both_units(link: System, samples: float) -> str:
+    rate = link.sample_rate
+    return f"{samples:,.6g} samples" + (f" ({samples / rate * 1e9:,.0f} ns)" if rate else "")
+
+
+def _check_real(link: System, hop: Hop, name: str, real: str) -> None:
+    given = stated(link, hop.setting(real))
+    if not link.tone_spacing_khz:
+        raise ValueError(f"{given} needs tone_spacing_khz; without units, set {name}")
+    same_level = (name in hop.own) == (real in hop.own)
+    if same_level and getattr(link, hop.setting(name)) != SETTINGS[name].default:
+        raise ValueError(f"{given} stands in place of {hop.setting(name)}: give one or the other")
+
+
+def _check_doppler(link: System, hop: Hop) -> None:
+    channel, khz = hop.channel, link.tone_spacing_khz or _USUAL_KHZ
+    name = hop.setting("doppler" if channel.doppler_hz is None else "doppler_hz")
+    if channel.doppler > 1:
+        cure = (
+            "for a shift in hertz, set doppler_hz"
+            if channel.doppler_hz is None
+            else "check its unit"
+        )
+        raise ValueError(
+            f"{stated(link, name)} is {channel.doppler:g} tone spacings, or "
+            f"{channel.doppler * khz * 1e3:,.0f} Hz at {khz:g} kHz, but may be at most 1 spacing: "
+            f"{cure}"
+        )
+    asked = channel.doppler or channel.doppler_hz
+    if asked and not channel.fades and (channel.is_file or not link.network.moves):
+        raise ValueError(
+            f"{stated(link, name)} needs a fading model to move, but "
+            f"{stated(link, hop.setting('channel'))}: set it to 0 for that hop"
+        )
+
+
+def _check_spread(link: System, hop: Hop) -> None:
+    from linklevel.channels.tdl import tdl_paths
+
+    channel, grid = hop.channel, link.grid
+    last, plain = (
+        tdl_paths(channel.channel, k_db)[1].max() * channel.delay_spread
+        for k_db in (channel.rician_k_db, None)
+    )
+    real = channel.delay_spread_ns is not None
+    name = (
+        "channel"
+        if channel.channel in FIXED_SPREADS_NS
+        else "delay_spread" + ("_ns" if real else "")
+    )
+    spread = stated(link, hop.setting(name))
+    if channel.rician_k_db is not None and last > max(MAX_BLOCK_LENGTH, 2 * plain):
+        raise ValueError(
+            f"{stated(link, hop.setting('rician_k_db'))} leaves the paths of {channel.channel} "
+            f"so weak that {spread} needs {last:,.0f} taps: lower either"
+        )
+    most = grid.size + grid.prefix if grid.fft_size else MAX_BLOCK_LENGTH if real else last
+    if last > most:
+        raise ValueError(
+            f"{spread} puts the last path at {in_both_units(link, round(last, 1))}, but it may lie "
+            f"at most at {in_both_units(link, most)}"
+        )

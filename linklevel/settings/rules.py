@@ -1,0 +1,197 @@
+"""The combinations of settings that cannot exist, each with its cause and the way out."""
+
+from collections.abc import Iterator
+
+from linklevel.settings import nr
+from linklevel.settings.precision import check_range
+from linklevel.settings.real_units import check_units
+from linklevel.settings.sizes import check_frame
+from linklevel.settings.system import System
+from linklevel.values import stated
+
+# A setting, what it needs, the setting that stands against that, and whether all is well.
+Need = tuple[str, str, str, bool]
+_WAYS_OUT = {
+    "chain": 'set code = "conv"',
+    "equalizer": 'set equalizer = "mmse"',
+    "estimator": 'set estimator = "count"',
+    "interleaver": 'set interleaver = "balanced"',
+    "power_budget": 'set power_budget = "separate"',
+    "relay": 'give three counts, such as "2x2x2", or set relay = "none"',
+    "pilot_interval": "leave one of them out",
+    "csi_age": "set csi_age = 0",
+    "channel_estimator": 'set precoding = "naive", or channel_estimator = "perfect"',
+    "spectral_shaping": "leave one of them out",
+    "csi_error_db": 'leave one of them out, or set channel_estimator = "perfect"',
+    "standard": "leave that out",
+    "relays": "set relays = 1",
+    "relay_position": "give each hop its gain, as in second_hop_gain_db",
+    "selection": 'set precoding = "rop" or "naive"',
+    "self_interference_db": "leave one of them out",
+}
+
+
+def check(link: System) -> None:
+    if link.standard == "nr":
+        nr.check(link, link._given)
+    elif link.code == "nr":
+        raise ValueError('code = "nr" is the transport block of standard = "nr": set that')
+    check_frame(link)
+    check_units(link)
+    for name, need, other, met in _needs(link):
+        if not met:
+            raise ValueError(
+                f"{stated(link, name)} needs {need}, but {stated(link, other)}: {_WAYS_OUT[name]}"
+            )
+    _check_sizes(link)
+    _check_code(link)
+    hops = link.network.hops.items()  # a file's own power is known only once it is read
+    check_range(link, {name: hop.gain for name, hop in hops if not hop.channel.is_file})
+
+
+def _needs(link: System) -> Iterator[Need]:
+    network, waveform, code = link.network, link.waveform, link.coding
+    if network.relays:
+        three = link.antennas.count("x") == 2
+        yield "relay", "antennas at source x relay x destination", "antennas", three
+        yield from _network_needs(link)
+    if waveform.iterates:
+        yield (
+            "chain",
+            "a convolutional code or an LDPC code, which give extrinsic LLRs",
+            "code",
+            code.iterates,
+        )
+        yield "equalizer", "a chain that does not iterate", "chain", not link.detection.forces
+    if link.standard == "nr":
+        yield "standard", "soft decoding", "decoding", link.decoding != "hard"
+    if link.interleaver == "systematic":
+        need = "a code that sends its message bits as they are"
+        yield "interleaver", need, "code", code.by_priority is not None
+    if link.detection.joint:
+        yield "equalizer", "the separate tones of OFDM", "chain", waveform.per_tone
+    if link.power_budget == "joint" and network.relays:
+        yield "power_budget", "a relay that amplifies", "relay", network.amplifies
+        yield "power_budget", "the joint design, jsr", "precoding", link.scheme.allocates
+        fixed = "no amplifier, whose saturation follows its node's own budget"
+        yield "power_budget", fixed, "amplifier", not link.has_amplifiers
+    if link.pilot_interval:
+        alone = link.csi_error_db is None
+        yield "pilot_interval", "to be the only cause of estimation error", "csi_error_db", alone
+        yield (
+            "pilot_interval",
+            "all tones, where pilot_blocks do not",
+            "fft_size",
+            not link.fft_size,
+        )
+        yield "pilot_interval", "to be the only pilots", "pilot_blocks", not link.pilot_blocks
+    if link.estimates:
+        smooth = not (link.scheme.beams or (link.scheme.relay_filters and network.amplifies))
+        yield "channel_estimator", "precoders that are smooth across the tones", "precoding", smooth
+        if link.csi_error_db is not None and not network.candidates:
+            yield "csi_error_db", "receivers without pilots of their own", "pilot_blocks", False
+    if link.grid.shaped and network.relays:
+        need = "each node's own budget"
+        yield "spectral_shaping", need, "power_budget", link.power_budget == "separate"
+    for hop in network.hops.values() if link.csi_age else ():  # an AWGN hop just stays as it is
+        ages = network.fades and not hop.channel.is_file
+        yield "csi_age", "a fading model to draw the change from", hop.setting("channel"), ages
+    if link.estimation.errors:
+        yield from (("estimator", *need) for need in _estimator_needs(link))
+
+
+def _network_needs(link: System) -> Iterator[Need]:
+    each = link.relays > 1 and link.selection == "all"
+    if link.relays > 1:
+        yield "relays", "two hops", "hops", link.hops == 2
+        for hop in link.network.routes[0]:
+            need = "a channel of its own for each relay, which a file does not hold"
+            yield "relays", need, hop.setting("channel"), not hop.channel.is_file
+    if each:
+        need = "a source that is not precoded for one of the relays"
+        yield "selection", need, "precoding", not link.scheme.beams
+    if link.relay_position is not None:
+        yield "relay_position", "two hops", "hops", link.hops == 2
+    if link.network.full_duplex:
+        name, need = "self_interference_db", "nodes that hear only the node before them"
+        yield name, need, "direct_link_db", link.direct_link_db is None
+        yield name, need, "selection", not each
+        need = "a relay whose power is fixed"
+        yield name, need, "power_budget", link.power_budget == "separate"
+
+
+def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
+    network, waveform = link.network, link.waveform
+    if link.estimation.coded:
+        yield "a convolutional code", "code", hasattr(link.coding, "trellis")
+        yield "a code without feedback", "code", "feedback" not in link.code
+        yield "a zero tail", "termination", link.termination == "zero"
+        yield "soft decoding", "decoding", link.decoding == "soft"
+        yield "BPSK or QPSK", "modulation", link.modulation in ("bpsk", "qpsk")
+        yield (
+            "an MMSE equalizer",
+            "equalizer",
+            link.detection.is_linear and not link.detection.forces,
+        )
+        yield "OFDM or a single carrier", "chain", waveform.per_tone or waveform.in_time
+        known = "a receiver that knows all that the signal meets"
+        yield known, "csi_error_db", link.csi_error_db is None
+        yield known, "pilot_interval", link.pilot_interval is None
+        yield known, "frequency_offset", not link.frequency_offset
+        yield known, "phase_noise", not link.phase_noise
+        yield known, "channel_estimator", not link.estimates
+        for hop in network.hops.values():
+            shift = "doppler" if hop.channel.doppler_hz is None else "doppler_hz"
+            yield known, hop.setting(shift), not (hop.channel.fades and hop.channel.doppler)
+    else:
+        yield "an uncoded link", "code", link.code == "none"
+        yield "a named modulation", "modulation", "(" not in link.modulation
+        yield "a linear receiver", "equalizer", link.detection.is_linear
+    for hop in (
+        network.hops.values() if link.estimation.steers and not link.estimation.coded else ()
+    ):
+        steered = network.fades and not hop.channel.is_file
+        yield "a fading model, whose Gaussian draws it can steer", hop.setting("channel"), steered
+    yield "double precision", "arithmetic", link.arithmetic == "double"
+    yield "frames that are sent once", "transmissions", link.transmissions == 1
+    yield "a linear receiver", "chain", waveform.detector == "linear"
+    yield "Gaussian noise, which a relay's errors are not", "relay", not network.decodes
+    plain = not any(node.relaying and node.relaying.treatment for node in network.relays)
+    yield "a relay that only filters", "relay", plain
+    yield "Gaussian noise, which distortion is not", "amplifier", not link.has_amplifiers
+
+
+def _check_sizes(link: System) -> None:
+    if link.streams > min(filter(None, link.antenna_counts)):
+        raise ValueError(
+            f"streams = {link.streams} needs at least {link.streams} antennas at every node, "
+            f'but antennas = "{link.antennas}"'
+        )
+    if link.data_symbols < 1:
+        raise ValueError(
+            f"feedback_taps = {link.feedback_taps} leaves no room for data: it must be below "
+            f"block_length = {link.block_length}"
+        )
+    if link.detection.joint:
+        from blocks.equalization.joint import MAX_CANDIDATES
+
+        if (count := 2 ** (link.bits_per_symbol * link.streams)) > MAX_CANDIDATES:
+            raise ValueError(
+                f'equalizer = "ml" tries at most {MAX_CANDIDATES} combinations of points, but '
+                f"{link.streams} streams of {2**link.bits_per_symbol} points have {count:,}: "
+                "use fewer streams or a smaller modulation"
+            )
+
+
+def _check_code(link: System) -> None:
+    known = f" and feedback_taps = {link.feedback_taps}" if link.waveform.feeds_back else ""
+    room = f"with block_length = {link.block_length}{known} a frame holds {link.frame_bits} bits"
+    try:
+        link.coding.check(link.streams * link.bits_per_symbol)
+    except ValueError as error:
+        if link.standard == "nr":
+            raise ValueError(f"mcs = {link.mcs} cannot be used: {error}") from None
+        raise ValueError(f'code = "{link.code}" cannot be made: {error}; {room}') from None
+    if not 1 <= link.information_bits <= link.frame_bits:
+        need = "its tail and one bit" if link.information_bits < 1 else "its bits"
+        raise ValueError(f'code = "{link.code}" has no room for {need}: {room}')

@@ -1,0 +1,81 @@
+"""A link's parts together with the energy and the time that its nodes spend."""
+
+import math
+from functools import cached_property
+
+from linklevel.settings import nr
+from linklevel.settings.network import Node
+from linklevel.settings.parts import Parts
+from linklevel.values import ImpossibleError
+
+
+class System(Parts):
+    @cached_property
+    def source_budget(self) -> float:
+        """The source's energy a block, prefix not counted, in units of the noise variance."""
+        return self._budget(self.network.source)
+
+    @cached_property
+    def relay_budget(self) -> float:
+        """The same for a relay."""
+        return self._budget(self.network.relays[0]) if self.network.relays else 0.0
+
+    @property
+    def relay_noise(self) -> float:
+        """With what a relay hears of itself."""
+        if not self.network.full_duplex or self.self_interference_db is None:
+            return 1.0
+        return 1 + 10 ** (self.self_interference_db / 10) * self.relay_budget / self.grid.tones
+
+    def budget_of(self, node: Node) -> float:
+        return self.relay_budget if node.relaying else self.source_budget
+
+    def snr_db_of(self, role: str) -> float | None:
+        """Of the source or the relay, unless that has an Eb/N0."""
+        given = getattr(self, f"snr_{role}_db")
+        return self.snr_db if given is None is getattr(self, f"ebn0_{role}_db") else given
+
+    @property
+    def channel_uses(self) -> float:
+        """The samples that a frame takes in all slots, with prefixes and its share of pilots."""
+        slots = math.fsum(max(map(self._with_sounding, nodes)) for nodes in self.network.slots)
+        idle = (self._with_sounding(route[-1].sender) - 1 for route in self.network.candidates[1:])
+        return slots * self.grid.samples + sum(idle) * self.grid.samples
+
+    @property
+    def sample_rate(self) -> float | None:
+        """In hertz, if the link has real units."""
+        return self.tone_spacing_khz and 1e3 * self.tone_spacing_khz * self.grid.size
+
+    @property
+    def uses_a_second(self) -> float | None:
+        """The same, less what NR's longer prefix of every half millisecond takes."""
+        if self.standard == "nr" and self.tone_spacing_khz:
+            return self.grid.samples * 1e3 * self.tone_spacing_khz / nr.SLOT_MS_KHZ
+        return self.sample_rate
+
+    def _budget(self, node: Node) -> float:
+        grid = self.grid
+        if (snr_db := self.snr_db_of(node.role)) is not None:
+            return 10 ** (snr_db / 10) * grid.tones
+        if self.ebn0 == "net":
+            bits = self.information_bits * grid.size / grid.samples / self._with_sounding(node)
+        else:
+            bits = self.bits_per_symbol * self.network.source.antennas * grid.tones
+        return 10 ** (getattr(self, f"ebn0_{node.role}_db") / 10) * bits
+
+    def _with_sounding(self, node: Node) -> float:
+        """The time that a node sends for, in frames."""
+        if not self.pilot_interval:
+            return 1
+        return 1 + self.sounding_blocks(node) / self.pilot_interval / self.grid.blocks
+
+    def sounding_blocks(self, node: Node) -> int:
+        from blocks.radio.pilots import pilot_count
+
+        if (taps := max(self.taps.values())) > self.block_length:
+            raise ImpossibleError(
+                f"pilot_interval needs blocks at least as long as the channel's {taps} taps, "
+                f"but block_length = {self.block_length}"
+            )
+        return pilot_count(node.antennas, taps, self.block_length)

@@ -1,0 +1,62 @@
+"""Results as a table, for a terminal or a notebook."""
+
+import html
+from collections.abc import Sequence
+
+from linklevel.study.columns import Row, varying
+from linklevel.study.presentation import presentation_of
+
+_WIDTH = 100
+_FOUND = "required_db", "required_low_db", "required_high_db", "gain_low_db", "gain_high_db"
+_SPARED = "capacity", "frame_errors", "stopped", "frames", "ber_low", "ber_high"  # until it fits
+
+
+def table(rows: Sequence[Row]) -> str:
+    """The settings that tell the points apart, and the main results."""
+    cells = _cells(rows)
+    widths = {name: max(map(len, column)) for name, column in cells.items()}
+    for name in _SPARED[: None if {"outage", "throughput_share"} & cells.keys() else 4]:
+        if sum(widths.values()) + 2 * (len(widths) - 1) > _WIDTH:
+            widths.pop(name, None)
+    columns = []
+    for name, width in widths.items():
+        align = str.ljust if isinstance(rows[0].get(name), str) else str.rjust
+        columns.append([align(cell, width) for cell in cells[name]])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+def html_table(rows: Sequence[Row]) -> str:
+    lines = []
+    for n, line in enumerate(zip(*_cells(rows).values(), strict=True)):
+        tag = "td" if n else "th"
+        lines.append(f"<tr>{''.join(f'<{tag}>{html.escape(text)}</{tag}>' for text in line)}</tr>")
+    return f"<table>{''.join(lines)}</table>"
+
+
+def cell(name: str, value: object, row: Row) -> str:
+    column_of = presentation_of([row]).column_of
+    column = column_of(name, row) or column_of(name.removesuffix("_low").removesuffix("_high"), row)
+    if value is None or isinstance(value, bool):
+        return "-" if column else str(value).lower()
+    return format(value, (column and column.form) or ("g" if isinstance(value, float) else ""))
+
+
+def _cells(rows: Sequence[Row]) -> dict[str, list[str]]:
+    """Each column, under its name."""
+    looks = presentation_of(rows)
+    inputs = ["label", *looks.inputs_of(rows), looks.code, "seed"]
+    shown = {looks.lead, *varying(rows, inputs), *looks.always_shown(rows)}
+    if "over" not in rows[0]:
+        shown.add(looks.level_of(rows))
+    hidden, outcome = looks.hidden(rows), (*looks.outcome, *_FOUND)
+    if all(row.get("stopped") == "frames" for row in rows):
+        hidden.add("stopped")
+    names = [name for name in inputs if name in shown]
+    names += [name for name in outcome if any(name in r for r in rows) and name not in hidden]
+    names += dict.fromkeys(n for row in rows for n in row if f"{n}_low" in row and n not in outcome)
+    if "gain_low_db" in names:
+        names.insert(names.index("gain_low_db"), "gain_db")
+    return {
+        name: [name, *(cell(name, row[name], row) if name in row else "-" for row in rows)]
+        for name in names
+    }

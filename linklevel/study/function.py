@@ -1,0 +1,184 @@
+"""An experiment of the user's: a function from a batch to the bits that were sent and decided."""
+
+import hashlib
+import pickle
+import re
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+from linklevel.study.fingerprint import Fingerprint, Origins
+from linklevel.study.flows import Frames, counted, flows_of, tally_of
+from linklevel.study.imports import installed
+from linklevel.study.options import Option, most_frames
+from linklevel.study.presentation import PLAIN
+from linklevel.study.record import Record, as_equal, key_of
+from linklevel.study.subject import (
+    Counts,
+    Experiment,
+    Point,
+    Request,
+    Session,
+    Sizes,
+    Subject,
+    Table,
+    Task,
+)
+from linklevel.study.tally import Tally
+from linklevel.values import Number, refuse, suggestion
+from linklevel.warning import warn
+
+_TRIAL_FRAMES = 2
+_BATCH = Option(240, Number(1, 10**6, whole=True), "frames that the experiment gets at once")
+
+
+class Functions(Subject):
+    name, presentation, code_keys = "function", PLAIN, ("experiment",)
+    options: ClassVar[Mapping[str, Option]] = {"batch_size": _BATCH}
+
+    def experiment(self, settings: Table, parameters: Table, options: Table) -> "Function":
+        if not callable(function := options.get("experiment")):
+            raise ValueError(
+                f"experiment must be a function of the batch in every curve, not {function!r:.60}"
+            )
+        return Function(function, parameters, options.get("batch_size", _BATCH.default))
+
+    def session(self, stored: bool, memory_gb: float | None) -> Session:
+        return _Session(stored)
+
+    @staticmethod
+    def preload() -> None:
+        """What the function needs comes with it."""
+
+    def names_of(self, requests: list[Request]) -> list[Any]:
+        return [self.name_of(point.record) for point in _Session(False).prepared(requests)]
+
+    def row(self, record: Record, tally: Tally) -> dict[str, Any]:
+        of_flows = (f"{rate}_{flow}" for flow in record.flows for rate in ("ber", "fer"))
+        return {
+            **record.parameters,
+            "label": record.label,
+            "experiment": record.swap,
+            "seed": record.seed,
+            "frames": tally.frames,
+            "bits": tally.frames * record.information_bits,
+            "bit_errors": tally.bit_errors,
+            "frame_errors": tally.frame_errors,
+            **self.rate_columns(record, tally, ["ber", "fer", *of_flows]),
+        }
+
+
+FUNCTIONS = Functions()
+
+
+@dataclass(frozen=True)
+class Function(Experiment):
+    function: Callable[[Frames], Any]
+    values: Mapping[str, Any]
+    batch_size: int
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        return self.values
+
+    @property
+    def code(self) -> Hashable:
+        return id(self.function), self.batch_size
+
+    @cached_property
+    def trial(self) -> tuple[dict[str, int], str]:
+        """From two frames: each flow's bits, and a digest, which catches what code hides."""
+        flows = flows_of(self.function, Frames(_TRIAL_FRAMES, 0, 0, self.values))
+        digest = hashlib.sha256(b"".join(errors.tobytes() for errors in flows.values()))
+        return {name: errors.shape[1] for name, errors in flows.items()}, digest.hexdigest()
+
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(sum(self.trial[0].values()), self.batch_size)
+
+    def at(self, name: str, value: Any) -> Self:
+        return replace(self, values={**self.values, name: value})
+
+    def searched(self, typed: Any, rate: str, tables: list[Table]) -> tuple[Self, str]:
+        if rate not in ("ber", "fer"):
+            raise ValueError(f"an experiment of your own has no {rate}: search for a ber or an fer")
+        numbers = [n for n, v in self.values.items() if type(v) in (int, float)]
+        if typed is None and len(levels := list(filter(self.is_level, numbers)) or numbers) == 1:
+            return self, levels[0]
+        if typed not in numbers:
+            hint = suggestion(str(typed), numbers) if numbers else "it has none"
+            refuse("over", typed, f"must be a number among the experiment's parameters: {hint}")
+        return self, typed
+
+    def is_level(self, name: str) -> bool:
+        return bool(re.search(r"(snr|ebn0|esn0)\w*_db$", name.lower()))
+
+    def inputs(self, without: str) -> dict[str, Any]:
+        return {name: value for name, value in self.values.items() if name != without}
+
+
+class _Session(Session):
+    def __init__(self, stored: bool) -> None:
+        self._stored, self._fingerprints = stored, dict[int, Fingerprint]()
+
+    def prepared(self, requests: list[Request]) -> list["_Point"]:
+        experiments = [r.experiment for r in requests if isinstance(r.experiment, Function)]
+        # Before any of them runs, since a function may change what it closes over
+        fingerprints = [self._fingerprint(experiment.function) for experiment in experiments]
+        return list(map(_Point, requests, experiments, fingerprints))
+
+    def _fingerprint(self, function: Callable[..., Any]) -> Fingerprint:
+        if id(function) not in self._fingerprints:
+            builders = {"experiment": {"experiment": function}}
+            found = self._fingerprints[id(function)] = Fingerprint(builders, [function], Origins())
+            if found.doubt and self._stored:
+                warn(f"the counts of your experiment will not be reused, since {found.doubt}")
+        return self._fingerprints[id(function)]
+
+
+class _Point(Point):
+    def __init__(self, request: Request, experiment: Function, fingerprint: Fingerprint) -> None:
+        self._experiment, self._fingerprint = experiment, fingerprint
+        (flows, trial), parameters = experiment.trial, dict(experiment.values)
+        identity = {"experiment": fingerprint.digest, "trial": trial, "flows": flows}
+        identity |= {"parameters": as_equal(parameters)}
+        name = getattr(experiment.function, "__name__", type(experiment.function).__name__)
+        self.record = Record(
+            key=key_of(identity | {"seed": request.seed, "batch": experiment.batch_size}),
+            label=request.label,
+            seed=request.seed,
+            swap=f"{name} #{fingerprint.digest[:8]}",
+            frames=most_frames(request.frames, request.precision),
+            precision=request.precision,
+            batch_size=experiment.batch_size,
+            information_bits=sum(flows.values()),
+            parameters=parameters,
+            flows={name: bits for name, bits in flows.items() if name},
+        )
+
+    def task(self, points: Sequence[Self], start: int, stop: int, remote: bool) -> Task:
+        code = self._fingerprint.pickled if remote else self._experiment.function
+        return _Task(code, self.record, self._experiment.trial[0], start, stop)
+
+
+@dataclass(frozen=True)
+class _Task(Task):
+    code: Callable[[Frames], Any] | bytes
+    record: Record
+    flows: dict[str, int]
+    start: int
+    stop: int
+
+    def counts(self) -> Counts:
+        record, function, imported, batches = self.record, self.code, {}, []
+        if isinstance(function, bytes):
+            builders, imported = pickle.loads(function)
+            function = builders["experiment"]["experiment"]
+        with installed(imported):
+            size = record.batch_size
+            for first in range(self.start, self.stop, size):
+                frames = min(size, self.stop - first)
+                batch = Frames(frames, record.seed, first // size, record.parameters)
+                batches.append(counted(flows_of(function, batch, self.flows)))
+        return {(record.key, self.start, self.stop): tally_of(batches)}

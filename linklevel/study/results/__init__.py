@@ -1,1 +1,0 @@
-"""Results: their columns, their tables and the folder that stores them."""

@@ -1,0 +1,152 @@
+"""Running points until each one stops."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from typing import Any
+
+from tqdm import tqdm
+
+from linklevel.study import workers as backends
+from linklevel.study.combinations import warn_of_left_out
+from linklevel.study.folder import RESULTS, Store, open_store
+from linklevel.study.options import MEMORY, WORKERS
+from linklevel.study.plan import Plan
+from linklevel.study.result import Result, Results, result_of
+from linklevel.study.subject import Counts, Point, Request, Subject
+from linklevel.study.tally import Tally
+from linklevel.values import ImpossibleError
+
+Folder = str | os.PathLike[str] | None
+_BATCHES_WORTH_A_POOL = 100  # less work is over before the workers have started
+
+
+class _Bar(tqdm):  # type: ignore[misc]
+    """tqdm's own lock would fix the start method of the caller's `multiprocessing`."""
+
+    _lock, monitor_interval = threading.RLock(), 0
+
+
+class Runner(ExitStack):
+    """Holds the folder, the cluster and the progress bar over one or more rounds of points.
+
+    The rounds of a search make up one study, which `search` names.
+    """
+
+    def __init__(
+        self,
+        subject: Subject,
+        out: Folder = None,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: bool | None = None,
+        search: str | None = None,
+        memory_gb: float | None = None,
+    ) -> None:
+        super().__init__()
+        self._workers = None if workers is None else WORKERS("workers", workers)
+        memory_gb = None if memory_gb is None else MEMORY("memory_gb", memory_gb)
+        if workers and scheduler is not None:
+            raise ValueError("workers counts local processes, so it cannot go with a scheduler")
+        self._out, self._scheduler, self._progress, self._search = out, scheduler, progress, search
+        self.store: Store | None = None
+        self._client: Any = None
+        self._bar: Any = None
+        self._known: Counts = {}
+        self._subject, self._session = subject, subject.session(out is not None, memory_gb)
+
+    def run(self, requests: list[Request]) -> list[Result | ImpossibleError]:
+        """For each request its result, or why it cannot exist. At first, one of them must."""
+        if first := self._bar is None:
+            self.enter_context(backends.announcing_compilation())
+        outcomes = self._session.prepared(requests)
+        points = [point for point in outcomes if isinstance(point, Point)]
+        refusals = [error for error in outcomes if isinstance(error, ImpossibleError)]
+        if first:
+            if not points:
+                raise refusals[0]
+            if refusals and not self._search:
+                warn_of_left_out(refusals, len(requests))
+        results = iter(self._results(points, first))
+        return [next(results) if isinstance(point, Point) else point for point in outcomes]
+
+    def _results(self, points: list[Point], first: bool) -> list[Result]:
+        if first:  # only now, so that bad input leaves nothing behind
+            self._client = self.enter_context(backends.dask_client(self._scheduler))
+            if self._out is not None:
+                self.store = self.enter_context(open_store(self._out, self._subject, self._search))
+        if self.store:
+            points = self._session.adopted(points, self.store)
+            self._known |= self.store.begin([point.record for point in points])
+        plan = Plan(self._subject, points, self._known)
+        if first:
+            notebook = type(sys.stderr).__module__.startswith("ipykernel")
+            self._bar = self.enter_context(
+                _Bar(
+                    total=None if self._search else sum(point.record.frames for point in points),
+                    initial=plan.frames_settled,
+                    unit=" frames",
+                    unit_scale=True,
+                    mininterval=0.2 if sys.stderr.isatty() or notebook else 5,
+                    delay=2 if self._progress is None else 0,
+                    disable=not (notebook if self._progress is None else self._progress),
+                )
+            )
+        with closing(self._counts(plan)) as arriving:
+            for counts in arriving:
+                if self.store:
+                    self.store.append(counts)
+                before = plan.frames_settled
+                for state in plan.add(counts):
+                    if self.store:
+                        self.store.keep_summaries(state)
+                self._bar.update(plan.frames_settled - before)
+        results = [result_of(state) for state in plan.states]
+        for point, result in zip(points, results, strict=True):
+            self._session.review(point, result._tally)
+        return results
+
+    def chunks_of(self, result: Result) -> dict[tuple[int, int], Tally]:
+        """Those that make up a result, under their first frame and their end."""
+        spans = sorted(c[1:] for c in self._known if c[0] == result._key and c[2] <= result.frames)
+        return {chunk: self._known[result._key, *chunk] for chunk in dict(spans).items()}
+
+    def end_progress(self) -> None:
+        self._bar.close()
+
+    def _counts(self, plan: Plan) -> Any:
+        if self._client is not None:
+            return backends.on_dask(plan.tasks(remote=True), self._client)
+        workers = self._workers
+        if workers is None:
+            workers = backends.all_cores() if plan.batches_left >= _BATCHES_WORTH_A_POOL else 1
+        if workers == 1 or not plan.batches_left:
+            return (backends.perform(task) for task in plan.tasks(remote=False))
+        return backends.in_pool(
+            plan.tasks(remote=True), workers, plan.warm_up(), self._subject.preload
+        )
+
+
+def run(
+    subject: Subject,
+    requests: list[Request],
+    out: Folder = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+    finish: Callable[[Results], None] | None = None,
+    memory_gb: float | None = None,
+) -> Results:
+    """A study of one round. `finish` gets its results while the folder is still locked."""
+    with Runner(subject, out, workers, scheduler, progress, memory_gb=memory_gb) as runner:
+        results = Results.of(
+            result for result in runner.run(requests) if isinstance(result, Result)
+        )
+        runner.end_progress()
+        if runner.store:
+            runner.store.write(RESULTS, results)
+        if finish:
+            finish(results)
+        return results

@@ -1,1 +1,0 @@
-"""Running points: their keys, their tasks and the workers."""

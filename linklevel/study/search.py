@@ -1,0 +1,294 @@
+"""`Study.find`: the searches of all curves, run side by side."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from linklevel.study.columns import CHANNEL_GAIN, GAIN
+from linklevel.study.crossing import Found, Problem, Rate, Trial, crossing, tolerance_at
+from linklevel.study.folder import REQUIRED, RESULTS, load
+from linklevel.study.gain import LEAST_BATCHES, REACH, Chunks, crossing_between, gain_of
+from linklevel.study.interval import transmissions, waste
+from linklevel.study.progress import chunk_end
+from linklevel.study.result import Result, Results, presented
+from linklevel.study.runner import Folder, Runner
+from linklevel.study.subject import Request, Subject, Table
+from linklevel.study.tally import Tally
+from linklevel.values import Number, Switch
+from linklevel.version import VERSION
+from linklevel.warning import warn
+
+SHARE = "throughput_share"  # its search is that of an error rate: the share that is wasted
+_STEPS_DB = 4, 8, 12, 18, 26, 36, 48, 64, 84, 110, 150, 200, 300
+# Expected at the target, in a first look at a point
+_ERRORS_TO_BRACKET = {"ber": 40, "fer": 10, "outage": 10, SHARE: 10}
+_ROUGH = 0.3  # the precision at which such a look may stop
+_MOST_FRAMES = 20_000_000  # unless the target is so low that a first look takes a thousandth of it
+_MOST_GAIN_ROUNDS = 4
+Ends = dict[int, tuple[Result | None, Found]]  # of each curve: its last point, and what it found
+
+
+class Curve(NamedTuple):
+    request: Request  # its first
+    over: str
+    given: list[Any]  # the values that the study gave that
+
+    def requests(self, trial: Trial) -> list[Request]:
+        """They end with a whole chunk, so that a longer run of a point reuses all of them."""
+        experiments = [self.request.experiment.at(self.over, place) for place in trial.places]
+        frames, size = 0, experiments[0].sizes.batch
+        while frames < trial.frames:
+            frames = chunk_end(frames, size)
+        frames, precision = (
+            min(frames, self.request.frames or frames),
+            _ROUGH if trial.rough else None,
+        )
+        return [
+            replace(self.request, experiment=experiment, frames=frames, precision=precision)
+            for experiment in experiments
+        ]
+
+    @property
+    def ladder(self) -> list[float]:
+        experiment, given = self.request.experiment, self.given
+        if experiment.is_level(self.over):
+            start = min(given, default=0.0)
+            steps = [start + sign * step for step in _STEPS_DB for sign in (-1, 1)]
+            return [start, *(min(max(step, -100.0), 200.0) for step in steps)]
+        if len(set(given)) > 1 and not any(isinstance(value, str) for value in given):
+            return given
+        return experiment.ladder(self.over)
+
+
+class Search:
+    def __init__(
+        self,
+        subject: Subject,
+        requests: list[Request],
+        tables: list[Table],
+        targets: dict[str, Any],
+        over: Any,
+        tolerance: Any,
+        gain: bool = False,
+    ) -> None:
+        given = [name for name, target in targets.items() if target is not None]
+        if len(given) != 1:
+            raise ValueError("give one target: ber or fer, or outage or throughput_share")
+        (self.rate,), self._gain = given, Switch()("gain", gain)
+        most = {"ber": 0.499, SHARE: 1 - 1e-9}.get(self.rate, 0.999)
+        self.target = Number(1e-15, most)(self.rate, targets[self.rate])
+        self._aim = 1 - self.target if self.rate == SHARE else self.target
+        self._tolerance = Number(1e-6, 100, optional=True)("tolerance_db", tolerance)
+        self._subject, curves = subject, dict[str, Curve]()
+        for request in requests:
+            experiment, name = request.experiment.searched(over, self.rate, tables)
+            identity = experiment.inputs(name), request.label, request.seed, experiment.code
+            curve = Curve(replace(request, experiment=experiment), name, [])
+            curve, value = curves.setdefault(repr(identity), curve), experiment.value_of(name)
+            named = name in experiment.parameters or any(name in table for table in tables)
+            if value is not None and named:
+                curve.given.append(value)
+        self._curves = list(curves.values())
+        self._problems = [self._problem(curve) for curve in self._curves]
+        if self._gain:
+            self._check_gain()
+
+    def run(
+        self,
+        out: Folder,
+        workers: int | None,
+        scheduler: Any,
+        progress: bool | None,
+        finish: Callable[[Results, list[Result]], None] | None = None,
+        memory_gb: float | None = None,
+    ) -> Results:
+        """`finish` gets the rows and the points while the folder is still locked."""
+        with Runner(
+            self._subject, out, workers, scheduler, progress, self._name(), memory_gb
+        ) as runner:
+            ends = self._crossings(runner)
+            gains = self._gains(runner, ends) if self._gain else {}
+            runner.end_progress()
+            found = Results.of(
+                self._row(curve, *ends[n], gains.get(n, Found()))
+                for n, curve in enumerate(self._curves)
+            )
+            if runner.store:
+                points = load(runner.store.folder, [self._subject])
+                runner.store.write(RESULTS, points)
+                runner.store.write(REQUIRED, found)
+                if finish:
+                    finish(found, points)
+        if reasons := [row.reason for row in found if row.reason]:
+            warn(
+                f"{len(reasons)} of {len(found)} curves have no full answer, and their `reason` "
+                f"says why. The first: {reasons[0]}"
+            )
+        return found
+
+    def _crossings(self, runner: Runner) -> Ends:
+        searches = [crossing(problem) for problem in self._problems]
+        trials, ends = dict(enumerate(map(next, searches))), Ends()
+        while trials:
+            requests = [r for n, trial in trials.items() for r in self._curves[n].requests(trial)]
+            arrived = iter(runner.run(requests))
+            for n, trial in list(trials.items()):
+                outcomes = [next(arrived) for _ in trial.places]
+                results = [result for result in outcomes if isinstance(result, Result)]
+                if cause := next(filter(None, map(self._fault_of, outcomes)), None):
+                    ends[n] = results[0] if results else None, Found(reason=cause)
+                    del trials[n]
+                    continue
+                try:
+                    trials[n] = searches[n].send([self._rate_of(result) for result in results])
+                except StopIteration as end:
+                    ends[n] = results[0], end.value
+                    del trials[n]
+        return ends
+
+    def _fault_of(self, outcome: Result | ValueError) -> str | None:
+        """Why a point tells nothing of the rate."""
+        if not isinstance(outcome, Result):
+            return str(outcome)
+        return outcome.reason if outcome.get(self.rate, 0) is None else None
+
+    def _check_gain(self) -> None:
+        curves = self._curves
+        others = {over for request, over, _ in curves if not request.experiment.is_level(over)}
+        if len(curves) < 2 or len(others) > 1:
+            raise ValueError("gain compares curves, so it needs two or more with the same `over`")
+        if any(problem.whole for problem in self._problems):
+            raise ValueError(f"gain cannot interpolate {curves[0].over}, which is a whole number")
+        if any(GAIN in (over, *request.experiment.parameters) for request, over, _ in curves):
+            raise ValueError("gain writes the column gain_db, so search over another number")
+
+    def _gains(self, runner: Runner, ends: Ends) -> dict[int, Found]:
+        """The crossings in `ends` become those that the gains are the differences of."""
+        curves, problems = self._curves, self._problems
+        live = [n for n in range(len(curves)) if ends[n][1].value is not None]
+        if live[:1] != [0]:
+            return {}
+        places, most = {}, max(problem.most_frames for problem in problems)
+        tolerance = tolerance_at(problems[0], ends[0][1].value or 0)
+        for n in live:
+            value, (first, *_, last) = ends[n][1].value or 0, problems[n].ladder
+            near = (value + side * REACH * tolerance for side in (-1, 1))
+            places[n] = [round(min(max(place, first), last), 6) for place in near]
+        frames = max(
+            max(
+                getattr(ends[n][0], "frames", 0),
+                LEAST_BATCHES * curves[n].request.experiment.sizes.batch,
+            )
+            for n in live
+        )
+        for _ in range(_MOST_GAIN_ROUNDS):
+            trials = (curves[n].requests(Trial(places[n], min(frames, most))) for n in live)
+            results, crossings = iter(runner.run([r for pair in trials for r in pair])), {}
+            for n in live:
+                pair = [
+                    r
+                    for r in (next(results), next(results))
+                    if isinstance(r, Result) and not self._fault_of(r)
+                ]
+                errors = [self._errors_of(runner, result) for result in pair]
+                rates = [self._rate_of(result) for result in pair]
+                if pair[1:] and (found := crossing_between(self._aim, places[n], rates, errors)):
+                    crossings[n] = found
+                    ends[n] = pair[0], found.found._replace(reason=ends[n][1].reason)
+            gains = {
+                n: gain_of(crossings[0], other, tolerance)
+                for n, other in crossings.items()
+                if 0 in crossings and other.rises == crossings[0].rises
+            }
+            half = max(((g.high or 0) - (g.value or 0) for g in gains.values()), default=0)
+            if frames >= most or (len(gains) == len(live) and half <= tolerance):
+                break
+            frames = math.ceil(frames * min(max(1.1 * (half / tolerance) ** 2, 1.5), 4))
+        for n in set(live) - gains.keys():
+            ends[n] = (
+                ends[n][0],
+                ends[n][1]._replace(
+                    reason="a gain needs the first curve's slope at both crossings"
+                ),
+            )
+        return gains | {0: Found(0.0, 0.0, 0.0)}
+
+    def _errors_of(self, runner: Runner, result: Result) -> Chunks:
+        total: Any = attrgetter(
+            {"ber": "errors", "outage": "outages.total"}.get(self.rate, "lost_frames")
+        )
+        if self.rate == SHARE and result._tally.repeats:
+            total = partial(_wasted, result._tally)
+        return {chunk: total(tally) for chunk, tally in runner.chunks_of(result).items()}
+
+    def _name(self) -> str:
+        names = self._subject.names_of([curve.request for curve in self._curves])
+        overs = [curve.over for curve in self._curves] + (["gain"] if self._gain else [])
+        question = names, self.rate, self._problems
+        return hashlib.sha256(repr((question, overs)).encode()).hexdigest()[:24]
+
+    def _problem(self, curve: Curve) -> Problem:
+        (request, over, given), ladder = curve, []
+        experiment = request.experiment
+        for value in sorted(set(curve.ladder)):
+            with suppress(ValueError):
+                experiment.at(over, value)
+                ladder.append(value)
+        if len(ladder) < 2:
+            experiment.at(over, max(curve.ladder))
+            raise ValueError(f"{over} can take only one value here")
+        bits, _, least_frames = experiment.sizes
+        least = _ERRORS_TO_BRACKET[self.rate] / self._aim / (bits if self.rate == "ber" else 1)
+        least = max(math.ceil(least), 128 if self.rate == SHARE else 480, least_frames)
+        return Problem(
+            self._aim,
+            ladder,
+            start=ladder.index(min(given, default=0)) if experiment.is_level(over) else None,
+            tolerance=self._tolerance or (0.1 if over.endswith("_db") else None),
+            whole=experiment.is_whole(over),
+            least_frames=min(least, request.frames or least),
+            most_frames=request.frames or max(_MOST_FRAMES, 1000 * least),
+            capped=request.frames is not None,
+            chance=0.5 if self.rate == "ber" else 1.0,
+        )
+
+    def _rate_of(self, result: Result) -> Rate:
+        if self.rate == SHARE and result._tally.repeats:
+            return Rate(*waste(result._tally))
+        name = "fer" if self.rate == SHARE else self.rate
+        return Rate(*(result[name + end] for end in ("", "_low", "_high")))
+
+    def _row(self, curve: Curve, last: Result | None, found: Found, gain: Found) -> Result:
+        (request, over, _), looks = curve, self._subject.presentation
+        inputs, gains = request.experiment.inputs(over), {}
+        inputs |= {name: None for name in inputs if last and last.get(name, 0) is None}
+        if self._gain:
+            gains = dict(zip((GAIN, "gain_low_db", "gain_high_db"), gain, strict=False))
+            gains |= {CHANNEL_GAIN: inputs.pop(GAIN)} if GAIN in inputs else {}
+        columns = {
+            **inputs,
+            "label": request.label,
+            looks.code: last[looks.code] if last else "",
+            "seed": request.seed,
+            "over": over,
+            f"target_{self.rate}": self.target,
+            "required_db": found.value,
+            "required_low_db": found.low,
+            "required_high_db": found.high,
+            **gains,
+            "reason": found.reason,
+            "frames": last.frames if last else 0,
+            "version": VERSION,
+        }
+        return presented(columns, looks)
+
+
+def _wasted(whole: Tally, part: Tally) -> float:
+    """As if the share were a mean over the frames, which to first order it is."""
+    share, weight = waste(whole)[0], transmissions(part) / transmissions(whole)
+    return part.frames * (share + weight * (waste(part)[0] - share))

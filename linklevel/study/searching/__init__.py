@@ -1,1 +1,0 @@
-"""Searching for the value at which a curve meets a target."""

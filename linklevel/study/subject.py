@@ -1,0 +1,204 @@
+"""What the engine asks of the things that it studies."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+from linklevel.study.interval import ber_interval, pooled_interval, share_interval
+from linklevel.study.options import Option
+from linklevel.study.presentation import Presentation
+from linklevel.study.record import Record
+from linklevel.study.tally import Tally
+from linklevel.values import ImpossibleError, Setting
+
+Table = dict[str, Any]  # a curve's keys, with a list of values for each setting and parameter
+Chunk = tuple[str, int, int]  # a point's key, the first frame, and the frame after the last
+Counts = dict[Chunk, Tally]
+
+
+class Sizes(NamedTuple):
+    bits: int  # of information in a frame
+    batch: int  # frames
+    least_frames: int = 1  # that a result must rest on
+
+
+class Experiment(ABC):
+    """What one point runs: its settings, its parameters and the user's code."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> Mapping[str, Any]: ...
+
+    @property
+    @abstractmethod
+    def code(self) -> Hashable:
+        """What tells one set of the user's functions from another, within this process."""
+
+    @property
+    @abstractmethod
+    def sizes(self) -> Sizes: ...
+
+    @abstractmethod
+    def at(self, name: str, value: Any) -> Self:
+        """The same with another value of a setting or parameter. Raises `ValueError`."""
+
+    @abstractmethod
+    def searched(self, typed: Any, rate: str, tables: list[Table]) -> tuple[Self, str]:
+        """The same as a search for this rate runs it, and the number that the search varies."""
+
+    @abstractmethod
+    def is_level(self, name: str) -> bool:
+        """Whether it is a power in dB, of which more means fewer errors."""
+
+    @abstractmethod
+    def inputs(self, without: str) -> dict[str, Any]:
+        """The columns of the settings and parameters that a search over this leaves alone."""
+
+    def value_of(self, name: str) -> Any:
+        return self.parameters[name]
+
+    def ladder(self, name: str) -> list[float]:
+        """The values at which to look first, where the study gives no range."""
+        raise ValueError(f"a search over the parameter {name} needs its range: give it two numbers")
+
+    def is_whole(self, name: str) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class Request:
+    """A point as the user asks for it. `frames` is None where they left it open."""
+
+    experiment: Experiment
+    frames: int | None = None
+    precision: float | None = None
+    seed: int = 1
+    label: str = ""
+
+
+class Task(ABC):
+    """One chunk of frames of some points. It may be sent to a worker."""
+
+    @abstractmethod
+    def counts(self) -> Counts: ...
+
+
+class Point(ABC):
+    """A request that is ready to run."""
+
+    record: Record
+
+    @property
+    def group(self) -> Hashable:
+        """Points of one group have the same seed and batches, and can run in one task."""
+        return self.record.key
+
+    @property
+    def rank(self) -> Any:
+        """Within its group, so that points which share most work stand together."""
+        return 0
+
+    @abstractmethod
+    def task(self, points: Sequence[Self], start: int, stop: int, remote: bool) -> Task:
+        """For these points of its group. A `remote` one runs in another process."""
+
+    def warm_up(self) -> tuple[Hashable, Task] | None:
+        """A short task that compiles the kernels which it needs, under a name for those."""
+        return None
+
+
+class Session(ABC):
+    """A subject's side of one run: it prepares each round's points, and says what it doubts."""
+
+    @abstractmethod
+    def prepared(self, requests: list[Request]) -> Sequence[Point | ImpossibleError]: ...
+
+    def adopted(self, points: list[Any], stored: Any) -> list[Any]:
+        """The same, under the keys that an older release has stored them under."""
+        return points
+
+    def review(self, point: Any, tally: Any) -> None:  # noqa: B027
+        """Once a point has stopped."""
+
+
+class Subject(ABC):
+    """A kind of experiment: its settings, and how its counts become a row of results."""
+
+    name: ClassVar[str]
+    presentation: ClassVar[Presentation]
+    settings: ClassVar[Mapping[str, Setting]] = {}  # in the order of the columns
+    options: ClassVar[Mapping[str, Option]] = {}  # beyond those of every study
+    code_keys: ClassVar[tuple[str, ...]] = ()  # those under which a study takes functions
+
+    @abstractmethod
+    def experiment(self, settings: Table, parameters: Table, options: Table) -> Experiment:
+        """Raises `ImpossibleError` for settings that cannot go together."""
+
+    @abstractmethod
+    def session(self, stored: bool, memory_gb: float | None) -> Session: ...
+
+    @abstractmethod
+    def row(self, record: Record, tally: Any) -> dict[str, Any]:
+        """The columns of a result, from its inputs to its rates and what else it has measured."""
+
+    def sweep_of(self, name: str, given: Any) -> list[Any]:
+        """The clean values of a setting."""
+        return [self.settings[name].parse(name, given)]
+
+    def swept(self, table: Table) -> list[str]:
+        """A curve's settings, with the one that changes fastest last."""
+        return [name for name in self.settings if name in table]
+
+    def is_taken(self, name: str) -> bool:
+        """Whether no parameter may have this name."""
+        return name in self.presentation.columns
+
+    def tally(self, sums: dict[str, Any] | None = None) -> Tally:
+        """An empty one, or a stored one."""
+        return Tally.stored(sums or {})
+
+    def record(self, stored: dict[str, Any]) -> Record:
+        return Record(**stored)
+
+    def name_of(self, record: Record) -> tuple[Any, ...]:
+        """What tells one row of the results from another, apart from how long it ran."""
+        return record.key, record.label, *sorted(record.parameters.items())
+
+    @abstractmethod
+    def names_of(self, requests: list[Request]) -> list[Any]:
+        """The same for points that need not run, and without a word of doubt."""
+
+    def corrected(self, record: Record, written: int) -> Iterable[str]:
+        """What of its results has been corrected since a folder of this format was written."""
+        return ()
+
+    def goal(self, record: Record) -> str:
+        """The rate that a `precision` refers to."""
+        return "ber"
+
+    def rate(self, record: Record, tally: Any, name: str) -> tuple[float, float, float]:
+        """The BER or the FER, and its interval. Those of a flow have its name behind theirs."""
+        (rate, _, flow), bits = name.partition("_"), record.information_bits
+        if flow:
+            tally, bits = tally.of_flow(flow), record.flows[flow]
+        if rate == "ber":
+            return tally.errors / (tally.frames * bits), *ber_interval(tally, bits)
+        if len(tally.flows) > 1:
+            return tally.lost_frames / tally.frames, *pooled_interval(tally)
+        ends = share_interval(tally.lost, tally, "ber", weighted=False, fades=True)
+        return tally.lost_frames / tally.frames, *ends
+
+    def rate_columns(self, record: Record, tally: Any, names: Iterable[str]) -> dict[str, Any]:
+        return {
+            name + end: value
+            for name in names
+            for end, value in zip(
+                ("", "_low", "_high"), self.rate(record, tally, name), strict=True
+            )
+        }
+
+    @staticmethod
+    @abstractmethod
+    def preload() -> None:
+        """In a new worker, while the parent gets ready."""

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import linklevel as ll
+from tests.linklevel.link.test_combinations import FRAMES, IDEAL, NETWORKS, rarely, simulated
+from tests.support import ONE_HOP, simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+RADIOS = {
+    "snr_db": st.sampled_from([-5, 10, 25]),
+    "channel_estimator": st.sampled_from(["lmmse", "ls", "perfect"]),
+    "doppler": rarely(0.05, usually=0),
+    "phase_noise": rarely(0.01, usually=0),
+    "csi_age": rarely(0.1, usually=0),
+    "amplifier": rarely("rapp", usually="none"),
+    "antenna_correlation": rarely(0.99, usually=0),
+}
+
+
+@settings(max_examples=40, suppress_health_check=[HealthCheck.filter_too_much])
+@given(st.fixed_dictionaries(IDEAL | NETWORKS | FRAMES | RADIOS))
+def test_both_precisions_agree(given):
+    single, double = (simulated(given | {"arithmetic": name}, 16) for name in ("single", "double"))
+    assert single.ber_low <= double.ber_high and double.ber_low <= single.ber_high
+    if given["equalizer"] != "zf" and given["transmissions"] == 1:
+        assert single.capacity == pytest.approx(double.capacity, rel=0.02, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"chain": "sc-dfe", "code": "conv"},
+        {"chain": "ofdm", "precoding": "naive", "amplifier": "rapp", "frequency_offset": 0.01},
+        ONE_HOP | {"standard": "nr", "resource_blocks": 2, "channel": "tdlc300", "doppler_hz": 99},
+    ],
+)
+def test_the_whole_path_is_single_and_meets_the_same_draws(settings):
+    single, double = (ll.trace(ll.Link(**settings, arithmetic=n), 3) for n in ("single", "double"))
+    for name, signal in single.items():
+        assert signal.dtype.char not in "dD" or name.endswith(("_taps", "_moments")), name
+        assert np.abs(signal - 1.0 * double[name]).max() <= 3e-3 * np.abs(double[name]).max(), name
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"chain": "sc-dfe", "antenna_correlation": 1},
+        {"chain": "ofdm", "precoding": "naive", "antenna_correlation": 0.999},
+        {"hops": 8, "precoding": "naive", "equalizer": "zf"},
+    ],
+)
+def test_there_is_no_false_floor_up_to_where_it_is_refused(settings):
+    single, double = (
+        simulate(48, **settings, snr_db=80, arithmetic=n) for n in ("single", "double")
+    )
+    assert single.mse_measured == pytest.approx(double.mse_measured, rel=0.02)
+    with pytest.raises(ValueError, match="from -60 to 80 dB, but first_hop has an SNR of 81 dB"):
+        ll.Link(**settings, snr_db=81, arithmetic="single")
+
+
+def test_a_files_own_power_counts(tmp_path):
+    np.savez(tmp_path / "c.npz", G=np.full((1, 1, 1, 1), 1e3))
+    with pytest.raises(ValueError, match="an SNR of 90 dB"):
+        simulate(1, **ONE_HOP, channel=tmp_path / "c.npz", snr_db=30, arithmetic="single")
