@@ -23,7 +23,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 
 import numpy as np
 import scipy.fft
-from peers import Unavailable, decoders, short_codes, sionna_link
+from peers import Unavailable, decoders, detectors, short_codes, sionna_link
 from peers.timing import Work, report, seconds_each
 
 import linklevel as ll
@@ -64,6 +64,10 @@ LINKS: dict[str, dict[str, Any]] = {
 }
 _SINGLE = "sc-le", "sc-le, coded", "sc-dfe, coded", "3x3x3"
 LINKS |= {f"single: {name}": LINKS[name] | {"arithmetic": "single"} for name in _SINGLE}
+LINKS |= {
+    f"single: {name}": {"equalizer": name, "arithmetic": "single"}
+    for name in ("sic", "ib-dfe", "ep")
+}
 SLOT: dict[str, Any] = {"standard": "nr", "chain": "ofdm", "relay": "none", "precoding": "naive"}
 SLOT |= {"antennas": "1x2", "streams": 1, "mcs": 16, "channel": "tdlc300", "doppler_hz": 100}
 SLOT |= {"snr_db": 12}
@@ -248,6 +252,8 @@ def main() -> None:
     decoders.compare_ldpc(min(frames, 2000), rounds)
     short_codes.compare(min(frames, 2000), rounds)
     sionna(frames, rounds)
+    detectors.compare_across(frames // 5, rounds)
+    detectors.compare_propagation(frames // 2, rounds // 3 + 1)
     scaling(frames, rounds)
     engine(rounds + 2)
     commands(floor, rounds, arguments.full)

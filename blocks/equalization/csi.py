@@ -57,5 +57,6 @@ class Csi:
             for stream, tone in np.ndindex(streams, tones):
                 unit = np.zeros_like(out, shape=(frames, streams, self.blocks, tones))
                 unit[:, stream, :, tone] = 1
-                out[..., stream, tone] = self.leakage(unit).swapaxes(1, 2)
+                heard = self.leakage(unit.reshape(frames, streams, count))
+                out[..., stream, tone] = heard.reshape(frames, antennas, -1, tones).swapaxes(1, 2)
         return out.reshape(frames, self.blocks, antennas * tones, streams * tones)

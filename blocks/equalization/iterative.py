@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from blocks.coding.interleaver import Interleaver
+from blocks.equalization.passes import Refine
 from blocks.kernels.algebra import invert_in_place
 from blocks.kernels.arrays import (
     Array,
@@ -72,6 +73,39 @@ class TurboEqualizer:
             independent = isinstance(self.modulation, str) and width <= 2
             llrs = Demapper(self.modulation, mse, None if independent else by_block)(symbols)
             llrs = regrouped(unfolded(regrouped(llrs, streams, -1), count), -1)
+            llrs = deinterleaver(llrs[:, :length])
+        return llrs
+
+
+@dataclass(frozen=True, eq=False)
+class TurboLoop:
+    """The same loop for any waveform and any step, which `refine` is.
+
+    `shape` is a frame's (streams, blocks, tones), and `kind` the type of its symbols.
+    """
+
+    refine: Refine
+    shape: tuple[int, int, int]
+    kind: type
+    interleaver: Interleaver
+    decoder: Callable[[Reals], Reals]
+    modulation: Any
+    rounds: int
+
+    def __call__(self, llrs: Reals) -> Reals:
+        points, deinterleaver = constellation(self.modulation), self.interleaver.inverse()
+        (streams, count, tones), (frames, length) = self.shape, llrs.shape
+        symbols, width = streams * count * tones, label_length(points)
+        priors = frames_first(np.zeros((symbols * width, frames)))
+        for _ in range(self.rounds):
+            priors[:, :length] = self.interleaver(self.decoder(llrs))
+            means, variances = _soft_symbols(priors, points, symbols)
+            means = turned(self.modulation, regrouped(means, *self.shape)).astype(self.kind)
+            variances = frames_first(variances).astype(means.real.dtype)
+            given = (regrouped(prior, streams, -1) for prior in (means, variances))
+            biased, mse = self.refine(*given).biased()
+            biased = turned(self.modulation, regrouped(biased, *self.shape), back=True)
+            llrs = Demapper(points, mse, priors)(regrouped(biased, streams, -1))
             llrs = deinterleaver(llrs[:, :length])
         return llrs
 

@@ -2,9 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
 
-from blocks.kernels.algebra import joined, product
-from blocks.kernels.arrays import Array, Samples, frames_first, frames_last, regrouped
+import numpy as np
+
+from blocks.kernels.algebra import adjoint, apply, joined, product
+from blocks.kernels.arrays import Array, Samples, frames_first, frames_last, regrouped, taken
+from blocks.kernels.complex_packs import constant, in_packs, multiply_add, unpacked
+from blocks.kernels.jit import kernel
+from blocks.kernels.simd import lanes_of, read_complex, write_complex
 from blocks.radio.band import Band
 
 
@@ -21,16 +27,70 @@ class Mixing:
     blend: Array | None = None
 
     def __call__(self, tones: Samples) -> Samples:
-        """(frames, inputs, blocks, tones) -> (frames, outputs, blocks, tones)"""
-        parts = product(self.responses, regrouped(tones, tones.shape[1], 1, -1))
-        parts = regrouped(parts, -1, *tones.shape[2:])
-        if self.blend is None:
-            return parts
-        samples = frames_last(self.band.synthesised(parts), parts.dtype)
-        samples = samples.reshape(len(self.blend), -1, self.band.samples, len(tones))
-        mixed = (samples * self.blend[:, None, :, None].astype(parts.dtype)).sum(axis=0)
-        outputs = parts.shape[1] // len(self.blend)
-        return self.band.analysed(frames_first(mixed.reshape(outputs, -1, len(tones))))
+        """(frames, inputs, blocks x tones) -> (frames, outputs, blocks x tones)"""
+        parts = apply(self.responses, tones)
+        return parts if self.blend is None else self._weighted(parts, self.blend[None])
+
+    def back(self, tones: Samples) -> Samples:
+        """The adjoint."""
+        if self.blend is not None:
+            tones = self._weighted(tones, self.blend.conj()[:, None])
+        return apply(self._adjoint, tones)
+
+    def near(self, reach: int) -> Samples:
+        """From each tone to those within `reach`: (frames, shifts, outputs, inputs, T).
+
+        Nothing leaves its block.
+        """
+        shifts, length = np.arange(-reach, reach + 1), self.band.samples
+        blend = np.ones((1, length)) if self.blend is None else self.blend
+        stored = frames_last(self.responses, self.responses.dtype)
+        shares = np.fft.fft(blend)[:, shifts % length].T.astype(stored.dtype) / length
+        band = (shares @ stored.reshape(len(blend), -1)).reshape(len(shifts), -1, *stored.shape[1:])
+        for matrices, shift in zip(band, shifts, strict=True):
+            matrices[:, :, ~self._reached(int(shift))[1]] = 0
+        return frames_first(band)
+
+    def after(self, band: Samples) -> Samples:
+        """The same for this hop behind another, which has that `band`."""
+        (frames, shifts, _, *rest), reach = band.shape, band.shape[1] // 2
+        ours = self.responses[:, None] if self.blend is None else self.near(reach)
+        out = frames_first(np.zeros((shifts, ours.shape[2], *rest, frames), band.dtype))
+        for n, m in np.ndindex(shifts, ours.shape[1]):
+            if 0 <= (to := n + m - ours.shape[1] // 2) < shifts:
+                out[:, to] += product(taken(ours[:, m], self._reached(n - reach)[0]), band[:, n])
+        return out
+
+    def _reached(self, shift: int) -> tuple[Array, Array]:
+        """From each tone, and whether that lies in its block."""
+        places = np.arange(count := self.responses.shape[3])
+        moved = places % self.band.tones + shift
+        return (places + shift) % count, (moved >= 0) & (moved < self.band.tones)
+
+    def frozen(self, samples: Array) -> Samples:
+        """The matrices as they are at these samples: (frames, outputs, inputs, samples x T)."""
+        blend = np.ones((1, len(samples))) if self.blend is None else self.blend[:, samples]
+        stored = frames_last(self.responses, self.responses.dtype)
+        rows = len(stored) // len(blend) * stored.shape[1]
+        each = blend.T.astype(stored.dtype) @ stored.reshape(len(blend), rows, -1).swapaxes(0, 1)
+        return frames_first(
+            each.reshape(len(stored) // len(blend), stored.shape[1], -1, stored.shape[3])
+        )
+
+    @cached_property
+    def _adjoint(self) -> Samples:
+        return frames_first(frames_last(adjoint(self.responses), self.responses.dtype))
+
+    def _weighted(self, tones: Samples, weights: Array) -> Samples:
+        """Groups of signals from other groups, by (outputs, inputs, samples) weights in time."""
+        band, (frames, _, count), kind = self.band, tones.shape, tones.dtype.type
+        given = in_packs(band.synthesised(regrouped(tones, -1, 1, band.tones)), kind)
+        given = given.reshape(weights.shape[1], -1, *given.shape[1:])
+        out = np.empty((len(weights), *given.shape[1:]), kind)
+        _weigh(given, weights.astype(kind, order="C"), out)
+        return regrouped(
+            band.analysed(unpacked(out.reshape(-1, *out.shape[2:]), frames)), -1, count
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +100,43 @@ class Leakage:
     routes: Sequence[Sequence[Mixing]]
 
     def __call__(self, tones: Samples) -> Samples:
-        heard = []
-        for route in self.routes:
-            heard.append(tones)
-            for hop in route:
-                heard[-1] = hop(heard[-1])
-        return joined(heard, axis=1)
+        heard = [reduce(lambda signal, hop: hop(signal), route, tones) for route in self.routes]
+        return joined(heard, axis=1) if heard[1:] else heard[0]
+
+    def back(self, tones: Samples) -> Samples:
+        """The adjoint."""
+        first, *others = (
+            reduce(lambda signal, hop: hop.back(signal), route[::-1], part)
+            for route, part in zip(self.routes, np.split(tones, len(self.routes), 1), strict=True)
+        )
+        return sum(others, first)
+
+    def band(self, reach: int) -> Samples:
+        """As `Mixing.near`."""
+        bands = (
+            reduce(lambda band, hop: hop.after(band), others, first.near(reach))
+            for first, *others in self.routes
+        )
+        return joined(list(bands), axis=2)
+
+    def frozen(self, moments: int) -> Samples:
+        """The channel on each tone, at so many evenly spaced moments of its block in turn."""
+        length = self.routes[0][0].band.samples
+        samples = ((np.arange(moments) + 0.5) * length / moments).astype(int)
+        each = ([hop.frozen(samples) for hop in route[::-1]] for route in self.routes)
+        return joined([reduce(product, route) for route in each], axis=1)
+
+
+@kernel
+def _weigh(given: Array, weights: Array, out: Array) -> None:
+    inputs, rows, samples, frames = given.shape
+    for i in range(len(out)):
+        for row in range(rows):
+            for n in range(samples):
+                at, size = (row * samples + n) * frames, rows * samples * frames
+                for f in range(at, at + frames, lanes_of(out)):
+                    total = constant(out, 0j)
+                    for j in range(inputs):
+                        weight = constant(out, weights[i, j, n])
+                        total = multiply_add(total, weight, read_complex(given, j * size + f))
+                    write_complex(out, i * size + f, total)

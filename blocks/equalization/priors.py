@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from blocks.equalization.estimates import Estimates
-from blocks.kernels.arrays import Array, Reals, Samples, precision, real_type, regrouped
+from blocks.kernels.arrays import Array, Reals, Samples, precision, real_type
 from blocks.kernels.complex_packs import (
     constant,
     get,
@@ -69,7 +69,7 @@ class Refinement:
         _filter(
             linear,
             covariance,
-            in_packs(self._mapped(self.waveform.spread, means), kind),
+            in_packs(self.spreading.mapped(self.waveform.spread, means), kind),
             in_packs(variances, real),
             (0,) * streams,
             filtered,
@@ -78,7 +78,7 @@ class Refinement:
         gain, disturbance = (self._of_symbols(unpacked(share, frames)) for share in shares)
         known = gain > 100 * np.finfo(real).eps
         scale = known / np.where(known, gain, 1)
-        symbols = self._mapped(self.waveform.gather, unpacked(filtered, frames)) * scale
+        symbols = self.spreading.mapped(self.waveform.gather, unpacked(filtered, frames)) * scale
         symbols += means
         return Estimates(symbols, np.where(known, np.maximum(disturbance, 0) * scale, np.inf))
 
@@ -104,10 +104,6 @@ class Refinement:
             if self.spreading.even
             else self.spreading.averaged(shares)
         )
-
-    def _mapped(self, through: Any, values: Samples) -> Samples:
-        by_block = regrouped(values, values.shape[1], self.spreading.blocks, -1)
-        return regrouped(through(by_block), *values.shape[1:])
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Which tones' errors make up a symbol's under a given waveform, found by trying it."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Reals, Samples, regrouped, taken, tiled
-from blocks.modulation.waveform import OFDM, OTFS, SINGLE_CARRIER, Waveform
+from blocks.modulation.waveform import AFDM, OFDM, OTFS, SINGLE_CARRIER, Waveform
 
 MOST_SYMBOLS = 4096  # a stream and frame: the shares are a square of that size
 _TOLERANCE = 1e-6  # lets a map in single precision pass
@@ -21,13 +22,15 @@ class Spreading:
     """A symbol's MSE is the sum of |U|^2 times the tones' MSEs, for the waveform's matrix U.
 
     `over` is "tone" where each symbol has its own tone, "block" or "frame" where it spreads evenly
-    over one, or else "some", and `shares` is |U|^2: (streams or 1, tones, symbols).
+    over one, or else "some", and `shares` is |U|^2: (streams or 1, tones, symbols). In place of
+    those, symbols may spread evenly over each of a block's combs: the tones that lie `combs` apart.
     """
 
     over: str
     shares: Reals | None = None
     blocks: int = 1
     tones: int = 0  # of a block
+    combs: int = 0
 
     @property
     def even(self) -> bool:
@@ -42,13 +45,28 @@ class Spreading:
         if self.over == "frame" or (self.even and alike):
             return on_tones.mean(axis=2, keepdims=True)
         if self.even:
-            return self.of_groups(
-                regrouped(on_tones, on_tones.shape[1], self.blocks, -1).mean(axis=3)
-            )
+            return self.by_block(on_tones)
         on_tones = tiled(on_tones, self.blocks if alike else 1)
+        if self.combs:
+            teeth = regrouped(on_tones, -1, self.tones // self.combs, self.combs)
+            means = teeth.mean(axis=2, keepdims=True) + np.zeros_like(teeth)
+            return regrouped(means, *on_tones.shape[1:])
         if self.shares is None:
             return on_tones
         return (on_tones.swapaxes(0, 1) @ self.shares).swapaxes(0, 1)
+
+    def by_block(self, values: Reals) -> Reals:
+        """Each block's mean, for all its symbols."""
+        return self.of_groups(regrouped(values, values.shape[1], self.blocks, -1).mean(axis=3))
+
+    def shared(self, of_symbols: Reals) -> Reals:
+        """For each symbol, the mean over those that share its tones."""
+        return self.averaged(of_symbols if self.shares is None else self.on_tones(of_symbols))
+
+    def mapped(self, through: Callable[[Array], Array], values: Samples) -> Samples:
+        """(frames, streams, blocks x tones) values, through one of a waveform's maps."""
+        mapped = through(regrouped(values, values.shape[1], self.blocks, -1))
+        return regrouped(mapped.astype(values.dtype, copy=False), *values.shape[1:])
 
     def of_groups(self, means: Reals) -> Reals:
         """From one value for the frame, or for each block, to one that broadcasts to symbols."""
@@ -63,7 +81,7 @@ class Spreading:
         if self.even:
             return regrouped(of_symbols, of_symbols.shape[1], self.blocks, -1).mean(axis=3)
         if self.shares is None:
-            return of_symbols
+            return self.averaged(of_symbols)
         return (of_symbols.swapaxes(0, 1) @ self.shares.swapaxes(1, 2)).swapaxes(0, 1)
 
 
@@ -72,6 +90,9 @@ def spreading_of(waveform: Waveform, shape: tuple[int, int, int, int]) -> Spread
     for known, over in _KNOWN:
         if waveform is known:
             return Spreading(over, None, *shape[2:])
+    if waveform is AFDM and shape[3] % 2 == 0:  # its chirp has root 3
+        combs = 0 if shape[3] % 3 else 3
+        return Spreading("some" if combs else "block", None, *shape[2:], combs)
     trial = np.random.default_rng(0).normal(size=(*shape[1:], 2)).view(complex)[..., 0]
     symbols = np.broadcast_to(trial, shape)
     tones = _applied(waveform, "spread", symbols)

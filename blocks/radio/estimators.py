@@ -52,14 +52,16 @@ class Pilots:
 class LinearEstimator:
     """Least squares on each pilot, or each pair of two streams', and straight lines between.
 
-    Beyond the outermost pilots, the estimate stays as it is.
+    Beyond the outermost pilots, the estimate stays as it is. With a `reach`, it gives half the
+    channel's change from that many blocks before each block to as many after it.
     """
 
     pilots: Pilots
     noise: float = 1.0
+    reach: float | None = None
 
     def __call__(self, received: Samples) -> Samples:
-        heard, pilots = self.pilots.unturned(received), self.pilots
+        heard = self.pilots.unturned(received)
         on_tones = [
             sum(
                 heard.take(tones, axis=2) * weights[:, None].astype(heard.real.dtype)
@@ -67,12 +69,20 @@ class LinearEstimator:
             )
             for terms in self._terms
         ]
-        return _over_time(_lines(pilots.blocks, pilots.data_blocks), np.stack(on_tones, axis=1))
+        return _over_time(self.in_time, np.stack(on_tones, axis=1))
+
+    @property
+    def in_time(self) -> Reals:
+        """The weight of each pilot block in each data block."""
+        known, wanted = self.pilots.blocks, np.array(self.pilots.data_blocks)
+        if self.reach is None:
+            return _lines(known, wanted)
+        return (_lines(known, wanted + self.reach) - _lines(known, wanted - self.reach)) / 2
 
     @property
     def error(self) -> float:
         """The variance that the noise leaves in an estimate, on average."""
-        in_time = (_lines(self.pilots.blocks, self.pilots.data_blocks) ** 2).sum(axis=1).mean()
+        in_time = (self.in_time**2).sum(axis=1).mean()
         return float(self.noise * in_time * sum((term**2).mean() for _, term in self._terms[0]))
 
     @cached_property
@@ -116,10 +126,14 @@ class WienerEstimator:
     @property
     def error(self) -> float:
         """The variance of an estimate's error, on average."""
+        return max(float((np.abs(self.root) ** 2).sum(axis=1).mean() - self.power), 0.0)
+
+    @property
+    def power(self) -> float:
+        """That of an estimate, on average."""
         (_, strengths, back), (_, powers, onward) = self._in_frequency, self._in_time
         gains = strengths**2 / (strengths**2 * powers[:, None] + self.noise)
-        known = (onward**2).mean(axis=0) @ gains @ (np.abs(back) ** 2).mean(axis=(0, 1))
-        return max(float((np.abs(self.root) ** 2).sum(axis=1).mean() - known), 0.0)
+        return float((onward**2).mean(axis=0) @ gains @ (np.abs(back) ** 2).mean(axis=(0, 1)))
 
     @cached_property
     def _in_frequency(self) -> tuple[Samples, Reals, Samples]:
@@ -137,7 +151,7 @@ class WienerEstimator:
         return times, powers, known[list(self.pilots.data_blocks)] @ times
 
 
-def _lines(known: tuple[int, ...], wanted: tuple[int, ...]) -> Reals:
+def _lines(known: tuple[int, ...], wanted: Array) -> Reals:
     return np.transpose([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
 
 

@@ -26,7 +26,7 @@ from linklevel.study.tally import Events, added
 
 def needed_signals(link: Link, papr: bool) -> Collection[str] | None:
     """Beyond those that are always kept. None stands for all."""
-    if link.estimation.coded:
+    if link.estimation.reads_all:
         return None
     return [_peaky(link, node) for node in link.network.senders if papr]
 

@@ -20,6 +20,7 @@ from linklevel.settings.network import Node
 
 _BINS = 64  # of the spectrum
 _CALIBRATION_SEED = 0
+_FIXED_FRAMES, _FIXED_BATCHES = 8000, 40  # at most, on which a fixed gain is checked
 _SLACK = 1.005  # on a relay's mean energy: about what one batch can tell
 
 
@@ -98,8 +99,8 @@ def calibrated(link: Link, model: Model, own: Own) -> Amplifications:
     """Each node's level, mean gain and distortion, measured on a batch of its own, in turn."""
     known: dict[str, Amplification] = {}
 
-    def trial(last: str) -> Passage:
-        draw = Draw(link, model, _CALIBRATION_SEED, 0, batch_size(link, model))
+    def trial(last: str, index: int = 0) -> Passage:
+        draw = Draw(link, model, _CALIBRATION_SEED, index, batch_size(link, model))
         stages.send(passage := stages.ready(link, draw, own, dict(known)), None, last)
         return passage
 
@@ -108,6 +109,11 @@ def calibrated(link: Link, model: Model, own: Own) -> Amplifications:
         if may_overspend(link, node):
             level = _level(trial(f"{node.name}_precoder"), node)
             known |= {node.name: Amplification(level=level)} if level < 1 else {}
+        if node.amplifies and not link.scheme.adapts:
+            batches = range(min(-(-_FIXED_FRAMES // batch_size(link, model)), _FIXED_BATCHES))
+            sent = (trial(name := f"{node.name}_precoder", n).signal(name) for n in batches)
+            level = _fixed_level(link, node, np.concatenate(list(map(energy, sent))))
+            known |= {node.name: Amplification(level=level)} if level != 1 else {}
         if link.has_amplifiers:
             signals = trial(f"{node.name}_matched_filter").signals
             sums, _ = parted(amplifier_sums(link, signals, node.name))
@@ -122,6 +128,13 @@ def may_overspend(link: Link, node: Node) -> bool:
     if not node.relaying or node.amplifies or node.selective:
         return False
     return bool(np.ptp(abs(constellation(link.points))) > 1e-9)
+
+
+def _fixed_level(link: Link, relay: Node, energies: Reals) -> float:
+    """1, unless the relay misses its budget beyond chance, as the best of several does."""
+    shares = energies / (link.budget_of(relay) * link.grid.blocks)
+    missed = abs(shares.mean() - 1) > 4 * shares.std() / math.sqrt(len(shares))
+    return float(shares.mean() ** -0.5) if missed else 1.0
 
 
 def _level(passage: Passage, relay: Node) -> float:

@@ -40,6 +40,7 @@ _BUILT_IN: dict[str, Callable[[Passage], Reals]] = {
     "capacity": lambda passage: passage.design.capacity,
     "sinr_db": _sinr_db,
     "information": _information,
+    "mutual_information": lambda passage: passage.design.mutual_information,
 }
 
 

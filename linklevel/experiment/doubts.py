@@ -255,7 +255,8 @@ def _of_impairments(point: LinkPoint) -> Iterator[Doubt]:
     causes = [name for impairment in present_in(link) for name in impairment.causes(link)]
     if not causes or link.detection.robust:
         return
-    modelled = link.outage_rate is not None or {"capacity", "sinr_db"} & {*point.record.measures}
+    asked = {"capacity", "sinr_db", "mutual_information"} & {*point.record.measures}
+    modelled = link.outage_rate is not None or asked
     if modelled or (link.detection.is_linear and not link.detection.forces):
         ratio = ignored_over_noise(next(point.batches(_PROBE_FRAMES)).design)
         if ratio > (_FELT if modelled else 1):

@@ -63,13 +63,14 @@ def inspect(link: Link, seed: int) -> Figure:
         link,
     )
     names = list(signals)
-    received = signals[names[names.index("equalizer") - 1]][None]
+    first, last = ("tones", "detector") if link.has_detector else ("equalizer", "equalizer")
+    received = signals[names[names.index(first) - 1]][None]
     tones = link.grid.band.analysed(received)
     if link.waveform.in_time:
         tones = np.fft.ifft(tones, norm="ortho")
     received = tones.reshape(tones.shape[1], -1)
     _scatter(axes[9], received, "antenna", "Before the equalizer", None)
-    _scatter(axes[10], signals["equalizer"], "stream", "After the equalizer", link)
+    _scatter(axes[10], signals[last], "stream", f"After the {last}", link)
     if design.feedback is not None:
         taps = design.feedback[0, :, :, : link.feedback_taps + 1].copy()
         taps[:, :, 0] -= np.eye(link.streams)

@@ -6,7 +6,7 @@ from typing import Any
 from linklevel.study.options import Option
 from linklevel.values import Choice, Switch, refuse
 
-MEASURES = Choice(("capacity", "sinr_db", "information"))
+MEASURES = Choice(("capacity", "sinr_db", "information", "mutual_information"))
 
 
 def _measures(name: str, value: Any) -> dict[str, Any]:

@@ -20,19 +20,20 @@ _MOST_TONES = 1024  # of a block that is tried as a cure
 
 def unresolved(link: Link, model: Model) -> float:
     """The error that an estimate has even without noise, over all else that disturbs the data."""
-    pilots, generator, ratios = pilots_in_frame(link), np.random.default_rng(0), []
+    generator, ratios = np.random.default_rng(0), []
     shares = shares_of(link, model, {})
     for hop in (hop for hop in link.network.hops.values() if not hop.listener.amplifies):
         means = means_of(link, model, shares, hop)
+        pilots = pilots_in_frame(link, link.ports_behind(hop))
         across, correlation = prior_of(link, model, hop, means.signal)
         powers, along = np.linalg.eigh(correlation)
-        shape = _TRIALS, link.streams, len(along), across.shape[1], 2
+        shape = _TRIALS, pilots.streams, len(along), across.shape[1], 2
         parts = generator.normal(0, 0.5**0.5, shape).view(complex)[..., 0]
         channel = along * np.sqrt(powers.clip(0)) @ parts @ across.T
         heard = (channel[:, :, list(pilots.blocks)] * pilots.grid).sum(axis=1)
         estimate = estimator_of(link, model, shares, hop)(heard.reshape(_TRIALS, 1, -1))
         truth = channel[:, :, list(pilots.data_blocks)].reshape(estimate.shape)
-        error = link.streams * np.mean(abs(estimate - truth) ** 2)
+        error = pilots.streams * np.mean(abs(estimate - truth) ** 2)
         ratios.append(float(error) / (means.noise + means.impairments))
     return max(ratios)
 

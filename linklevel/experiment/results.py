@@ -14,7 +14,7 @@ from linklevel.study.interval import ber_interval, share_interval, transmissions
 from linklevel.study.record import Record
 
 _ENDS = "", "_low", "_high"
-_MODELLED = "capacity", "mse_predicted", "outage", "sinr_db"
+_MODELLED = "capacity", "mse_predicted", "outage", "sinr_db", "mutual_information"
 
 
 def rate_of(record: Record, tally: LinkTally, name: str) -> tuple[float, float, float]:

@@ -23,6 +23,7 @@ LINK_COLUMNS = COLUMNS | {
     "capacity": Column("Capacity (bit per channel use)", ".3f"),
     "sinr_db": Column("Worst stream's SINR (dB)", ".2f", since=3),
     "information": Column("Information a coded bit", ".3f", since=3),
+    "mutual_information": Column("Mutual information (bit per channel use)", ".3f", since=4),
     "mse_predicted": Column("Predicted MSE", ".3e", True),
     "mse_measured": Column("Measured MSE", ".3e", True),
     "papr_source_db": Column("Source's PAPR (dB)", ".2f"),

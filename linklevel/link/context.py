@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from blocks import Csi
+from blocks import Csi, Estimates
 from blocks.coding.frame_code import FrameCode
 from blocks.kernels.arrays import Array, Bits, Reals, Samples
 from linklevel.channels.drawn import Channels
@@ -52,6 +52,12 @@ class Context(Protocol):
 
     def variance(self, hop: Hop) -> Reals | None:
         """Of the symbols behind this hop, if a detector has stated it."""
+
+    def describe(self, hop: Hop, output: Samples | Estimates) -> None:
+        """Say which symbols the receiver's MSEs are about. They follow a variance that is given."""
+
+    def described(self, hop: Hop) -> Samples | None:
+        """Those symbols, unless they are the output of the link's equalizer or feedback."""
 
     def has_llrs(self, hop: Hop) -> bool:
         """Whether a detector behind this hop has returned LLRs."""

@@ -11,8 +11,10 @@ import blocks
 from blocks.equalization.estimates import shrinking
 from blocks.kernels.algebra import apply
 from blocks.kernels.arrays import Array, Samples, folded, regrouped, tiled, unfolded
+from blocks.modulation import alamouti
 from blocks.modulation.constellations import TURNING, turned
 from linklevel.link.context import Context
+from linklevel.link.refining import refining
 from linklevel.link.step import Block, Step
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
@@ -20,10 +22,14 @@ from linklevel.settings.system import System
 
 def detecting(link: System, hop: Hop, opened: Collection[str]) -> list[Step]:
     named, grid, data = hop.block, link.grid, (link.streams, link.data_symbols)
-    by_detector = bool(link.detection.detector) or named("detector") in opened
+    by_detector = link.has_detector or named("detector") in opened
     antennas = len(link.network.receptions[hop.ear]) * hop.listener.antennas
+    if pairs := link.pairs_blocks(hop):
+        antennas *= 2
     # fmt: off
     return [
+        Step(named("pairing"), "signal", (antennas, len(grid.data_blocks) * grid.size),
+             lambda _: lambda signal: alamouti.paired(signal, grid.size), present=pairs, kept=True),
         Step(named("tones"), "signal", (antennas, grid.symbols),
              lambda _: lambda signal: regrouped(grid.band.analysed(signal), antennas, -1),
              present=by_detector, kept=True),
@@ -44,6 +50,8 @@ def detector(link: System, context: Context, hop: Hop) -> Block:
     """The link's own, from the tones to `Estimates` or LLRs, whether or not its chain has one."""
     if link.detection.detector:
         return context.built(resolve_name(link.detection.detector))
+    if link.refines:
+        return refining(link, context, hop)
 
     def detect(tones: Samples) -> Any:
         symbols, receiver = _filtered(link, context, hop, tones), context.design.receivers[hop.ear]
@@ -73,9 +81,11 @@ def linear_output(link: System, context: Context, hop: Hop) -> Samples:
 def sliced(link: System, context: Context, hop: Hop) -> Samples:
     """The symbols that the MSEs of the design's receiver describe."""
     receiver, named, names = context.design.receivers[hop.ear], hop.block, context.chains.steps
-    if receiver.told:
-        stated = context.signal(named("detector" if named("detector") in names else "equalizer"))
-        return np.asarray(stated * receiver.scale)
+    if (symbols := context.described(hop)) is not None:
+        if link.mirrors:  # the error on the symbols' line counts for two dimensions
+            sent = context.signal(link.network.origin(hop).block("mapper"))
+            symbols = sent + 2**0.5 * (symbols - sent)
+        return np.asarray(symbols if receiver.scale is None else symbols * receiver.scale)
     if named("feedback") in names:
         return context.signal(named("feedback"))
     symbols = linear_output(link, context, hop)

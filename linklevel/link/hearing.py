@@ -33,7 +33,7 @@ def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
         Step(f"{hop.ear}_prefix_removal", "signal", bare, drop_prefix),
         *(step for impairment in impairments for step in impairment.at_listener(link, hop)),
     ]
-    *first, last = steps
+    *first, last = [step for step in steps if step.present]
     if not (demodulates and grid.pilot_blocks):
         return steps
     return [*first, last._replace(kept=True), *_estimating(link, hop, last.name)]
@@ -51,7 +51,7 @@ def channel_block(
 
 
 def _estimating(link: System, hop: Hop, heard: str) -> list[Step]:
-    grid, antennas = link.grid, hop.listener.antennas
+    grid, antennas, ports = link.grid, hop.listener.antennas, link.ports_behind(hop)
 
     def only(signal: Samples, numbers: tuple[int, ...]) -> Samples:
         return regrouped(
@@ -64,8 +64,8 @@ def _estimating(link: System, hop: Hop, heard: str) -> list[Step]:
     # fmt: off
     return [
         Step(hop.block("pilot_tones"), "signal", (antennas, len(grid.pilot_blocks) * grid.tones),
-             lambda _: pilot_tones, present=link.estimates),
-        Step(hop.block("channel_estimator"), "signal", (antennas, link.streams, grid.symbols),
+             lambda _: pilot_tones, present=link.estimates, kept=link.across_tones),
+        Step(hop.block("channel_estimator"), "signal", (antennas, ports, grid.symbols),
              lambda context: estimator_of(link, context.model, context.shares, hop),
              present=link.estimates, kept=True),
         Step(hop.block("pilot_removal"), "signal", (antennas, len(grid.data_blocks) * grid.size),

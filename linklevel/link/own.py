@@ -66,8 +66,8 @@ def check_name(link: Link, name: str) -> None:
             hint = 'set amplifier = "rapp" for the pulse shaping around it'
         if str(name).endswith("channel_estimator"):
             hint = 'it needs pilot_blocks, and a channel_estimator other than "perfect"'
-        if name in ("equalizer", "feedback") and link.detection.detector:
-            hint = f"under {stated(link, 'equalizer')}, the detector runs in its place"
+        if name in ("equalizer", "feedback") and link.has_detector:
+            hint = "its detector runs in that place"
         if name == "selection":
             hint = 'it needs relays above 1, and a selection other than "all"'
         if name == "waveform":
@@ -104,7 +104,13 @@ def own_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any]) -> 
     if "allocation" in own and "source_design" in own.swap:
         raise ValueError("source_design leaves no powers to an allocation: swap one of the two")
     if "allocation" in own and not link.scheme.relay_filters and network.amplifies:
-        raise ValueError('precoding = "naive" has no powers to allocate: set precoding = "rop"')
+        raise ValueError(
+            f'{stated(link, "precoding")} has no powers to allocate: set precoding = "rop"'
+        )
+    if link.scheme.pairs and (designs := [name for name in design_hooks(link) if name in own]):
+        raise ValueError(
+            f'precoding = "alamouti" leaves nothing to your {designs[0]}: set precoding = "naive"'
+        )
     pooled = link.power_budget == "joint" and network.amplifies
     if pooled and any(f"{node.name}_design" in own for node in network.senders):
         raise ValueError(

@@ -24,11 +24,11 @@ from linklevel.link.hooks import Hooks
 from linklevel.link.impairments.table import shares_of
 from linklevel.link.nodes import chains_of
 from linklevel.link.own import Own, check_name, design_hooks
+from linklevel.link.refining import first_pass, step_of
 from linklevel.link.step import Block
 from linklevel.precoding.design import Design
-from linklevel.receivers.frame_pilots import estimated_slot
+from linklevel.receivers.frame_pilots import Estimate, estimate_of
 from linklevel.receivers.impairment import Amplifications, Shares
-from linklevel.receivers.observation import Slot
 from linklevel.settings.network import RECEIVER, Hop, Node
 from linklevel.settings.signalling import Signalling
 
@@ -51,6 +51,7 @@ class Passage:
         self.noiseless: Collection[str] = ()  # the hops that add no noise
         self.ear = RECEIVER  # of the receiver whose block is being built or run
         self._stated: dict[str, Reals | None] = {}  # by each detector: a variance, or None for LLRs
+        self._described: dict[str, Samples] = {}
         self._plannings: list[Planning] = []
 
     @cached_property
@@ -94,6 +95,7 @@ class Passage:
         }
         # Without the user's code, the design must not keep this batch alive through a cycle.
         estimated = partial(_estimated, link, self.model, self.shares, self.signals)
+        learns = link.pilot_interval or link.network.candidates or link.estimates
         return design_of(
             link,
             self.draw,
@@ -101,7 +103,7 @@ class Passage:
             self.shares,
             self._plannings,
             hooks=hooks,
-            shared=not (own or link.pilot_interval or link.network.candidates or link.estimates),
+            shared=not (own or learns or link.across_tones or link.mirrors),
             estimated=estimated if link.estimates else None,
             restated=restated,
         )
@@ -137,14 +139,28 @@ class Passage:
 
     def detected(self, name: str, output: Array | Estimates) -> Array:
         """Keep what a block has stated beside its output. The design follows the user's word."""
-        if not isinstance(output, Estimates):
-            self._stated |= {self.ear: None} if output.ndim == 2 else {}
-            return output
-        self._stated[self.ear] = self.signals[f"{name}_variance"] = np.asarray(output.variance)
-        if name in self.own:
+        hop = self.link.network.receptions[self.ear][0]
+        if isinstance(output, Estimates):
+            self._stated[hop.ear] = self.signals[f"{name}_variance"] = np.asarray(output.variance)
+            if name in self.own:
+                self.describe(hop, output)
+            return output.symbols
+        if output.ndim == 2:
+            self._stated[hop.ear] = None
+            if self.link.refines:
+                tones = self.signals[hop.block("tones")]
+                first_pass(self, hop, step_of(self.link, self, hop, tones))
+        return output
+
+    def describe(self, hop: Hop, output: Samples | Estimates) -> None:
+        if isinstance(output, Estimates):
             receivers = self.design.receivers
-            receivers[self.ear] = receivers[self.ear].behind(np.asarray(output.variance))
-        return output.symbols
+            receivers[hop.ear] = receivers[hop.ear].behind(np.asarray(output.variance))
+            output = output.symbols
+        self._described[hop.ear] = output
+
+    def described(self, hop: Hop) -> Samples | None:
+        return self._described.get(hop.ear)
 
     def variance(self, hop: Hop) -> Reals | None:
         return self._stated.get(hop.ear)
@@ -190,7 +206,9 @@ class Passage:
 
 def _estimated(
     link: Link, model: Model, shares: Shares, signals: dict[str, Array], hop: Hop
-) -> Slot:
+) -> Estimate:
     if (name := hop.block("channel_estimator")) not in signals:
         raise ValueError(f"there is no receiver in the design until {name} has run")
-    return estimated_slot(link, model, shares, hop, signals[name])
+    return estimate_of(
+        link, model, shares, hop, signals[name], signals.get(hop.block("pilot_tones"))
+    )

@@ -5,12 +5,14 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 import blocks
+from blocks.equalization.iterative import TurboLoop
 from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Array, tiled
 from linklevel.link.context import Context
 from linklevel.link.detecting import detecting, linear_output
 from linklevel.link.hearing import hearing
 from linklevel.link.interleaving import interleavers_of
+from linklevel.link.refining import step_of
 from linklevel.link.step import Block, Step
 from linklevel.link.transmitter import gate
 from linklevel.settings.network import Hop, Node
@@ -122,14 +124,20 @@ def _turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
     if added and link.words_change:  # the other hops have buffers of their own
         held, added = np.add(known, 0 if held is None else held), []
     extrinsic = context.coding(link.network.origin(hop)).feedback(held)
+    interleaver, rounds = _interleaver_in_use(link, context, hop), link.iterations - 1
+    decoder = (lambda llrs: extrinsic(llrs + known) + known) if added else extrinsic
+    if link.refines:
+        refine = step_of(link, context, hop, context.signal(hop.block("tones")))
+        shape = link.streams, len(link.grid.data_blocks), link.grid.tones
+        return TurboLoop(refine, shape, link.dtype, interleaver, decoder, link.points, rounds)
     covariance = context.design.receivers[hop.ear].error_covariance
     return blocks.TurboEqualizer(
         linear_output(link, context, hop),
         tiled(covariance, link.grid.symbols // covariance.shape[3]),
-        _interleaver_in_use(link, context, hop),
-        (lambda llrs: extrinsic(llrs + known) + known) if added else extrinsic,
+        interleaver,
+        decoder,
         link.points,
-        rounds=link.iterations - 1,
+        rounds,
         blocks=len(link.grid.data_blocks),
     )
 
@@ -141,5 +149,7 @@ def _interleaver_in_use(link: System, context: Context, hop: Hop) -> blocks.Inte
         return interleavers_of(link)[0]
     orders = swapped(np.tile(np.arange(length, dtype=float), (context.frames, 1)))
     if (np.sort(orders[0]) != np.arange(length)).any() or (orders != orders[0]).any():
-        raise ValueError("on sc-turbo, the deinterleaver must be one permutation for all frames")
+        raise ValueError(
+            f"on {link.chain}, the deinterleaver must be one permutation for all frames"
+        )
     return blocks.Interleaver(orders[0].astype(int)).inverse()

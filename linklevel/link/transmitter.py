@@ -4,6 +4,7 @@ import numpy as np
 
 import blocks
 from blocks.kernels.arrays import Samples, frames_first, frames_last, regrouped
+from blocks.modulation import alamouti
 from linklevel.link.blockwise import blockwise
 from linklevel.link.context import Context
 from linklevel.link.impairments.table import present_in
@@ -22,7 +23,7 @@ def symbols(link: System, node: Node) -> list[Step]:
     """From the bits to each stream's samples."""
     named, grid, coded, frame = node.block, link.grid, (link.coded_bits,), (link.frame_bits,)
     data, block = (link.streams, grid.data_symbols), (link.streams, grid.symbols)
-    count = len(grid.data_blocks)
+    count, ports = len(grid.data_blocks), link.ports_of(node)
     mapper = blocks.Mapper(link.points, link.streams * count, link.dtype)
     known_bits = link.streams * count * grid.known * link.bits_per_symbol
     # fmt: off
@@ -42,8 +43,10 @@ def symbols(link: System, node: Node) -> list[Step]:
         Step(named("modulator"), "signal", block,
              lambda context: blocks.OfdmModulator(context.waveform.pair, count),
              present=not link.waveform.in_time),
-        Step(named("pilots"), "signal", (link.streams, grid.blocks * grid.tones),
-             lambda _: _with_pilots(link), present=bool(grid.pilot_blocks)),
+        Step(named("alamouti"), "signal", (2, grid.symbols),
+             lambda _: lambda signal: alamouti.coded(signal, grid.tones), ports > link.streams),
+        Step(named("pilots"), "signal", (ports, grid.blocks * grid.tones),
+             lambda _: _with_pilots(link, ports), present=bool(grid.pilot_blocks)),
     ]
     # fmt: on
 
@@ -72,14 +75,14 @@ def gate(context: Context, relay: Node) -> Block:
     return lambda values: values * passed.reshape(-1, *[1] * (values.ndim - 1))
 
 
-def _with_pilots(link: System) -> Block:
-    grid, pilots = link.grid, np.fft.ifft(pilots_in_frame(link).grid, norm="ortho")
+def _with_pilots(link: System, ports: int) -> Block:
+    grid, pilots = link.grid, np.fft.ifft(pilots_in_frame(link, ports).grid, norm="ortho")
 
     def insert(data: Samples) -> Samples:
         stored = frames_last(data, data.dtype)
-        frame = np.empty((link.streams, grid.blocks, grid.tones, len(data)), stored.dtype)
-        frame[:, list(grid.data_blocks)] = stored.reshape(link.streams, -1, *frame.shape[2:])
+        frame = np.empty((ports, grid.blocks, grid.tones, len(data)), stored.dtype)
+        frame[:, list(grid.data_blocks)] = stored.reshape(ports, -1, *frame.shape[2:])
         frame[:, list(grid.pilot_blocks)] = pilots[..., None]
-        return regrouped(frames_first(frame), link.streams, -1)
+        return regrouped(frames_first(frame), ports, -1)
 
     return insert

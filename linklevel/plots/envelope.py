@@ -7,7 +7,7 @@ from typing import Any
 from linklevel.study.columns import Row
 from linklevel.study.presentation import presentation_of
 
-_MORE_IS_BETTER = "throughput", "capacity", "sinr_db", "information", "gain_", "aclr"
+_MORE_IS_BETTER = "throughput", "capacity", "sinr_db", "information", "mutual_", "gain_", "aclr"
 
 
 def best_rows(rows: Sequence[Row], setting: str, column: str) -> list[Row]:

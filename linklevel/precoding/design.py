@@ -3,12 +3,13 @@
 import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from blocks import Csi
+from blocks.equalization.leakage import Leakage
 from blocks.kernels.algebra import adjoint, energy, power, product
 from blocks.kernels.arrays import Reals, Samples, tiled
 from blocks.kernels.modes import strongest_modes
@@ -21,17 +22,20 @@ from linklevel.precoding.precoders import (
     rotated,
     seen_along,
 )
-from linklevel.receivers.capacity import capacity_of
+from linklevel.receivers.capacity import capacity_of, mutual_information_of
+from linklevel.receivers.frame_pilots import Estimate
 from linklevel.receivers.impairment import Shares
 from linklevel.receivers.known import Knowledge
 from linklevel.receivers.linear import Receiver, receiver_of
 from linklevel.receivers.observation import Observation, Slot, observe, observe_csi
+from linklevel.receivers.pairing import paired_slot
 from linklevel.receivers.paths import Paths
 from linklevel.receivers.stating import csi_of, known_leakage, of_data_blocks
 from linklevel.settings.network import RECEIVER, Hop, Node
 from linklevel.settings.system import System
 
-Estimated = Callable[[Hop], Slot]  # what a receiver has made of its pilots
+Estimated = Callable[[Hop], Estimate]
+_MOMENTS = 8  # of a block, over which the mutual information of a moving channel is averaged
 
 
 class _Receivers(dict[str, Receiver]):
@@ -73,9 +77,10 @@ class Design:
         )
         self._as_planned = not (link.csi_age or changed or known.blocks > 1)
         for relay in link.network.relays:
-            if relay.amplifies and (any(s.in_level for s in shares) or not self._as_planned):
+            adapts = relay.amplifies and link.scheme.adapts
+            if adapts and (any(s.in_level for s in shares) or not self._as_planned):
                 self.filters[relay.name], self._as_planned = self._within_budget(relay), False
-        self._estimated, self.receivers = estimated, _Receivers(self._receiver)
+        self._estimated, self.receivers = estimated and cache(estimated), _Receivers(self._receiver)
         self._restated, self._plain, self._csi = (
             dict(restated or {}),
             dict[str, Csi](),
@@ -115,6 +120,17 @@ class Design:
         """In bit per channel use: (frames,)."""
         return capacity_of(self._link.network, self.receivers)
 
+    @property
+    def mutual_information(self) -> Reals:
+        """What the best receiver could carry: (frames,)."""
+        link, seen = self._link, dict[str, Observation]()
+        for ear in link.network.receptions:
+            seen[ear] = self.receivers[ear].seen
+            if link.across_tones and (leakage := (csi := self.csi(ear)).leakage):
+                frozen = Csi(leakage.frozen(_MOMENTS), tiled(csi.noise, _MOMENTS))
+                seen[ear] = observe_csi(frozen, False, "the noise")
+        return mutual_information_of(link.network, seen)
+
     @cached_property
     def _plan(self) -> Paths:
         return planned(self._link, self._known.transmitters, self._precoders)
@@ -134,9 +150,9 @@ class Design:
     def csi(self, ear: str) -> Csi:
         """What this receiver knows. While the user restates it, that is still the link's own."""
         if ear not in self._csi:
-            hops, channels = self._link.network.receptions[ear], self._known.channels
-            leakage = None if self._estimated else known_leakage(self._paths, channels, hops)
-            self._csi[ear] = self._plain[ear] = csi_of(self._link, self._slots(hops), leakage)
+            hops = self._link.network.receptions[ear]
+            csi = csi_of(self._link, self._slots(hops), self._leakage(hops))
+            self._csi[ear] = self._plain[ear] = csi
             if restate := self._restated.get(ear):
                 self._csi[ear] = restate(self._plain[ear])
                 self.receivers.pop(ear, None)  # which the user's function may have asked for
@@ -153,18 +169,38 @@ class Design:
     def _short_cut(self, hops: list[Hop]) -> Observation | None:
         """The precoders' own diagonal form, if the signal meets just what they were made for."""
         link, sender = self._link, hops[0].sender
-        changed = self._estimated or not self._as_planned or link.detection.robust
+        changed = self._estimated or not self._as_planned or self._allows
         if changed or hops != [link.network.out_of(sender)]:
             return None
         return self._precoders[sender.name].observation
 
     def _slots(self, hops: list[Hop]) -> list[Slot]:
-        link, paths = self._link, self._paths
-        slot = self._estimated or (paths.robust_slot if link.detection.robust else paths.slot)
-        return [
+        link, paths = self._link, self._heard_paths
+        if self._estimated:
+            heard = [self._estimated(hop).slot for hop in hops]
+        else:
+            heard = list(map(paths.robust_slot if self._allows else paths.slot, hops))
+        slots = [
             Slot(of_data_blocks(link, q), b if b is None else of_data_blocks(link, b))
-            for q, b in map(slot, hops)
+            for q, b in heard
         ]
+        return [paired_slot(link, slots)] if link.pairs_blocks(hops[0]) else slots
+
+    def _leakage(self, hops: list[Hop]) -> Leakage | None:
+        if not self._estimated:
+            return known_leakage(self._heard_paths, self._known.channels, hops)
+        routes = [[mixing] for hop in hops if (mixing := self._estimated(hop).mixing)]
+        return Leakage(routes) if routes else None
+
+    @cached_property
+    def _heard_paths(self) -> Paths:
+        return self._paths.across_tones() if self._link.across_tones else self._paths
+
+    @property
+    def _allows(self) -> bool:
+        """Whether the receivers allow for impairments. Those that iterate skip that for none."""
+        link = self._link
+        return link.detection.robust and not (link.refines and self._heard_paths.is_clean)
 
     def _within_budget(self, relay: Node) -> Samples:
         """One factor a frame makes up for a channel that has moved, and for an amplifier."""

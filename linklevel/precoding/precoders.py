@@ -15,6 +15,7 @@ from linklevel.receivers.known import Known
 from linklevel.receivers.observation import Observation, observe
 from linklevel.receivers.paths import Paths
 from linklevel.receivers.prediction import error_predictor, ldl
+from linklevel.settings.hop_models import model_of
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
 
@@ -42,14 +43,10 @@ def modes_of(link: System, known: Known, hop: Hop) -> Modes:
 def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) -> Precoders:
     """Under the link's `precoding`. `allocate` shares out the budgets, given the modes' gains."""
     network, route = link.network, link.network.routes[0]
-    if not link.scheme.relay_filters and network.amplifies:
-        shape = (
-            len(known[route[0].name].taps),
-            network.source.antennas,
-            link.streams,
-            link.grid.tones,
-        )
-        level = np.sqrt(link.source_budget / (link.streams * link.grid.tones))
+    if link.scheme.pairs or (not link.scheme.relay_filters and network.amplifies):
+        ports, tones = link.ports_of(network.source), link.grid.tones
+        shape = len(known[route[0].name].taps), network.source.antennas, ports, tones
+        level = np.sqrt(link.source_budget / (ports * tones))
         source = Precoder(_scaled_identity(link, np.full(shape[0], level), shape))
         return completed(link, known, {network.source.name: _shaped(link, source)})
     modes = [modes_of(link, known, hop) for hop in route]
@@ -89,12 +86,22 @@ def relay_for(plan: Paths, relay: Node) -> Precoder:
         return _shaped(link, _one_hop(link, relay, modes, own_powers(link, modes.gains, budget)))
     slot = plan.slot(link.network.into(relay))
     if not link.scheme.relay_filters:
-        level = np.sqrt(budget / slot.energy)
+        heard = (
+            slot.energy if link.scheme.adapts else np.full(len(slot.q), _mean_heard(link, relay))
+        )
+        level = np.sqrt(budget / heard)
         shape = len(level), relay.antennas, relay.antennas, link.grid.tones
         return Precoder(_scaled_identity(link, level, shape))
-    heard, modes = observe([slot]), modes_of(link, known, onward)
-    y = forwarding_powers(link, heard.signal, modes.gains, budget)
-    return _relay(link, heard, modes, y, *_forwarded(heard, modes, y))
+    seen, modes = observe([slot]), modes_of(link, known, onward)
+    y = forwarding_powers(link, seen.signal, modes.gains, budget)
+    return _relay(link, seen, modes, y, *_forwarded(seen, modes, y))
+
+
+def _mean_heard(link: System, relay: Node) -> float:
+    """The energy of a block, if all pairs of antennas have the hop's mean gain."""
+    hop, model = link.network.into(relay), model_of(link.network, link.grid, link.relay_noise)
+    signal = link.budget_of(hop.sender) * float(model.tap_powers[hop.name].sum())
+    return relay.antennas * (signal + link.grid.tones)
 
 
 def seen_along(

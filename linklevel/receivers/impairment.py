@@ -16,7 +16,8 @@ from linklevel.settings.system import System
 class Amplification(NamedTuple):
     """A node's amplifiers on average: their gain, and the power a tone of what else they send.
 
-    `level` scales the precoder of a decoding relay, whose wrong symbols may be stronger than 1.
+    `level` scales a relay's precoder so that it keeps its budget: wrong decisions may be stronger
+    than right ones, and a fixed gain may meet other channels than the hop's model has.
     """
 
     gain: complex = 1.0
@@ -42,6 +43,11 @@ class Share:
     @property
     def acts(self) -> bool:
         return True
+
+    @property
+    def in_leakage(self) -> bool:
+        """Whether a receiver that knows the channel has it in the `Csi`'s matrix."""
+        return False
 
     def level(self, sender: Node) -> float:
         """By which the node scales its precoder."""

@@ -29,7 +29,8 @@ class Receiver:
     mse: Reals
     biased_mse: Reals
     scale: Reals | None
-    _to_streams: Samples
+    seen: Observation
+    linear_mse: Reals  # the `biased_mse` of the filter, whatever a detector states
     _mode_mse: Reals
     told: bool = False  # whether a detector has stated the MSEs, which are then those after `scale`
 
@@ -41,12 +42,12 @@ class Receiver:
     @cached_property
     def error_covariance(self) -> Samples:
         """Of the linear equalizer: (frames, streams, streams, tones)."""
-        return compose(self._to_streams, self._mode_mse, self._to_streams)
+        return compose(self.seen.to_streams, self._mode_mse, self.seen.to_streams)
 
     @property
     def root(self) -> Samples:
         """T with T^H T the inverse of `error_covariance`."""
-        return adjoint(self._to_streams) * (1 / np.sqrt(self._mode_mse))[:, :, None]
+        return adjoint(self.seen.to_streams) * (1 / np.sqrt(self._mode_mse))[:, :, None]
 
     def behind(self, variance: Reals) -> "Receiver":
         """The same where a detector gives unbiased symbols of this variance."""
@@ -100,7 +101,7 @@ def receiver_of(link: System, seen: Observation) -> Receiver:
             missing = taken(missing, symbols * link.grid.tones)
         biased, scale = _as_biased(mse, missing)
     return Receiver(
-        (forward, weights, seen.left), feedback, mse, biased, scale, to_streams, mode_mse
+        (forward, weights, seen.left), feedback, mse, biased, scale, seen, biased, mode_mse
     )
 
 

@@ -1,7 +1,7 @@
 """From the precoders and the hops to the pair Q, K at each node, and to what else disturbs it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Paths:
     precoders: dict[str, Samples]
     shares: Shares = field(default_factory=Shares)
     blocks: int = 1  # the hops have the tones of so many in turn
+    equalized: Shares = field(default_factory=Shares)  # further shares, whose signal is not lost
     _slots: dict[str, Slot] = field(default_factory=dict)
 
     def slot(self, hop: Hop) -> Slot:
@@ -34,6 +35,21 @@ class Paths:
                 slot = self.slot(self.link.network.into(hop.sender)).through(through)
             self._slots[hop.name] = slot
         return self._slots[hop.name]
+
+    def across_tones(self) -> "Paths":
+        """For a receiver that undoes the leakage that it knows."""
+        lost = self.shares.only(lambda share: not share.in_leakage)
+        return replace(
+            self, shares=lost, equalized=self.shares.only(lambda share: share.in_leakage)
+        )
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether nothing but noise disturbs the signal."""
+        late = (self.shares.late(response.lags).any() for response in self.hops.values())
+        return all(share.name == "prefix" for share in (*self.shares, *self.equalized)) and not any(
+            late
+        )
 
     def robust_slot(self, hop: Hop) -> Slot:
         slot, leaks = self.slot(hop), self.shares.leaks
@@ -62,7 +78,11 @@ class Paths:
         if hop.sender.amplifies:
             before, through = self.link.network.into(hop.sender), self._through(hop)
             covariance += product(product(through, self.on_the_way(before)), adjoint(through))
-            sent = joined(self.slot(before).through(sent), axis=2)  # type: ignore[arg-type]
+            signal, noise = self.slot(before).through(sent)
+            assert noise is not None
+            sent = joined([signal, noise], axis=2)
+            if share := self.equalized.scattered(hop):
+                _add_white(covariance, share * power(noise).sum(axis=(1, 2))[:, None])
         level = self.shares.scattered(hop) * power(sent).sum(axis=(1, 2))
         if (late := self.shares.late(response.lags)).any():
             leak = regrouped(power(response.taps), -1, len(late)).mean(axis=1) @ late

@@ -46,7 +46,10 @@ def csi_of(link: System, slots: Sequence[Slot], leakage: Leakage | None) -> Csi:
 def known_leakage(paths: Paths, channels: Channels, hops: Sequence[Hop]) -> Leakage | None:
     """For a receiver that knows these hops' routes sample by sample, if their tones leak."""
     link = paths.link
-    if not (link.frequency_offset or (channels.moving and not link.pilot_interval)):
+    if link.pairs_blocks(hops[0]):
+        return None
+    turns = link.frequency_offset and not link.removes_offset
+    if not (turns or (channels.moving and not link.pilot_interval)):
         return None
     return Leakage([_route(paths, channels, hop) for hop in hops])
 
@@ -63,8 +66,10 @@ def _route(paths: Paths, channels: Channels, hop: Hop) -> list[Mixing]:
         tones, blend = Response(taps, grid.band, source.delays).tones, blend[:, grid.prefix :]
     responses = product(tones, paths.sent(hop.sender))
     responses = of_data_blocks(link, responses)
+    if link.across_tones and not hop.listener.amplifies and paths.shares.leaks is not None:
+        responses = responses * float(np.sqrt(paths.shares.leaks[0]))
     responses = tiled(responses, grid.symbols // responses.shape[3])
-    if link.frequency_offset and not hop.listener.amplifies:
+    if link.frequency_offset and not (hop.listener.amplifies or link.removes_offset):
         turn = FrequencyOffset(link.frequency_offset).turn(grid.size)
         blend = turn[None] if blend is None else blend * turn
     before = _route(paths, channels, link.network.into(hop.sender)) if hop.sender.amplifies else []

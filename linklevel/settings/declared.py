@@ -59,11 +59,14 @@ class Settings:
     mcs_table: str = _one_of(3, STANDARD, "64qam 256qam low-se", "nr: the table of those")
     equalizer: str = _one_of(
         2, WAVEFORM, EQUALIZERS,
-        "least MSE, zero forcing, least MSE allowing for impairments, or maximum likelihood")
+        "least MSE, zero forcing, least MSE allowing for impairments, maximum likelihood, "
+        "successive cancellation, iterative block DFE, expectation propagation, or widely linear")
+    across_tones: bool = _setting(
+        4, WAVEFORM, False, Switch(), "equalize the leakage of Doppler shift and frequency offset")
     precoding: str = _one_of(
         1, WAVEFORM, PRECODINGS,
         "joint source and relay, equal power at the source, relay only, relay and a unitary "
-        "source, or a plain gain")
+        "source, a plain gain, one that is the same in all frames, or Alamouti's code")
     criterion: str = _one_of(
         1, WAVEFORM, "amse gmse maxmse rate",
         "minimise the MSEs' arithmetic mean, geometric mean, maximum or product")
@@ -113,7 +116,8 @@ class Settings:
     feedback: str = _one_of(
         1, WAVEFORM, "decisions genie soft", "sc-dfe: what is fed back")
     iterations: int = _setting(
-        1, WAVEFORM, 4, Number(1, 100, whole=True), "sc-turbo: passes", "Equalizer passes")
+        1, WAVEFORM, 4, Number(1, 100, whole=True), "ib-dfe, ep and the turbo chains: passes",
+        "Equalizer passes")
     modulation: Any = _one_of(
         1, WAVEFORM, "qpsk bpsk 8psk 16qam 64qam 256qam 1024qam pi/2-bpsk", "symbols",
         choices.ModulationChoice)

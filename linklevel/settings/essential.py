@@ -28,7 +28,7 @@ def unused_settings(link: System) -> set[str]:
         **dict.fromkeys(("resource_blocks", "mcs", "mcs_table"), link.standard != "nr"),
         "feedback_taps": not waveform.feeds_back,
         "feedback": not waveform.feeds_back,
-        "iterations": not waveform.iterates,
+        "iterations": not (waveform.iterates or link.detection.iterates),
         "decoding": waveform.iterates or "decoding" not in uses,
         **{
             n: n not in uses
@@ -68,7 +68,8 @@ def essential(link: Link, own_waveform: bool = False) -> Link:
     changes |= {name: SETTINGS[name].default for name in unused if name in SETTINGS}
     if link.precoding == "ups" and not waveform.feeds_back and link.criterion != "maxmse":
         changes["precoding"] = "rop"
-    if not network.amplifies and changes.get("precoding", link.precoding) in ("rop", "naive"):
+    plain = changes.get("precoding", link.precoding) in ("rop", "naive", "fixed-gain")
+    if plain and not network.amplifies:
         changes |= {"precoding": "naive", "criterion": "amse", "phases": "svd"}
     if not network.relays:
         changes["antennas"] = "{0}x{2}".format(*link.antenna_counts)

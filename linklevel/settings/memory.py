@@ -48,6 +48,16 @@ def _parts(link: System, model: Model, frames: int) -> dict[str, float]:
         matrices += 2 * tones * receive * (transmit + link.streams + receive * hop.sender.amplifies)
         if (link.estimates or link.waveform.iterates) and not hop.listener.amplifies:
             matrices += 3 * grid.symbols * receive * link.streams
+        if link.refines and not hop.listener.amplifies:
+            heard = receive * len(network.receptions.get(hop.ear, [hop]))
+            each = link.streams * (12 + 2 * link.streams)
+            if link.mirrors:
+                each += 20 * heard**2
+            if link.across_tones and network.moves:
+                each += 6 * heard**2 + link.streams * (36 * heard + 9 * link.streams)
+            matrices += grid.symbols * each
+        if link.pairs_blocks(hop) and not hop.listener.amplifies:
+            matrices += 24 * grid.symbols * receive**2
     taps = [
         hop.listener.antennas
         * hop.sender.antennas

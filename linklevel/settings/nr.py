@@ -5,6 +5,7 @@ from typing import Any
 
 from linklevel.settings.declared import Settings
 from linklevel.settings.nr_tables import TABLES, schemes
+from linklevel.settings.tables import CHAINS, OFDM
 from linklevel.values import stated
 
 SLOT_MS_KHZ = 15  # a slot's length times the tone spacing
@@ -28,18 +29,19 @@ def decided(link: Settings) -> dict[str, Any]:
 
 def scheme_of(link: Settings) -> tuple[int, Fraction]:
     """The bits a symbol and the code rate. `check` refuses an MCS that the table lacks."""
-    width, rate = schemes(link.mcs_table, link.chain != "ofdm")[: link.mcs + 1][-1]
+    width, rate = schemes(link.mcs_table, _is_precoded(link))[: link.mcs + 1][-1]
     turns = link.modulation == "pi/2-bpsk" and link.mcs < TABLES[link.mcs_table][2]
-    return (1, 2 * rate) if turns and link.chain != "ofdm" else (width, rate)
+    return (1, 2 * rate) if turns and _is_precoded(link) else (width, rate)
 
 
 def check(link: Settings, given: dict[str, Any]) -> None:
     """`given` are the values that the user gave to the settings that the standard decides."""
-    precoded, table = link.chain != "ofdm", stated(link, "mcs_table")
-    if link.chain not in ("ofdm", "sc-le", "sc-turbo"):
+    precoded, table = _is_precoded(link), stated(link, "mcs_table")
+    if link.chain not in ("ofdm", "ofdm-turbo", "sc-le", "sc-turbo"):
         lacks = "no known symbols for a feedback" if link.chain == "sc-dfe" else "no such waveform"
         raise ValueError(
-            f'standard = "nr" has {lacks}, but {stated(link, "chain")}: use ofdm, sc-le or sc-turbo'
+            f'standard = "nr" has {lacks}, but {stated(link, "chain")}: '
+            "use ofdm, sc-le or their turbo chains"
         )
     if link.mcs >= (count := len(schemes(link.mcs_table, precoded))):
         raise ValueError(
@@ -68,6 +70,10 @@ def check(link: Settings, given: dict[str, Any]) -> None:
             f"resource_blocks = {link.resource_blocks} has a prime factor above 5, which transform "
             f"precoding does not allow: take {' or '.join(map(str, sorted({below, above})))}"
         )
+
+
+def _is_precoded(link: Settings) -> bool:
+    return CHAINS[link.chain].waveform != OFDM
 
 
 def _is_smooth(count: int) -> bool:

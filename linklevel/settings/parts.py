@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from linklevel.settings import choices, nr
 from linklevel.settings.grid import Grid
-from linklevel.settings.network import Network, antenna_counts, network_of
+from linklevel.settings.network import Hop, Network, Node, antenna_counts, network_of
 from linklevel.settings.nr_tables import block_size
 from linklevel.settings.parsing import Parsed
 from linklevel.settings.tables import (
@@ -13,6 +13,7 @@ from linklevel.settings.tables import (
     EQUALIZERS,
     ESTIMATORS,
     PRECODINGS,
+    SINGLE_CARRIER,
     Equalizer,
     Estimator,
     Precoding,
@@ -66,7 +67,45 @@ class Parts(Parsed):
 
     @property
     def detection(self) -> Equalizer:
-        return EQUALIZERS[self.equalizer]
+        entry = EQUALIZERS[self.equalizer]
+        return entry._replace(robust=True) if self.refines else entry
+
+    @property
+    def refines(self) -> bool:
+        """Whether its detector is built on the step from priors to estimates."""
+        entry, chain = EQUALIZERS[self.equalizer], CHAINS[self.chain]
+        loops = chain.detector == "turbo" and chain.waveform != SINGLE_CARRIER
+        return bool(entry.passes or entry.conjugates or self.across_tones or loops)
+
+    @property
+    def removes_offset(self) -> bool:
+        """Whether its receivers know the frequency offset, and turn it back."""
+        return self.across_tones and not self.estimates
+
+    @property
+    def has_detector(self) -> bool:
+        """In place of an equalizer."""
+        return self.refines or bool(self.detection.detector)
+
+    @property
+    def mirrors(self) -> bool:
+        """Whether its detector gains from the tones' conjugates, which takes real symbols."""
+        if not self.detection.conjugates:
+            return False
+        from blocks.equalization.widely_linear import is_real
+
+        return is_real(self.points)
+
+    def ports_of(self, sender: Node) -> int:
+        """The inputs of its precoder, each with pilots of its own."""
+        return 2 if self.scheme.pairs and not sender.relaying else self.streams
+
+    def ports_behind(self, hop: Hop) -> int:
+        return self.ports_of(self.network.origin(hop))
+
+    def pairs_blocks(self, hop: Hop) -> bool:
+        """Whether the node behind this hop hears Alamouti's code."""
+        return self.ports_behind(hop) > self.streams
 
     @property
     def scheme(self) -> Precoding:

@@ -7,6 +7,7 @@ from linklevel.settings.precision import check_range
 from linklevel.settings.real_units import check_units
 from linklevel.settings.sizes import check_frame
 from linklevel.settings.system import System
+from linklevel.settings.tables import CHAINS
 from linklevel.values import stated
 
 # A setting, what it needs, the setting that stands against that, and whether all is well.
@@ -14,6 +15,8 @@ Need = tuple[str, str, str, bool]
 _WAYS_OUT = {
     "chain": 'set code = "conv"',
     "equalizer": 'set equalizer = "mmse"',
+    "across_tones": "leave one of them out",
+    "precoding": 'change that, or set precoding = "naive"',
     "estimator": 'set estimator = "count"',
     "interleaver": 'set interleaver = "balanced"',
     "power_budget": 'set power_budget = "separate"',
@@ -63,6 +66,12 @@ def _needs(link: System) -> Iterator[Need]:
             code.iterates,
         )
         yield "equalizer", "a chain that does not iterate", "chain", not link.detection.forces
+    yield from _detector_needs(link)
+    if link.scheme.pairs:
+        yield "precoding", "one stream", "streams", link.streams == 1
+        yield "precoding", "two antennas at the source", "antennas", link.antenna_counts[0] > 1
+        paired = len(link.grid.data_blocks) % 2 == 0
+        yield "precoding", "an even number of data blocks", "blocks_per_frame", paired
     if link.standard == "nr":
         yield "standard", "soft decoding", "decoding", link.decoding != "hard"
     if link.interleaver == "systematic":
@@ -98,6 +107,26 @@ def _needs(link: System) -> Iterator[Need]:
         yield "csi_age", "a fading model to draw the change from", hop.setting("channel"), ages
     if link.estimation.errors:
         yield from (("estimator", *need) for need in _estimator_needs(link))
+
+
+def _detector_needs(link: System) -> Iterator[Need]:
+    detection, waveform = link.detection, link.waveform
+    if detection.passes or detection.joint:
+        yield "equalizer", "a chain without a loop of its own", "chain", not waveform.iterates
+    if detection.passes or detection.conjugates:
+        yield "equalizer", "a chain without decision feedback", "chain", not waveform.feeds_back
+    if link.mirrors:
+        from blocks.equalization.widely_linear import mirror_of
+
+        shape = link.streams, len(link.grid.data_blocks), link.grid.tones
+        paired = mirror_of(waveform.pair, link.points, shape) is not None
+        against = "block_length" if link.grid.tones % 2 else "chain"
+        yield "equalizer", "real symbols' tones in conjugate pairs", against, paired
+    if link.across_tones:
+        usable = not (detection.forces or detection.joint or link.mirrors or detection.detector)
+        yield "across_tones", "mmse, robust, sic, ib-dfe or ep", "equalizer", usable
+        yield "across_tones", "a chain without decision feedback", "chain", not waveform.feeds_back
+        yield "across_tones", "blocks that stand alone", "precoding", not link.scheme.pairs
 
 
 def _network_needs(link: System) -> Iterator[Need]:
@@ -152,6 +181,9 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
     ):
         steered = network.fades and not hop.channel.is_file
         yield "a fading model, whose Gaussian draws it can steer", hop.setting("channel"), steered
+    yield "one filter on each tone", "across_tones", not link.across_tones
+    yield "blocks that stand alone", "precoding", not link.scheme.pairs
+    yield "a relay that follows its channel", "precoding", link.scheme.adapts
     yield "double precision", "arithmetic", link.arithmetic == "double"
     yield "frames that are sent once", "transmissions", link.transmissions == 1
     yield "a linear receiver", "chain", waveform.detector == "linear"
@@ -166,6 +198,11 @@ def _check_sizes(link: System) -> None:
         raise ValueError(
             f"streams = {link.streams} needs at least {link.streams} antennas at every node, "
             f'but antennas = "{link.antennas}"'
+        )
+    if CHAINS[link.chain].even_length and link.block_length % 2:
+        raise ValueError(
+            f"{stated(link, 'chain')} has a cyclic prefix only for an even block_length, but that "
+            f"is {link.block_length}: take {link.block_length + 1}"
         )
     if link.data_symbols < 1:
         raise ValueError(

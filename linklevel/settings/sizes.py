@@ -14,7 +14,7 @@ def check_frame(link: System) -> None:
         )
     if not grid.pilot_blocks:
         return
-    pilots, least = stated(link, "pilot_blocks"), 4 if link.streams > 1 else 1
+    pilots, least = stated(link, "pilot_blocks"), 4 if link.ports_of(link.network.source) > 1 else 1
     if grid.pilot_blocks[-1] >= grid.blocks or not grid.data_blocks:
         raise ValueError(
             f"{pilots} are counted from 0 and must leave a block for data, but "

@@ -18,6 +18,7 @@ class Chain(NamedTuple):
     waveform: str  # a `blocks.Waveform`
     spreads_over: str | None = None  # as in `Spreading`. If it is not given, it is found by trial
     detector: Literal["linear", "feedback", "turbo"] = "linear"
+    even_length: bool = False  # whether only then a cyclic prefix continues its blocks
 
 
 SINGLE_CARRIER, OFDM = (f"blocks.modulation.waveform:{name}" for name in ("SINGLE_CARRIER", "OFDM"))
@@ -27,6 +28,8 @@ CHAINS = {
     "ofdm": Chain("OFDM", OFDM, "tone"),
     "sc-turbo": Chain("SC-turbo", SINGLE_CARRIER, "block", "turbo"),
     "otfs": Chain("OTFS", "blocks.modulation.waveform:OTFS", "frame"),
+    "afdm": Chain("AFDM", "blocks.modulation.waveform:AFDM", even_length=True),
+    "ofdm-turbo": Chain("OFDM-turbo", OFDM, "tone", "turbo"),
 }
 
 
@@ -36,13 +39,19 @@ class Equalizer(NamedTuple):
     forces: bool = False  # whether that filter removes all interference
     robust: bool = False  # whether the noise in its `Csi` holds the impairments
     joint: bool = False  # whether its demapper tries all streams of a tone together
+    passes: str | None = None  # the method of `Passes` that follows the filter
+    conjugates: bool = False  # whether it also filters the conjugates of the tones
     # A function of the batch that returns a block from the tones to `blocks.Estimates` or LLRs,
     # just as a user's `detector` does
     detector: str | None = None
 
     @property
     def is_linear(self) -> bool:
-        return not (self.joint or self.detector)
+        return not (self.joint or self.passes or self.conjugates or self.detector)
+
+    @property
+    def iterates(self) -> bool:
+        return self.passes not in (None, "successive")
 
 
 EQUALIZERS = {
@@ -50,6 +59,10 @@ EQUALIZERS = {
     "zf": Equalizer(forces=True),
     "robust": Equalizer(robust=True),
     "ml": Equalizer(joint=True),
+    "sic": Equalizer(robust=True, passes="successive"),
+    "ib-dfe": Equalizer(robust=True, passes="fed_back"),
+    "ep": Equalizer(robust=True, passes="propagated"),
+    "widely-linear": Equalizer(robust=True, conjugates=True),
 }
 
 
@@ -58,6 +71,8 @@ class Precoding(NamedTuple):
     allocates: bool = False  # whether its powers are optimised together with the relays'
     rotates: bool = True  # whether it mixes its streams as the criterion asks
     relay_filters: bool = True  # whether a relay that amplifies has more than one gain
+    adapts: bool = True  # whether such a relay keeps its budget in each frame, or on average
+    pairs: bool = False  # whether the source sends Alamouti's code over pairs of blocks
 
 
 PRECODINGS = {
@@ -66,6 +81,8 @@ PRECODINGS = {
     "rop": Precoding(beams=False, rotates=False),
     "ups": Precoding(beams=False),
     "naive": Precoding(beams=False, rotates=False, relay_filters=False),
+    "fixed-gain": Precoding(beams=False, rotates=False, relay_filters=False, adapts=False),
+    "alamouti": Precoding(beams=False, rotates=False, relay_filters=False, pairs=True),
 }
 
 
@@ -74,6 +91,7 @@ class Estimator(NamedTuple):
     errors: str | None = None
     steers: bool = False  # whether it draws bad channels more often, and weighs the frames
     coded: bool = False  # whether it is for convolutional codes, and not for uncoded links
+    reads_all: bool = True  # whether it may ask for any block's output
 
     @property
     def is_passive(self) -> bool:
@@ -83,9 +101,9 @@ class Estimator(NamedTuple):
 
 _CONDITIONAL = "linklevel.estimators.conditional:conditional_errors"
 ESTIMATORS = {
-    "count": Estimator(),
-    "conditional": Estimator(_CONDITIONAL),
-    "importance": Estimator(_CONDITIONAL, steers=True),
+    "count": Estimator(reads_all=False),
+    "conditional": Estimator(_CONDITIONAL, reads_all=False),
+    "importance": Estimator(_CONDITIONAL, steers=True, reads_all=False),
     "bound": Estimator("linklevel.estimators.bound:bounded_errors", steers=True, coded=True),
 }
 

@@ -1,6 +1,8 @@
 """One hop of 2x2 OFDM in Sionna: 64 tones, QPSK, LMMSE, no precoder, channel applied per tone."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from peers import require
 
@@ -29,6 +31,21 @@ def one_hop(coded: bool, frames: int) -> Callable[[], float]:
         return float((decided != bits).float().mean())
 
     return run
+
+
+def propagation(
+    frames: int, passes: int, snr_db: float
+) -> tuple[Callable[[], Any], Callable[[], float]]:
+    """Its `EPDetector` on 64 tones of 4x4 flat Rayleigh fading and 16-QAM: a call, and its BER."""
+    phy, torch = require("sionna.phy", "sionna-no-rt"), require("torch", "torch")
+    torch.set_num_threads(1)
+    bits, noise = phy.mapping.BinarySource()([frames * 64, 4, 4]), 4 * 10 ** (-snr_db / 10)
+    response = phy.utils.complex_normal([frames * 64, 4, 4])
+    symbols = phy.mapping.Mapper("qam", 4)(bits)[..., 0]
+    received = phy.channel.ApplyFlatFadingChannel()(symbols, response, noise)
+    covariance = noise * torch.eye(4, dtype=torch.complex64).expand(frames * 64, 4, 4)
+    detect = partial(phy.mimo.EPDetector("bit", 4, l=passes), received, response, covariance)
+    return detect, lambda: float(((detect() > 0) != bits).float().mean())
 
 
 def slot(domain: str, frames: int) -> Callable[[], float]:

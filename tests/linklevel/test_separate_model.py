@@ -20,3 +20,14 @@ def test_each_point_of_a_group(group):
             assert abs(result[name] - value) < 4 * np.hypot(ours, theirs), (point, result)
         used, error = point.get("transmissions_used", (1, 0))
         assert abs(result.transmissions_used - used) <= 6 * error
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("group", ["iterative", "across", "baselines"])
+def test_each_receiver_of_a_group(group):
+    """Expectation propagation may do better than that model's schedule."""
+    points = json.loads(outside_data("expected_receivers.json").read_text())
+    for point in [point for point in points if point["group"] == group]:
+        result, (value, theirs) = simulate(4800, **point["settings"]), point["ber"]
+        excess = (result.ber - value) / np.hypot(standard_error(result), theirs)
+        assert excess < 4 and (excess > -4 or result.equalizer == "ep"), (point, result)

@@ -186,7 +186,8 @@ def test_swapping_any_name_for_its_default_changes_nothing(drawn, data):
         swap = {name: lambda batch, name=name: batch.default(name) for name in names}
         swapped = ll.simulate(link, 24, swap=swap)
         assert swapped.bit_errors == plain.bit_errors, names
-        assert swapped.mse_measured == pytest.approx(plain.mse_measured), names
+        if "detector" not in names:  # whose MSE is that of its estimates at their best scale
+            assert swapped.mse_measured == pytest.approx(plain.mse_measured), names
 
 
 @pytest.mark.parametrize("channel", ["tdl-d", "tdl-e"])

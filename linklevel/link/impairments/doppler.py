@@ -21,6 +21,10 @@ class Doppler(Impairment):
         )
         return list(dict.fromkeys(names))
 
+    @property
+    def in_leakage(self) -> bool:
+        return not self.link.pilot_interval  # which shows only the first block
+
     def scattered(self, hop: Hop) -> float:
         if not (motion := self.model.sources[hop.name].motion):
             return 0.0

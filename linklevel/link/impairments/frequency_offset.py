@@ -5,9 +5,8 @@ import numpy as np
 import blocks
 from blocks.kernels.arrays import Array, Reals
 from linklevel.link.blockwise import blockwise
-from linklevel.link.context import Context
 from linklevel.link.impairments.base import Impairment
-from linklevel.link.step import Block, Step
+from linklevel.link.step import Step
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
@@ -17,11 +16,16 @@ class FrequencyOffset(Impairment):
 
     @classmethod
     def at_listener(cls, link: System, hop: Hop) -> list[Step]:
-        def build(_: Context) -> Block:
-            return blockwise(blocks.FrequencyOffset(link.frequency_offset), link.grid.blocks)
+        def turn(name: str, offset: float, present: bool) -> Step:
+            block = blockwise(blocks.FrequencyOffset(offset), link.grid.blocks)
+            return Step(f"{hop.ear}_{name}", "signal", shape, lambda _: block, present)
 
-        shape = hop.listener.antennas, link.grid.bare_samples
-        return [Step(f"{hop.ear}_offset", "signal", shape, build)]
+        shape, offset = (hop.listener.antennas, link.grid.bare_samples), link.frequency_offset
+        return [turn("offset", offset, True), turn("offset_removal", -offset, link.removes_offset)]
+
+    @property
+    def acts(self) -> bool:
+        return super().acts and not self.link.removes_offset
 
     def turning(self, apart: Reals) -> Array:
         return np.exp(2j * np.pi * self.link.frequency_offset * apart)

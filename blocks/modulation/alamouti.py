@@ -1,0 +1,30 @@
+"""Alamouti's code over pairs of blocks, on their samples."""
+
+import numpy as np
+
+from blocks.kernels.algebra import joined
+from blocks.kernels.arrays import Samples, regrouped, taken
+
+
+def coded(signal: Samples, length: int) -> Samples:
+    """From one stream to two: a pair's tones (X1, X2) become X1 then -X2*, and X2 then X1*."""
+    first, second = _pairs(signal, length)
+    ports = (first, -_conjugate(second)), (second, _conjugate(first))
+    return regrouped(joined([joined(port, axis=3) for port in ports], axis=1), 2, -1)
+
+
+def paired(signal: Samples, length: int) -> Samples:
+    """Twice the antennas: both blocks of a pair get the first one's tones over the second's*."""
+    first, second = _pairs(signal, length)
+    both = joined([first, _conjugate(second)], axis=1)
+    return regrouped(joined([both, both], axis=3), both.shape[1], -1)
+
+
+def _pairs(signal: Samples, length: int) -> tuple[Samples, Samples]:
+    blocks = regrouped(signal, signal.shape[1], -1, 2, length)
+    return blocks[:, :, :, 0], blocks[:, :, :, 1]
+
+
+def _conjugate(blocks: Samples) -> Samples:
+    """Of each tone."""
+    return taken(blocks, -np.arange(blocks.shape[3]) % blocks.shape[3]).conj()

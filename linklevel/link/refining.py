@@ -1,0 +1,59 @@
+"""The link's own detectors that build on one step, from prior means and variances to estimates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from blocks import Estimates
+from blocks.equalization.across import AcrossTones
+from blocks.equalization.passes import Passes, Refine
+from blocks.equalization.priors import Refinement
+from blocks.equalization.widely_linear import WidelyLinear, mirror_of
+from blocks.kernels.algebra import apply
+from blocks.kernels.arrays import Samples, tiled
+from linklevel.link.context import Context
+from linklevel.link.step import Block
+from linklevel.settings.network import Hop
+from linklevel.settings.system import System
+
+
+def refining(link: System, context: Context, hop: Hop) -> Block:
+    """From the tones to `Estimates`."""
+
+    def detect(tones: Samples) -> Estimates:
+        refine = step_of(link, context, hop, tones)
+        first = first_pass(context, hop, refine)
+        if not link.detection.passes:
+            return first
+        passes = Passes(refine, context.waveform.spreading, link.points, link.iterations)
+        return getattr(passes, link.detection.passes)(first)
+
+    return detect
+
+
+def step_of(link: System, context: Context, hop: Hop, tones: Samples) -> Refine:
+    pair, spreading = context.waveform.pair, context.waveform.spreading
+    if link.mirrors:
+        shape = link.streams, spreading.blocks, spreading.tones
+        if not (mirror := mirror_of(pair, link.points, shape)):
+            raise ValueError(
+                'equalizer = "widely-linear" needs a waveform that gives real symbols tones in '
+                'conjugate pairs, which yours does not: set equalizer = "robust"'
+            )
+        return WidelyLinear(tones, replace(context.design.csi(hop.ear), waveform=pair), mirror)
+    if link.across_tones and (leakage := (csi := context.design.csi(hop.ear)).leakage):
+        return AcrossTones(tones, csi, leakage, spreading)
+    receiver = context.design.receivers[hop.ear]
+    linear = apply(tiled(receiver.equalizer, tones.shape[2] // receiver.equalizer.shape[3]), tones)
+    return Refinement(linear, receiver.error_covariance, pair, spreading)
+
+
+def first_pass(context: Context, hop: Hop, refine: Refine) -> Estimates:
+    """That without priors. The receiver's MSEs and capacity describe it."""
+    if not isinstance(refine, Refinement):
+        context.describe(hop, first := refine())  # type: ignore[call-arg]
+        return first
+    context.describe(hop, biased := refine.spreading.mapped(refine.waveform.gather, refine.linear))
+    mse = context.design.receivers[hop.ear].linear_mse
+    scale = (known := mse < 1) / np.where(known, 1 - mse, 1)
+    return Estimates(biased * scale, np.where(known, mse * scale, np.inf))

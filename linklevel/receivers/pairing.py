@@ -1,0 +1,34 @@
+"""What a receiver sees of one stream under Alamouti's code, once it has paired the blocks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from blocks.kernels.algebra import joined
+from blocks.kernels.arrays import Samples, frames_first, taken, tiled
+from linklevel.receivers.observation import Slot
+from linklevel.settings.system import System
+
+
+def paired_slot(link: System, slots: Sequence[Slot]) -> Slot:
+    """From the channels of both antennas. Where they move, a pair's other block interferes."""
+    count, tones = link.grid.symbols, link.grid.tones
+    second = np.arange(count) // tones % 2 == 1
+
+    def of_pair(values: Samples) -> tuple[Samples, Samples]:
+        values, firsts = tiled(values, count // values.shape[3]), np.arange(count) - tones * second
+        return taken(values, firsts), taken(values, firsts + tones).conj()
+
+    early, late = of_pair(joined([slot.q for slot in slots], axis=1))
+    one = joined([early[:, :, :1], late[:, :, 1:]], axis=1)
+    other = joined([early[:, :, 1:], -late[:, :, :1]], axis=1)
+    size, roots = slots[0].q.shape[1], []
+    if link.network.moves:
+        roots.append(np.where(second, one, other))
+    for n, (_, b) in enumerate(slots):
+        for half, part in enumerate(() if b is None else of_pair(b)):
+            root = frames_first(np.zeros((one.shape[1], part.shape[2], count, len(one)), one.dtype))
+            start = (half * len(slots) + n) * size
+            root[:, start : start + size] = part
+            roots.append(root)
+    return Slot(np.where(second, other, one), joined(roots, axis=2) if roots else None)
