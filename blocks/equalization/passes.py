@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from blocks.equalization import on_axes
 from blocks.equalization.estimates import Estimates
 from blocks.equalization.posteriors import posterior
-from blocks.kernels.arrays import Reals, Samples, regrouped
+from blocks.equalization.priors import LEAST_VARIANCE, Refinement
+from blocks.kernels.arrays import Reals, Samples, precision, regrouped
 from blocks.modulation.constellations import TURNING
 from blocks.modulation.spreading import Spreading
 
 Refine = Callable[[Samples, Reals], Estimates]  # from the symbols' prior means and variances
-_NEW = 0.7  # the share of a new prior under expectation propagation
+# Under expectation propagation, a new prior's share in 1 / v and in m / v. One that rests on a
+# single symbol is trusted less than one that is shared.
+_NEW_ALONE, _NEW_SHARED = 0.35, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,25 +45,39 @@ class Passes:
         return estimates
 
     def fed_back(self, estimates: Estimates) -> Estimates:
-        """The iterative block DFE: each pass starts from the posteriors of the one before."""
+        """The iterative block DFE: each pass starts from the posteriors of the one before.
+
+        A posterior has seen the noise, so the step's own variance is too low. A second one
+        follows the same passes without what each posterior owes to its estimate, and is a little
+        too high. The blend that is stated was fitted to the measured error.
+        """
+        stated = estimates.variance
         for _ in range(self.count - 1):
-            estimates = self.refine(*self._posterior(estimates))
-        return estimates
+            spread = self.spreading.shared(self._posterior(estimates._replace(variance=stated))[1])
+            share = np.minimum(spread / np.maximum(stated, 1e-20), 0.999)
+            means, variances = self._posterior(estimates)
+            stated = self.refine(means, np.minimum(spread / (1 - share), 1)).variance
+            estimates = self.refine(means, variances)
+        return estimates._replace(variance=0.7 * stated + 0.3 * estimates.variance)
 
     def propagated(self, estimates: Estimates) -> Estimates:
         """Expectation propagation: the posteriors, divided by the estimates that gave them."""
-        means: Any = 0
-        variances: Any = 1
+        new, levels = _NEW_SHARED, None
+        if self.spreading.over == "tone":
+            new, levels = _NEW_ALONE, on_axes.levels_of(self.modulation)
+        if levels is not None and isinstance(self.refine, Refinement):
+            return on_axes.propagated(self.refine, levels, self.count, new)
+        least, real = LEAST_VARIANCE[precision(estimates.symbols)], estimates.symbols.real.dtype
+        certainty: Any = 1  # of the prior: the inverse of its variance
+        pull: Any = 0  # its mean times that
         for _ in range(self.count - 1):
             (mean, spread), (symbols, variance) = self._posterior(estimates), estimates
-            spread = self.spreading.shared(spread)
-            share = spread / np.maximum(variance, 1e-20)
-            taken = (share < 0.999) * spread.dtype.type(_NEW)
-            weight = taken / (1 - np.minimum(share, 0.999))
-            mean -= np.minimum(share, 1) * symbols
-            means = weight * mean + (1 - taken) * means
-            variances = weight * spread + (1 - taken) * variances
-            estimates = self.refine(means, variances)
+            sure = 1 / np.maximum(self.spreading.shared(spread), least)
+            weight = 1 / np.maximum(variance, least)
+            taken = (sure > weight) * real.type(new)
+            certainty = taken * (sure - weight) + (1 - taken) * certainty
+            pull = taken * sure * mean - taken * weight * symbols + (1 - taken) * pull
+            estimates = self.refine(pull * (variances := 1 / certainty), variances)
         return estimates
 
     def _posterior(self, estimates: Estimates) -> tuple[Samples, Reals]:

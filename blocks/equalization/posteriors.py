@@ -88,7 +88,7 @@ def _moments(
                         least = minimum(least, cost)
                     total, first, second = zero, constant(z, 0j), zero
                     for p in range(ends[part], ends[part + 1]):
-                        chance = _decay(multiply(weight, subtract(load_real(costs, p), least)))
+                        chance = decay(multiply(weight, subtract(load_real(costs, p), least)))
                         total, point = add(total, chance), constant(z, points[p])
                         first = plus(first, scaled(point, chance))
                         second = add(second, multiply(chance, squared(point)))
@@ -101,7 +101,7 @@ def _moments(
 
 
 @helper
-def _decay(x: Any) -> Any:
+def decay(x: Any) -> Any:
     """exp(-x) for x >= 0, to within 4e-6, and never below 4e-18."""
     small, value = multiply(minimum(x, filled(x, 40.0)), filled(x, -1 / 64)), filled(x, 1 / 24)
     for term in (1 / 6, 0.5, 1.0, 1.0):

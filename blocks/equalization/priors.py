@@ -60,7 +60,7 @@ class Refinement:
 
     def __call__(self, means: Samples, variances: Reals) -> Estimates:
         """Both are the symbols', (frames, streams, symbols). The estimates are extrinsic."""
-        (linear, covariance), (frames, streams, _) = self._packed, self.linear.shape
+        (linear, covariance), (frames, streams, _) = self.packed, self.linear.shape
         kind, real = precision(linear), real_type(linear.dtype)
         variances = np.maximum(self.spreading.on_tones(variances), LEAST_VARIANCE[kind])
         filtered = np.empty_like(linear)
@@ -83,7 +83,7 @@ class Refinement:
         return Estimates(symbols, np.where(known, np.maximum(disturbance, 0) * scale, np.inf))
 
     @cached_property
-    def _packed(self) -> tuple[Array, Array]:
+    def packed(self) -> tuple[Array, Array]:
         kind = precision(self.linear)
         return in_packs(self.linear, kind), in_packs(self.covariance, kind, len(self.linear))
 

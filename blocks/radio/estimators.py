@@ -126,14 +126,10 @@ class WienerEstimator:
     @property
     def error(self) -> float:
         """The variance of an estimate's error, on average."""
-        return max(float((np.abs(self.root) ** 2).sum(axis=1).mean() - self.power), 0.0)
-
-    @property
-    def power(self) -> float:
-        """That of an estimate, on average."""
         (_, strengths, back), (_, powers, onward) = self._in_frequency, self._in_time
         gains = strengths**2 / (strengths**2 * powers[:, None] + self.noise)
-        return float((onward**2).mean(axis=0) @ gains @ (np.abs(back) ** 2).mean(axis=(0, 1)))
+        known = (onward**2).mean(axis=0) @ gains @ (np.abs(back) ** 2).mean(axis=(0, 1))
+        return max(float((np.abs(self.root) ** 2).sum(axis=1).mean() - known), 0.0)
 
     @cached_property
     def _in_frequency(self) -> tuple[Samples, Reals, Samples]:

@@ -140,8 +140,8 @@ def _fixed_level(link: Link, relay: Node, energies: Reals) -> float:
 def _level(passage: Passage, relay: Node) -> float:
     """What brings the relay's mean energy down to that which the right words would have."""
     names, precoder = list(passage.chains.steps), passage.default(f"{relay.name}_precoder")
-    right, decided = (
-        energy(precoder(passage.signal(names[names.index(f"{name}_precoder") - 1]))).sum()
-        for name in ("source", relay.name)
+    given = (
+        passage.signal(names[names.index(f"{n}_precoder") - 1]) for n in ("source", relay.name)
     )
+    right, decided = (energy(precoder(each[:, : passage.link.streams])).sum() for each in given)
     return math.sqrt(right / decided) if decided > _SLACK * right else 1.0

@@ -27,7 +27,7 @@ from linklevel.link.own import Own, check_name, design_hooks
 from linklevel.link.refining import first_pass, step_of
 from linklevel.link.step import Block
 from linklevel.precoding.design import Design
-from linklevel.receivers.frame_pilots import Estimate, estimate_of
+from linklevel.receivers.from_pilots import Estimate, estimate_of
 from linklevel.receivers.impairment import Amplifications, Shares
 from linklevel.settings.network import RECEIVER, Hop, Node
 from linklevel.settings.signalling import Signalling

@@ -23,7 +23,7 @@ from linklevel.precoding.precoders import (
     seen_along,
 )
 from linklevel.receivers.capacity import capacity_of, mutual_information_of
-from linklevel.receivers.frame_pilots import Estimate
+from linklevel.receivers.from_pilots import Estimate
 from linklevel.receivers.impairment import Shares
 from linklevel.receivers.known import Knowledge
 from linklevel.receivers.linear import Receiver, receiver_of

@@ -1,21 +1,17 @@
 """The pilots inside a frame, and what a receiver may know without the draw: the means."""
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from blocks.coding.transport_family import IDENTITY
-from blocks.equalization.leakage import Mixing
-from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Reals, Samples
 from blocks.radio.estimators import LinearEstimator, Pilots, WienerEstimator
 from blocks.radio.offset import leakage
 from blocks.radio.sequences import gold, low_papr, zadoff_chu
 from linklevel.channels.models import Model
 from linklevel.receivers.impairment import Shares
-from linklevel.receivers.observation import Slot
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
@@ -28,13 +24,6 @@ class Means(NamedTuple):
     signal: float  # of all streams
     noise: float
     impairments: float  # what leaks between tones and blocks, and the amplifiers' distortion
-
-
-class Estimate(NamedTuple):
-    """What a receiver makes of its pilots in one slot."""
-
-    slot: Slot
-    mixing: Mixing | None = None  # the channel with its change within each block
 
 
 @lru_cache(maxsize=64)
@@ -78,46 +67,6 @@ def estimator_of(
     return _estimator(link, model, shares, hop.name)
 
 
-def estimate_of(
-    link: System, model: Model, shares: Shares, hop: Hop, channel: Samples, heard: Samples | None
-) -> Estimate:
-    """From the estimator's output. `heard` are the pilots, which `across_tones` looks at again."""
-    noise, mixing = (means := means_of(link, model, shares, hop)).noise, None
-    impairments, ports = means.impairments, link.ports_behind(hop)
-    if link.across_tones and link.network.moves and heard is not None:
-        change, explained = _change(link, model, shares, hop.name)
-        ramp = np.sqrt(12) * ((np.arange(link.grid.size) + 0.5) / link.grid.size - 0.5)
-        responses = joined([channel, change(heard)], axis=1)
-        mixing = Mixing(responses, link.grid.band, np.stack([ramp**0, ramp]))
-        impairments = max(impairments - ports * explained, 0)
-    if link.detection.robust:
-        noise += impairments + ports * estimator_of(link, model, shares, hop).error
-    root = np.sqrt(noise - 1 + 0j) * np.eye(hop.listener.antennas)[None, :, :, None]
-    return Estimate(Slot(channel, root if noise > 1 else None), mixing)
-
-
-@lru_cache(maxsize=32)
-def _change(
-    link: System, model: Model, shares: Shares, name: str
-) -> tuple[LinearEstimator | WienerEstimator, float]:
-    """The estimator of the channel's root-mean-square ramp in a block, and the power that it finds.
-
-    That ramp is half the difference between the channel at the block's two Gauss points.
-    """
-    hop, grid = link.network.hops[name], link.grid
-    estimator, reach = estimator_of(link, model, shares, hop), grid.size / np.sqrt(12)
-    ahead, behind, now = (_correlation(link, model, hop, shift) for shift in (reach, -reach, 0))
-    data, pilots, slopes = list(grid.data_blocks), list(grid.pilot_blocks), (ahead - behind) / 2
-    if isinstance(estimator, WienerEstimator):
-        slopes[pilots] = now[pilots]
-        change = replace(estimator, correlation=slopes)
-        return change, change.power
-    lines = replace(estimator, reach=reach / (grid.size + grid.prefix))
-    weights, signal = lines.in_time, means_of(link, model, shares, hop).signal
-    found = (weights * (2 * slopes[data] - weights @ now[pilots])[:, pilots]).sum(axis=1).mean()
-    return lines, float(found * signal / link.ports_behind(hop) - lines.error)
-
-
 @lru_cache(maxsize=32)
 def _estimator(
     link: System, model: Model, shares: Shares, name: str
@@ -137,7 +86,7 @@ def prior_of(link: System, model: Model, hop: Hop, signal: float) -> tuple[Sampl
     """A stream's channel: a root of its covariance between tones, and its correlation in time."""
     grid = link.grid
     root: Samples = link.shaping[:, None] * np.sqrt(signal / link.ports_behind(hop) + 0j)
-    correlation = _correlation(link, model, hop)
+    correlation = correlation_of(link, model, hop)
     while True:  # the responses of amplified hops multiply, and so do their correlations
         powers, lags = model.tap_powers[hop.name], model.lags(hop.name)
         turns = np.exp(-2j * np.pi * np.outer(grid.band.frequencies, lags))
@@ -147,13 +96,13 @@ def prior_of(link: System, model: Model, hop: Hop, signal: float) -> tuple[Sampl
         hop = link.network.into(hop.sender)
 
 
-def _correlation(link: System, model: Model, hop: Hop, later: float = 0) -> Reals:
+def correlation_of(link: System, model: Model, hop: Hop, later: float = 0) -> Reals:
     """Between the channel so many samples after each block's middle, and that in each middle."""
     starts = np.arange(link.grid.blocks) * float(link.grid.size + link.grid.prefix)
     apart, motion = starts[:, None] + later - starts, model.sources[hop.name].motion
     correlation = motion.correlation(apart) if motion else np.ones_like(apart)
     if hop.sender.amplifies:
-        return correlation * _correlation(link, model, link.network.into(hop.sender), later)
+        return correlation * correlation_of(link, model, link.network.into(hop.sender), later)
     return correlation
 
 

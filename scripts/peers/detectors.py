@@ -1,4 +1,4 @@
-"""Our whole links with the iterative detectors, against numpy's and Sionna's detectors alone."""
+"""Our whole links with the iterative detectors, against numpy's solver and Sionna's link."""
 
 from functools import partial
 from typing import Any
@@ -43,7 +43,7 @@ def compare_propagation(frames: int, rounds: int) -> None:
     settings = _ONE_HOP | {"antennas": "4x4", "streams": 4, "chain": "ofdm", "modulation": "16qam"}
     for passes in (4, 10):
         try:
-            theirs, their_ber = sionna_link.propagation(few := frames // 4, passes, 20)
+            theirs = sionna_link.propagation(few := frames // 4, passes, 20)
         except Unavailable as reason:
             print(f"  Sionna: skipped, {reason}")
             return
@@ -52,5 +52,5 @@ def compare_propagation(frames: int, rounds: int) -> None:
         )
         ours = partial(ll.simulate, link, frames, workers=1)
         times = seconds_each({"theirs": (theirs, few), "ours": (ours, frames)}, rounds)
-        bers = f"BER {ours().ber:.2e} against {their_ber():.2e}"
+        bers = f"BER {ours().ber:.2e} against {theirs():.2e}"
         report(f"{passes} passes", times["theirs"] / times["ours"], f"times Sionna's speed, {bers}")

@@ -1,8 +1,6 @@
 """One hop of 2x2 OFDM in Sionna: 64 tones, QPSK, LMMSE, no precoder, channel applied per tone."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 from peers import require
 
@@ -33,19 +31,21 @@ def one_hop(coded: bool, frames: int) -> Callable[[], float]:
     return run
 
 
-def propagation(
-    frames: int, passes: int, snr_db: float
-) -> tuple[Callable[[], Any], Callable[[], float]]:
-    """Its `EPDetector` on 64 tones of 4x4 flat Rayleigh fading and 16-QAM: a call, and its BER."""
+def propagation(frames: int, passes: int, snr_db: float) -> Callable[[], float]:
+    """The same for its `EPDetector`, on 64 tones of 4x4 Rayleigh fading and 16-QAM."""
     phy, torch = require("sionna.phy", "sionna-no-rt"), require("torch", "torch")
     torch.set_num_threads(1)
-    bits, noise = phy.mapping.BinarySource()([frames * 64, 4, 4]), 4 * 10 ** (-snr_db / 10)
-    response = phy.utils.complex_normal([frames * 64, 4, 4])
-    symbols = phy.mapping.Mapper("qam", 4)(bits)[..., 0]
-    received = phy.channel.ApplyFlatFadingChannel()(symbols, response, noise)
+    source, mapper = phy.mapping.BinarySource(), phy.mapping.Mapper("qam", 4)
+    channel, noise = phy.channel.ApplyFlatFadingChannel(), 4 * 10 ** (-snr_db / 10)
     covariance = noise * torch.eye(4, dtype=torch.complex64).expand(frames * 64, 4, 4)
-    detect = partial(phy.mimo.EPDetector("bit", 4, l=passes), received, response, covariance)
-    return detect, lambda: float(((detect() > 0) != bits).float().mean())
+    detector = phy.mimo.EPDetector("bit", 4, l=passes)
+
+    def run() -> float:
+        bits, response = source([frames * 64, 4, 4]), phy.utils.complex_normal([frames * 64, 4, 4])
+        logits = detector(channel(mapper(bits)[..., 0], response, noise), response, covariance)
+        return float(((logits > 0) != bits).float().mean())
+
+    return run
 
 
 def slot(domain: str, frames: int) -> Callable[[], float]:

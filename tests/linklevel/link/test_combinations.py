@@ -38,7 +38,8 @@ NETWORKS = {
     "power_budget": rarely("joint", usually="separate"),
 }
 FRAMES = {
-    "blocks_per_frame": rarely(2, 5, usually=1),
+    "across_tones": rarely(True, usually=False),
+    "blocks_per_frame": rarely(2, 2, 5, usually=1),
     "fft_size": rarely(50, 64),
     "tone_spacing_khz": st.just(120),
     "spectral_shaping": rarely(0.2, 0.4, usually=0),
@@ -92,3 +93,30 @@ def test_extreme_snrs_lost_rank_and_any_impairments_give_possible_results(given)
     assert 0 <= result.fer_low <= result.fer <= result.fer_high <= 1
     assert result.mse_predicted > 0 and result.capacity >= 0 and result.throughput >= 0
     assert result.mse_predicted <= 1 + 1e-12 or result.equalizer == "zf"
+
+
+RECEIVERS = {
+    "chain": st.sampled_from(["sc-le", "ofdm", "otfs", "afdm", "sc-turbo", "ofdm-turbo"]),
+    "equalizer": st.sampled_from(["mmse", "sic", "ib-dfe", "ep", "widely-linear"]),
+    "precoding": st.sampled_from(["naive", "fixed-gain", "alamouti", "jsr", "rop"]),
+    "modulation": st.sampled_from(["bpsk", "pi/2-bpsk", "qpsk", "8psk", "16qam"]),
+    "relay": st.sampled_from(["af", "df", "selective-df", "none"]),
+    "streams": st.sampled_from([1, 1, 2]),
+    "across_tones": st.booleans(),
+    "doppler": st.sampled_from([0, 0.3]),
+    "arithmetic": st.sampled_from(["double", "single"]),
+    "block_length": st.sampled_from([8, 24]),
+    "blocks_per_frame": st.sampled_from([2, 5]),
+    "antennas": st.just("2x2x2"),
+    "code": st.just("conv"),
+    "measure": st.just("mutual_information"),
+    "estimator": st.just("count"),
+}
+
+
+@settings(max_examples=120, suppress_health_check=[HealthCheck.filter_too_much])
+@given(st.fixed_dictionaries(NETWORKS | FRAMES | IMPAIRED | RECEIVERS | {"hops": st.just(2)}))
+def test_the_receivers_that_iterate_give_possible_results_on_any_link(given):
+    result = simulated(given, 3)
+    assert np.isfinite([value for value in result.values() if isinstance(value, float)]).all()
+    assert 0 < result.mse_predicted <= 1 + 1e-6 and result["mutual_information"] >= 0

@@ -1,0 +1,104 @@
+"""What a receiver makes of a frame's pilots: the channel, its change in a block, the noise."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from blocks.equalization.leakage import Mixing
+from blocks.kernels.algebra import joined
+from blocks.kernels.arrays import Samples
+from blocks.radio.estimators import LinearEstimator, WienerEstimator
+from linklevel.channels.models import Model
+from linklevel.receivers.frame_pilots import (
+    correlation_of,
+    estimator_of,
+    means_of,
+    pilots_in_frame,
+    prior_of,
+)
+from linklevel.receivers.impairment import Shares
+from linklevel.receivers.observation import Slot
+from linklevel.settings.network import Hop
+from linklevel.settings.system import System
+
+_GAUSS = 12**-0.5  # from a block's middle to its two Gauss points, in blocks
+_TRIAL_TONES = 200_000
+
+
+class Estimate(NamedTuple):
+    slot: Slot
+    mixing: Mixing | None = None  # the channel with its change within each block
+
+
+def estimate_of(
+    link: System, model: Model, shares: Shares, hop: Hop, channel: Samples, heard: Samples | None
+) -> Estimate:
+    """From the estimator's output. `heard` are the pilots, which `across_tones` looks at again."""
+    noise, mixing = (means := means_of(link, model, shares, hop)).noise, None
+    if link.across_tones and link.network.moves and heard is not None:
+        mixing = _ramped(link, channel, _ramps(link, model, shares, hop.name)(heard))
+        noise += _remaining(link, model, shares, hop.name)
+    elif link.detection.robust:
+        error = estimator_of(link, model, shares, hop).error
+        noise += means.impairments + link.ports_behind(hop) * error
+    root = np.sqrt(noise - 1 + 0j) * np.eye(hop.listener.antennas)[None, :, :, None]
+    return Estimate(Slot(channel, root if noise > 1 else None), mixing)
+
+
+def _ramped(link: System, mean: Samples, ramp: Samples) -> Mixing:
+    """A `ramp` is half the channel's change from one Gauss point of a block to the other."""
+    line = ((np.arange(link.grid.size) + 0.5) / link.grid.size - 0.5) / _GAUSS
+    return Mixing(joined([mean, ramp], axis=1), link.grid.band, np.stack([line**0, line]))
+
+
+@lru_cache(maxsize=32)
+def _ramps(
+    link: System, model: Model, shares: Shares, name: str
+) -> LinearEstimator | WienerEstimator:
+    """Their estimator."""
+    hop, grid, pilots = link.network.hops[name], link.grid, list(link.grid.pilot_blocks)
+    estimator, reach = estimator_of(link, model, shares, hop), _GAUSS * grid.size
+    if isinstance(estimator, LinearEstimator):
+        return replace(estimator, reach=reach / (grid.size + grid.prefix))
+    ahead, behind = (correlation_of(link, model, hop, shift) for shift in (reach, -reach))
+    correlation = (ahead - behind) / 2
+    correlation[pilots] = estimator.correlation[pilots]
+    return replace(estimator, correlation=correlation)
+
+
+@lru_cache(maxsize=32)
+def _remaining(link: System, model: Model, shares: Shares, name: str) -> float:
+    """The power of the impairments and the estimates' errors, on trial draws of the means' model.
+
+    It has no closed form, since the leakage in the pilots is not white.
+    """
+    hop, grid, generator = link.network.hops[name], link.grid, np.random.default_rng(0)
+    means, pilots = (
+        means_of(link, model, shares, hop),
+        pilots_in_frame(link, link.ports_behind(hop)),
+    )
+    trials = int(np.clip(_TRIAL_TONES / (grid.blocks * grid.tones), 8, 1024))
+
+    def gaussians(*shape: int) -> Samples:
+        return generator.normal(0, 0.5**0.5, (trials, *shape, 2)).view(complex)[..., 0]
+
+    same, apart = (correlation_of(link, model, hop, n * _GAUSS * grid.size) for n in (0, 2))
+    powers, along = np.linalg.eigh(np.block([[same, apart.T], [apart, same]]))
+    across = prior_of(link, model, hop, means.signal)[0]
+    parts = gaussians(1, pilots.streams, len(along), across.shape[1])
+    early, late = np.split(along * np.sqrt(powers.clip(0)) @ parts @ across.T, 2, axis=3)
+    truths = (late + early) / 2, (late - early) / 2
+    leaked = means.signal * (1 - apart[0, 0]) / 2
+    others = max(means.impairments - leaked, 0)
+
+    def of(blocks: tuple[int, ...], values: Samples) -> Samples:
+        return values[:, :, :, list(blocks)].reshape(trials, 1, pilots.streams, -1)
+
+    channel = _ramped(link, *(of(pilots.blocks, truth) for truth in truths))
+    heard = channel(pilots.grid.reshape(1, pilots.streams, -1))
+    heard = heard + np.sqrt(means.noise + others) * gaussians(*heard.shape[1:])
+    estimators = estimator_of(link, model, shares, hop), _ramps(link, model, shares, name)
+    errors = (e(heard) - of(pilots.data_blocks, t) for e, t in zip(estimators, truths, strict=True))
+    return others + pilots.streams * sum(float(np.mean(abs(error) ** 2)) for error in errors)
