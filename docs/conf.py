@@ -24,11 +24,11 @@ def _add_to_page(app: Any, name: str, source: list[str]) -> None:
         source[0] += f"\n```{{toctree}}\n:hidden:\n{entries}```\n"
     for package in (linklevel, blocks) if name == "docs/reference" else ():
         source[0] += f"\n## {package.__name__}\n\n```{{eval-rst}}\n"
-        for own in package.__all__:
-            if callable(thing := getattr(package, own)):
+        for public in package.__all__:
+            if callable(thing := getattr(package, public)):
                 kind = "class" if isinstance(thing, type) else "function"
-                members = "   :members:\n" * (kind == "class")
-                source[0] += f".. auto{kind}:: {package.__name__}.{own}\n{members}\n"
+                members = "   :members:\n" if kind == "class" else ""
+                source[0] += f".. auto{kind}:: {package.__name__}.{public}\n{members}\n"
         source[0] += "```\n"
 
 

@@ -253,7 +253,7 @@ def main() -> None:
     short_codes.compare(min(frames, 2000), rounds)
     sionna(frames, rounds)
     detectors.compare_across(frames // 5, rounds)
-    detectors.compare_propagation(frames // 2, rounds // 3 + 1)
+    detectors.compare_propagation(frames // 20, rounds)
     scaling(frames, rounds)
     engine(rounds + 2)
     commands(floor, rounds, arguments.full)

@@ -57,14 +57,18 @@ class Lmmse:
 
     @cached_property
     def _filter(self) -> tuple[Samples, Samples]:
-        """And its error covariance. They come from the modes, so a lost rank costs no accuracy."""
-        channel: Samples = self.csi.channel.astype(precision(self.csi.channel))
-        whitener = inverse_root(self.csi.noise, "the noise")
-        left, gains, right = strongest_modes(product(whitener, channel), channel.shape[2])
-        equalizer = compose(right, np.sqrt(gains) / (1 + gains), product(whitener, left))
-        return equalizer, compose(right, 1 / (1 + gains), right)
+        return filter_of(self.csi)
 
     def _spreading(self, shape: tuple[int, int, int]) -> Spreading:
         frames, streams, count = shape
         waveform, blocks = self.waveform or self.csi.waveform, self.csi.blocks
         return spreading_of(waveform, (frames, streams, blocks, count // blocks))
+
+
+def filter_of(csi: Csi) -> tuple[Samples, Samples]:
+    """And its error covariance. They come from the modes, so a lost rank costs no accuracy."""
+    channel: Samples = csi.channel.astype(precision(csi.channel), copy=False)
+    whitener = inverse_root(csi.noise, "the noise")
+    left, gains, right = strongest_modes(product(whitener, channel), channel.shape[2])
+    equalizer = compose(right, np.sqrt(gains) / (1 + gains), product(whitener, left))
+    return equalizer, compose(right, 1 / (1 + gains), right)

@@ -58,7 +58,7 @@ def batch_size(link: Link, model: Model) -> int:
         max(*link.antenna_counts, 2) ** 2 * grid.blocks * max(grid.size, grid.prefix, model.taps)
     )
     cached = next((size for size in _BATCH_SIZES if size * cells <= _BATCH_CELLS), _BATCH_SIZES[-1])
-    if grid.blocks == 1 and not grid.fft_size:
+    if grid.blocks == 1 and not (grid.fft_size or link.across_tones):
         return cached
     # Such frames outgrow the caches anyway, and a decoder needs enough of them for its lanes.
     room = (MOST_BYTES - decoder_bytes(link)) / 2

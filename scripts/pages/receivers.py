@@ -12,12 +12,13 @@ from blocks.modulation.waveform import AFDM, OTFS
 from linklevel.cli.paper.data import where
 from linklevel.experiment.rows import link_of
 from linklevel.plots.figure import save
+from linklevel.settings.essential import essential
 from linklevel.study.result import as_csv
 from pages.common import FIGURES, ROOT, WORK, fill_in, markdown, study
 
 WAVEFORMS = {"sc-le": "Single carrier", "ofdm": "OFDM", "otfs": "OTFS", "afdm": "AFDM"}
-EQUALIZERS = ("mmse", "sic", "ib-dfe", "ep")
-CODED = {"fer": 0.05, "over": "snr_db", "tolerance_db": 0.2}
+STYLES = {"mmse": "C0o-", "sic": "C1s-", "ib-dfe": "C2^-", "ep": "C3D-", "ml": "C4v-"}
+CODED: dict[str, Any] = {"fer": 0.05, "over": "snr_db", "tolerance_db": 0.2}
 
 
 def told_all_other_symbols(batch: ll.Batch) -> Any:
@@ -29,51 +30,60 @@ def told_all_other_symbols(batch: ll.Batch) -> Any:
 def receivers() -> None:
     results, swap = study("receivers"), {"detector": told_all_other_symbols}
     file = ROOT / "scripts/studies/receivers.toml"
-    bounds = ll.Study.from_file(file, equalizer="mmse", iterations=4, swap=swap).run(
-        WORK / "bounds"
-    )
+    genie = ll.Study.from_file(file, equalizer="mmse", iterations=4, swap=swap)
+    bounds: Any = genie.run(WORK / "bounds")
     figure = Figure((12, 6.5), layout="constrained")
     curves, costs = figure.subplots(2, 4, sharey="row", height_ratios=(3, 1))
     for (chain, title), axes, bars in zip(WAVEFORMS.items(), curves, costs, strict=True):
-        lines = {name: where(results, chain=chain, equalizer=name) for name in EQUALIZERS}
+        lines = {n: rows for n in STYLES if (rows := where(results, chain=chain, equalizer=n))}
         works: dict[str, Work] = {
-            name: (partial(ll.simulate, link_of(rows[3]), 2400, workers=1), 1)
+            name: (partial(ll.simulate, essential(link_of(rows[3])), 2400, workers=1), 1)
             for name, rows in lines.items()
         }
         lines["matched filter bound"] = where(bounds, chain=chain)
-        for (name, rows), style in zip(lines.items(), ("o-", "s-", "^-", "D-", "k:"), strict=True):
-            seen = [row for row in rows if row["frame_errors"] >= 10]
-            axes.semilogy(*([row[n] for row in seen] for n in ("snr_db", "ber")), style, label=name)
+        for name, rows in lines.items():
+            seen = {row["snr_db"]: row["ber"] for row in rows if row["frame_errors"] >= 10}
+            axes.semilogy(list(seen), list(seen.values()), STYLES.get(name, "k:"), label=name)
         axes.set(title=title, xlabel="SNR (dB)", ylim=(1e-5, 0.2))
         axes.grid(color="0.9")
         times = seconds_each(works, 7)
         shares = [time / times["mmse"] for time in times.values()]
-        bars.bar_label(bars.bar(EQUALIZERS, shares, color=["C0", "C1", "C2", "C3"]), fmt="%.1f")
+        drawn = bars.bar(list(times), shares, color=[STYLES[name][:2] for name in times])
+        bars.bar_label(drawn, fmt="%.1f")
         bars.margins(y=0.25)
     curves[0].set_ylabel("BER")
     costs[0].set_ylabel("The link's time")
-    figure.legend(handles=curves[0].lines, loc="outside upper center", ncols=5)
+    figure.legend(handles=curves[1].lines, loc="outside upper center", ncols=6)
     save(figure, FIGURES / "receivers.png")
 
 
-def turbo_with(name: str, pair: blocks.Waveform) -> list[Any]:
-    """The loop of `ofdm-turbo` around another waveform."""
-    file, swap = ROOT / "scripts/studies/doppler_coded.toml", {"waveform": lambda batch: pair}
-    looping = ll.Study.from_file(file, chain="ofdm-turbo", equalizer="mmse", swap=swap)
-    found = looping.find(out=WORK / f"{name}_turbo", progress=True, **CODED)  # type: ignore[arg-type]
-    return [{**row, "chain": f"{name}-turbo"} for row in found]
+def coded(bits: int, *schemes: tuple[str, str]) -> list[Any]:
+    """For each modulation and code. The loop of `ofdm-turbo` also runs around OTFS and AFDM."""
+    file, rows = ROOT / "scripts/studies/doppler_coded.toml", list[Any]()
+    for n, (modulation, code) in enumerate(schemes):
+        for name, pair in {"": None, "otfs-turbo": OTFS, "afdm-turbo": AFDM}.items():
+            changes: dict[str, Any] = {"modulation": modulation, "code": code}
+            if pair:
+                swap = {"waveform": lambda batch, pair=pair: pair}
+                changes |= {"chain": "ofdm-turbo", "equalizer": "mmse", "swap": swap}
+            out = WORK / f"doppler_{bits}_{n}_{name}"
+            found = ll.Study.from_file(file, **changes).find(out=out, progress=True, **CODED)
+            rows += [{**row, "chain": name or row["chain"]} for row in found]
+    return rows
 
 
 def doppler() -> None:
     uncoded = study("doppler_uncoded", ber=1e-3, over="snr_db", tolerance_db=0.25)
-    coded = [*study("doppler_coded", **CODED), *turbo_with("otfs", OTFS), *turbo_with("afdm", AFDM)]
-    (FIGURES / "doppler_coded.csv").write_bytes(as_csv(coded))
-    figure, table = Figure((10, 4.4), layout="constrained"), dict[str, list[str]]()
+    low = coded(2, ("16qam", "ldpc-1/2"), ("8psk", "ldpc-2/3"))
+    high = coded(3, ("16qam", "ldpc-3/4"), ("64qam", "ldpc-1/2"))
+    (FIGURES / "doppler_coded.csv").write_bytes(as_csv(low + high))
+    figure, table = Figure((12, 4.4), layout="constrained"), dict[str, list[str]]()
     panels = {
         "Uncoded QPSK, for a BER of 1e-3": uncoded,
-        "16-QAM at rate 1/2, for an FER of 5%": coded,
+        "LDPC, 2 bits a tone, for an FER of 5%": low,
+        "LDPC, 3 bits a tone": high,
     }
-    for axes, (title, found) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+    for axes, (title, found) in zip(figure.subplots(1, 3), panels.items(), strict=True):
         shifts = sorted({row["doppler"] for row in found})
         for (chain, name), marker in zip(WAVEFORMS.items(), "os^D", strict=True):
             rows = [
@@ -87,14 +97,14 @@ def doppler() -> None:
             axes.errorbar(
                 shifts, [r["required_db"] for r in best], list(ends), marker=marker, label=name
             )
-            for row in (best[0], best[-1]):
-                receiver = "turbo" if "turbo" in row["chain"] else row["equalizer"]
-                table.setdefault(name, []).append(f"{row['required_db']:.1f}, {receiver}")
+            receiver = "turbo" if "turbo" in (last := best[-1])["chain"] else last["equalizer"]
+            cell = f"{last['required_db']:.1f} ({last['modulation']}, {receiver})"
+            table.setdefault(name, []).append(cell)
         axes.set(title=title, xlabel="Doppler shift (tone spacings)", ylabel="SNR (dB)")
         axes.grid(color="0.9")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     save(figure, FIGURES / "doppler.png")
-    header = ["SNR in dB", "Uncoded, still", "Uncoded, at 0.3", "Coded, still", "Coded, at 0.3"]
+    header = ["SNR in dB at a `doppler` of 0.3", "Uncoded", "2 bits a tone", "3 bits a tone"]
     fill_in("receivers.md", "doppler", markdown(header, ([n, *row] for n, row in table.items())))
 
 

@@ -1,6 +1,8 @@
 """One hop of 2x2 OFDM in Sionna: 64 tones, QPSK, LMMSE, no precoder, channel applied per tone."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from peers import require
 
@@ -31,21 +33,14 @@ def one_hop(coded: bool, frames: int) -> Callable[[], float]:
     return run
 
 
-def propagation(frames: int, passes: int, snr_db: float) -> Callable[[], float]:
-    """The same for its `EPDetector`, on 64 tones of 4x4 Rayleigh fading and 16-QAM."""
+def propagation(channel: Any, heard: Any, passes: int) -> Callable[[], Any]:
+    """Its `EPDetector` for 16-QAM in noise of power 1, as a call that returns the bits' logits."""
     phy, torch = require("sionna.phy", "sionna-no-rt"), require("torch", "torch")
     torch.set_num_threads(1)
-    source, mapper = phy.mapping.BinarySource(), phy.mapping.Mapper("qam", 4)
-    channel, noise = phy.channel.ApplyFlatFadingChannel(), 4 * 10 ** (-snr_db / 10)
-    covariance = noise * torch.eye(4, dtype=torch.complex64).expand(frames * 64, 4, 4)
-    detector = phy.mimo.EPDetector("bit", 4, l=passes)
-
-    def run() -> float:
-        bits, response = source([frames * 64, 4, 4]), phy.utils.complex_normal([frames * 64, 4, 4])
-        logits = detector(channel(mapper(bits)[..., 0], response, noise), response, covariance)
-        return float(((logits > 0) != bits).float().mean())
-
-    return run
+    vectors, antennas, _ = channel.shape
+    noise = torch.eye(antennas, dtype=torch.complex64).expand(vectors, antennas, antennas)
+    given = torch.from_numpy(heard), torch.from_numpy(channel), noise
+    return partial(phy.mimo.EPDetector("bit", 4, l=passes), *given)
 
 
 def slot(domain: str, frames: int) -> Callable[[], float]:
