@@ -131,6 +131,12 @@ class WienerEstimator:
         known = (onward**2).mean(axis=0) @ gains @ (np.abs(back) ** 2).mean(axis=(0, 1))
         return max(float((np.abs(self.root) ** 2).sum(axis=1).mean() - known), 0.0)
 
+    @property
+    def freedom(self) -> float:
+        """How many of the pilots' dimensions it takes for the channel's."""
+        signals = self._in_frequency[1] ** 2 * self._in_time[1][:, None]
+        return float((signals / (signals + self.noise)).sum())
+
     @cached_property
     def _in_frequency(self) -> tuple[Samples, Reals, Samples]:
         """The SVD of the map from all streams' independent parts to the tones that are heard."""

@@ -15,7 +15,7 @@ def _sinr_db(passage: Passage) -> Reals:
     """Where the LLRs of several slots add, so do their SINRs. A silent relay adds nothing."""
     network, sinr = passage.link.network, np.zeros(1)
     for hop in [network.last, *network.sides] if network.decodes else [network.last]:
-        mse = passage.design.receivers[hop.ear].biased_mse.astype(float)
+        mse = passage.design.achieved[hop.ear].biased_mse.astype(float)
         heard = passage.signal(hop.sender.block("check")) if hop.sender.selective else np.ones(1)
         sinr = sinr + heard[..., None] * (1 / mse - 1)
     worst = (1 / (1 + sinr)).mean(axis=2).max(axis=1)

@@ -31,6 +31,11 @@ _WORDS = {
         "all": "all relays",
     },
     "standard": {"none": "no standard", "nr": "5G NR"},
+    "rejection": {
+        "ideal": "ideal rejection",
+        "none": "no rejection",
+        "pilots": "rejection by pilots",
+    },
     "amplifier": {"none": "no amplifier"},
     "estimator": {"count": "counted", "bound": "corrected union bound"},
     "feedback": {

@@ -34,7 +34,7 @@ def unresolved(link: Link, model: Model) -> float:
         estimate = estimator_of(link, model, shares, hop)(heard.reshape(_TRIALS, 1, -1))
         truth = channel[:, :, list(pilots.data_blocks)].reshape(estimate.shape)
         error = pilots.streams * np.mean(abs(estimate - truth) ** 2)
-        ratios.append(float(error) / (means.noise + means.impairments))
+        ratios.append(float(error) / means.disturbance)
     return max(ratios)
 
 

@@ -28,6 +28,10 @@ class Context(Protocol):
     def channels(self) -> Channels: ...
 
     @property
+    def interferers(self) -> Channels:
+        """From them to the end of each hop that they disturb, with their levels."""
+
+    @property
     def design(self) -> Design: ...
 
     @property

@@ -135,6 +135,7 @@ def design_of(
     *,
     hooks: Mapping[str, Hook],
     shared: bool,
+    interferers: Channels | None,
     estimated: Estimated | None,
     restated: Mapping[str, Callable[[Csi], Csi]],
 ) -> Design:
@@ -149,7 +150,8 @@ def design_of(
     def make() -> Design:
         known = share("knowledge", None, partial(knowledge_of, link, channels))
         plannings.append(Planning(link, known.transmitters, powers))
-        return Design(link, known, plannings[-1].precoders(hooks), shares, estimated, restated)
+        precoders = plannings[-1].precoders(hooks)
+        return Design(link, known, precoders, shares, estimated, restated, interferers)
 
     return share("design", (design_key(link), dict(shares[0].amplifications)), make)
 

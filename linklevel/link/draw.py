@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last
 from linklevel.channels.drawn import HOPS_FIELDS, Channels
 from linklevel.channels.gaussian import complex_normal, joined_normals
@@ -43,6 +44,7 @@ class Stream(IntEnum):
     RARE_EVENTS = 10
     OTHER_HOPS = 11
     PHASE_NOISE = 12
+    INTERFERERS_CHANNELS = 13
 
 
 def noise_stream(hop: Hop) -> tuple[int, ...]:
@@ -185,6 +187,15 @@ class Draw:
         each, weights = (true[0], estimated[0], true[-1], estimated[-1]), self._drawn[1]
         return Channels(*each, weights[: self.frames], moving, self.model, link.grid.size)
 
+    def interferers(self, hop: Hop, count: int) -> Samples:
+        """Their taps. Each is the first antenna of a draw of its own of this hop's model."""
+        source, kind = self.model.sources[hop.name], self._link.dtype
+        generators = (
+            self.generator(Stream.INTERFERERS_CHANNELS, *noise_stream(hop), n) for n in range(count)
+        )
+        draws = (source.draw(generator, 0, self.size, kind).taps for generator in generators)
+        return self.cut(joined([taps[:, :, :1] for taps in draws], axis=2))
+
     def _bits(self, stream: Stream, count: int) -> Bits:
         words = self.generator(stream).bit_generator.random_raw(-(-count * self.size // 64))
         bits = np.unpackbits(words.astype("<u8").view(np.uint8), count=count * self.size)
@@ -245,6 +256,9 @@ class JoinedDraw(Draw):
         )
         pairs = zip(self._parts, parts, strict=True)
         return JoinedDraw([part.again(link, number, some) for part, some in pairs if len(some)])
+
+    def interferers(self, hop: Hop, count: int) -> Samples:
+        return _in_a_row(part.interferers(hop, count) for part in self._parts)
 
     def _bits(self, *arguments: Any) -> Bits:
         return _in_a_row(part._bits(*arguments) for part in self._parts)

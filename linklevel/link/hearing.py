@@ -9,6 +9,7 @@ from linklevel.channels.drawn import Channels
 from linklevel.link.blockwise import blockwise
 from linklevel.link.context import Context
 from linklevel.link.impairments.table import present_in
+from linklevel.link.interferers import sent_by_interferers
 from linklevel.link.step import Block, Step
 from linklevel.receivers.frame_pilots import estimator_of
 from linklevel.settings.grid import Grid
@@ -24,12 +25,18 @@ def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
         noise, before = context.noise(hop, prefixed), context.sent_before(hop.sender)
         return channel_block(grid, context.channels, hop.name, noise, before)
 
+    def interference(context: Context) -> Block:
+        through = channel_block(grid, context.interferers, hop.name, None, None)
+        return lambda signal: signal + through(sent_by_interferers(link, context, hop))
+
     def drop_prefix(_: Context) -> Block:
         return blockwise(blocks.DropPrefix(grid.prefix), grid.blocks)
 
+    disturbed = bool(link.inr_at(hop.listener))
     impairments = present_in(link) if demodulates else []
     steps = [
         Step(hop.name, "signal", prefixed, channel, reads=f"{hop.sender.name}_prefix"),
+        Step(f"{hop.ear}_interference", "signal", prefixed, interference, disturbed),
         Step(f"{hop.ear}_prefix_removal", "signal", bare, drop_prefix),
         *(step for impairment in impairments for step in impairment.at_listener(link, hop)),
     ]
@@ -64,7 +71,8 @@ def _estimating(link: System, hop: Hop, heard: str) -> list[Step]:
     # fmt: off
     return [
         Step(hop.block("pilot_tones"), "signal", (antennas, len(grid.pilot_blocks) * grid.tones),
-             lambda _: pilot_tones, present=link.estimates, kept=link.across_tones),
+             lambda _: pilot_tones, present=link.estimates,
+             kept=link.across_tones or bool(link.interferers)),
         Step(hop.block("channel_estimator"), "signal", (antennas, ports, grid.symbols),
              lambda context: estimator_of(link, context.model, context.shares, hop),
              present=link.estimates, kept=True),

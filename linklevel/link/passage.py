@@ -70,6 +70,22 @@ class Passage:
         return self.known_channels
 
     @cached_property
+    def interferers(self) -> Channels:
+        link, model = self.link, self.model
+        taps = {
+            name: inr**0.5 * self.draw.interferers(hop, link.interferers)
+            for name, hop in link.network.hops.items()
+            if (inr := link.inr_at(hop.listener))
+        }
+        moving, first = (
+            {h: t for h, t in taps.items() if model.sources[h].motion},
+            model.at_first(taps),
+        )
+        return Channels(
+            first, first, first, first, np.ones(self.frames), moving, model, link.grid.size
+        )
+
+    @cached_property
     def waveform(self) -> Signalling:
         waveform = self.link.waveform
         if "waveform" not in self.own:
@@ -103,7 +119,8 @@ class Passage:
             self.shares,
             self._plannings,
             hooks=hooks,
-            shared=not (own or learns or link.across_tones or link.mirrors),
+            shared=not (own or learns or link.across_tones or link.mirrors or link.interferers),
+            interferers=self.interferers if link.interferers else None,
             estimated=estimated if link.estimates else None,
             restated=restated,
         )

@@ -13,6 +13,7 @@ from blocks.equalization.leakage import Leakage
 from blocks.kernels.algebra import adjoint, energy, power, product
 from blocks.kernels.arrays import Reals, Samples, tiled
 from blocks.kernels.modes import strongest_modes
+from linklevel.channels.drawn import Channels
 from linklevel.precoding.allocation import allocate
 from linklevel.precoding.precoders import (
     Precoders,
@@ -30,6 +31,7 @@ from linklevel.receivers.linear import Receiver, receiver_of
 from linklevel.receivers.observation import Observation, Slot, observe, observe_csi
 from linklevel.receivers.pairing import paired_slot
 from linklevel.receivers.paths import Paths
+from linklevel.receivers.rejection import Interference, judged
 from linklevel.receivers.stating import csi_of, known_leakage, of_data_blocks
 from linklevel.settings.network import RECEIVER, Hop, Node
 from linklevel.settings.system import System
@@ -64,6 +66,7 @@ class Design:
         shares: Shares,
         estimated: Estimated | None = None,
         restated: Mapping[str, Callable[[Csi], Csi]] | None = None,
+        interferers: Channels | None = None,
     ) -> None:
         """`restated` has, for some receivers, what the user makes of their `Csi`."""
         self._link, self._known, self._precoders = link, known, precoders
@@ -75,7 +78,8 @@ class Design:
         changed = any(
             shares.gain(n) * shares.level(n) != 1 or shares.sent(n) for n in link.network.senders
         )
-        self._as_planned = not (link.csi_age or changed or known.blocks > 1)
+        self._interference = interferers and Interference(self._paths, interferers)
+        self._as_planned = not (link.csi_age or changed or known.blocks > 1 or interferers)
         for relay in link.network.relays:
             adapts = relay.amplifies and link.scheme.adapts
             if adapts and (any(s.in_level for s in shares) or not self._as_planned):
@@ -109,7 +113,7 @@ class Design:
 
     @property
     def mse(self) -> Reals:
-        return self.receivers[RECEIVER].mse
+        return self.achieved[RECEIVER].mse
 
     @property
     def error_covariance(self) -> Samples:
@@ -118,14 +122,34 @@ class Design:
     @cached_property
     def capacity(self) -> Reals:
         """In bit per channel use: (frames,)."""
-        return capacity_of(self._link.network, self.receivers)
+        return capacity_of(self._link.network, self.achieved)
+
+    @cached_property
+    def achieved(self) -> Mapping[str, Receiver]:
+        """The receivers with the MSEs that they have against the interferers' true channels."""
+        if not self._misjudges:
+            return self.receivers
+        link, achieved = self._link, dict[str, Receiver]()
+        for ear, hops in link.network.receptions.items():
+            achieved[ear] = self.receivers[ear]
+            if not achieved[ear].told:
+                ways = link.rejection, "ideal"
+                noises = (csi_of(link, self._slots(hops, way), None).noise for way in ways)
+                achieved[ear] = judged(link, achieved[ear], *noises)
+        return achieved
+
+    @property
+    def _misjudges(self) -> bool:
+        return bool(self._interference) and self._link.rejection != "ideal"
 
     @property
     def mutual_information(self) -> Reals:
         """What the best receiver could carry: (frames,)."""
         link, seen = self._link, dict[str, Observation]()
-        for ear in link.network.receptions:
+        for ear, hops in link.network.receptions.items():
             seen[ear] = self.receivers[ear].seen
+            if self._misjudges:
+                seen[ear] = observe(self._slots(hops, "ideal"))
             if link.across_tones and (leakage := (csi := self.csi(ear)).leakage):
                 frozen = Csi(leakage.frozen(_MOMENTS), tiled(csi.noise, _MOMENTS))
                 seen[ear] = observe_csi(frozen, False, "the noise")
@@ -174,7 +198,7 @@ class Design:
             return None
         return self._precoders[sender.name].observation
 
-    def _slots(self, hops: list[Hop]) -> list[Slot]:
+    def _slots(self, hops: list[Hop], rejection: str = "") -> list[Slot]:
         link, paths = self._link, self._heard_paths
         if self._estimated:
             heard = [self._estimated(hop).slot for hop in hops]
@@ -184,6 +208,12 @@ class Design:
             Slot(of_data_blocks(link, q), b if b is None else of_data_blocks(link, b))
             for q, b in heard
         ]
+        for n, hop in enumerate(hops):
+            if self._interference:
+                estimate = self._estimated(hop) if self._estimated else None
+                slots[n] = self._interference.slot(
+                    hop, slots[n], estimate, rejection or link.rejection
+                )
         return [paired_slot(link, slots)] if link.pairs_blocks(hops[0]) else slots
 
     def _leakage(self, hops: list[Hop]) -> Leakage | None:
@@ -214,6 +244,8 @@ class Design:
         for share in (share for share in paths.shares if share.in_level):
             added = product(sending, replace(paths, shares=Shares([share])).on_the_way(hop))
             spent += np.einsum("fijk,fijk->f", added, sending.conj()).real
+        if self._interference and (root := self._interference.root(hop)) is not None:
+            spent += energy(product(sending, root))
         scale = np.sqrt(budget * paths.blocks / np.where(spent > 0, spent, 1))
         return response * scale[:, None, None, None]
 

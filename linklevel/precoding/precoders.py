@@ -101,7 +101,7 @@ def _mean_heard(link: System, relay: Node) -> float:
     """The energy of a block, if all pairs of antennas have the hop's mean gain."""
     hop, model = link.network.into(relay), model_of(link.network, link.grid, link.relay_noise)
     signal = link.budget_of(hop.sender) * float(model.tap_powers[hop.name].sum())
-    return relay.antennas * (signal + link.grid.tones)
+    return relay.antennas * (signal + link.grid.tones * (1 + link.interference_at(hop, model)))
 
 
 def seen_along(

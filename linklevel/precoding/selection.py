@@ -12,7 +12,7 @@ from blocks.kernels.jit import kernel
 from linklevel.channels.drawn import Channels
 from linklevel.channels.models import Hops
 from linklevel.channels.response import Response
-from linklevel.receivers.known import responses
+from linklevel.receivers.known import over_all_noise, responses
 from linklevel.settings.system import System
 
 T = TypeVar("T")
@@ -45,7 +45,8 @@ def select(
 ) -> tuple[Channels, Array]:
     """The channels of these relays, or of the best, and their indices."""
     if indices is None:
-        known = responses(link, channels.model, channels.old_estimated)
+        taps = over_all_noise(link, channels.model, channels.old_estimated)
+        known = responses(link, channels.model, taps)
         indices = best_relays(link, *candidates_of(link, known))
     return channels.changed(partial(_selected, link, indices)), indices
 

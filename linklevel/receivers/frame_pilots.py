@@ -24,6 +24,11 @@ class Means(NamedTuple):
     signal: float  # of all streams
     noise: float
     impairments: float  # what leaks between tones and blocks, and the amplifiers' distortion
+    interference: float
+
+    @property
+    def disturbance(self) -> float:
+        return self.noise + self.impairments + self.interference
 
 
 @lru_cache(maxsize=64)
@@ -45,20 +50,21 @@ def _sequence(link: System, block: int) -> Samples:
 
 
 def means_of(link: System, model: Model, shares: Shares, hop: Hop) -> Means:
-    powers, sender, sent = model.tap_powers[hop.name], hop.sender, np.array([1.0, 0, 0])
+    powers, sender, sent = model.tap_powers[hop.name], hop.sender, np.array([1.0, 0, 0, 0])
     if sender.amplifies:
         sent = np.array(means_of(link, model, shares, link.network.into(sender)))
     gain = abs(shares.gain(sender) * (1.0 if sender.amplifies else shares.level(sender))) ** 2
     sent *= gain * link.budget_of(sender) / link.grid.tones / sent.sum()
     sent[2] += shares.sent(sender) * sender.antennas
-    signal, noise, impairments = sent * powers.sum() + [0, 1, 0]
+    added = [0, 1, 0, link.interference_at(hop, model)]
+    signal, noise, impairments, interference = sent * powers.sum() + added
     impairments += (shares.scattered(hop) + powers @ shares.late(model.lags(hop.name))) * sent.sum()
     if not hop.listener.amplifies:
-        impairments += shares.heard(hop) * (signal + noise + impairments)
+        impairments += shares.heard(hop) * (signal + noise + impairments + interference)
         # An ideal oscillator leaks only by rounding, but the keys of stored swaps depend on that.
         leaks = leakage(np.ones(link.grid.tones, complex)) if shares.leaks is None else shares.leaks
         impairments += signal * leaks[1:].sum()
-    return Means(float(signal), float(noise), float(impairments))
+    return Means(float(signal), float(noise), float(impairments), float(interference))
 
 
 def estimator_of(
@@ -76,7 +82,7 @@ def _estimator(
         pilots_in_frame(link, link.ports_behind(link.network.hops[name])),
     )
     means = means_of(link, model, shares, hop)
-    noise = max(means.noise + means.impairments, _RANGE * means.signal)
+    noise = max(means.disturbance, _RANGE * means.signal)
     if link.channel_estimator == "ls":
         return LinearEstimator(pilots, noise)
     return WienerEstimator(pilots, *prior_of(link, model, hop, means.signal), noise)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks.equalization.leakage import Mixing
-from blocks.kernels.algebra import joined
-from blocks.kernels.arrays import Samples
+from blocks.kernels.algebra import adjoint, apply, joined, product
+from blocks.kernels.arrays import Samples, regrouped
 from blocks.radio.estimators import LinearEstimator, WienerEstimator
 from linklevel.channels.models import Model
 from linklevel.receivers.frame_pilots import (
@@ -25,26 +25,62 @@ from linklevel.settings.system import System
 
 _GAUSS = 12**-0.5  # from a block's middle to its two Gauss points, in blocks
 _TRIAL_TONES = 200_000
+_NEIGHBOURS = 6  # tones on each side, over which the noise is measured
 
 
 class Estimate(NamedTuple):
     slot: Slot
     mixing: Mixing | None = None  # the channel with its change within each block
+    pilots: Samples | None = None  # as they were heard
+    interference: float = 0.0  # its mean power, which `slot` leaves out
+    excess: float = (
+        0.0  # the share by which the estimate's error adds to that, if it is allowed for
+    )
 
 
 def estimate_of(
     link: System, model: Model, shares: Shares, hop: Hop, channel: Samples, heard: Samples | None
 ) -> Estimate:
     """From the estimator's output. `heard` are the pilots, which `across_tones` looks at again."""
-    noise, mixing = (means := means_of(link, model, shares, hop)).noise, None
+    noise, mixing, excess = (means := means_of(link, model, shares, hop)).noise, None, 0.0
     if link.across_tones and link.network.moves and heard is not None:
         mixing = _ramped(link, channel, _ramps(link, model, shares, hop.name)(heard))
         noise += _remaining(link, model, shares, hop.name)
     elif link.detection.robust:
-        error = estimator_of(link, model, shares, hop).error
-        noise += means.impairments + link.ports_behind(hop) * error
+        error = link.ports_behind(hop) * estimator_of(link, model, shares, hop).error
+        excess = error / means.disturbance
+        noise += means.impairments + (error - excess * means.interference)
     root = np.sqrt(noise - 1 + 0j) * np.eye(hop.listener.antennas)[None, :, :, None]
-    return Estimate(Slot(channel, root if noise > 1 else None), mixing)
+    slot = Slot(channel, root if noise > 1 else None)
+    return Estimate(slot, mixing, heard, means.interference, excess)
+
+
+def measured_noise(
+    link: System, model: Model, shares: Shares, hop: Hop, estimate: Estimate
+) -> Samples:
+    """On each tone of a block, the covariance of what a fit leaves of the pilots around it."""
+    from scipy.ndimage import uniform_filter1d  # slow to import
+
+    (fit, left), heard = _fit(link, model, shares, hop.name), estimate.pilots
+    assert heard is not None
+    sent = fit.pilots.grid.reshape(1, fit.pilots.streams, -1).astype(heard.dtype)
+    rest = regrouped(heard - apply(fit(heard), sent), heard.shape[1], -1, link.grid.tones)
+    products = product(rest, adjoint(rest)) / (rest.shape[2] * left)
+    return uniform_filter1d(products, 2 * _NEIGHBOURS + 1, axis=3, mode="reflect")
+
+
+@lru_cache(maxsize=32)
+def _fit(link: System, model: Model, shares: Shares, name: str) -> tuple[WienerEstimator, float]:
+    """The LMMSE estimator of the pilot blocks' channel, and the share of noise that it leaves."""
+    hop = link.network.hops[name]
+    means, pilots = (
+        means_of(link, model, shares, hop),
+        pilots_in_frame(link, link.ports_behind(hop)),
+    )
+    noise = max(means.disturbance, 1e-14 * means.signal)
+    prior = prior_of(link, model, hop, means.signal)
+    fit = WienerEstimator(replace(pilots, data_blocks=pilots.blocks), *prior, noise)
+    return fit, max(1 - fit.freedom / pilots.grid[0].size, 1e-3)
 
 
 def _ramped(link: System, mean: Samples, ramp: Samples) -> Mixing:

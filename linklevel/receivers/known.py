@@ -26,13 +26,21 @@ def responses(link: System, model: Model, hops: Hops, blocks: int = 1) -> dict[s
     return {h: Response(taps, band, model.sources[h].delays, blocks) for h, taps in hops.items()}
 
 
+def over_all_noise(link: System, model: Model, hops: Hops) -> Hops:
+    """The taps as transmitters take them, to whom interferers are more white noise."""
+    if not link.interferers:
+        return hops
+    noises = {name: 1 + link.interference_at(link.network.drawn[name], model) for name in hops}
+    return {name: taps * noises[name] ** -0.5 for name, taps in hops.items()}
+
+
 def knowledge_of(link: System, channels: Channels) -> Knowledge:
     model, known = channels.model, dict(channels.estimated)
-    then = now = responses(link, model, channels.old_estimated)
+    then = now = responses(link, model, over_all_noise(link, model, channels.old_estimated))
     blocks = link.grid.blocks if channels.moving and not link.pilot_interval else 1
     for hop, taps in channels.moving.items() if blocks > 1 else ():
         if motion := model.sources[hop].motion:  # an estimate's error lasts through the frame
             known[hop] = motion.means(taps) + (known[hop] - channels.true[hop])[:, :, :, None]
-    if link.csi_age or blocks > 1:
+    if link.csi_age or blocks > 1 or link.interferers:
         now = responses(link, model, known, blocks)
     return Knowledge(then, now, channels, blocks)

@@ -30,7 +30,7 @@ class Paths:
     def slot(self, hop: Hop) -> Slot:
         """Q and K at the end of this hop. The precoders before it must not change afterwards."""
         if hop.name not in self._slots:
-            slot = Slot(through := self._through(hop))
+            slot = Slot(through := self.through(hop))
             if hop.sender.amplifies:
                 slot = self.slot(self.link.network.into(hop.sender)).through(through)
             self._slots[hop.name] = slot
@@ -76,7 +76,7 @@ class Paths:
         covariance = product(response.tones, adjoint(response.tones))
         covariance *= self.shares.sent(hop.sender)
         if hop.sender.amplifies:
-            before, through = self.link.network.into(hop.sender), self._through(hop)
+            before, through = self.link.network.into(hop.sender), self.through(hop)
             covariance += product(product(through, self.on_the_way(before)), adjoint(through))
             signal, noise = self.slot(before).through(sent)
             assert noise is not None
@@ -95,7 +95,8 @@ class Paths:
         response, gain = tiled(self.precoders[sender.name], self.blocks), self.shares.gain(sender)
         return response if gain == 1 else gain * response
 
-    def _through(self, hop: Hop) -> Samples:
+    def through(self, hop: Hop) -> Samples:
+        """From the input of its sender's precoder to its end."""
         return product(self.hops[hop.name].tones, self.sent(hop.sender))
 
 

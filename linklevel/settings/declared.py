@@ -174,6 +174,16 @@ class Settings:
     phase_noise: float = _setting(
         3, RADIO, 0.0, Number(0, 1), "the oscillator's linewidth, in tone spacings",
         "Linewidth (tone spacings)")
+    interferers: int = _setting(
+        4, RADIO, 0, Number(0, 8, whole=True), "neighbours with one antenna each", "Interferers")
+    inr_db: float = _setting(
+        4, RADIO, 0.0, Number(-100, 100), "each one's SNR at the destination",
+        "Each interferer's SNR (dB)")
+    inr_relay_db: float | None = _optional(
+        4, RADIO, -100, 100, "and at each relay", "Each interferer's SNR at a relay (dB)")
+    rejection: str = _one_of(
+        4, RADIO, "ideal none pilots",
+        "a receiver knows the interferers' covariance, only their mean power, or measures it")
     amplifier: str = _one_of(2, RADIO, "none clip rapp", "at every antenna",
                              choices.AmplifierChoice)
     rolloff: float = _setting(2, RADIO, 0.22, Number(0, 1), "of the amplifier's pulse", "Roll-off")

@@ -56,11 +56,15 @@ def _parts(link: System, model: Model, frames: int) -> dict[str, float]:
             if link.across_tones and network.moves:
                 each += 6 * heard**2 + link.streams * (36 * heard + 9 * link.streams)
             matrices += grid.symbols * each
+        if link.interferers:
+            signals += 3 * link.interferers + 2 * receive
+            width = 2 * link.interferers + 4 * receive
+            matrices += (4 if link.rejection == "ideal" else 8) * grid.symbols * receive * width
         if link.pairs_blocks(hop) and not hop.listener.amplifies:
             matrices += 24 * grid.symbols * receive**2
     taps = [
         hop.listener.antennas
-        * hop.sender.antennas
+        * (hop.sender.antennas + 2 * link.interferers)
         * len(model.tap_powers[name])
         * (len(motion.times) if (motion := model.sources[name].motion) else 1)
         for name, hop in network.drawn.items()

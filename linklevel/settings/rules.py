@@ -12,9 +12,14 @@ from linklevel.values import stated
 
 # A setting, what it needs, the setting that stands against that, and whether all is well.
 Need = tuple[str, str, str, bool]
+_MOST_SINGLE_INR_DB = 40
 _WAYS_OUT = {
     "chain": 'set code = "conv"',
     "equalizer": 'set equalizer = "mmse"',
+    "interferers": "leave one of them out",
+    "inr_db": 'set arithmetic = "double"',
+    "inr_relay_db": 'set arithmetic = "double"',
+    "rejection": 'give it pilots, or set rejection = "none"',
     "across_tones": "leave one of them out",
     "precoding": 'change that, or set precoding = "naive"',
     "estimator": 'set estimator = "count"',
@@ -67,6 +72,8 @@ def _needs(link: System) -> Iterator[Need]:
         )
         yield "equalizer", "a chain that does not iterate", "chain", not link.detection.forces
     yield from _detector_needs(link)
+    if link.interferers:
+        yield from _interferer_needs(link)
     if link.scheme.pairs:
         yield "precoding", "one stream", "streams", link.streams == 1
         yield "precoding", "two antennas at the source", "antennas", link.antenna_counts[0] > 1
@@ -129,6 +136,24 @@ def _detector_needs(link: System) -> Iterator[Need]:
         yield "across_tones", "blocks that stand alone", "precoding", not link.scheme.pairs
 
 
+def _interferer_needs(link: System) -> Iterator[Need]:
+    for hop in (hop for hop in link.network.hops.values() if link.inr_at(hop.listener)):
+        need = "a model to draw their own channels from"
+        yield "interferers", need, hop.setting("channel"), not hop.channel.is_file
+    yield "interferers", "pilots inside the frame", "pilot_interval", not link.pilot_interval
+    yield "interferers", "a filter that takes them as circular", "equalizer", not link.mirrors
+    for name in ("inr_db", "inr_relay_db") if link.network.relays else ("inr_db",):
+        held = link.arithmetic == "double" or (getattr(link, name) or 0) <= _MOST_SINGLE_INR_DB
+        yield name, f"double precision above {_MOST_SINGLE_INR_DB} dB", "arithmetic", held
+    if link.rejection == "pilots":
+        lacking = "channel_estimator" if link.pilot_blocks else "pilot_blocks"
+        yield "rejection", "a channel that is estimated from pilots", lacking, link.estimates
+    if link.across_tones:
+        yield "across_tones", "interferers that it knows", "rejection", link.rejection == "ideal"
+        need = "a known channel where there are interferers"
+        yield "across_tones", need, "channel_estimator", not link.estimates
+
+
 def _network_needs(link: System) -> Iterator[Need]:
     each = link.relays > 1 and link.selection == "all"
     if link.relays > 1:
@@ -184,6 +209,7 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
     yield "one filter on each tone", "across_tones", not link.across_tones
     yield "blocks that stand alone", "precoding", not link.scheme.pairs
     yield "a relay that follows its channel", "precoding", link.scheme.adapts
+    yield "Gaussian noise, which their symbols are not", "interferers", not link.interferers
     yield "double precision", "arithmetic", link.arithmetic == "double"
     yield "frames that are sent once", "transmissions", link.transmissions == 1
     yield "a linear receiver", "chain", waveform.detector == "linear"

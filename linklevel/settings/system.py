@@ -2,11 +2,15 @@
 
 import math
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from linklevel.settings import nr
-from linklevel.settings.network import Node
+from linklevel.settings.network import Hop, Node
 from linklevel.settings.parts import Parts
 from linklevel.values import ImpossibleError
+
+if TYPE_CHECKING:
+    from linklevel.channels.models import Model
 
 
 class System(Parts):
@@ -26,6 +30,19 @@ class System(Parts):
         if not self.network.full_duplex or self.self_interference_db is None:
             return 1.0
         return 1 + 10 ** (self.self_interference_db / 10) * self.relay_budget / self.grid.tones
+
+    def inr_at(self, listener: Node) -> float:
+        """Each interferer's power on a tone before its channel, over this node's noise."""
+        db = self.inr_relay_db if listener.relaying else self.inr_db
+        if db is None or not self.interferers:
+            return 0.0
+        return 10 ** (db / 10) / (self.relay_noise if listener.relaying else 1)
+
+    def interference_at(self, hop: Hop, model: "Model") -> float:
+        """The mean power of them all at an antenna that listens to this hop."""
+        if not (inr := self.inr_at(hop.listener)):
+            return 0.0
+        return self.interferers * inr * float(model.sources[hop.name].tap_powers.sum())
 
     def budget_of(self, node: Node) -> float:
         return self.relay_budget if node.relaying else self.source_budget

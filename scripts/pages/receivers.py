@@ -1,4 +1,4 @@
-"""The figures and the table of docs/receivers.md."""
+"""The figures and tables of docs/receivers.md and docs/interference.md."""
 
 from functools import partial
 from typing import Any
@@ -118,4 +118,8 @@ def pilots() -> None:
     fill_in("receivers.md", "pilots", markdown(header, rows))
 
 
-PARTS = [receivers, doppler, pilots]
+def rejection() -> None:
+    ll.plot(study("rejection", **CODED), FIGURES / "rejection.png", x="inr_db")
+
+
+PARTS = [receivers, doppler, pilots, rejection]

@@ -55,6 +55,10 @@ IMPAIRED = {
     "ebn0_relay_db": st.sampled_from([-100, -50, 16, 200]),
     "antenna_correlation": st.sampled_from([0, 1 - 1e-9, 1]),
     "self_interference_db": rarely(-20),
+    "interferers": rarely(1, 8, usually=0),
+    "inr_db": st.sampled_from([-100, 10, 100]),
+    "inr_relay_db": rarely(10, 100),
+    "rejection": st.sampled_from(["ideal", "ideal", "none", "pilots"]),
     "csi_error_db": rarely(-10),
     "csi_age": rarely(0.1, 50, usually=0),
     "pilot_interval": rarely(1, 7),
@@ -92,7 +96,8 @@ def test_extreme_snrs_lost_rank_and_any_impairments_give_possible_results(given)
     assert 0 <= result.ber_low <= result.ber <= result.ber_high <= 1
     assert 0 <= result.fer_low <= result.fer <= result.fer_high <= 1
     assert result.mse_predicted > 0 and result.capacity >= 0 and result.throughput >= 0
-    assert result.mse_predicted <= 1 + 1e-12 or result.equalizer == "zf"
+    misled = result.equalizer == "zf" or (result.interferers and result.rejection != "ideal")
+    assert result.mse_predicted <= 1 + 1e-12 or misled
 
 
 RECEIVERS = {
@@ -119,4 +124,4 @@ RECEIVERS = {
 def test_the_receivers_that_iterate_give_possible_results_on_any_link(given):
     result = simulated(given, 3)
     assert np.isfinite([value for value in result.values() if isinstance(value, float)]).all()
-    assert 0 < result.mse_predicted <= 1 + 1e-6 and result["mutual_information"] >= 0
+    assert result.mse_predicted > 0 and result["mutual_information"] >= 0

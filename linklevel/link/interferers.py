@@ -1,0 +1,31 @@
+"""Neighbours who send random symbols in step with the frame, each through a channel of its own."""
+
+from typing import Any
+
+import numpy as np
+
+import blocks
+from blocks.kernels.arrays import Samples, frames_first, regrouped
+from linklevel.link.blockwise import blockwise
+from linklevel.link.context import Context
+from linklevel.settings.network import Hop
+from linklevel.settings.system import System
+
+
+def sent_by_interferers(link: System, context: Context, hop: Hop) -> Samples:
+    """(frames, interferers, samples), at a power of 1 a tone. Their pilots are random QPSK."""
+    grid, count = link.grid, link.interferers
+
+    def symbols(purpose: str, modulation: Any, width: int, length: int) -> Samples:
+        draws = context.gaussians(purpose, hop, (1, count * length * grid.tones * width))[:, 0]
+        mapped = blocks.Mapper(modulation, count * length, link.dtype)(
+            (draws.real > 0).view(np.uint8)
+        )
+        return regrouped(mapped, count, length, grid.tones)
+
+    data = symbols("interferers", link.points, link.bits_per_symbol, len(grid.data_blocks))
+    tones = frames_first(np.empty((count, grid.blocks, grid.tones, context.frames), link.dtype))
+    tones[:, :, list(grid.data_blocks)] = context.waveform.pair.spread(data)
+    if pilots := list(grid.pilot_blocks):
+        tones[:, :, pilots] = symbols("interferers' pilots", "qpsk", 2, len(pilots))
+    return blockwise(blocks.AddPrefix(grid.prefix), grid.blocks)(grid.band.synthesised(tones))

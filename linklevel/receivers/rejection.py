@@ -1,0 +1,107 @@
+"""What a receiver believes of the interferers, and what its filter then really achieves."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blocks.kernels.algebra import adjoint, energy, joined, product
+from blocks.kernels.arrays import Reals, Samples, taken, tiled
+from blocks.kernels.modes import strongest_modes
+from linklevel.channels.drawn import Channels
+from linklevel.channels.response import Response
+from linklevel.receivers.from_pilots import Estimate, measured_noise
+from linklevel.receivers.linear import Receiver
+from linklevel.receivers.observation import Slot
+from linklevel.receivers.paths import Paths
+from linklevel.receivers.stating import of_data_blocks
+from linklevel.settings.network import Hop
+from linklevel.settings.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Interference:
+    """`channels` lead from the interferers, with their levels, to the end of each hop."""
+
+    paths: Paths
+    channels: Channels
+
+    def root(self, hop: Hop, known: bool = True) -> Samples | None:
+        """R with R R^H the covariance at this hop's end, with all that relays have passed on.
+
+        Unless it is `known`, what each node hears counts as white.
+        """
+        link, model, parts = self.paths.link, self.channels.model, []
+        if hop.name in self.channels.true:
+            parts.append(self._tones(hop))
+        if parts and not known:
+            parts = [_white(parts[0], link.interference_at(hop, model))]
+        if hop.sender.amplifies:
+            before = self.root(link.network.into(hop.sender), known)
+            parts += [] if before is None else [product(self.paths.through(hop), before)]
+        return joined(parts, axis=2) if parts else None
+
+    def slot(self, hop: Hop, slot: Slot, estimate: Estimate | None, rejection: str) -> Slot:
+        """This `slot` of the data blocks, with the interferers in its noise."""
+        link = self.paths.link
+        if (root := self.root(hop, rejection == "ideal")) is None:
+            return slot
+        root, excess = of_data_blocks(link, root), estimate.excess if estimate else 0.0
+        if estimate and rejection == "pilots":
+            measured = measured_noise(link, self.channels.model, self.paths.shares, hop, estimate)
+            _, squares, vectors = strongest_modes((1 + excess) * measured, measured.shape[1])
+            beyond = np.sqrt((np.sqrt(squares) - 1).clip(0))
+            return Slot(slot.q, tiled(vectors * beyond[:, None], len(link.grid.data_blocks)))
+        if estimate and rejection == "none":
+            root = _white(root, estimate.interference)
+        parts = [root * (1 + excess) ** 0.5]
+        if link.detection.robust and (share := self._leaked(hop)):
+            parts.append(_white(root, share * energy(root) / root[0, :, 0].size))
+        return Slot(slot.q, _beside(slot.q, [*parts, *([] if slot.b is None else [slot.b])]))
+
+    def _tones(self, hop: Hop) -> Samples:
+        source, taps = self.channels.model.sources[hop.name], self.channels.true[hop.name]
+        if source.motion and self.paths.blocks > 1:
+            taps = source.motion.means(self.channels.moving[hop.name])
+        return Response(taps, self.paths.link.grid.band, source.delays, self.paths.blocks).tones
+
+    def _leaked(self, hop: Hop) -> float:
+        """The share of their power that leaves its tone or block on this hop."""
+        shares, model = self.paths.shares, self.channels.model
+        powers, leaks = model.tap_powers[hop.name], shares.leaks
+        lost = shares.scattered(hop) + powers @ shares.late(model.lags(hop.name))
+        turned = 0 if leaks is None else leaks[1:].sum()
+        return float(lost / max(powers.sum(), 1e-300) + turned)
+
+
+def judged(link: System, receiver: Receiver, believed: Samples, true: Samples) -> Receiver:
+    """With the MSEs that its filter has in noise of the `true` covariance, on all tones."""
+    filters = tiled(receiver.equalizer, true.shape[3] // receiver.equalizer.shape[3])
+    passed = product(product(filters, true - believed), adjoint(filters))
+    more: Reals = link.waveform.spreading.averaged(np.einsum("fmmk->fmk", passed).real)
+    if link.grid.known and more.shape[2] > 1:
+        blocks = np.arange(len(link.grid.data_blocks)).repeat(link.grid.tones - link.grid.known)
+        more = taken(more, blocks * link.grid.tones)
+    gain, scale = 1 - receiver.biased_mse, 1 if receiver.scale is None else receiver.scale
+    assumed = gain * receiver.biased_mse
+    noise = np.maximum(assumed + scale**2 * more, 1e-9 * assumed)
+    biased = np.where(gain > 0, noise / np.where(gain > 0, noise + gain**2, 1), 1)
+    return replace(
+        receiver, mse=np.maximum(receiver.mse + more, 1e-9 * receiver.mse), biased_mse=biased
+    )
+
+
+def _white(like: Samples, powers: Reals | float) -> Samples:
+    """The root of white noise, of a power for each frame or for all."""
+    frames, antennas, _, tones = like.shape
+    root = np.zeros_like(like, shape=(frames, antennas, antennas, tones))
+    for antenna in range(antennas):
+        root[:, antenna, antenna] = np.sqrt(np.reshape(powers, (-1, 1)))
+    return root
+
+
+def _beside(q: Samples, roots: list[Samples]) -> Samples:
+    frames, antennas, _, tones = q.shape
+    whole = (tiled(root.astype(q.dtype), tones // root.shape[3]) for root in roots)
+    return joined(
+        [np.broadcast_to(r, (frames, antennas, r.shape[2], tones)) for r in whole], axis=2
+    )
