@@ -34,7 +34,6 @@ from blocks.kernels.simd import (
 )
 from blocks.modulation.spreading import Spreading
 
-_REACH = 4  # tones on each side
 # The residual that may remain, for each unknown. The stronger the leakage is over the noise, the
 # more of an error a small residual can hide, so this is divided by 3 plus that ratio.
 _TOLERANCE = 5e-3
@@ -51,6 +50,7 @@ class AcrossTones:
     csi: Csi
     leakage: Leakage
     spreading: Spreading
+    reach: int  # of the band, in tones on each side
 
     def __call__(self, means: Samples | None = None, variances: Reals | None = None) -> Estimates:
         (weight, band), spreading, waveform = self._whitened, self.spreading, self.csi.waveform
@@ -74,9 +74,11 @@ class AcrossTones:
     @cached_property
     def _whitened(self) -> tuple[Samples, Samples]:
         """K^-1, and the band of K^-1/2 Q."""
-        band, kind = self.leakage.band(_REACH), precision(self.tones)
+        band, kind = self.leakage.band(self.reach), precision(self.tones)
         signal = energy(band)
-        floor = _OF_LEAKAGE * (signal - energy(band[:, _REACH])).clip(0) + _OF_SIGNAL[kind] * signal
+        floor = (
+            _OF_LEAKAGE * (signal - energy(band[:, self.reach])).clip(0) + _OF_SIGNAL[kind] * signal
+        )
         noise = self.csi.noise.copy(order="K")
         for antenna in range(noise.shape[1]):
             noise[:, antenna, antenna] += (floor / self.tones[0].size)[:, None]
@@ -88,7 +90,7 @@ class AcrossTones:
     @cached_property
     def _enough(self) -> Reals:
         band = self._whitened[1]
-        leakage = (energy(band) - energy(band[:, _REACH])) / band[0, 0, 0].size
+        leakage = (energy(band) - energy(band[:, self.reach])) / band[0, 0, 0].size
         return _TOLERANCE * band.shape[3] * self.spreading.tones / (3 + leakage)
 
     def _solved(self, given: Samples, certainty: Reals, factors: Array) -> Samples:

@@ -42,7 +42,7 @@ def step_of(link: System, context: Context, hop: Hop, tones: Samples) -> Refine:
             )
         return WidelyLinear(tones, replace(context.design.csi(hop.ear), waveform=pair), mirror)
     if link.across_tones and (leakage := (csi := context.design.csi(hop.ear)).leakage):
-        return AcrossTones(tones, csi, leakage, spreading)
+        return AcrossTones(tones, csi, leakage, spreading, link.leakage_reach)
     receiver = context.design.receivers[hop.ear]
     linear = apply(tiled(receiver.equalizer, tones.shape[2] // receiver.equalizer.shape[3]), tones)
     return Refinement(linear, receiver.error_covariance, pair, spreading)

@@ -54,7 +54,8 @@ def _parts(link: System, model: Model, frames: int) -> dict[str, float]:
             if link.mirrors:
                 each += 20 * heard**2
             if link.across_tones and network.moves:
-                each += 6 * heard**2 + link.streams * (36 * heard + 9 * link.streams)
+                shifts = 2 * link.leakage_reach + 1
+                each += 6 * heard**2 + link.streams * shifts * (4 * heard + link.streams)
             matrices += grid.symbols * each
         if link.interferers:
             signals += 3 * link.interferers + 2 * receive

@@ -44,6 +44,12 @@ class System(Parts):
             return 0.0
         return self.interferers * inr * float(model.sources[hop.name].tap_powers.sum())
 
+    @property
+    def leakage_reach(self) -> int:
+        """Tones on each side that `across_tones` takes its variances from. More at a high SNR."""
+        weakest = min(map(self.budget_of, self.network.senders)) / self.grid.tones
+        return 4 if weakest < 10**2.6 else 12
+
     def budget_of(self, node: Node) -> float:
         return self.relay_budget if node.relaying else self.source_budget
 

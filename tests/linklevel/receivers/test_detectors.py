@@ -125,6 +125,11 @@ def test_across_tones_is_the_dense_lmmse(chain, more):
     )
 
 
+def test_across_tones_states_its_error_at_a_high_snr():
+    result = simulate(720, **ONE_HOP, **MOVING, block_length=32, channel_taps=8, snr_db=35)
+    assert result.mse_measured == pytest.approx(result.mse_predicted, rel=0.2)
+
+
 def test_across_tones_undoes_a_known_offset():
     turned = simulate(100, frequency_offset=0.4, across_tones=True, ebn0_db=3, chain="ofdm")
     still = simulate(100, ebn0_db=3, chain="ofdm")
