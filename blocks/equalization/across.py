@@ -25,6 +25,7 @@ from blocks.kernels.simd import (
     divide,
     filled,
     lanes_of,
+    less,
     multiply,
     read_complex,
     read_real,
@@ -101,8 +102,8 @@ class AcrossTones:
         sizes: Reals = np.zeros((self.spreading.blocks, residual.shape[2]), real)
         constants = in_packs(certainty, real), factors, (0,) * len(residual)
         enough = in_packs(self._enough, real)
-        for _ in range(_MOST_ROUNDS):
-            _round(*constants, enough, turned, solution, residual, way, sizes)
+        for n in range(_MOST_ROUNDS):
+            _round(*constants, n > 0, enough, turned, solution, residual, way, sizes)
             if (sizes <= enough).all():
                 break
             heard = apply(weight, self.leakage(unpacked(way, frames)))
@@ -115,6 +116,7 @@ def _round(
     certainty: Array,
     factors: Array,
     size: Any,
+    started: bool,
     enough: Array,
     turned: Array,
     x: Array,
@@ -124,7 +126,7 @@ def _round(
 ) -> None:
     """One round, in place. `turned` is Q^H K^-1 Q times `way`, and is used up.
 
-    `sizes` are the residuals' in each block. A block whose size is small enough stays as it is.
+    `sizes` are the residuals' in each block. One that is small enough gets a `way` of zeros.
     """
     streams, (_, count, frames), zero = len(size), x.shape, filled(x, 0.0)
     tones, lanes = count // len(sizes), lanes_of(x)
@@ -133,6 +135,8 @@ def _round(
         for f in range(0, frames, lanes):
             first, along, new = block * tones * frames + f, zero, zero
             old, limit = read_real(sizes, block * frames + f), read_real(enough, f)
+            if started and not less(limit, old):
+                continue
             for start in range(first, end, count * frames):
                 for at in range(start, start + tones * frames, frames):
                     p = read_complex(way, at)
@@ -150,11 +154,12 @@ def _round(
                 for at in range(start, start + tones * frames, frames):
                     new = add(new, _dot(read_complex(turned, at), read_complex(residual, at)))
             kept = where_less(limit, old, divide(new, old), zero)
+            going = where_less(limit, new, filled(x, 1.0), zero)
             write_real(sizes, block * frames + f, new)
             for start in range(first, end, count * frames):
                 for at in range(start, start + tones * frames, frames):
                     onward = plus(read_complex(turned, at), scaled(read_complex(way, at), kept))
-                    write_complex(way, at, onward)
+                    write_complex(way, at, scaled(onward, going))
 
 
 @helper

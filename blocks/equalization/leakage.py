@@ -1,16 +1,24 @@
 """A channel that changes within a block, as an operator from all tones to all tones."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
 
 from blocks.kernels.algebra import adjoint, apply, joined, product
-from blocks.kernels.arrays import Array, Samples, frames_first, frames_last, regrouped, taken
-from blocks.kernels.complex_packs import constant, in_packs, multiply_add, unpacked
-from blocks.kernels.jit import kernel
-from blocks.kernels.simd import lanes_of, read_complex, write_complex
+from blocks.kernels.arrays import (
+    Array,
+    Samples,
+    frames_first,
+    frames_last,
+    precision,
+    regrouped,
+    taken,
+)
+from blocks.kernels.complex_packs import in_packs, unpacked
+from blocks.kernels.fft import plan_of
+from blocks.kernels.mixing import Plan, mix, mix_back
 from blocks.radio.band import Band
 
 
@@ -28,11 +36,15 @@ class Mixing:
 
     def __call__(self, tones: Samples) -> Samples:
         """(frames, inputs, blocks x tones) -> (frames, outputs, blocks x tones)"""
+        if self._fused:
+            return self._through(mix, tones, self.responses.shape[1] // len(self._fused[1]))
         parts = apply(self.responses, tones)
         return parts if self.blend is None else self._weighted(parts, self.blend[None])
 
     def back(self, tones: Samples) -> Samples:
         """The adjoint."""
+        if self._fused:
+            return self._through(mix_back, tones, self.responses.shape[2])
         if self.blend is not None:
             tones = self._weighted(tones, self.blend.conj()[:, None])
         return apply(self._adjoint, tones)
@@ -78,19 +90,35 @@ class Mixing:
         )
 
     @cached_property
+    def _fused(self) -> tuple[Array, Array, Plan] | None:
+        """What the kernels take, if the hop moves and they have an FFT of its length."""
+        length, kind = self.band.samples, precision(self.responses)
+        forwards, backwards = (plan_of(length, inverse, kind) for inverse in (False, True))
+        if self.blend is None or not (forwards and backwards):
+            return None
+        bins = (np.rint(self.band.frequencies * length) % length).astype(np.intp)
+        blend: Array = self.blend.astype(kind, order="C")
+        return in_packs(self.responses, kind), blend, (*forwards, backwards[1], bins)
+
+    def _through(self, run: Callable[..., None], tones: Samples, rows: int) -> Samples:
+        assert self._fused is not None
+        given = in_packs(tones, precision(self.responses), len(self.responses))
+        run(*self._fused, given, out := np.empty((rows, *given.shape[1:]), given.dtype))
+        return unpacked(out, len(self.responses))
+
+    @cached_property
     def _adjoint(self) -> Samples:
         return frames_first(frames_last(adjoint(self.responses), self.responses.dtype))
 
     def _weighted(self, tones: Samples, weights: Array) -> Samples:
         """Groups of signals from other groups, by (outputs, inputs, samples) weights in time."""
-        band, (frames, _, count), kind = self.band, tones.shape, tones.dtype.type
-        given = in_packs(band.synthesised(regrouped(tones, -1, 1, band.tones)), kind)
-        given = given.reshape(weights.shape[1], -1, *given.shape[1:])
-        out = np.empty((len(weights), *given.shape[1:]), kind)
-        _weigh(given, weights.astype(kind, order="C"), out)
-        return regrouped(
-            band.analysed(unpacked(out.reshape(-1, *out.shape[2:]), frames)), -1, count
+        band, (frames, _, count) = self.band, tones.shape
+        samples = band.synthesised(regrouped(tones, -1, 1, band.tones))
+        stored = frames_last(samples, tones.dtype).reshape(
+            weights.shape[1], -1, band.samples, frames
         )
+        out = np.einsum("oin,irnf->ornf", weights.astype(tones.dtype), stored)
+        return regrouped(band.analysed(frames_first(out.reshape(-1, *out.shape[2:]))), -1, count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,18 +153,3 @@ class Leakage:
         samples = ((np.arange(moments) + 0.5) * length / moments).astype(int)
         each = ([hop.frozen(samples) for hop in route[::-1]] for route in self.routes)
         return joined([reduce(product, route) for route in each], axis=1)
-
-
-@kernel
-def _weigh(given: Array, weights: Array, out: Array) -> None:
-    inputs, rows, samples, frames = given.shape
-    for i in range(len(out)):
-        for row in range(rows):
-            for n in range(samples):
-                at, size = (row * samples + n) * frames, rows * samples * frames
-                for f in range(at, at + frames, lanes_of(out)):
-                    total = constant(out, 0j)
-                    for j in range(inputs):
-                        weight = constant(out, weights[i, j, n])
-                        total = multiply_add(total, weight, read_complex(given, j * size + f))
-                    write_complex(out, i * size + f, total)

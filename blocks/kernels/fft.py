@@ -70,7 +70,7 @@ def _transform(
     signal: Array, length: int, norm: Norm, inverse: bool, below: int = 0, kept: int = 0
 ) -> Samples:
     """The input starts `below` index 0. Of the output, `kept` values around 0 are returned."""
-    plan = _plan(length, inverse, kind := precision(signal))
+    plan = plan_of(length, inverse, kind := precision(signal))
     if plan is None or not 0 < signal.shape[-1] <= length:
         return _by_scipy(frames_last(signal, kind), length, norm, inverse, below, kept)
     (rows, pitch), (*outer, given) = _rows(signal, kind), signal.shape[1:]
@@ -114,7 +114,7 @@ def _by_scipy(
 
 
 @lru_cache(maxsize=32)
-def _plan(length: int, inverse: bool, kind: type) -> tuple[Array, Array] | None:
+def plan_of(length: int, inverse: bool, kind: type) -> tuple[Array, Array] | None:
     """The radices and the roots of unity, if the length has only small factors."""
     radices, rest = [], length
     for radix in (4, 2, *range(3, _LARGEST_RADIX + 1, 2)):
@@ -139,30 +139,43 @@ def _stockham(
     below: int,
     lower: int,
 ) -> None:
-    """Each pass reads one half of `work` and writes the other. The last one also scales."""
-    length, work, kept = len(roots), pairs(out, 2 * len(roots) + _LARGEST_RADIX), out.shape[1]
+    length, work, kept = len(roots), pairs(out, room_for(roots)), out.shape[1]
     for row in range(len(out)):
         for first in range(0, out.shape[2], lanes_of(work)):
-            old, new, stride = 0, length, 1
             split(rows, row * pitch, below, first, work, length - below)
             split(rows, row * pitch + below, given - below, first, work, 0)
             for n in range(given - below, length - below):
                 put(work, n, constant(work, 0j))
-            for radix in radices:
-                gain = scale if stride * radix == length else 1.0
-                if radix == 4:
-                    _radix_4(work, old, new, stride, roots, gain)
-                elif radix == 2:
-                    _radix_2(work, old, new, stride, roots, gain)
-                elif radix == 3:  # as a constant, so that the loops unroll
-                    _odd_radix(work, old, new, stride, roots, gain, 3)
-                elif radix == 5:
-                    _odd_radix(work, old, new, stride, roots, gain, 5)
-                else:
-                    _odd_radix(work, old, new, stride, roots, gain, radix)
-                old, new, stride = new, old, stride * radix
+            old = transformed(work, radices, roots, scale)
             join(work, old + length - lower, out, row * kept, lower, first)
             join(work, old, out, row * kept + lower, kept - lower, first)
+
+
+@helper
+def room_for(roots: Array) -> int:
+    """The values that `transformed` works in."""
+    return 2 * len(roots) + _LARGEST_RADIX
+
+
+@helper
+def transformed(work: Array, radices: Array, roots: Array, scale: float) -> int:
+    """Where in `work` the transform of its first values starts. Each pass changes halves."""
+    length = len(roots)
+    old, new, stride = 0, length, 1
+    for radix in radices:
+        gain = scale if stride * radix == length else 1.0
+        if radix == 4:
+            _radix_4(work, old, new, stride, roots, gain)
+        elif radix == 2:
+            _radix_2(work, old, new, stride, roots, gain)
+        elif radix == 3:  # as a constant, so that the loops unroll
+            _odd_radix(work, old, new, stride, roots, gain, 3)
+        elif radix == 5:
+            _odd_radix(work, old, new, stride, roots, gain, 5)
+        else:
+            _odd_radix(work, old, new, stride, roots, gain, radix)
+        old, new, stride = new, old, stride * radix
+    return old
 
 
 @helper

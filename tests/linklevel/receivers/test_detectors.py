@@ -114,7 +114,9 @@ def test_widely_linear_is_the_linear_receiver_for_complex_symbols():
 
 
 @pytest.mark.parametrize("chain", ["ofdm", "sc-le", "otfs", "afdm"])
-@pytest.mark.parametrize("more", [{"antennas": "1x1", "streams": 1}, {"fft_size": 32}], ids=str)
+@pytest.mark.parametrize(
+    "more", [{"antennas": "1x1", "streams": 1}, {"fft_size": 32}, {"fft_size": 37}], ids=str
+)
 def test_across_tones_is_the_dense_lmmse(chain, more):
     settings = MIMO | SMALL | MOVING | more | {"chain": chain, "blocks_per_frame": 2, "snr_db": 16}
     ours, dense = (simulate(240, swap=swap, **settings) for swap in (None, dense_detector()))
@@ -126,7 +128,7 @@ def test_across_tones_is_the_dense_lmmse(chain, more):
 
 
 def test_across_tones_states_its_error_at_a_high_snr():
-    result = simulate(720, **ONE_HOP, **MOVING, block_length=32, channel_taps=8, snr_db=35)
+    result = simulate(720, **ONE_HOP, **MOVING, snr_db=35)
     assert result.mse_measured == pytest.approx(result.mse_predicted, rel=0.2)
 
 

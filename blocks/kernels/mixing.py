@@ -1,0 +1,97 @@
+"""A hop that moves, from tones to tones. A pack of frames stays in the cache for all its FFTs."""
+
+from blocks.kernels.arrays import Array
+from blocks.kernels.complex_packs import conjugate, constant, get, multiply_add, pairs, put, squared
+from blocks.kernels.fft import room_for, transformed
+from blocks.kernels.jit import helper, kernel
+from blocks.kernels.simd import filled, lanes_of, less, read_complex, write_complex
+
+Plan = tuple[Array, Array, Array, Array]  # radices, roots forwards and backwards, each tone's bin
+
+
+@kernel
+def mix(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) -> None:
+    """`responses` is (moments x outputs, inputs, T, frames), and `blend` (moments, samples)."""
+    (radices, forwards, backwards, bins), (outputs, count, frames) = plan, out.shape
+    samples, size, zero = len(forwards), count * frames, constant(out, 0j)
+    work, total = pairs(out, room_for(forwards)), pairs(out, samples)
+    for start in range(0, size, len(bins) * frames):
+        for first in range(start, start + frames, lanes_of(out)):
+            if _passed_as_zeros(given, first, len(bins), out):
+                continue
+            for o in range(outputs):
+                for q in range(len(blend)):
+                    _clear(work, samples, bins)
+                    for k in range(len(bins)):
+                        value, at = zero, first + k * frames
+                        for i in range(len(given)):
+                            gain = read_complex(
+                                responses, ((q * outputs + o) * len(given) + i) * size + at
+                            )
+                            value = multiply_add(value, gain, read_complex(given, i * size + at))
+                        put(work, bins[k], value)
+                    done = transformed(work, radices, backwards, 1.0)
+                    for n in range(samples):
+                        share, so_far = constant(out, blend[q, n]), get(total, n) if q else zero
+                        put(total, n, multiply_add(so_far, share, get(work, done + n)))
+                for n in range(samples):
+                    put(work, n, get(total, n))
+                done = transformed(work, radices, forwards, 1 / samples)
+                for k in range(len(bins)):
+                    write_complex(out, o * size + first + k * frames, get(work, done + bins[k]))
+
+
+@kernel
+def mix_back(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) -> None:
+    """The adjoint of `mix`."""
+    (radices, forwards, backwards, bins), (inputs, count, frames) = plan, out.shape
+    samples, size, zero = len(forwards), count * frames, constant(out, 0j)
+    work, heard = pairs(out, room_for(forwards)), pairs(out, samples)
+    for start in range(0, size, len(bins) * frames):
+        for first in range(start, start + frames, lanes_of(out)):
+            if _passed_as_zeros(given, first, len(bins), out):
+                continue
+            for o in range(len(given)):
+                _clear(work, samples, bins)
+                for k in range(len(bins)):
+                    put(work, bins[k], read_complex(given, o * size + first + k * frames))
+                done = transformed(work, radices, backwards, 1 / samples)
+                for n in range(samples):
+                    put(heard, n, get(work, done + n))
+                for q in range(len(blend)):
+                    for n in range(samples):
+                        share = conjugate(constant(out, blend[q, n]))
+                        put(work, n, multiply_add(zero, share, get(heard, n)))
+                    done = transformed(work, radices, forwards, 1.0)
+                    for i in range(inputs):
+                        row = ((q * len(given) + o) * inputs + i) * size
+                        for k in range(len(bins)):
+                            at = first + k * frames
+                            so_far = read_complex(out, i * size + at) if o + q else zero
+                            gain = conjugate(read_complex(responses, row + at))
+                            write_complex(
+                                out,
+                                i * size + at,
+                                multiply_add(so_far, gain, get(work, done + bins[k])),
+                            )
+
+
+@helper
+def _passed_as_zeros(given: Array, first: int, tones: int, out: Array) -> bool:
+    """A block and pack without any signal needs no FFTs."""
+    _, count, frames = given.shape
+    for start in range(first, given.size, count * frames):
+        for at in range(start, start + tones * frames, frames):
+            if less(filled(out, 0.0), squared(read_complex(given, at))):
+                return False
+    for start in range(first, out.size, count * frames):
+        for at in range(start, start + tones * frames, frames):
+            write_complex(out, at, constant(out, 0j))
+    return True
+
+
+@helper
+def _clear(work: Array, samples: int, bins: Array) -> None:
+    """Unless the tones fill all bins."""
+    for n in range(samples if samples > len(bins) else 0):
+        put(work, n, constant(work, 0j))
