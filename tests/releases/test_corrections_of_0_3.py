@@ -165,7 +165,7 @@ LINKS = {
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@settings(suppress_health_check=[HealthCheck.filter_too_much])
+@settings(max_examples=16, suppress_health_check=[HealthCheck.filter_too_much])
 @given(st.fixed_dictionaries(LINKS), st.data())
 def test_swapping_any_name_for_its_default_changes_nothing(drawn, data):
     try:

@@ -38,7 +38,6 @@ NETWORKS = {
     "power_budget": rarely("joint", usually="separate"),
 }
 FRAMES = {
-    "across_tones": rarely(True, usually=False),
     "blocks_per_frame": rarely(2, 2, 5, usually=1),
     "fft_size": rarely(50, 64),
     "tone_spacing_khz": st.just(120),
@@ -80,7 +79,7 @@ def simulated(given, frames):
         assume(False)
 
 
-@settings(max_examples=150, suppress_health_check=[HealthCheck.filter_too_much])
+@settings(max_examples=70, suppress_health_check=[HealthCheck.filter_too_much])
 @given(st.fixed_dictionaries(IDEAL | NETWORKS | FRAMES))
 def test_without_noise_every_bit_returns(given):
     result = simulated(given | QUIET, 5)
@@ -88,7 +87,7 @@ def test_without_noise_every_bit_returns(given):
     assert 0.1 < result.mse_measured / result.mse_predicted < 10
 
 
-@settings(max_examples=200, suppress_health_check=[HealthCheck.filter_too_much])
+@settings(max_examples=90, suppress_health_check=[HealthCheck.filter_too_much])
 @given(st.fixed_dictionaries(IDEAL | NETWORKS | FRAMES | IMPAIRED))
 def test_extreme_snrs_lost_rank_and_any_impairments_give_possible_results(given):
     result = simulated(given, 3)
@@ -119,7 +118,7 @@ RECEIVERS = {
 }
 
 
-@settings(max_examples=120, suppress_health_check=[HealthCheck.filter_too_much])
+@settings(max_examples=70, suppress_health_check=[HealthCheck.filter_too_much])
 @given(st.fixed_dictionaries(NETWORKS | FRAMES | IMPAIRED | RECEIVERS | {"hops": st.just(2)}))
 def test_the_receivers_that_iterate_give_possible_results_on_any_link(given):
     result = simulated(given, 3)

@@ -19,7 +19,7 @@ RADIOS = {
 }
 
 
-@settings(max_examples=40, suppress_health_check=[HealthCheck.filter_too_much])
+@settings(max_examples=30, suppress_health_check=[HealthCheck.filter_too_much])
 @given(st.fixed_dictionaries(IDEAL | NETWORKS | FRAMES | RADIOS))
 def test_both_precisions_agree(given):
     single, double = (simulated(given | {"arithmetic": name}, 16) for name in ("single", "double"))

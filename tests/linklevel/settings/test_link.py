@@ -91,7 +91,8 @@ def test_information_bits(code, bits):
     assert ll.Link(code=code).information_bits == bits
 
 
-OTHER = {
+OTHER = {"inr_db": 3, "inr_relay_db": 3, "rejection": "none"}
+OTHER |= {
     "list_size": 2,
     "termination": "tail-biting",
     "mcs": 3,
