@@ -14,7 +14,7 @@ from blocks.kernels.arrays import Array, Samples, folded, regrouped, tiled, unfo
 from blocks.modulation import alamouti
 from blocks.modulation.constellations import TURNING, turned
 from linklevel.link.context import Context
-from linklevel.link.refining import refining
+from linklevel.link.refining import refining, unbiasing
 from linklevel.link.step import Block, Step
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
@@ -59,10 +59,9 @@ def detector(link: System, context: Context, hop: Hop) -> Block:
             symbols = _feedback(link, context, hop)(symbols)
         if link.detection.joint:
             return _demapper(link, context, hop)(symbols)
-        gain, known = 1 - receiver.biased_mse, receiver.biased_mse < 1
-        scale = known / np.where(known, gain, 1)
+        scale, variance = unbiasing(receiver.biased_mse)
         symbols = symbols * (scale if receiver.scale is None else scale * receiver.scale)
-        return blocks.Estimates(symbols, np.where(known, receiver.biased_mse * scale, np.inf))
+        return blocks.Estimates(symbols, variance)
 
     return detect
 

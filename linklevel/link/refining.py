@@ -10,7 +10,7 @@ from blocks.equalization.passes import Passes, Refine
 from blocks.equalization.priors import Refinement
 from blocks.equalization.widely_linear import WidelyLinear, mirror_of
 from blocks.kernels.algebra import apply
-from blocks.kernels.arrays import Samples, tiled
+from blocks.kernels.arrays import Reals, Samples, tiled
 from linklevel.link.context import Context
 from linklevel.link.step import Block
 from linklevel.settings.network import Hop
@@ -54,6 +54,11 @@ def first_pass(context: Context, hop: Hop, refine: Refine) -> Estimates:
         context.describe(hop, first := refine())  # type: ignore[call-arg]
         return first
     context.describe(hop, biased := refine.spreading.mapped(refine.waveform.gather, refine.linear))
-    mse = context.design.receivers[hop.ear].linear_mse
+    scale, variance = unbiasing(context.design.receivers[hop.ear].linear_mse)
+    return Estimates(biased * scale, variance)
+
+
+def unbiasing(mse: Reals) -> tuple[Reals, Reals]:
+    """What makes an MMSE output unbiased, and its variance then."""
     scale = (known := mse < 1) / np.where(known, 1 - mse, 1)
-    return Estimates(biased * scale, np.where(known, mse * scale, np.inf))
+    return scale, np.where(known, mse * scale, np.inf)

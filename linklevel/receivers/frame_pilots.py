@@ -30,6 +30,11 @@ class Means(NamedTuple):
     def disturbance(self) -> float:
         return self.noise + self.impairments + self.interference
 
+    @property
+    def for_estimators(self) -> float:
+        """The noise that they assume."""
+        return max(self.disturbance, _RANGE * self.signal)
+
 
 @lru_cache(maxsize=64)
 def pilots_in_frame(link: System, ports: int) -> Pilots:
@@ -82,7 +87,7 @@ def _estimator(
         pilots_in_frame(link, link.ports_behind(link.network.hops[name])),
     )
     means = means_of(link, model, shares, hop)
-    noise = max(means.disturbance, _RANGE * means.signal)
+    noise = means.for_estimators
     if link.channel_estimator == "ls":
         return LinearEstimator(pilots, noise)
     return WienerEstimator(pilots, *prior_of(link, model, hop, means.signal), noise)

@@ -77,9 +77,8 @@ def _fit(link: System, model: Model, shares: Shares, name: str) -> tuple[WienerE
         means_of(link, model, shares, hop),
         pilots_in_frame(link, link.ports_behind(hop)),
     )
-    noise = max(means.disturbance, 1e-14 * means.signal)
     prior = prior_of(link, model, hop, means.signal)
-    fit = WienerEstimator(replace(pilots, data_blocks=pilots.blocks), *prior, noise)
+    fit = WienerEstimator(replace(pilots, data_blocks=pilots.blocks), *prior, means.for_estimators)
     return fit, max(1 - fit.freedom / pilots.grid[0].size, 1e-3)
 
 
