@@ -68,6 +68,17 @@ LINKS |= {
     f"single: {name}": {"equalizer": name, "arithmetic": "single"}
     for name in ("sic", "ib-dfe", "ep")
 }
+_USERS = {"antennas": "1x2x2", "streams": 1, "precoding": "naive", "arithmetic": "single"} | _CODED
+LINKS |= {f"single: {n} users, 1x2x2, coded": _USERS | {"users": n} for n in (1, 4)}
+LINKS |= {  # four tones of QPSK have no room for the code's tail
+    f"single: {n} users, 16qam": _USERS | {"users": n, "modulation": "16qam"} for n in (1, 4, 16)
+}
+LINKS |= {
+    "single: 4 users, jsr": _USERS | {"users": 4, "precoding": "jsr"},
+    "single: 4 users, interleaved, offsets": _USERS
+    | {"users": 4, "access": "interleaved", "user_offset": 0.2},
+    "single: 4 users, shared": _USERS | {"users": 4, "access": "shared"},
+}
 SLOT: dict[str, Any] = {"standard": "nr", "chain": "ofdm", "relay": "none", "precoding": "naive"}
 SLOT |= {"antennas": "1x2", "streams": 1, "mcs": 16, "channel": "tdlc300", "doppler_hz": 100}
 SLOT |= {"snr_db": 12}

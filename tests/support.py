@@ -48,8 +48,8 @@ def simulate(frames=2000, seed=1, swap=None, after=None, parameters=None, papr=F
     return ll.simulate(ll.Link(**settings), frames, seed, workers=1, papr=papr, **own)
 
 
-def standard_error(result):
-    return (result.ber_high - result.ber_low) / 3.92
+def standard_error(result, rate="ber"):
+    return (result[f"{rate}_high"] - result[f"{rate}_low"]) / 3.92
 
 
 def by_tone(matrices):

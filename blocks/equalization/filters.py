@@ -11,7 +11,7 @@ from blocks.radio.band import Band
 def _on_tones(response: Samples, signal: Samples, band: Band | None) -> Samples:
     """(frames, outputs, blocks, tones)"""
     response = shaped("the filter's response", response, "frames", "outputs", "inputs", "tones")
-    frames = "frames" if len(response) == 1 else len(response)
+    frames = "frames" if len(response) == 1 else len(response) // (band.parts if band else 1)
     signal = shaped("the filter's input", signal, frames, response.shape[2], "samples")
     tones = (band or Band(response.shape[3])).analysed(signal)
     response = response.astype(tones.dtype, order="K", copy=False)

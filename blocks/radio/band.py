@@ -30,6 +30,16 @@ class Band:
         return self.fft_size or self.tones
 
     @property
+    def parts(self) -> int:
+        """The rows of tones that a frame's samples give."""
+        return 1
+
+    @property
+    def whole(self) -> "Band":
+        """With the tones of all parts."""
+        return self
+
+    @property
     def frequencies(self) -> Array:
         """In cycles a sample."""
         return (np.arange(self.tones) - self.tones // 2 * bool(self.fft_size)) / self.samples

@@ -110,7 +110,7 @@ class WienerEstimator:
     """
 
     pilots: Pilots
-    root: Samples  # (tones, rank)
+    root: Samples  # (tones, rank), or that for each stream
     correlation: Reals  # (blocks, blocks)
     noise: float = 1.0
 
@@ -129,7 +129,7 @@ class WienerEstimator:
         (_, strengths, back), (_, powers, onward) = self._in_frequency, self._in_time
         gains = strengths**2 / (strengths**2 * powers[:, None] + self.noise)
         known = (onward**2).mean(axis=0) @ gains @ (np.abs(back) ** 2).mean(axis=(0, 1))
-        return max(float((np.abs(self.root) ** 2).sum(axis=1).mean() - known), 0.0)
+        return max(float((np.abs(self.root) ** 2).sum(axis=-1).mean() - known), 0.0)
 
     @property
     def freedom(self) -> float:
@@ -140,9 +140,9 @@ class WienerEstimator:
     @cached_property
     def _in_frequency(self) -> tuple[Samples, Reals, Samples]:
         """The SVD of the map from all streams' independent parts to the tones that are heard."""
-        heard = np.hstack([signs[:, None] * self.root for signs in self.pilots.signs])
+        heard = np.hstack(list(self.pilots.signs[:, :, None] * self.root))
         left, strengths, right = np.linalg.svd(heard, full_matrices=False)
-        back = self.root @ right.conj().T.reshape(self.pilots.streams, self.root.shape[1], -1)
+        back = self.root @ right.conj().T.reshape(self.pilots.streams, self.root.shape[-1], -1)
         return np.ascontiguousarray(left.conj().T), strengths, back
 
     @cached_property

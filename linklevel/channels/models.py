@@ -196,6 +196,16 @@ class HopModel(NamedTuple):
     source: Fading | Recorded
     gain: float
     own_powers: tuple[float, ...] = ()  # of the taps that the user's block makes of its draws
+    levels: tuple[float, ...] = (1.0,)  # further gains: one for each user, who has draws of its own
+
+    def draw(self, generator: np.random.Generator, first: int, frames: int, kind: type) -> Parts:
+        """The users take a file's draws from evenly spaced starts."""
+        source, users = self.source, len(self.levels)
+        if users == 1 or isinstance(source, Fading):
+            return source.draw(generator, first, users * frames, kind)
+        starts = (first + user * source.least_frames // users for user in range(users))
+        taps = np.concatenate([source.draw(generator, n, frames, kind).taps for n in starts])
+        return Parts(frames_first(frames_last(taps, kind)))
 
 
 @dataclass(frozen=True)
@@ -252,9 +262,7 @@ class Model:
         kind: type = np.complex128,
     ) -> Drawn:
         """Without the gains. The hops are drawn in turn, so a further one changes no other."""
-        return {
-            hop.name: hop.source.draw(generator, first_frame, frames, kind) for hop in self.hops
-        }
+        return {hop.name: hop.draw(generator, first_frame, frames, kind) for hop in self.hops}
 
     @property
     def normals(self) -> int:
@@ -274,3 +282,13 @@ class Model:
     def with_gains(self, hops: Hops) -> Hops:
         gains = {hop.name: hop.gain for hop in self.hops}
         return {h: taps if gains[h] == 1 else gains[h] ** 0.5 * taps for h, taps in hops.items()}
+
+    def with_levels(self, hops: Hops) -> Hops:
+        """Each user's rows at its own."""
+        changed = dict(hops)
+        for name, *_, levels in self.hops:
+            if name in hops and levels[-1] != 1:
+                stored = frames_last(hops[name], hops[name].dtype)
+                gains = np.sqrt(levels).repeat(len(hops[name]) // len(levels))
+                changed[name] = frames_first(stored * gains.astype(stored.real.dtype))
+        return changed

@@ -92,6 +92,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(find, "outage", "P", "or the outage probability, at --outage-rate")
     _flag(find, "throughput_share", "S", "or the share of the peak throughput")
     find.add_argument("--gain", action="store_true", help="also each curve's gain over the first")
+    _flag(find, "flow", "NAME", "aim at one user, such as user2, or at the worst")
     _flag(
         find, "over", "SETTING", "what to vary (default the relay's Eb/N0 or SNR, or the source's)"
     )
@@ -120,6 +121,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
         const="lower",
     )
     _flag(plot, "best_of", "SETTING", "at each point, only the best of its values, such as mcs")
+    _flag(plot, "flow", "NAME", "one user, such as user2, or all, or the worst")
     _flag(plot, "panels", "SETTING", "one panel for each of its values")
     _flag(plot, "size", "SIZE", "screen, or column for a journal's 3.5 inches (default screen)")
     plot.add_argument("--error-free", action="store_true", help="also draw points without errors")

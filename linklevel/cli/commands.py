@@ -44,6 +44,7 @@ def run(arguments: Namespace) -> None:
 
 
 def find(arguments: Namespace) -> None:
+    from linklevel.study.aim import SHARE
     from linklevel.study.folder import REQUIRED
     from linklevel.study.search import Search
 
@@ -51,18 +52,22 @@ def find(arguments: Namespace) -> None:
     targets = {
         name: getattr(arguments, name) for name in ("ber", "fer", "outage", "throughput_share")
     }
-    question = targets, arguments.over, arguments.tolerance_db, arguments.gain
+    question = targets, arguments.over, arguments.tolerance_db, arguments.gain, arguments.flow
     search = Search(study._subject, study._requests, study._tables, *question)
 
     def report(found: "list[Result]", points: "list[Result]") -> None:
         from linklevel.api import plot
 
         overs, pictures = {row.over for row in found}, [out / "ber.png"]
-        plot(points, pictures[0], x=min(overs) if len(overs) == 1 else None, y=search.rate)
+        flow = None if search.rate == SHARE else arguments.flow
+        plot(
+            points, pictures[0], x=min(overs) if len(overs) == 1 else None, y=search.rate, flow=flow
+        )
         if found[1:]:
             pictures.append(out / "required.png")
             plot(found, pictures[1])
-        print(f"{' or '.join(sorted(overs))} for {search.rate} = {search.target:g}\n{table(found)}")
+        aim = search.rate + (f" of {arguments.flow}" if arguments.flow else "")
+        print(f"{' or '.join(sorted(overs))} for {aim} = {search.target:g}\n{table(found)}")
         for n, row in enumerate(found, 1):
             if row.reason:
                 print(f"Row {n}: {row.reason}")
@@ -80,6 +85,7 @@ def plot(arguments: Namespace) -> None:
     folders = list(dict.fromkeys(map(Path, arguments.folders)))
     stem = "_over_".join(filter(None, [arguments.y or "ber", arguments.x]))
     stem = f"{arguments.cdf}_cdf" if arguments.cdf else stem
+    stem += f"_{arguments.flow}" if arguments.flow else ""
     searched = stem.startswith(("required", "gain_"))
     own_name = folders[0] / f"{re.sub('[^A-Za-z0-9_]', '_', stem)}.png"
     target = picture_path(arguments.out or ("overlay.png" if folders[1:] else own_name))
@@ -89,7 +95,7 @@ def plot(arguments: Namespace) -> None:
         for result in rows if folders[1:] else []:
             result["label"] = ": ".join(filter(None, [_name(folder, folders), result["label"]]))
         results += rows
-    names = "x", "y", "panels", "error_free", "cdf", "log", "best_of"
+    names = "x", "y", "panels", "error_free", "cdf", "log", "best_of", "flow"
     options = {name: getattr(arguments, name) for name in names}
     print(f"Plot: {_draw(results, target, size=arguments.size or 'screen', **options)}")
 
@@ -180,7 +186,7 @@ def _draw(results: "list[Result]", path: Path, **options: Any) -> str:
     from linklevel.study.result import as_csv
 
     plot(results, path, **options)
-    if any(options.get(name) for name in ("x", "y", "cdf", "best_of")):
+    if any(options.get(name) for name in ("x", "y", "cdf", "best_of", "flow")):
         return str(path)
     paths, stem = [path], "" if path.stem == "ber" else f"{path.stem}_"
     if outages := [result for result in results if result.get("outage_low") is not None]:

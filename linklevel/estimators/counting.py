@@ -21,7 +21,7 @@ from linklevel.link.detecting import sliced
 from linklevel.link.passage import Passage
 from linklevel.settings.network import Node
 from linklevel.study.summary import Summary
-from linklevel.study.tally import Events, added
+from linklevel.study.tally import Events, Flow, added
 
 
 def needed_signals(link: Link, papr: bool) -> Collection[str] | None:
@@ -31,24 +31,38 @@ def needed_signals(link: Link, papr: bool) -> Collection[str] | None:
     return [_peaky(link, node) for node in link.network.senders if papr]
 
 
+def flows_of(link: Link) -> tuple[str, ...]:
+    return tuple(f"user{n + 1}" for n in range(link.users)) if link.users > 1 else ()
+
+
 def count(passage: Passage, papr: bool) -> LinkTally:
     link, signals = passage.link, passage.signals
     together, weights = passage.draw.together, passage.channels.weights
 
     def events(values: Array, weights: Reals = weights) -> Events:
-        return Events.of((weights * values).sum(keepdims=True) if together else weights * values)
+        """Where each user has a row, a frame counts by the mean of its users'."""
+        weighted = weights * _of_frames(passage, values)
+        return Events.of(weighted.sum(keepdims=True) if together else weighted)
 
     wrong = np.einsum("fn->f", signals["decoder"] != signals["bits"], dtype=np.uint32)
-    errors, lost = wrong, wrong > 0
+    errors, lost = link.sharing.summed(wrong), wrong > 0
     if link.estimation.errors:
         errors, lost = resolve_name(link.estimation.errors)(passage)
     more = _of_senders(passage, papr) | expectations(passage)
     if (most := link.transmissions) > 1:
         kinds = signals["transmissions_used"] - 1 + most * (wrong > 0)
-        more["repeats"] = np.bincount(kinds, minlength=2 * most).tolist()
+        more["repeats"] = _repeats(link, kinds, link.users)
     if link.outage_rate is not None:
-        short = passage.design.capacity < link.outage_rate
+        short = passage.design.user_capacities < link.outage_rate
         more["outages"] = events(short, passage.draw.channels.weights)
+    for n, name in enumerate(flows_of(link)):
+        rows = slice(n * passage.frames, (n + 1) * passage.frames)
+        more.setdefault("flows", {})[name] = Flow(
+            Events.of(wrong[rows]),
+            Events.of(lost[rows]),
+            Events() if link.outage_rate is None else Events.of(short[rows]),
+            _repeats(link, kinds[rows], 1) if most > 1 else [],
+        )
     tally = LinkTally.counted(
         events(errors),
         events(lost),
@@ -66,22 +80,39 @@ def count(passage: Passage, papr: bool) -> LinkTally:
     if "information" in values:
         lacking = values["information"] < link.information_bits / link.coded_bits
         tally = replace(tally, beyond_limit=events(lacking))
-    summaries = {name: Summary.of(each, weights, together) for name, each in values.items()}
+    summaries = {
+        name: Summary.of(_of_frames(passage, each), weights, together)
+        for name, each in values.items()
+    }
     return replace(tally, summaries=summaries)
+
+
+def _of_frames(passage: Passage, values: Array) -> Array:
+    if len(values) == passage.frames:
+        return values
+    return values.reshape(-1, passage.frames).mean(axis=0)
+
+
+def _repeats(link: Link, kinds: Array, users: int) -> list[float]:
+    """A frame's users may be lost together, so between them they count as one."""
+    counts = np.bincount(kinds, minlength=2 * link.transmissions)
+    return (counts if users == 1 else counts / users).tolist()
 
 
 def expectations(passage: Passage) -> dict[str, Any]:
     """What the destination's slicer expected and got, and what the user's blocks did to that."""
     network, signals, weights = passage.link.network, passage.signals, passage.channels.weights
     sent = signals[network.origin(network.last).block("mapper")]
-    errors = energy(sliced(passage.link, passage, network.last) - sent)
-    mses = np.array([total(mse := passage.design.mse) / mse[0].size, errors / sent[0].size])
+    by_user = passage.link.sharing.unstacked
+    errors = energy(by_user(sliced(passage.link, passage, network.last)) - sent)
+    mse = by_user(passage.design.mse)
+    mses = np.array([total(mse) / mse[0].size, errors / sent[0].size])
     if (sender := network.last.sender).selective:  # of a silent relay, all is missing
         mses[:, signals[sender.block("check")][:, 0] == 0] = 1
     return {
         "frames": passage.frames,
-        "mse_predicted": float((weights * mses[0]).sum()),
-        "mse_measured": float((weights * mses[1]).sum()),
+        "mse_predicted": float((weights * _of_frames(passage, mses[0])).sum()),
+        "mse_measured": float((weights * _of_frames(passage, mses[1])).sum()),
         "energies": sent_energies(passage) if passage.own else [],
         "surprises": surprises_of(passage) if passage.own else [],
     }
@@ -110,6 +141,6 @@ def _data_blocks(link: Link, signal: Samples) -> Samples:
     """Each as an antenna of its own, at the rate of its tones unless that is oversampled."""
     grid, antennas = link.grid, signal.shape[1]
     if grid.fft_size and not link.has_amplifiers:
-        signal = Band(grid.tones, grid.tones).synthesised(grid.band.analysed(signal))
+        signal = Band(grid.all_tones, grid.all_tones).synthesised(grid.band.whole.analysed(signal))
     data = taken(regrouped(signal, antennas, grid.blocks, -1), grid.data_blocks, 2)
     return regrouped(data, -1, data.shape[3])

@@ -118,7 +118,7 @@ def calibrated(link: Link, model: Model, own: Own) -> Amplifications:
             signals = trial(f"{node.name}_matched_filter").signals
             sums, _ = parted(amplifier_sums(link, signals, node.name))
             if sums.distortion or abs(sums.gain - 1) > 1e-12:
-                tones = signals[f"{node.name}_precoder"].size // link.grid.size * link.grid.tones
+                tones = signals[f"{node.name}_precoder"].size // link.grid.size * link.block_length
                 known[node.name] = Amplification(sums.gain, sums.distortion / tones, level)
     return known
 
@@ -132,7 +132,7 @@ def may_overspend(link: Link, node: Node) -> bool:
 
 def _fixed_level(link: Link, relay: Node, energies: Reals) -> float:
     """1, unless the relay misses its budget beyond chance, as the best of several does."""
-    shares = energies / (link.budget_of(relay) * link.grid.blocks)
+    shares = energies / (link.whole_budget_of(relay) * link.grid.blocks)
     missed = abs(shares.mean() - 1) > 4 * shares.std() / math.sqrt(len(shares))
     return float(shares.mean() ** -0.5) if missed else 1.0
 

@@ -15,10 +15,13 @@ def _sinr_db(passage: Passage) -> Reals:
     """Where the LLRs of several slots add, so do their SINRs. A silent relay adds nothing."""
     network, sinr = passage.link.network, np.zeros(1)
     for hop in [network.last, *network.sides] if network.decodes else [network.last]:
-        mse = passage.design.achieved[hop.ear].biased_mse.astype(float)
+        mse = (
+            passage.design.achieved[hop.ear].by_user(passage.link.sharing).biased_mse.astype(float)
+        )
         heard = passage.signal(hop.sender.block("check")) if hop.sender.selective else np.ones(1)
         sinr = sinr + heard[..., None] * (1 / mse - 1)
     worst = (1 / (1 + sinr)).mean(axis=2).max(axis=1)
+    worst = worst.reshape(-1, passage.frames).max(axis=0)
     return 10 * np.log10(np.maximum((1 - worst) / worst, 1e-30))
 
 
@@ -45,7 +48,7 @@ _BUILT_IN: dict[str, Callable[[Passage], Reals]] = {
 
 
 def values_of(passage: Passage) -> dict[str, Reals]:
-    """Of a batch that has run, and has kept all its signals."""
+    """Of a batch that has run, and has kept all its signals. Some have a row for each user."""
     return {
         name: _BUILT_IN[name](passage) if function is None else _own(passage, name, function)
         for name, function in passage.own.measure.items()
@@ -55,7 +58,8 @@ def values_of(passage: Passage) -> dict[str, Reals]:
 def _own(passage: Passage, name: str, function: Callable[..., object]) -> Reals:
     output = call(what := f"the measure {name!r}", function, passage.hooks.batch)
     values = np.asarray(output if isinstance(output, list | tuple | np.ndarray) else None)
-    if values.shape != (passage.frames,) or values.dtype.kind not in "biuf":
+    shapes = (passage.frames,), (passage.link.users * passage.frames,)
+    if values.shape not in shapes or values.dtype.kind not in "biuf":
         came = (
             f"{values.dtype} of shape {values.shape}"
             if values.ndim

@@ -81,9 +81,10 @@ def surprises_of(passage: Passage) -> list[float]:
 
 def _surprise(passage: Passage, hop: Hop) -> tuple[Reals, Reals]:
     """Of each frame, and on how many symbols it rests."""
-    link, receiver = passage.link, passage.design.receivers[hop.ear]
+    link, receiver = passage.link, passage.design.receivers[hop.ear].by_user(passage.link.sharing)
     sender, mse = link.network.origin(hop), receiver.biased_mse.astype(float)
-    sent, estimates = passage.signal(sender.block("mapper")), sliced(link, passage, hop)
+    sent = passage.signal(sender.block("mapper"))
+    estimates = link.sharing.unstacked(sliced(link, passage, hop))
     if receiver.scale is not None and not receiver.told:
         estimates = estimates * receiver.scale
     looked_at = np.broadcast_to(mse < 0.999, sent.shape)

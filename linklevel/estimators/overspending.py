@@ -29,7 +29,7 @@ def sent_energies(passage: Passage) -> list[float]:
         else:
             level = passage.shares.level(node)
             planned = energy(passage.design.filters[node.name]) * link.grid.blocks / level**2
-        if node.selective and not link.has_amplifiers:
+        if node.selective and (link.users > 1 or not link.has_amplifiers):
             planned = planned * passage.signal(node.block("check"))[:, 0]
         samples = np.count_nonzero(planned) * link.grid.blocks * link.grid.tones
         sums += [float(energy(sent).sum()), float(planned.sum()), float(samples)]

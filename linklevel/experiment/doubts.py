@@ -44,6 +44,7 @@ class Doubts:
                     print(file.summary, file=sys.stderr)
             self._say(_of_channels(point))
             self._say(_of_blocks(point, stored))
+            self._say(_of_users(point))
             self._say(empty_rates(point.link, point.record.measures).items())
             if "prefix" not in self._said:
                 self._say(_of_prefix(point))
@@ -91,6 +92,17 @@ def _of_channels(point: LinkPoint) -> Iterator[Doubt]:
                 yield "spread", text
     yield from (("units", text) for text in unit_doubts(link))
     yield from ((text, text) for file in model.files for text in file.doubts)
+
+
+def _of_users(point: LinkPoint) -> Iterator[Doubt]:
+    link = point.link
+    crowded = link.network.decodes and link.heard_streams > link.antenna_counts[1]
+    if crowded and not link.user_step_db:
+        text = (
+            f"the relay sends {link.heard_streams} streams from fewer antennas at equal powers, so "
+            "no receiver can tell their words apart: give it more antennas, or set user_step_db"
+        )
+        yield "crowded", text
 
 
 def _of_prefix(point: LinkPoint) -> Iterator[Doubt]:

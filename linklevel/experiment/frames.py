@@ -59,7 +59,8 @@ class LinkTask(Task):
 
     def _tallies(self, jobs: list[Job]) -> list[LinkTally]:
         tallies, size = [LinkTally()] * len(jobs), batch_size(jobs[0].link, self.model)
-        step = 2 * size if jobs[0].link.grid.bare_samples <= _SHORT_BLOCK else size
+        short = jobs[0].link.grid.bare_samples <= _SHORT_BLOCK and jobs[0].link.users == 1
+        step = 2 * size if short else size
         for start in range(self.start, self.stop, step):
             starts, shared = range(start, min(start + step, self.stop), size), list[Draw]()
             for n, job in enumerate(jobs):

@@ -53,7 +53,7 @@ def inspect(link: Link, seed: int) -> Figure:
             axes[slots[1]].set_ylim(0, 1.1 * powers.max() or 1)
             unit = "stream" if node == "source" else into_relay
             _taps(axes[slots[2]], design.filters[node][0], unit, f"{of_node} precoder")
-    _taps(axes[6], design.equalizer[0, :, :, : link.block_length], "antenna", "Equalizer")
+    _taps(axes[6], design.equalizer[0, :, :, : link.grid.tones], "antenna", "Equalizer")
 
     _scatter(
         axes[8],
@@ -65,7 +65,7 @@ def inspect(link: Link, seed: int) -> Figure:
     names = list(signals)
     first, last = ("tones", "detector") if link.has_detector else ("equalizer", "equalizer")
     received = signals[names[names.index(first) - 1]][None]
-    tones = link.grid.band.analysed(received)
+    tones = link.grid.band.analysed(received)[:1]
     if link.waveform.in_time:
         tones = np.fft.ifft(tones, norm="ortho")
     received = tones.reshape(tones.shape[1], -1)
@@ -73,7 +73,7 @@ def inspect(link: Link, seed: int) -> Figure:
     _scatter(axes[10], signals[last], "stream", f"After the {last}", link)
     if design.feedback is not None:
         taps = design.feedback[0, :, :, : link.feedback_taps + 1].copy()
-        taps[:, :, 0] -= np.eye(link.streams)
+        taps[:, :, 0] -= np.eye(link.heard_streams)
         labels = {"title": "Feedback filter: taps", "xlabel": "Lag", "ylabel": "Magnitude"}
         _lines(axes[7], np.sqrt(power(taps).sum(axis=1)), "into stream", None, **labels)
         _scatter(axes[11], signals["feedback"], "stream", "After the feedback", link)
@@ -92,7 +92,8 @@ def inspect(link: Link, seed: int) -> Figure:
     changed = [LABELS.describe(name, value) for name, value in settings.items() if name in shown]
     errors = np.count_nonzero(signals["decoder"] != signals["bits"])
     figure.suptitle(
-        f"{', '.join(changed)}, seed {seed}: {errors} of {link.information_bits} bits wrong",
+        f"{', '.join(changed)}, seed {seed}: {errors} of {link.information_bits} bits wrong"
+        + (" for the first user" if link.users > 1 else ""),
         parse_math=False,
     )
     return figure

@@ -20,7 +20,15 @@ from linklevel.settings.tables import CHAINS, ESTIMATORS, RELAYS
 from linklevel.study.columns import Row, varying
 from linklevel.study.presentation import Presentation
 
-_SPEAKS_FOR_ITSELF = {"precoding", "criterion", "antennas", "modulation", "channel", "equalizer"}
+_SPEAKS_FOR_ITSELF = {
+    "precoding",
+    "criterion",
+    "antennas",
+    "modulation",
+    "channel",
+    "equalizer",
+    "access",
+}
 _WORDS = {
     "code": {"none": "uncoded"},
     "relay": {name: kind.title for name, kind in RELAYS.items()},

@@ -9,6 +9,7 @@ from operator import attrgetter
 from typing import Any, Self
 
 from linklevel.channels.models import Model
+from linklevel.estimators.counting import flows_of
 from linklevel.estimators.distortion import calibrated
 from linklevel.estimators.importance import draw_of
 from linklevel.estimators.interference import steered
@@ -70,7 +71,7 @@ class LinkPoint(Point):
 
     def task(self, points: Sequence[Self], start: int, stop: int, remote: bool) -> Task:
         model = self.model
-        if remote and self.link.transmissions == 1:  # a repeat may meet any draw
+        if remote and self.link.transmissions == self.link.users == 1:  # or it may meet any draw
             model = model.window(start, chunk_end(start, self.record.batch_size) - start)
         jobs = tuple(point._job(remote) for point in points)
         return LinkTask(jobs, model, self.record.seed, start, stop)
@@ -146,6 +147,11 @@ def _point(
             f'prefix = {link.prefix}: set estimator = "count"'
         )
     hops = link.network.hops.items()
+    for name, hop in hops:
+        if hop.channel.is_file and (draws := model.sources[name].least_frames) < len(hop.levels):
+            raise ImpossibleError(
+                f"users = {link.users} need a channel each, but {hop.channel.channel} holds {draws}"
+            )
     given = {n for n, hop in hops if hop.channel.is_file or f"{hop.kind}_taps" in own}
     gains = {n: float(model.tap_powers[n].sum()) if n in given else hop.gain for n, hop in hops}
     check_range(link, gains)
@@ -170,7 +176,8 @@ def _point(
         precision=request.precision,
         least_frames=model.least_frames,
         batch_size=batch_size(link, model),
-        information_bits=link.information_bits,
+        information_bits=link.users * link.information_bits,
+        flows=dict.fromkeys(flows_of(link), link.information_bits),
         channel_uses=link.channel_uses,
         parameters=dict(own.parameters),
         measures=list(own.measure),

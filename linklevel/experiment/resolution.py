@@ -10,7 +10,13 @@ import numpy as np
 from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.impairments.table import shares_of
-from linklevel.receivers.frame_pilots import estimator_of, means_of, pilots_in_frame, prior_of
+from linklevel.receivers.frame_pilots import (
+    estimator_of,
+    gains_behind,
+    means_of,
+    pilots_in_frame,
+    prior_of,
+)
 from linklevel.settings.hop_models import model_of
 from linklevel.values import stated
 
@@ -27,11 +33,12 @@ def unresolved(link: Link, model: Model) -> float:
         pilots = pilots_in_frame(link, link.ports_behind(hop))
         across, correlation = prior_of(link, model, hop, means.signal)
         powers, along = np.linalg.eigh(correlation)
-        shape = _TRIALS, pilots.streams, len(along), across.shape[1], 2
-        parts = generator.normal(0, 0.5**0.5, shape).view(complex)[..., 0]
+        gains = gains_behind(link, hop).repeat(_TRIALS, axis=0)[..., None, None]
+        shape = len(gains), pilots.streams, len(along), across.shape[1], 2
+        parts = gains * generator.normal(0, 0.5**0.5, shape).view(complex)[..., 0]
         channel = along * np.sqrt(powers.clip(0)) @ parts @ across.T
         heard = (channel[:, :, list(pilots.blocks)] * pilots.grid).sum(axis=1)
-        estimate = estimator_of(link, model, shares, hop)(heard.reshape(_TRIALS, 1, -1))
+        estimate = estimator_of(link, model, shares, hop)(heard.reshape(len(gains), 1, -1))
         truth = channel[:, :, list(pilots.data_blocks)].reshape(estimate.shape)
         error = pilots.streams * np.mean(abs(estimate - truth) ** 2)
         ratios.append(float(error) / means.disturbance)
@@ -64,6 +71,6 @@ def _changes(link: Link) -> Iterator[dict[str, Any]]:
     for count in (count for count in counts if count < grid.blocks):
         spread = np.linspace(0, grid.blocks - 1, count).round().astype(int)
         yield best | {"pilot_blocks": "+".join(map(str, spread))}
-    for factor in (f for f in (2, 4, 8, 16) if f * grid.tones <= _MOST_TONES):
+    for factor in (f for f in (2, 4, 8, 16) if f * grid.all_tones <= _MOST_TONES):
         finer = {"fft_size": factor * grid.size} if grid.fft_size else {}
-        yield best | {"block_length": factor * grid.tones} | finer
+        yield best | {"block_length": factor * grid.all_tones} | finer

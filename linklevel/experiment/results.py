@@ -1,5 +1,6 @@
 """From a link's tally to its row of results."""
 
+from dataclasses import replace
 from typing import Any
 
 from linklevel.estimators.distortion import parted
@@ -10,7 +11,13 @@ from linklevel.estimators.mismatch import misfit_of
 from linklevel.estimators.papr import exceeded
 from linklevel.experiment.rows import as_inputs, link_of
 from linklevel.settings.tables import ESTIMATORS
-from linklevel.study.interval import ber_interval, share_interval, transmissions, waste
+from linklevel.study.interval import (
+    ber_interval,
+    pooled_interval,
+    share_interval,
+    transmissions,
+    waste,
+)
 from linklevel.study.record import Record
 
 _ENDS = "", "_low", "_high"
@@ -28,6 +35,8 @@ def rate_of(record: Record, tally: LinkTally, name: str) -> tuple[float, float, 
         events = {"fer": tally.lost, "outage": tally.outages, "fer_limit": tally.beyond_limit}[name]
         goal = "outage" if name == "outage" else "ber"
         total, ends = events.total, share_interval(events, tally, goal, estimator.steers, fades)
+        if tally.flows:
+            ends = pooled_interval(events, tally)
     return min(total / (tally.frames * bits), 1.0), *ends
 
 
@@ -40,8 +49,10 @@ def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
     nodes = ["source", "relay"] if link.network.relays else ["source"]
     papr = {node: getattr(tally, f"papr_{node}") for node in nodes if record.papr}
     amplified = {n: parted(sums)[0] for n in nodes if (sums := getattr(tally, f"amplifier_{n}"))}
+    settings = record.settings | dict.fromkeys(record.idle)
+    settings = {name: value for name, value in settings.items() if name not in record.measures}
     row = {
-        **as_inputs(record.settings | dict.fromkeys(record.idle), record.parameters),
+        **as_inputs(settings, record.parameters),
         "label": record.label,
         "swap": record.swap,
         "seed": record.seed,
@@ -49,11 +60,7 @@ def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
         "bits": tally.frames * record.information_bits,
         "bit_errors": tally.bit_errors,
         "frame_errors": tally.frame_errors,
-        **{
-            n + end: v
-            for n in rates
-            for end, v in zip(_ENDS, rate_of(record, tally, n), strict=True)
-        },
+        **_rates(record, tally, rates),
         **_carried(record, tally, link.uses_a_second),
         "capacity": tally.capacity / tally.weight,
         "mse_predicted": tally.mse_predicted / tally.weight,
@@ -62,17 +69,31 @@ def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
         **{f"aclr_{node}_db": sums.aclr_db for node, sums in amplified.items()},
         **{f"evm_{node}": sums.evm for node, sums in amplified.items()},
     }
+    for flow in tally.flows:
+        bits = record.information_bits // len(tally.flows)
+        alone = replace(record, information_bits=bits), tally.of_flow(flow)
+        row |= _rates(*alone, [name for name in rates if name != "fer_limit"], f"_{flow}")
+        row[f"throughput_{flow}"] = _carried(*alone, None).get("throughput")
     for name in record.measures:
         ends = (summary := tally.summaries[name]).interval(tally.groups or tally.frames)
-        row[name] = row.get(name, summary.mean)
+        row[name] = row[name] if name == "capacity" else summary.mean
         row |= zip((f"{name}_low", f"{name}_high"), ends, strict=True)
     empty = empty_rates(link, record.measures)
     if misfit := misfit_of(tally.surprises):
         cause = f"your blocks put the receiver's model off by {abs(misfit[1]):.1f} dB"
         names = [name for name in _MODELLED if name in row.keys() - record.parameters]
         empty |= dict.fromkeys(names, f"{', '.join(names)} are empty: {cause}")
-    row |= {name + end: None for name in empty for end in _ENDS if name + end in row}
+    emptied = (name + flow for name in empty for flow in ("", *(f"_{f}" for f in tally.flows)))
+    row |= {name + end: None for name in emptied for end in _ENDS if name + end in row}
     return row | ({"reason": "; ".join(dict.fromkeys(empty.values()))} if empty else {})
+
+
+def _rates(record: Record, tally: LinkTally, names: list[str], flow: str = "") -> dict[str, float]:
+    return {
+        name + flow + end: value
+        for name in names
+        for end, value in zip(_ENDS, rate_of(record, tally, name), strict=True)
+    }
 
 
 def _carried(record: Record, tally: LinkTally, uses_a_second: float | None) -> dict[str, float]:

@@ -38,6 +38,7 @@ _MAY_BE_NONE = {
     *NODE_LEVELS,
     *(n for n, setting in EVERY_SETTING.items() if setting.default is None),
 }
+_NEWEST = [name for name, setting in SETTINGS.items() if setting.since > 3]
 
 
 def is_idle(name: str, row: Row) -> bool:
@@ -63,10 +64,15 @@ def parameters_in(row: Row) -> list[str]:
     return [n for n in before if not is_taken(n) and (n in late or n not in EVERY_SETTING)]
 
 
+def measures_in(row: Row) -> list[str]:
+    """Those of the user's that bear the name of a setting which is newer than they may be."""
+    return [name for name in _NEWEST if f"{name}_low" in row]
+
+
 def link_of(row: Row) -> Link:
     """The link of a row of results. It is not checked: an older release may have run it."""
-    parameters = parameters_in(row)
-    settings = {n: v for n, v in row.items() if n in EVERY_SETTING and n not in parameters}
+    others = [*parameters_in(row), *measures_in(row)]
+    settings = {n: v for n, v in row.items() if n in EVERY_SETTING and n not in others}
     settings = {n: v for n, v in settings.items() if v is not None or n in _MAY_BE_NONE}
     if CHANNEL_GAIN in row:
         settings[GAIN] = row[CHANNEL_GAIN]
@@ -99,6 +105,7 @@ def inputs_of(rows: Sequence[Row]) -> list[str]:
     names = {name: None for name in EVERY_SETTING if name in SETTINGS or name in present}
     for row in {tuple(row): row for row in rows}.values():
         names |= dict.fromkeys(parameters_in(row))
+    names = {n: None for n in names if not (rows and n in measures_in(rows[0]))}
     tied = all(row.get("ebn0_db") is not None for row in rows)
     left_out = [*(NODE_LEVELS if tied else ()), *([GAIN] if CHANNEL_GAIN in present else [])]
     if all(row.get("standard") == "nr" and "standard" not in parameters_in(row) for row in rows):

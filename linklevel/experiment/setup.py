@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from linklevel.estimators.counting import flows_of
 from linklevel.estimators.limits import empty_rates
 from linklevel.experiment.measuring import LINK_OPTIONS
 from linklevel.experiment.rows import LINK_COLUMNS, as_inputs, is_taken, level_of
@@ -59,7 +60,8 @@ class Setup(Experiment):
     @property
     def sizes(self) -> Sizes:
         link, model = self.link, model_of(self.link.network, self.link.grid)
-        return Sizes(link.information_bits, batch_size(link, model), model.least_frames)
+        bits = link.users * link.information_bits
+        return Sizes(bits, batch_size(link, model), model.least_frames, flows_of(link))
 
     def at(self, name: str, value: Any) -> Self:
         if name in self.parameters:
@@ -137,14 +139,14 @@ def _check_columns(link: Link, own: Own) -> None:
     """No two things may claim one column."""
     rates = {"outage": link.outage_rate is not None, "fer_limit": "information" in own.measure}
     claimed = {f"{name}{end}" for name, wanted in rates.items() if wanted for end in _ENDS}
+    # What is newer than the measures themselves gives way to them, unless it is in use.
+    older = {n for table in (LINK_COLUMNS, EVERY_SETTING) for n in table if table[n].since < 4}
+    older |= {*changed_settings(settings_of(link)), *own.parameters}
+    for flow in flows_of(link):
+        older |= {f"{name}_{flow}" for name in ("ber", "fer", "outage", "throughput")}
     for name, function in own.measure.items():
         columns = {f"{name}{end}" for end in _ENDS}
-        taken = columns & (
-            claimed
-            | LINK_COLUMNS.keys() - {"experiment"}
-            | EVERY_SETTING.keys()
-            | own.parameters.keys()
-        )
+        taken = columns & (claimed | older)
         if function and taken:
             raise ValueError(
                 f"the measure {name!r} needs another name: {min(taken)} is a column already"

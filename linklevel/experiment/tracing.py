@@ -31,7 +31,8 @@ def trace(
 
     The frames are those that `simulate` runs, from the one numbered `start` on. Of a hop that
     moves, `_taps` are the first block's mean, `_block_taps` each block's, and `_moving_taps` those
-    at the `_moments`, which count the frame's samples.
+    at the `_moments`, which count the frame's samples. What each of several users has for itself
+    is (frames, users, ...).
 
     >>> trace(Link(), frames=4)["source_prefix"].shape
     (4, 2, 80)
@@ -42,11 +43,18 @@ def trace(
     with announcing_compilation():
         doubts.before([point])
         for passage in point.batches(start + point.record.frames, start):
-            runs.append(stages.send(passage) | _taps(passage.channels))
+            signals = stages.send(passage) | _taps(passage.channels)
+            runs.append({name: _by_frame(each, passage.frames) for name, each in signals.items()})
             tally += LinkTally(**expectations(passage))
     doubts.after(point, tally)
     skipped = start % point.record.batch_size
     return {name: _in_a_row([run[name] for run in runs])[skipped:].copy() for name in runs[0]}
+
+
+def _by_frame(signal: Array, frames: int) -> Array:
+    if len(signal) == frames:
+        return signal
+    return signal.reshape(-1, frames, *signal.shape[1:]).swapaxes(0, 1)
 
 
 def _taps(channels: Channels) -> dict[str, Array]:

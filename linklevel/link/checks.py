@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,10 @@ def checked_output(link: System, step: Step, frames: int, what: str, output: Any
         return _checked_estimates(link, frames, what, output)
     also = ""
     if step.detects == "always":
-        step, also = step._replace(kind="LLRs", shape=(link.frame_bits,)), "blocks.Estimates, or "
+        step, also = (
+            step._replace(kind="LLRs", shape=(link.layers * link.frame_bits,)),
+            "blocks.Estimates, or ",
+        )
     kinds, dtype, wanted = _KINDS[step.kind]
     shape = (frames, *step.shape)
     came = _fault(output, shape, kinds)
@@ -62,7 +66,7 @@ def _checked_estimates(link: System, frames: int, what: str, given: Estimates) -
     """They may hold a feedback's known symbols too, which are dropped."""
     grid, symbols, variance = link.grid, np.asarray(given.symbols), np.asarray(given.variance)
     count = grid.symbols if symbols.shape[-1:] == (grid.symbols,) else grid.data_symbols
-    shape, must = (frames, link.streams, count), f"{what} must return Estimates with"
+    shape, must = (frames, link.heard_streams, count), f"{what} must return Estimates with"
     if symbols.shape != shape or symbols.dtype.kind not in "cfiu":
         raise ValueError(f"{must} symbols of shape {shape}, not {symbols.dtype} {symbols.shape}")
     fits = variance.ndim <= 3 and all(
@@ -140,17 +144,28 @@ def checked_selection(link: System, frames: int, what: str, output: Any) -> Arra
     return output
 
 
-def checked_waveform(link: System, frames: int, pair: Any) -> Spreading:
+def checked_waveform(link: System, frames: int, pair: Any) -> tuple[Waveform, Spreading]:
+    """Where users share their tones, it is applied to each one's streams alone."""
     if not isinstance(pair, Waveform):
         raise ValueError(
             f"swap['waveform'] must return a blocks.Waveform, but returned a {type(pair).__name__}"
         )
+    if link.layers > 1:
+        pair = Waveform(
+            *(partial(_by_user, link, through) for through in (pair.spread, pair.gather))
+        )
     try:
-        return spreading_of(
-            pair, (frames, link.streams, len(link.grid.data_blocks), link.grid.tones)
+        return pair, spreading_of(
+            pair, (frames, link.heard_streams, len(link.grid.data_blocks), link.grid.tones)
         )
     except ValueError as error:
         raise ValueError(f"your waveform cannot be used: {error}") from error
+
+
+def _by_user(link: System, through: Callable[[Array], Array], values: Array) -> Array:
+    if values.shape[1] != link.heard_streams:
+        return through(values)
+    return link.sharing.stacked(np.asarray(through(link.sharing.unstacked(values))))
 
 
 def checked_powers(link: System, frames: int, what: str, output: Any) -> Powers:

@@ -69,6 +69,9 @@ class Context(Protocol):
     def built(self, builder: Callable[[Any], Block]) -> Block:
         """What a function of the batch, like a user's, returns."""
 
+    def remade(self, hop: Hop, estimates: Estimates) -> Samples:
+        """Each user's symbols, once these have been decoded behind this hop and encoded again."""
+
     def coding(self, sender: Node) -> FrameCode:
         """The code in which this node sends its word in this transmission."""
 
@@ -85,7 +88,7 @@ class Context(Protocol):
         """The output of an earlier step that is `kept`."""
 
     def filler(self, count: int) -> Bits:
-        """Random bits that carry no data."""
+        """Random bits that carry no data, for each user."""
 
     def noise(self, hop: Hop, shape: tuple[int, int], *sounding: int) -> Samples | None:
         """Of unit power, for the frame or for a numbered part of the hop's sounding."""

@@ -25,7 +25,7 @@ from linklevel.precoding.precoders import (
 )
 from linklevel.precoding.selection import best_relays
 from linklevel.receivers.impairment import Shares
-from linklevel.receivers.known import Known, knowledge_of
+from linklevel.receivers.known import Known, knowledge_of, response_of
 from linklevel.receivers.paths import Paths
 from linklevel.settings.declared import CODE, MEASURE, POWER, SETTINGS
 from linklevel.settings.network import Hop, Node
@@ -112,7 +112,8 @@ def default_hook(link: System, name: str, plannings: list[Planning]) -> Block:
 
     def selection(first: Samples, second: Samples) -> Array:
         hops = (
-            [Response(taps, link.grid.band) for taps in h.swapaxes(0, 1)] for h in (first, second)
+            [response_of(link, hop, taps) for taps in of_relays.swapaxes(0, 1)]
+            for hop, of_relays in zip(link.network.routes[0], (first, second), strict=True)
         )
         return best_relays(link, *hops)
 
@@ -144,7 +145,8 @@ def design_of(
 
     def powers(*gains: Reals | None) -> Powers:
         if "allocation" in hooks:
-            return hooks["allocation"](partial(checked_powers, link, draw.frames), *gains)
+            rows = link.grid.parts * draw.frames
+            return hooks["allocation"](partial(checked_powers, link, rows), *gains)
         return share("powers", design_key(link)[0], lambda: allocate(link, *gains))
 
     def make() -> Design:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
@@ -15,35 +16,38 @@ from blocks.modulation import alamouti
 from blocks.modulation.constellations import TURNING, turned
 from linklevel.link.context import Context
 from linklevel.link.refining import refining, unbiasing
-from linklevel.link.step import Block, Step
+from linklevel.link.step import Block, Step, with_rows
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
 
 def detecting(link: System, hop: Hop, opened: Collection[str]) -> list[Step]:
-    named, grid, data = hop.block, link.grid, (link.streams, link.data_symbols)
+    named, grid, data = hop.block, link.grid, (link.heard_streams, link.data_symbols)
     by_detector = link.has_detector or named("detector") in opened
     antennas = len(link.network.receptions[hop.ear]) * hop.listener.antennas
     if pairs := link.pairs_blocks(hop):
         antennas *= 2
     # fmt: off
-    return [
-        Step(named("pairing"), "signal", (antennas, len(grid.data_blocks) * grid.size),
-             lambda _: lambda signal: alamouti.paired(signal, grid.size), present=pairs, kept=True),
+    pairing = Step(named("pairing"), "signal", (antennas, len(grid.data_blocks) * grid.size),
+                   lambda _: lambda signal: alamouti.paired(signal, grid.size), pairs, kept=True)
+    separation = Step(named("users"), "LLRs", (link.frame_bits,), lambda _: link.sharing.unstacked,
+                      present=link.layers > 1, rows=link.users)
+    steps = [
         Step(named("tones"), "signal", (antennas, grid.symbols),
              lambda _: lambda signal: regrouped(grid.band.analysed(signal), antennas, -1),
              present=by_detector, kept=True),
         Step(named("detector"), "signal", data, lambda context: detector(link, context, hop),
              present=by_detector, detects="always"),
-        Step(named("equalizer"), "signal", (link.streams, grid.symbols),
+        Step(named("equalizer"), "signal", (link.heard_streams, grid.symbols),
              lambda context: _equalizer(link, context, hop), not by_detector, kept=True,
              detects="may"),
         Step(named("feedback"), "signal", data, lambda context: _feedback(link, context, hop),
              present=link.waveform.feeds_back and not by_detector, kept=True),
-        Step(named("demapper"), "LLRs", (link.frame_bits,),
+        Step(named("demapper"), "LLRs", (link.layers * link.frame_bits,),
              lambda context: _demapper(link, context, hop)),
     ]
     # fmt: on
+    return [pairing, *with_rows(grid.parts, steps), separation]
 
 
 def detector(link: System, context: Context, hop: Hop) -> Block:
@@ -82,7 +86,7 @@ def sliced(link: System, context: Context, hop: Hop) -> Samples:
     receiver, named, names = context.design.receivers[hop.ear], hop.block, context.chains.steps
     if (symbols := context.described(hop)) is not None:
         if link.mirrors:  # the error on the symbols' line counts for two dimensions
-            sent = context.signal(link.network.origin(hop).block("mapper"))
+            sent = _sent(link, context, hop, "mapper")
             symbols = sent + 2**0.5 * (symbols - sent)
         return np.asarray(symbols if receiver.scale is None else symbols * receiver.scale)
     if named("feedback") in names:
@@ -94,8 +98,13 @@ def sliced(link: System, context: Context, hop: Hop) -> Samples:
 def _filtered(link: System, context: Context, hop: Hop, tones: Samples) -> Samples:
     response, count = context.design.receivers[hop.ear].equalizer, len(link.grid.data_blocks)
     each = apply(tiled(response, link.grid.symbols // response.shape[3]), tones)
-    symbols = context.waveform.pair.gather(regrouped(each, link.streams, count, -1))
-    return regrouped(symbols, link.streams, -1)
+    symbols = context.waveform.pair.gather(regrouped(each, link.heard_streams, count, -1))
+    return regrouped(symbols, link.heard_streams, -1)
+
+
+def _sent(link: System, context: Context, hop: Hop, block: str) -> Samples:
+    """A block's output at the node whose symbols cross this hop, in the rows of a detector."""
+    return link.sharing.stacked(context.signal(link.network.origin(hop).block(block)))
 
 
 def _equalizer(link: System, context: Context, hop: Hop) -> Block:
@@ -109,7 +118,7 @@ def _feedback(link: System, context: Context, hop: Hop) -> Block:
     """Each block starts anew from its own known symbols, so runs as a frame of its own."""
     if context.variance(hop) is not None:  # the equalizer has returned its final estimates
         return np.asarray
-    design, sent = context.design.receivers[hop.ear], link.network.origin(hop).block
+    design, sent = context.design.receivers[hop.ear], partial(_sent, link, context, hop)
     grid, count = link.grid, len(link.grid.data_blocks)
 
     def each(values: Array, length: int) -> Array:
@@ -123,11 +132,11 @@ def _feedback(link: System, context: Context, hop: Hop) -> Block:
     scale = None if design.scale is None else first(design.scale)
     loop = blocks.DecisionFeedback(
         taps if scale is None else taps * scale[..., None],
-        known=folded(context.signal(sent("known_symbols")), count)[:, :, grid.tones - grid.known :],
+        known=folded(sent("known_symbols"), count)[:, :, grid.tones - grid.known :],
         mse=first(design.biased_mse),
         modulation=link.points,
         soft=link.feedback == "soft",
-        genie=folded(context.signal(sent("mapper")), count) if link.feedback == "genie" else None,
+        genie=folded(sent("mapper"), count) if link.feedback == "genie" else None,
     )
 
     def through(signal: Array) -> Array:

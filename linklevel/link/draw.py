@@ -13,6 +13,7 @@ import numpy as np
 
 from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last
+from blocks.radio.sharing import Sharing
 from linklevel.channels.drawn import HOPS_FIELDS, Channels
 from linklevel.channels.gaussian import complex_normal, joined_normals
 from linklevel.channels.models import Drawn, Fading, Hops, Model
@@ -56,9 +57,8 @@ def noise_stream(hop: Hop) -> tuple[int, ...]:
 def batch_size(link: Link, model: Model) -> int:
     """Frames in a batch: fewer for long blocks and many antennas."""
     grid = link.grid
-    cells = (
-        max(*link.antenna_counts, 2) ** 2 * grid.blocks * max(grid.size, grid.prefix, model.taps)
-    )
+    samples = link.users * grid.blocks * max(grid.size, grid.prefix, model.taps)
+    cells = max(*link.antenna_counts, 2) ** 2 * samples
     cached = next((size for size in _BATCH_SIZES if size * cells <= _BATCH_CELLS), _BATCH_SIZES[-1])
     if grid.blocks == 1 and not (grid.fft_size or link.across_tones):
         return cached
@@ -116,11 +116,17 @@ class Draw:
         )
 
     def bits(self, stream: Stream, count: int) -> Bits:
+        """A row for each user and frame."""
         return self.shared((stream, count), None, lambda: self._bits(stream, count))
 
     def noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
         make = partial(self._noise, antennas, samples, stream, *more)
         return self.shared(("noise", stream, more), samples, make)
+
+    def users_noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
+        """With a row for each user and frame."""
+        each = self.noise(self._link.users * antennas, samples, stream, *more)
+        return Sharing(self._link.users).unstacked(each)
 
     def shared(self, kind: Hashable, key: Hashable, make: Callable[[], T]) -> T:
         """Each kind of result is kept until another of its kind is asked for."""
@@ -136,8 +142,10 @@ class Draw:
     def cut(self, array: Array) -> Array:
         if self._uncut:
             return array
-        if self._chosen is not None:
-            return frames_first(frames_last(array, array.dtype).take(self._chosen, axis=-1))
+        if self._chosen is not None or len(array) > self.size:
+            frames = np.arange(self.frames) if self._chosen is None else self._chosen
+            rows = Sharing(len(array) // self.size).rows(frames, self.size)
+            return frames_first(frames_last(array, array.dtype).take(rows, axis=-1))
         return frames_first(frames_last(array[: self.frames], array.dtype))
 
     def candidate(self, generator: np.random.Generator) -> Drawn:
@@ -179,13 +187,15 @@ class Draw:
             for moment, more in zip(true, ((), (1,)), strict=False):
                 generator, known = self.generator(Stream.CSI_ERROR, *more), {}
                 for hop, taps in moment.items():
-                    shape, deviations = (self.size, *taps.shape[1:]), np.sqrt(ratio * powers[hop])
+                    shape = len(taps) // self.frames * self.size, *taps.shape[1:]
+                    deviations = np.sqrt(ratio * powers[hop])
                     known[hop] = taps + self.cut(
                         complex_normal(generator, shape, deviations, link.dtype)
                     )
                 estimated.append(known)
         each, weights = (true[0], estimated[0], true[-1], estimated[-1]), self._drawn[1]
-        return Channels(*each, weights[: self.frames], moving, self.model, link.grid.size)
+        channels = Channels(*each, weights[: self.frames], moving, self.model, link.grid.size)
+        return channels.changed(self.model.with_levels) if link.user_step_db else channels
 
     def interferers(self, hop: Hop, count: int) -> Samples:
         """Their taps. Each is the first antenna of a draw of its own of this hop's model."""
@@ -197,9 +207,10 @@ class Draw:
         return self.cut(joined([taps[:, :, :1] for taps in draws], axis=2))
 
     def _bits(self, stream: Stream, count: int) -> Bits:
-        words = self.generator(stream).bit_generator.random_raw(-(-count * self.size // 64))
-        bits = np.unpackbits(words.astype("<u8").view(np.uint8), count=count * self.size)
-        return self.cut(bits.reshape(count, self.size).T)
+        rows = self._link.users * self.size
+        words = self.generator(stream).bit_generator.random_raw(-(-count * rows // 64))
+        bits = np.unpackbits(words.astype("<u8").view(np.uint8), count=count * rows)
+        return self.cut(bits.reshape(count, rows).T)
 
     def _noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
         shape = self.size, antennas, samples
@@ -226,7 +237,8 @@ def _as_expected(hop: str, taps: Samples, powers: Reals) -> Samples:
 class JoinedDraw(Draw):
     """Consecutive batches as one. The frames are the same, and Python's overhead is shared.
 
-    It has no generator, so it cannot serve a block that draws numbers of its own.
+    It has no generator, so it cannot serve a block that draws numbers of its own. Nor does it
+    know the rows of several users.
     """
 
     def __init__(self, parts: list[Draw]) -> None:

@@ -32,12 +32,14 @@ class Memory:
     number: int = 0
     buffers: Mapping[str, Reals] = field(default_factory=dict)  # under their blocks' names
     words: Mapping[str, Bits] = field(default_factory=dict)  # that each decoding relay last sent
-    counts: Mapping[str, Array] = field(default_factory=dict)  # how often it has sent that word
+    counts: Mapping[str, Array] = field(
+        default_factory=dict
+    )  # how often each node has sent its word
 
     def times_sent(self, sender: Node, signals: Signals) -> Array | int:
         """How often this node has sent its present word before. 0 signals new data."""
         if sender.name not in self.words:
-            return self.number
+            return self.counts.get(sender.name, self.number)
         same = (signals[sender.block("decoder")] == self.words[sender.name]).all(axis=1)
         return self.counts[sender.name] * (same | ~_speaks(sender, signals))
 
@@ -49,15 +51,18 @@ class Memory:
         llrs[np.equal(self.times_sent(sender, signals), 0)] = 0
         return llrs
 
-    def after(self, network: Network, signals: Signals, lost: Array) -> "Memory":
-        """Once these signals have been sent, for the `lost` among their frames."""
-        words, counts = {}, {}
+    def after(self, network: Network, signals: Signals, lost: Array, new: Array) -> "Memory":
+        """Once these signals have been sent, for the `lost` rows. Some go on with a `new` word."""
+        once = np.ones(len(signals["bits"]), int)
+        words, counts = {}, {"source": (self.times_sent(network.source, signals) + once)[lost]}
         for relay in (node for node in network.relays if not node.amplifies):
             speaks, word = _speaks(relay, signals), signals[relay.block("decoder")]
             words[relay.name] = np.where(speaks[:, None], word, self.words.get(relay.name, 0))[lost]
             counts[relay.name] = (self.times_sent(relay, signals) + speaks)[lost]
         names = (hop.block("buffer") for hop in network.hops.values())
         buffers = {name: of_frames(signals[name], lost) for name in names if name in signals}
+        for kept in (*buffers.values(), *counts.values()):
+            kept[new] = 0
         return Memory(self.number + 1, buffers, words, counts)
 
 

@@ -23,7 +23,17 @@ def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
 
     def channel(context: Context) -> Block:
         noise, before = context.noise(hop, prefixed), context.sent_before(hop.sender)
-        return channel_block(grid, context.channels, hop.name, noise, before)
+        changes = [kind.on_arrival(link, context, hop) for kind in present_in(link)]
+        if len(hop.levels) == 1 and not any(changes):
+            return channel_block(grid, context.channels, hop.name, noise, before)
+        each = channel_block(grid, context.channels, hop.name, None, before)
+
+        def arrive(signal: Samples) -> Samples:
+            for block in filter(None, (each, *changes, link.sharing.summed)):
+                signal = block(signal)
+            return signal if noise is None else signal + noise
+
+        return arrive
 
     def interference(context: Context) -> Block:
         through = channel_block(grid, context.interferers, hop.name, None, None)
@@ -54,7 +64,7 @@ def channel_block(
         return blocks.MultipathChannel(taps, noise, before)
     blend = source.motion.blend if source.motion else np.ones((1, grid.prefix + grid.size))
     taps = regrouped(taps, *taps.shape[1:3], -1, len(blend), taps.shape[-1])
-    return MovingChannel(taps, blend, grid.band, noise, before, source.delays)
+    return MovingChannel(taps, blend, grid.band.whole, noise, before, source.delays)
 
 
 def _estimating(link: System, hop: Hop, heard: str) -> list[Step]:
@@ -72,10 +82,10 @@ def _estimating(link: System, hop: Hop, heard: str) -> list[Step]:
     return [
         Step(hop.block("pilot_tones"), "signal", (antennas, len(grid.pilot_blocks) * grid.tones),
              lambda _: pilot_tones, present=link.estimates,
-             kept=link.across_tones or bool(link.interferers)),
+             kept=link.across_tones or bool(link.interferers), rows=grid.parts),
         Step(hop.block("channel_estimator"), "signal", (antennas, ports, grid.symbols),
              lambda context: estimator_of(link, context.model, context.shares, hop),
-             present=link.estimates, kept=True),
+             present=link.estimates, kept=True, rows=grid.parts),
         Step(hop.block("pilot_removal"), "signal", (antennas, len(grid.data_blocks) * grid.size),
              lambda _: lambda signal: only(signal, grid.data_blocks), reads=heard),
     ]

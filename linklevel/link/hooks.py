@@ -23,26 +23,29 @@ class Hooks:
         self.running = "your function"  # for an error that it causes
 
     @contextmanager
-    def within(self, what: str) -> Iterator[None]:
-        before, self.running = self.running, what
+    def within(self, what: str, rows: int) -> Iterator[None]:
+        """A block's `frames` are the rows of its output."""
+        before = self.running, self.batch.frames
+        self.running, self.batch.frames = what, rows
         yield
-        self.running = before
+        self.running, self.batch.frames = before
 
-    def run(self, name: str, check: Callable[[str, Any], Any], *inputs: Any) -> Any:
+    def run(self, name: str, rows: int, check: Callable[[str, Any], Any], *inputs: Any) -> Any:
         """The block under this name, the user's or ours, and then any that they added."""
         if name in self.own.swap:
-            output = self._through("swap", name, f"the block {name!r}", check, inputs)
+            output = self._through("swap", name, rows, check, inputs)
         else:
             output = self.batch.default(name)(*inputs)
         if name in self.own.after:
             outputs = output if type(output) is tuple else (output,)
-            output = self._through("after", name, f"the block after {name!r}", check, outputs)
+            output = self._through("after", name, rows, check, outputs)
         return output
 
     def _through(
-        self, kind: str, name: str, what: str, check: Callable[[str, Any], Any], inputs: Any
+        self, kind: str, name: str, rows: int, check: Callable[[str, Any], Any], inputs: Any
     ) -> Any:
-        with self.within(f"the block {name!r}"):
+        what = f"the block {name!r}" if kind == "swap" else f"the block after {name!r}"
+        with self.within(f"the block {name!r}", rows):
             block = call(what, getattr(self.own, kind)[name], self.batch)
             if not callable(block):
                 raise ValueError(

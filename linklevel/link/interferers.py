@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import blocks
-from blocks.kernels.arrays import Samples, frames_first, regrouped
+from blocks.kernels.arrays import Samples, folded, frames_first, regrouped
 from linklevel.link.blockwise import blockwise
 from linklevel.link.context import Context
 from linklevel.settings.network import Hop
@@ -17,14 +17,14 @@ def sent_by_interferers(link: System, context: Context, hop: Hop) -> Samples:
     grid, count = link.grid, link.interferers
 
     def symbols(purpose: str, modulation: Any, width: int, length: int) -> Samples:
-        draws = context.gaussians(purpose, hop, (1, count * length * grid.tones * width))[:, 0]
+        draws = context.gaussians(purpose, hop, (1, count * length * grid.all_tones * width))[:, 0]
         mapped = blocks.Mapper(modulation, count * length, link.dtype)(
             (draws.real > 0).view(np.uint8)
         )
-        return regrouped(mapped, count, length, grid.tones)
+        return folded(regrouped(mapped, count, length, grid.all_tones), grid.parts)
 
     data = symbols("interferers", link.points, link.bits_per_symbol, len(grid.data_blocks))
-    tones = frames_first(np.empty((count, grid.blocks, grid.tones, context.frames), link.dtype))
+    tones = frames_first(np.empty((count, grid.blocks, grid.tones, len(data)), link.dtype))
     tones[:, :, list(grid.data_blocks)] = context.waveform.pair.spread(data)
     if pilots := list(grid.pilot_blocks):
         tones[:, :, pilots] = symbols("interferers' pilots", "qpsk", 2, len(pilots))

@@ -107,9 +107,15 @@ def own_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any]) -> 
         raise ValueError(
             f'{stated(link, "precoding")} has no powers to allocate: set precoding = "rop"'
         )
-    if link.scheme.pairs and (designs := [name for name in design_hooks(link) if name in own]):
+    designs = [name for name in design_hooks(link) if name in own]
+    if link.scheme.pairs and designs:
         raise ValueError(
             f'precoding = "alamouti" leaves nothing to your {designs[0]}: set precoding = "naive"'
+        )
+    if link.layers > 1 and designs:
+        raise ValueError(
+            f'access = "shared" leaves nothing to your {designs[0]}, since its users are not '
+            "precoded together: give them tones of their own"
         )
     pooled = link.power_budget == "joint" and network.amplifies
     if pooled and any(f"{node.name}_design" in own for node in network.senders):

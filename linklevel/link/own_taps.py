@@ -26,11 +26,13 @@ def own_moments(link: System, draw: Draw, hooks: Hooks) -> list[Hops]:
 
     def again(state: Any, name: str, check: Callable[..., Any], taps: Samples) -> Samples:
         bits.state = state
-        return hooks.run(name, check, taps)
+        return hooks.run(name, len(taps), check, taps)
 
     for hop in link.network.drawn.values():
         if (name := f"{hop.kind}_taps") in hooks.own:
-            check = partial(checked_taps, hop, draw.frames, max(size, MAX_BLOCK_LENGTH))
+            check = partial(
+                checked_taps, hop, len(hop.levels) * draw.frames, max(size, MAX_BLOCK_LENGTH)
+            )
             block, source = partial(again, bits.state, name, check), draw.model.sources[hop.name]
             for hops in moments:
                 hops[hop.name] = _changed(name, block, source, size, hops[hop.name])

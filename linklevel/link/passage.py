@@ -15,7 +15,7 @@ from linklevel.channels.drawn import Channels
 from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.batch import Batch
-from linklevel.link.checks import call, checked_csi, checked_waveform
+from linklevel.link.checks import call, checked_csi, checked_output, checked_waveform
 from linklevel.link.designing import Planning, default_hook, design_of
 from linklevel.link.detecting import detector
 from linklevel.link.draw import Draw, Stream, noise_stream
@@ -25,7 +25,8 @@ from linklevel.link.impairments.table import shares_of
 from linklevel.link.nodes import chains_of
 from linklevel.link.own import Own, check_name, design_hooks
 from linklevel.link.refining import first_pass, step_of
-from linklevel.link.step import Block
+from linklevel.link.step import Block, Step
+from linklevel.link.transmitter import gate
 from linklevel.precoding.design import Design
 from linklevel.receivers.from_pilots import Estimate, estimate_of
 from linklevel.receivers.impairment import Amplifications, Shares
@@ -90,9 +91,9 @@ class Passage:
         waveform = self.link.waveform
         if "waveform" not in self.own:
             return waveform
-        with self.hooks.within("the waveform"):
+        with self.hooks.within("the waveform", self.link.users * self.frames):
             pair = call("the waveform", self.own.swap["waveform"], self.hooks.batch)
-        spreading = checked_waveform(self.link, self.frames, pair)
+        pair, spreading = checked_waveform(self.link, self._heard_rows, pair)
         return replace(waveform, pair=pair, spreading=spreading)
 
     @cached_property
@@ -102,9 +103,8 @@ class Passage:
         self.may_design, link, own = False, self.link, self.own
         if self.waveform is not link.waveform:
             link = link.knowing(waveform=self.waveform)
-        hooks = (
-            {n: partial(self.hooks.run, n) for n in design_hooks(link) if n in own} if own else {}
-        )
+        names = [name for name in design_hooks(link) if name in own] if own else []
+        hooks = {name: partial(self.hooks.run, name, self._heard_rows) for name in names}
         ears = link.network.receptions.items() if own else ()
         restated = {
             e: partial(self._restated, hop) for e, (hop, *_) in ears if hop.block("csi") in own
@@ -144,7 +144,27 @@ class Passage:
         return default_hook(self.link, name, self._plannings)
 
     def built(self, builder: Callable[[Any], Block]) -> Block:
-        return builder(Batch(self, self.link, self.own.parameters))
+        batch = Batch(self, self.link, self.own.parameters)
+        batch.frames = self._heard_rows
+        return builder(batch)
+
+    def run(self, step: Step, signal: Array) -> Any:
+        """Its block, or the user's."""
+        if step.name not in self.own:
+            return step.build(self)(signal)
+        check = partial(checked_output, self.link, step, rows := step.rows * self.frames)
+        return self.hooks.run(step.name, rows, check, signal)
+
+    def remade(self, hop: Hop, estimates: Estimates) -> Samples:
+        sender, signal = self.link.network.origin(hop), estimates.symbols
+        self._stated[hop.ear] = np.asarray(estimates.variance)
+        ends = (
+            (hop.block("demapper"), hop.block("decoder")),
+            map(sender.block, ("encoder", "mapper")),
+        )
+        for step in (step for first, last in ends for step in self.chains.between(first, last)):
+            signal = self.run(step, signal)
+        return gate(self, sender)(signal) if sender.selective else signal
 
     def signal(self, name: str) -> Array:
         if name not in self.signals:
@@ -201,7 +221,8 @@ class Passage:
     def noise(self, hop: Hop, shape: tuple[int, int], *sounding: int) -> Samples | None:
         stream = noise_stream(hop)
         if sounding:
-            return self.draw.noise(*shape, Stream.SOUNDING, *stream, *sounding)
+            draw = self.draw.users_noise if len(hop.levels) > 1 else self.draw.noise
+            return draw(*shape, Stream.SOUNDING, *stream, *sounding)
         return None if hop.name in self.noiseless else self.draw.noise(*shape, *stream)
 
     def gaussians(self, purpose: str, hop: Hop, shape: tuple[int, int]) -> Samples:
@@ -214,9 +235,15 @@ class Passage:
     def swapped(self, name: str) -> Block | None:
         return self.hooks.swapped.get(name) if self.own else None
 
+    @property
+    def _heard_rows(self) -> int:
+        return self.link.grid.parts * self.frames
+
     def _restated(self, hop: Hop, csi: Csi) -> Csi:
         before, self.ear = self.ear, hop.ear
-        restated = self.hooks.run(hop.block("csi"), partial(checked_csi, csi), csi)
+        restated = self.hooks.run(
+            hop.block("csi"), self._heard_rows, partial(checked_csi, csi), csi
+        )
         self.ear = before
         return restated
 

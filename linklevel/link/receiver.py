@@ -1,6 +1,7 @@
 """hearing > detecting > deinterleaver > [turbo] > decoder."""
 
 from collections.abc import Collection, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from linklevel.link.detecting import detecting, linear_output
 from linklevel.link.hearing import hearing
 from linklevel.link.interleaving import interleavers_of
 from linklevel.link.refining import step_of
-from linklevel.link.step import Block, Step
+from linklevel.link.step import Block, Step, with_rows
 from linklevel.link.transmitter import gate
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
@@ -47,6 +48,8 @@ def receiver(
              lambda context: lambda signal: joined([signal, *map(context.signal, others)], axis=1),
              present=stacks),
         *_demodulating(link, hop, opened),
+    ]
+    main += with_rows(link.users, [
         Step(hop.block("turbo"), "LLRs", coded, lambda context: _turbo(link, context, hop, added),
              present=link.waveform.iterates),
         _erasure(link, hop),
@@ -55,7 +58,7 @@ def receiver(
         Step(hop.block("combining"), "LLRs", (link.coding.buffer_length,), combining, apart),
         Step(hop.block("decoder"), "bits", (link.information_bits,),
              lambda context: _decoder(context, hop, link.network.origin(hop)), kept=True),
-    ]
+    ])
     # fmt: on
     return steps + [step._replace(ear=hop.ear) for step in main]
 
@@ -66,7 +69,7 @@ def check(link: System, hop: Hop) -> Step:
     def build(context: Context) -> Block:
         return lambda bits: context.passed(hop, bits)[:, None].view(np.uint8)
 
-    return Step(hop.block("check"), "bits", (1,), build, kept=True)
+    return Step(hop.block("check"), "bits", (1,), build, kept=True, rows=link.users)
 
 
 def _buffering(link: System, hop: Hop) -> list[Step]:
@@ -78,14 +81,14 @@ def _buffering(link: System, hop: Hop) -> list[Step]:
         return np.asarray if held is None else lambda llrs: llrs + held
 
     # fmt: off
-    return [
+    return with_rows(link.users, [
         Step(hop.block("descrambler"), "LLRs", (code.coded_bits,),
              lambda _: code.descrambler or np.asarray, bool(code.descrambler)),
         Step(hop.block("rate_recovery"), "LLRs", (code.buffer_length,),
              lambda context: context.coding(sender).recovery or np.asarray, bool(code.recovery)),
         Step(hop.block("buffer"), "LLRs", (code.buffer_length,), buffer,
              present=link.transmissions > 1, kept=True),
-    ]
+    ])
     # fmt: on
 
 
@@ -103,20 +106,17 @@ def _decoder(context: Context, hop: Hop, sender: Node) -> Block:
 def _demodulating(link: System, hop: Hop, opened: Collection[str]) -> list[Step]:
     coded = (link.coded_bits,)
     # fmt: off
-    return [
-        *detecting(link, hop, opened),
+    return detecting(link, hop, opened) + with_rows(link.users, [
         Step(hop.block("padding_removal"), "LLRs", coded,
              lambda _: blocks.Truncate(*coded), present=link.coded_bits != link.frame_bits),
         Step(hop.block("deinterleaver"), "LLRs", coded, lambda _: interleavers_of(link)[1]),
-    ]
+    ])
     # fmt: on
 
 
 def _erasure(link: System, hop: Hop) -> Step:
-    name, coded = hop.block("erasure"), (link.coded_bits,)
-    return Step(
-        name, "LLRs", coded, lambda context: gate(context, hop.sender), hop.sender.selective
-    )
+    name, coded, build = hop.block("erasure"), (link.coded_bits,), partial(gate, relay=hop.sender)
+    return Step(name, "LLRs", coded, build, hop.sender.selective, rows=link.users)
 
 
 def _turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
@@ -124,11 +124,30 @@ def _turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
     if added and link.words_change:  # the other hops have buffers of their own
         held, added = np.add(known, 0 if held is None else held), []
     extrinsic = context.coding(link.network.origin(hop)).feedback(held)
-    interleaver, rounds = _interleaver_in_use(link, context, hop), link.iterations - 1
+    interleaver, sharing = _interleaver_in_use(link, context, hop), link.sharing
     decoder = (lambda llrs: extrinsic(llrs + known) + known) if added else extrinsic
+    if link.layers == 1:
+        return _loop(link, context, hop, interleaver, decoder)
+
+    def as_sent(llrs: Array) -> Array:
+        padding = (0, 0), (0, link.frame_bits - link.coded_bits)
+        return sharing.stacked(np.pad(interleaver(llrs), padding))
+
+    def as_words(llrs: Array) -> Array:
+        return interleaver.inverse()(sharing.unstacked(llrs)[:, : link.coded_bits])
+
+    in_order = blocks.Interleaver(np.arange(link.layers * link.frame_bits))
+    loop = _loop(link, context, hop, in_order, lambda llrs: as_sent(decoder(as_words(llrs))))
+    return lambda llrs: as_words(loop(as_sent(llrs)))
+
+
+def _loop(
+    link: System, context: Context, hop: Hop, interleaver: blocks.Interleaver, decoder: Block
+) -> Block:
+    rounds = link.iterations - 1
     if link.refines:
         refine = step_of(link, context, hop, context.signal(hop.block("tones")))
-        shape = link.streams, len(link.grid.data_blocks), link.grid.tones
+        shape = link.heard_streams, len(link.grid.data_blocks), link.grid.tones
         return TurboLoop(refine, shape, link.dtype, interleaver, decoder, link.points, rounds)
     covariance = context.design.receivers[hop.ear].error_covariance
     return blocks.TurboEqualizer(

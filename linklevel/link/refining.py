@@ -1,11 +1,13 @@
 """The link's own detectors that build on one step, from prior means and variances to estimates."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from blocks import Estimates
 from blocks.equalization.across import AcrossTones
+from blocks.equalization.cancelling import cancelled
 from blocks.equalization.passes import Passes, Refine
 from blocks.equalization.priors import Refinement
 from blocks.equalization.widely_linear import WidelyLinear, mirror_of
@@ -25,6 +27,8 @@ def refining(link: System, context: Context, hop: Hop) -> Block:
         first = first_pass(context, hop, refine)
         if not link.detection.passes:
             return first
+        if link.cancels_words:
+            return cancelled(first, refine, link.sharing, partial(context.remade, hop))
         passes = Passes(refine, context.waveform.spreading, link.points, link.iterations)
         return getattr(passes, link.detection.passes)(first)
 
@@ -34,7 +38,7 @@ def refining(link: System, context: Context, hop: Hop) -> Block:
 def step_of(link: System, context: Context, hop: Hop, tones: Samples) -> Refine:
     pair, spreading = context.waveform.pair, context.waveform.spreading
     if link.mirrors:
-        shape = link.streams, spreading.blocks, spreading.tones
+        shape = link.heard_streams, spreading.blocks, spreading.tones
         if not (mirror := mirror_of(pair, link.points, shape)):
             raise ValueError(
                 'equalizer = "widely-linear" needs a waveform that gives real symbols tones in '

@@ -11,7 +11,7 @@ from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Array, Samples
 from linklevel.channels.drawn import Channels
 from linklevel.link import Link
-from linklevel.link.checks import checked_output, checked_selection
+from linklevel.link.checks import checked_selection
 from linklevel.link.draw import Draw
 from linklevel.link.harq import of_frames
 from linklevel.link.own import Own, design_hooks
@@ -93,11 +93,7 @@ def _through(passage: Passage, steps: Iterable[Step], keep: Collection[str] | No
     signal, keep = signals["bits"], None if own or own.measure else keep
     for step in steps:
         signal, passage.ear = signals[step.reads] if step.reads else signal, step.ear or RECEIVER
-        if step.name in own:
-            check = partial(checked_output, passage.link, step, passage.frames)
-            signal = passage.hooks.run(step.name, check, signal)
-        else:
-            signal = step.build(passage)(signal)
+        signal = passage.run(step, signal)
         if step.detects:
             signal = passage.detected(step.name, signal)
         if keep is None or step.kept or step.name in keep:
@@ -113,7 +109,7 @@ def _selected(passage: Passage, channels: Channels) -> Channels:
     if "selection" in passage.own:
         taps = candidates_of(link, channels.shown(channels.old_estimated))
         check = partial(checked_selection, link, passage.frames)
-        indices = passage.hooks.run("selection", check, *map(side_by_side, taps))
+        indices = passage.hooks.run("selection", passage.frames, check, *map(side_by_side, taps))
     channels, passage.signals["selection"] = select(link, channels, indices)
     return channels
 
@@ -141,17 +137,26 @@ def _sent_before(passage: Passage) -> dict[str, Samples]:
 
 
 def _repeated(first: Passage) -> Signals:
-    """Under HARQ, what is decoded in the end, and after how many transmissions."""
+    """Under HARQ, what is decoded in the end, and after how many transmissions.
+
+    A user whose word has arrived goes on with new ones, which disturb the others but do not count.
+    """
     link, last, frames = first.link, first, np.arange(first.frames)
-    decoded, used = first.signals["decoder"].copy(order="K"), np.ones(first.frames, int)
+    decoded = first.signals["decoder"].copy(order="K")
+    used, counts = np.ones(len(decoded), int), np.ones(len(decoded), bool)
     for number in range(1, link.transmissions):
-        lost = np.flatnonzero(~last.passed(link.network.last, last.signals["decoder"]))
+        arrived = last.passed(link.network.last, last.signals["decoder"])
+        lost = np.flatnonzero(link.sharing.summed(counts := counts & ~arrived))
         if not len(frames := frames[lost]):
             break
-        memory = last.memory.after(link.network, last.signals, lost)
+        rows = link.sharing.rows(lost, last.frames)
+        memory = last.memory.after(link.network, last.signals, rows, arrived[rows])
+        bits, counts = of_frames(last.signals["bits"], rows), counts[rows]
         last = draw(link, first.draw.again(link, number, frames), first.own, first.amplifications)
-        last.memory, last.signals["bits"] = memory, of_frames(first.signals["bits"], frames)
+        bits[arrived[rows]] = last.signals["bits"][arrived[rows]]
+        last.memory, last.signals["bits"] = memory, bits
         sound(last)
         design(last)
-        decoded[frames], used[frames] = send(last, ())["decoder"], number + 1
+        counted = link.sharing.rows(frames, first.frames)[counts]
+        decoded[counted], used[counted] = send(last, ())["decoder"][counts], number + 1
     return {"decoder": decoded, "transmissions_used": used}

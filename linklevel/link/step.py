@@ -20,6 +20,11 @@ class Step(NamedTuple):
     ear: str | None = None  # the receiver that it is a part of, whose `Csi` its builder may ask for
     # Whether it "may" return `blocks.Estimates`, or "always" returns those or LLRs
     detects: Literal["may", "always"] | None = None
+    rows: int = 1  # of its output for each frame: one, or one for each user
+
+
+def with_rows(rows: int, steps: Iterable[Step]) -> list[Step]:
+    return [step._replace(rows=rows) for step in steps]
 
 
 class Stage(NamedTuple):
@@ -70,6 +75,7 @@ class Chains(_Nodes):
                 reads = self.steps[name].reads
                 origin = f", from {reads}" if reads not in (None, previous, "bits") else ""
                 axes = ", ".join(map(str, shape))
-                lines.append(f"  {name:<{width}} -> {kind:<6} (frames, {axes}){origin}")
+                first = f"{rows} x frames" if (rows := self.steps[name].rows) > 1 else "frames"
+                lines.append(f"  {name:<{width}} -> {kind:<6} ({first}, {axes}){origin}")
                 previous = name
         return "\n".join(lines)

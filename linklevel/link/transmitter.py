@@ -1,15 +1,18 @@
 """encoder > interleaver > mapper > [modulator] > [pilots] > precoder > [amplifier] > prefix."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import blocks
 from blocks.kernels.arrays import Samples, frames_first, frames_last, regrouped
 from blocks.modulation import alamouti
+from blocks.radio.sharing import PartedBand
 from linklevel.link.blockwise import blockwise
 from linklevel.link.context import Context
 from linklevel.link.impairments.table import present_in
 from linklevel.link.interleaving import interleavers_of
-from linklevel.link.step import Block, Step
+from linklevel.link.step import Block, Step, with_rows
 from linklevel.receivers.frame_pilots import pilots_in_frame
 from linklevel.settings.network import Node
 from linklevel.settings.system import System
@@ -26,8 +29,9 @@ def symbols(link: System, node: Node) -> list[Step]:
     count, ports = len(grid.data_blocks), link.ports_of(node)
     mapper = blocks.Mapper(link.points, link.streams * count, link.dtype)
     known_bits = link.streams * count * grid.known * link.bits_per_symbol
+    framed = ports, grid.blocks * grid.tones
     # fmt: off
-    return [
+    return with_rows(link.users, [
         Step(named("encoder"), "bits", coded, lambda context: context.coding(node).encoder),
         Step(named("scrambler"), "bits", coded, lambda _: link.coding.scrambler or np.asarray,
              present=bool(link.coding.scrambler)),
@@ -45,28 +49,41 @@ def symbols(link: System, node: Node) -> list[Step]:
              present=not link.waveform.in_time),
         Step(named("alamouti"), "signal", (2, grid.symbols),
              lambda _: lambda signal: alamouti.coded(signal, grid.tones), ports > link.streams),
-        Step(named("pilots"), "signal", (ports, grid.blocks * grid.tones),
+        Step(named("pilots"), "signal", framed,
              lambda _: _with_pilots(link, ports), present=bool(grid.pilot_blocks)),
-    ]
+        Step(f"{node.name}_gate", "signal", framed, lambda context: gate(context, node),
+             present=node.selective and link.users > 1),
+    ])
     # fmt: on
 
 
 def sending(link: System, node: Node) -> list[Step]:
     """From the precoder to the antennas. A relay that amplifies has these too."""
     name, grid, block = node.name, link.grid, (node.antennas, link.grid.bare_samples)
-    reads = grid.band if node.amplifies else None
     # fmt: off
-    return [
-        Step(f"{name}_precoder", "signal", block,
-             lambda context: blocks.CircularFilter(context.design.filters[name], reads, grid.band),
+    return with_rows(1 if node.relaying else link.users, [
+        Step(f"{name}_precoder", "signal", block, lambda context: _precoder(link, context, node),
              kept=link.has_amplifiers),
         *(step for impairment in present_in(link) for step in impairment.at_sender(link, node)),
         Step(f"{name}_gate", "signal", block, lambda context: gate(context, node),
-             present=node.selective),
+             present=node.selective and link.users == 1),
         Step(f"{name}_prefix", "signal", (node.antennas, grid.samples),
              lambda _: blockwise(blocks.AddPrefix(grid.prefix), grid.blocks), kept=True),
-    ]
+    ])
     # fmt: on
+
+
+def _precoder(link: System, context: Context, node: Node) -> Block:
+    """Each user has antennas of its own, and a relay sends all users' signals from the same."""
+    response, band = context.design.filters[node.name], link.grid.band
+    if node.amplifies:
+        return blocks.CircularFilter(response, band, band)
+    if isinstance(band, PartedBand):
+        return blocks.CircularFilter(response, None, replace(band, alone=not node.relaying))
+    each = blocks.CircularFilter(response, None, band)
+    if node.relaying and link.layers > 1:
+        return lambda signal: link.sharing.summed(each(signal))
+    return each
 
 
 def gate(context: Context, relay: Node) -> Block:
@@ -76,13 +93,16 @@ def gate(context: Context, relay: Node) -> Block:
 
 
 def _with_pilots(link: System, ports: int) -> Block:
-    grid, pilots = link.grid, np.fft.ifft(pilots_in_frame(link, ports).grid, norm="ortho")
+    """Users on the same tones take the ports in turn."""
+    grid, layers = link.grid, link.layers
+    pilots = np.fft.ifft(pilots_in_frame(link, layers * ports).grid, norm="ortho")
+    pilots = np.moveaxis(pilots.reshape(layers, ports, *pilots.shape[1:]), 0, -1)
 
     def insert(data: Samples) -> Samples:
         stored = frames_last(data, data.dtype)
         frame = np.empty((ports, grid.blocks, grid.tones, len(data)), stored.dtype)
         frame[:, list(grid.data_blocks)] = stored.reshape(ports, -1, *frame.shape[2:])
-        frame[:, list(grid.pilot_blocks)] = pilots[..., None]
+        frame[:, list(grid.pilot_blocks)] = pilots.repeat(len(data) // layers, axis=-1)
         return regrouped(frames_first(frame), ports, -1)
 
     return insert

@@ -89,9 +89,9 @@ def _label(looks: Presentation, name: str, rows: Sequence[Row]) -> str:
 
 def _target(row: Row) -> str:
     rate = next(name for name in TARGETS if name in row).removeprefix("target_")
-    return (
-        f"{rate.upper() if len(rate) == 3 else rate.replace('_', ' ')} {row[f'target_{rate}']:.2g}"
-    )
+    name = rate.upper() if len(rate) == 3 else rate.replace("_", " ")
+    flow = f" ({row['flow']})" if "flow" in list(row)[list(row).index("over") :] else ""
+    return f"{name} {row[f'target_{rate}']:.2g}{flow}"
 
 
 def _is_log(name: str, values: list[Any]) -> bool:

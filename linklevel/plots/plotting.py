@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from linklevel.plots import figure as layout
 from linklevel.plots.axis import Axis
+from linklevel.plots.by_flow import rows_by_flow
 from linklevel.plots.curves import Curve, curves_of, swept
 from linklevel.plots.distributions import draw_distributions
 from linklevel.plots.drawing import draw_curves, left_out
@@ -37,6 +38,7 @@ def plot(
     cdf: str | None = None,
     log: bool | str = False,
     best_of: str | None = None,
+    flow: str | None = None,
 ) -> Figure:
     """As `linklevel.plot`, for rows that it may change."""
     if not results:
@@ -48,6 +50,8 @@ def plot(
     look = layout.SIZES[Choice(tuple(layout.SIZES))("size", size)]
     target = None if path is None else layout.picture_path(path)
     up = Axis.of("y", y or ("required_db" if "over" in results[0] else "ber"), results)
+    if flow is not None:
+        results = rows_by_flow(results, flow, cdf or up.column)
     if best_of:
         best_of = Axis.of("best_of", best_of, results).column
         results = best_rows(results, best_of, up.column)

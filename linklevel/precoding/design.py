@@ -121,8 +121,15 @@ class Design:
 
     @cached_property
     def capacity(self) -> Reals:
-        """In bit per channel use: (frames,)."""
-        return capacity_of(self._link.network, self.achieved)
+        """In bit per channel use, of all users together: (frames,)."""
+        return self._link.sharing.summed(self.user_capacities)
+
+    @cached_property
+    def user_capacities(self) -> Reals:
+        """Each user's part of that, in a row of its own."""
+        link = self._link
+        by_user = {ear: self.achieved[ear].by_user(link.sharing) for ear in link.network.receptions}
+        return capacity_of(link.network, by_user) / link.grid.parts
 
     @cached_property
     def achieved(self) -> Mapping[str, Receiver]:
@@ -153,7 +160,8 @@ class Design:
             if link.across_tones and (leakage := (csi := self.csi(ear)).leakage):
                 frozen = Csi(leakage.frozen(_MOMENTS), tiled(csi.noise, _MOMENTS))
                 seen[ear] = observe_csi(frozen, False, "the noise")
-        return mutual_information_of(link.network, seen)
+        rates = mutual_information_of(link.network, seen)
+        return rates if link.layers > 1 else link.sharing.summed(rates) / link.users
 
     @cached_property
     def _plan(self) -> Paths:
@@ -167,7 +175,7 @@ class Design:
         heard = (self._plan if self._known.blocks > 1 else self._paths).slot(
             self._link.network.into(node)
         )
-        left, snr, _ = strongest_modes(heard.q, self._link.streams)
+        left, snr, _ = strongest_modes(heard.q, self._link.heard_streams)
         noise = 1 if heard.b is None else 1 + power(product(adjoint(left), heard.b)).sum(axis=2)
         return power(product(response, left)).sum(axis=1) * (snr + noise)
 
@@ -246,6 +254,8 @@ class Design:
             spent += np.einsum("fijk,fijk->f", added, sending.conj()).real
         if self._interference and (root := self._interference.root(hop)) is not None:
             spent += energy(product(sending, root))
+        if not link.scheme.relay_filters:  # one gain for all users
+            budget, spent = map(link.sharing.pooled, (budget, spent))
         scale = np.sqrt(budget * paths.blocks / np.where(spent > 0, spent, 1))
         return response * scale[:, None, None, None]
 

@@ -43,6 +43,8 @@ def modes_of(link: System, known: Known, hop: Hop) -> Modes:
 def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) -> Precoders:
     """Under the link's `precoding`. `allocate` shares out the budgets, given the modes' gains."""
     network, route = link.network, link.network.routes[0]
+    if link.layers > 1:
+        return completed(link, known, {network.source.name: _layered(link, known, network.source)})
     if link.scheme.pairs or (not link.scheme.relay_filters and network.amplifies):
         ports, tones = link.ports_of(network.source), link.grid.tones
         shape = len(known[route[0].name].taps), network.source.antennas, ports, tones
@@ -81,26 +83,49 @@ def relay_for(plan: Paths, relay: Node) -> Precoder:
     """A relay's precoder behind any others: a gain, or the optimum on the modes that it hears."""
     link, known = plan.link, plan.hops
     onward, budget = link.network.out_of(relay), link.budget_of(relay)
+    if not relay.amplifies and link.layers > 1:
+        return _layered(link, known, relay)
     if not relay.amplifies:
         modes = modes_of(link, known, onward)
         return _shaped(link, _one_hop(link, relay, modes, own_powers(link, modes.gains, budget)))
     slot = plan.slot(link.network.into(relay))
     if not link.scheme.relay_filters:
-        heard = (
-            slot.energy if link.scheme.adapts else np.full(len(slot.q), _mean_heard(link, relay))
-        )
+        if link.scheme.adapts:
+            heard = link.sharing.pooled(slot.energy)
+        else:
+            heard = np.full(len(slot.q), _mean_heard(link, relay))
         level = np.sqrt(budget / heard)
         shape = len(level), relay.antennas, relay.antennas, link.grid.tones
         return Precoder(_scaled_identity(link, level, shape))
-    seen, modes = observe([slot]), modes_of(link, known, onward)
+    count = min(link.heard_streams, relay.antennas, onward.listener.antennas)
+    seen, modes = observe([slot]).strongest(count), known[onward.name].modes(count)
     y = forwarding_powers(link, seen.signal, modes.gains, budget)
-    return _relay(link, seen, modes, y, *_forwarded(seen, modes, y))
+    precoder = _relay(link, seen, modes, y, *_forwarded(seen, modes, y))
+    return precoder if count == link.heard_streams else precoder._replace(observation=None)
+
+
+def _layered(link: System, known: Known, sender: Node) -> Precoder:
+    """For users on the same tones. A relay deals the streams of all their words to its antennas."""
+    users, streams, tones = link.users, link.streams, link.grid.tones
+    frames = len(known[link.network.out_of(sender).name].taps) // users
+    stored: Samples = np.zeros((sender.antennas, streams, tones, users, frames), link.dtype)
+    shares = np.divide(link.levels_of(sender), users) if sender.relaying else np.ones(users)
+    for user, stream in np.ndindex(users, streams):
+        antenna = (user * streams + stream) % sender.antennas if sender.relaying else stream
+        stored[antenna, stream, :, user] = np.sqrt(
+            shares[user] * link.budget_of(sender) / (streams * tones)
+        )
+    response = frames_first(stored.reshape(*stored.shape[:3], -1))
+    if link.scheme.rotates and link.criterion == "maxmse":
+        response = product(response, _even_mixing(streams))
+    return _shaped(link, Precoder(response))
 
 
 def _mean_heard(link: System, relay: Node) -> float:
     """The energy of a block, if all pairs of antennas have the hop's mean gain."""
     hop, model = link.network.into(relay), model_of(link.network, link.grid, link.relay_noise)
-    signal = link.budget_of(hop.sender) * float(model.tap_powers[hop.name].sum())
+    sent = link.budget_of(hop.sender) * link.crowd_on(hop)
+    signal = sent * float(model.tap_powers[hop.name].sum())
     return relay.antennas * (signal + link.grid.tones * (1 + link.interference_at(hop, model)))
 
 
@@ -123,7 +148,7 @@ def rotated(link: System, seen: Observation) -> tuple[Samples | None, Observatio
     if link.waveform.feeds_back:
         rotation, seen = _equal_feedback(link, seen)
     elif link.criterion == "maxmse":
-        rotation = np.fft.fft(_identity(link.streams, link.streams), axis=1, norm="ortho")
+        rotation = _even_mixing(link.streams)
     else:
         return None, seen
     return rotation, seen._replace(to_streams=product(adjoint(rotation), seen.to_streams))
@@ -159,6 +184,10 @@ def _scaled_identity(link: System, levels: Reals, shape: tuple[int, ...]) -> Sam
 
 def _identity(rows: int, columns: int) -> Samples:
     return np.eye(rows, columns, dtype=np.complex128)[None, :, :, None]
+
+
+def _even_mixing(streams: int) -> Samples:
+    return np.fft.fft(_identity(streams, streams), axis=1, norm="ortho")
 
 
 def _to_streams(link: System, modes: Modes) -> Samples:

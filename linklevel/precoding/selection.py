@@ -13,6 +13,7 @@ from linklevel.channels.drawn import Channels
 from linklevel.channels.models import Hops
 from linklevel.channels.response import Response
 from linklevel.receivers.known import over_all_noise, responses
+from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
 T = TypeVar("T")
@@ -34,10 +35,20 @@ def best_relays(link: System, first: list[Response], second: list[Response]) -> 
     """Each frame's index, under the link's `selection`."""
     judged = (first, second) if link.selection == "max-min" else (first,)
     qualities = [
-        [_quality(each.tones, link.budget_of(hop.sender)) for each in taps]
+        [
+            _of_all_users(link, hop, _quality(each.tones, link.budget_of(hop.sender)))
+            for each in taps
+        ]
         for hop, taps in zip(link.network.routes[0], judged, strict=False)
     ]
     return np.min(qualities, axis=0).argmax(axis=0)
+
+
+def _of_all_users(link: System, hop: Hop, qualities: Reals) -> Reals:
+    """Their mean, where the hop has a row for each."""
+    if link.layers > 1 and hop.sender.amplifies:
+        return qualities
+    return link.sharing.summed(qualities) / link.users
 
 
 def select(
@@ -59,7 +70,7 @@ def _selected(link: System, indices: Array, hops: Hops) -> Hops:
             first, *rest = _alike([hops[rival.name] for rival in (hop, *others)])
             stored = frames_last(first, first.dtype).copy()
             for n, other in enumerate(rest, 1):
-                frames = np.flatnonzero(indices == n)
+                frames = np.flatnonzero(np.tile(indices, len(hop.levels)) == n)
                 stored[..., frames] = frames_last(other, other.dtype)[..., frames]
             kept[hop.name] = frames_first(stored)
     return kept

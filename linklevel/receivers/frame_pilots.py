@@ -1,7 +1,7 @@
 """The pilots inside a frame, and what a receiver may know without the draw: the means."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from blocks.kernels.arrays import Reals, Samples
 from blocks.radio.estimators import LinearEstimator, Pilots, WienerEstimator
 from blocks.radio.offset import leakage
 from blocks.radio.sequences import gold, low_papr, zadoff_chu
+from blocks.radio.sharing import ByUser
 from linklevel.channels.models import Model
 from linklevel.receivers.impairment import Shares
 from linklevel.settings.network import Hop
@@ -60,28 +61,39 @@ def means_of(link: System, model: Model, shares: Shares, hop: Hop) -> Means:
         sent = np.array(means_of(link, model, shares, link.network.into(sender)))
     gain = abs(shares.gain(sender) * (1.0 if sender.amplifies else shares.level(sender))) ** 2
     sent *= gain * link.budget_of(sender) / link.grid.tones / sent.sum()
-    sent[2] += shares.sent(sender) * sender.antennas
+    sent[2] += shares.sent(sender) * sender.antennas * (1 if sender.relaying else link.grid.parts)
+    sent *= link.crowd_on(hop)
+    sent[2] += sent[0] * shares.spilled(hop).sum()
     added = [0, 1, 0, link.interference_at(hop, model)]
     signal, noise, impairments, interference = sent * powers.sum() + added
     impairments += (shares.scattered(hop) + powers @ shares.late(model.lags(hop.name))) * sent.sum()
     if not hop.listener.amplifies:
         impairments += shares.heard(hop) * (signal + noise + impairments + interference)
         # An ideal oscillator leaks only by rounding, but the keys of stored swaps depend on that.
-        leaks = leakage(np.ones(link.grid.tones, complex)) if shares.leaks is None else shares.leaks
+        leaks = (
+            leakage(np.ones(link.grid.all_tones, complex)) if shares.leaks is None else shares.leaks
+        )
         impairments += signal * leaks[1:].sum()
     return Means(float(signal), float(noise), float(impairments), float(interference))
 
 
-def estimator_of(
-    link: System, model: Model, shares: Shares, hop: Hop
-) -> LinearEstimator | WienerEstimator:
+class _OfParts(ByUser):
+    """An estimator for each part of the band."""
+
+    @property
+    def error(self) -> float:
+        return float(np.mean([cast(WienerEstimator, estimator).error for estimator in self.each]))
+
+
+Estimator = LinearEstimator | WienerEstimator | _OfParts
+
+
+def estimator_of(link: System, model: Model, shares: Shares, hop: Hop) -> Estimator:
     return _estimator(link, model, shares, hop.name)
 
 
 @lru_cache(maxsize=32)
-def _estimator(
-    link: System, model: Model, shares: Shares, name: str
-) -> LinearEstimator | WienerEstimator:
+def _estimator(link: System, model: Model, shares: Shares, name: str) -> Estimator:
     hop, pilots = (
         link.network.hops[name],
         pilots_in_frame(link, link.ports_behind(link.network.hops[name])),
@@ -90,7 +102,21 @@ def _estimator(
     noise = means.for_estimators
     if link.channel_estimator == "ls":
         return LinearEstimator(pilots, noise)
-    return WienerEstimator(pilots, *prior_of(link, model, hop, means.signal), noise)
+    root, correlation = prior_of(link, model, hop, means.signal)
+    if not np.ptp(gains := gains_behind(link, hop)):
+        return WienerEstimator(pilots, root, correlation, noise)
+    each = tuple(
+        WienerEstimator(pilots, g[:, None, None] * root, correlation, noise) for g in gains
+    )
+    return each[0] if len(each) == 1 else _OfParts(each)
+
+
+def gains_behind(link: System, hop: Hop) -> Reals:
+    """(parts of the band, ports): the amplitudes of the users' channels, over their mean."""
+    origin = link.network.origin(hop)
+    return (
+        np.sqrt(link.levels_of(origin)).repeat(link.ports_of(origin)).reshape(link.grid.parts, -1)
+    )
 
 
 def prior_of(link: System, model: Model, hop: Hop, signal: float) -> tuple[Samples, Reals]:

@@ -14,6 +14,7 @@ from linklevel.channels.models import Model
 from linklevel.receivers.frame_pilots import (
     correlation_of,
     estimator_of,
+    gains_behind,
     means_of,
     pilots_in_frame,
     prior_of,
@@ -77,7 +78,7 @@ def _fit(link: System, model: Model, shares: Shares, name: str) -> tuple[WienerE
         means_of(link, model, shares, hop),
         pilots_in_frame(link, link.ports_behind(hop)),
     )
-    prior = prior_of(link, model, hop, means.signal)
+    prior = prior_of(link, model, hop, means.signal * gains_behind(link, hop).max() ** 2)
     fit = WienerEstimator(replace(pilots, data_blocks=pilots.blocks), *prior, means.for_estimators)
     return fit, max(1 - fit.freedom / pilots.grid[0].size, 1e-3)
 
@@ -97,6 +98,7 @@ def _ramps(
     estimator, reach = estimator_of(link, model, shares, hop), _GAUSS * grid.size
     if isinstance(estimator, LinearEstimator):
         return replace(estimator, reach=reach / (grid.size + grid.prefix))
+    assert isinstance(estimator, WienerEstimator)
     ahead, behind = (correlation_of(link, model, hop, shift) for shift in (reach, -reach))
     correlation = (ahead - behind) / 2
     correlation[pilots] = estimator.correlation[pilots]
@@ -123,6 +125,7 @@ def _remaining(link: System, model: Model, shares: Shares, name: str) -> float:
     powers, along = np.linalg.eigh(np.block([[same, apart.T], [apart, same]]))
     across = prior_of(link, model, hop, means.signal)[0]
     parts = gaussians(1, pilots.streams, len(along), across.shape[1])
+    parts *= gains_behind(link, hop)[..., None, None]
     early, late = np.split(along * np.sqrt(powers.clip(0)) @ parts @ across.T, 2, axis=3)
     truths = (late + early) / 2, (late - early) / 2
     leaked = means.signal * (1 - apart[0, 0]) / 2

@@ -65,6 +65,14 @@ class Share:
         """The share of the power sent on a tone that reaches each antenna there as white noise."""
         return 0.0
 
+    def scattered_by_user(self, hop: Hop) -> Reals:
+        """The same for each of the hop's `levels`."""
+        return self.scattered(hop) * np.array(hop.levels)
+
+    def spilled(self, hop: Hop) -> Reals | float:
+        """The share of a tone's signal at this hop's end that disturbs 0, 1, 2, ... tones on."""
+        return 0.0
+
     def late(self, lags: Reals) -> Reals | float:
         """The share of the power through taps at these lags that arrives as white noise."""
         return 0.0
@@ -101,6 +109,12 @@ class Shares(tuple[Share, ...]):
     def scattered(self, hop: Hop) -> float:
         return sum(share.scattered(hop) for share in self)
 
+    def scattered_by_user(self, hop: Hop) -> Reals:
+        return sum((share.scattered_by_user(hop) for share in self), np.zeros(len(hop.levels)))
+
+    def spilled(self, hop: Hop) -> Reals:
+        return np.asarray(sum(share.spilled(hop) for share in self))
+
     def late(self, lags: Reals) -> Reals:
         return np.zeros_like(lags) + sum(share.late(lags) for share in self)
 
@@ -110,7 +124,7 @@ class Shares(tuple[Share, ...]):
     @cached_property
     def leaks(self) -> Reals | None:
         """The share of a tone's power that a node's oscillator moves 0, 1, 2, ... tones on."""
-        tones = self[0].link.grid.tones if self else 1
+        tones = self[0].link.grid.all_tones if self else 1
         apart = np.arange(tones) / tones
         factors = [factor for share in self if np.ndim(factor := share.turning(apart))]
         return leakage(np.array(factors).prod(axis=0)) if factors else None

@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from blocks.kernels.arrays import Samples
+from blocks.radio.moving import Delays
 from linklevel.channels.drawn import Channels
 from linklevel.channels.models import Hops, Model
-from linklevel.channels.response import Response
+from linklevel.channels.response import Response, UsersResponse
+from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
 Known = Mapping[str, Response]  # each hop
@@ -22,8 +25,20 @@ class Knowledge:
 
 
 def responses(link: System, model: Model, hops: Hops, blocks: int = 1) -> dict[str, Response]:
-    band = link.grid.band
-    return {h: Response(taps, band, model.sources[h].delays, blocks) for h, taps in hops.items()}
+    return {
+        name: response_of(link, link.network.drawn[name], taps, model.sources[name].delays, blocks)
+        for name, taps in hops.items()
+    }
+
+
+def response_of(
+    link: System, hop: Hop, taps: Samples, delays: Delays | None = None, blocks: int = 1
+) -> Response:
+    """With the rows of its sender's precoder."""
+    whole = Response(taps, link.grid.band.whole, delays, blocks)
+    if link.users == 1 or (link.layers > 1 and hop.sender.amplifies):
+        return whole
+    return UsersResponse(whole, link.sharing, len(hop.levels) > 1)
 
 
 def over_all_noise(link: System, model: Model, hops: Hops) -> Hops:

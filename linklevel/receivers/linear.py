@@ -10,6 +10,7 @@ from blocks.kernels.algebra import adjoint, compose, inverse, power, product, to
 from blocks.kernels.arrays import Reals, Samples, folded, taken, unfolded
 from blocks.kernels.fft import frequency_response
 from blocks.modulation.spreading import Spreading
+from blocks.radio.sharing import Sharing
 from linklevel.receivers.observation import Observation
 from linklevel.receivers.prediction import error_predictor, ldl
 from linklevel.settings.system import System
@@ -53,6 +54,14 @@ class Receiver:
         """The same where a detector gives unbiased symbols of this variance."""
         scale, mse = shrinking(variance)
         return replace(self, feedback=None, mse=mse, biased_mse=mse, scale=scale, told=True)
+
+    def by_user(self, sharing: Sharing) -> "Receiver":
+        """With the MSEs of each user in a row of its own."""
+        if sharing.layers == 1:
+            return self
+        mse, biased = map(sharing.unstacked, (self.mse, self.biased_mse))
+        scale = None if self.scale is None else sharing.unstacked(self.scale)
+        return replace(self, mse=mse, biased_mse=biased, scale=scale)
 
     @cached_property
     def capacity(self) -> Reals:

@@ -34,6 +34,12 @@ class Observation(NamedTuple):
         """Of each mode, behind an MMSE equalizer."""
         return self.noise / (self.signal + self.noise)
 
+    def strongest(self, count: int) -> "Observation":
+        """Only so many of the modes, of one whose noise is white."""
+        return Observation(
+            self.to_streams[:, :, :count], self.left[:, :, :count], self.signal[:, :count]
+        )
+
 
 class Slot(NamedTuple):
     """One time slot at a receiver: Q, and B with K = B B^H + I. None stands for K = I."""

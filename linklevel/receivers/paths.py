@@ -62,19 +62,19 @@ class Paths:
         if share := self.shares.heard(hop):
             parts = (power(part).sum(axis=2) for part in slot if part is not None)
             heard = 1 + sum(parts) + np.einsum("fiik->fik", covariance).real
-            _add_white(covariance, share * heard.mean(axis=2, keepdims=True))
+            heard = self.link.sharing.pooled(heard.mean(axis=2, keepdims=True))
+            _add_white(covariance, share * heard)
         if (leaks := self.shares.leaks) is not None:  # each tone leaks into the others
-            powers = product(slot.q, adjoint(slot.q))
-            spread = np.fft.fft(leaks * (np.arange(len(leaks)) > 0))
-            leaked = idft(dft(regrouped(powers, -1, len(leaks))) * spread)
-            covariance += regrouped(leaked, *powers.shape[1:])
+            covariance += self._leaked(slot.q, leaks * (np.arange(len(leaks)) > 0))
         return covariance
 
     def on_the_way(self, hop: Hop) -> Samples:
         """The same up to the antennas of any node."""
         response, sent = self.hops[hop.name], self.sent(hop.sender)
-        covariance = product(response.tones, adjoint(response.tones))
+        covariance = response.coupling
         covariance *= self.shares.sent(hop.sender)
+        if (spilled := self.shares.spilled(hop)).any():
+            covariance += self._leaked(self.through(hop), spilled)
         if hop.sender.amplifies:
             before, through = self.link.network.into(hop.sender), self.through(hop)
             covariance += product(product(through, self.on_the_way(before)), adjoint(through))
@@ -83,10 +83,13 @@ class Paths:
             sent = joined([signal, noise], axis=2)
             if share := self.equalized.scattered(hop):
                 _add_white(covariance, share * power(noise).sum(axis=(1, 2))[:, None])
-        level = self.shares.scattered(hop) * power(sent).sum(axis=(1, 2))
+        level, shares = power(sent).sum(axis=(1, 2)), self.shares.scattered_by_user(hop)
+        level *= shares.astype(level.dtype).repeat(len(level) // len(shares))[:, None]
         if (late := self.shares.late(response.lags)).any():
             leak = regrouped(power(response.taps), -1, len(late)).mean(axis=1) @ late
             level += (leak * energy(sent) / sent.shape[3])[:, None]
+        if len(level) > len(covariance):  # of users on the same tones
+            level = self.link.sharing.summed(level)
         _add_white(covariance, level[:, None])
         return covariance
 
@@ -95,9 +98,17 @@ class Paths:
         response, gain = tiled(self.precoders[sender.name], self.blocks), self.shares.gain(sender)
         return response if gain == 1 else gain * response
 
-    def through(self, hop: Hop) -> Samples:
-        """From the input of its sender's precoder to its end."""
-        return product(self.hops[hop.name].tones, self.sent(hop.sender))
+    def through(self, hop: Hop, tones: Samples | None = None) -> Samples:
+        """From the input of its sender's precoder to its end, or to that of other `tones`."""
+        tones = self.hops[hop.name].tones if tones is None else tones
+        response = product(tones, self.sent(hop.sender))
+        return response if hop.sender.amplifies else self.link.sharing.stacked(response, axis=2)
+
+    def _leaked(self, q: Samples, shares: Reals) -> Samples:
+        """The covariance on each tone, if these shares of Q land 0, 1, 2, ... tones on."""
+        powers = self.link.sharing.merged(product(q, adjoint(q)))
+        leaked = idft(dft(regrouped(powers, -1, len(shares))) * np.fft.fft(shares))
+        return self.link.sharing.parted(regrouped(leaked, *powers.shape[1:]))
 
 
 def _add_white(covariance: Samples, levels: Reals) -> None:

@@ -62,7 +62,9 @@ class Interference:
         source, taps = self.channels.model.sources[hop.name], self.channels.true[hop.name]
         if source.motion and self.paths.blocks > 1:
             taps = source.motion.means(self.channels.moving[hop.name])
-        return Response(taps, self.paths.link.grid.band, source.delays, self.paths.blocks).tones
+        link = self.paths.link
+        response = Response(taps, link.grid.band.whole, source.delays, self.paths.blocks)
+        return link.sharing.parted(response.tones)
 
     def _leaked(self, hop: Hop) -> float:
         """The share of their power that leaves its tone or block on this hop."""

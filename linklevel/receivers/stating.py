@@ -9,7 +9,7 @@ from blocks.equalization.leakage import Leakage, Mixing
 from blocks.kernels.algebra import adjoint, product
 from blocks.kernels.arrays import Array, Samples, regrouped, taken, tiled
 from linklevel.channels.drawn import Channels
-from linklevel.channels.response import Response
+from linklevel.receivers.known import response_of
 from linklevel.receivers.observation import Slot
 from linklevel.receivers.paths import Paths
 from linklevel.settings.network import Hop
@@ -29,7 +29,7 @@ def of_data_blocks(link: System, values: Samples) -> Samples:
 def csi_of(link: System, slots: Sequence[Slot], leakage: Leakage | None) -> Csi:
     """With whole arrays. The slots' antennas follow one another."""
     count, frames, size = link.grid.symbols, len(slots[0].q), slots[0].q.shape[1]
-    channel: Samples = np.empty((frames, len(slots) * size, link.streams, count), link.dtype)
+    channel: Samples = np.empty((frames, len(slots) * size, link.heard_streams, count), link.dtype)
     noise: Samples = np.zeros((frames, len(slots) * size, len(slots) * size, count), link.dtype)
     for n, (q, b) in enumerate(slots):
         rows = slice(n * size, (n + 1) * size)
@@ -46,7 +46,7 @@ def csi_of(link: System, slots: Sequence[Slot], leakage: Leakage | None) -> Csi:
 def known_leakage(paths: Paths, channels: Channels, hops: Sequence[Hop]) -> Leakage | None:
     """For a receiver that knows these hops' routes sample by sample, if their tones leak."""
     link = paths.link
-    if link.pairs_blocks(hops[0]):
+    if link.pairs_blocks(hops[0]) or link.grid.parts > 1:
         return None
     turns = link.frequency_offset and not link.removes_offset
     if not (turns or (channels.moving and not link.pilot_interval)):
@@ -63,9 +63,8 @@ def _route(paths: Paths, channels: Channels, hop: Hop) -> list[Mixing]:
         taps, blend = channels.moving[hop.name] + error[:, :, :, None], source.motion.blend
         taps = regrouped(taps, *taps.shape[1:3], grid.blocks, len(blend), -1)
         taps = regrouped(np.moveaxis(taps, 4, 1), -1, *taps.shape[2:4], taps.shape[-1])
-        tones, blend = Response(taps, grid.band, source.delays).tones, blend[:, grid.prefix :]
-    responses = product(tones, paths.sent(hop.sender))
-    responses = of_data_blocks(link, responses)
+        tones, blend = response_of(link, hop, taps, source.delays).tones, blend[:, grid.prefix :]
+    responses = of_data_blocks(link, paths.through(hop, tones))
     if link.across_tones and not hop.listener.amplifies and paths.shares.leaks is not None:
         responses = responses * float(np.sqrt(paths.shares.leaks[0]))
     responses = tiled(responses, grid.symbols // responses.shape[3])

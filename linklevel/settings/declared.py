@@ -8,8 +8,8 @@ from linklevel.settings import choices
 from linklevel.settings.tables import CHAINS, EQUALIZERS, ESTIMATORS, PRECODINGS, RELAYS
 from linklevel.values import Antennas, BlockNumbers, Choice, Number, Setting, Switch
 
-GROUPS = WAVEFORM, FRAME, STANDARD, CODE, NETWORK, CHANNEL, RADIO, POWER, MEASURE = (
-    "waveform frame standard code network channel radio power measure".split()  # noqa: SIM905
+GROUPS = WAVEFORM, FRAME, STANDARD, CODE, NETWORK, USERS, CHANNEL, RADIO, POWER, MEASURE = (
+    "waveform frame standard code network users channel radio power measure".split()  # noqa: SIM905
 )
 ORDINALS = (  # noqa: SIM905
     "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth thirteenth "
@@ -86,6 +86,17 @@ class Settings:
     transmissions: int = _setting(
         3, NETWORK, 1, Number(1, 16, whole=True), "HARQ: the most that a frame gets",
         "Transmissions at most")
+    users: int = _setting(
+        4, USERS, 1, Number(1, 16, whole=True), "sources that send at once", "Users")
+    access: str = _one_of(
+        4, USERS, "localized interleaved shared",
+        "each user has neighbouring tones, evenly spaced ones, or all")
+    user_step_db: float = _setting(
+        4, USERS, 0.0, Number(0, 100), "by which each user is weaker than the one before",
+        "Step between users (dB)")
+    user_offset: float = _setting(
+        4, USERS, 0.0, Number(0, 0.5), "the most that a user's carrier is off, in tone spacings",
+        "Users' greatest offset (tone spacings)")
     streams: int = _setting(
         1, NETWORK, 2, Number(1, 8, whole=True), "spatial streams", "Streams")
     antennas: str = _setting(1, NETWORK, "2x2x2", Antennas(), "antennas")
@@ -175,14 +186,14 @@ class Settings:
         3, RADIO, 0.0, Number(0, 1), "the oscillator's linewidth, in tone spacings",
         "Linewidth (tone spacings)")
     interferers: int = _setting(
-        4, RADIO, 0, Number(0, 8, whole=True), "neighbours with one antenna each", "Interferers")
+        4, USERS, 0, Number(0, 8, whole=True), "neighbours with one antenna each", "Interferers")
     inr_db: float = _setting(
-        4, RADIO, 0.0, Number(-100, 100), "each one's SNR at the destination",
+        4, USERS, 0.0, Number(-100, 100), "each one's SNR at the destination",
         "Each interferer's SNR (dB)")
     inr_relay_db: float | None = _optional(
-        4, RADIO, -100, 100, "and at each relay", "Each interferer's SNR at a relay (dB)")
+        4, USERS, -100, 100, "and at each relay", "Each interferer's SNR at a relay (dB)")
     rejection: str = _one_of(
-        4, RADIO, "ideal none pilots",
+        4, USERS, "ideal none pilots",
         "a receiver knows the interferers' covariance, only their mean power, or measures it")
     amplifier: str = _one_of(2, RADIO, "none clip rapp", "at every antenna",
                              choices.AmplifierChoice)

@@ -45,6 +45,8 @@ def unused_settings(link: System) -> set[str]:
         "ebn0_relay_db": alone,
         "snr_relay_db": alone,
         "ebn0": roles == by_snr,
+        "access": link.users == 1,
+        "user_step_db": link.users == 1,
         "inr_db": not link.interferers,
         "inr_relay_db": not link.interferers or alone,
         "rejection": not link.interferers,

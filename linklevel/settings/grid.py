@@ -10,24 +10,34 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Grid:
-    tones: int
+    tones: int  # that one user has
     prefix: int
     known: int  # of each block's last symbols are known to the receiver, for its feedback
     blocks: int = 1
     fft_size: int | None = None
     pilot_blocks: tuple[int, ...] = ()
     shaped: bool = False  # whether the order of the tones matters even without an FFT's size
+    parts: int = 1  # of the band, each with one user's tones
+    interleaved: bool = False
 
     @cached_property
     def band(self) -> "Band":
         from blocks.radio.band import Band
+        from blocks.radio.sharing import PartedBand, Sharing
 
+        if self.parts > 1:
+            sharing = Sharing(self.parts, self.tones, self.interleaved)
+            return PartedBand(self.tones, self.size, sharing)
         return Band(self.tones, self.size if self.shaped else self.fft_size)
+
+    @property
+    def all_tones(self) -> int:
+        return self.parts * self.tones
 
     @property
     def size(self) -> int:
         """A block's samples without its prefix."""
-        return self.fft_size or self.tones
+        return self.fft_size or self.all_tones
 
     @cached_property
     def data_blocks(self) -> tuple[int, ...]:

@@ -34,6 +34,7 @@ def model_of(network: Network, grid: Grid, relay_noise: float = 1.0) -> Model:
             name,
             _source(hop, grid, files),
             hop.gain / (relay_noise if hop.listener.relaying else 1),
+            levels=hop.levels,
         )
         for name, hop in network.drawn.items()
     )

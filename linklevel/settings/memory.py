@@ -25,6 +25,7 @@ def check_memory(link: System, model: Model, frames: int, memory_gb: float) -> N
     sizes = ["resource_blocks"] if link.standard == "nr" else ["block_length", "blocks_per_frame"]
     names = {"taps": ["channel", "blocks_per_frame"], "decoder": ["code", *sizes]}
     causes = [*names.get(max(parts, key=parts.__getitem__), sizes), "antennas"]
+    causes += ["users"] if link.users > 1 else []
     moving = (
         f", whose {model.taps} taps move," if link.network.moves and "channel" in causes else ""
     )
@@ -40,32 +41,37 @@ def _parts(link: System, model: Model, frames: int) -> dict[str, float]:
     grid, network = link.grid, link.network
     entry = frames * (8 if link.arithmetic == "single" else 16)
     padded = -(-entry // _PACK) * _PACK
-    tones = grid.tones * (0.7 * grid.blocks if network.moves and grid.blocks > 1 else 1)
+    streams, symbols = link.heard_streams, grid.parts * grid.symbols
+    tones = grid.all_tones * (0.7 * grid.blocks if network.moves and grid.blocks > 1 else 1)
     signals, matrices = 3.0 * max(link.antenna_counts), 0.0
     for hop in network.hops.values():
         receive, transmit = hop.listener.antennas, hop.sender.antennas
-        signals += 2 * receive + (1 + 7 * (link.has_amplifiers)) * transmit
-        matrices += 2 * tones * receive * (transmit + link.streams + receive * hop.sender.amplifies)
+        senders = len(hop.levels) if hop.sender.amplifies else link.users
+        signals += senders * (2 * receive + (1 + 7 * (link.has_amplifiers)) * transmit)
+        columns = senders * transmit + streams + receive * hop.sender.amplifies
+        matrices += 2 * tones * receive * columns
+        if link.layers > 1 and not hop.listener.amplifies:
+            matrices += 4 * (symbols if link.estimates else tones) * streams**2
         if (link.estimates or link.waveform.iterates) and not hop.listener.amplifies:
-            matrices += 3 * grid.symbols * receive * link.streams
+            matrices += 3 * symbols * receive * streams
         if link.refines and not hop.listener.amplifies:
             heard = receive * len(network.receptions.get(hop.ear, [hop]))
-            each = link.streams * (12 + 2 * link.streams)
+            each = streams * (12 + 2 * streams)
             if link.mirrors:
                 each += 20 * heard**2
             if link.across_tones and network.moves:
                 shifts = 2 * link.leakage_reach + 1
-                each += 6 * heard**2 + link.streams * shifts * (4 * heard + link.streams)
-            matrices += grid.symbols * each
+                each += 6 * heard**2 + streams * shifts * (4 * heard + streams)
+            matrices += symbols * each
         if link.interferers:
             signals += 3 * link.interferers + 2 * receive
             width = 2 * link.interferers + 4 * receive
-            matrices += (4 if link.rejection == "ideal" else 8) * grid.symbols * receive * width
+            matrices += (4 if link.rejection == "ideal" else 8) * symbols * receive * width
         if link.pairs_blocks(hop) and not hop.listener.amplifies:
-            matrices += 24 * grid.symbols * receive**2
+            matrices += 24 * symbols * receive**2
     taps = [
         hop.listener.antennas
-        * (hop.sender.antennas + 2 * link.interferers)
+        * (len(hop.levels) * hop.sender.antennas + 2 * link.interferers)
         * len(model.tap_powers[name])
         * (len(motion.times) if (motion := model.sources[name].motion) else 1)
         for name, hop in network.drawn.items()
@@ -76,5 +82,5 @@ def _parts(link: System, model: Model, frames: int) -> dict[str, float]:
     return {
         "frame": repeats * (1.3 * entry * signals * grid.samples + padded * matrices),
         "taps": repeats * (copies * entry * sum(taps) + 3.5 * padded * max(taps)),
-        "decoder": decoder_bytes(link) + 40 * frames * decoders * link.frame_bits,
+        "decoder": decoder_bytes(link) + 40 * frames * link.users * decoders * link.frame_bits,
     }

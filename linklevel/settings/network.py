@@ -81,6 +81,7 @@ class Hop:
     channel: Channel
     own: frozenset[str]  # the channel settings that it does not take from the link
     gain: float  # of its power, with the geometry's
+    levels: tuple[float, ...] = (1.0,)  # further gains: one for each user, whose hop it is
 
     def setting(self, name: str) -> str:
         """Under which name this channel setting reaches it."""
@@ -208,7 +209,9 @@ def network_of(settings: Settings) -> Network:
         of_hop = {n: given[f"{kind}_{n}"] for n in CHANNEL_SETTINGS if f"{kind}_{n}" in given}
         channel = _channel_of(settings, of_hop)
         gain *= 10 ** (channel.gain_db / 10)
-        return Hop(of + kind, kind, sender, listener, ear, channel, frozenset(of_hop), gain)
+        users = range(settings.users if sender == source else 1)
+        levels = tuple(10 ** (-user * settings.user_step_db / 10) for user in users)
+        return Hop(of + kind, kind, sender, listener, ear, channel, frozenset(of_hop), gain, levels)
 
     def route(relays: list[Node], ear: str = RECEIVER, of: str = "") -> Route:
         nodes, ears = [source, *relays, destination], [*(node.name for node in relays), ear]

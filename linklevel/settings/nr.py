@@ -61,7 +61,8 @@ def check(link: Settings, given: dict[str, Any]) -> None:
                 else "leave it out"
             )
             raise ValueError(f'standard = "nr" decides {stated(link, name)}, not {value!r}: {hint}')
-    if precoded and not _is_smooth(link.resource_blocks):
+    parted = link.users > 1 and link.access != "shared"
+    if not (parted or allows(link, link.resource_blocks)):
         below, above = (
             next(filter(_is_smooth, range(link.resource_blocks, end, step)), 270)
             for end, step in ((0, -1), (276, 1))
@@ -70,6 +71,11 @@ def check(link: Settings, given: dict[str, Any]) -> None:
             f"resource_blocks = {link.resource_blocks} has a prime factor above 5, which transform "
             f"precoding does not allow: take {' or '.join(map(str, sorted({below, above})))}"
         )
+
+
+def allows(link: Settings, resource_blocks: int) -> bool:
+    """Whether one user can have so many."""
+    return not _is_precoded(link) or _is_smooth(resource_blocks)
 
 
 def _is_precoded(link: Settings) -> bool:

@@ -22,6 +22,7 @@ from linklevel.settings.tables import (
 
 if TYPE_CHECKING:
     from blocks.coding.frame_code import FrameCode
+    from blocks.radio.sharing import Sharing
     from linklevel.settings.signalling import Signalling
 
 
@@ -38,8 +39,27 @@ class Parts(Parsed):
             "block",
             "frame",
         )
-        sizes = self.block_length, self.prefix, known, self.blocks_per_frame, self.fft_size
-        return Grid(*sizes, pilots, shaped)
+        parts = 1 if self.access == "shared" else self.users
+        tones = max(self.block_length // parts, 1)
+        sizes = tones, self.prefix, known, self.blocks_per_frame, self.fft_size
+        return Grid(*sizes, pilots, shaped, parts, parts > 1 and self.access == "interleaved")
+
+    @cached_property
+    def sharing(self) -> "Sharing":
+        from blocks.radio.sharing import Sharing
+
+        grid = self.grid
+        return Sharing(self.users, grid.tones if grid.parts > 1 else 0, grid.interleaved)
+
+    @property
+    def layers(self) -> int:
+        """The users on each tone."""
+        return self.users // self.grid.parts
+
+    @property
+    def heard_streams(self) -> int:
+        """Those that a detector tells apart."""
+        return self.layers * self.streams
 
     @cached_property
     def waveform(self) -> "Signalling":
@@ -101,11 +121,26 @@ class Parts(Parsed):
         return 2 if self.scheme.pairs and not sender.relaying else self.streams
 
     def ports_behind(self, hop: Hop) -> int:
-        return self.ports_of(self.network.origin(hop))
+        return self.layers * self.ports_of(self.network.origin(hop))
 
     def pairs_blocks(self, hop: Hop) -> bool:
         """Whether the node behind this hop hears Alamouti's code."""
-        return self.ports_behind(hop) > self.streams
+        return self.ports_behind(hop) > self.heard_streams
+
+    def levels_of(self, sender: Node) -> tuple[float, ...]:
+        """The power with which each user's word from this node arrives, over their mean.
+
+        A relay keeps the users' steps only where their words must share its antennas.
+        """
+        levels = self.network.routes[0][0].levels
+        if sender.relaying and self.heard_streams <= sender.antennas:
+            return (1.0,) * self.users
+        return tuple(level * self.users / sum(levels) for level in levels)
+
+    @property
+    def cancels_words(self) -> bool:
+        """Whether its receivers decode and subtract one user after the other."""
+        return self.layers > 1 and self.detection.passes == "successive"
 
     @property
     def scheme(self) -> Precoding:
@@ -188,7 +223,7 @@ class Parts(Parsed):
 
     @cached_property
     def information_bits(self) -> int:
-        """Bits a frame that count towards the BER."""
+        """Bits a frame and user that count towards the BER."""
         return self.coding.information_bits
 
     @property

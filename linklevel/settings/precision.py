@@ -26,6 +26,7 @@ def check_range(link: System, gains: Mapping[str, float]) -> None:
             for what, value, lowest in (
                 ("a gain", gain, -_HIGHEST_DB),
                 ("an SNR", of_hop, _LOWEST_DB),
+                ("for its last user an SNR", of_hop * hop.levels[-1], _LOWEST_DB),
                 ("with the hops before it an SNR", snr, _LOWEST_DB),
             ):
                 if (

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from linklevel.settings import nr
+from linklevel.settings.access import check_users, user_needs
 from linklevel.settings.precision import check_range
 from linklevel.settings.real_units import check_units
 from linklevel.settings.sizes import check_frame
@@ -16,6 +17,7 @@ _MOST_SINGLE_INR_DB = 40
 _WAYS_OUT = {
     "chain": 'set code = "conv"',
     "equalizer": 'set equalizer = "mmse"',
+    "access": 'set precoding = "rop" or "naive"',
     "interferers": "leave one of them out",
     "inr_db": 'set arithmetic = "double"',
     "inr_relay_db": 'set arithmetic = "double"',
@@ -44,6 +46,7 @@ def check(link: System) -> None:
         nr.check(link, link._given)
     elif link.code == "nr":
         raise ValueError('code = "nr" is the transport block of standard = "nr": set that')
+    check_users(link)
     check_frame(link)
     check_units(link)
     for name, need, other, met in _needs(link):
@@ -72,6 +75,8 @@ def _needs(link: System) -> Iterator[Need]:
         )
         yield "equalizer", "a chain that does not iterate", "chain", not link.detection.forces
     yield from _detector_needs(link)
+    if link.users > 1:
+        yield from user_needs(link)
     if link.interferers:
         yield from _interferer_needs(link)
     if link.scheme.pairs:
@@ -206,6 +211,8 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
     ):
         steered = network.fades and not hop.channel.is_file
         yield "a fading model, whose Gaussian draws it can steer", hop.setting("channel"), steered
+    yield "one user", "users", link.users == 1
+    yield "a carrier that it knows", "user_offset", not link.user_offset
     yield "one filter on each tone", "across_tones", not link.across_tones
     yield "blocks that stand alone", "precoding", not link.scheme.pairs
     yield "a relay that follows its channel", "precoding", link.scheme.adapts
@@ -225,36 +232,42 @@ def _check_sizes(link: System) -> None:
             f"streams = {link.streams} needs at least {link.streams} antennas at every node, "
             f'but antennas = "{link.antennas}"'
         )
-    if CHAINS[link.chain].even_length and link.block_length % 2:
+    if CHAINS[link.chain].even_length and link.grid.tones % 2:
         raise ValueError(
-            f"{stated(link, 'chain')} has a cyclic prefix only for an even block_length, but that "
-            f"is {link.block_length}: take {link.block_length + 1}"
+            f"{stated(link, 'chain')} has a cyclic prefix only for an even number of tones, but "
+            f"{_length(link)}: take {link.block_length + link.grid.parts}"
         )
     if link.data_symbols < 1:
         raise ValueError(
             f"feedback_taps = {link.feedback_taps} leaves no room for data: it must be below "
-            f"block_length = {link.block_length}"
+            f"the {link.grid.tones} tones that {_length(link)} gives"
         )
     if link.detection.joint:
         from blocks.equalization.joint import MAX_CANDIDATES
 
-        if (count := 2 ** (link.bits_per_symbol * link.streams)) > MAX_CANDIDATES:
+        if (count := 2 ** (link.bits_per_symbol * link.heard_streams)) > MAX_CANDIDATES:
             raise ValueError(
                 f'equalizer = "ml" tries at most {MAX_CANDIDATES} combinations of points, but '
-                f"{link.streams} streams of {2**link.bits_per_symbol} points have {count:,}: "
+                f"{link.heard_streams} streams of {2**link.bits_per_symbol} points have {count:,}: "
                 "use fewer streams or a smaller modulation"
             )
 
 
+def _length(link: System) -> str:
+    parts = f" among {link.users} users" if link.grid.parts > 1 else ""
+    return stated(link, "block_length") + parts
+
+
 def _check_code(link: System) -> None:
     known = f" and feedback_taps = {link.feedback_taps}" if link.waveform.feeds_back else ""
-    room = f"with block_length = {link.block_length}{known} a frame holds {link.frame_bits} bits"
+    room = f"with {_length(link)}{known} a frame holds {link.frame_bits} bits"
     try:
         link.coding.check(link.streams * link.bits_per_symbol)
     except ValueError as error:
         if link.standard == "nr":
             raise ValueError(f"mcs = {link.mcs} cannot be used: {error}") from None
-        raise ValueError(f'code = "{link.code}" cannot be made: {error}; {room}') from None
+        each = ". Lengths are each user's" if link.grid.parts > 1 else ""
+        raise ValueError(f'code = "{link.code}" cannot be made: {error}; {room}{each}') from None
     if not 1 <= link.information_bits <= link.frame_bits:
         need = "its tail and one bit" if link.information_bits < 1 else "its bits"
         raise ValueError(f'code = "{link.code}" has no room for {need}: {room}')

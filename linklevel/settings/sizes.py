@@ -8,22 +8,24 @@ MOST_BYTES = 750e6  # of a batch, beside the program's own 250 MB
 
 def check_frame(link: System) -> None:
     grid = link.grid
-    if grid.size < grid.tones:
+    if grid.size < grid.all_tones:
         raise ValueError(
             f"{stated(link, 'fft_size')} must be at least {stated(link, 'block_length')}"
         )
     if not grid.pilot_blocks:
         return
-    pilots, least = stated(link, "pilot_blocks"), 4 if link.ports_of(link.network.source) > 1 else 1
+    first = link.network.routes[0][0]
+    pilots, least = stated(link, "pilot_blocks"), 4 if link.ports_behind(first) > 1 else 1
     if grid.pilot_blocks[-1] >= grid.blocks or not grid.data_blocks:
         raise ValueError(
             f"{pilots} are counted from 0 and must leave a block for data, but "
             f"{stated(link, 'blocks_per_frame')}"
         )
-    if link.streams > 4 or grid.tones < least:
+    if link.heard_streams > 4 or grid.tones < least:
+        users = f", with {stated(link, 'users')}," if link.users > 1 else ""
         raise ValueError(
             f"{pilots} keep up to 4 streams apart, on at least 4 tones, but "
-            f"{stated(link, 'streams')} and {stated(link, 'block_length')}"
+            f"{stated(link, 'streams')}{users} and {stated(link, 'block_length')}"
         )
 
 
@@ -39,7 +41,8 @@ def frame_bytes(link: System) -> float:
     signals += 3 * max(link.antenna_counts)
     tones = grid.tones * (grid.blocks if per_tone else 1)
     decoders = sum(not node.amplifies for node in network.senders)
-    return 16 * (signals * grid.samples + 4 * matrices * tones) + 60 * decoders * link.frame_bits
+    each = 16 * (signals * grid.samples + 4 * matrices * tones) + 60 * decoders * link.frame_bits
+    return link.users * each
 
 
 def decoder_bytes(link: System) -> float:

@@ -16,12 +16,12 @@ if TYPE_CHECKING:
 class System(Parts):
     @cached_property
     def source_budget(self) -> float:
-        """The source's energy a block, prefix not counted, in units of the noise variance."""
+        """A user's energy a block, prefix not counted, in units of the noise variance."""
         return self._budget(self.network.source)
 
     @cached_property
     def relay_budget(self) -> float:
-        """The same for a relay."""
+        """The same for a relay, on that user's tones."""
         return self._budget(self.network.relays[0]) if self.network.relays else 0.0
 
     @property
@@ -53,6 +53,14 @@ class System(Parts):
     def budget_of(self, node: Node) -> float:
         return self.relay_budget if node.relaying else self.source_budget
 
+    def whole_budget_of(self, node: Node) -> float:
+        """A relay sends on all users' tones."""
+        return self.budget_of(node) * (self.grid.parts if node.relaying else 1)
+
+    def crowd_on(self, hop: Hop) -> float:
+        """The mean power that all who send over it put on a tone, over that of the first."""
+        return 1.0 if hop.sender.relaying else sum(hop.levels) / self.grid.parts
+
     def snr_db_of(self, role: str) -> float | None:
         """Of the source or the relay, unless that has an Eb/N0."""
         given = getattr(self, f"snr_{role}_db")
@@ -61,7 +69,7 @@ class System(Parts):
     @property
     def channel_uses(self) -> float:
         """The samples that a frame takes in all slots, with prefixes and its share of pilots."""
-        slots = math.fsum(max(map(self._with_sounding, nodes)) for nodes in self.network.slots)
+        slots = math.fsum(max(map(self._duration, nodes)) for nodes in self.network.slots)
         idle = (self._with_sounding(route[-1].sender) - 1 for route in self.network.candidates[1:])
         return slots * self.grid.samples + sum(idle) * self.grid.samples
 
@@ -85,7 +93,13 @@ class System(Parts):
             bits = self.information_bits * grid.size / grid.samples / self._with_sounding(node)
         else:
             bits = self.bits_per_symbol * self.network.source.antennas * grid.tones
-        return 10 ** (getattr(self, f"ebn0_{node.role}_db") / 10) * bits
+        words = self.layers if node.relaying else 1
+        return 10 ** (getattr(self, f"ebn0_{node.role}_db") / 10) * bits * words
+
+    def _duration(self, node: Node) -> float:
+        """Of its slot, in frames. Users sound their channels in turn."""
+        alone = self._with_sounding(node)
+        return alone + (0 if node.relaying else self.users - 1) * (alone - 1)
 
     def _with_sounding(self, node: Node) -> float:
         """The time that a node sends for, in frames."""

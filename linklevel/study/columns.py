@@ -39,6 +39,7 @@ COLUMNS = {
     "version": Column("Version"),
     # Of a search
     "over": Column(),
+    "flow": Column("Flow", since=4),
     "target_ber": Column("Target bit error rate", log=True),
     "target_fer": Column("Target frame error rate", log=True),
     "target_outage": Column("Target outage probability", log=True, since=3),
@@ -58,7 +59,7 @@ GAIN, CHANNEL_GAIN = "gain_db", "channel_gain_db"
 
 def is_rate(name: str, row: Row) -> bool:
     """One of `RATES`, or that of a flow."""
-    return name in RATES or (name.startswith(("ber_", "fer_")) and f"{name}_low" in row)
+    return name in RATES or (name.startswith(("ber_", "fer_", "outage_")) and f"{name}_low" in row)
 
 
 def varying(rows: Iterable[Row], names: Iterable[str]) -> list[str]:

@@ -95,7 +95,7 @@ def _walk_levels(
         if not (yield from _is_above(problem, seen, place)):
             return below, place
         rate, before = seen[place], [seen[x] for x in seen if x <= place - _FLAT_DB]
-        flat = before and 0.8 * before[-1].value < rate.value < 0.9 * problem.chance
+        flat = before and before[-1].value < min(rate.value / 0.8, 0.9 * problem.chance)
         if flat or rate.low > min(other.high for other in seen.values()):
             break
     # The walk may have stepped over a dip, or have started beyond it.
@@ -126,6 +126,9 @@ def _refine(problem: Problem, bad: float, good: float) -> Steps:
     for _ in range(_MOST_ROUNDS):
         worse, better = yield Trial([bad, good], frames)
         span, shares = good - bad, shares_to(problem.target, worse, better)
+        wide = problem.start is not None and span >= _FLAT_DB / 2
+        if wide and worse.high < 1.5 * better.low:
+            return Found(reason=f"an error floor: it is still {better.value:.1e} at {good:g} dB")
         growth, centre, reach = 4.0, 0.5, 1.0  # the next two points, in shares of the span
         if shares:
             share, ends = shares[0], sorted(shares[1:])

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Sequence
 
-from linklevel.study.columns import Row, varying
+from linklevel.study.columns import RATES, Row, is_rate, varying
 from linklevel.study.presentation import presentation_of
 
 _WIDTH = 100
@@ -15,9 +15,12 @@ def table(rows: Sequence[Row]) -> str:
     """The settings that tell the points apart, and the main results."""
     cells = _cells(rows)
     widths = {name: max(map(len, column)) for name, column in cells.items()}
-    for name in _SPARED[: None if {"outage", "throughput_share"} & cells.keys() else 4]:
+    of_flows = [n for n in cells if n not in RATES and any(is_rate(n, row) for row in rows)]
+    spared = [[n for n in of_flows if n.startswith(rate)] for rate in ("outage", "fer", "ber")]
+    spared += [[n] for n in _SPARED[: None if {"outage", "throughput_share"} & cells.keys() else 4]]
+    for names in spared:
         if sum(widths.values()) + 2 * (len(widths) - 1) > _WIDTH:
-            widths.pop(name, None)
+            widths = {name: width for name, width in widths.items() if name not in names}
     columns = []
     for name, width in widths.items():
         align = str.ljust if isinstance(rows[0].get(name), str) else str.rjust

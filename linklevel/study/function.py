@@ -95,7 +95,8 @@ class Function(Experiment):
 
     @property
     def sizes(self) -> Sizes:
-        return Sizes(sum(self.trial[0].values()), self.batch_size)
+        flows = self.trial[0]
+        return Sizes(sum(flows.values()), self.batch_size, flows=tuple(filter(None, flows)))
 
     def at(self, name: str, value: Any) -> Self:
         return replace(self, values={**self.values, name: value})

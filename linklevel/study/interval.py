@@ -6,7 +6,7 @@ distributions, and the upper one assumes one more sample: as bad as the run cann
 """
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv
+from scipy.special import betaincinv, gammaincinv, ndtri
 
 from linklevel.study.tally import Events, Tally
 
@@ -47,9 +47,16 @@ def share_interval(
     return float(low), float(high)
 
 
-def pooled_interval(tally: Tally) -> tuple[float, float]:
+def pooled_interval(shares: Events, tally: Tally) -> tuple[float, float]:
     """Of the share of the flows that are lost, where those of one frame may be lost together."""
-    return _of_events(tally.lost, tally, max(tally.most_lost, 1 / (1 + tally.lost_frames) ** 2), 1)
+    return _of_events(shares, tally, max(shares.most, 1 / (1 + shares.total) ** 2), 1)
+
+
+def worst_of(rates: list[tuple[float, float, float]]) -> tuple[float, float, float]:
+    """The greatest of several rates. Its lower end allows for having chosen it (Bonferroni)."""
+    widening = float(ndtri(_TAIL / len(rates)) / ndtri(_TAIL))
+    lows = (value * (low / value) ** widening if value else 0.0 for value, low, _ in rates)
+    return max(value for value, _, _ in rates), max(lows), max(high for _, _, high in rates)
 
 
 def transmissions(tally: Tally) -> float:

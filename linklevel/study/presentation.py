@@ -48,6 +48,12 @@ class Presentation:
         if not known and is_rate(name, row):
             rate, _, flow = name.partition("_")
             known = COLUMNS[rate]._replace(axis=f"{COLUMNS[rate].axis} of {flow}")
+        if (
+            not known
+            and f"ber_{(flow := name.removeprefix('throughput_'))}" in row
+            and flow != name
+        ):
+            known = Column(f"Throughput of {flow} (bit per channel use)", ".3f")
         if f"{name}_low" in row and f"{name}_high" in row:
             return (known or Column(name, ".4g"))._replace(bounds=(f"{name}_low", f"{name}_high"))
         return known

@@ -5,25 +5,21 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from operator import attrgetter
 from typing import Any, NamedTuple
 
+from linklevel.study.aim import SHARE, WORST, Aim, flow_among
 from linklevel.study.columns import CHANNEL_GAIN, GAIN
-from linklevel.study.crossing import Found, Problem, Rate, Trial, crossing, tolerance_at
+from linklevel.study.crossing import Found, Problem, Trial, crossing, tolerance_at
 from linklevel.study.folder import REQUIRED, RESULTS, load
 from linklevel.study.gain import LEAST_BATCHES, REACH, Chunks, crossing_between, gain_of
-from linklevel.study.interval import transmissions, waste
 from linklevel.study.progress import chunk_end
 from linklevel.study.result import Result, Results, presented
 from linklevel.study.runner import Folder, Runner
 from linklevel.study.subject import Request, Subject, Table
-from linklevel.study.tally import Tally
 from linklevel.values import Number, Switch
 from linklevel.version import VERSION
 from linklevel.warning import warn
 
-SHARE = "throughput_share"  # its search is that of an error rate: the share that is wasted
 _STEPS_DB = 4, 8, 12, 18, 26, 36, 48, 64, 84, 110, 150, 200, 300
 # Expected at the target, in a first look at a point
 _ERRORS_TO_BRACKET = {"ber": 40, "fer": 10, "outage": 10, SHARE: 10}
@@ -75,6 +71,7 @@ class Search:
         over: Any,
         tolerance: Any,
         gain: bool = False,
+        flow: Any = None,
     ) -> None:
         given = [name for name, target in targets.items() if target is not None]
         if len(given) != 1:
@@ -94,6 +91,7 @@ class Search:
             if value is not None and named:
                 curve.given.append(value)
         self._curves = list(curves.values())
+        self._watched = Aim(self.rate, "" if flow is None else self._flow(flow))
         self._problems = [self._problem(curve) for curve in self._curves]
         if self._gain:
             self._check_gain()
@@ -145,7 +143,7 @@ class Search:
                     del trials[n]
                     continue
                 try:
-                    trials[n] = searches[n].send([self._rate_of(result) for result in results])
+                    trials[n] = searches[n].send(list(map(self._watched.of, results)))
                 except StopIteration as end:
                     ends[n] = results[0], end.value
                     del trials[n]
@@ -156,6 +154,15 @@ class Search:
         if not isinstance(outcome, Result):
             return str(outcome)
         return outcome.reason if outcome.get(self.rate, 0) is None else None
+
+    def _flow(self, typed: Any) -> str:
+        each = [curve.request.experiment.sizes.flows for curve in self._curves]
+        flow = flow_among(typed, list(dict.fromkeys(name for flows in each for name in flows)))
+        if flow != WORST and (lacking := [flows for flows in each if flows and flow not in flows]):
+            raise ValueError(
+                f"flow = {flow!r} is not in every curve: one has {', '.join(lacking[0])}"
+            )
+        return flow
 
     def _check_gain(self) -> None:
         curves = self._curves
@@ -196,7 +203,7 @@ class Search:
                     if isinstance(r, Result) and not self._fault_of(r)
                 ]
                 errors = [self._errors_of(runner, result) for result in pair]
-                rates = [self._rate_of(result) for result in pair]
+                rates = list(map(self._watched.of, pair))
                 if pair[1:] and (found := crossing_between(self._aim, places[n], rates, errors)):
                     crossings[n] = found
                     ends[n] = pair[0], found.found._replace(reason=ends[n][1].reason)
@@ -219,16 +226,13 @@ class Search:
         return gains | {0: Found(0.0, 0.0, 0.0)}
 
     def _errors_of(self, runner: Runner, result: Result) -> Chunks:
-        total: Any = attrgetter(
-            {"ber": "errors", "outage": "outages.total"}.get(self.rate, "lost_frames")
-        )
-        if self.rate == SHARE and result._tally.repeats:
-            total = partial(_wasted, result._tally)
-        return {chunk: total(tally) for chunk, tally in runner.chunks_of(result).items()}
+        chunks = runner.chunks_of(result).items()
+        return {chunk: self._watched.errors_in(result, tally) for chunk, tally in chunks}
 
     def _name(self) -> str:
         names = self._subject.names_of([curve.request for curve in self._curves])
         overs = [curve.over for curve in self._curves] + (["gain"] if self._gain else [])
+        overs += filter(None, [self._watched.flow])
         question = names, self.rate, self._problems
         return hashlib.sha256(repr((question, overs)).encode()).hexdigest()[:24]
 
@@ -242,7 +246,8 @@ class Search:
         if len(ladder) < 2:
             experiment.at(over, max(curve.ladder))
             raise ValueError(f"{over} can take only one value here")
-        bits, _, least_frames = experiment.sizes
+        bits, _, least_frames, flows = experiment.sizes
+        bits //= len(flows) if flows and self._watched.flow else 1
         least = _ERRORS_TO_BRACKET[self.rate] / self._aim / (bits if self.rate == "ber" else 1)
         least = max(math.ceil(least), 128 if self.rate == SHARE else 480, least_frames)
         return Problem(
@@ -256,12 +261,6 @@ class Search:
             capped=request.frames is not None,
             chance=0.5 if self.rate == "ber" else 1.0,
         )
-
-    def _rate_of(self, result: Result) -> Rate:
-        if self.rate == SHARE and result._tally.repeats:
-            return Rate(*waste(result._tally))
-        name = "fer" if self.rate == SHARE else self.rate
-        return Rate(*(result[name + end] for end in ("", "_low", "_high")))
 
     def _row(self, curve: Curve, last: Result | None, found: Found, gain: Found) -> Result:
         (request, over, _), looks = curve, self._subject.presentation
@@ -277,6 +276,7 @@ class Search:
             "seed": request.seed,
             "over": over,
             f"target_{self.rate}": self.target,
+            **({"flow": self._watched.flow} if self._watched.flow else {}),
             "required_db": found.value,
             "required_low_db": found.low,
             "required_high_db": found.high,
@@ -286,9 +286,3 @@ class Search:
             "version": VERSION,
         }
         return presented(columns, looks)
-
-
-def _wasted(whole: Tally, part: Tally) -> float:
-    """As if the share were a mean over the frames, which to first order it is."""
-    share, weight = waste(whole)[0], transmissions(part) / transmissions(whole)
-    return part.frames * (share + weight * (waste(part)[0] - share))

@@ -21,6 +21,7 @@ class Sizes(NamedTuple):
     bits: int  # of information in a frame
     batch: int  # frames
     least_frames: int = 1  # that a result must rest on
+    flows: tuple[str, ...] = ()  # their names, if a frame has several
 
 
 class Experiment(ABC):
@@ -185,7 +186,7 @@ class Subject(ABC):
         if rate == "ber":
             return tally.errors / (tally.frames * bits), *ber_interval(tally, bits)
         if len(tally.flows) > 1:
-            return tally.lost_frames / tally.frames, *pooled_interval(tally)
+            return tally.lost_frames / tally.frames, *pooled_interval(tally.lost, tally)
         ends = share_interval(tally.lost, tally, "ber", weighted=False, fades=True)
         return tally.lost_frames / tally.frames, *ends
 

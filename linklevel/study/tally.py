@@ -27,6 +27,8 @@ class Flow(NamedTuple):
 
     errors: Events
     lost: Events
+    outages: Events = Events()
+    repeats: list[float] = []  # noqa: RUF012
 
 
 @dataclass(frozen=True)
@@ -76,16 +78,18 @@ class Tally:
         for name, kept in sums.get("summaries", {}).items():
             bins = {int(bin_): weight for bin_, weight in kept["bins"].items()}
             sums["summaries"][name] = Summary(**kept | {"sums": tuple(kept["sums"]), "bins": bins})
-        for name, (errors, lost) in sums.get("flows", {}).items():
-            sums["flows"][name] = Flow(Events(*errors), Events(*lost))
+        for name, (errors, lost, outages, repeats) in sums.get("flows", {}).items():
+            sums["flows"][name] = Flow(Events(*errors), Events(*lost), Events(*outages), repeats)
         return cls(**sums)
 
     @property
     def lost(self) -> Events:
         return Events(self.lost_frames, self.squared_lost, self.most_lost)
 
-    def of_flow(self, name: str) -> "Tally":
-        return Tally.counted(*self.flows[name], frames=self.frames, groups=self.groups)
+    def of_flow(self, name: str) -> Self:
+        errors, lost, outages, repeats = self.flows[name]
+        sizes = {"frames": self.frames, "groups": self.groups}
+        return self.counted(errors, lost, outages=outages, repeats=repeats, **sizes)
 
 
 def added(name: str, one: Any, other: Any) -> Any:

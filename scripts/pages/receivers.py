@@ -1,4 +1,4 @@
-"""The figures and tables of docs/receivers.md and docs/interference.md."""
+"""The figures and tables of docs/receivers.md and docs/users.md."""
 
 from functools import partial
 from typing import Any
@@ -122,4 +122,13 @@ def rejection() -> None:
     ll.plot(study("rejection", **CODED), FIGURES / "rejection.png", x="inr_db")
 
 
-PARTS = [receivers, doppler, pilots, rejection]
+def access() -> None:
+    ll.plot(study("access"), FIGURES / "access.png", y="fer", panels="user_offset")
+
+
+def noma() -> None:
+    found = study("noma", fer=0.05, flow="worst", tolerance_db=0.2)
+    ll.plot(found, FIGURES / "noma.png", x="user_step_db", panels="antennas")
+
+
+PARTS = [receivers, doppler, pilots, rejection, access, noma]

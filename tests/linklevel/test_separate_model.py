@@ -23,11 +23,13 @@ def test_each_point_of_a_group(group):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("group", ["iterative", "across", "baselines", "interferers"])
+@pytest.mark.parametrize("group", ["iterative", "across", "baselines", "interferers", "users"])
 def test_each_receiver_of_a_group(group):
     """Expectation propagation may do better than that model's schedule."""
     points = json.loads(outside_data("expected_receivers.json").read_text())
     for point in [point for point in points if point["group"] == group]:
-        result, (value, theirs) = simulate(4800, **point["settings"]), point["ber"]
-        excess = (result.ber - value) / np.hypot(standard_error(result), theirs)
-        assert excess < 4 and (excess > -4 or result.equalizer == "ep"), (point, result)
+        result = simulate(4800, **point["settings"])
+        for name in [name for name in point if name.startswith("ber")]:
+            (value, theirs), ours = point[name], standard_error(result, name)
+            excess = (result[name] - value) / np.hypot(ours, theirs)
+            assert excess < 4 and (excess > -4 or result.equalizer == "ep"), (point, result)

@@ -25,8 +25,8 @@ class Amplifiers(Impairment):
     @classmethod
     def at_sender(cls, link: System, node: Node) -> list[Step]:
         name, grid = node.name, link.grid
-        fine = node.antennas, oversampling(link.rolloff) * grid.blocks * grid.tones
-        band = grid.band if grid.fft_size else None
+        fine = node.antennas, oversampling(link.rolloff) * grid.blocks * grid.all_tones
+        band = grid.band.whole if grid.fft_size else None
         # fmt: off
         return [
             Step(f"{name}_pulse", "signal", fine,
@@ -55,6 +55,6 @@ class Amplifiers(Impairment):
 def _amplifier(link: System, node: Node) -> Block:
     of_relay = link.backoff_relay_db if node.relaying else None
     backoff_db = link.backoff_db if of_relay is None else of_relay
-    mean_power = link.budget_of(node) / (link.grid.tones * node.antennas)
+    mean_power = link.whole_budget_of(node) / (link.grid.all_tones * node.antennas)
     smoothness = AmplifierChoice.smoothness_of(link.amplifier)
     return blocks.Amplifier(float(np.sqrt(10 ** (backoff_db / 10) * mean_power)), smoothness)

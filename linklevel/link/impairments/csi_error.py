@@ -1,5 +1,8 @@
 """What the nodes' estimate of each hop misses."""
 
+import numpy as np
+
+from blocks.kernels.arrays import Reals
 from blocks.radio.pilots import pilot_count
 from linklevel.link.impairments.base import Impairment
 from linklevel.settings.network import Hop
@@ -21,9 +24,16 @@ class CsiError(Impairment):
         return super().acts and not self.link.estimates
 
     def scattered(self, hop: Hop) -> float:
-        link, powers = self.link, self.model.tap_powers[hop.name]
+        return self._error(hop, self.model.tap_powers[hop.name])
+
+    def scattered_by_user(self, hop: Hop) -> Reals:
+        powers = self.model.tap_powers[hop.name]
+        return np.array([self._error(hop, level * powers) for level in hop.levels])
+
+    def _error(self, hop: Hop, powers: Reals) -> float:
+        link = self.link
         if link.csi_error_db is not None:
             return 10 ** (link.csi_error_db / 10) * float(powers.sum())
         sounded = pilot_count(antennas := hop.sender.antennas, self.model.taps, link.block_length)
-        energy = link.budget_of(hop.sender) / antennas * sounded
+        energy = link.whole_budget_of(hop.sender) / antennas * sounded
         return float((powers / (1 + powers * energy)).sum())

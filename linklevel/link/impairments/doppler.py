@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from blocks.kernels.arrays import Reals
 from blocks.radio.offset import leakage
 from linklevel.link.impairments.base import Impairment
 from linklevel.settings.network import Hop
@@ -26,7 +27,19 @@ class Doppler(Impairment):
         return not self.link.pilot_interval  # which shows only the first block
 
     def scattered(self, hop: Hop) -> float:
+        return float(self.model.tap_powers[hop.name].sum() * self._leaks(hop)[1:].sum())
+
+    def scattered_by_user(self, hop: Hop) -> Reals:
+        """A user on tones of its own gets its neighbours' leakage."""
+        if len(hop.levels) == 1 or self.link.layers > 1:
+            return super().scattered_by_user(hop)
+        sharing, leaks = self.link.sharing, self._leaks(hop)
+        sent = sharing.merged(np.outer(hop.levels, np.ones(sharing.tones)))
+        spread = np.fft.fft(leaks * (np.arange(len(leaks)) > 0))
+        arriving = np.fft.ifft(np.fft.fft(sent, len(leaks)) * spread).real[:, : sent.size].clip(0)
+        return self.model.tap_powers[hop.name].sum() * sharing.parted(arriving).mean(axis=1)
+
+    def _leaks(self, hop: Hop) -> Reals:
         if not (motion := self.model.sources[hop.name].motion):
-            return 0.0
-        leaked = leakage(motion.correlation(np.arange(motion.samples)))[1:].sum()
-        return float(self.model.tap_powers[hop.name].sum() * leaked)
+            return np.zeros(self.link.grid.size)
+        return leakage(motion.correlation(np.arange(motion.samples)))

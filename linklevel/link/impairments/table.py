@@ -10,6 +10,7 @@ from linklevel.link.impairments.doppler import Doppler
 from linklevel.link.impairments.frequency_offset import FrequencyOffset
 from linklevel.link.impairments.phase_noise import PhaseNoise
 from linklevel.link.impairments.short_prefix import ShortPrefix
+from linklevel.link.impairments.user_offset import UserOffset
 from linklevel.receivers.impairment import Amplification, Amplifications, Shares
 from linklevel.settings.system import System
 
@@ -18,6 +19,7 @@ IMPAIRMENTS: list[type[Impairment]] = [
     CsiError,
     Doppler,
     ShortPrefix,
+    UserOffset,
     FrequencyOffset,
     PhaseNoise,
 ]

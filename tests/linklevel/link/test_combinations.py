@@ -36,6 +36,8 @@ NETWORKS = {
     "relays": rarely(2, 5, usually=1),
     "selection": st.sampled_from(["max-min", "first-hop", "all"]),
     "power_budget": rarely("joint", usually="separate"),
+    "users": rarely(2, usually=1),
+    "access": st.sampled_from(["localized", "interleaved"]),
 }
 FRAMES = {
     "blocks_per_frame": rarely(2, 2, 5, usually=1),
@@ -54,6 +56,9 @@ IMPAIRED = {
     "ebn0_relay_db": st.sampled_from([-100, -50, 16, 200]),
     "antenna_correlation": st.sampled_from([0, 1 - 1e-9, 1]),
     "self_interference_db": rarely(-20),
+    "access": st.sampled_from(["localized", "interleaved", "shared"]),
+    "user_step_db": st.sampled_from([0, 100]),
+    "user_offset": rarely(1e-9, 0.5, usually=0),
     "interferers": rarely(1, 8, usually=0),
     "inr_db": st.sampled_from([-100, 10, 100]),
     "inr_relay_db": rarely(10, 100),

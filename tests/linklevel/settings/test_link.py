@@ -91,7 +91,7 @@ def test_information_bits(code, bits):
     assert ll.Link(code=code).information_bits == bits
 
 
-OTHER = {"inr_db": 3, "inr_relay_db": 3, "rejection": "none"}
+OTHER = {"inr_db": 3, "inr_relay_db": 3, "rejection": "none", "access": "shared", "user_step_db": 3}
 OTHER |= {
     "list_size": 2,
     "termination": "tail-biting",

@@ -5,6 +5,7 @@ from scipy.special import ndtri
 
 import linklevel as ll
 from linklevel.experiment import frames as task
+from linklevel.study.crossing import Problem, Rate, crossing
 from tests.support import read_csv
 
 SINGLE = {"relay": "none", "antennas": "1x1", "streams": 1, "precoding": "naive", "prefix": 0}
@@ -84,3 +85,26 @@ def test_bearing_more_of_an_impairment_is_a_gain():
     weak, strong = study.find(ber=3e-2, over="csi_error_db", tolerance_db=0.5, gain=True)
     assert strong.gain_low_db > 0
     assert strong.gain_db == pytest.approx(strong.required_db - weak.required_db)
+
+
+def test_a_rate_that_has_only_begun_to_fall_is_no_floor_and_a_flat_one_is_given_up():
+    def searched(rate_at):
+        problem = Problem(
+            0.05, [0, 4, 8, 12, 18, 26, 36, 48, 64], 0, 0.1, False, 480, 10**7, False, 1
+        )
+        steps, rates, frames = crossing(problem), None, 0
+        try:
+            while True:
+                trial = steps.send(rates)
+                frames, error = frames + trial.frames, 8 / trial.frames**0.5
+                rates = [
+                    Rate(*(rate_at(x) * (1 + error) ** n for n in (0, -1, 1))) for x in trial.places
+                ]
+        except StopIteration as end:
+            return end.value, frames
+
+    assert searched(lambda x: min(1, 0.84 * 10 ** (0.2 * (18 - x))))[0].value == pytest.approx(
+        24.1, abs=0.1
+    )
+    found, frames = searched(lambda x: 0.05 + (18 - x) * 1e-5 + 10 ** (-x / 3))
+    assert "an error floor" in found.reason and frames < 100_000

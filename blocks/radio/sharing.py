@@ -1,0 +1,160 @@
+"""Several users in one frame.
+
+Whatever belongs to one user alone is a row of its own: all frames of the first user, then those of
+the second, and so on. So a block that knows nothing of users serves them all.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from blocks.kernels.arrays import Array, Samples, frames_first, frames_last, regrouped
+from blocks.radio.band import Band
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """Each user has so many `tones` of its own. With 0, all use all.
+
+    A map that this kind of sharing does not need returns its input.
+
+    >>> Sharing(2, tones=2, interleaved=True).parted(np.array([[0, 1, 2, 3]]))
+    array([[0, 2],
+           [1, 3]])
+    """
+
+    users: int = 1
+    tones: int = 0
+    interleaved: bool = False
+
+    @property
+    def parts(self) -> int:
+        """Of the band. A receiver has a row for each."""
+        return self.users if self.tones else 1
+
+    @property
+    def layers(self) -> int:
+        """The users on each tone."""
+        return self.users // self.parts
+
+    def rows(self, frames: Array, among: int) -> Array:
+        """Those that belong to some frames."""
+        return np.add.outer(among * np.arange(self.users), frames).ravel()
+
+    def summed(self, values: Array) -> Array:
+        """From the users' rows to frames."""
+        return values if self.users == 1 else frames_first(self._by_user(values).sum(axis=-2))
+
+    def repeated(self, values: Array) -> Array:
+        """From frames to the users' rows."""
+        if self.users == 1:
+            return values
+        return frames_first(np.tile(frames_last(values, values.dtype), self.users))
+
+    def pooled(self, values: Array) -> Array:
+        """For each part of the band, the mean over all parts."""
+        return values if self.parts == 1 else self.repeated(self.summed(values) / self.users)
+
+    def stacked(self, values: Array, axis: int = 1) -> Array:
+        """From the rows of users on the same tones to frames, with each in turn along an axis."""
+        if self.layers == 1:
+            return values
+        stored = np.ascontiguousarray(np.moveaxis(self._by_user(values), -2, axis - 1))
+        return frames_first(stored.reshape(*values.shape[1:axis], -1, *stored.shape[axis + 1 :]))
+
+    def unstacked(self, values: Array) -> Array:
+        """The reverse, along the first axis."""
+        if self.layers == 1:
+            return values
+        stored = frames_last(regrouped(values, self.users, -1, *values.shape[2:]), values.dtype)
+        stored = np.ascontiguousarray(np.moveaxis(stored, 0, -2))
+        return frames_first(stored.reshape(*stored.shape[:-2], -1))
+
+    def parted(self, tones: Array) -> Array:
+        """From frames with all tones of each block to the users' rows with their own."""
+        if self.parts == 1:
+            return tones
+        own = np.ascontiguousarray(self._by_part(frames_last(tones, tones.dtype), len(tones)))
+        return frames_first(own.reshape(*tones.shape[1:-1], -1, self.users * len(tones)))
+
+    def merged(self, own: Array) -> Array:
+        """The reverse."""
+        if self.parts == 1:
+            return own
+        frames = len(own) // self.users
+        tones = np.empty((*own.shape[1:-1], own.shape[-1] * self.users, frames), own.dtype)
+        view = self._by_part(tones, frames)
+        view[:] = frames_last(own, own.dtype).reshape(view.shape)
+        return frames_first(tones)
+
+    def kept(self, tones: Array) -> Array:
+        """From the users' rows with all tones to those with their own."""
+        if self.parts == 1:
+            return tones
+        own = np.ascontiguousarray(self._diagonal(frames_last(tones, tones.dtype)))
+        return frames_first(own.reshape(*tones.shape[1:-1], -1, len(tones)))
+
+    def placed(self, own: Array) -> Array:
+        """The reverse, with zeros on the others' tones."""
+        tones = np.zeros((*own.shape[1:-1], own.shape[-1] * self.users, len(own)), own.dtype)
+        view = self._diagonal(tones)
+        view[:] = frames_last(own, own.dtype).reshape(view.shape)
+        return frames_first(tones)
+
+    def _by_user(self, values: Array) -> Array:
+        return frames_last(values, values.dtype).reshape(*values.shape[1:], self.users, -1)
+
+    def _by_part(self, stored: Array, rows: int) -> Array:
+        """A view of (anything, a user's tones, users, rows)."""
+        if self.interleaved:
+            return stored.reshape(-1, self.tones, self.users, rows)
+        return stored.reshape(-1, self.users, self.tones, rows).swapaxes(1, 2)
+
+    def _diagonal(self, stored: Array) -> Array:
+        view = self._by_part(stored, stored.shape[-1])
+        return np.einsum("akuuf->akuf", view.reshape(*view.shape[:3], self.users, -1))
+
+
+@dataclass(frozen=True)
+class PartedBand(Band):
+    """Each user's `tones`, in a row of its own. The samples are all users', unless each is `alone`.
+
+    The parts lie in the order of their frequencies, which are given for the first.
+    """
+
+    sharing: Sharing = Sharing()
+    alone: bool = False
+
+    @property
+    def parts(self) -> int:
+        return self.sharing.parts
+
+    @property
+    def whole(self) -> Band:
+        return Band(self.parts * self.tones, self.samples)
+
+    @property
+    def frequencies(self) -> Array:
+        return self.sharing.parted(self.whole.frequencies[None])[0]
+
+    def analysed(self, signal: Samples) -> Samples:
+        return self.sharing.parted(self.whole.analysed(signal))
+
+    def synthesised(self, tones: Samples) -> Samples:
+        sharing = self.sharing
+        return self.whole.synthesised(
+            sharing.placed(tones) if self.alone else sharing.merged(tones)
+        )
+
+
+@dataclass(frozen=True)
+class ByUser:
+    """A block for each user's rows."""
+
+    each: tuple[Callable[[Array], Array], ...]
+
+    def __call__(self, values: Array) -> Array:
+        pairs = zip(self.each, np.split(values, len(self.each)), strict=True)
+        outputs = (np.moveaxis(block(rows), 0, -1) for block, rows in pairs)
+        return frames_first(np.concatenate(list(outputs), axis=-1))

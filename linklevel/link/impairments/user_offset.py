@@ -1,0 +1,49 @@
+"""Each user's carrier is off by its own share of a tone spacing, which is new in each frame."""
+
+import numpy as np
+from scipy.special import sici
+
+from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last, regrouped
+from blocks.radio.offset import leakage
+from linklevel.link.context import Context
+from linklevel.link.impairments.base import Impairment
+from linklevel.link.step import Block
+from linklevel.settings.network import Hop, Node
+from linklevel.settings.system import System
+
+
+class UserOffset(Impairment):
+    """The receivers know only its range."""
+
+    name, in_level = "user_offset", True
+
+    @classmethod
+    def on_arrival(cls, link: System, context: Context, hop: Hop) -> Block | None:
+        if hop.sender.relaying:
+            return None
+        grid, first = link.grid, link.network.routes[0][0]
+        draws = context.gaussians(cls.name, first, (link.users, 1))[:, :, 0]
+        steps = 2 * link.user_offset * np.angle(draws).T.ravel().astype(float) / grid.size
+        turns = np.empty((grid.prefix + grid.size, len(steps)), complex)
+        turns[0] = np.exp(-1j * steps * (grid.prefix + (grid.size - 1) / 2))
+        turns[1:] = np.exp(1j * steps)
+        turns = turns.cumprod(axis=0).astype(link.dtype)
+
+        def turn(signal: Samples) -> Samples:
+            stored = frames_last(regrouped(signal, -1, len(turns)), link.dtype)
+            return regrouped(frames_first(stored * turns), *signal.shape[1:])
+
+        return turn
+
+    def gain(self, sender: Node) -> complex:
+        """The mean of sinc over the range."""
+        most = np.pi * self.link.user_offset
+        return 1.0 if sender.relaying else float(sici(most)[0] / most)
+
+    def spilled(self, hop: Hop) -> Reals | float:
+        if hop.sender.relaying:
+            return 0.0
+        tones, kept = self.link.grid.all_tones, abs(self.gain(hop.sender)) ** 2
+        shares = leakage(np.sinc(2 * self.link.user_offset * np.arange(tones) / tones))
+        shares[0] = max(shares[0] - kept, 0)
+        return shares / kept
