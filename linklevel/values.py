@@ -36,7 +36,8 @@ class Setting(NamedTuple):
 
     @property
     def help(self) -> str:
-        return f"{self.meaning}: {self.parse.hint} (default {str(self.default).lower()})"
+        default = f"{self.default:.4g}" if isinstance(self.default, float) else str(self.default)
+        return f"{self.meaning}: {self.parse.hint} (default {default.lower()})"
 
 
 def tidy(text: str) -> str:
@@ -138,6 +139,17 @@ class Number:
         if not Decimal(str(self.low)) <= number <= Decimal(str(self.high)):
             refuse(name, value, f"must be from {self.hint}")
         return int(number) if self.whole else float(number) + 0.0  # + 0.0 turns -0.0 into 0.0
+
+
+@dataclass(frozen=True)
+class Ratio(Number):
+    """It may also be written as a fraction, such as 1/24."""
+
+    def __call__(self, name: str, value: Any) -> Any:
+        parts = tidy(str(value)).split("/") if isinstance(value, str | numbers.Rational) else []
+        if len(parts) == 2 and (below := exact_number(name, parts[1])):
+            value = float(exact_number(name, parts[0])) / float(below)
+        return super().__call__(name, value)
 
 
 class Switch:

@@ -54,6 +54,9 @@ LINKS: dict[str, dict[str, Any]] = {
     "conv, tail-biting": {"termination": "tail-biting"} | _CODED,
     "ofdm, rop, ml": {"chain": "ofdm", "precoding": "rop", "equalizer": "ml"},
     "rapp": {"amplifier": "rapp"},
+    "rapp, and all of a radio's other faults": {"amplifier": "rapp", "tone_spacing_khz": 120}
+    | {"phase_noise_mask": "set-a", "frequency_offset": 0.02, "phase_tracking": "pilots"}
+    | {"adc_bits": 4, "image_rejection_db": 25, "aclr_db": 30},
     "pilots": {"pilot_interval": 10},
     "csi_age": {"csi_age": 0.05},
     "doppler = 0.05": {"doppler": 0.05},

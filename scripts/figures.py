@@ -8,13 +8,35 @@ All of it takes about an hour on two cores. The counts are kept in results/, so 
 import sys
 import warnings
 
-from pages import codes, comparison, estimators, examples, frames, networks, nr, paper, receivers
+from pages import (
+    codes,
+    comparison,
+    estimators,
+    examples,
+    frames,
+    networks,
+    nr,
+    paper,
+    radios,
+    receivers,
+)
 
 if __name__ == "__main__":
     # Some figures are there to show what these warn of.
     warnings.filterwarnings("ignore", '.*equalizer = "robust" allows|.*too few bad fades|prefix = ')
     warnings.filterwarnings("ignore", "pilot_blocks.*cannot resolve")
-    for page in (paper, comparison, estimators, networks, frames, nr, codes, receivers, examples):
+    for page in (
+        paper,
+        comparison,
+        estimators,
+        networks,
+        frames,
+        nr,
+        codes,
+        receivers,
+        radios,
+        examples,
+    ):
         for make in page.PARTS:
             if make.__name__ in (sys.argv[1:] or [make.__name__]):
                 make()

@@ -1,10 +1,18 @@
-"""What an oscillator's errors leave once the receiver has tracked each block's mean phase."""
+"""An oscillator's errors. The blocks are what is left once each block's mean phase is known."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last, precision, shaped
+from blocks.kernels.arrays import (
+    Reals,
+    Samples,
+    frames_first,
+    frames_last,
+    precision,
+    real_type,
+    shaped,
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,15 @@ class PhaseNoise:
         phases -= phases.mean(axis=1, keepdims=True)
         phases *= np.sqrt(2 * np.pi * self.linewidth / steps.shape[2])
         return _times(signal, np.exp(1j * phases).reshape(-1, len(steps)))
+
+
+def turned_by(signal: Samples, phases: Reals) -> Samples:
+    """All antennas, by (frames or 1, samples) phases."""
+    stored = frames_last(phases, real_type(kind := precision(signal)))
+    turns: Samples = np.empty(stored.shape, kind)
+    np.cos(stored, out=turns.real)
+    np.sin(stored, out=turns.imag)
+    return _times(signal, turns)
 
 
 def leakage(correlation: Samples | Reals) -> Reals:

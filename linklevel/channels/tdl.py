@@ -1,11 +1,11 @@
-"""The tapped-delay-line profiles of 3GPP."""
+"""Tapped delay lines: the profiles of 3GPP, and the user's."""
 
 from functools import cache
 
 import numpy as np
 
 from blocks.kernels.arrays import Reals
-from linklevel.channels.maxima import FIXED_SPREADS_NS
+from linklevel.channels.maxima import FIXED_SPREADS_NS, OWN_PROFILE, is_in_ns
 
 # 3GPP TR 38.901, as tabulated in NVlabs/sionna: (delay over the RMS spread, power in dB).
 # fmt: off
@@ -57,6 +57,20 @@ _OF_TESTS = {
         (325, -6.6), (520, -7.1), (1045, -13.0), (1510, -14.2), (2595, -16.0),
     ),
 }
+# TS 36.104, as OpenAirInterface lists it, likewise
+PROFILES |= {
+    "epa": (
+        (0, 0.0), (30, -1.0), (70, -2.0), (90, -3.0), (110, -8.0), (190, -17.2), (410, -20.8),
+    ),
+    "eva": (
+        (0, 0.0), (30, -1.5), (150, -1.4), (310, -3.6), (370, -0.6), (710, -9.1), (1090, -7.0),
+        (1730, -12.0), (2510, -16.9),
+    ),
+    "etu": (
+        (0, -1.0), (50, -1.0), (120, -1.0), (200, 0.0), (230, 0.0), (500, 0.0), (1600, -3.0),
+        (2300, -5.0), (5000, -7.0),
+    ),
+}
 # fmt: on
 PROFILES |= {
     name: tuple((delay / FIXED_SPREADS_NS[name], power) for delay, power in paths)
@@ -82,7 +96,7 @@ def tdl_powers(
 def exact_paths(
     profile: str, spread: float, k_db: float | None
 ) -> tuple[float, tuple[float, ...], tuple[float, ...]]:
-    """The same with each path where it is: then their delays in samples, the first being 0."""
+    """The same with each path where it is: then their delays in samples. A ray meets the first."""
     ray, delays, powers = tdl_paths(profile, k_db)
     return ray, tuple(powers.tolist()), tuple((delays * spread).tolist())
 
@@ -90,14 +104,22 @@ def exact_paths(
 def tdl_paths(profile: str, k_db: float | None) -> tuple[float, Reals, Reals]:
     """The power of the line of sight, and each path's delay over the RMS spread and its power.
 
-    Another K factor shifts power to or from delay 0, so the delays are scaled again (7.7.6).
+    Another K factor shifts power to or from delay 0, so the delays are scaled again (7.7.6). Those
+    that are nanoseconds stay as they are.
     """
-    delays, powers_db = np.array(PROFILES[profile]).T
+    if profile.startswith(OWN_PROFILE):
+        lists = profile[len(OWN_PROFILE) : -1].split("/")
+        delays, powers_db = np.array([part.split() for part in lists], float)
+    else:
+        delays, powers_db = np.array(PROFILES[profile]).T
     powers = 10 ** (powers_db / 10)
     ray = 10 ** (RAYS_DB[profile] / 10) if profile in RAYS_DB else 0.0
     if k_db is not None:
         ray = 10 ** (k_db / 10) * powers.sum()
-        delays = delays / rms_spread(np.append(ray, powers), np.append(0, delays))
+        if not is_in_ns(profile):
+            delays = delays / rms_spread(np.append(ray, powers), np.append(0, delays))
+        elif delays[0]:
+            delays, powers = np.append(0, delays), np.append(0, powers)
     total = ray + powers.sum()
     return float(ray / total), delays, powers / total
 

@@ -72,6 +72,7 @@ def count(passage: Passage, papr: bool) -> LinkTally:
         capacity=float((weights * passage.design.capacity).sum()),
         groups=int(together),
         vouched=dict(passage.draw.vouched),
+        backoffs={n: db for n, (*_, db) in passage.amplifications.items() if db is not None},
         **more,
     )
     if not passage.own.measure:

@@ -17,6 +17,7 @@ class LinkTally(Tally):
     papr_relay: Histogram = field(default_factory=Counter)
     amplifier_source: list[float] = field(default_factory=list)
     amplifier_relay: list[float] = field(default_factory=list)
+    backoffs: dict[str, float] = field(default_factory=dict)  # in dB, where `aclr_db` finds them
     beyond_limit: Events = field(default_factory=Events)  # frames that the best code would lose
     energies: list[float] = field(default_factory=list)  # see `sent_energies`
     surprises: list[float] = field(default_factory=list)  # see `surprises_of`

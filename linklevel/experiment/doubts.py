@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from linklevel.channels.maxima import TDL_PROFILES
-from linklevel.channels.tdl import rms_spread
+from linklevel.channels.maxima import has_paths, is_in_ns
+from linklevel.channels.tdl import rms_spread, tdl_paths
 from linklevel.estimators.importance import has_rare_causes, steers
 from linklevel.estimators.limits import empty_rates
 from linklevel.estimators.link_tally import LinkTally
@@ -21,6 +21,7 @@ from linklevel.link.own_taps import own_moments, stands_still
 from linklevel.link.passage import Passage
 from linklevel.precoding.design import ignored_over_noise
 from linklevel.receivers.frame_pilots import means_of
+from linklevel.settings.declared import Unstated
 from linklevel.settings.real_units import in_both_units, unit_doubts
 from linklevel.study.interval import unseen_ber
 from linklevel.values import stated
@@ -45,6 +46,7 @@ class Doubts:
             self._say(_of_channels(point))
             self._say(_of_blocks(point, stored))
             self._say(_of_users(point))
+            self._say(_of_phases(point))
             self._say(empty_rates(point.link, point.record.measures).items())
             if "prefix" not in self._said:
                 self._say(_of_prefix(point))
@@ -81,11 +83,16 @@ class Doubts:
 def _of_channels(point: LinkPoint) -> Iterator[Doubt]:
     link, model = point.link, point.model
     for hop, drawn in zip(link.network.drawn.values(), model.hops, strict=True):
-        if hop.channel.channel in TDL_PROFILES and not drawn.source.delays:
+        if has_paths(hop.channel.channel) and not drawn.source.delays:
             spread, asked = rms_spread(drawn.source.tap_powers), hop.channel.delay_spread
-            if abs(spread / asked - 1) > 0.1:
+            what = f"{hop.setting('delay_spread')} = {round(asked, 4)}"
+            if is_in_ns(hop.channel.channel):
+                ray, delays, powers = tdl_paths(hop.channel.channel, hop.channel.rician_k_db)
+                asked *= rms_spread(np.append(ray, powers), np.append(0, delays))
+                what = f"an RMS delay spread of {asked:.2f}"
+            if abs(spread - asked) > 0.1 * asked + 1e-9:
                 text = (
-                    f"{hop.setting('delay_spread')} = {round(asked, 4)} becomes {spread:.2f} "
+                    f"{what} becomes {spread:.2f} "
                     f"samples once the paths of {hop.channel.channel} are moved to whole samples: "
                     "a longer spread is met more closely, and an fft_size keeps them in place"
                 )
@@ -103,6 +110,16 @@ def _of_users(point: LinkPoint) -> Iterator[Doubt]:
             "no receiver can tell their words apart: give it more antennas, or set user_step_db"
         )
         yield "crowded", text
+
+
+def _of_phases(point: LinkPoint) -> Iterator[Doubt]:
+    link, unstated = point.link, type(point.record.settings["phase_tracking"]) is Unstated
+    if unstated and link.has_drift and (link.estimates or link.pilot_interval):
+        text = (
+            "the receivers estimate the channel, but are told each block's true mean phase: set "
+            'phase_tracking = "pilots" or "none" to take that help away, or "ideal" to keep it'
+        )
+        yield "phase", text
 
 
 def _of_prefix(point: LinkPoint) -> Iterator[Doubt]:

@@ -6,7 +6,9 @@ from typing import Any
 
 from linklevel.experiment import rows as of_links
 from linklevel.experiment.rows import LINK_COLUMNS, link_of
+from linklevel.settings.choices import is_channel_file
 from linklevel.settings.declared import (
+    BACKOFFS,
     CHANNELS,
     DECIDED,
     EVERY_SETTING,
@@ -44,6 +46,7 @@ _WORDS = {
         "none": "no rejection",
         "pilots": "rejection by pilots",
     },
+    "phase_tracking": {"ideal": "phase told", "none": "phase untracked", "pilots": "phase tracked"},
     "amplifier": {"none": "no amplifier"},
     "estimator": {"count": "counted", "bound": "corrected union bound"},
     "feedback": {
@@ -70,6 +73,7 @@ class Labels(Presentation):
         *("outage", "outage_low", "outage_high"),
         *("transmissions_used", "throughput_share", "throughput_mbps", "capacity"),
         *("papr_source_db", "papr_relay_db", "aclr_source_db", "aclr_relay_db", "stopped"),
+        "saturation_db",
     )
     first_to_split = "code", "antennas", "modulation", "channel", "relay", "chain", "precoding"
     parameters_in = staticmethod(of_links.parameters_in)
@@ -87,7 +91,9 @@ class Labels(Presentation):
         return changed | super().changed_in(row)
 
     def always_shown(self, rows: Sequence[Row]) -> set[str]:
-        return {"estimator"} if any(ESTIMATORS[row["estimator"]].errors for row in rows) else set()
+        shown = {"estimator"} if any(ESTIMATORS[row["estimator"]].errors for row in rows) else set()
+        found = [row for row in rows if of_links.finds_backoffs(row)]
+        return shown | {n for n in BACKOFFS if any(row[n] is not None for row in found)}
 
     def always_named(self, traits: Row) -> set[str]:
         return {"estimator"} if ESTIMATORS[traits.get("estimator", "count")].coded else set()
@@ -127,7 +133,7 @@ class Labels(Presentation):
             return _WORDS[name].get(value, value)
         if name in _LEVELS and value is not None:
             return f"{_LEVELS[name]} {value:g} dB"
-        if name in CHANNELS and value is not None:
+        if name in CHANNELS and value is not None and is_channel_file(value):
             value = Path(value).name
         if name in _SPEAKS_FOR_ITSELF and value and (len(value) < 40 or name == "channel"):
             return value

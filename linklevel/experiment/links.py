@@ -14,12 +14,12 @@ from linklevel.experiment.legacy import formats
 from linklevel.experiment.legacy.adoption import adopted
 from linklevel.experiment.measuring import LINK_OPTIONS
 from linklevel.experiment.point import LinkPoint, points_of
-from linklevel.experiment.results import rate_of, row_of
+from linklevel.experiment.results import rate_of, row_of, saturation_db
 from linklevel.experiment.rows import is_taken
 from linklevel.experiment.setup import Setup
 from linklevel.experiment.sweeping import sweep_of
 from linklevel.link import Link
-from linklevel.settings.declared import EVERY_SETTING, NODE_LEVELS
+from linklevel.settings.declared import BACKOFFS, EVERY_SETTING, NODE_LEVELS
 from linklevel.settings.levels import BOTH_LEVELS
 from linklevel.settings.memory import DEFAULT_GB
 from linklevel.study.record import Record
@@ -72,6 +72,12 @@ class Links(Subject):
 
     def corrected(self, record: Record, written: int) -> Iterable[str]:
         return formats.corrected_since(record, written)
+
+    def searched_columns(self, point: Any, level: float | None) -> dict[str, Any]:
+        if not point._tally.backoffs:
+            return {}
+        size = None if level is None else saturation_db(level, point._tally)
+        return {name: point[name] for name in BACKOFFS} | {"saturation_db": size}
 
     def goal(self, record: Record) -> str:
         has_outage = record.settings["outage_rate"] is not None

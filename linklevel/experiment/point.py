@@ -9,8 +9,8 @@ from operator import attrgetter
 from typing import Any, Self
 
 from linklevel.channels.models import Model
+from linklevel.estimators.calibration import calibrated
 from linklevel.estimators.counting import flows_of
-from linklevel.estimators.distortion import calibrated
 from linklevel.estimators.importance import draw_of
 from linklevel.estimators.interference import steered
 from linklevel.estimators.measures import values_of

@@ -31,7 +31,7 @@ def unresolved(link: Link, model: Model) -> float:
     for hop in (hop for hop in link.network.hops.values() if not hop.listener.amplifies):
         means = means_of(link, model, shares, hop)
         pilots = pilots_in_frame(link, link.ports_behind(hop))
-        across, correlation = prior_of(link, model, hop, means.signal)
+        across, correlation = prior_of(link, model, shares, hop, means.signal)
         powers, along = np.linalg.eigh(correlation)
         gains = gains_behind(link, hop).repeat(_TRIALS, axis=0)[..., None, None]
         shape = len(gains), pilots.streams, len(along), across.shape[1], 2
@@ -62,6 +62,8 @@ def _changes(link: Link) -> Iterator[dict[str, Any]]:
     grid, best = link.grid, dict[str, Any]()
     if link.channel_estimator == "ls":
         yield (best := {"channel_estimator": "lmmse"})
+    if link.has_drift and not (link.knows_phases or link.tracked):
+        yield best | {"phase_tracking": "pilots"}
     if link.streams > 1:
         yield best | {"streams": 1}
     if link.standard == "nr":

@@ -1,5 +1,6 @@
 """From a link's tally to its row of results."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -49,7 +50,7 @@ def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
     nodes = ["source", "relay"] if link.network.relays else ["source"]
     papr = {node: getattr(tally, f"papr_{node}") for node in nodes if record.papr}
     amplified = {n: parted(sums)[0] for n in nodes if (sums := getattr(tally, f"amplifier_{n}"))}
-    settings = record.settings | dict.fromkeys(record.idle)
+    settings = record.settings | dict.fromkeys(record.idle) | _backoffs(tally)
     settings = {name: value for name, value in settings.items() if name not in record.measures}
     row = {
         **as_inputs(settings, record.parameters),
@@ -86,6 +87,23 @@ def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
     emptied = (name + flow for name in empty for flow in ("", *(f"_{f}" for f in tally.flows)))
     row |= {name + end: None for name in emptied for end in _ENDS if name + end in row}
     return row | ({"reason": "; ".join(dict.fromkeys(empty.values()))} if empty else {})
+
+
+def saturation_db(level_db: float, tally: LinkTally) -> float:
+    """The size of the amplifiers: the level plus the nodes' mean back-off."""
+    return level_db + _mean_db(list(tally.backoffs.values()))
+
+
+def _backoffs(tally: LinkTally) -> dict[str, float | None]:
+    if not tally.backoffs:
+        return {}
+    relays = [db for name, db in tally.backoffs.items() if name != "source"]
+    of_relays = round(_mean_db(relays), 2) if relays else None
+    return {"backoff_db": tally.backoffs["source"], "backoff_relay_db": of_relays}
+
+
+def _mean_db(values: list[float]) -> float:
+    return 10 * math.log10(sum(10 ** (db / 10) for db in values) / len(values))
 
 
 def _rates(record: Record, tally: LinkTally, names: list[str], flow: str = "") -> dict[str, float]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from linklevel.link import Link
 from linklevel.settings.declared import (
+    BACKOFFS,
     DECIDED,
     EVERY_SETTING,
     NODE_LEVELS,
@@ -30,6 +31,7 @@ LINK_COLUMNS = COLUMNS | {
     "papr_relay_db": Column("Relay's PAPR (dB)", ".2f"),
     "aclr_source_db": Column("Source's ACLR (dB)", ".1f"),
     "aclr_relay_db": Column("Relay's ACLR (dB)", ".1f"),
+    "saturation_db": Column("Amplifier's saturation (dB)", ".2f", since=4),
     "evm_source": Column("Source's EVM", ".4f", True),
     "evm_relay": Column("Relay's EVM", ".4f", True),
 }
@@ -69,11 +71,19 @@ def measures_in(row: Row) -> list[str]:
     return [name for name in _NEWEST if f"{name}_low" in row]
 
 
+def finds_backoffs(row: Row) -> bool:
+    """Whether its back-offs are results, which `aclr_db` has led to."""
+    given = "aclr_db" not in (*parameters_in(row), *measures_in(row))
+    return given and row.get("aclr_db") is not None and row.get("amplifier") != "none"
+
+
 def link_of(row: Row) -> Link:
     """The link of a row of results. It is not checked: an older release may have run it."""
     others = [*parameters_in(row), *measures_in(row)]
     settings = {n: v for n, v in row.items() if n in EVERY_SETTING and n not in others}
     settings = {n: v for n, v in settings.items() if v is not None or n in _MAY_BE_NONE}
+    if finds_backoffs(row):
+        settings = {name: value for name, value in settings.items() if name not in BACKOFFS}
     if CHANNEL_GAIN in row:
         settings[GAIN] = row[CHANNEL_GAIN]
     if str(row.get("over")).startswith("snr_"):

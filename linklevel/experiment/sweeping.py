@@ -22,7 +22,12 @@ def split_flag(name: str, text: str) -> list[str]:
         spaced = re.search(r",\s|;", clean)
         if re.search(r"\d,0\d", clean) or (re.search(r"\d,\d", clean) and (spaced or short_range)):
             refuse(name, text, "seems to have a decimal comma: write a decimal point")
-    return text.split(",")
+    return _between_commas(text)
+
+
+def _between_commas(text: str) -> list[str]:
+    """Those inside brackets do not separate."""
+    return re.split(r",(?![^()]*\))", text)
 
 
 def sweep_of(name: str, given: Any) -> list[Any]:
@@ -44,7 +49,7 @@ def sweep_of(name: str, given: Any) -> list[Any]:
 def _items(name: str, given: Any, numeric: bool) -> list[Any]:
     if isinstance(given, str):
         whole = is_channel_file(given) or (numeric and re.search(r"\d,\d", given))
-        return [given] if whole else given.split(",")
+        return [given] if whole else _between_commas(given)
     if not isinstance(given, Iterable) or isinstance(given, dict) or getattr(given, "ndim", 1) == 0:
         return [given]
     items = list(islice(given, MAX_POINTS + 1))

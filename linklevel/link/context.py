@@ -12,7 +12,7 @@ from linklevel.channels.drawn import Channels
 from linklevel.channels.models import Model
 from linklevel.link.step import Block, Chains
 from linklevel.precoding.design import Design
-from linklevel.receivers.impairment import Shares
+from linklevel.receivers.impairment import Amplifications, Shares
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.signalling import Signalling
 
@@ -39,6 +39,9 @@ class Context(Protocol):
 
     @property
     def shares(self) -> Shares: ...
+
+    @property
+    def amplifications(self) -> Amplifications: ...
 
     @property
     def waveform(self) -> Signalling:

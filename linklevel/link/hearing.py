@@ -1,4 +1,6 @@
-"""channel > drop prefixes > [impairments] > [estimator]: from a sender to the blocks of data."""
+"""channel > drop prefixes > [impairments] > [estimator] > [tracker]: from a sender to the data."""
+
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from linklevel.link.context import Context
 from linklevel.link.impairments.table import present_in
 from linklevel.link.interferers import sent_by_interferers
 from linklevel.link.step import Block, Step
+from linklevel.link.tracking import aligned, tracker
 from linklevel.receivers.frame_pilots import estimator_of
 from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop
@@ -49,11 +52,20 @@ def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
         Step(f"{hop.ear}_interference", "signal", prefixed, interference, disturbed),
         Step(f"{hop.ear}_prefix_removal", "signal", bare, drop_prefix),
         *(step for impairment in impairments for step in impairment.at_listener(link, hop)),
+        *(step for impairment in impairments[::-1] for step in impairment.undoing(link, hop)),
     ]
+    data = antennas, len(grid.data_blocks) * grid.size
+    tracking = Step(
+        hop.block("phase_tracker"),
+        "signal",
+        data,
+        partial(tracker, link, hop=hop),
+        demodulates and bool(link.tracked),
+    )
     *first, last = [step for step in steps if step.present]
     if not (demodulates and grid.pilot_blocks):
-        return steps
-    return [*first, last._replace(kept=True), *_estimating(link, hop, last.name)]
+        return [*steps, tracking]
+    return [*first, last._replace(kept=True), *_estimating(link, hop, last.name), tracking]
 
 
 def channel_block(
@@ -78,11 +90,15 @@ def _estimating(link: System, hop: Hop, heard: str) -> list[Step]:
     def pilot_tones(signal: Samples) -> Samples:
         return regrouped(grid.band.analysed(only(signal, grid.pilot_blocks)), antennas, -1)
 
+    pilots = antennas, len(grid.pilot_blocks) * grid.tones
     # fmt: off
     return [
-        Step(hop.block("pilot_tones"), "signal", (antennas, len(grid.pilot_blocks) * grid.tones),
+        Step(hop.block("pilot_tones"), "signal", pilots,
              lambda _: pilot_tones, present=link.estimates,
              kept=link.across_tones or bool(link.interferers), rows=grid.parts),
+        Step(hop.block("pilot_alignment"), "signal", pilots,
+             lambda _: partial(aligned, link, hop), kept=True, rows=grid.parts,
+             present=link.estimates and bool(link.tracked) and len(grid.pilot_blocks) > 1),
         Step(hop.block("channel_estimator"), "signal", (antennas, ports, grid.symbols),
              lambda context: estimator_of(link, context.model, context.shares, hop),
              present=link.estimates, kept=True, rows=grid.parts),

@@ -16,7 +16,8 @@ _STEP_DB = 6.0  # about how much weaker each stream is than the last, where the 
 def interleavers_of(link: System) -> tuple[Interleaver, Interleaver]:
     """The interleaver and its inverse."""
     if link.standard == "nr":  # its code has the bits of each stream in order already
-        return _dealt(link.streams, link.data_symbols, link.bits_per_symbol)
+        width = link.bits_per_symbol
+        return _dealt(link.streams, link.code_room // (link.streams * width), width)
     mixed = link.waveform.feeds_back or link.criterion == "maxmse"
     sorts = link.scheme.beams and not mixed
     return _built(link.interleaver, link.coding, link.streams, link.modulation, _STEP_DB * sorts)

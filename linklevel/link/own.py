@@ -94,6 +94,14 @@ def own_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any]) -> 
             raise ValueError(
                 f"{hop.block('detector')} runs in place of {replaced[0]}: change one of the two"
             )
+    amplifiers = [
+        name for node in network.senders if (name := f"{node.name}_amplifier") in own.swap
+    ]
+    if amplifiers and link.aclr_db is not None:
+        raise ValueError(
+            f"aclr_db sets the back-off of our amplifier, but you swapped {amplifiers[0]}: search "
+            "over a parameter of yours instead"
+        )
     if "waveform" in own.after:
         raise ValueError("no block can follow the waveform, which is a pair: swap it")
     if "waveform" in own and link.detection.joint:

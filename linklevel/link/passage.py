@@ -94,6 +94,11 @@ class Passage:
         with self.hooks.within("the waveform", self.link.users * self.frames):
             pair = call("the waveform", self.own.swap["waveform"], self.hooks.batch)
         pair, spreading = checked_waveform(self.link, self._heard_rows, pair)
+        if self.link.tracked and spreading.over == "frame" and spreading.blocks > 1:
+            raise ValueError(
+                'phase_tracking = "pilots" needs symbols that stay within their block, which those '
+                'of your waveform do not: set phase_tracking = "ideal"'
+            )
         return replace(waveform, pair=pair, spreading=spreading)
 
     @cached_property
@@ -253,6 +258,5 @@ def _estimated(
 ) -> Estimate:
     if (name := hop.block("channel_estimator")) not in signals:
         raise ValueError(f"there is no receiver in the design until {name} has run")
-    return estimate_of(
-        link, model, shares, hop, signals[name], signals.get(hop.block("pilot_tones"))
-    )
+    pilots = signals.get(hop.block("pilot_alignment"), signals.get(hop.block("pilot_tones")))
+    return estimate_of(link, model, shares, hop, signals[name], pilots)

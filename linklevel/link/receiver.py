@@ -15,6 +15,7 @@ from linklevel.link.hearing import hearing
 from linklevel.link.interleaving import interleavers_of
 from linklevel.link.refining import step_of
 from linklevel.link.step import Block, Step, with_rows
+from linklevel.link.tracking import with_known, without_known
 from linklevel.link.transmitter import gate
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
@@ -107,8 +108,10 @@ def _demodulating(link: System, hop: Hop, opened: Collection[str]) -> list[Step]
     coded = (link.coded_bits,)
     # fmt: off
     return detecting(link, hop, opened) + with_rows(link.users, [
+        Step(hop.block("tracking_removal"), "LLRs", (link.code_room,),
+             lambda _: partial(without_known, link), present=bool(link.tracked)),
         Step(hop.block("padding_removal"), "LLRs", coded,
-             lambda _: blocks.Truncate(*coded), present=link.coded_bits != link.frame_bits),
+             lambda _: blocks.Truncate(*coded), present=link.coded_bits != link.code_room),
         Step(hop.block("deinterleaver"), "LLRs", coded, lambda _: interleavers_of(link)[1]),
     ])
     # fmt: on
@@ -126,15 +129,16 @@ def _turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
     extrinsic = context.coding(link.network.origin(hop)).feedback(held)
     interleaver, sharing = _interleaver_in_use(link, context, hop), link.sharing
     decoder = (lambda llrs: extrinsic(llrs + known) + known) if added else extrinsic
-    if link.layers == 1:
+    if link.layers == 1 and not link.tracked:
         return _loop(link, context, hop, interleaver, decoder)
 
     def as_sent(llrs: Array) -> Array:
-        padding = (0, 0), (0, link.frame_bits - link.coded_bits)
-        return sharing.stacked(np.pad(interleaver(llrs), padding))
+        padding = (0, 0), (0, link.code_room - link.coded_bits)
+        return sharing.stacked(with_known(link, np.pad(interleaver(llrs), padding)))
 
     def as_words(llrs: Array) -> Array:
-        return interleaver.inverse()(sharing.unstacked(llrs)[:, : link.coded_bits])
+        room = without_known(link, sharing.unstacked(llrs))
+        return interleaver.inverse()(room[:, : link.coded_bits])
 
     in_order = blocks.Interleaver(np.arange(link.layers * link.frame_bits))
     loop = _loop(link, context, hop, in_order, lambda llrs: as_sent(decoder(as_words(llrs))))

@@ -1,6 +1,7 @@
 """encoder > interleaver > mapper > [modulator] > [pilots] > precoder > [amplifier] > prefix."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from linklevel.link.context import Context
 from linklevel.link.impairments.table import present_in
 from linklevel.link.interleaving import interleavers_of
 from linklevel.link.step import Block, Step, with_rows
+from linklevel.link.tracking import with_known
 from linklevel.receivers.frame_pilots import pilots_in_frame
 from linklevel.settings.network import Node
 from linklevel.settings.system import System
@@ -24,7 +26,7 @@ def transmitter(link: System, node: Node) -> list[Step]:
 
 def symbols(link: System, node: Node) -> list[Step]:
     """From the bits to each stream's samples."""
-    named, grid, coded, frame = node.block, link.grid, (link.coded_bits,), (link.frame_bits,)
+    named, grid, coded, frame = node.block, link.grid, (link.coded_bits,), (link.code_room,)
     data, block = (link.streams, grid.data_symbols), (link.streams, grid.symbols)
     count, ports = len(grid.data_blocks), link.ports_of(node)
     mapper = blocks.Mapper(link.points, link.streams * count, link.dtype)
@@ -39,6 +41,8 @@ def symbols(link: System, node: Node) -> list[Step]:
         Step(named("padding"), "bits", frame,
              lambda context: blocks.Append(context.filler(frame[0] - coded[0])),
              present=coded != frame),
+        Step(named("tracking_symbols"), "bits", (link.frame_bits,),
+             lambda _: partial(with_known, link), present=bool(link.tracked)),
         Step(named("mapper"), "signal", data,
              lambda _: lambda bits: regrouped(mapper(bits), *data), kept=True),
         Step(named("known_symbols"), "signal", block,

@@ -190,6 +190,19 @@ class Design:
                 self.receivers.pop(ear, None)  # which the user's function may have asked for
         return self._csi[ear]
 
+    def receiver_for(self, hop: Hop) -> Receiver:
+        """For this hop's signal alone, also where an equalizer gets that together with others."""
+        if self._link.network.receptions.get(hop.ear) == [hop]:
+            return self.receivers[hop.ear]
+        return receiver_of(self._link, observe(self._slots([hop]), self._link.detection.forces))
+
+    def expected_power(self, hop: Hop) -> Reals:
+        """Of a sample at this hop's end: (frames, antennas)."""
+        paths, powers = self._paths, self._paths.arriving(hop)
+        if self._interference and (root := self._interference.root(hop)) is not None:
+            powers = powers + power(root).sum(axis=2)
+        return 1 + paths.a_sample(powers)[: len(powers) // self._link.grid.parts, :, 0]
+
     def _receiver(self, ear: str) -> Receiver:
         link, hops = self._link, self._link.network.receptions[ear]
         if ear in self._restated and (csi := self.csi(ear)) is not self._plain[ear]:

@@ -68,7 +68,13 @@ def means_of(link: System, model: Model, shares: Shares, hop: Hop) -> Means:
     signal, noise, impairments, interference = sent * powers.sum() + added
     impairments += (shares.scattered(hop) + powers @ shares.late(model.lags(hop.name))) * sent.sum()
     if not hop.listener.amplifies:
-        impairments += shares.heard(hop) * (signal + noise + impairments + interference)
+        arriving, used = (
+            signal + noise + impairments + interference,
+            link.grid.all_tones / link.grid.size,
+        )
+        impairments += (
+            shares.heard(hop) * (1 + (arriving - 1) * used) + shares.mirrored(hop) * arriving
+        )
         # An ideal oscillator leaks only by rounding, but the keys of stored swaps depend on that.
         leaks = (
             leakage(np.ones(link.grid.all_tones, complex)) if shares.leaks is None else shares.leaks
@@ -102,7 +108,7 @@ def _estimator(link: System, model: Model, shares: Shares, name: str) -> Estimat
     noise = means.for_estimators
     if link.channel_estimator == "ls":
         return LinearEstimator(pilots, noise)
-    root, correlation = prior_of(link, model, hop, means.signal)
+    root, correlation = prior_of(link, model, shares, hop, means.signal)
     if not np.ptp(gains := gains_behind(link, hop)):
         return WienerEstimator(pilots, root, correlation, noise)
     each = tuple(
@@ -119,11 +125,13 @@ def gains_behind(link: System, hop: Hop) -> Reals:
     )
 
 
-def prior_of(link: System, model: Model, hop: Hop, signal: float) -> tuple[Samples, Reals]:
+def prior_of(
+    link: System, model: Model, shares: Shares, hop: Hop, signal: float
+) -> tuple[Samples, Reals]:
     """A stream's channel: a root of its covariance between tones, and its correlation in time."""
     grid = link.grid
     root: Samples = link.shaping[:, None] * np.sqrt(signal / link.ports_behind(hop) + 0j)
-    correlation = correlation_of(link, model, hop)
+    correlation = correlation_of(link, model, hop) * shares.drift
     while True:  # the responses of amplified hops multiply, and so do their correlations
         powers, lags = model.tap_powers[hop.name], model.lags(hop.name)
         turns = np.exp(-2j * np.pi * np.outer(grid.band.frequencies, lags))

@@ -78,7 +78,7 @@ def _fit(link: System, model: Model, shares: Shares, name: str) -> tuple[WienerE
         means_of(link, model, shares, hop),
         pilots_in_frame(link, link.ports_behind(hop)),
     )
-    prior = prior_of(link, model, hop, means.signal * gains_behind(link, hop).max() ** 2)
+    prior = prior_of(link, model, shares, hop, means.signal * gains_behind(link, hop).max() ** 2)
     fit = WienerEstimator(replace(pilots, data_blocks=pilots.blocks), *prior, means.for_estimators)
     return fit, max(1 - fit.freedom / pilots.grid[0].size, 1e-3)
 
@@ -100,7 +100,7 @@ def _ramps(
         return replace(estimator, reach=reach / (grid.size + grid.prefix))
     assert isinstance(estimator, WienerEstimator)
     ahead, behind = (correlation_of(link, model, hop, shift) for shift in (reach, -reach))
-    correlation = (ahead - behind) / 2
+    correlation = (ahead - behind) / 2 * shares.drift
     correlation[pilots] = estimator.correlation[pilots]
     return replace(estimator, correlation=correlation)
 
@@ -123,7 +123,7 @@ def _remaining(link: System, model: Model, shares: Shares, name: str) -> float:
 
     same, apart = (correlation_of(link, model, hop, n * _GAUSS * grid.size) for n in (0, 2))
     powers, along = np.linalg.eigh(np.block([[same, apart.T], [apart, same]]))
-    across = prior_of(link, model, hop, means.signal)[0]
+    across = prior_of(link, model, shares, hop, means.signal)[0]
     parts = gaussians(1, pilots.streams, len(along), across.shape[1])
     parts *= gains_behind(link, hop)[..., None, None]
     early, late = np.split(along * np.sqrt(powers.clip(0)) @ parts @ across.T, 2, axis=3)

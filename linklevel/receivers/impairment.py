@@ -1,5 +1,6 @@
 """What disturbs a signal besides the noise, in the terms that a receiver allows for."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from linklevel.channels.models import Model
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
 
+_PLACES = 16  # in a block, over which its mean phase is taken
+
 
 class Amplification(NamedTuple):
     """A node's amplifiers on average: their gain, and the power a tone of what else they send.
@@ -23,6 +26,7 @@ class Amplification(NamedTuple):
     gain: complex = 1.0
     distortion: float = 0.0
     level: float = 1.0
+    backoff_db: float | None = None  # where `aclr_db` decides it
 
 
 Amplifications = Mapping[str, Amplification]  # of each sender
@@ -82,8 +86,16 @@ class Share:
         return 0.0
 
     def turning(self, apart: Reals) -> Array | float:
-        """The correlation of a factor on such a node's signal, this share of a block apart."""
+        """The correlation of a factor on such a node's signal, so many blocks apart."""
         return 1.0
+
+    def presumed(self, apart: Reals) -> Array | float:
+        """The same for an estimator, which knows how large it is but not its value."""
+        return self.turning(apart)
+
+    def mirrored(self, hop: Hop) -> float:
+        """The share of all that such a node receives on a tone that lands on the opposite one."""
+        return 0.0
 
 
 class Shares(tuple[Share, ...]):
@@ -120,6 +132,31 @@ class Shares(tuple[Share, ...]):
 
     def heard(self, hop: Hop) -> float:
         return sum(share.heard(hop) for share in self)
+
+    def mirrored(self, hop: Hop) -> float:
+        return sum(share.mirrored(hop) for share in self)
+
+    @cached_property
+    def drift(self) -> Reals | float:
+        """The correlation of the blocks' mean phase factors that a robust estimator presumes."""
+        return self._between_blocks("presumed") if self and self[0].link.detection.robust else 1.0
+
+    @cached_property
+    def strayed(self) -> float:
+        """The error over the signal, of a receiver that knows only the first block's phase."""
+        if np.ndim(alike := self._between_blocks("turning")) == 0:
+            return 0.0
+        return float(2 - 2 * np.take(alike, self[0].link.grid.data_blocks).mean())
+
+    def _between_blocks(self, kind: str) -> Reals | float:
+        if not self or (link := self[0].link).knows_phases or link.tracked or link.grid.blocks == 1:
+            return 1.0
+        grid, places = link.grid, (np.arange(_PLACES) + 0.5) / _PLACES
+        starts = np.arange(grid.blocks) * (1 + grid.prefix / grid.size)
+        apart = abs(np.add.outer(starts, np.subtract.outer(places, places).ravel()))
+        factors = math.prod((getattr(share, kind)(apart) for share in self), start=apart**0)
+        by_lag = factors.real.mean(axis=1)
+        return (by_lag / by_lag[0])[abs(np.subtract.outer(*[np.arange(grid.blocks)] * 2))]
 
     @cached_property
     def leaks(self) -> Reals | None:

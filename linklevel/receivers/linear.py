@@ -40,6 +40,13 @@ class Receiver:
         """(frames, streams, antennas, tones); for sc-dfe, the forward filter."""
         return compose(*self._factors)
 
+    @property
+    def linear_filter(self) -> Samples:
+        """The `equalizer`, or for sc-dfe the one that does without a feedback."""
+        if self._factors[0] is self.seen.to_streams:
+            return self.equalizer
+        return compose(self.seen.to_streams, *self._factors[1:])
+
     @cached_property
     def error_covariance(self) -> Samples:
         """Of the linear equalizer: (frames, streams, streams, tones)."""

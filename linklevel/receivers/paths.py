@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from blocks.kernels.algebra import adjoint, energy, joined, power, product
-from blocks.kernels.arrays import Reals, Samples, regrouped, tiled
+from blocks.kernels.arrays import Reals, Samples, regrouped, taken, tiled
 from blocks.kernels.fft import dft, idft
 from linklevel.channels.response import Response
 from linklevel.receivers.impairment import Shares
@@ -59,11 +59,13 @@ class Paths:
     def impairment(self, hop: Hop) -> Samples:
         """The covariance of all that `slot` leaves out, for a node that demodulates it."""
         covariance, slot = self.on_the_way(hop), self.slot(hop)
-        if share := self.shares.heard(hop):
-            parts = (power(part).sum(axis=2) for part in slot if part is not None)
-            heard = 1 + sum(parts) + np.einsum("fiik->fik", covariance).real
-            heard = self.link.sharing.pooled(heard.mean(axis=2, keepdims=True))
-            _add_white(covariance, share * heard)
+        rounded, mirrored = self.shares.heard(hop), self.shares.mirrored(hop)
+        if rounded or mirrored:
+            arriving = _powers(slot) + np.einsum("fiik->fik", covariance).real
+            white = rounded * (1 + self.a_sample(arriving))
+            _add_white(covariance, white + mirrored * (1 + self._opposite(arriving)))
+        if strayed := self.shares.strayed:
+            covariance += strayed * product(slot.q, adjoint(slot.q))
         if (leaks := self.shares.leaks) is not None:  # each tone leaks into the others
             covariance += self._leaked(slot.q, leaks * (np.arange(len(leaks)) > 0))
         return covariance
@@ -104,11 +106,37 @@ class Paths:
         response = product(tones, self.sent(hop.sender))
         return response if hop.sender.amplifies else self.link.sharing.stacked(response, axis=2)
 
+    def arriving(self, hop: Hop) -> Reals:
+        """The power on each antenna and tone at its end, but for the noise that is added there."""
+        powers, adding = _powers(self.slot(hop)), self.shares.only(lambda share: share.in_level)
+        if adding:
+            powers += np.einsum("fiik->fik", replace(self, shares=adding).on_the_way(hop)).real
+        return powers
+
+    def a_sample(self, powers: Reals) -> Reals:
+        """From powers on the tones to their mean in time, as (rows, antennas, 1)."""
+        grid = self.link.grid
+        return self.link.sharing.pooled(powers.mean(axis=2, keepdims=True)) * (
+            grid.all_tones / grid.size
+        )
+
+    def _opposite(self, powers: Reals) -> Reals:
+        """Each tone's is that of the one at the opposite frequency."""
+        sharing, band = self.link.sharing, self.link.grid.band.whole
+        others = (band.tones // 2 * 2 if band.fft_size else 0) - np.arange(band.tones)
+        whole = sharing.merged(powers)
+        opposite = taken(regrouped(whole, -1, band.tones), others % band.tones)
+        return sharing.parted(regrouped(opposite, *whole.shape[1:]))
+
     def _leaked(self, q: Samples, shares: Reals) -> Samples:
         """The covariance on each tone, if these shares of Q land 0, 1, 2, ... tones on."""
         powers = self.link.sharing.merged(product(q, adjoint(q)))
         leaked = idft(dft(regrouped(powers, -1, len(shares))) * np.fft.fft(shares))
         return self.link.sharing.parted(regrouped(leaked, *powers.shape[1:]))
+
+
+def _powers(slot: Slot) -> Reals:
+    return power(slot.q).sum(axis=2) + (0 if slot.b is None else power(slot.b).sum(axis=2))
 
 
 def _add_white(covariance: Samples, levels: Reals) -> None:

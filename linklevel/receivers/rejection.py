@@ -54,7 +54,9 @@ class Interference:
         if estimate and rejection == "none":
             root = _white(root, estimate.interference)
         parts = [root * (1 + excess) ** 0.5]
-        if link.detection.robust and (share := self._leaked(hop)):
+        shares, grid = self.paths.shares, link.grid
+        front = shares.mirrored(hop) + shares.heard(hop) * grid.all_tones / grid.size
+        if link.detection.robust and (share := self._leaked(hop) + (0 if estimate else front)):
             parts.append(_white(root, share * energy(root) / root[0, :, 0].size))
         return Slot(slot.q, _beside(slot.q, [*parts, *([] if slot.b is None else [slot.b])]))
 

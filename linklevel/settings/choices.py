@@ -15,6 +15,7 @@ from linklevel.values import Choice, Number, refuse, tidy
 MAX_POINTS = 1024
 CHANNEL_SUFFIXES = (".npz", ".mat")
 CODES = [name for family in FAMILIES.values() for name in family.names.split(", ")]
+_MOST_PATHS, _DELAY, _POWER = 256, Number(0, 1e9), Number(-300, 300)
 _POINTS = re.compile(r"points\((.*)\)")
 
 
@@ -71,17 +72,37 @@ def points_of(modulation: str) -> str | tuple[complex, ...]:
 
 @dataclass(frozen=True)
 class ChannelChoice(Choice):
-    also = ("or a .npz or .mat file",)
+    also = ("profile(DELAYS_NS / POWERS_DB)", "or a .npz or .mat file")
 
     def __call__(self, name: str, value: Any) -> str:
         text = os.fspath(value) if isinstance(value, os.PathLike) else value
         if isinstance(text, str) and is_channel_file(text):
             return text.strip()
+        if isinstance(text, str) and re.match(r"profile\b", tidy(text)):
+            return _profile(name, text)
         try:
             return super().__call__(name, text)
         except ValueError as error:
             hint = "; `linklevel import` makes one from other files" if "." in str(text) else ""
             raise ValueError(f"{error}, or the path of a .npz or .mat file{hint}") from None
+
+
+def _profile(name: str, text: str) -> str:
+    """With its paths in the order of their delays."""
+    if not (match := re.fullmatch(r"profile\(([^/()]*)/([^/()]*)\)", _squeezed(text))):
+        refuse(name, text, "must be delays in ns and powers in dB: profile(0 30 150 / 0 -1.5 -1.4)")
+    if any(re.search(r"\d,\d", part) and re.search(r"\d [-+.\d]", part) for part in match.groups()):
+        refuse(name, text, "seems to have a decimal comma: write a decimal point")
+    delays, powers = (part.replace(",", " ").split() for part in match.groups())
+    if len(delays) != len(powers) or not 0 < len(delays) <= _MOST_PATHS:
+        counts = f"has {len(delays)} delays and {len(powers)} powers"
+        refuse(name, text, f"{counts}, but needs one of each for 1 to {_MOST_PATHS} paths")
+    paths = sorted(
+        (_DELAY(f"{name}'s delay in ns", delay), _POWER(f"{name}'s power in dB", power))
+        for delay, power in zip(delays, powers, strict=True)
+    )
+    lists = (" ".join(f"{value:.15g}" for value in values) for values in zip(*paths, strict=True))
+    return f"profile({' / '.join(lists)})"
 
 
 def is_channel_file(channel: str) -> bool:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from linklevel.channels.maxima import MAX_BLOCK_LENGTH, TDL_PROFILES
+from linklevel.channels.maxima import LTE_PROFILES, MAX_BLOCK_LENGTH, TDL_PROFILES
 from linklevel.settings import choices
 from linklevel.settings.tables import CHAINS, EQUALIZERS, ESTIMATORS, PRECODINGS, RELAYS
-from linklevel.values import Antennas, BlockNumbers, Choice, Number, Setting, Switch
+from linklevel.values import Antennas, BlockNumbers, Choice, Number, Ratio, Setting, Switch
 
 GROUPS = WAVEFORM, FRAME, STANDARD, CODE, NETWORK, USERS, CHANNEL, RADIO, POWER, MEASURE = (
     "waveform frame standard code network users channel radio power measure".split()  # noqa: SIM905
@@ -23,6 +23,12 @@ _SAMPLES_OR_ZERO = Number(0, MAX_BLOCK_LENGTH, whole=True)
 
 class Implied(float):
     """A node's Eb/N0 that the user did not give: its default, or the value of `ebn0_db`."""
+
+
+class Unstated(str):
+    """A default that does not count as chosen."""
+
+    __slots__ = ()
 
 
 def _setting(since: int, group: str, default: Any, parse: Any, meaning: str, axis: str = "") -> Any:
@@ -149,8 +155,8 @@ class Settings:
         2, CODE, "random balanced systematic none", "order of the coded bits",
         choices.InterleaverChoice)
     channel: Any = _one_of(
-        1, CHANNEL, ("exponential", "awgn", "rayleigh", *TDL_PROFILES), "of every hop",
-        choices.ChannelChoice)
+        1, CHANNEL, ("exponential", "awgn", "rayleigh", *TDL_PROFILES, *LTE_PROFILES),
+        "of every hop", choices.ChannelChoice)
     channel_taps: int = _setting(
         1, CHANNEL, 16, _SAMPLES, "taps of the exponential channel", "Channel taps")
     delay_spread: float = _setting(
@@ -185,6 +191,20 @@ class Settings:
     phase_noise: float = _setting(
         3, RADIO, 0.0, Number(0, 1), "the oscillator's linewidth, in tone spacings",
         "Linewidth (tone spacings)")
+    phase_noise_mask: str = _one_of(
+        4, RADIO, "none set-a set-b set-c", "in place of that, one of 3GPP's spectra")
+    carrier_ghz: float | None = _optional(
+        4, RADIO, 0.001, 1000, "which that is scaled to, from its own", "Carrier (GHz)")
+    phase_tracking: str = _setting(
+        4, RADIO, Unstated("ideal"), Choice(("ideal", "none", "pilots")),
+        "a receiver is told each block's mean phase, lets it run on, or follows known symbols")
+    tracking_share: float = _setting(
+        4, RADIO, 1 / 24, Ratio(0.0001, 0.5), "of the data symbols, for those",
+        "Known symbols' share")
+    image_rejection_db: float | None = _optional(
+        4, RADIO, 0, 200, "of each receiver's mixers", "Image rejection (dB)")
+    adc_bits: int | None = _optional(
+        4, RADIO, 1, 16, "of each receiver's converters", "Converter's bits", whole=True)
     interferers: int = _setting(
         4, USERS, 0, Number(0, 8, whole=True), "neighbours with one antenna each", "Interferers")
     inr_db: float = _setting(
@@ -202,6 +222,9 @@ class Settings:
         2, RADIO, 6.0, Number(-30, 200), "at the amplifiers' input", "Input back-off (dB)")
     backoff_relay_db: float | None = _optional(
         2, RADIO, -30, 200, "the relay's, if it is another", "Relay's input back-off (dB)")
+    aclr_db: float | None = _optional(
+        4, RADIO, 0, 100, "in place of both, each node's least back-off that meets this ACLR",
+        "ACLR (dB)")
     power_budget: str = _one_of(2, POWER, "separate joint", "whether the nodes pool their energy")
     ebn0_db: float | None = _optional(
         2, POWER, -100, 200, "Eb/N0 of both nodes at once", "$E_b/N_0$ of each node (dB)")
@@ -242,6 +265,7 @@ DECIDED = (  # noqa: SIM905
     "block_length prefix blocks_per_frame fft_size pilot_blocks modulation code interleaver"
 ).split()  # by a standard
 USUAL = {"tone_spacing_khz": 15.0, "rolloff": 0.11}  # under it, unless others are given
+BACKOFFS = "backoff_db", "backoff_relay_db"
 NODE_LEVELS, NODE_SNRS = ("ebn0_source_db", "ebn0_relay_db"), ("snr_source_db", "snr_relay_db")
 LEVELS = (*NODE_LEVELS, "ebn0_db", *NODE_SNRS, "snr_db")
 

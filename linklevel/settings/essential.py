@@ -51,8 +51,12 @@ def unused_settings(link: System) -> set[str]:
         "inr_relay_db": not link.interferers or alone,
         "rejection": not link.interferers,
         "rolloff": linear,
-        "backoff_db": linear,
-        "backoff_relay_db": linear or alone,
+        "backoff_db": linear or link.aclr_db is not None,
+        "backoff_relay_db": linear or alone or link.aclr_db is not None,
+        "aclr_db": linear,
+        "carrier_ghz": not link.has_mask,
+        "phase_tracking": not (link.has_drift or link.tracked),
+        "tracking_share": not link.tracked,
     }
     names = {name for name, applies in unused.items() if applies} | {*CHANNEL_SETTINGS, *OF_HOPS}
     for hop in network.hops.values():

@@ -1,7 +1,7 @@
 """The channel model of a network: one for each hop, from that hop's settings."""
 
 from linklevel.channels.files.native import Wanted, load
-from linklevel.channels.maxima import TDL_PROFILES
+from linklevel.channels.maxima import has_paths
 from linklevel.channels.models import (
     ChannelFile,
     Fading,
@@ -48,15 +48,15 @@ def _source(hop: Hop, grid: Grid, files: tuple[ChannelFile, ...]) -> Fading | Re
     if not channel.fades:
         return awgn(*antennas)
     ray, powers, delays = 0.0, tuple[float, ...]([1.0]), None
-    if channel.channel in TDL_PROFILES and grid.fft_size:
+    if has_paths(channel.channel) and grid.fft_size:
         ray, powers, delays = exact_paths(
             channel.channel, channel.delay_spread, channel.rician_k_db
         )
-    elif channel.channel in TDL_PROFILES:
+    elif has_paths(channel.channel):
         ray, powers = tdl_powers(channel.channel, channel.delay_spread, channel.rician_k_db)
     elif channel.channel == "exponential":
         powers = exponential(channel.channel_taps, channel.delay_spread, channel.normalize_channel)
-    if channel.rician_k_db is not None and channel.channel not in TDL_PROFILES:
+    if channel.rician_k_db is not None and not has_paths(channel.channel):
         factor = 10 ** (channel.rician_k_db / 10)
         ray = sum(powers) * factor / (factor + 1)
         powers = tuple(power / (factor + 1) for power in powers)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from linklevel.channels.maxima import FIXED_SPREADS_NS, TDL_PROFILES
+from linklevel.channels.maxima import has_paths, unit_ns_of
 from linklevel.settings import choices
 from linklevel.settings.declared import CHANNEL_SETTINGS, ORDINALS, Settings
 from linklevel.settings.tables import RELAYS, Relaying
@@ -56,8 +56,8 @@ class Channel(dict[str, Any]):
 
     @property
     def unused(self) -> set[str]:
-        tdl, exponential = self.channel in TDL_PROFILES, self.channel == "exponential"
-        spreads = (tdl or exponential) and self.channel not in FIXED_SPREADS_NS
+        tdl, exponential = has_paths(self.channel), self.channel == "exponential"
+        spreads = (tdl or exponential) and not unit_ns_of(self.channel)
         unused = {
             "channel_taps": not exponential,
             "delay_spread": not spreads or self.delay_spread_ns is not None,
@@ -188,7 +188,7 @@ def _channel_of(settings: Settings, of_hop: dict[str, Any]) -> Channel:
     channel |= {
         real: None for name, real in REAL_UNITS.items() if name in of_hop and real not in of_hop
     }
-    channel["delay_spread_ns"] = FIXED_SPREADS_NS.get(channel.channel, channel.delay_spread_ns)
+    channel["delay_spread_ns"] = unit_ns_of(channel.channel) or channel.delay_spread_ns
     if spacing := 1e3 * (settings.tone_spacing_khz or 0):
         if channel.delay_spread_ns is not None:
             rate = spacing * (settings.fft_size or settings.block_length)

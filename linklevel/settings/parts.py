@@ -71,12 +71,12 @@ class Parts(Parsed):
     def coding(self) -> "FrameCode":
         options = self.decoding, self.decoder_iterations, self.list_size, self.termination
         if self.standard != "nr":
-            return _code(self.code, self.frame_bits, *options)
+            return _code(self.code, self.code_room, *options)
         from blocks.coding.transport import TransportBlock
 
         width, rate = nr.scheme_of(self)
-        sizes = block_size(self.frame_bits, rate), self.frame_bits, float(rate), width, self.streams
-        return _code("nr", self.frame_bits, *options, TransportBlock(*sizes), self.transmissions)
+        sizes = block_size(self.frame_bits, rate), self.code_room, float(rate), width, self.streams
+        return _code("nr", self.code_room, *options, TransportBlock(*sizes), self.transmissions)
 
     @cached_property
     def taps(self) -> dict[str, int]:
@@ -101,6 +101,31 @@ class Parts(Parsed):
     def removes_offset(self) -> bool:
         """Whether its receivers know the frequency offset, and turn it back."""
         return self.across_tones and not self.estimates
+
+    @property
+    def has_mask(self) -> bool:
+        return self.phase_noise_mask != "none"
+
+    @property
+    def has_drift(self) -> bool:
+        """Whether its receivers' oscillators are off."""
+        return bool(self.frequency_offset or self.phase_noise or self.has_mask)
+
+    @property
+    def knows_phases(self) -> bool:
+        """Whether its receivers are told each block's mean."""
+        return self.phase_tracking == "ideal"
+
+    @property
+    def tracked(self) -> int:
+        """How many of a block's data symbols are known ones, for following the phase."""
+        if self.phase_tracking != "pilots":
+            return 0
+        return max(round(self.tracking_share * (self.grid.tones - self.grid.known)), 1)
+
+    @property
+    def removes_image(self) -> bool:
+        return self.image_rejection_db is not None and self.detection.conjugates
 
     @property
     def has_detector(self) -> bool:
@@ -213,8 +238,14 @@ class Parts(Parsed):
 
     @property
     def frame_bits(self) -> int:
-        """Bits that the data symbols of a frame carry: the codewords and any padding."""
+        """Bits that the data symbols of a frame carry: codewords, padding and known ones."""
         return self.streams * self.data_symbols * self.bits_per_symbol
+
+    @property
+    def code_room(self) -> int:
+        """Those that the phase's tracking leaves."""
+        known = self.streams * len(self.grid.data_blocks) * self.tracked
+        return self.frame_bits - known * self.bits_per_symbol
 
     @cached_property
     def coded_bits(self) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from linklevel.channels.maxima import FIXED_SPREADS_NS, MAX_BLOCK_LENGTH, TDL_PROFILES
+from linklevel.channels.maxima import MAX_BLOCK_LENGTH, has_paths, is_in_ns, unit_ns_of
 from linklevel.settings.declared import SETTINGS
 from linklevel.settings.network import REAL_UNITS, Hop
 from linklevel.settings.system import System
@@ -12,17 +12,22 @@ _USUAL_KHZ = 15
 
 
 def check_units(link: System) -> None:
+    if link.has_mask and not link.tone_spacing_khz:
+        raise ValueError(
+            f"{stated(link, 'phase_noise_mask')} has its offsets in hertz, so it needs "
+            "tone_spacing_khz"
+        )
     for hop in link.network.hops.values():
         for name, real in REAL_UNITS.items():
             if hop.channel[real] is not None and real not in hop.channel.unused:
                 _check_real(link, hop, name, real)
-        if hop.channel.channel in FIXED_SPREADS_NS and not link.tone_spacing_khz:
+        if unit_ns_of(hop.channel.channel) and not link.tone_spacing_khz:
             raise ValueError(
                 f"{stated(link, hop.setting('channel'))} has its delays in nanoseconds, so it "
                 "needs tone_spacing_khz"
             )
         _check_doppler(link, hop)
-        if hop.channel.channel in TDL_PROFILES:
+        if has_paths(hop.channel.channel):
             _check_spread(link, hop)
 
 
@@ -34,6 +39,8 @@ def unit_doubts(link: System) -> Iterator[str]:
                 f"{stated(link, hop.setting('doppler_hz'))} is only {channel.doppler:.2g} tone "
                 f"spacings: if you meant {channel.doppler_hz:g} of those, set doppler"
             )
+        if is_in_ns(channel.channel) and 0 < (last := _last_delay(channel.channel, None)) < 1:
+            yield f"{stated(link, hop.setting('channel'))} ends at {last:g}: its delays are in ns"
         spreads = "delay_spread_ns" not in channel.unused and channel.delay_spread_ns is not None
         if spreads and channel.delay_spread_ns < 1 and channel.delay_spread < 0.01:
             yield (
@@ -79,20 +86,20 @@ def _check_doppler(link: System, hop: Hop) -> None:
         )
 
 
-def _check_spread(link: System, hop: Hop) -> None:
+def _last_delay(profile: str, k_db: float | None) -> float:
     from linklevel.channels.tdl import tdl_paths
 
+    return float(tdl_paths(profile, k_db)[1].max())
+
+
+def _check_spread(link: System, hop: Hop) -> None:
     channel, grid = hop.channel, link.grid
     last, plain = (
-        tdl_paths(channel.channel, k_db)[1].max() * channel.delay_spread
+        _last_delay(channel.channel, k_db) * channel.delay_spread
         for k_db in (channel.rician_k_db, None)
     )
     real = channel.delay_spread_ns is not None
-    name = (
-        "channel"
-        if channel.channel in FIXED_SPREADS_NS
-        else "delay_spread" + ("_ns" if real else "")
-    )
+    name = "channel" if unit_ns_of(channel.channel) else "delay_spread" + ("_ns" if real else "")
     spread = stated(link, hop.setting(name))
     if channel.rician_k_db is not None and last > max(MAX_BLOCK_LENGTH, 2 * plain):
         raise ValueError(

@@ -17,6 +17,8 @@ _MOST_SINGLE_INR_DB = 40
 _WAYS_OUT = {
     "chain": 'set code = "conv"',
     "equalizer": 'set equalizer = "mmse"',
+    "phase_noise_mask": "leave one of them out",
+    "phase_tracking": 'change that, or set phase_tracking = "ideal"',
     "access": 'set precoding = "rop" or "naive"',
     "interferers": "leave one of them out",
     "inr_db": 'set arithmetic = "double"',
@@ -75,6 +77,7 @@ def _needs(link: System) -> Iterator[Need]:
         )
         yield "equalizer", "a chain that does not iterate", "chain", not link.detection.forces
     yield from _detector_needs(link)
+    yield from _radio_needs(link)
     if link.users > 1:
         yield from user_needs(link)
     if link.interferers:
@@ -139,6 +142,20 @@ def _detector_needs(link: System) -> Iterator[Need]:
         yield "across_tones", "mmse, robust, sic, ib-dfe or ep", "equalizer", usable
         yield "across_tones", "a chain without decision feedback", "chain", not waveform.feeds_back
         yield "across_tones", "blocks that stand alone", "precoding", not link.scheme.pairs
+
+
+def _radio_needs(link: System) -> Iterator[Need]:
+    if link.has_mask:
+        yield "phase_noise_mask", "to be the only phase noise", "phase_noise", not link.phase_noise
+    if link.removes_image:
+        weaker = (link.image_rejection_db or 0) >= 1
+        yield "equalizer", "an image 1 dB below the signal to undo it", "image_rejection_db", weaker
+    if link.tracked:
+        alone = link.waveform.spreading.over != "frame" or len(link.grid.data_blocks) == 1
+        yield "phase_tracking", "symbols that stay within their block", "chain", alone
+        yield "phase_tracking", "blocks that stand alone", "precoding", not link.scheme.pairs
+        room = link.tracked < link.grid.tones - link.grid.known
+        yield "phase_tracking", "a symbol for data beside the known one", "block_length", room
 
 
 def _interferer_needs(link: System) -> Iterator[Need]:
@@ -211,6 +228,10 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
     ):
         steered = network.fades and not hop.channel.is_file
         yield "a fading model, whose Gaussian draws it can steer", hop.setting("channel"), steered
+    yield "a phase that it is told", "phase_tracking", link.knows_phases
+    yield "a phase that at most walks", "phase_noise_mask", not link.has_mask
+    yield "circular noise", "image_rejection_db", link.image_rejection_db is None
+    yield "Gaussian noise, which rounding is not", "adc_bits", link.adc_bits is None
     yield "one user", "users", link.users == 1
     yield "a carrier that it knows", "user_offset", not link.user_offset
     yield "one filter on each tone", "across_tones", not link.across_tones
@@ -260,7 +281,7 @@ def _length(link: System) -> str:
 
 def _check_code(link: System) -> None:
     known = f" and feedback_taps = {link.feedback_taps}" if link.waveform.feeds_back else ""
-    room = f"with {_length(link)}{known} a frame holds {link.frame_bits} bits"
+    room = f"with {_length(link)}{known} a frame holds {link.code_room} bits"
     try:
         link.coding.check(link.streams * link.bits_per_symbol)
     except ValueError as error:
@@ -268,6 +289,6 @@ def _check_code(link: System) -> None:
             raise ValueError(f"mcs = {link.mcs} cannot be used: {error}") from None
         each = ". Lengths are each user's" if link.grid.parts > 1 else ""
         raise ValueError(f'code = "{link.code}" cannot be made: {error}; {room}{each}') from None
-    if not 1 <= link.information_bits <= link.frame_bits:
+    if not 1 <= link.information_bits <= link.code_room:
         need = "its tail and one bit" if link.information_bits < 1 else "its bits"
         raise ValueError(f'code = "{link.code}" has no room for {need}: {room}')

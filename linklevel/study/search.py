@@ -269,6 +269,7 @@ class Search:
         if self._gain:
             gains = dict(zip((GAIN, "gain_low_db", "gain_high_db"), gain, strict=False))
             gains |= {CHANNEL_GAIN: inputs.pop(GAIN)} if GAIN in inputs else {}
+        level = found.value if request.experiment.is_level(over) else None
         columns = {
             **inputs,
             "label": request.label,
@@ -281,6 +282,7 @@ class Search:
             "required_low_db": found.low,
             "required_high_db": found.high,
             **gains,
+            **(self._subject.searched_columns(last, level) if last else {}),
             "reason": found.reason,
             "frames": last.frames if last else 0,
             "version": VERSION,

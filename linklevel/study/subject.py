@@ -174,6 +174,10 @@ class Subject(ABC):
         """What of its results has been corrected since a folder of this format was written."""
         return ()
 
+    def searched_columns(self, point: Any, level: float | None) -> dict[str, Any]:
+        """What a search's row gains from its last point, and the `level` if it has found one."""
+        return {}
+
     def goal(self, record: Record) -> str:
         """The rate that a `precision` refers to."""
         return "ber"

@@ -23,7 +23,9 @@ def test_each_point_of_a_group(group):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("group", ["iterative", "across", "baselines", "interferers", "users"])
+@pytest.mark.parametrize(
+    "group", ["iterative", "across", "baselines", "interferers", "users", "converters", "drift"]
+)
 def test_each_receiver_of_a_group(group):
     """Expectation propagation may do better than that model's schedule."""
     points = json.loads(outside_data("expected_receivers.json").read_text())

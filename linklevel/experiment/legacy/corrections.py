@@ -10,7 +10,7 @@ from blocks.coding.polar_structure import is_split
 from blocks.radio.amplifier import LEAST_ROLLOFF
 from linklevel.channels.maxima import TDL_PROFILES
 from linklevel.channels.models import Fading, Model
-from linklevel.estimators.distortion import may_overspend
+from linklevel.estimators.calibration import may_overspend
 from linklevel.link import Link
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import blocks
 from blocks.radio.amplifier import oversampling
 from linklevel.link.blockwise import blockwise
+from linklevel.link.context import Context
 from linklevel.link.impairments.base import Impairment
 from linklevel.link.step import Block, Step
 from linklevel.receivers.impairment import Amplification
@@ -31,7 +32,8 @@ class Amplifiers(Impairment):
         return [
             Step(f"{name}_pulse", "signal", fine,
                  lambda _: blockwise(blocks.PulseShaper(link.rolloff, band), grid.blocks)),
-            Step(f"{name}_amplifier", "signal", fine, lambda _: _amplifier(link, node), kept=True),
+            Step(f"{name}_amplifier", "signal", fine,
+                 lambda context: _amplifier(link, context, node), kept=True),
             Step(f"{name}_matched_filter", "signal", (node.antennas, grid.bare_samples),
                  lambda _: blockwise(blocks.MatchedFilter(link.rolloff, band), grid.blocks),
                  kept=True),
@@ -52,9 +54,10 @@ class Amplifiers(Impairment):
         return self.amplifications.get(sender.name, Amplification()).distortion
 
 
-def _amplifier(link: System, node: Node) -> Block:
+def _amplifier(link: System, context: Context, node: Node) -> Block:
+    found = context.amplifications.get(node.name, Amplification()).backoff_db
     of_relay = link.backoff_relay_db if node.relaying else None
-    backoff_db = link.backoff_db if of_relay is None else of_relay
+    backoff_db = next(db for db in (found, of_relay, link.backoff_db) if db is not None)
     mean_power = link.whole_budget_of(node) / (link.grid.all_tones * node.antennas)
     smoothness = AmplifierChoice.smoothness_of(link.amplifier)
     return blocks.Amplifier(float(np.sqrt(10 ** (backoff_db / 10) * mean_power)), smoothness)

@@ -1,8 +1,11 @@
 """An impairment: where its blocks go, and its share of `Csi`."""
 
+from collections.abc import Callable
+
 from linklevel.link.context import Context
 from linklevel.link.step import Block, Step
 from linklevel.receivers.impairment import Share
+from linklevel.settings.declared import SETTINGS
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
 
@@ -11,7 +14,7 @@ class Impairment(Share):
     @classmethod
     def causes(cls, link: System) -> list[str]:
         """The settings that bring it about on this link."""
-        return [cls.name] if getattr(link, cls.name) else []
+        return [] if getattr(link, cls.name) == SETTINGS[cls.name].default else [cls.name]
 
     @classmethod
     def at_sender(cls, link: System, node: Node) -> list[Step]:
@@ -28,6 +31,17 @@ class Impairment(Share):
         """In a node that demodulates, once it has dropped the prefix."""
         return []
 
+    @classmethod
+    def undoing(cls, link: System, hop: Hop) -> list[Step]:
+        """What that node does about it once it has the samples, the last impairment first."""
+        return []
+
     @property
     def acts(self) -> bool:
         return bool(self.causes(self.link))
+
+
+def on_samples(link: System, hop: Hop, name: str, build: Callable[[Context], Block]) -> Step:
+    """A step on what the node behind this hop has left of the frame without its prefixes."""
+    shape = hop.listener.antennas, link.grid.bare_samples
+    return Step(f"{hop.ear}_{name}", "signal", shape, build)

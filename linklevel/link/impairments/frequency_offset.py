@@ -1,12 +1,15 @@
 """A carrier that is off by a share of the tone spacing."""
 
+from functools import partial
+
 import numpy as np
 
 import blocks
 from blocks.kernels.arrays import Array, Reals
+from blocks.radio.offset import turned_by
 from linklevel.link.blockwise import blockwise
-from linklevel.link.impairments.base import Impairment
-from linklevel.link.step import Step
+from linklevel.link.impairments.base import Impairment, on_samples
+from linklevel.link.step import Block, Step
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
@@ -16,12 +19,14 @@ class FrequencyOffset(Impairment):
 
     @classmethod
     def at_listener(cls, link: System, hop: Hop) -> list[Step]:
-        def turn(name: str, offset: float, present: bool) -> Step:
-            block = blockwise(blocks.FrequencyOffset(offset), link.grid.blocks)
-            return Step(f"{hop.ear}_{name}", "signal", shape, lambda _: block, present)
+        return [on_samples(link, hop, "offset", lambda _: _turn(link, link.frequency_offset))]
 
-        shape, offset = (hop.listener.antennas, link.grid.bare_samples), link.frequency_offset
-        return [turn("offset", offset, True), turn("offset_removal", -offset, link.removes_offset)]
+    @classmethod
+    def undoing(cls, link: System, hop: Hop) -> list[Step]:
+        step = on_samples(
+            link, hop, "offset_removal", lambda _: _turn(link, -link.frequency_offset)
+        )
+        return [step] if link.removes_offset else []
 
     @property
     def acts(self) -> bool:
@@ -29,3 +34,16 @@ class FrequencyOffset(Impairment):
 
     def turning(self, apart: Reals) -> Array:
         return np.exp(2j * np.pi * self.link.frequency_offset * apart)
+
+    def presumed(self, apart: Reals) -> Array:
+        """That of uniform offsets with the same RMS."""
+        return np.sinc(2 * 3**0.5 * self.link.frequency_offset * apart)
+
+
+def _turn(link: System, offset: float) -> Block:
+    grid = link.grid
+    if link.knows_phases:
+        return blockwise(blocks.FrequencyOffset(offset), grid.blocks)
+    times = np.add.outer(np.arange(grid.blocks) * (grid.prefix + grid.size), np.arange(grid.size))
+    cycles = offset * (times.ravel() - (grid.size - 1) / 2) / grid.size
+    return partial(turned_by, phases=2 * np.pi * (cycles[None] % 1))

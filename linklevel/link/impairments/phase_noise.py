@@ -1,11 +1,15 @@
-"""An oscillator whose phase walks at random."""
+"""An oscillator whose phase walks at random, or has the spectrum of a mask."""
+
+from functools import lru_cache, partial
 
 import numpy as np
 
 import blocks
 from blocks.kernels.arrays import Array, Reals, regrouped
+from blocks.radio.offset import turned_by
+from blocks.radio.oscillator import MASKS, Oscillator
 from linklevel.link.context import Context
-from linklevel.link.impairments.base import Impairment
+from linklevel.link.impairments.base import Impairment, on_samples
 from linklevel.link.step import Block, Step
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
@@ -19,11 +23,46 @@ class PhaseNoise(Impairment):
         grid = link.grid
 
         def build(context: Context) -> Block:
-            steps = 2**0.5 * context.gaussians(cls.name, hop, (1, grid.bare_samples))[:, 0].real
-            return blocks.PhaseNoise(link.phase_noise, regrouped(steps, grid.blocks, -1))
+            count = grid.bare_samples if link.knows_phases else grid.samples
+            steps = 2**0.5 * context.gaussians(cls.name, hop, (1, count))[:, 0].real
+            if link.knows_phases:
+                return blocks.PhaseNoise(link.phase_noise, regrouped(steps, grid.blocks, -1))
+            size = np.sqrt(2 * np.pi * link.phase_noise / grid.size)
+            return _turn(link, size * steps.cumsum(axis=1, dtype=float))
 
-        shape = hop.listener.antennas, grid.bare_samples
-        return [Step(f"{hop.ear}_phase_noise", "signal", shape, build)]
+        return [on_samples(link, hop, "phase_noise", build)]
 
     def turning(self, apart: Reals) -> Array:
         return np.exp(-np.pi * self.link.phase_noise * apart)
+
+
+class MaskedPhaseNoise(Impairment):
+    name = "phase_noise_mask"
+
+    @classmethod
+    def at_listener(cls, link: System, hop: Hop) -> list[Step]:
+        def build(context: Context) -> Block:
+            oscillator = oscillator_of(link)
+            draws = context.gaussians(cls.name, hop, (1, oscillator.tones))[:, 0]
+            return _turn(link, oscillator.phases(draws))
+
+        return [on_samples(link, hop, "phase_noise", build)]
+
+    def turning(self, apart: Reals) -> Array:
+        wander = oscillator_of(self.link).wander
+        return np.exp(-np.interp(apart * self.link.grid.size, np.arange(len(wander)), wander) / 2)
+
+
+def oscillator_of(link: System) -> Oscillator:
+    mask = MASKS[link.phase_noise_mask]
+    return _shared(mask, link.carrier_ghz or mask.ghz, link.sample_rate, link.grid.samples)
+
+
+_shared = lru_cache(maxsize=4)(Oscillator)  # it keeps what it has worked out
+
+
+def _turn(link: System, phases: Reals) -> Block:
+    """From the phase of each of a frame's samples, less the means that the receiver knows."""
+    phases = regrouped(phases, link.grid.blocks, -1)[:, :, link.grid.prefix :]
+    known = (phases if link.knows_phases else phases[:, :1]).mean(axis=2, keepdims=True)
+    return partial(turned_by, phases=regrouped(phases - known, -1))

@@ -5,10 +5,12 @@ from functools import lru_cache
 from linklevel.channels.models import Model
 from linklevel.link.impairments.amplifiers import Amplifiers
 from linklevel.link.impairments.base import Impairment
+from linklevel.link.impairments.converters import Converters
 from linklevel.link.impairments.csi_error import CsiError
 from linklevel.link.impairments.doppler import Doppler
 from linklevel.link.impairments.frequency_offset import FrequencyOffset
-from linklevel.link.impairments.phase_noise import PhaseNoise
+from linklevel.link.impairments.image import Images
+from linklevel.link.impairments.phase_noise import MaskedPhaseNoise, PhaseNoise
 from linklevel.link.impairments.short_prefix import ShortPrefix
 from linklevel.link.impairments.user_offset import UserOffset
 from linklevel.receivers.impairment import Amplification, Amplifications, Shares
@@ -22,6 +24,9 @@ IMPAIRMENTS: list[type[Impairment]] = [
     UserOffset,
     FrequencyOffset,
     PhaseNoise,
+    MaskedPhaseNoise,
+    Images,
+    Converters,
 ]
 
 

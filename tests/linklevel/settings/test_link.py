@@ -92,6 +92,7 @@ def test_information_bits(code, bits):
 
 
 OTHER = {"inr_db": 3, "inr_relay_db": 3, "rejection": "none", "access": "shared", "user_step_db": 3}
+OTHER |= {"aclr_db": 30, "carrier_ghz": 3, "phase_tracking": "none", "tracking_share": 0.1}
 OTHER |= {
     "list_size": 2,
     "termination": "tail-biting",

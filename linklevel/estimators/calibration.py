@@ -1,0 +1,124 @@
+"""What the nodes measure of their own signals before a point runs."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from blocks import constellation
+from blocks.kernels.algebra import energy
+from blocks.kernels.arrays import Reals
+from blocks.radio.amplifier import oversampling
+from linklevel.channels.models import Model
+from linklevel.estimators.distortion import (
+    aclr_db_of,
+    amplifier_sums,
+    bands_of,
+    parted,
+    spectrum_of,
+)
+from linklevel.link import Link, stages
+from linklevel.link.draw import Draw, batch_size
+from linklevel.link.own import Own
+from linklevel.link.passage import Passage
+from linklevel.receivers.impairment import Amplification, Amplifications
+from linklevel.settings.declared import SETTINGS
+from linklevel.settings.network import Node
+from linklevel.values import stated
+
+_CALIBRATION_SEED = 0
+_FIXED_FRAMES, _FIXED_BATCHES = 8000, 40  # at most, on which a fixed gain is checked
+_SLACK = 1.005  # on a relay's mean energy: about what one batch can tell
+_ACLR_SYMBOLS = (
+    250_000  # on which a back-off is sought, if a node's antennas send them in 16 batches
+)
+
+
+def calibrated(link: Link, model: Model, own: Own) -> Amplifications:
+    """Each node's level, mean gain and distortion, measured on a batch of its own, in turn."""
+    known: dict[str, Amplification] = {}
+
+    def trial(last: str, index: int = 0) -> Passage:
+        draw = Draw(link, model, _CALIBRATION_SEED, index, batch_size(link, model))
+        stages.send(passage := stages.ready(link, draw, own, dict(known)), None, last)
+        return passage
+
+    for node in link.network.senders:
+        level = 1.0
+        if may_overspend(link, node):
+            level = _level(trial(f"{node.name}_precoder"), node)
+            known |= {node.name: Amplification(level=level)} if level < 1 else {}
+        if node.amplifies and not link.scheme.adapts:
+            batches = range(min(-(-_FIXED_FRAMES // batch_size(link, model)), _FIXED_BATCHES))
+            sent = (trial(name := f"{node.name}_precoder", n).signal(name) for n in batches)
+            level = _fixed_level(link, node, np.concatenate(list(map(energy, sent))))
+            known |= {node.name: Amplification(level=level)} if level != 1 else {}
+        if link.has_amplifiers and link.aclr_db is not None:
+            known[node.name] = Amplification(
+                level=level, backoff_db=_least_backoff(link, node, trial)
+            )
+        if link.has_amplifiers:
+            signals = trial(f"{node.name}_matched_filter").signals
+            sums, _ = parted(amplifier_sums(link, signals, node.name))
+            if sums.distortion or abs(sums.gain - 1) > 1e-12:
+                tones = signals[f"{node.name}_precoder"].size // link.grid.size * link.block_length
+                before = known.get(node.name, Amplification(level=level))
+                known[node.name] = before._replace(
+                    gain=sums.gain, distortion=sums.distortion / tones
+                )
+    return known
+
+
+def may_overspend(link: Link, node: Node) -> bool:
+    """Whether it forwards wrong decisions, which favour a constellation's outer points."""
+    if not node.relaying or node.amplifies or node.selective:
+        return False
+    return bool(np.ptp(abs(constellation(link.points))) > 1e-9)
+
+
+def _fixed_level(link: Link, relay: Node, energies: Reals) -> float:
+    """1, unless the relay misses its budget beyond chance, as the best of several does."""
+    shares = energies / (link.whole_budget_of(relay) * link.grid.blocks)
+    missed = abs(shares.mean() - 1) > 4 * shares.std() / math.sqrt(len(shares))
+    return float(shares.mean() ** -0.5) if missed else 1.0
+
+
+def _level(passage: Passage, relay: Node) -> float:
+    """What brings the relay's mean energy down to that which the right words would have."""
+    names, precoder = list(passage.chains.steps), passage.default(f"{relay.name}_precoder")
+    given = (
+        passage.signal(names[names.index(f"{n}_precoder") - 1]) for n in ("source", relay.name)
+    )
+    right, decided = (energy(precoder(each[:, : passage.link.streams])).sum() for each in given)
+    return math.sqrt(right / decided) if decided > _SLACK * right else 1.0
+
+
+def _least_backoff(link: Link, node: Node, trial: Callable[[str, int], Passage]) -> float:
+    """To a hundredth of a dB, and rounded up."""
+    from scipy.optimize import brentq  # slow to import
+
+    name, passages = f"{node.name}_pulse", [trial(f"{node.name}_pulse", 0)]
+    each = passages[0].signal(name).size // oversampling(link.rolloff)
+    passages += [trial(name, n) for n in range(1, min(_ACLR_SYMBOLS // each, 16))]
+    step, target = link.chains.steps[f"{node.name}_amplifier"], link.aclr_db or 0
+
+    @cache
+    def excess(backoff_db: float) -> float:
+        spectra = []
+        for passage in passages:
+            passage.amplifications = {node.name: Amplification(backoff_db=backoff_db)}
+            spectra.append(spectrum_of(link, passage.run(step, passage.signal(name))))
+        reached = aclr_db_of(*bands_of(link, np.sum(spectra, axis=0)))
+        return 1.0 if reached is None else reached - target
+
+    limits = SETTINGS["backoff_db"].parse
+    ladder = [limits.low, 0, 8, 20, 60, limits.high]
+    if (met := next((n for n in range(1, len(ladder)) if excess(ladder[n]) >= 0), None)) is None:
+        raise ValueError(
+            f"{stated(link, 'aclr_db')} is out of reach for {stated(link, 'amplifier')} at the "
+            f"{node.name}, which gives at most {excess(limits.high) + target:.1f} dB"
+        )
+    if excess(ladder[met - 1]) >= 0:
+        return float(limits.low)
+    return math.ceil(100 * brentq(excess, ladder[met - 1], ladder[met], xtol=0.005)) / 100

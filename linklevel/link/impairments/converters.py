@@ -1,0 +1,38 @@
+"""Converters of a few bits, whose step follows the power that each antenna expects."""
+
+from blocks.radio.converter import Converter, best_step
+from linklevel.link.context import Context
+from linklevel.link.impairments.base import Impairment, on_samples
+from linklevel.link.impairments.image import image_power
+from linklevel.link.step import Block, Step
+from linklevel.settings.network import Hop
+from linklevel.settings.system import System
+
+
+class Converters(Impairment):
+    name = "adc_bits"
+
+    @classmethod
+    def at_listener(cls, link: System, hop: Hop) -> list[Step]:
+        def build(context: Context) -> Block:
+            powers = context.design.expected_power(hop) * (1 + image_power(link))
+            return Converter(link.adc_bits or 0, powers)
+
+        return [on_samples(link, hop, "converter", build)]
+
+    @classmethod
+    def undoing(cls, link: System, hop: Hop) -> list[Step]:
+        def build(_: Context) -> Block:
+            return lambda signal: signal * (1 / (1 - _error(link)))
+
+        return [on_samples(link, hop, "converter_gain", build)]
+
+    def heard(self, hop: Hop) -> float:
+        """Behind the gain's removal, and that of an image, which both strengthen it."""
+        error, image = _error(self.link), image_power(self.link)
+        undone = (1 + image) / (1 - image) ** 2 if self.link.removes_image else 1
+        return error / (1 - error) * (1 + image) * undone
+
+
+def _error(link: System) -> float:
+    return best_step(link.adc_bits)[1]

@@ -1,0 +1,43 @@
+"""A mixer whose I and Q are out of balance, so that each tone has an image on the opposite one."""
+
+import numpy as np
+
+from blocks.radio.converter import Image
+from linklevel.link.context import Context
+from linklevel.link.impairments.base import Impairment, on_samples
+from linklevel.link.step import Step
+from linklevel.settings.network import Hop
+from linklevel.settings.system import System
+
+
+class Images(Impairment):
+    name = "image_rejection_db"
+
+    @classmethod
+    def at_listener(cls, link: System, hop: Hop) -> list[Step]:
+        return [on_samples(link, hop, "image", lambda context: _image(link, context, hop))]
+
+    @classmethod
+    def undoing(cls, link: System, hop: Hop) -> list[Step]:
+        step = on_samples(
+            link, hop, "image_removal", lambda context: _image(link, context, hop).undone
+        )
+        return [step] if link.removes_image else []
+
+    @property
+    def acts(self) -> bool:
+        return super().acts and not self.link.removes_image
+
+    def mirrored(self, hop: Hop) -> float:
+        return image_power(self.link)
+
+
+def image_power(link: System) -> float:
+    return 0.0 if link.image_rejection_db is None else 10 ** (-link.image_rejection_db / 10)
+
+
+def _image(link: System, context: Context, hop: Hop) -> Image:
+    """A node keeps its mixers from slot to slot."""
+    first = next(other for other in link.network.hops.values() if other.listener == hop.listener)
+    draws = context.gaussians("image", first, (hop.listener.antennas, 1))[:, :, 0]
+    return Image(draws * (image_power(link) ** 0.5 / np.abs(draws)))

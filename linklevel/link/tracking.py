@@ -1,0 +1,117 @@
+"""Following a receiver's phase with known symbols among the data.
+
+Those are made of known bits, so that the mapper, the detectors and the demapper need not know.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from blocks import constellation
+from blocks.kernels.algebra import apply, power
+from blocks.kernels.arrays import (
+    Array,
+    Bits,
+    Reals,
+    Samples,
+    frames_first,
+    frames_last,
+    regrouped,
+    taken,
+    tiled,
+)
+from linklevel.link.context import Context
+from linklevel.link.step import Block
+from linklevel.receivers.frame_pilots import pilots_in_frame
+from linklevel.settings.network import Hop
+from linklevel.settings.system import System
+
+_SURE = 50.0  # the LLR of a known bit
+
+
+class Layout(NamedTuple):
+    places: Array  # of the known symbols, among a block's
+    shares: Reals  # (samples or 1, places): of each in the phase of each of a block's samples
+    free: Array  # the frame's other bits
+    bits: Bits  # (frame's bits, users), with 0 in those
+
+
+@lru_cache(maxsize=32)
+def layout_of(link: System) -> Layout:
+    """A single carrier has groups of 2 or 4, unless interleaved tones fold its time."""
+    grid, count, width = link.grid, link.tracked, link.bits_per_symbol
+    length, in_time = grid.tones - grid.known, link.waveform.in_time and not grid.interleaved
+    number = max(count // (4 if count >= 8 else 2), 1) if in_time else count
+    members = np.arange(count) * number // count
+    places = np.arange(count) + ((members + 0.5) * (length - count) / number).astype(int)
+    shares = np.ones((1, count))
+    if in_time and number > 1:
+        middles = np.bincount(members, places) / np.bincount(members) * grid.size / grid.tones
+        shares = np.transpose([np.interp(range(grid.size), middles, u) for u in np.eye(number)])
+        shares = shares[:, members]
+    # The points whose energy is nearest to the mean, so that the frame keeps its power
+    apart = abs(power(constellation(link.points)) - 1)
+    shape = link.streams, len(grid.data_blocks), length, width, link.users
+    labels = np.random.default_rng(0).choice(
+        np.flatnonzero(apart < apart.min() + 1e-9), (*shape[:2], count, 1, link.users)
+    )
+    bits, free = np.zeros(shape, np.uint8), np.ones(shape[:-1], bool)
+    bits[:, :, places], free[:, :, places] = labels >> np.arange(width)[::-1, None] & 1, False
+    return Layout(places, shares, np.flatnonzero(free), bits.reshape(-1, link.users))
+
+
+def with_known(link: System, values: Array) -> Array:
+    """Bits or LLRs of the code's room, among those of the known symbols."""
+    if not link.tracked:
+        return values
+    layout = layout_of(link)
+    known = layout.bits if values.dtype.kind != "f" else _SURE * (1 - 2.0 * layout.bits)
+    frame = known.astype(values.dtype).repeat(len(values) // link.users, axis=1)
+    frame[layout.free] = frames_last(values, values.dtype)
+    return frames_first(frame)
+
+
+def without_known(link: System, llrs: Reals) -> Reals:
+    return taken(llrs, layout_of(link).free) if link.tracked else llrs
+
+
+def aligned(link: System, hop: Hop, tones: Samples) -> Samples:
+    """Each pilot block is turned to the phase of the one before it."""
+    heard = pilots_in_frame(link, link.ports_behind(hop)).unturned(tones)
+    steps = frames_first(np.einsum("abkf,abkf->bf", heard[:, :-1], heard[:, 1:].conj()))
+    turns = np.cumprod(_unit(link.sharing.pooled(steps)), axis=1)
+    stored = frames_last(tones, tones.dtype).reshape(heard.shape).copy()
+    stored[:, 1:] *= frames_last(turns, tones.dtype)[:, None]
+    return regrouped(frames_first(stored), *tones.shape[1:])
+
+
+def tracker(link: System, context: Context, hop: Hop) -> Block:
+    """A first, linear pass shows how the known symbols are turned. The samples are turned back."""
+    grid, layout, receiver = link.grid, layout_of(link), context.design.receiver_for(hop)
+    count, response = len(grid.data_blocks), receiver.linear_filter
+    places = np.add.outer(np.arange(count) * (grid.tones - grid.known), layout.places).ravel()
+    sent = taken(context.signal(link.network.origin(hop).block("mapper")), places)
+    trust = (1 if receiver.scale is None else receiver.scale) / receiver.linear_mse
+    weights = link.sharing.stacked(sent) * (trust if trust.shape[2] == 1 else taken(trust, places))
+
+    def track(signal: Samples) -> Samples:
+        tones = regrouped(grid.band.analysed(signal), signal.shape[1], -1)
+        each = apply(tiled(response, grid.symbols // response.shape[3]), tones)
+        symbols = context.waveform.pair.gather(regrouped(each, link.heard_streams, count, -1))
+        found = regrouped(taken(symbols, layout.places), *weights.shape[1:])
+        sums = link.sharing.pooled((weights * found.conj()).sum(axis=1))[: len(signal)]
+        parts = frames_last(regrouped(sums, count, -1), kind := signal.dtype)
+        turns = _unit(
+            (layout.shares.astype(parts.real.dtype) @ parts.view(parts.real.dtype)).view(kind)
+        )
+        stored = frames_last(signal, kind).reshape(signal.shape[1], count, grid.size, -1)
+        return regrouped(frames_first(stored * turns), *signal.shape[1:])
+
+    return track
+
+
+def _unit(values: Array) -> Array:
+    """1 where nothing was heard."""
+    sizes = np.abs(values)
+    return np.divide(values, sizes, out=np.ones_like(values), where=sizes > 0)
