@@ -18,6 +18,7 @@ from blocks.coding.crc import Crc
 from blocks.coding.encoder import ConvolutionalEncoder
 from blocks.coding.interleaver import Interleaver
 from blocks.coding.ldpc import LdpcDecoder, LdpcEncoder
+from blocks.coding.parity_check import ParityCheckCode
 from blocks.coding.polar import PolarDecoder, PolarEncoder
 from blocks.coding.transport import TransportBlockDecoder, TransportBlockEncoder
 from blocks.coding.turbo import TurboDecoder, TurboEncoder
@@ -73,6 +74,7 @@ __all__ = [
     "MultipathChannel",
     "OfdmEqualizer",
     "OfdmModulator",
+    "ParityCheckCode",
     "PhaseNoise",
     "PolarDecoder",
     "PolarEncoder",

@@ -13,6 +13,7 @@ from linklevel.version import VERSION as __version__
 if TYPE_CHECKING:
     from linklevel.api import Study, load, plot, simulate
     from linklevel.channels.files.importing import import_channel
+    from linklevel.experiment.exit_charts import exit_chart
     from linklevel.experiment.tracing import trace
     from linklevel.link.batch import Batch
     from linklevel.study.result import Result
@@ -23,6 +24,7 @@ __all__ = [
     "Result",
     "Study",
     "__version__",
+    "exit_chart",
     "import_channel",
     "load",
     "plot",
@@ -34,6 +36,7 @@ _HOMES = dict.fromkeys(("Study", "load", "plot", "simulate"), "api") | {
     "Batch": "link.batch",
     "Result": "study.result",
     "import_channel": "channels.files.importing",
+    "exit_chart": "experiment.exit_charts",
     "trace": "experiment.tracing",
 }
 

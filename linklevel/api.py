@@ -10,7 +10,7 @@ from linklevel.experiment.links import LINKS
 from linklevel.experiment.setup import Setup
 from linklevel.link import Link
 from linklevel.link.own import Builders
-from linklevel.settings.choices import is_channel_file
+from linklevel.settings.choices import names_file
 from linklevel.settings.declared import CHANNELS, EVERY_SETTING
 from linklevel.study import folder as folders
 from linklevel.study.columns import Row
@@ -59,8 +59,10 @@ class Study:
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         for table in (shared, *curves):
-            for setting in [name for name in table if name in CHANNELS]:
-                table[setting] = [_beside(Path(path), name) for name in table[setting]]
+            for name in table.keys() & {"code", *CHANNELS}:
+                table[name] = [
+                    _beside(Path(path), v) if names_file(name, v) else v for v in table[name]
+                ]
         overrides = table_of(LINKS, overrides, LINKS.code_keys)
         for name in overrides:
             if any(name in curve and curve.get("label") for curve in curves):
@@ -240,7 +242,5 @@ def _subject_of(keys: Mapping[str, Any]) -> Subject:
     return FUNCTIONS
 
 
-def _beside(study: Path, channel: str) -> str:
-    if not is_channel_file(channel):
-        return channel
-    return str(study.absolute().parent / Path(channel.replace("\\", "/")).expanduser())
+def _beside(study: Path, file: str) -> str:
+    return str(study.absolute().parent / Path(file.replace("\\", "/")).expanduser())

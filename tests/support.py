@@ -80,3 +80,18 @@ def python(*words, **options):
     done = subprocess.run([sys.executable, *words], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def received(coded, esn0_db, seed=2):
+    """The LLRs of BPSK."""
+    gain = 4 * 10 ** (esn0_db / 10)
+    return np.random.default_rng(seed).normal(gain - 2 * gain * coded, np.sqrt(2 * gain))
+
+
+def as_alist(matrix, padded=False):
+    sides = [[np.flatnonzero(line) + 1 for line in side] for side in (matrix.T, matrix)]
+    most = [max(map(len, side)) for side in sides]
+    lines = [matrix.shape[::-1], most, *([len(line) for line in side] for side in sides)]
+    for side, length in zip(sides, most, strict=True):
+        lines += [np.pad(line, (0, length - len(line))) if padded else line for line in side]
+    return "".join(" ".join(map(str, line)) + "\n" for line in lines)

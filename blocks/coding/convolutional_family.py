@@ -11,6 +11,7 @@ from blocks.coding.bcjr import BcjrDecoder
 from blocks.coding.convolutional import STANDARD, Code, catastrophe, is_catastrophic
 from blocks.coding.encoder import ConvolutionalEncoder
 from blocks.coding.frame_code import Block, FrameCode
+from blocks.coding.log_map import map_llrs
 from blocks.coding.register import check_circle
 from blocks.coding.viterbi import ViterbiDecoder
 from blocks.kernels.arrays import Array
@@ -80,9 +81,13 @@ class ConvolutionalCode(FrameCode):
 
     @cached_property
     def decoder(self) -> Block:
+        if self.decoding == "exact":
+            return lambda llrs: (map_llrs(self.trellis, llrs)[0].T < 0).view(np.uint8)
         hard, quantized = (self.decoding == kind for kind in ("hard", "quantized"))
         return ViterbiDecoder(self.trellis, hard=hard, quantized=quantized)
 
     @cached_property
     def extrinsic(self) -> Block:
+        if self.decoding == "exact":
+            return lambda llrs: map_llrs(self.trellis, llrs)[1].T
         return BcjrDecoder(self.trellis)

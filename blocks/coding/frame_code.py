@@ -121,16 +121,31 @@ class ExternalCode(FrameCode):
     """Only its sizes are known: the user swaps in its encoder and decoder."""
 
     uses = ("interleaver",)
+    iterates = True  # if its decoder does
 
     @classmethod
     def clean(cls, text: str) -> str:
-        if not re.fullmatch(r"external\([1-9][0-9]{0,8}\)", text):
-            raise ValueError("write it like external(128)")
+        if not re.fullmatch(r"external\([1-9][0-9]{0,8}( [1-9][0-9]{0,8})?\)", text):
+            raise ValueError(
+                "write it like external(128), or with its coded bits external(128 255)"
+            )
         return text
+
+    def check(self, step: int) -> None:
+        if self.coded_bits > self.room:
+            raise ValueError(f"it has {self.coded_bits} coded bits")
 
     @property
     def information_bits(self) -> int:
-        return int(self.name[len("external(") : -1])
+        return self._sizes[0]
+
+    @property
+    def coded_bits(self) -> int:
+        return [*self._sizes, self.room][1]
+
+    @property
+    def _sizes(self) -> list[int]:
+        return [int(size) for size in self.name[len("external(") : -1].split()]
 
 
 class WordCode(FrameCode):

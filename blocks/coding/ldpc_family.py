@@ -36,7 +36,8 @@ class LdpcCode(WordCode):
 
     @cached_property
     def decoder(self) -> LdpcDecoder:
-        return LdpcDecoder(*self.lengths, self.decoder_iterations, self.decoding == "hard")
+        hard, exact = (self.decoding == kind for kind in ("hard", "exact"))
+        return LdpcDecoder(*self.lengths, self.decoder_iterations, hard, exact=exact)
 
     @property
     def extrinsic(self) -> Block:

@@ -27,6 +27,25 @@ class Checks(NamedTuple):
     bits: Array
 
 
+def rounds_to_learn(checks: Checks, size: int, sent: Array, message: Array) -> int:
+    """How many times all checks must speak until the unsent message bits are known, or 0.
+
+    A check tells something only while it has one unknown bit. In a short word of a high rate,
+    every check may be left with two, and belief propagation then never gets further.
+    """
+    starts, bits = checks
+    check = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    unknown, rounds = np.ones(size, bool), 0
+    unknown[sent] = False
+    while unknown[message].any():
+        bits, check = bits[unknown[bits]], check[unknown[bits]]
+        told = bits[np.bincount(check)[check] == 1]
+        if not len(told):
+            return 0
+        unknown[told], rounds = False, rounds + 1
+    return max(rounds, 1)
+
+
 def base_graph(k: int, n: int) -> int:
     return 2 if k <= 292 or (k <= 3824 and 100 * k <= 67 * n) or 4 * k <= n else 1
 
@@ -125,22 +144,13 @@ class Graph:
 
     @cached_property
     def rounds(self) -> int:
-        """How many times all checks must speak until the unsent message bits are known, or 0.
+        return rounds_to_learn(self.checks, self.size, self.sent, self.message)
 
-        A check tells something only while it has one unknown bit. In a short word of a high rate,
-        every check may be left with two, and belief propagation then never gets further.
-        """
-        starts, bits = self.checks
-        check = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-        unknown, rounds = np.ones(self.size, bool), 0
-        unknown[self.sent] = False
-        while unknown[: self.k].any():
-            bits, check = bits[unknown[bits]], check[unknown[bits]]
-            told = bits[np.bincount(check)[check] == 1]
-            if not len(told):
-                return 0
-            unknown[told], rounds = False, rounds + 1
-        return rounds
+    heaviest = 30  # the most checks that one bit is in
+
+    @property
+    def message(self) -> Array:
+        return np.arange(self.k)
 
     @cached_property
     def recipe(self) -> Checks:

@@ -1,6 +1,6 @@
 """The polar code of the 5G NR uplink's control information."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from blocks.coding.frame_code import Block, WordCode
 from blocks.coding.polar_packs import EIGHT
 from blocks.coding.polar_search import TILE, one_path, with_list
+from blocks.coding.polar_soft import exact_list, soft_cancellation
 from blocks.coding.polar_structure import (
     CRC,
     MOST_SENT,
@@ -19,7 +20,7 @@ from blocks.coding.polar_structure import (
     transform,
 )
 from blocks.coding.words import as_llrs, check_lengths, check_whole, frames_of, words_of
-from blocks.kernels.arrays import Array, Bits, as_bits, frames_last, real_type
+from blocks.kernels.arrays import Array, Bits, Reals, as_bits, frames_last, real_type
 from blocks.kernels.simd import packs
 
 _SURE = 2.0  # an LLR. One path is taken only if its CRC holds and no decision was closer
@@ -68,7 +69,8 @@ class PolarDecoder:
     (frames, n) -> (frames, k)
 
     Floats are LLRs, positive meaning 0; with `hard`, only their signs count. Integers are hard
-    bits. A word skips the list if a single path meets the CRC without a close decision.
+    bits. A word skips the list if a single path meets the CRC without a close decision. If it is
+    `exact`, every word gets the list, with exact LLRs and path costs in place of min-sum's.
 
     >>> coded = PolarEncoder(20, 64)(np.ones((1, 20), int))
     >>> int(PolarDecoder(20, 64)(1.0 - 2 * coded).sum())
@@ -79,6 +81,7 @@ class PolarDecoder:
     n: int
     list_size: int = 8
     hard: bool = False
+    exact: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_lengths(fault_of, self.k, self.n)
@@ -92,8 +95,19 @@ class PolarDecoder:
         decoded = frames_of(self._segments(halves), len(given))
         return decoded[:, self.k % 2 :].reshape(len(llrs), -1)
 
+    def extrinsic(self, llrs: Reals) -> Reals:
+        """What the frozen bits and all other values say about each one: (frames, n)."""
+        given = words_of("the decoder's input", as_llrs(llrs, self.hard, _SURE), self.n)
+        code = structure_of(*segment_of(self.k, self.n))
+        segments = given[:, : self.n - self.n % code.n].reshape(-1, code.n)
+        told = frames_of(soft_cancellation(code, segments), len(given))
+        return np.pad(told, [(0, 0), (0, self.n % code.n)]).reshape(len(llrs), -1)
+
     def _segments(self, given: Array) -> Bits:
         code, count = structure_of(*segment_of(self.k, self.n)), len(given)
+        if self.exact:
+            transform(inputs := exact_list(code, given, self.list_size))
+            return inputs[code.carrying[: code.k]]
         heard = np.empty((-(-count // TILE), code.size + 1, TILE), np.float32)
         found, lanes = (
             np.empty((code.size, len(heard) * TILE), np.uint8),
@@ -119,7 +133,7 @@ class PolarDecoder:
 
 class PolarCode(WordCode):
     uses = "decoding", "list_size", "interleaver"
-    by_priority = None
+    by_priority, iterates = None, True
 
     def message_bits(self, rate: Fraction, n: int) -> int | None:
         """Two words in a frame are what two segments would be, so long frames take more words."""
@@ -134,5 +148,10 @@ class PolarCode(WordCode):
         return PolarEncoder(*self.lengths)
 
     @cached_property
-    def decoder(self) -> Block:
-        return PolarDecoder(*self.lengths, self.list_size, self.decoding == "hard")
+    def decoder(self) -> PolarDecoder:
+        hard, exact = (self.decoding == kind for kind in ("hard", "exact"))
+        return PolarDecoder(*self.lengths, self.list_size, hard, exact=exact)
+
+    @property
+    def extrinsic(self) -> Block:
+        return self.decoder.extrinsic

@@ -8,7 +8,8 @@ from numbers import Integral
 import numpy as np
 
 from blocks.coding.crc import Crc
-from blocks.coding.ldpc import UNIT, as_given, beliefs_of, codewords_of
+from blocks.coding.layered import UNIT, as_given, beliefs_of
+from blocks.coding.ldpc import codewords_of
 from blocks.coding.nr_graph import Graph, columns_for
 from blocks.coding.words import as_llrs, check_whole
 from blocks.kernels.arrays import (
@@ -38,6 +39,7 @@ class TransportBlock:
     rate: float
     bits_per_symbol: int
     streams: int = 1
+    exact: bool = False  # whether it is decoded by the sum-product rule
 
     def __post_init__(self) -> None:
         sizes = self.bits, self.coded_bits, self.bits_per_symbol, self.streams
@@ -117,12 +119,15 @@ class TransportBlock:
         length = graph.size * self.parts if stored is None else stored.shape[1]
         buffer = self.recovered(llrs, versions[-1], length) + (0 if stored is None else stored)
         beliefs = self._beliefs(buffer, graph, iterations, graph.size).reshape(-1, len(llrs))
-        return frames_first(beliefs[_places(self, versions[-1])] / UNIT) - as_given(llrs)
+        return frames_first(beliefs[_places(self, versions[-1])] / UNIT) - as_given(
+            llrs, self.exact
+        )
 
     def _beliefs(self, buffer: Reals, graph: Graph, iterations: int, count: int) -> Array:
         first, stored = 2 * graph.lifting, frames_last(buffer, buffer.dtype)
         given = stored.reshape(-1, self.parts * len(buffer))[first : graph.size].T
-        return beliefs_of(graph, given, np.arange(first, graph.size), iterations, count)
+        bits, wanted = np.arange(first, graph.size), np.arange(count)
+        return beliefs_of(graph, given, bits, iterations, wanted, self.exact)
 
     @property
     def _number(self) -> int:

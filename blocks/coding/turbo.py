@@ -1,6 +1,6 @@
 """The turbo code of LTE (3GPP TS 36.212, 5.1.3.2 and 5.1.4.1)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
@@ -8,13 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from blocks.coding import turbo_kernels
+from blocks.coding.convolutional import Code
 from blocks.coding.frame_code import Block, WordCode
+from blocks.coding.log_map import posteriors
 from blocks.coding.quantizer import Llrs
 from blocks.coding.words import as_llrs, check_lengths, check_whole, frames_of, words_of
-from blocks.kernels.arrays import Array, Bits, as_bits
+from blocks.kernels.arrays import Array, Bits, Reals, as_bits, without_nan
+from blocks.kernels.logs import MOST_LLR
 from blocks.kernels.simd import SHORT_LANES, packs
 
-_HARD = 2.0  # the LLR of a hard bit
+_HARD, _SURE = 2.0, 6.0  # the LLRs of a hard bit, and of one that needs no more iterations
+_MOST = turbo_kernels.MOST_GIVEN / turbo_kernels.UNIT
+_CONSTITUENT = Code((0o13, 0o15), 3, "11", feedback=0o13)
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class TurboDecoder:
     Floats are LLRs, positive meaning 0; with `hard`, only their signs count. Integers are hard
     bits. LLRs are rounded to 1/32 and clipped at 25. A word ends once both decoders agree on all
     its bits, with LLRs of at least 6. Lengths that it could not decode even without noise
-    are refused.
+    are refused. If it is `exact`, the two are log-MAP, and nothing is scaled or rounded.
 
     >>> coded = TurboEncoder(40, 80)(np.ones((1, 40), int))
     >>> int(TurboDecoder(40, 80)(1.0 - 2 * coded).sum())
@@ -64,6 +69,7 @@ class TurboDecoder:
     n: int
     iterations: int = 8
     hard: bool = False
+    exact: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_whole(1, iterations=self.iterations)
@@ -71,11 +77,26 @@ class TurboDecoder:
 
     def __call__(self, llrs: Array) -> Bits:
         given = words_of("the decoder's input", as_llrs(llrs, self.hard, _HARD), self.n)
-        return frames_of((_beliefs(given, self.k, self.iterations) < 0).view(np.uint8), len(llrs))
+        return frames_of((self._beliefs(given, self.k) < 0).view(np.uint8), len(llrs))
+
+    def extrinsic(self, llrs: Reals) -> Reals:
+        """What the code and all other values say about each one, but for the tails: (frames, n)."""
+        given = words_of("the decoder's input", as_llrs(llrs, self.hard, _HARD), self.n)
+        rows, most = _rows(self.k, self.n), MOST_LLR if self.exact else _MOST
+        beliefs = self._beliefs(given, 3 * self.k)[rows % (3 * self.k)] / turbo_kernels.UNIT
+        return frames_of(
+            (beliefs - given.T.clip(-most, most)) * (rows < 3 * self.k)[:, None], len(llrs)
+        )
+
+    def _beliefs(self, given: Array, count: int) -> Array:
+        if self.exact:
+            return _exact_beliefs(given, self.k, self.iterations)[:count] * turbo_kernels.UNIT
+        return _beliefs(given, self.k, self.iterations, count)
 
 
 class TurboCode(WordCode):
     uses = "decoding", "decoder_iterations", "interleaver"
+    iterates = True
 
     def message_bits(self, rate: Fraction, n: int) -> int | None:
         if (k := int(n * rate)) >= max(_table()) + 64:
@@ -90,18 +111,48 @@ class TurboCode(WordCode):
         return TurboEncoder(*self.lengths)
 
     @cached_property
-    def decoder(self) -> Block:
-        return TurboDecoder(*self.lengths, self.decoder_iterations, self.decoding == "hard")
+    def decoder(self) -> TurboDecoder:
+        hard, exact = (self.decoding == kind for kind in ("hard", "exact"))
+        return TurboDecoder(*self.lengths, self.decoder_iterations, hard, exact=exact)
+
+    @property
+    def extrinsic(self) -> Block:
+        return self.decoder.extrinsic
 
 
-def _beliefs(given: Array, k: int, iterations: int) -> Array:
+def _beliefs(given: Array, k: int, iterations: int, wanted: int) -> Array:
+    """Of the message, or of that and both parities."""
     count, n = given.shape
-    beliefs = np.empty((k, -(-count // SHORT_LANES) * SHORT_LANES), np.int16)
+    beliefs = np.empty((wanted, -(-count // SHORT_LANES) * SHORT_LANES), np.int16)
     llrs = Llrs.of(given, turbo_kernels.UNIT, turbo_kernels.MOST_GIVEN)
-    heard, work = packs(n, np.int16), packs(13 * k + 12, np.int16)
+    heard, work = packs(n, np.int16), packs(15 * k + 12, np.int16)
     out = beliefs.reshape(-1, SHORT_LANES)
     turbo_kernels.decode(llrs, _rows(k, n), _orders(k), int(iterations), heard, work, out)
     return beliefs[:, :count]
+
+
+def _exact_beliefs(given: Array, k: int, iterations: int) -> Reals:
+    """Likewise of all three. A word ends as in the fast decoder."""
+    heard = np.zeros((3 * k + 12, len(given)))
+    clipped = without_nan("the decoder's input", given).T.clip(-MOST_LLR, MOST_LLR)
+    np.add.at(heard, _rows(k, given.shape[1]), clipped)
+    beliefs, told, busy = (
+        np.zeros((3 * k, len(given))),
+        np.zeros((k, len(given))),
+        np.arange(len(given)),
+    )
+    for half in range(2 * iterations):
+        order, parities = _orders(k)[half % 2], np.arange(k) + k * (1 + half % 2)
+        priors, tail = (heard[:k] + told)[order], heard[3 * k + 6 * (half % 2) :][:6]
+        llrs = np.concatenate([np.stack([priors, heard[parities]], 1), tail.reshape(3, 2, -1)])
+        known = posteriors(_CONSTITUENT, llrs)[:k]
+        agreed = (known[:, 0] * np.sign(beliefs[np.ix_(order, busy)]) >= _SURE).all(axis=0)
+        beliefs[np.ix_(order, busy)], beliefs[np.ix_(parities, busy)] = known[:, 0], known[:, 1]
+        told[order] = (known[:, 0] - priors).clip(-MOST_LLR, MOST_LLR)
+        heard, told, busy = heard[:, ~agreed], told[:, ~agreed], busy[~agreed]
+        if not len(busy):
+            break
+    return beliefs
 
 
 def _fault_of_size(k: int, n: int) -> str | None:
@@ -115,7 +166,7 @@ def _fault(iterations: int, k: int, n: int) -> str | None:
     """The code is linear, so one word without noise tells whether every bit becomes known."""
     if (fault := _fault_of_size(k, n)) or 2 * k <= n:
         return fault
-    if (_beliefs(np.full((1, n), 25.0), k, iterations) > 0).all():
+    if (_beliefs(np.full((1, n), 25.0), k, iterations, k) > 0).all():
         return None
     return f"{k} bits in {n} cannot be decoded in {iterations} iterations even without noise"
 

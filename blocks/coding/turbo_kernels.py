@@ -55,7 +55,7 @@ def decode(
     """`work` has rows for the message, both parities, the tails, what is told and believed, and
     the forward metrics. A lane's beliefs are copied out when it ends, and so stay as they are."""
     k, zero, groups = orders.shape[1], fill_short(0), -(-given.words // SHORT_LANES)
-    told, belief = 3 * k + 12, 4 * k + 12
+    told, belief, wanted = 3 * k + 12, 4 * k + 12, len(out) // groups
     for group in range(groups):
         quantize(given, group, heard)
         for row in range(belief + k):
@@ -65,11 +65,12 @@ def decode(
         busy = fill_short(-1)
         for half in range(2 * iterations):
             second = half & 1
-            doubt = _pass(work, orders[second], k + second * k, 3 * k + 6 * second, told, belief)
+            parities, tail = k + second * k, 3 * k + 6 * second
+            doubt = _pass(work, orders[second], parities, tail, told, belief, wanted > k)
             going = where_less(doubt, zero, busy, zero) if half else busy
             going = going if half < 2 * iterations - 1 else zero
             if less(busy, going):
-                for bit in range(k):
+                for bit in range(wanted):
                     row = bit * groups + group
                     store(
                         out, row, where_less(busy, going, load(work, belief + bit), load(out, row))
@@ -112,10 +113,15 @@ def _best(a: Any, b: Any, w: int, x: int, y: int, z: int, p: int, q: int, r: int
 
 
 @helper
-def _pass(work: Array, order: Array, parities: int, tail: int, told: int, belief: int) -> Any:
-    """One decoder's turn. Returns a negative number in each lane that is still in doubt."""
+def _pass(
+    work: Array, order: Array, parities: int, tail: int, told: int, belief: int, soft: bool
+) -> Any:
+    """One decoder's turn. Returns a negative number in each lane that is still in doubt.
+
+    If it is `soft`, its parity bits get beliefs too.
+    """
     k, zero, far = len(order), fill_short(0), fill_short(_UNREACHABLE)
-    forward, a = belief + k, (zero, far, far, far, far, far, far, far)
+    forward, a = belief + 3 * k, (zero, far, far, far, far, far, far, far)
     for i in range(k):
         bit, parity = (
             add(load(work, order[i]), load(work, told + order[i])),
@@ -138,14 +144,13 @@ def _pass(work: Array, order: Array, parities: int, tail: int, told: int, belief
         first = (zero, load(work, row + 1), load(work, row + 2), load(work, row + 3))
         later = (load(work, row + 4), load(work, row + 5), load(work, row + 6), load(work, row + 7))
         every = first + later
-        as_zero = maximum(
-            add(_best(every, b, 0, 0, 1, 4, 6, 7, 7, 3), parity),
-            _best(every, b, 2, 5, 3, 1, 4, 2, 5, 6),
-        )
-        as_one = maximum(
-            add(_best(every, b, 2, 1, 3, 5, 4, 6, 5, 2), parity),
-            _best(every, b, 0, 4, 1, 0, 6, 3, 7, 7),
-        )
+        # By the bit and the parity that the branches send
+        b00, b01 = _best(every, b, 0, 0, 1, 4, 6, 7, 7, 3), _best(every, b, 2, 5, 3, 1, 4, 2, 5, 6)
+        b10, b11 = _best(every, b, 2, 1, 3, 5, 4, 6, 5, 2), _best(every, b, 0, 4, 1, 0, 6, 3, 7, 7)
+        as_zero, as_one = maximum(add(b00, parity), b01), maximum(add(b10, parity), b11)
+        if soft:
+            news = subtract(maximum(add(b00, bit), b10), maximum(add(b01, bit), b11))
+            store(work, belief + parities + i, add(parity, _clipped(news, _MOST_TOLD)))
         news = _clipped(subtract(as_zero, as_one), 4 * _MOST_TOLD // 3)
         total, before = add(bit, news), load(work, belief + place)
         size = maximum(total, subtract(zero, total))

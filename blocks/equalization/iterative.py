@@ -1,7 +1,7 @@
 """Turbo equalization: frequency-domain soft interference cancellation around a BCJR decoder."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class TurboEqualizer:
     extrinsic LLRs. `equalized` is the linear MMSE equalizer's output, (frames, streams, samples).
     `error_covariance` is that equalizer's, (frames, streams, streams, tones). Bits of the frame
     beyond the codeword are padding, about which nothing is assumed. With several `blocks`, the
-    samples and the tones are those of each in turn.
+    samples and the tones are those of each in turn. `exact` is that of the `Demapper`.
     """
 
     equalized: Samples
@@ -50,6 +50,7 @@ class TurboEqualizer:
     modulation: Any = "qpsk"
     rounds: int = 3
     blocks: int = 1
+    exact: bool = field(default=False, kw_only=True)
 
     def __call__(self, llrs: Reals) -> Reals:
         equalized = shaped("equalized", self.equalized, "frames", "streams", "samples")
@@ -71,7 +72,9 @@ class TurboEqualizer:
             symbols, mse = _cancel(received, covariance, turned(self.modulation, means), variance)
             # In Gray BPSK and QPSK no bit tells anything about another.
             independent = isinstance(self.modulation, str) and width <= 2
-            llrs = Demapper(self.modulation, mse, None if independent else by_block)(symbols)
+            llrs = Demapper(
+                self.modulation, mse, None if independent else by_block, exact=self.exact
+            )(symbols)
             llrs = regrouped(unfolded(regrouped(llrs, streams, -1), count), -1)
             llrs = deinterleaver(llrs[:, :length])
         return llrs
@@ -91,6 +94,7 @@ class TurboLoop:
     decoder: Callable[[Reals], Reals]
     modulation: Any
     rounds: int
+    exact: bool = False
 
     def __call__(self, llrs: Reals) -> Reals:
         points, deinterleaver = constellation(self.modulation), self.interleaver.inverse()
@@ -105,7 +109,7 @@ class TurboLoop:
             given = (regrouped(prior, streams, -1) for prior in (means, variances))
             biased, mse = self.refine(*given).biased()
             biased = turned(self.modulation, regrouped(biased, *self.shape), back=True)
-            llrs = Demapper(points, mse, priors)(regrouped(biased, streams, -1))
+            llrs = Demapper(points, mse, priors, exact=self.exact)(regrouped(biased, streams, -1))
             llrs = deinterleaver(llrs[:, :length])
         return llrs
 

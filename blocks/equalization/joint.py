@@ -1,6 +1,6 @@
 """Maximum-likelihood detection of all streams of a tone together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from blocks.kernels.complex_packs import (
     unpacked,
 )
 from blocks.kernels.jit import kernel
+from blocks.kernels.logs import bit_llrs
 from blocks.kernels.simd import (
     add,
     filled,
@@ -51,6 +52,7 @@ class JointDemapper:
     That output z loses nothing: up to a constant, the cost (y - Q s)^H K^-1 (y - Q s) equals
     |T (z - s)|^2 - |s|^2, where T^H T = Q^H K^-1 Q + I. `root` is T, (frames, streams, streams,
     tones). There may be at most 4096 combinations. Its costs nearly cancel, so are always double.
+    `exact` sums over them, in place of max-log.
 
     >>> JointDemapper(np.full((1, 1, 1, 2), 2**0.5), "bpsk")(np.array([[[0.25, -1.0]]]))
     array([[ 2., -8.]])
@@ -58,6 +60,7 @@ class JointDemapper:
 
     root: Samples
     modulation: Any = "qpsk"
+    exact: bool = field(default=False, kw_only=True)
 
     def __call__(self, symbols: Samples) -> Reals:
         symbols = shaped("the demapper's input", symbols, "frames", "streams", "tones")
@@ -68,6 +71,8 @@ class JointDemapper:
             raise ValueError(
                 f"{streams} streams of {len(points)} points have over {MAX_CANDIDATES} combinations"
             )
+        if self.exact:
+            return _log_map(without_nan("the demapper's input", symbols), root, points)
         width = label_length(points)
         llrs = np.empty((streams * tones * width, padded(frames)))
         _search(
@@ -80,6 +85,17 @@ class JointDemapper:
             llrs,
         )
         return unpacked(llrs, frames)
+
+
+def _log_map(z: Samples, root: Samples, points: Samples) -> Reals:
+    (frames, streams, tones), width = z.shape, label_length(points)
+    tried = points[np.indices([len(points)] * streams).reshape(streams, -1)]
+    llrs = np.empty((streams, tones, width, frames))
+    for k in range(tones):
+        errors = root[..., k].astype(complex) @ (z[:, :, k, None] - tried)
+        costs = (abs(errors) ** 2 - abs(tried) ** 2).sum(axis=1)
+        llrs[:, k] = bit_llrs(np.ascontiguousarray(costs.T)).reshape(streams, width, frames)
+    return llrs.reshape(-1, frames).T
 
 
 @kernel

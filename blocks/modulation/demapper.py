@@ -1,6 +1,6 @@
 """Equalized symbols to LLRs, and LLRs to bits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -20,6 +20,7 @@ from blocks.kernels.arrays import (
 )
 from blocks.kernels.complex_packs import Pair, in_packs, padded, squared, unpacked
 from blocks.kernels.jit import helper, kernel
+from blocks.kernels.logs import bit_llrs
 from blocks.kernels.simd import (
     REGISTER,
     add,
@@ -41,6 +42,8 @@ from blocks.kernels.simd import (
 )
 from blocks.modulation.constellations import constellation, label_length, turned
 
+_AT_ONCE = 1 << 16  # costs
+
 
 @dataclass(frozen=True, eq=False)
 class Demapper:
@@ -50,7 +53,8 @@ class Demapper:
 
     An output with MSE e is taken as (1 - e) s plus Gaussian noise of variance e (1 - e), which
     removes the bias; e = 1 gives LLRs of 0. `mse` is a number or broadcasts to the input. For BPSK
-    and QPSK max-log is exact. Given `priors`, (frames, bits) LLRs, the output is extrinsic.
+    and QPSK max-log is exact, and `exact` makes it so for all. Given `priors`, (frames, bits) LLRs,
+    the output is extrinsic.
 
     >>> Demapper("bpsk", mse=0.5)(np.array([[[0.25, -1.0]]]))
     array([[ 2., -8.]])
@@ -59,6 +63,7 @@ class Demapper:
     modulation: Any = "qpsk"
     mse: Reals | float = 0.5
     priors: Reals | None = None
+    exact: bool = field(default=False, kw_only=True)
 
     def __call__(self, symbols: Samples) -> Reals:
         symbols = shaped("the demapper's input", symbols, "frames", "streams", "symbols")
@@ -75,6 +80,8 @@ class Demapper:
         )
 
         def demapped(points: Samples) -> Array:
+            if self.exact:
+                return _log_map(*given, points, in_packs(priors, real))
             width, costs = label_length(points), packs(len(points), real, REGISTER)
             llrs: Array = np.empty((streams * count, width, padded(frames, kind)), real)
             _demap(*given, points.astype(kind), (0,) * width, in_packs(priors, real), costs, llrs)
@@ -86,6 +93,26 @@ class Demapper:
         for bits, levels in axes:
             llrs[:, bits] = demapped(levels)
         return unpacked(llrs.reshape(length, padded(frames, kind)), frames)
+
+
+def _log_map(z: Array, mse: Array, points: Samples, priors: Array) -> Array:
+    """As `_demap`, in double precision and a few symbols at a time."""
+    (rows, frames), width = (z.size // z.shape[2], z.shape[2]), label_length(points)
+    mse = np.broadcast_to(mse, z.shape).reshape(rows, frames).astype(float).clip(1e-300)
+    z, priors = (
+        without_nan("the demapper's input", z).reshape(rows, frames),
+        priors.reshape(-1, width, frames),
+    )
+    llrs, some = (
+        np.empty((rows, width, frames), z.real.dtype),
+        max(_AT_ONCE // (frames * len(points)), 1),
+    )
+    points = points[:, None, None]
+    for part in (slice(start, start + some) for start in range(0, rows, some)):
+        costs = (1 - mse[part]) * abs(points) ** 2 - 2 * (z[part] * points.conj()).real
+        given = priors[part].swapaxes(0, 1) if len(priors) else None
+        llrs[part] = bit_llrs(costs * ((mse[part] < 1) / mse[part]), given).swapaxes(0, 1)
+    return llrs
 
 
 @lru_cache(maxsize=16)

@@ -39,7 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            getattr(commands, arguments.command.replace("import", "convert"))(arguments)
+            name = {"import": "convert", "exit": "exit_chart"}.get(arguments.command)
+            getattr(commands, name or arguments.command)(arguments)
     except ValueError as error:
         return _fail(2, f"error: {error}")
     except BrokenPipeError:  # the reader of the table has left, and the files are written

@@ -148,6 +148,14 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(inspect, "out", "FILE", ".png, .pdf or .svg (default inspect.png)")
     _settings(inspect, "VALUE")
 
+    chart = command(
+        "exit", "draw the EXIT chart of a coded link, and save its numbers", "[options]"
+    )
+    _flag(chart, "frames", "N", "over which it is averaged (default those of 100,000 bits)")
+    _flag(chart, "seed", "N", OPTIONS["seed"].meaning)
+    _flag(chart, "out", "FILE", ".png, .pdf, .svg or .tex (default exit.png)")
+    _settings(chart, "VALUE")
+
     paper = command("paper", "reproduce the paper's figures, and judge its claims", "[options]")
     _flag(paper, "figure", "N", "2 to 9, or 10, which the paper lacks; or a list (default all)")
     _flag(paper, "frames", "N", "frames a point (default 10000)")

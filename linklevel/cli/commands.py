@@ -10,7 +10,8 @@ from linklevel.cli.arguments import FIGURES
 from linklevel.experiment.measuring import LINK_OPTIONS
 from linklevel.experiment.sweeping import split_flag
 from linklevel.link import Link
-from linklevel.settings.declared import CHANNELS, EVERY_SETTING
+from linklevel.settings.choices import names_file
+from linklevel.settings.declared import EVERY_SETTING
 from linklevel.study.display import table
 from linklevel.study.options import DEFAULT_FRAMES, OPTIONS, WORKERS, option
 from linklevel.values import Choice, Number
@@ -119,14 +120,18 @@ def convert(arguments: Namespace) -> None:
     print(f"Plot: {target}")
 
 
+def exit_chart(arguments: Namespace) -> None:
+    link, seed = _one_link(arguments), option("seed", arguments.seed)
+    from linklevel.experiment import exit_charts
+
+    target = Path(arguments.out or "exit.png")
+    target = target if target.suffix else target / "exit.png"
+    exit_charts.exit_chart(link, target, frames=option("frames", arguments.frames), seed=seed)
+    print(f"Numbers: {target.with_suffix('.csv')}\nPlot: {target}")
+
+
 def inspect(arguments: Namespace) -> None:
-    given = {
-        name: value for name in EVERY_SETTING if (value := getattr(arguments, name)) is not None
-    }
-    for name, value in given.items():
-        if name not in CHANNELS and ("," in value or ":" in value):
-            raise ValueError(f"{name} = {value!r} must be one value: inspect draws one link")
-    link, seed = Link(**given), option("seed", arguments.seed)
+    link, seed = _one_link(arguments), option("seed", arguments.seed)
     from linklevel.experiment import inspection
     from linklevel.plots.figure import picture_path, save
 
@@ -167,6 +172,16 @@ def paper(arguments: Namespace) -> None:
 def _name(folder: Path, folders: list[Path]) -> str:
     names = [other.resolve().name for other in folders]
     return folder.resolve().name if len(set(names)) == len(names) else str(folder)
+
+
+def _one_link(arguments: Namespace) -> Link:
+    given = {name: v for name in EVERY_SETTING if (v := getattr(arguments, name)) is not None}
+    for name, value in given.items():
+        if not names_file(name, value) and re.search("[,:]", re.sub(r"\(.*\)", "", value)):
+            raise ValueError(
+                f"{name} = {value!r} must be one value: {arguments.command} draws one link"
+            )
+    return Link(**given)
 
 
 def _study(arguments: Namespace) -> "Study":

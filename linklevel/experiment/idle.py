@@ -38,4 +38,4 @@ def _swapped_away(point: LinkPoint) -> set[str]:
         inside_a_loop = kind == "decoder" and link.waveform.iterates
         if names and names <= point.own.swap.keys() and not inside_a_loop:
             unread |= set(settings) - fingerprint.words
-    return unread
+    return unread - {"decoding"} if link.is_exact else unread

@@ -6,10 +6,9 @@ from typing import Any
 
 from linklevel.experiment import rows as of_links
 from linklevel.experiment.rows import LINK_COLUMNS, link_of
-from linklevel.settings.choices import is_channel_file
+from linklevel.settings.choices import names_file
 from linklevel.settings.declared import (
     BACKOFFS,
-    CHANNELS,
     DECIDED,
     EVERY_SETTING,
     LEVELS,
@@ -69,7 +68,16 @@ _LEVELS = {
 class Labels(Presentation):
     columns, settings, code, lead = LINK_COLUMNS, EVERY_SETTING, "swap", "chain"
     outcome = (
-        *("frames", "frame_errors", "ber", "ber_low", "ber_high", "fer", "fer_limit"),
+        *(
+            "padding_bits",
+            "frames",
+            "frame_errors",
+            "ber",
+            "ber_low",
+            "ber_high",
+            "fer",
+            "fer_limit",
+        ),
         *("outage", "outage_low", "outage_high"),
         *("transmissions_used", "throughput_share", "throughput_mbps", "capacity"),
         *("papr_source_db", "papr_relay_db", "aclr_source_db", "aclr_relay_db", "stopped"),
@@ -102,7 +110,7 @@ class Labels(Presentation):
         hidden = {"fer"} if all(row.get("code") == "none" for row in rows) else set()
         if not any("throughput_share_low" in row for row in rows):
             hidden |= {"transmissions_used", "throughput_share"}
-        return hidden
+        return hidden if any(row.get("padding_bits") for row in rows) else hidden | {"padding_bits"}
 
     def acting(self, row: Row) -> Row:
         link = link_of(row)
@@ -130,10 +138,10 @@ class Labels(Presentation):
         if name == "self_interference_db" and value is None:
             return "half duplex"
         if name in _WORDS:
-            return _WORDS[name].get(value, value)
+            return Path(value).name if names_file(name, value) else _WORDS[name].get(value, value)
         if name in _LEVELS and value is not None:
             return f"{_LEVELS[name]} {value:g} dB"
-        if name in CHANNELS and value is not None and is_channel_file(value):
+        if names_file(name, value):
             value = Path(value).name
         if name in _SPEAKS_FOR_ITSELF and value and (len(value) < 40 or name == "channel"):
             return value

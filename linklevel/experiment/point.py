@@ -3,10 +3,13 @@
 import hashlib
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
+from pathlib import Path
 from typing import Any, Self
+
+import numpy as np
 
 from linklevel.channels.models import Model
 from linklevel.estimators.calibration import calibrated
@@ -30,7 +33,6 @@ from linklevel.settings.essential import essential
 from linklevel.settings.hop_models import model_of
 from linklevel.settings.memory import check_memory
 from linklevel.settings.precision import check_range
-from linklevel.settings.tables import prefix_of
 from linklevel.study.fingerprint import Fingerprint
 from linklevel.study.options import most_frames, option
 from linklevel.study.progress import chunk_end
@@ -76,8 +78,14 @@ class LinkPoint(Point):
         jobs = tuple(point._job(remote) for point in points)
         return LinkTask(jobs, model, self.record.seed, start, stop)
 
+    def files(self) -> dict[str, Path]:
+        if not self.link._matrix:
+            return {}
+        path = Path(self.link.code).expanduser()
+        return {f"codes/{self.link._matrix.digest[:8]}-{path.name}": path}
+
     def warm_up(self) -> tuple[Hashable, Task] | None:
-        if prefix_of(self.link.code) == "external":
+        if self.link.has_external_code:
             return None
         job = Job("", self.link, self.record.papr, Own(), {})
         return _CHOOSE_KERNELS(self.link), LinkTask((job,), self.model, 0, 0, _WARM_UP_FRAMES)
@@ -138,6 +146,7 @@ def _point(
     link = essential(setup.link, "waveform" in own)
     model = model_of(link.network, link.grid, link.relay_noise)
     check_memory(link, model, batch_size(link, model), memory_gb)
+    link = _with_own_length(link, model, own)
     model = with_own_taps(link, model, own)
     if model.files or any(hop.own_powers for hop in model.hops):  # a file may have changed
         link = link.knowing(taps=model.spans)
@@ -181,17 +190,41 @@ def _point(
         channel_uses=link.channel_uses,
         parameters=dict(own.parameters),
         measures=list(own.measure),
+        notes=_notes(link),
     )
     return LinkPoint(record, link, model, own, fingerprint)
+
+
+def _with_own_length(link: Link, model: Model, own: Own) -> Link:
+    """An external code has as many bits as its encoder gives, in a trial."""
+    if not link.has_external_code or link.coded_bits < link.code_room:
+        return link
+    passage = stages.ready(link, Draw(link, model, 0, 0, _PROBE_FRAMES), own)
+    bits = passage.signal("bits")
+    shape = passage.hooks.alone("encoder", len(bits), lambda _, output: np.shape(output), bits)
+    if len(shape) != 2 or shape[1] in (0, link.code_room):
+        return link
+    return replace(link, code=f"external({link.information_bits} {shape[1]})")
 
 
 def _identity(link: Link, model: Model) -> dict[str, Any]:
     identity = settings_in_key(link)
     if link.channel == "awgn":
         identity["channel"] = f"awgn{link.antenna_counts}"
+    if link._matrix:
+        identity["code"] = f"matrix {link._matrix.digest}"
     for name in dict.fromkeys(file.setting for file in model.files):
         identity[name] = "".join(file.digest for file in model.files if file.setting == name)
     return identity | {"model": MODEL}
+
+
+def _notes(link: Link) -> dict[str, int]:
+    """How a code of the user's fills the frame, which the settings alone do not tell."""
+    words = {"codewords": link.coding.words} if link._matrix else {}
+    padding = link.code_room - link.coded_bits
+    return (
+        words | {"padding_bits": padding} if words or (link.has_external_code and padding) else {}
+    )
 
 
 def _probe(link: Link, model: Model, own: Own, seed: int) -> str:

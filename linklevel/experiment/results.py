@@ -59,6 +59,7 @@ def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
         "seed": record.seed,
         "frames": tally.frames,
         "bits": tally.frames * record.information_bits,
+        **{name: count for name, count in record.notes.items() if name not in record.parameters},
         "bit_errors": tally.bit_errors,
         "frame_errors": tally.frame_errors,
         **_rates(record, tally, rates),

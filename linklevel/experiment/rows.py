@@ -17,6 +17,8 @@ from linklevel.study.columns import CHANNEL_GAIN, COLUMNS, GAIN, Column, Row, ra
 
 LINK_COLUMNS = COLUMNS | {
     **rate_columns("fer_limit", "Frame error rate of the best code"),
+    "codewords": Column("Codewords a frame", since=4),
+    "padding_bits": Column("Padding (bits a frame)", since=4),
     "throughput": Column("Throughput (bit per channel use)", ".3f"),
     "throughput_mbps": Column("Throughput (Mbit/s)", ".3f", since=3),
     "transmissions_used": Column("Transmissions a frame", ".3f", since=3),

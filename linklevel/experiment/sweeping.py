@@ -6,15 +6,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from linklevel.settings.choices import is_channel_file
-from linklevel.settings.declared import CHANNELS, EVERY_SETTING
+from linklevel.settings.choices import names_file
+from linklevel.settings.declared import EVERY_SETTING
 from linklevel.study.ranges import MAX_POINTS, range_of
 from linklevel.values import Number, refuse, tidy
 
 
 def split_flag(name: str, text: str) -> list[str]:
     """The items of a flag's value, where a comma always separates, unless it looks decimal."""
-    if name in CHANNELS and is_channel_file(text) and Path(text).exists():
+    if names_file(name, text) and Path(text).exists():
         return [text]
     if isinstance(EVERY_SETTING[name].parse, Number):
         clean = tidy(text)
@@ -48,8 +48,12 @@ def sweep_of(name: str, given: Any) -> list[Any]:
 
 def _items(name: str, given: Any, numeric: bool) -> list[Any]:
     if isinstance(given, str):
-        whole = is_channel_file(given) or (numeric and re.search(r"\d,\d", given))
+        whole = (names_file(name, given) and (name != "code" or Path(given).exists())) or (
+            numeric and re.search(r"\d,\d", given)
+        )
         return [given] if whole else _between_commas(given)
+    if name == "code" and getattr(given, "ndim", 1) > 1:
+        return [given]
     if not isinstance(given, Iterable) or isinstance(given, dict) or getattr(given, "ndim", 1) == 0:
         return [given]
     items = list(islice(given, MAX_POINTS + 1))

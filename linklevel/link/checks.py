@@ -1,5 +1,6 @@
 """Checks on the user's own blocks, so that a mistake is reported where it is made."""
 
+import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -39,7 +40,9 @@ def call(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
 
 def checked_output(link: System, step: Step, frames: int, what: str, output: Any) -> Any:
     if step.detects and isinstance(output, Estimates):
-        return _checked_estimates(link, frames, what, output)
+        return checked_estimates(link, frames, what, output)
+    if link.has_external_code and step.name.endswith("decoder") and type(output) is tuple:
+        output = output[0]
     also = ""
     if step.detects == "always":
         step, also = (
@@ -62,8 +65,27 @@ def checked_output(link: System, step: Step, frames: int, what: str, output: Any
     return frames_first(frames_last(output, single.get(dtype, dtype)))
 
 
-def _checked_estimates(link: System, frames: int, what: str, given: Estimates) -> Estimates:
+def checked_extrinsic(link: System, frames: int, what: str, output: Any) -> Array:
+    if not (isinstance(output, tuple) and len(output) == 2):
+        raise ValueError(
+            f"on {link.chain}, {what} must return a pair: its bits, and extrinsic LLRs"
+        )
+    step = Step("extrinsic", "LLRs", (link.coded_bits,), lambda _: np.asarray)
+    return checked_output(link, step, frames, f"{what}, beside its bits,", output[1])
+
+
+def takes_priors(block: Any) -> bool:
+    """Whether a detector can be called as `blocks.Lmmse` can, with means and variances."""
+    try:
+        return list(inspect.signature(block).parameters)[1:3] == ["means", "variances"]
+    except (TypeError, ValueError):
+        return False
+
+
+def checked_estimates(link: System, frames: int, what: str, given: Any) -> Estimates:
     """They may hold a feedback's known symbols too, which are dropped."""
+    if not isinstance(given, Estimates):
+        raise ValueError(f"{what} must return blocks.Estimates, not a {type(given).__name__}")
     grid, symbols, variance = link.grid, np.asarray(given.symbols), np.asarray(given.variance)
     count = grid.symbols if symbols.shape[-1:] == (grid.symbols,) else grid.data_symbols
     shape, must = (frames, link.heard_streams, count), f"{what} must return Estimates with"

@@ -78,6 +78,12 @@ class Context(Protocol):
     def coding(self, sender: Node) -> FrameCode:
         """The code in which this node sends its word in this transmission."""
 
+    def extrinsic(self, hop: Hop, stored: Reals | None) -> Block:
+        """What the decoder behind this hop adds to LLRs, given those `stored` of their word."""
+
+    def refinement(self, hop: Hop) -> Block | None:
+        """The user's detector on the tones that it has heard, if it takes priors."""
+
     def held(self, hop: Hop) -> Reals | None:
         """The LLRs that earlier transmissions over this hop gave of the present word."""
 

@@ -158,10 +158,12 @@ def _demapper(link: System, context: Context, hop: Hop) -> Block:
     scale, mse, variance = design.scale, design.biased_mse, context.variance(hop)
     if variance is not None:
         scale, mse = shrinking(variance)
-    demap: Block = blocks.Demapper(points, mse)
+    demap: Block = blocks.Demapper(points, mse, exact=link.is_exact)
     if link.detection.joint and variance is None:
         root = design.root
-        demap = blocks.JointDemapper(tiled(root, count * link.grid.tones // root.shape[3]), points)
+        demap = blocks.JointDemapper(
+            tiled(root, count * link.grid.tones // root.shape[3]), points, exact=link.is_exact
+        )
     factors = [factor for factor in (scale, turn) if factor is not None]
     return (lambda symbols: demap(math.prod(factors, start=symbols))) if factors else demap
 

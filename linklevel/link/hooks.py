@@ -41,6 +41,10 @@ class Hooks:
             output = self._through("after", name, rows, check, outputs)
         return output
 
+    def alone(self, name: str, rows: int, check: Callable[[str, Any], Any], *inputs: Any) -> Any:
+        """The user's block in place of ours, without what they added after it."""
+        return self._through("swap", name, rows, check, inputs)
+
     def _through(
         self, kind: str, name: str, rows: int, check: Callable[[str, Any], Any], inputs: Any
     ) -> Any:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from linklevel.link import Link
-from linklevel.settings.tables import prefix_of
 from linklevel.values import stated, suggestion
 
 Builders = Mapping[str, Callable[..., Any]]
@@ -84,7 +83,7 @@ def own_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any]) -> 
             f'{", ".join(own.names)}: set estimator = "count"'
         )
     network = link.network
-    for node in network.senders if prefix_of(link.code) == "external" else ():
+    for node in network.senders if link.has_external_code else ():
         pair = node.block("encoder"), node.block("decoder")
         if not node.amplifies and not set(pair) <= own.swap.keys():
             raise ValueError(f'code = "{link.code}" needs a swap for both {" and ".join(pair)}')

@@ -15,7 +15,15 @@ from linklevel.channels.drawn import Channels
 from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.batch import Batch
-from linklevel.link.checks import call, checked_csi, checked_output, checked_waveform
+from linklevel.link.checks import (
+    call,
+    checked_csi,
+    checked_estimates,
+    checked_extrinsic,
+    checked_output,
+    checked_waveform,
+    takes_priors,
+)
 from linklevel.link.designing import Planning, default_hook, design_of
 from linklevel.link.detecting import detector
 from linklevel.link.draw import Draw, Stream, noise_stream
@@ -213,6 +221,22 @@ class Passage:
     def coding(self, sender: Node) -> FrameCode:
         times_sent = self.memory.times_sent(sender, self.signals)
         return self.link.coding.again(self.memory.number, times_sent)
+
+    def extrinsic(self, hop: Hop, stored: Reals | None) -> Block:
+        link, name = self.link, hop.block("decoder")
+        if not link.has_external_code:
+            return self.coding(link.network.origin(hop)).feedback(stored)
+        rows, known = link.users * self.frames, 0 if stored is None else stored
+        check = partial(checked_extrinsic, link, rows)
+        return lambda llrs: self.hooks.alone(name, rows, check, llrs + known) + known
+
+    def refinement(self, hop: Hop) -> Block | None:
+        if not ((block := self.swapped(name := hop.block("detector"))) and takes_priors(block)):
+            return None
+        what, tones = f"the block {name!r}, given priors,", self.signals[hop.block("tones")]
+        return lambda *priors: checked_estimates(
+            self.link, self._heard_rows, what, call(what, block, *map(np.array, (tones, *priors)))
+        )
 
     def held(self, hop: Hop) -> Reals | None:
         return self.memory.held(hop.block("buffer"), self.link.network.origin(hop), self.signals)

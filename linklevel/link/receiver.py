@@ -6,16 +6,15 @@ from functools import partial
 import numpy as np
 
 import blocks
-from blocks.equalization.iterative import TurboLoop
 from blocks.kernels.algebra import joined
-from blocks.kernels.arrays import Array, tiled
+from blocks.kernels.arrays import Array
 from linklevel.link.context import Context
-from linklevel.link.detecting import detecting, linear_output
+from linklevel.link.detecting import detecting
 from linklevel.link.hearing import hearing
 from linklevel.link.interleaving import interleavers_of
-from linklevel.link.refining import step_of
+from linklevel.link.looping import turbo
 from linklevel.link.step import Block, Step, with_rows
-from linklevel.link.tracking import with_known, without_known
+from linklevel.link.tracking import without_known
 from linklevel.link.transmitter import gate
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
@@ -51,7 +50,7 @@ def receiver(
         *_demodulating(link, hop, opened),
     ]
     main += with_rows(link.users, [
-        Step(hop.block("turbo"), "LLRs", coded, lambda context: _turbo(link, context, hop, added),
+        Step(hop.block("turbo"), "LLRs", coded, lambda context: turbo(link, context, hop, added),
              present=link.waveform.iterates),
         _erasure(link, hop),
         Step(hop.block("combining"), "LLRs", coded, combining, present=bool(added) and not apart),
@@ -120,59 +119,3 @@ def _demodulating(link: System, hop: Hop, opened: Collection[str]) -> list[Step]
 def _erasure(link: System, hop: Hop) -> Step:
     name, coded, build = hop.block("erasure"), (link.coded_bits,), partial(gate, relay=hop.sender)
     return Step(name, "LLRs", coded, build, hop.sender.selective, rows=link.users)
-
-
-def _turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
-    held, known = context.held(hop), sum(map(context.signal, added))
-    if added and link.words_change:  # the other hops have buffers of their own
-        held, added = np.add(known, 0 if held is None else held), []
-    extrinsic = context.coding(link.network.origin(hop)).feedback(held)
-    interleaver, sharing = _interleaver_in_use(link, context, hop), link.sharing
-    decoder = (lambda llrs: extrinsic(llrs + known) + known) if added else extrinsic
-    if link.layers == 1 and not link.tracked:
-        return _loop(link, context, hop, interleaver, decoder)
-
-    def as_sent(llrs: Array) -> Array:
-        padding = (0, 0), (0, link.code_room - link.coded_bits)
-        return sharing.stacked(with_known(link, np.pad(interleaver(llrs), padding)))
-
-    def as_words(llrs: Array) -> Array:
-        room = without_known(link, sharing.unstacked(llrs))
-        return interleaver.inverse()(room[:, : link.coded_bits])
-
-    in_order = blocks.Interleaver(np.arange(link.layers * link.frame_bits))
-    loop = _loop(link, context, hop, in_order, lambda llrs: as_sent(decoder(as_words(llrs))))
-    return lambda llrs: as_words(loop(as_sent(llrs)))
-
-
-def _loop(
-    link: System, context: Context, hop: Hop, interleaver: blocks.Interleaver, decoder: Block
-) -> Block:
-    rounds = link.iterations - 1
-    if link.refines:
-        refine = step_of(link, context, hop, context.signal(hop.block("tones")))
-        shape = link.heard_streams, len(link.grid.data_blocks), link.grid.tones
-        return TurboLoop(refine, shape, link.dtype, interleaver, decoder, link.points, rounds)
-    covariance = context.design.receivers[hop.ear].error_covariance
-    return blocks.TurboEqualizer(
-        linear_output(link, context, hop),
-        tiled(covariance, link.grid.symbols // covariance.shape[3]),
-        interleaver,
-        decoder,
-        link.points,
-        rounds,
-        blocks=len(link.grid.data_blocks),
-    )
-
-
-def _interleaver_in_use(link: System, context: Context, hop: Hop) -> blocks.Interleaver:
-    """The turbo loop must permute LLRs as the chain does, also where the user swapped that."""
-    length, swapped = link.coded_bits, context.swapped(hop.block("deinterleaver"))
-    if swapped is None:
-        return interleavers_of(link)[0]
-    orders = swapped(np.tile(np.arange(length, dtype=float), (context.frames, 1)))
-    if (np.sort(orders[0]) != np.arange(length)).any() or (orders != orders[0]).any():
-        raise ValueError(
-            f"on {link.chain}, the deinterleaver must be one permutation for all frames"
-        )
-    return blocks.Interleaver(orders[0].astype(int)).inverse()

@@ -9,7 +9,13 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, ClassVar
 
-from linklevel.settings.tables import FAMILIES, family_of, prefix_of
+from linklevel.settings.tables import (
+    FAMILIES,
+    MATRIX_SUFFIXES,
+    family_of,
+    is_matrix_file,
+    prefix_of,
+)
 from linklevel.values import Choice, Number, refuse, tidy
 
 MAX_POINTS = 1024
@@ -28,6 +34,14 @@ class CodeChoice(Choice):
     also = tuple(name for name in CODES if not name.islower())
 
     def __call__(self, name: str, value: Any) -> str:
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if isinstance(value, str) and is_matrix_file(value):
+            return value.strip()
+        if hasattr(value, "shape") or hasattr(value, "encoder") or re.search(r"\.\w+$", str(value)):
+            files = f"{', '.join(MATRIX_SUFFIXES)} file"
+            refuse(
+                name, value, f"is no code: for a parity-check matrix, give the path of a {files}"
+            )
         try:
             if hasattr(value, "next_state_table"):
                 from blocks.coding.convolutional_family import name_of_trellis
@@ -35,7 +49,9 @@ class CodeChoice(Choice):
                 return name_of_trellis(value)
             text = _squeezed(value) if isinstance(value, str) else ""
             prefix = prefix_of(text)
-            if f"{prefix}-A/B" in CODES or (prefix in FAMILIES.keys() - {"none"} and "(" in text):
+            if f"{prefix}-A/B" in CODES or (
+                prefix in FAMILIES.keys() - {"none", "matrix"} and "(" in text
+            ):
                 return text if text in self.options else family_of(text).clean(text)
         except ValueError as error:
             raise ValueError(f"{name} cannot be used: {error}") from None
@@ -103,6 +119,17 @@ def _profile(name: str, text: str) -> str:
     )
     lists = (" ".join(f"{value:.15g}" for value in values) for values in zip(*paths, strict=True))
     return f"profile({' / '.join(lists)})"
+
+
+def names_file(name: str, value: Any) -> bool:
+    """Whether this value of a setting is a path."""
+    if not isinstance(value, str):
+        return False
+    return (
+        is_matrix_file(value)
+        if name == "code"
+        else name.endswith("channel") and is_channel_file(value)
+    )
 
 
 def is_channel_file(channel: str) -> bool:

@@ -144,7 +144,8 @@ class Settings:
     code: Any = _one_of(
         1, CODE, filter(str.islower, choices.CODES), "channel code", choices.CodeChoice)
     decoding: str = _one_of(
-        1, CODE, "soft hard quantized", "the decoder's input: LLRs, signs, or integers")
+        1, CODE, "soft hard quantized exact",
+        "max-log on LLRs, on their signs or on integers, or log-MAP and sum-product")
     decoder_iterations: int = _setting(
         2, CODE, 20, Number(1, 1000, whole=True), "ldpc, turbo: the most iterations",
         "Decoder iterations")
@@ -249,6 +250,8 @@ class Settings:
         1, MEASURE, ESTIMATORS, "how the BER is estimated")
     # The channel settings that were given behind a hop's name, sorted.
     _of_hops: tuple[tuple[str, Any], ...] = ()
+    # That of a code's file, so that links differ once the file does. None if it cannot be read.
+    _matrix: Any = None
     # The values that came from `standard`, so that a copy with another MCS gets others.
     _implied: tuple[tuple[str, Any], ...] = field(default=(), compare=False)
 # fmt: on

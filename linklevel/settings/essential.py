@@ -29,7 +29,7 @@ def unused_settings(link: System) -> set[str]:
         "feedback_taps": not waveform.feeds_back,
         "feedback": not waveform.feeds_back,
         "iterations": not (waveform.iterates or link.detection.iterates),
-        "decoding": waveform.iterates or "decoding" not in uses,
+        "decoding": not link.is_exact and (waveform.iterates or "decoding" not in uses),
         **{
             n: n not in uses
             for n in ("decoder_iterations", "list_size", "termination", "interleaver")

@@ -1,5 +1,6 @@
 """From the settings as a user gives them to one clean value for each."""
 
+from contextlib import suppress
 from typing import Any, Self
 
 from linklevel.settings import nr
@@ -14,6 +15,7 @@ from linklevel.settings.declared import (
     settings_of,
 )
 from linklevel.settings.levels import resolved_levels
+from linklevel.settings.tables import is_matrix_file
 
 
 class Parsed(Settings):
@@ -22,6 +24,7 @@ class Parsed(Settings):
             implied = {name: SETTINGS[name].default for name in (*DECIDED, *USUAL)}
             implied |= dict(settings.pop("_implied"))
             settings = {n: v for n, v in settings.items() if not _is_among(n, v, implied)}
+        settings.pop("_matrix", None)  # the file is looked at anew
         of_hops = dict(settings.pop("_of_hops", ()))
         for name in [name for name in settings if name in OF_HOPS]:
             of_hops[name] = SETTINGS[OF_HOPS[name]].parse(name, settings.pop(name))
@@ -31,6 +34,11 @@ class Parsed(Settings):
             if value is not SETTINGS[name].default and name not in NODE_LEVELS:
                 values[name] = SETTINGS[name].parse(name, value)
         values |= resolved_levels(self)
+        if is_matrix_file(self.code):
+            from blocks.coding.matrix_family import design_in  # slow
+
+            with suppress(ValueError):  # a checked link says why
+                values["_matrix"] = design_in(self.code)
         self._given: dict[str, Any]
         if self.standard == "nr":
             values["_given"] = {name: values[name] for name in DECIDED if name in settings}
@@ -49,7 +57,9 @@ class Parsed(Settings):
     def knowing(self, **values: Any) -> Self:
         """The same settings with other `taps` or another `waveform`, as the user's blocks have."""
         link = self.unchecked(**settings_of(self))
-        vars(link).update({"taps": self.taps} if "taps" in vars(self) else {}, **values)
+        vars(link).update(
+            {"taps": self.taps} if "taps" in vars(self) else {}, _matrix=self._matrix, **values
+        )
         return link
 
     def __getattr__(self, name: str) -> Any:
@@ -62,11 +72,11 @@ class Parsed(Settings):
         return f"Link({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
 
     def __getstate__(self) -> dict[str, Any]:
-        """With the taps, if they were needed: a worker may lack the channel file."""
+        """With the taps, if they were needed, and a code's matrix: a worker may lack the files."""
         return {
             name: value
             for name, value in vars(self).items()
-            if name in SETTINGS or (name in ("taps", "_of_hops", "_implied") and value)
+            if name in SETTINGS or (name in ("taps", "_of_hops", "_implied", "_matrix") and value)
         }
 
 

@@ -18,6 +18,8 @@ from linklevel.settings.tables import (
     Estimator,
     Precoding,
     family_of,
+    is_matrix_file,
+    prefix_of,
 )
 
 if TYPE_CHECKING:
@@ -71,12 +73,19 @@ class Parts(Parsed):
     def coding(self) -> "FrameCode":
         options = self.decoding, self.decoder_iterations, self.list_size, self.termination
         if self.standard != "nr":
-            return _code(self.code, self.code_room, *options)
+            matrix = [self._matrix] if is_matrix_file(self.code) else []
+            return _code(self.code, self.code_room, *options, *matrix)
         from blocks.coding.transport import TransportBlock
 
         width, rate = nr.scheme_of(self)
         sizes = block_size(self.frame_bits, rate), self.code_room, float(rate), width, self.streams
-        return _code("nr", self.code_room, *options, TransportBlock(*sizes), self.transmissions)
+        return _code(
+            "nr",
+            self.code_room,
+            *options,
+            TransportBlock(*sizes, self.is_exact),
+            self.transmissions,
+        )
 
     @cached_property
     def taps(self) -> dict[str, int]:
@@ -101,6 +110,15 @@ class Parts(Parsed):
     def removes_offset(self) -> bool:
         """Whether its receivers know the frequency offset, and turn it back."""
         return self.across_tones and not self.estimates
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its demappers and decoders are log-MAP."""
+        return self.decoding == "exact"
+
+    @property
+    def has_external_code(self) -> bool:
+        return prefix_of(self.code) == "external"
 
     @property
     def has_mask(self) -> bool:

@@ -6,9 +6,9 @@ from linklevel.settings import nr
 from linklevel.settings.access import check_users, user_needs
 from linklevel.settings.precision import check_range
 from linklevel.settings.real_units import check_units
-from linklevel.settings.sizes import check_frame
+from linklevel.settings.sizes import check_frame, check_matrix
 from linklevel.settings.system import System
-from linklevel.settings.tables import CHAINS
+from linklevel.settings.tables import CHAINS, is_matrix_file
 from linklevel.values import stated
 
 # A setting, what it needs, the setting that stands against that, and whether all is well.
@@ -49,6 +49,8 @@ def check(link: System) -> None:
     elif link.code == "nr":
         raise ValueError('code = "nr" is the transport block of standard = "nr": set that')
     check_users(link)
+    if is_matrix_file(link.code):
+        check_matrix(link)
     check_frame(link)
     check_units(link)
     for name, need, other, met in _needs(link):
@@ -71,7 +73,7 @@ def _needs(link: System) -> Iterator[Need]:
     if waveform.iterates:
         yield (
             "chain",
-            "a convolutional code or an LDPC code, which give extrinsic LLRs",
+            "a code, whose extrinsic LLRs it feeds back",
             "code",
             code.iterates,
         )

@@ -1,5 +1,10 @@
 """Whether a frame's parts fit together, and the sizes that decide how many frames a batch has."""
 
+from bisect import bisect_left
+from functools import partial
+
+from linklevel.channels.maxima import MAX_BLOCK_LENGTH
+from linklevel.settings.declared import SETTINGS, settings_of
 from linklevel.settings.system import System
 from linklevel.values import stated
 
@@ -29,6 +34,36 @@ def check_frame(link: System) -> None:
         )
 
 
+def check_matrix(link: System) -> None:
+    """A frame must hold one word of a file's code."""
+    from blocks.coding.matrix_family import design_in
+
+    try:
+        length = design_in(link.code).n
+    except ValueError as error:
+        raise ValueError(f"{stated(link, 'code')} cannot be used: {error}") from None
+    if link.code_room >= length or link.data_symbols < 1:
+        return
+    parts = link.grid.parts
+
+    def holds(blocks: int, tones: int) -> bool:
+        sizes = {"blocks_per_frame": blocks, "block_length": tones}
+        return link.unchecked(**settings_of(link) | sizes).code_room >= length
+
+    lengths = range(parts, (link.fft_size or MAX_BLOCK_LENGTH) + 1, parts)
+    way = f"no frame of {stated(link, 'modulation')} and {stated(link, 'streams')} holds it"
+    for blocks in range(link.blocks_per_frame, int(SETTINGS["blocks_per_frame"].parse.high) + 1):
+        if holds(blocks, lengths[-1]):
+            at = bisect_left(lengths, True, key=partial(holds, blocks))
+            more = f" with blocks_per_frame = {blocks}" if blocks > link.blocks_per_frame else ""
+            way = f"block_length = {lengths[at]}{more} would do"
+            break
+    raise ValueError(
+        f"{stated(link, 'code')} has words of {length} bits, but a frame holds "
+        f"{link.code_room}: {way}"
+    )
+
+
 def frame_bytes(link: System) -> float:
     """Roughly the memory of a frame. Stored counts depend on it, through the size of a batch."""
     grid, network = link.grid, link.network
@@ -47,6 +82,12 @@ def frame_bytes(link: System) -> float:
 
 def decoder_bytes(link: System) -> float:
     """What a trellis decoder takes however few the frames are: metrics, or else survivors."""
+    if link._matrix:  # or a message on each edge, and the encoder
+        return (128 if link.is_exact else 64) * len(
+            link._matrix.checks.bits
+        ) + 2 * link._matrix.recipe.basis.nbytes
     trellis = getattr(link.coding, "trellis", None)
+    if trellis and link.is_exact:
+        return 8e7 + (96 << trellis.memory) * link.information_bits
     each = 0 if trellis is None else 128 + ((64 if link.waveform.iterates else 2) << trellis.memory)
     return each * link.information_bits

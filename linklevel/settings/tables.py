@@ -31,6 +31,7 @@ CHAINS = {
     "afdm": Chain("AFDM", "blocks.modulation.waveform:AFDM", even_length=True),
     "ofdm-turbo": Chain("OFDM-turbo", OFDM, "tone", "turbo"),
 }
+LOOPS = {"sc-le": "sc-turbo", "ofdm": "ofdm-turbo"}  # the same with a loop through the decoder
 
 
 class Equalizer(NamedTuple):
@@ -125,11 +126,17 @@ FAMILIES = {
     "turbo": Family("blocks.coding.turbo:TurboCode", "turbo-1/2, turbo-A/B"),
     "nr": Family("blocks.coding.transport_family:TransportCode", "nr"),
     "external": Family("blocks.coding.frame_code:ExternalCode", "external(BITS)"),
+    "matrix": Family("blocks.coding.matrix_family:MatrixCode", "or a parity-check matrix's FILE"),
 }
+MATRIX_SUFFIXES = ".alist", ".qc", ".txt", ".npy", ".npz", ".mat"
+
+
+def is_matrix_file(code: str) -> bool:
+    return code.strip().lower().endswith(MATRIX_SUFFIXES)
 
 
 def prefix_of(name: str) -> str:
-    return re.split("[^a-z]", name, maxsplit=1)[0]
+    return "matrix" if is_matrix_file(name) else re.split("[^a-z]", name, maxsplit=1)[0]
 
 
 def family_of(name: str) -> "type[FrameCode]":

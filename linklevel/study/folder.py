@@ -96,6 +96,12 @@ class Store:
         if before and before not in self._lasting:
             before.unlink(missing_ok=True)
 
+    def keep_copies(self, files: dict[str, Path]) -> None:
+        for name, path in files.items():
+            if not (copy := self.folder / name).exists():
+                copy.parent.mkdir(exist_ok=True)
+                write_whole(copy, path.read_bytes())
+
     def write(self, name: str, rows: Sequence[Row]) -> None:
         write_whole(self.folder / name, as_csv(rows))
         if name == REQUIRED:

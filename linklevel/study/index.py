@@ -20,6 +20,7 @@ _TYPES: dict[str, tuple[type, ...]] = {
     "measures": (list,),
     "idle": (list,),
     "flows": (dict,),
+    "notes": (dict,),
     "papr": (bool,),
     "seed": (int,),
     "precision": (float, int, type(None)),
@@ -93,8 +94,8 @@ def _record(subject: Subject, point: Any) -> Record:
             raise ValueError(f"{name} is {value}")
     for name in (*record.measures, *record.idle):
         _typed("a name", name, str)
-    for bits in record.flows.values():
-        _typed("a flow's bits", bits, int)
+    for count in (*record.flows.values(), *record.notes.values()):
+        _typed("a count", count, int)
     if any(map(subject.is_taken, _plain(record.parameters))):
         raise ValueError("a parameter has the name of a column")
     return record

@@ -29,6 +29,9 @@ class Record:
     parameters: dict[str, Any] = field(default_factory=dict)
     measures: list[str] = field(default_factory=list)
     flows: dict[str, int] = field(default_factory=dict)  # the bits of each, if they have names
+    notes: dict[str, int] = field(
+        default_factory=dict
+    )  # columns that follow from the user's files or code
     idle: list[str] = field(default_factory=list)  # settings that acted on no point of its study
     alias: str = ""  # the key that the point would have, had it not taken over an older one's
 

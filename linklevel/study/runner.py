@@ -80,6 +80,7 @@ class Runner(ExitStack):
         if self.store:
             points = self._session.adopted(points, self.store)
             self._known |= self.store.begin([point.record for point in points])
+            self.store.keep_copies({n: path for p in points for n, path in p.files().items()})
         plan = Plan(self._subject, points, self._known)
         if first:
             notebook = type(sys.stderr).__module__.startswith("ipykernel")

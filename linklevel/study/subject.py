@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 from linklevel.study.interval import ber_interval, pooled_interval, share_interval
@@ -103,6 +104,10 @@ class Point(ABC):
     @abstractmethod
     def task(self, points: Sequence[Self], start: int, stop: int, remote: bool) -> Task:
         """For these points of its group. A `remote` one runs in another process."""
+
+    def files(self) -> dict[str, Path]:
+        """Those of which a result folder keeps a copy, under these names."""
+        return {}
 
     def warm_up(self) -> tuple[Hashable, Task] | None:
         """A short task that compiles the kernels which it needs, under a name for those."""

@@ -1,10 +1,12 @@
 """docs/codes.md."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from peers.timing import seconds_each
 
 import linklevel as ll
 from linklevel.cli.paper.data import where
@@ -75,4 +77,38 @@ def families() -> None:
     fill_in("codes.md", "families", markdown(["Code", *table], lines))
 
 
-PARTS = [families]
+def exact() -> None:
+    found, rows = study("exact", fer=0.02, over="snr_db", tolerance_db=0.04), []
+    for fast, slow in zip(found[::2], found[1::2], strict=True):
+        links = {
+            row.decoding: replace(link_of(row), snr_db=fast.required_db) for row in (fast, slow)
+        }
+        times = seconds_each(
+            {n: (partial(ll.simulate, link, 480, workers=1), 1) for n, link in links.items()}, 3
+        )
+        loss = round(fast.required_db - slow.required_db, 2) + 0
+        rows.append([f"`{fast.code}`", f"{loss:.2f}", f"{times['exact'] / times['soft']:.0f}"])
+    fill_in(
+        "codes.md",
+        "exact",
+        markdown(["Code", "The default loses, in dB", "`exact` takes so many times as long"], rows),
+    )
+
+
+def exit_charts() -> None:
+    """On Proakis's channel C."""
+    taps = np.array([[[[0.227, 0.46, 0.688, 0.46, 0.227]]]])
+    figure = Figure((10, 4.6), layout="constrained")
+    link = ll.Link(
+        chain="sc-turbo", relay="none", antennas="1x1", streams=1, precoding="naive",
+        block_length=4096, code="conv(23 35)", iterations=16, decoding="exact",
+    )  # fmt: skip
+    for axes, snr_db in zip(figure.subplots(1, 2), (4, 7), strict=True):
+        swap = {"first_hop_taps": lambda batch: lambda _: taps}
+        ll.exit_chart(replace(link, snr_db=snr_db), swap=swap, ax=axes)
+        axes.set_title(f"SNR {snr_db} dB")
+        axes.grid(color="0.9")
+    save(figure, FIGURES / "exit_charts.png")
+
+
+PARTS = [exact, exit_charts, families]

@@ -45,14 +45,14 @@ def compare(frames: int, rounds: int) -> None:
 def _one(
     encoder: Any,
     decoder: Any,
-    aff3ct: dict[int, str],
+    theirs: dict[int, str],
     sionna: Callable[[int, int], Any],
     esn0_db: float,
     frames: int,
     rounds: int,
 ) -> None:
     bits = np.random.default_rng(1).integers(0, 2, (frames, encoder.k), np.uint8)
-    llrs = _received(encoder(bits), esn0_db)
+    llrs = received(encoder(bits), esn0_db)
     # In batches that are stored as a link's are
     batches = [np.asfortranarray(batch) for batch in np.split(llrs, range(240, frames, 240))]
     work = {"ours": (lambda: [decoder(batch) for batch in batches], frames)}
@@ -64,8 +64,8 @@ def _one(
 
     line("linklevel", ours, (decoder(llrs) != bits).any(axis=1).mean())
     try:
-        for width, words in aff3ct.items():
-            line(f"AFF3CT, {width} bits", *_aff3ct(f"{words} -p {width}", esn0_db, frames))
+        for width, words in theirs.items():
+            line(f"AFF3CT, {width} bits", *aff3ct(f"{words} -p {width}", esn0_db, frames))
     except Unavailable as reason:
         print(f"  AFF3CT: skipped, {reason}")
     try:
@@ -73,19 +73,19 @@ def _one(
         torch.set_num_threads(1)
         encode, decode = sionna(encoder.k, encoder.n)
         coded = encode(torch.tensor(few, dtype=torch.float32)).numpy()
-        run = partial(decode, torch.tensor(-_received(coded, esn0_db), dtype=torch.float32))
+        run = partial(decode, torch.tensor(-received(coded, esn0_db), dtype=torch.float32))
         seconds = seconds_each({"theirs": (run, len(few))}, 1)["theirs"]
         line("Sionna", seconds, (run().numpy() != few).any(axis=1).mean())
     except Unavailable as reason:
         print(f"  Sionna: skipped, {reason}")
 
 
-def _received(coded: Any, esn0_db: float) -> Any:
+def received(coded: Any, esn0_db: float) -> Any:
     gain = 4 * 10 ** (esn0_db / 10)
     return np.random.default_rng(2).normal(gain - 2 * gain * coded, np.sqrt(2 * gain))
 
 
-def _aff3ct(words: str, esn0_db: float, frames: int) -> tuple[float, float]:
+def aff3ct(words: str, esn0_db: float, frames: int) -> tuple[float, float]:
     """The seconds for a word, and the share that is lost."""
     if not (program := os.environ.get("AFF3CT")):
         raise Unavailable("it needs the program's path in AFF3CT")

@@ -27,7 +27,12 @@ _FIRST_HOMES = {
     "linklevel.link.batch": "linklevel.chains.batch",
     "linklevel.api": "linklevel.study.sweep",
 }
-_LATER_FIELDS = "quantized", "before", "waveform"  # of our blocks: they count only where set
+_LATER_FIELDS = (
+    "quantized",
+    "before",
+    "waveform",
+    "exact",
+)  # of our blocks: they count only where set
 _MOST_WEIGHT = 10.0  # of a frame under the importance sampling of format 1
 
 

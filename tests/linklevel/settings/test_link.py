@@ -38,7 +38,7 @@ from tests.support import first_batch, python
         ({"antenna_correlation": 1.1}, "0 to 1"),
         ({"normalize_channel": "maybe"}, "true or false"),
         ({"chain": "ofmd"}, "did you mean ofdm"),
-        ({"channel": "tdl-f"}, "tdlc300, or the path"),
+        ({"channel": "tdl-f"}, "etu, or the path"),
         ({"channel": "measured.csv"}, "linklevel import"),
         ({"equalizer": "ml"}, "separate tones of OFDM"),
         ({"equalizer": "ml", "chain": "ofdm", "modulation": "256qam"}, "at most 4096.*65,536"),

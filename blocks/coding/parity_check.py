@@ -1,0 +1,114 @@
+"""The code of any parity-check matrix."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blocks.coding.derivation import Recipe, derived
+from blocks.coding.ldpc import Propagation
+from blocks.coding.matrix_files import matrix_of, read_matrix
+from blocks.coding.nr_graph import Checks, rounds_to_learn
+from blocks.coding.words import check_whole, frames_of, words_of
+from blocks.kernels.arrays import Array, Bits, as_bits
+
+
+class ParityCheckCode:
+    """From a dense or sparse `matrix` of zeros and ones, or the path of a file that holds one.
+
+    `encoder` maps (frames, k) to (frames, n), and `decoder` takes LLRs back as an `LdpcDecoder`
+    does, with its `extrinsic` too. A frame may hold several words. k is the columns less the
+    rank, and n the columns that are sent. The message lies in the first columns where it can.
+
+    >>> hamming = [[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]]
+    >>> code = ParityCheckCode(hamming)
+    >>> code.k, code.n, code.encoder([[1, 0, 0, 0]])
+    (4, 7, array([[1, 0, 0, 0, 1, 1, 0]], dtype=uint8))
+    >>> code.decoder([[-3.0, 3, 3, -1, -3, -3, 3]])
+    array([[1, 0, 0, 0]], dtype=uint8)
+    """
+
+    def __init__(self, matrix: Any, iterations: int = 20, *, exact: bool = False) -> None:
+        check_whole(1, iterations=iterations)
+        from_file = isinstance(matrix, str | os.PathLike)
+        try:
+            self._design = design_of(
+                *(read_matrix(Path(matrix)) if from_file else matrix_of(matrix))
+            )
+        except ValueError as error:
+            what = f'"{os.fspath(matrix)}"' if from_file else "the parity-check matrix"
+            raise ValueError(f"{what} cannot be used: {error}") from None
+        self.k, self.n = self._design.k, self._design.n
+        self.encoder = self._design.encoded
+        self.decoder = MatrixDecoder(self._design, iterations, exact=exact)
+
+    def __repr__(self) -> str:
+        return f"ParityCheckCode(k={self.k}, n={self.n})"
+
+
+@dataclass(frozen=True, eq=False)
+class CodeDesign:
+    """A matrix with its encoder. Those of equal matrices are equal."""
+
+    checks: Checks
+    sent: Array
+    recipe: Recipe
+    digest: str
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CodeDesign) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    @property
+    def k(self) -> int:
+        return len(self.recipe.message)
+
+    @property
+    def n(self) -> int:
+        return len(self.sent)
+
+    @property
+    def size(self) -> int:
+        return self.recipe.size
+
+    @property
+    def message(self) -> Array:
+        return self.recipe.message
+
+    @cached_property
+    def heaviest(self) -> int:
+        """The most checks that one bit is in."""
+        return int(np.bincount(self.checks.bits).max())
+
+    def encoded(self, bits: Bits) -> Bits:
+        bits = as_bits("the encoder's input", bits)
+        messages = words_of("the encoder's input", bits, self.k).T
+        return frames_of(self.recipe.codewords(messages)[self.sent], len(bits))
+
+
+def design_of(checks: Checks, is_sent: Array) -> CodeDesign:
+    recipe, sent = derived(checks, len(is_sent)), np.flatnonzero(is_sent)
+    if not len(recipe.message):
+        raise ValueError(
+            f"its {len(checks.starts) - 1} rows leave none of its {len(is_sent)} columns for a "
+            "message. A row is a check: is it transposed?"
+        )
+    if not rounds_to_learn(checks, len(is_sent), sent, recipe.message):
+        raise ValueError("the columns that are sent do not give its message even without noise")
+    parts = np.array([len(checks.starts), len(checks.bits)]), *checks, is_sent
+    digest = hashlib.sha256(b"".join(part.astype("<u4").tobytes() for part in parts))
+    return CodeDesign(checks, sent, recipe, digest.hexdigest())
+
+
+@dataclass(frozen=True)
+class MatrixDecoder(Propagation):
+    graph: CodeDesign
+    iterations: int = 20
+    hard: bool = False
+    exact: bool = False

@@ -1,0 +1,86 @@
+"""The loop of the turbo chains, between a node's detector and its decoder."""
+
+import numpy as np
+
+import blocks
+from blocks.equalization.iterative import TurboLoop
+from blocks.kernels.arrays import Array, tiled
+from linklevel.link.context import Context
+from linklevel.link.detecting import linear_output
+from linklevel.link.interleaving import interleavers_of
+from linklevel.link.refining import step_of
+from linklevel.link.step import Block
+from linklevel.link.tracking import with_known, without_known
+from linklevel.settings.network import Hop
+from linklevel.settings.system import System
+
+
+def turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
+    """`added` names the LLRs that other slots bring of the same word."""
+    held, known = context.held(hop), sum(map(context.signal, added))
+    if added and link.words_change:  # the other hops have buffers of their own
+        held, added = np.add(known, 0 if held is None else held), []
+    extrinsic = context.extrinsic(hop, held)
+    decoder = (lambda llrs: extrinsic(llrs + known) + known) if added else extrinsic
+    return loop_around(link, context, hop, decoder, link.iterations - 1)
+
+
+def loop_around(link: System, context: Context, hop: Hop, decoder: Block, rounds: int) -> Block:
+    """On each user's deinterleaved LLRs."""
+    interleaver, sharing = _interleaver_in_use(link, context, hop), link.sharing
+    if link.layers == 1 and not link.tracked:
+        return _loop(link, context, hop, interleaver, decoder, rounds)
+
+    def as_sent(llrs: Array) -> Array:
+        padding = (0, 0), (0, link.code_room - link.coded_bits)
+        return sharing.stacked(with_known(link, np.pad(interleaver(llrs), padding)))
+
+    def as_words(llrs: Array) -> Array:
+        room = without_known(link, sharing.unstacked(llrs))
+        return interleaver.inverse()(room[:, : link.coded_bits])
+
+    in_order = blocks.Interleaver(np.arange(link.layers * link.frame_bits))
+    loop = _loop(
+        link, context, hop, in_order, lambda llrs: as_sent(decoder(as_words(llrs))), rounds
+    )
+    return lambda llrs: as_words(loop(as_sent(llrs)))
+
+
+def _loop(
+    link: System,
+    context: Context,
+    hop: Hop,
+    interleaver: blocks.Interleaver,
+    decoder: Block,
+    rounds: int,
+) -> Block:
+    if (refine := context.refinement(hop)) or link.refines:
+        refine = refine or step_of(link, context, hop, context.signal(hop.block("tones")))
+        shape = link.heard_streams, len(link.grid.data_blocks), link.grid.tones
+        return TurboLoop(
+            refine, shape, link.dtype, interleaver, decoder, link.points, rounds, link.is_exact
+        )
+    covariance = context.design.receivers[hop.ear].error_covariance
+    return blocks.TurboEqualizer(
+        linear_output(link, context, hop),
+        tiled(covariance, link.grid.symbols // covariance.shape[3]),
+        interleaver,
+        decoder,
+        link.points,
+        rounds,
+        blocks=len(link.grid.data_blocks),
+        exact=link.is_exact,
+    )
+
+
+def _interleaver_in_use(link: System, context: Context, hop: Hop) -> blocks.Interleaver:
+    """The turbo loop must permute LLRs as the chain does, also where the user swapped that."""
+    length, swapped = link.coded_bits, context.swapped(hop.block("deinterleaver"))
+    if swapped is None:
+        return interleavers_of(link)[0]
+    orders = swapped(np.tile(np.arange(length, dtype=float), (context.frames, 1)))
+    if (np.sort(orders[0]) != np.arange(length)).any() or (orders != orders[0]).any():
+        raise ValueError(
+            f"on {link.chain}, the deinterleaver must be one permutation for all frames"
+        )
+    return blocks.Interleaver(orders[0].astype(int)).inverse()
