@@ -23,7 +23,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 
 import numpy as np
 import scipy.fft
-from peers import Unavailable, decoders, detectors, matrices, short_codes, sionna_link
+from peers import Unavailable, decoders, detectors, matrices, ocudu, short_codes, sionna_link
 from peers.timing import Work, report, seconds_each
 
 import linklevel as ll
@@ -266,6 +266,7 @@ def main() -> None:
     decoders.compare_ldpc(min(frames, 2000), rounds)
     short_codes.compare(min(frames, 2000), rounds)
     matrices.compare(min(frames, 2000), rounds)
+    ocudu.compare(frames // 15, rounds // 3 + 1)
     sionna(frames, rounds)
     detectors.compare_across(frames // 5, rounds)
     detectors.compare_propagation(frames // 20, rounds)

@@ -1,11 +1,15 @@
 """Layered belief propagation on any parity checks, with a codeword in each lane."""
 
 import math
-from typing import Any, Protocol
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from blocks.coding.nr_graph import Checks
+from blocks.coding.check_rule import CERTAIN, MOST_GIVEN, MOST_TOLD, UNIT, gathered, message, whole
+from blocks.coding.lifted import lifted_beliefs, masks_of, packs_in, runs_of
+from blocks.coding.nr_graph import Checks, Lifting
 from blocks.coding.quantizer import Llrs, quantize
 from blocks.kernels.arrays import Array, Reals, without_nan
 from blocks.kernels.elementary import exp, log
@@ -13,31 +17,31 @@ from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
     SHORT_LANES,
     add,
-    excess,
     fill_short,
     less,
     load,
     maximum,
     minimum,
     packs,
-    shift_right,
     store,
     subtract,
     where_less,
     xor,
 )
 
-UNIT, _MOST_GIVEN, _MOST_TOLD = 32, 2000, 1000  # the fast decoder holds LLRs as int16
-_KNEE = 80  # log(1 + exp(-x)) is taken as (2.5 - x)+ / 4
 _MOST_EXACT, _EXACT_LANES = 1e6, 16
+_CACHED = 750_000  # messages of one group of words that stay in a core's cache
 _LEAST_GROUPS = 3  # from which on the slowest words of each are better decoded together
 
 
 class Tanner(Protocol):
     """A code's graph, with the bit that each value carries and the bits of the message."""
 
+    def __hash__(self) -> int: ...
     @property
     def checks(self) -> Checks: ...
+    @property
+    def in_blocks(self) -> Lifting | None: ...
     @property
     def size(self) -> int: ...
     @property
@@ -48,24 +52,76 @@ class Tanner(Protocol):
     def message(self) -> Array: ...
 
 
+# Some of a graph's bits: its `sent` ones, those of its `message`, or these numbers
+Some = Literal["sent", "message"] | range
+
+
 def beliefs_of(
-    graph: Tanner, given: Array, bits: Array, iterations: int, wanted: Array, exact: bool = False
+    graph: Tanner, given: Array, bits: Some, iterations: int, wanted: Some, exact: bool = False
 ) -> Array:
     """From (words, values) LLRs of these `bits` to (`wanted` bits, words), in units of 1/32."""
-    size = max(graph.size, int(bits.max()) + 1)
+    most = min(MOST_TOLD, 30_000 // graph.heaviest)  # so that no sum overflows
+    if not exact and (lifting := graph.in_blocks) and _is_faster(lifting, len(given)):
+        runs = _runs(graph, bits), _runs(graph, wanted)
+        return lifted_beliefs(lifting, _masks(graph), given, *runs, int(iterations), most)
+    heard, kept = _numbers(graph, bits), _numbers(graph, wanted)
     if exact:
-        return _exact_beliefs(graph.checks, size, given, bits, iterations)[wanted] * UNIT
+        return _exact_beliefs(graph.checks, graph.size, given, heard, iterations)[kept] * UNIT
+    return _side_by_side(graph, given, heard, int(iterations), most, kept)
+
+
+def _is_faster(lifting: Lifting, words: int) -> bool:
+    """Whether the lanes are better spent on checks than on words."""
+    if len(lifting.columns) * lifting.size * SHORT_LANES > _CACHED:
+        return lifting.size >= SHORT_LANES
+    return 1.2 * words * (packs_in(lifting) + 1) < -(-words // SHORT_LANES) * lifting.size
+
+
+def _numbers(graph: Tanner, some: Some) -> Array:
+    return np.arange(some.start, some.stop) if isinstance(some, range) else getattr(graph, some)
+
+
+@lru_cache(maxsize=64)
+def _runs(graph: Tanner, some: Some) -> Array:
+    assert graph.in_blocks
+    return runs_of(graph.in_blocks, _numbers(graph, some))
+
+
+@lru_cache(maxsize=32)
+def _masks(graph: Tanner) -> Array:
+    assert graph.in_blocks
+    return masks_of(graph.in_blocks)
+
+
+@lru_cache(maxsize=32)
+def _pairs(graph: Tanner) -> Array:
+    """Where two checks in a row start, and their degree. Having no bit in common, they can speak
+    at once, and hide each other's latency. A check without such a partner is paired with itself.
+    """
+    (starts, bits), pairs = (part.tolist() for part in graph.checks), []
+    checks, n = [set(bits[start:end]) for start, end in pairwise(starts)] + [set()], 0
+    while n < len(checks) - 1:
+        step = len(checks[n]) == len(checks[n + 1]) and checks[n].isdisjoint(checks[n + 1])
+        pairs.append((starts[n], starts[n + step], len(checks[n])))
+        n += 1 + step
+    return np.array(pairs, np.uint32)
+
+
+def _side_by_side(
+    graph: Tanner, given: Array, bits: Array, iterations: int, most: int, wanted: Array
+) -> Array:
     groups = -(-len(given) // SHORT_LANES)
     beliefs = np.empty((len(wanted), groups * SHORT_LANES), np.int16)
-    heaviest_check = int(np.diff(graph.checks.starts).max())
-    sizes = size, len(graph.checks.bits), max(len(bits), heaviest_check), groups
+    heaviest_check = int(_pairs(graph)[:, 2].max())
+    sizes = graph.size, len(graph.checks.bits), max(len(bits), 2 * heaviest_check), groups
     belief, told, heard, left = (packs(count, np.int16) for count in sizes)
-    most = min(_MOST_TOLD, 30_000 // graph.heaviest)  # so that no sum overflows
-    limits = int(iterations), most, SHORT_LANES // 4 * (groups >= _LEAST_GROUPS)
-    llrs, rows = Llrs.of(given, UNIT, _MOST_GIVEN), beliefs.reshape(-1, SHORT_LANES)
-    _decode(llrs, bits, wanted, *graph.checks, *limits, belief, told, heard, left, rows)
+    limits = iterations, most, SHORT_LANES // 4 * (groups >= _LEAST_GROUPS)
+    llrs, rows = Llrs.of(given, UNIT, MOST_GIVEN), beliefs.reshape(-1, SHORT_LANES)
+    _decode(
+        llrs, bits, wanted, *graph.checks, _pairs(graph), *limits, belief, told, heard, left, rows
+    )
     if len(slow := np.flatnonzero(left.ravel()[: len(given)])):
-        beliefs[:, slow] = beliefs_of(graph, given[slow], bits, iterations, wanted)
+        beliefs[:, slow] = _side_by_side(graph, given[slow], bits, iterations, most, wanted)
     return beliefs[:, : len(given)]
 
 
@@ -73,7 +129,7 @@ def as_given(llrs: Reals, exact: bool = False) -> Reals:
     """As the decoder takes them in."""
     if exact:
         return llrs.clip(-_MOST_EXACT, _MOST_EXACT)
-    return np.rint(llrs.clip(-_MOST_GIVEN / UNIT, _MOST_GIVEN / UNIT) * UNIT) / UNIT
+    return np.rint(llrs.clip(-MOST_GIVEN / UNIT, MOST_GIVEN / UNIT) * UNIT) / UNIT
 
 
 def _exact_beliefs(checks: Checks, size: int, given: Array, bits: Array, iterations: int) -> Reals:
@@ -87,11 +143,22 @@ def _exact_beliefs(checks: Checks, size: int, given: Array, bits: Array, iterati
 
 
 @helper
-def _box(a: Any, b: Any) -> Any:
-    """The magnitude of the LLR of the sum of two bits, from their own magnitudes."""
-    low, knee = minimum(a, b), fill_short(_KNEE)
-    lost = subtract(excess(knee, subtract(maximum(a, b), low)), excess(knee, add(a, b)))
-    return subtract(low, shift_right(add(lost, fill_short(2)), fill_short(2)))
+def _tell(
+    sums: Any,
+    start: int,
+    degree: int,
+    side: int,
+    bits: Array,
+    heard: Array,
+    told: Array,
+    belief: Array,
+) -> None:
+    everyone = whole(sums)
+    for n in range(degree):
+        value = load(heard, 2 * n + side)
+        news = message(value, sums, everyone)
+        store(told, start + n, news)
+        store(belief, bits[start + n], add(value, news))
 
 
 @kernel
@@ -101,6 +168,7 @@ def _decode(
     wanted: Array,
     starts: Array,
     bits: Array,
+    pairs: Array,
     iterations: int,
     most: int,
     few: int,
@@ -110,10 +178,8 @@ def _decode(
     left: Array,
     out: Array,
 ) -> None:
-    """A check tells its least sure bit the sum of all others, and the rest the sum of all.
+    """A lane's beliefs are copied out when it first meets its checks, and so stay as they are.
 
-    That does about as well as the exact rule, for a third of the work. A lane's
-    beliefs are copied out when it first meets its checks, so later iterations cannot change them.
     Once a `few` lanes hold up the others, they are marked as `left` over, to be started again.
     """
     words, zero = given.words, fill_short(0)
@@ -125,29 +191,21 @@ def _decode(
             store(told, row, zero)
         quantize(given, group, heard)
         for n in range(len(sent)):
-            total = minimum(add(load(belief, sent[n]), load(heard, n)), fill_short(_MOST_GIVEN))
-            store(belief, sent[n], maximum(total, fill_short(-_MOST_GIVEN)))
+            total = minimum(add(load(belief, sent[n]), load(heard, n)), fill_short(MOST_GIVEN))
+            store(belief, sent[n], maximum(total, fill_short(-MOST_GIVEN)))
 
         busy = fill_short(-1)
         for iteration in range(iterations):
-            for check in range(len(starts) - 1):
-                start, end = starts[check], starts[check + 1]
-                least, others, signs = fill_short(32767), fill_short(most), zero
-                for edge in range(start, end):
-                    value = subtract(load(belief, bits[edge]), load(told, edge))
-                    store(heard, edge - start, value)
-                    size, signs = maximum(value, subtract(zero, value)), xor(signs, value)
-                    if edge > start:
-                        others = _box(others, maximum(size, least))
-                    least = minimum(size, least)
-                everyone = _box(others, minimum(least, fill_short(_MOST_GIVEN)))
-                for edge in range(start, end):
-                    value = load(heard, edge - start)
-                    size = maximum(value, subtract(zero, value))
-                    size = where_less(least, size, everyone, others)
-                    message = where_less(xor(signs, value), zero, subtract(zero, size), size)
-                    store(told, edge, message)
-                    store(belief, bits[edge], add(value, message))
+            for first, second, degree in pairs:
+                one = other = fill_short(CERTAIN), fill_short(most), zero
+                for n in range(degree):
+                    a = subtract(load(belief, bits[first + n]), load(told, first + n))
+                    b = subtract(load(belief, bits[second + n]), load(told, second + n))
+                    store(heard, 2 * n, a)
+                    store(heard, 2 * n + 1, b)
+                    one, other = gathered(one, a), gathered(other, b)
+                _tell(one, first, degree, 0, bits, heard, told, belief)
+                _tell(other, second, degree * (second != first), 1, bits, heard, told, belief)
 
             failing = zero
             for check in range(len(starts) - 1 if iteration < iterations - 1 else 0):

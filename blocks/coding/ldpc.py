@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from blocks.coding.layered import UNIT, Tanner, as_given, beliefs_of
+from blocks.coding.check_rule import UNIT
+from blocks.coding.layered import Some, Tanner, as_given, beliefs_of
 from blocks.coding.nr_graph import Graph, check_decodable, check_lengths, graph_of
 from blocks.coding.words import as_llrs, check_whole, frames_of, words_of
 from blocks.kernels.arrays import Array, Bits, Reals, as_bits
@@ -48,12 +49,12 @@ class Propagation:
         def graph(self) -> Tanner: ...
 
     def __call__(self, llrs: Array) -> Bits:
-        beliefs = self._beliefs(self._given(llrs), self.graph.message)
+        beliefs = self._beliefs(self._given(llrs), "message")
         return frames_of((beliefs < 0).view(np.uint8), len(llrs))
 
     def extrinsic(self, llrs: Reals) -> Reals:
         """What the code and all other values say about each one: (frames, n) -> (frames, n)."""
-        beliefs = self._beliefs(given := self._given(llrs), self.graph.sent) / UNIT
+        beliefs = self._beliefs(given := self._given(llrs), "sent") / UNIT
         return frames_of(beliefs - as_given(given, self.exact).T, len(llrs))
 
     def _given(self, llrs: Array) -> Array:
@@ -70,8 +71,8 @@ class Propagation:
         entropy = -p * np.log2(p) - (1 - p) * np.log2(1 - p)
         return float(np.interp(0.85 * (1 - rate), entropy, np.log(1 / p - 1)))
 
-    def _beliefs(self, given: Array, wanted: Array) -> Array:
-        return beliefs_of(self.graph, given, self.graph.sent, self.iterations, wanted, self.exact)
+    def _beliefs(self, given: Array, wanted: Some) -> Array:
+        return beliefs_of(self.graph, given, "sent", self.iterations, wanted, self.exact)
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,27 @@ class Checks(NamedTuple):
     bits: Array
 
 
+class Lifting(NamedTuple):
+    """The same checks in blocks. Check i of row r is on bit (i + shift) mod size of each column."""
+
+    size: int
+    starts: Array  # of each row among the blocks
+    columns: Array
+    shifts: Array
+    used: Array  # (rows, size): whether a check counts
+    fillers: tuple[int, int] = 0, 0  # the span of zeros that the bits' numbers skip
+
+    @classmethod
+    def of(
+        cls, size: int, blocks: Array, used: Array, fillers: tuple[int, int] = (0, 0)
+    ) -> "Lifting":
+        """`blocks` are (row, column, shift), in the order of their rows."""
+        blocks = blocks[np.isin(blocks[:, 0], np.flatnonzero(used.any(axis=1)))]
+        rows, starts = np.unique(blocks[:, 0], return_index=True)
+        columns, shifts = blocks[:, 1].copy(), blocks[:, 2] % size
+        return cls(size, np.append(starts, len(blocks)), columns, shifts, used[rows], fillers)
+
+
 def rounds_to_learn(checks: Checks, size: int, sent: Array, message: Array) -> int:
     """How many times all checks must speak until the unsent message bits are known, or 0.
 
@@ -135,12 +156,23 @@ class Graph:
     @cached_property
     def checks(self) -> Checks:
         """Beyond the first four rows, only those whose own parity bit was sent."""
-        useful = np.arange(self.size) < self.k + 4 * self.lifting
-        useful[self.sent] = True
         starts, bits = _packed(self._rows, self.size - self.k)
-        degrees, useful = np.diff(starts), useful[self.k :]
+        degrees, useful = np.diff(starts), self._useful
         starts = np.append(0, degrees[useful].cumsum()).astype(np.uint32)
         return Checks(starts, bits[useful.repeat(degrees)])
+
+    @cached_property
+    def in_blocks(self) -> Lifting:
+        size, table = self.lifting, _tables()[_tables()[:, 0] == self.number]
+        used = np.pad(self._useful, (0, -len(self._useful) % size)).reshape(-1, size)
+        fillers = self.k, _SHAPES[self.number][1] * size
+        return Lifting.of(size, table[:, [1, 2, 3 + LIFTINGS[size]]], used, fillers)
+
+    @property
+    def _useful(self) -> Array:
+        useful = np.arange(self.size) < self.k + 4 * self.lifting
+        useful[self.sent] = True
+        return useful[self.k :]
 
     @cached_property
     def rounds(self) -> int:
@@ -148,7 +180,7 @@ class Graph:
 
     heaviest = 30  # the most checks that one bit is in
 
-    @property
+    @cached_property
     def message(self) -> Array:
         return np.arange(self.k)
 

@@ -1,6 +1,7 @@
 """The code of any parity-check matrix."""
 
 import hashlib
+import math
 import os
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,7 @@ import numpy as np
 from blocks.coding.derivation import Recipe, derived
 from blocks.coding.ldpc import Propagation
 from blocks.coding.matrix_files import matrix_of, read_matrix
-from blocks.coding.nr_graph import Checks, rounds_to_learn
+from blocks.coding.nr_graph import Checks, Lifting, rounds_to_learn
 from blocks.coding.words import check_whole, frames_of, words_of
 from blocks.kernels.arrays import Array, Bits, as_bits
 
@@ -58,6 +59,7 @@ class CodeDesign:
     sent: Array
     recipe: Recipe
     digest: str
+    in_blocks: Lifting | None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CodeDesign) and self.digest == other.digest
@@ -103,7 +105,21 @@ def design_of(checks: Checks, is_sent: Array) -> CodeDesign:
         raise ValueError("the columns that are sent do not give its message even without noise")
     parts = np.array([len(checks.starts), len(checks.bits)]), *checks, is_sent
     digest = hashlib.sha256(b"".join(part.astype("<u4").tobytes() for part in parts))
-    return CodeDesign(checks, sent, recipe, digest.hexdigest())
+    return CodeDesign(checks, sent, recipe, digest.hexdigest(), _lifting_of(checks, len(is_sent)))
+
+
+def _lifting_of(checks: Checks, columns: int) -> Lifting | None:
+    """The largest blocks that are each empty or one cyclic shift, if all columns have some."""
+    count, bits = len(checks.starts) - 1, checks.bits.astype(np.intp)
+    rows, common = np.arange(count).repeat(np.diff(checks.starts)), math.gcd(count, columns)
+    for size in (size for size in range(common, 1, -1) if not (common % size or len(bits) % size)):
+        places = rows // size * columns + bits // size
+        blocks = np.unique(places * size + (bits - rows) % size)
+        single = len(blocks) * size == len(bits) and np.diff(blocks // size).all()
+        if single and len(np.unique(bits)) == columns:
+            table = np.column_stack([*np.divmod(blocks // size, columns), blocks % size])
+            return Lifting.of(size, table, np.ones((count // size, size), bool))
+    return None
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from numbers import Integral
 
 import numpy as np
 
+from blocks.coding.check_rule import UNIT
 from blocks.coding.crc import Crc
-from blocks.coding.layered import UNIT, as_given, beliefs_of
+from blocks.coding.layered import as_given, beliefs_of
 from blocks.coding.ldpc import codewords_of
 from blocks.coding.nr_graph import Graph, columns_for
 from blocks.coding.words import as_llrs, check_whole
@@ -126,7 +127,7 @@ class TransportBlock:
     def _beliefs(self, buffer: Reals, graph: Graph, iterations: int, count: int) -> Array:
         first, stored = 2 * graph.lifting, frames_last(buffer, buffer.dtype)
         given = stored.reshape(-1, self.parts * len(buffer))[first : graph.size].T
-        bits, wanted = np.arange(first, graph.size), np.arange(count)
+        bits, wanted = range(first, graph.size), range(count)
         return beliefs_of(graph, given, bits, iterations, wanted, self.exact)
 
     @property

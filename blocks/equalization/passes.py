@@ -37,7 +37,7 @@ class Passes:
             rank = np.minimum(estimates.variance, 1e30)
             if self.spreading.over == "some":
                 rank = self.spreading.by_block(rank) + np.zeros_like(rank)
-            done |= streams == np.where(done, np.inf, rank).argmin(axis=1)[:, None]
+            done = done | (streams == np.where(done, np.inf, rank).argmin(axis=1)[:, None])
             means, variances = self._posterior(estimates)
             refined = self.refine(means * done, np.where(done, variances, 1))
             pairs = zip(estimates, refined, strict=True)

@@ -98,7 +98,7 @@ class Demapper:
 def _log_map(z: Array, mse: Array, points: Samples, priors: Array) -> Array:
     """As `_demap`, in double precision and a few symbols at a time."""
     (rows, frames), width = (z.size // z.shape[2], z.shape[2]), label_length(points)
-    mse = np.broadcast_to(mse, z.shape).reshape(rows, frames).astype(float).clip(1e-300)
+    mse = np.broadcast_to(mse, z.shape).reshape(rows, frames).astype(float).clip(1e-30)
     z, priors = (
         without_nan("the demapper's input", z).reshape(rows, frames),
         priors.reshape(-1, width, frames),

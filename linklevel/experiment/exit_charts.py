@@ -74,7 +74,7 @@ def _looping(link: Link) -> Link:
         raise ValueError(f"link must be a Link, not a {type(link).__name__}")
     if not link.coding.iterates:
         raise ValueError('an EXIT chart needs a code, but code = "none": set code = "conv"')
-    if link.chain not in (*LOOPS, *LOOPS.values()):
+    if (chain := LOOPS.get(link.chain, link.chain)) not in LOOPS.values():
         raise ValueError(
             f"an EXIT chart needs a chain that can loop through its decoder, but "
             f"{stated(link, 'chain')}: take {' or '.join(LOOPS.values())}"
@@ -84,7 +84,7 @@ def _looping(link: Link) -> Link:
             "an EXIT chart needs each word in one slot, so no HARQ and no further path past a "
             "relay that decodes"
         )
-    return replace(link, chain=LOOPS.get(link.chain, link.chain), estimator="count")
+    return replace(link, chain=chain, estimator="count")
 
 
 def _curves(passage: Passage) -> Curves:

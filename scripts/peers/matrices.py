@@ -4,6 +4,7 @@ The variable MATRICES names a folder with the three files, from aff3ct/configura
 """
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import blocks
 from blocks.kernels.simd import REGISTER
 from peers import Unavailable, require
 from peers.short_codes import aff3ct, received
-from peers.timing import report, seconds_each
+from peers.timing import Work, report, seconds_each
 
 # The iterations, and an Eb/N0 at which about 1% of the words are lost
 CASES = {
@@ -23,13 +24,11 @@ CASES = {
     "AR4JA_4096_8192.qc": (100, 1.2),
 }
 _LAYERED = "--dec-type BP_HORIZONTAL_LAYERED --dec-simd INTER --dec-implem"
-# Each rule with the bits of its numbers
+# Each rule with the bits of its numbers. These decoders do not run in 8.
 _RULES = {
-    "NMS --dec-norm 0.75": (8, 16),
-    "NMS --dec-norm 0.875": (8, 16),
+    "NMS --dec-norm 0.75": (16,),
+    "NMS --dec-norm 0.875": (16,),
     "OMS --dec-off 0.5": (32,),
-    "AMS --dec-min MINL": (32,),
-    "SPA": (32,),
 }
 
 
@@ -50,16 +49,21 @@ def _one(path: Path, iterations: int, ebn0_db: float, frames: int, rounds: int) 
     )
     bits = np.random.default_rng(1).integers(0, 2, (words, code.k), np.uint8)
     llrs = received(code.encoder(bits), esn0_db)
-    batches = [np.asfortranarray(batch) for batch in np.split(llrs, range(240, words, 240))]
-    ours = seconds_each({"": (lambda: [code.decoder(batch) for batch in batches], words)}, rounds)[
-        ""
-    ]
+    works: dict[str, Work] = {}
+    for size in (240, 2400):
+        batches = [np.asfortranarray(batch) for batch in np.split(llrs, range(size, words, size))]
+        works[f"linklevel, {size} words a call"] = partial(_each, code.decoder, batches), words
+    ours = seconds_each(works, rounds)
 
-    def line(name: str, seconds: float, lost: float) -> None:
-        lead = f"; we lead by {seconds / ours:.3g}" if seconds != ours else ""
-        report(name, code.k / seconds / 1e6, f"Mbit/s, BLER {lost:.4f}{lead}")
+    def line(name: str, seconds: float, lost: float | None = None) -> None:
+        leads = " and ".join(f"{seconds / time:.3g}" for time in ours.values())
+        text = "Mbit/s" + ("" if lost is None else f", BLER {lost:.4f}")
+        report(
+            name, code.k / seconds / 1e6, text + ("" if name in ours else f"; we lead by {leads}")
+        )
 
-    line("linklevel", ours, (code.decoder(llrs) != bits).any(axis=1).mean())
+    for name, seconds in ours.items():
+        line(name, seconds, (code.decoder(llrs) != bits).any(axis=1).mean())
     given = f"-C LDPC --enc-type AZCW --src-type AZCW --dec-h-path {path} -i {iterations}"
     given += f" -K {code.k} --pct-fra-size {code.n}" if code.n < code._design.size else ""
     try:
@@ -71,11 +75,16 @@ def _one(path: Path, iterations: int, ebn0_db: float, frames: int, rounds: int) 
             )
     except Unavailable as reason:
         print(f"  AFF3CT: skipped, {reason}")
-    few = max(words // 1000, 1)
-    seconds = seconds_each({"": (_commpy(code._design, llrs[:few], iterations), few)}, 1)[""]
-    report(
-        "CommPy, sum-product", code.k / seconds / 1e6, f"Mbit/s; we lead by {seconds / ours:.3g}"
+    few = max(words // 100, 1)
+    line(
+        "CommPy, sum-product",
+        seconds_each({"": (_commpy(code._design, llrs[:few], iterations), few)}, 1)[""],
     )
+
+
+def _each(decoder: Any, batches: list[Any]) -> None:
+    for batch in batches:
+        decoder(batch)
 
 
 def _commpy(design: Any, llrs: Any, iterations: int) -> Any:

@@ -42,6 +42,7 @@ CASES = {
     "MultipathChannel": (SIGNAL, lambda a: [a("frml"), a("frn"), a("fml")]),
     "OfdmEqualizer": (SIGNAL, lambda a: [a("frmn")]),
     "OfdmModulator": (SIGNAL, lambda a: []),
+    "ParityCheckCode": (LLRS, lambda a: [np.tile(np.eye(12), 2)]),
     "PhaseNoise": (SIGNAL, lambda a: [0.1, a("fn")[:, None].real]),
     "PulseShaper": (SIGNAL, lambda a: []),
     "Crc": (BITS, lambda a: []),
@@ -68,7 +69,8 @@ def through(name, empty):
     axes, arguments = CASES[name]
     values = {SIGNAL: ones(axes), BITS: ones(axes).real.astype(np.uint8), LLRS: ones(axes).real}
     values |= {"fk": values[BITS], "fw": values[LLRS]}
-    output = getattr(blocks, name)(*arguments(ones))(values[axes])
+    block = getattr(blocks, name)(*arguments(ones))
+    output = (block if callable(block) else block.decoder)(values[axes])
     return getattr(output, "symbols", output)
 
 

@@ -1,6 +1,7 @@
 """Any parity-check matrix: reading it, deriving its encoder, and decoding."""
 
 import itertools
+from dataclasses import replace
 from pathlib import Path
 
 import commpy
@@ -13,6 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from blocks import ParityCheckCode
+from blocks.coding import layered
+from blocks.coding.lifted import lifted_beliefs, masks_of, runs_of
+from blocks.coding.nr_graph import Graph, columns_for
 from tests.support import as_alist, outside_data, read_csv, received
 
 HAMMING = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
@@ -118,6 +122,21 @@ def test_a_fault_is_named_with_its_line(tmp_path, name, text, cause):
     (tmp_path / name).write_text(text)
     with pytest.raises(ValueError, match=cause):
         ParityCheckCode(tmp_path / name)
+
+
+@given(st.integers(4, 900), st.integers(30, 2600), st.sampled_from([(0,), (2, 0), (3, 1, 2)]))
+def test_checks_in_the_lanes_decide_just_as_words_in_the_lanes(size, more, versions):
+    graph, rng = (
+        Graph(k := 6 * size, k + more, 1 + size % 2 * (k < 3841), 22, versions),
+        np.random.default_rng(k),
+    )
+    graph = replace(graph, columns=columns_for(graph.number, k))
+    llrs = rng.normal(4, 3, (3, len(graph.sent))).astype("fd"[more % 2], order="CF"[size % 3 % 2])
+    runs = [runs_of(graph.in_blocks, graph.sent)] * 2
+    lifted = lifted_beliefs(graph.in_blocks, masks_of(graph.in_blocks), llrs, *runs, 4, 1000)
+    assert np.array_equal(
+        lifted, layered._side_by_side(graph, llrs, graph.sent, 4, 1000, graph.sent)
+    )
 
 
 def test_a_table_of_shifts_is_not_taken_for_a_matrix():

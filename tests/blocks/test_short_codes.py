@@ -206,8 +206,6 @@ def test_a_link_holds_equal_words_or_names_the_nearest_that_work():
     for code, cause in (("polar-1/20", 'code = "polar-5/64"'), ("turbo-1/8", "16 longer")):
         with pytest.raises(ValueError, match=cause):
             ll.Link(code=code)
-    with pytest.raises(ValueError, match="extrinsic"):
-        ll.Link(code="turbo-1/2", chain="sc-turbo")
 
 
 @pytest.mark.parametrize("more", [BITING | {"code": "conv"}, {"code": "conv(23 33 feedback 23)"}])

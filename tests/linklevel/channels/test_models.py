@@ -52,6 +52,9 @@ def test_the_exponential_profile(normalize):
     assert abs(np.mean(taps["first_hop"] * taps["second_hop"].conj())) < 0.002
 
 
+TDLS = [name for name in PROFILES if name.startswith("tdl")]
+
+
 def test_the_tdl_tables_are_the_standards():
     rows = read_csv(outside_data("tdl_profiles.csv"))
     expected = [
@@ -67,11 +70,11 @@ def test_the_tdl_tables_are_the_standards():
     for row in read_csv(outside_data("tdl_38104.csv")):
         name = row["profile"].lower()
         expected.append((name, int(row["delay_ns"]) / int(name[4:]), float(row["power_db"])))
-    assert [(name, *path) for name, paths in PROFILES.items() for path in paths] == expected
+    assert [(name, *path) for name in TDLS for path in PROFILES[name]] == expected
     assert rays == RAYS_DB
 
 
-@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("profile", TDLS)
 @pytest.mark.parametrize("spread", [2, 5, 100])
 def test_tdl_has_unit_power_and_the_rms_spread(profile, spread):
     ray, (first, *later) = tdl_powers(profile, spread)

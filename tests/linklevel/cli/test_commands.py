@@ -59,7 +59,7 @@ def test_a_short_prefix_warns_once(capsys):
     ("words", "message"),
     [
         ("run --streams 3,4", "streams = 3"),
-        ("run --chain sc-turbo", "needs a convolutional code"),
+        ("run --chain sc-turbo", "needs a code"),
         ("run --ebn0-db 0:2:4 --ebn0-relay-db 8", "both nodes"),
         ("run --estimator bound --code conv --prefix 2", "needs a prefix of 15"),
         ("find", "one target"),

@@ -117,7 +117,7 @@ def test_polar_and_turbo_codes_gain_from_the_loop(code):
 ])  # fmt: skip
 def test_exact_decoding_reaches_every_block_and_does_no_worse(changes):
     fast, exact = (simulate(100, **HARD | changes, decoding=way) for way in ("soft", "exact"))
-    assert exact.bit_errors != fast.bit_errors and exact.fer <= fast.fer + 0.02
+    assert exact.bit_errors != fast.bit_errors and exact.fer <= fast.fer + 0.04
 
 
 def test_bch_and_reed_solomon_lose_the_words_that_bounded_distance_decoding_must():

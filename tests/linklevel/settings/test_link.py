@@ -61,7 +61,7 @@ from tests.support import first_batch, python
         ({"estimator": "bound", "code": "conv", "decoding": "hard"}, "soft decoding"),
         ({"estimator": "bound", "code": "conv", "modulation": "16qam"}, "BPSK or QPSK"),
         ({"estimator": "bound", "code": "conv", "chain": "sc-dfe"}, "linear receiver"),
-        ({"chain": "sc-turbo"}, "needs a convolutional code"),
+        ({"chain": "sc-turbo"}, "needs a code"),
         ({"estimator": "conditional", "code": "conv"}, "uncoded"),
         ({"estimator": "conditional", "chain": "sc-dfe"}, "linear receiver"),
         ({"estimator": "importance", "channel": "awgn"}, "fading"),

@@ -124,12 +124,12 @@ def test_an_interrupted_run_carries_on_to_the_same_counts(tmp_path, unbroken, si
 def test_a_full_disk_loses_nothing(tmp_path, unbroken):
     def limit():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (6500, 6500))
 
     words = [*COMMAND, *FLAGS[:-1], "1", "--out", tmp_path]
     done = subprocess.run(words, preexec_fn=limit, capture_output=True, text=True)
     assert done.returncode == 1 and "carries on" in done.stderr and "Traceback" not in done.stderr
-    assert (tmp_path / "counts.jsonl").stat().st_size == 5000
+    assert (tmp_path / "counts.jsonl").stat().st_size == 6500
     assert ll.Study(**LONG).run(tmp_path, workers=1) == unbroken
 
 

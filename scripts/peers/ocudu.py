@@ -1,0 +1,77 @@
+"""Our LDPC decoder and our NR slot beside OCUDU's, in CPU time.
+
+The variable OCUDU names its build folder, with `ldpc_decoder_benchmark` and `pxsch_bler_test`.
+"""
+
+import os
+import re
+import subprocess
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import blocks
+import linklevel as ll
+from blocks.kernels.simd import REGISTER
+from peers import Unavailable
+from peers.timing import Work, report, seconds_each
+
+_BITS, _ITERATIONS = 8448, 6
+SLOT: dict[str, Any] = {"standard": "nr", "resource_blocks": 273, "tone_spacing_khz": 30, "mcs": 16}
+SLOT |= {"chain": "ofdm", "relay": "none", "precoding": "naive", "antennas": "1x2", "streams": 1}
+SLOT |= {"channel": "tdlc300", "snr_db": 20, "decoder_iterations": 10, "arithmetic": "single"}
+
+
+def compare(slots: int, rounds: int) -> None:
+    try:
+        _decoders(rounds)
+        _slots(slots, rounds)
+    except Unavailable as reason:
+        print(f"OCUDU: skipped, {reason}")
+
+
+def _run(program: str, words: str) -> tuple[str, float]:
+    """What it prints, and the CPU time of all its threads."""
+    folder = os.environ.get("OCUDU")
+    found = [path for path in Path(folder).rglob(program) if path.is_file()] if folder else []
+    if not found:
+        raise Unavailable(f"it needs a folder with {program} in OCUDU")
+    before = sum(os.times()[2:4])
+    done = subprocess.run([found[0], *words.split()], capture_output=True, text=True, check=True)
+    return done.stdout, sum(os.times()[2:4]) - before
+
+
+def _decoders(rounds: int) -> None:
+    """Both get random signs, so that every word takes all iterations."""
+    kind = {64: "avx512", 32: "avx2"}.get(REGISTER, "generic")
+    text, _ = _run("ldpc_decoder_benchmark", f"-T {kind} -L 384 -I {_ITERATIONS} -R {100 * rounds}")
+    for length in (24 * 384, 66 * 384):
+        print(f"LDPC: {_BITS} bits in {length}, {_ITERATIONS} iterations")
+        line = re.search(rf"BG=1 LS=384 +cb_len={length} .*?\| *([\d.]+)", text)
+        if not line:
+            raise Unavailable("its decoder's benchmark gave no result")
+        report(f"OCUDU, {kind}", theirs := float(line[1]), "Mbit/s")
+        decoder, works = blocks.LdpcDecoder(_BITS, length, _ITERATIONS), dict[str, Work]()
+        for words in (128, 12):
+            llrs = np.random.default_rng(1).choice(np.array([-2, 2], "f"), (words, length))
+            works[f"linklevel, {words} words a call"] = partial(decoder, llrs), words * _BITS
+        for name, seconds in seconds_each(works, 5 * rounds).items():
+            report(name, 1e-6 / seconds, f"Mbit/s; we lead by {1e-6 / seconds / theirs:.3g}")
+
+
+def _slots(slots: int, rounds: int) -> None:
+    print("A slot of 273 resource blocks, 1x2, MCS 16, TDL-C, 20 dB")
+    words, link = "-C TDLC -F rayleigh -B 273 -m 16 -P 2 -S 20 -R", ll.Link(**SLOT)
+    runs = [
+        [_run("pxsch_bler_test", f"{words} {n}") for n in (1, slots + 1)] for _ in range(rounds)
+    ]
+    theirs = float(np.median([many[1] - one[1] for one, many in runs])) / slots
+    lost = re.findall(r"BLER=\s*([\d.]+)", runs[0][1][0])
+    report("OCUDU", 1e3 * theirs, f"ms, BLER {float(lost[-1]):.3f}")
+    work = partial(ll.simulate, link, slots, workers=1)
+    ours = seconds_each({"": (work, slots)}, rounds)[""]
+    report(
+        "linklevel", 1e3 * ours, f"ms, BLER {work().fer:.3f}; {ours / theirs:.3g} times its time"
+    )
