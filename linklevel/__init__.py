@@ -13,9 +13,11 @@ from linklevel.version import VERSION as __version__
 if TYPE_CHECKING:
     from linklevel.api import Study, load, plot, simulate
     from linklevel.channels.files.importing import import_channel
+    from linklevel.experiment.comparing import compare
     from linklevel.experiment.exit_charts import exit_chart
     from linklevel.experiment.tracing import trace
     from linklevel.link.batch import Batch
+    from linklevel.plots.curve_files import load_curve
     from linklevel.study.result import Result
 
 __all__ = [
@@ -24,9 +26,11 @@ __all__ = [
     "Result",
     "Study",
     "__version__",
+    "compare",
     "exit_chart",
     "import_channel",
     "load",
+    "load_curve",
     "plot",
     "simulate",
     "trace",
@@ -36,6 +40,8 @@ _HOMES = dict.fromkeys(("Study", "load", "plot", "simulate"), "api") | {
     "Batch": "link.batch",
     "Result": "study.result",
     "import_channel": "channels.files.importing",
+    "compare": "experiment.comparing",
+    "load_curve": "plots.curve_files",
     "exit_chart": "experiment.exit_charts",
     "trace": "experiment.tracing",
 }

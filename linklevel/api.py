@@ -120,6 +120,7 @@ class Study:
         throughput_share: float | None = None,
         gain: bool = False,
         flow: str | None = None,
+        best_of: Sequence[str] | None = None,
         over: str | None = None,
         tolerance_db: float | None = None,
         out: str | os.PathLike[str] | None = None,
@@ -134,13 +135,13 @@ class Study:
         `required_db` and its 95% interval, `required_low_db` to `required_high_db`, which is at
         most twice `tolerance_db` (default 0.1) wide. Where the target cannot be met they are None,
         and `reason` says why. With `gain`, `gain_db` and its interval tell by how much each curve
-        is better than the first. `flow` aims at one user, as in "user2", or at the "worst". The
-        other arguments are those of `run`.
+        is better than the first. `flow` aims at one user, as in "user2", or at the "worst".
+        `best_of` names swept settings of which each curve gets the best values, and `ties` then
+        lists those that cannot be told from them. The other arguments are those of `run`.
         """
         targets = {"ber": ber, "fer": fer, "outage": outage, "throughput_share": throughput_share}
-        search = Search(
-            self._subject, self._requests, self._tables, targets, over, tolerance_db, gain, flow
-        )
+        question = targets, over, tolerance_db, gain, flow, best_of
+        search = Search(self._subject, self._requests, self._tables, *question)
         return search.run(out, workers, scheduler, progress, memory_gb=memory_gb)
 
 
@@ -199,6 +200,7 @@ def plot(
     log: bool | str = False,
     best_of: str | None = None,
     flow: str | None = None,
+    title: str | None = None,
 ) -> "Figure":
     """Draw `y` against `x`, and save it if given a .png, .pdf, .svg or .tex path.
 
@@ -211,14 +213,16 @@ def plot(
     journal's column of 3.5 inches. `error_free` draws the points without errors, at the upper end
     of their interval. `best_of` names a setting of which only the best value is drawn at each
     point: for mcs, the envelope that link adaptation would reach. `flow` draws one user, as in
-    "user2", each of "all", or the "worst".
+    "user2", each of "all", or the "worst". `title` stands in place of the settings, and "" drops
+    it and the footnote. The settings stay in the file's metadata. Rows from `load_curve` among the
+    results are laid over the others.
     """
     from linklevel.plots.plotting import plot  # slow
 
     given: Any = [results] if isinstance(results, dict) else results
     return plot(
         [_copied(row) for row in given], path, x=x, y=y, ax=ax, panels=panels, size=size,
-        error_free=error_free, cdf=cdf, log=log, best_of=best_of, flow=flow,
+        error_free=error_free, cdf=cdf, log=log, best_of=best_of, flow=flow, title=title,
     )  # fmt: skip
 
 

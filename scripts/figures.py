@@ -19,6 +19,7 @@ from pages import (
     paper,
     radios,
     receivers,
+    verdicts,
 )
 
 if __name__ == "__main__":
@@ -28,6 +29,7 @@ if __name__ == "__main__":
     for page in (
         paper,
         comparison,
+        verdicts,
         estimators,
         networks,
         frames,

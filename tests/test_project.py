@@ -176,4 +176,6 @@ def test_the_gallery_has_every_picture_and_its_commands_are_whole():
     assert pictures <= set(re.findall(r"figures/(\w+\.png)", text))
     for command in re.findall(r"`linklevel (.*?)`", text):
         arguments = parse(shlex.split(command))
-        assert arguments.command in ("paper", "exit", "compare") or (ROOT / arguments.study).exists()
+        assert (
+            arguments.command in ("paper", "exit", "compare") or (ROOT / arguments.study).exists()
+        )

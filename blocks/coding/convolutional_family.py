@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache, cached_property
 from typing import Any
 
@@ -47,6 +48,11 @@ class ConvolutionalCode(FrameCode):
     @cached_property
     def trellis(self) -> Code:
         return convolutional(self.name).terminated(self.termination)
+
+    @property
+    def rate(self) -> Fraction:
+        steps = 420  # whole periods of every puncturing
+        return Fraction(steps, len(self.trellis.sent(steps)))
 
     @property
     def by_priority(self) -> Array | None:

@@ -57,6 +57,11 @@ class FrameCode:
         return self.room
 
     @property
+    def rate(self) -> Fraction:
+        """Before tails and CRCs."""
+        return Fraction(self.information_bits, max(self.coded_bits, 1))
+
+    @property
     def words(self) -> int:
         """How many equal codewords the frame holds."""
         return 1
@@ -166,7 +171,7 @@ class WordCode(FrameCode):
     @cached_property
     def lengths(self) -> tuple[int, int]:
         """k and n of one codeword."""
-        return self._lengths(self._rate, self.room)
+        return self._lengths(self.rate, self.room)
 
     @property
     def words(self) -> int:
@@ -184,7 +189,7 @@ class WordCode(FrameCode):
         (k, n), family = self.lengths, self.name.partition("-")[0]
         if not (fault := self.fault(k, n)):
             return
-        longer = (more for more in _MORE if self._works(self._rate, self.room + more * step))
+        longer = (more for more in _MORE if self._works(self.rate, self.room + more * step))
         near = (Fraction(bits, n) for bits in sorted(range(1, n), key=lambda bits: abs(bits - k)))
         ways = [f"a block_length that is {more} longer" for more in islice(longer, 1)]
         working = (rate for rate in near if self._works(rate, n))
@@ -192,7 +197,7 @@ class WordCode(FrameCode):
         raise ValueError(fault + (f". The nearest that work: {', or '.join(ways)}" if ways else ""))
 
     @property
-    def _rate(self) -> Fraction:
+    def rate(self) -> Fraction:
         return Fraction(self.name.partition("-")[2])
 
     def _lengths(self, rate: Fraction, room: int) -> tuple[int, int]:

@@ -12,6 +12,8 @@ from typing import Any
 from linklevel.cli.arguments import parse
 from linklevel.study.allocator import keep_memory
 
+_RESUMABLE = "run", "find", "compare", "paper"
+
 
 def start() -> int:
     """`main` in a process of its own, which may tune its interpreter."""
@@ -46,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader of the table has left, and the files are written
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (OSError, MemoryError, KeyboardInterrupt) as error:
-        resumable = arguments is not None and arguments.command in ("run", "find", "paper")
+        resumable = arguments is not None and arguments.command in _RESUMABLE
         advice = " The counts so far are kept: the same command carries on." if resumable else ""
         if isinstance(error, KeyboardInterrupt):
             return _fail(130, f"interrupted.{advice}")

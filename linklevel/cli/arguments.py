@@ -8,14 +8,18 @@ from typing import Any, NoReturn
 from linklevel.experiment.measuring import LINK_OPTIONS
 from linklevel.settings.declared import CHANNEL, EVERY_SETTING, GROUPS, OF_HOPS
 from linklevel.study.options import OPTIONS
-from linklevel.values import Switch, suggestion, tidy
+from linklevel.values import Choice, Switch, suggestion, tidy
 from linklevel.version import VERSION
 
 FIGURES = range(2, 11)
 _USUAL = (  # noqa: SIM905
     "chain precoding relay streams antennas modulation code channel ebn0_relay_db ebn0_db snr_db"
 ).split()
+_USUAL_TO_COMPARE = (  # noqa: SIM905
+    "bits_per_tone chain relay antennas channel block_length aclr_db ebn0_db snr_db"
+).split()
 _MEMORY = "the most that each worker may take (default 1)"
+_OF_HOPS = "Each also works behind a hop's name, as in --second-hop-channel."
 _STUDY = "[STUDY.toml] [--SETTING VALUES]... [options]"
 _SWEEPS = (
     "Each setting takes a list (sc-le,ofdm), and a number also a range with both ends (-4:2:12). "
@@ -26,6 +30,21 @@ _SWEEPS = (
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
+        self.groups: dict[str, list[argparse.Action]] = {}  # the flags of the settings
+        self.unusual: list[Any] = []  # the sections that the plain --help leaves out
+
+    def format_help(self) -> str:
+        self._action_groups = [group for group in self._action_groups if group not in self.unusual]
+        return super().format_help()
+
+    def help_on(self, group: str) -> str:
+        formatter = self._get_formatter()
+        for name in self.groups if group == "all" else [group]:
+            formatter.start_section(f"{name} settings")
+            formatter.add_text(_OF_HOPS if name == CHANNEL else None)
+            formatter.add_arguments(self.groups[name])
+            formatter.end_section()
+        return formatter.format_help()
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
@@ -38,6 +57,13 @@ class _Once(argparse.Action):
         if getattr(namespace, self.dest) not in (None, value):
             parser.error(f"{flag} is given twice, with different values")
         setattr(namespace, self.dest, value)
+
+
+class _Help(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        group = value and Choice((*GROUPS, "all"))("--help", value)
+        print(parser.help_on(group) if group else parser.format_help(), end="")
+        parser.exit()
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -93,6 +119,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(find, "throughput_share", "S", "or the share of the peak throughput")
     find.add_argument("--gain", action="store_true", help="also each curve's gain over the first")
     _flag(find, "flow", "NAME", "aim at one user, such as user2, or at the worst")
+    _flag(find, "best_of", "SETTINGS", "give each curve the best of the values that these have")
     _flag(
         find, "over", "SETTING", "what to vary (default the relay's Eb/N0 or SNR, or the source's)"
     )
@@ -104,10 +131,28 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(find, "memory_gb", "N", _MEMORY)
     _settings(find, "VALUES")
 
-    plot = command(
-        "plot", "redraw or overlay stored results, without simulating", "DIR... [options]"
+    compare = command(
+        "compare",
+        "compare OFDM and the single carrier, each with its best settings, at equal rates",
+        "[--bits-per-tone VALUES] [--fer RATE] [--SETTING VALUES]... [options]",
+        "It searches streams, modulation, code, interleaver, precoding and criterion. A setting "
+        "that you give is fixed, and a list is searched. Each chain and each rate is a row.",
     )
-    plot.add_argument("folders", nargs="+", metavar="DIR", help="result folders")
+    _flag(compare, "fer", "RATE", "the frame error rate to meet (default 1e-2)")
+    _flag(compare, "tolerance_db", "DB", "the most that half an interval may be (default 0.15)")
+    _flag(compare, "frames", "N", "the most frames a point, even if the interval stays wider")
+    _flag(compare, "seed", "N", OPTIONS["seed"].meaning)
+    _flag(compare, "out", "DIR", "the result folder; what it holds is reused (default results)")
+    _machines(compare)
+    _flag(compare, "memory_gb", "N", _MEMORY)
+    _settings(compare, "VALUES", _USUAL_TO_COMPARE)
+
+    plot = command(
+        "plot", "redraw or overlay stored results, without simulating", "(DIR | FILE)... [options]"
+    )
+    plot.add_argument(
+        "folders", nargs="+", metavar="DIR", help="result folders, or files with others' curves"
+    )
     _flag(plot, "out", "FILE", ".png, .pdf, .svg or .tex (default DIR/ber.png, or overlay.png)")
     _flag(plot, "x", "COLUMN", "a setting, parameter or result (default the swept setting)")
     _flag(plot, "y", "COLUMN", "such as fer, throughput or required_db (default ber)")
@@ -123,6 +168,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(plot, "best_of", "SETTING", "at each point, only the best of its values, such as mcs")
     _flag(plot, "flow", "NAME", "one user, such as user2, or all, or the worst")
     _flag(plot, "panels", "SETTING", "one panel for each of its values")
+    _flag(plot, "title", "TEXT", 'in place of the settings; "" drops it and the footnote')
     _flag(plot, "size", "SIZE", "screen, or column for a journal's 3.5 inches (default screen)")
     plot.add_argument("--error-free", action="store_true", help="also draw points without errors")
 
@@ -166,9 +212,9 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     return parser, commands.choices
 
 
-def _flag(parser: Any, name: str, metavar: str, meaning: str, **options: Any) -> None:
+def _flag(parser: Any, name: str, metavar: str, meaning: str, **options: Any) -> Any:
     flag = "--" + name.replace("_", "-")
-    parser.add_argument(flag, action=_Once, metavar=metavar, help=meaning, **options)
+    return parser.add_argument(flag, action=_Once, metavar=metavar, help=meaning, **options)
 
 
 def _machines(parser: Any) -> None:
@@ -176,19 +222,27 @@ def _machines(parser: Any) -> None:
     _flag(parser, "scheduler", "ADDRESS", "run on this Dask scheduler instead")
 
 
-def _settings(parser: Any, metavar: str) -> None:
-    usual = parser.add_argument_group("usual settings")
-    groups = {name: parser.add_argument_group(f"more {name} settings") for name in GROUPS}
-    groups[CHANNEL].description = "Each also works behind a hop's name, as in --second-hop-channel."
+def _settings(parser: Any, metavar: str, shown: Sequence[str] = _USUAL) -> None:
+    parser.conflict_handler = parser._optionals.conflict_handler = "resolve"
+    meaning = "show this help, or the settings of one group"
+    parser.add_argument(
+        "-h",
+        "--help",
+        action=_Help,
+        nargs="?",
+        metavar="GROUP",
+        default=argparse.SUPPRESS,
+        help=meaning,
+    )
+    parser.conflict_handler = parser._optionals.conflict_handler = "error"
+    parser.epilog = f"--help GROUP shows the settings of: {', '.join(GROUPS)}, or all."
+    usual, others = parser.add_argument_group("usual settings"), parser.add_argument_group()
+    parser.groups, parser.unusual = {name: [] for name in GROUPS}, [others]
     for name, setting in EVERY_SETTING.items():
         bare = {"nargs": "?", "const": "true"} if isinstance(setting.parse, Switch) else {}
-        _flag(
-            usual if name in _USUAL else groups[setting.group],
-            name,
-            metavar,
-            argparse.SUPPRESS if name in OF_HOPS else setting.help,
-            **bare,
-        )
+        meaning = argparse.SUPPRESS if name in OF_HOPS else setting.help
+        flag = _flag(usual if name in shown else others, name, metavar, meaning, **bare)
+        parser.groups[setting.group].append(flag)
 
 
 def _joined(words: Sequence[str], parser: Any) -> list[str]:

@@ -1,6 +1,7 @@
 """What each command does. Each checks its input first, and only then imports what is slow."""
 
 import re
+import textwrap
 import warnings
 from argparse import Namespace
 from pathlib import Path
@@ -12,7 +13,7 @@ from linklevel.experiment.sweeping import split_flag
 from linklevel.link import Link
 from linklevel.settings.choices import names_file
 from linklevel.settings.declared import EVERY_SETTING
-from linklevel.study.display import table
+from linklevel.study.display import WIDTH, table
 from linklevel.study.options import DEFAULT_FRAMES, OPTIONS, WORKERS, option
 from linklevel.values import Choice, Number
 from linklevel.writing import make_folder, write_whole
@@ -20,6 +21,8 @@ from linklevel.writing import make_folder, write_whole
 if TYPE_CHECKING:
     from linklevel.api import Study
     from linklevel.study.result import Result
+
+_LOOKS = {"size", "title"}
 
 
 def run(arguments: Namespace) -> None:
@@ -54,7 +57,7 @@ def find(arguments: Namespace) -> None:
         name: getattr(arguments, name) for name in ("ber", "fer", "outage", "throughput_share")
     }
     question = targets, arguments.over, arguments.tolerance_db, arguments.gain, arguments.flow
-    search = Search(study._subject, study._requests, study._tables, *question)
+    search = Search(study._subject, study._requests, study._tables, *question, arguments.best_of)
 
     def report(found: "list[Result]", points: "list[Result]") -> None:
         from linklevel.api import plot
@@ -72,31 +75,50 @@ def find(arguments: Namespace) -> None:
         for n, row in enumerate(found, 1):
             if row.reason:
                 print(f"Row {n}: {row.reason}")
+            if ties := row.get("ties"):
+                print(textwrap.fill(f"Row {n} cannot be told from: {ties}", WIDTH))
         print(f"\nResults: {out / REQUIRED}\nPlot: {', '.join(map(str, pictures))}")
 
     warnings.filterwarnings("ignore", ".* have no full answer")  # the report gives every reason
     search.run(out, arguments.workers, arguments.scheduler, True, report, arguments.memory_gb)
 
 
+def compare(arguments: Namespace) -> None:
+    from linklevel.experiment import comparing, verdict
+    from linklevel.study.folder import REQUIRED
+
+    out, names = Path(arguments.out or "results"), ("fer", "tolerance_db", "workers", "scheduler")
+    given = {
+        n: value for n in (*names, "memory_gb") if (value := getattr(arguments, n)) is not None
+    }
+    warnings.filterwarnings("ignore", ".* have no full answer")  # the table gives every reason
+    rows = comparing.compare(out=out, progress=True, **given, **_keys(arguments))
+    print(verdict.table_of(rows))
+    print(f"\nResults, with the ties: {out / REQUIRED}\nPlot: {out / comparing.PICTURE}")
+
+
 def plot(arguments: Namespace) -> None:
     from linklevel.api import SUBJECTS, load
+    from linklevel.plots.curve_files import load_curve
     from linklevel.plots.figure import picture_path
     from linklevel.study.folder import load_required
 
-    folders = list(dict.fromkeys(map(Path, arguments.folders)))
+    paths = list(dict.fromkeys(map(Path, arguments.folders)))
+    folders = [path for path in paths if not path.is_file()]
     stem = "_over_".join(filter(None, [arguments.y or "ber", arguments.x]))
     stem = f"{arguments.cdf}_cdf" if arguments.cdf else stem
     stem += f"_{arguments.flow}" if arguments.flow else ""
     searched = stem.startswith(("required", "gain_"))
-    own_name = folders[0] / f"{re.sub('[^A-Za-z0-9_]', '_', stem)}.png"
-    target = picture_path(arguments.out or ("overlay.png" if folders[1:] else own_name))
+    own_name = paths[0] / f"{re.sub('[^A-Za-z0-9_]', '_', stem)}.png"
+    target = picture_path(arguments.out or ("overlay.png" if paths != folders[:1] else own_name))
     results: list[Result] = []
     for folder in folders:
         rows = load_required(folder, SUBJECTS) if searched else load(folder)
         for result in rows if folders[1:] else []:
             result["label"] = ": ".join(filter(None, [_name(folder, folders), result["label"]]))
         results += rows
-    names = "x", "y", "panels", "error_free", "cdf", "log", "best_of", "flow"
+    results += [row for path in paths if path not in folders for row in load_curve(path)]
+    names = "x", "y", "panels", "error_free", "cdf", "log", "best_of", "flow", "title"
     options = {name: getattr(arguments, name) for name in names}
     print(f"Plot: {_draw(results, target, size=arguments.size or 'screen', **options)}")
 
@@ -184,12 +206,16 @@ def _one_link(arguments: Namespace) -> Link:
     return Link(**given)
 
 
+def _keys(arguments: Namespace) -> dict[str, Any]:
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    keys = {name: split_flag(name, given[name]) for name in EVERY_SETTING if name in given}
+    return keys | {name: given[name] for name in (*OPTIONS, *LINK_OPTIONS) if name in given}
+
+
 def _study(arguments: Namespace) -> "Study":
     from linklevel.api import Study
 
-    given = {name: value for name, value in vars(arguments).items() if value is not None}
-    keys = {name: split_flag(name, given[name]) for name in EVERY_SETTING if name in given}
-    keys |= {name: given[name] for name in (*OPTIONS, *LINK_OPTIONS) if name in given}
+    keys = _keys(arguments)
     return Study(**keys) if arguments.study is None else Study.from_file(arguments.study, **keys)
 
 
@@ -206,7 +232,7 @@ def _draw(results: "list[Result]", path: Path, **options: Any) -> str:
     paths, stem = [path], "" if path.stem == "ber" else f"{path.stem}_"
     if outages := [result for result in results if result.get("outage_low") is not None]:
         paths.append(path.with_stem(f"{stem}outage"))
-        plot(outages, paths[-1], y="outage", size=options.get("size", "screen"))
+        plot(outages, paths[-1], y="outage", **{n: options[n] for n in options.keys() & _LOOKS})
     for name, draw in (("papr", spectra.peaks), ("spectrum", spectra.spectrum)):
         if drawn := draw(results):
             paths.append(path.with_stem(stem + name))

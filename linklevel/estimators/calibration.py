@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -23,8 +23,11 @@ from linklevel.link.draw import Draw, batch_size
 from linklevel.link.own import Own
 from linklevel.link.passage import Passage
 from linklevel.receivers.impairment import Amplification, Amplifications
-from linklevel.settings.declared import SETTINGS
+from linklevel.settings.declared import CODE, LEVELS, SETTINGS, settings_of
+from linklevel.settings.essential import essential
+from linklevel.settings.hop_models import model_of
 from linklevel.settings.network import Node
+from linklevel.settings.tables import LOOPS
 from linklevel.values import stated
 
 _CALIBRATION_SEED = 0
@@ -37,6 +40,35 @@ _ACLR_SYMBOLS = (
 
 def calibrated(link: Link, model: Model, own: Own) -> Amplifications:
     """Each node's level, mean gain and distortion, measured on a batch of its own, in turn."""
+    if link.aclr_db is None or own.has_code or link.standard == "nr":
+        return _calibrated(link, model, own, {})
+    files = tuple(file.digest for file in model.files)
+    return _calibrated(link, model, own, _backoffs(_uncoded(link), files))
+
+
+def _uncoded(link: Link) -> Link:
+    """What decides its back-offs, with its levels in whole dB. Many points share that."""
+    levels = {name: round(db) for name in LEVELS if (db := getattr(link, name)) is not None}
+    if link.ebn0 == "net":  # which depends on the code
+        budgets = {node.role: link.budget_of(node) for node in link.network.senders}
+        snrs = {role: 10 * math.log10(budget / link.grid.tones) for role, budget in budgets.items()}
+        levels = {f"snr_{role}_db": min(max(round(db), -100), 200) for role, db in snrs.items()}
+    linear = {loop: chain for chain, loop in LOOPS.items()}.get(link.chain, link.chain)
+    plain = {name: SETTINGS[name].default for name in SETTINGS if SETTINGS[name].group == CODE}
+    others = {name: value for name, value in settings_of(link).items() if name not in LEVELS}
+    return essential(Link.unchecked(**others | plain | levels | {"chain": linear}))
+
+
+@lru_cache(maxsize=1024)
+def _backoffs(link: Link, files: tuple[str, ...]) -> dict[str, float | None]:
+    """The digests of its channel `files` are there for the cache."""
+    known = _calibrated(link, model_of(link.network, link.grid, link.relay_noise), Own(), {})
+    return {name: amplification.backoff_db for name, amplification in known.items()}
+
+
+def _calibrated(
+    link: Link, model: Model, own: Own, backoffs: dict[str, float | None]
+) -> Amplifications:
     known: dict[str, Amplification] = {}
 
     def trial(last: str, index: int = 0) -> Passage:
@@ -55,9 +87,8 @@ def calibrated(link: Link, model: Model, own: Own) -> Amplifications:
             level = _fixed_level(link, node, np.concatenate(list(map(energy, sent))))
             known |= {node.name: Amplification(level=level)} if level != 1 else {}
         if link.has_amplifiers and link.aclr_db is not None:
-            known[node.name] = Amplification(
-                level=level, backoff_db=_least_backoff(link, node, trial)
-            )
+            backoff = backoffs[node.name] if backoffs else _least_backoff(link, node, trial)
+            known[node.name] = Amplification(level=level, backoff_db=backoff)
         if link.has_amplifiers:
             signals = trial(f"{node.name}_matched_filter").signals
             sums, _ = parted(amplifier_sums(link, signals, node.name))

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 
 import numpy as np
 
@@ -54,6 +55,10 @@ class Doubts:
                 self._say(_of_pilots(point))
             if "ignored" not in self._said:
                 self._say(_of_impairments(point))
+        self.among(points)
+
+    def among(self, points: list[LinkPoint]) -> None:
+        """What makes it unfair to compare them."""
         self._say(_of_powers(points))
         self._say(_of_antennas(points))
 
@@ -268,11 +273,16 @@ def _of_powers(points: list[LinkPoint]) -> Iterator[Doubt]:
 
 
 def _of_antennas(points: list[LinkPoint]) -> Iterator[Doubt]:
-    nominal = [p.link for p in points if p.link.ebn0 == "nominal" and p.link.snr_source_db is None]
-    shares = {link.antenna_counts[0] / link.streams for link in nominal}
+    nominal = [p for p in points if p.link.ebn0 == "nominal" and p.link.snr_source_db is None]
+    rated = any(p.record.settings["bits_per_tone"] for p in nominal)
+    shares = {
+        float(Fraction(link.antenna_counts[0], link.streams) / (link.coding.rate if rated else 1))
+        for link in (point.link for point in nominal)
+    }
     if len(shares) > 1:
+        unseen = "streams or its code's rate" if rated else "streams"
         text = (
-            "the nominal Eb/N0 counts the source's antennas and not its streams, so some points "
+            f"the nominal Eb/N0 counts the source's antennas and not its {unseen}, so some points "
             f"send {10 * np.log10(max(shares) / min(shares)):.1f} dB more energy a bit than others "
             'at the same Eb/N0: set ebn0 = "net" for a fair comparison'
         )

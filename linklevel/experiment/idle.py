@@ -15,12 +15,16 @@ _READ_BY = {
 _WAYS_IN = {"default", "getattr", "vars", "asdict", "replace"}  # by which any setting may be read
 
 
-def idle_settings(points: list[LinkPoint]) -> list[str]:
-    """`normalize_channel` is not among them: a channel that it leaves alone has a power of 1."""
+def idle_settings(points: list[LinkPoint], rivals: list[LinkPoint]) -> list[str]:
+    """Those that acted on none of the `rivals` either, from which the points were chosen.
+
+    `normalize_channel` is not among them: a channel that it leaves alone has a power of 1.
+    """
     given, used = dict[str, None](), set[str]()
-    for point in points:
+    for n, point in enumerate([*points, *rivals]):
         link = link_of(point.record.settings)
-        given |= dict.fromkeys(changed_settings(settings := settings_of(link)))
+        settings = settings_of(link)
+        given |= dict.fromkeys(changed_settings(settings) if n < len(points) else ())
         unused = unused_settings(link) | _swapped_away(point)
         if link.decoding == "quantized" != point.link.decoding:
             unused.add("decoding")

@@ -132,6 +132,19 @@ class Labels(Presentation):
     def usual_values(self, name: str) -> Sequence[Any]:
         return list(dict.fromkeys(["sc-le", "ofdm", *CHAINS])) if name == "chain" else ()
 
+    def caveat(self, rows: Sequence[Row], level: str) -> str:
+        if not level.startswith("ebn0_"):
+            return ""
+        links = list(map(link_of, rows))
+        if any(link.ebn0 == "nominal" and link.coding.iterates for link in links):
+            return (
+                "others usually count the energy of an information bit, but this Eb/N0 is that of "
+                'a coded one: run with ebn0 = "net" and prefix = 0 to compare them'
+            )
+        if any(link.ebn0 == "net" and link.prefix for link in links):
+            return "this Eb/N0 pays for the prefix, and others' may not: prefix = 0 has none"
+        return ""
+
     def describe(self, name: str, value: Any) -> str:
         if name == "swap":
             return f"own {value}" if value else "default blocks"

@@ -79,6 +79,9 @@ class Links(Subject):
         size = None if level is None else saturation_db(level, point._tally)
         return {name: point[name] for name in BACKOFFS} | {"saturation_db": size}
 
+    def surcharge_db(self, point: Any) -> float:
+        return saturation_db(0, point._tally) if point._tally.backoffs else 0.0
+
     def goal(self, record: Record) -> str:
         has_outage = record.settings["outage_rate"] is not None
         return "outage" if has_outage and record.settings["transmissions"] == 1 else "ber"
@@ -95,15 +98,23 @@ class _Session(Session):
     def __init__(self, stored: bool, memory_gb: float) -> None:
         self._stored, self._memory_gb, self._doubts = stored, memory_gb, Doubts()
         self._idle: list[str] | None = None  # found in the first round, which has every curve
+        self._tried: dict[str, LinkPoint] = {}
 
     def prepared(self, requests: list[Request]) -> Sequence[LinkPoint | ImpossibleError]:
         outcomes = points_of(requests, self._stored, self._memory_gb)
         points = [point for point in outcomes if isinstance(point, LinkPoint)]
         if self._idle is None:
-            self._idle = idle_settings(points)
+            self._idle = idle_settings(points, list(self._tried.values()))
             self._doubts.of_idle(self._idle)
         self._doubts.before(points, self._stored)
         return [self._with_idle(p) if isinstance(p, LinkPoint) else p for p in outcomes]
+
+    def tried(self, requests: list[Request]) -> Sequence[LinkPoint | ImpossibleError]:
+        outcomes = points_of(requests, self._stored, self._memory_gb)
+        points = [point for point in outcomes if isinstance(point, LinkPoint)]
+        self._tried |= {point.record.key: point for point in points}
+        self._doubts.among(points)
+        return outcomes
 
     def adopted(self, points: list[LinkPoint], stored: Any) -> list[LinkPoint]:
         return adopted(points, stored)

@@ -34,6 +34,7 @@ LINK_COLUMNS = COLUMNS | {
     "aclr_source_db": Column("Source's ACLR (dB)", ".1f"),
     "aclr_relay_db": Column("Relay's ACLR (dB)", ".1f"),
     "saturation_db": Column("Amplifier's saturation (dB)", ".2f", since=4),
+    "limit_db": Column("Outage limit (dB)", ".2f", False, ("limit_low_db", "limit_high_db"), 4),
     "evm_source": Column("Source's EVM", ".4f", True),
     "evm_relay": Column("Relay's EVM", ".4f", True),
 }

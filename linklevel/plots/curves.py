@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from linklevel.study.columns import TARGETS, Row, varying
+from linklevel.study.columns import TARGETS, Row, chosen_in, varying
 from linklevel.study.presentation import Presentation, presentation_of
 
 
@@ -20,7 +20,8 @@ def is_number(value: Any) -> bool:
 def swept(rows: Sequence[Row]) -> str:
     """The Eb/N0 if that is swept, or else the number that takes the most values."""
     looks = presentation_of(rows)
-    inputs, level = looks.inputs_of(rows), looks.level_of(rows)
+    chosen, level = chosen_in(rows), looks.level_of(rows)
+    inputs = [name for name in looks.inputs_of(rows) if name not in chosen]
     counts = {name: len({row[name] for row in rows if is_number(row.get(name))}) for name in inputs}
     best = max(counts, key=counts.__getitem__, default=level)
     if "over" in rows[0]:  # a search has used up its Eb/N0
@@ -34,6 +35,8 @@ def curves_of(rows: Sequence[Row], along: str) -> list[Curve]:
     """Each is sorted `along` a setting. One that only repeats another is merged with it."""
     looks, groups = presentation_of(rows), dict[Any, list[Row]]()
     inputs = [*looks.inputs_of(rows), looks.code, "seed", *TARGETS]
+    chosen = chosen_in(rows) - {along}
+    inputs = [name for name in inputs if name not in chosen]
     numeric = any(is_number(row.get(along)) for row in rows)
     for label in dict.fromkeys("" if along == "label" else row["label"] for row in rows):
         alike = [row for row in rows if along == "label" or row["label"] == label]

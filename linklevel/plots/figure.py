@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.transforms import offset_copy
+from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox, offset_copy
 
 from linklevel.plots.pgfplots import pgfplots_of
 from linklevel.writing import write_whole
@@ -57,7 +58,9 @@ def wrapped(text: str, inches: float, font: float) -> str:
 def caption(figure: Figure, title: str, note: str = "", size: Size = SCREEN) -> None:
     """A title above the panels, and a note below them."""
     width = figure.get_figwidth() - 0.2
-    figure.suptitle(wrapped(title, width, size.font - 1), fontsize=size.font - 1, parse_math=False)
+    if title:
+        font = size.font - 1
+        figure.suptitle(wrapped(title, width, font), fontsize=font, parse_math=False)
     if note:
         font = size.font - 1.5
         figure.supxlabel(wrapped(note, width, font), fontsize=font, color="0.3", parse_math=False)
@@ -83,7 +86,8 @@ def placed_legend(
     longest, grid = 0.56 * font * max(map(len, names)) / 72, spec.get_gridspec()
     width, height = size.alone if grid.nrows * grid.ncols == 1 else size.tiled
     if not below and len(names) <= _MOST_INSIDE and longest < 0.4 * width:
-        return legend(axes, handles, names, size)
+        legend(axes, handles, names, size)
+        return uncover(axes)
     columns = max(min(int((width - 0.5) / (longest + 0.5)), 3), 1)
     lines = sum(wrapped(name, size.tiled[0] - 1.1, font).count("\n") + 1 for name in names)
     height += math.ceil(lines / columns) * 1.5 * font / 72
@@ -103,6 +107,28 @@ def placed_legend(
     )
 
 
+def uncover(axes: Axes) -> None:
+    """Lower the axis until the legend hides no curve. One that is too large goes below it."""
+    legend, limits, scale = axes.get_legend(), axes.get_ylim(), axes.yaxis.get_transform()
+    assert legend is not None
+    low, high = scale.transform(limits)
+    for room in (0.12, 0.25, 0.4, 0.6, 0.85, None):
+        box = legend.get_window_extent()
+        if not any(_crosses(line, box) for line in axes.lines):
+            return
+        if room:
+            axes.set_ylim(scale.inverted().transform([low - room * (high - low)])[0], limits[1])
+    axes.set_ylim(limits)
+    legend.set_loc("upper center")
+    legend.set_bbox_to_anchor((0.5, -0.22))
+
+
+def _crosses(line: Line2D, box: Bbox) -> bool:
+    path = line.get_transform().transform_path(line.get_path())
+    joined = line.get_linestyle() != "None" and path.intersects_bbox(box, filled=False)
+    return bool(joined or box.count_contains(path.vertices))
+
+
 def picture_path(path: str | os.PathLike[str]) -> Path:
     """`path`, if a picture can be saved under that name."""
     if Path(path).suffix[1:].lower() not in FORMATS:
@@ -110,15 +136,17 @@ def picture_path(path: str | os.PathLike[str]) -> Path:
     return Path(path)
 
 
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+def save(figure: Figure, path: str | os.PathLike[str], description: str = "") -> None:
+    """The `description` goes into the file's metadata."""
     import matplotlib
 
     target, data = picture_path(path), io.BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
         dpi = 300 if figure.get_figwidth() < 4 else 150
-        if target.suffix.lower() == ".tex":
-            data.write(pgfplots_of(figure).encode())
+        if (kind := target.suffix[1:].lower()) == "tex":
+            data.write(pgfplots_of(figure, description).encode())
         else:
-            figure.savefig(data, format=target.suffix[1:].lower(), dpi=dpi)
+            metadata = {"Subject" if kind == "pdf" else "Description": description}
+            figure.savefig(data, format=kind, dpi=dpi, metadata=metadata if description else None)
     target.parent.mkdir(parents=True, exist_ok=True)
     write_whole(target, data.getvalue())

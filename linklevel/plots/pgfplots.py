@@ -22,9 +22,11 @@ _SPELT = {"\\": "textbackslash", "^": "textasciicircum", "~": "textasciitilde"}
 _SPELT |= {"<": "textless", ">": "textgreater", "|": "textbar"}
 
 
-def pgfplots_of(figure: Figure) -> str:
+def pgfplots_of(figure: Figure, description: str = "") -> str:
     """Each panel is a picture. The title is a comment, since a thesis has captions."""
     notes = [" ".join(text.split()) for text in (figure.get_suptitle(), figure.get_supxlabel())]
+    if description and not (notes[0] and description.startswith(notes[0])):
+        notes.append(" ".join(description.split()))
     panels = [line for axes in figure.axes if axes.axison for line in _panel(axes)]
     return "\n".join(
         [*(f"% {note}" for note in notes if note), _START, *panels, r"\linklevelend", ""]

@@ -11,14 +11,17 @@ from matplotlib.figure import Figure
 from linklevel.plots import figure as layout
 from linklevel.plots.axis import Axis
 from linklevel.plots.by_flow import rows_by_flow
+from linklevel.plots.curve_files import ANY_LEVEL, FILE
 from linklevel.plots.curves import Curve, curves_of, swept
 from linklevel.plots.distributions import draw_distributions
 from linklevel.plots.drawing import draw_curves, left_out
 from linklevel.plots.envelope import best_rows
+from linklevel.plots.overlay import overlaid, translated, usual_axes
 from linklevel.plots.style import styles_of
 from linklevel.study.columns import Row, varying
 from linklevel.study.presentation import presentation_of
-from linklevel.values import Choice
+from linklevel.values import Choice, refuse
+from linklevel.warning import warn
 
 _ALONE = "version"  # no curve runs along it, so each point is one
 _CURVES_A_PANEL = 12
@@ -39,10 +42,22 @@ def plot(
     log: bool | str = False,
     best_of: str | None = None,
     flow: str | None = None,
+    title: str | None = None,
 ) -> Figure:
     """As `linklevel.plot`, for rows that it may change."""
     if not results:
         raise ValueError("there are no results to plot")
+    if title is not None and not isinstance(title, str):
+        refuse("title", title, 'must be text, or "" for none')
+    theirs: Sequence[Row] = [row for row in results if FILE in row]
+    if theirs:
+        if cdf:
+            raise ValueError("cdf draws a distribution, which others' curves do not have")
+        level, rate = usual_axes(theirs)
+        results, y = [row for row in results if FILE not in row], y or rate
+        if not results:
+            x = x or level
+            results, theirs = translated(theirs, x, y), []
     (looks := presentation_of(results)).align(results)  # type: ignore[arg-type]
     if (cdf and (x or y)) or (log and not cdf):
         raise ValueError("cdf draws a distribution, so it cannot go with x or y, and log needs it")
@@ -60,6 +75,11 @@ def plot(
         raise ValueError(f"best_of = {best_of!r} leaves one of its values, so it cannot be x too")
     is_input = across.column in (*looks.inputs_of(results), "label", "seed", looks.code)
     along = _ALONE if cdf else across.column if is_input else swept(results)
+    others, their_styles = overlaid(translated(theirs, across.column, up.column), across.column)
+    if any(ANY_LEVEL not in row for row in theirs) and (
+        doubt := looks.caveat(results, across.column)
+    ):
+        warn(doubt)
     if ax is not None and panels:
         raise ValueError("panels needs a figure of its own, so it cannot go with ax")
     names = [Axis.of("panels", panels, results).column] if panels else []
@@ -80,12 +100,14 @@ def plot(
         )
     )
 
-    title, note = (
+    settings, note = (
         looks.title(results, across.column, up.column, best_of or ""),
         left_out(results, up, error_free),
     )
-    title = f"Best {best_of}: {title}" if best_of else title
-    title, note = (looks.title(results), "") if cdf else (title, note)
+    settings = f"Best {best_of}: {settings}" if best_of else settings
+    settings, note = (looks.title(results), "") if cdf else (settings, note)
+    description = f"{settings}. {note}".strip()
+    title, note = settings if title is None else title, "" if title == "" else note
     figure: Any
     figure, axes = (
         (ax.get_figure(True), [ax])
@@ -97,7 +119,9 @@ def plot(
         if cdf:
             entries = draw_distributions(panel, curves, chosen, cdf, tail, look)
         else:
-            entries = draw_curves(panel, curves, chosen, across, up, look, error_free)
+            entries = draw_curves(
+                panel, curves + others, chosen + their_styles, across, up, look, error_free
+            )
         if ax:
             _annotate(ax, title, note, look)
         else:
@@ -107,7 +131,7 @@ def plot(
     if not ax:
         layout.caption(figure, title, note, look)
     if target:
-        layout.save(figure, target)
+        layout.save(figure, target, description)
     return figure
 
 
@@ -150,8 +174,9 @@ def _annotate(ax: Axes, title: str, note: str, look: layout.Size) -> None:
     """The user's own title stays."""
     inches = ax.bbox.width / ax.figure.dpi
     ax.legend(fontsize=0.5 * look.font + 3, handlelength=3.2)
+    layout.uncover(ax)
     if ax.get_title():
-        note = f"{title}. {note}"
+        note = f"{title}. {note}" if title else note
     else:
         ax.set_title(
             layout.wrapped(title, inches, look.font - 1), fontsize=look.font - 1, parse_math=False

@@ -33,7 +33,11 @@ def styles_of(curves: Sequence[Curve]) -> list[Style]:
     names = _telling(curves)
     if len(names) > 2 and len(_values(curves, names[1:2])) > len(_values(curves, names[2:])):
         names = [names[0], *names[2:3], names[1], *names[3:]]
-    colours = _numbers(curves, names[:1])
+    colours, looks = _numbers(curves, names[:1]), _looks(curves)
+    if not names and (usual := looks.usual_values(looks.lead)):
+        alone = (len({row[looks.lead] for row in c.rows}) == 1 for c in curves)
+        leads = (curve.rows[0][looks.lead] for curve in curves)
+        colours = [usual.index(lead) * one for lead, one in zip(leads, alone, strict=True)]
     lines = _numbers(curves, names[1:2]) if names[1:] else colours
     markers = _numbers(curves, names[2:]) if names[2:] else colours
     if max(lines) >= len(LINES) and len(names) == 2:
@@ -57,10 +61,12 @@ def _telling(curves: Sequence[Curve]) -> list[str]:
     """The fewest of the traits, in their order, that tell as many curves apart as all do."""
     names = list(dict.fromkeys(name for curve in curves for name in curve.traits))
     kept, apart = list(names), len(_values(curves, names))
-    for name in reversed(names):
+    lead = _looks(curves).lead  # it keeps its colours, even where the labels would do
+    own_colours = _looks(curves).usual_values(lead) and _values(curves, [lead])[1:]
+    for name in (name for name in reversed(names) if not (own_colours and name == lead)):
         if len(_values(curves, [other for other in kept if other != name])) == apart:
             kept.remove(name)
-    return sorted(kept, key=lambda name: name != _looks(curves).lead)
+    return sorted(kept, key=lambda name: name != lead)
 
 
 def _values(curves: Sequence[Curve], names: Sequence[str]) -> list[tuple[Any, ...]]:

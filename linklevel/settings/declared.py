@@ -143,6 +143,10 @@ class Settings:
         "Spectral shaping")
     code: Any = _one_of(
         1, CODE, filter(str.islower, choices.CODES), "channel code", choices.CodeChoice)
+    bits_per_tone: float | None = _setting(
+        4, CODE, None, Ratio(0.01, 80, optional=True),
+        "of information, in all streams: sets the rate of code = ldpc, polar or turbo",
+        "Information bits a tone")
     decoding: str = _one_of(
         1, CODE, "soft hard quantized exact",
         "max-log on LLRs, on their signs or on integers, or log-MAP and sum-product")

@@ -70,6 +70,7 @@ def essential(link: Link, own_waveform: bool = False) -> Link:
     """The same experiment in one fixed spelling: links that this makes equal run only once."""
     network, waveform, unused = link.network, link.waveform, unused_settings(link)
     changes: dict[str, Any] = {"ebn0_db": None, "snr_db": None}
+    changes |= {"code": link.rated_code, "bits_per_tone": None}
     changes |= {f"snr_{role}_db": link.snr_db_of(role) for role in ("source", "relay")}
     rate = link.criterion == "rate"
     if (waveform.feeds_back and not rate) or (waveform.per_tone and rate and not own_waveform):

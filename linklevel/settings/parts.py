@@ -1,5 +1,6 @@
 """The values that a link's settings resolve into. The layers ask these, not the settings' text."""
 
+from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from linklevel.settings.tables import (
     EQUALIZERS,
     ESTIMATORS,
     PRECODINGS,
+    RATELESS,
     SINGLE_CARRIER,
     Equalizer,
     Estimator,
@@ -74,7 +76,7 @@ class Parts(Parsed):
         options = self.decoding, self.decoder_iterations, self.list_size, self.termination
         if self.standard != "nr":
             matrix = [self._matrix] if is_matrix_file(self.code) else []
-            return _code(self.code, self.code_room, *options, *matrix)
+            return _code(self.rated_code, self.code_room, *options, *matrix)
         from blocks.coding.transport import TransportBlock
 
         width, rate = nr.scheme_of(self)
@@ -86,6 +88,16 @@ class Parts(Parsed):
             TransportBlock(*sizes, self.is_exact),
             self.transmissions,
         )
+
+    @property
+    def asked_rate(self) -> Fraction:
+        """The code's, by `bits_per_tone`."""
+        bits = Fraction(self.bits_per_tone or 0).limit_denominator(1000)
+        return bits / (self.streams * self.bits_per_symbol)
+
+    @property
+    def rated_code(self) -> str:
+        return f"{self.code}-{self.asked_rate}" if self.code in RATELESS else self.code
 
     @cached_property
     def taps(self) -> dict[str, int]:

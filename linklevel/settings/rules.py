@@ -8,7 +8,7 @@ from linklevel.settings.precision import check_range
 from linklevel.settings.real_units import check_units
 from linklevel.settings.sizes import check_frame, check_matrix
 from linklevel.settings.system import System
-from linklevel.settings.tables import CHAINS, is_matrix_file
+from linklevel.settings.tables import CHAINS, RATELESS, is_matrix_file
 from linklevel.values import stated
 
 # A setting, what it needs, the setting that stands against that, and whether all is well.
@@ -51,6 +51,7 @@ def check(link: System) -> None:
     check_users(link)
     if is_matrix_file(link.code):
         check_matrix(link)
+    _check_rate(link)
     check_frame(link)
     check_units(link)
     for name, need, other, met in _needs(link):
@@ -279,6 +280,29 @@ def _check_sizes(link: System) -> None:
 def _length(link: System) -> str:
     parts = f" among {link.users} users" if link.grid.parts > 1 else ""
     return stated(link, "block_length") + parts
+
+
+def _check_rate(link: System) -> None:
+    rateless = link.code in RATELESS
+    if link.bits_per_tone is None:
+        if rateless:
+            raise ValueError(
+                f"{stated(link, 'code')} must have a rate between 0 and 1, as in {link.code}-1/2, "
+                "or take one from bits_per_tone"
+            )
+        return
+    given, rate = stated(link, "bits_per_tone"), link.asked_rate
+    if link.standard == "nr":
+        raise ValueError(f'{given} cannot go with standard = "nr", whose rate is that of its mcs')
+    need = f"{given} needs a code of rate {rate} with {stated(link, 'streams')} and "
+    need += stated(link, "modulation")
+    if rate > 1 or (rate == 1 and link.code != "none"):
+        raise ValueError(f"{need}: take more streams, or a larger modulation")
+    if not rateless and link.coding.rate != rate:
+        cure = "none" if rate == 1 else "ldpc"
+        raise ValueError(
+            f'{need}, but {stated(link, "code")} has {link.coding.rate}: set code = "{cure}"'
+        )
 
 
 def _check_code(link: System) -> None:

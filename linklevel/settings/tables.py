@@ -121,13 +121,14 @@ FAMILIES = {
         "blocks.coding.convolutional_family:ConvolutionalCode",
         "conv, conv-2/3, conv-3/4, conv(OCTAL ...)",
     ),
-    "ldpc": Family("blocks.coding.ldpc_family:LdpcCode", "ldpc-1/2, ldpc-A/B"),
-    "polar": Family("blocks.coding.polar:PolarCode", "polar-1/2, polar-A/B"),
-    "turbo": Family("blocks.coding.turbo:TurboCode", "turbo-1/2, turbo-A/B"),
+    "ldpc": Family("blocks.coding.ldpc_family:LdpcCode", "ldpc, ldpc-1/2, ldpc-A/B"),
+    "polar": Family("blocks.coding.polar:PolarCode", "polar, polar-1/2, polar-A/B"),
+    "turbo": Family("blocks.coding.turbo:TurboCode", "turbo, turbo-1/2, turbo-A/B"),
     "nr": Family("blocks.coding.transport_family:TransportCode", "nr"),
     "external": Family("blocks.coding.frame_code:ExternalCode", "external(BITS)"),
     "matrix": Family("blocks.coding.matrix_family:MatrixCode", "or a parity-check matrix's FILE"),
 }
+RATELESS = "ldpc", "polar", "turbo"  # as names of a code, they take the rate of `bits_per_tone`
 MATRIX_SUFFIXES = ".alist", ".qc", ".txt", ".npy", ".npz", ".mat"
 
 

@@ -49,6 +49,8 @@ COLUMNS = {
     "required_high_db": Column("Required, upper end", ".5g"),
     "gain_low_db": Column("Gain, lower end (dB)", ".3f", since=3),
     "gain_high_db": Column("Gain, upper end (dB)", ".3f", since=3),
+    "best_of": Column(since=4),
+    "ties": Column(since=4),
     "reason": Column(),
 }
 RATES = "ber", "fer", "outage", "fer_limit"
@@ -66,3 +68,9 @@ def varying(rows: Iterable[Row], names: Iterable[str]) -> list[str]:
     """Those of the columns that differ between the rows that have them."""
     rows = list(rows)
     return [name for name in names if len({row[name] for row in rows if name in row}) > 1]
+
+
+def chosen_in(rows: Iterable[Row]) -> set[str]:
+    """The inputs of which a search has taken the best values."""
+    searched = {str(row.get("best_of")) for row in rows if "ties" in row and "over" in row}
+    return {name for names in searched for name in names.split("+")}

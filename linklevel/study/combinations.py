@@ -61,7 +61,7 @@ def requests_of(subject: Subject, tables: list[Table]) -> list[Request]:
         raise ValueError(f"the study has {size:,} points, but may have at most {MAX_POINTS:,}")
     requests, refusals = list[Request](), list[ValueError]()
     for table in tables:
-        requests += _combinations(subject, table, refusals)
+        requests += possible_in(subject, table, refusals)
     if not requests:
         raise refusals[0]
     if refusals:
@@ -84,7 +84,7 @@ def _sweeps(subject: Subject, table: Table) -> dict[str, list[Any]]:
     return marked | {name: table[name] for name in subject.swept(table)}
 
 
-def _combinations(subject: Subject, table: Table, refusals: list[ValueError]) -> list[Request]:
+def possible_in(subject: Subject, table: Table, refusals: list[ValueError]) -> list[Request]:
     sweeps, requests, unfit = _sweeps(subject, table), [], []
     options = {n: table[n] for n in (*subject.options, *subject.code_keys) if n in table}
     rule = {name: table[name] for name in OPTIONS if name in table}

@@ -3,29 +3,53 @@
 import html
 from collections.abc import Sequence
 
-from linklevel.study.columns import RATES, Row, is_rate, varying
+from linklevel.study.columns import RATES, Row, chosen_in, is_rate, varying
 from linklevel.study.presentation import presentation_of
 
-_WIDTH = 100
+WIDTH, _LONGEST = 100, 60
 _FOUND = "required_db", "required_low_db", "required_high_db", "gain_low_db", "gain_high_db"
 _SPARED = "capacity", "frame_errors", "stopped", "frames", "ber_low", "ber_high"  # until it fits
 
 
 def table(rows: Sequence[Row]) -> str:
-    """The settings that tell the points apart, and the main results."""
+    """The settings that tell the points apart, and the main results.
+
+    What cannot be spared and still does not fit follows in a second table.
+    """
     cells = _cells(rows)
     widths = {name: max(map(len, column)) for name, column in cells.items()}
     of_flows = [n for n in cells if n not in RATES and any(is_rate(n, row) for row in rows)]
-    spared = [[n for n in of_flows if n.startswith(rate)] for rate in ("outage", "fer", "ber")]
+    spared = [_redundant(rows, cells)]
+    spared += [[n for n in of_flows if n.startswith(rate)] for rate in ("outage", "fer", "ber")]
     spared += [[n] for n in _SPARED[: None if {"outage", "throughput_share"} & cells.keys() else 4]]
     for names in spared:
-        if sum(widths.values()) + 2 * (len(widths) - 1) > _WIDTH:
+        if sum(widths.values()) + 2 * (len(widths) - 1) > WIDTH:
             widths = {name: width for name, width in widths.items() if name not in names}
-    columns = []
+    tables: list[list[list[str]]] = [[]]
     for name, width in widths.items():
         align = str.ljust if isinstance(rows[0].get(name), str) else str.rjust
-        columns.append([align(cell, width) for cell in cells[name]])
-    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+        if tables[-1] and sum(len(column[0]) + 2 for column in tables[-1]) + width > WIDTH:
+            tables.append([])
+        tables[-1].append([align(cell, width) for cell in cells[name]])
+    lines = ((("  ".join(line).rstrip()) for line in zip(*each, strict=True)) for each in tables)
+    return "\n\n".join(map("\n".join, lines))
+
+
+def _redundant(rows: Sequence[Row], cells: dict[str, list[str]]) -> list[str]:
+    """The inputs without which the others still tell the rows apart."""
+    looks = presentation_of(rows)
+    inputs = [name for name in ("label", *looks.inputs_of(rows), looks.code) if name in cells]
+    wanted = {"label", looks.level_of(rows), *looks.always_shown(rows), *chosen_in(rows)}
+    wanted |= set() if all(row.get("label") for row in rows) else {looks.lead}
+
+    def count(names: list[str]) -> int:
+        return len(set(zip(*(cells[name] for name in names), strict=True)))
+
+    kept, apart = list(inputs), count(inputs)
+    for name in sorted(inputs[::-1], key=lambda name: name.endswith("_db")):
+        others = [other for other in kept if other != name]
+        kept = others if name not in wanted and count(others) == apart else kept
+    return [name for name in inputs if name not in kept]
 
 
 def html_table(rows: Sequence[Row]) -> str:
@@ -48,7 +72,7 @@ def _cells(rows: Sequence[Row]) -> dict[str, list[str]]:
     """Each column, under its name."""
     looks = presentation_of(rows)
     inputs = ["label", *looks.inputs_of(rows), looks.code, "seed"]
-    shown = {looks.lead, *varying(rows, inputs), *looks.always_shown(rows)}
+    shown = {looks.lead, *varying(rows, inputs), *looks.always_shown(rows), *chosen_in(rows)}
     if "over" not in rows[0]:
         shown.add(looks.level_of(rows))
     hidden, outcome = looks.hidden(rows), (*looks.outcome, *_FOUND)
@@ -59,7 +83,12 @@ def _cells(rows: Sequence[Row]) -> dict[str, list[str]]:
     names += dict.fromkeys(n for row in rows for n in row if f"{n}_low" in row and n not in outcome)
     if "gain_low_db" in names:
         names.insert(names.index("gain_low_db"), "gain_db")
-    return {
-        name: [name, *(cell(name, row[name], row) if name in row else "-" for row in rows)]
-        for name in names
-    }
+    level, cells = looks.level_of(rows), {name: [name] for name in names}
+    for row in rows:
+        unused = looks.unused([row], level) - {level}
+        for name in names:
+            text = cell(name, row[name], row) if name in row and name not in unused else "-"
+            cells[name].append(
+                text if len(text) <= _LONGEST else f"{text[: _LONGEST - 23]}...{text[-20:]}"
+            )
+    return cells

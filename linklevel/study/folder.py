@@ -45,24 +45,27 @@ class Store:
         self.subject = subject
         self.folder, self._journal, self._search = folder, journal, search
         self._records: list[Record] = []
+        self._keys: set[str] = set()  # whose counts have been read
         self._passing: dict[str, Path] = {}
         self._lasting: set[Path] = set()
 
-    def begin(self, records: list[Record]) -> Counts:
+    def begin(self, records: list[Record], listed: bool = True) -> Counts:
         """Set aside the files of another study, and read what these points can reuse."""
-        first, keys = not self._records, {record.key for record in self._records}
+        first, keys = not self._keys, {record.key for record in records} - self._keys
+        self._keys |= keys
         if first and not self._continues(records):
             _set_aside(self.folder)
         if self._search:
-            rounds = sorted([*self._records, *records], key=lambda r: (not r.precision, r.frames))
+            rounds = sorted(
+                [*self._records, *records * listed], key=lambda r: (not r.precision, r.frames)
+            )
             longest = {self.subject.name_of(record): record for record in rounds}.values()
             self._records = sorted(longest, key=partial(_by_inputs, self.subject))
         else:
             self._records = records
-        write_index(self.folder, self.subject, self._records, self._search)
-        known, end = _read_counts(
-            self.folder / COUNTS, self.subject, {r.key for r in records} - keys, first
-        )
+        if listed or first:
+            write_index(self.folder, self.subject, self._records, self._search)
+        known, end = _read_counts(self.folder / COUNTS, self.subject, keys, first)
         if end < self._journal.seek(0, os.SEEK_END):
             self._journal.truncate(end)
         return known
@@ -198,7 +201,7 @@ def _set_aside(folder: Path) -> None:
 def _read_counts(
     path: Path, subject: Subject, keys: Collection[str], say: bool = True
 ) -> tuple[Counts, int]:
-    known, end, damaged = read_journal(path, subject, keys)
+    known, end, damaged = read_journal(path, subject, keys, check_all=say)
     if damaged and say:
         warn(f'skipped {damaged} damaged record(s) in "{path}"')
     for file in path.parent.glob(f"{SUMMARIES}/*.jsonl"):

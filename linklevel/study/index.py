@@ -4,7 +4,7 @@ import json
 import shlex
 import sys
 from collections.abc import Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -55,7 +55,7 @@ def write_index(
         "version": VERSION,
         "subject": subject.name,
         "command": shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]),
-        "points": [asdict(record) for record in records],
+        "points": [vars(record) for record in records],
     }
     found = {"search": search, "required": required or []} if search else {}
     write_whole(folder / STUDY, json.dumps(study | found, indent=1).encode())

@@ -9,6 +9,8 @@ from typing import Any
 from linklevel.study.subject import Chunk, Counts, Subject
 from linklevel.study.tally import Events, Tally
 
+_KEY = slice(len('{"chunk":["'), len('{"chunk":["') + 24)  # of a line
+
 
 def line_of(chunk: Chunk, tally: Tally) -> bytes:
     sums = vars(tally) | {"summaries": {name: vars(kept) for name, kept in tally.summaries.items()}}
@@ -19,7 +21,9 @@ def line_of(chunk: Chunk, tally: Tally) -> bytes:
     return json.dumps(content | {"crc": _checksum(content)}, separators=(",", ":")).encode() + b"\n"
 
 
-def read_journal(path: Path, subject: Subject, keys: Collection[str]) -> tuple[Counts, int, int]:
+def read_journal(
+    path: Path, subject: Subject, keys: Collection[str], check_all: bool = True
+) -> tuple[Counts, int, int]:
     """The sound records of these points, the end of the last whole line, and the damaged lines."""
     known, end, damaged = {}, 0, 0
     with path.open("rb") as journal:
@@ -27,6 +31,8 @@ def read_journal(path: Path, subject: Subject, keys: Collection[str]) -> tuple[C
             if not line.endswith(b"\n"):
                 break
             end += len(line)
+            if not check_all and line[_KEY].decode(errors="replace") not in keys:
+                continue
             try:
                 content = json.loads(line)
                 sound = content.pop("crc") == _checksum(content)

@@ -75,10 +75,10 @@ class Plan:
                         yield some[0].task(some, start, stop, remote)
                 start = end
 
-    def warm_up(self) -> Iterator[Task]:
+    def warm_up(self) -> dict[Hashable, Task]:
         """One short task for each set of kernels that the points need."""
         wanted = (point.warm_up() for group in self._groups.values() for point, _ in group)
-        yield from dict(filter(None, wanted)).values()
+        return dict(filter(None, wanted))
 
 
 def _settled(state: Progress) -> int:

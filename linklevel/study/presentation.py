@@ -101,6 +101,10 @@ class Presentation:
         """Those that keep their colour from figure to figure."""
         return ()
 
+    def caveat(self, rows: Sequence[Row], level: str) -> str:
+        """Why others may mean something else by this level."""
+        return ""
+
     def describe(self, name: str, value: Any) -> str:
         if name in ("label", "experiment"):
             return str(value)

@@ -3,7 +3,7 @@
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -55,13 +55,17 @@ class Runner(ExitStack):
         self._client: Any = None
         self._bar: Any = None
         self._known: Counts = {}
+        self._warm: set[Hashable] = set()  # the sets of kernels that workers have been given
         self._subject, self._session = subject, subject.session(out is not None, memory_gb)
 
-    def run(self, requests: list[Request]) -> list[Result | ImpossibleError]:
-        """For each request its result, or why it cannot exist. At first, one of them must."""
+    def run(self, requests: list[Request], listed: bool = True) -> list[Result | ImpossibleError]:
+        """For each request its result, or why it cannot exist. At first, one of them must.
+
+        Of points that are not `listed`, a folder keeps only the counts.
+        """
         if first := self._bar is None:
             self.enter_context(backends.announcing_compilation())
-        outcomes = self._session.prepared(requests)
+        outcomes = (self._session.prepared if listed else self._session.tried)(requests)
         points = [point for point in outcomes if isinstance(point, Point)]
         refusals = [error for error in outcomes if isinstance(error, ImpossibleError)]
         if first:
@@ -69,17 +73,17 @@ class Runner(ExitStack):
                 raise refusals[0]
             if refusals and not self._search:
                 warn_of_left_out(refusals, len(requests))
-        results = iter(self._results(points, first))
+        results = iter(self._results(points, first, listed))
         return [next(results) if isinstance(point, Point) else point for point in outcomes]
 
-    def _results(self, points: list[Point], first: bool) -> list[Result]:
+    def _results(self, points: list[Point], first: bool, listed: bool) -> list[Result]:
         if first:  # only now, so that bad input leaves nothing behind
             self._client = self.enter_context(backends.dask_client(self._scheduler))
             if self._out is not None:
                 self.store = self.enter_context(open_store(self._out, self._subject, self._search))
         if self.store:
-            points = self._session.adopted(points, self.store)
-            self._known |= self.store.begin([point.record for point in points])
+            points = self._session.adopted(points, self.store) if listed else points
+            self._known |= self.store.begin([point.record for point in points], listed)
             self.store.keep_copies({n: path for p in points for n, path in p.files().items()})
         plan = Plan(self._subject, points, self._known)
         if first:
@@ -105,7 +109,7 @@ class Runner(ExitStack):
                         self.store.keep_summaries(state)
                 self._bar.update(plan.frames_settled - before)
         results = [result_of(state) for state in plan.states]
-        for point, result in zip(points, results, strict=True):
+        for point, result in zip(points, results, strict=True) if listed else ():
             self._session.review(point, result._tally)
         return results
 
@@ -113,6 +117,10 @@ class Runner(ExitStack):
         """Those that make up a result, under their first frame and their end."""
         spans = sorted(c[1:] for c in self._known if c[0] == result._key and c[2] <= result.frames)
         return {chunk: self._known[result._key, *chunk] for chunk in dict(spans).items()}
+
+    def announce(self, stage: str) -> None:
+        if self._bar is not None:
+            self._bar.set_description_str(stage, refresh=False)
 
     def end_progress(self) -> None:
         self._bar.close()
@@ -122,12 +130,14 @@ class Runner(ExitStack):
             return backends.on_dask(plan.tasks(remote=True), self._client)
         workers = self._workers
         if workers is None:
-            workers = backends.all_cores() if plan.batches_left >= _BATCHES_WORTH_A_POOL else 1
+            worth = plan.batches_left >= (4 if self._warm else _BATCHES_WORTH_A_POOL)
+            workers = backends.all_cores() if worth else 1
         if workers == 1 or not plan.batches_left:
             return (backends.perform(task) for task in plan.tasks(remote=False))
-        return backends.in_pool(
-            plan.tasks(remote=True), workers, plan.warm_up(), self._subject.preload
-        )
+        cold = {name: task for name, task in plan.warm_up().items() if name not in self._warm}
+        self._warm |= cold.keys()
+        tasks = plan.tasks(remote=True)
+        return backends.in_pool(tasks, workers, cold.values(), self._subject.preload)
 
 
 def run(

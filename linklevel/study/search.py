@@ -2,17 +2,18 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from linklevel.study.aim import SHARE, WORST, Aim, flow_among
 from linklevel.study.columns import CHANNEL_GAIN, GAIN
-from linklevel.study.crossing import Found, Problem, Trial, crossing, tolerance_at
+from linklevel.study.contest import Contest, names_among
+from linklevel.study.crossing import Found, Problem, Rate, Trial, crossing, tolerance_at
+from linklevel.study.curve import Curve
 from linklevel.study.folder import REQUIRED, RESULTS, load
 from linklevel.study.gain import LEAST_BATCHES, REACH, Chunks, crossing_between, gain_of
-from linklevel.study.progress import chunk_end
 from linklevel.study.result import Result, Results, presented
 from linklevel.study.runner import Folder, Runner
 from linklevel.study.subject import Request, Subject, Table
@@ -20,45 +21,11 @@ from linklevel.values import Number, Switch
 from linklevel.version import VERSION
 from linklevel.warning import warn
 
-_STEPS_DB = 4, 8, 12, 18, 26, 36, 48, 64, 84, 110, 150, 200, 300
 # Expected at the target, in a first look at a point
 _ERRORS_TO_BRACKET = {"ber": 40, "fer": 10, "outage": 10, SHARE: 10}
-_ROUGH = 0.3  # the precision at which such a look may stop
 _MOST_FRAMES = 20_000_000  # unless the target is so low that a first look takes a thousandth of it
 _MOST_GAIN_ROUNDS = 4
 Ends = dict[int, tuple[Result | None, Found]]  # of each curve: its last point, and what it found
-
-
-class Curve(NamedTuple):
-    request: Request  # its first
-    over: str
-    given: list[Any]  # the values that the study gave that
-
-    def requests(self, trial: Trial) -> list[Request]:
-        """They end with a whole chunk, so that a longer run of a point reuses all of them."""
-        experiments = [self.request.experiment.at(self.over, place) for place in trial.places]
-        frames, size = 0, experiments[0].sizes.batch
-        while frames < trial.frames:
-            frames = chunk_end(frames, size)
-        frames, precision = (
-            min(frames, self.request.frames or frames),
-            _ROUGH if trial.rough else None,
-        )
-        return [
-            replace(self.request, experiment=experiment, frames=frames, precision=precision)
-            for experiment in experiments
-        ]
-
-    @property
-    def ladder(self) -> list[float]:
-        experiment, given = self.request.experiment, self.given
-        if experiment.is_level(self.over):
-            start = min(given, default=0.0)
-            steps = [start + sign * step for step in _STEPS_DB for sign in (-1, 1)]
-            return [start, *(min(max(step, -100.0), 200.0) for step in steps)]
-        if len(set(given)) > 1 and not any(isinstance(value, str) for value in given):
-            return given
-        return experiment.ladder(self.over)
 
 
 class Search:
@@ -72,7 +39,10 @@ class Search:
         tolerance: Any,
         gain: bool = False,
         flow: Any = None,
+        best_of: Any = None,
+        variants: Mapping[str, Sequence[Any]] | None = None,
     ) -> None:
+        """Curves that differ only in `best_of` are rivals. `variants` is that of a `Contest`."""
         given = [name for name, target in targets.items() if target is not None]
         if len(given) != 1:
             raise ValueError("give one target: ber or fer, or outage or throughput_share")
@@ -90,7 +60,9 @@ class Search:
             named = name in experiment.parameters or any(name in table for table in tables)
             if value is not None and named:
                 curve.given.append(value)
-        self._curves = list(curves.values())
+        self._best_of, self._variants = names_among(best_of, tables), variants or {}
+        self._fields = self._rivals(list(curves.values()))
+        self._curves, self._ties = [field[0] for field in self._fields], dict[int, str]()
         self._watched = Aim(self.rate, "" if flow is None else self._flow(flow))
         self._problems = [self._problem(curve) for curve in self._curves]
         if self._gain:
@@ -104,18 +76,22 @@ class Search:
         progress: bool | None,
         finish: Callable[[Results, list[Result]], None] | None = None,
         memory_gb: float | None = None,
+        amend: Callable[[Results], None] | None = None,
     ) -> Results:
-        """`finish` gets the rows and the points while the folder is still locked."""
+        """`amend` may add to the rows. `finish` gets them and the points in the locked folder."""
         with Runner(
             self._subject, out, workers, scheduler, progress, self._name(), memory_gb
         ) as runner:
+            self._choose(runner)
             ends = self._crossings(runner)
             gains = self._gains(runner, ends) if self._gain else {}
             runner.end_progress()
             found = Results.of(
-                self._row(curve, *ends[n], gains.get(n, Found()))
+                self._row(curve, *ends[n], gains.get(n, Found()), self._ties.get(n, ""))
                 for n, curve in enumerate(self._curves)
             )
+            if amend:
+                amend(found)
             if runner.store:
                 points = load(runner.store.folder, [self._subject])
                 runner.store.write(RESULTS, points)
@@ -128,6 +104,52 @@ class Search:
                 f"says why. The first: {reasons[0]}"
             )
         return found
+
+    @property
+    def chosen(self) -> list[Request]:
+        """Once it has run, that of each row."""
+        return [curve.request for curve in self._curves]
+
+    def _rivals(self, curves: list[Curve]) -> list[list[Curve]]:
+        if not self._best_of:
+            return [[curve] for curve in curves]
+        fields, looks = dict[str, list[Curve]](), self._subject.presentation
+        for curve in curves:
+            request, over, _ = curve
+            if over in self._best_of:
+                raise ValueError(f"best_of names {over}, which is the number that is sought")
+            if not request.experiment.is_level(over):
+                raise ValueError(f"best_of takes the least Eb/N0 or SNR, but over = {over!r}")
+            inputs = request.experiment.inputs(over)
+            free = {n for name in self._best_of for n in (name, *looks.decided_by([inputs], name))}
+            fixed = {name: value for name, value in inputs.items() if name not in free}
+            identity = fixed, over, request.label, request.seed, request.experiment.code
+            fields.setdefault(repr(identity), []).append(curve)
+        return list(fields.values())
+
+    def _choose(self, runner: Runner) -> None:
+        """Each curve becomes the winner among its rivals."""
+        judge = self._rate_of, self._subject.surcharge_db
+        contests = {
+            n: Contest(field, self._best_of, self._variants, self._problems[n], *judge).run()
+            for n, field in enumerate(self._fields)
+            if field[1:] or self._variants
+        }
+        wanted = {n: next(contest) for n, contest in contests.items()}
+        while wanted:
+            arrived = iter(runner.run([r for some in wanted.values() for r in some], listed=False))
+            for n, requests in list(wanted.items()):
+                try:
+                    wanted[n] = contests[n].send([next(arrived) for _ in requests])
+                except StopIteration as end:
+                    self._curves[n], self._ties[n] = end.value
+                    self._problems[n] = self._problem(self._curves[n])
+                    del wanted[n]
+            runner.announce(f"Choosing ({len(wanted)} to go)" if wanted else "Measuring")
+
+    def _rate_of(self, outcome: Result | ValueError) -> Rate | None:
+        usable = isinstance(outcome, Result) and not self._fault_of(outcome)
+        return self._watched.of(outcome) if usable else None  # type: ignore[arg-type]
 
     def _crossings(self, runner: Runner) -> Ends:
         searches = [crossing(problem) for problem in self._problems]
@@ -230,9 +252,10 @@ class Search:
         return {chunk: self._watched.errors_in(result, tally) for chunk, tally in chunks}
 
     def _name(self) -> str:
-        names = self._subject.names_of([curve.request for curve in self._curves])
+        names = self._subject.names_of([c.request for field in self._fields for c in field])
         overs = [curve.over for curve in self._curves] + (["gain"] if self._gain else [])
         overs += filter(None, [self._watched.flow])
+        overs += [*self._best_of, *map(repr, self._variants.items())]
         question = names, self.rate, self._problems
         return hashlib.sha256(repr((question, overs)).encode()).hexdigest()[:24]
 
@@ -262,7 +285,9 @@ class Search:
             chance=0.5 if self.rate == "ber" else 1.0,
         )
 
-    def _row(self, curve: Curve, last: Result | None, found: Found, gain: Found) -> Result:
+    def _row(
+        self, curve: Curve, last: Result | None, found: Found, gain: Found, ties: str
+    ) -> Result:
         (request, over, _), looks = curve, self._subject.presentation
         inputs, gains = request.experiment.inputs(over), {}
         inputs |= {name: None for name in inputs if last and last.get(name, 0) is None}
@@ -283,6 +308,7 @@ class Search:
             "required_high_db": found.high,
             **gains,
             **(self._subject.searched_columns(last, level) if last else {}),
+            **({"best_of": "+".join(self._best_of), "ties": ties} if self._best_of else {}),
             "reason": found.reason,
             "frames": last.frames if last else 0,
             "version": VERSION,

@@ -120,6 +120,10 @@ class Session(ABC):
     @abstractmethod
     def prepared(self, requests: list[Request]) -> Sequence[Point | ImpossibleError]: ...
 
+    def tried(self, requests: list[Request]) -> Sequence[Point | ImpossibleError]:
+        """The same for points that only serve to choose, and will be in no table."""
+        return self.prepared(requests)
+
     def adopted(self, points: list[Any], stored: Any) -> list[Any]:
         """The same, under the keys that an older release has stored them under."""
         return points
@@ -182,6 +186,10 @@ class Subject(ABC):
     def searched_columns(self, point: Any, level: float | None) -> dict[str, Any]:
         """What a search's row gains from its last point, and the `level` if it has found one."""
         return {}
+
+    def surcharge_db(self, point: Any) -> float:
+        """What a point costs beyond its level, when the best of several is sought."""
+        return 0.0
 
     def goal(self, record: Record) -> str:
         """The rate that a `precision` refers to."""

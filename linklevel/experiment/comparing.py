@@ -1,0 +1,124 @@
+"""`compare`: each chain with its best settings, at equal rates."""
+
+import math
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from linklevel.experiment.entrants import VARIANTS, entrants_of, searched_in
+from linklevel.experiment.links import LINKS
+from linklevel.experiment.outage_limit import limit_of
+from linklevel.experiment.setup import Setup
+from linklevel.settings.declared import LEVELS, NODE_LEVELS
+from linklevel.study.columns import CHANNEL_GAIN, GAIN
+from linklevel.study.combinations import table_of
+from linklevel.study.crossing import Found
+from linklevel.study.result import Result, Results
+from linklevel.study.search import Search
+from linklevel.study.subject import Table
+from linklevel.values import refuse
+
+PICTURE, TOLERANCE_DB, NO_DIFFERENCE = "required.png", 0.15, "no difference shown"
+
+
+def compare(
+    bits_per_tone: Any = 2,
+    fer: float = 1e-2,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    tolerance_db: float | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+    memory_gb: float | None = None,
+    **settings: Any,
+) -> list[Result]:
+    """For each rate and receiver, the least Eb/N0 or SNR for this `fer`, with its best settings.
+
+    It searches streams, modulation, code, interleaver, precoding and criterion. A setting that you
+    give is fixed, and a list is searched. The rows are OFDM, SC-LE and the best iterative receiver
+    of each, or those of `chain`. They are as `Study.find` gives them, with `gain_db` over the first
+    at the same rate, a `verdict`, and the outage's `limit_db`. `tolerance_db` is 0.15 by default.
+    With `out`, the folder gets required.csv and required.png. The rest is as for `Study.run`.
+    """
+    given = _completed(
+        table_of(LINKS, settings | {"bits_per_tone": bits_per_tone}, LINKS.code_keys)
+    )
+    variants = {name: values for name, values in VARIANTS.items() if name not in given}
+    tolerance, names = TOLERANCE_DB if tolerance_db is None else tolerance_db, searched_in(given)
+    tables: list[Table] = [{name: [] for name in names if name in LINKS.settings} | given]
+    question = {"fer": fer}, None, tolerance, False, None, names or None, variants
+    search = Search(LINKS, entrants_of(given), tables, *question)
+
+    def draw(rows: Results, _: list[Result]) -> None:
+        from linklevel.experiment.verdict import figure_of  # slow
+        from linklevel.plots.figure import save
+
+        save(figure_of(rows), Path(out or "") / PICTURE)
+
+    amend: Callable[[Results], None] = partial(_judge, search)
+    return search.run(out, workers, scheduler, progress, draw, memory_gb, amend)
+
+
+def cost_of(row: Result) -> float | None:
+    """The amplifiers' size where `aclr_db` has set their back-offs, and otherwise the level."""
+    return row.get("saturation_db", row["required_db"])
+
+
+def _completed(given: Table) -> Table:
+    for name in given.keys() & {"label", "precision", "papr", "measure"}:
+        refuse(name, given[name], "has no use in a comparison: leave it out")
+    if None in given["bits_per_tone"]:
+        refuse("bits_per_tone", None, "must be a number: it is the rate that all rows carry")
+    usual: Table = {"ebn0": ["net"]}
+    if not given.keys() & {*LEVELS}:
+        usual["ebn0_db"] = [4.0]
+    if given.get("aclr_db", [None]) != [None]:
+        usual["amplifier"] = ["rapp"]
+    by_snr = "snr_db" in given and not given.keys() & {*NODE_LEVELS}
+    if "nominal" in given.get("ebn0", ()) and not by_snr:
+        raise ValueError(
+            'ebn0 = "nominal" gives a larger modulation more energy at the same Eb/N0, so it '
+            'cannot compare them: set ebn0 = "net", or give an snr_db'
+        )
+    return given if by_snr and len(usual) == 1 else usual | given
+
+
+def _judge(search: Search, rows: Results) -> None:
+    """Give each row its gain, its verdict and its limit."""
+    firsts = dict[Any, Result]()
+    for row, request in zip(rows, search.chosen, strict=True):
+        assert isinstance(request.experiment, Setup)
+        alike = tuple(row.get(name) for name in ("bits_per_tone", *LEVELS))
+        first, limit = firsts.setdefault(alike, row), Found()
+        if row.required_db is not None:
+            limit = limit_of(request.experiment, row.over, row.required_db, search.target, row.seed)
+        gain, verdict = _gain(first, row)
+        tail = {
+            name: row.pop(name) for name in list(row)[list(row).index("required_high_db") + 1 :]
+        }
+        channel_gain = row.pop(GAIN)
+        row.update(zip((GAIN, "gain_low_db", "gain_high_db"), gain, strict=False))
+        row.update({CHANNEL_GAIN: channel_gain, "verdict": verdict})
+        row.update(zip(("limit_db", "limit_low_db", "limit_high_db"), limit, strict=False))
+        row.update(tail, reason="; ".join(filter(None, [tail["reason"], limit.reason])))
+
+
+def _gain(first: Result, row: Result) -> tuple[Found, str]:
+    """As if the two were independent. Where they share their draws, the interval is too wide."""
+    before, after = cost_of(first), cost_of(row)
+    if before is None or after is None:
+        return Found(), ""
+    if row is first:
+        return Found(0.0, 0.0, 0.0), ""
+    below, above = (
+        math.hypot(first[one] - first.required_db, row[other] - row.required_db)
+        for one, other in (
+            ("required_low_db", "required_high_db"),
+            ("required_high_db", "required_low_db"),
+        )
+    )
+    gain, low, high = before - after, before - after - below, before - after + above
+    return Found(gain, low, high), "better" if low > 0 else "worse" if high < 0 else NO_DIFFERENCE

@@ -1,0 +1,102 @@
+"""A comparison as a table and as a figure."""
+
+import textwrap
+from collections.abc import Sequence
+from itertools import groupby
+
+from matplotlib.figure import Figure
+
+from linklevel.experiment.comparing import NO_DIFFERENCE, cost_of
+from linklevel.experiment.labels import LABELS
+from linklevel.experiment.rows import link_of
+from linklevel.plots import figure as layout
+from linklevel.plots.axis import Axis
+from linklevel.plots.style import COLOURS, MARKERS
+from linklevel.settings.essential import unused_settings
+from linklevel.study.result import Result
+
+_WIDTH = 100
+_BARE = "modulation", "interleaver", "precoding", "criterion", "equalizer"
+
+
+def design_of(row: Result) -> str:
+    """The winning values that act on its link."""
+    link = link_of(row)
+    words = {name: str(row[name]) for name in _BARE} | {"code": link.rated_code}
+    words["streams"] = f"{row['streams']} x"
+    words["chain"] = "loop" if link.waveform.iterates else ""
+    words["equalizer"] = "" if link.equalizer in ("mmse", "robust") else link.equalizer
+    order = "streams", "modulation", "code", "interleaver", "precoding", "criterion"
+    named = row.get("best_of", "").split("+")
+    unused = unused_settings(link)
+    names = [name for name in dict.fromkeys([*order, *named]) if name and name not in unused]
+    texts = (words[n] if n in words else f"{n}={row[n]}" for n in names)
+    return " ".join(filter(None, texts))
+
+
+def level_of(row: Result) -> str:
+    if (cost := cost_of(row)) is None:
+        return "-"
+    return f"{cost:.2f} +-{(row.required_high_db - row.required_low_db) / 2:.2f}"
+
+
+def gain_of(row: Result) -> str:
+    if row.verdict in ("", NO_DIFFERENCE):
+        return str(row.verdict)
+    return f"{row.gain_db:+.2f} [{row.gain_low_db:+.2f}, {row.gain_high_db:+.2f}]"
+
+
+def limit_of(row: Result) -> float | None:
+    """In the terms of `cost_of`."""
+    cost = cost_of(row)
+    return None if cost is None or row.limit_db is None else row.limit_db + cost - row.required_db
+
+
+def table_of(rows: Sequence[Result]) -> str:
+    what = "saturation" if any("saturation_db" in row for row in rows) else rows[0].over
+    cells = [["", what, "gain", "limit"]]
+    for row in rows:
+        limit = limit_of(row)
+        cells.append(
+            [row.label, level_of(row), gain_of(row), "-" if limit is None else f"{limit:.1f}"]
+        )
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    head, *starts = ("  ".join(map(str.ljust, line, widths)) + "  " for line in cells)
+    lines = [f"In dB, for a FER of {rows[0].target_fer:g}, with 95% intervals"]
+    for bits, pairs in groupby(zip(rows, starts, strict=True), lambda p: p[0].bits_per_tone):
+        lines += ["", f"bits_per_tone = {bits:g}", head + "best settings"]
+        for row, start in pairs:
+            indents = {"initial_indent": start, "subsequent_indent": " " * len(start)}
+            lines += textwrap.wrap(design_of(row), _WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+    reasons = dict.fromkeys(f"{row.label}: {row.reason}" for row in rows if row.reason)
+    return "\n".join([*lines, *(textwrap.fill(text, _WIDTH) for text in reasons)])
+
+
+def figure_of(rows: Sequence[Result]) -> Figure:
+    figure, (axes,) = layout.panels(1)
+    rates, labels = (
+        list(dict.fromkeys(row[n] for row in rows)) for n in ("bits_per_tone", "label")
+    )
+    handles, chains = [], list(LABELS.usual_values("chain"))
+    loops = {"SC, iterative": "sc-turbo", "OFDM, iterative": "ofdm-turbo"}
+    for n, label in enumerate(labels):
+        own = [row for row in rows if row.label == label]
+        colour = COLOURS[(number := chains.index(loops.get(label, own[0].chain))) % len(COLOURS)]
+        look = {"color": colour, "marker": MARKERS[number], "linestyle": "none"}
+        handles += axes.plot([], [], **look)  # type: ignore[arg-type]
+        for row in own:
+            x = rates.index(row.bits_per_tone) + 0.6 * (n - (len(labels) - 1) / 2) / len(labels)
+            if (cost := cost_of(row)) is not None:
+                bars = row.required_db - row.required_low_db, row.required_high_db - row.required_db
+                axes.errorbar(x, cost, [[bars[0]], [bars[1]]], markersize=4, capsize=3, **look)  # type: ignore[arg-type]
+            if (limit := limit_of(row)) is not None:
+                axes.plot(x, limit, "_", color=colour, markersize=12)
+    handles += axes.plot([], [], "_", color="0.3", markersize=12)
+    axes.set_xticks(range(len(rates)), [f"{rate:g}" for rate in rates])
+    axes.set(xlim=(-0.5, len(rates) - 0.5), xlabel=LABELS.settings["bits_per_tone"].axis)
+    sized = any("saturation_db" in row for row in rows)
+    axes.set_ylabel(Axis.of("y", "saturation_db" if sized else "required_db", rows).label)
+    layout.placed_legend(axes, handles, [*labels, "outage limit"], layout.SCREEN, below=True)
+    shared = LABELS.title(rows, "bits_per_tone", *rows[0].get("best_of", "").split("+"))
+    layout.caption(figure, f"Each with its best settings: {shared}")
+    return figure

@@ -1,0 +1,189 @@
+"""Which of several rivals meets a target at the lowest level.
+
+All run at one level, that at which the leader meets the target. Each look is longer than the last,
+and drops those that are clearly worse. The frames are those of another seed, so the winner's luck
+does not enter the figure that is measured for it afterwards.
+"""
+
+import math
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
+
+from linklevel.study.crossing import Problem, Rate, Trial
+from linklevel.study.curve import Curve
+from linklevel.study.subject import Request, Table
+from linklevel.values import refuse, suggestion
+
+T = TypeVar("T")
+Running = Generator[list[Request], list[Any], T]
+Look = tuple[float, int | None]  # frames, in those of a first look, and how many rivals go on
+_HEATS: tuple[Look, ...] = (0.45, None), (1.4, 8)
+_FINALS: tuple[Look, ...] = (4, 4), (10, 3), (25, 2)
+_FINE_DB = 0.12  # a tolerance below this is worth the last look
+_OTHER_SEED = 1 << 100
+_OUT_OF_REACH_DB = 26  # above the start: where rivals meet while none is known to reach the target
+
+
+def names_among(typed: Any, tables: list[Table]) -> list[str]:
+    """The clean value of `best_of`."""
+    if typed is None:
+        return []
+    items = typed.split(",") if isinstance(typed, str) else typed
+    if not isinstance(items, Sequence) or not items:
+        refuse("best_of", typed, "must name one or more settings")
+    given = [n for t in tables for n in (*t, *t.get("parameters", ())) if _is_swept(n, t)]
+    names = [n if n in given else str(n).strip().lower().replace("-", "_") for n in items]
+    for name in names:
+        if name not in given:
+            hint = f"give it some, or {suggestion(name, given)}" if given else "give it some"
+            raise ValueError(f"best_of names {name!r}, but the study has no values of it: {hint}")
+    return list(dict.fromkeys(names))
+
+
+def _is_swept(name: str, table: Table) -> bool:
+    return isinstance(table.get(name), list) or name in table.get("parameters", ())
+
+
+class Standing(NamedTuple):
+    rate: Rate
+    rival: int
+    trace: Any  # equal for rivals that have run the same frames to the same end
+
+
+class Contest:
+    """With `variants`, whatever differs from the leader in one of those values enters too."""
+
+    def __init__(
+        self,
+        rivals: list[Curve],
+        names: list[str],
+        variants: Mapping[str, Sequence[Any]],
+        problem: Problem,
+        rate_of: Callable[[Any], Rate | None],
+        surcharge_of: Callable[[Any], float],
+    ) -> None:
+        self._rivals, self._names, self._variants = list(rivals), names, variants
+        self._problem, self._rate_of, self._surcharge_of = problem, rate_of, surcharge_of
+        self._level = problem.ladder[problem.start or 0]  # with the surcharge
+        self._surcharges: dict[int, float] = {}
+        self._rested: dict[int, float] = {}  # those that left unbeaten, and their longest look
+
+    def run(self) -> Running[tuple[Curve, str]]:
+        """The winner, and in words those that cannot be told from it."""
+        if not (yield from self._settle(0)):
+            self._level += _OUT_OF_REACH_DB
+        field, entered, room = list[int](), 0, 6
+        while entered < len(self._rivals):
+            newcomers = range(entered, entered := min(entered + room, len(self._rivals)))
+            field, room = (yield from self._thinned([*field, *newcomers], _HEATS)), 3 * room
+            if field and entered == len(self._rivals):
+                self._add_variants(self._rivals[field[0]])
+        fine = (self._problem.tolerance or 0) < _FINE_DB
+        field = yield from self._thinned(field, _FINALS[: 2 + fine])
+        if not field:  # its search will say why
+            return self._rivals[0], ""
+        winner, ties = field[0], field[1:]
+        for length in sorted(set(self._rested.values())):
+            rested = [n for n, longest in self._rested.items() if longest == length]
+            best, *others = yield from self._look([winner, *rested], length)
+            ties += [other.rival for other in others if not _is_beaten(other.rate, best.rate)]
+        level = round(self._level - self._surcharges.get(winner, 0), 1)
+        words = dict.fromkeys(self._difference(n, winner) for n in ties)
+        return self._rivals[winner]._replace(given=[self._within(level)]), "; ".join(words)
+
+    def _thinned(self, field: list[int], looks: Sequence[Look]) -> Running[list[int]]:
+        """The best comes first."""
+        target = self._problem.target
+        for length, room in looks:
+            if len(field) < 2:
+                break
+            ranks = sorted((yield from self._look(field, length)), key=_by_rate)
+            for _ in range(4):
+                if not ranks or ranks[0].rate.low / 1.5 < target < 1.5 * ranks[0].rate.high:
+                    break
+                if not (yield from self._settle(ranks[0].rival)):
+                    break
+                ranks = sorted((yield from self._look(_unbeaten(ranks), length)), key=_by_rate)
+            unbeaten = _unbeaten(ranks)
+            twins = {s.trace: s.rival for s in reversed(ranks)}
+            field = [n for n in unbeaten if n in twins.values()][:room]
+            self._rested |= {n: length for n in unbeaten if n not in field}
+        return field
+
+    def _look(self, field: list[int], length: float) -> Running[list[Standing]]:
+        """Of those that can run. One whose surcharge was not yet known runs again."""
+        frames, seen = math.ceil(length * self._problem.least_frames), dict[int, Standing]()
+        guess, unsure = self._surcharges.get(field[0], 0.0), field
+        for _ in range(2):
+            assumed = {n: self._surcharges.get(n, guess) for n in unsure}
+            outcomes = yield [self._request(n, self._level - assumed[n], frames) for n in unsure]
+            for n, outcome in zip(unsure, outcomes, strict=True):
+                if rate := self._rate_of(outcome):
+                    trace = (outcome.bit_errors, rate) if outcome.bit_errors else outcome._key
+                    seen[n] = Standing(rate, n, trace)
+                    self._surcharges.setdefault(n, self._surcharge_of(outcome))
+            unsure = [n for n in unsure if self._surcharges.get(n, guess) != assumed[n]]
+            if not unsure:
+                break
+        return list(seen.values())
+
+    def _settle(self, leader: int) -> Running[bool]:
+        """Move the level to where this one meets the target, roughly, if it does."""
+        target, frames = self._problem.target, self._problem.least_frames
+        place, step = self._level - self._surcharges.get(leader, 0), 1.0
+        sides: dict[bool, tuple[float, float]] = {}
+        while len(sides) < 2 or abs(sides[True][0] - sides[False][0]) > 2:
+            (outcome,) = yield [self._request(leader, place, frames, rough=True)]
+            if step > 32 or not (rate := self._rate_of(outcome)):
+                return False
+            self._surcharges[leader] = self._surcharge_of(outcome)
+            above = rate.value > target
+            sides[above] = place, max(rate.value, rate.high / 8)
+            if len(sides) < 2:
+                place, step = place + (2 * step if above else -2 * step), 2 * step
+            else:
+                place = (sides[True][0] + sides[False][0]) / 2
+        (bad, worse), (good, better) = sides[True], sides[False]
+        share = math.log(worse / target) / math.log(worse / min(better, target))
+        self._level = bad + share * (good - bad) + self._surcharges[leader]
+        return True
+
+    def _request(self, rival: int, place: float, frames: int, rough: bool = False) -> Request:
+        trial = Trial([self._within(round(place, 2))], frames, rough)
+        (request,) = self._rivals[rival].requests(trial)
+        return replace(request, seed=request.seed ^ _OTHER_SEED)
+
+    def _within(self, place: float) -> float:
+        return min(max(place, self._problem.ladder[0]), self._problem.ladder[-1])
+
+    def _add_variants(self, leader: Curve) -> None:
+        known = set(map(self._values, self._rivals))
+        for name, values in self._variants.items():
+            for value in values:
+                with suppress(ValueError):
+                    other = leader.request.experiment.at(name, value)
+                    rival = leader._replace(request=replace(leader.request, experiment=other))
+                    self._rivals += [] if self._values(rival) in known else [rival]
+
+    def _values(self, rival: Curve) -> tuple[Any, ...]:
+        return tuple(map(rival.request.experiment.value_of, self._names))
+
+    def _difference(self, rival: int, winner: int) -> str:
+        values = (self._values(self._rivals[n]) for n in (rival, winner))
+        apart = ((name, a) for name, a, b in zip(self._names, *values, strict=True) if a != b)
+        return " ".join(f"{n}={a:g}" if isinstance(a, float) else f"{n}={a}" for n, a in apart)
+
+
+def _by_rate(standing: Standing) -> tuple[float, int]:
+    return standing.rate.value, standing.rival
+
+
+def _is_beaten(rate: Rate, best: Rate) -> bool:
+    """As if the two were independent. They share their draws, so this errs towards a tie."""
+    return rate.value - best.value > math.hypot(rate.value - rate.low, best.high - best.value)
+
+
+def _unbeaten(ranks: list[Standing]) -> list[int]:
+    return [s.rival for s in ranks if not _is_beaten(s.rate, ranks[0].rate)]
