@@ -23,6 +23,7 @@ from tests.support import ROOT, python
 
 # The tutorial's code runs as a notebook, with the tests of the measures.
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+NARROW = "--frames 2 --streams 1 --modulation 16qam --code ldpc --criterion amse --precoding rop"
 
 
 def example(capsys, name):
@@ -65,6 +66,7 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, m
                 words = ["run", *words] if command == "scripts/run" else words
                 if command in ("linklevel", "scripts/run") and "--scheduler" not in words:
                     few = ["--frames", "2"] * (words[0] in ("run", "find", "paper"))
+                    few += NARROW.split() * (words[0] == "compare")
                     assert main(words + few) == 0, line
     for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", text):
         target = page.parent / name if name else page

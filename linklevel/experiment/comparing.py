@@ -10,7 +10,6 @@ from typing import Any
 from linklevel.experiment.entrants import VARIANTS, entrants_of, searched_in
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.outage_limit import limit_of
-from linklevel.experiment.setup import Setup
 from linklevel.settings.declared import LEVELS, NODE_LEVELS
 from linklevel.study.columns import CHANNEL_GAIN, GAIN
 from linklevel.study.combinations import table_of
@@ -90,11 +89,10 @@ def _judge(search: Search, rows: Results) -> None:
     """Give each row its gain, its verdict and its limit."""
     firsts = dict[Any, Result]()
     for row, request in zip(rows, search.chosen, strict=True):
-        assert isinstance(request.experiment, Setup)
         alike = tuple(row.get(name) for name in ("bits_per_tone", *LEVELS))
         first, limit = firsts.setdefault(alike, row), Found()
         if row.required_db is not None:
-            limit = limit_of(request.experiment, row.over, row.required_db, search.target, row.seed)
+            limit = limit_of(request, row)
         gain, verdict = _gain(first, row)
         tail = {
             name: row.pop(name) for name in list(row)[list(row).index("required_high_db") + 1 :]

@@ -8,16 +8,23 @@ from scipy.stats import binom
 from linklevel.experiment.point import LinkPoint, points_of
 from linklevel.experiment.setup import Setup
 from linklevel.study.crossing import Found
+from linklevel.study.result import Result
 from linklevel.study.subject import Request
 
 _OUTAGES, _MOST_FRAMES, _LEAST_OUTAGES = 100, 200_000, 20
 _CLOSE_DB = 1.0  # over which the logarithm of the information counts as a line
 
 
-def limit_of(setup: Setup, over: str, start: float, target: float, seed: int) -> Found:
-    """Where that share of the frames have less mutual information than they carry."""
-    link = setup.link
-    frames = min(math.ceil(_OUTAGES / target), _MOST_FRAMES)
+def limit_of(request: Request, found: Result) -> Found:
+    """Where that share of the frames have less mutual information than they carry.
+
+    It takes at least the frames of the search that has `found` a level, and so shares their luck.
+    """
+    over, start, target = found.over, found.required_db, found.target_fer
+    setup, seed = request.experiment, request.seed
+    assert isinstance(setup, Setup)
+    link, frames = setup.link, max(math.ceil(_OUTAGES / target), found.frames)
+    frames = min(frames, request.frames or frames, _MOST_FRAMES)
     causes = {
         "it is that of one transmission": link.transmissions > 1,
         "it is that of one user": link.users > 1,

@@ -1,6 +1,7 @@
 """Others' curves on our axes."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 from linklevel.plots.curve_files import ANY_LEVEL, ANY_RATE, FILE, LEVELS
@@ -55,7 +56,7 @@ def translated(theirs: Sequence[Row], x: str, y: str) -> list[dict[str, Any]]:
 def overlaid(rows: Sequence[Row], x: str) -> tuple[list[Curve], list[Style]]:
     """In grey, which leaves the colours to ours."""
     groups: dict[tuple[str, str], list[Row]] = {}
-    for row in sorted(rows, key=lambda row: row[x]):
+    for row in rows:
         groups.setdefault((row["experiment"], row["label"]), []).append(row)
     looks = (
         {
@@ -65,4 +66,5 @@ def overlaid(rows: Sequence[Row], x: str) -> tuple[list[Curve], list[Style]]:
         }
         for n in range(1, len(groups) + 1)
     )
-    return [Curve(label, group, {}) for (_, label), group in groups.items()], list(looks)
+    curves = (Curve(key[1], sorted(group, key=itemgetter(x)), {}) for key, group in groups.items())
+    return list(curves), list(looks)

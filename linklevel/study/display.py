@@ -46,7 +46,7 @@ def _redundant(rows: Sequence[Row], cells: dict[str, list[str]]) -> list[str]:
         return len(set(zip(*(cells[name] for name in names), strict=True)))
 
     kept, apart = list(inputs), count(inputs)
-    for name in sorted(inputs[::-1], key=lambda name: name.endswith("_db")):
+    for name in reversed(sorted(inputs, key=lambda name: not name.endswith("_db"))):  # noqa: C413
         others = [other for other in kept if other != name]
         kept = others if name not in wanted and count(others) == apart else kept
     return [name for name in inputs if name not in kept]
