@@ -10,14 +10,17 @@ from typing import Any
 from linklevel.experiment.entrants import VARIANTS, entrants_of, searched_in
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.outage_limit import limit_of
+from linklevel.experiment.rows import link_of
 from linklevel.settings.declared import LEVELS, NODE_LEVELS
 from linklevel.study.columns import CHANNEL_GAIN, GAIN
 from linklevel.study.combinations import table_of
+from linklevel.study.contest import Variants
 from linklevel.study.crossing import Found
 from linklevel.study.result import Result, Results
 from linklevel.study.search import Search
 from linklevel.study.subject import Table
 from linklevel.values import refuse
+from linklevel.warning import warn
 
 PICTURE, TOLERANCE_DB, NO_DIFFERENCE = "required.png", 0.15, "no difference shown"
 
@@ -45,7 +48,7 @@ def compare(
     given = _completed(
         table_of(LINKS, settings | {"bits_per_tone": bits_per_tone}, LINKS.code_keys)
     )
-    variants = {name: values for name, values in VARIANTS.items() if name not in given}
+    variants = Variants({n: values for n, values in VARIANTS.items() if n not in given}, "streams")
     tolerance, names = TOLERANCE_DB if tolerance_db is None else tolerance_db, searched_in(given)
     tables: list[Table] = [{name: [] for name in names if name in LINKS.settings} | given]
     question = {"fer": fer}, None, tolerance, False, None, names or None, variants
@@ -87,6 +90,7 @@ def _completed(given: Table) -> Table:
 
 def _judge(search: Search, rows: Results) -> None:
     """Give each row its gain, its verdict and its limit."""
+    _check_rates(search, rows)
     firsts = dict[Any, Result]()
     for row, request in zip(rows, search.chosen, strict=True):
         alike = tuple(row.get(name) for name in ("bits_per_tone", *LEVELS))
@@ -102,6 +106,20 @@ def _judge(search: Search, rows: Results) -> None:
         row.update({CHANNEL_GAIN: channel_gain, "verdict": verdict})
         row.update(zip(("limit_db", "limit_low_db", "limit_high_db"), limit, strict=False))
         row.update(tail, reason="; ".join(filter(None, [tail["reason"], limit.reason])))
+
+
+def _check_rates(search: Search, rows: Results) -> None:
+    """Known symbols, tails and prefixes cost a net Eb/N0 their energy, but an SNR nothing."""
+    carried: dict[float, list[float]] = {}
+    for row, request in zip(rows, search.chosen, strict=True):
+        if row.over.startswith("snr_"):
+            uses = link_of(row).channel_uses
+            carried.setdefault(row.bits_per_tone, []).append(request.experiment.sizes.bits / uses)
+    if (ratio := max((max(each) / min(each) for each in carried.values()), default=1)) > 1.12:
+        warn(
+            f"at one bits_per_tone, one row carries {ratio - 1:.0%} more data than another, which "
+            "an SNR does not charge for: give an ebn0_db in its place"
+        )
 
 
 def _gain(first: Result, row: Result) -> tuple[Found, str]:

@@ -19,7 +19,6 @@ _WIDTHS = {"qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam":
 _CONV = "conv", "conv-2/3", "conv-3/4"
 # What is tried on the leader, one value at a time, unless the user has given the setting
 VARIANTS: dict[str, tuple[Any, ...]] = {
-    "streams": tuple(range(1, 9)),
     "modulation": ("bpsk", "pi/2-bpsk", *_WIDTHS),
     "code": ("ldpc", "polar", "turbo", *_CONV),
     "interleaver": ("balanced", "systematic", "random"),
@@ -51,7 +50,7 @@ def searched_in(given: Table) -> list[str]:
     apart = "chain", "bits_per_tone", *LEVELS
     names = [name for name, values in lists.items() if values[1:] and name not in apart]
     loops = [] if "chain" in given else ["chain"]
-    return [*loops, *(n for n in (*VARIANTS, "equalizer") if n not in given), *names]
+    return [*loops, *(n for n in ("streams", *VARIANTS, "equalizer") if n not in given), *names]
 
 
 def entrants_of(given: Table) -> list[Request]:
@@ -75,7 +74,7 @@ def entrants_of(given: Table) -> list[Request]:
 
 def _openings(fixed: Table, codes: list[str]) -> Iterator[Table]:
     (bits,) = fixed["bits_per_tone"]
-    counts = fixed.get("streams", VARIANTS["streams"])
+    counts = fixed.get("streams", range(1, 9))
     for code, streams in product(fixed.get("code", codes), counts):
         roomy = [name for name, width in _WIDTHS.items() if bits < streams * width] or ["1024qam"]
         # A code of a fixed rate fits one modulation at most.

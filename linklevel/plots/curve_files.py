@@ -39,7 +39,7 @@ def load_curve(path: str | os.PathLike[str]) -> list[Result]:
             data = file.read(_MOST_BYTES + 1)
         if len(data) > _MOST_BYTES:
             raise ValueError(f"is larger than the {_MOST_BYTES:,} bytes that a curve may have")
-        text = decoded(data)[0]
+        text = re.sub(r"\x1b\[[\d;]*m", "", decoded(data)[0])  # a terminal's colours
         points = _points(text.split("\n"))
     except OSError as error:
         raise ValueError(f'"{path}" cannot be read: {error.strerror}') from None
@@ -68,7 +68,8 @@ def _points(lines: list[str]) -> list[dict[str, float]]:
                 raise ValueError("holds linklevel's own results: give its folder")
             named = [_COLUMNS.get(name, "") for name in names]
             header = named if len(named) > 1 and any(named) else header
-            if points and cells and not any(named) and line.strip()[0] not in "#%[":
+            numbers = header and any(_number(cell) is not None for cell in cells)
+            if cells and (points or numbers) and not any(named) and line.strip()[0] not in "#%[":
                 raise ValueError(f"has {cells[0][:20]!r} in line {number}, where a level belongs")
         elif line.strip()[0] not in "#%":
             try:

@@ -22,6 +22,7 @@ Look = tuple[float, int | None]  # frames, in those of a first look, and how man
 _HEATS: tuple[Look, ...] = (0.45, None), (1.4, 8)
 _FINALS: tuple[Look, ...] = (4, 4), (10, 3), (25, 2)
 _FINE_DB = 0.12  # a tolerance below this is worth the last look
+_HOPELESS_DB = 3  # a leader this far behind the best gets no variants
 _OTHER_SEED = 1 << 100
 _OUT_OF_REACH_DB = 26  # above the start: where rivals meet while none is known to reach the target
 
@@ -52,14 +53,22 @@ class Standing(NamedTuple):
     trace: Any  # equal for rivals that have run the same frames to the same end
 
 
-class Contest:
-    """With `variants`, whatever differs from the leader in one of those values enters too."""
+class Variants(NamedTuple):
+    """Whatever differs from a leader in one of these `values` enters too.
 
+    Each value of the input `apart` has a leader of its own, since what is best depends on it.
+    """
+
+    values: Mapping[str, Sequence[Any]] = {}
+    apart: str = ""
+
+
+class Contest:
     def __init__(
         self,
         rivals: list[Curve],
         names: list[str],
-        variants: Mapping[str, Sequence[Any]],
+        variants: Variants,
         problem: Problem,
         rate_of: Callable[[Any], Rate | None],
         surcharge_of: Callable[[Any], float],
@@ -72,14 +81,26 @@ class Contest:
 
     def run(self) -> Running[tuple[Curve, str]]:
         """The winner, and in words those that cannot be told from it."""
-        if not (yield from self._settle(0)):
-            self._level += _OUT_OF_REACH_DB
-        field, entered, room = list[int](), 0, 6
-        while entered < len(self._rivals):
-            newcomers = range(entered, entered := min(entered + room, len(self._rivals)))
-            field, room = (yield from self._thinned([*field, *newcomers], _HEATS)), 3 * room
-            if field and entered == len(self._rivals):
-                self._add_variants(self._rivals[field[0]])
+        families: dict[Any, list[int]] = {}
+        for n, rival in enumerate(self._rivals):
+            kind = self._variants.apart and rival.request.experiment.value_of(self._variants.apart)
+            families.setdefault(kind, []).append(n)
+        opened = list[tuple[list[int], float]]()
+        for family in families.values():
+            start = self._level
+            if not (yield from self._settle(family[0])):
+                self._level = start + _OUT_OF_REACH_DB * (not opened)
+            opened.append(((yield from self._heats([], family)), self._level))
+        least = min((level for field, level in opened if field), default=self._level)
+        improved = []
+        for field, self._level in opened:
+            while field and self._level < least + _HOPELESS_DB and (more := self._vary(field[0])):
+                field = yield from self._heats(field, more)
+            improved.append((self._level, field))
+        improved = sorted(entry for entry in improved if entry[1]) or [(least, [])]
+        self._level, field = improved[0]
+        if late := [n for _, behind in improved[1:] for n in behind]:
+            field = yield from self._thinned(field + late, _HEATS)
         fine = (self._problem.tolerance or 0) < _FINE_DB
         field = yield from self._thinned(field, _FINALS[: 2 + fine])
         if not field:  # its search will say why
@@ -92,6 +113,14 @@ class Contest:
         level = round(self._level - self._surcharges.get(winner, 0), 1)
         words = dict.fromkeys(self._difference(n, winner) for n in ties)
         return self._rivals[winner]._replace(given=[self._within(level)]), "; ".join(words)
+
+    def _heats(self, field: list[int], waiting: list[int]) -> Running[list[int]]:
+        """Newcomers enter in growing groups, so that most of them meet a strong leader."""
+        room = 6 if not field else len(waiting)
+        while waiting:
+            field = yield from self._thinned(field + waiting[:room], _HEATS)
+            waiting, room = waiting[room:], 3 * room
+        return field
 
     def _thinned(self, field: list[int], looks: Sequence[Look]) -> Running[list[int]]:
         """The best comes first."""
@@ -158,14 +187,17 @@ class Contest:
     def _within(self, place: float) -> float:
         return min(max(place, self._problem.ladder[0]), self._problem.ladder[-1])
 
-    def _add_variants(self, leader: Curve) -> None:
+    def _vary(self, best: int) -> list[int]:
+        """The rivals that this adds."""
+        leader, before = self._rivals[best], len(self._rivals)
         known = set(map(self._values, self._rivals))
-        for name, values in self._variants.items():
+        for name, values in self._variants.values.items():
             for value in values:
                 with suppress(ValueError):
                     other = leader.request.experiment.at(name, value)
                     rival = leader._replace(request=replace(leader.request, experiment=other))
                     self._rivals += [] if self._values(rival) in known else [rival]
+        return list(range(before, len(self._rivals)))
 
     def _values(self, rival: Curve) -> tuple[Any, ...]:
         return tuple(map(rival.request.experiment.value_of, self._names))

@@ -2,14 +2,14 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from linklevel.study.aim import SHARE, WORST, Aim, flow_among
 from linklevel.study.columns import CHANNEL_GAIN, GAIN
-from linklevel.study.contest import Contest, names_among
+from linklevel.study.contest import Contest, Variants, names_among
 from linklevel.study.crossing import Found, Problem, Rate, Trial, crossing, tolerance_at
 from linklevel.study.curve import Curve
 from linklevel.study.folder import REQUIRED, RESULTS, load
@@ -40,9 +40,9 @@ class Search:
         gain: bool = False,
         flow: Any = None,
         best_of: Any = None,
-        variants: Mapping[str, Sequence[Any]] | None = None,
+        variants: Variants | None = None,
     ) -> None:
-        """Curves that differ only in `best_of` are rivals. `variants` is that of a `Contest`."""
+        """Curves that differ only in `best_of` are rivals."""
         given = [name for name, target in targets.items() if target is not None]
         if len(given) != 1:
             raise ValueError("give one target: ber or fer, or outage or throughput_share")
@@ -60,7 +60,7 @@ class Search:
             named = name in experiment.parameters or any(name in table for table in tables)
             if value is not None and named:
                 curve.given.append(value)
-        self._best_of, self._variants = names_among(best_of, tables), variants or {}
+        self._best_of, self._variants = names_among(best_of, tables), variants or Variants()
         self._fields = self._rivals(list(curves.values()))
         self._curves, self._ties = [field[0] for field in self._fields], dict[int, str]()
         self._watched = Aim(self.rate, "" if flow is None else self._flow(flow))
@@ -133,7 +133,7 @@ class Search:
         contests = {
             n: Contest(field, self._best_of, self._variants, self._problems[n], *judge).run()
             for n, field in enumerate(self._fields)
-            if field[1:] or self._variants
+            if field[1:] or self._variants.values
         }
         wanted = {n: next(contest) for n, contest in contests.items()}
         while wanted:
@@ -255,7 +255,7 @@ class Search:
         names = self._subject.names_of([c.request for field in self._fields for c in field])
         overs = [curve.over for curve in self._curves] + (["gain"] if self._gain else [])
         overs += filter(None, [self._watched.flow])
-        overs += [*self._best_of, *map(repr, self._variants.items())]
+        overs += [*self._best_of, *map(repr, self._variants.values.items())]
         question = names, self.rate, self._problems
         return hashlib.sha256(repr((question, overs)).encode()).hexdigest()[:24]
 

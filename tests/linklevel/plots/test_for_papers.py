@@ -72,6 +72,7 @@ def test_plain_tables_read_alike(tmp_path, text):
     ("", "holds no curve"),
     ("1 0.1 0.2", "line 1 needs two values"),
     ("snr ber\n1 2", "from 0 to 1"),
+    ("snr ber\nn/a 0.1\n2 0.01", "line 2, where a level belongs"),
     ("snr ber\n1 nan", "no number"),
     ("snr ber\n1 0.1\n1 0.2", "repeats a level in line 3"),
 ])  # fmt: skip
