@@ -64,7 +64,7 @@ class Runner(ExitStack):
         Of points that are not `listed`, a folder keeps only the counts.
         """
         if first := self._bar is None:
-            self.enter_context(backends.announcing_compilation())
+            self.enter_context(backends.announcing_compilation(self._compiled))
         outcomes = (self._session.prepared if listed else self._session.tried)(requests)
         points = [point for point in outcomes if isinstance(point, Point)]
         refusals = [error for error in outcomes if isinstance(error, ImpossibleError)]
@@ -94,6 +94,7 @@ class Runner(ExitStack):
                     initial=plan.frames_settled,
                     unit=" frames",
                     unit_scale=True,
+                    miniters=0,
                     mininterval=0.2 if sys.stderr.isatty() or notebook else 5,
                     delay=2 if self._progress is None else 0,
                     disable=not (notebook if self._progress is None else self._progress),
@@ -121,6 +122,11 @@ class Runner(ExitStack):
     def announce(self, stage: str) -> None:
         if self._bar is not None:
             self._bar.set_description_str(stage, refresh=False)
+
+    def _compiled(self, kernels: int) -> None:
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"{kernels} compiled", refresh=sys.stderr.isatty())
+            self._bar.update(0)
 
     def end_progress(self) -> None:
         self._bar.close()

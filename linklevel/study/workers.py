@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from itertools import islice
 from typing import Any
 
@@ -118,24 +118,31 @@ def dask_client(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-@contextmanager
-def announcing_compilation() -> Iterator[None]:
-    """Say once why the first run is slow."""
+class _Announcer(event.Listener):  # type: ignore[misc]
+    said = False  # in this process
 
-    class Announcer(event.Listener):  # type: ignore[misc]
-        said = False
+    def __init__(self, report: Callable[[int], object]) -> None:
+        self._report, self._done = report, 0
 
-        def on_start(self, started: Any) -> None:
-            module = started.data["dispatcher"].py_func.__module__ or ""
-            if not self.said and module.startswith(("blocks.", "linklevel.")):
-                self.said = True
-                print("\rCompiling kernels. They are cached for later runs.", file=sys.stderr)
+    def on_start(self, started: Any) -> None:
+        if _is_ours(started) and not _Announcer.said:
+            _Announcer.said = True
+            print("\rCompiling kernels. They are cached for later runs.", file=sys.stderr)
 
-        def on_end(self, ended: Any) -> None:
-            pass
+    def on_end(self, ended: Any) -> None:
+        if _is_ours(ended):
+            self._done += 1
+            self._report(self._done)
 
-    with event.install_listener("numba:compile", Announcer()):
-        yield
+
+def _is_ours(compilation: Any) -> bool:
+    module = compilation.data["dispatcher"].py_func.__module__ or ""
+    return module.startswith(("blocks.", "linklevel."))
+
+
+def announcing_compilation(report: Callable[[int], object] = int) -> AbstractContextManager[None]:
+    """Say once why the first run is slow, and `report` how many kernels are ready."""
+    return event.install_listener("numba:compile", _Announcer(report))
 
 
 def _spread(

@@ -5,12 +5,14 @@ import sys
 import threading
 import time
 
+import numba
 import numpy as np
 import pytest
 from distributed import Client
 
 import linklevel as ll
 from linklevel.cli import main
+from linklevel.study import workers as backends
 from tests.support import COMMAND, counts, python, wait_for_counts
 
 
@@ -141,3 +143,15 @@ def test_a_bad_scheduler_is_refused():
         ll.simulate(ll.Link(), scheduler="bogus://127.0.0.1:1")
     with pytest.raises(ValueError, match="cannot go with a scheduler"):
         ll.simulate(ll.Link(), scheduler="tcp://127.0.0.1:1", workers=2)
+
+
+def test_compiling_is_announced_once_and_counted(monkeypatch, capsys):
+    monkeypatch.setattr(backends._Announcer, "said", False)
+    ready = []
+    for _ in range(2):
+        exec("def double(x): return 2 * x", scope := {"__name__": "blocks.made_up"})
+        monkeypatch.setitem(sys.modules, "blocks.made_up", sys.modules["blocks"])
+        with backends.announcing_compilation(ready.append):
+            double = numba.njit(scope["double"])
+            assert (double(1), double(0.5)) == (2, 1)
+    assert capsys.readouterr().err.count("Compiling") == 1 and ready == [1, 2, 1, 2]
