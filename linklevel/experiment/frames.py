@@ -4,6 +4,7 @@ import pickle
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from blocks.kernels.complex_packs import padded
 from linklevel.channels.models import Model
 from linklevel.estimators.counting import count, needed_signals
 from linklevel.estimators.importance import draw_of
@@ -14,6 +15,7 @@ from linklevel.link.draw import Draw, JoinedDraw, batch_size
 from linklevel.link.own import Own
 from linklevel.link.stages import design, draw, send, sound
 from linklevel.receivers.impairment import Amplifications
+from linklevel.settings.memory import fits_by_default
 from linklevel.study.imports import installed
 from linklevel.study.subject import Counts, Task
 
@@ -59,8 +61,7 @@ class LinkTask(Task):
 
     def _tallies(self, jobs: list[Job]) -> list[LinkTally]:
         tallies, size = [LinkTally()] * len(jobs), batch_size(jobs[0].link, self.model)
-        short = jobs[0].link.grid.bare_samples <= _SHORT_BLOCK and jobs[0].link.users == 1
-        step = 2 * size if short else size
+        step = min(_frames_at_once(job.link, self.model, size) for job in jobs)
         for start in range(self.start, self.stop, step):
             starts, shared = range(start, min(start + step, self.stop), size), list[Draw]()
             for n, job in enumerate(jobs):
@@ -79,6 +80,18 @@ class LinkTask(Task):
             draw_of(link, self.model, self.seed, n // size, min(size, self.stop - n))
             for n in starts
         ]
+
+
+def _frames_at_once(link: Link, model: Model, size: int) -> int:
+    """Batches also run as one where each alone would leave lanes of the kernels empty."""
+    if link.users > 1:
+        return size
+    if link.grid.bare_samples <= _SHORT_BLOCK:
+        return 2 * size
+    frames = padded(size, link.dtype)
+    while frames > size and not fits_by_default(link, model, frames):
+        frames //= 2
+    return frames
 
 
 def _joined(draws: list[Draw]) -> list[Draw]:

@@ -18,6 +18,11 @@ def needed_bytes(link: System, model: Model, frames: int) -> float:
     return sum(_parts(link, model, frames).values())
 
 
+def fits_by_default(link: System, model: Model, frames: int) -> bool:
+    """With half of the room to spare."""
+    return needed_bytes(link, model, frames) <= (1e9 * DEFAULT_GB - _PROGRAM) / 2
+
+
 def check_memory(link: System, model: Model, frames: int, memory_gb: float) -> None:
     parts = _parts(link, model, frames)
     if (needed := (sum(parts.values()) + _PROGRAM) / 1e9) <= memory_gb:

@@ -4,6 +4,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import linklevel as ll
+from linklevel.experiment import frames
 from tests.linklevel.link.test_combinations import FRAMES, IDEAL, NETWORKS, rarely, simulated
 from tests.support import ONE_HOP, simulate
 
@@ -64,3 +65,18 @@ def test_a_files_own_power_counts(tmp_path):
     np.savez(tmp_path / "c.npz", G=np.full((1, 1, 1, 1), 1e3))
     with pytest.raises(ValueError, match="an SNR of 90 dB"):
         simulate(1, **ONE_HOP, channel=tmp_path / "c.npz", snr_db=30, arithmetic="single")
+
+
+@pytest.mark.parametrize("more", [
+    {"phase_noise": 1e-3, "equalizer": "robust", "prefix": 8},
+    {"code": "conv", "transmissions": 2, "relay": "df", "interferers": 1},
+])  # fmt: skip
+def test_batches_that_run_as_one_keep_their_counts(more, monkeypatch):
+    long = {"block_length": 4096, "arithmetic": "single", "snr_db": 6, "precoding": "naive"} | more
+    sizes, run = [], frames.simulated
+    monkeypatch.setattr(frames, "padded", lambda *_: 16)
+    monkeypatch.setattr(frames, "simulated", lambda j, d: sizes.append(d.frames) or run(j, d))
+    joined = simulate(7, **long)
+    monkeypatch.setattr(frames, "fits_by_default", lambda *_: False)
+    assert simulate(7, **long).bit_errors == pytest.approx(joined.bit_errors, abs=2)
+    assert sizes == [7, 4, 3] and joined.bit_errors > 20
