@@ -53,6 +53,9 @@ def compare(
     tables: list[Table] = [{name: [] for name in names if name in LINKS.settings} | given]
     question = {"fer": fer}, None, tolerance, False, None, names or None, variants
     search = Search(LINKS, entrants_of(given), tables, *question)
+    names_of_rows = [(r.label, r.experiment.value_of("bits_per_tone")) for r in search.chosen]
+    if len(set(names_of_rows)) < len(names_of_rows):
+        raise ValueError("a comparison seeks one node's level, so give the other's a single value")
 
     def draw(rows: Results, _: list[Result]) -> None:
         from linklevel.experiment.verdict import figure_of  # slow
@@ -74,18 +77,21 @@ def _completed(given: Table) -> Table:
         refuse(name, given[name], "has no use in a comparison: leave it out")
     if None in given["bits_per_tone"]:
         refuse("bits_per_tone", None, "must be a number: it is the rate that all rows carry")
-    usual: Table = {"ebn0": ["net"]}
+    by_snr = "snr_db" in given and not given.keys() & {*NODE_LEVELS}
+    by_snr |= "snr_source_db" in given and (
+        "snr_relay_db" in given or given.get("relay") == ["none"]
+    )
+    usual: Table = {} if by_snr else {"ebn0": ["net"]}
     if not given.keys() & {*LEVELS}:
         usual["ebn0_db"] = [4.0]
     if given.get("aclr_db", [None]) != [None]:
         usual["amplifier"] = ["rapp"]
-    by_snr = "snr_db" in given and not given.keys() & {*NODE_LEVELS}
     if "nominal" in given.get("ebn0", ()) and not by_snr:
         raise ValueError(
             'ebn0 = "nominal" gives a larger modulation more energy at the same Eb/N0, so it '
             'cannot compare them: set ebn0 = "net", or give an snr_db'
         )
-    return given if by_snr and len(usual) == 1 else usual | given
+    return usual | given
 
 
 def _judge(search: Search, rows: Results) -> None:
@@ -93,8 +99,7 @@ def _judge(search: Search, rows: Results) -> None:
     _check_rates(search, rows)
     firsts = dict[Any, Result]()
     for row, request in zip(rows, search.chosen, strict=True):
-        alike = tuple(row.get(name) for name in ("bits_per_tone", *LEVELS))
-        first, limit = firsts.setdefault(alike, row), Found()
+        first, limit = firsts.setdefault(row.bits_per_tone, row), Found()
         if row.required_db is not None:
             limit = limit_of(request, row)
         gain, verdict = _gain(first, row)

@@ -33,6 +33,8 @@ def limit_of(request: Request, found: Result) -> Found:
     }
     if cause := next((text for text, applies in causes.items() if applies), None):
         return Found(reason=f"limit_db is empty: {cause}")
+    if link.estimates:  # the best receiver may know more than the pilots tell
+        setup = setup.at("rejection", "ideal").at("channel_estimator", "perfect")
     carried = link.information_bits / (len(link.grid.data_blocks) * link.grid.tones)
     frames = max(frames, setup.sizes.least_frames)
     low, high = binom.interval(0.95, frames, target)

@@ -174,6 +174,8 @@ def _refine(problem: Problem, bad: float, good: float) -> Steps:
                 return Found((bad + good) / 2, min(bad, good), max(bad, good))
         elif better.value or not worse.value:  # too few errors to tell the slope
             centre, reach = 0.5 + math.copysign(0.5, worse.value - problem.target), 2
+        elif not problem.whole and better.high < problem.target:  # a cliff starts at the target
+            growth, centre, reach = 1.3, 0, 0.7
         if frames >= problem.most_frames and (centre, reach) == (0.5, 1):
             break
         frames = min(math.ceil(frames * growth), problem.most_frames)

@@ -103,8 +103,16 @@ def test_compare_takes_one_stream_where_the_paper_takes_two(tmp_path, capsys):
     ({"ebn0": "nominal"}, 'ebn0 = "net"'),
     ({"bits_per_tone": 30}, "no link can be made"),
     ({"standard": "nr"}, "no link can be made"),
+    ({"ebn0_source_db": [10, 20], "chain": "ofdm"}, "a single value"),
     ({"papr": True}, "no use"),
 ])  # fmt: skip
 def test_compare_names_its_faults(settings, cause):
     with pytest.raises(ValueError, match=cause):
         ll.compare(**settings)
+
+
+def test_the_limit_of_a_link_with_pilots_is_that_of_its_true_channel():
+    pilots = FLAT | FIXED | {"blocks_per_frame": 2, "pilot_blocks": "0", "block_length": 32}
+    question = {"chain": "ofdm", "workers": 1, "tolerance_db": 1}
+    (row,) = ll.compare(1, 0.1, **question, **pilots)
+    assert row.limit_low_db - 0.1 < -10 * np.log10(-np.log(0.9)) < row.limit_high_db + 0.1

@@ -108,3 +108,16 @@ def test_a_rate_that_has_only_begun_to_fall_is_no_floor_and_a_flat_one_is_given_
     )
     found, frames = searched(lambda x: 0.05 + (18 - x) * 1e-5 + 10 ** (-x / 3))
     assert "an error floor" in found.reason and frames < 100_000
+
+
+def test_a_search_that_starts_on_the_target_at_a_cliff_moves_on():
+    def rate(place, frames):
+        errors = round(frames * min(0.1 * 10 ** (-2 * place), 1))
+        return Rate(errors / frames, *stats.binomtest(errors, frames).proportion_ci())
+
+    search = crossing(Problem(0.0999, [-4, 0, 4], 1, 1.0, False, 480, 10**7, False, 1.0))
+    trial = next(search)
+    with pytest.raises(StopIteration) as end:
+        while trial.frames < 10_000:
+            trial = search.send([rate(place, trial.frames) for place in trial.places])
+    assert end.value.value.value == pytest.approx(0, abs=0.1)
