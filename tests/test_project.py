@@ -23,7 +23,7 @@ from tests.support import ROOT, python
 
 # The tutorial's code runs as a notebook, with the tests of the measures.
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
-NARROW = "--frames 2 --streams 1 --modulation 16qam --code ldpc --criterion amse --precoding rop"
+NARROW = "--frames 2 --streams 1 --modulation 64qam --code ldpc --criterion amse --precoding rop"
 
 
 def example(capsys, name):

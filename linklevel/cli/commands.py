@@ -84,7 +84,7 @@ def find(arguments: Namespace) -> None:
 
 
 def compare(arguments: Namespace) -> None:
-    from linklevel.experiment import comparing, verdict
+    from linklevel.experiment import comparing
     from linklevel.study.folder import REQUIRED
 
     out, names = Path(arguments.out or "results"), ("fer", "tolerance_db", "workers", "scheduler")
@@ -93,7 +93,7 @@ def compare(arguments: Namespace) -> None:
     }
     warnings.filterwarnings("ignore", ".* have no full answer")  # the table gives every reason
     rows = comparing.compare(out=out, progress=True, **given, **_keys(arguments))
-    print(verdict.table_of(rows))
+    print(rows)
     print(f"\nResults, with the ties: {out / REQUIRED}\nPlot: {out / comparing.PICTURE}")
 
 

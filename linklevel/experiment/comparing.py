@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,8 @@ from linklevel.experiment.entrants import VARIANTS, entrants_of, searched_in
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.outage_limit import limit_of
 from linklevel.experiment.rows import link_of
+from linklevel.experiment.verdict import NO_DIFFERENCE, Comparison, cost_of, figure_of
+from linklevel.plots.figure import save
 from linklevel.settings.declared import LEVELS, NODE_LEVELS
 from linklevel.study.columns import CHANNEL_GAIN, GAIN
 from linklevel.study.combinations import table_of
@@ -22,7 +23,7 @@ from linklevel.study.subject import Table
 from linklevel.values import refuse
 from linklevel.warning import warn
 
-PICTURE, TOLERANCE_DB, NO_DIFFERENCE = "required.png", 0.15, "no difference shown"
+PICTURE, TOLERANCE_DB = "required.png", 0.15
 
 
 def compare(
@@ -58,18 +59,10 @@ def compare(
         raise ValueError("a comparison seeks one node's level, so give the other's a single value")
 
     def draw(rows: Results, _: list[Result]) -> None:
-        from linklevel.experiment.verdict import figure_of  # slow
-        from linklevel.plots.figure import save
-
         save(figure_of(rows), Path(out or "") / PICTURE)
 
-    amend: Callable[[Results], None] = partial(_judge, search)
-    return search.run(out, workers, scheduler, progress, draw, memory_gb, amend)
-
-
-def cost_of(row: Result) -> float | None:
-    """The amplifiers' size where `aclr_db` has set their back-offs, and otherwise the level."""
-    return row.get("saturation_db", row["required_db"])
+    amend = partial(_judge, search)
+    return Comparison(search.run(out, workers, scheduler, progress, draw, memory_gb, amend))
 
 
 def _completed(given: Table) -> Table:

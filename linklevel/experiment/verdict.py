@@ -6,17 +6,32 @@ from itertools import groupby
 
 from matplotlib.figure import Figure
 
-from linklevel.experiment.comparing import NO_DIFFERENCE, cost_of
 from linklevel.experiment.labels import LABELS
 from linklevel.experiment.rows import link_of
 from linklevel.plots import figure as layout
 from linklevel.plots.axis import Axis
 from linklevel.plots.style import COLOURS, MARKERS
 from linklevel.settings.essential import unused_settings
-from linklevel.study.result import Result
+from linklevel.study.display import WIDTH
+from linklevel.study.result import Result, Results
 
-_WIDTH = 100
+NO_DIFFERENCE = "no difference shown"
 _BARE = "modulation", "interleaver", "precoding", "criterion", "equalizer"
+
+
+class Comparison(Results):
+    """It shows as the command's table."""
+
+    def __repr__(self) -> str:
+        return table_of(self) if self else "[]"
+
+    def _repr_html_(self) -> None:
+        return None
+
+
+def cost_of(row: Result) -> float | None:
+    """The amplifiers' size where `aclr_db` has set their back-offs, and otherwise the level."""
+    return row.get("saturation_db", row["required_db"])
 
 
 def design_of(row: Result) -> str:
@@ -25,7 +40,9 @@ def design_of(row: Result) -> str:
     words = {name: str(row[name]) for name in _BARE} | {"code": link.rated_code}
     words["streams"] = f"{row['streams']} x"
     words["chain"] = "loop" if link.waveform.iterates else ""
-    words["equalizer"] = "" if link.equalizer in ("mmse", "robust") else link.equalizer
+    words["equalizer"] = (
+        "" if link.detection.is_linear and not link.detection.forces else link.equalizer
+    )
     order = "streams", "modulation", "code", "interleaver", "precoding", "criterion"
     named = row.get("best_of", "").split("+")
     unused = unused_settings(link)
@@ -67,9 +84,9 @@ def table_of(rows: Sequence[Result]) -> str:
         lines += ["", f"bits_per_tone = {bits:g}", head + "best settings"]
         for row, start in pairs:
             indents = {"initial_indent": start, "subsequent_indent": " " * len(start)}
-            lines += textwrap.wrap(design_of(row), _WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+            lines += textwrap.wrap(design_of(row), WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
     reasons = dict.fromkeys(f"{row.label}: {row.reason}" for row in rows if row.reason)
-    return "\n".join([*lines, *(textwrap.fill(text, _WIDTH) for text in reasons)])
+    return "\n".join([*lines, *(textwrap.fill(text, WIDTH) for text in reasons)])
 
 
 def figure_of(rows: Sequence[Result]) -> Figure:

@@ -84,8 +84,9 @@ def _cells(rows: Sequence[Row]) -> dict[str, list[str]]:
     if "gain_low_db" in names:
         names.insert(names.index("gain_low_db"), "gain_db")
     level, cells = looks.level_of(rows), {name: [name] for name in names}
+    kept = {level, *looks.always_shown(rows)}
     for row in rows:
-        unused = looks.unused([row], level) - {level}
+        unused = looks.unused([row], level) - kept
         for name in names:
             text = cell(name, row[name], row) if name in row and name not in unused else "-"
             cells[name].append(

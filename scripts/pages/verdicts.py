@@ -5,7 +5,7 @@ from typing import Any
 
 import linklevel as ll
 from linklevel.experiment import verdict
-from linklevel.experiment.comparing import NO_DIFFERENCE, cost_of
+from linklevel.experiment.verdict import NO_DIFFERENCE, cost_of
 from linklevel.plots.figure import save
 from linklevel.study.result import as_csv
 from pages.common import FIGURES, WORK, fill_in, markdown

@@ -75,8 +75,9 @@ def test_defaults_columns_and_blocks_stay(surface):
 
 @pytest.mark.parametrize(("command", "flags"), of_all("flags"))
 def test_flags_stay(command, flags, capsys):
-    with pytest.raises(SystemExit):
-        main([command, "--help"])
+    for group in ([], ["all"]):
+        with pytest.raises(SystemExit):
+            main([command, "--help", *group])
     assert set(flags) <= set(capsys.readouterr().out.replace(",", " ").split())
 
 

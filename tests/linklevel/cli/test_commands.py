@@ -138,7 +138,7 @@ def test_running_out_of_memory_gives_one_line(monkeypatch, capsys):
 
 def test_help_groups_the_settings(capsys):
     with pytest.raises(SystemExit):
-        main(["run", "--help"])
+        main(["run", "--help", "all"])
     assert "radio settings:" in capsys.readouterr().out
     assert "\nRadio\n" in ll.Link.__doc__ and "\n>>> link" in ll.Link.__doc__
 

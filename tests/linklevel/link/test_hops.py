@@ -87,7 +87,7 @@ def test_a_hops_setting_is_an_attribute_and_a_column_only_where_it_is_used(tmp_p
     assert keys[:2] == keys[4:] != keys[2:4] and ll.load(tmp_path) == results
     assert len(ll.plot(results).axes[0].lines) == 2
     with pytest.raises(SystemExit):
-        main(["run", "--help"])
+        main(["run", "--help", "channel"])
     assert capsys.readouterr().out.count("-hop-") == 1
 
 

@@ -73,9 +73,10 @@ def test_with_an_aclr_the_smaller_amplifier_wins():
     """On AWGN both need the same level, but OFDM needs 3 dB more back-off."""
     radio = {"channel": "awgn", "amplifier": "rapp", "aclr_db": 30, "snr_db": 4}
     study = ll.Study(**ONE_HOP, **radio, chain=["ofdm", "sc-le"])
-    (row,) = study.find(5e-2, best_of="chain", tolerance_db=0.3, workers=1)
+    (row,) = found = study.find(5e-2, best_of="chain", tolerance_db=0.3, workers=1)
     assert (row.chain, row.ties) == ("sc-le", "")
     assert row.saturation_db == pytest.approx(row.required_db + row.backoff_db)
+    assert f" {row.backoff_db:g} " in repr(found)
 
 
 def test_compare_finds_no_difference_on_a_flat_channel_and_the_limit_of_its_closed_form(tmp_path):
