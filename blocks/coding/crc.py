@@ -1,6 +1,7 @@
 """Cyclic redundancy checks."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ POLYNOMIALS = {
     "crc8": (8, 7, 4, 3, 1, 0),
     "crc6": (6, 5, 0),
 }
+_ROW = 127  # a kernel's loop over no more frames than this is too short
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,7 @@ class Crc:
 
     def __call__(self, bits: Bits) -> Bits:
         stored = frames_last(as_bits("the CRC's input", bits), np.uint8)
-        shifts = np.arange(31, 31 - self.length, -1, dtype=np.uint32)[:, None]
-        parity = (self._remainders(stored) >> shifts & 1).astype(np.uint8)
-        return frames_first(np.concatenate([stored, parity]))
+        return frames_first(np.concatenate([stored, self._parity(stored)]))
 
     def check(self, bits: Bits) -> Array:
         """Whether each frame ends with its parity bits: (frames,)."""
@@ -57,10 +57,30 @@ class Crc:
 
     def _remainders(self, stored: Array) -> Array:
         """Each at the top of its 32 bits."""
-        polynomial = sum(1 << power + 32 - self.length for power in POLYNOMIALS[self.name][1:])
+        if (ways := 1 << (_ROW // stored.shape[1]).bit_length()) > 1 and len(
+            stored
+        ) > 4 * self.length * ways:
+            # g(x) divides g(x^ways), so the head may first be reduced by that, in wider rows.
+            head = len(stored) - self.length * ways - len(stored) % ways
+            rest, stored = (
+                self._parity(stored[:head].reshape(head // ways, -1)),
+                stored[head:].copy(),
+            )
+            stored[: self.length * ways] ^= rest.reshape(-1, stored.shape[1])
         registers = np.zeros(stored.shape[1], np.uint32)
-        _divide(stored, np.uint32(polynomial), registers)
+        _divide(stored, np.uint32(_top_of(self.name)), registers)
         return registers
+
+    def _parity(self, stored: Array) -> Bits:
+        shifts = np.arange(31, 31 - self.length, -1, dtype=np.uint32)[:, None]
+        return (self._remainders(stored) >> shifts & 1).astype(np.uint8)
+
+
+@cache
+def _top_of(name: str) -> int:
+    """The polynomial below its highest power, at the top of 32 bits."""
+    length, *powers = POLYNOMIALS[name]
+    return sum(1 << power + 32 - length for power in powers)
 
 
 @kernel

@@ -5,16 +5,15 @@ for another. A column of blocks is kept in the rotation that its last check wrot
 by a copy of its first pack.
 """
 
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from blocks.coding.check_rule import CERTAIN, MOST_GIVEN, UNIT, gathered, message, whole
+from blocks.coding.check_rule import CERTAIN, MOST_GIVEN, gathered, message, whole
 from blocks.coding.nr_graph import Lifting
-from blocks.kernels.arrays import Array, real_type
+from blocks.coding.rounding import rounded, transposed
+from blocks.kernels.arrays import Array
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
     SHORT_LANES,
@@ -23,17 +22,16 @@ from blocks.kernels.simd import (
     fill_short,
     less,
     load,
-    loaded,
     masked,
     packs,
-    row_address,
+    rows_at,
     store,
     subtract,
     where_less,
     xor,
 )
 
-_PACK = Pack(types.int16)
+_load_at, _store_at = rows_at(Pack(types.int16))
 
 
 def packs_in(lifting: Lifting) -> int:
@@ -43,10 +41,19 @@ def packs_in(lifting: Lifting) -> int:
 def runs_of(lifting: Lifting, bits: Array) -> Array:
     """(runs, 3): from which of these on, to which place, and how many lie side by side."""
     first, end = lifting.fillers
-    columns, within = np.divmod(np.where(bits < first, bits, bits + end - first), lifting.size)
-    places = columns * (packs_in(lifting) + 1) * SHORT_LANES + within
+    return _runs(lifting.size, np.where(bits < first, bits, bits + end - first))
+
+
+def _runs(size: int, bits: Array) -> Array:
+    columns, within = np.divmod(bits, size)
+    places = columns * (-(-size // SHORT_LANES) + 1) * SHORT_LANES + within
     starts = np.flatnonzero(np.diff(places, prepend=-2) != 1)
     return np.column_stack([starts, places[starts], np.diff(starts, append=len(bits))])
+
+
+@lru_cache(maxsize=64)
+def _fillers(size: int, first: int, end: int) -> Array:
+    return _runs(size, np.arange(first, end))
 
 
 def masks_of(lifting: Lifting) -> Array:
@@ -67,54 +74,17 @@ def lifted_beliefs(
     most: int,
 ) -> Array:
     """(words, values) LLRs -> (wanted bits, words), in the memory order of the LLRs."""
-    count, last = packs_in(lifting), given.flags.f_contiguous and len(given) > 1
-    values = np.require(given.ravel("F" if last else "C"), real_type(given.dtype), "W")
-    wanted, words = int(out_of[:, 2].sum()), len(given)
-    out = np.empty((wanted, words), np.int16, order="C" if last else "F")
+    count, words = packs_in(lifting), len(given)
+    out = np.empty((words, int(out_of[:, 2].sum())), np.int16)
     columns, heaviest = int(lifting.columns.max()) + 1, int(np.diff(lifting.starts).max())
     sizes = columns * (count + 1), len(lifting.columns) * count, heaviest * count + 1
     belief, told, work = (packs(size, np.int16) for size in sizes)
-    first, end = lifting.fillers
-    fillers = runs_of(lifting._replace(fillers=(0, 0)), np.arange(first, end))
-    rounded = np.empty(values.size if last else given.shape[1], np.int16)
-    layout = words, words if last else 1, into, out_of, fillers
+    fillers = _fillers(lifting.size, *lifting.fillers)
     blocks = lifting.size, lifting.starts, lifting.columns, lifting.shifts, masks
-    _decode(values, rounded, *layout, *blocks, iterations, most, belief, told, work, out.ravel("K"))
-    return out
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _load_at(_: Any, array: Any, start: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pack = loaded(context, builder, array, values[0], values[1], _PACK.vector)
-        pack.align = 2
-        return pack
-
-    return _PACK(array, types.intp), emit
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _store_at(_: Any, array: Any, start: Any, pack: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = row_address(context, builder, array, values[0], values[1], Pack(types.int16, 1))
-        if not address.type.is_opaque:
-            address = builder.bitcast(address, ir.PointerType(_PACK.vector))
-        builder.store(values[2], address, align=2)
-
-    return types.none(array, types.intp, _PACK), emit
-
-
-@helper
-def _round(values: Array, start: int, out: Array) -> bool:
-    """Whether any was NaN."""
-    invalid = False
-    for n in range(len(out)):
-        value = values[np.uintp(start + n)]
-        invalid |= value != value
-        value = value if value < MOST_GIVEN / UNIT else np.float32(MOST_GIVEN / UNIT)
-        value = value if value > -MOST_GIVEN / UNIT else np.float32(-MOST_GIVEN / UNIT)
-        out[n] = np.int32(np.rint(value * np.float32(UNIT)))
-    return invalid
+    _decode(
+        rounded(given), into, out_of, fillers, *blocks, iterations, most, belief, told, work, out
+    )
+    return transposed(out) if given.flags.f_contiguous else out.T
 
 
 @helper
@@ -129,10 +99,7 @@ def _start(shift: int, turn: int, size: int) -> int:
 
 @kernel
 def _decode(
-    values: Array,
-    rounded: Array,
-    words: int,
-    step: int,
+    given: Array,
     into: Array,
     out_of: Array,
     fillers: Array,
@@ -148,24 +115,19 @@ def _decode(
     work: Array,
     out: Array,
 ) -> None:
-    """A word's values lie `step` apart. Filling zeros are `CERTAIN`, and are told nothing."""
+    """Filling zeros are `CERTAIN`, and are told nothing."""
     count, zero, certain = len(told) // len(columns), fill_short(0), fill_short(CERTAIN)
     pitch, flat, plain = (count + 1) * SHORT_LANES, belief.reshape(-1), work.reshape(-1)
     turns = np.zeros(len(flat) // pitch, np.intp)
-    for word in range(words):
-        if (step == 1 or word == 0) and _round(values, word * len(rounded), rounded):
-            raise ValueError("the decoder's input holds NaN")
+    for word in range(len(given)):
         for row in range(len(belief)):
             store(belief, row, zero)
         for first, place, length in into:
-            for n in range(length if step == 1 else 0):
-                total = flat[np.uintp(place + n)] + rounded[np.uintp(first + n)]
+            for n in range(length):
+                total = flat[np.uintp(place + n)] + given[word, np.uintp(first + n)]
                 flat[np.uintp(place + n)] = min(
                     max(np.int16(total), np.int16(-MOST_GIVEN)), np.int16(MOST_GIVEN)
                 )
-            for n in range(length if step > 1 else 0):
-                total = flat[np.uintp(place + n)] + rounded[np.uintp((first + n) * step + word)]
-                flat[np.uintp(place + n)] = min(max(total, -MOST_GIVEN), MOST_GIVEN)
         for _, place, length in fillers:
             for n in range(length):
                 flat[np.uintp(place + n)] = CERTAIN
@@ -189,19 +151,21 @@ def _decode(
                         )
                         store(work, n * count + j, value)
                         at = _next(at, size)
-                for j in range(count):
-                    sums = certain, fill_short(most), zero
+                for j in range(0, count, 2):  # two packs, which hide each other's latency
+                    k = min(j + 1, count - 1)
+                    one = other = certain, fill_short(most), zero
                     for n in range(degree):
-                        sums = gathered(sums, load(work, n * count + j))
-                    everyone = whole(sums)
+                        one = gathered(one, load(work, n * count + j))
+                        other = gathered(other, load(work, n * count + k))
+                    sums = (j, one, whole(one)), (k, other, whole(other))
                     for n in range(degree):
-                        value = load(work, n * count + j)
-                        news = message(value, sums, everyone)
-                        news = where_less(value, certain, news, zero) if len(fillers) else news
-                        store(told, (start + n) * count + j, news)
-                        store(
-                            belief, columns[np.uintp(start + n)] * (count + 1) + j, add(value, news)
-                        )
+                        edge, base = (start + n) * count, columns[np.uintp(start + n)] * (count + 1)
+                        for i, of_pack, everyone in sums:
+                            value = load(work, n * count + i)
+                            news = message(value, of_pack, everyone)
+                            news = where_less(value, certain, news, zero) if len(fillers) else news
+                            store(told, edge + i, news)
+                            store(belief, base + i, add(value, news))
                 for edge in range(start, start + degree):
                     turns[columns[edge]], base = shifts[edge], columns[edge] * pitch
                     _store_at(flat, base + size, _load_at(flat, base))
@@ -230,7 +194,5 @@ def _decode(
             for j in range(-(-length // SHORT_LANES)):
                 store(work, j, _load_at(flat, column * pitch + at))
                 at = _next(at, size)
-            for n in range(length if step == 1 else 0):
-                out[np.uintp(word * (len(out) // words) + first + n)] = plain[n]
-            for n in range(length if step > 1 else 0):
-                out[np.uintp((first + n) * step + word)] = plain[n]
+            for n in range(length):
+                out[word, np.uintp(first + n)] = plain[n]

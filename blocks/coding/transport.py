@@ -22,10 +22,13 @@ from blocks.kernels.arrays import (
     frames_last,
     real_type,
     shaped,
+    swapped,
 )
 from blocks.kernels.jit import kernel
+from blocks.kernels.simd import add, filled, lanes_of, read_real, where_less, write_real
 
 _OF_PARTS = Crc("crc24b")
+_SURE = 1e30
 
 
 @dataclass(frozen=True)
@@ -55,11 +58,11 @@ class TransportBlock:
                 "every size of TS 38.214 does"
             )
 
-    @property
+    @cached_property
     def crc(self) -> Crc:
         return Crc("crc24a" if self.bits > 3824 else "crc16")
 
-    @property
+    @cached_property
     def parts(self) -> int:
         most, size = 8448 if self._number == 1 else 3840, self.bits + self.crc.length
         return 1 if size <= most else math.ceil(size / (most - _OF_PARTS.length))
@@ -83,7 +86,7 @@ class TransportBlock:
             "the encoder's input", as_bits("the encoder's input", bits), "frames", self.bits
         )
         parts = frames_last(self.crc(bits), np.uint8).reshape(self.parts, -1, len(bits))
-        messages = np.ascontiguousarray(parts.swapaxes(0, 1)).reshape(parts.shape[1], -1)
+        messages = swapped(parts, 0, 1).reshape(parts.shape[1], -1)
         messages = _OF_PARTS(messages.T).T if self.parts > 1 else messages
         words = codewords_of(self.graph((version,)), messages)
         return frames_first(words.reshape(-1, len(bits)).take(_places(self, version), axis=0))
@@ -95,7 +98,7 @@ class TransportBlock:
         """A buffer of this length with one version's LLRs in their places."""
         llrs = shaped("the decoder's input", llrs, "frames", self.coded_bits)
         buffer: Array = np.zeros((length, len(llrs)), real := real_type(llrs.dtype))
-        _add_rows(frames_last(llrs, real), _places(self, version), buffer)
+        _add_rows(frames_last(llrs, real), _in_step(self), _places(self, version), buffer)
         return frames_first(buffer)
 
     def decoded(
@@ -107,9 +110,10 @@ class TransportBlock:
             buffer, graph, iterations, graph.k - _OF_PARTS.length * (self.parts > 1)
         )
         parts = (beliefs < 0).view(np.uint8).reshape(-1, self.parts, frames)
-        bits = frames_first(np.ascontiguousarray(parts.swapaxes(0, 1)).reshape(-1, frames))
+        bits = frames_first(swapped(parts, 0, 1).reshape(-1, frames))
         # Knowing nothing reads as all zeros, which would pass.
-        heard = (beliefs[::8] != 0).reshape(-1, frames).mean(axis=0) > 0.75
+        known = (beliefs[::8] != 0).sum(axis=0).reshape(-1, frames).sum(axis=0)
+        heard = known > 0.75 * len(beliefs[::8]) * self.parts
         return bits[:, : self.bits], self.crc.check(bits) & heard
 
     def extrinsic(
@@ -207,11 +211,22 @@ def _places(block: TransportBlock, version: int) -> Array:
     return np.concatenate(places)
 
 
+@lru_cache(maxsize=16)
+def _in_step(block: TransportBlock) -> Array:
+    """An order of the coded bits in which all parts advance together, as they lie in a buffer."""
+    return np.argsort(np.concatenate(list(map(np.arange, block.lengths))), kind="stable")
+
+
 @kernel
-def _add_rows(values: Array, places: Array, out: Array) -> None:
+def _add_rows(values: Array, order: Array, places: Array, out: Array) -> None:
     """An infinite LLR is cut, so that two that disagree give 0."""
-    for n in range(len(places)):
-        row = out[places[n]]
-        for f in range(len(row)):
+    frames, high, low = out.shape[1], filled(out, _SURE), filled(out, -_SURE)
+    whole = frames - frames % lanes_of(out)
+    for n in order:
+        for f in range(0, whole, lanes_of(out)):
+            pack, to = read_real(values, n * frames + f), places[n] * frames + f
+            pack = where_less(high, pack, high, where_less(pack, low, low, pack))
+            write_real(out, to, add(read_real(out, to), pack))
+        for f in range(whole, frames):
             value = values[n, f]
-            row[f] += 1e30 if value > 1e30 else -1e30 if value < -1e30 else value
+            out[places[n], f] += _SURE if value > _SURE else -_SURE if value < -_SURE else value

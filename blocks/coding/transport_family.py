@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
 from blocks.coding.frame_code import Block, FrameCode
 from blocks.coding.transport import TransportBlock
-from blocks.kernels.arrays import Array, Bits, Reals, frames_first, frames_last
+from blocks.kernels.arrays import Array, Bits, Reals, frames_first
 from blocks.radio.sequences import gold
 
 RNTI = IDENTITY = 1
@@ -54,11 +54,11 @@ class TransportCode(FrameCode):
 
     @property
     def scrambler(self) -> Block:
-        return lambda bits: _each(np.bitwise_xor, bits, self._sequence)
+        return lambda bits: bits ^ _scrambling(self.room, len(bits), False)
 
     @property
     def descrambler(self) -> Block:
-        return lambda llrs: _each(np.multiply, llrs, 1 - 2 * self._sequence.view(np.int8))
+        return lambda llrs: llrs * _scrambling(self.room, len(llrs), True)
 
     @property
     def recovery(self) -> Block:
@@ -96,13 +96,14 @@ class TransportCode(FrameCode):
 
         return through
 
-    @cached_property
-    def _sequence(self) -> Bits:
-        return gold((RNTI << 15) + IDENTITY, self.room).astype(np.uint8)
+
+@lru_cache(maxsize=16)
+def _sequence(length: int) -> Bits:
+    return gold((RNTI << 15) + IDENTITY, length).astype(np.uint8)
 
 
-def _each(operation: np.ufunc, values: Array, sequence: Array) -> Array:
-    """numpy would broadcast over a few frames at a time, which is several times slower."""
-    stored = frames_last(values, values.dtype)
-    repeated = sequence.repeat(len(values)).reshape(stored.shape)
-    return frames_first(operation(stored, repeated))
+@lru_cache(maxsize=4)
+def _scrambling(length: int, frames: int, as_signs: bool) -> Array:
+    """For every frame, since numpy is several times slower if it broadcasts over a few."""
+    bits = _sequence(length).repeat(frames)
+    return frames_first((1 - 2 * bits.view(np.int8) if as_signs else bits).reshape(length, frames))

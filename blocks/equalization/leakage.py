@@ -98,7 +98,7 @@ class Mixing:
             return None
         bins = (np.rint(self.band.frequencies * length) % length).astype(np.intp)
         blend: Array = self.blend.astype(kind, order="C")
-        return in_packs(self.responses, kind), blend, (*forwards, backwards[1], bins)
+        return in_packs(self.responses, kind), blend, (*forwards[:2], *backwards[1:], bins)
 
     def _through(self, run: Callable[..., None], tones: Samples, rows: int) -> Samples:
         assert self._fused is not None

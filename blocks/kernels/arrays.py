@@ -7,6 +7,7 @@ free. An array in any other layout costs one copy.
 A block works in the precision of its input. numba compiles each kernel for the type that it gets.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,27 @@ def frames_first(stored: Array) -> Array:
     return stored.transpose(-1, *range(stored.ndim - 1))
 
 
+def swapped(stored: Array, one: int, other: int) -> Array:
+    """A contiguous copy with two axes exchanged, of which neither is the last."""
+    return np.ascontiguousarray(_as_rows(stored).swapaxes(one, other)).view(stored.dtype)
+
+
+def in_a_row(batches: Iterable[Array]) -> Array:
+    """Their frames, one batch after the other."""
+    stored = [frames_last(batch, batch.dtype) for batch in batches]
+    if len({(part.shape[-1], part.dtype) for part in stored}) > 1:
+        return frames_first(np.concatenate(stored, axis=-1))
+    return frames_first(np.concatenate(list(map(_as_rows, stored)), -1).view(stored[0].dtype))
+
+
+def _as_rows(stored: Array) -> Array:
+    """With the last axis as one element, since numpy is slow to copy short rows."""
+    size = stored.shape[-1] * stored.itemsize
+    if stored.strides[-1] != stored.itemsize or not stored.size:
+        return stored
+    return stored.view(f"u{size}" if size in (1, 2, 4, 8) else f"V{size}")
+
+
 def regrouped(array: Array, *shape: int) -> Array:
     """With another shape after the frames' axis, and still stored frames last."""
     if array.shape[1:] == shape:
@@ -71,7 +93,7 @@ def folded(array: Array, blocks: int) -> Array:
     stored = frames_last(
         regrouped(array, *array.shape[1:-1], blocks, array.shape[-1] // blocks), array.dtype
     )
-    stored = np.ascontiguousarray(stored.swapaxes(-3, -2))
+    stored = swapped(stored, -3, -2)
     return frames_first(stored.reshape(*stored.shape[:-2], blocks * len(array)))
 
 
@@ -80,9 +102,7 @@ def unfolded(array: Array, blocks: int) -> Array:
     if blocks == 1:
         return array
     stored, frames = frames_last(array, array.dtype), len(array) // blocks
-    stored = np.ascontiguousarray(
-        stored.reshape(*stored.shape[:-1], blocks, frames).swapaxes(-3, -2)
-    )
+    stored = swapped(stored.reshape(*stored.shape[:-1], blocks, frames), -3, -2)
     return frames_first(stored.reshape(*stored.shape[:-3], blocks * array.shape[-1], frames))
 
 

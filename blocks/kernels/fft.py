@@ -15,7 +15,6 @@ from blocks.kernels.complex_packs import (
     constant,
     get,
     in_packs,
-    join,
     minus,
     padded,
     pairs,
@@ -27,10 +26,13 @@ from blocks.kernels.complex_packs import (
     unpacked,
 )
 from blocks.kernels.jit import helper, kernel
-from blocks.kernels.simd import add, filled, lanes_of, subtract
+from blocks.kernels.simd import add, filled, lanes_of, prefetch, subtract, write_complex
 
 Norm = Literal["ortho", "backward"]
+Plan = tuple[Array, Array, Array]  # the steps, the roots of unity, and the place of each output
+Span = tuple[int, int, int, int]
 _LARGEST_RADIX = 31
+_TILE = 256  # values that pass through all their steps together, within the L1 cache
 
 
 def dft(signal: Array, norm: Norm = "ortho", length: int | None = None) -> Samples:
@@ -77,7 +79,7 @@ def _transform(
     out: Array = np.empty((*outer, kept or length, rows.shape[1]), kind)
     scale = length**-0.5 if norm == "ortho" else 1 / length if inverse else 1.0
     lines = out.reshape(-1, *out.shape[-2:])
-    _stockham(rows, pitch, given, lines, *plan, scale, below, kept // 2)
+    _fft(rows, pitch, given, lines, *plan, scale, below, kept // 2)
     return unpacked(out, len(signal))
 
 
@@ -114,117 +116,133 @@ def _by_scipy(
 
 
 @lru_cache(maxsize=32)
-def plan_of(length: int, inverse: bool, kind: type) -> tuple[Array, Array] | None:
-    """The radices and the roots of unity, if the length has only small factors."""
-    radices, rest = [], length
+def plan_of(length: int, inverse: bool, kind: type) -> Plan | None:
+    """None unless the length has only small factors."""
+    passes, size, places = [], length, np.zeros(1, np.intp)
     for radix in (4, 2, *range(3, _LARGEST_RADIX + 1, 2)):
-        while rest > 1 and rest % radix == 0:
-            radices.append(radix)
-            rest //= radix
-    if rest != 1:
+        while size > 1 and size % radix == 0:
+            passes.append((radix, size, size // radix, length // size))
+            size //= radix
+            places = np.add.outer(size * np.arange(radix), places).ravel()
+    if size != 1:
         return None
+    tile = next((size for _, size, *_ in passes if size <= _TILE), 1)
+    steps = [
+        (radix, start, start + max(size, tile), gap, stride)
+        for start in range(0, length, tile)
+        for radix, size, gap, stride in passes
+        if start % size == 0
+    ]
     roots = np.exp((2j if inverse else -2j) * np.pi * np.arange(length) / length)
-    return np.array(radices, np.intp), roots.astype(kind)
+    return np.array(steps, np.intp).reshape(-1, 5), roots.astype(kind), places
 
 
 @kernel
-def _stockham(
+def _fft(
     rows: Array,
     pitch: int,
     given: int,
     out: Array,
-    radices: Array,
+    steps: Array,
     roots: Array,
+    places: Array,
     scale: float,
     below: int,
     lower: int,
 ) -> None:
-    length, work, kept = len(roots), pairs(out, room_for(roots)), out.shape[1]
-    for row in range(len(out)):
-        for first in range(0, out.shape[2], lanes_of(work)):
+    length, work, (count, kept, frames) = len(roots), pairs(out, room_for(roots)), out.shape
+    for row in range(count):
+        for first in range(0, frames, lanes_of(work)):
             split(rows, row * pitch, below, first, work, length - below)
             split(rows, row * pitch + below, given - below, first, work, 0)
             for n in range(given - below, length - below):
                 put(work, n, constant(work, 0j))
-            old = transformed(work, radices, roots, scale)
-            join(work, old + length - lower, out, row * kept, lower, first)
-            join(work, old, out, row * kept + lower, kept - lower, first)
+            transform(work, steps, roots, scale)
+            for k in range(kept):
+                place = places[np.uintp(k - lower if k >= lower else k - lower + length)]
+                to = (row * kept + k) * frames + first
+                prefetch(out, to + 2 * lanes_of(work))
+                write_complex(out, to, get(work, place))
 
 
 @helper
 def room_for(roots: Array) -> int:
-    """The values that `transformed` works in."""
-    return 2 * len(roots) + _LARGEST_RADIX
+    """The values that `transform` works in."""
+    return len(roots) + _LARGEST_RADIX
 
 
 @helper
-def transformed(work: Array, radices: Array, roots: Array, scale: float) -> int:
-    """Where in `work` the transform of its first values starts. Each pass changes halves."""
-    length = len(roots)
-    old, new, stride = 0, length, 1
-    for radix in radices:
-        gain = scale if stride * radix == length else 1.0
+def transform(work: Array, steps: Array, roots: Array, scale: float) -> None:
+    """Of the first values of `work`, by decimation in frequency. The plan says where each ends up.
+
+    A step splits each stretch of radix x gap values, from `start` to `end`, into `radix` shorter
+    ones. It takes one root in `stride`.
+    """
+    for step in range(len(steps)):
+        radix, gap = steps[step, 0], steps[step, 3]
+        span, gain = (
+            (steps[step, 1], steps[step, 2], gap, steps[step, 4]),
+            scale if gap == 1 else 1.0,
+        )
         if radix == 4:
-            _radix_4(work, old, new, stride, roots, gain)
+            _radix_4(work, span, roots, gain)
         elif radix == 2:
-            _radix_2(work, old, new, stride, roots, gain)
+            _radix_2(work, span, roots, gain)
         elif radix == 3:  # as a constant, so that the loops unroll
-            _odd_radix(work, old, new, stride, roots, gain, 3)
+            _odd_radix(work, span, roots, gain, 3)
         elif radix == 5:
-            _odd_radix(work, old, new, stride, roots, gain, 5)
+            _odd_radix(work, span, roots, gain, 5)
         else:
-            _odd_radix(work, old, new, stride, roots, gain, radix)
-        old, new, stride = new, old, stride * radix
-    return old
+            _odd_radix(work, span, roots, gain, radix)
 
 
 @helper
-def _radix_4(work: Array, old: int, new: int, stride: int, roots: Array, gain: float) -> None:
-    gap = len(roots) // 4
+def _radix_4(work: Array, span: Span, roots: Array, gain: float) -> None:
+    (start, end, gap, stride), scale = span, filled(work, gain)
     # A quarter turn is -j forwards and +j backwards, which is the same as swapping two inputs.
-    second, fourth = (gap, 3 * gap) if roots[gap].imag < 0 else (3 * gap, gap)
-    scale = filled(work, gain)
-    for start in range(0, gap, stride):
-        w1, w2 = constant(work, roots[start]), constant(work, roots[2 * start])
-        w3 = constant(work, roots[3 * start])
-        for q in range(stride):
-            at, to = old + start + q, new + 4 * start + q
+    second, fourth = (gap, 3 * gap) if roots[gap * stride].imag < 0 else (3 * gap, gap)
+    for p in range(gap):
+        turn, at = np.uintp(p * stride), start + p
+        w1, w2 = constant(work, roots[turn]), constant(work, roots[turn + turn])
+        w3 = constant(work, roots[turn + turn + turn])
+        while at < end:
             a, b = get(work, at), get(work, at + second)
             c, d = get(work, at + 2 * gap), get(work, at + fourth)
             even, odd, across = plus(a, c), plus(b, d), minus(a, c)
             turned = subtract(b[1], d[1]), subtract(d[0], b[0])  # -j (b - d)
-            if start == 0:  # the twiddles are 1, as in all of the last pass
-                put(work, to, scaled(plus(even, odd), scale))
-                put(work, to + stride, scaled(plus(across, turned), scale))
-                put(work, to + 2 * stride, scaled(minus(even, odd), scale))
-                put(work, to + 3 * stride, scaled(minus(across, turned), scale))
-                continue
-            put(work, to, plus(even, odd))
-            put(work, to + stride, times(plus(across, turned), w1))
-            put(work, to + 2 * stride, times(minus(even, odd), w2))
-            put(work, to + 3 * stride, times(minus(across, turned), w3))
+            if p == 0:  # the twiddles are 1, as in all of the last pass
+                put(work, at, scaled(plus(even, odd), scale))
+                put(work, at + gap, scaled(plus(across, turned), scale))
+                put(work, at + 2 * gap, scaled(minus(even, odd), scale))
+                put(work, at + 3 * gap, scaled(minus(across, turned), scale))
+            else:
+                put(work, at, plus(even, odd))
+                put(work, at + gap, times(plus(across, turned), w1))
+                put(work, at + 2 * gap, times(minus(even, odd), w2))
+                put(work, at + 3 * gap, times(minus(across, turned), w3))
+            at += 4 * gap
 
 
 @helper
-def _radix_2(work: Array, old: int, new: int, stride: int, roots: Array, gain: float) -> None:
-    gap, scale = len(roots) // 2, filled(work, gain)
-    for start in range(0, gap, stride):
-        twiddle = scaled(constant(work, roots[start]), scale)
-        for q in range(stride):
-            a, b = get(work, old + start + q), get(work, old + start + q + gap)
-            put(work, new + 2 * start + q, scaled(plus(a, b), scale))
-            put(work, new + 2 * start + q + stride, times(minus(a, b), twiddle))
+def _radix_2(work: Array, span: Span, roots: Array, gain: float) -> None:
+    (start, end, gap, stride), scale = span, filled(work, gain)
+    for p in range(gap):
+        twiddle, at = scaled(constant(work, roots[np.uintp(p * stride)]), scale), start + p
+        while at < end:
+            a, b = get(work, at), get(work, at + gap)
+            put(work, at, scaled(plus(a, b), scale))
+            put(work, at + gap, times(minus(a, b), twiddle))
+            at += 2 * gap
 
 
 @helper
-def _odd_radix(
-    work: Array, old: int, new: int, stride: int, roots: Array, gain: float, radix: int
-) -> None:
+def _odd_radix(work: Array, span: Span, roots: Array, gain: float, radix: int) -> None:
     """Inputs j and radix - j meet the same cosine and opposite sines, and so do the outputs."""
-    spare, gap, half, scale = 2 * len(roots), len(roots) // radix, radix // 2, filled(work, gain)
-    for start in range(0, gap, stride):
-        for q in range(stride):
-            at, to = old + start + q, new + radix * start + q
+    (start, end, gap, stride), scale = span, filled(work, gain)
+    spare, half = len(roots), radix // 2
+    for p in range(gap):
+        at = start + p
+        while at < end:
             total = first = scaled(get(work, at), scale)
             for j in range(1, half + 1):
                 a, b = get(work, at + j * gap), get(work, at + (radix - j) * gap)
@@ -232,16 +250,18 @@ def _odd_radix(
                 put(work, spare + j, both)
                 put(work, spare + half + j, scaled(minus(a, b), scale))
                 total = plus(total, both)
-            put(work, to, total)
+            put(work, at, total)
             for k in range(1, half + 1):
                 even, odd, turn = first, constant(work, 0j), 0
                 for j in range(1, half + 1):
                     turn += k - radix * (turn + k >= radix)
-                    cosine, sine = constant(work, roots[np.uintp(turn * gap)])
+                    cosine, sine = constant(work, roots[np.uintp(turn * gap * stride)])
                     even = plus(even, scaled(get(work, spare + j), cosine))
                     odd = plus(odd, scaled(get(work, spare + half + j), sine))
                 up = subtract(even[0], odd[1]), add(even[1], odd[0])
                 down = add(even[0], odd[1]), subtract(even[1], odd[0])
-                put(work, to + k * stride, times(up, constant(work, roots[np.uintp(k * start)])))
-                twiddle = constant(work, roots[np.uintp((radix - k) * start)])
-                put(work, to + (radix - k) * stride, times(down, twiddle))
+                twiddle = constant(work, roots[np.uintp(k * p * stride)])
+                put(work, at + k * gap, times(up, twiddle))
+                twiddle = constant(work, roots[np.uintp((radix - k) * p * stride)])
+                put(work, at + (radix - k) * gap, times(down, twiddle))
+            at += radix * gap

@@ -2,17 +2,18 @@
 
 from blocks.kernels.arrays import Array
 from blocks.kernels.complex_packs import conjugate, constant, get, multiply_add, pairs, put, squared
-from blocks.kernels.fft import room_for, transformed
+from blocks.kernels.fft import room_for, transform
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import filled, lanes_of, less, read_complex, write_complex
 
-Plan = tuple[Array, Array, Array, Array]  # radices, roots forwards and backwards, each tone's bin
+# The FFT's steps, its roots forwards and backwards, each output's place, and each tone's bin
+Plan = tuple[Array, Array, Array, Array, Array]
 
 
 @kernel
 def mix(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) -> None:
     """`responses` is (moments x outputs, inputs, T, frames), and `blend` (moments, samples)."""
-    (radices, forwards, backwards, bins), (outputs, count, frames) = plan, out.shape
+    (steps, forwards, backwards, places, bins), (outputs, count, frames) = plan, out.shape
     samples, size, zero = len(forwards), count * frames, constant(out, 0j)
     work, total = pairs(out, room_for(forwards)), pairs(out, samples)
     for start in range(0, size, len(bins) * frames):
@@ -30,21 +31,21 @@ def mix(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) ->
                             )
                             value = multiply_add(value, gain, read_complex(given, i * size + at))
                         put(work, bins[k], value)
-                    done = transformed(work, radices, backwards, 1.0)
+                    transform(work, steps, backwards, 1.0)
                     for n in range(samples):
                         share, so_far = constant(out, blend[q, n]), get(total, n) if q else zero
-                        put(total, n, multiply_add(so_far, share, get(work, done + n)))
+                        put(total, n, multiply_add(so_far, share, get(work, places[n])))
                 for n in range(samples):
                     put(work, n, get(total, n))
-                done = transformed(work, radices, forwards, 1 / samples)
+                transform(work, steps, forwards, 1 / samples)
                 for k in range(len(bins)):
-                    write_complex(out, o * size + first + k * frames, get(work, done + bins[k]))
+                    write_complex(out, o * size + first + k * frames, get(work, places[bins[k]]))
 
 
 @kernel
 def mix_back(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) -> None:
     """The adjoint of `mix`."""
-    (radices, forwards, backwards, bins), (inputs, count, frames) = plan, out.shape
+    (steps, forwards, backwards, places, bins), (inputs, count, frames) = plan, out.shape
     samples, size, zero = len(forwards), count * frames, constant(out, 0j)
     work, heard = pairs(out, room_for(forwards)), pairs(out, samples)
     for start in range(0, size, len(bins) * frames):
@@ -55,14 +56,14 @@ def mix_back(responses: Array, blend: Array, plan: Plan, given: Array, out: Arra
                 _clear(work, samples, bins)
                 for k in range(len(bins)):
                     put(work, bins[k], read_complex(given, o * size + first + k * frames))
-                done = transformed(work, radices, backwards, 1 / samples)
+                transform(work, steps, backwards, 1 / samples)
                 for n in range(samples):
-                    put(heard, n, get(work, done + n))
+                    put(heard, n, get(work, places[n]))
                 for q in range(len(blend)):
                     for n in range(samples):
                         share = conjugate(constant(out, blend[q, n]))
                         put(work, n, multiply_add(zero, share, get(heard, n)))
-                    done = transformed(work, radices, forwards, 1.0)
+                    transform(work, steps, forwards, 1.0)
                     for i in range(inputs):
                         row = ((q * len(given) + o) * inputs + i) * size
                         for k in range(len(bins)):
@@ -72,7 +73,7 @@ def mix_back(responses: Array, blend: Array, plan: Plan, given: Array, out: Arra
                             write_complex(
                                 out,
                                 i * size + at,
-                                multiply_add(so_far, gain, get(work, done + bins[k])),
+                                multiply_add(so_far, gain, get(work, places[bins[k]])),
                             )
 
 

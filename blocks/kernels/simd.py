@@ -128,6 +128,26 @@ def rows_of(pack_of: Callable[[Any], Pack]) -> tuple[Any, Any]:
     return intrinsic(load), intrinsic(store)
 
 
+def rows_at(pack: Pack) -> tuple[Any, Any]:
+    """load(array, start) and store(array, start, pack), from any element of an int16 array on."""
+
+    def load(_: Any, array: Any, start: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            address = _address(context, builder, array, values[0], values[1], pack.vector)
+            return builder.load(address, align=2, typ=pack.vector)
+
+        return pack(array, types.intp), emit
+
+    def store(_: Any, array: Any, start: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            address = _address(context, builder, array, values[0], values[1], pack.vector)
+            builder.store(values[2], address, align=2)
+
+        return types.none(array, types.intp, pack), emit
+
+    return intrinsic(load), intrinsic(store)
+
+
 def _read(_: Any, array: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         run = ir.VectorType(context.get_data_type(array.dtype), LANES)

@@ -36,6 +36,10 @@ class Pilots:
         """What is sent: (streams, pilot blocks, tones)."""
         return self.signs[:, None] * self._shared
 
+    @cached_property
+    def in_time(self) -> Samples:
+        return np.fft.ifft(self.grid, norm="ortho")
+
     def unturned(self, received: Samples) -> Array:
         """(antennas, pilot blocks, tones, frames), with only the signs left on them."""
         stored = frames_last(received, kind := precision(received))
@@ -123,7 +127,7 @@ class WienerEstimator:
         parts *= (strengths / (strengths**2 * powers[:, None] + self.noise))[..., None]
         return _over_time(onward, back[:, None].astype(kind) @ parts[:, None].astype(kind))
 
-    @property
+    @cached_property
     def error(self) -> float:
         """The variance of an estimate's error, on average."""
         (_, strengths, back), (_, powers, onward) = self._in_frequency, self._in_time

@@ -1,8 +1,8 @@
 """A channel that moves from sample to sample, or whose paths lie between the samples."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -17,23 +17,14 @@ from blocks.kernels.arrays import (
     real_type,
     regrouped,
 )
-from blocks.kernels.complex_packs import (
-    constant,
-    get,
-    in_packs,
-    multiply_add,
-    padded,
-    pairs,
-    split,
-    unpacked,
-)
+from blocks.kernels.complex_packs import in_packs
 from blocks.kernels.jit import kernel
-from blocks.kernels.simd import lanes_of, write_complex
+from blocks.kernels.simd import add, filled, lanes_of, multiply, read_real, write_real
 from blocks.radio.band import Band
 from blocks.radio.channel import MultipathChannel
+from blocks.radio.delays import Delays, path_response, turn_of
 
-Delays = tuple[float, ...]  # in samples
-_RUN = 4  # tones summed together, so that each gain is loaded once for all
+_AT_ONCE = 1 << 20  # bytes of the blocks that pass together: few calls, but within the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,94 +47,89 @@ class MovingChannel:
 
     def __call__(self, signal: Samples) -> Samples:
         kind, real = precision(signal), real_type(precision(signal))
-        taps, span = frames_last(self.taps, kind), self.blend.shape[1]
-        blend: Reals = self.blend.astype(real)
-        (receive, transmit, given, _, length, frames), samples = taps.shape, signal.shape[2]
+        taps = frames_last(self.taps, kind)
+        receive, transmit, given, _, length, frames = taps.shape
+        taps = np.ascontiguousarray(np.moveaxis(taps, 3, 1))
+        taps = frames_first(taps.reshape(-1, transmit, given, length, frames))
         reach = self.band.samples if self.delays else length - 1
         earlier = frames_first(np.zeros((transmit, reach, frames), kind))
         if self.before is not None and reach:
             earlier[:, :, -self.before.shape[2] :] = self.before[:, :, -reach:]
-        out: Array = np.empty((receive, samples, frames), kind)
-        noise = np.zeros_like(out) if self.noise is None else frames_last(self.noise, kind)
-        late = not self.delays or max(self.delays) > span - self.band.samples
-        for block, start in enumerate(range(0, samples, span)):
-            of_block = np.ascontiguousarray(taps[:, :, block % given].swapaxes(1, 2))
-            of_block = frames_first(of_block.reshape(-1, transmit, length, frames))
-            sent = signal[:, :, start : start + span]
-            if self.delays:
-                parts = self._along_paths(of_block, self.delays, sent, earlier)
-            else:
-                parts = MultipathChannel(of_block, None, earlier)(sent)
-            _blend(
-                frames_last(parts, kind).view(real), blend, noise.view(real), start, out.view(real)
-            )
-            if late and start + span < samples:
-                earlier = sent if span >= reach else joined([earlier, sent], axis=2)
-                earlier = earlier[:, :, earlier.shape[2] - reach :]
+        out: Array = np.empty((receive, signal.shape[2], frames), kind)
+        noise = out[:0] if self.noise is None else frames_last(self.noise, kind)
+        through, start = self._along_paths if self.delays else self._along_taps, 0
+        for parts in through(taps, signal, earlier):
+            stored: Array = in_packs(parts, kind).view(real)
+            _blend(stored, self.blend.astype(real), noise.view(real), start, out.view(real))
+            start += parts.shape[2] * self.blend.shape[1]
         return frames_first(out)
 
-    def _along_paths(
-        self, gains: Samples, delays: Delays, sent: Samples, earlier: Samples
-    ) -> Array:
-        band, prefix = self.band, sent.shape[2] - self.band.samples
-        tones = band.analysed(sent[:, :, prefix:])
-        parts = band.synthesised(product(path_response(gains, delays, band), tones))
-        if late := [path for path, delay in enumerate(delays) if delay > prefix]:
-            ahead = _turns((-prefix,), band, precision(sent))[: band.tones, 0]
-            change = band.analysed(earlier) * ahead - tones
-        for path in late:
-            count = math.ceil(delays[path] - prefix)
-            arriving = band.synthesised(
-                change * _turns(delays, band, precision(sent))[: band.tones, path]
+    def _along_taps(self, taps: Samples, signal: Samples, earlier: Samples) -> Iterator[Samples]:
+        """(frames, receive x moments, blocks, samples) for a few blocks at a time."""
+        span, reach = self.blend.shape[1], earlier.shape[2]
+        for block, start in enumerate(range(0, signal.shape[2], span)):
+            sent = signal[:, :, start : start + span]
+            yield MultipathChannel(taps[:, :, :, block % taps.shape[3]], None, earlier)(sent)[
+                :, :, None
+            ]
+            earlier = sent if span >= reach else joined([earlier, sent], axis=2)
+            earlier = earlier[:, :, earlier.shape[2] - reach :]
+
+    def _along_paths(self, gains: Samples, signal: Samples, earlier: Samples) -> Iterator[Samples]:
+        """The same without the prefixes."""
+        band, delays, kind = self.band, self.delays or (), precision(signal)
+        prefix, transmit = self.blend.shape[1] - band.samples, signal.shape[1]
+        blocks = regrouped(signal, -1, prefix + band.samples)[:, :, prefix:]
+        tones = regrouped(band.analysed(blocks), transmit, -1, band.tones)
+        late = {path: delay for path, delay in enumerate(delays) if delay > prefix}
+        step = 1 if late else max(_AT_ONCE // (gains.shape[1] * blocks[:, 0].nbytes), 1)
+        still = None if gains.shape[3] > 1 else path_response(gains[:, :, :, 0], delays, band)
+        for n in range(0, tones.shape[2], step):
+            sent, own = (
+                tones[:, :, n : n + step],
+                gains[:, :, :, n % gains.shape[3] :][:, :, :, :step],
             )
-            parts[:, :, :count] += apply(gains[..., path : path + 1], arriving[:, :, :count])
-        return parts
-
-
-def path_response(gains: Samples, delays: Delays, band: Band) -> Samples:
-    """(frames, ..., paths) -> (frames, ..., tones)"""
-    stored = in_packs(regrouped(gains, -1, len(delays)), kind := precision(gains))
-    out: Array = np.empty((len(stored), band.tones, padded(len(gains), kind)), kind)
-    _respond(stored, _turns(delays, band, kind), out)
-    return unpacked(out.reshape(*gains.shape[1:-1], *out.shape[1:]), len(gains))
-
-
-@lru_cache(maxsize=32)
-def _turns(delays: Delays, band: Band, kind: type) -> Samples:
-    """(tones, paths), filled up to whole runs."""
-    frequencies = np.pad(band.frequencies, (0, -band.tones % _RUN))
-    return np.exp(-2j * np.pi * np.outer(frequencies, delays)).astype(kind)
-
-
-@kernel
-def _respond(gains: Array, turns: Array, out: Array) -> None:
-    (rows, paths, frames), tones = gains.shape, out.shape[1]
-    delayed = pairs(out, paths)
-    for row in range(rows):
-        for first in range(0, frames, lanes_of(out)):
-            split(gains, row * paths, paths, first, delayed, 0)
-            for k in range(0, tones, _RUN):
-                a = b = c = d = constant(out, 0j)
-                for p in range(paths):
-                    gain = get(delayed, p)
-                    a = multiply_add(a, gain, constant(out, turns[k, p]))
-                    b = multiply_add(b, gain, constant(out, turns[k + 1, p]))
-                    c = multiply_add(c, gain, constant(out, turns[k + 2, p]))
-                    d = multiply_add(d, gain, constant(out, turns[k + 3, p]))
-                for i, total in enumerate((a, b, c, d)):
-                    if k + i < tones:
-                        write_complex(out, (row * tones + k + i) * frames + first, total)
+            if still is None:
+                response = regrouped(path_response(own, delays, band), *own.shape[1:3], -1)
+                heard = apply(response, regrouped(sent, transmit, -1))
+            else:
+                heard = product(still, sent)
+            parts = band.synthesised(regrouped(heard, gains.shape[1], -1, band.tones))
+            if late:
+                before = tones[:, :, n - 1 : n] if n else band.analysed(earlier)
+                change = before * turn_of(-prefix, band, kind) - sent
+            for path, delay in late.items():
+                arriving = band.synthesised(change * turn_of(delay, band, kind))
+                count = math.ceil(delay - prefix)
+                parts[:, :, :count] += apply(own[:, :, :, 0, path, None], arriving[:, :, :count])
+            yield regrouped(parts, gains.shape[1], -1, band.samples)
 
 
 @kernel
 def _blend(parts: Array, blend: Array, noise: Array, start: int, out: Array) -> None:
     """`parts` has each antenna's moments in turn. One that lacks its prefix is read round."""
-    (moments, span), length = blend.shape, parts.shape[1]
-    for r in range(len(out)):
-        for n in range(span):
-            total, at = out[r, start + n], (n - span) % length
-            for q in range(moments):
-                part, share = parts[r * moments + q, at], blend[q, n]
-                so_far = total if q else noise[r, start + n]
-                for f in range(len(total)):
-                    total[f] = so_far[f] + share * part[f]
+    (moments, span), (_, blocks, length, pitch), (receive, samples, width) = (
+        blend.shape,
+        parts.shape,
+        out.shape,
+    )
+    whole, zero = width - width % lanes_of(out), filled(out, 0.0)
+    for r in range(receive):
+        for block in range(blocks):
+            at = -span % length
+            for n in range(span):
+                sample = start + block * span + n
+                to = (r * samples + sample) * width
+                for f in range(0, whole, lanes_of(out)):
+                    total = read_real(noise, to + f) if len(noise) else zero
+                    for q in range(moments):
+                        row = ((r * moments + q) * blocks + block) * length + at
+                        part = read_real(parts, row * pitch + f)
+                        total = add(total, multiply(filled(out, blend[q, n]), part))
+                    write_real(out, to + f, total)
+                for f in range(whole, width):
+                    value = noise[r, sample, f] if len(noise) else out.dtype.type(0)
+                    for q in range(moments):
+                        value += blend[q, n] * parts[r * moments + q, block, at, f]
+                    out[r, sample, f] = value
+                at = at + 1 if at + 1 < length else 0

@@ -5,7 +5,7 @@ numpy's sampler would take a fifth of a frame's time, and libm's log, sin and co
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from blocks.kernels.jit import kernel
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(9, -1, -1))
 _U, _CELL = np.uint64, math.pi * 2.0**-23
+_RUN = 256  # numbers that a vector loop needs to be worth starting
 
 
 def complex_normal(
@@ -47,12 +48,15 @@ def joined_normals(
     out: Array = np.empty((math.prod(shape[1:-1]), length, len(generators) * frames), kind)
     real = out.real.dtype
     deviations = np.ones(length, real) if deviations is None else deviations.astype(real)
-    series, parts = _series(real.char), out.view(real)
-    for number, generator in enumerate(generators):
-        state: Any = generator.bit_generator.state
-        if state["bit_generator"] != "SFC64":
-            raise ValueError("the generator must be an SFC64")
-        _box_muller(state["state"]["state"], deviations, series, number * frames, frames, parts)
+    states: list[Any] = [generator.bit_generator.state for generator in generators]
+    if any(state["bit_generator"] != "SFC64" for state in states):
+        raise ValueError("the generator must be an SFC64")
+    words = np.array([state["state"]["state"] for state in states])
+    if out.size:
+        order, parts = _order(len(out), frames, out.shape[2]), out.view(real).reshape(len(out), -1)
+        _box_muller(words, order, deviations, _series(real.char), parts)
+    for generator, state, stepped in zip(generators, states, words, strict=True):
+        state["state"]["state"] = stepped
         generator.bit_generator.state = state
     return frames_first(out.reshape(*shape[1:], out.shape[2]))
 
@@ -67,39 +71,54 @@ def _series(code: str) -> tuple[tuple[Any, ...], ...]:
     return tuple(tuple(map(real, factors)) for factors in (*series, (2, math.log(2))))
 
 
+@lru_cache(maxsize=64)
+def _order(rows: int, frames: int, width: int) -> Array:
+    """Where a generator's words go in a run of (rows, values along the last axis, all frames)."""
+    places = np.arange(rows * max(_RUN // width, 1) * width)
+    return np.append(places.reshape(rows, -1, width)[:, ::-1, :frames].swapaxes(0, 1), -1)
+
+
 @kernel
-def _box_muller(
-    state: Array, deviations: Array, series: Any, first: int, frames: int, out: Array
-) -> None:
+def _box_muller(states: Array, order: Array, deviations: Array, series: Any, out: Array) -> None:
     """sqrt(-log u) exp(j phase), for u and the phase each at the middle of its cell.
 
     The words are those of numpy's SFC64, stepped here in a third of the time. 23 bits give a phase
     in the right half-plane, and one more a sign. Short loops let the processor work on several
     values at once.
     """
-    rows, length = out.shape[:2]
+    rows, length, width = len(out), len(deviations), out.shape[1] // len(deviations) // 2
     atanh, sine, cosine, (two, log_2) = series
-    words, parts = np.empty(frames, np.int64), np.empty((4, frames), out.dtype)
-    radii, exponents, phases, signs = parts[0], parts[1], parts[2], parts[3]
-    a, b, c, counter = state[0], state[1], state[2], state[3]
-    for n in range(length - 1, -1, -1):
-        for row in range(rows):
-            for f in range(frames):
-                words[f] = word = a + b + counter
+    run = (len(order) - 1) * len(states) // rows
+    words, parts = np.empty(rows * run, np.int64), np.empty((5, run), out.dtype)
+    radii, exponents, phases, signs, sizes = parts[0], parts[1], parts[2], parts[3], parts[4]
+    for end in range(length, 0, -(run // width)):
+        start = max(end - run // width, 0)
+        count = (end - start) * width
+        for g in range(len(states)):
+            a, b, c, counter = states[g, 0], states[g, 1], states[g, 2], states[g, 3]
+            own = words[g * width // len(states) :]
+            i = np.uintp(0)
+            while order[i] >= run - count:  # a loop of known length is unrolled, to twice the time
+                own[np.uintp(order[i])] = word = a + b + counter
+                i += np.uintp(1)
                 a, b, counter = b ^ b >> _U(11), c + (c << _U(3)), counter + _U(1)
                 c = (c << _U(24) | c >> _U(40)) + word
-            deviation, filled = deviations[n], out[row, n][2 * first :]
-            for f in range(frames):
-                u = (as_float(words[f] >> 24 & (1 << 40) - 1) + 0.5) * 2.0**-40
+            states[g, 0], states[g, 1], states[g, 2], states[g, 3] = a, b, c, counter
+        for n in range(end - start):
+            if end == length or deviations[start + n] != sizes[n * width]:
+                sizes[n * width : (n + 1) * width] = deviations[start + n]
+        for row in range(rows):
+            drawn, filled = words[(row + 1) * run - count :], out[row][2 * start * width :]
+            for f in range(count):
+                u = (as_float(drawn[f] >> 24 & (1 << 40) - 1) + 0.5) * 2.0**-40
                 radii[f], exponents[f] = log_parts(u)
-                phases[f] = (as_float(words[f] & (1 << 23) - 1) + 0.5) * _CELL - math.pi / 2
-                signs[f] = -deviation if words[f] & 1 << 23 else deviation
-            for f in range(frames):
+                phases[f] = (as_float(drawn[f] & (1 << 23) - 1) + 0.5) * _CELL - math.pi / 2
+                signs[f] = -sizes[f] if drawn[f] & 1 << 23 else sizes[f]
+            for f in range(count):
                 ratio = radii[f] / (radii[f] + two)
                 logarithm = two * ratio * polynomial(ratio * ratio, atanh) + exponents[f] * log_2
                 radii[f] = signs[f] * math.sqrt(-logarithm)
-            for f in range(frames):
+            for f in range(count):
                 radius, phase = radii[f], phases[f]
                 filled[2 * f] = radius * polynomial(phase * phase, cosine)
                 filled[2 * f + 1] = radius * phase * polynomial(phase * phase, sine)
-    state[0], state[1], state[2], state[3] = a, b, c, counter

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from blocks.kernels.arrays import Samples
-from blocks.radio.moving import Delays
+from blocks.radio.delays import Delays
 
 
 def as_taps(gains: Samples, delays: Delays | None, samples: int) -> Samples:

@@ -9,7 +9,7 @@ from blocks.kernels.arrays import Reals, Samples, regrouped, tiled
 from blocks.kernels.fft import idft
 from blocks.kernels.modes import Modes, strongest_modes
 from blocks.radio.band import Band
-from blocks.radio.moving import Delays, path_response
+from blocks.radio.delays import Delays, path_response
 from blocks.radio.sharing import Sharing
 
 

@@ -4,6 +4,8 @@ import pickle
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from blocks.kernels.complex_packs import padded
 from linklevel.channels.models import Model
 from linklevel.estimators.counting import count, needed_signals
@@ -21,6 +23,7 @@ from linklevel.study.subject import Counts, Task
 
 # Two batches of short blocks run as one. With longer ones, the copy costs more than that saves.
 _SHORT_BLOCK = 64
+_SMALL = 1 << 21  # bytes of an antenna's signal, in frames of several blocks, for the same
 
 
 class Job(NamedTuple):
@@ -89,6 +92,8 @@ def _frames_at_once(link: Link, model: Model, size: int) -> int:
     if link.grid.bare_samples <= _SHORT_BLOCK:
         return 2 * size
     frames = padded(size, link.dtype)
+    if link.grid.blocks > 1 and frames * link.grid.samples * np.dtype(link.dtype).itemsize < _SMALL:
+        frames *= 2
     while frames > size and not fits_by_default(link, model, frames):
         frames //= 2
     return frames

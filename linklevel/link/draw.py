@@ -1,7 +1,7 @@
 """Everything random in a batch of frames, and the work on it that links can share."""
 
 import zlib
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property, partial
@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from blocks.kernels.algebra import joined
-from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last
+from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last, in_a_row
 from blocks.radio.sharing import Sharing
 from linklevel.channels.drawn import HOPS_FIELDS, Channels
 from linklevel.channels.gaussian import complex_normal, joined_normals
@@ -250,11 +250,11 @@ class JoinedDraw(Draw):
             of_parts = [getattr(part.channels, name) for part in parts]
             if id(of_parts[0]) not in made:
                 made[id(of_parts[0])] = {
-                    hop: _in_a_row(each[hop] for each in of_parts) for hop in of_parts[0]
+                    hop: in_a_row(each[hop] for each in of_parts) for hop in of_parts[0]
                 }
             return made[id(of_parts[0])]
 
-        weights = _in_a_row(part.channels.weights for part in parts)
+        weights = in_a_row(part.channels.weights for part in parts)
         fields: dict[str, Any] = {name: hops(name) for name in HOPS_FIELDS}
         self.channels = replace(parts[0].channels, weights=weights, **fields)
 
@@ -270,19 +270,15 @@ class JoinedDraw(Draw):
         return JoinedDraw([part.again(link, number, some) for part, some in pairs if len(some)])
 
     def interferers(self, hop: Hop, count: int) -> Samples:
-        return _in_a_row(part.interferers(hop, count) for part in self._parts)
+        return in_a_row(part.interferers(hop, count) for part in self._parts)
 
     def _bits(self, *arguments: Any) -> Bits:
-        return _in_a_row(part._bits(*arguments) for part in self._parts)
+        return in_a_row(part._bits(*arguments) for part in self._parts)
 
     def _noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
         parts = self._parts
         if not all(part._uncut for part in parts):
-            return _in_a_row(part._noise(antennas, samples, stream, *more) for part in parts)
+            return in_a_row(part._noise(antennas, samples, stream, *more) for part in parts)
         generators = [part.generator(stream, *more) for part in parts]
         shape = parts[0].size, antennas, samples
         return joined_normals(generators, shape, None, parts[0]._link.dtype)
-
-
-def _in_a_row(batches: Iterable[Array]) -> Array:
-    return frames_first(np.concatenate([frames_last(b, b.dtype) for b in batches], axis=-1))

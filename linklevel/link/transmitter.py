@@ -99,7 +99,7 @@ def gate(context: Context, relay: Node) -> Block:
 def _with_pilots(link: System, ports: int) -> Block:
     """Users on the same tones take the ports in turn."""
     grid, layers = link.grid, link.layers
-    pilots = np.fft.ifft(pilots_in_frame(link, layers * ports).grid, norm="ortho")
+    pilots = pilots_in_frame(link, layers * ports).in_time
     pilots = np.moveaxis(pilots.reshape(layers, ports, *pilots.shape[1:]), 0, -1)
 
     def insert(data: Samples) -> Samples:

@@ -56,6 +56,12 @@ def _sequence(link: System, block: int) -> Samples:
 
 
 def means_of(link: System, model: Model, shares: Shares, hop: Hop) -> Means:
+    return _means(link, model, shares, hop.name)
+
+
+@lru_cache(maxsize=64)
+def _means(link: System, model: Model, shares: Shares, name: str) -> Means:
+    hop = link.network.hops[name]
     powers, sender, sent = model.tap_powers[hop.name], hop.sender, np.array([1.0, 0, 0, 0])
     if sender.amplifies:
         sent = np.array(means_of(link, model, shares, link.network.into(sender)))

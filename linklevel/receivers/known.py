@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from blocks.kernels.arrays import Samples
-from blocks.radio.moving import Delays
+from blocks.radio.delays import Delays
 from linklevel.channels.drawn import Channels
 from linklevel.channels.models import Hops, Model
 from linklevel.channels.response import Response, UsersResponse

@@ -2,23 +2,34 @@
 
 import ctypes
 import os
-from contextlib import suppress
-from functools import cache
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's parameters
 _LARGEST = 32 << 20  # bytes: the most that the second may be
 _KEPT = 750_000_000
+_kept = False
 
 
-def keep_memory() -> None:
-    """Only for a process of our own, since it lasts."""
+def keep_memory(keep: bool = True) -> None:
+    """Otherwise glibc keeps what it would by itself, once it has freed such an array."""
+    global _kept
+    _kept = keep
     with suppress(AttributeError, ValueError, OSError):  # another C library
-        if os.confstr("CS_GNU_LIBC_VERSION"):
+        if os.confstr("CS_GNU_LIBC_VERSION") and "MALLOC_TRIM_THRESHOLD_" not in os.environ:
             ctypes.CDLL(None).mallopt(_MMAP_THRESHOLD, _LARGEST)
-            ctypes.CDLL(None).mallopt(_TRIM_THRESHOLD, _KEPT)
+            ctypes.CDLL(None).mallopt(_TRIM_THRESHOLD, _KEPT if keep else 2 * _LARGEST)
 
 
-@cache
-def expect_large_arrays() -> None:
-    """In any process: once it has freed such an array, glibc keeps up to two for the next."""
-    bytes(_LARGEST - (1 << 20))
+@contextmanager
+def keeping_memory() -> Iterator[None]:
+    """For the length of a run, in a process that may be the caller's."""
+    if _kept:
+        yield
+        return
+    keep_memory()
+    try:
+        yield
+    finally:
+        keep_memory(False)
+        bytes(1 << 17)  # freeing so much makes glibc look for what it can hand back

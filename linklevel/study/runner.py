@@ -10,6 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from linklevel.study import workers as backends
+from linklevel.study.allocator import keeping_memory
 from linklevel.study.combinations import warn_of_left_out
 from linklevel.study.folder import RESULTS, Store, open_store
 from linklevel.study.options import MEMORY, WORKERS
@@ -64,6 +65,7 @@ class Runner(ExitStack):
         Of points that are not `listed`, a folder keeps only the counts.
         """
         if first := self._bar is None:
+            self.enter_context(keeping_memory())
             self.enter_context(backends.announcing_compilation(self._compiled))
         outcomes = (self._session.prepared if listed else self._session.tried)(requests)
         points = [point for point in outcomes if isinstance(point, Point)]

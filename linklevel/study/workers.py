@@ -14,7 +14,7 @@ from typing import Any
 
 from numba.core import event
 
-from linklevel.study.allocator import expect_large_arrays, keep_memory
+from linklevel.study.allocator import keep_memory, keeping_memory
 from linklevel.study.subject import Counts, Task
 from linklevel.version import VERSION
 
@@ -31,8 +31,8 @@ _IDLE_SECONDS = 300  # the pool stays this long, so that a notebook's next run s
 def perform(task: Task, version: str = VERSION) -> Counts:
     if version != VERSION:
         raise ValueError(f"a worker has linklevel {VERSION}, but the study has {version}")
-    expect_large_arrays()
-    return task.counts()
+    with keeping_memory():
+        return task.counts()
 
 
 def all_cores() -> int:

@@ -1,0 +1,74 @@
+"""Whole arrays of LLRs as int16, with each word's side by side, and beliefs back into the lanes."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from blocks.coding.check_rule import MOST_GIVEN, UNIT
+from blocks.kernels.arrays import Array, real_type
+from blocks.kernels.jit import helper, kernel
+from blocks.kernels.simd import RUN, Pack, rows_at, zip_high, zip_low
+
+_load, _store = rows_at(Pack(types.int16, RUN))
+_TILE = 64
+
+
+def rounded(llrs: Array) -> Array:
+    """(words, values) in either memory order -> the same in C's, in units of 1/32."""
+    last = llrs.flags.f_contiguous and len(llrs) > 1
+    values = np.require(llrs.T if last else llrs, real_type(llrs.dtype), ["C", "W"])
+    if _round(values.ravel(), (whole := np.empty(values.shape, np.int16)).ravel()):
+        raise ValueError("the decoder's input holds NaN")
+    return transposed(whole) if last else whole
+
+
+def transposed(values: Array) -> Array:
+    """Of a contiguous int16 matrix. numpy takes ten times as long."""
+    rows, columns = values.shape
+    if min(rows, columns) < RUN:
+        return values.T.copy()
+    _transpose(values, out := np.empty((columns, rows), np.int16))
+    return out
+
+
+@kernel
+def _round(values: Array, out: Array) -> bool:
+    """Whether any was NaN."""
+    invalid = False
+    for n in range(len(out)):
+        value = values[n]
+        invalid |= value != value
+        value = value if value < MOST_GIVEN / UNIT else np.float32(MOST_GIVEN / UNIT)
+        value = value if value > -MOST_GIVEN / UNIT else np.float32(-MOST_GIVEN / UNIT)
+        out[n] = np.int32(np.rint(value * np.float32(UNIT)))
+    return invalid
+
+
+@kernel
+def _transpose(values: Array, out: Array) -> None:
+    """Square by square, in tiles of whole cache lines. The last squares overlap those before."""
+    rows, columns = values.shape
+    for top in range(0, rows, _TILE):
+        for left in range(0, columns, _TILE):
+            for j in range(left, min(left + _TILE, columns), RUN):
+                for i in range(top, min(top + _TILE, rows), RUN):
+                    row, column = min(i, rows - RUN), min(j, columns - RUN)
+                    at, to = row * columns + column, column * rows + row
+                    square = _four(values, at, columns) + _four(values, at + 4 * columns, columns)
+                    square = _zipped(_zipped(_zipped(square)))
+                    for n in range(RUN):
+                        _store(out, to + n * rows, square[n])
+
+
+@helper
+def _four(values: Array, at: int, gap: int) -> Any:
+    first = _load(values, at), _load(values, at + gap)
+    return first + (_load(values, at + 2 * gap), _load(values, at + 3 * gap))  # noqa: RUF005
+
+
+@helper
+def _zipped(rows: Any) -> Any:
+    a, b, c, d, e, f, g, h = rows
+    first = zip_low(a, e), zip_high(a, e), zip_low(b, f), zip_high(b, f)
+    return first + (zip_low(c, g), zip_high(c, g), zip_low(d, h), zip_high(d, h))  # noqa: RUF005

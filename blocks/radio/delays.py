@@ -1,0 +1,63 @@
+"""Paths that lie between the samples, and their response on the tones."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from blocks.kernels.arrays import Array, Samples, precision, regrouped
+from blocks.kernels.complex_packs import (
+    constant,
+    get,
+    in_packs,
+    multiply_add,
+    padded,
+    pairs,
+    split,
+    unpacked,
+)
+from blocks.kernels.jit import kernel
+from blocks.kernels.simd import lanes_of, write_complex
+from blocks.radio.band import Band
+
+Delays = tuple[float, ...]  # in samples
+_RUN = 4  # tones summed together, so that each gain is loaded once for all
+
+
+def path_response(gains: Samples, delays: Delays, band: Band) -> Samples:
+    """(frames, ..., paths) -> (frames, ..., tones)"""
+    stored = in_packs(regrouped(gains, -1, len(delays)), kind := precision(gains))
+    out: Array = np.empty((len(stored), band.tones, padded(len(gains), kind)), kind)
+    _respond(stored, _turns(delays, band, kind), out)
+    return unpacked(out.reshape(*gains.shape[1:-1], *out.shape[1:]), len(gains))
+
+
+def turn_of(delay: float, band: Band, kind: type) -> Samples:
+    """The response of one path."""
+    return _turns((delay,), band, kind)[: band.tones, 0]
+
+
+@lru_cache(maxsize=128)
+def _turns(delays: Delays, band: Band, kind: type) -> Samples:
+    """(tones, paths), filled up to whole runs."""
+    frequencies = np.pad(band.frequencies, (0, -band.tones % _RUN))
+    return np.exp(-2j * np.pi * np.outer(frequencies, delays)).astype(kind)
+
+
+@kernel
+def _respond(gains: Array, turns: Array, out: Array) -> None:
+    (rows, paths, frames), tones = gains.shape, out.shape[1]
+    delayed = pairs(out, paths)
+    for row in range(rows):
+        for first in range(0, frames, lanes_of(out)):
+            split(gains, row * paths, paths, first, delayed, 0)
+            for k in range(0, tones, _RUN):
+                a = b = c = d = constant(out, 0j)
+                for p in range(paths):
+                    gain = get(delayed, p)
+                    a = multiply_add(a, gain, constant(out, turns[k, p]))
+                    b = multiply_add(b, gain, constant(out, turns[k + 1, p]))
+                    c = multiply_add(c, gain, constant(out, turns[k + 2, p]))
+                    d = multiply_add(d, gain, constant(out, turns[k + 3, p]))
+                for i, total in enumerate((a, b, c, d)):
+                    if k + i < tones:
+                        write_complex(out, (row * tones + k + i) * frames + first, total)
