@@ -13,7 +13,20 @@ from blocks.coding.polar_packs import EIGHT, absolute, get, put, shuffled, with_
 from blocks.coding.polar_structure import FREE, FROZEN, JOIN, LEFT, REPEATED, RIGHT
 from blocks.kernels.arrays import Array
 from blocks.kernels.jit import helper, kernel
-from blocks.kernels.simd import add, filled, maximum, minimum, multiply, subtract, where_less
+from blocks.kernels.simd import (
+    add,
+    fill,
+    filled,
+    less,
+    load,
+    maximum,
+    minimum,
+    multiply,
+    read,
+    store,
+    subtract,
+    where_less,
+)
 
 TILE = 2 * EIGHT  # words that take their one path together
 _MOST, _KNOWN = np.float32(1e25), np.float32(1e30)  # an LLR that is given, and a shortened bit's
@@ -33,7 +46,12 @@ def one_path(
     for tile in range(len(heard)):
         channel, first, invalid = heard[tile], np.uintp(tile * TILE), False
         channel[:size], channel[size], lanes = 0, _NEVER, min(TILE, words - tile * TILE)
-        for n in range(len(sent)):
+        for n in range(len(sent) if lanes == TILE else 0):
+            pack, high, low = read(llrs, n * words + tile * TILE), fill(_MOST), fill(-_MOST)
+            pack = where_less(high, pack, high, where_less(pack, low, low, pack))
+            store(channel, sent[n], add(load(channel, sent[n]), pack))
+            invalid |= less(pack, fill(_NEVER)) != (1 << TILE) - 1
+        for n in range(len(sent) if lanes < TILE else 0):
             row = np.uintp(sent[n])
             for lane in range(lanes):
                 llr = np.float32(llrs[n, first + np.uintp(lane)])
@@ -64,10 +82,10 @@ def one_path(
                     margin = minimum(margin, absolute(llr))
                 if kind != FROZEN:
                     put(channel, size * width + part, margin)
-        flat = signs.ravel()
         for n in range(size):
+            ones = less(load(signs, n), fill(0))
             for lane in range(TILE):
-                out[n, first + np.uintp(lane)] = flat[np.uintp(n * TILE + lane)] < 0
+                out[np.uintp(n), first + np.uintp(lane)] = ones >> lane & 1
 
 
 @kernel

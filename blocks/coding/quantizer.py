@@ -6,7 +6,19 @@ import numpy as np
 
 from blocks.kernels.arrays import Array, real_type
 from blocks.kernels.jit import allocating_helper, helper
-from blocks.kernels.simd import RUN, SHORT_LANES, load, read_rounded, store, zip_high, zip_low
+from blocks.kernels.simd import (
+    RUN,
+    SHORT_LANES,
+    fill_short,
+    load,
+    read_rounded,
+    store,
+    where_less,
+    zip_high,
+    zip_low,
+)
+
+_LANES = np.arange(SHORT_LANES, dtype=np.int16)
 
 
 class Llrs(NamedTuple):
@@ -31,14 +43,20 @@ def quantize(llrs: Llrs, group: int, out: Array) -> None:
     values, words, frames_last, unit, most = llrs
     length, first = len(values) // words, group * SHORT_LANES
     lanes, done, invalid = min(SHORT_LANES, words - first), 0, False
-    if lanes < SHORT_LANES:
-        out[:length] = np.int16(most)  # spare lanes hold a clean word of zeros
-    elif frames_last:
-        done = length
-        for n in range(done):
-            pack, nan = read_rounded(values, n * words + first, RUN, unit, most)
-            store(out, n, pack)
+    clean = fill_short(np.int16(most))  # a word of zeros, for the spare lanes
+    if frames_last:
+        done = max((len(values) - first - SHORT_LANES) // words + 1, 0)
+        for n in range(length):
+            pack, nan = (
+                read_rounded(values, n * words + first, RUN, unit, most)
+                if n < done
+                else (clean, False)
+            )
+            store(out, n, where_less(load(_LANES, 0), fill_short(lanes), pack, clean))
             invalid |= nan
+    elif lanes < SHORT_LANES:
+        for n in range(length):
+            store(out, n, clean)
     else:
         done, square = length - length % RUN, np.empty((2 * RUN, SHORT_LANES), np.int16)
         for n in range(0, done, RUN):

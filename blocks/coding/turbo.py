@@ -125,7 +125,8 @@ def _beliefs(given: Array, k: int, iterations: int, wanted: int) -> Array:
     count, n = given.shape
     beliefs = np.empty((wanted, -(-count // SHORT_LANES) * SHORT_LANES), np.int16)
     llrs = Llrs.of(given, turbo_kernels.UNIT, turbo_kernels.MOST_GIVEN)
-    heard, work = packs(n, np.int16), packs(15 * k + 12, np.int16)
+    window = turbo_kernels.WINDOW
+    heard, work = packs(n, np.int16), packs(7 * k + 12 + 8 * (window + k // window + 1), np.int16)
     out = beliefs.reshape(-1, SHORT_LANES)
     turbo_kernels.decode(llrs, _rows(k, n), _orders(k), int(iterations), heard, work, out)
     return beliefs[:, :count]

@@ -19,6 +19,7 @@ from blocks.kernels.simd import (
     load,
     maximum,
     minimum,
+    prefetch,
     shift_right,
     store,
     subtract,
@@ -28,6 +29,7 @@ from blocks.kernels.simd import (
 
 # A path gains at most 3200 a step, and each state is three steps from any other: nothing overflows.
 UNIT, MOST_GIVEN, _MOST_TOLD, _UNREACHABLE = 32, 800, 1600, -6400
+WINDOW = 64  # steps whose forward metrics are kept at once
 _SURE = 6 * UNIT  # a word ends once both decoders agree on all its bits, and at least so surely
 
 
@@ -53,7 +55,7 @@ def decode(
     given: Llrs, rows: Array, orders: Array, iterations: int, heard: Array, work: Array, out: Array
 ) -> None:
     """`work` has rows for the message, both parities, the tails, what is told and believed, and
-    the forward metrics. A lane's beliefs are copied out when it ends, and so stay as they are."""
+    the forward metrics. Once a lane is no longer `busy`, its beliefs stay as they are."""
     k, zero, groups = orders.shape[1], fill_short(0), -(-given.words // SHORT_LANES)
     told, belief, wanted = 3 * k + 12, 4 * k + 12, len(out) // groups
     for group in range(groups):
@@ -66,18 +68,12 @@ def decode(
         for half in range(2 * iterations):
             second = half & 1
             parities, tail = k + second * k, 3 * k + 6 * second
-            doubt = _pass(work, orders[second], parities, tail, told, belief, wanted > k)
-            going = where_less(doubt, zero, busy, zero) if half else busy
-            going = going if half < 2 * iterations - 1 else zero
-            if less(busy, going):
-                for bit in range(wanted):
-                    row = bit * groups + group
-                    store(
-                        out, row, where_less(busy, going, load(work, belief + bit), load(out, row))
-                    )
-            busy = going
+            doubt = _pass(work, orders[second], parities, tail, told, belief, busy, wanted > k)
+            busy = where_less(doubt, zero, busy, zero) if half else busy
             if not less(busy, zero):
                 break
+        for bit in range(wanted):
+            store(out, bit * groups + group, load(work, belief + bit))
 
 
 @helper
@@ -100,6 +96,29 @@ def _back(b: Any, bit: Any, parity: Any) -> Any:
 
 
 @helper
+def _ahead(a: Any, bit: Any, parity: Any) -> Any:
+    both, none = add(bit, parity), fill_short(0)
+    (a0, a4), (a5, a1) = _butterfly(a[0], a[1], both, none), _butterfly(a[2], a[3], bit, parity)
+    (a2, a6), (a7, a3) = _butterfly(a[4], a[5], bit, parity), _butterfly(a[6], a[7], both, none)
+    return _centred(a0, a1, a2, a3, a4, a5, a6, a7)
+
+
+@helper
+def _keep(work: Array, row: int, bit: Any, metrics: Any) -> None:
+    """The bit's LLR takes the row of state 0."""
+    store(work, row, bit)
+    for state in range(1, 8):
+        store(work, row + state, metrics[state])
+
+
+@helper
+def _kept(work: Array, row: int) -> Any:
+    first = fill_short(0), load(work, row + 1), load(work, row + 2), load(work, row + 3)
+    later = load(work, row + 4), load(work, row + 5), load(work, row + 6), load(work, row + 7)
+    return first + later
+
+
+@helper
 def _centred(a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any, h: Any) -> Any:
     first = fill_short(0), subtract(b, a), subtract(c, a), subtract(d, a)
     return first + (subtract(e, a), subtract(f, a), subtract(g, a), subtract(h, a))  # noqa: RUF005
@@ -114,50 +133,74 @@ def _best(a: Any, b: Any, w: int, x: int, y: int, z: int, p: int, q: int, r: int
 
 @helper
 def _pass(
-    work: Array, order: Array, parities: int, tail: int, told: int, belief: int, soft: bool
+    work: Array,
+    order: Array,
+    parities: int,
+    tail: int,
+    told: int,
+    belief: int,
+    busy: Any,
+    soft: bool,
 ) -> Any:
     """One decoder's turn. Returns a negative number in each lane that is still in doubt.
 
-    If it is `soft`, its parity bits get beliefs too.
+    If it is `soft`, its parity bits get beliefs too. The forward metrics of a long word would not
+    stay in the cache. So each window keeps only its first, and works out the others again.
     """
     k, zero, far = len(order), fill_short(0), fill_short(_UNREACHABLE)
-    forward, a = belief + 3 * k, (zero, far, far, far, far, far, far, far)
-    for i in range(k):
-        bit, parity = (
-            add(load(work, order[i]), load(work, told + order[i])),
-            load(work, parities + i),
-        )
-        both, row = add(bit, parity), forward + 8 * i
-        store(work, row, bit)
-        for state in range(1, 8):
-            store(work, row + state, a[state])
-        (a0, a4), (a5, a1) = _butterfly(a[0], a[1], both, zero), _butterfly(a[2], a[3], bit, parity)
-        (a2, a6), (a7, a3) = _butterfly(a[4], a[5], bit, parity), _butterfly(a[6], a[7], both, zero)
-        a = _centred(a0, a1, a2, a3, a4, a5, a6, a7)
-
-    b, doubt = (zero, far, far, far, far, far, far, far), zero
+    forward, last = belief + 3 * k, (k - 1) // WINDOW
+    b, doubt, marks = (zero, far, far, far, far, far, far, far), zero, forward + 8 * WINDOW
+    _keep(work, marks, zero, b)
     for row in range(tail + 4, tail - 2, -2):
         b = _back(b, load(work, row), load(work, row + 1))
-    for i in range(k - 1, -1, -1):
-        row, parity, place = forward + 8 * i, load(work, parities + i), order[i]
-        bit = load(work, row)
-        first = (zero, load(work, row + 1), load(work, row + 2), load(work, row + 3))
-        later = (load(work, row + 4), load(work, row + 5), load(work, row + 6), load(work, row + 7))
-        every = first + later
-        # By the bit and the parity that the branches send
-        b00, b01 = _best(every, b, 0, 0, 1, 4, 6, 7, 7, 3), _best(every, b, 2, 5, 3, 1, 4, 2, 5, 6)
-        b10, b11 = _best(every, b, 2, 1, 3, 5, 4, 6, 5, 2), _best(every, b, 0, 4, 1, 0, 6, 3, 7, 7)
-        as_zero, as_one = maximum(add(b00, parity), b01), maximum(add(b10, parity), b11)
-        if soft:
-            news = subtract(maximum(add(b00, bit), b10), maximum(add(b01, bit), b11))
-            store(work, belief + parities + i, add(parity, _clipped(news, _MOST_TOLD)))
-        news = _clipped(subtract(as_zero, as_one), 4 * _MOST_TOLD // 3)
-        total, before = add(bit, news), load(work, belief + place)
-        size = maximum(total, subtract(zero, total))
-        doubt = minimum(doubt, minimum(xor(total, before), subtract(size, fill_short(_SURE))))
-        store(work, belief + place, total)
-        store(
-            work, told + place, subtract(news, shift_right(add(news, fill_short(2)), fill_short(2)))
-        )
-        b = _back(b, bit, parity)
+    for turn in range(2 * last + 1):
+        window = last - abs(turn - last)
+        start, end = window * WINDOW, min((window + 1) * WINDOW, k)
+        a = _kept(work, marks + 8 * window)
+        if turn < last:
+            for i in range(start, end):
+                place = order[np.uintp(i)]
+                a = _ahead(
+                    a, add(load(work, place), load(work, told + place)), load(work, parities + i)
+                )
+            _keep(work, marks + 8 * (window + 1), zero, a)
+            continue
+        for i in range(start, end):
+            place, parity = order[np.uintp(i)], load(work, parities + i)
+            bit = add(load(work, place), load(work, told + place))
+            prefetch(work, (belief + place) * SHORT_LANES)
+            _keep(work, forward + 8 * (i - start), bit, a)
+            a = _ahead(a, bit, parity)
+        for i in range(end - 1, start - 1, -1):
+            row, parity, place = (
+                forward + 8 * (i - start),
+                load(work, parities + i),
+                order[np.uintp(i)],
+            )
+            bit, every = load(work, row), _kept(work, row)
+            # By the bit and the parity that the branches send
+            b00, b01 = (
+                _best(every, b, 0, 0, 1, 4, 6, 7, 7, 3),
+                _best(every, b, 2, 5, 3, 1, 4, 2, 5, 6),
+            )
+            b10, b11 = (
+                _best(every, b, 2, 1, 3, 5, 4, 6, 5, 2),
+                _best(every, b, 0, 4, 1, 0, 6, 3, 7, 7),
+            )
+            as_zero, as_one = maximum(add(b00, parity), b01), maximum(add(b10, parity), b11)
+            if soft:
+                news = subtract(maximum(add(b00, bit), b10), maximum(add(b01, bit), b11))
+                total, row = add(parity, _clipped(news, _MOST_TOLD)), belief + parities + i
+                store(work, row, where_less(busy, zero, total, load(work, row)))
+            news = _clipped(subtract(as_zero, as_one), 4 * _MOST_TOLD // 3)
+            total, before = add(bit, news), load(work, belief + place)
+            size = maximum(total, subtract(zero, total))
+            doubt = minimum(doubt, minimum(xor(total, before), subtract(size, fill_short(_SURE))))
+            store(work, belief + place, where_less(busy, zero, total, before))
+            store(
+                work,
+                told + place,
+                subtract(news, shift_right(add(news, fill_short(2)), fill_short(2))),
+            )
+            b = _back(b, bit, parity)
     return doubt

@@ -11,6 +11,7 @@ from blocks.kernels.arrays import (
     Array,
     Reals,
     Samples,
+    aligned,
     frames_first,
     frames_last,
     precision,
@@ -67,7 +68,7 @@ def product(left: Array, right: Array) -> Samples:
     if left.shape[2] != right.shape[1] or not {left.shape[3], right.shape[3]} <= {1, tones}:
         raise ValueError(f"cannot multiply matrices of shapes {left.shape} and {right.shape}")
     kind = precision(left, right)
-    out: Array = np.empty((left.shape[1], right.shape[2], tones, padded(frames, kind)), kind)
+    out = aligned((left.shape[1], right.shape[2], tones, padded(frames, kind)), kind)
     _product(in_packs(left, kind, frames), in_packs(right, kind, frames), out)
     return unpacked(out, frames)
 
@@ -83,7 +84,7 @@ def compose(left: Array, diagonal: Reals, right: Array) -> Samples:
     if any(side.shape[2] != modes or side.shape[3] not in (1, tones) for side in (left, right)):
         raise ValueError(f"cannot compose shapes {left.shape}, {diagonal.shape}, {right.shape}")
     kind = precision(left, diagonal, right)
-    out: Array = np.empty((left.shape[1], right.shape[1], tones, padded(frames, kind)), kind)
+    out = aligned((left.shape[1], right.shape[1], tones, padded(frames, kind)), kind)
     sides = in_packs(left, kind, frames), in_packs(right, kind, frames)
     _compose(sides[0], in_packs(diagonal, real_type(kind)), sides[1], out)
     return unpacked(out, frames)

@@ -7,6 +7,8 @@ free. An array in any other layout costs one copy.
 A block works in the precision of its input. numba compiles each kernel for the type that it gets.
 """
 
+import ctypes
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -17,6 +19,7 @@ Array = NDArray[Any]
 Bits = NDArray[np.uint8]
 Reals = NDArray[np.floating[Any]]
 Samples = NDArray[np.complexfloating[Any, Any]]
+_LINE = 64  # bytes
 
 
 def precision(*arrays: Array) -> type:
@@ -26,6 +29,14 @@ def precision(*arrays: Array) -> type:
 
 def real_type(kind: DTypeLike) -> type:
     return np.float32 if np.dtype(kind).char in "fF" else np.float64
+
+
+def aligned(shape: tuple[int, ...], kind: DTypeLike) -> Array:
+    """Empty, and starting on a cache line. In numpy's own arrays, packs straddle two."""
+    raw = np.empty(math.prod(shape) * np.dtype(kind).itemsize + _LINE, np.uint8)
+    return np.ndarray(
+        shape, kind, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _LINE
+    )
 
 
 def frames_last(array: Array, dtype: DTypeLike = np.complex128, frames: int | None = None) -> Array:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, frames_first, frames_last, real_type
+from blocks.kernels.arrays import Array, aligned, frames_first, frames_last, real_type
 from blocks.kernels.jit import allocating_helper, helper
 from blocks.kernels.simd import (
     REGISTER,
@@ -32,8 +32,8 @@ def in_packs(array: Array, dtype: type = np.complex128, frames: int | None = Non
     stored = frames_last(array, dtype, frames)
     if (whole := padded(frames := stored.shape[-1], dtype)) == frames:
         return stored
-    longer: Array = np.zeros((*stored.shape[:-1], whole), dtype)
-    longer[..., :frames] = stored
+    longer = aligned((*stored.shape[:-1], whole), dtype)
+    longer[..., :frames], longer[..., frames:] = stored, 0
     return longer
 
 

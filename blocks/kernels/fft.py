@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from blocks.kernels.arrays import Array, Samples, frames_first, frames_last, precision
+from blocks.kernels.arrays import Array, Samples, aligned, frames_first, frames_last, precision
 from blocks.kernels.complex_packs import (
     constant,
     get,
@@ -76,7 +76,7 @@ def _transform(
     if plan is None or not 0 < signal.shape[-1] <= length:
         return _by_scipy(frames_last(signal, kind), length, norm, inverse, below, kept)
     (rows, pitch), (*outer, given) = _rows(signal, kind), signal.shape[1:]
-    out: Array = np.empty((*outer, kept or length, rows.shape[1]), kind)
+    out = aligned((*outer, kept or length, rows.shape[1]), kind)
     scale = length**-0.5 if norm == "ortho" else 1 / length if inverse else 1.0
     lines = out.reshape(-1, *out.shape[-2:])
     _fft(rows, pitch, given, lines, *plan, scale, below, kept // 2)

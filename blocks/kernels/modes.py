@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks.kernels.algebra import adjoint, compose
-from blocks.kernels.arrays import Array, Reals, Samples, precision, real_type
+from blocks.kernels.arrays import Array, Reals, Samples, aligned, precision, real_type
 from blocks.kernels.complex_packs import in_packs, padded, unpacked
 from blocks.kernels.jacobi import singular_values
 
@@ -27,9 +27,9 @@ def strongest_modes(matrices: Samples, count: int) -> Modes:
     if count > columns:
         raise ValueError(f"a matrix with {columns} columns does not have {count} modes")
     kind = precision(matrices)
-    left: Samples = np.empty((rows, count, tones, padded(frames, kind)), kind)
-    right: Samples = np.empty((columns, *left.shape[1:]), kind)
-    gains: Reals = np.empty(left.shape[1:], real_type(kind))
+    left = aligned((rows, count, tones, padded(frames, kind)), kind)
+    right = aligned((columns, *left.shape[1:]), kind)
+    gains = aligned(left.shape[1:], real_type(kind))
     singular_values(in_packs(matrices, kind), left, gains, right)
     return Modes(unpacked(left, frames), unpacked(gains, frames), unpacked(right, frames))
 

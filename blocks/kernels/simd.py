@@ -17,11 +17,10 @@ from numba.core.cgutils import get_or_insert_function
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
-from blocks.kernels.arrays import Array
+from blocks.kernels.arrays import Array, aligned
 
 Operation = Callable[[Any, Any, Any], Any]
 
-_LINE = 64  # bytes in a cache line
 _FEATURES = numba.config.CPU_FEATURES
 _FLAGS = (get_host_cpu_features() if _FEATURES is None else _FEATURES).split(",")
 # In bytes. Wider packs than the registers would spill.
@@ -68,9 +67,7 @@ register_model(Pack)(lambda manager, pack: models.PrimitiveModel(manager, pack, 
 def packs(count: int, dtype: type = np.float32, size: int = 0) -> Array:
     """Room for `count` packs, as (count, lanes), none of which straddles a cache line."""
     size = size or (4 * LANES if dtype is np.float32 else REGISTER)
-    raw = np.empty(count * size + _LINE, np.uint8)
-    start = -raw.__array_interface__["data"][0] % _LINE
-    return np.ndarray((count, size // np.dtype(dtype).itemsize), dtype, raw, start)
+    return aligned((count, size // np.dtype(dtype).itemsize), dtype)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, vector: Any) -> Any:
@@ -258,7 +255,10 @@ def _prefetch(_: Any, array: Any, start: Any) -> Any:
         word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
         hint = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, word(0), word(2), word(1)])  # data to read, into L2
+        start = builder.ptrtoint(address, ir.IntType(64))
+        for offset in range(0, 2 * REGISTER, 64):  # each cache line, as data to read, into L2
+            line = builder.inttoptr(builder.add(start, start.type(offset)), address.type)
+            builder.call(hint, [line, word(0), word(2), word(1)])
 
     return types.none(array, types.intp), emit
 
@@ -329,7 +329,7 @@ read_rounded = intrinsic(_read_rounded)
 read_complex = intrinsic(_read_complex)
 write_complex = intrinsic(_write_complex)  # write_complex(array, start, (real, imaginary))
 read_real, write_real = intrinsic(_read_real), intrinsic(_write_real)  # the same for reals
-prefetch = intrinsic(_prefetch)  # prefetch(array, start): a hint, harmless at any address
+prefetch = intrinsic(_prefetch)  # prefetch(array, start): a hint for two packs, harmless anywhere
 root = intrinsic(_root)
 # The same value in every lane
 fill_short, fill = _fill(Pack(types.int16)), _fill(Pack(types.float32, LANES))

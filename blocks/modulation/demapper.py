@@ -11,6 +11,7 @@ from blocks.kernels.arrays import (
     Bits,
     Reals,
     Samples,
+    aligned,
     as_mse,
     frames_first,
     precision,
@@ -83,13 +84,13 @@ class Demapper:
             if self.exact:
                 return _log_map(*given, points, in_packs(priors, real))
             width, costs = label_length(points), packs(len(points), real, REGISTER)
-            llrs: Array = np.empty((streams * count, width, padded(frames, kind)), real)
+            llrs = aligned((streams * count, width, padded(frames, kind)), real)
             _demap(*given, points.astype(kind), (0,) * width, in_packs(priors, real), costs, llrs)
             return llrs
 
         if self.priors is not None or not (axes := _axes(points.tobytes())):
             return unpacked(demapped(points).reshape(length, padded(frames, kind)), frames)
-        llrs: Array = np.empty((streams * count, label_length(points), padded(frames, kind)), real)
+        llrs = aligned((streams * count, label_length(points), padded(frames, kind)), real)
         for bits, levels in axes:
             llrs[:, bits] = demapped(levels)
         return unpacked(llrs.reshape(length, padded(frames, kind)), frames)

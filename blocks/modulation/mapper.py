@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Bits, Samples, as_bits, frames_first, frames_last
+from blocks.kernels.arrays import Array, Bits, Samples, aligned, as_bits, frames_first, frames_last
 from blocks.kernels.jit import kernel
 from blocks.modulation.constellations import constellation, label_length, turned
 
@@ -35,7 +35,7 @@ class Mapper:
             raise ValueError(
                 f"{length} bits do not fill {self.streams} streams with {width} bits a symbol"
             )
-        symbols: Array = np.empty((length // width, frames), self.dtype)
+        symbols = aligned((length // width, frames), self.dtype)
         if symbols.size:
             _map(stored, width, points.astype(self.dtype), symbols)
         symbols = symbols.reshape(self.streams, len(symbols) // self.streams, frames)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Samples, precision, shaped
+from blocks.kernels.arrays import Array, Samples, aligned, precision, shaped
 from blocks.kernels.complex_packs import (
     get,
     in_packs,
@@ -55,7 +55,7 @@ class MultipathChannel:
         if self.before is not None:
             earlier = shaped("before", self.before, frames, taps.shape[2], "samples", empty=True)
             before = in_packs(earlier[:, :, -taps.shape[3] :], kind)
-        out = np.empty_like(noise)
+        out = aligned(noise.shape, kind)
         _convolve(in_packs(taps, kind, frames), before, in_packs(signal, kind), noise, out)
         return unpacked(out, frames)
 

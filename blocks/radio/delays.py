@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Samples, precision, regrouped
+from blocks.kernels.arrays import Array, Samples, aligned, precision, regrouped
 from blocks.kernels.complex_packs import (
     constant,
     get,
@@ -26,7 +26,7 @@ _RUN = 4  # tones summed together, so that each gain is loaded once for all
 def path_response(gains: Samples, delays: Delays, band: Band) -> Samples:
     """(frames, ..., paths) -> (frames, ..., tones)"""
     stored = in_packs(regrouped(gains, -1, len(delays)), kind := precision(gains))
-    out: Array = np.empty((len(stored), band.tones, padded(len(gains), kind)), kind)
+    out = aligned((len(stored), band.tones, padded(len(gains), kind)), kind)
     _respond(stored, _turns(delays, band, kind), out)
     return unpacked(out.reshape(*gains.shape[1:-1], *out.shape[1:]), len(gains))
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Samples, frames_first, frames_last, shaped
+from blocks.kernels.arrays import Array, Samples, aligned, frames_first, frames_last, shaped
 
 
 def _check_length(length: int, most: float = np.inf) -> None:
@@ -28,7 +28,8 @@ class AddPrefix:
         signal = shaped("the prefix's input", signal, "frames", "antennas", "samples")
         _check_length(self.length)
         samples = np.arange(-self.length, signal.shape[2])
-        return frames_first(frames_last(signal, signal.dtype).take(samples, axis=1, mode="wrap"))
+        out = aligned((signal.shape[1], len(samples), len(signal)), signal.dtype)
+        return frames_first(frames_last(signal, signal.dtype).take(samples, 1, out, "wrap"))
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from blocks.kernels.arrays import (
     Array,
     Reals,
     Samples,
+    aligned,
     frames_first,
     frames_last,
     precision,
@@ -55,7 +56,7 @@ class MovingChannel:
         earlier = frames_first(np.zeros((transmit, reach, frames), kind))
         if self.before is not None and reach:
             earlier[:, :, -self.before.shape[2] :] = self.before[:, :, -reach:]
-        out: Array = np.empty((receive, signal.shape[2], frames), kind)
+        out = aligned((receive, signal.shape[2], frames), kind)
         noise = out[:0] if self.noise is None else frames_last(self.noise, kind)
         through, start = self._along_paths if self.delays else self._along_taps, 0
         for parts in through(taps, signal, earlier):

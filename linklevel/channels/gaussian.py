@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Reals, Samples, frames_first
+from blocks.kernels.arrays import Array, Reals, Samples, aligned, frames_first
 from blocks.kernels.elementary import ATANH, as_float, log_parts, polynomial
 from blocks.kernels.jit import kernel
 
@@ -45,7 +45,7 @@ def joined_normals(
 ) -> Samples:
     """The frames of each generator's `complex_normal` in turn, without a copy to join them."""
     frames, length = shape[0], shape[-1]
-    out: Array = np.empty((math.prod(shape[1:-1]), length, len(generators) * frames), kind)
+    out = aligned((math.prod(shape[1:-1]), length, len(generators) * frames), kind)
     real = out.real.dtype
     deviations = np.ones(length, real) if deviations is None else deviations.astype(real)
     states: list[Any] = [generator.bit_generator.state for generator in generators]

@@ -48,7 +48,7 @@ def bounded_errors(passage: Passage) -> tuple[Reals, Reals]:
     clean = np.ascontiguousarray(without_noise(passage, link.network.hops, "deinterleaver"))
     signs = np.ascontiguousarray(1.0 - 2.0 * passage.signal("encoder"))
     trellis = *sums, sent, *code.branches
-    noise = _noise_covariance(passage), mse, link.waveform.per_tone, places, signs, clean
+    noise = *_covariances(passage, mse, places), signs, clean
     generator = passage.draw.generator(Stream.RARE_EVENTS)
     seeds = generator.bit_generator.random_raw(passage.draw.size)
 
@@ -77,18 +77,35 @@ def bounded_errors(passage: Passage) -> tuple[Reals, Reals]:
     return counted[0] + shares * errors, counted[1] + shares * lost  # lost by its first event
 
 
-def _noise_covariance(passage: Passage) -> Array:
-    """Of the LLRs times their MSEs: (frames, streams, streams, tones or lags)."""
-    link, error = passage.link, passage.design.error_covariance
-    noise = (error - product(error, error)) * (8 / link.bits_per_symbol)
-    return np.ascontiguousarray(noise if link.waveform.per_tone else idft(noise, "backward"))
+def _covariances(passage: Passage, mse: Reals, places: Array) -> tuple[Array, Array]:
+    """A table of those between LLRs for each frame, and for each bit its group, row and column.
+
+    Two bits of one group find theirs at the sum of the first's row and the second's column.
+    """
+    link, error, streams = passage.link, passage.design.error_covariance, passage.link.streams
+    noise: Array = (error - product(error, error)) * (8 / link.bits_per_symbol)
+    stream, symbol, axis, group = places.T
+    if link.waveform.per_tone:
+        noise, group = noise[..., np.arange(mse.shape[2]) % noise.shape[3]], symbol
+        rows, columns = 0 * symbol, symbol
+    else:
+        tones, mse = noise.shape[3], mse[:, :, :1]
+        noise = idft(noise, "backward")[..., np.arange(-tones, tones)]
+        rows, columns = symbol % tones, tones - symbol % tones
+    scales, count = mse[:, :, None] * mse[:, None], noise.shape[3]
+    table = np.empty((len(mse), streams, streams, count, 3))
+    table[..., 1], table[..., 2] = noise.real / scales, noise.imag / scales
+    table[..., 0] = -table[..., 2]
+    rows = 3 * (stream * streams * count + rows) + axis
+    columns = 3 * (stream * count + columns) + 1 - axis
+    return table.reshape(len(mse), -1), np.array([group, rows, columns], np.uintp)
 
 
 @kernel
 def _count(trellis: Any, noise: Any, drawn: int, mistakes: Array, out: Array) -> None:
     """The share of the decoder's own errors, and of its lost frames, that is left to counting."""
     frames, steps = mistakes.shape
-    hit = np.empty(len(trellis[3]), np.intp)
+    hit = np.empty(len(trellis[3]), np.uintp)
     for f in range(frames):
         total, end = trellis[2][:, f].sum(), 0
         for first in range(steps):
@@ -119,9 +136,9 @@ def _choose(
     `wrong` gets the sent signs on an event's wrong bits, and `covariances` each LLR's with T.
     """
     frames, chosen, steps = inputs.shape
-    hit, scratch = np.empty(len(trellis[3]), np.intp), np.empty(steps, np.uint8)
+    hit, scratch = np.empty(len(trellis[3]), np.uintp), np.empty(steps, np.uint8)
     firsts, patterns, worth = np.empty(drawn, np.intp), np.empty(drawn, np.uint64), np.empty(drawn)
-    for f in range(frames):
+    for f in range(np.uintp(frames)):
         starts, seed, total = trellis[2][:, f].cumsum(), seeds[f], 0.0
         if not 0 < starts[-1] <= _CROWDED:
             continue
@@ -139,9 +156,9 @@ def _choose(
             end, count, _ = _event(trellis, f, firsts[n], patterns[n], inputs[f, e], hit)
             spans[f, e, 0], spans[f, e, 1] = firsts[n], end
             for j in hit[:count]:
-                wrong[f, e, j] = noise[4][f, j]
+                wrong[f, e, j] = sign = noise[2][f, j]
                 for i in range(wrong.shape[2]):
-                    covariances[f, e, i] += wrong[f, e, j] * _covariance(noise, f, i, j)
+                    covariances[f, e, i] += sign * _covariance(noise, f, i, j)
 
 
 @helper
@@ -154,6 +171,7 @@ def _event(
     """
     branches, onward, _, sent, words, labels = trellis
     outputs, half, given = words.shape[1], len(labels) // 2, seed == 0
+    pack, lane = divmod(np.uintp(f), np.uintp(onward.shape[3]))
     t, state, bit, odds, count = first, 0, 1, 1.0, 0
     while True:
         word = labels[state, bit]
@@ -163,7 +181,7 @@ def _event(
                 count += 1
         if t < len(inputs):
             inputs[t] = bit
-        odds *= branches[t, word, f]
+        odds *= branches[pack, t, word, lane]
         t, state = t + 1, (state >> 1) + bit * half
         if state == 0:
             return t, count, odds
@@ -173,19 +191,22 @@ def _event(
         elif given:
             bit = 1 if inputs[t] else 0
         else:
-            by_zero = branches[t, labels[state, 0], f] * onward[t + 1, state >> 1, f]
-            bit = 1 if luck * onward[t, state, f] >= by_zero else 0
+            by_zero = (
+                branches[pack, t, labels[state, 0], lane] * onward[pack, t + 1, state >> 1, lane]
+            )
+            bit = 1 if luck * onward[pack, t, state, lane] >= by_zero else 0
 
 
 @helper
 def _counting_share(noise: Any, f: int, hit: Array, expected: float) -> float:
     """For an event that the drawing is `expected` to meet so often. It is also a draw's worth."""
-    signs, clean, mean, variance = noise[4], noise[5], 0.0, 1e-300
-    for n, i in enumerate(hit):
+    signs, clean, mean, variance = noise[2], noise[3], 0.0, 1e-300
+    for n in range(len(hit)):
+        i, others = hit[n], 0.0
+        for m in range(n):
+            others += signs[f, hit[m]] * _covariance(noise, f, i, hit[m])
         mean += signs[f, i] * clean[f, i]
-        variance += _covariance(noise, f, i, i)
-        for j in hit[:n]:
-            variance += 2 * signs[f, i] * signs[f, j] * _covariance(noise, f, i, j)
+        variance += _covariance(noise, f, i, i) + 2 * signs[f, i] * others
     chance = 0.5 * math.erfc(mean / math.sqrt(2 * max(variance, 1e-300)))
     return chance / (chance + expected) if expected > 0 else 1.0
 
@@ -193,14 +214,8 @@ def _counting_share(noise: Any, f: int, hit: Array, expected: float) -> float:
 @helper
 def _covariance(noise: Any, f: int, i: int, j: int) -> float:
     """Of the LLRs of two coded bits."""
-    matrix, mse, per_tone, places = noise[0], noise[1], noise[2], noise[3]
-    lag, turn = places[i, 1] - places[j, 1], places[i, 2] - places[j, 2]
-    tones = matrix.shape[3]
-    if lag and (per_tone or places[i, 3] != places[j, 3]):
-        return 0.0
-    k = places[j, 1] if per_tone else 0
-    c = matrix[f, places[i, 0], places[j, 0], k % tones if per_tone else lag]
-    return (turn * c.imag if turn else c.real) / (mse[f, places[i, 0], k] * mse[f, places[j, 0], k])
+    table, keys = noise[0], noise[1]
+    return table[f, keys[1, i] + keys[2, j]] if keys[0, i] == keys[0, j] else 0.0
 
 
 @helper

@@ -71,8 +71,11 @@ def _calibrated(
 ) -> Amplifications:
     known: dict[str, Amplification] = {}
 
+    size = batch_size(link, model)
+    first = Draw(link, model, _CALIBRATION_SEED, 0, size)  # whose modes and powers all trials share
+
     def trial(last: str, index: int = 0) -> Passage:
-        draw = Draw(link, model, _CALIBRATION_SEED, index, batch_size(link, model))
+        draw = Draw(link, model, _CALIBRATION_SEED, index, size) if index or own.has_code else first
         stages.send(passage := stages.ready(link, draw, own, dict(known)), None, last)
         return passage
 
@@ -82,7 +85,7 @@ def _calibrated(
             level = _level(trial(f"{node.name}_precoder"), node)
             known |= {node.name: Amplification(level=level)} if level < 1 else {}
         if node.amplifies and not link.scheme.adapts:
-            batches = range(min(-(-_FIXED_FRAMES // batch_size(link, model)), _FIXED_BATCHES))
+            batches = range(min(-(-_FIXED_FRAMES // size), _FIXED_BATCHES))
             sent = (trial(name := f"{node.name}_precoder", n).signal(name) for n in batches)
             level = _fixed_level(link, node, np.concatenate(list(map(energy, sent))))
             known |= {node.name: Amplification(level=level)} if level != 1 else {}

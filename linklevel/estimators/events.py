@@ -5,14 +5,26 @@ all events on the trellis.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from blocks.coding.convolutional import Code
 from blocks.coding.convolutional_family import convolutional
-from blocks.kernels.arrays import Array, Reals, frames_last
-from blocks.kernels.jit import kernel
+from blocks.kernels.arrays import Array, Reals, aligned
+from blocks.kernels.complex_packs import in_packs, padded
+from blocks.kernels.jit import helper, kernel
+from blocks.kernels.simd import (
+    add,
+    filled,
+    lanes_of,
+    load_real,
+    minimum,
+    multiply,
+    packs,
+    store_real,
+    where_less,
+)
 from linklevel.link import Link
 from linklevel.link.interleaving import interleavers_of
 
@@ -24,10 +36,10 @@ class Layout(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Of the products, with the frames last."""
+    """Of the products, with the frames last. The larger two have each pack of frames together."""
 
-    branches: Reals  # (steps, words): of a trellis step that gets these bits wrong
-    onward: Reals  # (steps + 1, states): of all paths from there to their first return
+    branches: Reals  # (packs, steps, words): of a trellis step that gets these bits wrong
+    onward: Reals  # (packs, steps + 1, states): of all paths from there to their first return
     starts: Reals  # (information bits): of the events that start there
 
 
@@ -46,14 +58,24 @@ def sums_of(link: Link, exponents: Reals, whole: bool = True) -> Sums:
     """From each symbol's SINR / 2, shaped as the MSEs. Unless `whole`, only `starts` is kept."""
     code, sent, places = layout_of(link)
     (words, labels), frames = code.branches, len(exponents)
-    steps = len(sent) // words.shape[1]
-    sums = Sums(
-        np.empty((steps if whole else 1, len(words), frames)),
-        np.zeros((steps + 1 if whole else 2, len(labels), frames)),
-        np.empty((link.information_bits, frames)),
+    steps, wide, lanes = whole * len(sent) // words.shape[1], padded(frames), padded(1)
+    sizes = (steps, len(words)), (steps + whole, len(labels))
+    branches, onward = (aligned((wide // lanes, *size, lanes), np.float64) for size in sizes)
+    starts = aligned((link.information_bits, wide), np.float64)
+    factors = in_packs(np.exp(-exponents), np.float64)
+    work = packs(2 * len(labels) + len(words), np.float64)
+    _sum_paths(
+        factors,
+        sent,
+        places,
+        words,
+        labels.ravel() + 2 * len(labels),
+        work,
+        branches,
+        onward,
+        starts,
     )
-    _sum_paths(frames_last(np.exp(-exponents), np.float64), sent, places, words, labels, *sums)
-    return sums
+    return Sums(branches, onward, np.ascontiguousarray(starts[:, :frames]))
 
 
 @kernel
@@ -62,32 +84,53 @@ def _sum_paths(
     sent: Array,
     places: Array,
     words: Array,
-    labels: Array,
+    rows: Array,
+    work: Array,
     branches: Array,
     onward: Array,
     starts: Array,
 ) -> None:
-    """Backwards through the trellis. Arrays with too few rows are used round and round."""
-    outputs, half, frames = words.shape[1], len(labels) // 2, factors.shape[2]
-    onward[:, 0] = 1
-    for t in range(len(sent) // outputs - 1, -1, -1):
-        branch = branches[t % len(branches)]
-        here, there = onward[t % len(onward)], onward[(t + 1) % len(onward)]
-        branch[:] = 1
-        for output in range(outputs):
-            bit = sent[t * outputs + output]
-            for word in range(len(words)):
-                if bit >= 0 and words[word, output]:
-                    factor = factors[places[bit, 0], min(places[bit, 1], factors.shape[1] - 1)]
-                    for f in range(frames):
-                        branch[word, f] *= factor[f]
-        free = 1.0 if t < len(starts) else 0.0  # the tail takes only zeros
-        for s in range(1, len(labels)):
-            out, zero, one = here[s], branch[labels[s, 0]], branch[labels[s, 1]]
-            by_zero, by_one = there[s >> 1], there[(s >> 1) + half]
-            for f in range(frames):
-                total = zero[f] * by_zero[f] + free * one[f] * by_one[f]
-                out[f] = min(total, 1e100) if total > 1e-200 else 0.0  # subnormals are slow
-        if free:
-            for f in range(frames):
-                starts[t, f] = branch[labels[0, 1], f] * there[half, f]
+    """Backwards through the trellis.
+
+    `work` has the states of two steps, then the branches, in these `rows` by state and input.
+    """
+    (kinds, outputs), states, (_, symbols, frames) = words.shape, len(rows) // 2, factors.shape
+    count, last, branch = frames // lanes_of(work), len(sent) // outputs, 2 * states
+    zero, one = filled(work, 0.0), filled(work, 1.0)
+    for pack in range(count):
+        here, there = 0, states
+        for s in range(states):
+            store_real(work, there + s, zero)
+        for t in range(last, -1, -1):
+            for word in range(kinds):
+                product = one
+                for output in range(outputs if t < last else 0):
+                    bit = sent[t * outputs + output]
+                    if bit >= 0 and words[word, output]:
+                        row = places[bit, 0] * symbols + min(places[bit, 1], symbols - 1)
+                        product = multiply(product, load_real(factors, row * count + pack))
+                store_real(work, branch + word, product)
+                if t < branches.shape[1]:
+                    store_real(branches, (pack * last + t) * kinds + word, product)
+            tail = t >= len(starts)  # which takes only zeros
+            for pair in range(states // 2):
+                by_zero = load_real(work, there + pair)
+                by_one = zero if tail else load_real(work, there + pair + states // 2)
+                store_real(work, here + 2 * pair, _onward(work, rows, 4 * pair, by_zero, by_one))
+                store_real(
+                    work, here + 2 * pair + 1, _onward(work, rows, 4 * pair + 2, by_zero, by_one)
+                )
+            store_real(work, here, one)
+            if not tail:
+                first, rest = load_real(work, rows[1]), load_real(work, there + states // 2)
+                store_real(starts, t * count + pack, multiply(first, rest))
+            for s in range(states if onward.size else 0):
+                store_real(onward, (pack * (last + 1) + t) * states + s, load_real(work, here + s))
+            here, there = there, here
+
+
+@helper
+def _onward(work: Array, rows: Array, first: int, by_zero: Any, by_one: Any) -> Any:
+    zero, one = load_real(work, rows[np.uintp(first)]), load_real(work, rows[np.uintp(first + 1)])
+    total = minimum(add(multiply(zero, by_zero), multiply(one, by_one)), filled(work, 1e100))
+    return where_less(filled(work, 1e-200), total, total, filled(work, 0.0))  # subnormals are slow

@@ -21,9 +21,9 @@ from linklevel.settings.memory import fits_by_default
 from linklevel.study.imports import installed
 from linklevel.study.subject import Counts, Task
 
-# Two batches of short blocks run as one. With longer ones, the copy costs more than that saves.
-_SHORT_BLOCK = 64
-_SMALL = 1 << 21  # bytes of an antenna's signal, in frames of several blocks, for the same
+# Small batches run as one, and share Python's overhead. Larger ones would lose more in the cache.
+_SHORT_BLOCK, _JOINED = 64, 4
+_SMALL = 1 << 21  # bytes of one antenna's signal, in frames of several blocks
 
 
 class Job(NamedTuple):
@@ -90,7 +90,7 @@ def _frames_at_once(link: Link, model: Model, size: int) -> int:
     if link.users > 1:
         return size
     if link.grid.bare_samples <= _SHORT_BLOCK:
-        return 2 * size
+        return _JOINED * size
     frames = padded(size, link.dtype)
     if link.grid.blocks > 1 and frames * link.grid.samples * np.dtype(link.dtype).itemsize < _SMALL:
         frames *= 2

@@ -1,6 +1,7 @@
 """The precoders of the source and the relays, from the channels as the transmitters know them."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -182,10 +183,12 @@ def _scaled_identity(link: System, levels: Reals, shape: tuple[int, ...]) -> Sam
     return frames_first(stored)
 
 
+@cache
 def _identity(rows: int, columns: int) -> Samples:
     return np.eye(rows, columns, dtype=np.complex128)[None, :, :, None]
 
 
+@cache
 def _even_mixing(streams: int) -> Samples:
     return np.fft.fft(_identity(streams, streams), axis=1, norm="ortho")
 

@@ -1,6 +1,6 @@
 """From the precoders and the hops to the pair Q, K at each node, and to what else disturbs it."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -26,6 +26,8 @@ class Paths:
     blocks: int = 1  # the hops have the tones of so many in turn
     equalized: Shares = field(default_factory=Shares)  # further shares, whose signal is not lost
     _slots: dict[str, Slot] = field(default_factory=dict)
+    # For each choice of shares, the last relay's hop and its `on_the_way`, which the next one needs
+    _so_far: dict[Hashable, tuple[str, Samples]] = field(default_factory=dict)
 
     def slot(self, hop: Hop) -> Slot:
         """Q and K at the end of this hop. The precoders before it must not change afterwards."""
@@ -73,13 +75,15 @@ class Paths:
     def on_the_way(self, hop: Hop) -> Samples:
         """The same up to the antennas of any node."""
         response, sent = self.hops[hop.name], self.sent(hop.sender)
-        covariance = response.coupling
+        covariance, choice = response.coupling, (tuple(self.shares), tuple(self.equalized))
         covariance *= self.shares.sent(hop.sender)
         if (spilled := self.shares.spilled(hop)).any():
             covariance += self._leaked(self.through(hop), spilled)
         if hop.sender.amplifies:
             before, through = self.link.network.into(hop.sender), self.through(hop)
-            covariance += product(product(through, self.on_the_way(before)), adjoint(through))
+            name, arriving = self._so_far.pop(choice, ("", through))
+            arriving = arriving if name == before.name else self.on_the_way(before)
+            covariance += product(product(through, arriving), adjoint(through))
             signal, noise = self.slot(before).through(sent)
             assert noise is not None
             sent = joined([signal, noise], axis=2)
@@ -93,6 +97,8 @@ class Paths:
         if len(level) > len(covariance):  # of users on the same tones
             level = self.link.sharing.summed(level)
         _add_white(covariance, level[:, None])
+        if hop.listener.amplifies:
+            self._so_far[choice] = hop.name, covariance
         return covariance
 
     def sent(self, sender: Node) -> Samples:

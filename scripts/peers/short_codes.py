@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import blocks
+from blocks.kernels.simd import REGISTER
 from peers import Unavailable, require
 from peers.timing import report, seconds_each
 
@@ -38,8 +39,8 @@ def compare(frames: int, rounds: int) -> None:
     for k, esn0_db in ((1024, -3.8), (6144, -4.1)):
         print(f"Turbo: {k} bits at rate 1/3, {_ITERATIONS} iterations, Es/N0 {esn0_db} dB")
         pair = blocks.TurboEncoder(k, 3 * k + 12), blocks.TurboDecoder(k, 3 * k + 12, _ITERATIONS)
-        theirs = {bits: f"{_TURBO} -K {k} -F {256 // bits}" for bits in (8, 16)}
-        _one(*pair, theirs, _sionna_turbo, esn0_db, -(-frames * 2048 // k // 32) * 32, rounds)
+        theirs = {bits: f"{_TURBO} -K {k} -F {8 * REGISTER // bits}" for bits in (8, 16)}
+        _one(*pair, theirs, _sionna_turbo, esn0_db, -(-frames * 2048 // k // 64) * 64, rounds)
 
 
 def _one(

@@ -30,6 +30,7 @@ IMPAIRMENTS: list[type[Impairment]] = [
 ]
 
 
+@lru_cache(maxsize=256)
 def present_in(link: System) -> list[type[Impairment]]:
     return [impairment for impairment in IMPAIRMENTS if impairment.causes(link)]
 
