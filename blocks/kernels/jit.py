@@ -18,11 +18,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from blocks.kernels.cache import FilePerKey
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 # error_model="numpy" drops the zero check before a division, which would stop vectorisation.
 _ORDERED = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -75,6 +77,22 @@ def _sources(source: Path, packages: set[str]) -> dict[Path, bytes]:
                 if name.partition(".")[0] in packages and name in sys.modules:
                     waiting.append(Path(sys.modules[name].__file__ or ""))
     return texts
+
+
+def kept_on_disk(function: Callable[[str], Result]) -> Callable[[str], Result]:
+    """Beside the kernels, for a small result that takes a slow import."""
+
+    @cache
+    def kept(name: str) -> Result:
+        source, chosen = Path(function.__code__.co_filename), numba.config.CACHE_DIR
+        if not (source.is_file() and (folder := _folder(source, function.__module__, chosen))):
+            return function(name)
+        files = FilePerKey(folder, function.__name__)
+        if (result := files.load(key := (name, np.__version__))) is None:
+            files.save(key, result := function(name))
+        return result
+
+    return kept
 
 
 def kernel(function: Function) -> Function:

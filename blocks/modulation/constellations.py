@@ -8,6 +8,7 @@ import numpy as np
 
 from blocks.from_commpy import commpy
 from blocks.kernels.arrays import Reals, Samples
+from blocks.kernels.jit import kept_on_disk
 
 TURNING = "pi/2-bpsk"
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8}
@@ -64,7 +65,7 @@ def bit_strengths_db(points: Samples) -> Reals:
     return (10 * np.log10(np.where(flips & 1, squares, np.inf).min(axis=2).mean(axis=1))).round(6)
 
 
-@cache
+@kept_on_disk
 def _named(name: str) -> Samples:
     if name not in BITS_PER_SYMBOL:
         raise ValueError(f"modulation = {name!r} is unknown: use {', '.join(BITS_PER_SYMBOL)}")

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from blocks import constellation
+import numpy as np
+
+from blocks import Mapper
 from linklevel.estimators.link_tally import LinkTally
 from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.idle import idle_settings
@@ -88,7 +90,7 @@ class Links(Subject):
 
     @staticmethod
     def preload() -> None:
-        constellation()  # imports CommPy, which is slow
+        Mapper()(np.zeros((1, 2), np.uint8))  # numba is slow to load its first kernel
 
 
 LINKS = Links()

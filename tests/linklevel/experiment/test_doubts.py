@@ -1,15 +1,19 @@
 """What a run says of settings, blocks and points that are not what they seem."""
 
+import importlib.util
 import re
+import shutil
 import sys
 import tracemalloc
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import blocks
 import linklevel as ll
+from blocks import constellation
 from blocks.kernels.cache import FilePerKey
 from blocks.kernels.fft import dft
 from linklevel.cli import main
@@ -193,10 +197,17 @@ def test_a_study_leaves_its_callers_process_alone():
 
 
 def test_commpy_is_compiled_without_a_warning(tmp_path):
+    source = Path(importlib.util.find_spec("commpy").origin).parent
+    shutil.copytree(source, tmp_path / "commpy", ignore=shutil.ignore_patterns("__pycache__"))
+    script = "from blocks.from_commpy import commpy; print(commpy('channelcoding').__file__)"
+    assert str(tmp_path) in python("-W", "error:invalid escape", "-c", script, cwd=tmp_path)
+
+
+def test_a_second_process_has_commpys_points_without_importing_it():
     script = (
-        "import sys, blocks; sys.pycache_prefix = sys.argv[1]; print(len(blocks.constellation()))"
+        "import sys, blocks; print(blocks.constellation('8psk').tolist(), 'commpy' in sys.modules)"
     )
-    assert python("-W", "error:invalid escape", "-c", script, str(tmp_path)) == "4\n"
+    assert f"{constellation('8psk').tolist()} False\n" == python("-c", script)
 
 
 def test_numba_still_reads_its_cache_through_ours():

@@ -49,6 +49,7 @@ FRAMES = {
 }
 IMPAIRED = {
     "channel_estimator": st.sampled_from(["lmmse", "ls", "perfect"]),
+    "decoding": rarely("hard", "quantized", "exact", usually="soft"),
     "doppler": rarely(1e-9, 0.1, 1, usually=0),
     "phase_noise": rarely(1, usually=0),
     "phase_noise_mask": rarely("set-c", usually="none"),
