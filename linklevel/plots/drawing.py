@@ -1,6 +1,7 @@
 """Curves on one panel, with their intervals."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -37,7 +38,7 @@ def draw_curves(
         # Dots, and the triangles of points without errors, stand side by side.
         aside = (n - (len(curves) - 1) / 2) / len(curves)
         line = _draw(axes, curve.rows, x, y, style, size, 0.5 * aside * x.text)
-        name = curve.name or y.label
+        name = curve.name or unnamed(y)
         if all(y.place(row) is None for row in curve.rows):
             name += f" (no {_lacking(curve.rows, y) or 'value'})"
         line.set_label((f"\u200b{name}" if name.startswith("_") else name).replace("$", r"\$"))
@@ -58,6 +59,11 @@ def draw_curves(
         axes.update_datalim([(min(places), 1), (max(places), 1)], updatey=False)
         axes.autoscale_view(scaley=False)
     return handles, names
+
+
+def unnamed(y: Axis) -> str:
+    """What a legend calls a curve that nothing sets apart. A legend sets no mathematics."""
+    return re.sub(r"\$.*?\$", lambda part: re.sub("[$_]", "", part[0]), y.label)
 
 
 def left_out(rows: Sequence[Row], y: Axis, error_free: bool = False) -> str:

@@ -14,7 +14,7 @@ from linklevel.plots.by_flow import rows_by_flow
 from linklevel.plots.curve_files import ANY_LEVEL, FILE
 from linklevel.plots.curves import Curve, curves_of, swept
 from linklevel.plots.distributions import draw_distributions
-from linklevel.plots.drawing import draw_curves, left_out
+from linklevel.plots.drawing import draw_curves, left_out, unnamed
 from linklevel.plots.envelope import best_rows
 from linklevel.plots.overlay import overlaid, translated, usual_axes
 from linklevel.plots.style import styles_of
@@ -125,8 +125,9 @@ def plot(
         if ax:
             _annotate(ax, title, note, look)
         else:
-            # Inside a dot plot, the legend's markers would pass for points.
-            layout.placed_legend(panel, *entries, look, below=across.text and not cdf)
+            if entries[1] != [unnamed(up)]:  # which would only repeat the axis
+                # Inside a dot plot, the legend's markers would pass for points.
+                layout.placed_legend(panel, *entries, look, below=across.text and not cdf)
             panel.set_title(name, fontsize=look.font, parse_math=False)
     if not ax:
         layout.caption(figure, title, note, look)

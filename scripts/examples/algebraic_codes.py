@@ -33,8 +33,8 @@ def closed_form(name: str, crossover: Any) -> Any:
 if __name__ == "__main__":
     results = [row for name in CODES for row in study(name, snr_db="1:1:6", frames=3000).run()]
     print(*results, sep="\n")
-    figure, levels = ll.plot(results, y="fer"), np.linspace(1, 6)
+    figure = ll.plot(results, y="fer", title="BPSK on AWGN, with the closed forms dotted")
+    levels = np.linspace(1, 6)
     for name in CODES:
         figure.axes[0].plot(levels, closed_form(name, norm.sf(2**0.5 * 10 ** (levels / 20))), "k:")
-    figure.suptitle("BPSK on AWGN, with the closed forms dotted")
     figure.savefig("results/algebraic_codes.png")

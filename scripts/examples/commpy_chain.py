@@ -34,10 +34,10 @@ def closed_form(snr_db: Any) -> Any:
 if __name__ == "__main__":
     study = ll.Study(experiment=experiment, parameters={"snr_db": "0:1:6"}, frames=480)
     print(results := study.run("results/commpy_chain"))
-    figure, levels = ll.plot(results, y="ber_decoded"), np.linspace(0, 6)
-    axes = figure.axes[0]
+    figure = ll.plot(results, y="ber_decoded", title="A chain of CommPy's")
+    axes, levels = figure.axes[0], np.linspace(0, 6)
     axes.plot(*([row[name] for row in results] for name in ("snr_db", "ber_raw")), "s")
     axes.plot(levels, closed_form(levels), "k:")
-    axes.set(title="A chain of CommPy's", ylabel="BER", ylim=(None, 0.3))
+    axes.set(ylabel="BER", ylim=(None, 0.3))
     axes.legend([axes.lines[0], *axes.lines[-2:]], ["decoded", "raw", "closed form"])
     figure.savefig("results/commpy_chain.png")

@@ -12,7 +12,7 @@ import linklevel as ll
 from linklevel.cli.paper.data import where
 from linklevel.experiment.rows import link_of
 from linklevel.plots.figure import save
-from pages.common import FIGURES, fill_in, markdown, study
+from pages.common import COLOUR, FIGURES, fill_in, markdown, study
 
 NAMES = {
     "conv": {"code": "conv", "termination": "zero"},
@@ -49,14 +49,17 @@ def families() -> None:
                 marker,
                 where(faded, block_length=bits // 4, chain=name.lower()),
             )
-            for name, color, marker in (("SC-LE", "C0", "o"), ("OFDM", "C1", "s"))
+            for name, color, marker in (
+                ("SC-LE", COLOUR["sc-le"], "o"),
+                ("OFDM", COLOUR["ofdm"], "s"),
+            )
         ]
         for name, axes, color, marker, rows in cases:
             best: list[Any] = [
                 min(where(rows, **title), key=lambda row: row["required_db"])
                 for title in NAMES.values()
             ]
-            axes.plot([row.required_db for row in best], list(NAMES), color + marker, label=name)
+            axes.plot([r.required_db for r in best], list(NAMES), marker, color=color, label=name)
             axes.axvline(
                 limit := limit_db(rows), color=color, linestyle=":", label=f"{name}, fer_limit"
             )

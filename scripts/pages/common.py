@@ -6,12 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import linklevel as ll
+from linklevel.experiment.labels import LABELS
 from linklevel.plots.figure import save
+from linklevel.plots.style import COLOURS
 from linklevel.study.result import as_csv
 
 ROOT = Path(__file__).resolve().parents[2]
 FIGURES, WORK = ROOT / "figures", ROOT / "results" / "figures"
 X = "ebn0_relay_db"
+COLOUR = dict(zip(LABELS.usual_values("chain"), COLOURS, strict=True))
 
 
 def study(name: str, **target: Any) -> Any:

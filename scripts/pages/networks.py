@@ -7,7 +7,7 @@ import linklevel as ll
 from linklevel.cli.paper.data import where
 from linklevel.experiment.labels import LABELS
 from linklevel.plots.figure import save
-from pages.common import FIGURES, fill_in, markdown, study
+from pages.common import COLOUR, FIGURES, fill_in, markdown, study
 
 
 def relay_count() -> None:
@@ -27,10 +27,11 @@ def hop_count() -> None:
     figure = Figure((7, 4.4), layout="constrained")
     axes = figure.subplots()
     for relay, line in (("af", "--"), ("df", "-")):
-        for chain, mark in (("sc-le", "C0o"), ("ofdm", "C1s")):
+        for chain, mark in (("sc-le", "o"), ("ofdm", "s")):
             curve = sorted(where(rows, relay=relay, chain=chain), key=lambda row: row["hops"])
             name = f"{LABELS.describe('chain', chain)}, {LABELS.describe('relay', relay)}"
-            axes.plot(range(1, 7), [row["throughput"] for row in curve], mark + line, label=name)
+            rates = [row["throughput"] for row in curve]
+            axes.plot(range(1, 7), rates, mark + line, color=COLOUR[chain], label=name)
     axes.set(xlabel="Hops", ylabel="Throughput (bit per channel use)")
     axes.set_title("The same distance and total energy: 2x2x2, conv, QPSK", fontsize=10)
     axes.grid(color="0.85")

@@ -7,11 +7,10 @@ from matplotlib.figure import Figure
 from linklevel.cli.paper.data import where
 from linklevel.experiment.labels import LABELS
 from linklevel.plots.figure import save
-from linklevel.plots.style import COLOURS
-from pages.common import FIGURES, study
+from pages.common import COLOUR, FIGURES, study
 
 AIM: dict[str, Any] = {"fer": 0.1, "over": "snr_db", "tolerance_db": 0.15}
-CHAINS = dict(zip(("sc-le", "ofdm"), COLOURS, strict=False))
+CHAINS = {chain: COLOUR[chain] for chain in ("sc-le", "ofdm")}
 WAYS = {"ideal": "told", "pilots": "tracked", "none": "untracked"}
 
 

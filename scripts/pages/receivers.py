@@ -14,7 +14,7 @@ from linklevel.experiment.rows import link_of
 from linklevel.plots.figure import save
 from linklevel.settings.essential import essential
 from linklevel.study.result import as_csv
-from pages.common import FIGURES, ROOT, WORK, fill_in, markdown, study
+from pages.common import COLOUR, FIGURES, ROOT, WORK, fill_in, markdown, study
 
 WAVEFORMS = {"sc-le": "Single carrier", "ofdm": "OFDM", "otfs": "OTFS", "afdm": "AFDM"}
 STYLES = {"mmse": "C0o-", "sic": "C1s-", "ib-dfe": "C2^-", "ep": "C3D-", "ml": "C4v-"}
@@ -94,9 +94,8 @@ def doppler() -> None:
                 [abs(r[f"required_{e}_db"] - r["required_db"]) for r in best]
                 for e in ("low", "high")
             )
-            axes.errorbar(
-                shifts, [r["required_db"] for r in best], list(ends), marker=marker, label=name
-            )
+            look: dict[str, Any] = {"color": COLOUR[chain], "marker": marker, "label": name}
+            axes.errorbar(shifts, [r["required_db"] for r in best], list(ends), **look)
             receiver = "turbo" if "turbo" in (last := best[-1])["chain"] else last["equalizer"]
             cell = f"{last['required_db']:.1f} ({last['modulation']}, {receiver})"
             table.setdefault(name, []).append(cell)

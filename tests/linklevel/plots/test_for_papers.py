@@ -106,3 +106,10 @@ def test_the_help_is_short_and_each_group_has_its_own(capsys):
         texts.append(capsys.readouterr().out)
     assert texts[0].count("\n") < 70 and "radio" in texts[0]
     assert ["--adc-bits" in text for text in texts] == [False, True]
+
+
+def test_a_curve_without_a_name_shows_no_raw_mathematics():
+    found = ll.Study(chain=["sc-le", "ofdm"]).find(ber=0.05, tolerance_db=1, workers=1)
+    assert ll.plot(found).axes[0].get_legend() is None
+    ll.plot(found, ax=(ax := Figure().subplots()))
+    assert [text.get_text() for text in ax.get_legend().texts] == ["Relay Eb/N0 (dB) for BER 0.05"]
