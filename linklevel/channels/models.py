@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -81,9 +82,9 @@ class Fading:
 
     def made_of(self, normals: Samples) -> Parts:
         """The draws that these (normals, frames) stand for."""
-        taps, angles = np.split(normals, [math.prod(self._shape)])
-        taps = taps.reshape(*self._shape, -1) * np.sqrt(self.powers)[:, None]
-        return self._parts(frames_first(taps), np.angle(angles))
+        parts = np.ascontiguousarray(normals[: (size := math.prod(self._shape))]).view(np.float64)
+        parts = parts.reshape(*self._shape, -1) * np.sqrt(self.powers)[:, None]
+        return self._parts(frames_first(parts.view(np.complex128)), np.angle(normals[size:]))
 
     def aged(self, now: Parts, age: float, fresh: Parts, generator: np.random.Generator) -> Parts:
         """`age` periods of the greatest Doppler shift earlier, by Jakes's model.
@@ -269,11 +270,10 @@ class Model:
         return sum(hop.source.normals for hop in self.hops)
 
     def made_of(self, normals: Samples) -> Drawn:
-        parts = np.split(
-            normals, np.cumsum([hop.source.normals for hop in self.hops[:-1]], dtype=int)
-        )
+        ends = accumulate(hop.source.normals for hop in self.hops)
         return {
-            hop.name: hop.source.made_of(part) for hop, part in zip(self.hops, parts, strict=True)
+            hop.name: hop.source.made_of(normals[end - hop.source.normals : end])
+            for hop, end in zip(self.hops, ends, strict=True)
         }
 
     def weakened(self, db: float) -> "Model":

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from blocks.kernels.algebra import total
 from blocks.kernels.arrays import Reals, unfolded
 from linklevel.channels.drawn import Channels
 from linklevel.channels.models import Drawn, Model
@@ -75,8 +76,11 @@ class Forecast:
         noises = []
         for hop in route:
             level = link.budget_of(hop.sender) / link.grid.tones / link.streams
-            mse = 1 / (1 + level * modes_of(link, self._known, hop).gains)
-            noises.append((mse**order).mean(axis=(1, 2)) ** (1 / order) + 1e-70)
+            mse = modes_of(link, self._known, hop).gains + 1 / level
+            np.divide(1 / level, mse, out=mse)
+            if order > 1:
+                np.square(np.square(mse, out=mse), out=mse)
+            noises.append((total(mse) / mse[0].size) ** (1 / order) + 1e-70)
         return list(_SHARPNESS * (1 - np.max(noises, axis=0) / noises))
 
 

@@ -84,10 +84,11 @@ class Population:
     def _move(self, step: float) -> float:
         """Such a proposal keeps the Gaussian distribution. Returns the share that is accepted."""
         proposed = self._fresh()
-        proposed *= step
-        proposed += math.sqrt(1 - step**2) * self.draws
+        parts = proposed.view(np.float64)  # numpy would multiply by complex numbers
+        parts *= step
+        parts += math.sqrt(1 - step**2) * self.draws.view(np.float64)
         scores = self._score(proposed, self._below_db)
         taken = -self._generator.exponential(size=len(scores)) < scores - self.scores
-        np.copyto(self.draws, proposed, where=taken)
+        self.draws[:, taken] = proposed[:, taken]
         self.scores = np.where(taken, scores, self.scores)
         return float(taken.mean())
