@@ -57,15 +57,12 @@ class Crc:
 
     def _remainders(self, stored: Array) -> Array:
         """Each at the top of its 32 bits."""
-        if (ways := 1 << (_ROW // stored.shape[1]).bit_length()) > 1 and len(
-            stored
-        ) > 4 * self.length * ways:
+        ways = 1 << (_ROW // stored.shape[1]).bit_length()
+        if ways > 1 and len(stored) > 4 * self.length * ways:
             # g(x) divides g(x^ways), so the head may first be reduced by that, in wider rows.
             head = len(stored) - self.length * ways - len(stored) % ways
-            rest, stored = (
-                self._parity(stored[:head].reshape(head // ways, -1)),
-                stored[head:].copy(),
-            )
+            rest = self._parity(stored[:head].reshape(head // ways, -1))
+            stored = stored[head:].copy()
             stored[: self.length * ways] ^= rest.reshape(-1, stored.shape[1])
         registers = np.zeros(stored.shape[1], np.uint32)
         _divide(stored, np.uint32(_top_of(self.name)), registers)

@@ -29,7 +29,7 @@ def constellation(modulation: Any = "qpsk") -> Samples:
     points = np.array(getattr(modulation, "constellation", modulation), np.complex128)
     if points.ndim != 1 or len(points) < 2 or len(points).bit_count() != 1:
         raise ValueError(f"a constellation needs 2, 4, 8, ... points, not shape {points.shape}")
-    if not np.isfinite(points).all() or len(set(points.tolist())) != len(points):
+    if not np.isfinite(points).all() or len(np.unique(points)) != len(points):
         raise ValueError("a constellation's points must be finite and distinct")
     return points / np.sqrt(np.mean(np.abs(points) ** 2))
 

@@ -7,6 +7,7 @@ import blocks
 import linklevel as ll
 from blocks.coding import ldpc
 from blocks.coding.nr_graph import LIFTINGS, _tables, base_graph, graph_of
+from blocks.coding.rounding import rounded
 from tests.support import CHAINS, outside_data, read_csv, simulate
 
 
@@ -105,3 +106,11 @@ def test_lengths_that_the_standard_cannot_make_are_refused(k, n, message):
     for block in (blocks.LdpcEncoder, blocks.LdpcDecoder):
         with pytest.raises(ValueError, match=message):
             block(k, n)
+
+
+@pytest.mark.parametrize("shape", [(1, 9), (7, 300), (8, 8), (9, 65), (130, 71)])
+@pytest.mark.parametrize("order", "CF")
+def test_llrs_are_rounded_alike_in_either_memory_order(shape, order):
+    llrs = np.random.default_rng(3).uniform(-9, 9, shape)
+    whole = rounded(np.asarray(llrs, order=order))
+    assert whole.flags.c_contiguous and (whole == np.rint(32 * llrs)).all()

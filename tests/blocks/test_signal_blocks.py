@@ -37,7 +37,7 @@ def test_a_long_enough_prefix_makes_the_channel_circular(receive, transmit, leng
     np.testing.assert_allclose(blocks.CircularFilter(response)(signal), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("length", [1, 2, 3, 4, 5, 8, 12, 14, 45, 64, 100, 128, 640, 4096])
+@pytest.mark.parametrize("length", [1, 2, 3, 4, 5, 8, 12, 14, 45, 64, 100, 128, 640, 1116, 4096])
 @pytest.mark.parametrize("frames", [3, 8, 19])
 @pytest.mark.parametrize("norm", ["ortho", "backward"])
 def test_transforms_match_numpy(length, frames, norm):

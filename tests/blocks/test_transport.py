@@ -9,8 +9,9 @@ from blocks.coding.crc import POLYNOMIALS
 from tests.support import as_array, outside_data
 
 
-def test_crc16_is_that_of_xmodem():
-    data = np.random.default_rng(0).integers(0, 256, (5, 40), np.uint8)
+@pytest.mark.parametrize("shape", [(5, 40), (1, 1031), (5, 777), (127, 19), (128, 19)])
+def test_crc16_is_that_of_xmodem(shape):
+    data = np.random.default_rng(0).integers(0, 256, shape, np.uint8)
     parity = np.packbits(blocks.Crc("CRC-16")(np.unpackbits(data, axis=1))[:, -16:], axis=1)
     assert [int.from_bytes(own) for own in parity] == [binascii.crc_hqx(own, 0) for own in data]
 

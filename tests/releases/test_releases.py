@@ -17,9 +17,9 @@ from linklevel.study.result import as_csv
 from tests.support import read_csv
 
 HERE = Path(__file__).parent
-RELEASES = "0.1.0", "0.2.0", "0.3.0"
+RELEASES = "0.1.0", "0.2.0", "0.3.0", "0.4.0"
 # A swap's key holds two frames, as rounded by a processor with registers of so many bytes.
-REGISTERS = {"0.1.0": 32, "0.2.0": 32, "0.3.0": 64}
+REGISTERS = {"0.1.0": 32, "0.2.0": 32, "0.3.0": 64, "0.4.0": 64}
 SURFACES = {name: json.loads((HERE / name / "surface.json").read_text()) for name in RELEASES}
 POINTS = {
     f"{name}-{n}": json.loads(line)
@@ -140,7 +140,16 @@ def test_a_seed_keeps_its_counts_and_its_key(name, tmp_path):
         assert result.throughput == pytest.approx(point["throughput"])
 
 
-@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a swap's digest holds its bytecode")
+SAME_BYTECODE = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="its bytecode differs")
+
+
+@SAME_BYTECODE
+def test_a_block_that_holds_ours_keeps_its_digest():
+    exec((HERE / "0.3.0/digests.py").read_text(), scope := {"__name__": "__main__"})
+    assert scope["DIGESTS"] == json.loads((HERE / "0.3.0/digests.json").read_text())
+
+
+@SAME_BYTECODE
 @pytest.mark.parametrize("release", RELEASES)
 def test_stored_swaps_are_reused(release, tmp_path):
     if REGISTERS[release] != REGISTER:
@@ -166,6 +175,8 @@ def test_stored_swaps_are_reused(release, tmp_path):
         ("0.2.0/search", {"ber": 3e-2, "tolerance_db": 0.3}),
         ("0.3.0/format_3", {}),
         ("0.3.0/search", {"ber": 3e-2, "tolerance_db": 0.3, "gain": True}),
+        ("0.4.0/format_4", {}),
+        ("0.4.0/search", {"ber": 3e-2, "tolerance_db": 0.3, "best_of": "criterion"}),
     ],
 )
 def test_a_stored_folder_opens_whole_and_is_reused(name, target, tmp_path):
@@ -183,3 +194,9 @@ def test_a_stored_folder_opens_whole_and_is_reused(name, target, tmp_path):
         stored = [float(row["required_db"]) for row in read_csv(old / "required.csv")]
         assert [row.required_db for row in results] == pytest.approx(stored)
         assert not (folder / "earlier").exists()
+
+
+def test_the_citation_and_the_changelog_name_this_release():
+    root = HERE.parents[1]
+    assert f"\nversion: {ll.__version__}\n" in (root / "CITATION.cff").read_text()
+    assert f"\n## {ll.__version__}\n" in (root / "CHANGELOG.md").read_text()

@@ -1,6 +1,7 @@
 """What keeps the keys, names and files of earlier releases as they were."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 from linklevel.channels.models import HopModel, Model, awgn
@@ -27,12 +28,9 @@ _FIRST_HOMES = {
     "linklevel.link.batch": "linklevel.chains.batch",
     "linklevel.api": "linklevel.study.sweep",
 }
-_LATER_FIELDS = (
-    "quantized",
-    "before",
-    "waveform",
-    "exact",
-)  # of our blocks: they count only where set
+# Of our blocks: fields that count only where set, and the only cached properties that count
+_LATER_FIELDS = "quantized", "before", "waveform", "exact"
+_FIRST_CACHED = "_tables", "taps", "branches", "butterflies", "lengths", "_block"
 _MOST_WEIGHT = 10.0  # of a frame under the importance sampling of format 1
 
 
@@ -53,6 +51,8 @@ class FirstOrigins(Origins):
             unset = {name for name in later if state.get(name) == SETTINGS[name].default}
         elif type(value).__module__.startswith("blocks."):
             unset = {n for n in _LATER_FIELDS if any(state.get(n, 1) is v for v in (None, False))}
+            cached = (n for n in state if isinstance(getattr(type(value), n, 0), cached_property))
+            unset |= set(cached).difference(_FIRST_CACHED)
         else:
             return state
         return {name: kept for name, kept in state.items() if name not in unset}
