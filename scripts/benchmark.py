@@ -143,12 +143,12 @@ def links(frames: int, rounds: int) -> float:
 
 def slots(frames: int, rounds: int) -> None:
     print("a slot of 5G NR")
-    few, wide = max(frames // 30, 4), {"resource_blocks": 273, "tone_spacing_khz": 30}
+    few, wide = (frames // 5 if rounds > 1 else 4), {"resource_blocks": 273, "tone_spacing_khz": 30}
     works = {}
     for name in ("double", "single"):
         works[name] = link_work(few, **SLOT, arithmetic=name)
         works[f"{name}, 273 resource blocks"] = link_work(
-            max(few // 10, 1), **SLOT, **wide, arithmetic=name
+            max(few // 4, 1), **SLOT, **wide, arithmetic=name
         )
     times = seconds_each(works | {"floor": floor_work()}, rounds)
     for name in works:
@@ -266,7 +266,7 @@ def main() -> None:
     decoders.compare_ldpc(min(frames, 2000), rounds)
     short_codes.compare(min(frames, 2000), rounds)
     matrices.compare(min(frames, 2000), rounds)
-    ocudu.compare(frames // 15, rounds // 3 + 1)
+    ocudu.compare(frames // 15, rounds)
     sionna(frames, rounds)
     detectors.compare_across(frames // 5, rounds)
     detectors.compare_propagation(frames // 20, rounds)

@@ -6,6 +6,7 @@ The variable OCUDU names its build folder, with `ldpc_decoder_benchmark` and `px
 import os
 import re
 import subprocess
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -46,32 +47,43 @@ def _run(program: str, words: str) -> tuple[str, float]:
 def _decoders(rounds: int) -> None:
     """Both get random signs, so that every word takes all iterations."""
     kind = {64: "avx512", 32: "avx2"}.get(REGISTER, "generic")
-    text, _ = _run("ldpc_decoder_benchmark", f"-T {kind} -L 384 -I {_ITERATIONS} -R {100 * rounds}")
-    for length in (24 * 384, 66 * 384):
+    command, times = (
+        f"-T {kind} -L 384 -I {_ITERATIONS} -R 100",
+        defaultdict[Any, list[float]](list),
+    )
+    lengths = 24 * 384, 66 * 384
+    for _ in range(rounds):
+        text, _ = _run("ldpc_decoder_benchmark", command)
+        for length in lengths:
+            if not (line := re.search(rf"BG=1 LS=384 +cb_len={length} .*?\| *([\d.]+)", text)):
+                raise Unavailable("its decoder's benchmark gave no result")
+            times[length].append(1e-6 / float(line[1]))
+            decoder = blocks.LdpcDecoder(_BITS, length, _ITERATIONS)
+            for words in (128, 12):
+                llrs = np.random.default_rng(1).choice(np.array([-2, 2], "f"), (words, length))
+                work: Work = partial(decoder, llrs), words * _BITS
+                times[length, words].append(seconds_each({"": work}, 5)[""])
+    rates = {name: 1e-6 / float(np.median(runs)) for name, runs in times.items()}
+    for length in lengths:
         print(f"LDPC: {_BITS} bits in {length}, {_ITERATIONS} iterations")
-        line = re.search(rf"BG=1 LS=384 +cb_len={length} .*?\| *([\d.]+)", text)
-        if not line:
-            raise Unavailable("its decoder's benchmark gave no result")
-        report(f"OCUDU, {kind}", theirs := float(line[1]), "Mbit/s")
-        decoder, works = blocks.LdpcDecoder(_BITS, length, _ITERATIONS), dict[str, Work]()
+        report(f"OCUDU, {kind}", rates[length], "Mbit/s")
         for words in (128, 12):
-            llrs = np.random.default_rng(1).choice(np.array([-2, 2], "f"), (words, length))
-            works[f"linklevel, {words} words a call"] = partial(decoder, llrs), words * _BITS
-        for name, seconds in seconds_each(works, 5 * rounds).items():
-            report(name, 1e-6 / seconds, f"Mbit/s; we lead by {1e-6 / seconds / theirs:.3g}")
+            ours = rates[length, words]
+            lead = f"Mbit/s; we lead by {ours / rates[length]:.3g}"
+            report(f"linklevel, {words} words a call", ours, lead)
 
 
 def _slots(slots: int, rounds: int) -> None:
     print("A slot of 273 resource blocks, 1x2, MCS 16, TDL-C, 20 dB")
     words, link = "-C TDLC -F rayleigh -B 273 -m 16 -P 2 -S 20 -R", ll.Link(**SLOT)
-    runs = [
-        [_run("pxsch_bler_test", f"{words} {n}") for n in (1, slots + 1)] for _ in range(rounds)
-    ]
-    theirs = float(np.median([many[1] - one[1] for one, many in runs])) / slots
-    lost = re.findall(r"BLER=\s*([\d.]+)", runs[0][1][0])
-    report("OCUDU", 1e3 * theirs, f"ms, BLER {float(lost[-1]):.3f}")
-    work = partial(ll.simulate, link, slots, workers=1)
-    ours = seconds_each({"": (work, slots)}, rounds)[""]
-    report(
-        "linklevel", 1e3 * ours, f"ms, BLER {work().fer:.3f}; {ours / theirs:.3g} times its time"
-    )
+    work, times = partial(ll.simulate, link, slots, workers=1), list[tuple[float, float]]()
+    for _ in range(rounds):
+        (_, set_up), (text, whole) = (
+            _run("pxsch_bler_test", f"{words} {n}") for n in (1, slots + 1)
+        )
+        times.append(((whole - set_up) / slots, seconds_each({"": (work, slots)}, 1)[""]))
+    theirs, ours = np.median(times, axis=0)
+    lost = float(re.findall(r"BLER=\s*([\d.]+)", text)[-1])
+    report("OCUDU", 1e3 * theirs, f"ms, BLER {lost:.3f}")
+    share = f"{ours / theirs:.3g} times its time"
+    report("linklevel", 1e3 * ours, f"ms, BLER {work().fer:.3f}; {share}")

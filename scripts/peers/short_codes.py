@@ -57,18 +57,24 @@ def _one(
     # In batches that are stored as a link's are
     batches = [np.asfortranarray(batch) for batch in np.split(llrs, range(240, frames, 240))]
     work = {"ours": (lambda: [decoder(batch) for batch in batches], frames)}
-    ours = seconds_each(work, rounds)["ours"]
+    times, runs = list[float](), {width: list[tuple[float, float]]() for width in theirs}
+    try:
+        for _ in range(rounds):
+            times.append(seconds_each(work, 1)["ours"])
+            for width, words in theirs.items():
+                runs[width].append(aff3ct(f"{words} -p {width}", esn0_db, frames))
+    except Unavailable as reason:
+        print(f"  AFF3CT: skipped, {reason}")
+        times, runs = [seconds_each(work, rounds)["ours"]], {}
+    ours = float(np.median(times))
 
     def line(name: str, seconds: float, lost: float) -> None:
         lead = f"; we lead by {seconds / ours:.3g}" if seconds != ours else ""
         report(name, encoder.k / seconds / 1e6, f"Mbit/s, BLER {lost:.4f}{lead}")
 
     line("linklevel", ours, (decoder(llrs) != bits).any(axis=1).mean())
-    try:
-        for width, words in theirs.items():
-            line(f"AFF3CT, {width} bits", *aff3ct(f"{words} -p {width}", esn0_db, frames))
-    except Unavailable as reason:
-        print(f"  AFF3CT: skipped, {reason}")
+    for width, results in runs.items():
+        line(f"AFF3CT, {width} bits", *np.median(results, axis=0))
     try:
         torch, few = require("torch", "torch"), bits[: max(frames // 100, 4)]
         torch.set_num_threads(1)
