@@ -135,7 +135,8 @@ def _solve(
             snrs[f] = _price(alpha, budgets, logs, work, miss) / work[0, 0].min() ** 2
             boost = max(_LEAST_SNR / snrs[f], 1.0)
         for n in range(steps + 1):
-            change[:] = miss
+            for i in range(len(miss)):  # a slice would compile numba's error messages too
+                change[i] = miss[i]
             merged, used = _price(alpha, budgets, logs, work, miss), 0.0
             spend(objective, work[0], work[1], work[2], boost * merged, levels, work[3])
             for i in range(hops):

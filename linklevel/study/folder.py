@@ -4,7 +4,6 @@ import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -45,6 +44,7 @@ class Store:
         self.subject = subject
         self.folder, self._journal, self._search = folder, journal, search
         self._records: list[Record] = []
+        self._ranks: dict[Any, list[tuple[str, Any]]] = {}  # by which a search sorts its points
         self._keys: set[str] = set()  # whose counts have been read
         self._passing: dict[str, Path] = {}
         self._lasting: set[Path] = set()
@@ -59,8 +59,10 @@ class Store:
             rounds = sorted(
                 [*self._records, *records * listed], key=lambda r: (not r.precision, r.frames)
             )
-            longest = {self.subject.name_of(record): record for record in rounds}.values()
-            self._records = sorted(longest, key=partial(_by_inputs, self.subject))
+            longest = {self.subject.name_of(record): record for record in rounds}
+            for name in longest.keys() - self._ranks.keys():
+                self._ranks[name] = _by_inputs(self.subject, longest[name])
+            self._records = [longest[name] for name in sorted(longest, key=self._ranks.__getitem__)]
         else:
             self._records = records
         if listed or first:

@@ -58,7 +58,17 @@ def write_index(
         "points": [vars(record) for record in records],
     }
     found = {"search": search, "required": required or []} if search else {}
-    write_whole(folder / STUDY, json.dumps(study | found, indent=1).encode())
+    entries = (
+        f" {json.dumps(name)}: {_by_lines(value)}" for name, value in (study | found).items()
+    )
+    write_whole(folder / STUDY, ("{\n" + ",\n".join(entries) + "\n}\n").encode())
+
+
+def _by_lines(value: Any) -> str:
+    """A point a line. json's own `indent` takes five times as long, in each round of a search."""
+    if not (isinstance(value, list) and value):
+        return json.dumps(value)
+    return "[\n  " + ",\n  ".join(map(json.dumps, value)) + "\n ]"
 
 
 def read_index(folder: Path, subjects: Sequence[Subject]) -> Index:

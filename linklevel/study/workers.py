@@ -1,5 +1,6 @@
 """Where tasks run: in this process, in a pool of local processes, or on Dask."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -169,6 +170,7 @@ def _start(parent: int, preload: Callable[[], None]) -> None:
         os._exit(1)
 
     keep_memory()
+    gc.set_threshold(200_000)  # numba loads many lasting objects
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

@@ -81,6 +81,8 @@ IMPAIRED = {
 
 def simulated(given, frames):
     """A refusal must name a setting, and comes before any frame has run."""
+    if given.get("decoding") == "exact" and given.get("termination") == "tail-biting":
+        given = given | {"code": given["code"].replace("conv", "conv(7 5)")}  # a pass a state
     try:
         study = ll.Study(**given, frames=frames, papr=given.get("estimator", "count") == "count")
         return study.run(workers=1)[0]
