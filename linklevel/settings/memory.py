@@ -9,7 +9,9 @@ from linklevel.values import ImpossibleError, stated
 
 DEFAULT_GB = 1.0
 _PROGRAM = 250e6  # bytes of Python, the libraries and the kernels
-_PACK = 128  # bytes: the kernels fill each entry's frames up to a multiple of this
+# The kernels fill each entry's frames up to a multiple of at most so many bytes. Taking the most,
+# every processor admits the same points.
+_PACK = 128
 _CANDIDATES = 16  # draws that importance sampling holds at once
 
 

@@ -18,7 +18,7 @@ from tests.support import read_csv
 
 HERE = Path(__file__).parent
 RELEASES = "0.1.0", "0.2.0", "0.3.0", "0.4.0"
-# A swap's key holds two frames, as rounded by a processor with registers of so many bytes.
+# Each ran on a processor with registers of so many bytes. A swap's key holds its rounding.
 REGISTERS = {"0.1.0": 32, "0.2.0": 32, "0.3.0": 64, "0.4.0": 64}
 SURFACES = {name: json.loads((HERE / name / "surface.json").read_text()) for name in RELEASES}
 POINTS = {
@@ -127,9 +127,12 @@ def test_a_seed_keeps_its_counts_and_its_key(name, tmp_path):
         if CORRECTED[name] == "capacity":
             assert result.bit_errors == point["bit_errors"] and result.capacity >= point["capacity"]
         return
-    assert result.bit_errors == pytest.approx(point["bit_errors"], abs=1)
+    # A loop through the decoder spreads another processor's rounding within a frame that is lost.
+    spreads = result.arithmetic == "single" and result.chain.endswith("turbo")
+    moved = 1 + (point["bit_errors"] // 1000 if spreads and REGISTERS[release] != REGISTER else 0)
+    assert result.bit_errors == pytest.approx(point["bit_errors"], abs=moved)
     assert result.frame_errors == pytest.approx(point["frame_errors"], abs=1)
-    assert result.ber == pytest.approx(point["ber"], abs=1.01 / result.bits)
+    assert result.ber == pytest.approx(point["ber"], abs=(moved + 0.01) / result.bits)
     close = 1e-6 if result.arithmetic == "double" else 1e-4
     for name in [n for n in point if n.startswith(("capacity", "outage", "mse", "aclr", "evm"))]:
         if name == "outage" and result.transmissions > 1:

@@ -13,6 +13,7 @@ import pytest
 
 import blocks
 import linklevel as ll
+from blocks.kernels.simd import REGISTER
 from blocks import constellation
 from blocks.kernels.cache import FilePerKey
 from blocks.kernels.fft import dft
@@ -157,7 +158,8 @@ def test_importance_sampling_works_with_pilots():
         NR | {"resource_blocks": 12, "antennas": "4x4x4", "doppler_hz": 100},
     ],
 )
-def test_the_estimate_of_the_memory_is_near_what_is_allocated(settings):
+def test_the_estimate_of_the_memory_is_near_what_is_allocated(settings, monkeypatch):
+    monkeypatch.setattr("linklevel.settings.memory._PACK", 2 * REGISTER)
     link = ll.Link(**settings)
     frames = batch_size(link, model := model_of(link.network, link.grid))
     ll.simulate(link, 1)
