@@ -10,7 +10,7 @@ from blocks.kernels.jit import helper
 from blocks.kernels.simd import (
     add,
     excess,
-    fill_short,
+    filled,
     maximum,
     minimum,
     shift_right,
@@ -25,32 +25,51 @@ _KNEE = 80  # log(1 + exp(-x)) is taken as (2.5 - x)+ / 4
 
 @helper
 def magnitude(value: Any) -> Any:
-    return maximum(value, subtract(fill_short(0), value))
+    return maximum(value, subtract(filled(value, 0), value))
 
 
 @helper
 def box(a: Any, b: Any) -> Any:
-    """The magnitude of the LLR of the sum of two bits, from their own magnitudes."""
-    low, knee = minimum(a, b), fill_short(_KNEE)
-    lost = subtract(excess(knee, subtract(maximum(a, b), low)), excess(knee, add(a, b)))
-    return subtract(low, shift_right(add(lost, fill_short(2)), fill_short(2)))
+    """The magnitude of the LLR of the sum of two bits, from their own magnitudes.
+
+    That is low - f(high - low) + f(high + low), rounded, where f is the line below the knee. If
+    both terms count, it is low / 2.
+    """
+    low = minimum(a, b)
+    lost = shift_right(excess(add(low, filled(a, _KNEE + 2)), maximum(a, b)), filled(a, 2))
+    return maximum(subtract(low, lost), shift_right(low, filled(a, 1)))
+
+
+@helper
+def opened(value: Any, most: int) -> Any:
+    """A check's sums of its first bit: the least magnitude, the others' sum, and all signs."""
+    return magnitude(value), filled(value, most), value
 
 
 @helper
 def gathered(sums: Any, value: Any) -> Any:
-    """A check's sums with one more bit: the least magnitude, the others' sum, and all signs."""
+    """The same with one more bit."""
     (least, others, signs), size = sums, magnitude(value)
     return minimum(size, least), box(others, maximum(size, least)), xor(signs, value)
 
 
 @helper
-def whole(sums: Any) -> Any:
-    return box(sums[1], minimum(sums[0], fill_short(MOST_GIVEN)))
+def answers(sums: Any) -> Any:
+    """The least magnitude, then what that bit and the rest are told if they said 0."""
+    least, others, signs = sums
+    everyone = box(others, minimum(least, filled(least, MOST_GIVEN)))
+    return least, _turned(others, signs), _turned(everyone, signs)
 
 
 @helper
-def message(value: Any, sums: Any, everyone: Any) -> Any:
+def message(value: Any, answer: Any) -> Any:
     """To the bit that said `value`."""
-    (least, others, signs), zero = sums, fill_short(0)
-    size = where_less(least, magnitude(value), everyone, others)
-    return where_less(xor(signs, value), zero, subtract(zero, size), size)
+    least, to_least, to_rest = answer
+    return _turned(where_less(least, magnitude(value), to_rest, to_least), value)
+
+
+@helper
+def _turned(value: Any, sign: Any) -> Any:
+    """Negated where `sign` is negative."""
+    mask = shift_right(sign, filled(sign, 15))
+    return subtract(xor(value, mask), mask)

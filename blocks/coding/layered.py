@@ -7,7 +7,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from blocks.coding.check_rule import CERTAIN, MOST_GIVEN, MOST_TOLD, UNIT, gathered, message, whole
+from blocks.coding.check_rule import MOST_GIVEN, MOST_TOLD, UNIT, answers, gathered, message, opened
 from blocks.coding.lifted import lifted_beliefs, masks_of, packs_in, runs_of
 from blocks.coding.nr_graph import Checks, Lifting
 from blocks.coding.quantizer import Llrs, quantize
@@ -30,7 +30,6 @@ from blocks.kernels.simd import (
 )
 
 _MOST_EXACT, _EXACT_LANES = 1e6, 16
-_CACHED = 750_000  # messages of one group of words that stay in a core's cache
 _LEAST_GROUPS = 3  # from which on the slowest words of each are better decoded together
 
 
@@ -71,10 +70,8 @@ def beliefs_of(
 
 
 def _is_faster(lifting: Lifting, words: int) -> bool:
-    """Whether the lanes are better spent on checks than on words."""
-    if len(lifting.columns) * lifting.size * SHORT_LANES > _CACHED:
-        return lifting.size >= SHORT_LANES
-    return 1.2 * words * (packs_in(lifting) + 1) < -(-words // SHORT_LANES) * lifting.size
+    """Whether the lanes are better spent on checks than on words, which wait for each other."""
+    return words * 2 * packs_in(lifting) < 1.2 * -(-words // SHORT_LANES) * lifting.size
 
 
 def _numbers(graph: Tanner, some: Some) -> Array:
@@ -143,6 +140,14 @@ def _exact_beliefs(checks: Checks, size: int, given: Array, bits: Array, iterati
 
 
 @helper
+def _heard(edge: int, row: int, bits: Array, heard: Array, told: Array, belief: Array) -> Any:
+    """What a bit says to a check, which is kept in this row too."""
+    value = subtract(load(belief, bits[edge]), load(told, edge))
+    store(heard, row, value)
+    return value
+
+
+@helper
 def _tell(
     sums: Any,
     start: int,
@@ -153,10 +158,10 @@ def _tell(
     told: Array,
     belief: Array,
 ) -> None:
-    everyone = whole(sums)
+    answer = answers(sums)
     for n in range(degree):
         value = load(heard, 2 * n + side)
-        news = message(value, sums, everyone)
+        news = message(value, answer)
         store(told, start + n, news)
         store(belief, bits[start + n], add(value, news))
 
@@ -197,12 +202,11 @@ def _decode(
         busy = fill_short(-1)
         for iteration in range(iterations):
             for first, second, degree in pairs:
-                one = other = fill_short(CERTAIN), fill_short(most), zero
-                for n in range(degree):
-                    a = subtract(load(belief, bits[first + n]), load(told, first + n))
-                    b = subtract(load(belief, bits[second + n]), load(told, second + n))
-                    store(heard, 2 * n, a)
-                    store(heard, 2 * n + 1, b)
+                one = opened(_heard(first, 0, bits, heard, told, belief), most)
+                other = opened(_heard(second, 1, bits, heard, told, belief), most)
+                for n in range(1, degree):
+                    a = _heard(first + n, 2 * n, bits, heard, told, belief)
+                    b = _heard(second + n, 2 * n + 1, bits, heard, told, belief)
                     one, other = gathered(one, a), gathered(other, b)
                 _tell(one, first, degree, 0, bits, heard, told, belief)
                 _tell(other, second, degree * (second != first), 1, bits, heard, told, belief)

@@ -2,40 +2,39 @@
 
 It decides just as the one with words in the lanes does, but stays in the cache, and no word waits
 for another. A column of blocks is kept in the rotation that its last check wrote it in, followed
-by a copy of its first pack.
+by a copy of its first pack. A pack is two registers, which hide each other's latency.
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numba import types
 
-from blocks.coding.check_rule import CERTAIN, MOST_GIVEN, gathered, message, whole
+from blocks.coding.check_rule import CERTAIN, MOST_GIVEN, answers, gathered, message, opened
 from blocks.coding.nr_graph import Lifting
 from blocks.coding.rounding import rounded, transposed
-from blocks.kernels.arrays import Array
+from blocks.kernels.arrays import Array, aligned
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
     SHORT_LANES,
     Pack,
     add,
-    fill_short,
+    filled,
     less,
-    load,
     masked,
-    packs,
     rows_at,
-    store,
     subtract,
     where_less,
     xor,
 )
 
-_load_at, _store_at = rows_at(Pack(types.int16))
+_LANES = 2 * SHORT_LANES
+_load, _store = rows_at(Pack(types.int16, _LANES))
 
 
 def packs_in(lifting: Lifting) -> int:
-    return -(-lifting.size // SHORT_LANES)
+    return -(-lifting.size // _LANES)
 
 
 def runs_of(lifting: Lifting, bits: Array) -> Array:
@@ -46,7 +45,7 @@ def runs_of(lifting: Lifting, bits: Array) -> Array:
 
 def _runs(size: int, bits: Array) -> Array:
     columns, within = np.divmod(bits, size)
-    places = columns * (-(-size // SHORT_LANES) + 1) * SHORT_LANES + within
+    places = columns * (-(-size // _LANES) + 1) * _LANES + within
     starts = np.flatnonzero(np.diff(places, prepend=-2) != 1)
     return np.column_stack([starts, places[starts], np.diff(starts, append=len(bits))])
 
@@ -58,9 +57,8 @@ def _fillers(size: int, first: int, end: int) -> Array:
 
 def masks_of(lifting: Lifting) -> Array:
     """-1 for each check that counts."""
-    masks = packs(len(lifting.used) * packs_in(lifting), np.int16)
-    masks[:] = 0
-    masks.reshape(len(lifting.used), -1)[:, : lifting.size] -= lifting.used
+    masks = np.zeros((len(lifting.used), packs_in(lifting) * _LANES), np.int16)
+    masks[:, : lifting.size] -= lifting.used
     return masks
 
 
@@ -77,19 +75,19 @@ def lifted_beliefs(
     count, words = packs_in(lifting), len(given)
     out = np.empty((words, int(out_of[:, 2].sum())), np.int16)
     columns, heaviest = int(lifting.columns.max()) + 1, int(np.diff(lifting.starts).max())
-    sizes = columns * (count + 1), len(lifting.columns) * count, heaviest * count + 1
-    belief, told, work = (packs(size, np.int16) for size in sizes)
-    fillers = _fillers(lifting.size, *lifting.fillers)
+    sizes = (columns + heaviest, count + 1), (len(lifting.columns), count), (heaviest + count, 1)
+    belief, told, work = (aligned((rows, size * _LANES), np.int16) for rows, size in sizes)
+    first, end = lifting.fillers
+    fillers = _fillers(lifting.size, first, end), first // lifting.size, -(-end // lifting.size)
     blocks = lifting.size, lifting.starts, lifting.columns, lifting.shifts, masks
-    _decode(
-        rounded(given), into, out_of, fillers, *blocks, iterations, most, belief, told, work, out
-    )
+    room = belief, told, work, np.empty((2, columns), np.intp), np.empty((3, heaviest), np.intp)
+    _decode(rounded(given), into, out_of, fillers, blocks, iterations, most, room, out)
     return transposed(out) if given.flags.f_contiguous else out.T
 
 
 @helper
-def _next(at: int, size: int) -> int:
-    return at + SHORT_LANES - size if at + SHORT_LANES >= size else at + SHORT_LANES
+def _wrapped(at: int, size: int) -> int:
+    return at - size if at >= size else at
 
 
 @helper
@@ -102,97 +100,105 @@ def _decode(
     given: Array,
     into: Array,
     out_of: Array,
-    fillers: Array,
-    size: int,
-    starts: Array,
-    columns: Array,
-    shifts: Array,
-    masks: Array,
+    fillers: Any,
+    blocks: Any,
     iterations: int,
     most: int,
-    belief: Array,
-    told: Array,
-    work: Array,
+    room: Any,
     out: Array,
 ) -> None:
-    """Filling zeros are `CERTAIN`, and are told nothing."""
-    count, zero, certain = len(told) // len(columns), fill_short(0), fill_short(CERTAIN)
-    pitch, flat, plain = (count + 1) * SHORT_LANES, belief.reshape(-1), work.reshape(-1)
-    turns = np.zeros(len(flat) // pitch, np.intp)
+    """`kept` has each column's place among the beliefs, and its rotation."""
+    (belief, _, work, kept, edges), size = room, blocks[0]
+    pitch, flat, plain = belief.shape[1], belief.reshape(-1), work.reshape(-1)
     for word in range(len(given)):
-        for row in range(len(belief)):
-            store(belief, row, zero)
+        for n in range(kept.shape[1] * pitch):
+            flat[np.uintp(n)] = 0
         for first, place, length in into:
             for n in range(length):
                 total = flat[np.uintp(place + n)] + given[word, np.uintp(first + n)]
                 flat[np.uintp(place + n)] = min(
                     max(np.int16(total), np.int16(-MOST_GIVEN)), np.int16(MOST_GIVEN)
                 )
-        for _, place, length in fillers:
+        for _, place, length in fillers[0]:
             for n in range(length):
                 flat[np.uintp(place + n)] = CERTAIN
-        for column in range(len(turns)):
-            turns[column] = 0
-            for n in range(column * pitch, column * pitch + SHORT_LANES):
-                flat[np.uintp(n + size)] = flat[np.uintp(n)]
+        for column in range(kept.shape[1]):
+            kept[0, column], kept[1, column] = column * pitch, 0
+            _store(flat, column * pitch + size, _load(flat, column * pitch))
+        for n in range(edges.shape[1]):
+            edges[2, n] = (kept.shape[1] + n) * pitch
 
         for iteration in range(iterations):
-            for row in range(len(starts) - 1):
-                start, degree = starts[row], starts[row + 1] - starts[row]
-                for n in range(degree):
-                    column = columns[np.uintp(start + n)]
-                    at = _start(shifts[np.uintp(start + n)], turns[np.uintp(column)], size)
-                    for j in range(count):
-                        value = _load_at(flat, column * pitch + at)
-                        value = (
-                            subtract(value, load(told, (start + n) * count + j))
-                            if iteration
-                            else value
-                        )
-                        store(work, n * count + j, value)
-                        at = _next(at, size)
-                for j in range(0, count, 2):  # two packs, which hide each other's latency
-                    k = min(j + 1, count - 1)
-                    one = other = certain, fill_short(most), zero
-                    for n in range(degree):
-                        one = gathered(one, load(work, n * count + j))
-                        other = gathered(other, load(work, n * count + k))
-                    sums = (j, one, whole(one)), (k, other, whole(other))
-                    for n in range(degree):
-                        edge, base = (start + n) * count, columns[np.uintp(start + n)] * (count + 1)
-                        for i, of_pack, everyone in sums:
-                            value = load(work, n * count + i)
-                            news = message(value, of_pack, everyone)
-                            news = where_less(value, certain, news, zero) if len(fillers) else news
-                            store(told, edge + i, news)
-                            store(belief, base + i, add(value, news))
-                for edge in range(start, start + degree):
-                    turns[columns[edge]], base = shifts[edge], columns[edge] * pitch
-                    _store_at(flat, base + size, _load_at(flat, base))
-
-            fails = iteration == iterations - 1
-            for row in range(len(starts) - 1):
-                for j in range(0 if fails else count):
-                    sign = zero
-                    for edge in range(starts[row], starts[row + 1]):
-                        at = _start(shifts[edge], turns[columns[edge]], size) + j * SHORT_LANES
-                        sign = xor(
-                            sign,
-                            _load_at(
-                                flat, columns[edge] * pitch + (at - size if at >= size else at)
-                            ),
-                        )
-                    if less(masked(sign, load(masks, row * count + j)), zero):
-                        fails = True
-                        break
-            if not fails:
+            for row in range(len(blocks[1]) - 1):
+                _speak(row, iteration > 0, most, fillers, blocks, room)
+            if iteration < iterations - 1 and _all_hold(blocks, flat, kept):
                 break
 
         for first, place, length in out_of:
             column, within = divmod(place, pitch)
-            at = _start(within, turns[column], size)
-            for j in range(-(-length // SHORT_LANES)):
-                store(work, j, _load_at(flat, column * pitch + at))
-                at = _next(at, size)
+            at = _start(within, kept[1, column], size)
+            for j in range(0, length, _LANES):
+                _store(plain, j, _load(flat, kept[0, column] + _wrapped(at + j, size)))
             for n in range(length):
                 out[word, np.uintp(first + n)] = plain[n]
+
+
+@helper
+def _speak(row: int, again: bool, most: int, fillers: Any, blocks: Any, room: Any) -> None:
+    """One row of blocks. `edges` has for each its column's place, its start, and a spare place.
+
+    A column is written to the spare place, and leaves its old one to the next row. Filling zeros
+    are `CERTAIN`, and are told nothing.
+    """
+    (size, starts, columns, shifts, _), (belief, told, work, kept, edges) = blocks, room
+    start, degree, plain, filling = starts[row], starts[row + 1] - starts[row], 0, 0
+    for n in range(degree):
+        column, shift = np.uintp(columns[np.uintp(start + n)]), shifts[np.uintp(start + n)]
+        edges[0, n], edges[1, n] = kept[0, column], _start(shift, kept[1, column], size)
+        kept[0, column], kept[1, column] = edges[2, n], shift
+        plain, filling = plain + (column < fillers[1]), filling + (column < fillers[2])
+    for j in range(0, size, _LANES):
+        at = start * told.shape[1] + j * degree
+        sums = opened(_heard(0, j, at, again, size, room), most)
+        for n in range(1, degree):
+            sums = gathered(sums, _heard(n, j, at, again, size, room))
+        answer = answers(sums)
+        for n in range(degree):
+            value = _load(work, n * _LANES)
+            news = message(value, answer)
+            _store(told, at + n * _LANES, news)
+            _store(belief, edges[2, n] + j, add(value, news))
+        for n in range(plain, filling):
+            value, news = _load(work, n * _LANES), _load(told, at + n * _LANES)
+            news = where_less(value, filled(value, CERTAIN), news, filled(value, 0))
+            _store(told, at + n * _LANES, news)
+            _store(belief, edges[2, np.uintp(n)] + j, add(value, news))
+    for n in range(degree):
+        _store(belief, edges[2, n] + size, _load(belief, edges[2, n]))
+        edges[2, n] = edges[0, n]
+
+
+@helper
+def _heard(n: int, j: int, at: int, again: bool, size: int, room: Any) -> Any:
+    """What the bits of a row's block n say to its checks from j on. `work` gets that too."""
+    belief, told, work, _, edges = room
+    value = _load(belief, edges[0, np.uintp(n)] + _wrapped(edges[1, np.uintp(n)] + j, size))
+    value = subtract(value, _load(told, at + n * _LANES)) if again else value
+    _store(work, n * _LANES, value)
+    return value
+
+
+@helper
+def _all_hold(blocks: Any, belief: Array, kept: Array) -> bool:
+    size, starts, columns, shifts, masks = blocks
+    for row in range(len(starts) - 1):
+        for j in range(0, size, _LANES):
+            counts = _load(masks, row * masks.shape[1] + j)
+            sign = zero = filled(counts, 0)
+            for edge in range(np.uintp(starts[row]), np.uintp(starts[row + 1])):
+                column = np.uintp(columns[edge])
+                at = _wrapped(_start(shifts[edge], kept[1, column], size) + j, size)
+                sign = xor(sign, _load(belief, kept[0, column] + at))
+            if less(masked(sign, counts), zero):
+                return False
+    return True

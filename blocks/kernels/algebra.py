@@ -21,13 +21,17 @@ from blocks.kernels.complex_packs import (
     conjugate,
     constant,
     in_packs,
+    minus,
     multiply_add,
     padded,
     scaled,
+    squared,
     unpacked,
 )
 from blocks.kernels.jit import allocating_helper, helper, kernel
-from blocks.kernels.simd import lanes_of, read_complex, read_real, write_complex
+from blocks.kernels.simd import add, filled, lanes_of, read_complex, read_real, write_complex, write_real
+
+_ROW = 256  # values in a row, from which the processor reads ahead well
 
 
 def adjoint(matrices: Array) -> Samples:
@@ -45,6 +49,17 @@ def energy(values: Array) -> Reals:
     parts = frames_last(values, kind := precision(values)).reshape(-1, len(values))
     squares = np.einsum("nf,nf->f", *[parts.view(real_type(kind))] * 2)
     return np.add(squares[::2], squares[1::2], dtype=float)
+
+
+def distance(one: Samples, other: Samples) -> Reals:
+    """The `energy` of their difference."""
+    kind, frames = precision(one, other), len(one)
+    if one.shape != other.shape:
+        raise ValueError(f"cannot subtract arrays of shapes {one.shape} and {other.shape}")
+    ones, others = (in_packs(array, kind).reshape(-1) for array in (one, other))
+    sums = np.zeros(padded(frames, kind))
+    _add_squares(ones, others, np.empty(len(sums), real_type(kind)), sums)
+    return sums[:frames]
 
 
 def total(values: Array) -> Reals:
@@ -69,7 +84,7 @@ def product(left: Array, right: Array) -> Samples:
         raise ValueError(f"cannot multiply matrices of shapes {left.shape} and {right.shape}")
     kind = precision(left, right)
     out = aligned((left.shape[1], right.shape[2], tones, padded(frames, kind)), kind)
-    _product(in_packs(left, kind, frames), in_packs(right, kind, frames), out)
+    _product(*_in_long_rows(in_packs(left, kind, frames), in_packs(right, kind, frames), out))
     return unpacked(out, frames)
 
 
@@ -86,7 +101,7 @@ def compose(left: Array, diagonal: Reals, right: Array) -> Samples:
     kind = precision(left, diagonal, right)
     out = aligned((left.shape[1], right.shape[1], tones, padded(frames, kind)), kind)
     sides = in_packs(left, kind, frames), in_packs(right, kind, frames)
-    _compose(sides[0], in_packs(diagonal, real_type(kind)), sides[1], out)
+    _compose(*_in_long_rows(sides[0], in_packs(diagonal, real_type(kind)), sides[1], out))
     return unpacked(out, frames)
 
 
@@ -95,6 +110,15 @@ def inverse(matrices: Array) -> Samples:
     stored = frames_last(matrices).copy()
     _invert(stored.reshape(*stored.shape[:2], -1))
     return frames_first(stored)
+
+
+def _in_long_rows(*stored: Array) -> Sequence[Array]:
+    """Where the frames are few, neighbouring tones pass as further ones."""
+    tones, frames = stored[-1].shape[-2:]
+    if 2 * frames > _ROW or any(array.shape[-2] != tones for array in stored):
+        return stored
+    count = next(n for n in range(_ROW // frames, 0, -1) if tones % n == 0)
+    return [array.reshape(*array.shape[:-2], -1, count * frames) for array in stored]
 
 
 @helper
@@ -149,6 +173,20 @@ def _compose(left: Array, diagonal: Array, right: Array, out: Array) -> None:
                             if m + 1 == inner:
                                 break
                         write_complex(out, to + f, total)
+
+
+@kernel
+def _add_squares(one: Array, other: Array, part: Array, out: Array) -> None:
+    """A `part` of the rows at a time, so that single precision loses nothing of a long sum."""
+    frames = len(out)
+    for start in range(0, len(one), 32 * frames):
+        for f in range(0, frames, lanes_of(one)):
+            total = filled(part, 0.0)
+            for at in range(start + f, min(start + 32 * frames, len(one)), frames):
+                total = add(total, squared(minus(read_complex(one, at), read_complex(other, at))))
+            write_real(part, f, total)
+        for f in range(frames):
+            out[f] += part[f]
 
 
 @kernel

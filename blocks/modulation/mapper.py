@@ -9,6 +9,9 @@ from blocks.kernels.arrays import Array, Bits, Samples, aligned, as_bits, frames
 from blocks.kernels.jit import kernel
 from blocks.modulation.constellations import constellation, label_length, turned
 
+_U = np.uint64
+_ONES = _U(0x0101010101010101)
+
 
 @dataclass(frozen=True, eq=False)
 class Mapper:
@@ -37,19 +40,23 @@ class Mapper:
             )
         symbols = aligned((length // width, frames), self.dtype)
         if symbols.size:
-            _map(stored, width, points.astype(self.dtype), symbols)
+            whole = np.pad(stored, [(0, 0), (0, -frames % 8)]) if frames % 8 else stored
+            _map(whole.view(np.uint64), width, points.astype(self.dtype), symbols)
         symbols = symbols.reshape(self.streams, len(symbols) // self.streams, frames)
         return turned(self.modulation, frames_first(symbols))
 
 
 @kernel
 def _map(bits: Array, width: int, points: Array, symbols: Array) -> None:
-    count, frames = symbols.shape
-    labels = np.empty(frames, np.uint32)
+    """A word of `bits` has one of eight frames in each byte. So have a label's two halves."""
+    (count, frames), words = symbols.shape, bits.shape[1]
     for n in range(count):
-        labels[:] = 0
-        for row in range(n * width, (n + 1) * width):
-            for f in range(frames):
-                labels[f] = 2 * labels[f] + bits[row, f]
-        for f in range(frames):
-            symbols[n, f] = points[labels[f]]
+        for word in range(words):
+            low = high = _U(0)
+            for row in range(n * width, (n + 1) * width):
+                leaving = low >> _U(7) & _ONES
+                high, low = high << _U(1) | leaving, (low ^ leaving << _U(7)) << _U(1)
+                low |= bits[np.uintp(row), word]
+            for f in range(8 * word, min(8 * word + 8, frames)):
+                symbols[n, np.uintp(f)] = points[(high & _U(255)) << _U(8) | low & _U(255)]
+                low, high = low >> _U(8), high >> _U(8)

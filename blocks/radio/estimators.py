@@ -165,5 +165,6 @@ def _over_time(weights: Reals, parts: Array) -> Samples:
     """From (antennas, streams, parts, tones, frames) to an estimator's output."""
     antennas, streams, count, _, frames = parts.shape
     flat = np.ascontiguousarray(parts).reshape(antennas, streams, count, -1)
-    blocks = np.ascontiguousarray(weights, flat.real.dtype) @ flat.view(flat.real.dtype)
+    mixed = np.multiply if count == 1 else np.matmul  # BLAS is slow at sums of one term
+    blocks = mixed(np.ascontiguousarray(weights, flat.real.dtype), flat.view(flat.real.dtype))
     return frames_first(blocks.view(flat.dtype).reshape(antennas, streams, -1, frames))

@@ -85,6 +85,11 @@ class MovingChannel:
         late = {path: delay for path, delay in enumerate(delays) if delay > prefix}
         step = 1 if late else max(_AT_ONCE // (gains.shape[1] * blocks[:, 0].nbytes), 1)
         still = None if gains.shape[3] > 1 else path_response(gains[:, :, :, 0], delays, band)
+        # For every frame, since numpy is several times slower if it broadcasts over a few
+        turns = {
+            delay: frames_first(turn_of(delay, band, kind)[:, None].repeat(len(signal), axis=1))
+            for delay in ((-prefix, *late.values()) if late else ())
+        }
         for n in range(0, tones.shape[2], step):
             sent, own = (
                 tones[:, :, n : n + step],
@@ -98,9 +103,9 @@ class MovingChannel:
             parts = band.synthesised(regrouped(heard, gains.shape[1], -1, band.tones))
             if late:
                 before = tones[:, :, n - 1 : n] if n else band.analysed(earlier)
-                change = before * turn_of(-prefix, band, kind) - sent
+                change = before * turns[-prefix][:, None, None] - sent
             for path, delay in late.items():
-                arriving = band.synthesised(change * turn_of(delay, band, kind))
+                arriving = band.synthesised(change * turns[delay][:, None, None])
                 count = math.ceil(delay - prefix)
                 parts[:, :, :count] += apply(own[:, :, :, 0, path, None], arriving[:, :, :count])
             yield regrouped(parts, gains.shape[1], -1, band.samples)

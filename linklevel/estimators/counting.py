@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.kernels.algebra import energy, total
+from blocks.kernels.algebra import distance, total
 from blocks.kernels.arrays import Array, Reals, Samples, regrouped, taken
 from blocks.radio.band import Band
 from linklevel.estimators.distortion import amplifier_sums
@@ -105,7 +105,7 @@ def expectations(passage: Passage) -> dict[str, Any]:
     network, signals, weights = passage.link.network, passage.signals, passage.channels.weights
     sent = signals[network.origin(network.last).block("mapper")]
     by_user = passage.link.sharing.unstacked
-    errors = energy(by_user(sliced(passage.link, passage, network.last)) - sent)
+    errors = distance(by_user(sliced(passage.link, passage, network.last)), sent)
     mse = by_user(passage.design.mse)
     mses = np.array([total(mse) / mse[0].size, errors / sent[0].size])
     if (sender := network.last.sender).selective:  # of a silent relay, all is missing

@@ -7,10 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from blocks import AddPrefix
 from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Array, Samples
 from linklevel.channels.drawn import Channels
 from linklevel.link import Link
+from linklevel.link.blockwise import blockwise
 from linklevel.link.checks import checked_selection
 from linklevel.link.draw import Draw
 from linklevel.link.harq import of_frames
@@ -124,16 +126,32 @@ def _sent_before(passage: Passage) -> dict[str, Samples]:
     paths = {hop: passage.model.sources[hop].delays for hop in true}
     reach = max(math.ceil(max(paths[hop] or [taps.shape[3] - 1])) for hop, taps in true.items())
     kept = max(reach, grid.size if any(paths.values()) else 0)
-    senders = [node.name for node in link.network.senders]
     for back in range(-((grid.prefix - reach) // grid.samples), 0, -1):
         earlier = ready(link, passage.draw.earlier(link, back), passage.own, passage.amplifications)
         earlier.history = dict(history)
-        signals = send(earlier, last=f"{senders[-1]}_prefix")
-        for sender in senders:
-            sent = signals[f"{sender}_prefix"]
+        for sender, sent in _ends_of(earlier, kept).items():
             both = [history[sender], sent] if sender in history else [sent]
             history[sender] = joined(both, axis=2)[:, :, -kept:]
     return history
+
+
+def _ends_of(passage: Passage, samples: int) -> dict[str, Samples]:
+    """At least so many of the last samples that each node sends, if the frame has them.
+
+    The last node's signal goes no further, so its precoder need not filter the blocks before.
+    """
+    grid, senders = passage.link.grid, [node.name for node in passage.link.network.senders]
+    names, precoder = list(passage.chains.steps), f"{senders[-1]}_precoder"
+    before, _, behind = names[names.index(precoder) - 1 :][:3]
+    prefix, count = f"{senders[-1]}_prefix", -(-samples // (grid.prefix + grid.size))
+    if count >= grid.blocks or behind != prefix or passage.own:
+        signals = send(passage, (), prefix)
+    else:
+        signals = send(passage, [before], before)
+        end = signals[before][:, :, -count * signals[before].shape[2] // grid.blocks :]
+        filtered = passage.run(passage.chains.steps[precoder], end)
+        signals[prefix] = blockwise(AddPrefix(grid.prefix), count)(filtered)
+    return {sender: signals[f"{sender}_prefix"] for sender in senders}
 
 
 def _repeated(first: Passage) -> Signals:
