@@ -29,7 +29,15 @@ from blocks.kernels.complex_packs import (
     unpacked,
 )
 from blocks.kernels.jit import allocating_helper, helper, kernel
-from blocks.kernels.simd import add, filled, lanes_of, read_complex, read_real, write_complex, write_real
+from blocks.kernels.simd import (
+    add,
+    filled,
+    lanes_of,
+    read_complex,
+    read_real,
+    write_complex,
+    write_real,
+)
 
 _ROW = 256  # values in a row, from which the processor reads ahead well
 
@@ -60,6 +68,15 @@ def distance(one: Samples, other: Samples) -> Reals:
     sums = np.zeros(padded(frames, kind))
     _add_squares(ones, others, np.empty(len(sums), real_type(kind)), sums)
     return sums[:frames]
+
+
+def differences(one: Array, other: Array) -> Array:
+    """How many of each frame's bits differ."""
+    if one.shape != other.shape:
+        raise ValueError(f"cannot compare arrays of shapes {one.shape} and {other.shape}")
+    ones, others = _in_long_rows(frames_last(one, np.uint8), frames_last(other, np.uint8))
+    _add_differences(ones, others, counts := np.zeros(ones.shape[1], np.uint32))
+    return counts.reshape(-1, len(one)).sum(axis=0, dtype=np.uint32)
 
 
 def total(values: Array) -> Reals:
@@ -187,6 +204,13 @@ def _add_squares(one: Array, other: Array, part: Array, out: Array) -> None:
             write_real(part, f, total)
         for f in range(frames):
             out[f] += part[f]
+
+
+@kernel
+def _add_differences(one: Array, other: Array, out: Array) -> None:
+    for n in range(len(one)):
+        for f in range(len(out)):
+            out[f] += np.uint32(one[n, f] != other[n, f])
 
 
 @kernel

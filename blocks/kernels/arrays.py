@@ -10,6 +10,7 @@ A block works in the precision of its input. numba compiles each kernel for the 
 import ctypes
 import math
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,23 +21,34 @@ Bits = NDArray[np.uint8]
 Reals = NDArray[np.floating[Any]]
 Samples = NDArray[np.complexfloating[Any, Any]]
 _LINE = 64  # bytes
+_first_byte: Any = ctypes.c_char.from_buffer
+# For each number of axes, the order that moves the frames
+_TO_LAST = [(*range(1, axes), 0) for axes in range(65)]
+_TO_FIRST = [(-1, *range(axes - 1)) for axes in range(65)]
 
 
 def precision(*arrays: Array) -> type:
     """The complex type to work in: single if any of these is, since the others are constants."""
-    return np.complex64 if any(array.dtype.char in "fF" for array in arrays) else np.complex128
+    for array in arrays:
+        if array.dtype.char in "fF":
+            return np.complex64
+    return np.complex128
 
 
-def real_type(kind: DTypeLike) -> type:
+@cache
+def real_type(kind: type | np.dtype[Any]) -> type:
     return np.float32 if np.dtype(kind).char in "fF" else np.float64
 
 
-def aligned(shape: tuple[int, ...], kind: DTypeLike) -> Array:
+@cache
+def bytes_of(kind: type | np.dtype[Any]) -> int:
+    return np.dtype(kind).itemsize
+
+
+def aligned(shape: tuple[int, ...], kind: type | np.dtype[Any]) -> Array:
     """Empty, and starting on a cache line. In numpy's own arrays, packs straddle two."""
-    raw = np.empty(math.prod(shape) * np.dtype(kind).itemsize + _LINE, np.uint8)
-    return np.ndarray(
-        shape, kind, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _LINE
-    )
+    raw = np.empty(math.prod(shape) * bytes_of(kind) + _LINE, np.uint8)
+    return np.ndarray(shape, kind, raw, -ctypes.addressof(_first_byte(raw)) % _LINE)
 
 
 def frames_last(array: Array, dtype: DTypeLike = np.complex128, frames: int | None = None) -> Array:
@@ -45,14 +57,14 @@ def frames_last(array: Array, dtype: DTypeLike = np.complex128, frames: int | No
         if len(array) != 1:
             raise ValueError(f"the block was built for {len(array)} frames, but got {frames}")
         array = np.broadcast_to(array, (frames, *array.shape[1:]))
-    stored = np.ascontiguousarray(array.transpose(*range(1, array.ndim), 0), dtype)
+    stored = np.ascontiguousarray(array.transpose(_TO_LAST[array.ndim]), dtype)
     # numba would compile each kernel a second time for read-only input.
     return stored if stored.flags.writeable else stored.copy()
 
 
 def frames_first(stored: Array) -> Array:
     """The view of a kernel's output that everything else sees."""
-    return stored.transpose(-1, *range(stored.ndim - 1))
+    return stored.transpose(_TO_FIRST[stored.ndim])
 
 
 def swapped(stored: Array, one: int, other: int) -> Array:

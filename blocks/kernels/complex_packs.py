@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, aligned, frames_first, frames_last, real_type
+from blocks.kernels.arrays import Array, aligned, bytes_of, frames_first, frames_last, real_type
 from blocks.kernels.jit import allocating_helper, helper
 from blocks.kernels.simd import (
     REGISTER,
@@ -24,7 +24,7 @@ Pair = tuple[Any, Any]
 
 
 def padded(frames: int, kind: type = np.complex128) -> int:
-    return frames + -frames % (REGISTER // np.dtype(real_type(kind)).itemsize)
+    return frames + -frames % (REGISTER // bytes_of(real_type(kind)))
 
 
 def in_packs(array: Array, dtype: type = np.complex128, frames: int | None = None) -> Array:
@@ -39,7 +39,8 @@ def in_packs(array: Array, dtype: type = np.complex128, frames: int | None = Non
 
 def unpacked(stored: Array, frames: int) -> Array:
     """The reverse of `in_packs`."""
-    return frames_first(stored)[:frames]
+    whole = frames_first(stored)
+    return whole if len(whole) == frames else whole[:frames]
 
 
 @allocating_helper

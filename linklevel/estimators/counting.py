@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.kernels.algebra import distance, total
+from blocks.kernels.algebra import differences, distance, total
 from blocks.kernels.arrays import Array, Reals, Samples, regrouped, taken
 from blocks.radio.band import Band
 from linklevel.estimators.distortion import amplifier_sums
@@ -44,7 +44,7 @@ def count(passage: Passage, papr: bool) -> LinkTally:
         weighted = weights * _of_frames(passage, values)
         return Events.of(weighted.sum(keepdims=True) if together else weighted)
 
-    wrong = np.einsum("fn->f", signals["decoder"] != signals["bits"], dtype=np.uint32)
+    wrong = differences(signals["decoder"], signals["bits"])
     errors, lost = link.sharing.summed(wrong), wrong > 0
     if link.estimation.errors:
         errors, lost = resolve_name(link.estimation.errors)(passage)

@@ -33,6 +33,8 @@ class Layout(NamedTuple):
     code: Code
     sent: Array  # for each bit before puncturing, its number among the coded bits, or -1
     places: Array  # of each coded bit: its stream, symbol, axis and block
+    butterflies: Array  # ordered so that those with the same four words stand together
+    kinds: Array  # for each such run, its end and its words
 
 
 class Sums(NamedTuple):
@@ -50,13 +52,17 @@ def layout_of(link: Link) -> Layout:
     sent = np.full(steps * len(code.generators), -1, np.intp)
     sent[code.sent(steps)] = np.arange(link.coded_bits)
     shape = link.streams, link.data_symbols, link.bits_per_symbol
-    places = np.unravel_index(interleavers_of(link)[1].order, shape)
-    return Layout(code, sent, np.stack([*places, places[1] // link.grid.tones], axis=1))
+    where = np.unravel_index(interleavers_of(link)[1].order, shape)
+    places = np.stack([*where, where[1] // link.grid.tones], axis=1)
+    labels = code.branches[1].reshape(-1, 4)
+    kinds, counts = np.unique(labels, axis=0, return_counts=True)
+    order = np.lexsort(labels.T[::-1]).astype(np.uintp)
+    return Layout(code, sent, places, order, np.column_stack([counts.cumsum(), kinds]))
 
 
 def sums_of(link: Link, exponents: Reals, whole: bool = True) -> Sums:
     """From each symbol's SINR / 2, shaped as the MSEs. Unless `whole`, only `starts` is kept."""
-    code, sent, places = layout_of(link)
+    code, sent, places, *butterflies = layout_of(link)
     (words, labels), frames = code.branches, len(exponents)
     steps, wide, lanes = whole * len(sent) // words.shape[1], padded(frames), padded(1)
     sizes = (steps, len(words)), (steps + whole, len(labels))
@@ -64,38 +70,23 @@ def sums_of(link: Link, exponents: Reals, whole: bool = True) -> Sums:
     starts = aligned((link.information_bits, wide), np.float64)
     factors = in_packs(np.exp(-exponents), np.float64)
     work = packs(2 * len(labels) + len(words), np.float64)
-    _sum_paths(
-        factors,
-        sent,
-        places,
-        words,
-        labels.ravel() + 2 * len(labels),
-        work,
-        branches,
-        onward,
-        starts,
-    )
+    rows = places[:, 0] * factors.shape[1] + places[:, 1].clip(max=factors.shape[1] - 1)
+    trellis = np.where(sent < 0, -1, rows[sent]), words, labels[0, 1], *butterflies
+    _sum_paths(factors, trellis, work, branches, onward, starts)
     return Sums(branches, onward, np.ascontiguousarray(starts[:, :frames]))
 
 
 @kernel
 def _sum_paths(
-    factors: Array,
-    sent: Array,
-    places: Array,
-    words: Array,
-    rows: Array,
-    work: Array,
-    branches: Array,
-    onward: Array,
-    starts: Array,
+    factors: Array, trellis: Any, work: Array, branches: Array, onward: Array, starts: Array
 ) -> None:
-    """Backwards through the trellis.
+    """Backwards through the trellis. `rows` has each bit's among the `factors`, or -1.
 
-    `work` has the states of two steps, then the branches, in these `rows` by state and input.
+    `work` has the states of two steps, then the branches.
     """
-    (kinds, outputs), states, (_, symbols, frames) = words.shape, len(rows) // 2, factors.shape
-    count, last, branch = frames // lanes_of(work), len(sent) // outputs, 2 * states
+    rows, words, leaving, butterflies, runs = trellis
+    (kinds, outputs), states = words.shape, 2 * len(butterflies)
+    count, last, branch = factors.shape[2] // lanes_of(work), len(rows) // outputs, 2 * states
     zero, one = filled(work, 0.0), filled(work, 1.0)
     for pack in range(count):
         here, there = 0, states
@@ -103,26 +94,42 @@ def _sum_paths(
             store_real(work, there + s, zero)
         for t in range(last, -1, -1):
             for word in range(kinds):
-                product = one
-                for output in range(outputs if t < last else 0):
-                    bit = sent[t * outputs + output]
-                    if bit >= 0 and words[word, output]:
-                        row = places[bit, 0] * symbols + min(places[bit, 1], symbols - 1)
-                        product = multiply(product, load_real(factors, row * count + pack))
-                store_real(work, branch + word, product)
-                if t < branches.shape[1]:
-                    store_real(branches, (pack * last + t) * kinds + word, product)
-            tail = t >= len(starts)  # which takes only zeros
-            for pair in range(states // 2):
-                by_zero = load_real(work, there + pair)
-                by_one = zero if tail else load_real(work, there + pair + states // 2)
-                store_real(work, here + 2 * pair, _onward(work, rows, 4 * pair, by_zero, by_one))
+                store_real(work, branch + word, one)
+            for output in range(outputs if t < last else 0):
+                row = rows[np.uintp(t * outputs + output)]
+                factor = load_real(factors, row * count + pack) if row >= 0 else one
+                for word in range(kinds):
+                    if words[word, output]:
+                        product = multiply(load_real(work, branch + word), factor)
+                        store_real(work, branch + word, product)
+            for word in range(kinds if t < branches.shape[1] else 0):
                 store_real(
-                    work, here + 2 * pair + 1, _onward(work, rows, 4 * pair + 2, by_zero, by_one)
+                    branches, (pack * last + t) * kinds + word, load_real(work, branch + word)
                 )
+            tail, start = t >= len(starts), 0  # which takes only zeros
+            for run in range(len(runs)):
+                a, b = (
+                    load_real(work, branch + runs[run, 1]),
+                    load_real(work, branch + runs[run, 2]),
+                )
+                c, d = (
+                    load_real(work, branch + runs[run, 3]),
+                    load_real(work, branch + runs[run, 4]),
+                )
+                b, d = (zero, zero) if tail else (b, d)
+                for n in range(start, runs[run, 0]):
+                    pair = np.intp(butterflies[np.uintp(n)])
+                    by_zero = load_real(work, there + pair)
+                    by_one = load_real(work, there + pair + states // 2)
+                    store_real(work, here + 2 * pair, _onward(a, by_zero, b, by_one))
+                    store_real(work, here + 2 * pair + 1, _onward(c, by_zero, d, by_one))
+                start = runs[run, 0]
             store_real(work, here, one)
             if not tail:
-                first, rest = load_real(work, rows[1]), load_real(work, there + states // 2)
+                first, rest = (
+                    load_real(work, branch + leaving),
+                    load_real(work, there + states // 2),
+                )
                 store_real(starts, t * count + pack, multiply(first, rest))
             for s in range(states if onward.size else 0):
                 store_real(onward, (pack * (last + 1) + t) * states + s, load_real(work, here + s))
@@ -130,7 +137,6 @@ def _sum_paths(
 
 
 @helper
-def _onward(work: Array, rows: Array, first: int, by_zero: Any, by_one: Any) -> Any:
-    zero, one = load_real(work, rows[np.uintp(first)]), load_real(work, rows[np.uintp(first + 1)])
-    total = minimum(add(multiply(zero, by_zero), multiply(one, by_one)), filled(work, 1e100))
-    return where_less(filled(work, 1e-200), total, total, filled(work, 0.0))  # subnormals are slow
+def _onward(zero: Any, by_zero: Any, one: Any, by_one: Any) -> Any:
+    total = minimum(add(multiply(zero, by_zero), multiply(one, by_one)), filled(one, 1e100))
+    return where_less(filled(one, 1e-200), total, total, filled(one, 0.0))  # subnormals are slow

@@ -89,6 +89,6 @@ class Population:
         parts += math.sqrt(1 - step**2) * self.draws.view(np.float64)
         scores = self._score(proposed, self._below_db)
         taken = -self._generator.exponential(size=len(scores)) < scores - self.scores
-        self.draws[:, taken] = proposed[:, taken]
+        self.draws = np.where(taken, proposed, self.draws)
         self.scores = np.where(taken, scores, self.scores)
         return float(taken.mean())

@@ -110,10 +110,10 @@ class Shares(tuple[Share, ...]):
         return Shares(filter(wanted, self))
 
     def level(self, sender: Node) -> float:
-        return float(np.prod([share.level(sender) for share in self]))
+        return float(math.prod(share.level(sender) for share in self))
 
     def gain(self, sender: Node) -> complex:
-        return complex(np.prod([share.gain(sender) for share in self]))
+        return complex(math.prod(share.gain(sender) for share in self))
 
     def sent(self, sender: Node) -> float:
         return sum(share.sent(sender) for share in self)

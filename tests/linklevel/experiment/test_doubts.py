@@ -13,10 +13,10 @@ import pytest
 
 import blocks
 import linklevel as ll
-from blocks.kernels.simd import REGISTER
 from blocks import constellation
 from blocks.kernels.cache import FilePerKey
 from blocks.kernels.fft import dft
+from blocks.kernels.simd import REGISTER
 from linklevel.cli import main
 from linklevel.link.draw import batch_size
 from linklevel.settings.hop_models import model_of
