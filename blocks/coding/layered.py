@@ -10,7 +10,7 @@ import numpy as np
 from blocks.coding.check_rule import MOST_GIVEN, MOST_TOLD, UNIT, answers, gathered, message, opened
 from blocks.coding.lifted import lifted_beliefs, masks_of, packs_in, runs_of
 from blocks.coding.nr_graph import Checks, Lifting
-from blocks.coding.quantizer import Llrs, quantize
+from blocks.coding.rounding import rounded, transposed
 from blocks.kernels.arrays import Array, Reals, without_nan
 from blocks.kernels.elementary import exp, log
 from blocks.kernels.jit import helper, kernel
@@ -20,17 +20,16 @@ from blocks.kernels.simd import (
     fill_short,
     less,
     load,
-    maximum,
+    masked,
     minimum,
     packs,
     store,
     subtract,
-    where_less,
     xor,
 )
 
 _MOST_EXACT, _EXACT_LANES = 1e6, 16
-_LEAST_GROUPS = 3  # from which on the slowest words of each are better decoded together
+_LANES = np.arange(SHORT_LANES, dtype=np.uintp)
 
 
 class Tanner(Protocol):
@@ -70,8 +69,8 @@ def beliefs_of(
 
 
 def _is_faster(lifting: Lifting, words: int) -> bool:
-    """Whether the lanes are better spent on checks than on words, which wait for each other."""
-    return words * 2 * packs_in(lifting) < 1.2 * -(-words // SHORT_LANES) * lifting.size
+    """Whether the lanes are better spent on checks than on words."""
+    return words * (2 * packs_in(lifting) + 1) < 1.2 * -(-words // SHORT_LANES) * lifting.size
 
 
 def _numbers(graph: Tanner, some: Some) -> Array:
@@ -91,9 +90,10 @@ def _masks(graph: Tanner) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _pairs(graph: Tanner) -> Array:
+def _pairs(graph: Tanner) -> tuple[Array, int]:
     """Where two checks in a row start, and their degree. Having no bit in common, they can speak
     at once, and hide each other's latency. A check without such a partner is paired with itself.
+    Then comes the greatest degree.
     """
     (starts, bits), pairs = (part.tolist() for part in graph.checks), []
     checks, n = [set(bits[start:end]) for start, end in pairwise(starts)] + [set()], 0
@@ -101,25 +101,17 @@ def _pairs(graph: Tanner) -> Array:
         step = len(checks[n]) == len(checks[n + 1]) and checks[n].isdisjoint(checks[n + 1])
         pairs.append((starts[n], starts[n + step], len(checks[n])))
         n += 1 + step
-    return np.array(pairs, np.uint32)
+    return np.array(pairs, np.uint32), max(map(len, checks))
 
 
 def _side_by_side(
     graph: Tanner, given: Array, bits: Array, iterations: int, most: int, wanted: Array
 ) -> Array:
-    groups = -(-len(given) // SHORT_LANES)
-    beliefs = np.empty((len(wanted), groups * SHORT_LANES), np.int16)
-    heaviest_check = int(_pairs(graph)[:, 2].max())
-    sizes = graph.size, len(graph.checks.bits), max(len(bits), 2 * heaviest_check), groups
-    belief, told, heard, left = (packs(count, np.int16) for count in sizes)
-    limits = iterations, most, SHORT_LANES // 4 * (groups >= _LEAST_GROUPS)
-    llrs, rows = Llrs.of(given, UNIT, MOST_GIVEN), beliefs.reshape(-1, SHORT_LANES)
-    _decode(
-        llrs, bits, wanted, *graph.checks, _pairs(graph), *limits, belief, told, heard, left, rows
-    )
-    if len(slow := np.flatnonzero(left.ravel()[: len(given)])):
-        beliefs[:, slow] = _side_by_side(graph, given[slow], bits, iterations, most, wanted)
-    return beliefs[:, : len(given)]
+    (pairs, heaviest), out = _pairs(graph), np.empty((len(given), len(wanted)), np.int16)
+    sizes = graph.size, len(graph.checks.bits), 2 * heaviest, 1
+    room = tuple(packs(count, np.int16) for count in sizes)
+    _decode(rounded(given), bits, wanted, *graph.checks, pairs, iterations, most, room, out)
+    return transposed(out)
 
 
 def as_given(llrs: Reals, exact: bool = False) -> Reals:
@@ -139,36 +131,9 @@ def _exact_beliefs(checks: Checks, size: int, given: Array, bits: Array, iterati
     return beliefs
 
 
-@helper
-def _heard(edge: int, row: int, bits: Array, heard: Array, told: Array, belief: Array) -> Any:
-    """What a bit says to a check, which is kept in this row too."""
-    value = subtract(load(belief, bits[edge]), load(told, edge))
-    store(heard, row, value)
-    return value
-
-
-@helper
-def _tell(
-    sums: Any,
-    start: int,
-    degree: int,
-    side: int,
-    bits: Array,
-    heard: Array,
-    told: Array,
-    belief: Array,
-) -> None:
-    answer = answers(sums)
-    for n in range(degree):
-        value = load(heard, 2 * n + side)
-        news = message(value, answer)
-        store(told, start + n, news)
-        store(belief, bits[start + n], add(value, news))
-
-
 @kernel
 def _decode(
-    given: Llrs,
+    given: Array,
     sent: Array,
     wanted: Array,
     starts: Array,
@@ -176,59 +141,82 @@ def _decode(
     pairs: Array,
     iterations: int,
     most: int,
-    few: int,
-    belief: Array,
-    told: Array,
-    heard: Array,
-    left: Array,
+    room: Any,
     out: Array,
 ) -> None:
-    """A lane's beliefs are copied out when it first meets its checks, and so stay as they are.
+    """A lane takes the next word once its own meets the checks, or has had its iterations.
 
-    Once a `few` lanes hold up the others, they are marked as `left` over, to be started again.
+    `old` is -1 in the lanes that go on, and 0 in those whose beliefs and messages are void.
     """
-    words, zero = given.words, fill_short(0)
-    groups = -(-words // SHORT_LANES)
-    for group in range(groups):
-        for row in range(len(belief)):
-            store(belief, row, zero)
-        for row in range(len(told)):
-            store(told, row, zero)
-        quantize(given, group, heard)
-        for n in range(len(sent)):
-            total = minimum(add(load(belief, sent[n]), load(heard, n)), fill_short(MOST_GIVEN))
-            store(belief, sent[n], maximum(total, fill_short(-MOST_GIVEN)))
+    (belief, _, heard, old), zero = room, fill_short(0)
+    word, spent, free = np.full(SHORT_LANES, -1), np.zeros(SHORT_LANES, np.intp), _LANES.copy()
+    count, taken, busy = SHORT_LANES, 0, 0
+    while True:
+        count = min(count, len(given) - taken)
+        for n in range(count):
+            word[free[n]], spent[free[n]] = taken + n, 0
+        if not (busy := busy + count):
+            return
+        for lane in range(SHORT_LANES):
+            old[0, lane] = -(spent[lane] > 0)
+        for row in range(len(belief) if count else 0):
+            store(belief, row, masked(load(belief, row), load(old, 0)))
+        for n in range(count):
+            place, values = free[n], given[taken + n]
+            for i in range(len(sent)):
+                total = belief[np.uintp(sent[i]), place] + values[i]
+                belief[np.uintp(sent[i]), place] = min(max(total, -MOST_GIVEN), MOST_GIVEN)
+        taken, kept = taken + count, load(old, 0)
 
-        busy = fill_short(-1)
-        for iteration in range(iterations):
-            for first, second, degree in pairs:
-                one = opened(_heard(first, 0, bits, heard, told, belief), most)
-                other = opened(_heard(second, 1, bits, heard, told, belief), most)
-                for n in range(1, degree):
-                    a = _heard(first + n, 2 * n, bits, heard, told, belief)
-                    b = _heard(second + n, 2 * n + 1, bits, heard, told, belief)
-                    one, other = gathered(one, a), gathered(other, b)
-                _tell(one, first, degree, 0, bits, heard, told, belief)
-                _tell(other, second, degree * (second != first), 1, bits, heard, told, belief)
+        for first, second, degree in pairs:
+            one = opened(_heard(first, 0, kept, bits, room), most)
+            other = opened(_heard(second, 1, kept, bits, room), most)
+            for n in range(1, degree):
+                one = gathered(one, _heard(first + n, 2 * n, kept, bits, room))
+                other = gathered(other, _heard(second + n, 2 * n + 1, kept, bits, room))
+            _tell(one, first, degree, 0, bits, room)
+            _tell(other, second, degree * (second != first), 1, bits, room)
 
-            failing = zero
-            for check in range(len(starts) - 1 if iteration < iterations - 1 else 0):
-                signs = zero
-                for edge in range(starts[check], starts[check + 1]):
-                    signs = xor(signs, load(belief, bits[edge]))
-                failing = where_less(signs, zero, busy, failing)
-                if less(failing, zero) == less(busy, zero):
-                    break
-            if less(busy, failing):
-                for n in range(len(wanted)):
-                    row, known = n * groups + group, load(belief, wanted[n])
-                    store(out, row, where_less(busy, failing, known, load(out, row)))
-            busy, lanes, count = failing, np.uint64(less(failing, zero)), 0
-            while lanes:
-                lanes, count = lanes & lanes - np.uint64(1), count + 1
-            if count <= few and count * (iteration + 3) <= 2 * SHORT_LANES:
+        for lane in range(SHORT_LANES):
+            heard[0, lane] = -(word[lane] < 0)  # an idle lane need not be checked
+        failing = load(heard, 0)
+        for check in range(len(starts) - 1):
+            signs = zero
+            for edge in range(starts[check], starts[check + 1]):
+                signs = xor(signs, load(belief, bits[edge]))
+            failing = minimum(failing, signs)
+            if check % 16 == 15 and less(failing, zero) == (1 << SHORT_LANES) - 1:
                 break
-        store(left, group, busy)
+        store(heard, 0, failing)
+        count = 0
+        for lane in range(SHORT_LANES):
+            spent[lane] += 1
+            free[np.uintp(count)] = lane
+            count += (word[lane] >= 0) & ((heard[0, lane] >= 0) | (spent[lane] == iterations))
+        for n in range(count):
+            place, busy = free[n], busy - 1
+            beliefs, word[place] = out[word[place]], -1
+            for i in range(len(wanted)):
+                beliefs[i] = belief[np.uintp(wanted[i]), place]
+
+
+@helper
+def _heard(edge: int, row: int, kept: Any, bits: Array, room: Any) -> Any:
+    """What a bit says to a check. This row of `heard` gets that too."""
+    belief, told, heard, _ = room
+    value = subtract(load(belief, bits[edge]), masked(load(told, edge), kept))
+    store(heard, row, value)
+    return value
+
+
+@helper
+def _tell(sums: Any, start: int, degree: int, side: int, bits: Array, room: Any) -> None:
+    (belief, told, heard, _), answer = room, answers(sums)
+    for n in range(degree):
+        value = load(heard, 2 * n + side)
+        news = message(value, answer)
+        store(told, start + n, news)
+        store(belief, bits[start + n], add(value, news))
 
 
 @kernel

@@ -13,7 +13,7 @@ from numba import types
 
 from blocks.coding.check_rule import CERTAIN, MOST_GIVEN, answers, gathered, message, opened
 from blocks.coding.nr_graph import Lifting
-from blocks.coding.rounding import rounded, transposed
+from blocks.coding.rounding import rounded, transposed, with_slack
 from blocks.kernels.arrays import Array, aligned
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
@@ -23,6 +23,8 @@ from blocks.kernels.simd import (
     filled,
     less,
     masked,
+    maximum,
+    minimum,
     rows_at,
     subtract,
     where_less,
@@ -30,6 +32,7 @@ from blocks.kernels.simd import (
 )
 
 _LANES = 2 * SHORT_LANES
+_FIRST = np.repeat(np.array([-1, 0], np.int16), _LANES)  # from _LANES - n on, a mask of n lanes
 _load, _store = rows_at(Pack(types.int16, _LANES))
 
 
@@ -73,9 +76,9 @@ def lifted_beliefs(
 ) -> Array:
     """(words, values) LLRs -> (wanted bits, words), in the memory order of the LLRs."""
     count, words = packs_in(lifting), len(given)
-    out = np.empty((words, int(out_of[:, 2].sum())), np.int16)
+    out = with_slack(words, int(out_of[:, 2].sum()))
     columns, heaviest = int(lifting.columns.max()) + 1, int(np.diff(lifting.starts).max())
-    sizes = (columns + heaviest, count + 1), (len(lifting.columns), count), (heaviest + count, 1)
+    sizes = (columns + heaviest, count + 1), (len(lifting.columns), count), (heaviest, 1)
     belief, told, work = (aligned((rows, size * _LANES), np.int16) for rows, size in sizes)
     first, end = lifting.fillers
     fillers = _fillers(lifting.size, first, end), first // lifting.size, -(-end // lifting.size)
@@ -108,17 +111,17 @@ def _decode(
     out: Array,
 ) -> None:
     """`kept` has each column's place among the beliefs, and its rotation."""
-    (belief, _, work, kept, edges), size = room, blocks[0]
-    pitch, flat, plain = belief.shape[1], belief.reshape(-1), work.reshape(-1)
+    (belief, _, _, kept, edges), size = room, blocks[0]
+    pitch, flat = belief.shape[1], belief.reshape(-1)
     for word in range(len(given)):
         for n in range(kept.shape[1] * pitch):
             flat[np.uintp(n)] = 0
         for first, place, length in into:
-            for n in range(length):
-                total = flat[np.uintp(place + n)] + given[word, np.uintp(first + n)]
-                flat[np.uintp(place + n)] = min(
-                    max(np.int16(total), np.int16(-MOST_GIVEN)), np.int16(MOST_GIVEN)
-                )
+            for j in range(0, length, _LANES):
+                within = _load(_FIRST, max(_LANES + j - length, 0))
+                heard = masked(_load(given, word * given.shape[1] + first + j), within)
+                total = minimum(add(_load(flat, place + j), heard), filled(heard, MOST_GIVEN))
+                _store(flat, place + j, maximum(total, filled(heard, -MOST_GIVEN)))
         for _, place, length in fillers[0]:
             for n in range(length):
                 flat[np.uintp(place + n)] = CERTAIN
@@ -137,10 +140,9 @@ def _decode(
         for first, place, length in out_of:
             column, within = divmod(place, pitch)
             at = _start(within, kept[1, column], size)
-            for j in range(0, length, _LANES):
-                _store(plain, j, _load(flat, kept[0, column] + _wrapped(at + j, size)))
-            for n in range(length):
-                out[word, np.uintp(first + n)] = plain[n]
+            for j in range(0, length, _LANES):  # what goes beyond is overwritten later
+                known = _load(flat, kept[0, column] + _wrapped(at + j, size))
+                _store(out, word * out.shape[1] + first + j, known)
 
 
 @helper

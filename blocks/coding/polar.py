@@ -116,18 +116,15 @@ class PolarDecoder:
         work = packs(3 * code.size * max(TILE, lanes) // EIGHT, np.float32, 4 * EIGHT)
         stored = frames_last(given, real_type(given.dtype))
         one_path(stored, code.sent, code.shortened, code.steps, work, heard, found)
-
-        def messages() -> Bits:
-            words = found.copy()
-            transform(words)
-            return words[code.carrying, :count]
-
-        bits = messages()
+        transform(found)
+        bits = found[code.carrying, :count]
         doubtful = np.flatnonzero(~CRC.check(bits.T) | (heard[:, -1].ravel()[:count] < _SURE))
         if self.list_size > 1 and len(doubtful):
             paths = int(self.list_size), (0,) * lanes
+            found = np.empty((code.size, -(-len(doubtful) // TILE) * TILE), np.uint8)
             with_list(heard, doubtful, code.steps, code.syndromes, *paths, work, found)
-            bits = messages()
+            transform(found)
+            bits[:, doubtful] = found[code.carrying, : len(doubtful)]
         return bits[: code.k]
 
 

@@ -99,9 +99,10 @@ def with_list(
     work: Array,
     out: Array,
 ) -> None:
-    """Decode the `chosen` words anew. `shape` is a tuple as long as the lanes, to unroll loops.
+    """Decode the `chosen` words anew, each into the next column of `out`.
 
-    A node's `order` says from which lane each path came that leaves it.
+    `shape` is a tuple as long as the lanes, to unroll loops. A node's `order` says from which
+    lane each path came that leaves it.
     """
     size, lanes, width = len(out), len(shape), len(shape) // EIGHT
     tree, signs = work[: 2 * size * width], work[2 * size * width :]
@@ -109,7 +110,7 @@ def with_list(
     costs, flat = np.empty((2 * lanes + 4, lanes), np.float32), signs.ravel()
     order, lefts = np.empty(lanes, np.uint32), np.empty((size + 1, lanes), np.uint32)
     notes = np.empty((3, lanes), np.uint32)
-    for word in chosen:
+    for column, word in enumerate(chosen):
         for i in range(size * width):
             llr = heard[word // TILE, i // width, word % TILE]
             put(tree, size * width + i, filled(get(tree, 0), llr))
@@ -122,7 +123,8 @@ def with_list(
             elif kind == RIGHT:
                 for lane in range(lanes):
                     lefts[node, lane] = order[lane]
-                _reorder(tree, count, count, order, width, costs)
+                if at:  # before the first bit, all paths are alike
+                    _reorder(tree, count, count, order, width, costs)
                 _right(tree, signs, count, at)
             elif kind == JOIN:
                 _reorder(signs, at, count // 2, order, width, costs)
@@ -144,7 +146,7 @@ def with_list(
             best = np.argmin(costs[0])
         best = best if costs[0, best] < _NEVER else first
         for n in range(size):
-            out[n, word] = flat[np.uintp(n * lanes + best)] < 0
+            out[n, np.uintp(column)] = flat[np.uintp(n * lanes + best)] < 0
 
 
 @helper
@@ -175,7 +177,10 @@ def _join(signs: Array, count: int, at: int) -> None:
 @helper
 def _reorder(rows: Array, at: int, count: int, order: Array, width: int, costs: Array) -> None:
     """Wider lists go through the second row of `costs`, which is free between the leaves."""
-    for i in range(at, at + count, width):
+    moved = False
+    for lane in range(width * EIGHT):
+        moved |= order[lane] != lane
+    for i in range(at, at + count * moved, width):
         if width == 1:
             put(rows, i, shuffled(get(rows, i), order))
             continue

@@ -8,27 +8,33 @@ from numba import types
 from blocks.coding.check_rule import MOST_GIVEN, UNIT
 from blocks.kernels.arrays import Array, real_type
 from blocks.kernels.jit import helper, kernel
-from blocks.kernels.simd import RUN, Pack, rows_at, zip_high, zip_low
+from blocks.kernels.simd import REGISTER, RUN, Pack, rows_at, zip_high, zip_low
 
 _load, _store = rows_at(Pack(types.int16, RUN))
 _TILE = 64
 
 
+def with_slack(rows: int, columns: int) -> Array:
+    """An empty int16 matrix, beyond whose end a kernel may read or write two registers."""
+    return np.empty(rows * columns + REGISTER, np.int16)[:-REGISTER].reshape(rows, columns)
+
+
 def rounded(llrs: Array) -> Array:
-    """(words, values) in either memory order -> the same in C's, in units of 1/32."""
+    """(words, values) in either memory order -> the same in C's, `with_slack`, in units of 1/32."""
     last = llrs.flags.f_contiguous and len(llrs) > 1
     values = np.require(llrs.T if last else llrs, real_type(llrs.dtype), ["C", "W"])
-    if _round(values.ravel(), (whole := np.empty(values.shape, np.int16)).ravel()):
+    if _round(values.ravel(), (whole := with_slack(*values.shape)).ravel()):
         raise ValueError("the decoder's input holds NaN")
     return transposed(whole) if last else whole
 
 
 def transposed(values: Array) -> Array:
     """Of a contiguous int16 matrix. numpy takes ten times as long."""
-    rows, columns = values.shape
-    if min(rows, columns) < RUN:
-        return values.T.copy()
-    _transpose(values, out := np.empty((columns, rows), np.int16))
+    out = with_slack(*values.shape[::-1])
+    if min(values.shape) < RUN:
+        out[:] = values.T
+    else:
+        _transpose(values, out)
     return out
 
 

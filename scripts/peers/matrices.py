@@ -13,8 +13,8 @@ import scipy.sparse
 
 import blocks
 from blocks.kernels.simd import REGISTER
-from peers import Unavailable, require
-from peers.short_codes import aff3ct, received
+from peers import require
+from peers.short_codes import in_turns, received
 from peers.timing import Work, report, seconds_each
 
 # The iterations, and an Eb/N0 at which about 1% of the words are lost
@@ -26,9 +26,9 @@ CASES = {
 _LAYERED = "--dec-type BP_HORIZONTAL_LAYERED --dec-simd INTER --dec-implem"
 # Each rule with the bits of its numbers. These decoders do not run in 8.
 _RULES = {
-    "NMS --dec-norm 0.75": (16,),
-    "NMS --dec-norm 0.875": (16,),
-    "OMS --dec-off 0.5": (32,),
+    "NMS --dec-norm 0.75": 16,
+    "NMS --dec-norm 0.875": 16,
+    "OMS --dec-off 0.5": 32,
 }
 
 
@@ -53,7 +53,15 @@ def _one(path: Path, iterations: int, ebn0_db: float, frames: int, rounds: int) 
     for size in (240, 2400):
         batches = [np.asfortranarray(batch) for batch in np.split(llrs, range(size, words, size))]
         works[f"linklevel, {size} words a call"] = partial(_each, code.decoder, batches), words
-    ours = seconds_each(works, rounds)
+    given = f"-C LDPC --enc-type AZCW --src-type AZCW --dec-h-path {path} -i {iterations}"
+    given += f" -K {code.k} --pct-fra-size {code.n}" if code.n < code._design.size else ""
+    options = {
+        f"AFF3CT, {' '.join(rule.split()[::2])}, {width} bits": (
+            f"{given} {_LAYERED} {rule} -p {width} -F {8 * REGISTER // width}"
+        )
+        for rule, width in _RULES.items()
+    }
+    ours, theirs = in_turns(works, options, esn0_db, words, rounds)
 
     def line(name: str, seconds: float, lost: float | None = None) -> None:
         leads = " and ".join(f"{seconds / time:.3g}" for time in ours.values())
@@ -64,17 +72,8 @@ def _one(path: Path, iterations: int, ebn0_db: float, frames: int, rounds: int) 
 
     for name, seconds in ours.items():
         line(name, seconds, (code.decoder(llrs) != bits).any(axis=1).mean())
-    given = f"-C LDPC --enc-type AZCW --src-type AZCW --dec-h-path {path} -i {iterations}"
-    given += f" -K {code.k} --pct-fra-size {code.n}" if code.n < code._design.size else ""
-    try:
-        for rule, width in ((rule, width) for rule, widths in _RULES.items() for width in widths):
-            options = f"{given} {_LAYERED} {rule} -p {width} -F {8 * REGISTER // width}"
-            line(
-                f"AFF3CT, {' '.join(rule.split()[::2])}, {width} bits",
-                *aff3ct(options, esn0_db, words),
-            )
-    except Unavailable as reason:
-        print(f"  AFF3CT: skipped, {reason}")
+    for name, (seconds, lost) in theirs.items():
+        line(name, seconds, lost)
     few = max(words // 100, 1)
     line(
         "CommPy, sum-product",

@@ -16,7 +16,7 @@ import numpy as np
 import blocks
 from blocks.kernels.simd import REGISTER
 from peers import Unavailable, require
-from peers.timing import report, seconds_each
+from peers.timing import Work, report, seconds_each
 
 _ITERATIONS = 6
 _LIST = (
@@ -56,25 +56,18 @@ def _one(
     llrs = received(encoder(bits), esn0_db)
     # In batches that are stored as a link's are
     batches = [np.asfortranarray(batch) for batch in np.split(llrs, range(240, frames, 240))]
-    work = {"ours": (lambda: [decoder(batch) for batch in batches], frames)}
-    times, runs = list[float](), {width: list[tuple[float, float]]() for width in theirs}
-    try:
-        for _ in range(rounds):
-            times.append(seconds_each(work, 1)["ours"])
-            for width, words in theirs.items():
-                runs[width].append(aff3ct(f"{words} -p {width}", esn0_db, frames))
-    except Unavailable as reason:
-        print(f"  AFF3CT: skipped, {reason}")
-        times, runs = [seconds_each(work, rounds)["ours"]], {}
-    ours = float(np.median(times))
+    work: Work = lambda: [decoder(batch) for batch in batches], frames
+    options = {f"AFF3CT, {width} bits": f"{words} -p {width}" for width, words in theirs.items()}
+    times, runs = in_turns({"ours": work}, options, esn0_db, frames, rounds)
+    ours = times["ours"]
 
     def line(name: str, seconds: float, lost: float) -> None:
         lead = f"; we lead by {seconds / ours:.3g}" if seconds != ours else ""
         report(name, encoder.k / seconds / 1e6, f"Mbit/s, BLER {lost:.4f}{lead}")
 
     line("linklevel", ours, (decoder(llrs) != bits).any(axis=1).mean())
-    for width, results in runs.items():
-        line(f"AFF3CT, {width} bits", *np.median(results, axis=0))
+    for name, (seconds, lost) in runs.items():
+        line(name, seconds, lost)
     try:
         torch, few = require("torch", "torch"), bits[: max(frames // 100, 4)]
         torch.set_num_threads(1)
@@ -90,6 +83,24 @@ def _one(
 def received(coded: Any, esn0_db: float) -> Any:
     gain = 4 * 10 ** (esn0_db / 10)
     return np.random.default_rng(2).normal(gain - 2 * gain * coded, np.sqrt(2 * gain))
+
+
+def in_turns(
+    works: dict[str, Work], options: dict[str, str], esn0_db: float, frames: int, rounds: int
+) -> tuple[dict[str, float], dict[str, Any]]:
+    """The medians of our seconds, and of what `aff3ct` gives under each of these options."""
+    ours, theirs = [], []
+    try:
+        for _ in range(rounds):
+            theirs.append([aff3ct(words, esn0_db, frames) for words in options.values()])
+            ours.append(list(seconds_each(works, 1).values()))
+    except Unavailable as reason:
+        print(f"  AFF3CT: skipped, {reason}")
+        return seconds_each(works, rounds), {}
+    return (
+        dict(zip(works, np.median(ours, axis=0), strict=True)),
+        dict(zip(options, np.median(theirs, axis=0), strict=True)),
+    )
 
 
 def aff3ct(words: str, esn0_db: float, frames: int) -> tuple[float, float]:
