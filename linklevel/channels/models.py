@@ -72,10 +72,13 @@ class Fading:
     def draw(
         self, generator: np.random.Generator, first_frame: int, frames: int, kind: type
     ) -> Parts:
-        taps = complex_normal(generator, (frames, *self._shape), np.sqrt(self.powers), kind)
-        return self._parts(taps, generator.uniform(0, 2 * np.pi, (self._angles, frames)))
+        taps = complex_normal(generator, (frames, *self._shape), self._deviations, kind)
+        angles = (
+            generator.uniform(0, 2 * np.pi, (self._angles, frames)) if self.ray else np.empty(0)
+        )
+        return self._parts(taps, angles)
 
-    @property
+    @cached_property
     def normals(self) -> int:
         """How many complex Gaussians decide a draw. A line of sight takes the phases of a few."""
         return math.prod(self._shape) + self._angles
@@ -83,8 +86,9 @@ class Fading:
     def made_of(self, normals: Samples) -> Parts:
         """The draws that these (normals, frames) stand for."""
         parts = np.ascontiguousarray(normals[: (size := math.prod(self._shape))]).view(np.float64)
-        parts = parts.reshape(*self._shape, -1) * np.sqrt(self.powers)[:, None]
-        return self._parts(frames_first(parts.view(np.complex128)), np.angle(normals[size:]))
+        parts = parts.reshape(*self._shape, -1) * self._deviations[:, None]
+        angles = np.angle(normals[size:]) if self.ray else np.empty(0)
+        return self._parts(frames_first(parts.view(np.complex128)), angles)
 
     def aged(self, now: Parts, age: float, fresh: Parts, generator: np.random.Generator) -> Parts:
         """`age` periods of the greatest Doppler shift earlier, by Jakes's model.
@@ -100,7 +104,11 @@ class Fading:
             ray = ray * np.exp(2j * np.pi * age * shift)
         return Parts(kept * now.scattered + math.sqrt(1 - kept**2) * fresh.scattered, ray)
 
-    @property
+    @cached_property
+    def _deviations(self) -> Reals:
+        return np.sqrt(self.powers)
+
+    @cached_property
     def _shape(self) -> tuple[int, int, int, int]:
         parts = self.motion.root.shape[1] if self.motion else 1
         return self.receive, self.transmit, parts, len(self.powers)
@@ -275,9 +283,6 @@ class Model:
             hop.name: hop.source.made_of(normals[end - hop.source.normals : end])
             for hop, end in zip(self.hops, ends, strict=True)
         }
-
-    def weakened(self, db: float) -> "Model":
-        return Model(tuple(hop._replace(gain=hop.gain * 10 ** (-db / 10)) for hop in self.hops))
 
     def with_gains(self, hops: Hops) -> Hops:
         gains = {hop.name: hop.gain for hop in self.hops}

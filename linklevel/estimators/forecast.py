@@ -16,6 +16,7 @@ from linklevel.link.impairments.table import shares_of
 from linklevel.precoding.design import ideal_receiver
 from linklevel.precoding.precoders import modes_of
 from linklevel.precoding.selection import select
+from linklevel.receivers.impairment import Shares
 from linklevel.receivers.known import knowledge_of
 from linklevel.settings.declared import RADIO, SETTINGS, settings_of
 
@@ -31,8 +32,8 @@ class Forecast:
     def __init__(
         self, link: Link, model: Model, drawn: Drawn, below_db: float = 0, rough: bool = False
     ) -> None:
-        self._link, self._ideal, self._rough = link, _ideal(link, model.taps, rough), rough
-        model = model.weakened(below_db)
+        self._link, self._rough = link, rough
+        self._ideal, model, shares = _setting(link, model, below_db, rough)
         taps = model.with_gains({hop: parts.taps for hop, parts in drawn.items()})
         moving, first = (
             {h: of_hop for h, of_hop in taps.items() if of_hop.ndim == 5},
@@ -42,10 +43,8 @@ class Forecast:
         if link.network.candidates:
             channels = select(self._ideal, channels)[0]
         knowledge = knowledge_of(self._ideal, channels)
-        self._known, self._receiver = (
-            knowledge.transmitters,
-            ideal_receiver(self._ideal, knowledge, shares_of(self._ideal, model, {})),
-        )
+        self._known = knowledge.transmitters
+        self._receiver = ideal_receiver(self._ideal, knowledge, shares)
 
     def ber(self) -> Reals:
         link, mse = self._link, self._receiver.biased_mse
@@ -85,6 +84,14 @@ class Forecast:
 
 
 @lru_cache(maxsize=64)
+def _setting(link: Link, model: Model, below_db: float, rough: bool) -> tuple[Link, Model, Shares]:
+    """What all forecasts of one stage of a walk share."""
+    ideal, loss = _ideal(link, model.taps, rough), 10 ** (-below_db / 10)
+    weakened = Model(tuple(hop._replace(gain=hop.gain * loss) for hop in model.hops))
+    return ideal, weakened, shares_of(ideal, weakened, {})
+
+
+@lru_cache(maxsize=64)
 def _ideal(link: Link, taps: int, rough: bool) -> Link:
     """With perfect radios, and on fewer tones where these tell as much."""
     tones, spreading = link.block_length, link.waveform.spreading
@@ -103,5 +110,7 @@ def _ideal(link: Link, taps: int, rough: bool) -> Link:
 
 
 def _log_mean(logs: Reals) -> Reals:
+    if logs[0].size == 1:
+        return logs[:, 0, 0]
     largest = logs.max(axis=(1, 2), keepdims=True)
     return np.log(np.exp(logs - largest).mean(axis=(1, 2))) + largest[:, 0, 0]

@@ -91,4 +91,4 @@ class Population:
         taken = -self._generator.exponential(size=len(scores)) < scores - self.scores
         self.draws = np.where(taken, proposed, self.draws)
         self.scores = np.where(taken, scores, self.scores)
-        return float(taken.mean())
+        return np.count_nonzero(taken) / len(taken)

@@ -21,8 +21,8 @@ from linklevel.settings.memory import fits_by_default
 from linklevel.study.imports import installed
 from linklevel.study.subject import Counts, Task
 
-# Two small batches run as one, and share Python's overhead. Larger ones lose more in the cache.
-_SHORT_BLOCK = 64
+# Small batches run as one, and share Python's overhead. Larger ones lose more in the cache.
+_SHORT_BLOCK, _MOST_JOINED = 64, 8
 _SMALL = 1 << 21  # bytes of one antenna's signal, in frames of several blocks
 
 
@@ -90,7 +90,8 @@ def _frames_at_once(link: Link, model: Model, size: int) -> int:
     if link.users > 1:
         return size
     if link.grid.bare_samples <= _SHORT_BLOCK:
-        return 2 * size
+        longest = max(link.grid.bare_samples, model.taps)
+        return size * min(max(2 * _SHORT_BLOCK // longest, 2), _MOST_JOINED)
     frames = padded(size, link.dtype)
     if link.grid.blocks > 1 and frames * link.grid.samples * np.dtype(link.dtype).itemsize < _SMALL:
         frames *= 2

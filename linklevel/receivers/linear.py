@@ -126,8 +126,8 @@ def _diagonal(to_streams: Samples, mode_mse: Reals, spreading: Spreading) -> Rea
     if together := spreading.even and to_streams.shape[3] == 1 and spreading.blocks == 1:
         mode_mse = mode_mse.mean(axis=2, keepdims=True)
     shares = power(to_streams).astype(mode_mse.dtype, copy=False)
-    mse = np.zeros_like(mode_mse)
-    for mode in range(mode_mse.shape[1]):
+    mse = np.multiply(shares[:, :, 0], mode_mse[:, None, 0], out=np.empty_like(mode_mse))
+    for mode in range(1, mode_mse.shape[1]):
         mse += shares[:, :, mode] * mode_mse[:, None, mode]
     return mse if together else spreading.averaged(mse)
 

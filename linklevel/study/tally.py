@@ -53,8 +53,8 @@ class Tally:
     flows: dict[str, Flow] = field(default_factory=dict)
 
     def __add__(self, other: Self) -> Self:
-        names = (entry.name for entry in fields(self))
-        return type(self)(*(added(n, getattr(self, n), getattr(other, n)) for n in names))
+        theirs = vars(other)
+        return type(self)(*[added(name, mine, theirs[name]) for name, mine in vars(self).items()])
 
     @classmethod
     def counted(cls, errors: Events, lost: Events, **others: Any) -> Self:
@@ -93,6 +93,8 @@ class Tally:
 
 
 def added(name: str, one: Any, other: Any) -> Any:
+    if isinstance(one, (int, float)):
+        return max(one, other) if name.startswith("most_") else one + other
     if isinstance(one, Events):
         most = max(one.most, other.most)
         return Events(one.total + other.total, one.squares + other.squares, most)
@@ -104,4 +106,4 @@ def added(name: str, one: Any, other: Any) -> Any:
         return one | {n: added("", one[n], more) if n in one else more for n, more in other.items()}
     if isinstance(one, list):
         return [a + b for a, b in zip_longest(one, other, fillvalue=0.0)]
-    return max(one, other) if name.startswith("most_") else one + other
+    return one + other

@@ -1,6 +1,7 @@
 """Kernels check no bounds, so no array with an empty axis may reach one."""
 
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -80,6 +81,12 @@ def test_every_public_block_has_a_case_that_works():
     assert all(through(name, "").size for name in CASES)
 
 
+@cache
+def kernels():
+    modules = [module for name, module in sys.modules.items() if name.startswith("blocks.")]
+    return [(m, key) for m in modules for key, v in vars(m).items() if isinstance(v, Dispatcher)]
+
+
 @pytest.mark.parametrize("name", CASES)
 @given(empty=st.sets(st.sampled_from("fmnbc"), min_size=1), more=st.sets(st.sampled_from("rl")))
 def test_an_empty_axis_gives_nothing_or_a_value_error(name, empty, more):
@@ -91,9 +98,8 @@ def test_an_empty_axis_gives_nothing_or_a_value_error(name, empty, more):
         raise ValueError  # or the block would go on with arrays that nothing has filled
 
     with pytest.MonkeyPatch.context() as patch:
-        for module in [m for key, m in sys.modules.items() if key.startswith("blocks.")]:
-            for key in [key for key, v in vars(module).items() if isinstance(v, Dispatcher)]:
-                patch.setattr(module, key, stop)
+        for module, key in kernels():
+            patch.setattr(module, key, stop)
         try:
             output = through(name, empty)
         except ValueError:

@@ -1,13 +1,16 @@
 import json
 
+import numba
 import numpy as np
 import pytest
 
 import blocks
 import linklevel as ll
 from blocks.coding import ldpc
+from blocks.coding.check_rule import box
 from blocks.coding.nr_graph import LIFTINGS, _tables, base_graph, graph_of
 from blocks.coding.rounding import rounded
+from blocks.kernels.simd import SHORT_LANES, load, store
 from tests.support import CHAINS, outside_data, read_csv, simulate
 
 
@@ -114,3 +117,16 @@ def test_llrs_are_rounded_alike_in_either_memory_order(shape, order):
     llrs = np.random.default_rng(3).uniform(-9, 9, shape)
     whole = rounded(np.asarray(llrs, order=order))
     assert whole.flags.c_contiguous and (whole == np.rint(32 * llrs)).all()
+
+
+def test_two_magnitudes_combine_as_the_line_below_the_knee_says():
+    low, high = np.sort(np.meshgrid(range(256), [*range(256), 1000, 32767]), axis=0).reshape(2, -1)
+    lost = (80 - (high - low)).clip(0) - (80 - (high + low)).clip(0)
+
+    @numba.njit
+    def boxed(a, b):
+        for row in range(a.size // SHORT_LANES):
+            store(a, row, box(load(a, row), load(b, row)))
+        return a
+
+    assert (boxed(high.astype(np.int16), low.astype(np.int16)) == low - (lost + 2) // 4).all()

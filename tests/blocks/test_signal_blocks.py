@@ -176,3 +176,12 @@ def test_blocks_are_transformed_where_they_lie_behind_their_prefix(frames, kind)
     stored = np.random.default_rng(1).normal(size=(3, 17, 2 * frames)).view(complex).astype(kind)
     signal = blocks.DropPrefix(5)(np.moveaxis(stored, -1, 0))[:, :, None]
     np.testing.assert_allclose(dft(signal), np.fft.fft(signal, norm="ortho"), atol=1e-5)
+
+
+@given(st.integers(1, 150), st.integers(1, 90), st.sampled_from("FD"))
+def test_distances_and_differing_bits_are_numpys(frames, count, kind):
+    rng = np.random.default_rng(frames)
+    one, other = gaussian(rng, 2, frames, 2, count).astype(kind)
+    assert np.allclose(algebra.distance(one, other), (abs(one - other) ** 2).sum(axis=(1, 2)))
+    sent, decided = rng.integers(0, 2, (2, frames, count), np.uint8)
+    assert np.array_equal(algebra.differences(sent, decided), (sent != decided).sum(axis=1))

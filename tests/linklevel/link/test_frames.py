@@ -294,3 +294,12 @@ def test_doubtful_units_are_shown_both_ways():
         simulate(2, doppler_hz=0.05, tone_spacing_khz=15)
     with pytest.warns(UserWarning, match=r"prefix = 9 \(1,172 ns\).*19.9 samples \(2,591 ns\)"):
         simulate(2, **SLOT | {"prefix": 9, "snr_db": 40})
+
+
+@pytest.mark.parametrize("relay", ["none", "af", "df"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_end_of_the_frame_before_is_that_of_the_whole_frame(relay):
+    """With a block of the user's, all of the frame before passes the last precoder."""
+    link = ll.Link(chain="ofdm", relay=relay, prefix=2, blocks_per_frame=3)
+    whole = ll.trace(link, 5, after={"mapper": lambda batch: lambda symbols: symbols})
+    assert np.array_equal(ll.trace(link, 5)["equalizer"], whole["equalizer"])
