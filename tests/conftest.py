@@ -18,7 +18,7 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def sketches(request, monkeypatch):
     """Most tests only need their figures drawn. Laying one out would take three times as long."""
-    if request.path.parent.name in ("plots", "cli"):
+    if request.path.parent.name == "plots":
         return
     save = Figure.savefig
 

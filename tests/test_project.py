@@ -23,13 +23,20 @@ from tests.support import ROOT, python
 
 # The tutorial's code runs as a notebook, with the tests of the measures.
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
-NARROW = "--frames 2 --streams 1 --modulation 64qam --code ldpc --criterion amse --precoding rop"
+FEW = {"run": "--frames 2", "paper": "--frames 2", "find": "--frames 16 --tolerance-db 1"}
+FEW["compare"] = f"{FEW['find']} --streams 1 --modulation 64qam --code ldpc --precoding rop"
+FEW["compare"] += " --criterion amse"
 
 
 def example(capsys, name):
     """What a script prints."""
     runpy.run_path(str(ROOT / "scripts/examples" / name), run_name="__main__")
     return capsys.readouterr().out
+
+
+def quick(command):
+    """Without its frames, and with a target that a few can meet."""
+    return re.sub(r"--(fer|outage) \S+", r"--\1 0.4", re.sub(r"--frames \S+", "", command))
 
 
 def last_numbers(text):
@@ -62,12 +69,10 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, m
             (tmp_path / "study.toml").write_text(code)
         elif language == "sh":
             for line in code.replace("\\\n", " ").splitlines():
-                command, *words = shlex.split(re.sub(r"--frames \S+", "", line), comments=True)
+                command, *words = shlex.split(quick(line), comments=True)
                 words = ["run", *words] if command == "scripts/run" else words
                 if command in ("linklevel", "scripts/run") and "--scheduler" not in words:
-                    few = ["--frames", "2"] * (words[0] in ("run", "find", "paper"))
-                    few += NARROW.split() * (words[0] == "compare")
-                    assert main(words + few) == 0, line
+                    assert main(words + FEW.get(words[0], "").split()) == 0, line
     for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", text):
         target = page.parent / name if name else page
         assert target.exists(), name

@@ -45,11 +45,12 @@ def test_importance_weights_restore_the_channels_distribution():
 
 
 def test_each_estimator_needs_fewer_frames_than_the_last():
+    frames = {"count": 30_000, "conditional": 30_000, "importance": 10_000}
     results = [
-        simulate(30_000, criterion="maxmse", ebn0_relay_db=20, estimator=estimator)
-        for estimator in ("count", "conditional", "importance")
+        simulate(count, criterion="maxmse", ebn0_relay_db=20, estimator=estimator)
+        for estimator, count in frames.items()
     ]
-    counted, conditional, importance = (standard_error(result) ** 2 for result in results)
+    counted, conditional, importance = (r.frames * standard_error(r) ** 2 for r in results)
     assert conditional < counted / 5 and importance < conditional / 3
     assert abs(results[2].ber - 2.8e-6) < 4 * standard_error(results[2])  # a separate model's BER
 

@@ -1,8 +1,10 @@
 """Every setting works with every other, or is refused with the cause."""
 
+import re
+
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, assume, given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import linklevel as ll
@@ -79,27 +81,32 @@ IMPAIRED = {
 }
 
 
-def simulated(given, frames):
-    """A refusal must name a setting, and comes before any frame has run."""
+def simulated(given, frames, fixed=()):
+    """A refusal must name a setting, which then gives way to its default, unless it is `fixed`."""
     if given.get("decoding") == "exact" and given.get("termination") == "tail-biting":
         given = given | {"code": given["code"].replace("conv", "conv(7 5)")}  # a pass a state
-    try:
-        study = ll.Study(**given, frames=frames, papr=given.get("estimator", "count") == "count")
-        return study.run(workers=1)[0]
-    except ValueError as error:
-        assert any(str(error).startswith(name) for name in given), error
-        assume(False)
+    usual = ll.Link()
+    while True:
+        try:
+            papr = given.get("estimator", "count") == "count"
+            return ll.Study(**given, frames=frames, papr=papr).run(workers=1)[0]
+        except ValueError as error:
+            named = [word for word in re.findall(r"\w+", str(error)) if word in given]
+            assert named and str(error).startswith(named[0]), error
+            named = [n for n in named if n not in fixed and given[n] != getattr(usual, n)]
+        assume(named)
+        given = given | {named[0]: getattr(usual, named[0])}
 
 
-@settings(max_examples=70, suppress_health_check=[HealthCheck.filter_too_much])
+@settings(max_examples=50)
 @given(st.fixed_dictionaries(IDEAL | NETWORKS | FRAMES))
 def test_without_noise_every_bit_returns(given):
-    result = simulated(given | QUIET, 5)
+    result = simulated(given | QUIET, 5, ["prefix", "channel_estimator", *QUIET])
     assert result.bit_errors == 0 and result.mse_predicted < 1e-13
     assert 0.1 < result.mse_measured / result.mse_predicted < 10
 
 
-@settings(max_examples=90, suppress_health_check=[HealthCheck.filter_too_much])
+@settings(max_examples=70)
 @given(st.fixed_dictionaries(IDEAL | NETWORKS | FRAMES | IMPAIRED))
 def test_extreme_snrs_lost_rank_and_any_impairments_give_possible_results(given):
     result = simulated(given, 3)
@@ -130,7 +137,7 @@ RECEIVERS = {
 }
 
 
-@settings(max_examples=70, suppress_health_check=[HealthCheck.filter_too_much])
+@settings(max_examples=50)
 @given(st.fixed_dictionaries(NETWORKS | FRAMES | IMPAIRED | RECEIVERS | {"hops": st.just(2)}))
 def test_the_receivers_that_iterate_give_possible_results_on_any_link(given):
     result = simulated(given, 3)

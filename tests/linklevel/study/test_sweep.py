@@ -126,8 +126,9 @@ def test_numpy_values_and_ranges_of_whole_numbers():
 def test_a_point_does_not_depend_on_its_neighbours():
     results = ll.Study(
         chain=["sc-le", "sc-dfe", "ofdm"], criterion=["amse", "maxmse"],
-        precoding=["jsr", "rop", "ups"], code=["none", "conv"], frames=9,
-        curves=[{}, {"prefix": 20, "ebn0": "net"}, {"streams": 1}, {"phases": "low-papr"},
+        precoding=["jsr", "rop", "ups"], frames=9,
+        curves=[{"code": ["none", "conv"], "ebn0": ["nominal", "net"]},
+                {"prefix": 20, "ebn0": "net"}, {"streams": 1}, {"phases": "low-papr"},
                 {"csi_error_db": -10}, {"feedback_taps": 3, "modulation": "16qam"}, {"seed": 2},
                 {"relay": ["df", "none"]}, {"direct_link_db": [-3, 0]}, {"csi_age": 0.1},
                 {"pilot_interval": 2, "ebn0_relay_db": [0, 9]}, {"equalizer": ["zf", "robust"]},
