@@ -54,7 +54,8 @@ def design_of(row: Result) -> str:
 def level_of(row: Result) -> str:
     if (cost := cost_of(row)) is None:
         return "-"
-    return f"{cost:.2f} +-{(row.required_high_db - row.required_low_db) / 2:.2f}"
+    wider = max(row.required_high_db - row.required_db, row.required_db - row.required_low_db)
+    return f"{cost:.2f} +-{wider:.2f}"
 
 
 def gain_of(row: Result) -> str:

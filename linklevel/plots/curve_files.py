@@ -61,6 +61,8 @@ def load_curve(path: str | os.PathLike[str]) -> list[Result]:
 def _points(lines: list[str]) -> list[dict[str, float]]:
     points, header, places = list[dict[str, float]](), list[str](), set[Any]()
     for number, line in enumerate(lines, 1):
+        if failed := re.match(r"\s*(#N/A|#[A-Z/0]+[!?])\s*[,;\t]", line):  # it is no comment
+            raise ValueError(f"has a spreadsheet's {failed[1]} in line {number}, for a level")
         cells = _cells(line.strip().lstrip("#% "))
         if not cells or _number(cells[0]) is None:
             names = [re.sub(r"(in)?db$", "", re.sub("[^a-z0-9]", "", c.lower())) for c in cells]
