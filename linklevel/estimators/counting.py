@@ -94,7 +94,7 @@ def _of_frames(passage: Passage, values: Array) -> Array:
     return values.reshape(-1, passage.frames).mean(axis=0)
 
 
-def _repeats(link: Link, kinds: Array, users: int) -> list[float]:
+def _repeats(link: Link, kinds: Array, users: int) -> list[Any]:
     """A frame's users may be lost together, so between them they count as one."""
     counts = np.bincount(kinds, minlength=2 * link.transmissions)
     return (counts if users == 1 else counts / users).tolist()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks.kernels.algebra import power
-from blocks.kernels.arrays import Reals
+from blocks.kernels.arrays import Array, Reals
 from linklevel.link import Link, stages
 from linklevel.link.detecting import sliced
 from linklevel.link.nodes import chains_of
@@ -79,7 +79,7 @@ def surprises_of(passage: Passage) -> list[float]:
     return sums
 
 
-def _surprise(passage: Passage, hop: Hop) -> tuple[Reals, Reals]:
+def _surprise(passage: Passage, hop: Hop) -> tuple[Reals, Array]:
     """Of each frame, and on how many symbols it rests."""
     link, receiver = passage.link, passage.design.receivers[hop.ear].by_user(passage.link.sharing)
     sender, mse = link.network.origin(hop), receiver.biased_mse.astype(float)

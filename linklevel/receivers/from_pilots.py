@@ -78,7 +78,8 @@ def _fit(link: System, model: Model, shares: Shares, name: str) -> tuple[WienerE
         means_of(link, model, shares, hop),
         pilots_in_frame(link, link.ports_behind(hop)),
     )
-    prior = prior_of(link, model, shares, hop, means.signal * gains_behind(link, hop).max() ** 2)
+    strongest = means.signal * float(gains_behind(link, hop).max() ** 2)
+    prior = prior_of(link, model, shares, hop, strongest)
     fit = WienerEstimator(replace(pilots, data_blocks=pilots.blocks), *prior, means.for_estimators)
     return fit, max(1 - fit.freedom / pilots.grid[0].size, 1e-3)
 

@@ -74,7 +74,7 @@ class Interference:
         powers, leaks = model.tap_powers[hop.name], shares.leaks
         lost = shares.scattered(hop) + powers @ shares.late(model.lags(hop.name))
         turned = 0 if leaks is None else leaks[1:].sum()
-        return float(lost / max(powers.sum(), 1e-300) + turned)
+        return float(lost / max(float(powers.sum()), 1e-300) + turned)
 
 
 def judged(link: System, receiver: Receiver, believed: Samples, true: Samples) -> Receiver:

@@ -55,7 +55,7 @@ def fitted_to(values: Array, chosen: list[int], length: int | None) -> Converted
         power(heard - np.linalg.lstsq(turns.T, heard.T)[0].T @ turns).sum() / power(heard).sum()
     )
     # A ridge at the misfit's level keeps the noise from growing on the tones that are not known.
-    gram = turns @ turns.conj().T + max(misfit, 1e-14) * length * np.eye(length)
+    gram = turns @ turns.conj().T + max(float(misfit), 1e-14) * length * np.eye(length)
     taps = np.linalg.solve(gram.T, (heard @ turns.conj().T).T).T * peak
     done.append(f"{length} taps were fitted to {len(chosen)} of its {size} tones")
     if misfit > _EXACT:
