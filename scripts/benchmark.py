@@ -89,7 +89,7 @@ _LONG = "sc-le", "naive", "df, coded", "direct link", "ldpc-1/2, relay at 0 dB",
 # Each stage's share is the time spent inside these functions.
 STAGES = {
     "channel and noise draws": ("draw.py:channels", "draw.py:noise", "draw.py:bits"),
-    "SVDs, with the taps' FFTs": ("modes.py:modes",),
+    "SVDs, with the taps' FFTs": ("response.py:modes",),
     "power allocation": ("allocation.py:allocate",),
     "filter design": (
         "precoders.py:_forwarded",

@@ -9,12 +9,14 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from linklevel.cli.paper.data import CONVERGENCE_DB, Rows, best_criterion, where
+from linklevel.experiment.labels import LABELS
 from linklevel.plots.axis import Axis
 from linklevel.plots.curves import Curve, curves_of
 from linklevel.plots.drawing import draw_curves
 from linklevel.plots.figure import SCREEN, caption, legend, panels, placed_legend
 from linklevel.plots.style import nth_style, styles_of
 from linklevel.study.columns import COLUMNS
+from linklevel.study.result import presented
 
 _X = "ebn0_relay_db"
 _OBJECTIVE = "Product of the streams' MSEs"
@@ -44,7 +46,10 @@ def _convergence(rows: Rows, x: str, label: str) -> Figure:
 def _bound(rows: Rows) -> Figure:
     figure, axes = panels(4, sharex=True)
     bounds = {(row["antennas"], row[_X]): row["objective"] for row in where(rows, feedback_taps=0)}
-    shares = [row | {"share": row["objective"] / bounds[row["antennas"], row[_X]]} for row in rows]
+    shares: Rows = [
+        presented(row | {"share": row["objective"] / bounds[row["antennas"], row[_X]]}, LABELS)
+        for row in rows
+    ]
     for n, panel in enumerate(axes):
         curves = []
         for curve in curves_of(where(shares, antennas=_ANTENNAS[n % 2]), _X):

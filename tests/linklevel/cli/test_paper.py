@@ -19,7 +19,8 @@ def test_the_command_draws_every_figure_from_ordinary_studies(tmp_path, capsys):
         == 0
     )
     for figure in FIGURES:
-        assert "<svg" in (tmp_path / f"figure_{figure}.svg").read_text()
+        picture = (tmp_path / f"figure_{figure}.svg").read_text()
+        assert "<svg" in picture and "ebn0_relay (dB)" not in picture  # its axis has a title
         assert len(read_csv(tmp_path / f"figure_{figure}.csv")) == len(
             read_csv(ROOT / f"figures/figure_{figure}.csv")
         )
