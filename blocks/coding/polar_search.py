@@ -69,9 +69,9 @@ def one_path(
             if kind == LEFT:
                 _left(tree, count)
             elif kind == RIGHT:
-                _right(tree, signs, count, at)
+                _right(tree, signs, count, at, None)
             elif kind == JOIN:
-                _join(signs, count, at)
+                _join(signs, count, at, None)
             for part in range(width if kind >= FROZEN else 0):
                 total, margin = filled(one, 0), get(channel, size * width + part)
                 for i in range(part, count if kind == REPEATED else 0, width):
@@ -123,12 +123,17 @@ def with_list(
             elif kind == RIGHT:
                 for lane in range(lanes):
                     lefts[node, lane] = order[lane]
-                if at:  # before the first bit, all paths are alike
-                    _reorder(tree, count, count, order, width, costs)
-                _right(tree, signs, count, at)
+                if width == 1 and at:  # before the first bit, all paths are alike
+                    _right(tree, signs, count, at, order)
+                else:
+                    _reorder(tree, count, count if at else 0, order, width, costs)
+                    _right(tree, signs, count, at, None)
             elif kind == JOIN:
-                _reorder(signs, at, count // 2, order, width, costs)
-                _join(signs, count, at)
+                if width == 1:
+                    _join(signs, count, at, order)
+                else:
+                    _reorder(signs, at, count // 2, order, width, costs)
+                    _join(signs, count, at, None)
                 for lane in range(lanes):
                     order[lane] = lefts[node, order[lane]]
             elif kind == FREE:
@@ -162,25 +167,30 @@ def _left(tree: Array, count: int) -> None:
 
 
 @helper
-def _right(tree: Array, signs: Array, count: int, at: int) -> None:
+def _from(rows: Array, i: int, order: Array | None) -> Any:
+    """A pack, with its lanes in this order."""
+    if order is None:
+        return get(rows, i)
+    return shuffled(get(rows, i), order)
+
+
+@helper
+def _right(tree: Array, signs: Array, count: int, at: int, order: Array | None) -> None:
     for i in range(count // 2):
-        a, b = get(tree, count + i), get(tree, count + count // 2 + i)
+        a, b = _from(tree, count + i, order), _from(tree, count + count // 2 + i, order)
         put(tree, count // 2 + i, add(b, multiply(a, get(signs, at + i))))
 
 
 @helper
-def _join(signs: Array, count: int, at: int) -> None:
+def _join(signs: Array, count: int, at: int, order: Array | None) -> None:
     for i in range(at, at + count // 2):
-        put(signs, i, multiply(get(signs, i), get(signs, i + count // 2)))
+        put(signs, i, multiply(_from(signs, i, order), get(signs, i + count // 2)))
 
 
 @helper
 def _reorder(rows: Array, at: int, count: int, order: Array, width: int, costs: Array) -> None:
     """Wider lists go through the second row of `costs`, which is free between the leaves."""
-    moved = False
-    for lane in range(width * EIGHT):
-        moved |= order[lane] != lane
-    for i in range(at, at + count * moved, width):
+    for i in range(at, at + count, width):
         if width == 1:
             put(rows, i, shuffled(get(rows, i), order))
             continue
