@@ -1,7 +1,7 @@
 """The layered decoder for checks that are cyclic shifts: a word at a time, a check in each lane.
 
-It decides just as the one with words in the lanes does, but stays in the cache, and no word waits
-for another. A column of blocks is kept in the rotation that its last check wrote it in, followed
+It decides just as the one with words in the lanes does, but stays in the cache, and fills them
+with one word. A column of blocks is kept in the rotation that its last check wrote it in, followed
 by a copy of its first pack. A pack is two registers, which hide each other's latency.
 """
 
