@@ -10,6 +10,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+# What a spreadsheet puts in a cell whose formula has failed, in either case. It is no comment.
+FAILED_CELL = r"#[\w/¡¿]+[!?]|#n/?[abdv]"
+
 
 def decoded(data: bytes) -> tuple[str, bool]:
     """The text with plain line ends, and whether Windows-1252 had to be guessed."""

@@ -9,7 +9,7 @@ from typing import Any
 from scipy.special import betaincinv
 
 from linklevel.study.result import Result
-from linklevel.text import decoded
+from linklevel.text import FAILED_CELL, decoded
 
 FILE, ANY_LEVEL, ANY_RATE = "curve_file", "level_db", "error_rate"
 LEVELS, RATES = ("ebn0_db", "snr_db", ANY_LEVEL), ("ber", "fer", ANY_RATE)
@@ -61,7 +61,7 @@ def load_curve(path: str | os.PathLike[str]) -> list[Result]:
 def _points(lines: list[str]) -> list[dict[str, float]]:
     points, header, places = list[dict[str, float]](), list[str](), set[Any]()
     for number, line in enumerate(lines, 1):
-        if failed := re.match(r"\s*(#N/A|#[A-Z/0]+[!?])\s*[,;\t]", line):  # it is no comment
+        if failed := re.match(rf"\s*({FAILED_CELL})\s*[,;\t]", line, re.IGNORECASE):
             raise ValueError(f"has a spreadsheet's {failed[1]} in line {number}, for a level")
         cells = _cells(line.strip().lstrip("#% "))
         if not cells or _number(cells[0]) is None:

@@ -8,13 +8,13 @@ import numpy as np
 
 from blocks.kernels.arrays import Array
 from linklevel.channels.files.entries import Entries, held, join_halves, pairs_among
-from linklevel.text import decoded
+from linklevel.text import FAILED_CELL, decoded
 from linklevel.values import tidy
 
 MAX_BYTES = 1 << 24
 _PARTS = r"(re|real|i|in.?phase)\b", r"(im|imag|imaginary|q|quadrature)\b"
 _HEADER = "name the columns in a first line, such as delay,real,imag"
-_NO_VALUE = r'(?:#[\w/¡¿]+[!?]|#n/?[abdv]|n/?a|null|none|-+)(?=[\s,;"]|$)'  # as spreadsheets put it
+_NO_VALUE = rf'(?:{FAILED_CELL}|n/?a|null|none|-+)(?=[\s,;"]|$)'  # as spreadsheets put it
 _COMMENT = rf'(?!{_NO_VALUE})#|^%|^"?!|%(?! *(?:[,;\t"]|$))'  # and not the % of a percentage
 _BRACKETED = re.compile(r"\( *[-+]?[\d.,]+(e[+-]?\d+)? *\)")
 _UNIT = re.compile(

@@ -75,6 +75,7 @@ def test_plain_tables_read_alike(tmp_path, text):
     ("snr ber\nn/a 0.1\n2 0.01", "line 2, where a level belongs"),
     ("snr ber\n1 nan", "no number"),
     ("snr,ber\n#DIV/0!,0.1\n2,0.01", "#DIV/0! in line 2"),
+    ("snr;ber\n#NV;0,1\n2;0,01", "#NV in line 2"),
     ("snr ber\n1 0.1\n1 0.2", "repeats a level in line 3"),
 ])  # fmt: skip
 def test_a_bad_table_names_its_fault(tmp_path, text, cause):
