@@ -187,11 +187,15 @@ class Code:
         the odd state), and the two slots that each butterfly reads. The code is linear, so every
         kind has equally many butterflies.
         """
-        labels = self.branches[1]
-        kinds, kind_of = np.unique(labels.reshape(-1, 4), axis=0, return_inverse=True)
-        order = np.argsort(kind_of.ravel(), kind="stable")[:, None]
+        kinds, by_kind = self.butterflies_by_kind()
+        order = by_kind.reshape(-1, 1)
         slot_of = np.argsort((order + np.arange(2) * len(order)).ravel())
         return kinds, slot_of[2 * order + np.arange(2)].ravel()
+
+    def butterflies_by_kind(self) -> tuple[Array, Array]:
+        """Each kind's four words, and the j of its butterflies."""
+        kinds, kind_of = np.unique(self.branches[1].reshape(-1, 4), axis=0, return_inverse=True)
+        return kinds, np.argsort(kind_of.ravel(), kind="stable").reshape(len(kinds), -1)
 
     def sent(self, steps: int) -> Array:
         """The positions in the serial output of `steps` trellis steps that survive puncturing."""

@@ -47,7 +47,7 @@ def joined_normals(
     frames, length = shape[0], shape[-1]
     out = aligned((math.prod(shape[1:-1]), length, len(generators) * frames), kind)
     real = out.real.dtype
-    deviations = _ones(length, real.char) if deviations is None else deviations.astype(real)
+    deviations = np.ones(length, real) if deviations is None else deviations.astype(real)
     states: list[Any] = [generator.bit_generator.state for generator in generators]
     if any(state["bit_generator"] != "SFC64" for state in states):
         raise ValueError("the generator must be an SFC64")
@@ -59,9 +59,6 @@ def joined_normals(
         state["state"]["state"] = stepped
         generator.bit_generator.state = state
     return frames_first(out.reshape(*shape[1:], out.shape[2]))
-
-
-_ones = lru_cache(maxsize=16)(np.ones)
 
 
 @cache

@@ -73,10 +73,7 @@ class Fading:
         self, generator: np.random.Generator, first_frame: int, frames: int, kind: type
     ) -> Parts:
         taps = complex_normal(generator, (frames, *self._shape), self._deviations, kind)
-        angles = (
-            generator.uniform(0, 2 * np.pi, (self._angles, frames)) if self.ray else np.empty(0)
-        )
-        return self._parts(taps, angles)
+        return self._parts(taps, generator.uniform(0, 2 * np.pi, (self._angles, frames)))
 
     @cached_property
     def normals(self) -> int:
@@ -87,8 +84,7 @@ class Fading:
         """The draws that these (normals, frames) stand for."""
         parts = np.ascontiguousarray(normals[: (size := math.prod(self._shape))]).view(np.float64)
         parts = parts.reshape(*self._shape, -1) * self._deviations[:, None]
-        angles = np.angle(normals[size:]) if self.ray else np.empty(0)
-        return self._parts(frames_first(parts.view(np.complex128)), angles)
+        return self._parts(frames_first(parts.view(np.complex128)), np.angle(normals[size:]))
 
     def aged(self, now: Parts, age: float, fresh: Parts, generator: np.random.Generator) -> Parts:
         """`age` periods of the greatest Doppler shift earlier, by Jakes's model.

@@ -43,7 +43,7 @@ def exponents_of(link: Link, mse: Reals) -> Reals:
 def bounded_errors(passage: Passage) -> tuple[Reals, Reals]:
     """Unbiased estimates of each frame's bit errors and of its loss."""
     link, frames, bits = passage.link, passage.frames, passage.signal("bits")
-    (code, sent, places, *_), mse = layout_of(link), np.ascontiguousarray(passage.design.mse)
+    (code, sent, places, _), mse = layout_of(link), np.ascontiguousarray(passage.design.mse)
     sums, llrs = sums_of(link, exponents_of(link, mse)), passage.signal("deinterleaver")
     clean = np.ascontiguousarray(without_noise(passage, link.network.hops, "deinterleaver"))
     signs = np.ascontiguousarray(1.0 - 2.0 * passage.signal("encoder"))

@@ -33,8 +33,7 @@ class Layout(NamedTuple):
     code: Code
     sent: Array  # for each bit before puncturing, its number among the coded bits, or -1
     places: Array  # of each coded bit: its stream, symbol, axis and block
-    butterflies: Array  # ordered so that those with the same four words stand together
-    kinds: Array  # for each such run, its end and its words
+    butterflies: tuple[Array, Array]  # by kind
 
 
 class Sums(NamedTuple):
@@ -54,15 +53,12 @@ def layout_of(link: Link) -> Layout:
     shape = link.streams, link.data_symbols, link.bits_per_symbol
     where = np.unravel_index(interleavers_of(link)[1].order, shape)
     places = np.stack([*where, where[1] // link.grid.tones], axis=1)
-    labels = code.branches[1].reshape(-1, 4)
-    kinds, counts = np.unique(labels, axis=0, return_counts=True)
-    order = np.lexsort(labels.T[::-1]).astype(np.uintp)
-    return Layout(code, sent, places, order, np.column_stack([counts.cumsum(), kinds]))
+    return Layout(code, sent, places, code.butterflies_by_kind())
 
 
 def sums_of(link: Link, exponents: Reals, whole: bool = True) -> Sums:
     """From each symbol's SINR / 2, shaped as the MSEs. Unless `whole`, only `starts` is kept."""
-    code, sent, places, *butterflies = layout_of(link)
+    code, sent, places, butterflies = layout_of(link)
     (words, labels), frames = code.branches, len(exponents)
     steps, wide, lanes = whole * len(sent) // words.shape[1], padded(frames), padded(1)
     sizes = (steps, len(words)), (steps + whole, len(labels))
@@ -84,8 +80,8 @@ def _sum_paths(
 
     `work` has the states of two steps, then the branches.
     """
-    rows, words, leaving, butterflies, runs = trellis
-    (kinds, outputs), states = words.shape, 2 * len(butterflies)
+    rows, words, leaving, words_of_kinds, butterflies = trellis
+    (kinds, outputs), states = words.shape, 2 * butterflies.size
     count, last, branch = factors.shape[2] // lanes_of(work), len(rows) // outputs, 2 * states
     zero, one = filled(work, 0.0), filled(work, 1.0)
     for pack in range(count):
@@ -106,24 +102,18 @@ def _sum_paths(
                 store_real(
                     branches, (pack * last + t) * kinds + word, load_real(work, branch + word)
                 )
-            tail, start = t >= len(starts), 0  # which takes only zeros
-            for run in range(len(runs)):
-                a, b = (
-                    load_real(work, branch + runs[run, 1]),
-                    load_real(work, branch + runs[run, 2]),
-                )
-                c, d = (
-                    load_real(work, branch + runs[run, 3]),
-                    load_real(work, branch + runs[run, 4]),
-                )
-                b, d = (zero, zero) if tail else (b, d)
-                for n in range(start, runs[run, 0]):
-                    pair = np.intp(butterflies[np.uintp(n)])
+            tail = t >= len(starts)  # which takes only zeros
+            for kind in range(len(butterflies)):
+                a = load_real(work, branch + words_of_kinds[kind, 0])
+                b = zero if tail else load_real(work, branch + words_of_kinds[kind, 1])
+                c = load_real(work, branch + words_of_kinds[kind, 2])
+                d = zero if tail else load_real(work, branch + words_of_kinds[kind, 3])
+                for n in range(butterflies.shape[1]):
+                    pair = butterflies[kind, n]
                     by_zero = load_real(work, there + pair)
                     by_one = load_real(work, there + pair + states // 2)
                     store_real(work, here + 2 * pair, _onward(a, by_zero, b, by_one))
                     store_real(work, here + 2 * pair + 1, _onward(c, by_zero, d, by_one))
-                start = runs[run, 0]
             store_real(work, here, one)
             if not tail:
                 first, rest = (

@@ -110,7 +110,5 @@ def _ideal(link: Link, taps: int, rough: bool) -> Link:
 
 
 def _log_mean(logs: Reals) -> Reals:
-    if logs[0].size == 1:
-        return logs[:, 0, 0]
     largest = logs.max(axis=(1, 2), keepdims=True)
     return np.log(np.exp(logs - largest).mean(axis=(1, 2))) + largest[:, 0, 0]
