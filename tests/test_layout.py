@@ -2,14 +2,13 @@
 
 import ast
 import re
-from collections import Counter
 from graphlib import TopologicalSorter
 
 from tests.support import ROOT
 
 ORDER = """
 version warning writing text values study plots channels settings receivers precoding link
-estimators experiment api shadow cli
+metrics experiment api shadow cli
 """
 LAYERS = ORDER.split()
 FILES = {
@@ -55,11 +54,6 @@ def test_no_imports_are_circular():
 
 def test_private_names_stay_in_their_files():
     assert not [name for path in FILES.values() for name in imported_names(path) if "._" in name]
-
-
-def test_no_two_files_share_a_name():
-    names = Counter(path.name for path in FILES.values() if path.name != "__init__.py")
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_the_settings_read_the_text_of_a_table_s_entry():

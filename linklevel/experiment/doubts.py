@@ -8,11 +8,6 @@ import numpy as np
 
 from linklevel.channels.maxima import has_paths, is_in_ns
 from linklevel.channels.tdl import rms_spread, tdl_paths
-from linklevel.estimators.importance import has_rare_causes, steers
-from linklevel.estimators.limits import empty_rates
-from linklevel.estimators.link_tally import LinkTally
-from linklevel.estimators.mismatch import blocks_in_path, misfit_of
-from linklevel.estimators.overspending import shaping_blocks
 from linklevel.experiment.point import LinkPoint
 from linklevel.experiment.resolution import cure_of, unresolved
 from linklevel.link.draw import Draw
@@ -20,6 +15,11 @@ from linklevel.link.impairments.table import present_in, shares_of
 from linklevel.link.own import unmatched_at_relays
 from linklevel.link.own_taps import own_moments, stands_still
 from linklevel.link.passage import Passage
+from linklevel.metrics.importance import has_rare_causes, steers
+from linklevel.metrics.limits import empty_rates
+from linklevel.metrics.link_tally import LinkTally
+from linklevel.metrics.mismatch import blocks_in_path, misfit_of
+from linklevel.metrics.overspending import shaping_blocks
 from linklevel.precoding.design import ignored_over_noise
 from linklevel.receivers.frame_pilots import means_of
 from linklevel.settings.declared import Unstated

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from numpy.polynomial.hermite_e import hermegauss
 
 from blocks.kernels.arrays import Reals
-from linklevel.estimators.information import information
 from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.labels import LABELS
 from linklevel.experiment.point import point_of
@@ -20,6 +19,7 @@ from linklevel.link import Link, stages
 from linklevel.link.looping import loop_around
 from linklevel.link.own import Builders
 from linklevel.link.passage import Passage
+from linklevel.metrics.information import information
 from linklevel.plots.figure import caption, panels, picture_path, save
 from linklevel.plots.style import COLOURS
 from linklevel.settings.declared import settings_of

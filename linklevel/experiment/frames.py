@@ -8,14 +8,14 @@ import numpy as np
 
 from blocks.kernels.complex_packs import padded
 from linklevel.channels.models import Model
-from linklevel.estimators.counting import count, needed_signals
-from linklevel.estimators.importance import draw_of
-from linklevel.estimators.interference import steered
-from linklevel.estimators.link_tally import LinkTally
 from linklevel.link import Link
 from linklevel.link.draw import Draw, JoinedDraw, batch_size
 from linklevel.link.own import Own
 from linklevel.link.stages import design, draw, send, sound
+from linklevel.metrics.counting import count, needed_signals
+from linklevel.metrics.importance import draw_of
+from linklevel.metrics.interference import steered
+from linklevel.metrics.link_tally import LinkTally
 from linklevel.receivers.impairment import Amplifications
 from linklevel.settings.memory import fits_by_default
 from linklevel.study.imports import installed

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from blocks import Mapper
-from linklevel.estimators.link_tally import LinkTally
 from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.idle import idle_settings
 from linklevel.experiment.labels import LABELS
@@ -21,6 +20,7 @@ from linklevel.experiment.rows import is_taken
 from linklevel.experiment.setup import Setup
 from linklevel.experiment.sweeping import sweep_of
 from linklevel.link import Link
+from linklevel.metrics.link_tally import LinkTally
 from linklevel.settings.declared import BACKOFFS, EVERY_SETTING, NODE_LEVELS
 from linklevel.settings.levels import BOTH_LEVELS
 from linklevel.settings.memory import DEFAULT_GB

@@ -12,12 +12,6 @@ from typing import Any, Self
 import numpy as np
 
 from linklevel.channels.models import Model
-from linklevel.estimators.calibration import calibrated
-from linklevel.estimators.counting import flows_of
-from linklevel.estimators.importance import draw_of
-from linklevel.estimators.interference import steered
-from linklevel.estimators.measures import values_of
-from linklevel.estimators.tap_powers import with_own_taps
 from linklevel.experiment.frames import Job, LinkTask
 from linklevel.experiment.legacy.corrections import Run, corrections_of
 from linklevel.experiment.legacy.formats import FirstOrigins, settings_in_key
@@ -27,6 +21,12 @@ from linklevel.link.designing import design_key
 from linklevel.link.draw import Draw, batch_size, draw_key
 from linklevel.link.own import Own
 from linklevel.link.passage import Passage
+from linklevel.metrics.calibration import calibrated
+from linklevel.metrics.counting import flows_of
+from linklevel.metrics.importance import draw_of
+from linklevel.metrics.interference import steered
+from linklevel.metrics.measures import values_of
+from linklevel.metrics.tap_powers import with_own_taps
 from linklevel.receivers.impairment import Amplifications
 from linklevel.settings.declared import settings_of
 from linklevel.settings.essential import essential

@@ -4,13 +4,13 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from linklevel.estimators.distortion import parted
-from linklevel.estimators.importance import has_rare_causes
-from linklevel.estimators.limits import empty_rates
-from linklevel.estimators.link_tally import LinkTally
-from linklevel.estimators.mismatch import misfit_of
-from linklevel.estimators.papr import exceeded
 from linklevel.experiment.rows import as_inputs, link_of
+from linklevel.metrics.distortion import parted
+from linklevel.metrics.importance import has_rare_causes
+from linklevel.metrics.limits import empty_rates
+from linklevel.metrics.link_tally import LinkTally
+from linklevel.metrics.mismatch import misfit_of
+from linklevel.metrics.papr import exceeded
 from linklevel.settings.tables import ESTIMATORS
 from linklevel.study.interval import (
     ber_interval,

@@ -4,13 +4,13 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from linklevel.estimators.counting import flows_of
-from linklevel.estimators.limits import empty_rates
 from linklevel.experiment.measuring import LINK_OPTIONS
 from linklevel.experiment.rows import LINK_COLUMNS, as_inputs, is_taken, level_of
 from linklevel.link import Link
 from linklevel.link.draw import batch_size
 from linklevel.link.own import Own, own_of
+from linklevel.metrics.counting import flows_of
+from linklevel.metrics.limits import empty_rates
 from linklevel.settings.declared import (
     EVERY_SETTING,
     LEVELS,

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from blocks.kernels.arrays import Reals
-from linklevel.estimators.distortion import frequencies, parted
-from linklevel.estimators.papr import ccdf
 from linklevel.experiment.labels import LABELS
 from linklevel.experiment.rows import level_of
+from linklevel.metrics.distortion import frequencies, parted
+from linklevel.metrics.papr import ccdf
 from linklevel.plots.curves import Curve, curves_of
 from linklevel.plots.figure import SCREEN, caption, panels, placed_legend
 from linklevel.plots.style import styles_of

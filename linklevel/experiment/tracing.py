@@ -7,12 +7,12 @@ import numpy as np
 
 from blocks.kernels.arrays import Array
 from linklevel.channels.drawn import Channels
-from linklevel.estimators.counting import expectations
-from linklevel.estimators.link_tally import LinkTally
 from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.point import point_of
 from linklevel.link import Link, stages
 from linklevel.link.own import Builders
+from linklevel.metrics.counting import expectations
+from linklevel.metrics.link_tally import LinkTally
 from linklevel.study.workers import announcing_compilation
 from linklevel.values import Number
 

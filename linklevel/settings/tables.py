@@ -100,12 +100,12 @@ class Estimator(NamedTuple):
         return bool(self.errors) and not self.steers
 
 
-_CONDITIONAL = "linklevel.estimators.conditional:conditional_errors"
+_CONDITIONAL = "linklevel.metrics.conditional:conditional_errors"
 ESTIMATORS = {
     "count": Estimator(reads_all=False),
     "conditional": Estimator(_CONDITIONAL, reads_all=False),
     "importance": Estimator(_CONDITIONAL, steers=True, reads_all=False),
-    "bound": Estimator("linklevel.estimators.bound:bounded_errors", steers=True, coded=True),
+    "bound": Estimator("linklevel.metrics.bound:bounded_errors", steers=True, coded=True),
 }
 
 

@@ -12,8 +12,8 @@ from scipy.optimize import minimize_scalar
 
 import blocks
 import linklevel as ll
-from linklevel.estimators.information import information
 from linklevel.link.stages import send
+from linklevel.metrics.information import information
 from tests.support import ONE_HOP, first_batch, outside_data, read_csv, simulate
 
 CORRECTED = Path(__file__).parent / "0.3.0/corrected"

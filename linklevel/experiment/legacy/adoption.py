@@ -8,10 +8,10 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from linklevel.estimators.link_tally import LinkTally
 from linklevel.experiment.legacy.corrections import Run, corrections_of
 from linklevel.experiment.point import LinkPoint
 from linklevel.experiment.rows import link_of
+from linklevel.metrics.link_tally import LinkTally
 from linklevel.settings.essential import essential
 from linklevel.study.folder import COUNTS, Store
 from linklevel.study.journal import read_journal

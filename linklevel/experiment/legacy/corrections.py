@@ -10,8 +10,8 @@ from blocks.coding.polar_structure import is_split
 from blocks.radio.amplifier import LEAST_ROLLOFF
 from linklevel.channels.maxima import TDL_PROFILES
 from linklevel.channels.models import Fading, Model
-from linklevel.estimators.calibration import may_overspend
 from linklevel.link import Link
+from linklevel.metrics.calibration import may_overspend
 
 
 class Run(NamedTuple):

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import resample
 
 import linklevel as ll
-from linklevel.estimators.papr import exceeded, papr_db, papr_histogram
+from linklevel.metrics.papr import exceeded, papr_db, papr_histogram
 from tests.support import agree, by_tone, counts, first_batch, gaussian, simulate, standard_error
 
 

@@ -11,17 +11,17 @@ from blocks.kernels.algebra import energy
 from blocks.kernels.arrays import Reals
 from blocks.radio.amplifier import oversampling
 from linklevel.channels.models import Model
-from linklevel.estimators.distortion import (
+from linklevel.link import Link, stages
+from linklevel.link.draw import Draw, batch_size
+from linklevel.link.own import Own
+from linklevel.link.passage import Passage
+from linklevel.metrics.distortion import (
     aclr_db_of,
     amplifier_sums,
     bands_of,
     parted,
     spectrum_of,
 )
-from linklevel.link import Link, stages
-from linklevel.link.draw import Draw, batch_size
-from linklevel.link.own import Own
-from linklevel.link.passage import Passage
 from linklevel.receivers.impairment import Amplification, Amplifications
 from linklevel.settings.declared import CODE, LEVELS, SETTINGS, settings_of
 from linklevel.settings.essential import essential

@@ -14,11 +14,11 @@ from scipy.special import logsumexp
 from blocks.kernels.arrays import Reals, Samples, frames_last
 from linklevel.channels.gaussian import complex_normal
 from linklevel.channels.models import Drawn, Model
-from linklevel.estimators.forecast import Forecast
-from linklevel.estimators.interference import interferes, steers_symbols
-from linklevel.estimators.population import Population, Stage
 from linklevel.link import Link
 from linklevel.link.draw import Draw, Stream
+from linklevel.metrics.forecast import Forecast
+from linklevel.metrics.interference import interferes, steers_symbols
+from linklevel.metrics.population import Population, Stage
 
 CANDIDATES = 16
 _FAIR_SHARE = 0.1  # of the frames ignore the forecast, so that no weight is far above 10

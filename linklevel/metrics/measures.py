@@ -6,9 +6,9 @@ from functools import reduce
 import numpy as np
 
 from blocks.kernels.arrays import Reals
-from linklevel.estimators.information import information
 from linklevel.link.checks import call
 from linklevel.link.passage import Passage
+from linklevel.metrics.information import information
 
 
 def _sinr_db(passage: Passage) -> Reals:

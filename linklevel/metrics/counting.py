@@ -10,15 +10,15 @@ import numpy as np
 from blocks.kernels.algebra import differences, distance, total
 from blocks.kernels.arrays import Array, Reals, Samples, regrouped, taken
 from blocks.radio.band import Band
-from linklevel.estimators.distortion import amplifier_sums
-from linklevel.estimators.link_tally import LinkTally
-from linklevel.estimators.measures import values_of
-from linklevel.estimators.mismatch import surprises_of
-from linklevel.estimators.overspending import sent_energies
-from linklevel.estimators.papr import OVERSAMPLING, papr_histogram
 from linklevel.link import Link
 from linklevel.link.detecting import sliced
 from linklevel.link.passage import Passage
+from linklevel.metrics.distortion import amplifier_sums
+from linklevel.metrics.link_tally import LinkTally
+from linklevel.metrics.measures import values_of
+from linklevel.metrics.mismatch import surprises_of
+from linklevel.metrics.overspending import sent_energies
+from linklevel.metrics.papr import OVERSAMPLING, papr_histogram
 from linklevel.settings.network import Node
 from linklevel.study.summary import Summary
 from linklevel.study.tally import Events, Flow, added

@@ -8,11 +8,11 @@ from blocks.kernels.algebra import total
 from blocks.kernels.arrays import Reals, unfolded
 from linklevel.channels.drawn import Channels
 from linklevel.channels.models import Drawn, Model
-from linklevel.estimators.bound import exponents_of
-from linklevel.estimators.events import sums_of
-from linklevel.estimators.interference import steers_symbols, tails_of, ways_of
 from linklevel.link import Link
 from linklevel.link.impairments.table import shares_of
+from linklevel.metrics.bound import exponents_of
+from linklevel.metrics.events import sums_of
+from linklevel.metrics.interference import steers_symbols, tails_of, ways_of
 from linklevel.precoding.design import ideal_receiver
 from linklevel.precoding.precoders import modes_of
 from linklevel.precoding.selection import select

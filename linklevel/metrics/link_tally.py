@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from linklevel.estimators.papr import Histogram
+from linklevel.metrics.papr import Histogram
 from linklevel.study.tally import Events, Tally
 
 

@@ -23,11 +23,11 @@ from blocks.kernels.algebra import product
 from blocks.kernels.arrays import Array, Reals
 from blocks.kernels.fft import idft
 from blocks.kernels.jit import helper, kernel
-from linklevel.estimators.events import layout_of, sums_of
 from linklevel.link import Link
 from linklevel.link.draw import Stream
 from linklevel.link.passage import Passage
 from linklevel.link.stages import without_noise
+from linklevel.metrics.events import layout_of, sums_of
 
 _DECODED = 8  # of a frame's events
 _DRAWN, _DRAWN_IN_TIME = 16, 128  # a single carrier's correlated noise makes them far more unequal

@@ -5,9 +5,9 @@ import pytest
 from scipy import special
 
 import linklevel as ll
-from linklevel.estimators import interference
-from linklevel.estimators.conditional import expected_errors
 from linklevel.link.stages import ready, send
+from linklevel.metrics import interference
+from linklevel.metrics.conditional import expected_errors
 from tests.support import ONE_HOP, agree, counts, first_batch, simulate
 
 FLAT = ONE_HOP | {"channel": "rayleigh", "block_length": 8}
