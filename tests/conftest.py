@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 from matplotlib.figure import Figure
 
+from linklevel.metrics import calibration
 from linklevel.study.allocator import keep_memory
 
 # numba and hypothesis keep many objects alive, which the collector would search again and again.
@@ -27,6 +28,16 @@ def sketches(request, monkeypatch):
         save(figure, *arguments, **options | {"dpi": 40})
 
     monkeypatch.setattr(Figure, "savefig", sketch)
+
+
+@pytest.fixture
+def short_calibration(monkeypatch):
+    """For tests of a few frames on many links, whose calibration would take most of the time."""
+    monkeypatch.setattr(calibration, "batch_size", lambda link, model: 2)
+    monkeypatch.setattr(calibration, "_FIXED_BATCHES", 2)
+    monkeypatch.setattr(calibration, "_ACLR_SYMBOLS", 0)
+    yield
+    calibration._backoffs.cache_clear()
 
 
 def pytest_sessionfinish():

@@ -7,23 +7,16 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 import linklevel as ll
 from linklevel.experiment.point import point_of
 
 ROOT = Path(__file__).parent.parent
+OUTSIDE = ROOT.parent / "shared" / "data"
 COMMAND = [sys.executable, "-m", "linklevel"]
 CHAINS = ["sc-le", "sc-dfe", "ofdm"]
 ONE_HOP = {"relay": "none", "antennas": "1x1", "streams": 1, "precoding": "naive"}
 QUIET = {"ebn0_source_db": 200, "ebn0_relay_db": 200}
-
-
-def outside_data(name):
-    path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"the reference file {name} is not beside the checkout")
-    return path
 
 
 def read_csv(path):

@@ -7,7 +7,7 @@ from graphlib import TopologicalSorter
 from tests.support import ROOT
 
 ORDER = """
-version warning writing text values study plots channels settings receivers precoding link
+version warning shell writing text values study plots channels settings receivers precoding link
 metrics experiment api shadow cli
 """
 LAYERS = ORDER.split()

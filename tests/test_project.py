@@ -168,6 +168,7 @@ assert 0.9 * ber() < ber(chain="dct") < ber(chain="ofdm")
 assert ber(code="twice", relay="df") < 0.5 * ber(relay="df")
 assert ber() < ber(relay="phase") < 0.3 and "relay_limiter" in str(ll.Link(relay="phase").chains)
 assert 2 * ber() < ber(equalizer="first") < 0.4
+assert "not known to hold" in ll.simulate(ll.Link(equalizer="first"), 2).reason
 assert 0.8 < ber(estimator="llrs", chain="ofdm") / ber(chain="ofdm") < 1.2
 hissing = ll.simulate(ll.Link(ebn0_db=3, prefix=17, equalizer="robust"), 480, workers=1)
 assert hissing.ber > 1.5 * ber() and abs(hissing.mse_measured / hissing.mse_predicted - 1) < 0.03

@@ -88,6 +88,11 @@ class FrameCode:
         """From the LLRs of the coded bits to what the code adds to each."""
         raise ValueError(f'code = "{self.name}" gives no extrinsic LLRs')
 
+    @property
+    def converged_extrinsic(self) -> Block:
+        """The same from a decoder that never stops early, as an EXIT chart needs it."""
+        return self.feedback(None)
+
     def feedback(self, stored: Reals | None) -> Block:
         """The same with what is `stored` of earlier transmissions."""
         extrinsic = self.extrinsic

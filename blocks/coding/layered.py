@@ -55,17 +55,27 @@ Some = Literal["sent", "message"] | range
 
 
 def beliefs_of(
-    graph: Tanner, given: Array, bits: Some, iterations: int, wanted: Some, exact: bool = False
+    graph: Tanner,
+    given: Array,
+    bits: Some,
+    iterations: int,
+    wanted: Some,
+    exact: bool = False,
+    all_iterations: bool = False,
 ) -> Array:
-    """From (words, values) LLRs of these `bits` to (`wanted` bits, words), in units of 1/32."""
+    """From (words, values) LLRs of these `bits` to (`wanted` bits, words), in units of 1/32.
+
+    A codeword stops once it meets all parity checks, unless it is to run `all_iterations`.
+    """
     most = min(MOST_TOLD, 30_000 // graph.heaviest)  # so that no sum overflows
+    limits = int(iterations) if all_iterations else 1, int(iterations)
     if not exact and (lifting := graph.in_blocks) and _is_faster(lifting, len(given)):
         runs = _runs(graph, bits), _runs(graph, wanted)
-        return lifted_beliefs(lifting, _masks(graph), given, *runs, int(iterations), most)
+        return lifted_beliefs(lifting, _masks(graph), given, *runs, limits, most)
     heard, kept = _numbers(graph, bits), _numbers(graph, wanted)
     if exact:
-        return _exact_beliefs(graph.checks, graph.size, given, heard, iterations)[kept] * UNIT
-    return _side_by_side(graph, given, heard, int(iterations), most, kept)
+        return _exact_beliefs(graph.checks, graph.size, given, heard, limits)[kept] * UNIT
+    return _side_by_side(graph, given, heard, limits, most, kept)
 
 
 def _is_faster(lifting: Lifting, words: int) -> bool:
@@ -105,7 +115,7 @@ def _pairs(graph: Tanner) -> tuple[Array, int]:
 
 
 def _side_by_side(
-    graph: Tanner, given: Array, bits: Array, iterations: int, most: int, wanted: Array
+    graph: Tanner, given: Array, bits: Array, iterations: tuple[int, int], most: int, wanted: Array
 ) -> Array:
     (pairs, heaviest), out = _pairs(graph), np.empty((len(given), len(wanted)), np.int16)
     sizes = graph.size, len(graph.checks.bits), 2 * heaviest, 1
@@ -121,13 +131,13 @@ def as_given(llrs: Reals, exact: bool = False) -> Reals:
     return np.rint(llrs.clip(-MOST_GIVEN / UNIT, MOST_GIVEN / UNIT) * UNIT) / UNIT
 
 
-def _exact_beliefs(checks: Checks, size: int, given: Array, bits: Array, iterations: int) -> Reals:
+def _exact_beliefs(
+    checks: Checks, size: int, given: Array, bits: Array, iterations: tuple[int, int]
+) -> Reals:
     beliefs = np.zeros((size, len(given)))
     np.add.at(beliefs, bits, as_given(without_nan("the decoder's input", given), True).T)
     work = np.empty((3, int(np.diff(checks.starts).max()) + 1, _EXACT_LANES))
-    _sum_product(
-        *checks, int(iterations), beliefs, np.empty((len(checks.bits), _EXACT_LANES)), work
-    )
+    _sum_product(*checks, iterations, beliefs, np.empty((len(checks.bits), _EXACT_LANES)), work)
     return beliefs
 
 
@@ -139,13 +149,14 @@ def _decode(
     starts: Array,
     bits: Array,
     pairs: Array,
-    iterations: int,
+    iterations: tuple[int, int],
     most: int,
     room: Any,
     out: Array,
 ) -> None:
     """A lane takes the next word once its own meets the checks, or has had its iterations.
 
+    `iterations` are the fewest and the most that a codeword gets.
     `old` is -1 in the lanes that go on, and 0 in those whose beliefs and messages are void.
     """
     (belief, _, heard, old), zero = room, fill_short(0)
@@ -192,7 +203,8 @@ def _decode(
         for lane in range(SHORT_LANES):
             spent[lane] += 1
             free[np.uintp(count)] = lane
-            count += (word[lane] >= 0) & ((heard[0, lane] >= 0) | (spent[lane] == iterations))
+            is_decoded = (heard[0, lane] >= 0) & (spent[lane] >= iterations[0])
+            count += (word[lane] >= 0) & (is_decoded | (spent[lane] == iterations[1]))
         for n in range(count):
             place, busy = free[n], busy - 1
             beliefs, word[place] = out[word[place]], -1
@@ -221,7 +233,7 @@ def _tell(sums: Any, start: int, degree: int, side: int, bits: Array, room: Any)
 
 @kernel
 def _sum_product(
-    starts: Array, bits: Array, iterations: int, words: Array, told: Array, work: Array
+    starts: Array, bits: Array, iterations: tuple[int, int], words: Array, told: Array, work: Array
 ) -> None:
     """Turns (bits, words) LLRs into beliefs. A lane takes the next word once it has finished one.
 
@@ -234,7 +246,8 @@ def _sum_product(
     told[:] = 0
     while True:
         for f in range(lanes):
-            if not fails[f] or spent[f] == iterations:
+            is_decoded = not fails[f] and (word[f] < 0 or spent[f] >= iterations[0])
+            if is_decoded or spent[f] == iterations[1]:
                 for bit in range(len(belief) if word[f] >= 0 else 0):
                     words[bit, word[f]] = belief[bit, f]
                 word[f], spent[f], taken = taken if taken < count else -1, 0, taken + 1

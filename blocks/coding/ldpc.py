@@ -52,9 +52,13 @@ class Propagation:
         beliefs = self._beliefs(self._given(llrs), "message")
         return frames_of((beliefs < 0).view(np.uint8), len(llrs))
 
-    def extrinsic(self, llrs: Reals) -> Reals:
-        """What the code and all other values say about each one: (frames, n) -> (frames, n)."""
-        beliefs = self._beliefs(given := self._given(llrs), "sent") / UNIT
+    def extrinsic(self, llrs: Reals, *, all_iterations: bool = False) -> Reals:
+        """Return the extrinsic LLRs of the coded bits: (frames, n) -> (frames, n).
+
+        They stay small where a codeword stops early, which `all_iterations` prevents.
+        """
+        given = self._given(llrs)
+        beliefs = self._beliefs(given, "sent", all_iterations) / UNIT
         return frames_of(beliefs - as_given(given, self.exact).T, len(llrs))
 
     def _given(self, llrs: Array) -> Array:
@@ -71,8 +75,10 @@ class Propagation:
         entropy = -p * np.log2(p) - (1 - p) * np.log2(1 - p)
         return float(np.interp(0.85 * (1 - rate), entropy, np.log(1 / p - 1)))
 
-    def _beliefs(self, given: Array, wanted: Some) -> Array:
-        return beliefs_of(self.graph, given, "sent", self.iterations, wanted, self.exact)
+    def _beliefs(self, given: Array, wanted: Some, all_iterations: bool = False) -> Array:
+        return beliefs_of(
+            self.graph, given, "sent", self.iterations, wanted, self.exact, all_iterations
+        )
 
 
 @dataclass(frozen=True)

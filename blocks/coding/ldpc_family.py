@@ -1,7 +1,7 @@
 """The 5G NR LDPC code in a frame: the fewest equal codewords that fill it."""
 
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -42,6 +42,10 @@ class LdpcCode(WordCode):
     @property
     def extrinsic(self) -> Block:
         return self.decoder.extrinsic
+
+    @property
+    def converged_extrinsic(self) -> Block:
+        return partial(self.decoder.extrinsic, all_iterations=True)
 
     @cached_property
     def warning(self) -> str | None:

@@ -71,7 +71,7 @@ def lifted_beliefs(
     given: Array,
     into: Array,
     out_of: Array,
-    iterations: int,
+    iterations: tuple[int, int],
     most: int,
 ) -> Array:
     """(words, values) LLRs -> (wanted bits, words), in the memory order of the LLRs."""
@@ -105,7 +105,7 @@ def _decode(
     out_of: Array,
     fillers: Any,
     blocks: Any,
-    iterations: int,
+    iterations: tuple[int, int],
     most: int,
     room: Any,
     out: Array,
@@ -131,10 +131,10 @@ def _decode(
         for n in range(edges.shape[1]):
             edges[2, n] = (kept.shape[1] + n) * pitch
 
-        for iteration in range(iterations):
+        for iteration in range(iterations[1]):
             for row in range(len(blocks[1]) - 1):
                 _speak(row, iteration > 0, most, fillers, blocks, room)
-            if iteration < iterations - 1 and _all_hold(blocks, flat, kept):
+            if iterations[0] <= iteration + 1 < iterations[1] and _all_hold(blocks, flat, kept):
                 break
 
         for first, place, length in out_of:

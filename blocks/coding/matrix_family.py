@@ -1,7 +1,7 @@
 """A file's parity-check code in a frame: as many words as fit."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -63,3 +63,7 @@ class MatrixCode(FrameCode):
     @property
     def extrinsic(self) -> Block:
         return self.decoder.extrinsic
+
+    @property
+    def converged_extrinsic(self) -> Block:
+        return partial(self.decoder.extrinsic, all_iterations=True)

@@ -3,8 +3,9 @@
 import hashlib
 import math
 import os
+import sys
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ import numpy as np
 
 from blocks.coding.derivation import Recipe, derived
 from blocks.coding.ldpc import Propagation
-from blocks.coding.matrix_files import matrix_of, read_matrix
+from blocks.coding.matrix import lifted_matrix, matrix_of
+from blocks.coding.matrix_files import read_matrix
 from blocks.coding.nr_graph import Checks, Lifting, rounds_to_learn
 from blocks.coding.words import check_whole, frames_of, words_of
 from blocks.kernels.arrays import Array, Bits, as_bits
@@ -25,6 +27,9 @@ class ParityCheckCode:
     does, with its `extrinsic` too. A frame may hold several words. k is the columns less the
     rank, and n the columns that are sent. The message lies in the first columns where it can.
 
+    With a `lifting` size, the matrix is a table of cyclic shifts, in which -1 is a zero block.
+    `punctured` lists the columns that are not sent, counted from 0 in the full matrix.
+
     >>> hamming = [[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]]
     >>> code = ParityCheckCode(hamming)
     >>> code.k, code.n, code.encoder([[1, 0, 0, 0]])
@@ -33,22 +38,39 @@ class ParityCheckCode:
     array([[1, 0, 0, 0]], dtype=uint8)
     """
 
-    def __init__(self, matrix: Any, iterations: int = 20, *, exact: bool = False) -> None:
-        check_whole(1, iterations=iterations)
+    def __init__(
+        self,
+        matrix: Any,
+        iterations: int = 20,
+        *,
+        exact: bool = False,
+        lifting: int | None = None,
+        punctured: Any = (),
+    ) -> None:
+        check_whole(1, iterations=iterations, lifting=1 if lifting is None else lifting)
         from_file = isinstance(matrix, str | os.PathLike)
         try:
-            self._design = design_of(
-                *(read_matrix(Path(matrix)) if from_file else matrix_of(matrix))
-            )
+            if from_file:
+                parsed = read_matrix(Path(matrix), lifting)
+            else:
+                parsed = matrix_of(matrix) if lifting is None else lifted_matrix(matrix, lifting)
+            self._design = design_of(*parsed.punctured(punctured))
         except ValueError as error:
             what = f'"{os.fspath(matrix)}"' if from_file else "the parity-check matrix"
             raise ValueError(f"{what} cannot be used: {error}") from None
+        if from_file:
+            _print_once(self._design.summary(os.fspath(matrix)))
         self.k, self.n = self._design.k, self._design.n
         self.encoder = self._design.encoded
         self.decoder = MatrixDecoder(self._design, iterations, exact=exact)
 
     def __repr__(self) -> str:
         return f"ParityCheckCode(k={self.k}, n={self.n})"
+
+
+@cache
+def _print_once(text: str) -> None:
+    print(text, file=sys.stderr)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +109,11 @@ class CodeDesign:
     def heaviest(self) -> int:
         """The most checks that one bit is in."""
         return int(np.bincount(self.checks.bits).max())
+
+    def summary(self, path: str) -> str:
+        """Return n, k and the rate, which show if a file held a generator matrix by mistake."""
+        punctured = f", {self.size - self.n} columns punctured" if self.size > self.n else ""
+        return f'Code "{path}": n = {self.n}, k = {self.k}, rate {self.k / self.n:.4g}{punctured}.'
 
     def encoded(self, bits: Bits) -> Bits:
         bits = as_bits("the encoder's input", bits)

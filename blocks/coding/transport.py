@@ -117,22 +117,30 @@ class TransportBlock:
         return bits[:, : self.bits], self.crc.check(bits) & heard
 
     def extrinsic(
-        self, llrs: Reals, stored: Reals | None, versions: tuple[int, ...], iterations: int
+        self,
+        llrs: Reals,
+        stored: Reals | None,
+        versions: tuple[int, ...],
+        iterations: int,
+        all_iterations: bool = False,
     ) -> Reals:
         """About the last version's coded bits."""
         graph = self.graph(versions)
         length = graph.size * self.parts if stored is None else stored.shape[1]
         buffer = self.recovered(llrs, versions[-1], length) + (0 if stored is None else stored)
-        beliefs = self._beliefs(buffer, graph, iterations, graph.size).reshape(-1, len(llrs))
+        beliefs = self._beliefs(buffer, graph, iterations, graph.size, all_iterations)
+        beliefs = beliefs.reshape(-1, len(llrs))
         return frames_first(beliefs[_places(self, versions[-1])] / UNIT) - as_given(
             llrs, self.exact
         )
 
-    def _beliefs(self, buffer: Reals, graph: Graph, iterations: int, count: int) -> Array:
+    def _beliefs(
+        self, buffer: Reals, graph: Graph, iterations: int, count: int, all_iterations: bool = False
+    ) -> Array:
         first, stored = 2 * graph.lifting, frames_last(buffer, buffer.dtype)
         given = stored.reshape(-1, self.parts * len(buffer))[first : graph.size].T
         bits, wanted = range(first, graph.size), range(count)
-        return beliefs_of(graph, given, bits, iterations, wanted, self.exact)
+        return beliefs_of(graph, given, bits, iterations, wanted, self.exact, all_iterations)
 
     @property
     def _number(self) -> int:

@@ -20,6 +20,7 @@ Frames = Array | slice
 class TransportCode(FrameCode):
     block: TransportBlock = None  # type: ignore[assignment]
     transmissions: int = 1  # at most
+    rntis: tuple[int, ...] = (RNTI,)  # one for each user, whose frames follow each other
     number: int = 0  # of this one
     times_sent: Array | int = field(default=0, compare=False)  # of each frame's word, before
 
@@ -54,11 +55,11 @@ class TransportCode(FrameCode):
 
     @property
     def scrambler(self) -> Block:
-        return lambda bits: bits ^ _scrambling(self.room, len(bits), False)
+        return lambda bits: bits ^ _scrambling(self.rntis, self.room, len(bits), False)
 
     @property
     def descrambler(self) -> Block:
-        return lambda llrs: llrs * _scrambling(self.room, len(llrs), True)
+        return lambda llrs: llrs * _scrambling(self.rntis, self.room, len(llrs), True)
 
     @property
     def recovery(self) -> Block:
@@ -71,10 +72,16 @@ class TransportCode(FrameCode):
         versions = self._so_far(_VERSIONS[self.number % 4])
         return self.block.decoded(buffer, versions, self.decoder_iterations)
 
-    def feedback(self, stored: Reals | None) -> Block:
+    @property
+    def converged_extrinsic(self) -> Block:
+        return self.feedback(None, all_iterations=True)
+
+    def feedback(self, stored: Reals | None, all_iterations: bool = False) -> Block:
         def extrinsic(llrs: Reals, version: int, frames: Frames) -> Reals:
             held = None if stored is None else stored[frames]
-            return self.block.extrinsic(llrs, held, self._so_far(version), self.decoder_iterations)
+            return self.block.extrinsic(
+                llrs, held, self._so_far(version), self.decoder_iterations, all_iterations
+            )
 
         flip, each = self.descrambler, self._by_version(extrinsic)
         return lambda llrs: flip(each(flip(llrs)))
@@ -97,13 +104,15 @@ class TransportCode(FrameCode):
         return through
 
 
-@lru_cache(maxsize=16)
-def _sequence(length: int) -> Bits:
-    return gold((RNTI << 15) + IDENTITY, length).astype(np.uint8)
+@lru_cache(maxsize=32)
+def _sequence(rnti: int, length: int) -> Bits:
+    """Return the scrambling sequence of TS 38.211, 6.3.1.1."""
+    return gold((rnti << 15) + IDENTITY, length).astype(np.uint8)
 
 
 @lru_cache(maxsize=4)
-def _scrambling(length: int, frames: int, as_signs: bool) -> Array:
-    """For every frame, since numpy is several times slower if it broadcasts over a few."""
-    bits = _sequence(length).repeat(frames)
+def _scrambling(rntis: tuple[int, ...], length: int, frames: int, as_signs: bool) -> Array:
+    """Return it for every frame, since numpy is several times slower if it broadcasts over few."""
+    sequences = np.stack([_sequence(rnti, length) for rnti in rntis], axis=1)
+    bits = sequences.repeat(frames // len(rntis), axis=1)
     return frames_first((1 - 2 * bits.view(np.int8) if as_signs else bits).reshape(length, frames))

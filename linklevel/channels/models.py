@@ -202,13 +202,15 @@ class HopModel(NamedTuple):
     gain: float
     own_powers: tuple[float, ...] = ()  # of the taps that the user's block makes of its draws
     levels: tuple[float, ...] = (1.0,)  # further gains: one for each user, who has draws of its own
+    users_span: int | None = None  # the draws of a file over which the users' starts are spread
 
     def draw(self, generator: np.random.Generator, first: int, frames: int, kind: type) -> Parts:
         """The users take a file's draws from evenly spaced starts."""
         source, users = self.source, len(self.levels)
         if users == 1 or isinstance(source, Fading):
             return source.draw(generator, first, users * frames, kind)
-        starts = (first + user * source.least_frames // users for user in range(users))
+        span = source.least_frames if self.users_span is None else self.users_span
+        starts = (first + user * span // users for user in range(users))
         taps = np.concatenate([source.draw(generator, n, frames, kind).taps for n in starts])
         return Parts(frames_first(frames_last(taps, kind)))
 
@@ -287,7 +289,7 @@ class Model:
     def with_levels(self, hops: Hops) -> Hops:
         """Each user's rows at its own."""
         changed = dict(hops)
-        for name, *_, levels in self.hops:
+        for name, levels in ((hop.name, hop.levels) for hop in self.hops):
             if name in hops and levels[-1] != 1:
                 stored = frames_last(hops[name], hops[name].dtype)
                 gains = np.sqrt(levels).repeat(len(hops[name]) // len(levels))

@@ -200,6 +200,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(chart, "frames", "N", "over which it is averaged (default those of 100,000 bits)")
     _flag(chart, "seed", "N", OPTIONS["seed"].meaning)
     _flag(chart, "out", "FILE", ".png, .pdf, .svg or .tex (default exit.png)")
+    _flag(chart, "memory_gb", "N", _MEMORY)
     _settings(chart, "VALUE")
 
     paper = command("paper", "reproduce the paper's figures, and judge its claims", "[options]")

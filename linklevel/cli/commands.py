@@ -148,7 +148,13 @@ def exit_chart(arguments: Namespace) -> None:
 
     target = Path(arguments.out or "exit.png")
     target = target if target.suffix else target / "exit.png"
-    exit_charts.exit_chart(link, target, frames=option("frames", arguments.frames), seed=seed)
+    exit_charts.exit_chart(
+        link,
+        target,
+        frames=option("frames", arguments.frames),
+        seed=seed,
+        memory_gb=arguments.memory_gb,
+    )
     print(f"Numbers: {target.with_suffix('.csv')}\nPlot: {target}")
 
 

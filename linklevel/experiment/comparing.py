@@ -9,11 +9,11 @@ from typing import Any
 from linklevel.experiment.entrants import VARIANTS, entrants_of, searched_in
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.outage_limit import limit_of
-from linklevel.experiment.rows import link_of
-from linklevel.experiment.verdict import NO_DIFFERENCE, Comparison, cost_of, figure_of
+from linklevel.experiment.rows import link_of, total_bits_per_subcarrier
+from linklevel.experiment.verdict import NO_DIFFERENCE, Comparison, cost_of, figure_of, rate_of
 from linklevel.plots.figure import save
 from linklevel.settings.declared import LEVELS, NODE_LEVELS
-from linklevel.study.columns import CHANNEL_GAIN, GAIN
+from linklevel.study.columns import CHANNEL_GAIN, GAIN, sort_key
 from linklevel.study.combinations import table_of
 from linklevel.study.contest import Variants
 from linklevel.study.crossing import Found
@@ -49,12 +49,13 @@ def compare(
     given = _completed(
         table_of(LINKS, settings | {"bits_per_tone": bits_per_tone}, LINKS.code_keys)
     )
+    given = _in_fixed_order(given)
     variants = Variants({n: values for n, values in VARIANTS.items() if n not in given}, "streams")
     tolerance, names = TOLERANCE_DB if tolerance_db is None else tolerance_db, searched_in(given)
     tables: list[Table] = [{name: [] for name in names if name in LINKS.settings} | given]
     question = {"fer": fer}, None, tolerance, False, None, names or None, variants
     search = Search(LINKS, entrants_of(given), tables, *question)
-    names_of_rows = [(r.label, r.experiment.value_of("bits_per_tone")) for r in search.chosen]
+    names_of_rows = [(r.label, total_bits_per_subcarrier(r.experiment.link)) for r in search.chosen]
     if len(set(names_of_rows)) < len(names_of_rows):
         raise ValueError("a comparison seeks one node's level, so give the other's a single value")
 
@@ -87,12 +88,24 @@ def _completed(given: Table) -> Table:
     return usual | given
 
 
+def _in_fixed_order(given: Table) -> Table:
+    """Sort the lists that are searched, so that their order cannot change the result."""
+
+    def in_order(name: str, values: list[Any]) -> list[Any]:
+        return sorted(values, key=lambda value: sort_key([value])) if name in searched else values
+
+    searched = set(searched_in(given))
+    parameters = {name: in_order(name, v) for name, v in given.get("parameters", {}).items()}
+    ordered = {name: in_order(name, values) for name, values in given.items()}
+    return ordered | ({"parameters": parameters} if parameters else {})
+
+
 def _judge(search: Search, rows: Results) -> None:
     """Give each row its gain, its verdict and its limit."""
     _check_rates(search, rows)
     firsts = dict[Any, Result]()
     for row, request in zip(rows, search.chosen, strict=True):
-        first, limit = firsts.setdefault(row.bits_per_tone, row), Found()
+        first, limit = firsts.setdefault(rate_of(row), row), Found()
         if row.required_db is not None:
             limit = limit_of(request, row)
         gain, verdict = _gain(first, row)
@@ -112,7 +125,7 @@ def _check_rates(search: Search, rows: Results) -> None:
     for row, request in zip(rows, search.chosen, strict=True):
         if row.over.startswith("snr_"):
             uses = link_of(row).channel_uses
-            carried.setdefault(row.bits_per_tone, []).append(request.experiment.sizes.bits / uses)
+            carried.setdefault(rate_of(row), []).append(request.experiment.sizes.bits / uses)
     if (ratio := max((max(each) / min(each) for each in carried.values()), default=1)) > 1.12:
         warn(
             f"at one bits_per_tone, one row carries {ratio - 1:.0%} more data than another, which "

@@ -8,22 +8,26 @@ import numpy as np
 
 from linklevel.channels.maxima import has_paths, is_in_ns
 from linklevel.channels.tdl import rms_spread, tdl_paths
+from linklevel.experiment.costs import net_ebn0_settings, pays_for_retransmissions
 from linklevel.experiment.point import LinkPoint
+from linklevel.experiment.repetition import repetition_in
 from linklevel.experiment.resolution import cure_of, unresolved
+from linklevel.experiment.rows import link_of
 from linklevel.link.draw import Draw
 from linklevel.link.impairments.table import present_in, shares_of
 from linklevel.link.own import unmatched_at_relays
 from linklevel.link.own_taps import own_moments, stands_still
 from linklevel.link.passage import Passage
 from linklevel.metrics.importance import has_rare_causes, steers
-from linklevel.metrics.limits import empty_rates
 from linklevel.metrics.link_tally import LinkTally
 from linklevel.metrics.mismatch import blocks_in_path, misfit_of
+from linklevel.metrics.model_columns import columns_asked_for, empty_columns
+from linklevel.metrics.mse_check import mse_mismatch
 from linklevel.metrics.overspending import shaping_blocks
 from linklevel.precoding.design import ignored_over_noise
 from linklevel.receivers.frame_pilots import means_of
 from linklevel.settings.declared import Unstated
-from linklevel.settings.real_units import in_both_units, unit_doubts
+from linklevel.settings.real_units import in_both_units, profile_summaries, unit_doubts
 from linklevel.study.interval import unseen_ber
 from linklevel.values import stated
 from linklevel.warning import warn
@@ -36,19 +40,24 @@ _MORE_DB, _LESS_DB = 0.2, 0.5  # than its design says, that a node may send unre
 
 
 class Doubts:
-    def __init__(self) -> None:
+    def __init__(self, charges_harq: bool = False) -> None:
+        """A search `charges_harq`: it adds the retransmissions to the net Eb/N0 that it finds."""
+        self._charges_harq = charges_harq
         self._said: set[str] = set()
 
     def before(self, points: list[LinkPoint], stored: bool = False) -> None:
         for point in points:
-            for file in point.model.files:
-                if self._is_new(file.summary):
-                    print(file.summary, file=sys.stderr)
+            for summary in filter(self._is_new, _summaries(point)):
+                print(summary, file=sys.stderr)
             self._say(_of_channels(point))
             self._say(_of_blocks(point, stored))
             self._say(_of_users(point))
             self._say(_of_phases(point))
-            self._say(empty_rates(point.link, point.record.measures).items())
+            self._say(_of_ebn0(point, self._charges_harq))
+            asked = columns_asked_for(point.link, point.record.measures)
+            self._say(empty_columns(point.link, asked).items())
+            if point.fingerprint and self._is_new(point.fingerprint.digest):
+                self._say(("repeats", text) for text in [repetition_in(point)] if text)
             if "prefix" not in self._said:
                 self._say(_of_prefix(point))
             if "pilots" not in self._said:
@@ -71,6 +80,7 @@ class Doubts:
 
     def after(self, point: LinkPoint, tally: LinkTally) -> None:
         self._say(_of_mismatch(point, tally))
+        self._say(_of_mse(point, tally))
         self._say(_of_energies(point, tally))
         self._say(_of_fades(point, tally))
 
@@ -83,6 +93,45 @@ class Doubts:
         new = kind not in self._said
         self._said.add(kind)
         return new
+
+
+def _summaries(point: LinkPoint) -> Iterator[str]:
+    """Yield what was understood of the user's channel files, delay profiles and code."""
+    link = point.link
+    yield from (file.summary for file in point.model.files)
+    yield from profile_summaries(link)
+    if link._matrix:
+        yield link._matrix.summary(link.code)
+
+
+def _of_ebn0(point: LinkPoint, charges_harq: bool) -> Iterator[Doubt]:
+    link = point.link
+    if link.scheme.pairs and link.ebn0 == "nominal" and link.snr_db_of("source") is None:
+        db = 10 * np.log10(link.network.source.antennas)
+        text = (
+            f"the nominal Eb/N0 counts each of the source's antennas, so Alamouti's code comes out "
+            f'{db:.1f} dB better than in a textbook: ebn0 = "net" with prefix = 0 gives that curve'
+        )
+        yield "alamouti", text
+    has_fixed_ebn0 = point.record.settings["ebn0_db"] is None and len(net_ebn0_settings(link)) > 1
+    if pays_for_retransmissions(link) and (has_fixed_ebn0 or not charges_harq):
+        text = (
+            f"with {stated(link, 'transmissions')}, a net Eb/N0 that you set is that of one "
+            "transmission, and so is not all that a bit costs: plot over the column ebn0_spent_db, "
+            "which charges for the transmissions used, or set snr_db"
+        )
+        yield "harq", text
+
+
+def _of_mse(point: LinkPoint, tally: LinkTally) -> Iterator[Doubt]:
+    mismatch = mse_mismatch(point.link, tally.mse_sums)
+    if mismatch and not misfit_of(tally.surprises):
+        text = (
+            f"for {link_of(point.record.settings)}, {mismatch}, so the capacity and the other "
+            "columns that follow from the predicted MSE are left empty: use the error rates and "
+            'mse_measured, which are counted, or measure = "information"'
+        )
+        yield "mse", text
 
 
 def _of_channels(point: LinkPoint) -> Iterator[Doubt]:

@@ -61,8 +61,9 @@ def entrants_of(given: Table) -> list[Request]:
         for way in receiver.ways:
             fixed = given | {"bits_per_tone": [bits], "label": receiver.label}
             fixed |= {name: way[name] for name in way.keys() - {"code"}}
-            for table in _openings(fixed, way.get("code", ["ldpc", "polar", *_CONV])):
-                requests += _first_possible(table, refusals)
+            for at_rate in _at_equal_total_rates(fixed):
+                for table in _openings(at_rate, way.get("code", ["ldpc", "polar", *_CONV])):
+                    requests += _first_possible(table, refusals)
         if len(requests) == before:
             lacking.append(f"{receiver.label} at {bits:g} bits a tone: {refusals[0]}")
     if not requests:
@@ -70,6 +71,19 @@ def entrants_of(given: Table) -> list[Request]:
     if lacking:
         warn(f"left out {len(lacking)} rows for which no link can be made, such as {lacking[0]}")
     return requests if "equalizer" in given else list(map(_allowing_for_faults, requests))
+
+
+def _at_equal_total_rates(table: Table) -> list[Table]:
+    """Where candidates differ in the users on a subcarrier, the rate is that of all together."""
+    ways = list(product(table.get("users", [1]), table.get("access", ["localized"])))
+    sharers = [users if access == "shared" else 1 for users, access in ways]
+    if len(set(sharers)) == 1:
+        return [table]
+    (bits,) = table["bits_per_tone"]
+    return [
+        table | {"users": [users], "access": [access], "bits_per_tone": [bits / count]}
+        for (users, access), count in zip(ways, sharers, strict=True)
+    ]
 
 
 def _openings(fixed: Table, codes: list[str]) -> Iterator[Table]:

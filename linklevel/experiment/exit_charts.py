@@ -14,7 +14,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from blocks.kernels.arrays import Reals
 from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.labels import LABELS
-from linklevel.experiment.point import point_of
+from linklevel.experiment.point import memory_limit, point_of
 from linklevel.link import Link, stages
 from linklevel.link.looping import loop_around
 from linklevel.link.own import Builders
@@ -44,16 +44,20 @@ def exit_chart(
     after: Builders | None = None,
     parameters: Mapping[str, Any] | None = None,
     ax: Axes | None = None,
+    memory_gb: float | None = None,
 ) -> Figure:
     """Draw the EXIT chart of a coded link's destination. Beside a picture, a CSV gets its numbers.
 
     The two curves are for Gaussian priors, and the trajectory is that of the link's `iterations`.
     Each is the mean over the frames, by default those of 100,000 bits. `sc-le` and `ofdm` stand
-    for their turbo chains. The other arguments are those of `simulate` and `plot`.
+    for their turbo chains. An LDPC decoder runs all its iterations here, since stopping early
+    would keep its extrinsic LLRs small. The other arguments are those of `simulate` and `plot`.
     """
     target, link = None if path is None else picture_path(path), _looping(link)
     frames = max(-(-_BITS // (link.users * link.frame_bits)), 2) if frames is None else frames
-    point = point_of(link, frames, seed, swap=swap, after=after, parameters=parameters)
+    point = point_of(
+        link, frames, seed, memory_limit(memory_gb), swap=swap, after=after, parameters=parameters
+    )
     with announcing_compilation():
         Doubts().before([point])
         batches = [(passage.frames, _curves(passage)) for passage in point.batches()]
@@ -93,6 +97,8 @@ def _curves(passage: Passage) -> Curves:
     sender, first = link.network.origin(hop), signals["deinterleaver"]
     signs = 1.0 - 2 * signals.get(sender.block("scrambler"), signals[sender.block("encoder")])
     decoder: Callable[[Reals], Reals] = passage.extrinsic(hop, None)
+    if not link.has_external_code:
+        decoder = link.coding.converged_extrinsic
 
     def detector(priors: Reals) -> Reals:
         return loop_around(link, passage, hop, lambda _: priors, 1)(first)

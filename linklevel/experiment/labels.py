@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from linklevel.experiment import rows as of_links
+from linklevel.experiment.costs import pays_for_retransmissions
 from linklevel.experiment.rows import LINK_COLUMNS, link_of
 from linklevel.settings.choices import names_file
 from linklevel.settings.declared import (
@@ -81,7 +82,7 @@ class Labels(Presentation):
         *("outage", "outage_low", "outage_high"),
         *("transmissions_used", "throughput_share", "throughput_mbps", "capacity"),
         *("papr_source_db", "papr_relay_db", "aclr_source_db", "aclr_relay_db", "stopped"),
-        "saturation_db",
+        *(of_links.SPENT_EBN0, "transmission_ebn0_db", "saturation_db", "total_db"),
     )
     first_to_split = "code", "antennas", "modulation", "channel", "relay", "chain", "precoding"
     parameters_in = staticmethod(of_links.parameters_in)
@@ -174,7 +175,10 @@ class Labels(Presentation):
         if kinds := dict.fromkeys(
             link.ebn0 for link in links if "ebn0" not in unused_settings(link)
         ):
-            parts.append(f"{' or '.join(kinds)} Eb/N0")
+            is_partial = any(map(pays_for_retransmissions, links)) and "over" not in first
+            parts.append(
+                f"{' or '.join(kinds)} Eb/N0{' of one transmission' if is_partial else ''}"
+            )
         if any(link.snr_db_of(n.role) is not None for link in links for n in link.network.senders):
             parts.append("SNR per tone and node")
         return ", ".join(parts)

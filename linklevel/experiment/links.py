@@ -1,5 +1,6 @@
 """Links as the engine's `Subject`."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -8,20 +9,21 @@ from typing import Any
 import numpy as np
 
 from blocks import Mapper
+from linklevel.experiment.costs import LinkCosts
 from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.idle import idle_settings
 from linklevel.experiment.labels import LABELS
 from linklevel.experiment.legacy import formats
-from linklevel.experiment.legacy.adoption import adopted
 from linklevel.experiment.measuring import LINK_OPTIONS
 from linklevel.experiment.point import LinkPoint, points_of
-from linklevel.experiment.results import rate_of, row_of, saturation_db
-from linklevel.experiment.rows import is_taken
+from linklevel.experiment.results import rate_of, row_of
+from linklevel.experiment.rows import is_taken, link_of, total_bits_per_subcarrier
 from linklevel.experiment.setup import Setup
 from linklevel.experiment.sweeping import sweep_of
 from linklevel.link import Link
 from linklevel.metrics.link_tally import LinkTally
-from linklevel.settings.declared import BACKOFFS, EVERY_SETTING, NODE_LEVELS
+from linklevel.metrics.model_columns import empty_columns
+from linklevel.settings.declared import EVERY_SETTING, NODE_LEVELS
 from linklevel.settings.levels import BOTH_LEVELS
 from linklevel.settings.memory import DEFAULT_GB
 from linklevel.study.record import Record
@@ -51,8 +53,8 @@ class Links(Subject):
             raise ValueError(BOTH_LEVELS.format(" and ".join(both)))
         return sorted(super().swept(table), key=lambda name: name in _ALONG_A_CURVE)
 
-    def session(self, stored: bool, memory_gb: float | None) -> Session:
-        return _Session(stored, memory_gb or DEFAULT_GB)
+    def session(self, stored: bool, memory_gb: float | None, searches: bool) -> Session:
+        return _Session(stored, memory_gb or DEFAULT_GB, searches)
 
     def tally(self, sums: dict[str, Any] | None = None) -> LinkTally:
         if sums is None:
@@ -75,18 +77,32 @@ class Links(Subject):
     def corrected(self, record: Record, written: int) -> Iterable[str]:
         return formats.corrected_since(record, written)
 
-    def searched_columns(self, point: Any, level: float | None) -> dict[str, Any]:
-        if not point._tally.backoffs:
-            return {}
-        size = None if level is None else saturation_db(level, point._tally)
-        return {name: point[name] for name in BACKOFFS} | {"saturation_db": size}
+    def costs(self, fields: list[list[Any]], best_of: list[str], over: str) -> LinkCosts:
+        parameters = {name for field in fields for setup in field for name in setup.parameters}
+        settings = [name for name in best_of if name not in parameters]
+        links = [[setup.link for setup in field] for field in fields]
+        return LinkCosts.of(links, settings, "" if over in parameters else over)
 
-    def surcharge_db(self, point: Any) -> float:
-        return saturation_db(0, point._tally) if point._tally.backoffs else 0.0
+    def shared_by_candidates(self, experiment: Any, inputs: Table) -> Table:
+        """Candidates carry the same data rate, which is that of all users together."""
+        if experiment.link.bits_per_tone is None or "bits_per_tone" not in inputs:
+            return inputs
+        return inputs | {"bits_per_tone": total_bits_per_subcarrier(experiment.link)}
+
+    def agree(self, replayed: LinkTally, stored: LinkTally) -> bool:
+        borderline_bits = 1 + stored.bit_errors // 10_000
+        has_same_errors = abs(replayed.bit_errors - stored.bit_errors) <= borderline_bits
+        return has_same_errors and math.isclose(
+            replayed.mse_measured, stored.mse_measured, rel_tol=1e-6
+        )
+
+    def is_outdated(self, point: LinkPoint, tally: LinkTally) -> bool:
+        return formats.lacks_mse_check(point.link, point.model, tally)
 
     def goal(self, record: Record) -> str:
-        has_outage = record.settings["outage_rate"] is not None
-        return "outage" if has_outage and record.settings["transmissions"] == 1 else "ber"
+        if record.settings["outage_rate"] is None:
+            return "ber"
+        return "ber" if empty_columns(link_of(record.settings), ["outage"]) else "outage"
 
     @staticmethod
     def preload() -> None:
@@ -97,13 +113,13 @@ LINKS = Links()
 
 
 class _Session(Session):
-    def __init__(self, stored: bool, memory_gb: float) -> None:
-        self._stored, self._memory_gb, self._doubts = stored, memory_gb, Doubts()
+    def __init__(self, stored: bool, memory_gb: float, searches: bool) -> None:
+        self._stored, self._memory_gb, self._doubts = stored, memory_gb, Doubts(searches)
         self._idle: list[str] | None = None  # found in the first round, which has every curve
         self._tried: dict[str, LinkPoint] = {}
 
     def prepared(self, requests: list[Request]) -> Sequence[LinkPoint | ImpossibleError]:
-        outcomes = points_of(requests, self._stored, self._memory_gb)
+        outcomes = points_of(requests, self._memory_gb)
         points = [point for point in outcomes if isinstance(point, LinkPoint)]
         if self._idle is None:
             self._idle = idle_settings(points, list(self._tried.values()))
@@ -112,14 +128,11 @@ class _Session(Session):
         return [self._with_idle(p) if isinstance(p, LinkPoint) else p for p in outcomes]
 
     def tried(self, requests: list[Request]) -> Sequence[LinkPoint | ImpossibleError]:
-        outcomes = points_of(requests, self._stored, self._memory_gb)
+        outcomes = points_of(requests, self._memory_gb)
         points = [point for point in outcomes if isinstance(point, LinkPoint)]
         self._tried |= {point.record.key: point for point in points}
         self._doubts.among(points)
         return outcomes
-
-    def adopted(self, points: list[LinkPoint], stored: Any) -> list[LinkPoint]:
-        return adopted(points, stored)
 
     def review(self, point: LinkPoint, tally: LinkTally) -> None:
         self._doubts.after(point, tally)

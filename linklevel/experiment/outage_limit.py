@@ -1,18 +1,33 @@
 """The level below which no code and no receiver could meet a frame error rate on a link."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.stats import binom
 
 from linklevel.experiment.point import LinkPoint, points_of
 from linklevel.experiment.setup import Setup
+from linklevel.link import Link
+from linklevel.metrics.model_columns import empty_columns
+from linklevel.settings.declared import SETTINGS
 from linklevel.study.crossing import Found
 from linklevel.study.result import Result
 from linklevel.study.subject import Request
 
 _OUTAGES, _MOST_FRAMES, _LEAST_OUTAGES = 100, 200_000, 20
 _CLOSE_DB = 1.0  # over which the logarithm of the information counts as a line
+# A receiver models these as Gaussian noise. They are not, so it can beat that model's outage.
+_NOT_GAUSSIAN = (
+    "adc_bits",
+    "image_rejection_db",
+    "phase_noise",
+    "phase_noise_mask",
+    "frequency_offset",
+    "csi_error_db",
+    "pilot_interval",
+)
 
 
 def limit_of(request: Request, found: Result) -> Found:
@@ -25,16 +40,13 @@ def limit_of(request: Request, found: Result) -> Found:
     assert isinstance(setup, Setup)
     link, frames = setup.link, max(math.ceil(_OUTAGES / target), found.frames)
     frames = min(frames, request.frames or frames, _MOST_FRAMES)
-    causes = {
-        "it is that of one transmission": link.transmissions > 1,
-        "it is that of one user": link.users > 1,
-        "the model may not hold for your blocks": bool(setup.own),
-        f"{frames:,} frames have too few outages": frames * target < _LEAST_OUTAGES,
-    }
-    if cause := next((text for text, applies in causes.items() if applies), None):
-        return Found(reason=f"limit_db is empty: {cause}")
-    if link.estimates:  # the best receiver may know more than the pilots tell
-        setup = setup.at("rejection", "ideal").at("channel_estimator", "perfect")
+    if empty := empty_columns(link, ["limit_db"]):
+        return Found(reason=empty["limit_db"])
+    if setup.own:
+        return Found(reason="limit_db is empty: the model may not hold for your blocks")
+    if frames * target < _LEAST_OUTAGES:
+        return Found(reason=f"limit_db is empty: {frames:,} frames have too few outages")
+    setup = replace(setup, link=_with_ideal_receivers(link))
     carried = link.information_bits / (len(link.grid.data_blocks) * link.grid.tones)
     frames = max(frames, setup.sizes.least_frames)
     low, high = binom.interval(0.95, frames, target)
@@ -60,3 +72,13 @@ def limit_of(request: Request, found: Result) -> Found:
             break
         surpluses.append(surplus(places[-1]))
     return Found(reason="limit_db is empty: the mutual information does not rise with the level")
+
+
+def _with_ideal_receivers(link: Link) -> Link:
+    """Return the link whose receivers know the channel, and have only noise and interferers.
+
+    No impairment of a receiver can add information, so its limit also holds for the real link.
+    """
+    ideal: dict[str, Any] = {name: SETTINGS[name].default for name in _NOT_GAUSSIAN}
+    ideal |= {"rejection": "ideal", "channel_estimator": "perfect", "estimator": "count"}
+    return replace(link, **ideal, equalizer="mmse")

@@ -11,10 +11,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from blocks.kernels.arrays import Array
 from linklevel.channels.models import Model
 from linklevel.experiment.frames import Job, LinkTask
 from linklevel.experiment.legacy.corrections import Run, corrections_of
 from linklevel.experiment.legacy.formats import FirstOrigins, settings_in_key
+from linklevel.experiment.rows import link_of
 from linklevel.experiment.setup import Setup
 from linklevel.link import Link, stages
 from linklevel.link.designing import design_key
@@ -31,17 +33,19 @@ from linklevel.receivers.impairment import Amplifications
 from linklevel.settings.declared import settings_of
 from linklevel.settings.essential import essential
 from linklevel.settings.hop_models import model_of
-from linklevel.settings.memory import check_memory
+from linklevel.settings.memory import DEFAULT_GB, check_memory
 from linklevel.settings.precision import check_range
 from linklevel.study.fingerprint import Fingerprint
-from linklevel.study.options import most_frames, option
+from linklevel.study.options import MEMORY, most_frames, option
 from linklevel.study.progress import chunk_end
 from linklevel.study.record import Record, as_equal, key_of
-from linklevel.study.subject import Point, Request, Task
+from linklevel.study.subject import CodeTrial, Point, Request, Task
 from linklevel.values import ImpossibleError
 from linklevel.version import MODEL
 
 _PROBE_FRAMES = 2
+_PROJECTIONS = 2
+_TRIAL_TOLERANCES = {"double": 1e-8, "single": 1e-3}
 _WARM_UP_FRAMES = 8  # the fewest that reach every kernel
 _CHOOSE_KERNELS = attrgetter(
     *("chain", "equalizer", "precoding", "criterion", "phases", "relay"),
@@ -58,6 +62,7 @@ class LinkPoint(Point):
     model: Model
     own: Own
     fingerprint: Fingerprint | None
+    identity: dict[str, Any]  # what its key is the hash of
 
     @cached_property
     def amplifications(self) -> Amplifications:
@@ -77,6 +82,33 @@ class LinkPoint(Point):
             model = model.window(start, chunk_end(start, self.record.batch_size) - start)
         jobs = tuple(point._job(remote) for point in points)
         return LinkTask(jobs, model, self.record.seed, start, stop)
+
+    def code_trial(self) -> CodeTrial | None:
+        """Run two frames through the user's blocks and measures."""
+        if not self.fingerprint:
+            return None
+        draw = Draw(self.link, self.model, self.record.seed, 0, _PROBE_FRAMES)
+        passage = stages.ready(self.link, draw, self.own)
+        outputs = [*stages.send(passage).values()]
+        outputs += [values for _, values in sorted(values_of(passage).items())]
+        exact = hashlib.sha256(b"".join(output.tobytes() for output in outputs)).hexdigest()
+        return CodeTrial(
+            list(map(_projections, outputs)),
+            _TRIAL_TOLERANCES[self.link.arithmetic],
+            self.fingerprint.environment,
+            self.fingerprint.reads_outside,
+            older_key=key_of(self.identity | {"probe": exact}),
+        )
+
+    def may_be(self, record: Record, written: int) -> bool:
+        question = attrgetter("swap", "seed", "papr", "parameters", "measures")
+        if question(record) != question(self.record):
+            return False
+        run = Run(self.link, self.model, record.papr, record.measures)
+        if any(correction.since > written for correction in corrections_of(run)):
+            return False
+        stored, asked = (link_of(each.settings) for each in (record, self.record))
+        return essential(stored, "waveform" in self.own) == essential(asked, "waveform" in self.own)
 
     def files(self) -> dict[str, Path]:
         if not self.link._matrix:
@@ -105,7 +137,7 @@ class LinkPoint(Point):
 
 
 def points_of(
-    requests: list[Request], stored: bool = False, memory_gb: float = math.inf
+    requests: list[Request], memory_gb: float = math.inf
 ) -> list[LinkPoint | ImpossibleError]:
     """Read the channel files, and give each point its key, or say why it cannot exist."""
     setups = [r.experiment for r in requests if isinstance(r.experiment, Setup)]
@@ -114,19 +146,26 @@ def points_of(
     points: list[LinkPoint | ImpossibleError] = []
     for request, setup in zip(requests, setups, strict=True):
         try:
-            points.append(_point(request, setup, fingerprints.get(setup.code), stored, memory_gb))
+            points.append(_point(request, setup, fingerprints.get(setup.code), memory_gb))
         except ImpossibleError as error:
             points.append(error)
     return points
 
 
-def point_of(link: Link, frames: int, seed: int, **own: Any) -> LinkPoint:
+def point_of(
+    link: Link, frames: int, seed: int, memory_gb: float = math.inf, **own: Any
+) -> LinkPoint:
     """One, with any of the user's code that `Setup.of` takes."""
     rule = {name: option(name, value) for name, value in (("frames", frames), ("seed", seed))}
-    (point,) = points_of([Request(Setup.of(link, **own), **rule)])
+    (point,) = points_of([Request(Setup.of(link, **own), **rule)], memory_gb)
     if isinstance(point, ImpossibleError):
         raise point
     return point
+
+
+def memory_limit(memory_gb: float | None) -> float:
+    """Return the clean value of `memory_gb`, or its default."""
+    return DEFAULT_GB if memory_gb is None else MEMORY("memory_gb", memory_gb)
 
 
 def fingerprint_of(own: Own) -> Fingerprint:
@@ -140,7 +179,7 @@ def fingerprint_of(own: Own) -> Fingerprint:
 
 
 def _point(
-    request: Request, setup: Setup, fingerprint: Fingerprint | None, stored: bool, memory_gb: float
+    request: Request, setup: Setup, fingerprint: Fingerprint | None, memory_gb: float
 ) -> LinkPoint:
     own = setup.own
     link = essential(setup.link, "waveform" in own)
@@ -156,10 +195,13 @@ def _point(
             f'prefix = {link.prefix}: set estimator = "count"'
         )
     hops = link.network.hops.items()
-    for name, hop in hops:
-        if hop.channel.is_file and (draws := model.sources[name].least_frames) < len(hop.levels):
+    for (_, hop), drawn in zip(link.network.drawn.items(), model.hops, strict=True):
+        draws = drawn.users_span or drawn.source.least_frames
+        if hop.channel.is_file and draws < len(hop.levels):
+            others = " that no other hop takes at the same time" if drawn.users_span else ""
             raise ImpossibleError(
-                f"users = {link.users} need a channel each, but {hop.channel.channel} holds {draws}"
+                f"users = {link.users} need a channel each, but {hop.channel.channel} holds "
+                f"{draws}{others}"
             )
     given = {n for n, hop in hops if hop.channel.is_file or f"{hop.kind}_taps" in own}
     gains = {n: float(model.tap_powers[n].sum()) if n in given else hop.gain for n, hop in hops}
@@ -172,8 +214,6 @@ def _point(
         identity["swap"] = fingerprint.digest
         if own.parameters:
             identity["parameters"] = as_equal(own.parameters)
-        if stored:
-            identity["probe"] = _probe(link, model, own, request.seed)
     record = Record(
         key=key_of(identity),
         label=request.label,
@@ -192,7 +232,7 @@ def _point(
         measures=list(own.measure),
         notes=_notes(link),
     )
-    return LinkPoint(record, link, model, own, fingerprint)
+    return LinkPoint(record, link, model, own, fingerprint, identity)
 
 
 def _with_own_length(link: Link, model: Model, own: Own) -> Link:
@@ -227,10 +267,8 @@ def _notes(link: Link) -> dict[str, int]:
     )
 
 
-def _probe(link: Link, model: Model, own: Own, seed: int) -> str:
-    """What the user's blocks do to two frames. This catches what code hides: a data file, say."""
-    passage = stages.ready(link, Draw(link, model, seed, 0, _PROBE_FRAMES), own)
-    signals = stages.send(passage) | {
-        f"measure {n}": v for n, v in sorted(values_of(passage).items())
-    }
-    return hashlib.sha256(b"".join(signal.tobytes() for signal in signals.values())).hexdigest()
+def _projections(output: Array) -> list[float]:
+    """Return an output's norm and a few fixed projections of it, which any change would move."""
+    values = np.nan_to_num(np.ravel(output).astype(complex), posinf=1e100, neginf=-1e100)
+    directions = np.random.default_rng(0).standard_normal((_PROJECTIONS, len(values)))
+    return [float(np.linalg.norm(values)), *(directions @ values).view(float).tolist()]

@@ -4,12 +4,15 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from linklevel.experiment.rows import as_inputs, link_of
+from linklevel.experiment.costs import mean_db, net_ebn0_settings, pays_for_retransmissions
+from linklevel.experiment.rows import SPENT_EBN0, as_inputs, level_of, link_of
+from linklevel.link import Link
 from linklevel.metrics.distortion import parted
 from linklevel.metrics.importance import has_rare_causes
-from linklevel.metrics.limits import empty_rates
 from linklevel.metrics.link_tally import LinkTally
 from linklevel.metrics.mismatch import misfit_of
+from linklevel.metrics.model_columns import FROM_THE_MSE, columns_asked_for, empty_columns
+from linklevel.metrics.mse_check import mse_mismatch
 from linklevel.metrics.papr import exceeded
 from linklevel.settings.tables import ESTIMATORS
 from linklevel.study.interval import (
@@ -22,7 +25,6 @@ from linklevel.study.interval import (
 from linklevel.study.record import Record
 
 _ENDS = "", "_low", "_high"
-_MODELLED = "capacity", "mse_predicted", "outage", "sinr_db", "mutual_information"
 
 
 def rate_of(record: Record, tally: LinkTally, name: str) -> tuple[float, float, float]:
@@ -64,6 +66,7 @@ def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
         "frame_errors": tally.frame_errors,
         **_rates(record, tally, rates),
         **_carried(record, tally, link.uses_a_second),
+        **_spent_ebn0(link, record, tally),
         "capacity": tally.capacity / tally.weight,
         "mse_predicted": tally.mse_predicted / tally.weight,
         "mse_measured": tally.mse_measured / tally.weight,
@@ -80,31 +83,41 @@ def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
         ends = (summary := tally.summaries[name]).interval(tally.groups or tally.frames)
         row[name] = row[name] if name == "capacity" else summary.mean
         row |= zip((f"{name}_low", f"{name}_high"), ends, strict=True)
-    empty = empty_rates(link, record.measures)
-    if misfit := misfit_of(tally.surprises):
-        cause = f"your blocks put the receiver's model off by {abs(misfit[1]):.1f} dB"
-        names = [name for name in _MODELLED if name in row.keys() - record.parameters]
-        empty |= dict.fromkeys(names, f"{', '.join(names)} are empty: {cause}")
+    empty = _empty_columns(link, record, tally)
     emptied = (name + flow for name in empty for flow in ("", *(f"_{f}" for f in tally.flows)))
     row |= {name + end: None for name in emptied for end in _ENDS if name + end in row}
     return row | ({"reason": "; ".join(dict.fromkeys(empty.values()))} if empty else {})
 
 
-def saturation_db(level_db: float, tally: LinkTally) -> float:
-    """The size of the amplifiers: the level plus the nodes' mean back-off."""
-    return level_db + _mean_db(list(tally.backoffs.values()))
+def _empty_columns(link: Link, record: Record, tally: LinkTally) -> dict[str, str]:
+    """Return the model's columns that cannot be trusted at this point, each with the reason."""
+    asked = [n for n in columns_asked_for(link, record.measures) if n not in record.parameters]
+    empty = empty_columns(link, asked)
+    if misfit := misfit_of(tally.surprises):
+        cause = f"your blocks put the receiver's model off by {abs(misfit[1]):.1f} dB"
+    elif mismatch := mse_mismatch(link, tally.mse_sums):
+        cause = str(mismatch)
+    else:
+        return empty
+    names = [name for name in asked if name in FROM_THE_MSE]
+    return empty | dict.fromkeys(names, f"{', '.join(names)} are empty: {cause}")
+
+
+def _spent_ebn0(link: Link, record: Record, tally: LinkTally) -> dict[str, float]:
+    """Return the net Eb/N0 of all the transmissions that HARQ has used, if the link has one."""
+    if not pays_for_retransmissions(link) or SPENT_EBN0 in (*record.parameters, *record.measures):
+        return {}
+    level = level_of([record.settings])
+    level = level if level.startswith("ebn0") else net_ebn0_settings(link)[0]
+    return {SPENT_EBN0: getattr(link, level) + 10 * math.log10(transmissions(tally))}
 
 
 def _backoffs(tally: LinkTally) -> dict[str, float | None]:
     if not tally.backoffs:
         return {}
     relays = [db for name, db in tally.backoffs.items() if name != "source"]
-    of_relays = round(_mean_db(relays), 2) if relays else None
+    of_relays = round(mean_db(relays), 2) if relays else None
     return {"backoff_db": tally.backoffs["source"], "backoff_relay_db": of_relays}
-
-
-def _mean_db(values: list[float]) -> float:
-    return 10 * math.log10(sum(10 ** (db / 10) for db in values) / len(values))
 
 
 def _rates(record: Record, tally: LinkTally, names: list[str], flow: str = "") -> dict[str, float]:

@@ -15,7 +15,11 @@ from linklevel.settings.declared import (
 )
 from linklevel.study.columns import CHANNEL_GAIN, COLUMNS, GAIN, Column, Row, rate_columns, varying
 
+SPENT_EBN0 = "ebn0_spent_db"
 LINK_COLUMNS = COLUMNS | {
+    SPENT_EBN0: Column("$E_b/N_0$ of all transmissions (dB)", ".2f", since=5),
+    "transmission_ebn0_db": Column("$E_b/N_0$ of one transmission (dB)", ".2f", since=5),
+    "total_db": Column("All nodes' $E_b/N_0$ or SNR together (dB)", ".2f", since=5),
     **rate_columns("fer_limit", "Frame error rate of the best code"),
     "codewords": Column("Codewords a frame", since=4),
     "padding_bits": Column("Padding (bits a frame)", since=4),
@@ -135,3 +139,8 @@ def level_of(rows: Sequence[Row]) -> str:
             swept = varying(rows, [f"ebn0_{role}_db"]) and not varying(rows, [name])
             return f"ebn0_{role}_db" if swept else name
     return f"ebn0_{role}_db"
+
+
+def total_bits_per_subcarrier(link: Link) -> float:
+    """Return `bits_per_tone` summed over all users who share a subcarrier."""
+    return round((link.bits_per_tone or 0) * link.layers, 9)

@@ -10,7 +10,7 @@ from linklevel.link import Link
 from linklevel.link.draw import batch_size
 from linklevel.link.own import Own, own_of
 from linklevel.metrics.counting import flows_of
-from linklevel.metrics.limits import empty_rates
+from linklevel.metrics.model_columns import empty_columns
 from linklevel.settings.declared import (
     EVERY_SETTING,
     LEVELS,
@@ -80,7 +80,7 @@ class Setup(Experiment):
             raise ValueError(
                 "a search for an outage needs the rate that it refers to: set outage_rate"
             )
-        elif empty := empty_rates(replace(link, outage_rate=1), ()):
+        elif empty := empty_columns(link, ["outage"]):
             raise ValueError(empty["outage"])
         return replace(self, link=link, own=replace(self.own, measure={})), over
 

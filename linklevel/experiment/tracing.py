@@ -1,6 +1,6 @@
 """Every signal of some frames."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from blocks.kernels.arrays import Array
 from linklevel.channels.drawn import Channels
 from linklevel.experiment.doubts import Doubts
-from linklevel.experiment.point import point_of
+from linklevel.experiment.point import LinkPoint, point_of
 from linklevel.link import Link, stages
 from linklevel.link.own import Builders
+from linklevel.link.passage import Passage
 from linklevel.metrics.counting import expectations
 from linklevel.metrics.link_tally import LinkTally
 from linklevel.study.workers import announcing_compilation
@@ -26,6 +27,7 @@ def trace(
     after: Builders | None = None,
     parameters: Mapping[str, Any] | None = None,
     start: int = 0,
+    total_frames: int | None = None,
 ) -> dict[str, Array]:
     """The information "bits", each block's output and each hop's `_taps`.
 
@@ -34,21 +36,43 @@ def trace(
     at the `_moments`, which count the frame's samples. What each of several users has for itself
     is (frames, users, ...).
 
+    What a block of yours draws for one frame can depend on the size of its batch. Such a block
+    therefore gets whole batches, as in a long run. To replay the last, shorter batch of a run, give
+    that run's frames as `total_frames`.
+
     >>> trace(Link(), frames=4)["source_prefix"].shape
     (4, 2, 80)
     """
     point = point_of(link, frames, seed, swap=swap, after=after, parameters=parameters)
     start = Number(0, 10**12, whole=True)("start", start)
+    end = start + point.record.frames
+    total_frames = Number(end, 10**13, whole=True, optional=True)("total_frames", total_frames)
     doubts, runs, tally = Doubts(), [], LinkTally()
     with announcing_compilation():
         doubts.before([point])
-        for passage in point.batches(start + point.record.frames, start):
-            signals = stages.send(passage) | _taps(passage.channels)
+        for passage, signals in _batches(point, start, end, total_frames):
+            signals = signals | _taps(passage.channels)
             runs.append({name: _by_frame(each, passage.frames) for name, each in signals.items()})
             tally += LinkTally(**expectations(passage))
     doubts.after(point, tally)
     skipped = start % point.record.batch_size
-    return {name: _in_a_row([run[name] for run in runs])[skipped:].copy() for name in runs[0]}
+    wanted = slice(skipped, skipped + point.record.frames)
+    return {name: _in_a_row([run[name] for run in runs])[wanted].copy() for name in runs[0]}
+
+
+def _batches(
+    point: LinkPoint, start: int, end: int, total_frames: int | None
+) -> Iterator[tuple[Passage, dict[str, Array]]]:
+    """Yield the batches that hold the frames from `start` to `end`, each with its signals."""
+    size = point.record.batch_size
+    for first in range(start - start % size, end, size):
+        whole = min(first + size, total_frames or first + size)
+        passage = next(point.batches(min(end, whole), first))
+        signals = stages.send(passage)
+        if end < whole and point.own and passage.has_drawn_for_user:
+            passage = next(point.batches(whole, first))
+            signals = stages.send(passage)
+        yield passage, signals
 
 
 def _by_frame(signal: Array, frames: int) -> Array:

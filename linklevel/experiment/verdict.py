@@ -7,7 +7,7 @@ from itertools import groupby
 from matplotlib.figure import Figure
 
 from linklevel.experiment.labels import LABELS
-from linklevel.experiment.rows import link_of
+from linklevel.experiment.rows import link_of, total_bits_per_subcarrier
 from linklevel.plots import figure as layout
 from linklevel.plots.axis import Axis
 from linklevel.plots.style import COLOURS, MARKERS
@@ -30,8 +30,18 @@ class Comparison(Results):
 
 
 def cost_of(row: Result) -> float | None:
-    """The amplifiers' size where `aclr_db` has set their back-offs, and otherwise the level."""
-    return row.get("saturation_db", row["required_db"])
+    """Return the power that rows are compared by, in dB."""
+    return row[_cost_column([row])]
+
+
+def rate_of(row: Result) -> float:
+    """Return the spectral efficiency of all users together, in bits per subcarrier."""
+    return total_bits_per_subcarrier(link_of(row))
+
+
+def _cost_column(rows: Sequence[Result]) -> str:
+    names = "total_db", "saturation_db", "required_db"
+    return next(name for name in names if any(name in row for row in rows))
 
 
 def design_of(row: Result) -> str:
@@ -71,7 +81,7 @@ def limit_of(row: Result) -> float | None:
 
 
 def table_of(rows: Sequence[Result]) -> str:
-    what = "saturation" if any("saturation_db" in row for row in rows) else rows[0].over
+    what = _cost_column(rows).removesuffix("_db").replace("required", rows[0].over)
     cells = [["", what, "gain", "limit"]]
     for row in rows:
         limit = limit_of(row)
@@ -81,8 +91,11 @@ def table_of(rows: Sequence[Result]) -> str:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     head, *starts = ("  ".join(map(str.ljust, line, widths)) + "  " for line in cells)
     lines = [f"In dB, for a FER of {rows[0].target_fer:g}, with 95% intervals"]
-    for bits, pairs in groupby(zip(rows, starts, strict=True), lambda p: p[0].bits_per_tone):
-        lines += ["", f"bits_per_tone = {bits:g}", head + "best settings"]
+    heading = "bits_per_tone = {:g}"
+    if any(link_of(row).layers > 1 for row in rows):
+        heading = "{:g} bits per subcarrier, of all users together"
+    for bits, pairs in groupby(zip(rows, starts, strict=True), lambda p: rate_of(p[0])):
+        lines += ["", heading.format(bits), head + "best settings"]
         for row, start in pairs:
             indents = {"initial_indent": start, "subsequent_indent": " " * len(start)}
             lines += textwrap.wrap(design_of(row), WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
@@ -92,9 +105,8 @@ def table_of(rows: Sequence[Result]) -> str:
 
 def figure_of(rows: Sequence[Result]) -> Figure:
     figure, (axes,) = layout.panels(1)
-    rates, labels = (
-        list(dict.fromkeys(row[n] for row in rows)) for n in ("bits_per_tone", "label")
-    )
+    rates = list(dict.fromkeys(map(rate_of, rows)))
+    labels = list(dict.fromkeys(row.label for row in rows))
     handles, chains = [], list(LABELS.usual_values("chain"))
     loops = {"SC, iterative": "sc-turbo", "OFDM, iterative": "ofdm-turbo"}
     for n, label in enumerate(labels):
@@ -103,7 +115,7 @@ def figure_of(rows: Sequence[Result]) -> Figure:
         look = {"color": colour, "marker": MARKERS[number], "linestyle": "none"}
         handles += axes.plot([], [], **look)  # type: ignore[arg-type]
         for row in own:
-            x = rates.index(row.bits_per_tone) + 0.6 * (n - (len(labels) - 1) / 2) / len(labels)
+            x = rates.index(rate_of(row)) + 0.6 * (n - (len(labels) - 1) / 2) / len(labels)
             if (cost := cost_of(row)) is not None:
                 bars = row.required_db - row.required_low_db, row.required_high_db - row.required_db
                 axes.errorbar(x, cost, [[bars[0]], [bars[1]]], markersize=4, capsize=3, **look)  # type: ignore[arg-type]
@@ -112,8 +124,7 @@ def figure_of(rows: Sequence[Result]) -> Figure:
     handles += axes.plot([], [], "_", color="0.3", markersize=12)
     axes.set_xticks(range(len(rates)), [f"{rate:g}" for rate in rates])
     axes.set(xlim=(-0.5, len(rates) - 0.5), xlabel=LABELS.settings["bits_per_tone"].axis)
-    sized = any("saturation_db" in row for row in rows)
-    axes.set_ylabel(Axis.of("y", "saturation_db" if sized else "required_db", rows).label)
+    axes.set_ylabel(Axis.of("y", _cost_column(rows), rows).label)
     layout.placed_legend(axes, handles, [*labels, "outage limit"], layout.SCREEN, below=True)
     shared = LABELS.title(rows, "bits_per_tone", *rows[0].get("best_of", "").split("+"))
     layout.caption(figure, f"Each with its best settings: {shared}")

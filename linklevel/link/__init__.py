@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from linklevel.settings.declared import GROUPS, SETTINGS, Settings
+from linklevel.settings.pusch_defaults import pusch_defaults
 from linklevel.settings.rules import check
 from linklevel.settings.system import System
 
@@ -29,7 +30,14 @@ class Link(System):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        check(self)
+        try:
+            check(self)
+        except ValueError:
+            if not (defaults := pusch_defaults(self, settings.keys())):
+                raise
+            vars(self).clear()
+            super().__init__(**settings | defaults)
+            check(self)
 
     @cached_property
     def chains(self) -> Any:

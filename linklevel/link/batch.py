@@ -31,6 +31,16 @@ class Batch:
         return self._passage.generator
 
     @property
+    def frame_numbers(self) -> Array:
+        """The number of each row's frame, counted from 0, as `trace(start=...)` takes it."""
+        return np.resize(self._passage.frame_numbers, self.frames)
+
+    @property
+    def transmission(self) -> int:
+        """Which HARQ transmission this is: 1 for the first, and 2 for the first retransmission."""
+        return self._passage.transmission
+
+    @property
     def channels(self) -> Channels:
         return self._passage.channels
 

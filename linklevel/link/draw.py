@@ -46,6 +46,7 @@ class Stream(IntEnum):
     OTHER_HOPS = 11
     PHASE_NOISE = 12
     INTERFERERS_CHANNELS = 13
+    NUMPY_GLOBAL = 14  # what the user's code draws from np.random
 
 
 def noise_stream(hop: Hop) -> tuple[int, ...]:
@@ -83,6 +84,8 @@ class Draw:
     """
 
     together = False  # whether the frames depend on each other, and so are one sample
+    user_seed: int | None = None  # for the user's code, in place of the seed of all else
+    transmission = 1  # under HARQ, which one these frames are in
     vouched: Mapping[str, float] = MappingProxyType({})  # see `Steering`
 
     def __init__(self, link: Link, model: Model, seed: int, index: int, frames: int) -> None:
@@ -93,6 +96,12 @@ class Draw:
         self._kept: dict[Hashable, tuple[Hashable, Any]] = {}
         self._link = link
 
+    @property
+    def frame_numbers(self) -> Array:
+        """The number of each frame within its point, counted from 0."""
+        within_batch = np.arange(self.frames) if self._chosen is None else self._chosen
+        return self.index * self.size + within_batch
+
     def earlier(self, link: Link, blocks: int) -> "Draw":
         """Ordinary, independent frames to be sent so many blocks before these."""
         return self._other(link, blocks, self._chosen)
@@ -100,20 +109,28 @@ class Draw:
     def again(self, link: Link, number: int, frames: Array) -> "Draw":
         """For a later transmission of some of the frames. Each is the same whichever go with it."""
         draw = self._other(link, _LATER + number, frames)
+        draw.transmission = number + 1
         draw._first += int(draw.generator(Stream.CHANNELS, 0).integers(self.model.least_frames))
+        return draw
+
+    def first_frame_repeated(self, copies: int) -> "Draw":
+        """Return frames that all have the first one's bits, channels and noise."""
+        draw = Draw(self._link, self.model, self._seed, self.index, copies)
+        draw._chosen = np.zeros(copies, int)
         return draw
 
     def _other(self, link: Link, mark: int, chosen: Array | None) -> "Draw":
         frames = self.frames if chosen is None else len(chosen)
         draw = Draw(link, self.model, self._seed, self.index, frames)
         draw._back, draw._chosen, draw._first = (*self._back, mark), chosen, self._first
+        draw.transmission = self.transmission
         return draw
 
     def generator(self, stream: int, *more: int) -> np.random.Generator:
         key = self.index, stream, *more, *self._back
-        return np.random.Generator(
-            np.random.SFC64(np.random.SeedSequence(self._seed, spawn_key=key))
-        )
+        is_users = self.user_seed is not None and stream in (Stream.USER, Stream.NUMPY_GLOBAL)
+        seeds = np.random.SeedSequence(self.user_seed if is_users else self._seed, spawn_key=key)
+        return np.random.Generator(np.random.SFC64(seeds))
 
     def bits(self, stream: Stream, count: int) -> Bits:
         """A row for each user and frame."""
@@ -243,6 +260,7 @@ class JoinedDraw(Draw):
 
     def __init__(self, parts: list[Draw]) -> None:
         self._parts, self._kept = parts, {}
+        self.transmission = parts[0].transmission
         self.model, self.frames = parts[0].model, sum(part.frames for part in parts)
         made: dict[int, Hops] = {}  # the same taps stand in several places
 
@@ -257,6 +275,10 @@ class JoinedDraw(Draw):
         weights = in_a_row(part.channels.weights for part in parts)
         fields: dict[str, Any] = {name: hops(name) for name in HOPS_FIELDS}
         self.channels = replace(parts[0].channels, weights=weights, **fields)
+
+    @property
+    def frame_numbers(self) -> Array:
+        return np.concatenate([part.frame_numbers for part in self._parts])
 
     def earlier(self, link: Link, blocks: int) -> Draw:
         return JoinedDraw([part.earlier(link, blocks) for part in self._parts])

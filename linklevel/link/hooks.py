@@ -12,12 +12,15 @@ from linklevel.link.batch import Batch
 from linklevel.link.checks import call
 from linklevel.link.own import Own
 from linklevel.link.step import Block
+from linklevel.study.generators import numpy_global
 
 
 class Hooks:
     """All functions share one `Batch`, and may leave things on it for each other."""
 
-    def __init__(self, own: Own, batch: Batch) -> None:
+    def __init__(self, own: Own, batch: Batch, global_bits: np.random.BitGenerator) -> None:
+        """`global_bits` stands behind np.random while the user's code runs."""
+        self.global_bits = global_bits
         self.own, self.batch = own, batch
         self.swapped: dict[str, Block] = {}  # the blocks that have run
         self.running = "your function"  # for an error that it causes
@@ -27,7 +30,8 @@ class Hooks:
         """A block's `frames` are the rows of its output."""
         before = self.running, self.batch.frames
         self.running, self.batch.frames = what, rows
-        yield
+        with numpy_global(self.global_bits):
+            yield
         self.running, self.batch.frames = before
 
     def run(self, name: str, rows: int, check: Callable[[str, Any], Any], *inputs: Any) -> Any:

@@ -40,6 +40,7 @@ from linklevel.receivers.from_pilots import Estimate, estimate_of
 from linklevel.receivers.impairment import Amplifications, Shares
 from linklevel.settings.network import RECEIVER, Hop, Node
 from linklevel.settings.signalling import Signalling
+from linklevel.study.generators import states_of
 
 
 class Passage:
@@ -67,9 +68,25 @@ class Passage:
     def generator(self) -> np.random.Generator:
         return self.draw.generator(Stream.USER)
 
+    @property
+    def frame_numbers(self) -> Array:
+        return self.draw.frame_numbers
+
     @cached_property
     def hooks(self) -> Hooks:
-        return Hooks(self.own, Batch(self, self.link, self.own.parameters))
+        batch = Batch(self, self.link, self.own.parameters)
+        return Hooks(self.own, batch, self.draw.generator(Stream.NUMPY_GLOBAL).bit_generator)
+
+    @property
+    def has_drawn_for_user(self) -> bool:
+        """Whether the user's code has drawn from `batch.generator` or from np.random."""
+        used = self.generator.bit_generator, self.hooks.global_bits
+        fresh = [self.draw.generator(s).bit_generator for s in (Stream.USER, Stream.NUMPY_GLOBAL)]
+        return states_of(used) != states_of(fresh)
+
+    @property
+    def transmission(self) -> int:
+        return self.draw.transmission
 
     @property
     def channels(self) -> Channels:
@@ -125,6 +142,7 @@ class Passage:
         # Without the user's code, the design must not keep this batch alive through a cycle.
         estimated = partial(_estimated, link, self.model, self.shares, self.signals)
         learns = link.pilot_interval or link.network.candidates or link.estimates
+        is_changed = link.across_tones or link.mirrors or link.cancels_words  # by the detector
         return design_of(
             link,
             self.draw,
@@ -132,7 +150,7 @@ class Passage:
             self.shares,
             self._plannings,
             hooks=hooks,
-            shared=not (own or learns or link.across_tones or link.mirrors or link.interferers),
+            shared=not (own or learns or is_changed or link.interferers),
             interferers=self.interferers if link.interferers else None,
             estimated=estimated if link.estimates else None,
             restated=restated,

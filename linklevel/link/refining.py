@@ -28,7 +28,10 @@ def refining(link: System, context: Context, hop: Hop) -> Block:
         if not link.detection.passes:
             return first
         if link.cancels_words:
-            return cancelled(first, refine, link.sharing, partial(context.remade, hop))
+            remade = partial(context.remade, hop)
+            estimates, order = cancelled(first, refine, link.sharing, remade)
+            context.design.note_cancellation(hop.ear, np.asarray(estimates.variance), order)
+            return estimates
         passes = Passes(refine, context.waveform.spreading, link.points, link.iterations)
         return getattr(passes, link.detection.passes)(first)
 

@@ -13,13 +13,15 @@ from blocks.radio.band import Band
 from linklevel.link import Link
 from linklevel.link.detecting import sliced
 from linklevel.link.passage import Passage
+from linklevel.metrics.calibration import may_overspend
 from linklevel.metrics.distortion import amplifier_sums
 from linklevel.metrics.link_tally import LinkTally
 from linklevel.metrics.measures import values_of
 from linklevel.metrics.mismatch import surprises_of
+from linklevel.metrics.mse_check import MseSums, predicts_its_mse
 from linklevel.metrics.overspending import sent_energies
 from linklevel.metrics.papr import OVERSAMPLING, papr_histogram
-from linklevel.settings.network import Node
+from linklevel.settings.network import Hop, Node
 from linklevel.study.summary import Summary
 from linklevel.study.tally import Events, Flow, added
 
@@ -53,7 +55,7 @@ def count(passage: Passage, papr: bool) -> LinkTally:
         kinds = signals["transmissions_used"] - 1 + most * (wrong > 0)
         more["repeats"] = _repeats(link, kinds, link.users)
     if link.outage_rate is not None:
-        short = passage.design.user_capacities < link.outage_rate
+        short = passage.design.decodable_rates < link.outage_rate
         more["outages"] = events(short, passage.draw.channels.weights)
     for n, name in enumerate(flows_of(link)):
         rows = slice(n * passage.frames, (n + 1) * passage.frames)
@@ -101,22 +103,38 @@ def _repeats(link: Link, kinds: Array, users: int) -> list[Any]:
 
 
 def expectations(passage: Passage) -> dict[str, Any]:
-    """What the destination's slicer expected and got, and what the user's blocks did to that."""
-    network, signals, weights = passage.link.network, passage.signals, passage.channels.weights
-    sent = signals[network.origin(network.last).block("mapper")]
-    by_user = passage.link.sharing.unstacked
-    errors = distance(by_user(sliced(passage.link, passage, network.last)), sent)
-    mse = by_user(passage.design.mse)
-    mses = np.array([total(mse) / mse[0].size, errors / sent[0].size])
-    if (sender := network.last.sender).selective:  # of a silent relay, all is missing
-        mses[:, signals[sender.block("check")][:, 0] == 0] = 1
+    """Return the tally's sums that compare the model with what the receivers really got."""
+    network = passage.link.network
+    is_checked = predicts_its_mse(passage.link, passage.model)
+    hops = [hop for hop, *_ in network.receptions.values()] if is_checked else [network.last]
+    mses = {hop.name: _weighted_mses(passage, hop) for hop in hops}
+    mse_sums = list[float]()
+    for hop in hops if is_checked else ():
+        ignores_model = {hop.block("equalizer"), hop.block("demapper")} <= passage.own.swap.keys()
+        # A relay's wrong decisions do not have the unit energy that a predicted MSE refers to.
+        is_exempt = ignores_model or may_overspend(passage.link, hop.sender)
+        mse_sums += MseSums(0, 0, 0, 0) if is_exempt else MseSums.of(*mses[hop.name])
+    predicted, measured = mses[network.last.name]
     return {
         "frames": passage.frames,
-        "mse_predicted": float((weights * _of_frames(passage, mses[0])).sum()),
-        "mse_measured": float((weights * _of_frames(passage, mses[1])).sum()),
+        "mse_predicted": float(predicted.sum()),
+        "mse_measured": float(measured.sum()),
+        "mse_sums": mse_sums,
         "energies": sent_energies(passage) if passage.own else [],
         "surprises": surprises_of(passage) if passage.own else [],
     }
+
+
+def _weighted_mses(passage: Passage, hop: Hop) -> list[Reals]:
+    """Return each frame's predicted and measured MSE behind a hop, times the frame's weight."""
+    link = passage.link
+    sent = passage.signals[link.network.origin(hop).block("mapper")]
+    errors = distance(link.sharing.unstacked(sliced(link, passage, hop)), sent)
+    predicted = link.sharing.unstacked(passage.design.achieved[hop.ear].mse)
+    mses = np.array([total(predicted) / predicted[0].size, errors / sent[0].size])
+    if hop.sender.selective:  # Nothing of a silent relay's symbols arrives.
+        mses[:, passage.signals[hop.sender.block("check")][:, 0] == 0] = 1
+    return [passage.channels.weights * _of_frames(passage, mse) for mse in mses]
 
 
 def _of_senders(passage: Passage, papr: bool) -> dict[str, Any]:

@@ -20,4 +20,5 @@ class LinkTally(Tally):
     backoffs: dict[str, float] = field(default_factory=dict)  # in dB, where `aclr_db` finds them
     beyond_limit: Events = field(default_factory=Events)  # frames that the best code would lose
     energies: list[float] = field(default_factory=list)  # see `sent_energies`
+    mse_sums: list[float] = field(default_factory=list)  # see `MseSums`
     surprises: list[float] = field(default_factory=list)  # see `surprises_of`

@@ -15,9 +15,7 @@ def _sinr_db(passage: Passage) -> Reals:
     """Where the LLRs of several slots add, so do their SINRs. A silent relay adds nothing."""
     network, sinr = passage.link.network, np.zeros(1)
     for hop in [network.last, *network.sides] if network.decodes else [network.last]:
-        mse = (
-            passage.design.achieved[hop.ear].by_user(passage.link.sharing).biased_mse.astype(float)
-        )
+        mse = passage.design.receivers_by_user[hop.ear].biased_mse.astype(float)
         heard = passage.signal(hop.sender.block("check")) if hop.sender.selective else np.ones(1)
         sinr = sinr + heard[..., None] * (1 / mse - 1)
     worst = (1 / (1 + sinr)).mean(axis=2).max(axis=1)
@@ -56,7 +54,8 @@ def values_of(passage: Passage) -> dict[str, Reals]:
 
 
 def _own(passage: Passage, name: str, function: Callable[..., object]) -> Reals:
-    output = call(what := f"the measure {name!r}", function, passage.hooks.batch)
+    with passage.hooks.within(what := f"the measure {name!r}", passage.frames):
+        output = call(what, function, passage.hooks.batch)
     values = np.asarray(output if isinstance(output, list | tuple | np.ndarray) else None)
     shapes = (passage.frames,), (passage.link.users * passage.frames,)
     if values.shape not in shapes or values.dtype.kind not in "biuf":

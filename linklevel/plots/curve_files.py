@@ -1,38 +1,41 @@
 """Error rates that other programs have saved."""
 
-import math
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from scipy.special import betaincinv
 
+from linklevel.plots.curve_columns import COUNTS, LEVELS, RATES, CurveColumn, Named, columns_of
+from linklevel.plots.text_table import TextRow, TextTable, is_number, table_in
 from linklevel.study.result import Result
-from linklevel.text import FAILED_CELL, decoded
+from linklevel.text import decoded
 
-FILE, ANY_LEVEL, ANY_RATE = "curve_file", "level_db", "error_rate"
-LEVELS, RATES = ("ebn0_db", "snr_db", ANY_LEVEL), ("ber", "fer", ANY_RATE)
+FILE = "curve_file"
 _MOST_BYTES = 1 << 22
-# Each column under the names that it has in files, without case, units and punctuation
-_NAMES = {
-    "ebn0_db": "ebn0 ebno",
-    "snr_db": "snr esn0 esno",
-    "ber": "ber biterrorrate",
-    "fer": "fer bler per wer frameerrorrate blockerrorrate",
-    "frames": "fra frames trials0",
-    "frame_errors": "fe frameerrors err0",
-    "mcs": "mcs",
-}
-_COLUMNS = {word: name for name, words in _NAMES.items() for word in words.split()}
+_GROUPED = r"[1-9]\d{0,2}([.,' \u00a0\u202f])\d{3}(\1\d{3})*"
 
 
-def load_curve(path: str | os.PathLike[str]) -> list[Result]:
-    """The points of an AFF3CT trace, of OpenAirInterface's counts, or of a plain table.
+class _Point(NamedTuple):
+    line: int
+    curve: str  # the name of its error rate's column, where there are several
+    words: tuple[str, ...]  # the row's text, such as a scheme's name
+    values: dict[str, float]
+
+
+def load_curve(
+    path: str | os.PathLike[str], x: str | int | None = None, y: str | int | None = None
+) -> list[Result]:
+    """Return the points of an AFF3CT trace, of OpenAirInterface's counts, or of a plain table.
 
     Add them to your own results, and `plot` lays them over those. A row has `ebn0_db`, `snr_db`
     (also for an Es/N0) or both, and `ber`, `fer` or both. Where the file does not say what its
     numbers are, they are `level_db` and `error_rate`.
+
+    `x` and `y` choose the columns of the level and of the error rate, by name or by their number
+    from 1. Without `y`, a table of several curves gives each its own `label`.
     """
     try:
         with Path(path).open("rb") as file:
@@ -40,102 +43,125 @@ def load_curve(path: str | os.PathLike[str]) -> list[Result]:
         if len(data) > _MOST_BYTES:
             raise ValueError(f"is larger than the {_MOST_BYTES:,} bytes that a curve may have")
         text = re.sub(r"\x1b\[[\d;]*m", "", decoded(data)[0])  # a terminal's colours
-        points = _points(text.split("\n"))
+        title = re.search(r"^title *= *(\S.*)", text, re.MULTILINE)
+        points = list(_points(table_in(text), x, y))
+        labels = _labels(points, title[1].strip() if title else Path(path).stem)
     except OSError as error:
         raise ValueError(f'"{path}" cannot be read: {error.strerror}') from None
     except ValueError as error:
         raise ValueError(f'"{path}" {error}') from None
-    title = re.search(r"^title *= *(\S.*)", text, re.MULTILINE)
-    name, schemes = title[1].strip() if title else Path(path).stem, {p.get("mcs") for p in points}
-    return [
+    rows = [
         Result(
-            {level: point[level] for level in LEVELS if level in point},
-            label=f"{name}, MCS {point['mcs']:g}" if len(schemes) > 1 else name,
+            {level: point.values[level] for level in LEVELS if level in point.values},
+            label=label,
             **{FILE: str(path)},
-            **_rates(point),
+            **_rates(point.values),
         )
-        for point in points
+        for point, label in zip(points, labels, strict=True)
     ]
+    return [row for label in dict.fromkeys(labels) for row in rows if row.label == label]
 
 
-def _points(lines: list[str]) -> list[dict[str, float]]:
-    points, header, places = list[dict[str, float]](), list[str](), set[Any]()
-    for number, line in enumerate(lines, 1):
-        if failed := re.match(rf"\s*({FAILED_CELL})\s*[,;\t]", line, re.IGNORECASE):
-            raise ValueError(f"has a spreadsheet's {failed[1]} in line {number}, for a level")
-        cells = _cells(line.strip().lstrip("#% "))
-        if not cells or _number(cells[0]) is None:
-            names = [re.sub(r"(in)?db$", "", re.sub("[^a-z0-9]", "", c.lower())) for c in cells]
-            if {"chain", "swap"} <= {*names}:
-                raise ValueError("holds linklevel's own results: give its folder")
-            named = [_COLUMNS.get(name, "") for name in names]
-            header = named if len(named) > 1 and any(named) else header
-            numbers = header and any(_number(cell) is not None for cell in cells)
-            if cells and (points or numbers) and not any(named) and line.strip()[0] not in "#%[":
-                raise ValueError(f"has {cells[0][:20]!r} in line {number}, where a level belongs")
-        elif line.strip()[0] not in "#%":
-            try:
-                points.append(point := _point(header, cells))
-            except ValueError as error:
-                raise ValueError(f"cannot be used: line {number} {error}") from None
-            if (place := tuple(point.get(name) for name in (*LEVELS, "mcs"))) in places:
-                raise ValueError(f"repeats a level in line {number}: give each curve its own file")
-            places.add(place)
+def _points(table: TextTable, x: Named, y: Named) -> Iterator[_Point]:
+    """Yield a point for each row and curve. An empty cell is a point that its curve lacks."""
+    known: dict[Any, list[CurveColumn]] = {}
+    for row in table.rows:
+        if (row.headings, len(row.cells)) not in known:
+            known[row.headings, len(row.cells)] = columns_of(table, row, x, y)
+        columns = known[row.headings, len(row.cells)]
+        try:
+            values = _values(row, columns, _decimal_marks(table.rows[0], row, columns))
+        except ValueError as error:
+            raise ValueError(f"cannot be used: line {row.number} {error}") from None
+        pairs = zip(columns, row.cells, strict=False)
+        words = tuple(cell for column, cell in pairs if not column.kind and not is_number(cell))
+        shared = {c.kind: value for c, value in values.items() if c.kind in (*LEVELS, "mcs")}
+        for curve in dict.fromkeys(c.curve for c in values if c.kind in (*RATES, *COUNTS)):
+            own = {column.kind: value for column, value in values.items() if column.curve == curve}
+            if own.keys() & set(RATES) or own.keys() >= set(COUNTS):
+                yield _Point(row.number, curve, words, shared | own)
+
+
+def _decimal_marks(first: TextRow, row: TextRow, columns: list[CurveColumn]) -> set[str]:
+    """Return the decimal separators of the levels and error rates, in this row and the first."""
+    pairs = (pair for each in (first, row) for pair in zip(columns, each.cells, strict=False))
+    cells = [cell for column, cell in pairs if column.kind in (*LEVELS, *RATES)]
+    return {mark for mark in ".," if any(mark in cell for cell in cells)}
+
+
+def _values(row: TextRow, columns: list[CurveColumn], marks: set[str]) -> dict[CurveColumn, float]:
+    values = {}
+    for column, cell in zip(columns, row.cells, strict=False):
+        name = column.name or column.kind
+        if not column.kind or (column.kind in RATES and cell in ("", "-")):
+            continue
+        if not is_number(cell):
+            fault = ", where a level belongs" if column.kind in LEVELS else ", which is no number"
+            raise ValueError(f"has {cell[:20]!r} for {name}{fault}")
+        value = _count(cell, name, marks) if column.kind in COUNTS else _number(cell, name)
+        if column.kind in RATES:
+            value /= 100 if re.search("%|percent", column.name.lower() + cell) else 1
+            if not 0 <= value <= 1:
+                raise ValueError(
+                    f"has {cell} for {name}, which must be from 0 to 1, or have % in its name"
+                )
+        values[column] = value
+    counts = {column.kind: value for column, value in values.items() if column.kind in COUNTS}
+    frames, errors = counts.get("frames", 1), counts.get("frame_errors", 0)
+    if len(counts) == 2 and not (frames >= 1 and 0 <= errors <= frames):
+        raise ValueError(f"has {errors:g} errors in {frames:g} frames")
+    return values
+
+
+def _number(cell: str, name: str) -> float:
+    try:
+        return float(cell.rstrip("% ").replace("\u2212", "-").replace(",", "."))
+    except ValueError:
+        raise ValueError(f"has {cell[:20]!r} for {name}, which is no number") from None
+
+
+def _count(cell: str, name: str, decimal_marks: set[str]) -> float:
+    """Return a whole number, which may have thousands separators."""
+    grouped = re.fullmatch(_GROUPED, cell)
+    if grouped and (grouped[2] or grouped[1] not in decimal_marks):
+        if grouped[1] == "." and not (grouped[2] or decimal_marks) and cell.endswith(".000"):
+            raise ValueError(f"has {cell} for {name}, which is ambiguous: write a plain number")
+        return float(re.sub(r"\D", "", cell))
+    if not (value := _number(cell, name)).is_integer():
+        raise ValueError(f"has {cell} for {name}, which must be a whole number")
+    return value
+
+
+def _labels(points: list[_Point], name: str) -> list[str]:
+    """Return each point's label. Text in its row joins that only if curves need telling apart."""
     if not points:
         raise ValueError("holds no curve: it needs lines with a level in dB and an error rate")
-    return points
-
-
-def _cells(line: str) -> list[str]:
-    line = re.sub(r"\s*[(\[]\s*db\s*[)\]]", "", line, flags=re.IGNORECASE)
-    spaced = re.fullmatch(r"\S*\d\s+\S*\d", line)
-    mark = next((mark for mark in "|;\t," if mark in line and not spaced), None)
-    cells = [cell.strip(" \t\"'") for cell in line.replace("||", "|").split(mark)]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _number(cell: str) -> float | None:
-    try:
-        return float(cell.replace("\u2212", "-").replace(",", "."))
-    except ValueError:
-        return None
-
-
-def _point(header: list[str], cells: list[str]) -> dict[str, float]:
-    names = list(header or ["", ""])
-    if len(cells) != len(names):
-        if header:
-            raise ValueError(f"has {len(cells)} values under {len(names)} names")
-        raise ValueError(f"needs two values, or names such as Eb/N0 and BER above its {len(cells)}")
-    if not {*names} & {*LEVELS} and not names[0]:
-        names[0] = ANY_LEVEL
-    if names[1:] == [""]:
-        names[1] = ANY_RATE
-    counted = {"frames", "frame_errors"} <= {*names}
-    if not ({*names} & {*LEVELS} and (counted or {*names} & {*RATES})):
-        raise ValueError("needs names above it: Eb/N0, Es/N0 or SNR, and BER or FER")
-    point = {}
-    for name, cell in ((name, cell) for name, cell in zip(names, cells, strict=True) if name):
-        if name in point:
-            raise ValueError(f"has two columns for {name}: give each curve its own file")
-        if (value := _number(cell)) is None or not math.isfinite(value):
-            raise ValueError(f"has {cell[:20]!r} for {name}, which is no number")
-        if name in RATES and not 0 <= value <= 1:
-            raise ValueError(f"has {cell} for {name}, which must be from 0 to 1")
-        point[name] = value
-    if counted and not (point["frames"] >= 1 and 0 <= point["frame_errors"] <= point["frames"]):
-        raise ValueError(f"has {point['frame_errors']:g} errors in {point['frames']:g} frames")
-    return point
+    has_schemes = len({point.values.get("mcs") for point in points}) > 1
+    parts = [
+        [name, point.curve, f"MCS {point.values['mcs']:g}" if has_schemes else ""]
+        for point in points
+    ]
+    levels = [tuple(map(point.values.get, LEVELS)) for point in points]
+    if len({(*part, level) for part, level in zip(parts, levels, strict=True)}) < len(points):
+        parts = [[*part, *point.words] for part, point in zip(parts, points, strict=True)]
+    labels = [", ".join(filter(None, part)) for part in parts]
+    seen = set()
+    for point, *place in zip(points, labels, levels, strict=True):
+        if tuple(place) in seen:
+            raise ValueError(
+                f"repeats a level in line {point.line}: give each curve its own column or file"
+            )
+        seen.add(tuple(place))
+    return labels
 
 
 def _rates(point: dict[str, float]) -> dict[str, Any]:
-    """Counts give the FER its Clopper-Pearson interval."""
+    """Return a point's error rates. Counts give the FER its Clopper-Pearson interval."""
     rates = {name: point[name] for name in RATES if name in point}
-    if not {"frames", "frame_errors"} <= point.keys():
+    if not set(COUNTS) <= point.keys():
         return rates
-    frames, lost = int(point["frames"]), int(point["frame_errors"])
+    frames = int(point["frames"])
+    lost = int(point["frame_errors"])
     low = float(betaincinv(lost, frames - lost + 1, 0.025)) if lost else 0.0
     high = float(betaincinv(lost + 1, frames - lost, 0.975)) if lost < frames else 1.0
     counts = {"frames": frames, "frame_errors": lost}

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
-from linklevel.plots.curve_files import ANY_LEVEL, ANY_RATE, FILE, LEVELS
+from linklevel.plots.curve_columns import ANY_LEVEL, ANY_RATE, LEVELS
+from linklevel.plots.curve_files import FILE
 from linklevel.plots.curves import Curve
 from linklevel.plots.style import LINES, MARKERS, Style
 from linklevel.study.columns import Row

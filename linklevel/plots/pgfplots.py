@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from pylatexenc.latexencode import unicode_to_latex
 
 _START = r"""% \input this after \usepackage{pgfplots}, or compile it alone.
 \ifdefined\pgfplotsset\def\linklevelend{}\else
 \documentclass{article}\usepackage{pgfplots}\pgfplotsset{compat=1.16}\pagestyle{empty}
 \begin{document}\def\linklevelend{\end{document}}\noindent\fi"""
-_LINES = {"-": "solid", "--": "dashed", ":": "densely dotted", "-.": "dashdotted"}
-_MARKS = {"o": "*", "s": "square*", "D": "diamond*", "d": "diamond*", "P": "+", "X": "x"}
-_MARKS |= {"*": "star", "p": "pentagon*", "h": "pentagon*"} | dict.fromkeys("^v<>", "triangle*")
+_LINES = {"-": "solid", ":": "densely dotted", "-.": "dashdotted"}
+_MARKS = {"o": "*", "s": "square*", "D": "diamond*", "d": "halfdiamond*", "P": "+", "X": "x"}
+_MARKS |= {"*": "star", "p": "pentagon*", "h": "oplus*"} | dict.fromkeys("^v<>", "triangle*")
 _TURNS = {"<": 90, "v": 180, ">": 270}
-_SPELT = {"\\": "textbackslash", "^": "textasciicircum", "~": "textasciitilde"}
-_SPELT |= {"<": "textless", ">": "textgreater", "|": "textbar"}
 
 
 def pgfplots_of(figure: Figure, description: str = "") -> str:
@@ -69,7 +69,7 @@ def _curve(axes: Axes, line: Line2D) -> Iterator[str]:
         points[:, 0] = axes.get_xlim()
     style = [
         f"color={_colour(line.get_color())}, thick",
-        _LINES.get(str(line.get_linestyle()), "only marks"),
+        _dashes(line),
     ]
     fill = f"fill={_colour(line.get_markerfacecolor())}, rotate={_TURNS.get(marker, 0)}"
     style.append(f"mark={_MARKS.get(marker, 'none')}, mark options={{solid, {fill}}}")
@@ -95,14 +95,21 @@ def _colour(colour: Any) -> str:
     return "{{rgb,1:red,{:.3f};green,{:.3f};blue,{:.3f}}}".format(*to_rgb(colour))
 
 
+def _dashes(line: Line2D) -> str:
+    """matplotlib calls every pattern of our own "--", so a dashed line gets its very lengths."""
+    style = str(line.get_linestyle())
+    if style != "--":
+        return _LINES.get(style, "only marks")
+    _, lengths = line._unscaled_dash_pattern  # type: ignore[attr-defined]
+    pairs = zip(cycle(("on", "off")), lengths)
+    return "dash pattern=" + " ".join(f"{part} {length:g}pt" for part, length in pairs)
+
+
 def _text(text: str, maths: bool = False) -> str:
-    """With `maths`, what stands between dollars is left as it is."""
+    """Return the text as LaTeX. With `maths`, what stands between dollars is left as it is."""
     parts = re.split(r"(\$[^$]+\$)", " ".join(text.split())) if maths else [" ".join(text.split())]
-    return "".join(
-        part if n % 2 else re.sub(r"[\\^~<>|#$%&_{}]", _escaped, part)
-        for n, part in enumerate(parts)
-    )
+    return "".join(part if n % 2 else _escaped(part) for n, part in enumerate(parts))
 
 
-def _escaped(match: re.Match[str]) -> str:
-    return f"\\{_SPELT[match[0]]}{{}}" if match[0] in _SPELT else f"\\{match[0]}"
+def _escaped(text: str) -> str:
+    return unicode_to_latex(text, unknown_char_policy="unihex").replace("|", r"\textbar{}")

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from linklevel.plots import figure as layout
 from linklevel.plots.axis import Axis
 from linklevel.plots.by_flow import rows_by_flow
-from linklevel.plots.curve_files import ANY_LEVEL, FILE
+from linklevel.plots.curve_columns import ANY_LEVEL
+from linklevel.plots.curve_files import FILE
 from linklevel.plots.curves import Curve, curves_of, swept
 from linklevel.plots.distributions import draw_distributions
 from linklevel.plots.drawing import draw_curves, left_out, unnamed

@@ -11,7 +11,7 @@ import numpy as np
 from blocks import Csi
 from blocks.equalization.leakage import Leakage
 from blocks.kernels.algebra import adjoint, energy, power, product
-from blocks.kernels.arrays import Reals, Samples, tiled
+from blocks.kernels.arrays import Array, Reals, Samples, tiled
 from blocks.kernels.modes import strongest_modes
 from linklevel.channels.drawn import Channels
 from linklevel.precoding.allocation import allocate
@@ -85,6 +85,7 @@ class Design:
             if adapts and (any(s.in_level for s in shares) or not self._as_planned):
                 self.filters[relay.name], self._as_planned = self._within_budget(relay), False
         self._estimated, self.receivers = estimated and cache(estimated), _Receivers(self._receiver)
+        self._cancellations: dict[str, tuple[Reals, Array]] = {}
         self._restated, self._plain, self._csi = (
             dict(restated or {}),
             dict[str, Csi](),
@@ -119,17 +120,44 @@ class Design:
     def error_covariance(self) -> Samples:
         return self.receivers[RECEIVER].error_covariance
 
-    @cached_property
+    @property
     def capacity(self) -> Reals:
-        """In bit per channel use, of all users together: (frames,)."""
-        return self._link.sharing.summed(self.user_capacities)
+        """The sum of all users' rates in bit per channel use, with the shape (frames,)."""
+        receivers = self.receivers_by_user
+        rates = capacity_of(self._link.network, receivers) / self._link.grid.parts
+        return self._link.sharing.summed(rates)
 
-    @cached_property
-    def user_capacities(self) -> Reals:
-        """Each user's part of that, in a row of its own."""
+    @property
+    def decodable_rates(self) -> Reals:
+        """The greatest rate at which each user is decoded, in a row for each user and frame.
+
+        Under NOMA, all users have one rate, and each needs those before it to be decoded too.
+        """
         link = self._link
-        by_user = {ear: self.achieved[ear].by_user(link.sharing) for ear in link.network.receptions}
-        return capacity_of(link.network, by_user) / link.grid.parts
+        receivers = self.receivers_by_user
+        if not self._cancellations:
+            return capacity_of(link.network, receivers) / link.grid.parts
+        of_hops = []
+        for ear, receiver in receivers.items():
+            rates = receiver.capacity.reshape(link.users, -1).copy()
+            if ear in self._cancellations:
+                order = self._cancellations[ear][1].T
+                in_turn = np.take_along_axis(rates, order, axis=0)
+                np.put_along_axis(rates, order, np.minimum.accumulate(in_turn), axis=0)
+            of_hops.append(rates.ravel())
+        return np.min(of_hops, axis=0)
+
+    @property
+    def receivers_by_user(self) -> dict[str, Receiver]:
+        """The receivers with each user's MSEs in a row of its own, under NOMA at its turn."""
+        receivers = {ear: self.achieved[ear] for ear in self._link.network.receptions}
+        for ear, (variance, _) in self._cancellations.items():
+            receivers[ear] = receivers[ear].behind(variance)
+        return {ear: receiver.by_user(self._link.sharing) for ear, receiver in receivers.items()}
+
+    def note_cancellation(self, ear: str, variance: Reals, order: Array) -> None:
+        """Keep the users' variances under successive cancellation, and the order of their turns."""
+        self._cancellations[ear] = variance, order
 
     @cached_property
     def achieved(self) -> Mapping[str, Receiver]:

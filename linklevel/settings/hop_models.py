@@ -1,5 +1,8 @@
 """The channel model of a network: one for each hop, from that hop's settings."""
 
+import numpy as np
+
+from blocks.kernels.arrays import Samples
 from linklevel.channels.files.native import Wanted, load
 from linklevel.channels.maxima import has_paths
 from linklevel.channels.models import (
@@ -29,7 +32,7 @@ def model_of(network: Network, grid: Grid, relay_noise: float = 1.0) -> Model:
             wanted = Wanted(hop.name, hop.listener.antennas, hop.sender.antennas)
             readers.setdefault(file, []).append(wanted)
     files = tuple(load(*file, tuple(wanted)) for file, wanted in readers.items())
-    hops = (
+    hops = [
         HopModel(
             name,
             _source(hop, grid, files),
@@ -37,8 +40,32 @@ def model_of(network: Network, grid: Grid, relay_noise: float = 1.0) -> Model:
             levels=hop.levels,
         )
         for name, hop in network.drawn.items()
+    ]
+    return Model(tuple(hop._replace(users_span=_users_span(hop, hops)) for hop in hops), files)
+
+
+def _users_span(hop: HopModel, hops: list[HopModel]) -> int | None:
+    """Return how many of a file's realizations the users may spread over, if not over all.
+
+    A file of one array gives the second hop the same realizations, half of them later. A user who
+    started there would have one channel on both hops.
+    """
+    users = len(hop.levels)
+    if users == 1 or not isinstance(hop.source, Recorded) or hop.source.least_frames == 1:
+        return None
+    taps = hop.source.taps
+    others = [other.source for other in hops if other.name != hop.name]
+    for start in (user * len(taps) // users for user in range(1, users)):
+        for first in (other.taps[0] for other in others if isinstance(other, Recorded)):
+            if start and any(_is_same(taps[start], view) for view in (first, first.swapaxes(0, 1))):
+                return start
+    return None
+
+
+def _is_same(one: Samples, other: Samples) -> bool:
+    return (
+        one.shape == other.shape and bool(one.any()) and np.allclose(one, other, rtol=1e-9, atol=0)
     )
-    return Model(tuple(hops), files)
 
 
 def _source(hop: Hop, grid: Grid, files: tuple[ChannelFile, ...]) -> Fading | Recorded:

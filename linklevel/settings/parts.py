@@ -78,6 +78,7 @@ class Parts(Parsed):
             matrix = [self._matrix] if is_matrix_file(self.code) else []
             return _code(self.rated_code, self.code_room, *options, *matrix)
         from blocks.coding.transport import TransportBlock
+        from blocks.coding.transport_family import RNTI
 
         width, rate = nr.scheme_of(self)
         sizes = block_size(self.frame_bits, rate), self.code_room, float(rate), width, self.streams
@@ -87,6 +88,7 @@ class Parts(Parsed):
             *options,
             TransportBlock(*sizes, self.is_exact),
             self.transmissions,
+            tuple(range(RNTI, RNTI + self.users)),
         )
 
     @property

@@ -9,6 +9,8 @@ from linklevel.settings.system import System
 from linklevel.values import stated
 
 _USUAL_KHZ = 15
+_MOST_MICROSECONDS = 40  # A profile that ends below this number may be meant in microseconds.
+_FLAT_SAMPLES = 0.1  # An RMS delay spread below this leaves the band almost flat.
 
 
 def check_units(link: System) -> None:
@@ -39,8 +41,8 @@ def unit_doubts(link: System) -> Iterator[str]:
                 f"{stated(link, hop.setting('doppler_hz'))} is only {channel.doppler:.2g} tone "
                 f"spacings: if you meant {channel.doppler_hz:g} of those, set doppler"
             )
-        if is_in_ns(channel.channel) and 0 < (last := _last_delay(channel.channel, None)) < 1:
-            yield f"{stated(link, hop.setting('channel'))} ends at {last:g}: its delays are in ns"
+        if is_in_ns(channel.channel):
+            yield from _profile_doubts(link, hop)
         spreads = "delay_spread_ns" not in channel.unused and channel.delay_spread_ns is not None
         if spreads and channel.delay_spread_ns < 1 and channel.delay_spread < 0.01:
             yield (
@@ -48,6 +50,43 @@ def unit_doubts(link: System) -> Iterator[str]:
                 f"{channel.delay_spread:.2g} "
                 "samples: it is in nanoseconds, while delay_spread is in samples"
             )
+
+
+def profile_summaries(link: System) -> Iterator[str]:
+    """Yield what was understood of each power delay profile that the user has typed."""
+    for hop in link.network.hops.values():
+        if (profile := hop.channel.channel).startswith("profile("):
+            spread = _rms_spread_ns(profile)
+            samples = spread * hop.channel.delay_spread
+            yield (
+                f"Channel {profile}: the last path at {_last_delay(profile, None):g} ns, an RMS "
+                f"delay spread of {spread:.4g} ns, which is {samples:.2g} samples."
+            )
+
+
+def _profile_doubts(link: System, hop: Hop) -> Iterator[str]:
+    profile = hop.channel.channel
+    given = stated(link, hop.setting("channel"))
+    last = _last_delay(profile, None)
+    is_flat = _rms_spread_ns(profile) * hop.channel.delay_spread < _FLAT_SAMPLES
+    if 0 < last < 1 or (0 < last < _MOST_MICROSECONDS and is_flat):
+        yield (
+            f"{given} ends at {last:g}, and so is an almost flat channel: its delays are in ns, "
+            "so multiply microseconds by 1,000"
+        )
+    powers = [float(power) for power in profile.partition("/")[2].rstrip(")").split()]
+    if len(set(powers)) > 1 and min(powers) > 0 and max(powers) <= 1:
+        yield (
+            f"{given} has powers from {min(powers):g} to {max(powers):g}, which look linear but "
+            "are read as dB: give 10 log10 of each"
+        )
+
+
+def _rms_spread_ns(profile: str) -> float:
+    from linklevel.channels.tdl import rms_spread, tdl_paths
+
+    _, delays, powers = tdl_paths(profile, None)
+    return float(rms_spread(powers, delays))
 
 
 def in_both_units(link: System, samples: float) -> str:

@@ -129,7 +129,7 @@ FAMILIES = {
     "matrix": Family("blocks.coding.matrix_family:MatrixCode", "or a parity-check matrix's FILE"),
 }
 RATELESS = "ldpc", "polar", "turbo"  # as names of a code, they take the rate of `bits_per_tone`
-MATRIX_SUFFIXES = ".alist", ".qc", ".txt", ".npy", ".npz", ".mat"
+MATRIX_SUFFIXES = ".alist", ".qc", ".txt", ".csv", ".npy", ".npz", ".mat"
 
 
 def is_matrix_file(code: str) -> bool:

@@ -1,6 +1,7 @@
 """The rate that a search aims at: that of all flows together, of one, or of the worst."""
 
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 from linklevel.study.crossing import Rate
@@ -54,5 +55,7 @@ class Aim:
 
 def _wasted(whole: Tally, part: Tally) -> float:
     """As if the share were a mean over the frames, which to first order it is."""
+    if whole.flows:
+        return fmean(_wasted(whole.of_flow(name), part.of_flow(name)) for name in whole.flows)
     share, weight = waste(whole)[0], transmissions(part) / transmissions(whole)
     return part.frames * (share + weight * (waste(part)[0] - share))

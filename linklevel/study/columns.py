@@ -74,3 +74,8 @@ def chosen_in(rows: Iterable[Row]) -> set[str]:
     """The inputs of which a search has taken the best values."""
     searched = {str(row.get("best_of")) for row in rows if "ties" in row and "over" in row}
     return {name for names in searched for name in names.split("+")}
+
+
+def sort_key(values: Iterable[Any]) -> list[tuple[str, float]]:
+    """Return a key that sorts rows by these values, which may mix numbers, text and None."""
+    return [("", v) if isinstance(v, int | float) else (str(v) or " ", 0) for v in values]

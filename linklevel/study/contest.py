@@ -1,8 +1,14 @@
-"""Which of several rivals meets a target at the lowest level.
+"""Which of several candidates meets a target error rate at the lowest cost.
 
-All run at one level, that at which the leader meets the target. Each look is longer than the last,
-and drops those that are clearly worse. The frames are those of another seed, so the winner's luck
-does not enter the figure that is measured for it afterwards.
+The cost is the Eb/N0 or SNR, plus whatever else a candidate spends. All candidates run at one cost,
+that at which the leader meets the target. Each run is longer than the last, and drops those that
+are clearly worse.
+
+Curves may cross, so a lower error rate at one SNR need not mean a lower required SNR. In the end,
+every loser must therefore be seen to miss the target just below the winner's cost. Those that do
+not are ranked by their own crossings.
+
+The frames are those of another seed, so the choice does not bias the winner's later measurement.
 """
 
 import math
@@ -11,9 +17,9 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
-from linklevel.study.crossing import Problem, Rate, Trial
+from linklevel.study.crossing import Found, Problem, Rate, Trial, crossing
 from linklevel.study.curve import Curve
-from linklevel.study.subject import Request, Table
+from linklevel.study.subject import Costs, Request, Table
 from linklevel.values import refuse, suggestion
 
 T = TypeVar("T")
@@ -23,6 +29,7 @@ _HEATS: tuple[Look, ...] = (0.45, None), (1.4, 8)
 _FINALS: tuple[Look, ...] = (4, 4), (10, 3), (25, 2)
 _FINE_DB = 0.12  # a tolerance below this is worth the last look
 _HOPELESS_DB = 3  # a leader this far behind the best gets no variants
+_MARGIN_DB = 0.5  # A loser that misses the target this far below the winner's cost is ruled out.
 _OTHER_SEED = 1 << 100
 _OUT_OF_REACH_DB = 26  # above the start: where rivals meet while none is known to reach the target
 
@@ -71,16 +78,39 @@ class Contest:
         variants: Variants,
         problem: Problem,
         rate_of: Callable[[Any], Rate | None],
-        surcharge_of: Callable[[Any], float],
+        costs: Costs,
     ) -> None:
         self._rivals, self._names, self._variants = list(rivals), names, variants
-        self._problem, self._rate_of, self._surcharge_of = problem, rate_of, surcharge_of
+        self._problem, self._rate_of, self._costs = problem, rate_of, costs
         self._level = problem.ladder[problem.start or 0]  # with the surcharge
         self._surcharges: dict[int, float] = {}
         self._rested: dict[int, float] = {}  # those that left unbeaten, and their longest look
+        self._misses: dict[int, float] = {}  # the highest cost at which each has missed the target
+        self._rates: dict[int, dict[float, float]] = {}  # each one's error rate at each cost
 
     def run(self) -> Running[tuple[Curve, str]]:
-        """The winner, and in words those that cannot be told from it."""
+        """Return the winner, and in words the candidates that cannot be told from it."""
+        field = list(range(len(self._rivals)))
+        if self._variants.values or not self._costs.depend_on_level:
+            field = yield from self._at_a_common_cost()
+        if field and self._costs.depend_on_level:
+            field = yield from self._by_own_crossings(field, self._problem.tolerance)
+        elif field and (overlooked := (yield from self._overlooked(field[0]))):
+            ranked = yield from self._by_own_crossings([field[0], *overlooked], self._margin / 2)
+            field = list(dict.fromkeys(ranked + field)) if field[0] in ranked else ranked
+        if not field:  # The search for its crossing will say why.
+            return self._rivals[0], ""
+        winner, *ties = field
+        level = round(self._level - self._surcharges.get(winner, 0), 1)
+        words = dict.fromkeys(self._difference(n, winner) for n in ties)
+        return self._rivals[winner]._replace(given=[self._within(level)]), "; ".join(words)
+
+    @property
+    def _margin(self) -> float:
+        return max(_MARGIN_DB, 2 * (self._problem.tolerance or 0))
+
+    def _at_a_common_cost(self) -> Running[list[int]]:
+        """Return the candidate with the lowest error rate there, followed by its ties."""
         families: dict[Any, list[int]] = {}
         for n, rival in enumerate(self._rivals):
             kind = self._variants.apart and rival.request.experiment.value_of(self._variants.apart)
@@ -103,16 +133,78 @@ class Contest:
             field = yield from self._thinned(field + late, _HEATS)
         fine = (self._problem.tolerance or 0) < _FINE_DB
         field = yield from self._thinned(field, _FINALS[: 2 + fine])
-        if not field:  # its search will say why
-            return self._rivals[0], ""
-        winner, ties = field[0], field[1:]
-        for length in sorted(set(self._rested.values())):
+        for length in sorted(set(self._rested.values())) if field else ():
             rested = [n for n, longest in self._rested.items() if longest == length]
-            best, *others = yield from self._look([winner, *rested], length)
-            ties += [other.rival for other in others if not _is_beaten(other.rate, best.rate)]
-        level = round(self._level - self._surcharges.get(winner, 0), 1)
-        words = dict.fromkeys(self._difference(n, winner) for n in ties)
-        return self._rivals[winner]._replace(given=[self._within(level)]), "; ".join(words)
+            best, *others = yield from self._look([field[0], *rested], length)
+            field += [other.rival for other in others if not _is_beaten(other.rate, best.rate)]
+        return list(dict.fromkeys(field))
+
+    def _overlooked(self, winner: int) -> Running[list[int]]:
+        """Return the losers that may meet the target at a clearly lower cost than the winner."""
+        if not (yield from self._raise_to_target(winner)):
+            return []
+        reached = self._level
+        self._level -= self._margin
+        suspects = [n for n in range(len(self._rivals)) if n != winner]
+        for length, _ in (*_HEATS, *_FINALS[:2]):
+            suspects = [n for n in suspects if self._misses.get(n, -math.inf) < self._level - 0.01]
+            standings = (yield from self._look(suspects, length)) if suspects else []
+            suspects = [standing.rival for standing in standings]
+        self._level = reached
+        return [s.rival for s in standings if s.rate.value <= self._problem.target]
+
+    def _raise_to_target(self, winner: int) -> Running[bool]:
+        """Raise the cost until this candidate meets the target. Return False if it cannot run."""
+        target = self._problem.target
+        rates = self._rates.setdefault(winner, {})
+        for step in (0, 1, 2, 4, 8, 16):
+            self._level += step
+            if (step or not rates) and not (yield from self._look([winner], _FINALS[0][0])):
+                return False
+            good = min((cost for cost in rates if rates[cost] <= target), default=math.inf)
+            bad = max((cost for cost in rates if cost < good), default=good)
+            if good - bad <= max(step, 2) and rates[good] and bad < good:
+                share = math.log(rates[bad] / target) / math.log(rates[bad] / rates[good])
+                self._level = bad + share * (good - bad)
+                break
+            if good <= self._level + 0.01:
+                self._level = good
+                break
+        return True
+
+    def _note(self, rival: int, cost: float, rate: Rate) -> None:
+        self._rates.setdefault(rival, {})[round(cost, 2)] = rate.value
+        if rate.low > self._problem.target:
+            self._misses[rival] = max(cost, self._misses.get(rival, -math.inf))
+
+    def _by_own_crossings(self, field: list[int], tolerance: float | None) -> Running[list[int]]:
+        """Return the candidate that meets the target at the lowest cost, followed by its ties."""
+        searches = {n: crossing(self._problem._replace(tolerance=tolerance)) for n in field}
+        trials = {n: next(search) for n, search in searches.items()}
+        found: dict[int, Found] = {}
+        while trials:
+            outcomes = iter((yield [r for n in trials for r in self._requests(n, trials[n])]))
+            for n, trial in list(trials.items()):
+                rates = [self._rate_of(next(outcomes)) for _ in trial.places]
+                del trials[n]
+                try:
+                    if all(rates):
+                        trials[n] = searches[n].send(list(filter(None, rates)))
+                except StopIteration as end:
+                    found[n] = end.value
+        crossings = {n: (f.value, f.low, f.high) for n, f in found.items() if f.value is not None}
+        if not crossings:
+            return []
+        frames = self._problem.least_frames
+        outcomes = iter((yield [self._request(n, crossings[n][0], frames) for n in crossings]))
+        self._surcharges |= {n: self._costs.surcharge_db(next(outcomes)) for n in crossings}
+        costs = {
+            n: Rate(*((level or 0) + self._surcharges[n] for level in levels))
+            for n, levels in crossings.items()
+        }
+        best, *others = sorted(costs, key=costs.__getitem__)
+        self._level = costs[best].value
+        return [best, *(n for n in others if not _is_beaten(costs[n], costs[best]))]
 
     def _heats(self, field: list[int], waiting: list[int]) -> Running[list[int]]:
         """Newcomers enter in growing groups, so that most of them meet a strong leader."""
@@ -152,7 +244,8 @@ class Contest:
                 if rate := self._rate_of(outcome):
                     trace = (outcome.bit_errors, rate) if outcome.bit_errors else outcome._key
                     seen[n] = Standing(rate, n, trace)
-                    self._surcharges.setdefault(n, self._surcharge_of(outcome))
+                    self._surcharges.setdefault(n, self._costs.surcharge_db(outcome))
+                    self._note(n, self._level - assumed[n] + self._surcharges[n], rate)
             unsure = [n for n in unsure if self._surcharges.get(n, guess) != assumed[n]]
             if not unsure:
                 break
@@ -167,7 +260,8 @@ class Contest:
             (outcome,) = yield [self._request(leader, place, frames, rough=True)]
             if step > 32 or not (rate := self._rate_of(outcome)):
                 return False
-            self._surcharges[leader] = self._surcharge_of(outcome)
+            self._surcharges[leader] = self._costs.surcharge_db(outcome)
+            self._note(leader, place + self._surcharges[leader], rate)
             above = rate.value > target
             sides[above] = place, max(rate.value, rate.high / 8)
             if len(sides) < 2:
@@ -181,8 +275,11 @@ class Contest:
 
     def _request(self, rival: int, place: float, frames: int, rough: bool = False) -> Request:
         trial = Trial([self._within(round(place, 2))], frames, rough)
-        (request,) = self._rivals[rival].requests(trial)
-        return replace(request, seed=request.seed ^ _OTHER_SEED)
+        return self._requests(rival, trial)[0]
+
+    def _requests(self, rival: int, trial: Trial) -> list[Request]:
+        requests = self._rivals[rival].requests(trial)
+        return [replace(request, seed=request.seed ^ _OTHER_SEED) for request in requests]
 
     def _within(self, place: float) -> float:
         return min(max(place, self._problem.ladder[0]), self._problem.ladder[-1])

@@ -32,6 +32,15 @@ class Found(NamedTuple):
     high: float | None = None
     reason: str = ""
 
+    def moved(self, shift: float, half_width: float) -> "Found":
+        """Return this plus an independent estimate, given half of that one's interval."""
+        if self.value is None or self.low is None or self.high is None or not shift:
+            return self
+        value = self.value + shift
+        low = value - math.hypot(self.value - self.low, half_width)
+        high = value + math.hypot(self.high - self.value, half_width)
+        return Found(value, low, high, self.reason)
+
 
 class Problem(NamedTuple):
     target: float

@@ -4,6 +4,7 @@ import copyreg
 import hashlib
 import importlib
 import inspect
+import os
 import pickle
 import site
 import sys
@@ -19,6 +20,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from linklevel.study.generators import GENERATORS, SEEDING_WORDS, is_global
 from linklevel.study.imports import hidden_import, imported_by
 
 _INSTALLED = (
@@ -31,6 +33,9 @@ _BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__dataclass_fields_
 _BOOKKEEPING |= {"__annotate_func__", "__annotations_cache__", "__classdictcell__"}  # Python 3.14
 # Imported inside a function, these do not enter the digest.
 _TRUSTED = {"blocks", "linklevel", "numpy", "scipy", *sys.stdlib_module_names}
+_ENVIRONMENT_WORDS = {"environ", "environb", "getenv", "expandvars"}
+_FILE_WORDS = {"open", "load", "loadtxt", "genfromtxt", "fromfile", "memmap", "loadmat", "File"}
+_FILE_WORDS |= {"read", "read_text", "read_bytes", "read_csv", "read_excel", "read_json"}
 
 
 class Origins:
@@ -59,12 +64,34 @@ class Fingerprint:
         self._own_modules: set[types.ModuleType] = set()
         self._imported: dict[str, types.ModuleType] = {}  # by the functions, as they run
         self.doubt, self.words = "", set[str]()  # the names and texts in its code
+        self.generators: list[Any] = []  # the random number generators that it keeps
+        self._texts: set[str] = set()
         try:
             for part in parts:
                 self._add(part)
         except Exception as error:  # an object's __reduce__ can raise anything
             self.doubt = f"a part of it cannot be compared ({error}): leave that out of it"
         self.digest = uuid.uuid4().hex if self.doubt else self._hash.hexdigest()
+
+    @property
+    def may_seed(self) -> bool:
+        """Whether the code keeps a random number generator, or may seed one."""
+        return bool(self.generators or self.words & SEEDING_WORDS)
+
+    @property
+    def reads_environment(self) -> bool:
+        return bool(self.words & _ENVIRONMENT_WORDS)
+
+    @property
+    def reads_outside(self) -> bool:
+        """Whether the code may read files or environment variables, which its digest lacks."""
+        return self.reads_environment or bool(self.words & _FILE_WORDS)
+
+    @property
+    def environment(self) -> str:
+        """A digest of the environment variables that the code names."""
+        names = sorted(self._texts & os.environ.keys()) if self.reads_environment else []
+        return hashlib.sha256(repr([(n, os.environ[n]) for n in names]).encode()).hexdigest()[:24]
 
     @cached_property
     def pickled(self) -> bytes:
@@ -91,11 +118,15 @@ class Fingerprint:
     def _add(self, value: Any) -> None:
         if type(value) in _PLAIN:
             self._hash.update(repr(value).encode() + b";")
+            if type(value) is str:
+                self._texts.add(value)
         elif type(value) is not tuple and id(value) in self._seen:
             self._hash.update(b"@%d;" % self._seen[id(value)][0])
         else:
             if type(value) is not tuple:  # whether equal tuples are one object is an accident
                 self._seen[id(value)] = len(self._seen), value
+            if isinstance(value, GENERATORS) and not is_global(value):
+                self.generators.append(value)
             self._hash.update(type(value).__name__.encode() + b"(")
             for part in self._parts(value):
                 self._add(part)

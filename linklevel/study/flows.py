@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from linklevel.study.generators import numpy_global
 from linklevel.study.tally import Events, Flow, Tally
 
 Errors = dict[str, NDArray[np.bool_]]  # of each flow: (frames, bits). A lone flow is named ""
@@ -17,28 +18,33 @@ class Parameters(dict[str, Any]):
 
 
 class Frames:
-    """What an experiment gets: its `frames`, a `generator` for them, and your `parameters`."""
+    """What an experiment gets: its `frames`, a `generator` for them, and your `parameters`.
 
-    def __init__(self, frames: int, seed: int, index: int, parameters: Mapping[str, Any]) -> None:
-        self.frames, self.parameters = frames, Parameters(parameters)
-        self._seeds = np.random.SeedSequence(seed, spawn_key=(index,))
-        self.generator = np.random.Generator(np.random.SFC64(self._seeds))
+    `frame_numbers` counts the frames within their point, from 0.
+    """
+
+    def __init__(
+        self, frames: int, seed: int, index: int, parameters: Mapping[str, Any], first: int = 0
+    ) -> None:
+        self.frames = frames
+        self.frame_numbers = np.arange(first, first + frames)
+        self.parameters = Parameters(parameters)
+        seeds = np.random.SeedSequence(seed, spawn_key=(index,))
+        self.generator = np.random.Generator(np.random.SFC64(seeds))
+        self._global_bits = np.random.SFC64(seeds.spawn(1)[0])
 
 
 def flows_of(
     experiment: Callable[[Frames], Any], batch: Frames, expected: Mapping[str, int] | None = None
 ) -> Errors:
     """Run it. numpy's global generator, which CommPy draws from, is seeded and then put back."""
-    legacy: Any = np.random  # its stubs lack these two functions
-    frames, before = batch.frames, legacy.get_bit_generator()
-    legacy.set_bit_generator(np.random.SFC64(batch._seeds.spawn(1)[0]))
+    frames = batch.frames
     try:
-        output = experiment(batch)
+        with numpy_global(batch._global_bits):
+            output = experiment(batch)
     except Exception as error:
         error.add_note("This happened in your experiment.")
         raise
-    finally:
-        legacy.set_bit_generator(before)
     for name in output if isinstance(output, Mapping) else ():
         _check_name(name, batch.parameters)
     pairs = output if isinstance(output, Mapping) and output else {"": output}

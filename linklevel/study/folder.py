@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from linklevel.study.columns import Row
+from linklevel.study.columns import Row, sort_key
 from linklevel.study.index import STUDY, DamagedError, Index, read_index, write_index
 from linklevel.study.journal import line_of, read_journal
 from linklevel.study.lock import locked
@@ -71,6 +71,10 @@ class Store:
         if end < self._journal.seek(0, os.SEEK_END):
             self._journal.truncate(end)
         return known
+
+    def counts_of(self, key: str) -> Counts:
+        """Return all that the folder has counted under a key."""
+        return _read_counts(self.folder / COUNTS, self.subject, [key], say=False)[0]
 
     def append(self, counts: Counts) -> None:
         data = b"".join(
@@ -180,7 +184,7 @@ def _by_inputs(subject: Subject, record: Record) -> list[tuple[str, Any]]:
         *(record.settings.get(name) for name in subject.settings),
         *record.parameters.values(),
     )
-    return [("", v) if isinstance(v, int | float) else (str(v) or " ", 0) for v in values]
+    return sort_key(values)
 
 
 def _index_of(folder: Path, subjects: Sequence[Subject]) -> Index:

@@ -10,11 +10,14 @@ from typing import Any, ClassVar, Self
 
 from linklevel.study.fingerprint import Fingerprint, Origins
 from linklevel.study.flows import Frames, counted, flows_of, tally_of
+from linklevel.study.generators import repetition_warning, states_of
 from linklevel.study.imports import installed
 from linklevel.study.options import Option, most_frames
 from linklevel.study.presentation import PLAIN
 from linklevel.study.record import Record, as_equal, key_of
+from linklevel.study.repetition import repeats_itself
 from linklevel.study.subject import (
+    CodeTrial,
     Counts,
     Experiment,
     Point,
@@ -30,6 +33,7 @@ from linklevel.values import Number, refuse, suggestion
 from linklevel.warning import warn
 
 _TRIAL_FRAMES = 2
+_SEEDING_CHECKS = 20  # points of a run that are tried for repeated random numbers
 _BATCH = Option(240, Number(1, 10**6, whole=True), "frames that the experiment gets at once")
 
 
@@ -44,7 +48,7 @@ class Functions(Subject):
             )
         return Function(function, parameters, options.get("batch_size", _BATCH.default))
 
-    def session(self, stored: bool, memory_gb: float | None) -> Session:
+    def session(self, stored: bool, memory_gb: float | None, searches: bool) -> Session:
         return _Session(stored)
 
     @staticmethod
@@ -52,7 +56,7 @@ class Functions(Subject):
         """What the function needs comes with it."""
 
     def names_of(self, requests: list[Request]) -> list[Any]:
-        return [self.name_of(point.record) for point in _Session(False).prepared(requests)]
+        return [self.name_of(point.record) for point in _Session(False, False).prepared(requests)]
 
     def row(self, record: Record, tally: Tally) -> dict[str, Any]:
         of_flows = (f"{rate}_{flow}" for flow in record.flows for rate in ("ber", "fer"))
@@ -120,14 +124,32 @@ class Function(Experiment):
 
 
 class _Session(Session):
-    def __init__(self, stored: bool) -> None:
+    def __init__(self, stored: bool, checks_seeding: bool = True) -> None:
         self._stored, self._fingerprints = stored, dict[int, Fingerprint]()
+        self._checks_left = _SEEDING_CHECKS if checks_seeding else 0
 
     def prepared(self, requests: list[Request]) -> list["_Point"]:
         experiments = [r.experiment for r in requests if isinstance(r.experiment, Function)]
         # Before any of them runs, since a function may change what it closes over
         fingerprints = [self._fingerprint(experiment.function) for experiment in experiments]
-        return list(map(_Point, requests, experiments, fingerprints))
+        before = [states_of(fingerprint.generators) for fingerprint in fingerprints]
+        points = list(map(_Point, requests, experiments, fingerprints))
+        for point, experiment, states in zip(points, experiments, before, strict=True):
+            self._check_seeding(point, experiment, states)
+        return points
+
+    def _check_seeding(self, point: "_Point", experiment: Function, states: list[bytes]) -> None:
+        """Warn once if the experiment's batches share their random numbers."""
+        fingerprint = point.fingerprint
+        has_batches = point.record.frames > experiment.batch_size
+        if not (self._checks_left and has_batches and fingerprint.may_seed):
+            return
+        self._checks_left -= 1
+        repeats = repeats_itself(experiment.function, experiment.values, experiment.batch_size)
+        is_kept_outside = states_of(fingerprint.generators) != states
+        if repeats or is_kept_outside:
+            warn(repetition_warning("your experiment", is_kept_outside))
+            self._checks_left = 0
 
     def _fingerprint(self, function: Callable[..., Any]) -> Fingerprint:
         if id(function) not in self._fingerprints:
@@ -140,7 +162,7 @@ class _Session(Session):
 
 class _Point(Point):
     def __init__(self, request: Request, experiment: Function, fingerprint: Fingerprint) -> None:
-        self._experiment, self._fingerprint = experiment, fingerprint
+        self._experiment, self.fingerprint = experiment, fingerprint
         (flows, trial), parameters = experiment.trial, dict(experiment.values)
         identity = {"experiment": fingerprint.digest, "trial": trial, "flows": flows}
         identity |= {"parameters": as_equal(parameters)}
@@ -158,8 +180,14 @@ class _Point(Point):
             flows={name: bits for name, bits in flows.items() if name},
         )
 
+    def code_trial(self) -> CodeTrial | None:
+        """The key already holds the errors of two trial frames, which no rounding blurs."""
+        if not self.fingerprint.reads_outside:
+            return None
+        return CodeTrial([], 0.0, self.fingerprint.environment, True, self.record.key)
+
     def task(self, points: Sequence[Self], start: int, stop: int, remote: bool) -> Task:
-        code = self._fingerprint.pickled if remote else self._experiment.function
+        code = self.fingerprint.pickled if remote else self._experiment.function
         return _Task(code, self.record, self._experiment.trial[0], start, stop)
 
 
@@ -180,6 +208,6 @@ class _Task(Task):
             size = record.batch_size
             for first in range(self.start, self.stop, size):
                 frames = min(size, self.stop - first)
-                batch = Frames(frames, record.seed, first // size, record.parameters)
+                batch = Frames(frames, record.seed, first // size, record.parameters, first)
                 batches.append(counted(flows_of(function, batch, self.flows)))
         return {(record.key, self.start, self.stop): tally_of(batches)}

@@ -1,13 +1,13 @@
 """study.json: which points a folder holds."""
 
 import json
-import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from linklevel.shell import command_line
 from linklevel.study.record import Record
 from linklevel.study.subject import Subject
 from linklevel.version import FORMAT, VERSION
@@ -54,7 +54,7 @@ def write_index(
         "format": FORMAT,
         "version": VERSION,
         "subject": subject.name,
-        "command": shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]),
+        "command": command_line([Path(sys.argv[0]).name, *sys.argv[1:]]),
         "points": [vars(record) for record in records],
     }
     found = {"search": search, "required": required or []} if search else {}

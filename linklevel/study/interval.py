@@ -65,11 +65,23 @@ def transmissions(tally: Tally) -> float:
     return float((counts * np.arange(1, counts.shape[1] + 1)).sum() / tally.frames)
 
 
+def transmissions_half_width(tally: Tally) -> float:
+    """Return half the confidence interval of the mean number of transmissions."""
+    counts = np.reshape(tally.repeats, (2, -1)).sum(axis=0)
+    deviations = np.arange(1, len(counts) + 1) - transmissions(tally)
+    return float(-ndtri(_TAIL) * np.sqrt(counts @ deviations**2) / tally.frames)
+
+
 def waste(tally: Tally) -> tuple[float, float, float]:
     """The share of the transmissions that did not deliver a frame, and its interval.
 
     That is Clopper and Pearson's, for as many independent trials as would give the same variance.
+    Each flow has a HARQ process of its own, so several flows have the mean of their shares. The
+    mean of their ends holds however the flows are correlated.
     """
+    if tally.flows:
+        share, low, high = np.mean([waste(tally.of_flow(name)) for name in tally.flows], axis=0)
+        return float(share), float(low), float(high)
     counts = np.reshape(tally.repeats, (2, -1))
     used, right = np.arange(1, counts.shape[1] + 1), np.array([[1], [0]])
     total = transmissions(tally) * tally.frames

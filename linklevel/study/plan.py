@@ -14,6 +14,11 @@ class Plan:
     def __init__(self, subject: Subject, points: list[Point], known: Counts) -> None:
         self._known, self._summarised = known, set[Chunk]()
         self.states = [Progress(subject, point.record).advance(known) for point in points]
+        pairs = zip(points, self.states, strict=True)
+        if outdated := {p.record.key for p, state in pairs if subject.is_outdated(p, state.tally)}:
+            for chunk in [chunk for chunk in known if chunk[0] in outdated]:
+                del known[chunk]
+            self.states = [Progress(subject, point.record).advance(known) for point in points]
         self.frames_settled = sum(map(_settled, self.states))
         self._by_key: dict[str, list[Progress]] = {}
         self._groups: dict[Hashable, list[tuple[Point, Progress]]] = {}

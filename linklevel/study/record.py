@@ -33,7 +33,7 @@ class Record:
         default_factory=dict
     )  # columns that follow from the user's files or code
     idle: list[str] = field(default_factory=list)  # settings that acted on no point of its study
-    alias: str = ""  # the key that the point would have, had it not taken over an older one's
+    alias: str = ""  # Formats 2 to 4 noted here that a point had taken over an older key.
 
 
 def key_of(identity: Mapping[str, Any]) -> str:

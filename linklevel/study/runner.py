@@ -16,6 +16,7 @@ from linklevel.study.folder import RESULTS, Store, open_store
 from linklevel.study.options import MEMORY, WORKERS
 from linklevel.study.plan import Plan
 from linklevel.study.result import Result, Results, result_of
+from linklevel.study.reuse import Reuse
 from linklevel.study.subject import Counts, Point, Request, Subject
 from linklevel.study.tally import Tally
 from linklevel.values import ImpossibleError
@@ -57,7 +58,10 @@ class Runner(ExitStack):
         self._bar: Any = None
         self._known: Counts = {}
         self._warm: set[Hashable] = set()  # the sets of kernels that workers have been given
-        self._subject, self._session = subject, subject.session(out is not None, memory_gb)
+        self._subject, self._session = (
+            subject,
+            subject.session(out is not None, memory_gb, bool(search)),
+        )
 
     def run(self, requests: list[Request], listed: bool = True) -> list[Result | ImpossibleError]:
         """For each request its result, or why it cannot exist. At first, one of them must.
@@ -83,8 +87,9 @@ class Runner(ExitStack):
             self._client = self.enter_context(backends.dask_client(self._scheduler))
             if self._out is not None:
                 self.store = self.enter_context(open_store(self._out, self._subject, self._search))
+                self._reuse = Reuse(self.store)
         if self.store:
-            points = self._session.adopted(points, self.store) if listed else points
+            points = list(map(self._reuse.resolved, points))
             self._known |= self.store.begin([point.record for point in points], listed)
             self.store.keep_copies({n: path for p in points for n, path in p.files().items()})
         plan = Plan(self._subject, points, self._known)
@@ -102,7 +107,7 @@ class Runner(ExitStack):
                     disable=not (notebook if self._progress is None else self._progress),
                 )
             )
-        with closing(self._counts(plan)) as arriving:
+        with closing(self._counts(plan, points)) as arriving:
             for counts in arriving:
                 if self.store:
                     self.store.append(counts)
@@ -133,7 +138,7 @@ class Runner(ExitStack):
     def end_progress(self) -> None:
         self._bar.close()
 
-    def _counts(self, plan: Plan) -> Any:
+    def _counts(self, plan: Plan, points: list[Point]) -> Any:
         if self._client is not None:
             return backends.on_dask(plan.tasks(remote=True), self._client)
         workers = self._workers
@@ -145,7 +150,8 @@ class Runner(ExitStack):
         cold = {name: task for name, task in plan.warm_up().items() if name not in self._warm}
         self._warm |= cold.keys()
         tasks = plan.tasks(remote=True)
-        return backends.in_pool(tasks, workers, cold.values(), self._subject.preload)
+        current = any(p.fingerprint and p.fingerprint.reads_environment for p in points)
+        return backends.in_pool(tasks, workers, cold.values(), self._subject.preload, current)
 
 
 def run(

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from linklevel.study.aim import SHARE, WORST, Aim, flow_among
-from linklevel.study.columns import CHANNEL_GAIN, GAIN
+from linklevel.study.columns import CHANNEL_GAIN, GAIN, sort_key
 from linklevel.study.contest import Contest, Variants, names_among
 from linklevel.study.crossing import Found, Problem, Rate, Trial, crossing, tolerance_at
 from linklevel.study.curve import Curve
@@ -63,6 +63,9 @@ class Search:
         self._best_of, self._variants = names_among(best_of, tables), variants or Variants()
         self._fields = self._rivals(list(curves.values()))
         self._curves, self._ties = [field[0] for field in self._fields], dict[int, str]()
+        fields = [[curve.request.experiment for curve in field] for field in self._fields]
+        overs = {curve.over for curve in self._curves}
+        self._costs = {name: subject.costs(fields, self._best_of, name) for name in overs}
         self._watched = Aim(self.rate, "" if flow is None else self._flow(flow))
         self._problems = [self._problem(curve) for curve in self._curves]
         if self._gain:
@@ -85,6 +88,8 @@ class Search:
             self._choose(runner)
             ends = self._crossings(runner)
             gains = self._gains(runner, ends) if self._gain else {}
+            self._run_at_crossings(runner, ends)
+            gains = self._charged_gains(gains, ends)
             runner.end_progress()
             found = Results.of(
                 self._row(curve, *ends[n], gains.get(n, Found()), self._ties.get(n, ""))
@@ -106,7 +111,7 @@ class Search:
         return found
 
     @property
-    def chosen(self) -> list[Request]:
+    def chosen(self) -> list[Any]:
         """Once it has run, that of each row."""
         return [curve.request for curve in self._curves]
 
@@ -123,15 +128,27 @@ class Search:
             inputs = request.experiment.inputs(over)
             free = {n for name in self._best_of for n in (name, *looks.decided_by([inputs], name))}
             fixed = {name: value for name, value in inputs.items() if name not in free}
+            fixed = self._subject.shared_by_candidates(request.experiment, fixed)
             identity = fixed, over, request.label, request.seed, request.experiment.code
             fields.setdefault(repr(identity), []).append(curve)
-        return list(fields.values())
+        if self._variants.values:  # These candidates come with the likeliest first.
+            return list(fields.values())
+        return [sorted(field, key=self._values_of) for field in fields.values()]
+
+    def _values_of(self, curve: Curve) -> list[tuple[str, float]]:
+        return sort_key(map(curve.request.experiment.value_of, self._best_of))
 
     def _choose(self, runner: Runner) -> None:
         """Each curve becomes the winner among its rivals."""
-        judge = self._rate_of, self._subject.surcharge_db
         contests = {
-            n: Contest(field, self._best_of, self._variants, self._problems[n], *judge).run()
+            n: Contest(
+                field,
+                self._best_of,
+                self._variants,
+                self._problems[n],
+                self._rate_of,
+                self._costs[field[0].over],
+            ).run()
             for n, field in enumerate(self._fields)
             if field[1:] or self._variants.values
         }
@@ -170,6 +187,31 @@ class Search:
                     ends[n] = results[0], end.value
                     del trials[n]
         return ends
+
+    def _run_at_crossings(self, runner: Runner, ends: Ends) -> None:
+        """Where a cost depends on the level, a curve's last point becomes one at its crossing."""
+        requests = {
+            n: self._curves[n].requests(Trial([round(found.value, 3)], last.frames))[0]
+            for n, (last, found) in ends.items()
+            if last and found.value is not None
+            if self._costs[self._curves[n].over].depend_on_level
+        }
+        results = runner.run(list(requests.values())) if requests else []
+        for n, result in zip(requests, results, strict=True):
+            if isinstance(result, Result):
+                ends[n] = result, ends[n][1]
+
+    def _charged_gains(self, gains: dict[int, Found], ends: Ends) -> dict[int, Found]:
+        """Return the gains between the levels as they are reported, with their charges."""
+        charges = {n: self._charge(self._curves[n], ends[n][0]) for n in gains}
+        return gains | {
+            n: gain.moved(charges[0][0] - charges[n][0], math.hypot(charges[0][1], charges[n][1]))
+            for n, gain in gains.items()
+            if n
+        }
+
+    def _charge(self, curve: Curve, last: Result | None) -> tuple[float, float]:
+        return self._costs[curve.over].charge_db(last) if last else (0.0, 0.0)
 
     def _fault_of(self, outcome: Result | ValueError) -> str | None:
         """Why a point tells nothing of the rate."""
@@ -295,6 +337,7 @@ class Search:
             gains = dict(zip((GAIN, "gain_low_db", "gain_high_db"), gain, strict=False))
             gains |= {CHANNEL_GAIN: inputs.pop(GAIN)} if GAIN in inputs else {}
         level = found.value if request.experiment.is_level(over) else None
+        found = found.moved(*self._charge(curve, last))
         columns = {
             **inputs,
             "label": request.label,
@@ -307,7 +350,7 @@ class Search:
             "required_low_db": found.low,
             "required_high_db": found.high,
             **gains,
-            **(self._subject.searched_columns(last, level) if last else {}),
+            **(self._costs[over].columns(last, level) if last else {}),
             **({"best_of": "+".join(self._best_of), "ties": ties} if self._best_of else {}),
             "reason": found.reason,
             "frames": last.frames if last else 0,

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -86,10 +87,21 @@ class Task(ABC):
     def counts(self) -> Counts: ...
 
 
+class CodeTrial(NamedTuple):
+    """What the user's code did on a few frames, and what else it may depend on."""
+
+    output: list[list[float]]  # For each output, its norm and then a few projections of it
+    tolerance: float  # relative to that norm
+    environment: str  # the digest of the environment variables that the code names
+    reads_outside: bool  # whether it may read those, or files
+    older_key: str  # under which a folder of format 2 to 4 would have the point
+
+
 class Point(ABC):
     """A request that is ready to run."""
 
     record: Record
+    fingerprint: Any  # of the user's code, if there is any
 
     @property
     def group(self) -> Hashable:
@@ -104,6 +116,20 @@ class Point(ABC):
     @abstractmethod
     def task(self, points: Sequence[Self], start: int, stop: int, remote: bool) -> Task:
         """For these points of its group. A `remote` one runs in another process."""
+
+    def code_trial(self) -> CodeTrial | None:
+        """Return None if the key alone tells whether stored counts are this point's."""
+        return None
+
+    def may_be(self, record: Record, written: int) -> bool:
+        """Return whether a record in a folder of an older format may stand for this point."""
+        return False
+
+    def with_key(self, key: str) -> Self:
+        """Return the same point under another key."""
+        point = copy(self)
+        vars(point)["record"] = replace(self.record, key=key)
+        return point
 
     def files(self) -> dict[str, Path]:
         """Those of which a result folder keeps a copy, under these names."""
@@ -124,12 +150,26 @@ class Session(ABC):
         """The same for points that only serve to choose, and will be in no table."""
         return self.prepared(requests)
 
-    def adopted(self, points: list[Any], stored: Any) -> list[Any]:
-        """The same, under the keys that an older release has stored them under."""
-        return points
-
     def review(self, point: Any, tally: Any) -> None:  # noqa: B027
         """Once a point has stopped."""
+
+
+class Costs:
+    """What the points of a search spend beyond the level that it varies. By default, nothing."""
+
+    depend_on_level = False  # If so, the search also runs a point at each crossing.
+
+    def surcharge_db(self, point: Any) -> float:
+        """Return what is added to a point's level when the best of several is sought."""
+        return 0.0
+
+    def charge_db(self, point: Any) -> tuple[float, float]:
+        """Return what the reported level itself must include, and half its confidence interval."""
+        return 0.0, 0.0
+
+    def columns(self, point: Any, level: float | None) -> dict[str, Any]:
+        """Return what a row gains from its last point, and from its `level` if it has one."""
+        return {}
 
 
 class Subject(ABC):
@@ -146,7 +186,8 @@ class Subject(ABC):
         """Raises `ImpossibleError` for settings that cannot go together."""
 
     @abstractmethod
-    def session(self, stored: bool, memory_gb: float | None) -> Session: ...
+    def session(self, stored: bool, memory_gb: float | None, searches: bool) -> Session:
+        """Return the subject's side of a run, which `searches` if it is that of `find`."""
 
     @abstractmethod
     def row(self, record: Record, tally: Any) -> dict[str, Any]:
@@ -183,13 +224,21 @@ class Subject(ABC):
         """What of its results has been corrected since a folder of this format was written."""
         return ()
 
-    def searched_columns(self, point: Any, level: float | None) -> dict[str, Any]:
-        """What a search's row gains from its last point, and the `level` if it has found one."""
-        return {}
+    def costs(self, fields: list[list[Any]], best_of: list[str], over: str) -> Costs:
+        """Return the costs of a search over `over`. Each field holds experiments that compete."""
+        return Costs()
 
-    def surcharge_db(self, point: Any) -> float:
-        """What a point costs beyond its level, when the best of several is sought."""
-        return 0.0
+    def shared_by_candidates(self, experiment: Any, inputs: Table) -> Table:
+        """Return what competing experiments must have in common, given their fixed `inputs`."""
+        return inputs
+
+    def agree(self, replayed: Any, stored: Any) -> bool:
+        """Return whether two tallies of the same frames are equal, as far as rounding allows."""
+        return bool(replayed.errors == stored.errors and replayed.flows == stored.flows)
+
+    def is_outdated(self, point: Any, tally: Any) -> bool:
+        """Return whether a point's stored counts lack something that its results need."""
+        return False
 
     def goal(self, record: Record) -> str:
         """The rate that a `precision` refers to."""

@@ -43,9 +43,16 @@ def all_cores() -> int:
 
 
 def in_pool(
-    tasks: Iterator[Task], workers: int, warm_up: Iterable[Task], preload: Callable[[], None]
+    tasks: Iterator[Task],
+    workers: int,
+    warm_up: Iterable[Task],
+    preload: Callable[[], None],
+    needs_environment: bool,
 ) -> Iterator[Counts]:
-    """`warm_up` runs here while the workers start, so that each kernel is compiled only once."""
+    """`warm_up` runs here while the workers start, so that each kernel is compiled only once.
+
+    Workers outlive a run. For code that `needs_environment`, they start anew if that has changed.
+    """
     import loky  # unlike multiprocessing, it never imports the user's script again
 
     pool = loky.get_reusable_executor(
@@ -53,7 +60,7 @@ def in_pool(
         timeout=_IDLE_SECONDS,
         initializer=_start,
         initargs=(os.getpid(), preload),
-        env=_VARIABLES,
+        env={**os.environ, **_VARIABLES} if needs_environment else _VARIABLES,
     )
     try:
         pool.submit(int)

@@ -10,7 +10,7 @@ import blocks
 import linklevel as ll
 from blocks.coding.convolutional_family import convolutional
 from linklevel.link.interleaving import interleavers_of
-from tests.support import outside_data, simulate
+from tests.support import simulate
 
 CODES = [
     (0o133, 0o171),
@@ -32,7 +32,8 @@ def all_codewords(length, **code):
 
 
 def test_encoder_matches_the_802_11a_vector():
-    lines = outside_data("ieee80211a_signal_field.txt").read_text().split()
+    """The SIGNAL field of IEEE 802.11a, annex G: tables G.7 and G.8."""
+    lines = "101100010011000000000000", "110100011010000100000010001111100111000000000000"
     message, coded = (np.array([list(map(int, line))]) for line in lines)
     assert (blocks.ConvolutionalEncoder()(message[:, :-6]) == coded).all()
 

@@ -11,7 +11,8 @@ from blocks.coding.convolutional_family import ConvolutionalCode
 from blocks.coding.log_map import map_llrs
 from blocks.coding.polar_soft import exact_list
 from blocks.coding.polar_structure import structure_of, transform
-from tests.support import gaussian, outside_data, read_csv, received
+from tests.references import reference_rows
+from tests.support import gaussian, received
 
 RNG = np.random.default_rng(1)
 
@@ -110,7 +111,7 @@ def test_exact_decoders_lose_no_more_words_and_soft_outputs_tell_the_truth(famil
 
 
 def test_sum_product_in_layers_takes_half_the_iterations_of_sionna_s_flooding():
-    rows = read_csv(outside_data("nr_ldpc_awgn.csv"))
+    rows = reference_rows("nr_ldpc_awgn.csv")
     for row in [row for row in rows if row["k"] == "128" and row["ebn0_db"] == "2.0"]:
         bits, half = RNG.integers(0, 2, (4000, 128)), int(row["iterations"]) // 2
         llrs = received(blocks.LdpcEncoder(128, 256)(bits), 2 - 3.01)

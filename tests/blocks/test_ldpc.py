@@ -1,5 +1,3 @@
-import json
-
 import numba
 import numpy as np
 import pytest
@@ -11,7 +9,8 @@ from blocks.coding.check_rule import box
 from blocks.coding.nr_graph import LIFTINGS, _tables, base_graph, graph_of
 from blocks.coding.rounding import rounded
 from blocks.kernels.simd import SHORT_LANES, load, store
-from tests.support import CHAINS, outside_data, read_csv, simulate
+from tests.references import assert_matches, reference_document, reference_rows
+from tests.support import CHAINS, simulate
 
 
 def received(coded, k, ebn0_db, rng):
@@ -20,9 +19,9 @@ def received(coded, k, ebn0_db, rng):
 
 
 def test_the_tables_and_the_vectors_are_the_standards():
-    table = np.loadtxt(outside_data("nr_ldpc_base_graphs.csv"), int, delimiter=",", skiprows=1)
-    assert (_tables() == table).all()
-    for vector in json.loads(outside_data("nr_ldpc_vectors.json").read_text())["vectors"]:
+    table = [list(map(int, row.values())) for row in reference_rows("nr_ldpc_base_graphs.csv")]
+    assert_matches(_tables().tolist(), table, "nr_ldpc_base_graphs.csv")
+    for vector in reference_document("nr_ldpc_vectors.json")["vectors"]:
         message, codeword = (
             np.unpackbits(np.frombuffer(bytes.fromhex(vector[f"{name}_hex"]), np.uint8), count=size)
             for name, size in (("message", vector["k"]), ("codeword", vector["n"]))
@@ -50,7 +49,7 @@ def test_a_codeword_meets_all_checks_at_every_lifting_size(number, columns, rows
 
 def test_the_block_error_rate_is_no_worse_than_sum_product():
     rng = np.random.default_rng(1)
-    for row in read_csv(outside_data("nr_ldpc_awgn.csv")):
+    for row in reference_rows("nr_ldpc_awgn.csv"):
         k, n, iterations, frames = (int(row[name]) for name in ("k", "n", "iterations", "frames"))
         bits = rng.integers(0, 2, (frames, k), np.uint8)
         llrs = received(blocks.LdpcEncoder(k, n)(bits), k, float(row["ebn0_db"]), rng)

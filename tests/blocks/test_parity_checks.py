@@ -17,7 +17,8 @@ from blocks import ParityCheckCode
 from blocks.coding import layered
 from blocks.coding.lifted import lifted_beliefs, masks_of, runs_of
 from blocks.coding.nr_graph import Graph, columns_for
-from tests.support import as_alist, outside_data, read_csv, received
+from tests.references import WIFI_SHIFTS, is_whole, reference_rows
+from tests.support import OUTSIDE, as_alist, received
 
 HAMMING = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
 TEXT = as_alist(HAMMING)
@@ -133,9 +134,9 @@ def test_checks_in_the_lanes_decide_just_as_words_in_the_lanes(size, more, versi
     graph = replace(graph, columns=columns_for(graph.number, k))
     llrs = rng.normal(4, 3, (3, len(graph.sent))).astype("fd"[more % 2], order="CF"[size % 3 % 2])
     runs = [runs_of(graph.in_blocks, graph.sent)] * 2
-    lifted = lifted_beliefs(graph.in_blocks, masks_of(graph.in_blocks), llrs, *runs, 4, 1000)
+    lifted = lifted_beliefs(graph.in_blocks, masks_of(graph.in_blocks), llrs, *runs, (1, 4), 1000)
     assert np.array_equal(
-        lifted, layered._side_by_side(graph, llrs, graph.sent, 4, 1000, graph.sent)
+        lifted, layered._side_by_side(graph, llrs, graph.sent, (1, 4), 1000, graph.sent)
     )
 
 
@@ -169,14 +170,20 @@ def test_no_word_depends_on_the_others_and_a_heavy_column_does_not_overflow(exac
     assert (code.decoder(np.where(code.encoder(bits), -np.inf, np.inf)) == bits).all()
 
 
-@pytest.mark.parametrize(("name", "ebn0_db", "words"), [
-    ("CCSDS_64_128.alist", 3.5, 20000), ("WIFI_540_648.alist", 3.75, 6000),
-    ("AR4JA_4096_8192.qc", 1, 192),
-])  # fmt: skip
+AFF3CT_POINTS = [("WIFI_540_648.alist", 3.75, 6000)]
+if is_whole("parity_checks"):
+    AFF3CT_POINTS += [("CCSDS_64_128.alist", 3.5, 20_000), ("AR4JA_4096_8192.qc", 1, 192)]
+
+
+@pytest.mark.parametrize(("name", "ebn0_db", "words"), AFF3CT_POINTS)
 def test_we_are_within_a_seventh_of_a_db_of_aff3ct(name, ebn0_db, words):
-    rows = read_csv(outside_data("parity_checks/curves.csv"))
+    rows = reference_rows("parity_checks/curves.csv")
     (row,) = [r for r in rows if r["file"] == name and float(r["ebn0_db"]) == ebn0_db]
-    code = ParityCheckCode(outside_data(f"parity_checks/{name}"), int(row["iterations"]))
+    if is_whole(f"parity_checks/{name}"):
+        code = ParityCheckCode(OUTSIDE / "parity_checks" / name, int(row["iterations"]))
+    else:
+        shifts = np.loadtxt(WIFI_SHIFTS.splitlines())
+        code = ParityCheckCode(shifts, int(row["iterations"]), lifting=27)
     bits = np.random.default_rng(1).integers(0, 2, (words, code.k))
     llrs = received(code.encoder(bits), ebn0_db + 0.15 + 10 * np.log10(code.k / code.n))
     assert (code.decoder(llrs) != bits).any(axis=1).mean() < float(row["fer"])

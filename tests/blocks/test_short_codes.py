@@ -1,7 +1,6 @@
 """Polar, turbo, tail-biting and recursive codes."""
 
 import itertools
-import json
 
 import numpy as np
 import pytest
@@ -14,7 +13,8 @@ import linklevel as ll
 from blocks.coding import polar, turbo
 from blocks.coding.polar_structure import structure_of
 from linklevel.link.interleaving import interleavers_of
-from tests.support import as_array, outside_data, read_csv, simulate
+from tests.references import assert_matches, is_whole, reference_document, reference_rows
+from tests.support import as_array, simulate
 
 RSC = blocks.trellis(0o23, 0o33, feedback=0o23)
 BITING = {"termination": "tail-biting"}
@@ -32,7 +32,7 @@ def lost(decoded, bits):
 
 
 def test_polar_words_equal_sionnas():
-    for case in json.loads(outside_data("nr_polar_vectors.json").read_text()):
+    for case in reference_document("nr_polar_vectors.json"):
         message, codeword = as_array(case["message"]), as_array(case["codeword"])
         np.testing.assert_array_equal(
             blocks.PolarEncoder(message.size, codeword.size)(message), codeword
@@ -41,7 +41,8 @@ def test_polar_words_equal_sionnas():
 
 def test_a_list_of_8_meets_the_outside_curve():
     total = 0
-    for row in (rows := read_csv(outside_data("polar_list8.csv"))[::2]):
+    rows = reference_rows("polar_list8.csv")
+    for row in (rows := rows[::2] if is_whole("polar_list8.csv") else rows):
         k, n = int(row["payload_bits"]), int(row["coded_bits"])
         bits, llrs = sent(blocks.PolarEncoder(k, n), 6000, k, float(row["esn0_db_qpsk"]) - 3.01)
         total += lost(blocks.PolarDecoder(k, n)(llrs), bits)
@@ -90,8 +91,9 @@ def test_the_turbo_encoder_is_two_recursive_ones_and_the_standards_ring():
     np.testing.assert_array_equal(
         blocks.TurboEncoder(40, 200)(bits)[0], np.resize(ring[ring >= 0], 200)
     )
-    rows = read_csv(outside_data("turbo_qpp_36212.csv"))
-    assert turbo._table() == {int(row["K"]): [int(row["f1"]), int(row["f2"])] for row in rows}
+    rows = reference_rows("turbo_qpp_36212.csv")
+    ours = [[size, *factors] for size, factors in turbo._table().items()]
+    assert_matches(ours, [list(map(int, row.values())) for row in rows], "turbo_qpp_36212.csv")
 
 
 def test_the_turbo_decoder_loses_what_aff3cts_does():

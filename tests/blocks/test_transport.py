@@ -1,12 +1,12 @@
 import binascii
-import json
 
 import numpy as np
 import pytest
 
 import blocks
 from blocks.coding.crc import POLYNOMIALS
-from tests.support import as_array, outside_data
+from tests.references import reference_document
+from tests.support import as_array
 
 
 @pytest.mark.parametrize("shape", [(5, 40), (1, 1031), (5, 777), (127, 19), (128, 19)])
@@ -28,14 +28,12 @@ def test_a_word_is_a_multiple_of_the_polynomial_and_a_flipped_bit_fails(name):
 
 
 def test_the_polynomials_are_the_standards():
-    for name, powers in json.loads(outside_data("coding_38212.json").read_text())[
-        "crc_exponents"
-    ].items():
+    for name, powers in reference_document("coding_38212.json")["crc_exponents"].items():
         assert list(POLYNOMIALS[name.lower()]) == powers
 
 
 def test_transport_blocks_equal_the_outside_vectors():
-    for case in json.loads(outside_data("nr_transport_blocks.json").read_text()):
+    for case in reference_document("nr_transport_blocks.json"):
         message, codeword = (as_array(case.pop(name)) for name in ("message", "codeword"))
         encoder = blocks.TransportBlockEncoder(message.size, codeword.size, **case)
         np.testing.assert_array_equal(encoder(message), codeword)

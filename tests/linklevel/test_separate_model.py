@@ -1,17 +1,16 @@
 """Error rates against those of a separate numerical model."""
 
-import json
-
 import numpy as np
 import pytest
 
-from tests.support import outside_data, simulate, standard_error
+from tests.references import reference_document
+from tests.support import simulate, standard_error
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("group", ["hops", "networks", "moving", "repeats"])
 def test_each_point_of_a_group(group):
-    points = json.loads(outside_data("expected_next.json").read_text())
+    points = reference_document("expected_next.json")
     for point in [point for point in points if point["group"] == group]:
         result = simulate(4800, **point["settings"])
         errors = {"ber": standard_error(result), "fer": (result.fer_high - result.fer_low) / 3.92}
@@ -28,7 +27,7 @@ def test_each_point_of_a_group(group):
 )
 def test_each_receiver_of_a_group(group):
     """Expectation propagation may do better than that model's schedule."""
-    points = json.loads(outside_data("expected_receivers.json").read_text())
+    points = reference_document("expected_receivers.json")
     for point in [point for point in points if point["group"] == group]:
         result = simulate(4800, **point["settings"])
         for name in [name for name in point if name.startswith("ber")]:

@@ -14,7 +14,8 @@ import blocks
 import linklevel as ll
 from linklevel.link.stages import send
 from linklevel.metrics.information import information
-from tests.support import ONE_HOP, first_batch, outside_data, read_csv, simulate
+from tests.references import reference_document
+from tests.support import ONE_HOP, first_batch, read_csv, simulate
 
 CORRECTED = Path(__file__).parent / "0.3.0/corrected"
 SINGLE = {"antennas": "1x1x1", "streams": 1, "precoding": "naive"}
@@ -215,7 +216,7 @@ def test_a_trace_has_the_taps_that_the_signal_met():
 
 @pytest.mark.parametrize("resource_blocks", [1, 2, 3, 4])
 def test_short_pilots_of_transform_precoding_are_the_standards(resource_blocks):
-    table = json.loads(outside_data("low_papr_phases.json").read_text())
+    table = reference_document("low_papr_phases.json")
     link = ll.Link(**ONE_HOP, standard="nr", resource_blocks=resource_blocks, channel="awgn")
     tones = np.fft.fft(ll.trace(link)["pilots"].reshape(14, -1)[2], norm="ortho")
     wanted = np.exp(0.25j * np.pi * np.array(table[str(6 * resource_blocks)][1]))

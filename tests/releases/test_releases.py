@@ -11,15 +11,13 @@ import pytest
 
 import blocks
 import linklevel as ll
-from blocks.kernels.simd import REGISTER
 from linklevel.cli import main
+from linklevel.experiment.point import LinkPoint
 from linklevel.study.result import as_csv
 from tests.support import read_csv
 
 HERE = Path(__file__).parent
 RELEASES = "0.1.0", "0.2.0", "0.3.0", "0.4.0"
-# Each ran on a processor with registers of so many bytes. A swap's key holds its rounding.
-REGISTERS = {"0.1.0": 32, "0.2.0": 32, "0.3.0": 64, "0.4.0": 64}
 SURFACES = {name: json.loads((HERE / name / "surface.json").read_text()) for name in RELEASES}
 POINTS = {
     f"{name}-{n}": json.loads(line)
@@ -36,6 +34,10 @@ CORRECTED = dict.fromkeys(
     [f"0.2.0-{n}" for n in (9, 13, 30, 96)] + [f"0.3.0-{n}" for n in (4, 7, 26, 28, 46, 50)],
     "counts",
 )
+CORRECTED["0.4.0-14"] = "capacity"  # NOMA
+# These keep their keys. The first has an MSE 2 dB above its prediction, and so an empty capacity.
+# The second pooled its users' throughputs wrongly, and the third had one RNTI for both users.
+MISPREDICTED, POOLED, RESCRAMBLED = "0.3.0-17", "0.4.0-15", "0.4.0-29"
 
 
 def of_all(part):
@@ -127,9 +129,19 @@ def test_a_seed_keeps_its_counts_and_its_key(name, tmp_path):
         if CORRECTED[name] == "capacity":
             assert result.bit_errors == point["bit_errors"] and result.capacity >= point["capacity"]
         return
-    # A loop through the decoder spreads another processor's rounding within a frame that is lost.
+    if name == RESCRAMBLED:
+        assert result.capacity == pytest.approx(point["capacity"], rel=1e-4)
+        assert result.ber_low < point["ber"] < result.ber_high
+        return
+    if name == MISPREDICTED:
+        assert result.capacity is None and point["mse_measured"] > 1.5 * point["mse_predicted"]
+        point = {n: value for n, value in point.items() if n not in ("capacity", "mse_predicted")}
+    if name == POOLED:
+        point = point | {"throughput": result.throughput_user1 + result.throughput_user2}
+    # Processors round differently, even those with equally wide registers. In single precision, a
+    # loop through the decoder spreads that within a frame that is lost. The MSEs still must agree.
     spreads = result.arithmetic == "single" and result.chain.endswith("turbo")
-    moved = 1 + (point["bit_errors"] // 1000 if spreads and REGISTERS[release] != REGISTER else 0)
+    moved = 1 + (point["bit_errors"] // 1000 if spreads else 0)
     assert result.bit_errors == pytest.approx(point["bit_errors"], abs=moved)
     assert result.frame_errors == pytest.approx(point["frame_errors"], abs=1)
     assert result.ber == pytest.approx(point["ber"], abs=(moved + 0.01) / result.bits)
@@ -154,9 +166,11 @@ def test_a_block_that_holds_ours_keeps_its_digest():
 
 @SAME_BYTECODE
 @pytest.mark.parametrize("release", RELEASES)
-def test_stored_swaps_are_reused(release, tmp_path):
-    if REGISTERS[release] != REGISTER:
-        pytest.skip("these swaps were stored on another kind of processor")
+@pytest.mark.parametrize("is_rounded_otherwise", [False, True])
+def test_stored_swaps_are_reused(release, is_rounded_otherwise, tmp_path, monkeypatch):
+    if is_rounded_otherwise:  # The hash of the trial's bytes then matches no stored key.
+        trial = LinkPoint.code_trial
+        monkeypatch.setattr(LinkPoint, "code_trial", lambda p: trial(p)._replace(older_key=""))
     old = HERE / release / "swapped"
     folder = shutil.copytree(old, tmp_path / "old")
     exec((HERE / release / "swaps.py").read_text(), scope := {"__name__": "__main__"})
@@ -192,6 +206,8 @@ def test_a_stored_folder_opens_whole_and_is_reused(name, target, tmp_path):
     before, now = ((place / "counts.jsonl").read_text() for place in (old, folder))
     anew = {json.loads(line)["chunk"][0] for line in now.removeprefix(before).splitlines()}
     direct = [result._key for result in results if result.direct_link_db is not None]
+    if "best_of" in target:  # It makes sure, at further levels, that no loser's curve crosses.
+        anew &= {json.loads(line)["chunk"][0] for line in before.splitlines()}
     assert now.startswith(before) and anew == set(direct)  # whose capacity was corrected
     if target:
         stored = [float(row["required_db"]) for row in read_csv(old / "required.csv")]

@@ -115,10 +115,14 @@ def _taps(
     more: list[str] = []
     if "tones" in axes:
         sweeps.check_spacing(entries, taps.shape[3])
+        is_rising = sweeps.is_rising_sweep(entries, taps.shape[3])
+        if is_rising:
+            done.append("its frequencies rise, so the middle of the sweep is the carrier")
         if reading.tones:
-            taps, more = tones.fitted_to(taps, reading.tones, reading.taps)
+            taps, more = tones.fitted_to(taps, reading.tones, reading.taps, is_rising)
         else:
-            taps, more = sweeps.from_tones(taps, reading.taps)
+            in_fft_order = np.fft.ifftshift(taps, axes=3) if is_rising else taps
+            taps, more = sweeps.from_tones(in_fft_order, reading.taps)
         return taps, done + more
     if delays:
         coherent = bool(phases) or not in_db

@@ -2,7 +2,6 @@
 
 import io
 import os
-import shlex
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,6 +17,7 @@ from linklevel.channels.files.readers import entries_in, reading
 from linklevel.channels.files.readings import Offer, offers_of
 from linklevel.channels.maxima import MAX_BLOCK_LENGTH
 from linklevel.channels.models import Hops
+from linklevel.shell import command_line
 from linklevel.writing import write_whole
 
 WAY_OUT = """
@@ -102,7 +102,7 @@ def list_readings(file: str, arrays: list[str]) -> list[Offer]:
         flags = offer.flags | {"out": Path(file).with_suffix(".taps.npz").name}
         words = [word for flag in flags for word in (f"--{flag.replace('_', '-')}", flags[flag])]
         print(f"{f'{number}. ' if offers[1:] else ''}{native.described(offer.taps)}")
-        print(f"  {shlex.join(['linklevel', 'import', file, *words])}")
+        print(f"  {command_line(['linklevel', 'import', file, *words])}")
     return offers
 
 
@@ -127,5 +127,5 @@ def _usage(hops: Hops, target: Path | None) -> str:
     )
     if max(abs(native.mean_power_db(taps)) for taps in list(hops.values())[:2]) > native.FAR_DB:
         words.append("--normalize-channel")
-    then = f"Try: {shlex.join(words)}" if target else "Give `out` to save it."
+    then = f"Try: {command_line(words)}" if target else "Give `out` to save it."
     return f"The prefix needed is {prefix} samples. {then}"

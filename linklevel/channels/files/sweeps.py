@@ -1,5 +1,7 @@
 """From a response on tones to its taps, without the noise that a measurement has on all of them."""
 
+import math
+
 import numpy as np
 
 from blocks.kernels.algebra import power
@@ -37,6 +39,20 @@ def check_spacing(entries: Entries, count: int) -> None:
             steps = np.diff(np.sort(values)) if values.dtype.kind == "f" else np.ones(1)
             if np.mean(abs(steps - np.median(steps)) > 0.2 * np.median(steps)) > 0.25:
                 raise ValueError(f"its frequencies, {name}, are not evenly spaced")
+
+
+def is_rising_sweep(entries: Entries, count: int) -> bool:
+    """Return whether the file's frequencies rise from the lower edge of the band to the upper.
+
+    Frequencies that count up from 0, or subcarrier numbers from 1, are those of an FFT.
+    """
+    for name, entry in entries.items():
+        if FREQUENCY_NAME.search(name) and math.prod(entry.shape) == count in entry.shape:
+            values = np.ravel(entry.unpack())
+            if values.dtype.kind in "fiu" and count > 2 and (np.diff(values * 1.0) > 0).all():
+                is_numbered = values[0] == 1 and values[-1] == count
+                return not (values[0] == 0 or is_numbered)
+    return False
 
 
 def from_tones(tones: Array, length: int | None) -> Converted:

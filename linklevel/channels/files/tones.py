@@ -40,10 +40,15 @@ def without_others(values: Array, chosen: list[int]) -> Array:
     return np.where(np.isin(np.arange(count), chosen), values, 0)
 
 
-def fitted_to(values: Array, chosen: list[int], length: int | None) -> Converted:
-    """The run of `length` taps, or else of as many as pay for themselves, that fits best."""
+def fitted_to(values: Array, chosen: list[int], length: int | None, is_rising: bool) -> Converted:
+    """Return the run of `length` taps, or else of as many as pay for themselves, that fits best.
+
+    The subcarriers are in the FFT's order, unless their frequency `is_rising`.
+    """
     heard = values[..., chosen].reshape(-1, len(chosen)).astype(np.complex128)
     size, places, done = _band(np.array(chosen), values.shape[3])
+    if is_rising and size == values.shape[3]:
+        places = (places - size // 2) % size
     if not (peak := np.abs(heard).max()):
         return np.zeros((*values.shape[:3], 1), complex), done
     if length and length > len(chosen):

@@ -98,6 +98,12 @@ CORRECTIONS = (
                and is_split(*code.lengths)),
     Correction(("information", "best scale"), 4, "information and fer_limit",
                lambda run: "information" in run.measures),
+    Correction(("noma", "at each turn"), 5, "capacities, outages and SINRs under NOMA",
+               lambda run: run.link.cancels_words),
+    Correction(("rnti", "of each user"), 5, "error rates of NR users on the same subcarriers",
+               lambda run: run.link.standard == "nr" and run.link.layers > 1),
+    Correction(("users' draws", "apart"), 5, "results of users on a channel file of one array",
+               lambda run: any(hop.users_span for hop in run.model.hops)),
 )
 # fmt: on
 

@@ -8,6 +8,9 @@ from linklevel.channels.models import HopModel, Model, awgn
 from linklevel.experiment.legacy.corrections import Run, corrections_of
 from linklevel.experiment.rows import link_of
 from linklevel.link import Link
+from linklevel.metrics.calibration import may_overspend
+from linklevel.metrics.link_tally import LinkTally
+from linklevel.metrics.mse_check import excess_db, predicts_its_mse
 from linklevel.settings.declared import (
     EVERY_SETTING,
     OF_HOPS,
@@ -106,3 +109,13 @@ def corrected_since(record: Record, written: int) -> Iterable[str]:
         model = Model((HopModel("first_hop", awgn(1, 1), 1.0),))
     run = Run(link, model, record.papr, record.measures)
     return [correction.wrong for correction in corrections_of(run) if correction.since > written]
+
+
+def lacks_mse_check(link: Link, model: Model, tally: LinkTally) -> bool:
+    """Return whether stored MSEs differ, and lack the sums that tell if that is only chance."""
+    if not tally.frames or not predicts_its_mse(link, model):
+        return False
+    is_checked = bool(tally.mse_sums) and tally.mse_sums[0] in (0, tally.frames)
+    if may_overspend(link, link.network.last.sender):
+        return False
+    return not is_checked and excess_db(link, tally.mse_predicted, tally.mse_measured) is not None

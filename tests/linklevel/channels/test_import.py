@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 import linklevel as ll
 from linklevel.cli import main
-from tests.support import first_batch, gaussian, outside_data, simulate
+from tests.channel_examples import channel_example
+from tests.support import first_batch, gaussian, simulate
 
 OURS = "draws,receive,transmit,taps"
 TAPS = gaussian(np.random.default_rng(1), 6, 3, 2, 5) * 0.5 ** np.arange(5)
@@ -32,7 +33,7 @@ def elsewhere(tmp_path, monkeypatch):
     ],
 )
 def test_files_as_people_save_them(name, flags, capsys):
-    path = outside_data("channel_files") / name
+    path = channel_example(name)
     assert (
         main(["import", str(path)]) == 0 and " ".join(flags.split()[:2]) in capsys.readouterr().out
     )
@@ -58,7 +59,7 @@ def test_files_as_people_save_them(name, flags, capsys):
 )
 def test_a_file_that_looks_like_something_else_warns(name, antennas, message, capsys):
     with pytest.warns(UserWarning) as said:
-        simulate(1, channel=outside_data("channel_files") / name, antennas=antennas, streams=1)
+        simulate(1, channel=channel_example(name), antennas=antennas, streams=1)
     assert any(re.search(message, str(warning.message)) for warning in said)
     assert capsys.readouterr().err.count("draw(s), antennas") == 1
 

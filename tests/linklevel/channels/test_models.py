@@ -6,7 +6,8 @@ from scipy.special import j0
 import linklevel as ll
 from linklevel.channels.gaussian import complex_normal, joined_normals
 from linklevel.channels.tdl import PROFILES, RAYS_DB, rms_spread, tdl_powers
-from tests.support import first_batch, outside_data, read_csv, simulate
+from tests.references import assert_matches, reference_rows
+from tests.support import first_batch, simulate
 
 
 def draws(**settings):
@@ -56,22 +57,23 @@ TDLS = [name for name in PROFILES if name.startswith("tdl")]
 
 
 def test_the_tdl_tables_are_the_standards():
-    rows = read_csv(outside_data("tdl_profiles.csv"))
+    rows = reference_rows("tdl_profiles.csv")
     expected = [
         (r["profile"], float(r["delay_over_rms_spread"]), float(r["power_db"])) for r in rows
     ]
     rays = {}
-    for row in read_csv(outside_data("tdl_los_profiles.csv")):
+    for row in reference_rows("tdl_los_profiles.csv"):
         name, delay, power = row["profile"].lower(), row["normalized_delay"], float(row["power_db"])
         if row["fading"] == "LOS":
             rays[name] = power
         else:
             expected.append((name, float(delay), power))
-    for row in read_csv(outside_data("tdl_38104.csv")):
+    for row in reference_rows("tdl_38104.csv"):
         name = row["profile"].lower()
         expected.append((name, int(row["delay_ns"]) / int(name[4:]), float(row["power_db"])))
-    assert [(name, *path) for name in TDLS for path in PROFILES[name]] == expected
-    assert rays == RAYS_DB
+    ours = [(name, *path) for name in TDLS for path in PROFILES[name]]
+    assert_matches(ours, expected, "tdl_profiles.csv")
+    assert_matches(list(RAYS_DB.items()), list(rays.items()), "tdl_los_profiles.csv")
 
 
 @pytest.mark.parametrize("profile", TDLS)

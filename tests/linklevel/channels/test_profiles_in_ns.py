@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import linklevel as ll
-from tests.support import ONE_HOP, outside_data, read_csv
+from tests.references import reference_rows
+from tests.support import ONE_HOP
 
 GRID = ONE_HOP | {"block_length": 48, "fft_size": 64, "tone_spacing_khz": 60, "prefix": 20}
 
@@ -16,7 +17,7 @@ def responses(frames, **settings):
 
 @pytest.mark.parametrize("name", ["epa", "eva", "etu"])
 def test_lte_s_profiles_are_those_of_the_table(name):
-    paths = [r for r in read_csv(outside_data("lte_profiles.csv")) if r["profile"] == name.upper()]
+    paths = [r for r in reference_rows("lte_profiles.csv") if r["profile"] == name.upper()]
     lists = (" ".join(path[column] for path in paths) for column in ("delay_ns", "power_db"))
     own = f"profile({' / '.join(lists)})"
     assert np.array_equal(responses(3, channel=name), responses(3, channel=own))

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 import linklevel as ll
 from linklevel.channels.files.importing import list_readings
 from linklevel.cli import main
-from tests.support import gaussian, outside_data, read_csv
+from tests.channel_examples import channel_example, is_available
+from tests.support import OUTSIDE, gaussian, read_csv
 
 RNG = np.random.default_rng(2)
 TAPS = gaussian(RNG, 4, 6) * 0.7 ** np.arange(6)
@@ -43,34 +44,37 @@ def suggested(capsys):
     return imported
 
 
+TWINS = [
+    ("noisy_sweep.npy", (1, 1, 1, 20), "noise floor"),
+    ("two_antennas.csv", (1, 2, 1, 8), "pairs of columns"),
+    ("gains_in_db.npz", (2, 1, 1, 6), "--gains db"),
+    ("strong_centre_tone.npy", (50, 1, 1, 4), "--tones 1-63"),
+    ("with_object.mat", (5, 2, 2, 4), "notes  cannot be read: it is a MATLAB object"),
+    ("ragged_struct.mat", (2, 2, 3, 30), "log.csi  cannot be read: its 3 elements differ"),
+    ("brackets.csv", (1, 1, 1, 3), "brackets are negative"),
+    ("with_notes.csv", (1, 1, 1, 3), "row of units"),
+    ("taps_by_snapshots.mat", (30, 1, 1, 90), "none need be right"),
+    ("real_fir.mat", (5, 1, 1, 400), "FIR2.h --axes"),
+    ("delay_in_samples.csv", (1, 2, 1, 220), "leave one reading"),
+    ("gain_and_dly.mat", (30, 1, 1, 30), "Each sample rate is an example"),
+    ("transmit_first.mat", (5, 3, 3, 6), "draws,transmit,receive,tones"),
+    ("wifi_junk_tones.mat", (10, 1, 1, 4), "114 of its 128 tones"),
+    ("analyser_db_deg.csv", (1, 1, 1, 8), "leave one reading"),
+    ("two_port.s2p", (1, 1, 1, 8), "leave one reading"),
+]
+
+
 @pytest.mark.filterwarnings("ignore:.*mean power of")
-@pytest.mark.parametrize(
-    ("name", "shape", "says"),
-    [
-        ("noisy_sweep.npy", (1, 1, 1, 20), "noise floor"),
-        ("two_antennas.csv", (1, 2, 1, 8), "pairs of columns"),
-        ("gains_in_db.npz", (2, 1, 1, 6), "--gains db"),
-        ("strong_centre_tone.npy", (50, 1, 1, 4), "--tones 1-63"),
-        ("with_object.mat", (5, 2, 2, 4), "notes  cannot be read: it is a MATLAB object"),
-        ("ragged_struct.mat", (2, 2, 3, 30), "log.csi  cannot be read: its 3 elements differ"),
-        ("brackets.csv", (1, 1, 1, 3), "brackets are negative"),
-        ("with_notes.csv", (1, 1, 1, 3), "row of units"),
-        ("taps_by_snapshots.mat", (30, 1, 1, 90), "none need be right"),
-        ("real_fir.mat", (5, 1, 1, 400), "FIR2.h --axes"),
-        ("delay_in_samples.csv", (1, 2, 1, 220), "leave one reading"),
-        ("gain_and_dly.mat", (30, 1, 1, 30), "Each sample rate is an example"),
-        ("transmit_first.mat", (5, 3, 3, 6), "draws,transmit,receive,tones"),
-        ("wifi_junk_tones.mat", (10, 1, 1, 4), "114 of its 128 tones"),
-        ("analyser_db_deg.csv", (1, 1, 1, 8), "leave one reading"),
-        ("two_port.s2p", (1, 1, 1, 8), "leave one reading"),
-    ],
-)
+@pytest.mark.parametrize(("name", "shape", "says"), [t for t in TWINS if is_available(t[0])])
 def test_each_twin_gives_a_ber_curve(name, shape, says, suggested):
-    path = outside_data("channel_files") / name
+    path = channel_example(name)
     taps, said = suggested(path)
     assert taps.shape == shape and says in said and len(commands_in(said)) <= 6
     if path.with_suffix(".right.npz").exists():
         right = np.load(path.with_suffix(".right.npz"))["G"]
+        if name in ("analyser_db_deg.csv", "two_port.s2p") and path.is_relative_to(OUTSIDE):
+            # These answers take the rising sweep of 101 points to be in the FFT's order.
+            right = right * np.exp(-2j * np.pi * 50 * np.arange(8) / 101)
         np.testing.assert_allclose(taps, right, atol=1e-3 * abs(right).max())
     run = shlex.split(said.split("Try: linklevel ")[1])
     assert main([*run, "--ebn0-db", "-10,0", "--frames", "50"]) == 0
@@ -78,9 +82,11 @@ def test_each_twin_gives_a_ber_curve(name, shape, says, suggested):
     assert 0.5 > worse > better
 
 
-@pytest.mark.parametrize("name", ["positions_only.mat", "ray_blocks.txt"])
+@pytest.mark.parametrize(
+    "name", [name for name in ("positions_only.mat", "ray_blocks.txt") if is_available(name)]
+)
 def test_a_refusal_offers_nothing_but_three_lines_that_work(name, capsys):
-    assert main(["import", str(outside_data("channel_files") / name)]) == 2
+    assert main(["import", str(channel_example(name))]) == 2
     said, error = capsys.readouterr()
     assert not commands_in(said + error)
     exec(textwrap.dedent("\n".join(error.splitlines()[-3:])), {"taps": TAPS[:, None, None]})

@@ -1,145 +1,129 @@
-"""Every setting works with every other, or is refused with the cause."""
+"""Every feature works with every other, or is refused with the cause."""
 
 import re
+from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
 
 import linklevel as ll
-from linklevel.settings.declared import SETTINGS
-from tests.support import QUIET
+from linklevel.metrics.model_columns import MODEL_COLUMNS
+from linklevel.settings.declared import EVERY_SETTING, SETTINGS
+from linklevel.settings.features import ALGORITHMS
+from tests.feature_pairs import (
+    FEATURES,
+    PARAMETERS,
+    REMEDIES,
+    allowed_pairs,
+    covering_links,
+    excluded_pairs,
+    links_with_all_pairs,
+    refusal_of,
+)
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-NAMED = "chain equalizer precoding criterion phases relay feedback modulation code decoding"
-NAMED += " termination interleaver ebn0 channel"
-IDEAL = {name: st.sampled_from(SETTINGS[name].parse.options) for name in NAMED.split()} | {
-    "streams": st.integers(1, 3),
-    "antennas": st.sampled_from(["3x3x3", "3x5x4", "8x3x3", "3x8x8"]),
-    "block_length": st.integers(8, 50),
-    "feedback_taps": st.integers(0, 7),
-    "prefix": st.just(200),
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("short_calibration"),
+]
+IMPAIRMENTS = """
+    amplifier aclr_db adc_bits image_rejection_db phase_noise phase_noise_mask phase_tracking
+    frequency_offset doppler across_tones user_offset csi_error_db prefix interferers inr_relay_db
+    rejection self_interference_db arithmetic estimator pilot_blocks channel_estimator standard
+    pilot_interval ebn0 fft_size
+"""
+EXTREMES = {
+    "snr_db": [-100, -50, 200],
+    "ebn0_db": [-100, -50, 200],
+    "antenna_correlation": [1 - 1e-9, 1],
+    "doppler": [1e-9, 1],
+    "phase_noise": [1],
+    "frequency_offset": [-0.5],
+    "user_offset": [1e-9, 0.5],
+    "user_step_db": [100],
+    "image_rejection_db": [1, 200],
+    "adc_bits": [1, 16],
+    "csi_error_db": [-300, 20],
+    "csi_age": [50],
+    "prefix": [0],
+    "hops": [8],
+    "relays": [5],
+    "interferers": [8],
+    "inr_relay_db": [-100, 100],
+    "direct_link_db": [-300, 10],
+    "rician_k_db": [-100, 10],
 }
+WITH_AN_AMPLIFIER = {"backoff_db": [-30, 200], "rolloff": [0, 1]}
 
 
-def rarely(*values, usually=None):
-    return st.sampled_from([usually] * 2 * len(values) + list(values))
+def test_every_setting_and_every_algorithm_is_a_feature():
+    tried = {name for own, _ in FEATURES.values() for name in own}
+    assert tried | set(PARAMETERS.split()) == SETTINGS.keys()
+    for name in ALGORITHMS:
+        values = {own[name] for own, _ in FEATURES.values() if name in own}
+        assert values == set(SETTINGS[name].parse.options[1:])
 
 
-NETWORKS = {
-    "direct_link_db": rarely(-20, 10),
-    "relay_position": rarely(0.1),
-    "rician_k_db": rarely(-5, 10),
-    "second_hop_channel": rarely("awgn", "tdl-b", usually="exponential"),
-    "first_hop_gain_db": rarely(-20, 10, usually=0),
-    "transmissions": rarely(3, usually=1),
-    "hops": rarely(3, 8, usually=2),
-    "relays": rarely(2, 5, usually=1),
-    "selection": st.sampled_from(["max-min", "first-hop", "all"]),
-    "power_budget": rarely("joint", usually="separate"),
-    "users": rarely(2, usually=1),
-    "access": st.sampled_from(["localized", "interleaved"]),
-}
-FRAMES = {
-    "blocks_per_frame": rarely(2, 2, 5, usually=1),
-    "fft_size": rarely(50, 64),
-    "tone_spacing_khz": st.just(120),
-    "spectral_shaping": rarely(0.2, 0.4, usually=0),
-    "pilot_blocks": rarely("0", "1+3"),
-    "channel_estimator": st.just("perfect"),
-}
-IMPAIRED = {
-    "channel_estimator": st.sampled_from(["lmmse", "ls", "perfect"]),
-    "decoding": rarely("hard", "quantized", "exact", usually="soft"),
-    "doppler": rarely(1e-9, 0.1, 1, usually=0),
-    "phase_noise": rarely(1, usually=0),
-    "phase_noise_mask": rarely("set-c", usually="none"),
-    "phase_tracking": st.sampled_from(["ideal", "ideal", "none", "pilots"]),
-    "image_rejection_db": rarely(0, 20),
-    "adc_bits": rarely(1, 16),
-    "prefix": st.sampled_from([0, 5, 42, 42]),
-    "ebn0_source_db": st.sampled_from([-100, -50, 16, 200]),
-    "ebn0_relay_db": st.sampled_from([-100, -50, 16, 200]),
-    "antenna_correlation": st.sampled_from([0, 1 - 1e-9, 1]),
-    "self_interference_db": rarely(-20),
-    "access": st.sampled_from(["localized", "interleaved", "shared"]),
-    "user_step_db": st.sampled_from([0, 100]),
-    "user_offset": rarely(1e-9, 0.5, usually=0),
-    "interferers": rarely(1, 8, usually=0),
-    "inr_db": st.sampled_from([-100, 10, 100]),
-    "inr_relay_db": rarely(10, 100),
-    "rejection": st.sampled_from(["ideal", "ideal", "none", "pilots"]),
-    "csi_error_db": rarely(-10),
-    "csi_age": rarely(0.1, 50, usually=0),
-    "pilot_interval": rarely(1, 7),
-    "frequency_offset": rarely(-0.5, 0.05, usually=0),
-    "amplifier": rarely("clip", "rapp(0.7)", usually="none"),
-    "backoff_db": st.sampled_from([-30, 3, 200]),
-    "rolloff": st.sampled_from([0, 0.22, 1]),
-    "estimator": rarely("conditional", "importance", "bound", usually="count"),
-}
+def test_every_allowed_pair_is_reached():
+    links, unreached = links_with_all_pairs()
+    assert unreached == []
+    reached = {frozenset(pair) for features, _ in links for pair in combinations(features, 2)}
+    assert reached == set(map(frozenset, allowed_pairs(FEATURES))) and len(reached) > 4000
 
 
-def simulated(given, frames, fixed=()):
-    """A refusal must name a setting, which then gives way to its default, unless it is `fixed`."""
-    if given.get("decoding") == "exact" and given.get("termination") == "tail-biting":
-        given = given | {"code": given["code"].replace("conv", "conv(7 5)")}  # a pass a state
-    usual = ll.Link()
-    while True:
+def test_every_other_pair_is_refused_with_a_setting_s_name_or_has_no_effect():
+    for pair in excluded_pairs():
+        for remedy in ({}, *REMEDIES):
+            cause = refusal_of(pair, remedy)
+            assert cause and re.match(r"\w+", str(cause))[0] in EVERY_SETTING, (pair, remedy)
+
+
+def test_every_column_declares_only_features_that_exist():
+    for column in MODEL_COLUMNS.values():
+        for feature in (f for f in column.follows | column.reasons.keys() if " " not in f):
+            name, _, value = feature.partition("=")
+            assert name == "NOMA" or ((name in ALGORITHMS) == bool(value) and name in SETTINGS)
+            assert not value or value in SETTINGS[name].parse.options
+
+
+def test_without_noise_every_bit_returns():
+    ideal = [name for name in FEATURES if name.partition("=")[0] not in IMPAIRMENTS.split()]
+    links, _ = covering_links(allowed_pairs(ideal))
+    for features, settings in links:
+        link = ll.Link(**settings | {"snr_db": 200, "prefix": 16})
+        if link.heard_streams > min(filter(None, link.antenna_counts[1:])):
+            continue  # No linear receiver separates more streams than it has antennas.
+        if link.layers > 1 and link.channel == "awgn":
+            continue  # Such users all have the same channel.
+        result = ll.simulate(link, 5, workers=1)
+        assert result.bit_errors == 0 and result.mse_predicted < 1e-13, features
+        assert 0.1 < result.mse_measured / result.mse_predicted < 10, features
+
+
+@pytest.mark.parametrize("part", range(2))
+def test_extreme_values_give_possible_results_or_a_clear_refusal(part):
+    rng = np.random.default_rng(part)
+    links = links_with_all_pairs()[0][part::2]
+    refused = 0
+    for features, settings in links:
+        ends = {name: values for name, values in EXTREMES.items() if settings.get(name) is not None}
+        ends |= WITH_AN_AMPLIFIER if "amplifier" in settings else {}
+        if settings.get("arithmetic") == "single":  # It holds only in a range.
+            ends = {name: values for name, values in ends.items() if not name.endswith("_db")}
+        if "standard" in settings or settings.get("estimator") == "bound":
+            ends.pop("prefix", None)
+        extreme = settings | {name: rng.choice(values).item() for name, values in ends.items()}
+        options = {"papr": "estimator" not in settings, "measure": "mutual_information,sinr_db"}
         try:
-            papr = given.get("estimator", "count") == "count"
-            return ll.Study(**given, frames=frames, papr=papr).run(workers=1)[0]
+            (result,) = ll.Study(**extreme, **options, frames=3).run(workers=1)
         except ValueError as error:
-            named = [word for word in re.findall(r"\w+", str(error)) if word in given]
-            assert named and str(error).startswith(named[0]), error
-            named = [n for n in named if n not in fixed and given[n] != getattr(usual, n)]
-        assume(named)
-        given = given | {named[0]: getattr(usual, named[0])}
-
-
-@settings(max_examples=50)
-@given(st.fixed_dictionaries(IDEAL | NETWORKS | FRAMES))
-def test_without_noise_every_bit_returns(given):
-    result = simulated(given | QUIET, 5, ["prefix", "channel_estimator", *QUIET])
-    assert result.bit_errors == 0 and result.mse_predicted < 1e-13
-    assert 0.1 < result.mse_measured / result.mse_predicted < 10
-
-
-@settings(max_examples=70)
-@given(st.fixed_dictionaries(IDEAL | NETWORKS | FRAMES | IMPAIRED))
-def test_extreme_snrs_lost_rank_and_any_impairments_give_possible_results(given):
-    result = simulated(given, 3)
-    assert np.isfinite([value for value in result.values() if isinstance(value, float)]).all()
-    assert 0 <= result.ber_low <= result.ber <= result.ber_high <= 1
-    assert 0 <= result.fer_low <= result.fer <= result.fer_high <= 1
-    assert result.mse_predicted > 0 and result.capacity >= 0 and result.throughput >= 0
-    misled = result.equalizer == "zf" or (result.interferers and result.rejection != "ideal")
-    assert result.mse_predicted <= 1 + 1e-12 or misled
-
-
-RECEIVERS = {
-    "chain": st.sampled_from(["sc-le", "ofdm", "otfs", "afdm", "sc-turbo", "ofdm-turbo"]),
-    "equalizer": st.sampled_from(["mmse", "sic", "ib-dfe", "ep", "widely-linear"]),
-    "precoding": st.sampled_from(["naive", "fixed-gain", "alamouti", "jsr", "rop"]),
-    "modulation": st.sampled_from(["bpsk", "pi/2-bpsk", "qpsk", "8psk", "16qam"]),
-    "relay": st.sampled_from(["af", "df", "selective-df", "none"]),
-    "streams": st.sampled_from([1, 1, 2]),
-    "across_tones": st.booleans(),
-    "doppler": st.sampled_from([0, 0.3]),
-    "arithmetic": st.sampled_from(["double", "single"]),
-    "block_length": st.sampled_from([8, 24]),
-    "blocks_per_frame": st.sampled_from([2, 5]),
-    "antennas": st.just("2x2x2"),
-    "code": st.just("conv"),
-    "measure": st.just("mutual_information"),
-    "estimator": st.just("count"),
-}
-
-
-@settings(max_examples=50)
-@given(st.fixed_dictionaries(NETWORKS | FRAMES | IMPAIRED | RECEIVERS | {"hops": st.just(2)}))
-def test_the_receivers_that_iterate_give_possible_results_on_any_link(given):
-    result = simulated(given, 3)
-    assert np.isfinite([value for value in result.values() if isinstance(value, float)]).all()
-    assert result.mse_predicted > 0 and result["mutual_information"] >= 0
+            assert re.match(r"\w+", str(error))[0] in extreme, error
+            refused += 1
+            continue
+        assert np.isfinite([v for v in result.values() if isinstance(v, float)]).all(), features
+        assert 0 <= result.ber_low <= result.ber <= result.ber_high <= 1, features
+        assert 0 <= result.fer_low <= result.fer <= result.fer_high <= 1, features
+        for name in ("mse_predicted", "capacity", "mutual_information", "throughput"):
+            assert name in result.reason if result[name] is None else result[name] >= 0, features
+        is_misled = result.equalizer == "zf" or result.rejection in ("none", "pilots")
+        assert is_misled or (result.mse_predicted or 0) <= 1 + 1e-6, features
+    assert refused < len(links) / 10

@@ -1,6 +1,5 @@
 """Oscillators that run on, following their phase, images, converters and the least back-off."""
 
-import json
 import warnings
 
 import numpy as np
@@ -11,7 +10,8 @@ from scipy.stats import norm
 import linklevel as ll
 from blocks.radio.converter import Converter, best_step
 from blocks.radio.oscillator import MASKS, Oscillator
-from tests.support import ONE_HOP, agree, gaussian, outside_data, simulate, standard_error
+from tests.references import reference_document
+from tests.support import ONE_HOP, agree, gaussian, simulate, standard_error
 
 AWGN = ONE_HOP | {"channel": "awgn"}
 WAVEFORMS = pytest.mark.parametrize("chain", ["ofdm", "sc-le"])
@@ -37,7 +37,7 @@ def test_untracked_the_ramp_and_the_walk_run_on_through_the_prefixes():
 
 @pytest.mark.parametrize("name", list(MASKS))
 def test_a_mask_s_measured_spectrum_is_that_of_the_file(name):
-    file = json.loads(outside_data("phase_noise_masks.json").read_text())
+    file = reference_document("phase_noise_masks.json")
     frame = {"block_length": 1024, "blocks_per_frame": 4, "prefix": 0, "phase_tracking": "none"}
     ghz = 2 * file[name]["base_hz"] / 1e9
     for hertz, level in zip(file["offsets_hz"], file[name]["computed_psd_at_base"], strict=True):
@@ -101,6 +101,7 @@ def test_a_single_carrier_follows_the_phase_within_a_block():
     {"users": 2, "access": "interleaved"},
     {"users": 2, "access": "shared", "streams": 1, "precoding": "naive", "equalizer": "sic"},
 ])  # fmt: skip
+@pytest.mark.filterwarnings("ignore:.*the MSE measured")
 def test_tracking_follows_an_offset_on_any_link(changes):
     link = {"blocks_per_frame": 5, "frequency_offset": 0.06, "snr_db": 35, "code": "conv"} | changes
     none, tracked = (simulate(32, **link, phase_tracking=way) for way in ("none", "pilots"))

@@ -8,7 +8,8 @@ from scipy.special import k1, ndtr
 
 import linklevel as ll
 from linklevel.settings.declared import SETTINGS
-from tests.support import CHAINS, QUIET, outside_data, read_csv, simulate, standard_error
+from tests.references import reference_rows
+from tests.support import CHAINS, QUIET, simulate, standard_error
 
 SINGLE = {"antennas": "1x1x1", "streams": 1}
 
@@ -65,7 +66,7 @@ def test_flat_rayleigh_matches_the_closed_form(chain):
 
 def test_the_separate_models_rows():
     """An interleaver moves a coded BER, under amse and gmse by a factor of 2 and more."""
-    for row in read_csv(outside_data("expected_ber.csv")):
+    for row in reference_rows("expected_ber.csv"):
         result = simulate(12_000, **{name: row[name] for name in row if name in SETTINGS})
         ber, error = float(row["ber"]), float(row["ber_standard_error"])
         allowed = 4 * np.hypot(error, standard_error(result)) + 0.0005 * (ber >= 0.1)  # rounding

@@ -8,7 +8,8 @@ from scipy import stats
 from scipy.special import ndtr
 
 import linklevel as ll
-from tests.support import CHAINS, agree, outside_data, read_csv, simulate, standard_error
+from tests.references import reference_rows
+from tests.support import CHAINS, agree, simulate, standard_error
 
 SINGLE = {"streams": 1, "precoding": "naive"}
 
@@ -25,7 +26,7 @@ def rician_ber(snr, factor):
 
 
 def test_the_separate_models_rows():
-    for row in read_csv(outside_data("expected_links.csv")):
+    for row in reference_rows("expected_links.csv"):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("linklevel.experiment.doubts.warn", print)
             result = simulate(8000, **dict(word.split("=") for word in row["settings"].split()))

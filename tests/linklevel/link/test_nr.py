@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import linklevel as ll
 from linklevel.cli import main
 from linklevel.settings.nr_tables import _SCHEMES, _SIZES
-from tests.support import ONE_HOP, counts, outside_data, read_csv, simulate
+from tests.references import DMRS, assert_matches, is_whole, reference_rows
+from tests.support import ONE_HOP, OUTSIDE, counts, simulate
 
 NR = ONE_HOP | {"standard": "nr", "chain": "ofdm", "channel": "awgn"}
 SMALL = NR | {"resource_blocks": 2}
@@ -21,28 +22,31 @@ def row_settings(row):
 
 @pytest.mark.parametrize("name", ["1_stream", "2_streams"])
 def test_a_slot_equals_sionnas(name):
-    slot = np.load(outside_data(f"nr_slot_{name}.npz"))
-    streams, _, tones = slot["grid"].shape
+    streams, resource_blocks, mcs = {"1_stream": (1, 4, 16), "2_streams": (2, 6, 5)}[name]
     own = {"streams": streams, "antennas": "2x2", "snr_db": 10 * np.log10(streams)}
-    link = ll.Link(**NR | own, resource_blocks=int(slot["resource_blocks"]), mcs=int(slot["mcs"]))
+    link = ll.Link(**NR | own, resource_blocks=resource_blocks, mcs=mcs)
+    slot = np.load(OUTSIDE / f"nr_slot_{name}.npz") if is_whole(f"nr_slot_{name}.npz") else None
 
     def encoder(batch):
         return lambda _: batch.default("encoder")(slot["bits"][None].astype(np.uint8))
 
-    sent = ll.trace(link, swap={"encoder": encoder})["source_precoder"].reshape(2, 14, -1)
-    grid = np.fft.fft(sent, norm="ortho")[:streams, :, np.arange(tones) - tones // 2]
-    np.testing.assert_allclose(grid, slot["grid"], atol=1e-6)
+    sent = ll.trace(link, swap={"encoder": encoder} if slot else {})["source_precoder"]
+    subcarriers = np.arange(-6 * resource_blocks, 6 * resource_blocks)
+    grid = np.fft.fft(sent.reshape(2, 14, -1), norm="ortho")[:streams, :, subcarriers]
+    assert {place: grid[place] for place in DMRS[name]} == pytest.approx(DMRS[name], abs=1e-5)
+    if slot:
+        np.testing.assert_allclose(grid, slot["grid"], atol=1e-6)
 
 
 def test_the_sizes_and_tables_are_the_standards():
-    for row in read_csv(outside_data("pusch_tests.csv")):
+    for row in reference_rows("pusch_tests.csv"):
         assert ll.Link(**row_settings(row)).information_bits == int(row["information_bits"])
     ours = [(n, q, rate) for n, table in _SCHEMES.items() for q in table for rate in table[q]]
-    rows = read_csv(outside_data("mcs_38214.csv"))
-    assert ours == [(row["table"], int(row["qm"]), float(row["rate_x1024"])) for row in rows]
-    assert list(_SIZES) == [
-        int(row["tbs"]) for row in read_csv(outside_data("tbs_table_38214.csv"))
-    ]
+    rows = reference_rows("mcs_38214.csv")
+    schemes = [(row["table"], int(row["qm"]), float(row["rate_x1024"])) for row in rows]
+    assert_matches(ours, schemes, "mcs_38214.csv")
+    sizes = [int(row["tbs"]) for row in reference_rows("tbs_table_38214.csv")]
+    assert_matches(list(_SIZES), sizes, "tbs_table_38214.csv")
 
 
 @settings(max_examples=80)

@@ -5,7 +5,7 @@ from scipy.stats import binomtest
 
 import linklevel as ll
 from linklevel.cli import main
-from tests.support import ONE_HOP, outside_data
+from tests.support import ONE_HOP
 
 
 @pytest.fixture(scope="module")
@@ -47,11 +47,18 @@ def test_a_legend_on_your_axes_hides_no_point(results):
     assert not any(box.count_contains(axes.transData.transform(c.get_xydata())) for c in axes.lines)
 
 
-def test_the_files_of_aff3ct_and_openairinterface_are_read(results):
-    trace, oai = (
-        ll.load_curve(outside_data(f"curve_files/curve_{name}"))
-        for name in ("trace.txt", "counts.csv")
-    )
+AFF3CT_TRACE = """[metadata]
+title=A made-up code
+[trace]
+#  Es/N0 | Eb/N0 ||  FRA |  BE |  FE |      BER |      FER || SIM_THR |    ET/RT
+   -2.01 |  1.00 ||  250 | 700 | 100 | 4.38e-02 | 4.00e-01 ||   2.500 | 00h00'02
+   -1.01 |  2.00 || 2000 | 900 | 100 | 7.03e-03 | 5.00e-02 ||   2.500 | 00h00'09
+"""
+OAI_COUNTS = "SNR;MCS;rate;err0;trials0\n0;9;0.3;790;800\n0.5;9;0.3;310;800\n1;9;0.3;12;800\n"
+
+
+def test_the_files_of_aff3ct_and_openairinterface_are_read(results, tmp_path):
+    trace, oai = curve(tmp_path, AFF3CT_TRACE), curve(tmp_path, OAI_COUNTS)
     assert [trace[1][n] for n in ("snr_db", "ebn0_db", "ber", "fer")] == [-1.01, 2, 7.03e-3, 0.05]
     assert (oai[2].fer_low, oai[2].fer_high) == pytest.approx(binomtest(12, 800).proportion_ci())
     line = ll.plot(results + oai + trace).axes[0].lines[2]
@@ -72,7 +79,7 @@ def test_plain_tables_read_alike(tmp_path, text):
     ("", "holds no curve"),
     ("1 0.1 0.2", "line 1 needs two values"),
     ("snr ber\n1 2", "from 0 to 1"),
-    ("snr ber\nn/a 0.1\n2 0.01", "line 2, where a level belongs"),
+    ("snr ber\nn/a 0.1\n2 0.01", "line 2 has .n/a. for snr, where a level belongs"),
     ("snr ber\n1 nan", "no number"),
     ("snr,ber\n#DIV/0!,0.1\n2,0.01", "#DIV/0! in line 2"),
     ("snr;ber\n#NV;0,1\n2;0,01", "#NV in line 2"),

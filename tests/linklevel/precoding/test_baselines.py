@@ -58,6 +58,7 @@ def test_alamouti_is_combining_less_3_db(chain):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:the nominal Eb/N0 counts each")
 def test_alamouti_knows_its_error_and_gains_on_any_link(settings):
     settings = (
         ALAMOUTI | settings | {"antennas": "2x1x1", "channel_taps": 2, "normalize_channel": True}

@@ -148,7 +148,7 @@ def test_across_tones_gains_from_pilots_too(estimator, most):
     settings |= {"channel_estimator": estimator}
     across, plain = (simulate(240, across_tones=on, **settings) for on in (True, False))
     assert across.mse_measured < most * plain.mse_measured
-    assert 0.6 < across.mse_measured / across.mse_predicted < 1.3
+    assert 0.6 < across._tally.mse_measured / across._tally.mse_predicted < 1.3
 
 
 @pytest.mark.parametrize("length", [8, 12])
