@@ -55,7 +55,9 @@ def _lines(text: str) -> list[_Line]:
     lines: list[_Line] = []
     remark = None
     for number, line in enumerate(re.split("\r\n?|\n", text), 1):
-        content = re.split("[#%]|//", line, maxsplit=1)[0].replace("\u2212", "-")
+        is_failed_cell = re.match(r"#[A-Z/0]+[!?]?[,;\t]-?\d", line)  # as a spreadsheet puts it
+        content = line if is_failed_cell else re.split("[#%]|//", line, maxsplit=1)[0]
+        content = content.replace("\u2212", "-")
         words = re.sub(r'^\s*\w+\s*=\s*\[|[\[\],;"]', " ", content).split()
         if len(words) == 1 and re.fullmatch("[01]{4,}", words[0]):  # a row without separators
             words = list(words[0])
@@ -63,7 +65,8 @@ def _lines(text: str) -> list[_Line]:
             values = list(map(_whole_number, words))
         except ValueError:
             fault = ValueError(f"line {number} must be whole numbers, not {line.strip()[:40]!r}")
-            if re.match(r"[-\d]", words[0]):
+            numbers = sum(bool(re.fullmatch(r"-?[\d.]+", word)) for word in words)
+            if re.match(r"[-\d]", words[0]) or 2 * numbers > len(words):  # It is no remark.
                 raise fault from None
             remark = remark or (fault if lines else None)
             continue

@@ -74,8 +74,8 @@ class Links(Subject):
         points = points_of(requests)
         return [self.name_of(p.record) if isinstance(p, LinkPoint) else str(p) for p in points]
 
-    def corrected(self, record: Record, written: int) -> Iterable[str]:
-        return formats.corrected_since(record, written)
+    def corrected(self, record: Record, tally: LinkTally, written: int) -> Iterable[str]:
+        return formats.corrected_since(record, tally, written)
 
     def costs(self, fields: list[list[Any]], best_of: list[str], over: str) -> LinkCosts:
         parameters = {name for field in fields for setup in field for name in setup.parameters}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import NamedTuple
 
 from linklevel.plots.text_table import TextRow, TextTable, is_number
@@ -43,8 +44,16 @@ def columns_of(table: TextTable, row: TextRow, x: Named, y: Named) -> list[Curve
 
 def _names_above(table: TextTable, row: TextRow, x: Named, y: Named) -> list[str]:
     count = len(row.cells)
+    headings = list(row.headings)
+    units = table.cells_of(headings[-1].lstrip("# ")) if headings[1:] else []
+    if units and all(re.fullmatch(r"[(\[]?(db|%|-|)[)\]]?", u.lower()) for u in units):
+        names = _names_above(table, row._replace(headings=tuple(headings[:-1])), x, y)
+        units = [unit.strip("()[]-") for unit in units]
+        return [
+            f"{n} ({unit})" if unit else n for n, unit in zip_longest(names, units, fillvalue="")
+        ]
     unfit = []
-    for age, line in enumerate(reversed(row.headings)):
+    for age, line in enumerate(reversed(headings)):
         for names in _splittings(table, line.strip(" ").lstrip("#% ")):
             is_known = any(_column(name).kind or name in (x, y) for name in names)
             has_gaps = len(names) > count and table.separator != " "

@@ -15,7 +15,7 @@ from linklevel.text import decoded
 
 FILE = "curve_file"
 _MOST_BYTES = 1 << 22
-_GROUPED = r"[1-9]\d{0,2}([.,' \u00a0\u202f])\d{3}(\1\d{3})*"
+_GROUPED = r"[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*"
 
 
 class _Point(NamedTuple):

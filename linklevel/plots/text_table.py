@@ -2,11 +2,12 @@
 
 import csv
 import re
+import unicodedata
 from typing import NamedTuple
 
 from linklevel.text import FAILED_CELL
 
-_NUMBER = r"[-+\u2212]?(?:\d[\d.,'\u00a0\u202f]*|[.,]\d+)(?:e[-+\u2212]?\d+)?"
+_NUMBER = r"[-+\u2212]?(?:\d[\d.,']*|[.,]\d+)(?:e[-+\u2212]?\d+)?"
 _SEPARATORS = "|;\t,"  # Where several would fit, the first wins.
 _SAMPLE_ROWS = 50
 
@@ -40,7 +41,7 @@ def is_number(cell: str) -> bool:
 
 def table_in(text: str) -> TextTable:
     """Return the rows of numbers in a text. Lines that start with # or % are never such rows."""
-    lines = text.split("\n")
+    lines = unicodedata.normalize("NFKC", text).split("\n")
     samples = [line for line in lines if re.match(rf"[\s\"']*{_NUMBER}[\"'\s|;,]", line, re.I)]
     samples = samples or [line for line in lines if re.search(r"\d\s*$", line)]
     table = TextTable([], _separator_of(samples[:_SAMPLE_ROWS]))
@@ -49,20 +50,20 @@ def table_in(text: str) -> TextTable:
         if failed := re.match(rf"\s*({FAILED_CELL})\s*[,;\t]", line, re.IGNORECASE):
             raise ValueError(f"has a spreadsheet's {failed[1]} in line {number}")
         cells = table.cells_of(line)
-        if cells and not line.lstrip().startswith(("#", "%")) and _is_row(cells, table):
+        if cells and not line.lstrip().startswith(("#", "%")) and _is_row(cells, table, headings):
             table.rows.append(TextRow(number, cells, tuple(headings[-10:])))
         elif cells:
             headings.append(line)
     return table
 
 
-def _is_row(cells: list[str], table: TextTable) -> bool:
-    """A row has a number first or last. Above the first row, a title may also end with one."""
-    if is_number(cells[0]):
-        return bool(table.rows) or sum(map(is_number, cells)) > min(len(cells) - 1, 1)
-    if table.rows:
-        return any(map(is_number, cells)) and not cells[0].startswith("[")
-    return is_number(cells[-1]) and is_number(cells[-2 % len(cells)]) and table.separator != " "
+def _is_row(cells: list[str], table: TextTable, headings: list[str]) -> bool:
+    """Any line with a number is a row, except above the table, where a title may have one too."""
+    numbers = list(map(is_number, cells))
+    names = table.cells_of(headings[-1].lstrip("#% ")) if headings else []
+    if table.rows or len(names) == len(cells) > 1:
+        return any(numbers)
+    return sum(numbers) > 1 and (numbers[0] or table.separator != " ")
 
 
 def _separator_of(lines: list[str]) -> str:

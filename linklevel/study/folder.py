@@ -162,7 +162,7 @@ def load(folder: str | os.PathLike[str], subjects: Sequence[Subject]) -> Results
     points = [Progress(subject, record).advance(known) for record in index.records]
     if unfinished := sum(not point.stopped for point in points):
         warn(f'{unfinished} of {len(points)} points in "{path}" are unfinished')
-    corrected = (list(subject.corrected(record, index.format)) for record in index.records)
+    corrected = (list(subject.corrected(p.record, p.tally, index.format)) for p in points)
     if wrong := [texts for texts in corrected if texts]:
         kinds = "; ".join(dict.fromkeys(text for texts in wrong for text in texts))
         warn(

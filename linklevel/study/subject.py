@@ -220,7 +220,7 @@ class Subject(ABC):
     def names_of(self, requests: list[Request]) -> list[Any]:
         """The same for points that need not run, and without a word of doubt."""
 
-    def corrected(self, record: Record, written: int) -> Iterable[str]:
+    def corrected(self, record: Record, tally: Any, written: int) -> Iterable[str]:
         """What of its results has been corrected since a folder of this format was written."""
         return ()
 

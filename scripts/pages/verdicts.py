@@ -54,8 +54,8 @@ def by_amplifier() -> None:
 
 
 def by_code_rate() -> None:
-    fixed = compared("qpsk", [1, "5/3"], modulation="qpsk", code="ldpc", **LONG | THREE)
-    _fill_in("code_rates", {"QPSK, LDPC": fixed, "Free": compared("free", "5/3", **LONG | THREE)})
+    fixed = compared("qpsk", [1, "5/3"], modulation="qpsk", code="ldpc", **LONG)
+    _fill_in("code_rates", {"QPSK, LDPC": fixed, "Free": compared("free", "5/3", **LONG)})
 
 
 def by_fault() -> None:

@@ -187,3 +187,45 @@ def test_we_are_within_a_seventh_of_a_db_of_aff3ct(name, ebn0_db, words):
     bits = np.random.default_rng(1).integers(0, 2, (words, code.k))
     llrs = received(code.encoder(bits), ebn0_db + 0.15 + 10 * np.log10(code.k / code.n))
     assert (code.decoder(llrs) != bits).any(axis=1).mean() < float(row["fer"])
+
+
+CHECKS = (np.arange(1, 16) >> np.arange(4)[:, None]) & 1
+AS_ROWS = "\n".join(" ".join(map(str, row)) for row in CHECKS)
+AS_OCTAVES = "# Created by Octave\n# name: H\n# type: {}matrix\n{}# rows: 4\n# columns: 15\n{}\n\n"
+ONES = "\n".join(f"{row + 1} {column + 1} 1" for column, row in np.argwhere(CHECKS.T))
+
+
+@pytest.mark.parametrize(("name", "text"), [
+    ("a.txt", AS_ROWS),
+    ("a.txt", AS_ROWS.replace(" ", "")),
+    ("a.txt", AS_ROWS.replace("1", "1.0000000e+00")),
+    ("a.txt", "H = [" + AS_ROWS.replace("\n", ";\n") + "];"),
+    ("a.csv", "Hamming code\n" + AS_ROWS.replace(" ", ",")),
+    ("a.txt", AS_OCTAVES.format("", "", AS_ROWS) + "# name: n\n# type: scalar\n15\n"),
+    ("a.mat", AS_OCTAVES.format("sparse ", "# nnz: 32\n", ONES)),
+    ("a.alist", "\n".join(as_alist(CHECKS).split("\n")[:19])),
+    ("a.alist", as_alist(CHECKS) + "\nMade on 3 May, with 2 tries\n"),
+])  # fmt: skip
+def test_a_matrix_as_users_save_it(name, text, tmp_path, capsys):
+    (tmp_path / name).write_text(text)
+    assert ParityCheckCode(tmp_path / name)._design == ParityCheckCode(CHECKS)._design
+    assert "n = 15, k = 11, rate 0.7333" in capsys.readouterr().err
+
+
+def test_a_bare_table_of_shifts_takes_its_lifting_size_and_its_puncturing(tmp_path):
+    (tmp_path / "a.txt").write_text(WIFI_SHIFTS)
+    (tmp_path / "a.qc").write_text(f"24 4 27{WIFI_SHIFTS}0{' 1' * 23}")
+    code = ParityCheckCode(tmp_path / "a.txt", lifting=27, punctured=range(27))
+    assert (code.k, code.n) == (540, 621)
+    assert code._design == ParityCheckCode(tmp_path / "a.qc")._design
+    with pytest.raises(ValueError, match="needs its lifting size"):
+        ParityCheckCode(tmp_path / "a.txt")
+    with pytest.raises(ValueError, match="punctured must list columns from 0 to 647"):
+        ParityCheckCode(tmp_path / "a.txt", lifting=27, punctured=27)
+
+
+@pytest.mark.parametrize("cell", ["NaN", "#DIV/0!", "about 1"])
+def test_a_damaged_first_row_is_not_taken_for_a_title(cell, tmp_path):
+    (tmp_path / "a.csv").write_text(cell + AS_ROWS.replace(" ", ",")[1:])
+    with pytest.raises(ValueError, match="line 1 must be whole numbers"):
+        ParityCheckCode(tmp_path / "a.csv")

@@ -98,7 +98,7 @@ def with_later_sums(sums: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in sums.items() if name not in ("loose", "unmatched")}
 
 
-def corrected_since(record: Record, written: int) -> Iterable[str]:
+def corrected_since(record: Record, tally: LinkTally, written: int) -> Iterable[str]:
     if written == FORMAT:
         return []
     link = essential(link_of(record.settings))
@@ -108,7 +108,10 @@ def corrected_since(record: Record, written: int) -> Iterable[str]:
     except ValueError:  # its channel file has gone, or its taps are now too many
         model = Model((HopModel("first_hop", awgn(1, 1), 1.0),))
     run = Run(link, model, record.papr, record.measures)
-    return [correction.wrong for correction in corrections_of(run) if correction.since > written]
+    wrong = [correction.wrong for correction in corrections_of(run) if correction.since > written]
+    if lacks_mse_check(link, model, tally):
+        wrong.append("capacities that rest on a predicted MSE which is not the measured one")
+    return wrong
 
 
 def lacks_mse_check(link: Link, model: Model, tally: LinkTally) -> bool:

@@ -1,3 +1,7 @@
+import re
+import shutil
+import subprocess
+
 import pytest
 from matplotlib.figure import Figure
 from PIL import Image
@@ -122,3 +126,66 @@ def test_a_curve_without_a_name_shows_no_raw_mathematics():
     assert ll.plot(found).axes[0].get_legend() is None
     ll.plot(found, ax=(ax := Figure().subplots()))
     assert [text.get_text() for text in ax.get_legend().texts] == ["Relay Eb/N0 (dB) for BER 0.05"]
+
+
+@pytest.mark.parametrize(("text", "expected"), [
+    ("SNR (dB),BLER (%)\n6,0.9\n7,0.42", [0.009, 0.0042]),
+    ("SNR;BLER\n6;0,9 %\n7;0,42%", [0.009, 0.0042]),
+    ("SNR,BLER\ndB,%\n6,0.9\n7,0.42", [0.009, 0.0042]),
+    ("SNR BLER [%]\n6 90\n7 42", [0.9, 0.42]),
+    ("SNR\tFrames\tFrame errors\n6.0\t4,000\t1\n7.0\t1,250,000\t11", [1 / 4000, 11 / 1.25e6]),
+    ("SNR;Frames;Frame errors\n6,0;4.000;1\n7,0;250 000;11", [1 / 4000, 11 / 2.5e5]),
+    ('"SNR","Frames","Frame errors"\n"6","4,000","1"\n"7","250,000","11"', [1 / 4000, 11 / 2.5e5]),
+    ("SNR Frames Frame errors\n6.000 400.000 1.000\n7.000 250.000 11.000", [1 / 400, 11 / 250]),
+    ('My curve 2\n"SNR in dB" "Block error rate"\n6 0.5\n\n7 0.1', [0.5, 0.1]),
+    ("SNR FER\n6 0,5\n7 0,1\nMeasured on Tuesday", [0.5, 0.1]),
+])  # fmt: skip
+def test_percentages_thousands_quotes_and_names_of_several_words(tmp_path, text, expected):
+    rows = curve(tmp_path, text)
+    assert [row.snr_db for row in rows] == [6, 7]
+    assert [row.fer for row in rows] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("text", [
+    "# SNR [dB]   BER hard   BER soft\n0  0.2  0.1\n2  0.06  0.005",
+    "SNR BER hard BER soft\n0 0.2 0.1\n2 0.06 0.005",
+    "SNR,hard,soft\n0,0.2,0.1\n2,0.06,0.005\n4,,",
+    "decoder,SNR,BER\nhard,0,0.2\nsoft,0,0.1\nhard,2,0.06\nsoft,2,0.005",
+])  # fmt: skip
+def test_a_table_of_several_curves_gives_each_its_label(tmp_path, text):
+    rows = [
+        (r.label[-4:], r.snr_db, r.get("ber", r.get("error_rate"))) for r in curve(tmp_path, text)
+    ]
+    assert rows == [("hard", 0, 0.2), ("hard", 2, 0.06), ("soft", 0, 0.1), ("soft", 2, 0.005)]
+
+
+def test_the_user_can_name_the_columns(tmp_path):
+    (path := tmp_path / "a.csv").write_text("Es/N0,Eb/N0,BER hard,BER soft\n0,3,0.2,0.1\n")
+    for x, y in (("Eb/N0", "ber soft"), (2, 4)):
+        (row,) = ll.load_curve(path, x=x, y=y)
+        assert (row.ebn0_db, row.ber, "snr_db" in row) == (3, 0.1, False)
+    with pytest.raises(ValueError, match="did you mean BER soft"):
+        ll.load_curve(path, y="BER sfot")
+
+
+@pytest.mark.parametrize(("text", "cause"), [
+    ("# EP || FRA | FE | FER\n0.45 || 310 | 100 | 3.2e-01", "the column 'EP'"),
+    ("erasure probability,FER\n0,0\n0.5,0.1", "'erasure probability'"),
+    ("SNR (linear),BER\n10,0.1", "'SNR .linear.'"),
+    ("SNR;Frames;FE\n1;4.000;2", "ambiguous"),
+    ("SNR,BER,BER\n1,0.1,0.2", "two columns.*load_curve"),
+])  # fmt: skip
+def test_a_table_that_may_mean_something_else_is_refused(tmp_path, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        curve(tmp_path, text)
+
+
+def test_pgfplots_keeps_every_dash_style_apart_and_spells_out_greek(results, tmp_path):
+    labels = [f"\u03b1 = {n}, \u0394 \u2264 3 \u00b5s, 5% | a_b" for n in range(6)]
+    ll.plot([dict(r, label=label) for label in labels for r in results[:2]], tmp_path / "a.tex")
+    source = (tmp_path / "a.tex").read_text()
+    assert len(set(re.findall(r"thick, ([^,]*), mark", source))) == 6
+    assert source.isascii() and r"\alpha" in source
+    if shutil.which("pdflatex"):
+        command = ["pdflatex", "-halt-on-error", "a.tex"]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
