@@ -212,7 +212,7 @@ def plot(
     names a setting to split by, which more than 12 curves do anyway. `size = "column"` fits a
     journal's column of 3.5 inches. `error_free` draws the points without errors, at the upper end
     of their interval. `best_of` names a setting of which only the best value is drawn at each
-    point: for mcs, the envelope that link adaptation would reach. `flow` draws one user, as in
+    point: for mcs, that is the best fixed MCS at each SNR. `flow` draws one user, as in
     "user2", each of "all", or the "worst". `title` stands in place of the settings, and "" drops
     it and the footnote. The settings stay in the file's metadata. Rows from `load_curve` among the
     results are laid over the others.
