@@ -17,14 +17,23 @@ if TYPE_CHECKING:
     from linklevel.experiment.exit_charts import exit_chart
     from linklevel.experiment.tracing import trace
     from linklevel.link.batch import Batch
+    from linklevel.nodes.channels import Channels
+    from linklevel.nodes.harq import Harq
+    from linklevel.nodes.receiver import Receiver, Relay
+    from linklevel.nodes.transmitter import Transmitter
     from linklevel.plots.curve_files import load_curve
     from linklevel.study.result import Result
 
 __all__ = [
     "Batch",
+    "Channels",
+    "Harq",
     "Link",
+    "Receiver",
+    "Relay",
     "Result",
     "Study",
+    "Transmitter",
     "__version__",
     "compare",
     "exit_chart",
@@ -38,6 +47,11 @@ __all__ = [
 
 _HOMES = dict.fromkeys(("Study", "load", "plot", "simulate"), "api") | {
     "Batch": "link.batch",
+    "Channels": "nodes.channels",
+    "Harq": "nodes.harq",
+    "Receiver": "nodes.receiver",
+    "Relay": "nodes.receiver",
+    "Transmitter": "nodes.transmitter",
     "Result": "study.result",
     "import_channel": "channels.files.importing",
     "compare": "experiment.comparing",

@@ -8,7 +8,7 @@ from tests.support import ROOT
 
 ORDER = """
 version warning shell writing text values study plots channels settings receivers precoding link
-metrics experiment api shadow cli
+nodes simulation metrics experiment api shadow cli
 """
 LAYERS = ORDER.split()
 FILES = {

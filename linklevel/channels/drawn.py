@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from blocks.kernels.arrays import Reals, Samples
+import numpy as np
+
+from blocks.kernels.arrays import Array, Reals, Samples, in_a_row
 from linklevel.channels.models import Hops, Model
 from linklevel.channels.pulses import as_taps
 
@@ -27,6 +29,13 @@ class Channels:
     moving: Hops  # those that do, at all their moments
     model: Model
     samples: int  # of a block
+
+    @classmethod
+    def exact(cls, hops: Hops, frames: int, model: Model, samples: int) -> "Channels":
+        """Return channels that every node knows exactly. A time-varying hop has all its moments."""
+        moving = {name: taps for name, taps in hops.items() if model.sources[name].motion}
+        first = model.at_first(hops)
+        return cls(first, first, first, first, np.ones(frames), moving, model, samples)
 
     def __getattr__(self, name: str) -> Samples | None:
         hop = name.removesuffix("_estimate")
@@ -51,3 +60,27 @@ class Channels:
                 made[id(hops)] = change(hops)
         fields: dict[str, Any] = {name: made[id(getattr(self, name))] for name in HOPS_FIELDS}
         return replace(self, **fields)
+
+
+def joined_rows(batches: list[Array], first_frames: int) -> Array:
+    """Join batches of frames, of which the first has `first_frames`, keeping users together."""
+    users = len(batches[0]) // first_frames
+    if users == 1:
+        return in_a_row(batches)
+    by_user = zip(*(np.split(batch, users) for batch in batches), strict=True)
+    return in_a_row(rows for of_user in by_user for rows in of_user)
+
+
+def joined_channels(batches: list[Channels]) -> Channels:
+    """Return the channels of several batches as those of one."""
+    made: dict[int, Hops] = {}  # The same taps may stand in several fields.
+    fields: dict[str, Any] = {}
+    for name in HOPS_FIELDS:
+        each = [getattr(channels, name) for channels in batches]
+        if id(each[0]) not in made:
+            made[id(each[0])] = {
+                hop: joined_rows([hops[hop] for hops in each], len(batches[0].weights))
+                for hop in each[0]
+            }
+        fields[name] = made[id(each[0])]
+    return replace(batches[0], weights=in_a_row(batch.weights for batch in batches), **fields)

@@ -17,7 +17,6 @@ from linklevel.link.draw import Draw
 from linklevel.link.impairments.table import present_in, shares_of
 from linklevel.link.own import unmatched_at_relays
 from linklevel.link.own_taps import own_moments, stands_still
-from linklevel.link.passage import Passage
 from linklevel.metrics.importance import has_rare_causes, steers
 from linklevel.metrics.link_tally import LinkTally
 from linklevel.metrics.mismatch import blocks_in_path, misfit_of
@@ -28,6 +27,7 @@ from linklevel.precoding.design import ignored_over_noise
 from linklevel.receivers.frame_pilots import means_of
 from linklevel.settings.declared import Unstated
 from linklevel.settings.real_units import in_both_units, profile_summaries, unit_doubts
+from linklevel.simulation.batch import SimulatedBatch
 from linklevel.study.interval import unseen_ber
 from linklevel.values import stated
 from linklevel.warning import warn
@@ -249,7 +249,7 @@ def _of_blocks(point: LinkPoint, stored: bool) -> Iterator[Doubt]:
         )
     if (link.csi_age or link.network.moves) and any(hop.own_powers for hop in point.model.hops):
         luck = Draw(link, point.model, point.record.seed, 0, 2)
-        moments = own_moments(link, luck, Passage(link, luck, own).hooks)
+        moments = own_moments(link, luck, SimulatedBatch(link, luck, own).hooks)
         for hop in link.network.drawn.values():
             if stands_still(luck.moments, hop.name) or not stands_still(moments, hop.name):
                 continue

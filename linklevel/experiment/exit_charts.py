@@ -15,15 +15,16 @@ from blocks.kernels.arrays import Reals
 from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.labels import LABELS
 from linklevel.experiment.point import memory_limit, point_of
-from linklevel.link import Link, stages
+from linklevel.link import Link
 from linklevel.link.looping import loop_around
 from linklevel.link.own import Builders
-from linklevel.link.passage import Passage
 from linklevel.metrics.information import information
 from linklevel.plots.figure import caption, panels, picture_path, save
 from linklevel.plots.style import COLOURS
 from linklevel.settings.declared import settings_of
 from linklevel.settings.tables import LOOPS
+from linklevel.simulation import stages
+from linklevel.simulation.batch import SimulatedBatch
 from linklevel.study.result import as_csv
 from linklevel.study.workers import announcing_compilation
 from linklevel.values import stated
@@ -60,7 +61,7 @@ def exit_chart(
     )
     with announcing_compilation():
         Doubts().before([point])
-        batches = [(passage.frames, _curves(passage)) for passage in point.batches()]
+        batches = [(batch.frames, _curves(batch)) for batch in point.batches()]
     weights, each = zip(*batches, strict=True)
     curves = {n: np.average([of_batch[n] for of_batch in each], 0, weights) for n in each[0]}
     figure = _drawn(link, curves, ax)
@@ -91,22 +92,22 @@ def _looping(link: Link) -> Link:
     return replace(link, chain=chain, estimator="count")
 
 
-def _curves(passage: Passage) -> Curves:
-    link, hop = passage.link, passage.link.network.last
-    signals = stages.send(passage, last="deinterleaver")
+def _curves(batch: SimulatedBatch) -> Curves:
+    link, hop = batch.link, batch.link.network.last
+    signals = stages.send(batch, last="deinterleaver")
     sender, first = link.network.origin(hop), signals["deinterleaver"]
     signs = 1.0 - 2 * signals.get(sender.block("scrambler"), signals[sender.block("encoder")])
-    decoder: Callable[[Reals], Reals] = passage.extrinsic(hop, None)
+    decoder: Callable[[Reals], Reals] = batch.destination.extrinsic(hop, None)
     if not link.has_external_code:
         decoder = link.coding.converged_extrinsic
 
     def detector(priors: Reals) -> Reals:
-        return loop_around(link, passage, hop, lambda _: priors, 1)(first)
+        return loop_around(link, batch.destination, hop, lambda _: priors, 1)(first)
 
     def told(llrs: Reals) -> float:
         return float(information((llrs * signs).reshape(1, -1))[0])
 
-    noise = passage.generator.standard_normal(signs.shape)
+    noise = batch.generator.standard_normal(signs.shape)
     priors = [size * (size / 2 * signs + noise) for size in _deviations(_PRIORS)]
     given = [told(llrs) for llrs in priors]
     curves = {

@@ -11,13 +11,13 @@ from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.draw import Draw, JoinedDraw, batch_size
 from linklevel.link.own import Own
-from linklevel.link.stages import design, draw, send, sound
 from linklevel.metrics.counting import count, needed_signals
 from linklevel.metrics.importance import draw_of
 from linklevel.metrics.interference import steered
 from linklevel.metrics.link_tally import LinkTally
 from linklevel.receivers.impairment import Amplifications
 from linklevel.settings.memory import fits_by_default
+from linklevel.simulation.stages import ready, send
 from linklevel.study.imports import installed
 from linklevel.study.subject import Counts, Task
 
@@ -36,12 +36,10 @@ class Job(NamedTuple):
 
 
 def simulated(job: Job, luck: Draw) -> LinkTally:
-    """The five stages of a batch of frames."""
-    passage = draw(job.link, luck, job.own, job.amplifications)
-    sound(passage)
-    design(passage)
-    send(steered(passage), needed_signals(job.link, job.papr))
-    return count(passage, job.papr)
+    """Run a batch of frames through the link, and count its errors."""
+    batch = ready(job.link, luck, job.own, job.amplifications)
+    send(steered(batch), needed_signals(job.link, job.papr))
+    return count(batch, job.papr)
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,12 @@ from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.labels import LABELS
 from linklevel.experiment.point import point_of
 from linklevel.experiment.rows import level_of
-from linklevel.link import Link, stages
+from linklevel.link import Link
 from linklevel.plots.figure import panels
 from linklevel.plots.style import Style, nth_style
 from linklevel.settings.declared import changed_settings, settings_of
 from linklevel.settings.essential import unused_settings
+from linklevel.simulation import stages
 from linklevel.study.workers import announcing_compilation
 
 

@@ -18,11 +18,10 @@ from linklevel.experiment.legacy.corrections import Run, corrections_of
 from linklevel.experiment.legacy.formats import FirstOrigins, settings_in_key
 from linklevel.experiment.rows import link_of
 from linklevel.experiment.setup import Setup
-from linklevel.link import Link, stages
+from linklevel.link import Link
 from linklevel.link.designing import design_key
 from linklevel.link.draw import Draw, batch_size, draw_key
 from linklevel.link.own import Own
-from linklevel.link.passage import Passage
 from linklevel.metrics.calibration import calibrated
 from linklevel.metrics.counting import flows_of
 from linklevel.metrics.importance import draw_of
@@ -35,6 +34,8 @@ from linklevel.settings.essential import essential
 from linklevel.settings.hop_models import model_of
 from linklevel.settings.memory import DEFAULT_GB, check_memory
 from linklevel.settings.precision import check_range
+from linklevel.simulation import stages
+from linklevel.simulation.batch import SimulatedBatch
 from linklevel.study.fingerprint import Fingerprint
 from linklevel.study.options import MEMORY, most_frames, option
 from linklevel.study.progress import chunk_end
@@ -88,9 +89,9 @@ class LinkPoint(Point):
         if not self.fingerprint:
             return None
         draw = Draw(self.link, self.model, self.record.seed, 0, _PROBE_FRAMES)
-        passage = stages.ready(self.link, draw, self.own)
-        outputs = [*stages.send(passage).values()]
-        outputs += [values for _, values in sorted(values_of(passage).items())]
+        batch = stages.ready(self.link, draw, self.own)
+        outputs = [*stages.send(batch).values()]
+        outputs += [values for _, values in sorted(values_of(batch).items())]
         exact = hashlib.sha256(b"".join(output.tobytes() for output in outputs)).hexdigest()
         return CodeTrial(
             list(map(_projections, outputs)),
@@ -122,7 +123,7 @@ class LinkPoint(Point):
         job = Job("", self.link, self.record.papr, Own(), {})
         return _CHOOSE_KERNELS(self.link), LinkTask((job,), self.model, 0, 0, _WARM_UP_FRAMES)
 
-    def batches(self, frames: int | None = None, first: int = 0) -> Iterator[Passage]:
+    def batches(self, frames: int | None = None, first: int = 0) -> Iterator[SimulatedBatch]:
         """Its batches, or those of its frames from `first` up to `frames`, ready to be sent."""
         seed, size, frames = self.record.seed, self.record.batch_size, frames or self.record.frames
         for start in range(first - first % size, frames, size):
@@ -239,9 +240,9 @@ def _with_own_length(link: Link, model: Model, own: Own) -> Link:
     """An external code has as many bits as its encoder gives, in a trial."""
     if not link.has_external_code or link.coded_bits < link.code_room:
         return link
-    passage = stages.ready(link, Draw(link, model, 0, 0, _PROBE_FRAMES), own)
-    bits = passage.signal("bits")
-    shape = passage.hooks.alone("encoder", len(bits), lambda _, output: np.shape(output), bits)
+    batch = stages.ready(link, Draw(link, model, 0, 0, _PROBE_FRAMES), own)
+    bits = batch.signal("bits")
+    shape = batch.hooks.alone("encoder", len(bits), lambda _, output: np.shape(output), bits)
     if len(shape) != 2 or shape[1] in (0, link.code_room):
         return link
     return replace(link, code=f"external({link.information_bits} {shape[1]})")

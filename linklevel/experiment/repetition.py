@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from linklevel.experiment.point import LinkPoint
-from linklevel.link import stages
 from linklevel.link.draw import Draw
+from linklevel.simulation import stages
 from linklevel.study.generators import repetition_warning, states_of
 
 _COPIES = 3

@@ -9,11 +9,13 @@ from blocks.kernels.arrays import Array
 from linklevel.channels.drawn import Channels
 from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.point import LinkPoint, point_of
-from linklevel.link import Link, stages
+from linklevel.link import Link
 from linklevel.link.own import Builders
-from linklevel.link.passage import Passage
 from linklevel.metrics.counting import expectations
 from linklevel.metrics.link_tally import LinkTally
+from linklevel.nodes.frames import by_frame
+from linklevel.simulation import stages
+from linklevel.simulation.batch import SimulatedBatch
 from linklevel.study.workers import announcing_compilation
 from linklevel.values import Number
 
@@ -50,10 +52,10 @@ def trace(
     doubts, runs, tally = Doubts(), [], LinkTally()
     with announcing_compilation():
         doubts.before([point])
-        for passage, signals in _batches(point, start, end, total_frames):
-            signals = signals | _taps(passage.channels)
-            runs.append({name: _by_frame(each, passage.frames) for name, each in signals.items()})
-            tally += LinkTally(**expectations(passage))
+        for batch, signals in _batches(point, start, end, total_frames):
+            signals = signals | _taps(batch.channels)
+            runs.append({name: by_frame(each, batch.frames) for name, each in signals.items()})
+            tally += LinkTally(**expectations(batch))
     doubts.after(point, tally)
     skipped = start % point.record.batch_size
     wanted = slice(skipped, skipped + point.record.frames)
@@ -62,23 +64,17 @@ def trace(
 
 def _batches(
     point: LinkPoint, start: int, end: int, total_frames: int | None
-) -> Iterator[tuple[Passage, dict[str, Array]]]:
+) -> Iterator[tuple[SimulatedBatch, dict[str, Array]]]:
     """Yield the batches that hold the frames from `start` to `end`, each with its signals."""
     size = point.record.batch_size
     for first in range(start - start % size, end, size):
         whole = min(first + size, total_frames or first + size)
-        passage = next(point.batches(min(end, whole), first))
-        signals = stages.send(passage)
-        if end < whole and point.own and passage.has_drawn_for_user:
-            passage = next(point.batches(whole, first))
-            signals = stages.send(passage)
-        yield passage, signals
-
-
-def _by_frame(signal: Array, frames: int) -> Array:
-    if len(signal) == frames:
-        return signal
-    return signal.reshape(-1, frames, *signal.shape[1:]).swapaxes(0, 1)
+        batch = next(point.batches(min(end, whole), first))
+        signals = stages.send(batch)
+        if end < whole and point.own and batch.has_drawn_for_user:
+            batch = next(point.batches(whole, first))
+            signals = stages.send(batch)
+        yield batch, signals
 
 
 def _taps(channels: Channels) -> dict[str, Array]:

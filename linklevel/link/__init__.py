@@ -42,7 +42,7 @@ class Link(System):
     @cached_property
     def chains(self) -> Any:
         """The blocks of the transmitter, the relays and the receiver. Print it."""
-        from linklevel.link.nodes import chains_of  # slow
+        from linklevel.link.chains import chains_of  # slow
 
         return chains_of(self)
 

@@ -15,7 +15,7 @@ from linklevel.link.checks import checked_powers, checked_precoder
 from linklevel.link.draw import Draw
 from linklevel.link.step import Block
 from linklevel.precoding.allocation import Powers, allocate, objective_of
-from linklevel.precoding.design import Design, Estimated
+from linklevel.precoding.design import Design
 from linklevel.precoding.precoders import (
     Precoder,
     Precoders,
@@ -137,7 +137,6 @@ def design_of(
     hooks: Mapping[str, Hook],
     shared: bool,
     interferers: Channels | None,
-    estimated: Estimated | None,
     restated: Mapping[str, Callable[[Csi], Csi]],
 ) -> Design:
     def share(kind: str, key: Any, make: Callable[[], Any]) -> Any:
@@ -153,7 +152,7 @@ def design_of(
         known = share("knowledge", None, partial(knowledge_of, link, channels))
         plannings.append(Planning(link, known.transmitters, powers))
         precoders = plannings[-1].precoders(hooks)
-        return Design(link, known, precoders, shares, estimated, restated, interferers)
+        return Design(link, known, precoders, shares, restated, interferers)
 
     return share("design", (design_key(link), dict(shares[0].amplifications)), make)
 

@@ -15,6 +15,7 @@ from blocks.kernels.arrays import Array, Samples, folded, regrouped, tiled, unfo
 from blocks.modulation import alamouti
 from blocks.modulation.constellations import TURNING, turned
 from linklevel.link.context import Context
+from linklevel.link.known_symbols import known_symbols
 from linklevel.link.refining import refining, unbiasing
 from linklevel.link.step import Block, Step, with_rows
 from linklevel.settings.network import Hop
@@ -53,7 +54,7 @@ def detecting(link: System, hop: Hop, opened: Collection[str]) -> list[Step]:
 def detector(link: System, context: Context, hop: Hop) -> Block:
     """The link's own, from the tones to `Estimates` or LLRs, whether or not its chain has one."""
     if link.detection.detector:
-        return context.built(resolve_name(link.detection.detector))
+        return context.built(resolve_name(link.detection.detector), hop)
     if link.refines:
         return refining(link, context, hop)
 
@@ -81,12 +82,12 @@ def linear_output(link: System, context: Context, hop: Hop) -> Samples:
     return _equalizer(link, context, hop)(heard)
 
 
-def sliced(link: System, context: Context, hop: Hop) -> Samples:
-    """The symbols that the MSEs of the design's receiver describe."""
+def sliced(link: System, context: Context, hop: Hop, sent: Samples) -> Samples:
+    """Return the symbols that the receiver's MSEs describe, for measuring those against `sent`."""
     receiver, named, names = context.design.receivers[hop.ear], hop.block, context.chains.steps
     if (symbols := context.described(hop)) is not None:
         if link.mirrors:  # the error on the symbols' line counts for two dimensions
-            sent = _sent(link, context, hop, "mapper")
+            sent = link.sharing.stacked(sent)
             symbols = sent + 2**0.5 * (symbols - sent)
         return np.asarray(symbols if receiver.scale is None else symbols * receiver.scale)
     if named("feedback") in names:
@@ -105,6 +106,21 @@ def _filtered(link: System, context: Context, hop: Hop, tones: Samples) -> Sampl
 def _sent(link: System, context: Context, hop: Hop, block: str) -> Samples:
     """A block's output at the node whose symbols cross this hop, in the rows of a detector."""
     return link.sharing.stacked(context.signal(link.network.origin(hop).block(block)))
+
+
+def _known_symbols(link: System, context: Context, hop: Hop) -> Samples:
+    """Return the DFE's known symbols: (frames, streams, data blocks x feedback taps).
+
+    A transmitter with a user's blocks may have changed them, and then tells the receiver.
+    """
+    grid = link.grid
+    count = len(grid.data_blocks)
+    sent = context.told(link.network.origin(hop).block("known_symbols"))
+    if sent is None:
+        known = known_symbols(link, context)
+    else:
+        known = regrouped(sent, link.streams * count, grid.tones)[:, :, grid.tones - grid.known :]
+    return link.sharing.stacked(regrouped(known, link.streams, count * grid.known))
 
 
 def _equalizer(link: System, context: Context, hop: Hop) -> Block:
@@ -132,7 +148,7 @@ def _feedback(link: System, context: Context, hop: Hop) -> Block:
     scale = None if design.scale is None else first(design.scale)
     loop = blocks.DecisionFeedback(
         taps if scale is None else taps * scale[..., None],
-        known=folded(sent("known_symbols"), count)[:, :, grid.tones - grid.known :],
+        known=folded(_known_symbols(link, context, hop), count),
         mse=first(design.biased_mse),
         modulation=link.points,
         soft=link.feedback == "soft",

@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property, partial
 from itertools import pairwise
@@ -14,7 +13,7 @@ import numpy as np
 from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last, in_a_row
 from blocks.radio.sharing import Sharing
-from linklevel.channels.drawn import HOPS_FIELDS, Channels
+from linklevel.channels.drawn import Channels, joined_channels, joined_rows
 from linklevel.channels.gaussian import complex_normal, joined_normals
 from linklevel.channels.models import Drawn, Fading, Hops, Model
 from linklevel.link import Link
@@ -140,6 +139,11 @@ class Draw:
         make = partial(self._noise, antennas, samples, stream, *more)
         return self.shared(("noise", stream, more), samples, make)
 
+    def gaussians(self, purpose: str, hop: Hop, shape: tuple[int, int]) -> Samples:
+        """Return complex Gaussians of unit power, which no other purpose or hop shares."""
+        stream = Stream.__members__.get(purpose.upper()) or zlib.crc32(purpose.encode())
+        return self.noise(*shape, stream, *noise_stream(hop))
+
     def users_noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
         """With a row for each user and frame."""
         each = self.noise(self._link.users * antennas, samples, stream, *more)
@@ -252,29 +256,22 @@ def _as_expected(hop: str, taps: Samples, powers: Reals) -> Samples:
 
 
 class JoinedDraw(Draw):
-    """Consecutive batches as one. The frames are the same, and Python's overhead is shared.
+    """The frames of several batches, computed as one.
 
-    It has no generator, so it cannot serve a block that draws numbers of its own. Nor does it
-    know the rows of several users.
+    A batch fixes which random numbers a frame gets, and nothing else. So these frames are the very
+    same as in their batches. There is no generator for a block that draws numbers of its own.
     """
 
     def __init__(self, parts: list[Draw]) -> None:
-        self._parts, self._kept = parts, {}
+        self._parts = parts
+        self._kept = {}
+        self.model = parts[0].model
+        self.frames = sum(part.frames for part in parts)
         self.transmission = parts[0].transmission
-        self.model, self.frames = parts[0].model, sum(part.frames for part in parts)
-        made: dict[int, Hops] = {}  # the same taps stand in several places
 
-        def hops(name: str) -> Hops:
-            of_parts = [getattr(part.channels, name) for part in parts]
-            if id(of_parts[0]) not in made:
-                made[id(of_parts[0])] = {
-                    hop: in_a_row(each[hop] for each in of_parts) for hop in of_parts[0]
-                }
-            return made[id(of_parts[0])]
-
-        weights = in_a_row(part.channels.weights for part in parts)
-        fields: dict[str, Any] = {name: hops(name) for name in HOPS_FIELDS}
-        self.channels = replace(parts[0].channels, weights=weights, **fields)
+    @cached_property
+    def channels(self) -> Channels:
+        return joined_channels([part.channels for part in self._parts])
 
     @property
     def frame_numbers(self) -> Array:
@@ -294,8 +291,11 @@ class JoinedDraw(Draw):
     def interferers(self, hop: Hop, count: int) -> Samples:
         return in_a_row(part.interferers(hop, count) for part in self._parts)
 
+    def users_noise(self, *arguments: Any) -> Samples:
+        return self._joined([part.users_noise(*arguments) for part in self._parts])
+
     def _bits(self, *arguments: Any) -> Bits:
-        return in_a_row(part._bits(*arguments) for part in self._parts)
+        return self._joined([part._bits(*arguments) for part in self._parts])
 
     def _noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
         parts = self._parts
@@ -304,3 +304,18 @@ class JoinedDraw(Draw):
         generators = [part.generator(stream, *more) for part in parts]
         shape = parts[0].size, antennas, samples
         return joined_normals(generators, shape, None, parts[0]._link.dtype)
+
+    def _joined(self, arrays: list[Array]) -> Array:
+        return joined_rows(arrays, self._parts[0].frames)
+
+
+def draw_of_frames(link: Link, model: Model, seed: int, frames: range) -> Draw:
+    """Return the random numbers of any consecutive frames, wherever their batches begin."""
+    size = batch_size(link, model)
+    parts = []
+    for first in range(frames.start - frames.start % size, frames.stop, size):
+        stop = min(frames.stop - first, size)
+        skipped = max(frames.start - first, 0)
+        parts.append(Draw(link, model, seed, first // size, stop - skipped))
+        parts[-1]._chosen = np.arange(skipped, stop) if skipped else None
+    return JoinedDraw(parts) if parts[1:] else parts[0]

@@ -12,16 +12,19 @@ Signals = Mapping[str, Array]
 
 
 def passed(network: Network, signals: Signals, hop: Hop, bits: Bits) -> Array:
-    """By the CRC, or else the truth.
+    """Return whether each frame counts as right: by its CRC, or else by the bits that were sent.
 
     A relay that forwards a frame which failed its check also sends the CRC that it decoded.
     """
-    right = (bits == signals["bits"]).all(axis=1)
+
+    def is_right() -> Array:
+        return (bits == signals["bits"]).all(axis=1)
+
     if (verdict := signals.get(hop.block("crc"))) is None:
-        return right
+        return is_right()
     for relay in network.relays:
         if not relay.selective and (theirs := signals.get(relay.block("crc"))) is not None:
-            verdict = verdict & (theirs | right)
+            verdict = verdict & (theirs | is_right())
     return verdict
 
 
@@ -53,9 +56,11 @@ class Memory:
 
     def after(self, network: Network, signals: Signals, lost: Array, new: Array) -> "Memory":
         """Once these signals have been sent, for the `lost` rows. Some go on with a `new` word."""
-        once = np.ones(len(signals["bits"]), int)
-        words, counts = {}, {"source": (self.times_sent(network.source, signals) + once)[lost]}
-        for relay in (node for node in network.relays if not node.amplifies):
+        words = {}
+        counts = {"source": np.full(len(lost), 1)}
+        earlier = self.counts.get("source", self.number)
+        counts["source"] += earlier if isinstance(earlier, int) else earlier[lost]
+        for relay in (node for node in network.relays if node.block("decoder") in signals):
             speaks, word = _speaks(relay, signals), signals[relay.block("decoder")]
             words[relay.name] = np.where(speaks[:, None], word, self.words.get(relay.name, 0))[lost]
             counts[relay.name] = (self.times_sent(relay, signals) + speaks)[lost]
@@ -73,4 +78,4 @@ def of_frames(values: Array, frames: Array) -> Array:
 def _speaks(relay: Node, signals: Signals) -> Array:
     if relay.selective:
         return signals[relay.block("check")][:, 0] > 0
-    return np.ones(len(signals["bits"]), bool)
+    return np.ones(len(signals[relay.block("decoder")]), bool)

@@ -9,10 +9,10 @@ from blocks.kernels.arrays import Samples, regrouped, taken
 from blocks.radio.moving import MovingChannel
 from linklevel.channels.drawn import Channels
 from linklevel.link.blockwise import blockwise
-from linklevel.link.context import Context
+from linklevel.link.context import ChannelContext, Context
 from linklevel.link.impairments.table import present_in
 from linklevel.link.interferers import sent_by_interferers
-from linklevel.link.step import Block, Step
+from linklevel.link.step import Block, Step, of_the_radio
 from linklevel.link.tracking import aligned, tracker
 from linklevel.receivers.frame_pilots import estimator_of
 from linklevel.settings.grid import Grid
@@ -24,7 +24,7 @@ def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
     grid, antennas = link.grid, hop.listener.antennas
     bare, prefixed = (antennas, grid.bare_samples), (antennas, grid.samples)
 
-    def channel(context: Context) -> Block:
+    def channel(context: ChannelContext) -> Block:
         noise, before = context.noise(hop, prefixed), context.sent_before(hop.sender)
         changes = [kind.on_arrival(link, context, hop) for kind in present_in(link)]
         if len(hop.levels) == 1 and not any(changes):
@@ -38,21 +38,24 @@ def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
 
         return arrive
 
-    def interference(context: Context) -> Block:
+    def interference(context: ChannelContext) -> Block:
         through = channel_block(grid, context.interferers, hop.name, None, None)
         return lambda signal: signal + through(sent_by_interferers(link, context, hop))
 
     def drop_prefix(_: Context) -> Block:
         return blockwise(blocks.DropPrefix(grid.prefix), grid.blocks)
 
+    sent = f"{hop.sender.name}_prefix"
     disturbed = bool(link.inr_at(hop.listener))
     impairments = present_in(link) if demodulates else []
     steps = [
-        Step(hop.name, "signal", prefixed, channel, reads=f"{hop.sender.name}_prefix"),
-        Step(f"{hop.ear}_interference", "signal", prefixed, interference, disturbed),
+        Step(hop.name, "signal", prefixed, channel, reads=sent, part="channel"),
+        Step(
+            f"{hop.ear}_interference", "signal", prefixed, interference, disturbed, part="channel"
+        ),
         Step(f"{hop.ear}_prefix_removal", "signal", bare, drop_prefix),
-        *(step for impairment in impairments for step in impairment.at_listener(link, hop)),
-        *(step for impairment in impairments[::-1] for step in impairment.undoing(link, hop)),
+        *of_the_radio(step for kind in impairments for step in kind.at_listener(link, hop)),
+        *of_the_radio(step for kind in impairments[::-1] for step in kind.undoing(link, hop)),
     ]
     data = antennas, len(grid.data_blocks) * grid.size
     tracking = Step(

@@ -14,46 +14,57 @@ from linklevel.link.own import Own
 from linklevel.link.step import Block
 from linklevel.study.generators import numpy_global
 
+Check = Callable[[str, Any], Any]  # From a block's description and its output to the clean output
+
 
 class Hooks:
-    """All functions share one `Batch`, and may leave things on it for each other."""
+    """The user's functions in one batch. They share a `Batch`, and may leave things on it."""
 
     def __init__(self, own: Own, batch: Batch, global_bits: np.random.BitGenerator) -> None:
         """`global_bits` stands behind np.random while the user's code runs."""
+        self.own = own
+        self.batch = batch
         self.global_bits = global_bits
-        self.own, self.batch = own, batch
         self.swapped: dict[str, Block] = {}  # the blocks that have run
         self.running = "your function"  # for an error that it causes
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.own
+
     @contextmanager
-    def within(self, what: str, rows: int) -> Iterator[None]:
-        """A block's `frames` are the rows of its output."""
-        before = self.running, self.batch.frames
-        self.running, self.batch.frames = what, rows
+    def within(self, what: str, rows: int, ear: str | None = None) -> Iterator[None]:
+        """Show the batch as one block sees it: with the rows of its output, and its receiver."""
+        batch = self.batch
+        before = self.running, batch.frames, batch._ear
+        self.running = what
+        batch.frames = rows
+        batch._ear = ear or batch._ear
         with numpy_global(self.global_bits):
             yield
-        self.running, self.batch.frames = before
+        self.running, batch.frames, batch._ear = before
 
-    def run(self, name: str, rows: int, check: Callable[[str, Any], Any], *inputs: Any) -> Any:
-        """The block under this name, the user's or ours, and then any that they added."""
+    def run(self, name: str, rows: int, check: Check, *inputs: Any, ear: str | None = None) -> Any:
+        """Run the block under this name, the user's or ours, and then any that they added."""
         if name in self.own.swap:
-            output = self._through("swap", name, rows, check, inputs)
+            output = self._through("swap", name, rows, check, inputs, ear)
         else:
             output = self.batch.default(name)(*inputs)
         if name in self.own.after:
             outputs = output if type(output) is tuple else (output,)
-            output = self._through("after", name, rows, check, outputs)
+            output = self._through("after", name, rows, check, outputs, ear)
         return output
 
-    def alone(self, name: str, rows: int, check: Callable[[str, Any], Any], *inputs: Any) -> Any:
-        """The user's block in place of ours, without what they added after it."""
-        return self._through("swap", name, rows, check, inputs)
+    def alone(
+        self, name: str, rows: int, check: Check, *inputs: Any, ear: str | None = None
+    ) -> Any:
+        """Run the user's block in place of ours, without what they added after it."""
+        return self._through("swap", name, rows, check, inputs, ear)
 
     def _through(
-        self, kind: str, name: str, rows: int, check: Callable[[str, Any], Any], inputs: Any
+        self, kind: str, name: str, rows: int, check: Check, inputs: Any, ear: str | None
     ) -> Any:
         what = f"the block {name!r}" if kind == "swap" else f"the block after {name!r}"
-        with self.within(f"the block {name!r}", rows):
+        with self.within(f"the block {name!r}", rows, ear):
             block = call(what, getattr(self.own, kind)[name], self.batch)
             if not callable(block):
                 raise ValueError(
@@ -62,13 +73,13 @@ class Hooks:
                 )
             if kind == "swap":
                 self.swapped[name] = block
-            return check(what, call(what, block, *map(_copied, inputs)))
+            return check(what, call(what, block, *map(copied, inputs)))
 
 
-def _copied(value: Any) -> Any:
+def copied(value: Any) -> Any:
     """In the layout that numpy users expect."""
     if isinstance(value, Csi):
         return replace(value, channel=value.channel.copy(), noise=value.noise.copy())
     if isinstance(value, Estimates):
-        return Estimates(*map(_copied, value))
+        return Estimates(*map(copied, value))
     return None if value is None else np.array(value, order="C")

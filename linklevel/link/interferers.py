@@ -7,12 +7,12 @@ import numpy as np
 import blocks
 from blocks.kernels.arrays import Samples, folded, frames_first, regrouped
 from linklevel.link.blockwise import blockwise
-from linklevel.link.context import Context
+from linklevel.link.context import ChannelContext
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
 
-def sent_by_interferers(link: System, context: Context, hop: Hop) -> Samples:
+def sent_by_interferers(link: System, context: ChannelContext, hop: Hop) -> Samples:
     """(frames, interferers, samples), at a power of 1 a tone. Their pilots are random QPSK."""
     grid, count = link.grid, link.interferers
 

@@ -1,6 +1,6 @@
 """What users bring of their own: swapped blocks, added blocks, measures and their parameters."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Container, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,12 +27,12 @@ class Own:
     def has_code(self) -> bool:
         return bool(self) or any(self.measure.values())
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self.swap or name in self.after
 
     def opened(self, link: Link) -> frozenset[str]:
         """The detectors among them."""
-        return frozenset(name for name in _of_receivers(link, "detector") if name in self)
+        return detectors_among(link, self)
 
     def without(self, names: Collection[str]) -> "Own":
         swap, after = (
@@ -47,6 +47,11 @@ class Own:
 
 def design_hooks(link: Link) -> list[str]:
     return ["allocation", *(f"{node.name}_design" for node in link.network.senders)]
+
+
+def detectors_among(link: Link, names: Container[str]) -> frozenset[str]:
+    """Return those of the names that are a receiver's detector."""
+    return frozenset(name for name in _of_receivers(link, "detector") if name in names)
 
 
 def _of_receivers(link: Link, name: str) -> list[str]:

@@ -7,7 +7,7 @@ from blocks.kernels.arrays import Samples
 from blocks.radio.pilots import pilot_blocks
 from blocks.radio.sharing import ByUser
 from linklevel.channels.models import Model
-from linklevel.link.context import Context
+from linklevel.link.context import ChannelContext
 from linklevel.link.step import Block, Step, with_rows
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
@@ -37,12 +37,12 @@ def _of_hop(link: System, hop: Hop, old: bool) -> list[Step]:
     count, users = link.sounding_blocks(hop.sender), len(hop.levels)
     samples = count * (prefix + link.block_length)
 
-    def pilots(context: Context) -> Block:
+    def pilots(context: ChannelContext) -> Block:
         sent = pilots_of(link, context.model, hop.sender)
         prefixed = blocks.AddPrefix(prefix)(sent).reshape(1, transmit, samples)
         return lambda bits: np.broadcast_to(prefixed, (users * context.frames, transmit, samples))
 
-    def channel(context: Context) -> Block:
+    def channel(context: ChannelContext) -> Block:
         before, hops = None, context.channels.old if old else context.channels.true
         if prefix < taps - 1:  # data of the same power comes first
             level = np.abs(pilots_of(link, context.model, hop.sender)).max()
@@ -50,7 +50,7 @@ def _of_hop(link: System, hop: Hop, old: bool) -> list[Step]:
         noise = context.noise(hop, (receive, samples), int(old))
         return blocks.MultipathChannel(hops[hop.name], noise, before)
 
-    def estimator(context: Context) -> Block:
+    def estimator(context: ChannelContext) -> Block:
         sent = pilots_of(link, context.model, hop.sender)
         priors = (level * context.model.tap_powers[hop.name] for level in hop.levels)
         each = tuple(blocks.LmmseEstimator(sent, prior, prefix) for prior in priors)

@@ -21,6 +21,13 @@ class Step(NamedTuple):
     # Whether it "may" return `blocks.Estimates`, or "always" returns those or LLRs
     detects: Literal["may", "always"] | None = None
     rows: int = 1  # of its output for each frame: one, or one for each user
+    # A node's own blocks are "digital". The others model its "radio", or the "channel" before it.
+    part: Literal["digital", "radio", "channel"] = "digital"
+
+
+def of_the_radio(steps: Iterable[Step]) -> list[Step]:
+    """Return these steps, marked as radio impairments."""
+    return [step._replace(part="radio") for step in steps]
 
 
 def with_rows(rows: int, steps: Iterable[Step]) -> list[Step]:

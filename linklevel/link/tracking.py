@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocks import constellation
+from blocks import Mapper, constellation
 from blocks.kernels.algebra import apply, power
 from blocks.kernels.arrays import (
     Array,
@@ -91,7 +91,11 @@ def tracker(link: System, context: Context, hop: Hop) -> Block:
     grid, layout, receiver = link.grid, layout_of(link), context.design.receiver_for(hop)
     count, response = len(grid.data_blocks), receiver.linear_filter
     places = np.add.outer(np.arange(count) * (grid.tones - grid.known), layout.places).ravel()
-    sent = taken(context.signal(link.network.origin(hop).block("mapper")), places)
+    symbols = context.told(link.network.origin(hop).block("mapper"))
+    if symbols is None:  # The link's own mapper gives the same known symbols for any data.
+        bits = with_known(link, np.zeros((link.users * context.frames, link.code_room), np.uint8))
+        symbols = Mapper(link.points, link.streams * count, link.dtype)(bits)
+    sent = taken(regrouped(symbols, link.streams, -1), places)
     trust = (1 if receiver.scale is None else receiver.scale) / receiver.linear_mse
     weights = link.sharing.stacked(sent) * (trust if trust.shape[2] == 1 else taken(trust, places))
 

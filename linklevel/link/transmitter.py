@@ -13,7 +13,8 @@ from linklevel.link.blockwise import blockwise
 from linklevel.link.context import Context
 from linklevel.link.impairments.table import present_in
 from linklevel.link.interleaving import interleavers_of
-from linklevel.link.step import Block, Step, with_rows
+from linklevel.link.known_symbols import known_symbols
+from linklevel.link.step import Block, Step, of_the_radio, with_rows
 from linklevel.link.tracking import with_known
 from linklevel.receivers.frame_pilots import pilots_in_frame
 from linklevel.settings.network import Node
@@ -30,7 +31,6 @@ def symbols(link: System, node: Node) -> list[Step]:
     data, block = (link.streams, grid.data_symbols), (link.streams, grid.symbols)
     count, ports = len(grid.data_blocks), link.ports_of(node)
     mapper = blocks.Mapper(link.points, link.streams * count, link.dtype)
-    known_bits = link.streams * count * grid.known * link.bits_per_symbol
     framed = ports, grid.blocks * grid.tones
     # fmt: off
     return with_rows(link.users, [
@@ -46,7 +46,7 @@ def symbols(link: System, node: Node) -> list[Step]:
         Step(named("mapper"), "signal", data,
              lambda _: lambda bits: regrouped(mapper(bits), *data), kept=True),
         Step(named("known_symbols"), "signal", block,
-             lambda context: blockwise(blocks.Append(mapper(context.filler(known_bits))), count),
+             lambda context: blockwise(blocks.Append(known_symbols(link, context)), count),
              present=link.waveform.feeds_back, kept=True),
         Step(named("modulator"), "signal", block,
              lambda context: blocks.OfdmModulator(context.waveform.pair, count),
@@ -68,7 +68,7 @@ def sending(link: System, node: Node) -> list[Step]:
     return with_rows(1 if node.relaying else link.users, [
         Step(f"{name}_precoder", "signal", block, lambda context: _precoder(link, context, node),
              kept=link.has_amplifiers),
-        *(step for impairment in present_in(link) for step in impairment.at_sender(link, node)),
+        *of_the_radio(step for kind in present_in(link) for step in kind.at_sender(link, node)),
         Step(f"{name}_gate", "signal", block, lambda context: gate(context, node),
              present=node.selective and link.users == 1),
         Step(f"{name}_prefix", "signal", (node.antennas, grid.samples),
@@ -92,7 +92,7 @@ def _precoder(link: System, context: Context, node: Node) -> Block:
 
 def gate(context: Context, relay: Node) -> Block:
     """Zeros in the frames that this relay did not decode."""
-    passed = context.signal(relay.block("check"))
+    passed = context.has_forwarded(relay)
     return lambda values: values * passed.reshape(-1, *[1] * (values.ndim - 1))
 
 

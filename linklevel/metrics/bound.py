@@ -25,9 +25,9 @@ from blocks.kernels.fft import idft
 from blocks.kernels.jit import helper, kernel
 from linklevel.link import Link
 from linklevel.link.draw import Stream
-from linklevel.link.passage import Passage
-from linklevel.link.stages import without_noise
 from linklevel.metrics.events import layout_of, sums_of
+from linklevel.simulation.batch import SimulatedBatch
+from linklevel.simulation.stages import without_noise
 
 _DECODED = 8  # of a frame's events
 _DRAWN, _DRAWN_IN_TIME = 16, 128  # a single carrier's correlated noise makes them far more unequal
@@ -40,23 +40,23 @@ def exponents_of(link: Link, mse: Reals) -> Reals:
     return exponents if link.waveform.per_tone else exponents * (1 - 0.2 * (1 - mse))
 
 
-def bounded_errors(passage: Passage) -> tuple[Reals, Reals]:
+def bounded_errors(batch: SimulatedBatch) -> tuple[Reals, Reals]:
     """Unbiased estimates of each frame's bit errors and of its loss."""
-    link, frames, bits = passage.link, passage.frames, passage.signal("bits")
-    (code, sent, places, _), mse = layout_of(link), np.ascontiguousarray(passage.design.mse)
-    sums, llrs = sums_of(link, exponents_of(link, mse)), passage.signal("deinterleaver")
-    clean = np.ascontiguousarray(without_noise(passage, link.network.hops, "deinterleaver"))
-    signs = np.ascontiguousarray(1.0 - 2.0 * passage.signal("encoder"))
+    link, frames, bits = batch.link, batch.frames, batch.signal("bits")
+    (code, sent, places, _), mse = layout_of(link), np.ascontiguousarray(batch.design.mse)
+    sums, llrs = sums_of(link, exponents_of(link, mse)), batch.signal("deinterleaver")
+    clean = np.ascontiguousarray(without_noise(batch, link.network.hops, "deinterleaver"))
+    signs = np.ascontiguousarray(1.0 - 2.0 * batch.signal("encoder"))
     trellis = *sums, sent, *code.branches
-    noise = *_covariances(passage, mse, places), signs, clean
-    generator = passage.draw.generator(Stream.RARE_EVENTS)
-    seeds = generator.bit_generator.random_raw(passage.draw.size)
+    noise = *_covariances(batch, mse, places), signs, clean
+    generator = batch.draw.generator(Stream.RARE_EVENTS)
+    seeds = generator.bit_generator.random_raw(batch.draw.size)
 
     inputs = np.zeros((frames, _DECODED, link.information_bits), np.uint8)
     spans = np.zeros((frames, _DECODED, 2), np.intp)
     wrong, covariances = np.zeros((2, frames, _DECODED, link.coded_bits))
     counted, shares = np.zeros((2, frames)), np.zeros(frames)
-    mistakes = np.ascontiguousarray(passage.signal("decoder") ^ bits)
+    mistakes = np.ascontiguousarray(batch.signal("decoder") ^ bits)
     drawn = _DRAWN if link.waveform.per_tone else _DRAWN_IN_TIME
     _count(trellis, noise, drawn, mistakes, counted)
     _choose(trellis, noise, drawn, seeds, inputs, spans, wrong, covariances, shares)
@@ -77,12 +77,12 @@ def bounded_errors(passage: Passage) -> tuple[Reals, Reals]:
     return counted[0] + shares * errors, counted[1] + shares * lost  # lost by its first event
 
 
-def _covariances(passage: Passage, mse: Reals, places: Array) -> tuple[Array, Array]:
+def _covariances(batch: SimulatedBatch, mse: Reals, places: Array) -> tuple[Array, Array]:
     """A table of those between LLRs for each frame, and for each bit its group, row and column.
 
     Two bits of one group find theirs at the sum of the first's row and the second's column.
     """
-    link, error, streams = passage.link, passage.design.error_covariance, passage.link.streams
+    link, error, streams = batch.link, batch.design.error_covariance, batch.link.streams
     noise: Array = (error - product(error, error)) * (8 / link.bits_per_symbol)
     stream, symbol, axis, group = places.T
     if link.waveform.per_tone:

@@ -11,10 +11,9 @@ from blocks.kernels.algebra import energy
 from blocks.kernels.arrays import Reals
 from blocks.radio.amplifier import oversampling
 from linklevel.channels.models import Model
-from linklevel.link import Link, stages
+from linklevel.link import Link
 from linklevel.link.draw import Draw, batch_size
 from linklevel.link.own import Own
-from linklevel.link.passage import Passage
 from linklevel.metrics.distortion import (
     aclr_db_of,
     amplifier_sums,
@@ -28,6 +27,8 @@ from linklevel.settings.essential import essential
 from linklevel.settings.hop_models import model_of
 from linklevel.settings.network import Node
 from linklevel.settings.tables import LOOPS
+from linklevel.simulation import stages
+from linklevel.simulation.batch import SimulatedBatch
 from linklevel.values import stated
 
 _CALIBRATION_SEED = 0
@@ -74,10 +75,10 @@ def _calibrated(
     size = batch_size(link, model)
     first = Draw(link, model, _CALIBRATION_SEED, 0, size)  # whose modes and powers all trials share
 
-    def trial(last: str, index: int = 0) -> Passage:
+    def trial(last: str, index: int = 0) -> SimulatedBatch:
         draw = Draw(link, model, _CALIBRATION_SEED, index, size) if index or own.has_code else first
-        stages.send(passage := stages.ready(link, draw, own, dict(known)), None, last)
-        return passage
+        stages.send(batch := stages.ready(link, draw, own, dict(known)), None, last)
+        return batch
 
     for node in link.network.senders:
         level = 1.0
@@ -118,31 +119,29 @@ def _fixed_level(link: Link, relay: Node, energies: Reals) -> float:
     return float(shares.mean() ** -0.5) if missed else 1.0
 
 
-def _level(passage: Passage, relay: Node) -> float:
+def _level(batch: SimulatedBatch, relay: Node) -> float:
     """What brings the relay's mean energy down to that which the right words would have."""
-    names, precoder = list(passage.chains.steps), passage.default(f"{relay.name}_precoder")
-    given = (
-        passage.signal(names[names.index(f"{n}_precoder") - 1]) for n in ("source", relay.name)
-    )
-    right, decided = (energy(precoder(each[:, : passage.link.streams])).sum() for each in given)
+    names, precoder = list(batch.chains.steps), batch.default(f"{relay.name}_precoder")
+    given = (batch.signal(names[names.index(f"{n}_precoder") - 1]) for n in ("source", relay.name))
+    right, decided = (energy(precoder(each[:, : batch.link.streams])).sum() for each in given)
     return math.sqrt(right / decided) if decided > _SLACK * right else 1.0
 
 
-def _least_backoff(link: Link, node: Node, trial: Callable[[str, int], Passage]) -> float:
+def _least_backoff(link: Link, node: Node, trial: Callable[[str, int], SimulatedBatch]) -> float:
     """To a hundredth of a dB, and rounded up."""
     from scipy.optimize import brentq  # slow to import
 
-    name, passages = f"{node.name}_pulse", [trial(f"{node.name}_pulse", 0)]
-    each = passages[0].signal(name).size // oversampling(link.rolloff)
-    passages += [trial(name, n) for n in range(1, min(_ACLR_SYMBOLS // each, 16))]
+    name, batches = f"{node.name}_pulse", [trial(f"{node.name}_pulse", 0)]
+    each = batches[0].signal(name).size // oversampling(link.rolloff)
+    batches += [trial(name, n) for n in range(1, min(_ACLR_SYMBOLS // each, 16))]
     step, target = link.chains.steps[f"{node.name}_amplifier"], link.aclr_db or 0
 
     @cache
     def excess(backoff_db: float) -> float:
         spectra = []
-        for passage in passages:
-            passage.amplifications = {node.name: Amplification(backoff_db=backoff_db)}
-            spectra.append(spectrum_of(link, passage.run(step, passage.signal(name))))
+        for batch in batches:
+            batch.configuration.amplifications = {node.name: Amplification(backoff_db=backoff_db)}
+            spectra.append(spectrum_of(link, batch.calls[node.name].run(step, batch.signal(name))))
         reached = aclr_db_of(*bands_of(link, np.sum(spectra, axis=0)))
         return 1.0 if reached is None else reached - target
 

@@ -11,21 +11,21 @@ from blocks.kernels.arrays import Array, Reals, frames_last
 from blocks.kernels.jit import helper, kernel
 from blocks.modulation.constellations import label_length, turned
 from linklevel.link.blockwise import blockwise
-from linklevel.link.passage import Passage
-from linklevel.link.stages import without_noise
 from linklevel.receivers.known import responses
 from linklevel.settings.network import RECEIVER
+from linklevel.simulation.batch import SimulatedBatch
+from linklevel.simulation.stages import without_noise
 
 _BEYOND_FLOAT = 27.0  # erfc(27) is below 1e-318
 
 
-def conditional_errors(passage: Passage) -> tuple[Reals, Array]:
+def conditional_errors(batch: SimulatedBatch) -> tuple[Reals, Array]:
     """The frames that are lost are still counted."""
-    lost = (passage.signal("decoder") != passage.signal("bits")).any(axis=1)
-    return expected_errors(passage), lost
+    lost = (batch.signal("decoder") != batch.signal("bits")).any(axis=1)
+    return expected_errors(batch), lost
 
 
-def expected_errors(passage: Passage) -> Reals:
+def expected_errors(batch: SimulatedBatch) -> Reals:
     """The mean number of bit errors in each frame, over the noise.
 
     The frames pass through the same blocks once more without noise, which keeps all interference
@@ -33,29 +33,29 @@ def expected_errors(passage: Passage) -> Reals:
     a filter that is not circular, and it is also in the pilots. It then stays in the signal, and
     only the other noise is averaged.
     """
-    link, design, network = passage.link, passage.design, passage.link.network
+    link, design, network = batch.link, batch.design, batch.link.network
     variance: Reals = np.zeros(1)
     averaged: list[str] = []
     leaks = link.frequency_offset or link.phase_noise or network.moves or link.estimates
-    true = responses(link, passage.model, passage.channels.true)
+    true = responses(link, batch.draw.model, batch.channels.true)
     parts = np.split(design.equalizer, len(network.routes), axis=2)
     for route, through in zip(network.routes, parts, strict=True):
         for hop in reversed(route):
             variance, averaged = variance + power(through).sum(axis=2), [*averaged, hop.name]
-            if hop is route[0] or leaks or link.prefix < passage.model.spans[hop.name] - 1:
+            if hop is route[0] or leaks or link.prefix < batch.draw.model.spans[hop.name] - 1:
                 break
             heard = product(through, true[hop.name].tones)
             through = product(heard, design.filters[hop.sender.name])
     variance = link.waveform.spreading.averaged(variance)
-    signal, receiver = without_noise(passage, averaged), design.receivers[RECEIVER]
+    signal, receiver = without_noise(batch, averaged), design.receivers[RECEIVER]
     gain = 1 - receiver.biased_mse
     if receiver.scale is not None:
         gain = gain / np.where(receiver.scale > 0, receiver.scale, np.inf)
 
-    errors, unturn = np.zeros(passage.frames), partial(turned, link.points, back=True)
+    errors, unturn = np.zeros(batch.frames), partial(turned, link.points, back=True)
     signal, sent = (
         blockwise(unturn, len(link.grid.data_blocks))(symbols)
-        for symbols in (signal, passage.signal("mapper"))
+        for symbols in (signal, batch.signal("mapper"))
     )
     _add_probabilities(
         frames_last(signal),

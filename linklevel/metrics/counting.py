@@ -12,7 +12,6 @@ from blocks.kernels.arrays import Array, Reals, Samples, regrouped, taken
 from blocks.radio.band import Band
 from linklevel.link import Link
 from linklevel.link.detecting import sliced
-from linklevel.link.passage import Passage
 from linklevel.metrics.calibration import may_overspend
 from linklevel.metrics.distortion import amplifier_sums
 from linklevel.metrics.link_tally import LinkTally
@@ -22,6 +21,7 @@ from linklevel.metrics.mse_check import MseSums, predicts_its_mse
 from linklevel.metrics.overspending import sent_energies
 from linklevel.metrics.papr import OVERSAMPLING, papr_histogram
 from linklevel.settings.network import Hop, Node
+from linklevel.simulation.batch import SimulatedBatch
 from linklevel.study.summary import Summary
 from linklevel.study.tally import Events, Flow, added
 
@@ -37,28 +37,28 @@ def flows_of(link: Link) -> tuple[str, ...]:
     return tuple(f"user{n + 1}" for n in range(link.users)) if link.users > 1 else ()
 
 
-def count(passage: Passage, papr: bool) -> LinkTally:
-    link, signals = passage.link, passage.signals
-    together, weights = passage.draw.together, passage.channels.weights
+def count(batch: SimulatedBatch, papr: bool) -> LinkTally:
+    link, signals = batch.link, batch.signals
+    together, weights = batch.draw.together, batch.channels.weights
 
     def events(values: Array, weights: Reals = weights) -> Events:
         """Where each user has a row, a frame counts by the mean of its users'."""
-        weighted = weights * _of_frames(passage, values)
+        weighted = weights * _of_frames(batch, values)
         return Events.of(weighted.sum(keepdims=True) if together else weighted)
 
     wrong = differences(signals["decoder"], signals["bits"])
     errors, lost = link.sharing.summed(wrong), wrong > 0
     if link.estimation.errors:
-        errors, lost = resolve_name(link.estimation.errors)(passage)
-    more = _of_senders(passage, papr) | expectations(passage)
+        errors, lost = resolve_name(link.estimation.errors)(batch)
+    more = _of_senders(batch, papr) | expectations(batch)
     if (most := link.transmissions) > 1:
         kinds = signals["transmissions_used"] - 1 + most * (wrong > 0)
         more["repeats"] = _repeats(link, kinds, link.users)
     if link.outage_rate is not None:
-        short = passage.design.decodable_rates < link.outage_rate
-        more["outages"] = events(short, passage.draw.channels.weights)
+        short = batch.design.decodable_rates < link.outage_rate
+        more["outages"] = events(short, batch.draw.channels.weights)
     for n, name in enumerate(flows_of(link)):
-        rows = slice(n * passage.frames, (n + 1) * passage.frames)
+        rows = slice(n * batch.frames, (n + 1) * batch.frames)
         more.setdefault("flows", {})[name] = Flow(
             Events.of(wrong[rows]),
             Events.of(lost[rows]),
@@ -71,29 +71,31 @@ def count(passage: Passage, papr: bool) -> LinkTally:
         bit_errors=int(wrong.sum()),
         frame_errors=int(np.count_nonzero(wrong)),
         weight=float(weights.sum()),
-        capacity=float((weights * passage.design.capacity).sum()),
+        capacity=float((weights * batch.design.capacity).sum()),
         groups=int(together),
-        vouched=dict(passage.draw.vouched),
-        backoffs={n: db for n, (*_, db) in passage.amplifications.items() if db is not None},
+        vouched=dict(batch.draw.vouched),
+        backoffs={
+            n: db for n, (*_, db) in batch.configuration.amplifications.items() if db is not None
+        },
         **more,
     )
-    if not passage.own.measure:
+    if not batch.own.measure:
         return tally
-    values = values_of(passage)  # last, since the user's code may write to what it is shown
+    values = values_of(batch)  # last, since the user's code may write to what it is shown
     if "information" in values:
         lacking = values["information"] < link.information_bits / link.coded_bits
         tally = replace(tally, beyond_limit=events(lacking))
     summaries = {
-        name: Summary.of(_of_frames(passage, each), weights, together)
+        name: Summary.of(_of_frames(batch, each), weights, together)
         for name, each in values.items()
     }
     return replace(tally, summaries=summaries)
 
 
-def _of_frames(passage: Passage, values: Array) -> Array:
-    if len(values) == passage.frames:
+def _of_frames(batch: SimulatedBatch, values: Array) -> Array:
+    if len(values) == batch.frames:
         return values
-    return values.reshape(-1, passage.frames).mean(axis=0)
+    return values.reshape(-1, batch.frames).mean(axis=0)
 
 
 def _repeats(link: Link, kinds: Array, users: int) -> list[Any]:
@@ -102,44 +104,45 @@ def _repeats(link: Link, kinds: Array, users: int) -> list[Any]:
     return (counts if users == 1 else counts / users).tolist()
 
 
-def expectations(passage: Passage) -> dict[str, Any]:
+def expectations(batch: SimulatedBatch) -> dict[str, Any]:
     """Return the tally's sums that compare the model with what the receivers really got."""
-    network = passage.link.network
-    is_checked = predicts_its_mse(passage.link, passage.model)
+    network = batch.link.network
+    is_checked = predicts_its_mse(batch.link, batch.draw.model)
     hops = [hop for hop, *_ in network.receptions.values()] if is_checked else [network.last]
-    mses = {hop.name: _weighted_mses(passage, hop) for hop in hops}
+    mses = {hop.name: _weighted_mses(batch, hop) for hop in hops}
     mse_sums = list[float]()
     for hop in hops if is_checked else ():
-        ignores_model = {hop.block("equalizer"), hop.block("demapper")} <= passage.own.swap.keys()
+        ignores_model = {hop.block("equalizer"), hop.block("demapper")} <= batch.own.swap.keys()
         # A relay's wrong decisions do not have the unit energy that a predicted MSE refers to.
-        is_exempt = ignores_model or may_overspend(passage.link, hop.sender)
+        is_exempt = ignores_model or may_overspend(batch.link, hop.sender)
         mse_sums += MseSums(0, 0, 0, 0) if is_exempt else MseSums.of(*mses[hop.name])
     predicted, measured = mses[network.last.name]
     return {
-        "frames": passage.frames,
+        "frames": batch.frames,
         "mse_predicted": float(predicted.sum()),
         "mse_measured": float(measured.sum()),
         "mse_sums": mse_sums,
-        "energies": sent_energies(passage) if passage.own else [],
-        "surprises": surprises_of(passage) if passage.own else [],
+        "energies": sent_energies(batch) if batch.own else [],
+        "surprises": surprises_of(batch) if batch.own else [],
     }
 
 
-def _weighted_mses(passage: Passage, hop: Hop) -> list[Reals]:
+def _weighted_mses(batch: SimulatedBatch, hop: Hop) -> list[Reals]:
     """Return each frame's predicted and measured MSE behind a hop, times the frame's weight."""
-    link = passage.link
-    sent = passage.signals[link.network.origin(hop).block("mapper")]
-    errors = distance(link.sharing.unstacked(sliced(link, passage, hop)), sent)
-    predicted = link.sharing.unstacked(passage.design.achieved[hop.ear].mse)
+    link = batch.link
+    sent = batch.signals[link.network.origin(hop).block("mapper")]
+    estimates = sliced(link, batch.calls[hop.listener.name], hop, sent)
+    errors = distance(link.sharing.unstacked(estimates), sent)
+    predicted = link.sharing.unstacked(batch.design.achieved[hop.ear].mse)
     mses = np.array([total(predicted) / predicted[0].size, errors / sent[0].size])
     if hop.sender.selective:  # Nothing of a silent relay's symbols arrives.
-        mses[:, passage.signals[hop.sender.block("check")][:, 0] == 0] = 1
-    return [passage.channels.weights * _of_frames(passage, mse) for mse in mses]
+        mses[:, batch.signals[hop.sender.block("check")][:, 0] == 0] = 1
+    return [batch.channels.weights * _of_frames(batch, mse) for mse in mses]
 
 
-def _of_senders(passage: Passage, papr: bool) -> dict[str, Any]:
+def _of_senders(batch: SimulatedBatch, papr: bool) -> dict[str, Any]:
     """Their peaks and their amplifiers. All relays count together."""
-    link, signals, sums = passage.link, passage.signals, dict[str, Any]()
+    link, signals, sums = batch.link, batch.signals, dict[str, Any]()
     for node in link.network.senders:
         measured: dict[str, Any] = {}
         if papr:  # what drives an amplifier is oversampled already

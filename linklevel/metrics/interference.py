@@ -19,10 +19,10 @@ from blocks.modulation.constellations import TURNING
 from linklevel.link import Link
 from linklevel.link.draw import Stream
 from linklevel.link.interleaving import interleavers_of
-from linklevel.link.passage import Passage
 from linklevel.receivers.linear import Receiver
 from linklevel.settings.choices import points_of
 from linklevel.settings.network import RECEIVER
+from linklevel.simulation.batch import SimulatedBatch
 
 _FAIR_SHARE = 0.2  # of the frames keep their symbols
 _HARMLESS = 2.0  # variance of the log weight below which ordinary symbols do as well
@@ -72,14 +72,14 @@ def tails_of(link: Link, receiver: Receiver) -> Tails:
     return Tails(np.maximum(exponents, 0), tilts, taps)
 
 
-def steered(passage: Passage) -> Passage:
+def steered(batch: SimulatedBatch) -> SimulatedBatch:
     """A batch that has yet to run, with other bits and weights if its estimator needs them."""
-    link, draw = passage.link, passage.draw
+    link, draw = batch.link, batch.draw
     if link.estimation.coded or not link.estimation.steers or not steers_symbols(link):
-        return passage
+        return batch
     points, ways = blocks.constellation(link.modulation), ways_of(link.modulation)[1]
-    frames, count = passage.frames, len(link.grid.data_blocks)
-    tails = tails_of(link, passage.design.receivers[RECEIVER])
+    frames, count = batch.frames, len(link.grid.data_blocks)
+    tails = tails_of(link, batch.design.receivers[RECEIVER])
     # Each with a row for every stream of every block
     exponents, tilts, taps = (
         np.resize(array, (count, frames, *array.shape[1:]))
@@ -95,15 +95,17 @@ def steered(passage: Passage) -> Passage:
 
     (interleaver, inverse), width = interleavers_of(link), link.bits_per_symbol
     places = np.arange(width - 1, -1, -1)
-    bits = interleaver(passage.signal("bits")).reshape(frames, link.streams, count, -1, width)
+    bits = interleaver(batch.signal("bits")).reshape(frames, link.streams, count, -1, width)
     labels = np.ascontiguousarray((bits.astype(np.intp) << places).sum(axis=4))
     luck = draw.generator(Stream.RARE_EVENTS).random((frames, 3 + link.streams * link.grid.tones))
     weights = np.empty(frames)
     _tilt(pushes, np.ascontiguousarray(shares), points, ways, luck, labels, weights)
     bits = inverse((labels[..., None] >> places & 1).reshape(frames, -1))
-    passage.signals["bits"] = frames_first(frames_last(bits, np.uint8))
-    passage.known_channels = replace(passage.channels, weights=passage.channels.weights * weights)
-    return passage
+    batch.signals["bits"] = frames_first(frames_last(bits, np.uint8))
+    batch.configuration.known_channels = replace(
+        batch.channels, weights=batch.channels.weights * weights
+    )
+    return batch
 
 
 @cache

@@ -7,57 +7,57 @@ import numpy as np
 
 from blocks.kernels.arrays import Reals
 from linklevel.link.checks import call
-from linklevel.link.passage import Passage
 from linklevel.metrics.information import information
+from linklevel.simulation.batch import SimulatedBatch
 
 
-def _sinr_db(passage: Passage) -> Reals:
+def _sinr_db(batch: SimulatedBatch) -> Reals:
     """Where the LLRs of several slots add, so do their SINRs. A silent relay adds nothing."""
-    network, sinr = passage.link.network, np.zeros(1)
+    network, sinr = batch.link.network, np.zeros(1)
     for hop in [network.last, *network.sides] if network.decodes else [network.last]:
-        mse = passage.design.receivers_by_user[hop.ear].biased_mse.astype(float)
-        heard = passage.signal(hop.sender.block("check")) if hop.sender.selective else np.ones(1)
+        mse = batch.design.receivers_by_user[hop.ear].biased_mse.astype(float)
+        heard = batch.signal(hop.sender.block("check")) if hop.sender.selective else np.ones(1)
         sinr = sinr + heard[..., None] * (1 / mse - 1)
     worst = (1 / (1 + sinr)).mean(axis=2).max(axis=1)
-    worst = worst.reshape(-1, passage.frames).max(axis=0)
+    worst = worst.reshape(-1, batch.frames).max(axis=0)
     return 10 * np.log10(np.maximum((1 - worst) / worst, 1e-30))
 
 
-def _information(passage: Passage) -> Reals:
+def _information(batch: SimulatedBatch) -> Reals:
     """Of the first transmission's coded bits, just before they are put in a buffer."""
-    link, sent = passage.link, passage.signal("encoder")
+    link, sent = batch.link, batch.signal("encoder")
     apart = link.words_change  # then each slot has a buffer of its own
     hops = [link.network.last, *link.network.sides] if apart else [link.network.last]
-    names = list(passage.chains.steps)
+    names = list(batch.chains.steps)
     ends = ([hop.block(name) for name in ("rate_recovery", "buffer", "decoder")] for hop in hops)
     firsts = (next(name for name in end if name in names) for end in ends)
-    llrs = reduce(np.add, (passage.signal(names[names.index(name) - 1]) for name in firsts))
+    llrs = reduce(np.add, (batch.signal(names[names.index(name) - 1]) for name in firsts))
     if link.decoding == "hard":
         llrs = np.sign(llrs)
     return information(llrs * (1.0 - 2 * sent))
 
 
-_BUILT_IN: dict[str, Callable[[Passage], Reals]] = {
-    "capacity": lambda passage: passage.design.capacity,
+_BUILT_IN: dict[str, Callable[[SimulatedBatch], Reals]] = {
+    "capacity": lambda batch: batch.design.capacity,
     "sinr_db": _sinr_db,
     "information": _information,
-    "mutual_information": lambda passage: passage.design.mutual_information,
+    "mutual_information": lambda batch: batch.design.mutual_information,
 }
 
 
-def values_of(passage: Passage) -> dict[str, Reals]:
+def values_of(batch: SimulatedBatch) -> dict[str, Reals]:
     """Of a batch that has run, and has kept all its signals. Some have a row for each user."""
     return {
-        name: _BUILT_IN[name](passage) if function is None else _own(passage, name, function)
-        for name, function in passage.own.measure.items()
+        name: _BUILT_IN[name](batch) if function is None else _own(batch, name, function)
+        for name, function in batch.own.measure.items()
     }
 
 
-def _own(passage: Passage, name: str, function: Callable[..., object]) -> Reals:
-    with passage.hooks.within(what := f"the measure {name!r}", passage.frames):
-        output = call(what, function, passage.hooks.batch)
+def _own(batch: SimulatedBatch, name: str, function: Callable[..., object]) -> Reals:
+    with batch.hooks.within(what := f"the measure {name!r}", batch.frames):
+        output = call(what, function, batch.hooks.batch)
     values = np.asarray(output if isinstance(output, list | tuple | np.ndarray) else None)
-    shapes = (passage.frames,), (passage.link.users * passage.frames,)
+    shapes = (batch.frames,), (batch.link.users * batch.frames,)
     if values.shape not in shapes or values.dtype.kind not in "biuf":
         came = (
             f"{values.dtype} of shape {values.shape}"
@@ -69,6 +69,6 @@ def _own(passage: Passage, name: str, function: Callable[..., object]) -> Reals:
     else:
         return values.astype(float)
     raise ValueError(
-        f"{what} must return a real number for each frame, of shape ({passage.frames},), but "
+        f"{what} must return a real number for each frame, of shape ({batch.frames},), but "
         f"returned {came}"
     )

@@ -12,12 +12,13 @@ import numpy as np
 
 from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Reals
-from linklevel.link import Link, stages
+from linklevel.link import Link
+from linklevel.link.chains import chains_of
 from linklevel.link.detecting import sliced
-from linklevel.link.nodes import chains_of
 from linklevel.link.own import Own
-from linklevel.link.passage import Passage
 from linklevel.settings.network import Hop
+from linklevel.simulation import stages
+from linklevel.simulation.batch import SimulatedBatch
 
 _BATCHES = 4  # a point's first, which are looked at
 _FELT_DB, _SIGMAS = 0.5, 3.5
@@ -59,18 +60,20 @@ def blocks_in_path(link: Link, own: Own) -> list[str]:
     return [name for name in names if name in own]
 
 
-def surprises_of(passage: Passage) -> list[float]:
+def surprises_of(batch: SimulatedBatch) -> list[float]:
     """The `Sums` of each receiver in turn. Empty where there is nothing to look for."""
-    link, own = passage.link, passage.own
-    if passage.draw.index >= _BATCHES or not (names := blocks_in_path(link, own)):
+    link, own = batch.link, batch.own
+    if batch.draw.index >= _BATCHES or not (names := blocks_in_path(link, own)):
         return []
     hops = [hop for hop, *_ in link.network.receptions.values()]
-    found, plain, sums = [_surprise(passage, hop) for hop in hops], None, list[float]()
+    found, plain, sums = [_surprise(batch, hop) for hop in hops], None, list[float]()
     for hop, (surprise, symbols) in zip(hops, found, strict=True):
         usual = surprise
         if symbols.any() and abs(surprise[symbols > 0].mean()) > _FELT_DB / 2:
             if plain is None:
-                plain = stages.ready(link, passage.draw, own.without(names), passage.amplifications)
+                plain = stages.ready(
+                    link, batch.draw, own.without(names), batch.configuration.amplifications
+                )
                 stages.send(plain, last="demapper")
             usual = _surprise(plain, hop)[0]
         surprise, usual, symbols = (values[symbols > 0] for values in (surprise, usual, symbols))
@@ -79,18 +82,18 @@ def surprises_of(passage: Passage) -> list[float]:
     return sums
 
 
-def _surprise(passage: Passage, hop: Hop) -> tuple[Reals, Array]:
+def _surprise(batch: SimulatedBatch, hop: Hop) -> tuple[Reals, Array]:
     """Of each frame, and on how many symbols it rests."""
-    link, receiver = passage.link, passage.design.receivers[hop.ear].by_user(passage.link.sharing)
+    link, receiver = batch.link, batch.design.receivers[hop.ear].by_user(batch.link.sharing)
     sender, mse = link.network.origin(hop), receiver.biased_mse.astype(float)
-    sent = passage.signal(sender.block("mapper"))
-    estimates = link.sharing.unstacked(sliced(link, passage, hop))
+    sent = batch.signal(sender.block("mapper"))
+    estimates = link.sharing.unstacked(sliced(link, batch.calls[hop.listener.name], hop, sent))
     if receiver.scale is not None and not receiver.told:
         estimates = estimates * receiver.scale
     looked_at = np.broadcast_to(mse < 0.999, sent.shape)
     if sender.selective:
-        looked_at = looked_at & (passage.signal(sender.block("check"))[:, :, None] > 0)
-    if {hop.block("equalizer"), hop.block("demapper")} <= passage.own.swap.keys():
+        looked_at = looked_at & (batch.signal(sender.block("check"))[:, :, None] > 0)
+    if {hop.block("equalizer"), hop.block("demapper")} <= batch.own.swap.keys():
         looked_at = np.zeros_like(looked_at)  # their LLRs assume nothing of ours
     errors = power(estimates - (1 - mse) * sent) / np.where(looked_at, mse * (1 - mse), np.inf)
     symbols = looked_at.sum(axis=(1, 2))

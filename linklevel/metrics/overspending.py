@@ -6,31 +6,31 @@ from blocks.kernels.algebra import energy
 from blocks.kernels.arrays import regrouped
 from linklevel.link import Link
 from linklevel.link.own import Own
-from linklevel.link.passage import Passage
 from linklevel.settings.network import Node
+from linklevel.simulation.batch import SimulatedBatch
 
 
-def sent_energies(passage: Passage) -> list[float]:
+def sent_energies(batch: SimulatedBatch) -> list[float]:
     """For each sender: what it sent, what its design says, and in how many samples.
 
     That is at the amplifiers' input. All are 0 unless a block of the user's lies before that.
     """
-    link, sums = passage.link, list[float]()
+    link, sums = batch.link, list[float]()
     for node in link.network.senders:
-        if not shaping_blocks(link, passage.own, node):
+        if not shaping_blocks(link, batch.own, node):
             sums += [0, 0, 0]
             continue
-        sent = passage.signal(_reference(link, node))
+        sent = batch.signal(_reference(link, node))
         if not link.has_amplifiers:
             sent = regrouped(sent, -1, link.grid.prefix + link.grid.size)[:, :, link.grid.prefix :]
         if node.amplifies:
-            heard = passage.signal(f"{node.name}_prefix_removal")
-            planned = energy(passage.default(f"{node.name}_precoder")(heard))
+            heard = batch.signal(f"{node.name}_prefix_removal")
+            planned = energy(batch.default(f"{node.name}_precoder")(heard))
         else:
-            level = passage.shares.level(node)
-            planned = energy(passage.design.filters[node.name]) * link.grid.blocks / level**2
+            level = batch.configuration.shares.level(node)
+            planned = energy(batch.design.filters[node.name]) * link.grid.blocks / level**2
         if node.selective and (link.users > 1 or not link.has_amplifiers):
-            planned = planned * passage.signal(node.block("check"))[:, 0]
+            planned = planned * batch.signal(node.block("check"))[:, 0]
         samples = np.count_nonzero(planned) * link.grid.blocks * link.grid.tones
         sums += [float(energy(sent).sum()), float(planned.sum()), float(samples)]
     return sums

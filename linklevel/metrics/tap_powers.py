@@ -11,7 +11,7 @@ from linklevel.link import Link
 from linklevel.link.draw import Draw, batch_size
 from linklevel.link.own import Own
 from linklevel.link.own_taps import own_moments
-from linklevel.link.passage import Passage
+from linklevel.simulation.batch import SimulatedBatch
 
 _SEED = 0
 _FRAMES = 2400  # where the powers are an estimator's prior. Otherwise only their number counts
@@ -29,7 +29,7 @@ def with_own_taps(link: Link, model: Model, own: Own) -> Model:
     changed = set[str]()  # the others keep the model's powers, which are exact
     for index in range(batches):
         draw = Draw(link, model, _SEED, index, size)
-        hops = own_moments(link, draw, Passage(link, draw, own).hooks)[0]
+        hops = own_moments(link, draw, SimulatedBatch(link, draw, own).hooks)[0]
         for name in sums:
             if not np.array_equal(hops[name], draw.moments[0][name]):
                 changed.add(name)

@@ -36,7 +36,6 @@ from linklevel.receivers.stating import csi_of, known_leakage, of_data_blocks
 from linklevel.settings.network import RECEIVER, Hop, Node
 from linklevel.settings.system import System
 
-Estimated = Callable[[Hop], Estimate]
 _MOMENTS = 8  # of a block, over which the mutual information of a moving channel is averaged
 
 
@@ -64,7 +63,6 @@ class Design:
         known: Knowledge,
         precoders: Precoders,
         shares: Shares,
-        estimated: Estimated | None = None,
         restated: Mapping[str, Callable[[Csi], Csi]] | None = None,
         interferers: Channels | None = None,
     ) -> None:
@@ -84,7 +82,8 @@ class Design:
             adapts = relay.amplifies and link.scheme.adapts
             if adapts and (any(s.in_level for s in shares) or not self._as_planned):
                 self.filters[relay.name], self._as_planned = self._within_budget(relay), False
-        self._estimated, self.receivers = estimated and cache(estimated), _Receivers(self._receiver)
+        self._estimates: dict[str, Callable[[], Estimate]] = {}
+        self.receivers = _Receivers(self._receiver)
         self._cancellations: dict[str, tuple[Reals, Array]] = {}
         self._restated, self._plain, self._csi = (
             dict(restated or {}),
@@ -218,6 +217,16 @@ class Design:
                 self.receivers.pop(ear, None)  # which the user's function may have asked for
         return self._csi[ear]
 
+    def use_estimate(self, hop: Hop, estimate: Callable[[], Estimate]) -> None:
+        """Take the channel estimate from a frame's pilots. It is computed when first needed."""
+        self._estimates.setdefault(hop.name, cache(estimate))
+
+    def _estimated(self, hop: Hop) -> Estimate:
+        if hop.name not in self._estimates:
+            name = hop.block("channel_estimator")
+            raise ValueError(f"there is no receiver in the design until {name} has run")
+        return self._estimates[hop.name]()
+
     def receiver_for(self, hop: Hop) -> Receiver:
         """For this hop's signal alone, also where an equalizer gets that together with others."""
         if self._link.network.receptions.get(hop.ear) == [hop]:
@@ -242,14 +251,14 @@ class Design:
     def _short_cut(self, hops: list[Hop]) -> Observation | None:
         """The precoders' own diagonal form, if the signal meets just what they were made for."""
         link, sender = self._link, hops[0].sender
-        changed = self._estimated or not self._as_planned or self._allows
+        changed = link.estimates or not self._as_planned or self._allows
         if changed or hops != [link.network.out_of(sender)]:
             return None
         return self._precoders[sender.name].observation
 
     def _slots(self, hops: list[Hop], rejection: str = "") -> list[Slot]:
         link, paths = self._link, self._heard_paths
-        if self._estimated:
+        if link.estimates:
             heard = [self._estimated(hop).slot for hop in hops]
         else:
             heard = list(map(paths.robust_slot if self._allows else paths.slot, hops))
@@ -259,14 +268,14 @@ class Design:
         ]
         for n, hop in enumerate(hops):
             if self._interference:
-                estimate = self._estimated(hop) if self._estimated else None
+                estimate = self._estimated(hop) if link.estimates else None
                 slots[n] = self._interference.slot(
                     hop, slots[n], estimate, rejection or link.rejection
                 )
         return [paired_slot(link, slots)] if link.pairs_blocks(hops[0]) else slots
 
     def _leakage(self, hops: list[Hop]) -> Leakage | None:
-        if not self._estimated:
+        if not self._link.estimates:
             return known_leakage(self._heard_paths, self._known.channels, hops)
         routes = [[mixing] for hop in hops if (mixing := self._estimated(hop).mixing)]
         return Leakage(routes) if routes else None

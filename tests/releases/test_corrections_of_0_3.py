@@ -12,8 +12,8 @@ from scipy.optimize import minimize_scalar
 
 import blocks
 import linklevel as ll
-from linklevel.link.stages import send
 from linklevel.metrics.information import information
+from linklevel.simulation.stages import send
 from tests.references import reference_document
 from tests.support import ONE_HOP, first_batch, read_csv, simulate
 
@@ -55,7 +55,7 @@ def test_the_sinr_is_that_of_all_slots_that_are_heard(relay, source_db, slots):
     [
         ({"transmissions": 2}, {"outage", "fer_limit"}),
         ({"relay": "df"}, {"fer_limit"}),
-        ({"chain": "sc-turbo"}, {"fer_limit"}),
+        ({"chain": "sc-turbo"}, {"outage", "fer_limit"}),
     ],
 )
 def test_a_rate_that_cannot_follow_is_empty_with_its_cause(settings, empty, tmp_path):

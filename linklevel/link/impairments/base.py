@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from linklevel.link.context import Context
+from linklevel.link.context import ChannelContext, Context
 from linklevel.link.step import Block, Step
 from linklevel.receivers.impairment import Share
 from linklevel.settings.declared import SETTINGS
@@ -22,7 +22,7 @@ class Impairment(Share):
         return []
 
     @classmethod
-    def on_arrival(cls, link: System, context: Context, hop: Hop) -> Block | None:
+    def on_arrival(cls, link: System, context: ChannelContext, hop: Hop) -> Block | None:
         """Within a hop from the source: on each user's signal, before the sum and the noise."""
         return None
 

@@ -5,7 +5,7 @@ from scipy.special import sici
 
 from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last, regrouped
 from blocks.radio.offset import leakage
-from linklevel.link.context import Context
+from linklevel.link.context import ChannelContext
 from linklevel.link.impairments.base import Impairment
 from linklevel.link.step import Block
 from linklevel.settings.network import Hop, Node
@@ -18,7 +18,7 @@ class UserOffset(Impairment):
     name, in_level = "user_offset", True
 
     @classmethod
-    def on_arrival(cls, link: System, context: Context, hop: Hop) -> Block | None:
+    def on_arrival(cls, link: System, context: ChannelContext, hop: Hop) -> Block | None:
         if hop.sender.relaying:
             return None
         grid, first = link.grid, link.network.routes[0][0]

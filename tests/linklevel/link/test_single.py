@@ -1,32 +1,23 @@
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
 import linklevel as ll
 from linklevel.experiment import frames
-from tests.linklevel.link.test_combinations import FRAMES, IDEAL, NETWORKS, rarely, simulated
+from tests.feature_pairs import links_with_all_pairs
 from tests.support import ONE_HOP, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-RADIOS = {
-    "snr_db": st.sampled_from([-5, 10, 25]),
-    "channel_estimator": st.sampled_from(["lmmse", "ls", "perfect"]),
-    "doppler": rarely(0.05, usually=0),
-    "phase_noise": rarely(0.01, usually=0),
-    "csi_age": rarely(0.1, usually=0),
-    "amplifier": rarely("rapp", usually="none"),
-    "antenna_correlation": rarely(0.99, usually=0),
-}
 
 
-@settings(max_examples=30, suppress_health_check=[HealthCheck.filter_too_much])
-@given(st.fixed_dictionaries(IDEAL | NETWORKS | FRAMES | RADIOS))
-def test_both_precisions_agree(given):
-    single, double = (simulated(given | {"arithmetic": name}, 16) for name in ("single", "double"))
-    assert single.ber_low <= double.ber_high and double.ber_low <= single.ber_high
-    if given["equalizer"] != "zf" and given["transmissions"] == 1:
-        assert single.capacity == pytest.approx(double.capacity, rel=0.02, abs=1e-4)
+@pytest.mark.usefixtures("short_calibration")
+def test_both_precisions_agree():
+    for features, settings in links_with_all_pairs()[0][::4]:
+        single, double = (
+            simulate(8, **settings | {"arithmetic": name}) for name in ("single", "double")
+        )
+        assert single.ber == pytest.approx(double.ber, rel=0.1, abs=0.01), features
+        if single.capacity and double.capacity and single.equalizer != "zf":
+            assert single.capacity == pytest.approx(double.capacity, rel=0.02, abs=1e-4), features
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import pytest
 from scipy import special
 
 import linklevel as ll
-from linklevel.link.stages import ready, send
 from linklevel.metrics import interference
 from linklevel.metrics.conditional import expected_errors
+from linklevel.simulation.stages import ready, send
 from tests.support import ONE_HOP, agree, counts, first_batch, simulate
 
 FLAT = ONE_HOP | {"channel": "rayleigh", "block_length": 8}
@@ -77,9 +77,9 @@ def test_steered_symbols_give_what_ordinary_ones_do(modulation, monkeypatch):
     for seed in range(12):
         plain = first_batch(240, seed, estimator="conditional", **settings)
         other = ready(ll.Link(estimator="importance", **settings), plain.draw, plain.own)
-        for n, passage in enumerate((plain, interference.steered(other))):
-            send(passage)
-            sums[n] += passage.channels.weights @ expected_errors(passage)
+        for n, batch in enumerate((plain, interference.steered(other))):
+            send(batch)
+            sums[n] += batch.channels.weights @ expected_errors(batch)
         weights.append(other.channels.weights)
     assert sums[1] == pytest.approx(sums[0], rel=0.12)
     assert np.mean(weights) == pytest.approx(1, abs=0.06) and np.std(weights) > 0.1

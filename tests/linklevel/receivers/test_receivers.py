@@ -7,8 +7,8 @@ import pytest
 
 import blocks
 import linklevel as ll
-from linklevel.link.stages import send
 from linklevel.precoding.design import Design
+from linklevel.simulation.stages import send
 from tests.support import CHAINS, by_tone, counts, first_batch, hermitian, simulate
 
 

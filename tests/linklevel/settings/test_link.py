@@ -7,9 +7,9 @@ import pytest
 import blocks
 import linklevel as ll
 from linklevel.link.own import Own
-from linklevel.link.stages import ready, send
 from linklevel.settings.declared import OF_HOPS
 from linklevel.settings.essential import essential, unused_settings
+from linklevel.simulation.stages import ready, send
 from tests.support import first_batch, python
 
 

@@ -1,0 +1,1 @@
+"""A batch of frames: draw bits and channels, build the nodes, and call them in order."""
