@@ -204,6 +204,7 @@ class BlockChain:
             call.memory = harq._memory_of(self._harq_name, frames, link.transmissions)
         fetched = {name: signal.view for name, signal in inputs.items()}
         output = call.process(fetched, None if is_traced or self._edits.blocks else ())
+        call.user_blocks = None  # They refer to the call, and that cycle would hold its arrays.
         if harq:
             rows = np.arange(link.users * frames)
             memory = call.memory.after(link.network, call.visible, rows, rows < 0)

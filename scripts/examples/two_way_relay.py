@@ -1,37 +1,44 @@
-"""A link that linklevel lacks, made of its blocks: a relay that sends two messages as their XOR."""
+"""A link that linklevel lacks, as a program over its nodes: a two-way relay with network coding.
+
+Nodes A and B each transmit a message to the relay. The relay decodes both and broadcasts their XOR,
+from which each node removes its own message. That takes three time slots in place of four.
+"""
 
 from typing import Any
 
 import numpy as np
 
-import blocks
 import linklevel as ll
 
-BITS = 64
+ONE_ANTENNA = {"relay": "none", "antennas": "1x1", "streams": 1, "precoding": "naive"}
 
 
-def hop(batch: Any, bits: Any) -> Any:
-    """QPSK over flat Rayleigh fading, and the bits that the far end decides on."""
+def gaussian(generator: np.random.Generator, shape: tuple[int, ...]) -> Any:
+    """Return complex Gaussian numbers of power 1."""
+    return (generator.standard_normal(shape) + 1j * generator.standard_normal(shape)) / np.sqrt(2)
 
-    def gaussians(*shape: int) -> Any:
-        return batch.generator.normal(0, 0.5**0.5, (batch.frames, *shape, 2)) @ [1, 1j]
 
-    gain = gaussians(1, 1, 1) * 10 ** (batch.parameters["snr_db"] / 20)
-    symbols = blocks.Mapper("qpsk", 1)(bits)
-    heard = blocks.MultipathChannel(gain, gaussians(1, BITS // 2))(symbols)
-    csi = blocks.Csi(gain, noise=np.ones((1, 1, 1, 1), complex))
-    estimates, mse = blocks.Lmmse(csi)(heard).biased()
-    return blocks.HardDecision()(blocks.Demapper("qpsk", mse)(estimates))
+def over_one_hop(link: ll.Link, bits: Any, generator: np.random.Generator) -> Any:
+    """Transmit bits over flat Rayleigh fading, and return the receiver's decisions."""
+    taps = gaussian(generator, (len(bits), 1, 1, 1))
+    faded = taps[..., 0] @ ll.Transmitter(link)(bits)
+    receiver = ll.Receiver(link, ll.Channels(first_hop=taps))
+    return receiver(faded + gaussian(generator, faded.shape))
 
 
 def experiment(batch: Any) -> dict[str, Any]:
-    a, b = batch.generator.integers(0, 2, (2, batch.frames, BITS), np.uint8)
-    both = hop(batch, a) ^ hop(batch, b)
-    return {"a": (a, hop(batch, both) ^ b), "b": (b, hop(batch, both) ^ a)}
+    """Return each message as it was transmitted and as the other node has decided it."""
+    link = ll.Link(**ONE_ANTENNA, block_length=32, prefix=0, snr_db=batch.parameters["snr_db"])
+    generator = batch.generator
+    a, b = generator.integers(0, 2, (2, batch.frames, link.information_bits), np.uint8)
+    combined = over_one_hop(link, a, generator) ^ over_one_hop(link, b, generator)
+    at_a = over_one_hop(link, combined, generator)
+    at_b = over_one_hop(link, combined, generator)
+    return {"a": (a, at_b ^ b), "b": (b, at_a ^ a)}
 
 
 def closed_form(snr_db: Any) -> Any:
-    """A bit is wrong if an odd number of three hops has turned it."""
+    """Return the BER: a bit is wrong if an odd number of its three hops has inverted it."""
     snr = 10 ** (snr_db / 10)
     return (1 - (snr / (2 + snr)) ** 1.5) / 2
 
