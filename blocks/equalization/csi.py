@@ -1,10 +1,12 @@
 """What a receiver knows."""
 
 from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from blocks.equalization.leakage import Leakage
+from blocks.kernels.algebra import adjoint, product
 from blocks.kernels.arrays import Samples, shaped
 from blocks.modulation.waveform import OFDM, Waveform
 
@@ -42,6 +44,23 @@ class Csi:
                 )
         vars(self).update(channel=channel, noise=noise)
 
+    @classmethod
+    def _of_root(cls, channel: Samples, root: Samples | None) -> "Csi":
+        csi = cls.__new__(cls)
+        vars(csi).update(channel=channel, _root=root)
+        return csi
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            """Form the covariance of one that was made from its root, when it is first read."""
+            if name != "noise" or "_root" not in vars(self):
+                raise AttributeError(f"a Csi has no {name!r}")
+            noise = np.eye(self.channel.shape[1], dtype=self.channel.dtype)[None, :, :, None]
+            if self._root is not None:
+                noise = noise + product(self._root, adjoint(self._root))
+            return vars(self).setdefault("noise", noise)
+
     def matrix(self) -> Samples:
         """(frames, blocks, antennas x tones, streams x tones), with the tones changing fastest.
 
@@ -60,3 +79,17 @@ class Csi:
                 heard = self.leakage(unit.reshape(frames, streams, count))
                 out[..., stream, tone] = heard.reshape(frames, antennas, -1, tones).swapaxes(1, 2)
         return out.reshape(frames, self.blocks, antennas * tones, streams * tones)
+
+
+def csi_from_root(channel: Samples, root: Samples | None = None) -> Csi:
+    """Return the `Csi` whose noise has the covariance I + root root^H, or I without a `root`.
+
+    `root` is (frames, antennas, any number of columns, subcarriers). A link's receivers keep their
+    noise in this form, which stays accurate at any SNR and needs no array for white noise.
+    """
+    return Csi._of_root(channel, root)
+
+
+def noise_root(csi: Csi) -> Samples | None:
+    """Return the root from which `csi_from_root` has made this `Csi`."""
+    return vars(csi)["_root"]

@@ -8,22 +8,21 @@ import numpy as np
 
 from blocks.coding.interleaver import Interleaver
 from blocks.equalization.passes import Refine
-from blocks.kernels.algebra import invert_in_place
+from blocks.equalization.priors import Refinement
 from blocks.kernels.arrays import (
     Array,
     Reals,
     Samples,
-    folded,
     frames_first,
     frames_last,
     regrouped,
     shaped,
-    unfolded,
 )
-from blocks.kernels.fft import dft, idft
 from blocks.kernels.jit import kernel
 from blocks.modulation.constellations import constellation, label_length, turned
 from blocks.modulation.demapper import Demapper
+from blocks.modulation.spreading import spreading_of
+from blocks.modulation.waveform import SINGLE_CARRIER
 
 # No symbol counts as better known than this, which bounds the condition of E + (I - E) V.
 _LEAST_VARIANCE = 1e-9
@@ -58,26 +57,16 @@ class TurboEqualizer:
         covariance = shaped(
             "error_covariance", self.error_covariance, frames, streams, streams, tones
         )
-        covariance, count = frames_last(folded(covariance, self.blocks)), self.blocks
-        length = len(self.interleaver.order)
-        llrs = shaped("the turbo equalizer's input", llrs, frames, length)
-        points, deinterleaver = constellation(self.modulation), self.interleaver.inverse()
-        width = label_length(points)
-        received = frames_last(dft(folded(equalized, count)))
-        priors = frames_first(np.zeros((streams * tones * width, frames)))
-        for _ in range(self.rounds):
-            priors[:, :length] = self.interleaver(self.decoder(llrs))
-            by_block = regrouped(folded(regrouped(priors, streams, -1), count), -1)
-            means, variance = _soft_symbols(by_block, points, streams)
-            symbols, mse = _cancel(received, covariance, turned(self.modulation, means), variance)
-            # In Gray BPSK and QPSK no bit tells anything about another.
-            independent = isinstance(self.modulation, str) and width <= 2
-            llrs = Demapper(
-                self.modulation, mse, None if independent else by_block, exact=self.exact
-            )(symbols)
-            llrs = regrouped(unfolded(regrouped(llrs, streams, -1), count), -1)
-            llrs = deinterleaver(llrs[:, :length])
-        return llrs
+        llrs = shaped("the turbo equalizer's input", llrs, frames, len(self.interleaver.order))
+        shape = streams, self.blocks, tones // self.blocks
+        spreading = spreading_of(SINGLE_CARRIER, (frames, *shape))
+        linear = spreading.mapped(SINGLE_CARRIER.spread, equalized.astype(np.complex128))
+        refine = Refinement(linear, covariance, SINGLE_CARRIER, spreading)
+        code = self.interleaver, self.decoder
+        loop = TurboLoop(
+            refine, shape, np.complex128, *code, self.modulation, self.rounds, self.exact
+        )
+        return loop(llrs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +90,8 @@ class TurboLoop:
         (streams, count, tones), (frames, length) = self.shape, llrs.shape
         symbols, width = streams * count * tones, label_length(points)
         priors = frames_first(np.zeros((symbols * width, frames)))
+        # In Gray BPSK and QPSK no bit tells anything about another.
+        is_separable = isinstance(self.modulation, str) and width <= 2
         for _ in range(self.rounds):
             priors[:, :length] = self.interleaver(self.decoder(llrs))
             means, variances = _soft_symbols(priors, points, symbols)
@@ -109,7 +100,8 @@ class TurboLoop:
             given = (regrouped(prior, streams, -1) for prior in (means, variances))
             biased, mse = self.refine(*given).biased()
             biased = turned(self.modulation, regrouped(biased, *self.shape), back=True)
-            llrs = Demapper(points, mse, priors, exact=self.exact)(regrouped(biased, streams, -1))
+            demapper = Demapper(points, mse, None if is_separable else priors, exact=self.exact)
+            llrs = demapper(regrouped(biased, streams, -1))
             llrs = deinterleaver(llrs[:, :length])
         return llrs
 
@@ -122,29 +114,6 @@ def _soft_symbols(llrs: Reals, points: Samples, streams: int) -> tuple[Samples, 
     variance = np.zeros((streams, frames))
     _moments(signs, points, means, variance)
     return frames_first(means), np.maximum(variance / signs.shape[1], _LEAST_VARIANCE)
-
-
-def _cancel(
-    received: Array, covariance: Array, means: Samples, variance: Array
-) -> tuple[Samples, Reals]:
-    """Extrinsic symbol estimates and their MSEs, biased as the demapper expects.
-
-    With E the error covariance and V = diag(variance), the filter on a tone is
-    F = (E + (I - E) V)^-1. It acts on the residual z - (I - E) mean. A symbol passes it with gain
-    g = mean diag F (I - E), and is disturbed with variance g d, where d = mean diag F E.
-    """
-    filtered = np.zeros_like(received)
-    gain, disturbance = np.zeros_like(variance), np.zeros_like(variance)
-    _filter(received, covariance, frames_last(dft(means)), variance, filtered, gain, disturbance)
-    gain, disturbance = (
-        frames_first(total.clip(1e-100) / received.shape[1])[:, :, None]
-        for total in (gain, disturbance)
-    )
-    scale = 1 / (gain + disturbance)
-    symbols = idft(frames_first(filtered))
-    symbols += gain * means
-    symbols *= scale
-    return symbols, np.minimum(disturbance * scale, 1)
 
 
 @kernel
@@ -166,31 +135,3 @@ def _moments(signs: Array, points: Array, means: Array, variance: Array) -> None
                     variance[m, f] += chance[f] * (x * x + y * y)
             for f in range(frames):
                 variance[m, f] -= means[m, n, f].real ** 2 + means[m, n, f].imag ** 2
-
-
-@kernel
-def _filter(
-    z: Array, e: Array, means: Array, variance: Array, out: Array, gain: Array, disturbance: Array
-) -> None:
-    streams, tones, frames = z.shape
-    matrix = np.empty((streams, streams, frames), np.complex128)
-    residual = np.empty((streams, frames), np.complex128)
-    for k in range(tones):
-        for i in range(streams):
-            for f in range(frames):
-                residual[i, f] = z[i, k, f] - means[i, k, f]
-            for j in range(streams):
-                identity = 1.0 if i == j else 0.0
-                for f in range(frames):
-                    residual[i, f] += e[i, j, k, f] * means[j, k, f]
-                for f in range(frames):
-                    matrix[i, j, f] = e[i, j, k, f] + (identity - e[i, j, k, f]) * variance[j, f]
-        invert_in_place(matrix)
-        for i in range(streams):
-            for j in range(streams):
-                identity = 1.0 if i == j else 0.0
-                for f in range(frames):
-                    out[i, k, f] += matrix[i, j, f] * residual[j, f]
-                for f in range(frames):
-                    gain[i, f] += (matrix[i, j, f] * (identity - e[j, i, k, f])).real
-                    disturbance[i, f] += (matrix[i, j, f] * e[j, i, k, f]).real

@@ -24,6 +24,7 @@ from linklevel.precoding.precoders import (
     relay_for,
 )
 from linklevel.precoding.selection import best_relays
+from linklevel.receivers.forwarding import relay_energy
 from linklevel.receivers.impairment import Shares
 from linklevel.receivers.known import Known, knowledge_of, response_of
 from linklevel.receivers.paths import Paths
@@ -167,7 +168,7 @@ def _own(plan: Paths, node: Node, hook: Hook) -> Samples:
         given = [known[hop.name].tones for hop in (into, network.out_of(node))]
         given.append(plan.precoders[into.sender.name])
         if node.amplifies:
-            inputs, spends = node.antennas, plan.slot(into).sent_by
+            inputs, spends = node.antennas, partial(relay_energy, plan.slot(into))
     else:
         given = [known[hop.name].tones for hop in network.routes[0]]
         given += [None] * (2 - len(given))

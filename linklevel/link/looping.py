@@ -4,7 +4,8 @@ import numpy as np
 
 import blocks
 from blocks.equalization.iterative import TurboLoop
-from blocks.kernels.arrays import Array, tiled
+from blocks.equalization.priors import Refinement
+from blocks.kernels.arrays import Array
 from linklevel.link.context import Context
 from linklevel.link.detecting import linear_output
 from linklevel.link.interleaving import interleavers_of
@@ -54,22 +55,17 @@ def _loop(
     decoder: Block,
     rounds: int,
 ) -> Block:
-    if (refine := context.refinement(hop)) or link.refines:
-        refine = refine or step_of(link, context, hop, context.signal(hop.block("tones")))
-        shape = link.heard_streams, len(link.grid.data_blocks), link.grid.tones
-        return TurboLoop(
-            refine, shape, link.dtype, interleaver, decoder, link.points, rounds, link.is_exact
-        )
-    covariance = context.design.receivers[hop.ear].error_covariance
-    return blocks.TurboEqualizer(
-        linear_output(link, context, hop),
-        tiled(covariance, link.grid.symbols // covariance.shape[3]),
-        interleaver,
-        decoder,
-        link.points,
-        rounds,
-        blocks=len(link.grid.data_blocks),
-        exact=link.is_exact,
+    refine = context.refinement(hop)
+    if refine is None and link.refines:
+        refine = step_of(link, context, hop, context.signal(hop.block("tones")))
+    elif refine is None:
+        waveform = context.waveform
+        linear = waveform.spreading.mapped(waveform.pair.spread, linear_output(link, context, hop))
+        covariance = context.design.receivers[hop.ear].error_covariance
+        refine = Refinement(linear, covariance, waveform.pair, waveform.spreading)
+    shape = link.heard_streams, len(link.grid.data_blocks), link.grid.tones
+    return TurboLoop(
+        refine, shape, link.dtype, interleaver, decoder, link.points, rounds, link.is_exact
     )
 
 

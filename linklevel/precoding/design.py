@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from blocks import Csi
+from blocks.equalization.csi import csi_from_root, noise_root
 from blocks.equalization.leakage import Leakage
 from blocks.kernels.algebra import adjoint, energy, power, product
 from blocks.kernels.arrays import Array, Reals, Samples, tiled
@@ -24,11 +25,12 @@ from linklevel.precoding.precoders import (
     seen_along,
 )
 from linklevel.receivers.capacity import capacity_of, mutual_information_of
+from linklevel.receivers.forwarding import relay_energy
 from linklevel.receivers.from_pilots import Estimate
 from linklevel.receivers.impairment import Shares
 from linklevel.receivers.known import Knowledge
 from linklevel.receivers.linear import Receiver, receiver_of
-from linklevel.receivers.observation import Observation, Slot, observe, observe_csi
+from linklevel.receivers.observation import Observation, observe, observe_csi
 from linklevel.receivers.pairing import paired_slot
 from linklevel.receivers.paths import Paths
 from linklevel.receivers.rejection import Interference, judged
@@ -202,8 +204,9 @@ class Design:
         heard = (self._plan if self._known.blocks > 1 else self._paths).slot(
             self._link.network.into(node)
         )
-        left, snr, _ = strongest_modes(heard.q, self._link.heard_streams)
-        noise = 1 if heard.b is None else 1 + power(product(adjoint(left), heard.b)).sum(axis=2)
+        left, snr, _ = strongest_modes(heard.channel, self._link.heard_streams)
+        root = noise_root(heard)
+        noise = 1 if root is None else 1 + power(product(adjoint(left), root)).sum(axis=2)
         return power(product(response, left)).sum(axis=1) * (snr + noise)
 
     def csi(self, ear: str) -> Csi:
@@ -256,16 +259,17 @@ class Design:
             return None
         return self._precoders[sender.name].observation
 
-    def _slots(self, hops: list[Hop], rejection: str = "") -> list[Slot]:
+    def _slots(self, hops: list[Hop], rejection: str = "") -> list[Csi]:
         link, paths = self._link, self._heard_paths
         if link.estimates:
             heard = [self._estimated(hop).slot for hop in hops]
         else:
             heard = list(map(paths.robust_slot if self._allows else paths.slot, hops))
-        slots = [
-            Slot(of_data_blocks(link, q), b if b is None else of_data_blocks(link, b))
-            for q, b in heard
-        ]
+        slots = []
+        for csi in heard:
+            root = noise_root(csi)
+            root = root if root is None else of_data_blocks(link, root)
+            slots.append(csi_from_root(of_data_blocks(link, csi.channel), root))
         for n, hop in enumerate(hops):
             if self._interference:
                 estimate = self._estimated(hop) if link.estimates else None
@@ -295,10 +299,11 @@ class Design:
         link, (response, powers, _), paths = self._link, self._precoders[relay.name], self._paths
         hop = link.network.into(relay)
         if powers is None:
-            budget = self._plan.slot(hop).sent_by(response)
+            budget = relay_energy(self._plan.slot(hop), response)
         else:
             budget = powers.sum(axis=(1, 2))
-        spent = paths.slot(hop).sent_by(sending := tiled(response, paths.blocks))
+        sending = tiled(response, paths.blocks)
+        spent = relay_energy(paths.slot(hop), sending)
         for share in (share for share in paths.shares if share.in_level):
             added = product(sending, replace(paths, shares=Shares([share])).on_the_way(hop))
             spent += np.einsum("fijk,fijk->f", added, sending.conj()).real
@@ -328,6 +333,7 @@ def ignored_over_noise(design: Design) -> float:
     paths = replace(design._paths, shares=shares)
     for hop, *_ in paths.link.network.receptions.values():
         slot = paths.slot(hop)
-        noise = slot.q[:, :, 0].size + (0 if slot.b is None else energy(slot.b).sum())
+        root = noise_root(slot)
+        noise = slot.channel[:, :, 0].size + (0 if root is None else energy(root).sum())
         ratios.append(np.einsum("fiik->", paths.impairment(hop)).real / noise)
     return float(max(ratios))

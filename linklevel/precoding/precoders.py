@@ -12,6 +12,7 @@ from blocks.kernels.modes import Modes
 from linklevel.precoding.allocation import Powers, forwarding_powers, own_powers
 from linklevel.precoding.gmd import equalize_pivots
 from linklevel.precoding.phases import compact_phases
+from linklevel.receivers.forwarding import received_energy
 from linklevel.receivers.known import Known
 from linklevel.receivers.observation import Observation, observe
 from linklevel.receivers.paths import Paths
@@ -92,9 +93,9 @@ def relay_for(plan: Paths, relay: Node) -> Precoder:
     slot = plan.slot(link.network.into(relay))
     if not link.scheme.relay_filters:
         if link.scheme.adapts:
-            heard = link.sharing.pooled(slot.energy)
+            heard = link.sharing.pooled(received_energy(slot))
         else:
-            heard = np.full(len(slot.q), _mean_heard(link, relay))
+            heard = np.full(len(slot.channel), _mean_heard(link, relay))
         level = np.sqrt(budget / heard)
         shape = len(level), relay.antennas, relay.antennas, link.grid.tones
         return Precoder(_scaled_identity(link, level, shape))

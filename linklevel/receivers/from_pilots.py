@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blocks import Csi
+from blocks.equalization.csi import csi_from_root
 from blocks.equalization.leakage import Mixing
 from blocks.kernels.algebra import adjoint, apply, joined, product
 from blocks.kernels.arrays import Samples, regrouped
@@ -20,7 +22,6 @@ from linklevel.receivers.frame_pilots import (
     prior_of,
 )
 from linklevel.receivers.impairment import Shares
-from linklevel.receivers.observation import Slot
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
@@ -30,7 +31,7 @@ _NEIGHBOURS = 6  # tones on each side, over which the noise is measured
 
 
 class Estimate(NamedTuple):
-    slot: Slot
+    slot: Csi
     mixing: Mixing | None = None  # the channel with its change within each block
     pilots: Samples | None = None  # as they were heard
     interference: float = 0.0  # its mean power, which `slot` leaves out
@@ -52,7 +53,7 @@ def estimate_of(
         excess = error / means.disturbance
         noise += means.impairments + (error - excess * means.interference)
     root = np.sqrt(noise - 1 + 0j) * np.eye(hop.listener.antennas)[None, :, :, None]
-    slot = Slot(channel, root if noise > 1 else None)
+    slot = csi_from_root(channel, root if noise > 1 else None)
     return Estimate(slot, mixing, heard, means.interference, excess)
 
 

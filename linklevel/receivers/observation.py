@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocks.equalization.csi import Csi
-from blocks.kernels.algebra import adjoint, compose, energy, joined, power, product
+from blocks import Csi
+from blocks.equalization.csi import noise_root
+from blocks.kernels.algebra import adjoint, compose, joined, power, product
 from blocks.kernels.arrays import Reals, Samples
 from blocks.kernels.modes import inverse_root, strongest_modes
 
@@ -41,61 +42,26 @@ class Observation(NamedTuple):
         )
 
 
-class Slot(NamedTuple):
-    """One time slot at a receiver: Q, and B with K = B B^H + I. None stands for K = I."""
-
-    q: Samples
-    b: Samples | None = None
-
-    @property
-    def energy(self) -> Reals:
-        """Of all that arrives in each frame: the signal and the noise."""
-        noise = self.q[0, :, 0].size + (0 if self.b is None else energy(self.b))
-        return energy(self.q) + noise
-
-    def through(self, response: Samples) -> "Slot":
-        """At the next node, if all of this is sent on through `response`."""
-        if self.b is None:
-            return Slot(product(response, self.q), response)
-        b = joined([product(response, self.b), response], axis=2)
-        if b.shape[2] > 2 * b.shape[1]:  # a square root will do, and keeps the cost linear in hops
-            _, gains, vectors = strongest_modes(adjoint(b), b.shape[1])
-            b = vectors * np.sqrt(gains)[:, None]
-        return Slot(product(response, self.q), b)
-
-    def sent_by(self, relay: Samples) -> Reals:
-        """The energy in each frame of a relay that passes all of this through its precoder."""
-        parts = (product(relay, part) for part in self if part is not None)
-        return sum(map(energy, parts), energy(relay))
-
-    def disturbed(self, covariance: Samples) -> "Slot":
-        """The same with `covariance` added to K."""
-        _, squares, vectors = strongest_modes(covariance, covariance.shape[1])
-        root = vectors * np.sqrt(np.sqrt(squares))[:, None]
-        return Slot(self.q, root if self.b is None else joined([self.b, root], axis=2))
-
-
-def observe(slots: Sequence[Slot], exact_rank: bool = False) -> Observation:
+def observe(slots: Sequence[Csi], exact_rank: bool = False) -> Observation:
     """Whiten each slot, stack them, and take the modes."""
-    whiteners = [None if b is None else _inverse_root(b) for _, b in slots]
+    whiteners = [None if b is None else _inverse_root(b) for b in map(noise_root, slots)]
     return _whitened(slots, whiteners, exact_rank)
 
 
 def observe_csi(csi: Csi, exact_rank: bool, what: str) -> Observation:
     """For one that a user has stated, whose noise may have any covariance."""
     whitener = inverse_root(csi.noise, what).astype(csi.channel.dtype)
-    return _whitened([Slot(csi.channel)], [whitener], exact_rank)
+    return _whitened([csi], [whitener], exact_rank)
 
 
 def _whitened(
-    slots: Sequence[Slot], whiteners: Sequence[Samples | None], exact_rank: bool
+    slots: Sequence[Csi], whiteners: Sequence[Samples | None], exact_rank: bool
 ) -> Observation:
-    whitened = [
-        q if w is None else product(w, q) for (q, _), w in zip(slots, whiteners, strict=True)
-    ]
-    left, gains, right = strongest_modes(joined(whitened, axis=1), slots[0].q.shape[2])
+    channels = [csi.channel for csi in slots]
+    whitened = [q if w is None else product(w, q) for q, w in zip(channels, whiteners, strict=True)]
+    left, gains, right = strongest_modes(joined(whitened, axis=1), slots[0].channel.shape[2])
     if exact_rank:
-        total = sum(power(q).sum(axis=(1, 2)) for q, _ in slots)
+        total = sum(power(q).sum(axis=(1, 2)) for q in channels)
         gains *= gains > (
             _ROUNDING if gains.dtype == np.float64 else _SINGLE_ROUNDING
         ) * np.expand_dims(total, 1)

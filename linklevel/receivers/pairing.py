@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from blocks import Csi
+from blocks.equalization.csi import csi_from_root, noise_root
 from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Samples, frames_first, taken, tiled
-from linklevel.receivers.observation import Slot
 from linklevel.settings.system import System
 
 
-def paired_slot(link: System, slots: Sequence[Slot]) -> Slot:
+def paired_slot(link: System, slots: Sequence[Csi]) -> Csi:
     """From the channels of both antennas. Where they move, a pair's other block interferes."""
     count, tones = link.grid.symbols, link.grid.tones
     second = np.arange(count) // tones % 2 == 1
@@ -19,16 +20,16 @@ def paired_slot(link: System, slots: Sequence[Slot]) -> Slot:
         values, firsts = tiled(values, count // values.shape[3]), np.arange(count) - tones * second
         return taken(values, firsts), taken(values, firsts + tones).conj()
 
-    early, late = of_pair(joined([slot.q for slot in slots], axis=1))
+    early, late = of_pair(joined([slot.channel for slot in slots], axis=1))
     one = joined([early[:, :, :1], late[:, :, 1:]], axis=1)
     other = joined([early[:, :, 1:], -late[:, :, :1]], axis=1)
-    size, roots = slots[0].q.shape[1], []
+    size, roots = slots[0].channel.shape[1], []
     if link.network.moves:
         roots.append(np.where(second, one, other))
-    for n, (_, b) in enumerate(slots):
+    for n, b in enumerate(map(noise_root, slots)):
         for half, part in enumerate(() if b is None else of_pair(b)):
             root = frames_first(np.zeros((one.shape[1], part.shape[2], count, len(one)), one.dtype))
             start = (half * len(slots) + n) * size
             root[:, start : start + size] = part
             roots.append(root)
-    return Slot(np.where(second, other, one), joined(roots, axis=2) if roots else None)
+    return csi_from_root(np.where(second, other, one), joined(roots, axis=2) if roots else None)

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from blocks import Csi
+from blocks.equalization.csi import csi_from_root, noise_root
 from blocks.kernels.algebra import adjoint, energy, joined, power, product
 from blocks.kernels.arrays import Reals, Samples, regrouped, taken, tiled
 from blocks.kernels.fft import dft, idft
 from linklevel.channels.response import Response
+from linklevel.receivers.forwarding import forwarded, with_more_noise
 from linklevel.receivers.impairment import Shares
-from linklevel.receivers.observation import Slot
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
 
@@ -25,16 +27,16 @@ class Paths:
     shares: Shares = field(default_factory=Shares)
     blocks: int = 1  # the hops have the tones of so many in turn
     equalized: Shares = field(default_factory=Shares)  # further shares, whose signal is not lost
-    _slots: dict[str, Slot] = field(default_factory=dict)
+    _slots: dict[str, Csi] = field(default_factory=dict)
     # For each choice of shares, the last relay's hop and its `on_the_way`, which the next one needs
     _so_far: dict[Hashable, tuple[str, Samples]] = field(default_factory=dict)
 
-    def slot(self, hop: Hop) -> Slot:
+    def slot(self, hop: Hop) -> Csi:
         """Q and K at the end of this hop. The precoders before it must not change afterwards."""
         if hop.name not in self._slots:
-            slot = Slot(through := self.through(hop))
+            slot = csi_from_root(through := self.through(hop))
             if hop.sender.amplifies:
-                slot = self.slot(self.link.network.into(hop.sender)).through(through)
+                slot = forwarded(self.slot(self.link.network.into(hop.sender)), through)
             self._slots[hop.name] = slot
         return self._slots[hop.name]
 
@@ -53,10 +55,14 @@ class Paths:
             late
         )
 
-    def robust_slot(self, hop: Hop) -> Slot:
+    def robust_slot(self, hop: Hop) -> Csi:
         slot, leaks = self.slot(hop), self.shares.leaks
-        kept = slot if leaks is None else slot._replace(q=np.sqrt(leaks[0]) * slot.q)
-        return kept.disturbed(self.impairment(hop))
+        kept = (
+            slot
+            if leaks is None
+            else csi_from_root(np.sqrt(leaks[0]) * slot.channel, noise_root(slot))
+        )
+        return with_more_noise(kept, self.impairment(hop))
 
     def impairment(self, hop: Hop) -> Samples:
         """The covariance of all that `slot` leaves out, for a node that demodulates it."""
@@ -67,9 +73,9 @@ class Paths:
             white = rounded * (1 + self.a_sample(arriving))
             _add_white(covariance, white + mirrored * (1 + self._opposite(arriving)))
         if strayed := self.shares.strayed:
-            covariance += strayed * product(slot.q, adjoint(slot.q))
+            covariance += strayed * product(slot.channel, adjoint(slot.channel))
         if (leaks := self.shares.leaks) is not None:  # each tone leaks into the others
-            covariance += self._leaked(slot.q, leaks * (np.arange(len(leaks)) > 0))
+            covariance += self._leaked(slot.channel, leaks * (np.arange(len(leaks)) > 0))
         return covariance
 
     def on_the_way(self, hop: Hop) -> Samples:
@@ -84,9 +90,10 @@ class Paths:
             name, arriving = self._so_far.pop(choice, ("", through))
             arriving = arriving if name == before.name else self.on_the_way(before)
             covariance += product(product(through, arriving), adjoint(through))
-            signal, noise = self.slot(before).through(sent)
+            output = forwarded(self.slot(before), sent)
+            noise = noise_root(output)
             assert noise is not None
-            sent = joined([signal, noise], axis=2)
+            sent = joined([output.channel, noise], axis=2)
             if share := self.equalized.scattered(hop):
                 _add_white(covariance, share * power(noise).sum(axis=(1, 2))[:, None])
         level, shares = power(sent).sum(axis=(1, 2)), self.shares.scattered_by_user(hop)
@@ -141,8 +148,9 @@ class Paths:
         return self.link.sharing.parted(regrouped(leaked, *powers.shape[1:]))
 
 
-def _powers(slot: Slot) -> Reals:
-    return power(slot.q).sum(axis=2) + (0 if slot.b is None else power(slot.b).sum(axis=2))
+def _powers(slot: Csi) -> Reals:
+    root = noise_root(slot)
+    return power(slot.channel).sum(axis=2) + (0 if root is None else power(root).sum(axis=2))
 
 
 def _add_white(covariance: Samples, levels: Reals) -> None:

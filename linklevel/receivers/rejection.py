@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from blocks import Csi
+from blocks.equalization.csi import csi_from_root, noise_root
 from blocks.kernels.algebra import adjoint, energy, joined, product
 from blocks.kernels.arrays import Reals, Samples, taken, tiled
 from blocks.kernels.modes import strongest_modes
@@ -11,7 +13,6 @@ from linklevel.channels.drawn import Channels
 from linklevel.channels.response import Response
 from linklevel.receivers.from_pilots import Estimate, measured_noise
 from linklevel.receivers.linear import Receiver
-from linklevel.receivers.observation import Slot
 from linklevel.receivers.paths import Paths
 from linklevel.receivers.stating import of_data_blocks
 from linklevel.settings.network import Hop
@@ -40,7 +41,7 @@ class Interference:
             parts += [] if before is None else [product(self.paths.through(hop), before)]
         return joined(parts, axis=2) if parts else None
 
-    def slot(self, hop: Hop, slot: Slot, estimate: Estimate | None, rejection: str) -> Slot:
+    def slot(self, hop: Hop, slot: Csi, estimate: Estimate | None, rejection: str) -> Csi:
         """This `slot` of the data blocks, with the interferers in its noise."""
         link = self.paths.link
         if (root := self.root(hop, rejection == "ideal")) is None:
@@ -50,7 +51,9 @@ class Interference:
             measured = measured_noise(link, self.channels.model, self.paths.shares, hop, estimate)
             _, squares, vectors = strongest_modes((1 + excess) * measured, measured.shape[1])
             beyond = np.sqrt((np.sqrt(squares) - 1).clip(0))
-            return Slot(slot.q, tiled(vectors * beyond[:, None], len(link.grid.data_blocks)))
+            return csi_from_root(
+                slot.channel, tiled(vectors * beyond[:, None], len(link.grid.data_blocks))
+            )
         if estimate and rejection == "none":
             root = _white(root, estimate.interference)
         parts = [root * (1 + excess) ** 0.5]
@@ -58,7 +61,9 @@ class Interference:
         front = shares.mirrored(hop) + shares.heard(hop) * grid.all_tones / grid.size
         if link.detection.robust and (share := self._leaked(hop) + (0 if estimate else front)):
             parts.append(_white(root, share * energy(root) / root[0, :, 0].size))
-        return Slot(slot.q, _beside(slot.q, [*parts, *([] if slot.b is None else [slot.b])]))
+        if (before := noise_root(slot)) is not None:
+            parts.append(before)
+        return csi_from_root(slot.channel, _beside(slot.channel, parts))
 
     def _tones(self, hop: Hop) -> Samples:
         source, taps = self.channels.model.sources[hop.name], self.channels.true[hop.name]

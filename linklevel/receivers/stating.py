@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from blocks import Csi, FrequencyOffset
+from blocks.equalization.csi import noise_root
 from blocks.equalization.leakage import Leakage, Mixing
 from blocks.kernels.algebra import adjoint, product
 from blocks.kernels.arrays import Array, Samples, regrouped, taken, tiled
 from linklevel.channels.drawn import Channels
 from linklevel.receivers.known import response_of
-from linklevel.receivers.observation import Slot
 from linklevel.receivers.paths import Paths
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
@@ -26,12 +26,14 @@ def of_data_blocks(link: System, values: Samples) -> Samples:
     )
 
 
-def csi_of(link: System, slots: Sequence[Slot], leakage: Leakage | None) -> Csi:
+def csi_of(link: System, slots: Sequence[Csi], leakage: Leakage | None) -> Csi:
     """With whole arrays. The slots' antennas follow one another."""
-    count, frames, size = link.grid.symbols, len(slots[0].q), slots[0].q.shape[1]
+    count, frames, size = link.grid.symbols, len(slots[0].channel), slots[0].channel.shape[1]
     channel: Samples = np.empty((frames, len(slots) * size, link.heard_streams, count), link.dtype)
     noise: Samples = np.zeros((frames, len(slots) * size, len(slots) * size, count), link.dtype)
-    for n, (q, b) in enumerate(slots):
+    for n, slot in enumerate(slots):
+        q = slot.channel
+        b = noise_root(slot)
         rows = slice(n * size, (n + 1) * size)
         channel[:, rows], noise[:, rows, rows] = (
             tiled(q, count // q.shape[3]),

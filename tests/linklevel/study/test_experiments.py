@@ -114,7 +114,9 @@ def test_a_links_setting_is_refused():
 def test_many_scatterers_in_the_example_s_channel_give_rayleigh_fading():
     experiment = runpy.run_path(str(ROOT / "scripts/examples/own_channel.py"))["experiment"]
     parameters = {"scatterers": [1, 100], "snr_db": 15}
-    keyhole, rich = ll.Study(experiment=experiment, parameters=parameters, frames=720).run(workers=1)
+    keyhole, rich = ll.Study(experiment=experiment, parameters=parameters, frames=720).run(
+        workers=1
+    )
     profile = f"profile(0 0, 1 {10 * np.log10(0.3 / 0.7)})"
     rayleigh = ll.simulate(ll.Link(channel=profile, normalize_channel=True, snr_db=15), 4000)
     assert rich.ber == pytest.approx(rayleigh.ber, rel=0.1) and keyhole.ber > 2 * rich.ber
