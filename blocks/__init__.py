@@ -12,6 +12,7 @@ from blocks.adapters import (
     CommPyMapper,
 )
 from blocks.backend import survive_missing_backend as _survive_missing_backend
+from blocks.channel_estimation.of_taps import LmmseEstimator
 from blocks.coding.bcjr import BcjrDecoder
 from blocks.coding.convolutional import trellis
 from blocks.coding.crc import Crc
@@ -20,7 +21,6 @@ from blocks.coding.interleaver import Interleaver
 from blocks.coding.ldpc import LdpcDecoder, LdpcEncoder
 from blocks.coding.parity_check import ParityCheckCode
 from blocks.coding.polar import PolarDecoder, PolarEncoder
-from blocks.coding.transport import TransportBlockDecoder, TransportBlockEncoder
 from blocks.coding.turbo import TurboDecoder, TurboEncoder
 from blocks.coding.viterbi import ViterbiDecoder
 from blocks.equalization.csi import Csi
@@ -35,12 +35,12 @@ from blocks.modulation.demapper import Demapper, HardDecision
 from blocks.modulation.mapper import Mapper
 from blocks.modulation.ofdm import OfdmModulator
 from blocks.modulation.waveform import Waveform
+from blocks.nr.transport import TransportBlockDecoder, TransportBlockEncoder
 from blocks.radio.amplifier import Amplifier, MatchedFilter, PulseShaper
 from blocks.radio.band import Band
 from blocks.radio.channel import MultipathChannel
 from blocks.radio.framing import AddPrefix, Append, DropPrefix, Truncate
 from blocks.radio.offset import FrequencyOffset, PhaseNoise
-from blocks.radio.pilots import LmmseEstimator
 
 __all__ = [
     "AddPrefix",

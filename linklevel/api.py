@@ -9,7 +9,7 @@ from linklevel.experiment.labels import LABELS
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.setup import Setup
 from linklevel.link import Link
-from linklevel.link.own import Builders
+from linklevel.link.user_code import Builders
 from linklevel.settings.choices import names_file
 from linklevel.settings.declared import CHANNELS, EVERY_SETTING
 from linklevel.study import folder as folders

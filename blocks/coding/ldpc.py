@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from blocks.coding.check_rule import UNIT
+from blocks.coding.codewords import as_llrs, check_whole, frames_of, words_of
 from blocks.coding.layered import Some, Tanner, as_given, beliefs_of
 from blocks.coding.nr_graph import Graph, check_decodable, check_lengths, graph_of
-from blocks.coding.words import as_llrs, check_whole, frames_of, words_of
 from blocks.kernels.arrays import Array, Bits, Reals, as_bits
 from blocks.kernels.jit import kernel
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from blocks.coding.codewords import check_whole, frames_of, words_of
 from blocks.coding.derivation import Recipe, derived
 from blocks.coding.ldpc import Propagation
 from blocks.coding.matrix import lifted_matrix, matrix_of
 from blocks.coding.matrix_files import read_matrix
 from blocks.coding.nr_graph import Checks, Lifting, rounds_to_learn
-from blocks.coding.words import check_whole, frames_of, words_of
 from blocks.kernels.arrays import Array, Bits, as_bits
 
 

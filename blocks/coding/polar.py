@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from blocks.coding.codewords import as_llrs, check_lengths, check_whole, frames_of, words_of
 from blocks.coding.frame_code import Block, WordCode
 from blocks.coding.polar_packs import EIGHT
 from blocks.coding.polar_search import TILE, one_path, with_list
@@ -19,7 +20,6 @@ from blocks.coding.polar_structure import (
     structure_of,
     transform,
 )
-from blocks.coding.words import as_llrs, check_lengths, check_whole, frames_of, words_of
 from blocks.kernels.arrays import Array, Bits, Reals, as_bits, frames_last, real_type
 from blocks.kernels.simd import packs
 

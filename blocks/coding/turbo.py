@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from blocks.coding import turbo_kernels
+from blocks.coding.codewords import as_llrs, check_lengths, check_whole, frames_of, words_of
 from blocks.coding.convolutional import Code
 from blocks.coding.frame_code import Block, WordCode
 from blocks.coding.log_map import posteriors
 from blocks.coding.quantizer import Llrs
-from blocks.coding.words import as_llrs, check_lengths, check_whole, frames_of, words_of
 from blocks.kernels.arrays import Array, Bits, Reals, as_bits, without_nan
 from blocks.kernels.logs import MOST_LLR
 from blocks.kernels.simd import SHORT_LANES, packs

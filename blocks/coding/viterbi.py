@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blocks.coding import short_viterbi
+from blocks.coding.codewords import as_llrs
 from blocks.coding.convolutional import Code
 from blocks.coding.encoder import TrellisBlock
 from blocks.coding.metrics import (
@@ -19,7 +20,6 @@ from blocks.coding.metrics import (
 )
 from blocks.coding.register import message_of
 from blocks.coding.tail_biting import circular_inputs
-from blocks.coding.words import as_llrs
 from blocks.kernels.arrays import Array, Bits, frames_first
 from blocks.kernels.jit import kernel
 from blocks.kernels.simd import LANES, add, less, load, minimum, packs, store

@@ -48,9 +48,9 @@ def run(arguments: Namespace) -> None:
 
 
 def find(arguments: Namespace) -> None:
-    from linklevel.study.aim import SHARE
     from linklevel.study.folder import REQUIRED
     from linklevel.study.search import Search
+    from linklevel.study.target import SHARE
 
     study, out = _study(arguments), Path(arguments.out or "results")
     targets = {

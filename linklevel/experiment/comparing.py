@@ -6,16 +6,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from linklevel.experiment.entrants import VARIANTS, entrants_of, searched_in
+from linklevel.experiment.candidates import VARIANTS, entrants_of, searched_in
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.outage_limit import limit_of
 from linklevel.experiment.rows import link_of, total_bits_per_subcarrier
 from linklevel.experiment.verdict import NO_DIFFERENCE, Comparison, cost_of, figure_of, rate_of
 from linklevel.plots.figure import save
 from linklevel.settings.declared import LEVELS, NODE_LEVELS
+from linklevel.study.best_of import Variants
 from linklevel.study.columns import CHANNEL_GAIN, GAIN, sort_key
 from linklevel.study.combinations import table_of
-from linklevel.study.contest import Variants
 from linklevel.study.crossing import Found
 from linklevel.study.result import Result, Results
 from linklevel.study.search import Search

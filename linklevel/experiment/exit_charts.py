@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from numpy.polynomial.hermite_e import hermegauss
 
 from blocks.kernels.arrays import Reals
-from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.labels import LABELS
 from linklevel.experiment.point import memory_limit, point_of
+from linklevel.experiment.run_warnings import Doubts
 from linklevel.link import Link
-from linklevel.link.looping import loop_around
-from linklevel.link.own import Builders
+from linklevel.link.turbo_equalization import loop_around
+from linklevel.link.user_code import Builders
 from linklevel.metrics.information import information
 from linklevel.plots.figure import caption, panels, picture_path, save
 from linklevel.plots.style import COLOURS

@@ -10,7 +10,7 @@ from blocks.kernels.complex_packs import padded
 from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.draw import Draw, JoinedDraw, batch_size
-from linklevel.link.own import Own
+from linklevel.link.user_code import Own
 from linklevel.metrics.counting import count, needed_signals
 from linklevel.metrics.importance import draw_of
 from linklevel.metrics.interference import steered

@@ -9,10 +9,10 @@ import blocks
 from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Reals, Samples
 from blocks.modulation.constellations import turned
-from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.labels import LABELS
 from linklevel.experiment.point import point_of
 from linklevel.experiment.rows import level_of
+from linklevel.experiment.run_warnings import Doubts
 from linklevel.link import Link
 from linklevel.plots.figure import panels
 from linklevel.plots.style import Style, nth_style

@@ -10,7 +10,6 @@ import numpy as np
 
 from blocks import Mapper
 from linklevel.experiment.costs import LinkCosts
-from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.idle import idle_settings
 from linklevel.experiment.labels import LABELS
 from linklevel.experiment.legacy import formats
@@ -18,6 +17,7 @@ from linklevel.experiment.measuring import LINK_OPTIONS
 from linklevel.experiment.point import LinkPoint, points_of
 from linklevel.experiment.results import rate_of, row_of
 from linklevel.experiment.rows import is_taken, link_of, total_bits_per_subcarrier
+from linklevel.experiment.run_warnings import Doubts
 from linklevel.experiment.setup import Setup
 from linklevel.experiment.sweeping import sweep_of
 from linklevel.link import Link

@@ -19,9 +19,9 @@ from linklevel.experiment.legacy.formats import FirstOrigins, settings_in_key
 from linklevel.experiment.rows import link_of
 from linklevel.experiment.setup import Setup
 from linklevel.link import Link
-from linklevel.link.designing import design_key
+from linklevel.link.design import design_key
 from linklevel.link.draw import Draw, batch_size, draw_key
-from linklevel.link.own import Own
+from linklevel.link.user_code import Own
 from linklevel.metrics.calibration import calibrated
 from linklevel.metrics.counting import flows_of
 from linklevel.metrics.importance import draw_of

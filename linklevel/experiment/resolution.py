@@ -10,11 +10,11 @@ import numpy as np
 from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.impairments.table import shares_of
-from linklevel.receivers.frame_pilots import (
+from linklevel.pilots import pilots_in_frame
+from linklevel.receivers.channel_statistics import (
     estimator_of,
     gains_behind,
     means_of,
-    pilots_in_frame,
     prior_of,
 )
 from linklevel.settings.hop_models import model_of

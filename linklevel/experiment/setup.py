@@ -8,7 +8,7 @@ from linklevel.experiment.measuring import LINK_OPTIONS
 from linklevel.experiment.rows import LINK_COLUMNS, as_inputs, is_taken, level_of
 from linklevel.link import Link
 from linklevel.link.draw import batch_size
-from linklevel.link.own import Own, own_of
+from linklevel.link.user_code import Own, own_of
 from linklevel.metrics.counting import flows_of
 from linklevel.metrics.model_columns import empty_columns
 from linklevel.settings.declared import (

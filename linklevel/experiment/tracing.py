@@ -7,10 +7,10 @@ import numpy as np
 
 from blocks.kernels.arrays import Array
 from linklevel.channels.drawn import Channels
-from linklevel.experiment.doubts import Doubts
 from linklevel.experiment.point import LinkPoint, point_of
+from linklevel.experiment.run_warnings import Doubts
 from linklevel.link import Link
-from linklevel.link.own import Builders
+from linklevel.link.user_code import Builders
 from linklevel.metrics.counting import expectations
 from linklevel.metrics.link_tally import LinkTally
 from linklevel.nodes.frames import by_frame

@@ -2,9 +2,9 @@
 
 from functools import lru_cache
 
+from linklevel.link.channel_estimation import sounding
 from linklevel.link.receiver import receiver
 from linklevel.link.relay import relay
-from linklevel.link.sounding import sounding
 from linklevel.link.step import Chains, Step
 from linklevel.link.transmitter import transmitter
 from linklevel.settings.system import System

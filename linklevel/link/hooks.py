@@ -10,8 +10,8 @@ import numpy as np
 from blocks import Csi, Estimates
 from linklevel.link.batch import Batch
 from linklevel.link.checks import call
-from linklevel.link.own import Own
 from linklevel.link.step import Block
+from linklevel.link.user_code import Own
 from linklevel.study.generators import numpy_global
 
 Check = Callable[[str, Any], Any]  # From a block's description and its output to the clean output

@@ -9,13 +9,13 @@ import blocks
 from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Array
 from linklevel.link.context import Context
-from linklevel.link.detecting import detecting
-from linklevel.link.hearing import hearing
-from linklevel.link.interleaving import interleavers_of
-from linklevel.link.looping import turbo
+from linklevel.link.detection import detecting
+from linklevel.link.front_end import hearing
+from linklevel.link.interleavers import interleavers_of
+from linklevel.link.phase_tracking import without_known
 from linklevel.link.step import Block, Step, with_rows
-from linklevel.link.tracking import without_known
 from linklevel.link.transmitter import gate
+from linklevel.link.turbo_equalization import turbo
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
 

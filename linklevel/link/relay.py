@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from pkgutil import resolve_name
 
-from linklevel.link.hearing import hearing
+from linklevel.link.front_end import hearing
 from linklevel.link.receiver import check, receiver
 from linklevel.link.step import Step
 from linklevel.link.transmitter import sending, symbols

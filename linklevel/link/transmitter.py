@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 
 import blocks
-from blocks.kernels.arrays import Samples, frames_first, frames_last, regrouped
+from blocks.kernels.arrays import regrouped
 from blocks.modulation import alamouti
 from blocks.radio.sharing import PartedBand
 from linklevel.link.blockwise import blockwise
 from linklevel.link.context import Context
 from linklevel.link.impairments.table import present_in
-from linklevel.link.interleaving import interleavers_of
+from linklevel.link.interleavers import interleavers_of
 from linklevel.link.known_symbols import known_symbols
+from linklevel.link.phase_tracking import with_known
 from linklevel.link.step import Block, Step, of_the_radio, with_rows
-from linklevel.link.tracking import with_known
-from linklevel.receivers.frame_pilots import pilots_in_frame
+from linklevel.pilots import pilot_insertion
 from linklevel.settings.network import Node
 from linklevel.settings.system import System
 
@@ -54,7 +54,7 @@ def symbols(link: System, node: Node) -> list[Step]:
         Step(named("alamouti"), "signal", (2, grid.symbols),
              lambda _: lambda signal: alamouti.coded(signal, grid.tones), ports > link.streams),
         Step(named("pilots"), "signal", framed,
-             lambda _: _with_pilots(link, ports), present=bool(grid.pilot_blocks)),
+             lambda _: pilot_insertion(link, ports), present=bool(grid.pilot_blocks)),
         Step(f"{node.name}_gate", "signal", framed, lambda context: gate(context, node),
              present=node.selective and link.users > 1),
     ])
@@ -94,19 +94,3 @@ def gate(context: Context, relay: Node) -> Block:
     """Zeros in the frames that this relay did not decode."""
     passed = context.has_forwarded(relay)
     return lambda values: values * passed.reshape(-1, *[1] * (values.ndim - 1))
-
-
-def _with_pilots(link: System, ports: int) -> Block:
-    """Users on the same tones take the ports in turn."""
-    grid, layers = link.grid, link.layers
-    pilots = pilots_in_frame(link, layers * ports).in_time
-    pilots = np.moveaxis(pilots.reshape(layers, ports, *pilots.shape[1:]), 0, -1)
-
-    def insert(data: Samples) -> Samples:
-        stored = frames_last(data, data.dtype)
-        frame = np.empty((ports, grid.blocks, grid.tones, len(data)), stored.dtype)
-        frame[:, list(grid.data_blocks)] = stored.reshape(ports, -1, *frame.shape[2:])
-        frame[:, list(grid.pilot_blocks)] = pilots.repeat(len(data) // layers, axis=-1)
-        return regrouped(frames_first(frame), ports, -1)
-
-    return insert

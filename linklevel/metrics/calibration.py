@@ -13,7 +13,7 @@ from blocks.radio.amplifier import oversampling
 from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.draw import Draw, batch_size
-from linklevel.link.own import Own
+from linklevel.link.user_code import Own
 from linklevel.metrics.distortion import (
     aclr_db_of,
     amplifier_sums,

@@ -11,7 +11,7 @@ from blocks.kernels.arrays import Array, Reals, frames_last
 from blocks.kernels.jit import helper, kernel
 from blocks.modulation.constellations import label_length, turned
 from linklevel.link.blockwise import blockwise
-from linklevel.receivers.known import responses
+from linklevel.receivers.known_channels import responses
 from linklevel.settings.network import RECEIVER
 from linklevel.simulation.batch import SimulatedBatch
 from linklevel.simulation.stages import without_noise

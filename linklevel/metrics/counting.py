@@ -11,7 +11,7 @@ from blocks.kernels.algebra import differences, distance, total
 from blocks.kernels.arrays import Array, Reals, Samples, regrouped, taken
 from blocks.radio.band import Band
 from linklevel.link import Link
-from linklevel.link.detecting import sliced
+from linklevel.link.detection import sliced
 from linklevel.metrics.calibration import may_overspend
 from linklevel.metrics.distortion import amplifier_sums
 from linklevel.metrics.link_tally import LinkTally

@@ -26,7 +26,7 @@ from blocks.kernels.simd import (
     where_less,
 )
 from linklevel.link import Link
-from linklevel.link.interleaving import interleavers_of
+from linklevel.link.interleavers import interleavers_of
 
 
 class Layout(NamedTuple):

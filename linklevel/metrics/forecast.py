@@ -17,7 +17,7 @@ from linklevel.precoding.design import ideal_receiver
 from linklevel.precoding.precoders import modes_of
 from linklevel.precoding.selection import select
 from linklevel.receivers.impairment import Shares
-from linklevel.receivers.known import knowledge_of
+from linklevel.receivers.known_channels import knowledge_of
 from linklevel.settings.declared import RADIO, SETTINGS, settings_of
 
 _IDEAL = {name: setting.default for name, setting in SETTINGS.items() if setting.group == RADIO}

@@ -18,7 +18,7 @@ from blocks.kernels.jit import helper, kernel
 from blocks.modulation.constellations import TURNING
 from linklevel.link import Link
 from linklevel.link.draw import Stream
-from linklevel.link.interleaving import interleavers_of
+from linklevel.link.interleavers import interleavers_of
 from linklevel.receivers.linear import Receiver
 from linklevel.settings.choices import points_of
 from linklevel.settings.network import RECEIVER

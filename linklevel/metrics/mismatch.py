@@ -14,8 +14,8 @@ from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Reals
 from linklevel.link import Link
 from linklevel.link.chains import chains_of
-from linklevel.link.detecting import sliced
-from linklevel.link.own import Own
+from linklevel.link.detection import sliced
+from linklevel.link.user_code import Own
 from linklevel.settings.network import Hop
 from linklevel.simulation import stages
 from linklevel.simulation.batch import SimulatedBatch

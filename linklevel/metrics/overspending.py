@@ -5,7 +5,7 @@ import numpy as np
 from blocks.kernels.algebra import energy
 from blocks.kernels.arrays import regrouped
 from linklevel.link import Link
-from linklevel.link.own import Own
+from linklevel.link.user_code import Own
 from linklevel.settings.network import Node
 from linklevel.simulation.batch import SimulatedBatch
 

@@ -9,8 +9,8 @@ from blocks.kernels.algebra import power
 from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.draw import Draw, batch_size
-from linklevel.link.own import Own
-from linklevel.link.own_taps import own_moments
+from linklevel.link.user_code import Own
+from linklevel.link.user_taps import own_moments
 from linklevel.simulation.batch import SimulatedBatch
 
 _SEED = 0

@@ -14,8 +14,8 @@ from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.chains import chains_of, steps_of_nodes
 from linklevel.link.draw import draw_of_frames
-from linklevel.link.own import Own, detectors_among
 from linklevel.link.step import Block, Step
+from linklevel.link.user_code import Own, detectors_among
 from linklevel.nodes.call import NodeCall, SideInformation, Signals
 from linklevel.nodes.channels import INTERFERERS, Channels, names_in, realizations_of
 from linklevel.nodes.configuration import Configuration

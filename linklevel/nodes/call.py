@@ -18,15 +18,15 @@ from linklevel.link.checks import (
     checked_output,
     takes_priors,
 )
-from linklevel.link.detecting import detector
+from linklevel.link.detection import detector
 from linklevel.link.harq import Memory, passed
 from linklevel.link.hooks import Check
-from linklevel.link.refining import first_pass, step_of
+from linklevel.link.iterative_detection import first_pass, step_of
 from linklevel.link.step import Block, Chains, Step
 from linklevel.link.transmitter import gate
 from linklevel.nodes.configuration import Configuration
 from linklevel.precoding.design import Design
-from linklevel.receivers.from_pilots import estimate_of
+from linklevel.receivers.channel_estimates import estimate_of
 from linklevel.receivers.impairment import Amplifications
 from linklevel.settings.network import RECEIVER, Hop, Node
 from linklevel.settings.signalling import Signalling

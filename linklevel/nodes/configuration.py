@@ -10,11 +10,11 @@ from blocks.kernels.arrays import Array, Bits, Samples
 from linklevel.channels.drawn import Channels
 from linklevel.link import Link
 from linklevel.link.checks import call, checked_csi, checked_waveform
-from linklevel.link.designing import Planning, default_hook, design_of
+from linklevel.link.design import Planning, default_hook, design_of
 from linklevel.link.draw import Draw, Stream
 from linklevel.link.hooks import Hooks
 from linklevel.link.impairments.table import shares_of
-from linklevel.link.own import design_hooks
+from linklevel.link.user_code import design_hooks
 from linklevel.precoding.design import Design
 from linklevel.receivers.impairment import Amplifications
 from linklevel.settings.network import Hop

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from linklevel.study.aim import WORST, flow_among
 from linklevel.study.columns import Row, is_rate
 from linklevel.study.interval import worst_of
 from linklevel.study.presentation import presentation_of
 from linklevel.study.result import presented
+from linklevel.study.target import WORST, flow_among
 
 _ALL, _ENDS = "all", ("", "_low", "_high")
 

@@ -12,7 +12,7 @@ import numpy as np
 from blocks.kernels.arrays import Array, Reals, frames_first, frames_last, real_type
 from blocks.kernels.jit import summing_kernel
 from linklevel.precoding import waterfilling
-from linklevel.precoding.row import along_a_row
+from linklevel.precoding.multi_hop import along_a_row
 from linklevel.precoding.waterfilling import DEAD, MAX_STEPS, spend
 from linklevel.settings.system import System
 

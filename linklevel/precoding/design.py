@@ -24,17 +24,17 @@ from linklevel.precoding.precoders import (
     rotated,
     seen_along,
 )
+from linklevel.receivers.alamouti import paired_slot
 from linklevel.receivers.capacity import capacity_of, mutual_information_of
+from linklevel.receivers.channel_estimates import Estimate
+from linklevel.receivers.csi import csi_of, known_leakage, of_data_blocks
+from linklevel.receivers.eigenmodes import Observation, observe, observe_csi
 from linklevel.receivers.forwarding import relay_energy
-from linklevel.receivers.from_pilots import Estimate
 from linklevel.receivers.impairment import Shares
-from linklevel.receivers.known import Knowledge
+from linklevel.receivers.interference import Interference, judged
+from linklevel.receivers.known_channels import Knowledge
 from linklevel.receivers.linear import Receiver, receiver_of
-from linklevel.receivers.observation import Observation, observe, observe_csi
-from linklevel.receivers.pairing import paired_slot
 from linklevel.receivers.paths import Paths
-from linklevel.receivers.rejection import Interference, judged
-from linklevel.receivers.stating import csi_of, known_leakage, of_data_blocks
 from linklevel.settings.network import RECEIVER, Hop, Node
 from linklevel.settings.system import System
 

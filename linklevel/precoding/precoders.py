@@ -12,9 +12,9 @@ from blocks.kernels.modes import Modes
 from linklevel.precoding.allocation import Powers, forwarding_powers, own_powers
 from linklevel.precoding.gmd import equalize_pivots
 from linklevel.precoding.phases import compact_phases
+from linklevel.receivers.eigenmodes import Observation, observe
 from linklevel.receivers.forwarding import received_energy
-from linklevel.receivers.known import Known
-from linklevel.receivers.observation import Observation, observe
+from linklevel.receivers.known_channels import Known
 from linklevel.receivers.paths import Paths
 from linklevel.receivers.prediction import error_predictor, ldl
 from linklevel.settings.hop_models import model_of

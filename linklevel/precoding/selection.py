@@ -12,7 +12,7 @@ from blocks.kernels.jit import kernel
 from linklevel.channels.drawn import Channels
 from linklevel.channels.models import Hops
 from linklevel.channels.response import Response
-from linklevel.receivers.known import over_all_noise, responses
+from linklevel.receivers.known_channels import over_all_noise, responses
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 

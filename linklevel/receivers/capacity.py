@@ -6,8 +6,8 @@ import numpy as np
 
 from blocks.kernels.algebra import compose, total
 from blocks.kernels.arrays import Array, Reals, tiled
+from linklevel.receivers.eigenmodes import Observation
 from linklevel.receivers.linear import Receiver
-from linklevel.receivers.observation import Observation
 from linklevel.settings.network import RECEIVER, Hop, Network
 
 

@@ -11,7 +11,7 @@ from blocks.kernels.arrays import Reals, Samples, folded, taken, unfolded
 from blocks.kernels.fft import frequency_response
 from blocks.modulation.spreading import Spreading
 from blocks.radio.sharing import Sharing
-from linklevel.receivers.observation import Observation
+from linklevel.receivers.eigenmodes import Observation
 from linklevel.receivers.prediction import error_predictor, ldl
 from linklevel.settings.system import System
 

@@ -3,8 +3,8 @@
 from fractions import Fraction
 from typing import Any
 
+from blocks.nr.mcs import TABLES, schemes
 from linklevel.settings.declared import Settings
-from linklevel.settings.nr_tables import TABLES, schemes
 from linklevel.settings.tables import CHAINS, OFDM
 from linklevel.values import stated
 

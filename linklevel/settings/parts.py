@@ -4,10 +4,10 @@ from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
+from blocks.nr.mcs import block_size
 from linklevel.settings import choices, nr
 from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop, Network, Node, antenna_counts, network_of
-from linklevel.settings.nr_tables import block_size
 from linklevel.settings.parsing import Parsed
 from linklevel.settings.tables import (
     CHAINS,
@@ -77,8 +77,8 @@ class Parts(Parsed):
         if self.standard != "nr":
             matrix = [self._matrix] if is_matrix_file(self.code) else []
             return _code(self.rated_code, self.code_room, *options, *matrix)
-        from blocks.coding.transport import TransportBlock
-        from blocks.coding.transport_family import RNTI
+        from blocks.nr.transport import TransportBlock
+        from blocks.nr.transport_code import RNTI
 
         width, rate = nr.scheme_of(self)
         sizes = block_size(self.frame_bits, rate), self.code_room, float(rate), width, self.streams

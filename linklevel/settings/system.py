@@ -108,7 +108,7 @@ class System(Parts):
         return 1 + self.sounding_blocks(node) / self.pilot_interval / self.grid.blocks
 
     def sounding_blocks(self, node: Node) -> int:
-        from blocks.radio.pilots import pilot_count
+        from blocks.channel_estimation.pilots import pilot_count
 
         if (taps := max(self.taps.values())) > self.block_length:
             raise ImpossibleError(

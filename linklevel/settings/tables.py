@@ -124,7 +124,7 @@ FAMILIES = {
     "ldpc": Family("blocks.coding.ldpc_family:LdpcCode", "ldpc, ldpc-1/2, ldpc-A/B"),
     "polar": Family("blocks.coding.polar:PolarCode", "polar, polar-1/2, polar-A/B"),
     "turbo": Family("blocks.coding.turbo:TurboCode", "turbo, turbo-1/2, turbo-A/B"),
-    "nr": Family("blocks.coding.transport_family:TransportCode", "nr"),
+    "nr": Family("blocks.nr.transport_code:TransportCode", "nr"),
     "external": Family("blocks.coding.frame_code:ExternalCode", "external(BITS)"),
     "matrix": Family("blocks.coding.matrix_family:MatrixCode", "or a parity-check matrix's FILE"),
 }

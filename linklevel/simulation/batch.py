@@ -15,8 +15,8 @@ from linklevel.link.checks import checked_output
 from linklevel.link.draw import Draw, Stream
 from linklevel.link.harq import Memory
 from linklevel.link.hooks import Hooks
-from linklevel.link.own import Own, check_name
 from linklevel.link.step import Step
+from linklevel.link.user_code import Own, check_name
 from linklevel.nodes.base import BlockChain
 from linklevel.nodes.call import NodeCall, Signals
 from linklevel.nodes.configuration import Configuration

@@ -16,8 +16,8 @@ from linklevel.link.blockwise import blockwise
 from linklevel.link.checks import checked_selection
 from linklevel.link.draw import Draw
 from linklevel.link.harq import Memory, of_frames, passed
-from linklevel.link.own import Own, design_hooks
-from linklevel.link.own_taps import own_moments
+from linklevel.link.user_code import Own, design_hooks
+from linklevel.link.user_taps import own_moments
 from linklevel.nodes.call import Signals
 from linklevel.precoding.selection import candidates_of, select, side_by_side
 from linklevel.receivers.impairment import Amplifications

@@ -7,9 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from linklevel.study.aim import SHARE, WORST, Aim, flow_among
+from linklevel.study.best_of import Contest, Variants, names_among
 from linklevel.study.columns import CHANNEL_GAIN, GAIN, sort_key
-from linklevel.study.contest import Contest, Variants, names_among
 from linklevel.study.crossing import Found, Problem, Rate, Trial, crossing, tolerance_at
 from linklevel.study.curve import Curve
 from linklevel.study.folder import REQUIRED, RESULTS, load
@@ -17,6 +16,7 @@ from linklevel.study.gain import LEAST_BATCHES, REACH, Chunks, crossing_between,
 from linklevel.study.result import Result, Results, presented
 from linklevel.study.runner import Folder, Runner
 from linklevel.study.subject import Request, Subject, Table
+from linklevel.study.target import SHARE, WORST, Aim, flow_among
 from linklevel.values import Number, Switch
 from linklevel.version import VERSION
 from linklevel.warning import warn

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import blocks
 import linklevel as ll
 from blocks.coding.convolutional_family import convolutional
-from linklevel.link.interleaving import interleavers_of
+from linklevel.link.interleavers import interleavers_of
 from tests.support import simulate
 
 CODES = [

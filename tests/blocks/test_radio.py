@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import blocks
-from blocks.radio.pilots import pilot_blocks
+from blocks.channel_estimation.pilots import pilot_blocks
 from tests.support import gaussian
 
 

@@ -12,7 +12,7 @@ import blocks
 import linklevel as ll
 from blocks.coding import polar, turbo
 from blocks.coding.polar_structure import structure_of
-from linklevel.link.interleaving import interleavers_of
+from linklevel.link.interleavers import interleavers_of
 from tests.references import assert_matches, is_whole, reference_document, reference_rows
 from tests.support import as_array, simulate
 

@@ -13,7 +13,7 @@ import pytest
 from scipy.special import ndtri
 
 import linklevel as ll
-from blocks.radio.sequences import gold
+from blocks.nr.sequences import gold
 from linklevel import shell
 from linklevel.cli import main
 from linklevel.metrics import model_columns

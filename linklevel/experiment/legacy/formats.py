@@ -26,7 +26,13 @@ from linklevel.study.fingerprint import Origins
 from linklevel.study.record import Record
 from linklevel.version import FORMAT
 
-_FIRST_NAMES = {"convolutional": "_code", "ofdm": "filters", "iterative": "turbo"}  # in blocks
+# The earlier names of files in `blocks`
+_FIRST_NAMES = {
+    "convolutional": "_code",
+    "ofdm": "filters",
+    "iterative": "turbo",
+    "of_taps": "pilots",
+}
 _FIRST_HOMES = {
     "linklevel.link.batch": "linklevel.chains.batch",
     "linklevel.api": "linklevel.study.sweep",

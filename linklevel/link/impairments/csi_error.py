@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from blocks.channel_estimation.pilots import pilot_count
 from blocks.kernels.arrays import Reals
-from blocks.radio.pilots import pilot_count
 from linklevel.link.impairments.base import Impairment
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System

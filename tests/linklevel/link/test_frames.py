@@ -109,7 +109,7 @@ def test_on_a_grid_a_tdl_keeps_its_delays(tones, size, channel):
 @pytest.mark.filterwarnings("ignore:prefix")
 def test_a_late_path_brings_the_block_before():
     """Against the sum of each block's tones, evaluated at the delayed times."""
-    from blocks.radio.moving import MovingChannel
+    from blocks.radio.time_varying import MovingChannel
 
     rng, band, delays = np.random.default_rng(0), blocks.Band(5, 8), (0.0, 1.5, 6.3)
     tones, gains = gaussian(rng, 1, 1, 3, 5), gaussian(rng, 3)

@@ -28,7 +28,7 @@ def rician_ber(snr, factor):
 def test_the_separate_models_rows():
     for row in reference_rows("expected_links.csv"):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("linklevel.experiment.doubts.warn", print)
+            patch.setattr("linklevel.experiment.run_warnings.warn", print)
             result = simulate(8000, **dict(word.split("=") for word in row["settings"].split()))
         allowed = 4 * np.hypot(float(row["ber_se"]), standard_error(result))
         assert abs(result.ber - float(row["ber"])) < allowed, row

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import linklevel as ll
-from linklevel.precoding import row
+from linklevel.precoding import multi_hop
 from linklevel.precoding.allocation import allocate, objective_of
 
 GOALS = {
@@ -47,7 +47,9 @@ def test_a_row_is_the_convex_solvers_optimum(chain, criterion, hops, snr_db, bud
 @pytest.mark.parametrize(("chain", "criterion"), GOALS)
 def test_on_two_hops_it_is_the_papers_design(chain, criterion):
     link, a = ll.Link(chain=chain, criterion=criterion, ebn0_relay_db=-3), gains(0, 2, 50, 2, 64)
-    ours = row.along_a_row(objective_of(link), a, (link.source_budget, link.relay_budget), False)
+    ours = multi_hop.along_a_row(
+        objective_of(link), a, (link.source_budget, link.relay_budget), False
+    )
     for own, theirs in zip(ours, allocate(link, *a), strict=True):
         np.testing.assert_allclose(own, theirs, atol=1e-3 * theirs.max())
 
@@ -60,13 +62,13 @@ def test_extreme_draws_converge_and_spend_every_budget(levels, objective, seed):
     a, budgets = gains(seed, len(levels), 4, 2, 8, decades=12), 10 ** (np.array(levels) / 10)
     a[seed % len(levels), :, 1, ::3] = 0
     a[0, 0] = 0
-    powers = np.array(row.along_a_row(objective, a, budgets, False))
+    powers = np.array(multi_hop.along_a_row(objective, a, budgets, False))
     assert powers.min() >= 0 and not powers[:, 0].any()
     np.testing.assert_allclose(powers[:, 1:].sum(axis=(2, 3)).T / budgets, 1)
 
 
 def test_it_says_so_if_it_does_not_converge(monkeypatch):
-    monkeypatch.setattr(row, "_QUICK_STEPS", 1)
-    monkeypatch.setattr(row, "_CAREFUL_STEPS", 0)
+    monkeypatch.setattr(multi_hop, "_QUICK_STEPS", 1)
+    monkeypatch.setattr(multi_hop, "_CAREFUL_STEPS", 0)
     with pytest.raises(ValueError, match=r"no optimum over 4 hops.*epa-s"):
         ll.simulate(ll.Link(hops=4, snr_db=-30), 20, workers=1)

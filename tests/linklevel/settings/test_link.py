@@ -6,7 +6,7 @@ import pytest
 
 import blocks
 import linklevel as ll
-from linklevel.link.own import Own
+from linklevel.link.user_code import Own
 from linklevel.settings.declared import OF_HOPS
 from linklevel.settings.essential import essential, unused_settings
 from linklevel.simulation.stages import ready, send

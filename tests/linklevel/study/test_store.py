@@ -19,7 +19,7 @@ import linklevel as ll
 from linklevel.experiment import frames as task
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.point import fingerprint_of
-from linklevel.link.own import Own
+from linklevel.link.user_code import Own
 from linklevel.settings.declared import SETTINGS
 from linklevel.study.folder import open_store
 from linklevel.study.result import as_csv

@@ -5,16 +5,16 @@ from functools import partial
 import numpy as np
 
 import blocks
-from blocks.kernels.arrays import Samples, regrouped, taken
-from blocks.radio.moving import MovingChannel
+from blocks.kernels.arrays import Samples, regrouped
+from blocks.radio.time_varying import MovingChannel
 from linklevel.channels.drawn import Channels
 from linklevel.link.blockwise import blockwise
+from linklevel.link.channel_estimation import estimation_in_frame
 from linklevel.link.context import ChannelContext, Context
 from linklevel.link.impairments.table import present_in
 from linklevel.link.interferers import sent_by_interferers
+from linklevel.link.phase_tracking import tracker
 from linklevel.link.step import Block, Step, of_the_radio
-from linklevel.link.tracking import aligned, tracker
-from linklevel.receivers.frame_pilots import estimator_of
 from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
@@ -68,7 +68,7 @@ def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
     *first, last = [step for step in steps if step.present]
     if not (demodulates and grid.pilot_blocks):
         return [*steps, tracking]
-    return [*first, last._replace(kept=True), *_estimating(link, hop, last.name), tracking]
+    return [*first, last._replace(kept=True), *estimation_in_frame(link, hop, last.name), tracking]
 
 
 def channel_block(
@@ -80,32 +80,3 @@ def channel_block(
     blend = source.motion.blend if source.motion else np.ones((1, grid.prefix + grid.size))
     taps = regrouped(taps, *taps.shape[1:3], -1, len(blend), taps.shape[-1])
     return MovingChannel(taps, blend, grid.band.whole, noise, before, source.delays)
-
-
-def _estimating(link: System, hop: Hop, heard: str) -> list[Step]:
-    grid, antennas, ports = link.grid, hop.listener.antennas, link.ports_behind(hop)
-
-    def only(signal: Samples, numbers: tuple[int, ...]) -> Samples:
-        return regrouped(
-            taken(regrouped(signal, antennas, grid.blocks, -1), numbers, 2), antennas, -1
-        )
-
-    def pilot_tones(signal: Samples) -> Samples:
-        return regrouped(grid.band.analysed(only(signal, grid.pilot_blocks)), antennas, -1)
-
-    pilots = antennas, len(grid.pilot_blocks) * grid.tones
-    # fmt: off
-    return [
-        Step(hop.block("pilot_tones"), "signal", pilots,
-             lambda _: pilot_tones, present=link.estimates,
-             kept=link.across_tones or bool(link.interferers), rows=grid.parts),
-        Step(hop.block("pilot_alignment"), "signal", pilots,
-             lambda _: partial(aligned, link, hop), kept=True, rows=grid.parts,
-             present=link.estimates and bool(link.tracked) and len(grid.pilot_blocks) > 1),
-        Step(hop.block("channel_estimator"), "signal", (antennas, ports, grid.symbols),
-             lambda context: estimator_of(link, context.model, context.shares, hop),
-             present=link.estimates, kept=True, rows=grid.parts),
-        Step(hop.block("pilot_removal"), "signal", (antennas, len(grid.data_blocks) * grid.size),
-             lambda _: lambda signal: only(signal, grid.data_blocks), reads=heard),
-    ]
-    # fmt: on

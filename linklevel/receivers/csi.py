@@ -10,7 +10,7 @@ from blocks.equalization.leakage import Leakage, Mixing
 from blocks.kernels.algebra import adjoint, product
 from blocks.kernels.arrays import Array, Samples, regrouped, taken, tiled
 from linklevel.channels.drawn import Channels
-from linklevel.receivers.known import response_of
+from linklevel.receivers.known_channels import response_of
 from linklevel.receivers.paths import Paths
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System

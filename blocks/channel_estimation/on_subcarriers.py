@@ -1,4 +1,4 @@
-"""Pilots inside a frame, and the estimators of the channel that they have crossed.
+"""The least-squares and LMMSE estimators of the channel, from the pilots within a frame.
 
 An estimator takes the tones of the pilot blocks, (frames, antennas, pilot blocks x tones), and
 returns the channel from each stream: (frames, antennas, streams, data blocks x tones).
@@ -9,47 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last, precision
-
-MOST_STREAMS = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Pilots:
-    """Streams 1 and 2 share the even tones, by the signs ++ and +-, and 3 and 4 the odd ones."""
-
-    sequences: Samples  # (pilot blocks, half the tones rounded up), of unit magnitude
-    streams: int
-    tones: int
-    blocks: tuple[int, ...]
-    data_blocks: tuple[int, ...]
-
-    @cached_property
-    def signs(self) -> Reals:
-        """(streams, tones), each with the energy of a block of data."""
-        stream, tone = np.ogrid[: self.streams, : self.tones]
-        signs = (tone % 2 == stream // 2) * (-1.0) ** (stream * (tone // 2))
-        return signs * np.sqrt(self.tones / np.abs(signs).sum(axis=1, keepdims=True))
-
-    @cached_property
-    def grid(self) -> Samples:
-        """What is sent: (streams, pilot blocks, tones)."""
-        return self.signs[:, None] * self._shared
-
-    @cached_property
-    def in_time(self) -> Samples:
-        return np.fft.ifft(self.grid, norm="ortho")
-
-    def unturned(self, received: Samples) -> Array:
-        """(antennas, pilot blocks, tones, frames), with only the signs left on them."""
-        stored = frames_last(received, kind := precision(received))
-        return stored.reshape(-1, *self._shared.shape, len(received)) * self._shared.conj()[
-            ..., None
-        ].astype(kind)
-
-    @cached_property
-    def _shared(self) -> Samples:
-        return self.sequences.repeat(2, axis=1)[:, : self.tones]
+from blocks.channel_estimation.pilots import Pilots
+from blocks.kernels.arrays import Array, Reals, Samples, frames_first, precision
 
 
 @dataclass(frozen=True, eq=False)

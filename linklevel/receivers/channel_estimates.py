@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks import Csi
+from blocks.channel_estimation.on_subcarriers import LinearEstimator, WienerEstimator
 from blocks.equalization.csi import csi_from_root
 from blocks.equalization.leakage import Mixing
 from blocks.kernels.algebra import adjoint, apply, joined, product
 from blocks.kernels.arrays import Samples, regrouped
-from blocks.radio.estimators import LinearEstimator, WienerEstimator
 from linklevel.channels.models import Model
-from linklevel.receivers.frame_pilots import (
+from linklevel.pilots import pilots_in_frame
+from linklevel.receivers.channel_statistics import (
     correlation_of,
     estimator_of,
     gains_behind,
     means_of,
-    pilots_in_frame,
     prior_of,
 )
 from linklevel.receivers.impairment import Shares

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from blocks import Estimates
-from blocks.equalization.across import AcrossTones
 from blocks.equalization.cancelling import cancelled
+from blocks.equalization.ici import AcrossTones
 from blocks.equalization.passes import Passes, Refine
 from blocks.equalization.priors import Refinement
 from blocks.equalization.widely_linear import WidelyLinear, mirror_of

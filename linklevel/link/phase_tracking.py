@@ -23,7 +23,7 @@ from blocks.kernels.arrays import (
 )
 from linklevel.link.context import Context
 from linklevel.link.step import Block
-from linklevel.receivers.frame_pilots import pilots_in_frame
+from linklevel.pilots import pilots_in_frame
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 

@@ -11,10 +11,10 @@ from blocks.kernels.arrays import Reals, Samples, taken, tiled
 from blocks.kernels.modes import strongest_modes
 from linklevel.channels.drawn import Channels
 from linklevel.channels.response import Response
-from linklevel.receivers.from_pilots import Estimate, measured_noise
+from linklevel.receivers.channel_estimates import Estimate, measured_noise
+from linklevel.receivers.csi import of_data_blocks
 from linklevel.receivers.linear import Receiver
 from linklevel.receivers.paths import Paths
-from linklevel.receivers.stating import of_data_blocks
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 

@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from blocks.coding.frame_code import Block, FrameCode
-from blocks.coding.transport import TransportBlock
 from blocks.kernels.arrays import Array, Bits, Reals, frames_first
-from blocks.radio.sequences import gold
+from blocks.nr.sequences import gold
+from blocks.nr.transport import TransportBlock
 
 RNTI = IDENTITY = 1
 _VERSIONS = 0, 2, 3, 1

@@ -1,4 +1,4 @@
-"""Sounding a channel: orthogonal pilot blocks, and the estimate of the taps from them."""
+"""The LMMSE estimator of a hop's taps, from the orthogonal blocks that sound it."""
 
 from dataclasses import dataclass
 
@@ -7,23 +7,6 @@ import numpy as np
 from blocks.kernels.algebra import power, product
 from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last, shaped
 from blocks.kernels.fft import dft, idft
-
-
-def pilot_count(antennas: int, taps: int, samples: int) -> int:
-    """The fewest blocks that keep all antennas apart: one holds samples // taps of them."""
-    return -(-antennas // (samples // taps))
-
-
-def pilot_blocks(antennas: int, taps: int, samples: int) -> Samples:
-    """(antennas, blocks, samples) of magnitude 1, orthogonal at all delays below `taps`.
-
-    Antennas differ in the cyclic shift of a Zadoff-Chu sequence, or in each block's phase.
-    """
-    count, n = pilot_count(antennas, taps, samples), np.arange(samples)
-    sequence = np.exp(-1j * np.pi * n * (n + samples % 2) / samples)
-    shifts, covers = np.divmod(np.arange(antennas), count)
-    phases = np.exp(2j * np.pi * np.outer(covers, np.arange(count)) / count)
-    return phases[:, :, None] * sequence[n - taps * shifts[:, None]][:, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,8 @@ from blocks.kernels.arrays import Array, Samples, folded, regrouped, tiled, unfo
 from blocks.modulation import alamouti
 from blocks.modulation.constellations import TURNING, turned
 from linklevel.link.context import Context
+from linklevel.link.iterative_detection import refining, unbiasing
 from linklevel.link.known_symbols import known_symbols
-from linklevel.link.refining import refining, unbiasing
 from linklevel.link.step import Block, Step, with_rows
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System

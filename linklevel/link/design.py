@@ -26,7 +26,7 @@ from linklevel.precoding.precoders import (
 from linklevel.precoding.selection import best_relays
 from linklevel.receivers.forwarding import relay_energy
 from linklevel.receivers.impairment import Shares
-from linklevel.receivers.known import Known, knowledge_of, response_of
+from linklevel.receivers.known_channels import Known, knowledge_of, response_of
 from linklevel.receivers.paths import Paths
 from linklevel.settings.declared import CODE, MEASURE, POWER, SETTINGS
 from linklevel.settings.network import Hop, Node

@@ -15,8 +15,8 @@ from linklevel.experiment.resolution import cure_of, unresolved
 from linklevel.experiment.rows import link_of
 from linklevel.link.draw import Draw
 from linklevel.link.impairments.table import present_in, shares_of
-from linklevel.link.own import unmatched_at_relays
-from linklevel.link.own_taps import own_moments, stands_still
+from linklevel.link.user_code import unmatched_at_relays
+from linklevel.link.user_taps import own_moments, stands_still
 from linklevel.metrics.importance import has_rare_causes, steers
 from linklevel.metrics.link_tally import LinkTally
 from linklevel.metrics.mismatch import blocks_in_path, misfit_of
@@ -24,7 +24,7 @@ from linklevel.metrics.model_columns import columns_asked_for, empty_columns
 from linklevel.metrics.mse_check import mse_mismatch
 from linklevel.metrics.overspending import shaping_blocks
 from linklevel.precoding.design import ignored_over_noise
-from linklevel.receivers.frame_pilots import means_of
+from linklevel.receivers.channel_statistics import means_of
 from linklevel.settings.declared import Unstated
 from linklevel.settings.real_units import in_both_units, profile_summaries, unit_doubts
 from linklevel.simulation.batch import SimulatedBatch

@@ -7,11 +7,11 @@ from blocks.equalization.iterative import TurboLoop
 from blocks.equalization.priors import Refinement
 from blocks.kernels.arrays import Array
 from linklevel.link.context import Context
-from linklevel.link.detecting import linear_output
-from linklevel.link.interleaving import interleavers_of
-from linklevel.link.refining import step_of
+from linklevel.link.detection import linear_output
+from linklevel.link.interleavers import interleavers_of
+from linklevel.link.iterative_detection import step_of
+from linklevel.link.phase_tracking import with_known, without_known
 from linklevel.link.step import Block
-from linklevel.link.tracking import with_known, without_known
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 

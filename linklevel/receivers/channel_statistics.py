@@ -5,13 +5,12 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from blocks.coding.transport_family import IDENTITY
+from blocks.channel_estimation.on_subcarriers import LinearEstimator, WienerEstimator
 from blocks.kernels.arrays import Reals, Samples
-from blocks.radio.estimators import LinearEstimator, Pilots, WienerEstimator
 from blocks.radio.offset import leakage
-from blocks.radio.sequences import gold, low_papr, zadoff_chu
 from blocks.radio.sharing import ByUser
 from linklevel.channels.models import Model
+from linklevel.pilots import pilots_in_frame
 from linklevel.receivers.impairment import Shares
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
@@ -35,24 +34,6 @@ class Means(NamedTuple):
     def for_estimators(self) -> float:
         """The noise that they assume."""
         return max(self.disturbance, _RANGE * self.signal)
-
-
-@lru_cache(maxsize=64)
-def pilots_in_frame(link: System, ports: int) -> Pilots:
-    grid = link.grid
-    sequences = np.array([_sequence(link, block) for block in grid.pilot_blocks])
-    return Pilots(sequences, ports, grid.tones, grid.pilot_blocks, grid.data_blocks)
-
-
-def _sequence(link: System, block: int) -> Samples:
-    """NR's are those of slot 0, with no hopping (TS 38.211, 6.4.1.1.1)."""
-    length = -(-link.grid.tones // 2)
-    if link.standard != "nr":
-        return zadoff_chu(length)
-    if link.waveform.in_time:
-        return low_papr(length)
-    seed = ((block + 1) * (2 * IDENTITY + 1) << 17) + 2 * IDENTITY
-    return (1 - 2.0 * gold(seed, 2 * length)).view(complex) / np.sqrt(2)
 
 
 def means_of(link: System, model: Model, shares: Shares, hop: Hop) -> Means:

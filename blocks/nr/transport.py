@@ -8,11 +8,11 @@ from numbers import Integral
 import numpy as np
 
 from blocks.coding.check_rule import UNIT
+from blocks.coding.codewords import as_llrs, check_whole
 from blocks.coding.crc import Crc
 from blocks.coding.layered import as_given, beliefs_of
 from blocks.coding.ldpc import codewords_of
 from blocks.coding.nr_graph import Graph, columns_for
-from blocks.coding.words import as_llrs, check_whole
 from blocks.kernels.arrays import (
     Array,
     Bits,

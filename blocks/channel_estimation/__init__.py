@@ -1,0 +1,1 @@
+"""Channel estimators, which work on the received pilots."""

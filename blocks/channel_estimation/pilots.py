@@ -1,0 +1,63 @@
+"""The two patterns of pilots: symbols within a frame, and blocks that sound a hop before it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from blocks.kernels.arrays import Array, Reals, Samples, frames_last, precision
+
+
+@dataclass(frozen=True, eq=False)
+class Pilots:
+    """Streams 1 and 2 share the even tones, by the signs ++ and +-, and 3 and 4 the odd ones."""
+
+    sequences: Samples  # (pilot blocks, half the tones rounded up), of unit magnitude
+    streams: int
+    tones: int
+    blocks: tuple[int, ...]
+    data_blocks: tuple[int, ...]
+
+    @cached_property
+    def signs(self) -> Reals:
+        """(streams, tones), each with the energy of a block of data."""
+        stream, tone = np.ogrid[: self.streams, : self.tones]
+        signs = (tone % 2 == stream // 2) * (-1.0) ** (stream * (tone // 2))
+        return signs * np.sqrt(self.tones / np.abs(signs).sum(axis=1, keepdims=True))
+
+    @cached_property
+    def grid(self) -> Samples:
+        """What is sent: (streams, pilot blocks, tones)."""
+        return self.signs[:, None] * self._shared
+
+    @cached_property
+    def in_time(self) -> Samples:
+        return np.fft.ifft(self.grid, norm="ortho")
+
+    def unturned(self, received: Samples) -> Array:
+        """(antennas, pilot blocks, tones, frames), with only the signs left on them."""
+        stored = frames_last(received, kind := precision(received))
+        return stored.reshape(-1, *self._shared.shape, len(received)) * self._shared.conj()[
+            ..., None
+        ].astype(kind)
+
+    @cached_property
+    def _shared(self) -> Samples:
+        return self.sequences.repeat(2, axis=1)[:, : self.tones]
+
+
+def pilot_count(antennas: int, taps: int, samples: int) -> int:
+    """The fewest blocks that keep all antennas apart: one holds samples // taps of them."""
+    return -(-antennas // (samples // taps))
+
+
+def pilot_blocks(antennas: int, taps: int, samples: int) -> Samples:
+    """(antennas, blocks, samples) of magnitude 1, orthogonal at all delays below `taps`.
+
+    Antennas differ in the cyclic shift of a Zadoff-Chu sequence, or in each block's phase.
+    """
+    count, n = pilot_count(antennas, taps, samples), np.arange(samples)
+    sequence = np.exp(-1j * np.pi * n * (n + samples % 2) / samples)
+    shifts, covers = np.divmod(np.arange(antennas), count)
+    phases = np.exp(2j * np.pi * np.outer(covers, np.arange(count)) / count)
+    return phases[:, :, None] * sequence[n - taps * shifts[:, None]][:, None]
