@@ -47,7 +47,8 @@ class CommPyDecoder:
     def _decode(self, llrs: Reals) -> Array:
         viterbi_decode = commpy("channelcoding").viterbi_decode
         trellis = _trellis(self.trellis)
-        memory, steps = int(trellis.total_memory), len(llrs) // trellis.n
+        memory = int(trellis.total_memory)
+        steps = len(llrs) // trellis.n
         # CommPy ignores termination, so certain zeros follow the frame. Scaling changes no path's
         # rank, and keeps the LLRs far below both the clip and those zeros.
         scale = _CLIP / max(np.abs(llrs).sum(), np.finfo(float).tiny * _CLIP)

@@ -73,7 +73,8 @@ class Study:
 
     def _set(self, subject: Subject, shared: Table, curves: list[Table]) -> None:
         self._tables = [merged(shared, curve) for curve in curves]
-        self._subject, self._requests = subject, requests_of(subject, self._tables)
+        self._subject = subject
+        self._requests = requests_of(subject, self._tables)
 
     def __repr__(self) -> str:
         given: dict[str, dict[str, None]] = {}

@@ -18,23 +18,24 @@ from linklevel.settings.system import System
 def pilots_in_frame(link: System, ports: int) -> Pilots:
     """Return the pilots of `pilot_blocks`: NR's DMRS, or otherwise a Zadoff-Chu sequence."""
     grid = link.grid
-    length = -(-grid.tones // 2)
+    length = -(-grid.subcarriers // 2)
     if link.standard == "nr":
         sequences = [dmrs_sequence(length, n, link.waveform.in_time) for n in grid.pilot_blocks]
     else:
         sequences = [zadoff_chu(length)] * len(grid.pilot_blocks)
-    return Pilots(np.array(sequences), ports, grid.tones, grid.pilot_blocks, grid.data_blocks)
+    return Pilots(np.array(sequences), ports, grid.subcarriers, grid.pilot_blocks, grid.data_blocks)
 
 
 def pilot_insertion(link: System, ports: int) -> Callable[[Samples], Samples]:
     """Return the block that adds those pilots. Users on the same subcarriers take ports in turn."""
-    grid, layers = link.grid, link.layers
+    grid = link.grid
+    layers = link.layers
     pilots = pilots_in_frame(link, layers * ports).in_time
     pilots = np.moveaxis(pilots.reshape(layers, ports, *pilots.shape[1:]), 0, -1)
 
     def insert(data: Samples) -> Samples:
         stored = frames_last(data, data.dtype)
-        frame = np.empty((ports, grid.blocks, grid.tones, len(data)), stored.dtype)
+        frame = np.empty((ports, grid.blocks, grid.subcarriers, len(data)), stored.dtype)
         frame[:, list(grid.data_blocks)] = stored.reshape(ports, -1, *frame.shape[2:])
         frame[:, list(grid.pilot_blocks)] = pilots.repeat(len(data) // layers, axis=-1)
         return regrouped(frames_first(frame), ports, -1)
@@ -42,7 +43,10 @@ def pilot_insertion(link: System, ports: int) -> Callable[[Samples], Samples]:
     return insert
 
 
-def sounding_pilots(link: System, model: Model, sender: Node) -> Samples:
+def sounding_pilots(link: System, model: Model, transmitter: Node) -> Samples:
     """Return the pilots of `pilot_interval` at the node's power: (antennas, blocks, samples)."""
-    sent = pilot_blocks(sender.antennas, model.taps, link.block_length)
-    return np.sqrt(link.whole_budget_of(sender) / (sender.antennas * link.block_length)) * sent
+    sent = pilot_blocks(transmitter.antennas, model.taps, link.block_length)
+    return (
+        np.sqrt(link.whole_budget_of(transmitter) / (transmitter.antennas * link.block_length))
+        * sent
+    )

@@ -109,7 +109,8 @@ STAGES = {
 def floor_work() -> Work:
     """Into arrays that exist already, so that no page fault makes the floor look higher."""
     generator = np.random.Generator(np.random.SFC64(1))
-    normals, signals = np.empty((2000, 896)), np.zeros((2000, 20, 64), np.complex128)
+    normals = np.empty((2000, 896))
+    signals = np.zeros((2000, 20, 64), np.complex128)
 
     def work() -> None:
         for _ in range(5):  # about as long as the works that it is compared with
@@ -143,7 +144,8 @@ def links(frames: int, rounds: int) -> float:
 
 def slots(frames: int, rounds: int) -> None:
     print("a slot of 5G NR")
-    few, wide = (frames // 5 if rounds > 1 else 4), {"resource_blocks": 273, "tone_spacing_khz": 30}
+    few = frames // 5 if rounds > 1 else 4
+    wide = {"resource_blocks": 273, "tone_spacing_khz": 30}
     works = {}
     for name in ("double", "single"):
         works[name] = link_work(few, **SLOT, arithmetic=name)
@@ -205,7 +207,8 @@ def scaling(frames: int, rounds: int) -> None:
 
 
 def engine(rounds: int) -> None:
-    sent, batches = np.zeros((240, 256), np.uint8), 100
+    sent = np.zeros((240, 256), np.uint8)
+    batches = 100
 
     def experiment(batch: Any) -> Any:
         end = time.perf_counter() + 0.01

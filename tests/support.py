@@ -45,7 +45,7 @@ def standard_error(result, rate="ber"):
     return (result[f"{rate}_high"] - result[f"{rate}_low"]) / 3.92
 
 
-def by_tone(matrices):
+def by_subcarrier(matrices):
     """(frames, rows, columns, tones) as numpy's stack of matrices."""
     return np.moveaxis(matrices, 3, 1)
 

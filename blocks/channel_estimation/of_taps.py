@@ -36,8 +36,8 @@ class LmmseEstimator:
         length = count * (self.prefix + samples)
         signal = shaped("the estimator's input", signal, "frames", "receive", length)
         stored = frames_last(signal).reshape(signal.shape[1], count, -1, len(signal))
-        heard = dft(frames_first(stored[:, :, self.prefix :]))
+        received = dft(frames_first(stored[:, :, self.prefix :]))
         matched = np.fft.fft(pilots).conj().swapaxes(0, 1)[None]
-        correlation = idft(product(heard, matched))[..., : len(prior)]
+        correlation = idft(product(received, matched))[..., : len(prior)]
         energy = power(pilots).sum(axis=(1, 2))[:, None]
         return correlation * (prior / (1 + prior * energy))

@@ -26,20 +26,21 @@ class LinearEstimator:
     reach: float | None = None
 
     def __call__(self, received: Samples) -> Samples:
-        heard = self.pilots.unturned(received)
-        on_tones = [
+        arrived = self.pilots.without_sequence(received)
+        on_subcarriers = [
             sum(
-                heard.take(tones, axis=2) * weights[:, None].astype(heard.real.dtype)
-                for tones, weights in terms
+                arrived.take(subcarriers, axis=2) * weights[:, None].astype(arrived.real.dtype)
+                for subcarriers, weights in terms
             )
             for terms in self._terms
         ]
-        return _over_time(self.in_time, np.stack(on_tones, axis=1))
+        return _over_time(self.in_time, np.stack(on_subcarriers, axis=1))
 
     @property
     def in_time(self) -> Reals:
         """The weight of each pilot block in each data block."""
-        known, wanted = self.pilots.blocks, np.array(self.pilots.data_blocks)
+        known = self.pilots.blocks
+        wanted = np.array(self.pilots.data_blocks)
         if self.reach is None:
             return _lines(known, wanted)
         return (_lines(known, wanted + self.reach) - _lines(known, wanted - self.reach)) / 2
@@ -53,12 +54,15 @@ class LinearEstimator:
     @cached_property
     def _terms(self) -> list[list[tuple[Array, Reals]]]:
         """For each stream, the sum that gives every tone: which tones it takes, and how much."""
-        terms, count = [], self.pilots.tones
+        terms = []
+        count = self.pilots.subcarriers
         for stream, signs in enumerate(self.pilots.signs):
-            sending, together = np.flatnonzero(signs), 1 + (stream | 1 < self.pilots.streams)
+            sending = np.flatnonzero(signs)
+            together = 1 + (stream | 1 < self.pilots.streams)
             groups = sending[: len(sending) // together * together].reshape(-1, together)
             place = np.interp(np.arange(count), groups.mean(axis=1), np.arange(len(groups)))
-            lower, beyond = place.astype(int), place % 1
+            lower = place.astype(int)
+            beyond = place % 1
             sides = (lower, 1 - beyond), (np.minimum(lower + 1, len(groups) - 1), beyond)
             terms.append(
                 [(k, share / together / signs[k]) for n, share in sides for k in groups[n].T]
@@ -80,10 +84,11 @@ class WienerEstimator:
     noise: float = 1.0
 
     def __call__(self, received: Samples) -> Samples:
-        (into, strengths, back), (times, powers, onward) = self._in_frequency, self._in_time
-        parts: Array = into.astype(kind := precision(received), copy=False) @ self.pilots.unturned(
-            received
-        )
+        into, strengths, back = self._in_frequency
+        times, powers, onward = self._in_time
+        parts: Array = into.astype(
+            kind := precision(received), copy=False
+        ) @ self.pilots.without_sequence(received)
         parts = np.einsum("pq,apif->aqif", times, parts)
         parts *= (strengths / (strengths**2 * powers[:, None] + self.noise))[..., None]
         return _over_time(onward, back[:, None].astype(kind) @ parts[:, None].astype(kind))
@@ -91,7 +96,8 @@ class WienerEstimator:
     @cached_property
     def error(self) -> float:
         """The variance of an estimate's error, on average."""
-        (_, strengths, back), (_, powers, onward) = self._in_frequency, self._in_time
+        _, strengths, back = self._in_frequency
+        _, powers, onward = self._in_time
         gains = strengths**2 / (strengths**2 * powers[:, None] + self.noise)
         known = (onward**2).mean(axis=0) @ gains @ (np.abs(back) ** 2).mean(axis=(0, 1))
         return max(float((np.abs(self.root) ** 2).sum(axis=-1).mean() - known), 0.0)
@@ -105,8 +111,8 @@ class WienerEstimator:
     @cached_property
     def _in_frequency(self) -> tuple[Samples, Reals, Samples]:
         """The SVD of the map from all streams' independent parts to the tones that are heard."""
-        heard = np.hstack(list(self.pilots.signs[:, :, None] * self.root))
-        left, strengths, right = np.linalg.svd(heard, full_matrices=False)
+        received = np.hstack(list(self.pilots.signs[:, :, None] * self.root))
+        left, strengths, right = np.linalg.svd(received, full_matrices=False)
         back = self.root @ right.conj().T.reshape(self.pilots.streams, self.root.shape[-1], -1)
         return np.ascontiguousarray(left.conj().T), strengths, back
 
@@ -114,7 +120,8 @@ class WienerEstimator:
     def _in_time(self) -> tuple[Reals, Reals, Reals]:
         known = self.correlation[:, self.pilots.blocks]
         powers, times = np.linalg.eigh(known[list(self.pilots.blocks)])
-        times, powers = times[:, powers > 1e-13], powers[powers > 1e-13]
+        times = times[:, powers > 1e-13]
+        powers = powers[powers > 1e-13]
         return times, powers, known[list(self.pilots.data_blocks)] @ times
 
 

@@ -14,16 +14,16 @@ class Pilots:
 
     sequences: Samples  # (pilot blocks, half the tones rounded up), of unit magnitude
     streams: int
-    tones: int
+    subcarriers: int
     blocks: tuple[int, ...]
     data_blocks: tuple[int, ...]
 
     @cached_property
     def signs(self) -> Reals:
         """(streams, tones), each with the energy of a block of data."""
-        stream, tone = np.ogrid[: self.streams, : self.tones]
-        signs = (tone % 2 == stream // 2) * (-1.0) ** (stream * (tone // 2))
-        return signs * np.sqrt(self.tones / np.abs(signs).sum(axis=1, keepdims=True))
+        stream, subcarrier = np.ogrid[: self.streams, : self.subcarriers]
+        signs = (subcarrier % 2 == stream // 2) * (-1.0) ** (stream * (subcarrier // 2))
+        return signs * np.sqrt(self.subcarriers / np.abs(signs).sum(axis=1, keepdims=True))
 
     @cached_property
     def grid(self) -> Samples:
@@ -34,7 +34,7 @@ class Pilots:
     def in_time(self) -> Samples:
         return np.fft.ifft(self.grid, norm="ortho")
 
-    def unturned(self, received: Samples) -> Array:
+    def without_sequence(self, received: Samples) -> Array:
         """(antennas, pilot blocks, tones, frames), with only the signs left on them."""
         stored = frames_last(received, kind := precision(received))
         return stored.reshape(-1, *self._shared.shape, len(received)) * self._shared.conj()[
@@ -43,7 +43,7 @@ class Pilots:
 
     @cached_property
     def _shared(self) -> Samples:
-        return self.sequences.repeat(2, axis=1)[:, : self.tones]
+        return self.sequences.repeat(2, axis=1)[:, : self.subcarriers]
 
 
 def pilot_count(antennas: int, taps: int, samples: int) -> int:
@@ -56,7 +56,8 @@ def pilot_blocks(antennas: int, taps: int, samples: int) -> Samples:
 
     Antennas differ in the cyclic shift of a Zadoff-Chu sequence, or in each block's phase.
     """
-    count, n = pilot_count(antennas, taps, samples), np.arange(samples)
+    count = pilot_count(antennas, taps, samples)
+    n = np.arange(samples)
     sequence = np.exp(-1j * np.pi * n * (n + samples % 2) / samples)
     shifts, covers = np.divmod(np.arange(antennas), count)
     phases = np.exp(2j * np.pi * np.outer(covers, np.arange(count)) / count)

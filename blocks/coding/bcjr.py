@@ -41,16 +41,18 @@ class BcjrDecoder(TrellisBlock):
         return frames_first(self._extrinsic(llrs, self._code))
 
     def _extrinsic(self, llrs: Reals, code: Code) -> Reals:
-        source, (words, labels) = codewords(llrs, code), code.branches
-        steps, rows = source.steps, source.steps * words.shape[1]
+        source = codewords(llrs, code)
+        branch_words, labels = code.branches
+        steps = source.steps
+        rows = source.steps * branch_words.shape[1]
         extrinsic = np.empty((rows, source.groups, LANES), np.float32)
         _decode(
             source,
             packs(rows),
-            words,
+            branch_words,
             labels,
-            cost_table(words),
-            packs(len(words)),
+            cost_table(branch_words),
+            packs(len(branch_words)),
             packs((steps + 1) * len(labels)),
             packs(2 * len(labels)),
             extrinsic.reshape(-1, LANES),
@@ -63,7 +65,7 @@ class BcjrDecoder(TrellisBlock):
 def _decode(
     source: Codewords,
     llrs: Array,
-    words: Array,
+    branch_words: Array,
     labels: Array,
     costs: Array,
     around: Array,
@@ -75,16 +77,21 @@ def _decode(
 
     A bit's own LLR is never added, where subtracting it afterwards would cancel in float32.
     """
-    states, outputs = len(labels), words.shape[1]
-    steps, half, groups = source.steps, states // 2, len(extrinsic) // len(llrs)
+    states = len(labels)
+    outputs = branch_words.shape[1]
+    steps = source.steps
+    half = states // 2
+    groups = len(extrinsic) // len(llrs)
     for group in range(groups):
         gather(source, group, llrs)
         start_in_zero(forward, 0, states)
         for step in range(steps):
-            set_branch_costs(llrs, step, words, costs)
-            old, new = step * states, (step + 1) * states
+            set_branch_costs(llrs, step, branch_words, costs)
+            old = step * states
+            new = (step + 1) * states
             for j in range(half):
-                even, odd = load(forward, old + 2 * j), load(forward, old + 2 * j + 1)
+                even = load(forward, old + 2 * j)
+                odd = load(forward, old + 2 * j + 1)
                 for bit in range(2):
                     via_even = add(even, load(costs, labels[np.uintp(2 * j), bit]))
                     via_odd = add(odd, load(costs, labels[np.uintp(2 * j + 1), bit]))
@@ -92,20 +99,23 @@ def _decode(
             if step % RECENTRE_EVERY == 0:
                 recentre(forward, new, states)
 
-        old, new = 0, states
+        old = 0
+        new = states
         start_in_zero(backward, old, states)
         for step in range(steps - 1, -1, -1):
-            set_branch_costs(llrs, step, words, costs)
-            for word in range(len(words)):
-                store(around, word, fill(UNREACHABLE))
+            set_branch_costs(llrs, step, branch_words, costs)
+            for branch_word in range(len(branch_words)):
+                store(around, branch_word, fill(UNREACHABLE))
             for state in range(states):
                 before = load(forward, step * states + state)
                 best = fill(UNREACHABLE)
                 for bit in range(2):
-                    word = labels[state, bit]
+                    branch_word = labels[state, bit]
                     after = load(backward, old + (state >> 1) + bit * half)
-                    best = minimum(best, add(after, load(costs, word)))
-                    store(around, word, minimum(load(around, word), add(before, after)))
+                    best = minimum(best, add(after, load(costs, branch_word)))
+                    store(
+                        around, branch_word, minimum(load(around, branch_word), add(before, after))
+                    )
                 store(backward, new + state, best)
             old, new = new, old
             if step % RECENTRE_EVERY == 0:
@@ -113,13 +123,13 @@ def _decode(
 
             for output in range(outputs):
                 as_zero = as_one = fill(UNREACHABLE)
-                for word in range(len(words)):
-                    cost = load(around, word)
+                for branch_word in range(len(branch_words)):
+                    cost = load(around, branch_word)
                     for other in range(outputs):
                         if other != output:
-                            row = len(words) + 2 * other + words[word, other]
+                            row = len(branch_words) + 2 * other + branch_words[branch_word, other]
                             cost = add(cost, load(costs, row))
-                    if words[word, output]:
+                    if branch_words[branch_word, output]:
                         as_one = minimum(as_one, cost)
                     else:
                         as_zero = minimum(as_zero, cost)

@@ -19,7 +19,10 @@ from blocks.kernels.simd import (
     xor,
 )
 
-UNIT, MOST_GIVEN, MOST_TOLD, CERTAIN = 32, 2000, 1000, 32767
+UNIT = 32
+MOST_GIVEN = 2000
+MOST_TOLD = 1000
+CERTAIN = 32767
 _KNEE = 80  # log(1 + exp(-x)) is taken as (2.5 - x)+ / 4
 
 
@@ -49,7 +52,8 @@ def opened(value: Any, most: int) -> Any:
 @helper
 def gathered(sums: Any, value: Any) -> Any:
     """The same with one more bit."""
-    (least, others, signs), size = sums, magnitude(value)
+    least, others, signs = sums
+    size = magnitude(value)
     return minimum(size, least), box(others, maximum(size, least)), xor(signs, value)
 
 

@@ -17,9 +17,9 @@ def words_of(what: str, frames: Array, length: int) -> Array:
     return frames.reshape(-1, length)
 
 
-def frames_of(words: Array, frames: int) -> Array:
+def frames_of(codewords: Array, frames: int) -> Array:
     """From (length, codewords)."""
-    return frames_first(words).reshape(frames, -1)
+    return frames_first(codewords).reshape(frames, -1)
 
 
 def as_llrs(values: Array, hard: bool, trust: float) -> Array:

@@ -81,13 +81,17 @@ class Code:
             raise ValueError(f"trellis must be a CommPy Trellis, not {type(trellis).__name__}")
         if trellis.k != 1:
             raise ValueError(f"the trellis has rate {trellis.k}/{trellis.n}, but must have 1/n")
-        memory, after = int(trellis.total_memory), trellis.next_state_table
+        memory = int(trellis.total_memory)
+        after = trellis.next_state_table
         fed = after[:, 0] >> memory - 1  # the register's input, where the message has a 0
         table = np.take_along_axis(trellis.output_table, fed[:, None] ^ np.arange(2), axis=1)
         feedback = sum(int(fed[1 << delay]) << delay for delay in range(memory))
         impulse = [table[0, 1], *table[1 << np.arange(memory)[::-1], 0]]
         generators = tuple(
-            sum((int(word) >> shift & 1) << memory - delay for delay, word in enumerate(impulse))
+            sum(
+                (int(branch_word) >> shift & 1) << memory - delay
+                for delay, branch_word in enumerate(impulse)
+            )
             for shift in reversed(range(trellis.n))
         )
         code = cls(generators, memory, "1" * len(generators), feedback and feedback | 1 << memory)
@@ -104,21 +108,25 @@ class Code:
     def trellis(self) -> Any:
         """CommPy's form of the code before puncturing."""
         make = commpy("channelcoding").Trellis
-        memory, outputs = self.memory, len(self.generators)
+        memory = self.memory
+        outputs = len(self.generators)
         if memory < 8 and outputs < 8 and not self.feedback:
             rows = np.array([memory]), np.array([self.generators])
             return make(*rows, polynomial_format="Matlab")
         built = make(np.array([1]), np.array([[1]]))
-        built.n, built.total_memory, built.number_states = outputs, memory, 1 << memory
+        built.n = outputs
+        built.total_memory = memory
+        built.number_states = 1 << memory
         built.next_state_table, built.output_table = self._tables
         return built
 
     @cached_property
     def _tables(self) -> tuple[Array, Array]:
         """CommPy's: each state's next one and its output, for either bit of the message."""
-        (words, labels), states = self.branches, np.arange(1 << self.memory)[:, None]
+        branch_words, labels = self.branches
+        states = np.arange(1 << self.memory)[:, None]
         inputs = np.bitwise_count(states & self.feedback) & 1 ^ np.arange(2)
-        outputs = words @ (1 << np.arange(len(self.generators))[::-1])
+        outputs = branch_words @ (1 << np.arange(len(self.generators))[::-1])
         return _successors(self.memory)[states, inputs], outputs[labels[states, inputs]]
 
     @property
@@ -175,8 +183,8 @@ class Code:
         """
         registers = np.arange(1 << self.memory)[:, None] | np.arange(2) << self.memory
         bits = np.bitwise_count(registers.reshape(-1, 1) & np.array(self.generators)) & 1
-        words, labels = np.unique(bits, axis=0, return_inverse=True)
-        return np.ascontiguousarray(words, np.uint8), labels.reshape(-1, 2).astype(np.intp)
+        branch_words, labels = np.unique(bits, axis=0, return_inverse=True)
+        return np.ascontiguousarray(branch_words, np.uint8), labels.reshape(-1, 2).astype(np.intp)
 
     @cached_property
     def butterflies(self) -> tuple[Array, Array]:
@@ -218,15 +226,17 @@ class Code:
 
 def _weights(code: Code) -> Array:
     """(phases of the puncturing, states, inputs): the ones that each branch sends."""
-    words, labels = code.branches
+    branch_words, labels = code.branches
     kept = np.array([int(mark) for mark in code.keep]).reshape(-1, len(code.generators))
-    return (kept @ words.T)[:, labels]
+    return (kept @ branch_words.T)[:, labels]
 
 
 @cache
 def free_distance(code: Code) -> int:
     """The least weight of a path that leaves the zero state, at any phase, and returns to it."""
-    weights, after, seen = _weights(code).tolist(), _successors(code.memory).tolist(), set()
+    weights = _weights(code).tolist()
+    after = _successors(code.memory).tolist()
+    seen = set()
     paths = sorted((leaving[0][1], n + 1, after[0][1]) for n, leaving in enumerate(weights))
     while True:
         weight, phase, state = heapq.heappop(paths)
@@ -248,16 +258,19 @@ def is_catastrophic(code: Code) -> bool:
     endless = np.ones(silent.shape[:2], bool)
     while True:
         onward = np.roll(endless, -1, axis=0)[:, _successors(code.memory)]
-        previous, endless = endless, (silent & onward).any(axis=2)
+        previous = endless
+        endless = (silent & onward).any(axis=2)
         if (endless == previous).all():
             return bool(endless.any())
 
 
 def _has_harmful_loop(code: Code, silent: Array) -> bool:
     """Whether the most ones on a silent path of a given length keep growing with that length."""
-    states, after = np.arange(1 << code.memory)[:, None], _successors(code.memory)
+    states = np.arange(1 << code.memory)[:, None]
+    after = _successors(code.memory)
     ones = np.bitwise_count((states | np.arange(2) << code.memory) & code.feedback) & 1
-    most, nodes = np.zeros(silent.shape[:2]), silent[..., 0].size
+    most = np.zeros(silent.shape[:2])
+    nodes = silent[..., 0].size
     for _ in range(nodes + 1):
         onward = np.where(silent, np.roll(most, -1, axis=0)[:, after] + ones, 0).max(axis=2)
         if (onward == most).all():
@@ -269,9 +282,11 @@ def _has_harmful_loop(code: Code, silent: Array) -> bool:
 def catastrophe(code: Code) -> str:
     """The warning about a catastrophic code."""
     plain = replace(code, keep="1" * len(code.generators))
-    cause, cure = "once it is punctured", "leave it unpunctured, or choose other generators"
+    cause = "once it is punctured"
+    cure = "leave it unpunctured, or choose other generators"
     if is_catastrophic(plain):
-        cause, cure = "because its generators share a factor", "choose other generators"
+        cause = "because its generators share a factor"
+        cure = "choose other generators"
     return (
         f"{code.name} is catastrophic {cause}, so a few channel errors can ruin the rest of a "
         f"frame: {cure}"

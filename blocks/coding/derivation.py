@@ -31,21 +31,22 @@ class Recipe(NamedTuple):
 
     def codewords(self, messages: Bits) -> Bits:
         """(k, words) -> (columns, words)"""
-        words = self._followed(messages, None)
+        codewords = self._followed(messages, None)
         if len(self.solved):
-            sums = _packed(words[self.size :].T, self.basis.shape[1])
+            sums = _packed(codewords[self.size :].T, self.basis.shape[1])
             _reduce(sums, self.basis, self.pivots, len(self.solved), False)
             half = sums[:, self.basis.shape[1] // 2 :]
             bits = np.unpackbits(half.view(np.uint8), axis=1, bitorder="little")
-            words = self._followed(messages, bits[:, : len(self.solved)].T)
-        return words[: self.size]
+            codewords = self._followed(messages, bits[:, : len(self.solved)].T)
+        return codewords[: self.size]
 
     def _followed(self, messages: Bits, solved: Bits | None) -> Bits:
         rows = max(self.size, int(self.steps.bits[-1]) + 1)
-        words = np.zeros((rows, messages.shape[1]), np.uint8)
-        words[self.message], words[self.solved] = messages, 0 if solved is None else solved
-        follow(*self.steps, words)
-        return words
+        codewords = np.zeros((rows, messages.shape[1]), np.uint8)
+        codewords[self.message] = messages
+        codewords[self.solved] = 0 if solved is None else solved
+        follow(*self.steps, codewords)
+        return codewords
 
 
 def derived(matrix: Checks, size: int) -> Recipe:
@@ -72,7 +73,8 @@ def _peeled(checks: list[list[int]], size: int, first: int) -> tuple[dict[int, i
         for bit in check:
             of_bit[bit].append(n)
     unknown = [{bit for bit in check if bit >= first} for check in checks]
-    waiting, given = [(len(bits), n) for n, bits in enumerate(unknown)], dict[int, int]()
+    waiting = [(len(bits), n) for n, bits in enumerate(unknown)]
+    given = dict[int, int]()
     heapq.heapify(waiting)
     while waiting:
         count, n = heapq.heappop(waiting)
@@ -89,16 +91,17 @@ def _peeled(checks: list[list[int]], size: int, first: int) -> tuple[dict[int, i
 def _independent(steps: Checks, size: int, count: int, known: Array) -> tuple[Array, Array, Array]:
     """The first of the `known` bits whose effects on so many sums span those of all."""
     width = 2 * -(-count // 64)
-    basis, pivots = np.zeros((count, width), np.uint64), np.zeros(count, np.intp)
+    basis = np.zeros((count, width), np.uint64)
+    pivots = np.zeros(count, np.intp)
     solved = np.empty(0, np.intp)
     for start in range(0, len(known), _AT_ONCE):
         if len(solved) == count:
             break
         tried = known[start : start + _AT_ONCE]
-        words = np.zeros((size + count, -(-len(tried) // 8)), np.uint8)
-        words[tried] = np.packbits(np.eye(len(tried), dtype=np.uint8), axis=1)
-        follow(*steps, words)
-        effects = _packed(np.unpackbits(words[size:], axis=1, count=len(tried)).T, width)
+        codewords = np.zeros((size + count, -(-len(tried) // 8)), np.uint8)
+        codewords[tried] = np.packbits(np.eye(len(tried), dtype=np.uint8), axis=1)
+        follow(*steps, codewords)
+        effects = _packed(np.unpackbits(codewords[size:], axis=1, count=len(tried)).T, width)
         _reduce(effects, basis, pivots, len(solved), True)
         solved = np.append(solved, tried[effects[:, : width // 2].any(axis=1)])
     return solved, basis[: len(solved)].copy(), pivots[: len(solved)].copy()
@@ -118,7 +121,9 @@ def _reduce(rows: Array, basis: Array, pivots: Array, rank: int, grows: bool) ->
 
     Several rows meet each of the basis's together, while that is in the cache.
     """
-    half, one, shared = basis.shape[1] // 2, np.uint64(1), 0
+    half = basis.shape[1] // 2
+    one = np.uint64(1)
+    shared = 0
     for number, row in enumerate(rows):
         if number % _TOGETHER == 0:
             shared = rank
@@ -130,8 +135,8 @@ def _reduce(rows: Array, basis: Array, pivots: Array, rank: int, grows: bool) ->
         for place in range(64 * half if grows else 0):
             if row[place >> 6] >> np.uint64(place & 63) & one:
                 row[half + (rank >> 6)] ^= one << np.uint64(rank & 63)
-                for word in range(2 * half):
-                    basis[rank, word] = row[word]
+                for codeword in range(2 * half):
+                    basis[rank, codeword] = row[codeword]
                 pivots[rank] = place
                 rank += 1
                 break
@@ -140,5 +145,5 @@ def _reduce(rows: Array, basis: Array, pivots: Array, rank: int, grows: bool) ->
 @helper
 def _clear(row: Array, other: Array, pivot: int, end: int) -> None:
     if row[pivot >> 6] >> np.uint64(pivot & 63) & np.uint64(1):
-        for word in range(np.uintp(pivot >> 6), np.uintp(end)):
-            row[word] ^= other[word]
+        for codeword in range(np.uintp(pivot >> 6), np.uintp(end)):
+            row[codeword] ^= other[codeword]

@@ -60,10 +60,8 @@ def encoded(code: Code, inputs: Bits) -> Bits:
     """From the register's inputs to the coded bits, both with the frames last."""
     sent = code.sent(len(inputs) + code.tail)
     if code.bites_tail:
-        inputs, sent = (
-            np.vstack([inputs[-code.memory :], inputs]),
-            sent + code.memory * len(code.taps),
-        )
+        inputs = np.vstack([inputs[-code.memory :], inputs])
+        sent = sent + code.memory * len(code.taps)
     coded = np.zeros((len(sent), inputs.shape[1]), np.uint8)
     _encode(inputs, code.taps, sent, coded)
     return coded

@@ -62,7 +62,7 @@ class FrameCode:
         return Fraction(self.information_bits, max(self.coded_bits, 1))
 
     @property
-    def words(self) -> int:
+    def codewords(self) -> int:
         """How many equal codewords the frame holds."""
         return 1
 
@@ -158,7 +158,7 @@ class ExternalCode(FrameCode):
         return [int(size) for size in self.name[len("external(") : -1].split()]
 
 
-class WordCode(FrameCode):
+class BlockCode(FrameCode):
     """The fewest equal words of about the rate in its name that fill the frame."""
 
     @classmethod
@@ -179,19 +179,20 @@ class WordCode(FrameCode):
         return self._lengths(self.rate, self.room)
 
     @property
-    def words(self) -> int:
+    def codewords(self) -> int:
         return self.room // self.lengths[1]
 
     @property
     def information_bits(self) -> int:
-        return self.words * self.lengths[0]
+        return self.codewords * self.lengths[0]
 
     @property
     def coded_bits(self) -> int:
-        return self.words * self.lengths[1]
+        return self.codewords * self.lengths[1]
 
     def check(self, step: int) -> None:
-        (k, n), family = self.lengths, self.name.partition("-")[0]
+        k, n = self.lengths
+        family = self.name.partition("-")[0]
         if not (fault := self.fault(k, n)):
             return
         longer = (more for more in _MORE if self._works(self.rate, self.room + more * step))
@@ -206,7 +207,10 @@ class WordCode(FrameCode):
         return Fraction(self.name.partition("-")[2])
 
     def _lengths(self, rate: Fraction, room: int) -> tuple[int, int]:
-        sizes = ((self.message_bits(rate, room // words), room // words) for words in count(1))
+        sizes = (
+            (self.message_bits(rate, room // codewords), room // codewords)
+            for codewords in count(1)
+        )
         return next((k, n) for k, n in sizes if k is not None)
 
     def _works(self, rate: Fraction, room: int) -> bool:

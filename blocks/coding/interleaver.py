@@ -41,11 +41,13 @@ class Interleaver:
         generator = np.random.RandomState(seed)
         places = (np.flatnonzero(np.equal(streams, stream)) for stream in np.unique(streams))
         free = [generator.permutation(group).tolist() for group in places]
-        order, used = np.empty(len(steps), np.intp), dict[int, list[int]]()
+        order = np.empty(len(steps), np.intp)
+        used = dict[int, list[int]]()
         for bit, step in enumerate(steps):
-            taken, luck = used.setdefault(step, []), generator.random_sample(len(free))
+            taken = used.setdefault(step, [])
+            draw = generator.random_sample(len(free))
             ranks = (
-                (not left, taken.count(m), -len(left), luck[m], m) for m, left in enumerate(free)
+                (not left, taken.count(m), -len(left), draw[m], m) for m, left in enumerate(free)
             )
             taken.append(min(ranks)[-1])
             order[free[taken[-1]].pop()] = bit
@@ -64,8 +66,8 @@ class Interleaver:
         """
         in_time = np.lexsort((-strengths, symbols))
         rank = np.arange(len(in_time)) - np.searchsorted(symbols[in_time], symbols[in_time])
-        word = np.arange(len(in_time)) * words // len(in_time)
-        return cls(np.argsort(in_time[np.lexsort((rank, -strengths[in_time], word))]))
+        codeword = np.arange(len(in_time)) * words // len(in_time)
+        return cls(np.argsort(in_time[np.lexsort((rank, -strengths[in_time], codeword))]))
 
     def inverse(self) -> "Interleaver":
         """The matching deinterleaver."""

@@ -28,7 +28,8 @@ from blocks.kernels.simd import (
     xor,
 )
 
-_MOST_EXACT, _EXACT_LANES = 1e6, 16
+_MOST_EXACT = 1e6
+_EXACT_LANES = 16
 _LANES = np.arange(SHORT_LANES, dtype=np.uintp)
 
 
@@ -72,15 +73,18 @@ def beliefs_of(
     if not exact and (lifting := graph.in_blocks) and _is_faster(lifting, len(given)):
         runs = _runs(graph, bits), _runs(graph, wanted)
         return lifted_beliefs(lifting, _masks(graph), given, *runs, limits, most)
-    heard, kept = _numbers(graph, bits), _numbers(graph, wanted)
+    received = _numbers(graph, bits)
+    kept = _numbers(graph, wanted)
     if exact:
-        return _exact_beliefs(graph.checks, graph.size, given, heard, limits)[kept] * UNIT
-    return _side_by_side(graph, given, heard, limits, most, kept)
+        return _exact_beliefs(graph.checks, graph.size, given, received, limits)[kept] * UNIT
+    return _side_by_side(graph, given, received, limits, most, kept)
 
 
-def _is_faster(lifting: Lifting, words: int) -> bool:
+def _is_faster(lifting: Lifting, codewords: int) -> bool:
     """Whether the lanes are better spent on checks than on words."""
-    return words * (2 * packs_in(lifting) + 1) < 1.2 * -(-words // SHORT_LANES) * lifting.size
+    return (
+        codewords * (2 * packs_in(lifting) + 1) < 1.2 * -(-codewords // SHORT_LANES) * lifting.size
+    )
 
 
 def _numbers(graph: Tanner, some: Some) -> Array:
@@ -105,8 +109,10 @@ def _pairs(graph: Tanner) -> tuple[Array, int]:
     at once, and hide each other's latency. A check without such a partner is paired with itself.
     Then comes the greatest degree.
     """
-    (starts, bits), pairs = (part.tolist() for part in graph.checks), []
-    checks, n = [set(bits[start:end]) for start, end in pairwise(starts)] + [set()], 0
+    starts, bits = (part.tolist() for part in graph.checks)
+    pairs = []
+    checks = [set(bits[start:end]) for start, end in pairwise(starts)] + [set()]
+    n = 0
     while n < len(checks) - 1:
         step = len(checks[n]) == len(checks[n + 1]) and checks[n].isdisjoint(checks[n + 1])
         pairs.append((starts[n], starts[n + step], len(checks[n])))
@@ -117,7 +123,8 @@ def _pairs(graph: Tanner) -> tuple[Array, int]:
 def _side_by_side(
     graph: Tanner, given: Array, bits: Array, iterations: tuple[int, int], most: int, wanted: Array
 ) -> Array:
-    (pairs, heaviest), out = _pairs(graph), np.empty((len(given), len(wanted)), np.int16)
+    pairs, heaviest = _pairs(graph)
+    out = np.empty((len(given), len(wanted)), np.int16)
     sizes = graph.size, len(graph.checks.bits), 2 * heaviest, 1
     room = tuple(packs(count, np.int16) for count in sizes)
     _decode(rounded(given), bits, wanted, *graph.checks, pairs, iterations, most, room, out)
@@ -159,13 +166,19 @@ def _decode(
     `iterations` are the fewest and the most that a codeword gets.
     `old` is -1 in the lanes that go on, and 0 in those whose beliefs and messages are void.
     """
-    (belief, _, heard, old), zero = room, fill_short(0)
-    word, spent, free = np.full(SHORT_LANES, -1), np.zeros(SHORT_LANES, np.intp), _LANES.copy()
-    count, taken, busy = SHORT_LANES, 0, 0
+    belief, _, received, old = room
+    zero = fill_short(0)
+    codeword = np.full(SHORT_LANES, -1)
+    spent = np.zeros(SHORT_LANES, np.intp)
+    free = _LANES.copy()
+    count = SHORT_LANES
+    taken = 0
+    busy = 0
     while True:
         count = min(count, len(given) - taken)
         for n in range(count):
-            word[free[n]], spent[free[n]] = taken + n, 0
+            codeword[free[n]] = taken + n
+            spent[free[n]] = 0
         if not (busy := busy + count):
             return
         for lane in range(SHORT_LANES):
@@ -173,24 +186,26 @@ def _decode(
         for row in range(len(belief) if count else 0):
             store(belief, row, masked(load(belief, row), load(old, 0)))
         for n in range(count):
-            place, values = free[n], given[taken + n]
+            place = free[n]
+            values = given[taken + n]
             for i in range(len(sent)):
                 total = belief[np.uintp(sent[i]), place] + values[i]
                 belief[np.uintp(sent[i]), place] = min(max(total, -MOST_GIVEN), MOST_GIVEN)
-        taken, kept = taken + count, load(old, 0)
+        taken = taken + count
+        kept = load(old, 0)
 
         for first, second, degree in pairs:
-            one = opened(_heard(first, 0, kept, bits, room), most)
-            other = opened(_heard(second, 1, kept, bits, room), most)
+            one = opened(_received(first, 0, kept, bits, room), most)
+            other = opened(_received(second, 1, kept, bits, room), most)
             for n in range(1, degree):
-                one = gathered(one, _heard(first + n, 2 * n, kept, bits, room))
-                other = gathered(other, _heard(second + n, 2 * n + 1, kept, bits, room))
+                one = gathered(one, _received(first + n, 2 * n, kept, bits, room))
+                other = gathered(other, _received(second + n, 2 * n + 1, kept, bits, room))
             _tell(one, first, degree, 0, bits, room)
             _tell(other, second, degree * (second != first), 1, bits, room)
 
         for lane in range(SHORT_LANES):
-            heard[0, lane] = -(word[lane] < 0)  # an idle lane need not be checked
-        failing = load(heard, 0)
+            received[0, lane] = -(codeword[lane] < 0)  # an idle lane need not be checked
+        failing = load(received, 0)
         for check in range(len(starts) - 1):
             signs = zero
             for edge in range(starts[check], starts[check + 1]):
@@ -198,34 +213,37 @@ def _decode(
             failing = minimum(failing, signs)
             if check % 16 == 15 and less(failing, zero) == (1 << SHORT_LANES) - 1:
                 break
-        store(heard, 0, failing)
+        store(received, 0, failing)
         count = 0
         for lane in range(SHORT_LANES):
             spent[lane] += 1
             free[np.uintp(count)] = lane
-            is_decoded = (heard[0, lane] >= 0) & (spent[lane] >= iterations[0])
-            count += (word[lane] >= 0) & (is_decoded | (spent[lane] == iterations[1]))
+            is_decoded = (received[0, lane] >= 0) & (spent[lane] >= iterations[0])
+            count += (codeword[lane] >= 0) & (is_decoded | (spent[lane] == iterations[1]))
         for n in range(count):
-            place, busy = free[n], busy - 1
-            beliefs, word[place] = out[word[place]], -1
+            place = free[n]
+            busy = busy - 1
+            beliefs = out[codeword[place]]
+            codeword[place] = -1
             for i in range(len(wanted)):
                 beliefs[i] = belief[np.uintp(wanted[i]), place]
 
 
 @helper
-def _heard(edge: int, row: int, kept: Any, bits: Array, room: Any) -> Any:
-    """What a bit says to a check. This row of `heard` gets that too."""
-    belief, told, heard, _ = room
+def _received(edge: int, row: int, kept: Any, bits: Array, room: Any) -> Any:
+    """What a bit says to a check. This row of `received` gets that too."""
+    belief, told, received, _ = room
     value = subtract(load(belief, bits[edge]), masked(load(told, edge), kept))
-    store(heard, row, value)
+    store(received, row, value)
     return value
 
 
 @helper
 def _tell(sums: Any, start: int, degree: int, side: int, bits: Array, room: Any) -> None:
-    (belief, told, heard, _), answer = room, answers(sums)
+    belief, told, received, _ = room
+    answer = answers(sums)
     for n in range(degree):
-        value = load(heard, 2 * n + side)
+        value = load(received, 2 * n + side)
         news = message(value, answer)
         store(told, start + n, news)
         store(belief, bits[start + n], add(value, news))
@@ -233,37 +251,56 @@ def _tell(sums: Any, start: int, degree: int, side: int, bits: Array, room: Any)
 
 @kernel
 def _sum_product(
-    starts: Array, bits: Array, iterations: tuple[int, int], words: Array, told: Array, work: Array
+    starts: Array,
+    bits: Array,
+    iterations: tuple[int, int],
+    codewords: Array,
+    told: Array,
+    work: Array,
 ) -> None:
     """Turns (bits, words) LLRs into beliefs. A lane takes the next word once it has finished one.
 
     A check sums its bits' chances to be wrong, from either end, so that nothing cancels.
     """
-    lanes, count = told.shape[1], words.shape[1]
-    belief, wrong, before, value = np.zeros((len(words), lanes)), work[0], work[1], work[2]
-    word, spent, taken = np.full(lanes, -1), np.zeros(lanes, np.intp), 0
-    after, signs, fails = np.empty(lanes), np.empty(lanes), np.zeros(lanes, np.bool_)
+    lanes = told.shape[1]
+    count = codewords.shape[1]
+    belief = np.zeros((len(codewords), lanes))
+    wrong = work[0]
+    before = work[1]
+    value = work[2]
+    codeword = np.full(lanes, -1)
+    spent = np.zeros(lanes, np.intp)
+    taken = 0
+    after = np.empty(lanes)
+    signs = np.empty(lanes)
+    fails = np.zeros(lanes, np.bool_)
     told[:] = 0
     while True:
         for f in range(lanes):
-            is_decoded = not fails[f] and (word[f] < 0 or spent[f] >= iterations[0])
+            is_decoded = not fails[f] and (codeword[f] < 0 or spent[f] >= iterations[0])
             if is_decoded or spent[f] == iterations[1]:
-                for bit in range(len(belief) if word[f] >= 0 else 0):
-                    words[bit, word[f]] = belief[bit, f]
-                word[f], spent[f], taken = taken if taken < count else -1, 0, taken + 1
-                for bit in range(len(belief) if word[f] >= 0 else 0):
-                    belief[bit, f] = words[bit, word[f]]
-                for edge in range(len(told) if word[f] >= 0 else 0):
+                for bit in range(len(belief) if codeword[f] >= 0 else 0):
+                    codewords[bit, codeword[f]] = belief[bit, f]
+                codeword[f] = taken if taken < count else -1
+                spent[f] = 0
+                taken = taken + 1
+                for bit in range(len(belief) if codeword[f] >= 0 else 0):
+                    belief[bit, f] = codewords[bit, codeword[f]]
+                for edge in range(len(told) if codeword[f] >= 0 else 0):
                     told[edge, f] = 0
             spent[f] += 1
-        if word.max() < 0:
+        if codeword.max() < 0:
             return
         for check in range(len(starts) - 1):
-            start, degree = np.intp(starts[check]), np.intp(starts[check + 1] - starts[check])
+            start = np.intp(starts[check])
+            degree = np.intp(starts[check + 1] - starts[check])
             for f in range(lanes):
-                before[0, f], after[f], signs[f] = 0.0, 0.0, 1.0
+                before[0, f] = 0.0
+                after[f] = 0.0
+                signs[f] = 1.0
             for n in range(degree):
-                known, old = belief[bits[start + n]], told[start + n]
+                known = belief[bits[start + n]]
+                old = told[start + n]
                 for f in range(lanes):
                     value[n, f] = known[f] - old[f]
                 for f in range(lanes):
@@ -273,7 +310,8 @@ def _sum_product(
                     before[n + 1, f] = _either(before[n, f], wrong[n, f])
                     signs[f] = -signs[f] if value[n, f] < 0 else signs[f]
             for n in range(degree - 1, -1, -1):
-                known, new = belief[bits[start + n]], told[start + n]
+                known = belief[bits[start + n]]
+                new = told[start + n]
                 for f in range(lanes):
                     chance = max(_either(before[n, f], after[f]), 1e-300)
                     new[f] = math.copysign(

@@ -32,7 +32,8 @@ class LdpcEncoder:
         check_lengths(self.k, self.n)
 
     def __call__(self, bits: Bits) -> Bits:
-        bits, graph = as_bits("the encoder's input", bits), graph_of(self.k, self.n)
+        bits = as_bits("the encoder's input", bits)
+        graph = graph_of(self.k, self.n)
         messages = words_of("the encoder's input", bits, self.k).T
         return frames_of(codewords_of(graph, messages)[graph.sent], len(bits))
 
@@ -71,7 +72,8 @@ class Propagation:
     def _trust(self) -> float:
         """The LLR of a hard bit: that of the binary channel whose capacity is a little above the
         code's rate, since that is where the decoder's choice matters."""
-        p, rate = np.geomspace(1e-4, 0.5, 200), len(self.graph.message) / len(self.graph.sent)
+        p = np.geomspace(1e-4, 0.5, 200)
+        rate = len(self.graph.message) / len(self.graph.sent)
         entropy = -p * np.log2(p) - (1 - p) * np.log2(1 - p)
         return float(np.interp(0.85 * (1 - rate), entropy, np.log(1 / p - 1)))
 
@@ -113,18 +115,18 @@ class LdpcDecoder(Propagation):
 
 def codewords_of(graph: Graph, messages: Array) -> Bits:
     """(k, words) -> (all bits that take part, words)"""
-    words = np.zeros((graph.size, messages.shape[1]), np.uint8)
-    words[: graph.k] = messages
-    follow(*graph.recipe, words)
-    return words
+    codewords = np.zeros((graph.size, messages.shape[1]), np.uint8)
+    codewords[: graph.k] = messages
+    follow(*graph.recipe, codewords)
+    return codewords
 
 
 @kernel
-def follow(starts: Array, bits: Array, words: Array) -> None:
+def follow(starts: Array, bits: Array, codewords: Array) -> None:
     """Add to the last bit of each check its others, in (bits, words)."""
     for check in range(len(starts) - 1):
-        parity = words[bits[starts[check + 1] - 1]]
+        parity = codewords[bits[starts[check + 1] - 1]]
         for edge in range(starts[check], starts[check + 1] - 1):
-            known = words[bits[edge]]
+            known = codewords[bits[edge]]
             for f in range(len(parity)):
                 parity[f] ^= known[f]

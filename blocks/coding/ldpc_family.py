@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from blocks.coding.frame_code import Block, WordCode
+from blocks.coding.frame_code import Block, BlockCode
 from blocks.coding.ldpc import LdpcDecoder, LdpcEncoder
 from blocks.coding.nr_graph import (
     check_lengths,
@@ -16,7 +16,7 @@ from blocks.coding.nr_graph import (
 )
 
 
-class LdpcCode(WordCode):
+class LdpcCode(BlockCode):
     uses = "decoding", "decoder_iterations", "interleaver"
     iterates = True
 

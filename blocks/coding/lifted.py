@@ -75,9 +75,11 @@ def lifted_beliefs(
     most: int,
 ) -> Array:
     """(words, values) LLRs -> (wanted bits, words), in the memory order of the LLRs."""
-    count, words = packs_in(lifting), len(given)
-    out = with_slack(words, int(out_of[:, 2].sum()))
-    columns, heaviest = int(lifting.columns.max()) + 1, int(np.diff(lifting.starts).max())
+    count = packs_in(lifting)
+    codewords = len(given)
+    out = with_slack(codewords, int(out_of[:, 2].sum()))
+    columns = int(lifting.columns.max()) + 1
+    heaviest = int(np.diff(lifting.starts).max())
     sizes = (columns + heaviest, count + 1), (len(lifting.columns), count), (heaviest, 1)
     belief, told, work = (aligned((rows, size * _LANES), np.int16) for rows, size in sizes)
     first, end = lifting.fillers
@@ -111,22 +113,25 @@ def _decode(
     out: Array,
 ) -> None:
     """`kept` has each column's place among the beliefs, and its rotation."""
-    (belief, _, _, kept, edges), size = room, blocks[0]
-    pitch, flat = belief.shape[1], belief.reshape(-1)
-    for word in range(len(given)):
+    belief, _, _, kept, edges = room
+    size = blocks[0]
+    pitch = belief.shape[1]
+    flat = belief.reshape(-1)
+    for codeword in range(len(given)):
         for n in range(kept.shape[1] * pitch):
             flat[np.uintp(n)] = 0
         for first, place, length in into:
             for j in range(0, length, _LANES):
                 within = _load(_FIRST, max(_LANES + j - length, 0))
-                heard = masked(_load(given, word * given.shape[1] + first + j), within)
-                total = minimum(add(_load(flat, place + j), heard), filled(heard, MOST_GIVEN))
-                _store(flat, place + j, maximum(total, filled(heard, -MOST_GIVEN)))
+                received = masked(_load(given, codeword * given.shape[1] + first + j), within)
+                total = minimum(add(_load(flat, place + j), received), filled(received, MOST_GIVEN))
+                _store(flat, place + j, maximum(total, filled(received, -MOST_GIVEN)))
         for _, place, length in fillers[0]:
             for n in range(length):
                 flat[np.uintp(place + n)] = CERTAIN
         for column in range(kept.shape[1]):
-            kept[0, column], kept[1, column] = column * pitch, 0
+            kept[0, column] = column * pitch
+            kept[1, column] = 0
             _store(flat, column * pitch + size, _load(flat, column * pitch))
         for n in range(edges.shape[1]):
             edges[2, n] = (kept.shape[1] + n) * pitch
@@ -142,7 +147,7 @@ def _decode(
             at = _start(within, kept[1, column], size)
             for j in range(0, length, _LANES):  # what goes beyond is overwritten later
                 known = _load(flat, kept[0, column] + _wrapped(at + j, size))
-                _store(out, word * out.shape[1] + first + j, known)
+                _store(out, codeword * out.shape[1] + first + j, known)
 
 
 @helper
@@ -152,18 +157,26 @@ def _speak(row: int, again: bool, most: int, fillers: Any, blocks: Any, room: An
     A column is written to the spare place, and leaves its old one to the next row. Filling zeros
     are `CERTAIN`, and are told nothing.
     """
-    (size, starts, columns, shifts, _), (belief, told, work, kept, edges) = blocks, room
-    start, degree, plain, filling = starts[row], starts[row + 1] - starts[row], 0, 0
+    size, starts, columns, shifts, _ = blocks
+    belief, told, work, kept, edges = room
+    start = starts[row]
+    degree = starts[row + 1] - starts[row]
+    plain = 0
+    filling = 0
     for n in range(degree):
-        column, shift = np.uintp(columns[np.uintp(start + n)]), shifts[np.uintp(start + n)]
-        edges[0, n], edges[1, n] = kept[0, column], _start(shift, kept[1, column], size)
-        kept[0, column], kept[1, column] = edges[2, n], shift
-        plain, filling = plain + (column < fillers[1]), filling + (column < fillers[2])
+        column = np.uintp(columns[np.uintp(start + n)])
+        shift = shifts[np.uintp(start + n)]
+        edges[0, n] = kept[0, column]
+        edges[1, n] = _start(shift, kept[1, column], size)
+        kept[0, column] = edges[2, n]
+        kept[1, column] = shift
+        plain = plain + (column < fillers[1])
+        filling = filling + (column < fillers[2])
     for j in range(0, size, _LANES):
         at = start * told.shape[1] + j * degree
-        sums = opened(_heard(0, j, at, again, size, room), most)
+        sums = opened(_received(0, j, at, again, size, room), most)
         for n in range(1, degree):
-            sums = gathered(sums, _heard(n, j, at, again, size, room))
+            sums = gathered(sums, _received(n, j, at, again, size, room))
         answer = answers(sums)
         for n in range(degree):
             value = _load(work, n * _LANES)
@@ -171,7 +184,8 @@ def _speak(row: int, again: bool, most: int, fillers: Any, blocks: Any, room: An
             _store(told, at + n * _LANES, news)
             _store(belief, edges[2, n] + j, add(value, news))
         for n in range(plain, filling):
-            value, news = _load(work, n * _LANES), _load(told, at + n * _LANES)
+            value = _load(work, n * _LANES)
+            news = _load(told, at + n * _LANES)
             news = where_less(value, filled(value, CERTAIN), news, filled(value, 0))
             _store(told, at + n * _LANES, news)
             _store(belief, edges[2, np.uintp(n)] + j, add(value, news))
@@ -181,7 +195,7 @@ def _speak(row: int, again: bool, most: int, fillers: Any, blocks: Any, room: An
 
 
 @helper
-def _heard(n: int, j: int, at: int, again: bool, size: int, room: Any) -> Any:
+def _received(n: int, j: int, at: int, again: bool, size: int, room: Any) -> Any:
     """What the bits of a row's block n say to its checks from j on. `work` gets that too."""
     belief, told, work, _, edges = room
     value = _load(belief, edges[0, np.uintp(n)] + _wrapped(edges[1, np.uintp(n)] + j, size))

@@ -16,7 +16,8 @@ _AT_ONCE = 1 << 20  # branches of all steps and frames
 def map_llrs(code: Code, llrs: Reals) -> tuple[Reals, Reals]:
     """From (frames, coded bits) to the message's LLRs, and the coded bits' extrinsic ones."""
     steps = steps_of(code, llrs.shape[1])
-    whole, sent = np.zeros((steps * len(code.taps), len(llrs))), code.sent(steps)
+    whole = np.zeros((steps * len(code.taps), len(llrs)))
+    sent = code.sent(steps)
     whole[sent] = without_nan("the decoder's input", llrs).T.clip(-MOST_LLR, MOST_LLR)
     known = posteriors(code, whole.reshape(steps, -1, len(llrs)))
     extrinsic = known[:, :-1].reshape(whole.shape)[sent] - whole[sent]
@@ -25,19 +26,20 @@ def map_llrs(code: Code, llrs: Reals) -> tuple[Reals, Reals]:
 
 def posteriors(code: Code, llrs: Reals) -> Reals:
     """From (steps, outputs, frames) to the same with one more output, which is the message."""
-    (words, labels), states = code.branches, np.arange(1 << code.memory)[:, None]
+    branch_words, labels = code.branches
+    states = np.arange(1 << code.memory)[:, None]
     message = np.bitwise_count(states & code.feedback) & 1 ^ np.arange(2)
     kinds, kind_of = np.unique(2 * labels + message, return_inverse=True)
     some = max(_AT_ONCE // (len(llrs) * labels.size), 1)
     costs = np.concatenate(
         [
-            _by_kind(code, words @ llrs[:, :, n : n + some], kind_of.ravel(), len(kinds))
+            _by_kind(code, branch_words @ llrs[:, :, n : n + some], kind_of.ravel(), len(kinds))
             for n in range(0, llrs.shape[2], some)
         ],
         axis=2,
     )
-    known = np.zeros((len(llrs), words.shape[1] + 1, llrs.shape[2]))
-    for output, ones in enumerate(np.column_stack([words[kinds // 2], kinds % 2]).T > 0):
+    known = np.zeros((len(llrs), branch_words.shape[1] + 1, llrs.shape[2]))
+    for output, ones in enumerate(np.column_stack([branch_words[kinds // 2], kinds % 2]).T > 0):
         as_one = soft_minimum(costs[:, ones], 1) if ones.any() else _NEVER
         known[:, output] = as_one - soft_minimum(costs[:, ~ones], 1)
     return known
@@ -45,14 +47,18 @@ def posteriors(code: Code, llrs: Reals) -> Reals:
 
 def _by_kind(code: Code, costs: Reals, kind_of: Array, kinds: int) -> Reals:
     """At each step, the cost of all paths through the branches of each kind."""
-    labels, count = code.branches[1].astype(np.intp), 1 << code.memory
+    labels = code.branches[1].astype(np.intp)
+    count = 1 << code.memory
     nexts = np.arange(count)[:, None] // 2 + np.arange(2) * (count // 2)
     into = np.argsort(nexts.ravel(), kind="stable").reshape(count, 2)
-    order, (steps, _, frames) = np.argsort(kind_of, kind="stable"), costs.shape
-    backwards, total = np.ascontiguousarray(costs[::-1]), None
+    order = np.argsort(kind_of, kind="stable")
+    steps, _, frames = costs.shape
+    backwards = np.ascontiguousarray(costs[::-1])
+    total = None
     for start in range(count if code.bites_tail else 1):
         ahead, behind = metrics = np.empty((2, steps + 1, count, frames))
-        metrics[:, 0], metrics[:, 0, start] = _NEVER, 0
+        metrics[:, 0] = _NEVER
+        metrics[:, 0, start] = 0
         _sweep(costs, into // 2, labels.ravel()[into], ahead)
         _sweep(backwards, nexts, labels, behind)
         through = ahead[:-1, order // 2] + costs[:, labels.ravel()[order]]
@@ -69,8 +75,10 @@ def _sweep(costs: Array, sources: Array, labels: Array, metrics: Array) -> None:
     gaps = np.empty(costs.shape[2])
     for step in range(len(costs)):
         for state in range(len(sources)):
-            one, other = metrics[step, sources[state, 0]], metrics[step, sources[state, 1]]
-            first, second = costs[step, labels[state, 0]], costs[step, labels[state, 1]]
+            one = metrics[step, sources[state, 0]]
+            other = metrics[step, sources[state, 1]]
+            first = costs[step, labels[state, 0]]
+            second = costs[step, labels[state, 1]]
             new = metrics[step + 1, state]
             for f in range(len(gaps)):
                 gaps[f] = exp(-abs(one[f] + first[f] - other[f] - second[f]))

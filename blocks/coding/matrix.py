@@ -7,7 +7,9 @@ import numpy as np
 from blocks.coding.nr_graph import Checks
 from blocks.kernels.arrays import Array
 
-MOST_SIZE, MOST_ONES = 200_000, 4_000_000  # rows or columns, and ones in all
+# rows or columns, and ones in all
+MOST_SIZE = 200_000
+MOST_ONES = 4_000_000
 
 
 class Matrix(NamedTuple):
@@ -42,7 +44,8 @@ def matrix_of(given: Any) -> Matrix:
     rows.sum_duplicates()
     rows.eliminate_zeros()
     if len(wrong := np.flatnonzero(rows.data != 1)):
-        row, column = rows.indptr.searchsorted(wrong[0], "right"), rows.indices[wrong[0]] + 1
+        row = rows.indptr.searchsorted(wrong[0], "right")
+        column = rows.indices[wrong[0]] + 1
         raise ValueError(
             f"it must hold only 0 and 1, but row {row} has {rows.data[wrong[0]]:g} in column "
             f"{column}. A table of shifts needs its lifting size: give ParityCheckCode `lifting`, "

@@ -166,7 +166,8 @@ def _alist(lines: Iterator[_Line]) -> Matrix:
     ones = _ones(by_row, columns, 1), _ones(by_column, 1, columns)
     if not np.array_equal(*ones):
         row, column = divmod(int(np.setxor1d(*ones)[0]), columns)
-        in_row, in_column = by_row[row], by_column[column]
+        in_row = by_row[row]
+        in_column = by_column[column]
         raise ValueError(
             f"line {in_column.number} for column {column + 1} and line {in_row.number} for row "
             f"{row + 1} disagree on whether the two meet"
@@ -176,7 +177,8 @@ def _alist(lines: Iterator[_Line]) -> Matrix:
 
 def _lists(lines: Iterator[_Line], kind: str, weights: list[int], most: int) -> list[_Line]:
     """One of weight 0 is a blank line, or only padding."""
-    lists, filled = list[_Line](), (line for line in lines if any(line.values))
+    lists = list[_Line]()
+    filled = (line for line in lines if any(line.values))
     for n, weight in enumerate(weights, 1):
         line = (
             _next(filled, f"the list of {kind} {n}")
@@ -208,7 +210,8 @@ def _quasi_cyclic(lines: Iterator[_Line]) -> Matrix:
     head = _next(lines, "the counts of columns and rows, and the lifting size", 3)
     if min(head.values) < 1:
         raise head.fault("must be three sizes above 0")
-    (columns, rows, size), table = head.values, list[list[int]]()
+    columns, rows, size = head.values
+    table = list[list[int]]()
     _check_size_on(head, rows * size, columns * size)
     for row in range(1, rows + 1):
         line = _next(lines, f"row {row} of {rows}")

@@ -59,7 +59,8 @@ def steps_of(code: Code, length: int) -> int:
 
 def codewords(llrs: Array, code: Code) -> Codewords:
     """(frames, coded bits) LLRs in either memory order, checked and without a copy."""
-    (frames, length), steps = llrs.shape, steps_of(code, llrs.shape[1])
+    frames, length = llrs.shape
+    steps = steps_of(code, llrs.shape[1])
     if llrs.dtype not in (np.float32, np.float64):
         llrs = llrs.astype(np.float64)
     if llrs.flags.f_contiguous:
@@ -71,7 +72,8 @@ def codewords(llrs: Array, code: Code) -> Codewords:
 def gather(source: Codewords, group: int, out: Array) -> None:
     """Copy a group of frames into packs, one for each bit before puncturing."""
     values, frames, frame_stride, bit_stride, sent, _ = source
-    lanes, first = min(LANES, frames - group * LANES), group * LANES * frame_stride
+    lanes = min(LANES, frames - group * LANES)
+    first = group * LANES * frame_stride
     done = 0
     if lanes < LANES:
         out[:] = 0
@@ -88,7 +90,10 @@ def gather(source: Codewords, group: int, out: Array) -> None:
             out[n, lane] = values[first + lane * frame_stride + n * bit_stride]
 
     # Clip, and spread the packs out from the last one, leaving 0 for each punctured bit.
-    zero, most, invalid, n = fill(0.0), fill(CERTAIN), 0, len(sent) - 1
+    zero = fill(0.0)
+    most = fill(CERTAIN)
+    invalid = 0
+    n = len(sent) - 1
     for row in range(len(out) - 1, -1, -1):
         negated = zero
         if sent[np.uintp(n)] == row:
@@ -105,7 +110,8 @@ def _transpose(values: Array, start: int, stride: int, out: Array, row: int) -> 
     """Turn 16 runs of 16 values into 16 packs. Four rounds of zipping do that."""
 
     def quarter(i: int) -> Any:
-        at, gap = start + i * stride, 4 * stride
+        at = start + i * stride
+        gap = 4 * stride
         return _zip_twice(
             read(values, at),
             read(values, at + gap),
@@ -113,7 +119,10 @@ def _transpose(values: Array, start: int, stride: int, out: Array, row: int) -> 
             read(values, at + 3 * gap),
         )
 
-    a, b, c, d = quarter(0), quarter(1), quarter(2), quarter(3)
+    a = quarter(0)
+    b = quarter(1)
+    c = quarter(2)
+    d = quarter(3)
     for i in range(4):
         for j, pack in enumerate(_zip_twice(a[i], b[i], c[i], d[i])):
             store(out, row + 4 * i + j, pack)
@@ -121,7 +130,8 @@ def _transpose(values: Array, start: int, stride: int, out: Array, row: int) -> 
 
 @helper
 def _zip_twice(a: Any, b: Any, c: Any, d: Any) -> Any:
-    ac, bd = (zip_low(a, c), zip_high(a, c)), (zip_low(b, d), zip_high(b, d))
+    ac = (zip_low(a, c), zip_high(a, c))
+    bd = (zip_low(b, d), zip_high(b, d))
     return (
         zip_low(ac[0], bd[0]),
         zip_high(ac[0], bd[0]),
@@ -130,24 +140,27 @@ def _zip_twice(a: Any, b: Any, c: Any, d: Any) -> Any:
     )
 
 
-def cost_table(words: Array) -> Array:
-    return packs(len(words) + 2 * words.shape[1])
+def cost_table(branch_words: Array) -> Array:
+    return packs(len(branch_words) + 2 * branch_words.shape[1])
 
 
 @helper
-def set_branch_costs(llrs: Array, step: int, words: Array, costs: Array) -> None:
+def set_branch_costs(llrs: Array, step: int, branch_words: Array, costs: Array) -> None:
     """Fill in this step's cost of each word, and after those each output's cost of 0 and of 1."""
-    zero, (count, outputs) = fill(0.0), words.shape
+    zero = fill(0.0)
+    count, outputs = branch_words.shape
     for output in range(outputs):
         llr = load(llrs, step * outputs + output)
         of_zero = subtract(zero, minimum(llr, zero))
         store(costs, count + 2 * output, of_zero)
         store(costs, count + 2 * output + 1, add(llr, of_zero))
-    for word in range(count):
-        cost = load(costs, count + words[word, 0])
+    for branch_word in range(count):
+        cost = load(costs, count + branch_words[branch_word, 0])
         for output in range(1, outputs):
-            cost = add(cost, load(costs, count + 2 * output + words[word, np.uintp(output)]))
-        store(costs, word, cost)
+            cost = add(
+                cost, load(costs, count + 2 * output + branch_words[branch_word, np.uintp(output)])
+            )
+        store(costs, branch_word, cost)
 
 
 @helper

@@ -12,7 +12,8 @@ import numpy as np
 
 from blocks.kernels.arrays import Array
 
-LEAST_BITS, HIGHEST_RATE = 12, 0.95
+LEAST_BITS = 12
+HIGHEST_RATE = 0.95
 _SHAPES = {1: (46, 22), 2: (42, 10)}  # each base graph's rows and message columns
 _STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}  # the column of each redundancy version
 _SETS = (2, 3, 5, 7, 9, 11, 13, 15)
@@ -44,7 +45,8 @@ class Lifting(NamedTuple):
         """`blocks` are (row, column, shift), in the order of their rows."""
         blocks = blocks[np.isin(blocks[:, 0], np.flatnonzero(used.any(axis=1)))]
         rows, starts = np.unique(blocks[:, 0], return_index=True)
-        columns, shifts = blocks[:, 1].copy(), blocks[:, 2] % size
+        columns = blocks[:, 1].copy()
+        shifts = blocks[:, 2] % size
         return cls(size, np.append(starts, len(blocks)), columns, shifts, used[rows], fillers)
 
 
@@ -56,14 +58,17 @@ def rounds_to_learn(checks: Checks, size: int, sent: Array, message: Array) -> i
     """
     starts, bits = checks
     check = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    unknown, rounds = np.ones(size, bool), 0
+    unknown = np.ones(size, bool)
+    rounds = 0
     unknown[sent] = False
     while unknown[message].any():
-        bits, check = bits[unknown[bits]], check[unknown[bits]]
+        check = check[unknown[bits]]
+        bits = bits[unknown[bits]]
         told = bits[np.bincount(check)[check] == 1]
         if not len(told):
             return 0
-        unknown[told], rounds = False, rounds + 1
+        unknown[told] = False
+        rounds = rounds + 1
     return max(rounds, 1)
 
 
@@ -138,7 +143,8 @@ class Graph:
 
     def read(self, version: int, length: int) -> Array:
         """The bits that so many values of a redundancy version carry, round and round the ring."""
-        size, (rows, message) = self.lifting, _SHAPES[self.number]
+        size = self.lifting
+        rows, message = _SHAPES[self.number]
         start = (2 + _STARTS[self.number][version]) * size
         start = start - message * size + self.k if start >= message * size else min(start, self.k)
         return 2 * size + (start - 2 * size + np.arange(length)) % (self.k + (rows - 2) * size)
@@ -157,13 +163,15 @@ class Graph:
     def checks(self) -> Checks:
         """Beyond the first four rows, only those whose own parity bit was sent."""
         starts, bits = _packed(self._rows, self.size - self.k)
-        degrees, useful = np.diff(starts), self._useful
+        degrees = np.diff(starts)
+        useful = self._useful
         starts = np.append(0, degrees[useful].cumsum()).astype(np.uint32)
         return Checks(starts, bits[useful.repeat(degrees)])
 
     @cached_property
     def in_blocks(self) -> Lifting:
-        size, table = self.lifting, _tables()[_tables()[:, 0] == self.number]
+        size = self.lifting
+        table = _tables()[_tables()[:, 0] == self.number]
         used = np.pad(self._useful, (0, -len(self._useful) % size)).reshape(-1, size)
         fillers = self.k, _SHAPES[self.number][1] * size
         return Lifting.of(size, table[:, [1, 2, 3 + LIFTINGS[size]]], used, fillers)
@@ -190,7 +198,8 @@ class Graph:
 
         In the sum of the first four rows, all parity bits cancel but those of the first block.
         """
-        rows, four = self._rows, np.sort(np.hstack(self._rows[:4]))
+        rows = self._rows
+        four = np.sort(np.hstack(self._rows[:4]))
         parity = four[:, four[0] >= self.k]
         first = np.bitwise_xor.reduce(parity, axis=1)[:, None]
         opening = np.hstack([four[:, four[0] < self.k], first])
@@ -200,7 +209,8 @@ class Graph:
     def _rows(self) -> list[Array]:
         """For each row of the base graph, (checks, bits) with -1 for a filling zero."""
         size = self.lifting
-        table, message = _tables()[_tables()[:, 0] == self.number], _SHAPES[self.number][1] * size
+        table = _tables()[_tables()[:, 0] == self.number]
+        message = _SHAPES[self.number][1] * size
         bits = table[:, 2] * size + (np.arange(size)[:, None] + table[:, 3 + LIFTINGS[size]]) % size
         bits = np.where(bits < self.k, bits, np.where(bits < message, -1, bits - message + self.k))
         return [bits[:, table[:, 1] == row] for row in range(table[-1, 1] + 1)]

@@ -60,7 +60,8 @@ class ParityCheckCode:
             raise ValueError(f"{what} cannot be used: {error}") from None
         if from_file:
             _print_once(self._design.summary(os.fspath(matrix)))
-        self.k, self.n = self._design.k, self._design.n
+        self.k = self._design.k
+        self.n = self._design.n
         self.encoder = self._design.encoded
         self.decoder = MatrixDecoder(self._design, iterations, exact=exact)
 
@@ -122,7 +123,8 @@ class CodeDesign:
 
 
 def design_of(checks: Checks, is_sent: Array) -> CodeDesign:
-    recipe, sent = derived(checks, len(is_sent)), np.flatnonzero(is_sent)
+    recipe = derived(checks, len(is_sent))
+    sent = np.flatnonzero(is_sent)
     if not len(recipe.message):
         raise ValueError(
             f"its {len(checks.starts) - 1} rows leave none of its {len(is_sent)} columns for a "
@@ -137,8 +139,10 @@ def design_of(checks: Checks, is_sent: Array) -> CodeDesign:
 
 def _lifting_of(checks: Checks, columns: int) -> Lifting | None:
     """The largest blocks that are each empty or one cyclic shift, if all columns have some."""
-    count, bits = len(checks.starts) - 1, checks.bits.astype(np.intp)
-    rows, common = np.arange(count).repeat(np.diff(checks.starts)), math.gcd(count, columns)
+    count = len(checks.starts) - 1
+    bits = checks.bits.astype(np.intp)
+    rows = np.arange(count).repeat(np.diff(checks.starts))
+    common = math.gcd(count, columns)
     for size in (size for size in range(common, 1, -1) if not (common % size or len(bits) % size)):
         places = rows // size * columns + bits // size
         blocks = np.unique(places * size + (bits - rows) % size)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from blocks.coding.codewords import as_llrs, check_lengths, check_whole, frames_of, words_of
-from blocks.coding.frame_code import Block, WordCode
+from blocks.coding.frame_code import Block, BlockCode
 from blocks.coding.polar_packs import EIGHT
 from blocks.coding.polar_search import TILE, one_path, with_list
 from blocks.coding.polar_soft import exact_list, soft_cancellation
@@ -55,11 +55,12 @@ class PolarEncoder:
         return np.pad(coded, [(0, 0), (0, self.n % 2)]).reshape(len(bits), -1)
 
     def _segments(self, given: Bits) -> Bits:
-        code, messages = structure_of(*segment_of(self.k, self.n)), CRC(given).T
-        words = np.zeros((code.size, messages.shape[1]), np.uint8)
-        words[code.carrying] = messages
-        transform(words)
-        return words[code.sent]
+        code = structure_of(*segment_of(self.k, self.n))
+        messages = CRC(given).T
+        codewords = np.zeros((code.size, messages.shape[1]), np.uint8)
+        codewords[code.carrying] = messages
+        transform(codewords)
+        return codewords[code.sent]
 
 
 @dataclass(frozen=True)
@@ -104,33 +105,33 @@ class PolarDecoder:
         return np.pad(told, [(0, 0), (0, self.n % code.n)]).reshape(len(llrs), -1)
 
     def _segments(self, given: Array) -> Bits:
-        code, count = structure_of(*segment_of(self.k, self.n)), len(given)
+        code = structure_of(*segment_of(self.k, self.n))
+        count = len(given)
         if self.exact:
             transform(inputs := exact_list(code, given, self.list_size))
             return inputs[code.carrying[: code.k]]
-        heard = np.empty((-(-count // TILE), code.size + 1, TILE), np.float32)
-        found, lanes = (
-            np.empty((code.size, len(heard) * TILE), np.uint8),
-            -(-self.list_size // EIGHT) * EIGHT,
-        )
+        received = np.empty((-(-count // TILE), code.size + 1, TILE), np.float32)
+        found = np.empty((code.size, len(received) * TILE), np.uint8)
+        lanes = -(-self.list_size // EIGHT) * EIGHT
         work = packs(3 * code.size * max(TILE, lanes) // EIGHT, np.float32, 4 * EIGHT)
         stored = frames_last(given, real_type(given.dtype))
-        one_path(stored, code.sent, code.shortened, code.steps, work, heard, found)
+        one_path(stored, code.sent, code.shortened, code.steps, work, received, found)
         transform(found)
         bits = found[code.carrying, :count]
-        doubtful = np.flatnonzero(~CRC.check(bits.T) | (heard[:, -1].ravel()[:count] < _SURE))
+        doubtful = np.flatnonzero(~CRC.check(bits.T) | (received[:, -1].ravel()[:count] < _SURE))
         if self.list_size > 1 and len(doubtful):
             paths = int(self.list_size), (0,) * lanes
             found = np.empty((code.size, -(-len(doubtful) // TILE) * TILE), np.uint8)
-            with_list(heard, doubtful, code.steps, code.syndromes, *paths, work, found)
+            with_list(received, doubtful, code.steps, code.syndromes, *paths, work, found)
             transform(found)
             bits[:, doubtful] = found[code.carrying, : len(doubtful)]
         return bits[: code.k]
 
 
-class PolarCode(WordCode):
+class PolarCode(BlockCode):
     uses = "decoding", "list_size", "interleaver"
-    by_priority, iterates = None, True
+    by_priority = None
+    iterates = True
 
     def message_bits(self, rate: Fraction, n: int) -> int | None:
         """Two words in a frame are what two segments would be, so long frames take more words."""

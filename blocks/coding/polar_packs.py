@@ -39,5 +39,6 @@ def _shuffled(_: Any, pack: Any, order: Any) -> Any:
 
 
 get, put = rows_of(lambda _: _PACK)  # get(array, row), put(array, row, pack)
-absolute, with_sign = intrinsic(_absolute), intrinsic(_with_sign)
+absolute = intrinsic(_absolute)
+with_sign = intrinsic(_with_sign)
 shuffled = intrinsic(_shuffled)  # shuffled(pack, order): lane i gets that of the uint32 order[i]

@@ -29,25 +29,42 @@ from blocks.kernels.simd import (
 )
 
 TILE = 2 * EIGHT  # words that take their one path together
-_MOST, _KNOWN = np.float32(1e25), np.float32(1e30)  # an LLR that is given, and a shortened bit's
+# an LLR that is given, and a shortened bit's
+_MOST = np.float32(1e25)
+_KNOWN = np.float32(1e30)
 _NEVER = np.float32(np.inf)
 
 
 @kernel
 def one_path(
-    llrs: Array, sent: Array, shortened: Array, steps: Array, work: Array, heard: Array, out: Array
+    llrs: Array,
+    sent: Array,
+    shortened: Array,
+    steps: Array,
+    work: Array,
+    received: Array,
+    out: Array,
 ) -> None:
-    """From (n, words) LLRs to `heard`, (tiles, size + 1, TILE), and bits, (size, tiles x TILE).
+    """From (n, words) LLRs to `received`, (tiles, size + 1, TILE), and bits, (size, tiles x TILE).
 
-    The last row of `heard` gets each word's closest decision.
+    The last row of `received` gets each word's closest decision.
     """
-    size, words, width = len(out), llrs.shape[1], TILE // EIGHT
-    tree, signs = work[: 2 * size * width], work[2 * size * width :]
-    for tile in range(len(heard)):
-        channel, first, invalid = heard[tile], np.uintp(tile * TILE), False
-        channel[:size], channel[size], lanes = 0, _NEVER, min(TILE, words - tile * TILE)
+    size = len(out)
+    codewords = llrs.shape[1]
+    width = TILE // EIGHT
+    tree = work[: 2 * size * width]
+    signs = work[2 * size * width :]
+    for tile in range(len(received)):
+        channel = received[tile]
+        first = np.uintp(tile * TILE)
+        invalid = False
+        channel[:size] = 0
+        channel[size] = _NEVER
+        lanes = min(TILE, codewords - tile * TILE)
         for n in range(len(sent) if lanes == TILE else 0):
-            pack, high, low = read(llrs, n * words + tile * TILE), fill(_MOST), fill(-_MOST)
+            pack = read(llrs, n * codewords + tile * TILE)
+            high = fill(_MOST)
+            low = fill(-_MOST)
             pack = where_less(high, pack, high, where_less(pack, low, low, pack))
             store(channel, sent[n], add(load(channel, sent[n]), pack))
             invalid |= less(pack, fill(_NEVER)) != (1 << TILE) - 1
@@ -65,7 +82,9 @@ def one_path(
             put(tree, size * width + i, get(channel, i))
         one = filled(get(channel, 0), 1)
         for step in range(len(steps)):
-            kind, count, at = steps[step, 0], steps[step, 1] * width, steps[step, 2] * width
+            kind = steps[step, 0]
+            count = steps[step, 1] * width
+            at = steps[step, 2] * width
             if kind == LEFT:
                 _left(tree, count)
             elif kind == RIGHT:
@@ -73,7 +92,8 @@ def one_path(
             elif kind == JOIN:
                 _join(signs, count, at, None)
             for part in range(width if kind >= FROZEN else 0):
-                total, margin = filled(one, 0), get(channel, size * width + part)
+                total = filled(one, 0)
+                margin = get(channel, size * width + part)
                 for i in range(part, count if kind == REPEATED else 0, width):
                     total = add(total, get(tree, count + i))
                 for i in range(part, count, width):
@@ -90,7 +110,7 @@ def one_path(
 
 @kernel
 def with_list(
-    heard: Array,
+    received: Array,
     chosen: Array,
     steps: Array,
     syndromes: Array,
@@ -104,20 +124,28 @@ def with_list(
     `shape` is a tuple as long as the lanes, to unroll loops. A node's `order` says from which
     lane each path came that leaves it.
     """
-    size, lanes, width = len(out), len(shape), len(shape) // EIGHT
-    tree, signs = work[: 2 * size * width], work[2 * size * width :]
+    size = len(out)
+    lanes = len(shape)
+    width = len(shape) // EIGHT
+    tree = work[: 2 * size * width]
+    signs = work[2 * size * width :]
     # The paths' costs, those of their other choices, and room for the leaves
-    costs, flat = np.empty((2 * lanes + 4, lanes), np.float32), signs.ravel()
-    order, lefts = np.empty(lanes, np.uint32), np.empty((size + 1, lanes), np.uint32)
+    costs = np.empty((2 * lanes + 4, lanes), np.float32)
+    flat = signs.ravel()
+    order = np.empty(lanes, np.uint32)
+    lefts = np.empty((size + 1, lanes), np.uint32)
     notes = np.empty((3, lanes), np.uint32)
-    for column, word in enumerate(chosen):
+    for column, codeword in enumerate(chosen):
         for i in range(size * width):
-            llr = heard[word // TILE, i // width, word % TILE]
+            llr = received[codeword // TILE, i // width, codeword % TILE]
             put(tree, size * width + i, filled(get(tree, 0), llr))
-        costs[0], costs[0, 0] = _NEVER, 0
+        costs[0] = _NEVER
+        costs[0, 0] = 0
         for step in range(len(steps)):
-            kind, node = steps[step, 0], np.uintp(steps[step, 1])
-            count, at = steps[step, 1] * width, steps[step, 2] * width
+            kind = steps[step, 0]
+            node = np.uintp(steps[step, 1])
+            count = steps[step, 1] * width
+            at = steps[step, 2] * width
             if kind == LEFT:
                 _left(tree, count)
             elif kind == RIGHT:
@@ -162,7 +190,8 @@ def _decided(llr: Any) -> Any:
 @helper
 def _left(tree: Array, count: int) -> None:
     for i in range(count // 2):
-        a, b = get(tree, count + i), get(tree, count + count // 2 + i)
+        a = get(tree, count + i)
+        b = get(tree, count + count // 2 + i)
         put(tree, count // 2 + i, with_sign(minimum(absolute(a), absolute(b)), multiply(a, b)))
 
 
@@ -177,7 +206,8 @@ def _from(rows: Array, i: int, order: Array | None) -> Any:
 @helper
 def _right(tree: Array, signs: Array, count: int, at: int, order: Array | None) -> None:
     for i in range(count // 2):
-        a, b = _from(tree, count + i, order), _from(tree, count + count // 2 + i, order)
+        a = _from(tree, count + i, order)
+        b = _from(tree, count + count // 2 + i, order)
         put(tree, count // 2 + i, add(b, multiply(a, get(signs, at + i))))
 
 
@@ -212,9 +242,12 @@ def _repeated(
     lanes: int,
 ) -> None:
     """A node of all zeros or, for so many `paths`, of all ones."""
-    width, zero = lanes // EIGHT, filled(get(tree, 0), 0)
+    width = lanes // EIGHT
+    zero = filled(get(tree, 0), 0)
     for part in range(width):
-        as_zeros, as_ones, before = zero, zero if paths else filled(zero, _NEVER), get(costs, part)
+        as_zeros = zero
+        as_ones = zero if paths else filled(zero, _NEVER)
+        before = get(costs, part)
         for i in range(count + part, 2 * count, width):
             as_zeros = subtract(as_zeros, minimum(get(tree, i), zero))
             as_ones = add(as_ones, maximum(get(tree, i), zero))
@@ -228,7 +261,8 @@ def _repeated(
         worst, best = _swap(costs, paths, lanes)
         if worst < 0:
             break
-        order[worst], costs[2, worst] = best, -costs[3, best]
+        order[worst] = best
+        costs[2, worst] = -costs[3, best]
     for i in range(count):
         put(signs, at + i, get(costs, 2 * width + i % width))
 
@@ -249,15 +283,22 @@ def _free(
 
     The rows of `costs` from 2 on hold, for each turn, that bit's |LLR| and its place.
     """
-    width, never, turns = lanes // EIGHT, filled(get(tree, 0), _NEVER), 0
+    width = lanes // EIGHT
+    never = filled(get(tree, 0), _NEVER)
+    turns = 0
     for lane in range(lanes):
-        order[lane], notes[0, lane] = lane, 0  # the turns in which it has flipped
+        # the turns in which it has flipped
+        order[lane] = lane
+        notes[0, lane] = 0
     for turn in range(min(paths - 1, count // width)):
         for part in range(width):
             last = get(costs, 2 * turn * width + part) if turn else filled(never, -1)
-            taken, least, place = get(costs, (2 * turn + 1) * width + part), never, filled(never, 0)
+            taken = get(costs, (2 * turn + 1) * width + part)
+            least = never
+            place = filled(never, 0)
             for i in range(part, count, width):
-                size, here = absolute(get(tree, count + i)), filled(never, i)
+                size = absolute(get(tree, count + i))
+                here = filled(never, i)
                 tied = where_less(size, last, never, where_less(taken, here, size, never))
                 size = where_less(last, size, size, tied)
                 least, place = minimum(size, least), where_less(size, least, here, place)
@@ -265,12 +306,14 @@ def _free(
             put(costs, (2 * turn + 3) * width + part, place)
         for lane in range(lanes):
             costs[1, lane] = costs[0, lane] + costs[2 * turn + 2, order[lane]]
-            notes[1, lane], notes[2, lane] = order[lane], notes[0, lane]
+            notes[2, lane] = notes[0, lane]
+            notes[1, lane] = order[lane]
         while True:
             worst, best = _swap(costs, paths, lanes)
             if worst < 0:
                 break
-            order[worst], notes[0, worst] = notes[1, best], notes[2, best] | 1 << turn
+            order[worst] = notes[1, best]
+            notes[0, worst] = notes[2, best] | 1 << turn
             turns = turn + 1
         if turns <= turn:  # surer bits would not get into the list either
             break
@@ -287,7 +330,10 @@ def _free(
 @helper
 def _swap(costs: Array, paths: int, lanes: int) -> tuple[int, int]:
     """If the best other choice beats the worst path, it takes its lane. Returns both, or -1."""
-    worst, best, most, least = 0, 0, costs[0, 0], costs[1, 0]
+    worst = 0
+    best = 0
+    most = costs[0, 0]
+    least = costs[1, 0]
     for lane in range(1, lanes):
         most = max(most, costs[0, lane] if lane < paths else most)
         least = min(least, costs[1, lane])
@@ -296,5 +342,6 @@ def _swap(costs: Array, paths: int, lanes: int) -> tuple[int, int]:
     for lane in range(lanes - 1, -1, -1):
         worst = lane if costs[0, lane] == most else worst
         best = lane if costs[1, lane] == least else best
-    costs[0, worst], costs[1, best] = least, _NEVER
+    costs[0, worst] = least
+    costs[1, best] = _NEVER
     return worst, best

@@ -21,13 +21,14 @@ def soft_cancellation(code: Structure, given: Reals) -> Reals:
         right = told(b + (through := _summed(a, left)), first + len(a))
         return np.concatenate([_summed(left, right + b), right + through])
 
-    heard = _heard(code, given)
-    return ((told(heard, 0) + heard)[code.sent] - _clipped(given).T).clip(-MOST_LLR, MOST_LLR)
+    received = _received(code, given)
+    return ((told(received, 0) + received)[code.sent] - _clipped(given).T).clip(-MOST_LLR, MOST_LLR)
 
 
 def exact_list(code: Structure, given: Reals, paths: int) -> Bits:
     """(words, n) -> (size, words): the list's likeliest codeword whose CRC holds, or of all."""
-    free, words = np.isin(np.arange(code.size), code.carrying), np.arange(len(given))[:, None]
+    free = np.isin(np.arange(code.size), code.carrying)
+    codewords = np.arange(len(given))[:, None]
     costs = np.zeros((len(given), 1))
 
     def decided(llrs: Reals, first: int) -> tuple[Array, Array]:
@@ -39,27 +40,28 @@ def exact_list(code: Structure, given: Reals, paths: int) -> Bits:
         if len(llrs) == 1:
             both = np.hstack([costs + np.logaddexp(0, sign * llrs[0]) for sign in (-1, 1)])
             kept = np.argsort(both, axis=1, kind="stable")[:, :paths]
-            (ones, origins), costs = np.divmod(kept, costs.shape[1]), both[words, kept]
+            ones, origins = np.divmod(kept, costs.shape[1])
+            costs = both[codewords, kept]
             return ones[None] > 0, origins
         left, before = decided(_summed(*np.split(llrs, 2)), first)
-        a, b = np.split(llrs[:, words, before], 2)
+        a, b = np.split(llrs[:, codewords, before], 2)
         right, after = decided(np.where(left, b - a, b + a), first + len(a))
-        return np.concatenate([left[:, words, after] ^ right, right]), before[words, after]
+        return np.concatenate([left[:, codewords, after] ^ right, right]), before[codewords, after]
 
-    found, _ = decided(_heard(code, given)[:, :, None], 0)
+    found, _ = decided(_received(code, given)[:, :, None], 0)
     fails = np.bitwise_xor.reduce(found * code.syndromes[:, None, None], axis=0) > 0
-    return found[:, words[:, 0], np.lexsort((costs, fails))[:, 0]].astype(np.uint8, order="C")
+    return found[:, codewords[:, 0], np.lexsort((costs, fails))[:, 0]].astype(np.uint8, order="C")
 
 
 def _clipped(given: Reals) -> Reals:
     return without_nan("the decoder's input", given).astype(float).clip(-MOST_LLR, MOST_LLR)
 
 
-def _heard(code: Structure, given: Reals) -> Reals:
-    heard = np.zeros((code.size, len(given)))
-    np.add.at(heard, code.sent, _clipped(given).T)
-    heard[code.shortened] = _KNOWN
-    return heard
+def _received(code: Structure, given: Reals) -> Reals:
+    received = np.zeros((code.size, len(given)))
+    np.add.at(received, code.sent, _clipped(given).T)
+    received[code.shortened] = _KNOWN
+    return received
 
 
 def _summed(a: Reals, b: Reals) -> Reals:

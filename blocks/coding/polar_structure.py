@@ -13,7 +13,9 @@ from blocks.kernels.jit import kernel
 
 CRC = Crc("crc11")
 LEAST_BITS = 20  # shorter messages take another CRC, and parity checks
-MOST_BITS, MOST_SENT = 1012, 8192  # of one segment
+# of one segment
+MOST_BITS = 1012
+MOST_SENT = 8192
 # The steps of a decoder's way through the code's tree
 LEFT, RIGHT, JOIN, FROZEN, REPEATED, FREE = range(6)
 _SUBBLOCKS = 0, 1, 2, 4, 3, 5, 6, 7, 8, 16, 9, 17, 10, 18, 11, 19  # the rest mirrors these
@@ -54,7 +56,8 @@ class Structure:
     @cached_property
     def size(self) -> int:
         """Of the code before rate matching."""
-        carried, power = self.k + CRC.length, (self.n - 1).bit_length()
+        carried = self.k + CRC.length
+        power = (self.n - 1).bit_length()
         power -= 8 * self.n <= 9 << power - 1 and 16 * carried < 9 * self.n
         return 1 << max(min(power, (8 * carried - 1).bit_length(), 10), 5)
 
@@ -75,7 +78,8 @@ class Structure:
     @cached_property
     def carrying(self) -> Array:
         """The inputs that hold the message and its CRC."""
-        usable, size = np.ones(self.size, bool), self.size
+        usable = np.ones(self.size, bool)
+        size = self.size
         usable[self.shortened] = False
         if self._punctures:
             usable[self._ring[: size - self.n]] = False
@@ -100,7 +104,8 @@ class Structure:
         free = np.isin(np.arange(self.size), self.carrying)
 
         def through(size: int, first: int) -> list[tuple[int, int, int]]:
-            span, half = free[first : first + size], size // 2
+            span = free[first : first + size]
+            half = size // 2
             if not span[:-1].any():
                 return [(REPEATED if span[-1] else FROZEN, size, first)]
             if span.all():
@@ -135,10 +140,12 @@ structure_of = lru_cache(maxsize=16)(Structure)
 @kernel
 def transform(bits: Array) -> None:
     """From inputs to coded bits and back, in place on (size, words)."""
-    flat, half = bits.ravel(), bits.shape[1]
+    flat = bits.ravel()
+    half = bits.shape[1]
     while half < len(flat):
         for start in range(0, len(flat), 2 * half):
-            left, right = flat[start : start + half], flat[start + half :]
+            left = flat[start : start + half]
+            right = flat[start + half :]
             for i in range(half):
                 left[i] ^= right[i]
         half *= 2

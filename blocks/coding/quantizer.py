@@ -25,7 +25,7 @@ class Llrs(NamedTuple):
     """(codewords, length) floats in either memory order, to be scaled by `unit` and clipped."""
 
     values: Array
-    words: int
+    codewords: int
     frames_last: bool
     unit: float
     most: float
@@ -40,15 +40,18 @@ class Llrs(NamedTuple):
 @allocating_helper
 def quantize(llrs: Llrs, group: int, out: Array) -> None:
     """Fill a pack of `out` for each value of this group of codewords."""
-    values, words, frames_last, unit, most = llrs
-    length, first = len(values) // words, group * SHORT_LANES
-    lanes, done, invalid = min(SHORT_LANES, words - first), 0, False
+    values, codewords, frames_last, unit, most = llrs
+    length = len(values) // codewords
+    first = group * SHORT_LANES
+    lanes = min(SHORT_LANES, codewords - first)
+    done = 0
+    invalid = False
     clean = fill_short(np.int16(most))  # a word of zeros, for the spare lanes
     if frames_last:
-        done = max((len(values) - first - SHORT_LANES) // words + 1, 0)
+        done = max((len(values) - first - SHORT_LANES) // codewords + 1, 0)
         for n in range(length):
             pack, nan = (
-                read_rounded(values, n * words + first, RUN, unit, most)
+                read_rounded(values, n * codewords + first, RUN, unit, most)
                 if n < done
                 else (clean, False)
             )
@@ -58,7 +61,8 @@ def quantize(llrs: Llrs, group: int, out: Array) -> None:
         for n in range(length):
             store(out, n, clean)
     else:
-        done, square = length - length % RUN, np.empty((2 * RUN, SHORT_LANES), np.int16)
+        done = length - length % RUN
+        square = np.empty((2 * RUN, SHORT_LANES), np.int16)
         for n in range(0, done, RUN):
             for lane in range(RUN):
                 start = (first + lane) * length + n
@@ -68,7 +72,9 @@ def quantize(llrs: Llrs, group: int, out: Array) -> None:
             _transpose(square, out, n)
     for n in range(done, length):
         for lane in range(lanes):
-            value = values[n * words + first + lane if frames_last else (first + lane) * length + n]
+            value = values[
+                n * codewords + first + lane if frames_last else (first + lane) * length + n
+            ]
             invalid |= value != value
             out[n, lane] = np.int32(np.rint(min(max(value * unit, -most), most)))
     if invalid:
@@ -78,10 +84,12 @@ def quantize(llrs: Llrs, group: int, out: Array) -> None:
 @helper
 def _transpose(square: Array, out: Array, row: int) -> None:
     """Each run's square, by three rounds of zipping. Its array's second half is room to work."""
-    old, new = 0, RUN
+    old = 0
+    new = RUN
     for _ in range(3):
         for n in range(RUN // 2):
-            upper, lower = load(square, old + n), load(square, old + n + RUN // 2)
+            upper = load(square, old + n)
+            lower = load(square, old + n + RUN // 2)
             store(square, new + 2 * n, zip_low(upper, lower))
             store(square, new + 2 * n + 1, zip_high(upper, lower))
         old, new = new, old

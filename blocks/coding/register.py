@@ -16,7 +16,8 @@ from blocks.kernels.jit import kernel
 def inputs_of(code: Code, message: Bits) -> Bits:
     if not code.feedback:
         return message
-    inputs, states = np.empty_like(message), np.zeros(message.shape[1], np.uint16)
+    inputs = np.empty_like(message)
+    states = np.zeros(message.shape[1], np.uint16)
     _divide(message, _parities(code), states, inputs)
     if code.bites_tail:  # start again from the state in which it will then end
         _divide(message, _parities(code), _circling(code, len(message))[states], inputs)
@@ -55,7 +56,8 @@ def _fault(code: Code, steps: int) -> str | None:
 
 def _rank(code: Code, steps: int) -> int:
     """Over GF(2), of the words that single ones give."""
-    outputs, pivots = len(code.generators), dict[int, int]()
+    outputs = len(code.generators)
+    pivots = dict[int, int]()
     length = steps * outputs
     kept = int((code.keep * (length // len(code.keep) + 1))[:length][::-1], 2)
     pulse = int("".join(map(str, code.taps.T.ravel()))[::-1], 2)

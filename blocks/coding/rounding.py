@@ -59,8 +59,10 @@ def _transpose(values: Array, out: Array) -> None:
         for left in range(0, columns, _TILE):
             for j in range(left, min(left + _TILE, columns), RUN):
                 for i in range(top, min(top + _TILE, rows), RUN):
-                    row, column = min(i, rows - RUN), min(j, columns - RUN)
-                    at, to = row * columns + column, column * rows + row
+                    row = min(i, rows - RUN)
+                    column = min(j, columns - RUN)
+                    at = row * columns + column
+                    to = column * rows + row
                     square = _four(values, at, columns) + _four(values, at + 4 * columns, columns)
                     square = _zipped(_zipped(_zipped(square)))
                     for n in range(RUN):

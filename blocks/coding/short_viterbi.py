@@ -34,7 +34,8 @@ _HALF_RANGE = 30  # LLRs are clipped here
 
 def decoded(llrs: Array, code: Code, steps: int) -> Bits:
     """(steps, frames and spare lanes), the tail included."""
-    outputs, states = len(code.generators), 1 << code.memory
+    outputs = len(code.generators)
+    states = 1 << code.memory
     # No metric is further from state 0's than this many worst steps.
     most = 32767 // (outputs * (2 * code.memory + 2 + _RECENTRE_EVERY))
     rows = np.full(steps * outputs, llrs.shape[1])  # a punctured bit reads a row of zeros
@@ -42,7 +43,8 @@ def decoded(llrs: Array, code: Code, steps: int) -> Bits:
     sizes = llrs.shape[1] + 1, outputs, 2 * states, steps * -(-states // 16)
     work = (packs(size, np.int16) for size in sizes)
     bits = np.empty((steps, -(-len(llrs) // SHORT_LANES) * SHORT_LANES), np.uint8)
-    source, far = Llrs.of(llrs, most / _HALF_RANGE, most), most * outputs * (code.memory + 1)
+    source = Llrs.of(llrs, most / _HALF_RANGE, most)
+    far = most * outputs * (code.memory + 1)
     _decoder(" ".join(map(str, code.generators)), code.memory)(source, rows, far, *work, bits)
     return bits
 
@@ -50,7 +52,8 @@ def decoded(llrs: Array, code: Code, steps: int) -> Bits:
 @cache
 def _decoder(generators: str, memory: int) -> Callable[..., None]:
     """A kernel for each code, in which a step has no loop and no table. That halves its time."""
-    outputs, states = len(generators.split()), 1 << memory
+    outputs = len(generators.split())
+    states = 1 << memory
     per_step = -(-states // 16)
 
     @kernel
@@ -59,7 +62,7 @@ def _decoder(generators: str, memory: int) -> Callable[..., None]:
         rows: Array,
         far: int,
         llrs: Array,
-        heard: Array,
+        received: Array,
         metrics: Array,
         survivors: Array,
         bits: Array,
@@ -67,13 +70,16 @@ def _decoder(generators: str, memory: int) -> Callable[..., None]:
         store(llrs, len(llrs) - 1, fill_short(0))
         for group in range(bits.shape[1] // SHORT_LANES):
             quantize(source, group, llrs)
-            old, new = 0, states
+            old = 0
+            new = states
             for state in range(states):
                 store(metrics, state, fill_short(far if state else 0))
             for step in range(len(bits)):
                 for n in range(outputs):
-                    store(heard, n, load(llrs, rows[np.uintp(step * outputs + n)]))
-                _advance(generators, memory, heard, metrics, old, new, survivors, step * per_step)
+                    store(received, n, load(llrs, rows[np.uintp(step * outputs + n)]))
+                _advance(
+                    generators, memory, received, metrics, old, new, survivors, step * per_step
+                )
                 old, new = new, old
                 if step % _RECENTRE_EVERY == _RECENTRE_EVERY - 1:
                     centre = load(metrics, old)
@@ -89,14 +95,23 @@ def _decoder(generators: str, memory: int) -> Callable[..., None]:
 
 
 def _butterflies(
-    _: Any, text: Any, memory: Any, heard: Any, metrics: Any, old: Any, new: Any, out: Any, at: Any
+    _: Any,
+    text: Any,
+    memory: Any,
+    received: Any,
+    metrics: Any,
+    old: Any,
+    new: Any,
+    out: Any,
+    at: Any,
 ) -> Any:
     """Butterfly j leads from the states 2j and 2j + 1 to j and j + half.
 
     A branch costs the sum of the LLRs where it sends a 1. A lane of a survivor holds the choices
     of eight butterflies, the last in its highest bit: the mean with a mask shifts one in.
     """
-    generators, half = [int(g) for g in text.literal_value.split()], 1 << memory.literal_value - 1
+    generators = [int(g) for g in text.literal_value.split()]
+    half = 1 << memory.literal_value - 1
 
     def emit(context: Any, ir: Any, signature: Any, values: Any) -> None:
         *_, given, both, first_old, first_new, survivors, first_survivor = values
@@ -122,14 +137,17 @@ def _butterflies(
             if j % 8 == 0:
                 choices = even.type(None)
             for state in (j, j + half):
-                from_even, from_odd = via(even, 2 * state), via(odd, 2 * state + 1)
+                from_even = via(even, 2 * state)
+                from_odd = via(odd, 2 * state + 1)
                 better = ir.icmp_signed("<", from_odd, from_even)
                 ir.store(ir.select(better, from_odd, from_even), row(both, first_new, state), 4)
                 choices = mean_up(ir, choices, ir.sext(better, even.type))
             if j % 8 == 7 or j == half - 1:
                 ir.store(choices, row(survivors, first_survivor, j // 8), 4)
 
-    return types.none(text, memory, heard, metrics, types.intp, types.intp, out, types.intp), emit
+    return types.none(
+        text, memory, received, metrics, types.intp, types.intp, out, types.intp
+    ), emit
 
 
 _advance = intrinsic(prefer_literal=True)(_butterflies)
@@ -138,7 +156,9 @@ _advance = intrinsic(prefer_literal=True)(_butterflies)
 @helper
 def _trace_back(survivors: Array, steps: int, states: int, per_step: int) -> None:
     """Replace each step's first survivor by its decoded bits. A place is 2 butterfly + bit."""
-    unused, one, place = fill_short(max(16 - states, 0)), fill_short(1), fill_short(0)
+    unused = fill_short(max(16 - states, 0))
+    one = fill_short(1)
+    place = fill_short(0)
     for step in range(steps - 1, -1, -1):
         word = load(survivors, step * per_step)
         for part in range(1, per_step):
@@ -147,5 +167,6 @@ def _trace_back(survivors: Array, steps: int, states: int, per_step: int) -> Non
         shift = add(unused, masked(place, fill_short(15)))
         store(survivors, step * per_step, masked(place, one))
         state = add(masked(place, fill_short(-2)), masked(shift_right(word, shift), one))
-        twice, wrapped = add(state, state), fill_short(states - 1)
+        twice = add(state, state)
+        wrapped = fill_short(states - 1)
         place = where_less(state, fill_short(states // 2), twice, subtract(twice, wrapped))

@@ -23,7 +23,8 @@ def circular_inputs(llrs: Reals, code: Code, viterbi: Decoder) -> Bits:
     """Where the best path does not close its circle, every start state is tried."""
     whole, steps, first = _whole(llrs, code)
     path = viterbi(_continued(whole, code, first).T, _plain(code))
-    inputs, before = np.array(path[first : first + steps]), path[first - code.memory : first]
+    inputs = np.array(path[first : first + steps])
+    before = path[first - code.memory : first]
     open_ = np.flatnonzero((before != inputs[-code.memory :]).any(axis=0))
     some = max(_AT_ONCE // (len(whole) << code.memory), 1)
     for start in range(0, len(open_), some):
@@ -47,7 +48,8 @@ def _whole(llrs: Reals, code: Code) -> tuple[Reals, int, int]:
 
 
 def _continued(whole: Reals, code: Code, first: int) -> Reals:
-    more, edge = first * len(code.taps), code.memory * len(code.taps)
+    more = first * len(code.taps)
+    edge = code.memory * len(code.taps)
     continued = whole.take(np.arange(-more, len(whole) + more), axis=0, mode="wrap")
     continued[:edge] = continued[-edge:] = 0
     return continued
@@ -55,7 +57,8 @@ def _continued(whole: Reals, code: Code, first: int) -> Reals:
 
 def _searched(whole: Reals, code: Code, viterbi: Decoder) -> Bits:
     """Turning the signs by a word with a given start state leaves one that starts and ends in 0."""
-    circle, states = replace(_plain(code), bites_tail=True), 1 << code.memory
+    circle = replace(_plain(code), bites_tail=True)
+    states = 1 << code.memory
     starts = np.zeros((len(whole) // len(code.taps), states), np.uint8)
     starts[-code.memory :] = np.arange(states) >> np.arange(code.memory)[:, None] & 1
     turned = whole[:, :, None] * (1 - 2 * encoded(circle, starts).astype(np.float32))[:, None]

@@ -10,14 +10,16 @@ import numpy as np
 from blocks.coding import turbo_kernels
 from blocks.coding.codewords import as_llrs, check_lengths, check_whole, frames_of, words_of
 from blocks.coding.convolutional import Code
-from blocks.coding.frame_code import Block, WordCode
+from blocks.coding.frame_code import Block, BlockCode
 from blocks.coding.log_map import posteriors
 from blocks.coding.quantizer import Llrs
 from blocks.kernels.arrays import Array, Bits, Reals, as_bits, without_nan
 from blocks.kernels.logs import MOST_LLR
 from blocks.kernels.simd import SHORT_LANES, packs
 
-_HARD, _SURE = 2.0, 6.0  # the LLRs of a hard bit, and of one that needs no more iterations
+# the LLRs of a hard bit, and of one that needs no more iterations
+_HARD = 2.0
+_SURE = 6.0
 _MOST = turbo_kernels.MOST_GIVEN / turbo_kernels.UNIT
 _CONSTITUENT = Code((0o13, 0o15), 3, "11", feedback=0o13)
 
@@ -43,10 +45,10 @@ class TurboEncoder:
     def __call__(self, bits: Bits) -> Bits:
         bits = as_bits("the encoder's input", bits)
         messages = words_of("the encoder's input", bits, self.k).T
-        words = np.empty((3 * self.k + 12, messages.shape[1]), np.uint8)
-        words[: 3 * self.k : 3] = messages
-        turbo_kernels.encode(_orders(self.k)[1], words)
-        return frames_of(words[_sent(self.k, self.n)], len(bits))
+        codewords = np.empty((3 * self.k + 12, messages.shape[1]), np.uint8)
+        codewords[: 3 * self.k : 3] = messages
+        turbo_kernels.encode(_orders(self.k)[1], codewords)
+        return frames_of(codewords[_sent(self.k, self.n)], len(bits))
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,8 @@ class TurboDecoder:
     def extrinsic(self, llrs: Reals) -> Reals:
         """What the code and all other values say about each one, but for the tails: (frames, n)."""
         given = words_of("the decoder's input", as_llrs(llrs, self.hard, _HARD), self.n)
-        rows, most = _rows(self.k, self.n), MOST_LLR if self.exact else _MOST
+        rows = _rows(self.k, self.n)
+        most = MOST_LLR if self.exact else _MOST
         beliefs = self._beliefs(given, 3 * self.k)[rows % (3 * self.k)] / turbo_kernels.UNIT
         return frames_of(
             (beliefs - given.T.clip(-most, most)) * (rows < 3 * self.k)[:, None], len(llrs)
@@ -94,7 +97,7 @@ class TurboDecoder:
         return _beliefs(given, self.k, self.iterations, count)
 
 
-class TurboCode(WordCode):
+class TurboCode(BlockCode):
     uses = "decoding", "decoder_iterations", "interleaver"
     iterates = True
 
@@ -126,31 +129,35 @@ def _beliefs(given: Array, k: int, iterations: int, wanted: int) -> Array:
     beliefs = np.empty((wanted, -(-count // SHORT_LANES) * SHORT_LANES), np.int16)
     llrs = Llrs.of(given, turbo_kernels.UNIT, turbo_kernels.MOST_GIVEN)
     window = turbo_kernels.WINDOW
-    heard, work = packs(n, np.int16), packs(7 * k + 12 + 8 * (window + k // window + 1), np.int16)
+    received = packs(n, np.int16)
+    work = packs(7 * k + 12 + 8 * (window + k // window + 1), np.int16)
     out = beliefs.reshape(-1, SHORT_LANES)
-    turbo_kernels.decode(llrs, _rows(k, n), _orders(k), int(iterations), heard, work, out)
+    turbo_kernels.decode(llrs, _rows(k, n), _orders(k), int(iterations), received, work, out)
     return beliefs[:, :count]
 
 
 def _exact_beliefs(given: Array, k: int, iterations: int) -> Reals:
     """Likewise of all three. A word ends as in the fast decoder."""
-    heard = np.zeros((3 * k + 12, len(given)))
+    received = np.zeros((3 * k + 12, len(given)))
     clipped = without_nan("the decoder's input", given).T.clip(-MOST_LLR, MOST_LLR)
-    np.add.at(heard, _rows(k, given.shape[1]), clipped)
-    beliefs, told, busy = (
-        np.zeros((3 * k, len(given))),
-        np.zeros((k, len(given))),
-        np.arange(len(given)),
-    )
+    np.add.at(received, _rows(k, given.shape[1]), clipped)
+    beliefs = np.zeros((3 * k, len(given)))
+    told = np.zeros((k, len(given)))
+    busy = np.arange(len(given))
     for half in range(2 * iterations):
-        order, parities = _orders(k)[half % 2], np.arange(k) + k * (1 + half % 2)
-        priors, tail = (heard[:k] + told)[order], heard[3 * k + 6 * (half % 2) :][:6]
-        llrs = np.concatenate([np.stack([priors, heard[parities]], 1), tail.reshape(3, 2, -1)])
+        order = _orders(k)[half % 2]
+        parities = np.arange(k) + k * (1 + half % 2)
+        priors = (received[:k] + told)[order]
+        tail = received[3 * k + 6 * (half % 2) :][:6]
+        llrs = np.concatenate([np.stack([priors, received[parities]], 1), tail.reshape(3, 2, -1)])
         known = posteriors(_CONSTITUENT, llrs)[:k]
         agreed = (known[:, 0] * np.sign(beliefs[np.ix_(order, busy)]) >= _SURE).all(axis=0)
-        beliefs[np.ix_(order, busy)], beliefs[np.ix_(parities, busy)] = known[:, 0], known[:, 1]
+        beliefs[np.ix_(order, busy)] = known[:, 0]
+        beliefs[np.ix_(parities, busy)] = known[:, 1]
         told[order] = (known[:, 0] - priors).clip(-MOST_LLR, MOST_LLR)
-        heard, told, busy = heard[:, ~agreed], told[:, ~agreed], busy[~agreed]
+        received = received[:, ~agreed]
+        told = told[:, ~agreed]
+        busy = busy[~agreed]
         if not len(busy):
             break
     return beliefs
@@ -181,7 +188,8 @@ def _table() -> dict[int, list[int]]:
 @lru_cache(maxsize=16)
 def _orders(k: int) -> Array:
     """In which each encoder reads the message."""
-    (first, second), i = _table()[k], np.arange(k)
+    first, second = _table()[k]
+    i = np.arange(k)
     return np.array([i, (first * i + second * i * i) % k], np.uint32)
 
 
@@ -190,7 +198,8 @@ def _sent(k: int, n: int) -> Array:
     """The bit that each value carries, at redundancy version 0."""
     rows = -(-(k + 4) // 32)
     columns = [int(f"{column:05b}"[::-1], 2) for column in range(32)]
-    read, unused = np.add.outer(columns, 32 * np.arange(rows)).ravel(), 32 * rows - k - 4
+    read = np.add.outer(columns, 32 * np.arange(rows)).ravel()
+    unused = 32 * rows - k - 4
     message, first, second = (3 * ((read + j // 2) % (32 * rows) - unused) + j for j in range(3))
     ring = np.roll(np.append(message, np.stack([first, second], axis=1)), -2 * rows)
     return np.resize(ring[ring >= 0], n)

@@ -28,48 +28,66 @@ from blocks.kernels.simd import (
 )
 
 # A path gains at most 3200 a step, and each state is three steps from any other: nothing overflows.
-UNIT, MOST_GIVEN, _MOST_TOLD, _UNREACHABLE = 32, 800, 1600, -6400
+UNIT = 32
+MOST_GIVEN = 800
+_MOST_TOLD = 1600
+_UNREACHABLE = -6400
 WINDOW = 64  # steps whose forward metrics are kept at once
 _SURE = 6 * UNIT  # a word ends once both decoders agree on all its bits, and at least so surely
 
 
 @kernel
-def encode(order: Array, words: Array) -> None:
+def encode(order: Array, codewords: Array) -> None:
     """Fill in (3 k + 12, words), which has its message bits."""
-    k, count = len(order), words.shape[1]
+    k = len(order)
+    count = codewords.shape[1]
     for second in range(2):
         state = np.zeros(count, np.uint8)
         for i in range(k):
-            bits, parity = words[3 * (order[i] if second else i)], words[3 * i + 1 + second]
+            bits = codewords[3 * (order[i] if second else i)]
+            parity = codewords[3 * i + 1 + second]
             for f in range(count):
                 fed = (bits[f] ^ state[f] >> 1 ^ state[f]) & 1
-                parity[f], state[f] = (fed ^ state[f] >> 2 ^ state[f]) & 1, fed << 2 | state[f] >> 1
+                parity[f] = (fed ^ state[f] >> 2 ^ state[f]) & 1
+                state[f] = fed << 2 | state[f] >> 1
         for row in range(3 * k + 6 * second, 3 * k + 6 * second + 6, 2):
             for f in range(count):
-                words[row, f] = (state[f] >> 1 ^ state[f]) & 1
-                words[row + 1, f], state[f] = (state[f] >> 2 ^ state[f]) & 1, state[f] >> 1
+                codewords[row, f] = (state[f] >> 1 ^ state[f]) & 1
+                codewords[row + 1, f] = (state[f] >> 2 ^ state[f]) & 1
+                state[f] = state[f] >> 1
 
 
 @kernel
 def decode(
-    given: Llrs, rows: Array, orders: Array, iterations: int, heard: Array, work: Array, out: Array
+    given: Llrs,
+    rows: Array,
+    orders: Array,
+    iterations: int,
+    received: Array,
+    work: Array,
+    out: Array,
 ) -> None:
     """`work` has rows for the message, both parities, the tails, what is told and believed, and
     the forward metrics. Once a lane is no longer `busy`, its beliefs stay as they are."""
-    k, zero, groups = orders.shape[1], fill_short(0), -(-given.words // SHORT_LANES)
-    told, belief, wanted = 3 * k + 12, 4 * k + 12, len(out) // groups
+    k = orders.shape[1]
+    zero = fill_short(0)
+    groups = -(-given.codewords // SHORT_LANES)
+    told = 3 * k + 12
+    belief = 4 * k + 12
+    wanted = len(out) // groups
     for group in range(groups):
-        quantize(given, group, heard)
+        quantize(given, group, received)
         for row in range(belief + k):
             store(work, row, zero)
         for n in range(len(rows)):
-            store(work, rows[n], _clipped(add(load(work, rows[n]), load(heard, n)), MOST_GIVEN))
+            store(work, rows[n], _clipped(add(load(work, rows[n]), load(received, n)), MOST_GIVEN))
         busy = fill_short(-1)
         for half in range(2 * iterations):
             second = half & 1
-            parities, tail = k + second * k, 3 * k + 6 * second
-            doubt = _pass(work, orders[second], parities, tail, told, belief, busy, wanted > k)
-            busy = where_less(doubt, zero, busy, zero) if half else busy
+            parities = k + second * k
+            tail = 3 * k + 6 * second
+            caution = _pass(work, orders[second], parities, tail, told, belief, busy, wanted > k)
+            busy = where_less(caution, zero, busy, zero) if half else busy
             if not less(busy, zero):
                 break
         for bit in range(wanted):
@@ -89,17 +107,23 @@ def _butterfly(a: Any, b: Any, same: Any, crossed: Any) -> tuple[Any, Any]:
 @helper
 def _back(b: Any, bit: Any, parity: Any) -> Any:
     """A branch gains the LLR of each bit that it sends as 0. State 0 is kept at 0."""
-    both, none = add(bit, parity), fill_short(0)
-    (b0, b1), (b3, b2) = _butterfly(b[0], b[4], both, none), _butterfly(b[1], b[5], bit, parity)
-    (b4, b5), (b7, b6) = _butterfly(b[2], b[6], bit, parity), _butterfly(b[3], b[7], both, none)
+    both = add(bit, parity)
+    none = fill_short(0)
+    b0, b1 = _butterfly(b[0], b[4], both, none)
+    b3, b2 = _butterfly(b[1], b[5], bit, parity)
+    b4, b5 = _butterfly(b[2], b[6], bit, parity)
+    b7, b6 = _butterfly(b[3], b[7], both, none)
     return _centred(b0, b1, b2, b3, b4, b5, b6, b7)
 
 
 @helper
 def _ahead(a: Any, bit: Any, parity: Any) -> Any:
-    both, none = add(bit, parity), fill_short(0)
-    (a0, a4), (a5, a1) = _butterfly(a[0], a[1], both, none), _butterfly(a[2], a[3], bit, parity)
-    (a2, a6), (a7, a3) = _butterfly(a[4], a[5], bit, parity), _butterfly(a[6], a[7], both, none)
+    both = add(bit, parity)
+    none = fill_short(0)
+    a0, a4 = _butterfly(a[0], a[1], both, none)
+    a5, a1 = _butterfly(a[2], a[3], bit, parity)
+    a2, a6 = _butterfly(a[4], a[5], bit, parity)
+    a7, a3 = _butterfly(a[6], a[7], both, none)
     return _centred(a0, a1, a2, a3, a4, a5, a6, a7)
 
 
@@ -127,7 +151,8 @@ def _centred(a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any, h: Any) -> 
 @helper
 def _best(a: Any, b: Any, w: int, x: int, y: int, z: int, p: int, q: int, r: int, s: int) -> Any:
     """Of the branches from w to x, from y to z, from p to q and from r to s."""
-    one, two = maximum(add(a[w], b[x]), add(a[y], b[z])), maximum(add(a[p], b[q]), add(a[r], b[s]))
+    one = maximum(add(a[w], b[x]), add(a[y], b[z]))
+    two = maximum(add(a[p], b[q]), add(a[r], b[s]))
     return maximum(one, two)
 
 
@@ -147,15 +172,21 @@ def _pass(
     If it is `soft`, its parity bits get beliefs too. The forward metrics of a long word would not
     stay in the cache. So each window keeps only its first, and works out the others again.
     """
-    k, zero, far = len(order), fill_short(0), fill_short(_UNREACHABLE)
-    forward, last = belief + 3 * k, (k - 1) // WINDOW
-    b, doubt, marks = (zero, far, far, far, far, far, far, far), zero, forward + 8 * WINDOW
+    k = len(order)
+    zero = fill_short(0)
+    far = fill_short(_UNREACHABLE)
+    forward = belief + 3 * k
+    last = (k - 1) // WINDOW
+    b = (zero, far, far, far, far, far, far, far)
+    caution = zero
+    marks = forward + 8 * WINDOW
     _keep(work, marks, zero, b)
     for row in range(tail + 4, tail - 2, -2):
         b = _back(b, load(work, row), load(work, row + 1))
     for turn in range(2 * last + 1):
         window = last - abs(turn - last)
-        start, end = window * WINDOW, min((window + 1) * WINDOW, k)
+        start = window * WINDOW
+        end = min((window + 1) * WINDOW, k)
         a = _kept(work, marks + 8 * window)
         if turn < last:
             for i in range(start, end):
@@ -166,36 +197,37 @@ def _pass(
             _keep(work, marks + 8 * (window + 1), zero, a)
             continue
         for i in range(start, end):
-            place, parity = order[np.uintp(i)], load(work, parities + i)
+            place = order[np.uintp(i)]
+            parity = load(work, parities + i)
             bit = add(load(work, place), load(work, told + place))
             prefetch(work, (belief + place) * SHORT_LANES)
             _keep(work, forward + 8 * (i - start), bit, a)
             a = _ahead(a, bit, parity)
         for i in range(end - 1, start - 1, -1):
-            row, parity, place = (
-                forward + 8 * (i - start),
-                load(work, parities + i),
-                order[np.uintp(i)],
-            )
-            bit, every = load(work, row), _kept(work, row)
+            row = forward + 8 * (i - start)
+            parity = load(work, parities + i)
+            place = order[np.uintp(i)]
+            bit = load(work, row)
+            every = _kept(work, row)
             # By the bit and the parity that the branches send
-            b00, b01 = (
-                _best(every, b, 0, 0, 1, 4, 6, 7, 7, 3),
-                _best(every, b, 2, 5, 3, 1, 4, 2, 5, 6),
-            )
-            b10, b11 = (
-                _best(every, b, 2, 1, 3, 5, 4, 6, 5, 2),
-                _best(every, b, 0, 4, 1, 0, 6, 3, 7, 7),
-            )
-            as_zero, as_one = maximum(add(b00, parity), b01), maximum(add(b10, parity), b11)
+            b00 = _best(every, b, 0, 0, 1, 4, 6, 7, 7, 3)
+            b01 = _best(every, b, 2, 5, 3, 1, 4, 2, 5, 6)
+            b10 = _best(every, b, 2, 1, 3, 5, 4, 6, 5, 2)
+            b11 = _best(every, b, 0, 4, 1, 0, 6, 3, 7, 7)
+            as_zero = maximum(add(b00, parity), b01)
+            as_one = maximum(add(b10, parity), b11)
             if soft:
                 news = subtract(maximum(add(b00, bit), b10), maximum(add(b01, bit), b11))
-                total, row = add(parity, _clipped(news, _MOST_TOLD)), belief + parities + i
+                total = add(parity, _clipped(news, _MOST_TOLD))
+                row = belief + parities + i
                 store(work, row, where_less(busy, zero, total, load(work, row)))
             news = _clipped(subtract(as_zero, as_one), 4 * _MOST_TOLD // 3)
-            total, before = add(bit, news), load(work, belief + place)
+            total = add(bit, news)
+            before = load(work, belief + place)
             size = maximum(total, subtract(zero, total))
-            doubt = minimum(doubt, minimum(xor(total, before), subtract(size, fill_short(_SURE))))
+            caution = minimum(
+                caution, minimum(xor(total, before), subtract(size, fill_short(_SURE)))
+            )
             store(work, belief + place, where_less(busy, zero, total, before))
             store(
                 work,
@@ -203,4 +235,4 @@ def _pass(
                 subtract(news, shift_right(add(news, fill_short(2)), fill_short(2))),
             )
             b = _back(b, bit, parity)
-    return doubt
+    return caution

@@ -43,23 +43,25 @@ class ViterbiDecoder(TrellisBlock):
     quantized: bool = False
 
     def __call__(self, llrs: Array) -> Bits:
-        llrs, code = as_llrs(llrs, self.hard, 1.0), self._code
+        llrs = as_llrs(llrs, self.hard, 1.0)
+        code = self._code
         if code.bites_tail:
             return frames_first(message_of(code, circular_inputs(llrs, code, self._inputs)))
         return frames_first(message_of(code, self._inputs(llrs, code)))
 
     def _inputs(self, llrs: Array, code: Code) -> Bits:
-        source, (words, labels) = codewords(llrs, code), code.branches
+        source = codewords(llrs, code)
+        branch_words, labels = code.branches
         if self.quantized:
             bits = short_viterbi.decoded(llrs, code, source.steps)
             return bits[: source.steps - code.memory, : len(llrs)]
         bits = np.empty((source.steps, source.groups * LANES), np.uint8)
         _decode(
             source,
-            packs(source.steps * words.shape[1]),
-            words,
+            packs(source.steps * branch_words.shape[1]),
+            branch_words,
             *code.butterflies,
-            cost_table(words),
+            cost_table(branch_words),
             packs(2 * len(labels)),
             np.empty((source.steps, len(labels)), np.uint16),
             bits,
@@ -71,7 +73,7 @@ class ViterbiDecoder(TrellisBlock):
 def _decode(
     source: Codewords,
     llrs: Array,
-    words: Array,
+    branch_words: Array,
     kinds: Array,
     reads: Array,
     costs: Array,
@@ -84,22 +86,27 @@ def _decode(
     per_kind = states // len(kinds)
     for group in range(bits.shape[1] // LANES):
         gather(source, group, llrs)
-        old, new = 0, states
+        old = 0
+        new = states
         start_in_zero(metrics, old, states)
         for step in range(steps):
-            set_branch_costs(llrs, step, words, costs)
+            set_branch_costs(llrs, step, branch_words, costs)
             for kind in range(len(kinds)):
-                even_0, even_1 = load(costs, kinds[kind, 0]), load(costs, kinds[kind, 1])
-                odd_0, odd_1 = load(costs, kinds[kind, 2]), load(costs, kinds[kind, 3])
+                even_0 = load(costs, kinds[kind, 0])
+                even_1 = load(costs, kinds[kind, 1])
+                odd_0 = load(costs, kinds[kind, 2])
+                odd_1 = load(costs, kinds[kind, 3])
                 # The table steers the loads and not the stores, which would hold up later loads.
                 for n in range(per_kind // 2):
                     slot = kind * per_kind + 2 * n
                     even = load(metrics, old + reads[np.uintp(slot)])
                     odd = load(metrics, old + reads[np.uintp(slot + 1)])
-                    via_even, via_odd = add(even, even_0), add(odd, odd_0)
+                    via_even = add(even, even_0)
+                    via_odd = add(odd, odd_0)
                     store(metrics, new + slot, minimum(via_even, via_odd))
                     survivors[np.uintp(step), np.uintp(slot)] = less(via_odd, via_even)
-                    via_even, via_odd = add(even, even_1), add(odd, odd_1)
+                    via_even = add(even, even_1)
+                    via_odd = add(odd, odd_1)
                     store(metrics, new + slot + 1, minimum(via_even, via_odd))
                     survivors[np.uintp(step), np.uintp(slot + 1)] = less(via_odd, via_even)
             old, new = new, old

@@ -67,18 +67,23 @@ class Csi:
         Doppler shift and frequency offset, as far as they are known, lie off the diagonals.
         """
         frames, antennas, streams, count = self.channel.shape
-        tones, kind = count // self.blocks, np.result_type(self.channel, np.complex64)
-        out = np.zeros((frames, self.blocks, antennas, tones, streams, tones), kind)
+        subcarriers = count // self.blocks
+        kind = np.result_type(self.channel, np.complex64)
+        out = np.zeros((frames, self.blocks, antennas, subcarriers, streams, subcarriers), kind)
         if self.leakage is None:
-            by_block = self.channel.reshape(frames, antennas, streams, self.blocks, tones)
-            out[:, :, :, range(tones), :, range(tones)] = by_block.transpose(4, 0, 3, 1, 2)
+            by_block = self.channel.reshape(frames, antennas, streams, self.blocks, subcarriers)
+            out[:, :, :, range(subcarriers), :, range(subcarriers)] = by_block.transpose(
+                4, 0, 3, 1, 2
+            )
         else:
-            for stream, tone in np.ndindex(streams, tones):
-                unit = np.zeros_like(out, shape=(frames, streams, self.blocks, tones))
-                unit[:, stream, :, tone] = 1
-                heard = self.leakage(unit.reshape(frames, streams, count))
-                out[..., stream, tone] = heard.reshape(frames, antennas, -1, tones).swapaxes(1, 2)
-        return out.reshape(frames, self.blocks, antennas * tones, streams * tones)
+            for stream, subcarrier in np.ndindex(streams, subcarriers):
+                unit = np.zeros_like(out, shape=(frames, streams, self.blocks, subcarriers))
+                unit[:, stream, :, subcarrier] = 1
+                received = self.leakage(unit.reshape(frames, streams, count))
+                out[..., stream, subcarrier] = received.reshape(
+                    frames, antennas, -1, subcarriers
+                ).swapaxes(1, 2)
+        return out.reshape(frames, self.blocks, antennas * subcarriers, streams * subcarriers)
 
 
 def csi_from_root(channel: Samples, root: Samples | None = None) -> Csi:

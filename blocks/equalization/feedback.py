@@ -113,9 +113,12 @@ def _feed_back(
 ) -> None:
     """`work` holds a pack's z, then s behind the known symbols, the taps, and a spare value."""
     streams, count, frames = out.shape
-    samples, length = signal.shape[1], taps.shape[2]
-    past, c = streams * samples, 2 * streams * samples
-    spare, zero = c + streams * streams * length, filled(work, 0.0)
+    samples = signal.shape[1]
+    length = taps.shape[2]
+    past = streams * samples
+    c = 2 * streams * samples
+    spare = c + streams * streams * length
+    zero = filled(work, 0.0)
     for first in range(0, frames, lanes_of(work)):
         split(signal, 0, past, first, work, 0)
         split(taps, 0, spare - c, first, work, c)
@@ -129,12 +132,12 @@ def _feed_back(
                 rr = ii = ri = ir = zero
                 for j in range(streams):
                     for lag in range(length - 1, -1 if j < m else 0, -1):
-                        tap, s = (
-                            get(work, c + (m * streams + j) * length + lag),
-                            get(work, now + j * samples - lag),
-                        )
-                        rr, ii = add(rr, multiply(tap[0], s[0])), add(ii, multiply(tap[1], s[1]))
-                        ri, ir = add(ri, multiply(tap[0], s[1])), add(ir, multiply(tap[1], s[0]))
+                        tap = get(work, c + (m * streams + j) * length + lag)
+                        s = get(work, now + j * samples - lag)
+                        rr = add(rr, multiply(tap[0], s[0]))
+                        ii = add(ii, multiply(tap[1], s[1]))
+                        ri = add(ri, multiply(tap[0], s[1]))
+                        ir = add(ir, multiply(tap[1], s[0]))
                 z = minus(get(work, m * samples + t), (subtract(rr, ii), add(ri, ir)))
                 put(work, m * samples + t, z)
                 if genie.shape[1]:
@@ -142,9 +145,11 @@ def _feed_back(
                 error = read_real(
                     mse, (m * mse.shape[1] + min(t, mse.shape[1] - 1)) * frames + first
                 )
-                least, nearest = filled(work, np.inf), (zero, zero)
+                least = filled(work, np.inf)
+                nearest = (zero, zero)
                 for point in points[t & 1]:
-                    cost, (real, imag) = point_costs(z, error, point), constant(work, point)
+                    cost = point_costs(z, error, point)
+                    real, imag = constant(work, point)
                     nearest = (
                         where_less(cost, least, real, nearest[0]),
                         where_less(cost, least, imag, nearest[1]),
@@ -153,19 +158,24 @@ def _feed_back(
                 put(work, now + m * samples, nearest)
                 put(work, spare, (error, least))
                 for lane in range(lanes_of(work) if soft else 0):
-                    at, to = 2 * (m * samples + t), 2 * (now + m * samples)
+                    at = 2 * (m * samples + t)
+                    to = 2 * (now + m * samples)
                     value = complex(work[at, lane], work[at + 1, lane])
                     mean = _posterior_mean(
                         value, work[2 * spare, lane], points[t & 1], work[2 * spare + 1, lane]
                     )
-                    work[to, lane], work[to + 1, lane] = mean.real, mean.imag
+                    work[to, lane] = mean.real
+                    work[to + 1, lane] = mean.imag
         for m in range(streams):
             join(work, m * samples, out, m * count, count, first)
 
 
 @helper
 def _posterior_mean(z: complex, mse: float, points: Array, least_cost: float) -> complex:
-    mean, total, scale, rounding = 0j, 0.0, 1 / mse, 1e-13 if points.itemsize == 16 else 1e-5
+    mean = 0j
+    total = 0.0
+    scale = 1 / mse
+    rounding = 1e-13 if points.itemsize == 16 else 1e-5
     for point in points:
         cost = (1 - mse) * (point * point.conjugate()).real - 2 * (z * point.conjugate()).real
         excess = cost - least_cost

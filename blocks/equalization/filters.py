@@ -8,17 +8,17 @@ from blocks.modulation.waveform import OFDM, Waveform
 from blocks.radio.band import Band
 
 
-def _on_tones(response: Samples, signal: Samples, band: Band | None) -> Samples:
+def _on_subcarriers(response: Samples, signal: Samples, band: Band | None) -> Samples:
     """(frames, outputs, blocks, tones)"""
     response = shaped("the filter's response", response, "frames", "outputs", "inputs", "tones")
     frames = "frames" if len(response) == 1 else len(response) // (band.parts if band else 1)
     signal = shaped("the filter's input", signal, frames, response.shape[2], "samples")
-    tones = (band or Band(response.shape[3])).analysed(signal)
-    response = response.astype(tones.dtype, order="K", copy=False)
-    if response.shape[3] == tones.shape[3]:
-        return product(response, tones)
-    each = apply(response, regrouped(tones, tones.shape[1], -1))
-    return regrouped(each, response.shape[1], *tones.shape[2:])
+    subcarriers = (band or Band(response.shape[3])).analysed(signal)
+    response = response.astype(subcarriers.dtype, order="K", copy=False)
+    if response.shape[3] == subcarriers.shape[3]:
+        return product(response, subcarriers)
+    each = apply(response, regrouped(subcarriers, subcarriers.shape[1], -1))
+    return regrouped(each, response.shape[1], *subcarriers.shape[2:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,8 @@ class CircularFilter:
     writes: Band | None = None
 
     def __call__(self, signal: Samples) -> Samples:
-        tones = _on_tones(self.response, signal, self.reads)
-        return (self.writes or Band(tones.shape[3])).synthesised(tones)
+        subcarriers = _on_subcarriers(self.response, signal, self.reads)
+        return (self.writes or Band(subcarriers.shape[3])).synthesised(subcarriers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,5 +64,5 @@ class OfdmEqualizer:
     reads: Band | None = None
 
     def __call__(self, signal: Samples) -> Samples:
-        symbols = (self.waveform or OFDM).gather(_on_tones(self.response, signal, self.reads))
+        symbols = (self.waveform or OFDM).gather(_on_subcarriers(self.response, signal, self.reads))
         return regrouped(symbols, symbols.shape[1], -1)

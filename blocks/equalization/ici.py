@@ -40,26 +40,31 @@ from blocks.modulation.spreading import Spreading
 _TOLERANCE = 5e-3
 _MOST_ROUNDS = 1000
 # The noise counts as no weaker than these shares of the leakage and of the signal, in power.
-_OF_LEAKAGE, _OF_SIGNAL = 1e-5, {np.complex128: 1e-12, np.complex64: 1e-6}
+_OF_LEAKAGE = 1e-5
+_OF_SIGNAL = {np.complex128: 1e-12, np.complex64: 1e-6}
 
 
 @dataclass(frozen=True, eq=False)
-class AcrossTones:
-    """Like `Lmmse` on these `tones`, with the `leakage` in place of the `csi`'s channel."""
+class IciEqualizer:
+    """Like `Lmmse` on these `subcarriers`, with the `leakage` in place of the `csi`'s channel."""
 
-    tones: Samples
+    subcarriers: Samples
     csi: Csi
     leakage: Leakage
     spreading: Spreading
     reach: int  # of the band, in tones on each side
 
     def __call__(self, means: Samples | None = None, variances: Reals | None = None) -> Estimates:
-        (weight, band), spreading, waveform = self._whitened, self.spreading, self.csi.waveform
+        weight, band = self._whitened
+        spreading = self.spreading
+        waveform = self.csi.waveform
         prior = np.ones_like(band[:, 0, 0].real)
         if variances is not None:
-            on_tones = np.maximum(spreading.on_tones(variances), LEAST_VARIANCE[precision(band)])
-            prior *= spreading.of_groups(on_tones) if spreading.even else on_tones
-        rest = self.tones
+            on_subcarriers = np.maximum(
+                spreading.on_subcarriers(variances), LEAST_VARIANCE[precision(band)]
+            )
+            prior *= spreading.of_groups(on_subcarriers) if spreading.even else on_subcarriers
+        rest = self.subcarriers
         if means is not None:
             rest = rest - self.leakage(spreading.mapped(waveform.spread, means))
         factors, errors = factorised(band, certainty := 1 / prior, spreading.blocks)
@@ -75,14 +80,15 @@ class AcrossTones:
     @cached_property
     def _whitened(self) -> tuple[Samples, Samples]:
         """K^-1, and the band of K^-1/2 Q."""
-        band, kind = self.leakage.band(self.reach), precision(self.tones)
+        band = self.leakage.band(self.reach)
+        kind = precision(self.subcarriers)
         signal = energy(band)
         floor = (
             _OF_LEAKAGE * (signal - energy(band[:, self.reach])).clip(0) + _OF_SIGNAL[kind] * signal
         )
         noise = self.csi.noise.copy(order="K")
         for antenna in range(noise.shape[1]):
-            noise[:, antenna, antenna] += (floor / self.tones[0].size)[:, None]
+            noise[:, antenna, antenna] += (floor / self.subcarriers[0].size)[:, None]
         root = noise.real**-0.5 if noise.shape[1] == 1 else inverse_root(noise, "the noise")
         whitener: Samples = root.astype(kind)
         still = Mixing(whitener, self.leakage.routes[0][0].band)
@@ -92,12 +98,15 @@ class AcrossTones:
     def _enough(self) -> Reals:
         band = self._whitened[1]
         leakage = (energy(band) - energy(band[:, self.reach])) / band[0, 0, 0].size
-        return _TOLERANCE * band.shape[3] * self.spreading.tones / (3 + leakage)
+        return _TOLERANCE * band.shape[3] * self.spreading.subcarriers / (3 + leakage)
 
     def _solved(self, given: Samples, certainty: Reals, factors: Array) -> Samples:
         """x in (Q^H K^-1 Q + diag(certainty)) x = given."""
-        kind, frames, weight = precision(given), len(given), self._whitened[0]
-        real, residual = real_type(kind), in_packs(given, kind)
+        kind = precision(given)
+        frames = len(given)
+        weight = self._whitened[0]
+        real = real_type(kind)
+        residual = in_packs(given, kind)
         solution, way, turned = (np.zeros_like(residual) for _ in range(3))
         sizes: Reals = np.zeros((self.spreading.blocks, residual.shape[2]), real)
         constants = in_packs(certainty, real), factors, (0,) * len(residual)
@@ -106,8 +115,8 @@ class AcrossTones:
             _round(*constants, n > 0, enough, turned, solution, residual, way, sizes)
             if (sizes <= enough).all():
                 break
-            heard = apply(weight, self.leakage(unpacked(way, frames)))
-            turned = in_packs(self.leakage.back(heard), kind)
+            received = apply(weight, self.leakage(unpacked(way, frames)))
+            turned = in_packs(self.leakage.back(received), kind)
         return unpacked(solution, frames)
 
 
@@ -128,36 +137,44 @@ def _round(
 
     `sizes` are the residuals' in each block. One that is small enough gets a `way` of zeros.
     """
-    streams, (_, count, frames), zero = len(size), x.shape, filled(x, 0.0)
-    tones, lanes = count // len(sizes), lanes_of(x)
-    work, end = pairs(x, tones * streams), streams * count * frames
+    streams = len(size)
+    _, count, frames = x.shape
+    zero = filled(x, 0.0)
+    subcarriers = count // len(sizes)
+    lanes = lanes_of(x)
+    work = pairs(x, subcarriers * streams)
+    end = streams * count * frames
     for block in range(len(sizes)):
         for f in range(0, frames, lanes):
-            first, along, new = block * tones * frames + f, zero, zero
-            old, limit = read_real(sizes, block * frames + f), read_real(enough, f)
+            first = block * subcarriers * frames + f
+            along = zero
+            new = zero
+            old = read_real(sizes, block * frames + f)
+            limit = read_real(enough, f)
             if started and not less(limit, old):
                 continue
             for start in range(first, end, count * frames):
-                for at in range(start, start + tones * frames, frames):
+                for at in range(start, start + subcarriers * frames, frames):
                     p = read_complex(way, at)
                     q = plus(read_complex(turned, at), scaled(p, read_real(certainty, at)))
                     write_complex(turned, at, q)
                     along = add(along, _dot(p, q))
             step = where_less(limit, old, where_less(zero, along, divide(old, along), zero), zero)
             for start in range(first, end, count * frames):
-                for at in range(start, start + tones * frames, frames):
-                    p, q = read_complex(way, at), read_complex(turned, at)
+                for at in range(start, start + subcarriers * frames, frames):
+                    p = read_complex(way, at)
+                    q = read_complex(turned, at)
                     write_complex(x, at, plus(read_complex(x, at), scaled(p, step)))
                     write_complex(residual, at, minus(read_complex(residual, at), scaled(q, step)))
             solve(factors[block, f // lanes], residual, first, size, work, turned)
             for start in range(first, end, count * frames):
-                for at in range(start, start + tones * frames, frames):
+                for at in range(start, start + subcarriers * frames, frames):
                     new = add(new, _dot(read_complex(turned, at), read_complex(residual, at)))
             kept = where_less(limit, old, divide(new, old), zero)
             going = where_less(limit, new, filled(x, 1.0), zero)
             write_real(sizes, block * frames + f, new)
             for start in range(first, end, count * frames):
-                for at in range(start, start + tones * frames, frames):
+                for at in range(start, start + subcarriers * frames, frames):
                     onward = plus(read_complex(turned, at), scaled(read_complex(way, at), kept))
                     write_complex(way, at, scaled(onward, going))
 

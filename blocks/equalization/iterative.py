@@ -53,12 +53,12 @@ class TurboEqualizer:
 
     def __call__(self, llrs: Reals) -> Reals:
         equalized = shaped("equalized", self.equalized, "frames", "streams", "samples")
-        frames, streams, tones = equalized.shape
+        frames, streams, subcarriers = equalized.shape
         covariance = shaped(
-            "error_covariance", self.error_covariance, frames, streams, streams, tones
+            "error_covariance", self.error_covariance, frames, streams, streams, subcarriers
         )
         llrs = shaped("the turbo equalizer's input", llrs, frames, len(self.interleaver.order))
-        shape = streams, self.blocks, tones // self.blocks
+        shape = streams, self.blocks, subcarriers // self.blocks
         spreading = spreading_of(SINGLE_CARRIER, (frames, *shape))
         linear = spreading.mapped(SINGLE_CARRIER.spread, equalized.astype(np.complex128))
         refine = Refinement(linear, covariance, SINGLE_CARRIER, spreading)
@@ -86,9 +86,12 @@ class TurboLoop:
     exact: bool = False
 
     def __call__(self, llrs: Reals) -> Reals:
-        points, deinterleaver = constellation(self.modulation), self.interleaver.inverse()
-        (streams, count, tones), (frames, length) = self.shape, llrs.shape
-        symbols, width = streams * count * tones, label_length(points)
+        points = constellation(self.modulation)
+        deinterleaver = self.interleaver.inverse()
+        streams, count, subcarriers = self.shape
+        frames, length = llrs.shape
+        symbols = streams * count * subcarriers
+        width = label_length(points)
         priors = frames_first(np.zeros((symbols * width, frames)))
         # In Gray BPSK and QPSK no bit tells anything about another.
         is_separable = isinstance(self.modulation, str) and width <= 2
@@ -108,7 +111,8 @@ class TurboLoop:
 
 def _soft_symbols(llrs: Reals, points: Samples, streams: int) -> tuple[Samples, Array]:
     """Each symbol's mean, and each stream's mean variance as (streams, frames)."""
-    frames, width = len(llrs), label_length(points)
+    frames = len(llrs)
+    width = label_length(points)
     signs = np.tanh(0.5 * frames_last(llrs, np.float64)).reshape(streams, -1, width, frames)
     means = np.zeros((streams, signs.shape[1], frames), np.complex128)
     variance = np.zeros((streams, frames))
@@ -129,7 +133,8 @@ def _moments(signs: Array, points: Array, means: Array, variance: Array) -> None
                     half = -0.5 if label >> (width - 1 - bit) & 1 else 0.5
                     for f in range(frames):
                         chance[f] *= 0.5 + half * signs[m, n, bit, f]
-                x, y = points[label].real, points[label].imag
+                x = points[label].real
+                y = points[label].imag
                 for f in range(frames):
                     means[m, n, f] += complex(chance[f] * x, chance[f] * y)
                     variance[m, f] += chance[f] * (x * x + y * y)

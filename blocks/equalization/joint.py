@@ -64,8 +64,9 @@ class JointDemapper:
 
     def __call__(self, symbols: Samples) -> Reals:
         symbols = shaped("the demapper's input", symbols, "frames", "streams", "tones")
-        (frames, streams, tones), symbols = symbols.shape, turned(self.modulation, symbols, True)
-        root = shaped("the demapper's root", self.root, frames, streams, streams, tones)
+        frames, streams, subcarriers = symbols.shape
+        symbols = turned(self.modulation, symbols, True)
+        root = shaped("the demapper's root", self.root, frames, streams, streams, subcarriers)
         points = constellation(self.modulation)
         if len(points) ** streams > MAX_CANDIDATES:
             raise ValueError(
@@ -74,7 +75,7 @@ class JointDemapper:
         if self.exact:
             return _log_map(without_nan("the demapper's input", symbols), root, points)
         width = label_length(points)
-        llrs = np.empty((streams * tones * width, padded(frames)))
+        llrs = np.empty((streams * subcarriers * width, padded(frames)))
         _search(
             in_packs(without_nan("the demapper's input", symbols)),
             in_packs(root),
@@ -88,10 +89,11 @@ class JointDemapper:
 
 
 def _log_map(z: Samples, root: Samples, points: Samples) -> Reals:
-    (frames, streams, tones), width = z.shape, label_length(points)
+    frames, streams, subcarriers = z.shape
+    width = label_length(points)
     tried = points[np.indices([len(points)] * streams).reshape(streams, -1)]
-    llrs = np.empty((streams, tones, width, frames))
-    for k in range(tones):
+    llrs = np.empty((streams, subcarriers, width, frames))
+    for k in range(subcarriers):
         errors = root[..., k].astype(complex) @ (z[:, :, k, None] - tried)
         costs = (abs(errors) ** 2 - abs(tried) ** 2).sum(axis=1)
         llrs[:, k] = bit_llrs(np.ascontiguousarray(costs.T)).reshape(streams, width, frames)
@@ -107,16 +109,18 @@ def _search(
     `work` holds T, then z, then for each stream T z less the points of the streams before it.
     least[m, label] is the lowest cost with that label on stream m.
     """
-    streams, tones, frames = z.shape
-    size, last = len(points), streams - 1
-    given, rest = streams * streams, streams * (streams + 1)
-    for k in range(tones):
+    streams, subcarriers, frames = z.shape
+    size = len(points)
+    last = streams - 1
+    given = streams * streams
+    rest = streams * (streams + 1)
+    for k in range(subcarriers):
         for first in range(0, frames, lanes_of(work)):
             for i in range(streams):
-                put(work, given + i, read_complex(z, (i * tones + k) * frames + first))
+                put(work, given + i, read_complex(z, (i * subcarriers + k) * frames + first))
                 for j in range(streams):
                     at = i * streams + j
-                    put(work, at, read_complex(root, (at * tones + k) * frames + first))
+                    put(work, at, read_complex(root, (at * subcarriers + k) * frames + first))
             for i in range(streams):
                 total = constant(work, 0j)
                 for j in range(streams):
@@ -138,14 +142,16 @@ def _search(
                 best = filled(work, np.inf)
                 for label in range(size):
                     point = points[label]
-                    cost, negated = filled(work, -energy - (point * point.conjugate()).real), -point
+                    cost = filled(work, -energy - (point * point.conjugate()).real)
+                    negated = -point
                     for i in range(streams):
                         before = get(work, rest + last * streams + i)
                         x, y = multiply_add(
                             before, get(work, i * streams + last), constant(work, negated)
                         )
                         cost = add(cost, add(multiply(x, x), multiply(y, y)))
-                    row, best = last * size + label, minimum(best, cost)
+                    row = last * size + label
+                    best = minimum(best, cost)
                     store(least, row, minimum(load(least, row), cost))
                 for m in range(last):
                     row = m * size + (labels >> width * (last - 1 - m) & size - 1)
@@ -159,5 +165,5 @@ def _search(
                             as_one = minimum(as_one, load(least, m * size + label))
                         else:
                             as_zero = minimum(as_zero, load(least, m * size + label))
-                    row = (m * tones + k) * width + bit
+                    row = (m * subcarriers + k) * width + bit
                     write_real(llrs, row * frames + first, subtract(as_one, as_zero))

@@ -34,27 +34,28 @@ class Mixing:
     band: Band
     blend: Array | None = None
 
-    def __call__(self, tones: Samples) -> Samples:
+    def __call__(self, subcarriers: Samples) -> Samples:
         """(frames, inputs, blocks x tones) -> (frames, outputs, blocks x tones)"""
         if self._fused:
-            return self._through(mix, tones, self.responses.shape[1] // len(self._fused[1]))
-        parts = apply(self.responses, tones)
+            return self._through(mix, subcarriers, self.responses.shape[1] // len(self._fused[1]))
+        parts = apply(self.responses, subcarriers)
         return parts if self.blend is None else self._weighted(parts, self.blend[None])
 
-    def back(self, tones: Samples) -> Samples:
+    def back(self, subcarriers: Samples) -> Samples:
         """The adjoint."""
         if self._fused:
-            return self._through(mix_back, tones, self.responses.shape[2])
+            return self._through(mix_back, subcarriers, self.responses.shape[2])
         if self.blend is not None:
-            tones = self._weighted(tones, self.blend.conj()[:, None])
-        return apply(self._adjoint, tones)
+            subcarriers = self._weighted(subcarriers, self.blend.conj()[:, None])
+        return apply(self._adjoint, subcarriers)
 
     def near(self, reach: int) -> Samples:
         """From each tone to those within `reach`: (frames, shifts, outputs, inputs, T).
 
         Nothing leaves its block.
         """
-        shifts, length = np.arange(-reach, reach + 1), self.band.samples
+        shifts = np.arange(-reach, reach + 1)
+        length = self.band.samples
         blend = np.ones((1, length)) if self.blend is None else self.blend
         stored = frames_last(self.responses, self.responses.dtype)
         shares = np.fft.fft(blend)[:, shifts % length].T.astype(stored.dtype) / length
@@ -65,7 +66,8 @@ class Mixing:
 
     def after(self, band: Samples) -> Samples:
         """The same for this hop behind another, which has that `band`."""
-        (frames, shifts, _, *rest), reach = band.shape, band.shape[1] // 2
+        frames, shifts, _, *rest = band.shape
+        reach = band.shape[1] // 2
         ours = self.responses[:, None] if self.blend is None else self.near(reach)
         out = frames_first(np.zeros((shifts, ours.shape[2], *rest, frames), band.dtype))
         for n, m in np.ndindex(shifts, ours.shape[1]):
@@ -92,7 +94,8 @@ class Mixing:
     @cached_property
     def _fused(self) -> tuple[Array, Array, Plan] | None:
         """What the kernels take, if the hop moves and they have an FFT of its length."""
-        length, kind = self.band.samples, precision(self.responses)
+        length = self.band.samples
+        kind = precision(self.responses)
         forwards, backwards = (plan_of(length, inverse, kind) for inverse in (False, True))
         if self.blend is None or not (forwards and backwards):
             return None
@@ -100,9 +103,9 @@ class Mixing:
         blend: Array = self.blend.astype(kind, order="C")
         return in_packs(self.responses, kind), blend, (*forwards[:2], *backwards[1:], bins)
 
-    def _through(self, run: Callable[..., None], tones: Samples, rows: int) -> Samples:
+    def _through(self, run: Callable[..., None], subcarriers: Samples, rows: int) -> Samples:
         assert self._fused is not None
-        given = in_packs(tones, precision(self.responses), len(self.responses))
+        given = in_packs(subcarriers, precision(self.responses), len(self.responses))
         run(*self._fused, given, out := np.empty((rows, *given.shape[1:]), given.dtype))
         return unpacked(out, len(self.responses))
 
@@ -110,14 +113,15 @@ class Mixing:
     def _adjoint(self) -> Samples:
         return frames_first(frames_last(adjoint(self.responses), self.responses.dtype))
 
-    def _weighted(self, tones: Samples, weights: Array) -> Samples:
+    def _weighted(self, subcarriers: Samples, weights: Array) -> Samples:
         """Groups of signals from other groups, by (outputs, inputs, samples) weights in time."""
-        band, (frames, _, count) = self.band, tones.shape
-        samples = band.synthesised(regrouped(tones, -1, 1, band.tones))
-        stored = frames_last(samples, tones.dtype).reshape(
+        band = self.band
+        frames, _, count = subcarriers.shape
+        samples = band.synthesised(regrouped(subcarriers, -1, 1, band.tones))
+        stored = frames_last(samples, subcarriers.dtype).reshape(
             weights.shape[1], -1, band.samples, frames
         )
-        out = np.einsum("oin,irnf->ornf", weights.astype(tones.dtype), stored)
+        out = np.einsum("oin,irnf->ornf", weights.astype(subcarriers.dtype), stored)
         return regrouped(band.analysed(frames_first(out.reshape(-1, *out.shape[2:]))), -1, count)
 
 
@@ -127,15 +131,19 @@ class Leakage:
 
     routes: Sequence[Sequence[Mixing]]
 
-    def __call__(self, tones: Samples) -> Samples:
-        heard = [reduce(lambda signal, hop: hop(signal), route, tones) for route in self.routes]
-        return joined(heard, axis=1) if heard[1:] else heard[0]
+    def __call__(self, subcarriers: Samples) -> Samples:
+        received = [
+            reduce(lambda signal, hop: hop(signal), route, subcarriers) for route in self.routes
+        ]
+        return joined(received, axis=1) if received[1:] else received[0]
 
-    def back(self, tones: Samples) -> Samples:
+    def back(self, subcarriers: Samples) -> Samples:
         """The adjoint."""
         first, *others = (
             reduce(lambda signal, hop: hop.back(signal), route[::-1], part)
-            for route, part in zip(self.routes, np.split(tones, len(self.routes), 1), strict=True)
+            for route, part in zip(
+                self.routes, np.split(subcarriers, len(self.routes), 1), strict=True
+            )
         )
         return sum(others, first)
 

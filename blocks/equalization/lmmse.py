@@ -36,15 +36,18 @@ class Lmmse:
     def __call__(
         self, tones: Samples, means: Samples | complex = 0, variances: Reals | float = 1.0
     ) -> Estimates:
-        (equalizer, covariance), (_, antennas, streams, _) = self._filter, self.csi.channel.shape
+        equalizer, covariance = self._filter
+        _, antennas, streams, _ = self.csi.channel.shape
         frames, count = (
             length if length > 1 else name
             for length, name in zip(covariance.shape[::3], ("frames", "tones"), strict=True)
         )
         tones = shaped("the detector's input", tones, frames, antennas, count)
-        shape, kind = (len(tones), streams, tones.shape[2]), precision(tones)
+        shape = (len(tones), streams, tones.shape[2])
+        kind = precision(tones)
         try:
-            means, variances = np.broadcast_to(means, shape), np.broadcast_to(variances, shape)
+            means = np.broadcast_to(means, shape)
+            variances = np.broadcast_to(variances, shape)
         except ValueError:
             raise ValueError(f"the priors must broadcast to {shape}") from None
         if not (np.isfinite(means).all() and 0 <= variances.min() <= variances.max() < np.inf):
@@ -61,7 +64,8 @@ class Lmmse:
 
     def _spreading(self, shape: tuple[int, int, int]) -> Spreading:
         frames, streams, count = shape
-        waveform, blocks = self.waveform or self.csi.waveform, self.csi.blocks
+        waveform = self.waveform or self.csi.waveform
+        blocks = self.csi.blocks
         return spreading_of(waveform, (frames, streams, blocks, count // blocks))
 
 

@@ -42,9 +42,11 @@ def levels_of(modulation: Any) -> Reals | None:
 
 def propagated(step: Refinement, levels: Reals, passes: int, new: float) -> Estimates:
     """`new` is the share of each new prior. The variance is the sum of the two axes'."""
-    (linear, covariance), (frames, streams, _) = step.packed, step.linear.shape
+    linear, covariance = step.packed
+    frames, streams, _ = step.linear.shape
     real = real_type(kind := precision(linear))
-    symbols, variance = np.empty_like(linear), np.empty_like(linear.real)
+    symbols = np.empty_like(linear)
+    variance = np.empty_like(linear.real)
     limits = LEAST_VARIANCE[kind], 100 * float(np.finfo(real).eps)
     size = (0,) * (2 * streams)
     _propagate(
@@ -66,13 +68,18 @@ def _propagate(
     variance: Array,
 ) -> None:
     """`size` has an entry for each axis. An axis's variance is held doubled, like a symbol's."""
-    n, (streams, tones, frames) = len(size), z.shape
-    zero, one, half = filled(z, 0.0), filled(z, 1.0), filled(z, 0.5)
-    errors, work, state = pairs(z, n * n), pairs(z, n * n + n), pairs(z, 3 * n)
-    for k in range(tones):
+    n = len(size)
+    streams, subcarriers, frames = z.shape
+    zero = filled(z, 0.0)
+    one = filled(z, 1.0)
+    half = filled(z, 0.5)
+    errors = pairs(z, n * n)
+    work = pairs(z, n * n + n)
+    state = pairs(z, 3 * n)
+    for k in range(subcarriers):
         for f in range(0, frames, lanes_of(z)):
             for i in range(streams):
-                x, y = read_complex(z, (i * tones + k) * frames + f)
+                x, y = read_complex(z, (i * subcarriers + k) * frames + f)
                 store_real(state, 2 * i, x)
                 store_real(state, 2 * i + 1, y)
                 for j in range(streams):
@@ -93,7 +100,8 @@ def _propagate(
                     _prior(state, n, i, levels, new, limits[0])
                 _step(errors, work, state, size, limits[1])
             for i in range(streams):
-                at, part = (i * tones + k) * frames + f, 3 * n + 2 * i
+                at = (i * subcarriers + k) * frames + f
+                part = 3 * n + 2 * i
                 write_complex(out, at, (load_real(state, part), load_real(state, part + 1)))
                 both = add(load_real(state, part + n), load_real(state, part + n + 1))
                 write_real(variance, at, multiply(half, both))
@@ -102,7 +110,8 @@ def _propagate(
 @helper
 def _note(state: Array, n: int, i: int, passed: Any, gain: Any, spent: Any, least: float) -> None:
     """An axis's estimate and variance, from what has passed the filter with this gain."""
-    zero, limit = filled(gain, 0.0), filled(gain, least)
+    zero = filled(gain, 0.0)
+    limit = filled(gain, least)
     scale = where_less(limit, gain, divide(filled(gain, 1.0), gain), zero)
     store_real(state, 3 * n + i, add(load_real(state, n + i), multiply(passed, scale)))
     variance = maximum(multiply(spent, scale), filled(gain, 1e-25))
@@ -111,8 +120,11 @@ def _note(state: Array, n: int, i: int, passed: Any, gain: Any, spent: Any, leas
 
 @helper
 def _prior(state: Array, n: int, i: int, levels: Array, new: float, least: float) -> None:
-    z, zero, one = load_real(state, 3 * n + i), filled(state, 0.0), filled(state, 1.0)
-    weight, nearest = divide(one, load_real(state, 4 * n + i)), filled(z, np.inf)
+    z = load_real(state, 3 * n + i)
+    zero = filled(state, 0.0)
+    one = filled(state, 1.0)
+    weight = divide(one, load_real(state, 4 * n + i))
+    nearest = filled(z, np.inf)
     for level in levels:
         apart = subtract(z, filled(z, level))
         nearest = minimum(nearest, multiply(apart, apart))
@@ -138,11 +150,14 @@ def _prior(state: Array, n: int, i: int, levels: Array, new: float, least: float
 @helper
 def _step(errors: Array, work: Array, state: Array, size: Any, least: float) -> None:
     """`work` holds E + (I - E) V, which becomes its inverse, and then the residual."""
-    n, zero, one = len(size), filled(work, 0.0), filled(work, 1.0)
+    n = len(size)
+    zero = filled(work, 0.0)
+    one = filled(work, 1.0)
     for i in range(n):
         rest = subtract(load_real(state, i), load_real(state, n + i))
         for j in range(n):
-            error, variance = load_real(errors, i * n + j), load_real(state, 2 * n + j)
+            error = load_real(errors, i * n + j)
+            variance = load_real(state, 2 * n + j)
             rest = add(rest, multiply(error, load_real(state, n + j)))
             entry = multiply(error, subtract(one, variance))
             store_real(work, i * n + j, add(entry, variance) if i == j else entry)

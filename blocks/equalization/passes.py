@@ -11,13 +11,14 @@ from blocks.equalization.estimates import Estimates
 from blocks.equalization.posteriors import posterior
 from blocks.equalization.priors import LEAST_VARIANCE, Refinement
 from blocks.kernels.arrays import Reals, Samples, precision, regrouped
-from blocks.modulation.constellations import TURNING
+from blocks.modulation.constellations import PI_OVER_2_BPSK
 from blocks.modulation.spreading import Spreading
 
 Refine = Callable[[Samples, Reals], Estimates]  # from the symbols' prior means and variances
 # Under expectation propagation, a new prior's share in 1 / v and in m / v. One that rests on a
 # single symbol is trusted less than one that is shared.
-_NEW_ALONE, _NEW_SHARED = 0.35, 0.7
+_NEW_ALONE = 0.35
+_NEW_SHARED = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,16 +63,20 @@ class Passes:
 
     def propagated(self, estimates: Estimates) -> Estimates:
         """Expectation propagation: the posteriors, divided by the estimates that gave them."""
-        new, levels = _NEW_SHARED, None
+        new = _NEW_SHARED
+        levels = None
         if self.spreading.over == "tone":
-            new, levels = _NEW_ALONE, on_axes.levels_of(self.modulation)
+            new = _NEW_ALONE
+            levels = on_axes.levels_of(self.modulation)
         if levels is not None and isinstance(self.refine, Refinement):
             return on_axes.propagated(self.refine, levels, self.count, new)
-        least, real = LEAST_VARIANCE[precision(estimates.symbols)], estimates.symbols.real.dtype
+        least = LEAST_VARIANCE[precision(estimates.symbols)]
+        real = estimates.symbols.real.dtype
         certainty: Any = 1  # of the prior: the inverse of its variance
         pull: Any = 0  # its mean times that
         for _ in range(self.count - 1):
-            (mean, spread), (symbols, variance) = self._posterior(estimates), estimates
+            mean, spread = self._posterior(estimates)
+            symbols, variance = estimates
             sure = 1 / np.maximum(self.spreading.shared(spread), least)
             weight = 1 / np.maximum(variance, least)
             taken = (sure > weight) * real.type(new)
@@ -81,10 +86,11 @@ class Passes:
         return estimates
 
     def _posterior(self, estimates: Estimates) -> tuple[Samples, Reals]:
-        if self.modulation != TURNING:
+        if self.modulation != PI_OVER_2_BPSK:
             return posterior(estimates, self.modulation)
-        symbols, blocks = estimates.symbols, self.spreading.blocks
+        symbols = estimates.symbols
+        blocks = self.spreading.blocks
         both = symbols, estimates.variance + np.zeros_like(symbols.real)
         in_blocks = Estimates(*(regrouped(part, symbols.shape[1], blocks, -1) for part in both))
-        means, variances = posterior(in_blocks, TURNING)
+        means, variances = posterior(in_blocks, PI_OVER_2_BPSK)
         return regrouped(means, *symbols.shape[1:]), regrouped(variances, *symbols.shape[1:])

@@ -36,8 +36,10 @@ def posterior(estimates: Estimates, modulation: Any) -> tuple[Samples, Reals]:
     pi/2-bpsk counts its symbols along the last axis.
     """
     symbols, variance = estimates
-    kind, shape = precision(symbols), symbols.shape
-    real, (points, ends) = real_type(kind), _parts(constellation(modulation).tobytes())
+    kind = precision(symbols)
+    shape = symbols.shape
+    real = real_type(kind)
+    points, ends = _parts(constellation(modulation).tobytes())
     given = in_packs(turned(modulation, symbols, back=True), kind)
     variance = in_packs(np.asarray(variance), real)
     means = np.empty_like(given)
@@ -69,7 +71,9 @@ def _parts(stored: bytes) -> tuple[Samples, Array]:
 def _moments(
     z: Array, variance: Array, points: Array, ends: Array, costs: Array, means: Array, out: Array
 ) -> None:
-    (rows, count, frames), zero, one = z.shape, filled(z, 0.0), filled(z, 1.0)
+    rows, count, frames = z.shape
+    zero = filled(z, 0.0)
+    one = filled(z, 1.0)
     for row in range(rows):
         for n in range(count):
             at = (row * count + n) * frames
@@ -77,7 +81,8 @@ def _moments(
             for f in range(0, frames, lanes_of(z)):
                 x, y = read_complex(z, at + f)
                 weight = divide(one, maximum(read_real(variance, of_symbol + f), filled(z, 1e-20)))
-                mean, spread = constant(z, 0j), zero
+                mean = constant(z, 0j)
+                spread = zero
                 for part in range(len(ends) - 1):
                     least = filled(z, np.inf)
                     for p in range(ends[part], ends[part + 1]):
@@ -86,10 +91,13 @@ def _moments(
                         cost = subtract(squared(point), add(along, along))
                         store_real(costs, p, cost)
                         least = minimum(least, cost)
-                    total, first, second = zero, constant(z, 0j), zero
+                    total = zero
+                    first = constant(z, 0j)
+                    second = zero
                     for p in range(ends[part], ends[part + 1]):
                         chance = decay(multiply(weight, subtract(load_real(costs, p), least)))
-                        total, point = add(total, chance), constant(z, points[p])
+                        total = add(total, chance)
+                        point = constant(z, points[p])
                         first = plus(first, scaled(point, chance))
                         second = add(second, multiply(chance, squared(point)))
                     share = divide(one, total)
@@ -103,7 +111,8 @@ def _moments(
 @helper
 def decay(x: Any) -> Any:
     """exp(-x) for x >= 0, to within 4e-6, and never below 4e-18."""
-    small, value = multiply(minimum(x, filled(x, 40.0)), filled(x, -1 / 64)), filled(x, 1 / 24)
+    small = multiply(minimum(x, filled(x, 40.0)), filled(x, -1 / 64))
+    value = filled(x, 1 / 24)
     for term in (1 / 6, 0.5, 1.0, 1.0):
         value = add(multiply(value, small), filled(x, term))
     for _ in range(6):

@@ -60,9 +60,11 @@ class Refinement:
 
     def __call__(self, means: Samples, variances: Reals) -> Estimates:
         """Both are the symbols', (frames, streams, symbols). The estimates are extrinsic."""
-        (linear, covariance), (frames, streams, _) = self.packed, self.linear.shape
-        kind, real = precision(linear), real_type(linear.dtype)
-        variances = np.maximum(self.spreading.on_tones(variances), LEAST_VARIANCE[kind])
+        linear, covariance = self.packed
+        frames, streams, _ = self.linear.shape
+        kind = precision(linear)
+        real = real_type(linear.dtype)
+        variances = np.maximum(self.spreading.on_subcarriers(variances), LEAST_VARIANCE[kind])
         filtered = np.empty_like(linear)
         # Where a symbol spreads evenly, the kernel averages as it goes.
         shares: Reals = np.zeros((2, streams, self._groups, linear.shape[2]), real)
@@ -115,21 +117,27 @@ def _filter(
     `work` holds E + (I - E) V, which becomes F, then E, then the residual. `shares` gets the means
     of g and of d over each of its groups of tones.
     """
-    streams, (_, tones, frames), groups = len(size), z.shape, shares.shape[2]
-    errors, residual, one = streams * streams, 2 * streams * streams, filled(z, 1.0)
-    weight, work = filled(z, groups / tones), pairs(z, residual + streams)
-    for k in range(tones):
-        group, place = k * groups // tones, k * v.shape[1] // tones
+    streams = len(size)
+    _, subcarriers, frames = z.shape
+    groups = shares.shape[2]
+    errors = streams * streams
+    residual = 2 * streams * streams
+    one = filled(z, 1.0)
+    weight = filled(z, groups / subcarriers)
+    work = pairs(z, residual + streams)
+    for k in range(subcarriers):
+        group = k * groups // subcarriers
+        place = k * v.shape[1] // subcarriers
         for f in range(0, frames, lanes_of(z)):
             for i in range(streams):
-                at = (i * tones + k) * frames + f
+                at = (i * subcarriers + k) * frames + f
                 total = minus(read_complex(z, at), read_complex(means, at))
                 for j in range(streams):
                     entry = read_complex(
                         e, ((i * streams + j) * e.shape[2] + k % e.shape[2]) * frames + f
                     )
                     total = multiply_add(
-                        total, entry, read_complex(means, (j * tones + k) * frames + f)
+                        total, entry, read_complex(means, (j * subcarriers + k) * frames + f)
                     )
                     variance = read_real(v, (j * v.shape[1] + place) * frames + f)
                     real, imag = scaled(entry, subtract(one, variance))
@@ -143,11 +151,9 @@ def _filter(
                     row = get(work, i * streams + j)
                     total = multiply_add(total, row, get(work, residual + j))
                     spent = multiply_add(spent, row, get(work, errors + j * streams + i))
-                write_complex(out, (i * tones + k) * frames + f, total)
-                at, gain = (
-                    (i * groups + group) * frames + f,
-                    subtract(get(work, i * (streams + 1))[0], spent[0]),
-                )
+                write_complex(out, (i * subcarriers + k) * frames + f, total)
+                at = (i * groups + group) * frames + f
+                gain = subtract(get(work, i * (streams + 1))[0], spent[0])
                 write_real(shares, at, add(read_real(shares, at), multiply(weight, gain)))
                 at += streams * groups * frames
                 write_real(shares, at, add(read_real(shares, at), multiply(weight, spent[0])))

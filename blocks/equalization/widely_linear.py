@@ -37,8 +37,10 @@ def mirror_of(waveform: Waveform, modulation: Any, shape: tuple[int, int, int]) 
     twice = turned(modulation, np.ones(shape, complex)) ** 2
     twice *= np.mean(constellation(modulation) ** 2)
 
-    def conjugated(tones: Array) -> Samples:
-        symbols = waveform.gather(np.array(np.broadcast_to(tones.reshape(shape[1:]), (1, *shape))))
+    def conjugated(subcarriers: Array) -> Samples:
+        symbols = waveform.gather(
+            np.array(np.broadcast_to(subcarriers.reshape(shape[1:]), (1, *shape)))
+        )
         return np.conj(waveform.spread(twice * np.conj(symbols))).reshape(shape[0], -1)
 
     places = np.arange(count := shape[1] * shape[2]) + 0j
@@ -52,27 +54,30 @@ def mirror_of(waveform: Waveform, modulation: Any, shape: tuple[int, int, int]) 
 
 @dataclass(frozen=True, eq=False)
 class WidelyLinear:
-    """Like `Lmmse` on these `tones`.
+    """Like `Lmmse` on these `subcarriers`.
 
     The error lies on the symbols' line. The variance is that of circular noise with the same LLRs,
     which is twice as much.
     """
 
-    tones: Samples
+    subcarriers: Samples
     csi: Csi
     mirror: Mirror
 
     def __call__(self, means: Samples | complex = 0, variances: Reals | float = 1.0) -> Estimates:
-        both = joined([self.tones, self._mirrored(self.tones)], axis=1)
+        both = joined([self.subcarriers, self._mirrored(self.subcarriers)], axis=1)
         symbols, variance = self._detector(both, means, variances)
         return Estimates(symbols, 2 * variance)
 
     @cached_property
     def _detector(self) -> Lmmse:
-        channel, noise, size = self.csi.channel, self.csi.noise, self.tones.shape[1]
+        channel = self.csi.channel
+        noise = self.csi.noise
+        size = self.subcarriers.shape[1]
         turned_back = self._mirrored(channel) * self.mirror.turns.astype(channel.dtype)
         both = frames_first(np.zeros((2 * size, 2 * size, noise.shape[3], len(noise)), noise.dtype))
-        both[:, :size, :size], both[:, size:, size:] = noise, self._mirrored(noise)
+        both[:, :size, :size] = noise
+        both[:, size:, size:] = self._mirrored(noise)
         channel = joined([channel, turned_back], axis=1)
         return Lmmse(Csi(channel, both, blocks=self.csi.blocks), self.csi.waveform)
 

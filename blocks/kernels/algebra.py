@@ -61,7 +61,8 @@ def energy(values: Array) -> Reals:
 
 def distance(one: Samples, other: Samples) -> Reals:
     """The `energy` of their difference."""
-    kind, frames = precision(one, other), len(one)
+    kind = precision(one, other)
+    frames = len(one)
     if one.shape != other.shape:
         raise ValueError(f"cannot subtract arrays of shapes {one.shape} and {other.shape}")
     ones, others = (in_packs(array, kind).reshape(-1) for array in (one, other))
@@ -96,11 +97,11 @@ def joined(arrays: Sequence[Array], axis: int) -> Samples:
 def product(left: Array, right: Array) -> Samples:
     """left @ right."""
     frames = max(len(left), len(right))
-    tones = max(left.shape[3], right.shape[3])
-    if left.shape[2] != right.shape[1] or not {left.shape[3], right.shape[3]} <= {1, tones}:
+    subcarriers = max(left.shape[3], right.shape[3])
+    if left.shape[2] != right.shape[1] or not {left.shape[3], right.shape[3]} <= {1, subcarriers}:
         raise ValueError(f"cannot multiply matrices of shapes {left.shape} and {right.shape}")
     kind = precision(left, right)
-    out = aligned((left.shape[1], right.shape[2], tones, padded(frames, kind)), kind)
+    out = aligned((left.shape[1], right.shape[2], subcarriers, padded(frames, kind)), kind)
     _product(*_in_long_rows(in_packs(left, kind, frames), in_packs(right, kind, frames), out))
     return unpacked(out, frames)
 
@@ -112,11 +113,13 @@ def apply(matrices: Array, vectors: Array) -> Samples:
 
 def compose(left: Array, diagonal: Reals, right: Array) -> Samples:
     """left @ diag(diagonal) @ right^H, for a diagonal of shape (frames, modes, tones)."""
-    frames, modes, tones = diagonal.shape
-    if any(side.shape[2] != modes or side.shape[3] not in (1, tones) for side in (left, right)):
+    frames, modes, subcarriers = diagonal.shape
+    if any(
+        side.shape[2] != modes or side.shape[3] not in (1, subcarriers) for side in (left, right)
+    ):
         raise ValueError(f"cannot compose shapes {left.shape}, {diagonal.shape}, {right.shape}")
     kind = precision(left, diagonal, right)
-    out = aligned((left.shape[1], right.shape[1], tones, padded(frames, kind)), kind)
+    out = aligned((left.shape[1], right.shape[1], subcarriers, padded(frames, kind)), kind)
     sides = in_packs(left, kind, frames), in_packs(right, kind, frames)
     _compose(*_in_long_rows(sides[0], in_packs(diagonal, real_type(kind)), sides[1], out))
     return unpacked(out, frames)
@@ -131,32 +134,34 @@ def inverse(matrices: Array) -> Samples:
 
 def _in_long_rows(*stored: Array) -> Sequence[Array]:
     """Where the frames are few, neighbouring tones pass as further ones."""
-    tones, frames = stored[-1].shape[-2:]
-    if 2 * frames > _ROW or any(array.shape[-2] != tones for array in stored):
+    subcarriers, frames = stored[-1].shape[-2:]
+    if 2 * frames > _ROW or any(array.shape[-2] != subcarriers for array in stored):
         return stored
-    count = next(n for n in range(_ROW // frames, 0, -1) if tones % n == 0)
+    count = next(n for n in range(_ROW // frames, 0, -1) if subcarriers % n == 0)
     return [array.reshape(*array.shape[:-2], -1, count * frames) for array in stored]
 
 
 @helper
-def _at(matrices: Array, row: int, column: int, tone: int) -> int:
+def _at(matrices: Array, row: int, column: int, subcarrier: int) -> int:
     """Where the frames of this entry start."""
-    _, columns, tones, frames = matrices.shape
-    return ((row * columns + column) * tones + min(tone, tones - 1)) * frames
+    _, columns, subcarriers, frames = matrices.shape
+    return ((row * columns + column) * subcarriers + min(subcarrier, subcarriers - 1)) * frames
 
 
 @kernel
 def _product(left: Array, right: Array, out: Array) -> None:
     """Two terms of the sum at a time, which for two streams is all of it."""
-    rows, columns, tones, frames = out.shape
+    rows, columns, subcarriers, frames = out.shape
     inner = len(right)
-    for k in range(tones):
+    for k in range(subcarriers):
         for i in range(rows):
             for j in range(columns):
                 to = _at(out, i, j, k)
                 for m in range(0, inner, 2):
-                    a, b = _at(left, i, m, k), _at(right, m, j, k)
-                    c, d = _at(left, i, m + 1, k), _at(right, m + 1, j, k)
+                    a = _at(left, i, m, k)
+                    b = _at(right, m, j, k)
+                    c = _at(left, i, m + 1, k)
+                    d = _at(right, m + 1, j, k)
                     for f in range(0, frames, lanes_of(out)):
                         total = read_complex(out, to + f) if m else constant(out, 0j)
                         total = multiply_add(
@@ -171,15 +176,19 @@ def _product(left: Array, right: Array, out: Array) -> None:
 
 @kernel
 def _compose(left: Array, diagonal: Array, right: Array, out: Array) -> None:
-    rows, columns, tones, frames = out.shape
+    rows, columns, subcarriers, frames = out.shape
     inner = len(diagonal)
-    for k in range(tones):
+    for k in range(subcarriers):
         for i in range(rows):
             for j in range(columns):
                 to = _at(out, i, j, k)
                 for m in range(0, inner, 2):
-                    one = _at(left, i, m, k), (m * tones + k) * frames, _at(right, j, m, k)
-                    two = _at(left, i, m + 1, k), one[1] + tones * frames, _at(right, j, m + 1, k)
+                    one = _at(left, i, m, k), (m * subcarriers + k) * frames, _at(right, j, m, k)
+                    two = (
+                        _at(left, i, m + 1, k),
+                        one[1] + subcarriers * frames,
+                        _at(right, j, m + 1, k),
+                    )
                     for f in range(0, frames, lanes_of(out)):
                         total = read_complex(out, to + f) if m else constant(out, 0j)
                         for a, d, b in (one, two):

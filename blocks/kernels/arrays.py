@@ -124,7 +124,8 @@ def unfolded(array: Array, blocks: int) -> Array:
     """The reverse of `folded`."""
     if blocks == 1:
         return array
-    stored, frames = frames_last(array, array.dtype), len(array) // blocks
+    stored = frames_last(array, array.dtype)
+    frames = len(array) // blocks
     stored = swapped(stored.reshape(*stored.shape[:-1], blocks, frames), -3, -2)
     return frames_first(stored.reshape(*stored.shape[:-3], blocks * array.shape[-1], frames))
 

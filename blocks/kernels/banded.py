@@ -43,11 +43,13 @@ def factorised(band: Samples, added: Reals, blocks: int) -> tuple[Array, Reals]:
     `band` is G: (frames, shifts, rows, streams, T), from each tone to those near it. `added` is c.
     """
     real = real_type(kind := precision(band))
-    stored, diagonal = in_packs(band, kind), in_packs(added, real)
+    stored = in_packs(band, kind)
+    diagonal = in_packs(added, real)
     shifts, _, streams, count, frames = stored.shape
     lanes = REGISTER // np.dtype(real).itemsize
     factors = packs(2 * frames // lanes * count * streams * shifts * streams, real, REGISTER)
-    factors, inverse = factors.reshape(blocks, frames // lanes, -1, lanes), np.empty_like(diagonal)
+    factors = factors.reshape(blocks, frames // lanes, -1, lanes)
+    inverse = np.empty_like(diagonal)
     _factorise(stored, diagonal, factors, inverse)
     return factors, unpacked(inverse, len(band))
 
@@ -55,12 +57,15 @@ def factorised(band: Samples, added: Reals, blocks: int) -> tuple[Array, Reals]:
 @kernel
 def _factorise(band: Array, added: Array, factors: Array, inverse: Array) -> None:
     shifts, _, streams, count, frames = band.shape
-    width, tones, lanes = shifts * streams, count // len(factors), lanes_of(band)
+    width = shifts * streams
+    subcarriers = count // len(factors)
+    lanes = lanes_of(band)
     work = pairs(band, width * (width + 2))
     for block in range(len(factors)):
         for pack in range(frames // lanes):
-            lower, first = factors[block, pack], block * tones * frames + pack * lanes
-            for i in range(tones * streams):
+            lower = factors[block, pack]
+            first = block * subcarriers * frames + pack * lanes
+            for i in range(subcarriers * streams):
                 _row(band, added, first, i, lower, work)
             _diagonal(lower, width, first, inverse, work)
 
@@ -69,15 +74,15 @@ def _factorise(band: Array, added: Array, factors: Array, inverse: Array) -> Non
 def _row(band: Array, added: Array, first: int, i: int, lower: Array, work: Array) -> None:
     """`work` holds the row's entries of L D."""
     shifts, rows, streams, count, frames = band.shape
-    width, size, here = shifts * streams, count * frames, _place(i, streams, count, frames) + first
+    width = shifts * streams
+    size = count * frames
+    here = _place(i, streams, count, frames) + first
     for t in range(width - 1, -1, -1):
         if t > i:
             put(lower, i * width + t, constant(band, 0j))
             continue
-        there, apart = (
-            _place(i - t, streams, count, frames) + first,
-            i // streams - (i - t) // streams,
-        )
+        there = _place(i - t, streams, count, frames) + first
+        apart = i // streams - (i - t) // streams
         entry = known = constant(band, 0j)
         for row in range((shifts - apart) * rows):
             ours = read_complex(band, row * streams * size + here)
@@ -100,14 +105,18 @@ def _row(band: Array, added: Array, first: int, i: int, lower: Array, work: Arra
 def _diagonal(lower: Array, width: int, first: int, out: Array, work: Array) -> None:
     """By Takahashi's recursion from the last row up. `work` holds a window of the inverse."""
     streams, count, frames = out.shape
-    length, column, now = len(lower) // (2 * width), width * width, 0
+    length = len(lower) // (2 * width)
+    column = width * width
+    now = 0
     for i in range(length - 1, -1, -1):
-        reach, now = min(width, length - i), (now - 1) % width
+        reach = min(width, length - i)
+        now = (now - 1) % width
         for u in range(1, reach):
             put(work, column + u, get(lower, (i + u) * width + u))
         total = get(lower, i * width)
         for t in range(1, reach):
-            entry, row = constant(out, 0j), _round(now + t, width)
+            entry = constant(out, 0j)
+            row = _round(now + t, width)
             for u in range(1, reach):
                 known = get(work, row * width + _round(now + u, width))
                 entry = multiply_add(entry, known, get(work, column + u))
@@ -122,7 +131,9 @@ def _diagonal(lower: Array, width: int, first: int, out: Array, work: Array) -> 
 @helper
 def solve(lower: Array, given: Array, first: int, size: Any, work: Array, out: Array) -> None:
     """One block and pack of A^-1 `given`. `size` is a tuple with an entry for each stream."""
-    streams, (_, count, frames), length = len(size), given.shape, len(work) // 2
+    streams = len(size)
+    _, count, frames = given.shape
+    length = len(work) // 2
     width = len(lower) // len(work)
     for i in range(length):
         known = constant(given, 0j)

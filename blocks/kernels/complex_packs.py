@@ -33,7 +33,8 @@ def in_packs(array: Array, dtype: type = np.complex128, frames: int | None = Non
     if (whole := padded(frames := stored.shape[-1], dtype)) == frames:
         return stored
     longer = aligned((*stored.shape[:-1], whole), dtype)
-    longer[..., :frames], longer[..., frames:] = stored, 0
+    longer[..., :frames] = stored
+    longer[..., frames:] = 0
     return longer
 
 

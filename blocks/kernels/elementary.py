@@ -11,7 +11,9 @@ from blocks.kernels.jit import helper
 ATANH = tuple(1 / (2 * n + 1) for n in range(8, -1, -1))
 _EXP = tuple(1 / math.factorial(n) for n in range(11, -1, -1))
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_ONE, _TWO_TO_52 = 1023 << 52, 1075 << 52  # the bits of these floats
+# the bits of these floats
+_ONE = 1023 << 52
+_TWO_TO_52 = 1075 << 52
 
 
 @helper
@@ -49,7 +51,8 @@ def exp(x: float) -> float:
     """Of x up to 700. Below -700 it stays at 1e-304."""
     x = max(x, -700.0)
     exponent = np.rint(x * (1 / math.log(2)))
-    rest, series = x - exponent * math.log(2), 0.0
+    rest = x - exponent * math.log(2)
+    series = 0.0
     for coefficient in _EXP:
         series = series * rest + coefficient
     power = np.float64(exponent + (2.0**52 + 1023)).view(np.int64) << 52

@@ -40,19 +40,19 @@ def dft(signal: Array, norm: Norm = "ortho", length: int | None = None) -> Sampl
     return _transform(signal, length or signal.shape[-1], norm, inverse=False)
 
 
-def idft(tones: Array, norm: Norm = "ortho") -> Samples:
+def idft(subcarriers: Array, norm: Norm = "ortho") -> Samples:
     """The inverse of `dft`."""
-    return _transform(tones, tones.shape[-1], norm, inverse=True)
+    return _transform(subcarriers, subcarriers.shape[-1], norm, inverse=True)
 
 
-def centred_dft(signal: Array, tones: int, norm: Norm = "ortho", length: int = 0) -> Samples:
+def centred_dft(signal: Array, subcarriers: int, norm: Norm = "ortho", length: int = 0) -> Samples:
     """The tones from -(tones // 2) upwards, of a signal that zeros extend to `length`."""
-    return _transform(signal, length or signal.shape[-1], norm, False, kept=tones)
+    return _transform(signal, length or signal.shape[-1], norm, False, kept=subcarriers)
 
 
-def centred_idft(tones: Array, length: int) -> Samples:
+def centred_idft(subcarriers: Array, length: int) -> Samples:
     """The signal of this length that has only these tones."""
-    return _transform(tones, length, "ortho", True, below=tones.shape[-1] // 2)
+    return _transform(subcarriers, length, "ortho", True, below=subcarriers.shape[-1] // 2)
 
 
 def wrapped(taps: Array, length: int) -> Array:
@@ -63,9 +63,9 @@ def wrapped(taps: Array, length: int) -> Array:
     return padded.reshape(*taps.shape[:-1], -1, length).sum(axis=-2)
 
 
-def frequency_response(taps: Array, tones: int) -> Samples:
+def frequency_response(taps: Array, subcarriers: int) -> Samples:
     """sum_n taps[n] exp(-2 pi j k n / tones)."""
-    return dft(wrapped(taps, tones), "backward", tones)
+    return dft(wrapped(taps, subcarriers), "backward", subcarriers)
 
 
 def _transform(
@@ -75,7 +75,8 @@ def _transform(
     plan = plan_of(length, inverse, kind := precision(signal))
     if plan is None or not 0 < signal.shape[-1] <= length:
         return _by_scipy(frames_last(signal, kind), length, norm, inverse, below, kept)
-    (rows, pitch), (*outer, given) = _rows(signal, kind), signal.shape[1:]
+    rows, pitch = _rows(signal, kind)
+    *outer, given = signal.shape[1:]
     out = aligned((*outer, kept or length, rows.shape[1]), kind)
     scale = length**-0.5 if norm == "ortho" else 1 / length if inverse else 1.0
     lines = out.reshape(-1, *out.shape[-2:])
@@ -88,7 +89,9 @@ def _rows(signal: Array, kind: type) -> tuple[Array, int]:
 
     Blocks whose prefix was dropped are read where they lie, with the prefixes between them.
     """
-    frames, given, size = len(signal), signal.shape[-1], signal.itemsize
+    frames = len(signal)
+    given = signal.shape[-1]
+    size = signal.itemsize
     if signal.ndim == 4 and signal.shape[2] == 1 and signal.dtype == kind:
         pitch, rest = divmod(signal.strides[1], frames * size)
         if (
@@ -118,7 +121,9 @@ def _by_scipy(
 @lru_cache(maxsize=32)
 def plan_of(length: int, inverse: bool, kind: type) -> Plan | None:
     """None unless the length has only small factors."""
-    passes, size, places = [], length, np.zeros(1, np.intp)
+    passes = []
+    size = length
+    places = np.zeros(1, np.intp)
     for radix in (4, 2, *range(3, _LARGEST_RADIX + 1, 2)):
         while size > 1 and size % radix == 0:
             passes.append((radix, size, size // radix, length // size))
@@ -150,7 +155,9 @@ def _fft(
     below: int,
     lower: int,
 ) -> None:
-    length, work, (count, kept, frames) = len(roots), pairs(out, room_for(roots)), out.shape
+    length = len(roots)
+    work = pairs(out, room_for(roots))
+    count, kept, frames = out.shape
     for row in range(count):
         for first in range(0, frames, lanes_of(work)):
             split(rows, row * pitch, below, first, work, length - below)
@@ -179,11 +186,10 @@ def transform(work: Array, steps: Array, roots: Array, scale: float) -> None:
     ones. It takes one root in `stride`.
     """
     for step in range(len(steps)):
-        radix, gap = steps[step, 0], steps[step, 3]
-        span, gain = (
-            (steps[step, 1], steps[step, 2], gap, steps[step, 4]),
-            scale if gap == 1 else 1.0,
-        )
+        radix = steps[step, 0]
+        gap = steps[step, 3]
+        span = (steps[step, 1], steps[step, 2], gap, steps[step, 4])
+        gain = scale if gap == 1 else 1.0
         if radix == 4:
             _radix_4(work, span, roots, gain)
         elif radix == 2:
@@ -198,17 +204,24 @@ def transform(work: Array, steps: Array, roots: Array, scale: float) -> None:
 
 @helper
 def _radix_4(work: Array, span: Span, roots: Array, gain: float) -> None:
-    (start, end, gap, stride), scale = span, filled(work, gain)
+    start, end, gap, stride = span
+    scale = filled(work, gain)
     # A quarter turn is -j forwards and +j backwards, which is the same as swapping two inputs.
     second, fourth = (gap, 3 * gap) if roots[gap * stride].imag < 0 else (3 * gap, gap)
     for p in range(gap):
-        turn, at = np.uintp(p * stride), start + p
-        w1, w2 = constant(work, roots[turn]), constant(work, roots[turn + turn])
+        turn = np.uintp(p * stride)
+        at = start + p
+        w1 = constant(work, roots[turn])
+        w2 = constant(work, roots[turn + turn])
         w3 = constant(work, roots[turn + turn + turn])
         while at < end:
-            a, b = get(work, at), get(work, at + second)
-            c, d = get(work, at + 2 * gap), get(work, at + fourth)
-            even, odd, across = plus(a, c), plus(b, d), minus(a, c)
+            a = get(work, at)
+            b = get(work, at + second)
+            c = get(work, at + 2 * gap)
+            d = get(work, at + fourth)
+            even = plus(a, c)
+            odd = plus(b, d)
+            across = minus(a, c)
             turned = subtract(b[1], d[1]), subtract(d[0], b[0])  # -j (b - d)
             if p == 0:  # the twiddles are 1, as in all of the last pass
                 put(work, at, scaled(plus(even, odd), scale))
@@ -225,11 +238,14 @@ def _radix_4(work: Array, span: Span, roots: Array, gain: float) -> None:
 
 @helper
 def _radix_2(work: Array, span: Span, roots: Array, gain: float) -> None:
-    (start, end, gap, stride), scale = span, filled(work, gain)
+    start, end, gap, stride = span
+    scale = filled(work, gain)
     for p in range(gap):
-        twiddle, at = scaled(constant(work, roots[np.uintp(p * stride)]), scale), start + p
+        twiddle = scaled(constant(work, roots[np.uintp(p * stride)]), scale)
+        at = start + p
         while at < end:
-            a, b = get(work, at), get(work, at + gap)
+            a = get(work, at)
+            b = get(work, at + gap)
             put(work, at, scaled(plus(a, b), scale))
             put(work, at + gap, times(minus(a, b), twiddle))
             at += 2 * gap
@@ -238,21 +254,26 @@ def _radix_2(work: Array, span: Span, roots: Array, gain: float) -> None:
 @helper
 def _odd_radix(work: Array, span: Span, roots: Array, gain: float, radix: int) -> None:
     """Inputs j and radix - j meet the same cosine and opposite sines, and so do the outputs."""
-    (start, end, gap, stride), scale = span, filled(work, gain)
-    spare, half = len(roots), radix // 2
+    start, end, gap, stride = span
+    scale = filled(work, gain)
+    spare = len(roots)
+    half = radix // 2
     for p in range(gap):
         at = start + p
         while at < end:
             total = first = scaled(get(work, at), scale)
             for j in range(1, half + 1):
-                a, b = get(work, at + j * gap), get(work, at + (radix - j) * gap)
+                a = get(work, at + j * gap)
+                b = get(work, at + (radix - j) * gap)
                 both = scaled(plus(a, b), scale)
                 put(work, spare + j, both)
                 put(work, spare + half + j, scaled(minus(a, b), scale))
                 total = plus(total, both)
             put(work, at, total)
             for k in range(1, half + 1):
-                even, odd, turn = first, constant(work, 0j), 0
+                even = first
+                odd = constant(work, 0j)
+                turn = 0
                 for j in range(1, half + 1):
                     turn += k - radix * (turn + k >= radix)
                     cosine, sine = constant(work, roots[np.uintp(turn * gap * stride)])

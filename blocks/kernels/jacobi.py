@@ -61,13 +61,18 @@ def _jacobi(
 ) -> None:
     """Each pack has its columns in `work`, then the level that is negligible, then a rotation."""
     rows, columns = (len(size), len(size)) if len(size) > 1 else matrices.shape[:2]
-    height, total, modes = rows + columns, gains[0].size, len(gains)
-    spare, zero = columns * height, filled(work, 0.0)
+    height = rows + columns
+    total = gains[0].size
+    modes = len(gains)
+    spare = columns * height
+    zero = filled(work, 0.0)
     turning = np.empty(_TILE + 1, np.intp)
     for start in range(0, total, _TILE * lanes_of(work)):
         count = min(_TILE, (total - start) // lanes_of(work))
         for n in range(count):
-            base, first, energy = n * (spare + 3), start + n * lanes_of(work), zero
+            base = n * (spare + 3)
+            first = start + n * lanes_of(work)
+            energy = zero
             for j in range(columns):
                 for i in range(rows):
                     value = read_complex(matrices, (i * columns + j) * total + first)
@@ -98,7 +103,9 @@ def _jacobi(
 
         for j in range(modes):
             for n in range(count):
-                base, first, gain = n * (spare + 3), start + n * lanes_of(work), zero
+                base = n * (spare + 3)
+                first = start + n * lanes_of(work)
+                gain = zero
                 for i in range(rows):
                     gain = add(gain, squared(get(work, base + j * height + i)))
                 least = maximum(get(work, base + spare)[0], filled(work, limits[2]))
@@ -115,11 +122,17 @@ def _jacobi(
 @helper
 def _is_skew(work: Array, p: int, q: int, rows: int, spare: int, limits: Any) -> bool:
     """Whether two columns need a rotation. Notes their Gram matrix [[a, g], [g*, b]] for it."""
-    zero, one = filled(work, 0.0), filled(work, 1.0)
-    a, b, g = zero, zero, constant(work, 0j)
+    zero = filled(work, 0.0)
+    one = filled(work, 1.0)
+    a = zero
+    b = zero
+    g = constant(work, 0j)
     for i in range(rows):
-        x, y = get(work, p + i), get(work, q + i)
-        a, b, g = add(a, squared(x)), add(b, squared(y)), multiply_add(g, conjugate(x), y)
+        x = get(work, p + i)
+        y = get(work, q + i)
+        a = add(a, squared(x))
+        b = add(b, squared(y))
+        g = multiply_add(g, conjugate(x), y)
     need = where_less(multiply(a, filled(work, limits[3])), b, one, zero)
     need = where_less(multiply(multiply(a, b), filled(work, limits[0])), squared(g), one, need)
     need = where_less(get(work, spare)[0], b, need, zero)
@@ -136,11 +149,14 @@ def _is_skew(work: Array, p: int, q: int, rows: int, spare: int, limits: Any) ->
 @helper
 def _plan(work: Array, spare: int, least: float) -> None:
     """Replace the Gram matrix by its top eigenvector (c, s)."""
-    half, g, zero = get(work, spare + 1)[0], get(work, spare + 2), filled(work, 0.0)
+    half = get(work, spare + 1)[0]
+    g = get(work, spare + 2)
+    zero = filled(work, 0.0)
     large = add(maximum(half, subtract(zero, half)), root(add(multiply(half, half), squared(g))))
     large = maximum(large, filled(work, least))  # its square must not underflow
     norm = divide(filled(work, 1.0), root(add(multiply(large, large), squared(g))))
-    x, (y, z) = multiply(large, norm), scaled(g, norm)
+    x = multiply(large, norm)
+    y, z = scaled(g, norm)
     put(work, spare + 1, (where_less(half, zero, y, x), where_less(half, zero, z, zero)))
     put(
         work,
@@ -151,9 +167,12 @@ def _plan(work: Array, spare: int, least: float) -> None:
 
 @helper
 def _rotate(work: Array, p: int, q: int, height: int, spare: int) -> None:
-    c, s = get(work, spare + 1), get(work, spare + 2)
-    back, across = conjugate(c), minus(constant(work, 0j), conjugate(s))
+    c = get(work, spare + 1)
+    s = get(work, spare + 2)
+    back = conjugate(c)
+    across = minus(constant(work, 0j), conjugate(s))
     for i in range(height):
-        x, y = get(work, p + i), get(work, q + i)
+        x = get(work, p + i)
+        y = get(work, q + i)
         put(work, p + i, multiply_add(times(c, x), s, y))
         put(work, q + i, multiply_add(times(back, y), across, x))

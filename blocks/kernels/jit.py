@@ -36,7 +36,8 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
 
     So each state of the sources gets a folder of its own, in which no older kernel can be found.
     """
-    chosen, source = numba.config.CACHE_DIR, Path(function.__code__.co_filename)
+    chosen = numba.config.CACHE_DIR
+    source = Path(function.__code__.co_filename)
     folder = _folder(source, function.__module__, chosen) if source.is_file() else None
     if folder is None:
         return numba.njit(nogil=True, **options)(function)
@@ -69,7 +70,8 @@ def _folder(source: Path, module: str, chosen: str) -> Path | None:
 
 def _sources(source: Path, packages: set[str]) -> dict[Path, bytes]:
     """A file, and all that it imports from these packages."""
-    texts, waiting = dict[Path, bytes](), [source]
+    texts = dict[Path, bytes]()
+    waiting = [source]
     while waiting:
         if (path := waiting.pop()) not in texts:
             texts[path] = path.read_bytes()
@@ -84,7 +86,8 @@ def kept_on_disk(function: Callable[[str], Result]) -> Callable[[str], Result]:
 
     @cache
     def kept(name: str) -> Result:
-        source, chosen = Path(function.__code__.co_filename), numba.config.CACHE_DIR
+        source = Path(function.__code__.co_filename)
+        chosen = numba.config.CACHE_DIR
         if not (source.is_file() and (folder := _folder(source, function.__module__, chosen))):
             return function(name)
         files = FilePerKey(folder, function.__name__)

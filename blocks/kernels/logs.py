@@ -19,7 +19,8 @@ def bit_llrs(costs: Array, priors: Array | None = None) -> Reals:
 
     With the bits' `priors`, they are extrinsic.
     """
-    width, rest = (len(costs) - 1).bit_length(), costs.shape[1:]
+    width = (len(costs) - 1).bit_length()
+    rest = costs.shape[1:]
     if priors is not None:
         priors = priors.clip(-MOST_LLR, MOST_LLR)
         ones = np.arange(len(costs))[:, None] >> np.arange(width)[::-1] & 1

@@ -13,9 +13,13 @@ Plan = tuple[Array, Array, Array, Array, Array]
 @kernel
 def mix(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) -> None:
     """`responses` is (moments x outputs, inputs, T, frames), and `blend` (moments, samples)."""
-    (steps, forwards, backwards, places, bins), (outputs, count, frames) = plan, out.shape
-    samples, size, zero = len(forwards), count * frames, constant(out, 0j)
-    work, total = pairs(out, room_for(forwards)), pairs(out, samples)
+    steps, forwards, backwards, places, bins = plan
+    outputs, count, frames = out.shape
+    samples = len(forwards)
+    size = count * frames
+    zero = constant(out, 0j)
+    work = pairs(out, room_for(forwards))
+    total = pairs(out, samples)
     for start in range(0, size, len(bins) * frames):
         for first in range(start, start + frames, lanes_of(out)):
             if _passed_as_zeros(given, first, len(bins), out):
@@ -24,7 +28,8 @@ def mix(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) ->
                 for q in range(len(blend)):
                     _clear(work, samples, bins)
                     for k in range(len(bins)):
-                        value, at = zero, first + k * frames
+                        value = zero
+                        at = first + k * frames
                         for i in range(len(given)):
                             gain = read_complex(
                                 responses, ((q * outputs + o) * len(given) + i) * size + at
@@ -33,7 +38,8 @@ def mix(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) ->
                         put(work, bins[k], value)
                     transform(work, steps, backwards, 1.0)
                     for n in range(samples):
-                        share, so_far = constant(out, blend[q, n]), get(total, n) if q else zero
+                        share = constant(out, blend[q, n])
+                        so_far = get(total, n) if q else zero
                         put(total, n, multiply_add(so_far, share, get(work, places[n])))
                 for n in range(samples):
                     put(work, n, get(total, n))
@@ -45,9 +51,13 @@ def mix(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) ->
 @kernel
 def mix_back(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) -> None:
     """The adjoint of `mix`."""
-    (steps, forwards, backwards, places, bins), (inputs, count, frames) = plan, out.shape
-    samples, size, zero = len(forwards), count * frames, constant(out, 0j)
-    work, heard = pairs(out, room_for(forwards)), pairs(out, samples)
+    steps, forwards, backwards, places, bins = plan
+    inputs, count, frames = out.shape
+    samples = len(forwards)
+    size = count * frames
+    zero = constant(out, 0j)
+    work = pairs(out, room_for(forwards))
+    received = pairs(out, samples)
     for start in range(0, size, len(bins) * frames):
         for first in range(start, start + frames, lanes_of(out)):
             if _passed_as_zeros(given, first, len(bins), out):
@@ -58,11 +68,11 @@ def mix_back(responses: Array, blend: Array, plan: Plan, given: Array, out: Arra
                     put(work, bins[k], read_complex(given, o * size + first + k * frames))
                 transform(work, steps, backwards, 1 / samples)
                 for n in range(samples):
-                    put(heard, n, get(work, places[n]))
+                    put(received, n, get(work, places[n]))
                 for q in range(len(blend)):
                     for n in range(samples):
                         share = conjugate(constant(out, blend[q, n]))
-                        put(work, n, multiply_add(zero, share, get(heard, n)))
+                        put(work, n, multiply_add(zero, share, get(received, n)))
                     transform(work, steps, forwards, 1.0)
                     for i in range(inputs):
                         row = ((q * len(given) + o) * inputs + i) * size
@@ -78,15 +88,15 @@ def mix_back(responses: Array, blend: Array, plan: Plan, given: Array, out: Arra
 
 
 @helper
-def _passed_as_zeros(given: Array, first: int, tones: int, out: Array) -> bool:
+def _passed_as_zeros(given: Array, first: int, subcarriers: int, out: Array) -> bool:
     """A block and pack without any signal needs no FFTs."""
     _, count, frames = given.shape
     for start in range(first, given.size, count * frames):
-        for at in range(start, start + tones * frames, frames):
+        for at in range(start, start + subcarriers * frames, frames):
             if less(filled(out, 0.0), squared(read_complex(given, at))):
                 return False
     for start in range(first, out.size, count * frames):
-        for at in range(start, start + tones * frames, frames):
+        for at in range(start, start + subcarriers * frames, frames):
             write_complex(out, at, constant(out, 0j))
     return True
 

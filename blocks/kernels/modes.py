@@ -23,11 +23,11 @@ class Modes(NamedTuple):
 
 def strongest_modes(matrices: Samples, count: int) -> Modes:
     """The `count` strongest modes of (frames, rows, columns, tones) matrices."""
-    frames, rows, columns, tones = matrices.shape
+    frames, rows, columns, subcarriers = matrices.shape
     if count > columns:
         raise ValueError(f"a matrix with {columns} columns does not have {count} modes")
     kind = precision(matrices)
-    left = aligned((rows, count, tones, padded(frames, kind)), kind)
+    left = aligned((rows, count, subcarriers, padded(frames, kind)), kind)
     right = aligned((columns, *left.shape[1:]), kind)
     gains = aligned(left.shape[1:], real_type(kind))
     singular_values(in_packs(matrices, kind), left, gains, right)

@@ -26,14 +26,17 @@ _FLAGS = (get_host_cpu_features() if _FEATURES is None else _FEATURES).split(","
 # In bytes. Wider packs than the registers would spill.
 REGISTER = 64 if "+avx512bw" in _FLAGS else 32 if "+avx2" in _FLAGS else 16
 RUN = 8  # int16 in 128 bits. Shuffles across such runs are slow, on Zen 1 very slow
-SHORT_LANES, LANES = REGISTER // 2, 16  # a trellis has float32 in as many as a survivor has bits
+# a trellis has float32 in as many as a survivor has bits
+SHORT_LANES = REGISTER // 2
+LANES = 16
 
 
 class Pack(types.Type):  # type: ignore[misc]
     """numba's type of a pack of int16, float32 or float64."""
 
     def __init__(self, element: Any, lanes: int = 0) -> None:
-        self.element, self.bits = element, element.bitwidth
+        self.element = element
+        self.bits = element.bitwidth
         self.lanes = lanes or 8 * REGISTER // self.bits
         super().__init__(f"Pack({element}, {self.lanes})")
 
@@ -157,7 +160,8 @@ def _read(_: Any, array: Any, start: Any) -> Any:
 def _read_rounded(_: Any, array: Any, start: Any, gap: Any, unit: Any, most: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = Pack(array.dtype, SHORT_LANES).vector
-        short, runs = Pack(array.dtype, RUN).vector, []
+        short = Pack(array.dtype, RUN).vector
+        runs = []
         for n in range(SHORT_LANES // RUN):
             at = builder.add(values[1], builder.mul(values[2], values[2].type(n)))
             runs.append(loaded(context, builder, array, values[0], at, short))
@@ -328,23 +332,29 @@ read_rounded = intrinsic(_read_rounded)
 # read_complex(array, start): a pack's worth of a contiguous array, as (real, imaginary) packs
 read_complex = intrinsic(_read_complex)
 write_complex = intrinsic(_write_complex)  # write_complex(array, start, (real, imaginary))
-read_real, write_real = intrinsic(_read_real), intrinsic(_write_real)  # the same for reals
+# the same for reals
+read_real = intrinsic(_read_real)
+write_real = intrinsic(_write_real)
 prefetch = intrinsic(_prefetch)  # prefetch(array, start): a hint for two packs, harmless anywhere
 root = intrinsic(_root)
 # The same value in every lane
-fill_short, fill = _fill(Pack(types.int16)), _fill(Pack(types.float32, LANES))
+fill_short = _fill(Pack(types.int16))
+fill = _fill(Pack(types.float32, LANES))
 filled = intrinsic(_filled)  # filled(like, value): for the signal's array or pack `like`
 lanes_of = intrinsic(_lanes_of)  # lanes_of(like): a constant
 add = _binary("add", ir.IRBuilder.fadd, ir.IRBuilder.add)
 subtract = _binary("subtract", ir.IRBuilder.fsub, ir.IRBuilder.sub)
-multiply, divide = _binary("multiply", ir.IRBuilder.fmul), _binary("divide", ir.IRBuilder.fdiv)
+multiply = _binary("multiply", ir.IRBuilder.fmul)
+divide = _binary("divide", ir.IRBuilder.fdiv)
 minimum = _binary("minimum", lambda code, a, b: code.select(_is_less(code, b, a), b, a))
 maximum = _binary("maximum", lambda code, a, b: code.select(_is_less(code, a, b), b, a))
 less = intrinsic(_less)  # less(a, b): bit i of the result says whether a < b in lane i
 where_less = intrinsic(_where_less)  # where_less(a, b, yes, no)
 # a[0], b[0], a[1], b[1], ... of the lower or the upper halves; for int16, of each run
-zip_low, zip_high = _binary("zip_low", _zip(0)), _binary("zip_high", _zip(1))
+zip_low = _binary("zip_low", _zip(0))
+zip_high = _binary("zip_high", _zip(1))
 # For int16
-xor, shift_right = _binary("xor", ir.IRBuilder.xor), _binary("shift_right", ir.IRBuilder.ashr)
+xor = _binary("xor", ir.IRBuilder.xor)
+shift_right = _binary("shift_right", ir.IRBuilder.ashr)
 masked = _binary("masked", ir.IRBuilder.and_)
 excess = _binary("excess", _excess)  # max(a - b, 0), of numbers that are not negative

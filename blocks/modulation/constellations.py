@@ -10,9 +10,9 @@ from blocks.from_commpy import commpy
 from blocks.kernels.arrays import Reals, Samples
 from blocks.kernels.jit import kept_on_disk
 
-TURNING = "pi/2-bpsk"
+PI_OVER_2_BPSK = "pi/2-bpsk"
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8}
-BITS_PER_SYMBOL |= {"1024qam": 10, TURNING: 1}
+BITS_PER_SYMBOL |= {"1024qam": 10, PI_OVER_2_BPSK: 1}
 
 
 def constellation(modulation: Any = "qpsk") -> Samples:
@@ -46,7 +46,7 @@ def nr_points(width: int) -> tuple[complex, ...]:
 
 def turned(modulation: Any, symbols: Samples, back: bool = False) -> Samples:
     """Under pi/2-bpsk, every odd symbol along the last axis turns by 90 degrees."""
-    if not (isinstance(modulation, str) and modulation == TURNING):
+    if not (isinstance(modulation, str) and modulation == PI_OVER_2_BPSK):
         return symbols
     symbols = symbols.astype(np.result_type(symbols, 1j), order="K")
     symbols[..., 1::2] *= -1j if back else 1j
@@ -60,7 +60,8 @@ def label_length(points: Sized) -> int:
 
 def bit_strengths_db(points: Samples) -> Reals:
     """For each bit of a label, the mean squared distance to the nearest point that flips it."""
-    labels, squares = np.arange(len(points)), np.abs(points[:, None] - points) ** 2
+    labels = np.arange(len(points))
+    squares = np.abs(points[:, None] - points) ** 2
     flips = (labels[:, None] ^ labels)[None] >> np.arange(label_length(points))[::-1, None, None]
     return (10 * np.log10(np.where(flips & 1, squares, np.inf).min(axis=2).mean(axis=1))).round(6)
 
@@ -69,7 +70,7 @@ def bit_strengths_db(points: Samples) -> Reals:
 def _named(name: str) -> Samples:
     if name not in BITS_PER_SYMBOL:
         raise ValueError(f"modulation = {name!r} is unknown: use {', '.join(BITS_PER_SYMBOL)}")
-    if name == TURNING:
+    if name == PI_OVER_2_BPSK:
         return constellation([1 + 1j, -1 - 1j])
     modems = commpy("modulation")
     modem = modems.PSKModem if name in ("bpsk", "8psk") else modems.QAMModem

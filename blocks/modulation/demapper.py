@@ -68,7 +68,8 @@ class Demapper:
 
     def __call__(self, symbols: Samples) -> Reals:
         symbols = shaped("the demapper's input", symbols, "frames", "streams", "symbols")
-        points, kind = constellation(self.modulation), precision(symbols)
+        points = constellation(self.modulation)
+        kind = precision(symbols)
         frames, streams, count = symbols.shape
         length = streams * count * label_length(points)
         mse = as_mse("the demapper's mse", self.mse, symbols.shape, real := real_type(kind))
@@ -83,7 +84,8 @@ class Demapper:
         def demapped(points: Samples) -> Array:
             if self.exact:
                 return _log_map(*given, points, in_packs(priors, real))
-            width, costs = label_length(points), packs(len(points), real, REGISTER)
+            width = label_length(points)
+            costs = packs(len(points), real, REGISTER)
             llrs = aligned((streams * count, width, padded(frames, kind)), real)
             _demap(*given, points.astype(kind), (0,) * width, in_packs(priors, real), costs, llrs)
             return llrs
@@ -98,16 +100,13 @@ class Demapper:
 
 def _log_map(z: Array, mse: Array, points: Samples, priors: Array) -> Array:
     """As `_demap`, in double precision and a few symbols at a time."""
-    (rows, frames), width = (z.size // z.shape[2], z.shape[2]), label_length(points)
+    rows, frames = (z.size // z.shape[2], z.shape[2])
+    width = label_length(points)
     mse = np.broadcast_to(mse, z.shape).reshape(rows, frames).astype(float).clip(1e-30)
-    z, priors = (
-        without_nan("the demapper's input", z).reshape(rows, frames),
-        priors.reshape(-1, width, frames),
-    )
-    llrs, some = (
-        np.empty((rows, width, frames), z.real.dtype),
-        max(_AT_ONCE // (frames * len(points)), 1),
-    )
+    z = without_nan("the demapper's input", z).reshape(rows, frames)
+    priors = priors.reshape(-1, width, frames)
+    llrs = np.empty((rows, width, frames), z.real.dtype)
+    some = max(_AT_ONCE // (frames * len(points)), 1)
     points = points[:, None, None]
     for part in (slice(start, start + some) for start in range(0, rows, some)):
         costs = (1 - mse[part]) * abs(points) ** 2 - 2 * (z[part] * points.conj()).real
@@ -120,7 +119,8 @@ def _log_map(z: Array, mse: Array, points: Samples, priors: Array) -> Array:
 def _axes(stored: bytes) -> list[tuple[list[int], Samples]]:
     """For a large QAM, the bits of each axis and its levels. Their LLRs ignore the other axis."""
     points = np.frombuffer(stored, np.complex128)
-    cube, axes = points.reshape([2] * label_length(points)), []
+    cube = points.reshape([2] * label_length(points))
+    axes = []
     for part in (cube.real + 0j, 1j * cube.imag):
         bits = [bit for bit in range(cube.ndim) if np.diff(part, axis=bit).any()]
         term = part[tuple(slice(None) if bit in bits else 0 for bit in range(cube.ndim))]
@@ -161,15 +161,17 @@ def _demap(
 ) -> None:
     """`bits` is a tuple as long as a label, so that the loops over the labels can unroll."""
     streams, count, frames = z.shape
-    width, zero, one, never = len(bits), filled(mse, 0.0), filled(mse, 1.0), filled(mse, np.inf)
+    width = len(bits)
+    zero = filled(mse, 0.0)
+    one = filled(mse, 1.0)
+    never = filled(mse, np.inf)
     for m in range(streams):
         for n in range(count):
-            k, row = min(n, mse.shape[1] - 1), m * count + n
+            k = min(n, mse.shape[1] - 1)
+            row = m * count + n
             for f in range(0, frames, lanes_of(z)):
-                value, error = (
-                    read_complex(z, row * frames + f),
-                    read_real(mse, (m * mse.shape[1] + k) * frames + f),
-                )
+                value = read_complex(z, row * frames + f)
+                error = read_real(mse, (m * mse.shape[1] + k) * frames + f)
                 if less(filled(mse, -1.0), squared(value)) != (1 << lanes_of(z)) - 1:
                     raise ValueError("the demapper's input holds NaN")
                 weight = where_less(error, one, divide(one, error), zero)

@@ -33,7 +33,8 @@ class Mapper:
     def __call__(self, bits: Bits) -> Samples:
         points = constellation(self.modulation)
         stored = frames_last(as_bits("the mapper's input", bits, empty=True), np.uint8)
-        (length, frames), width = stored.shape, label_length(points)
+        length, frames = stored.shape
+        width = label_length(points)
         if self.streams < 1 or length % (width * self.streams):
             raise ValueError(
                 f"{length} bits do not fill {self.streams} streams with {width} bits a symbol"
@@ -49,14 +50,17 @@ class Mapper:
 @kernel
 def _map(bits: Array, width: int, points: Array, symbols: Array) -> None:
     """A word of `bits` has one of eight frames in each byte. So have a label's two halves."""
-    (count, frames), words = symbols.shape, bits.shape[1]
+    count, frames = symbols.shape
+    words = bits.shape[1]
     for n in range(count):
         for word in range(words):
             low = high = _U(0)
             for row in range(n * width, (n + 1) * width):
                 leaving = low >> _U(7) & _ONES
-                high, low = high << _U(1) | leaving, (low ^ leaving << _U(7)) << _U(1)
+                high = high << _U(1) | leaving
+                low = (low ^ leaving << _U(7)) << _U(1)
                 low |= bits[np.uintp(row), word]
             for f in range(8 * word, min(8 * word + 8, frames)):
                 symbols[n, np.uintp(f)] = points[(high & _U(255)) << _U(8) | low & _U(255)]
-                low, high = low >> _U(8), high >> _U(8)
+                low = low >> _U(8)
+                high = high >> _U(8)

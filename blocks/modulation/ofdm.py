@@ -23,7 +23,7 @@ class OfdmModulator:
 
     def __call__(self, symbols: Samples) -> Samples:
         symbols = shaped("the modulator's input", symbols, "frames", "streams", "tones")
-        tones = (self.waveform or OFDM).spread(
+        subcarriers = (self.waveform or OFDM).spread(
             regrouped(symbols, symbols.shape[1], self.blocks, -1)
         )
-        return regrouped(idft(tones), *symbols.shape[1:])
+        return regrouped(idft(subcarriers), *symbols.shape[1:])

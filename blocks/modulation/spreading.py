@@ -29,31 +29,31 @@ class Spreading:
     over: str
     shares: Reals | None = None
     blocks: int = 1
-    tones: int = 0  # of a block
+    subcarriers: int = 0  # of a block
     combs: int = 0
 
     @property
     def even(self) -> bool:
         return self.over in ("block", "frame")
 
-    def averaged(self, on_tones: Reals) -> Reals:
+    def averaged(self, on_subcarriers: Reals) -> Reals:
         """(frames, streams, tones) -> (frames, streams, symbols), or 1 where all are alike.
 
         The tones are those of each block in turn, or of one that stands for all.
         """
-        alike = self.blocks == 1 or on_tones.shape[2] == self.tones
+        alike = self.blocks == 1 or on_subcarriers.shape[2] == self.subcarriers
         if self.over == "frame" or (self.even and alike):
-            return on_tones.mean(axis=2, keepdims=True)
+            return on_subcarriers.mean(axis=2, keepdims=True)
         if self.even:
-            return self.by_block(on_tones)
-        on_tones = tiled(on_tones, self.blocks if alike else 1)
+            return self.by_block(on_subcarriers)
+        on_subcarriers = tiled(on_subcarriers, self.blocks if alike else 1)
         if self.combs:
-            teeth = regrouped(on_tones, -1, self.tones // self.combs, self.combs)
+            teeth = regrouped(on_subcarriers, -1, self.subcarriers // self.combs, self.combs)
             means = teeth.mean(axis=2, keepdims=True) + np.zeros_like(teeth)
-            return regrouped(means, *on_tones.shape[1:])
+            return regrouped(means, *on_subcarriers.shape[1:])
         if self.shares is None:
-            return on_tones
-        return (on_tones.swapaxes(0, 1) @ self.shares).swapaxes(0, 1)
+            return on_subcarriers
+        return (on_subcarriers.swapaxes(0, 1) @ self.shares).swapaxes(0, 1)
 
     def by_block(self, values: Reals) -> Reals:
         """Each block's mean, for all its symbols."""
@@ -61,7 +61,7 @@ class Spreading:
 
     def shared(self, of_symbols: Reals) -> Reals:
         """For each symbol, the mean over those that share its tones."""
-        return self.averaged(of_symbols if self.shares is None else self.on_tones(of_symbols))
+        return self.averaged(of_symbols if self.shares is None else self.on_subcarriers(of_symbols))
 
     def mapped(self, through: Callable[[Array], Array], values: Samples) -> Samples:
         """(frames, streams, blocks x tones) values, through one of a waveform's maps."""
@@ -72,9 +72,9 @@ class Spreading:
         """From one value for the frame, or for each block, to one that broadcasts to symbols."""
         if means.shape[2] == 1:
             return means
-        return taken(means, np.arange(self.blocks).repeat(self.tones))
+        return taken(means, np.arange(self.blocks).repeat(self.subcarriers))
 
-    def on_tones(self, of_symbols: Reals) -> Reals:
+    def on_subcarriers(self, of_symbols: Reals) -> Reals:
         """The other way: one value for the frame, each block or each tone, as they differ."""
         if self.over == "frame" or of_symbols.shape[2] == 1:
             return of_symbols.mean(axis=2, keepdims=True)
@@ -95,23 +95,24 @@ def spreading_of(waveform: Waveform, shape: tuple[int, int, int, int]) -> Spread
         return Spreading("some" if combs else "block", None, *shape[2:], combs)
     trial = np.random.default_rng(0).normal(size=(*shape[1:], 2)).view(complex)[..., 0]
     symbols = np.broadcast_to(trial, shape)
-    tones = _applied(waveform, "spread", symbols)
-    if _differ(tones, tones[:1]):
+    subcarriers = _applied(waveform, "spread", symbols)
+    if _differ(subcarriers, subcarriers[:1]):
         raise ValueError("its spread must treat all frames alike")
-    if abs((gain := power(tones).sum() / power(symbols).sum()) - 1) > 10 * _TOLERANCE:
+    if abs((gain := power(subcarriers).sum() / power(symbols).sum()) - 1) > 10 * _TOLERANCE:
         raise ValueError(f"it is not unitary: its spread multiplies the power by {gain:.6g}")
-    if _differ(_applied(waveform, "gather", tones), symbols):
+    if _differ(_applied(waveform, "gather", subcarriers), symbols):
         raise ValueError("it is not unitary, or its gather is not the inverse of its spread")
-    key = hashlib.sha256(repr(shape[1:]).encode() + tones[0].tobytes()).digest()
+    key = hashlib.sha256(repr(shape[1:]).encode() + subcarriers[0].tobytes()).digest()
     if (found := _KEPT.get(key)) is None:
-        found = _measured(waveform, trial, tones[0])
+        found = _measured(waveform, trial, subcarriers[0])
         _KEPT.clear()
         _KEPT[key] = found
     return found
 
 
 def _measured(waveform: Waveform, trial: Samples, expected: Samples) -> Spreading:
-    streams, size = len(trial), trial[0].size
+    streams = len(trial)
+    size = trial[0].size
     if size > MOST_SYMBOLS:
         raise ValueError(f"it may spread at most {MOST_SYMBOLS} symbols, but a stream has {size}")
     units = np.broadcast_to(np.eye(size).reshape(size, 1, *trial.shape[1:]), (size, *trial.shape))
@@ -119,12 +120,14 @@ def _measured(waveform: Waveform, trial: Samples, expected: Samples) -> Spreadin
         [_applied(waveform, "spread", units[n : n + 256]) for n in range(0, size, 256)]
     )
     matrices = matrices.reshape(size, streams, size).transpose(1, 2, 0)
-    columns, tones = trial.reshape(streams, size, 1), expected.reshape(streams, size, 1)
-    if _differ(matrices @ columns, tones):
+    columns = trial.reshape(streams, size, 1)
+    subcarriers = expected.reshape(streams, size, 1)
+    if _differ(matrices @ columns, subcarriers):
         raise ValueError("its spread must be linear, and keep the streams apart")
-    if _differ((tones.conj().swapaxes(1, 2) @ matrices).conj().swapaxes(1, 2), columns):
+    if _differ((subcarriers.conj().swapaxes(1, 2) @ matrices).conj().swapaxes(1, 2), columns):
         raise ValueError("it is not unitary: its spread does not keep the symbols orthogonal")
-    shares, blocks = power(matrices), trial.shape[1]
+    shares = power(matrices)
+    blocks = trial.shape[1]
     block = np.kron(np.eye(blocks), np.full((size // blocks,) * 2, blocks / size))
     for over, pattern in (("block", block), ("tone", np.eye(size)), ("frame", 1 / size)):
         if np.allclose(shares, pattern, rtol=0, atol=10 * _TOLERANCE / size):

@@ -34,15 +34,16 @@ def _from_delay_and_doppler(symbols: Samples) -> Samples:
     return idft(dft(symbols).swapaxes(2, 3)).swapaxes(2, 3)
 
 
-def _to_delay_and_doppler(tones: Samples) -> Samples:
-    return idft(dft(tones.swapaxes(2, 3)).swapaxes(2, 3))
+def _to_delay_and_doppler(subcarriers: Samples) -> Samples:
+    return idft(dft(subcarriers.swapaxes(2, 3)).swapaxes(2, 3))
 
 
 def _chirps(values: Samples) -> tuple[Samples, Samples]:
     """Those of AFDM over the samples and over the symbols, for c1 = 3/(2N) and c2 = 1/(2 pi N)."""
-    squares, count = np.arange(values.shape[-1]) ** 2, values.shape[-1]
-    turns = np.exp(1j * np.outer([3 * np.pi, 1], squares) / count).astype(precision(values))
-    return turns[0], turns[1]
+    squares = np.arange(values.shape[-1]) ** 2
+    count = values.shape[-1]
+    phasors = np.exp(1j * np.outer([3 * np.pi, 1], squares) / count).astype(precision(values))
+    return phasors[0], phasors[1]
 
 
 def _onto_chirps(symbols: Samples) -> Samples:
@@ -50,11 +51,12 @@ def _onto_chirps(symbols: Samples) -> Samples:
     return dft(idft(symbols * of_symbols) * in_time)
 
 
-def _from_chirps(tones: Samples) -> Samples:
-    in_time, of_symbols = _chirps(tones)
-    return dft(idft(tones) * in_time.conj()) * of_symbols.conj()
+def _from_chirps(subcarriers: Samples) -> Samples:
+    in_time, of_symbols = _chirps(subcarriers)
+    return dft(idft(subcarriers) * in_time.conj()) * of_symbols.conj()
 
 
 AFDM = Waveform(_onto_chirps, _from_chirps)
-OFDM, SINGLE_CARRIER = Waveform(_same, _same), Waveform(dft, idft)
+OFDM = Waveform(_same, _same)
+SINGLE_CARRIER = Waveform(dft, idft)
 OTFS = Waveform(_from_delay_and_doppler, _to_delay_and_doppler)

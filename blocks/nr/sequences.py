@@ -22,7 +22,9 @@ def gold(seed: int, length: int) -> Bits:
 
 def _shifted(state: int, taps: tuple[int, ...], length: int) -> Bits:
     """Squaring the register's polynomial doubles its lags, and so the run that one step gives."""
-    bits, known, lag = np.zeros(2 * length + 62, np.uint8), 31, 1
+    bits = np.zeros(2 * length + 62, np.uint8)
+    known = 31
+    lag = 1
     bits[:31] = state >> np.arange(31) & 1
     while known < length:
         lag *= 1 + (known >= 62 * lag)
@@ -45,5 +47,6 @@ def zadoff_chu(length: int, group: int = 0) -> Samples:
         n for n in range(length - 1, 2, -1) if all(n % d for d in range(2, math.isqrt(n) + 1))
     )
     prime = 31 if length == 30 else next(primes, 3)
-    root, n = max(math.floor(prime * (group + 1) / 31 + 0.5), 1), np.arange(length) + (length == 30)
+    root = max(math.floor(prime * (group + 1) / 31 + 0.5), 1)
+    n = np.arange(length) + (length == 30)
     return np.exp(-1j * np.pi * (root * (n % prime) * (n % prime + 1) % (2 * prime)) / prime)

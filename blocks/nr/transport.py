@@ -64,7 +64,8 @@ class TransportBlock:
 
     @cached_property
     def parts(self) -> int:
-        most, size = 8448 if self._number == 1 else 3840, self.bits + self.crc.length
+        most = 8448 if self._number == 1 else 3840
+        size = self.bits + self.crc.length
         return 1 if size <= most else math.ceil(size / (most - _OF_PARTS.length))
 
     @cached_property
@@ -88,8 +89,8 @@ class TransportBlock:
         parts = frames_last(self.crc(bits), np.uint8).reshape(self.parts, -1, len(bits))
         messages = swapped(parts, 0, 1).reshape(parts.shape[1], -1)
         messages = _OF_PARTS(messages.T).T if self.parts > 1 else messages
-        words = codewords_of(self.graph((version,)), messages)
-        return frames_first(words.reshape(-1, len(bits)).take(_places(self, version), axis=0))
+        codewords = codewords_of(self.graph((version,)), messages)
+        return frames_first(codewords.reshape(-1, len(bits)).take(_places(self, version), axis=0))
 
     def buffer_length(self, versions: tuple[int, ...]) -> int:
         return self.graph(versions).size * self.parts
@@ -105,7 +106,8 @@ class TransportBlock:
         self, buffer: Reals, versions: tuple[int, ...], iterations: int
     ) -> tuple[Bits, Array]:
         """The bits, and whether each frame's CRC holds."""
-        graph, frames = self.graph(versions), len(buffer)
+        graph = self.graph(versions)
+        frames = len(buffer)
         beliefs = self._beliefs(
             buffer, graph, iterations, graph.k - _OF_PARTS.length * (self.parts > 1)
         )
@@ -113,8 +115,8 @@ class TransportBlock:
         bits = frames_first(swapped(parts, 0, 1).reshape(-1, frames))
         # Knowing nothing reads as all zeros, which would pass.
         known = (beliefs[::8] != 0).sum(axis=0).reshape(-1, frames).sum(axis=0)
-        heard = known > 0.75 * len(beliefs[::8]) * self.parts
-        return bits[:, : self.bits], self.crc.check(bits) & heard
+        received = known > 0.75 * len(beliefs[::8]) * self.parts
+        return bits[:, : self.bits], self.crc.check(bits) & received
 
     def extrinsic(
         self,
@@ -137,9 +139,11 @@ class TransportBlock:
     def _beliefs(
         self, buffer: Reals, graph: Graph, iterations: int, count: int, all_iterations: bool = False
     ) -> Array:
-        first, stored = 2 * graph.lifting, frames_last(buffer, buffer.dtype)
+        first = 2 * graph.lifting
+        stored = frames_last(buffer, buffer.dtype)
         given = stored.reshape(-1, self.parts * len(buffer))[first : graph.size].T
-        bits, wanted = range(first, graph.size), range(count)
+        bits = range(first, graph.size)
+        wanted = range(count)
         return beliefs_of(graph, given, bits, iterations, wanted, self.exact, all_iterations)
 
     @property
@@ -196,7 +200,8 @@ class TransportBlockDecoder(_Coder):
     iterations: int = 20
 
     def __call__(self, llrs: Reals) -> Bits:
-        block, version = self._block, int(self.redundancy_version)
+        block = self._block
+        version = int(self.redundancy_version)
         check_whole(1, iterations=self.iterations)
         if not block.graph((version,), 0).rounds:
             raise ValueError(f"redundancy version {version} alone cannot be decoded at these sizes")
@@ -212,7 +217,8 @@ _graph = lru_cache(maxsize=32)(Graph)
 @lru_cache(maxsize=16)
 def _places(block: TransportBlock, version: int) -> Array:
     """Of each coded bit in a buffer. A part is written into rows, one for each bit of a label."""
-    graph, places = block.graph((version,)), []
+    graph = block.graph((version,))
+    places = []
     for part, length in enumerate(block.lengths):
         read = graph.read(version, length).reshape(block.bits_per_symbol, -1).T.ravel()
         places.append(read * block.parts + part)
@@ -228,11 +234,14 @@ def _in_step(block: TransportBlock) -> Array:
 @kernel
 def _add_rows(values: Array, order: Array, places: Array, out: Array) -> None:
     """An infinite LLR is cut, so that two that disagree give 0."""
-    frames, high, low = out.shape[1], filled(out, _SURE), filled(out, -_SURE)
+    frames = out.shape[1]
+    high = filled(out, _SURE)
+    low = filled(out, -_SURE)
     whole = frames - frames % lanes_of(out)
     for n in order:
         for f in range(0, whole, lanes_of(out)):
-            pack, to = read_real(values, n * frames + f), places[n] * frames + f
+            pack = read_real(values, n * frames + f)
+            to = places[n] * frames + f
             pack = where_less(high, pack, high, where_less(pack, low, low, pack))
             write_real(out, to, add(read_real(out, to), pack))
         for f in range(whole, frames):

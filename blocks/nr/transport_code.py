@@ -32,7 +32,7 @@ class TransportCode(FrameCode):
         return self.block.bits
 
     @property
-    def words(self) -> int:
+    def codewords(self) -> int:
         return self.block.parts
 
     @property
@@ -83,7 +83,8 @@ class TransportCode(FrameCode):
                 llrs, held, self._so_far(version), self.decoder_iterations, all_iterations
             )
 
-        flip, each = self.descrambler, self._by_version(extrinsic)
+        flip = self.descrambler
+        each = self._by_version(extrinsic)
         return lambda llrs: flip(each(flip(llrs)))
 
     def _so_far(self, version: int) -> tuple[int, ...]:

@@ -38,9 +38,10 @@ def raised_cosine(samples: int, rolloff: float, channel: int = 0) -> Reals:
 
     A roll-off of 0 is taken as the limit: the tone on the band's edge is ours, not the neighbour's.
     """
-    count, rolloff = oversampling(rolloff) * samples, max(rolloff, LEAST_ROLLOFF)
-    tones = np.fft.ifftshift(np.arange(count) - count // 2)
-    beyond = np.abs(tones / samples - channel * (1 + rolloff)) - 0.5
+    count = oversampling(rolloff) * samples
+    rolloff = max(rolloff, LEAST_ROLLOFF)
+    subcarriers = np.fft.ifftshift(np.arange(count) - count // 2)
+    beyond = np.abs(subcarriers / samples - channel * (1 + rolloff)) - 0.5
     edge = np.clip(2 * beyond / rolloff, -1, 1)
     return 0.5 - 0.5 * np.sin(0.5 * np.pi * edge)
 
@@ -63,7 +64,8 @@ class PulseShaper:
 
     def __call__(self, signal: Samples) -> Samples:
         signal = shaped("the pulse shaper's input", signal, "frames", "antennas", "samples")
-        (frames, antennas, samples), factor = signal.shape, oversampling(self.rolloff)
+        frames, antennas, samples = signal.shape
+        factor = oversampling(self.rolloff)
         if self.band:
             fine = Band(self.band.tones, factor * self.band.tones)
             return fine.synthesised(factor**0.5 * self.band.analysed(signal))
@@ -90,7 +92,8 @@ class MatchedFilter:
 
     def __call__(self, signal: Samples) -> Samples:
         signal = shaped("the matched filter's input", signal, "frames", "antennas", "samples")
-        (frames, antennas, count), factor = signal.shape, oversampling(self.rolloff)
+        frames, antennas, count = signal.shape
+        factor = oversampling(self.rolloff)
         if self.band:
             fine = Band(self.band.tones, factor * self.band.tones)
             return self.band.synthesised(factor**-0.5 * fine.analysed(signal))
@@ -133,9 +136,12 @@ class Amplifier:
 @kernel
 def _amplify(signal: Array, scale: float, p: float, out: Array) -> None:
     """Clip, and round the knee by the lesser of the load and its inverse: nothing overflows."""
-    gain, knee, term = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
+    gain = np.empty(_TILE)
+    knee = np.empty(_TILE)
+    term = np.empty(_TILE)
     for start in range(0, len(signal), _TILE):
-        given, sent = signal[start : start + _TILE], out[start:]
+        given = signal[start : start + _TILE]
+        sent = out[start:]
         for n in range(len(given)):
             load = (given[n].real * scale) ** 2 + (given[n].imag * scale) ** 2
             gain[n] = 1 / math.sqrt(max(load, 1.0))

@@ -42,7 +42,9 @@ class MultipathChannel:
     def __call__(self, signal: Samples) -> Samples:
         taps = shaped("the channel's taps", self.taps, "frames", "receive", "transmit", "taps")
         signal = shaped("the channel's input", signal, "frames", taps.shape[2], "samples")
-        frames, receive, samples = len(signal), taps.shape[1], signal.shape[2]
+        frames = len(signal)
+        receive = taps.shape[1]
+        samples = signal.shape[2]
         kind = precision(signal)
         noise: Array
         if self.noise is None:
@@ -67,9 +69,13 @@ def _convolve(taps: Array, before: Array, signal: Array, noise: Array, out: Arra
     h, x and y hold one pack of frames. In x, zeros surround each antenna's samples.
     """
     receive, transmit, length, frames = taps.shape
-    samples, span = signal.shape[1], length + signal.shape[1] + _RUN
-    h, x, y = pairs(out, receive * transmit * length), pairs(out, transmit * span), pairs(out, span)
-    x[:], y[:] = 0, 0
+    samples = signal.shape[1]
+    span = length + signal.shape[1] + _RUN
+    h = pairs(out, receive * transmit * length)
+    x = pairs(out, transmit * span)
+    y = pairs(out, span)
+    x[:] = 0
+    y[:] = 0
     for first in range(0, frames, lanes_of(out)):
         for t in range(transmit):
             split(
@@ -85,15 +91,25 @@ def _convolve(taps: Array, before: Array, signal: Array, noise: Array, out: Arra
         for r in range(receive):
             split(noise, r * samples, samples, first, y, 0)
             for n in range(0, samples, _RUN):
-                y0, y1, y2, y3 = get(y, n), get(y, n + 1), get(y, n + 2), get(y, n + 3)
+                y0 = get(y, n)
+                y1 = get(y, n + 1)
+                y2 = get(y, n + 2)
+                y3 = get(y, n + 3)
                 for t in range(transmit):
                     now = t * span + length + n
-                    x1, x2, x3 = get(x, now + 1), get(x, now + 2), get(x, now + 3)
+                    x1 = get(x, now + 1)
+                    x2 = get(x, now + 2)
+                    x3 = get(x, now + 3)
                     for lag in range(length):
-                        tap, x0 = get(h, (r * transmit + t) * length + lag), get(x, now - lag)
-                        y0, y1 = multiply_add(y0, tap, x0), multiply_add(y1, tap, x1)
-                        y2, y3 = multiply_add(y2, tap, x2), multiply_add(y3, tap, x3)
-                        x1, x2, x3 = x0, x1, x2
+                        tap = get(h, (r * transmit + t) * length + lag)
+                        x0 = get(x, now - lag)
+                        y0 = multiply_add(y0, tap, x0)
+                        y1 = multiply_add(y1, tap, x1)
+                        y2 = multiply_add(y2, tap, x2)
+                        y3 = multiply_add(y3, tap, x3)
+                        x3 = x2
+                        x2 = x1
+                        x1 = x0
                 for i, total in enumerate((y0, y1, y2, y3)):
                     put(y, n + i, total)
             join(y, 0, out, r * samples, samples, first)

@@ -48,7 +48,8 @@ class Converter:
     powers: Reals
 
     def __call__(self, signal: Samples) -> Samples:
-        real, most = real_type(kind := precision(signal)), 2 ** (self.bits - 1) - 0.5
+        real = real_type(kind := precision(signal))
+        most = 2 ** (self.bits - 1) - 0.5
         steps = best_step(self.bits)[0] * np.sqrt(frames_last(self.powers, np.float64) / 2)
         steps = steps.astype(real).repeat(2, axis=-1)[:, None]
         levels = frames_last(signal, kind).view(real) / steps

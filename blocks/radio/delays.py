@@ -44,20 +44,21 @@ def _turns(delays: Delays, band: Band, kind: type) -> Samples:
 
 
 @kernel
-def _respond(gains: Array, turns: Array, out: Array) -> None:
-    (rows, paths, frames), tones = gains.shape, out.shape[1]
+def _respond(gains: Array, phasors: Array, out: Array) -> None:
+    rows, paths, frames = gains.shape
+    subcarriers = out.shape[1]
     delayed = pairs(out, paths)
     for row in range(rows):
         for first in range(0, frames, lanes_of(out)):
             split(gains, row * paths, paths, first, delayed, 0)
-            for k in range(0, tones, _RUN):
+            for k in range(0, subcarriers, _RUN):
                 a = b = c = d = constant(out, 0j)
                 for p in range(paths):
                     gain = get(delayed, p)
-                    a = multiply_add(a, gain, constant(out, turns[k, p]))
-                    b = multiply_add(b, gain, constant(out, turns[k + 1, p]))
-                    c = multiply_add(c, gain, constant(out, turns[k + 2, p]))
-                    d = multiply_add(d, gain, constant(out, turns[k + 3, p]))
+                    a = multiply_add(a, gain, constant(out, phasors[k, p]))
+                    b = multiply_add(b, gain, constant(out, phasors[k + 1, p]))
+                    c = multiply_add(c, gain, constant(out, phasors[k + 2, p]))
+                    d = multiply_add(d, gain, constant(out, phasors[k + 3, p]))
                 for i, total in enumerate((a, b, c, d)):
-                    if k + i < tones:
-                        write_complex(out, (row * tones + k + i) * frames + first, total)
+                    if k + i < subcarriers:
+                        write_complex(out, (row * subcarriers + k + i) * frames + first, total)

@@ -66,10 +66,10 @@ class PhaseNoise:
 def turned_by(signal: Samples, phases: Reals) -> Samples:
     """All antennas, by (frames or 1, samples) phases."""
     stored = frames_last(phases, real_type(kind := precision(signal)))
-    turns: Samples = np.empty(stored.shape, kind)
-    np.cos(stored, out=turns.real)
-    np.sin(stored, out=turns.imag)
-    return _times(signal, turns)
+    phasors: Samples = np.empty(stored.shape, kind)
+    np.cos(stored, out=phasors.real)
+    np.sin(stored, out=phasors.imag)
+    return _times(signal, phasors)
 
 
 def leakage(correlation: Samples | Reals) -> Reals:
@@ -82,5 +82,5 @@ def leakage(correlation: Samples | Reals) -> Reals:
     return np.maximum(2 * np.fft.fft(pairs).real - pairs[0].real, 0) / samples
 
 
-def _times(signal: Samples, turns: Samples) -> Samples:
-    return frames_first(frames_last(signal, kind := precision(signal)) * turns.astype(kind))
+def _times(signal: Samples, phasors: Samples) -> Samples:
+    return frames_first(frames_last(signal, kind := precision(signal)) * phasors.astype(kind))

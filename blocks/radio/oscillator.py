@@ -9,7 +9,8 @@ from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last
 from blocks.kernels.fft import dft
 
 _FIRST_BIN = 4  # of the FFT. Below it, the spectrum is sampled more finely than a frame resolves
-_SLOW_TONES, _DECADES = 24, 4
+_SLOW_SUBCARRIERS = 24
+_DECADES = 4
 _POINTS = 17  # over which the power around each frequency is summed
 
 
@@ -54,20 +55,21 @@ class Oscillator:
     samples: int
 
     @property
-    def tones(self) -> int:
-        return _SLOW_TONES + self._period // 2 + 1
+    def subcarriers(self) -> int:
+        return _SLOW_SUBCARRIERS + self._period // 2 + 1
 
     def phases(self, gaussians: Samples) -> Reals:
-        """From (frames, `tones`) complex Gaussians of unit power to (frames, samples)."""
+        """From (frames, `subcarriers`) complex Gaussians of unit power to (frames, samples)."""
         stored = frames_last(gaussians) * 2 * np.sqrt(self._powers)[:, None]
-        slow, fast = stored[:_SLOW_TONES], frames_first(stored[_SLOW_TONES:])
+        slow = stored[:_SLOW_SUBCARRIERS]
+        fast = frames_first(stored[_SLOW_SUBCARRIERS:])
         phases = frames_last(dft(fast, "backward", self._period))[: self.samples].real
         return frames_first(phases + self._slow_waves @ np.vstack([slow.real, slow.imag]))
 
     @cached_property
     def wander(self) -> Reals:
         """The variance of the phase's change over 0, 1, 2, ... samples."""
-        slow, fast = np.split(self._powers, [_SLOW_TONES])
+        slow, fast = np.split(self._powers, [_SLOW_SUBCARRIERS])
         alike = np.fft.fft(fast, self._period).real[: self.samples]
         halves = np.sin(np.pi * np.outer(np.arange(self.samples), self._slow_frequencies))
         return 4 * (alike[0] - alike).clip(0) + 8 * halves**2 @ slow
@@ -82,7 +84,7 @@ class Oscillator:
     def _slow(self, order: int) -> Reals:
         """That moment of the frequency, in each slow tone's band."""
         top = (_FIRST_BIN - 0.5) / self._period
-        moments = self._within(top * np.logspace(-_DECADES, 0, _SLOW_TONES + 1), order)
+        moments = self._within(top * np.logspace(-_DECADES, 0, _SLOW_SUBCARRIERS + 1), order)
         moments[0] += self._within(top * np.logspace(-16, -_DECADES, 25), order).sum()
         return moments
 

@@ -15,7 +15,7 @@ from blocks.radio.band import Band
 
 @dataclass(frozen=True)
 class Sharing:
-    """Each user has so many `tones` of its own. With 0, all use all.
+    """Each user has so many `subcarriers` of its own. With 0, all use all.
 
     A map that this kind of sharing does not need returns its input.
 
@@ -25,13 +25,13 @@ class Sharing:
     """
 
     users: int = 1
-    tones: int = 0
+    subcarriers: int = 0
     interleaved: bool = False
 
     @property
     def parts(self) -> int:
         """Of the band. A receiver has a row for each."""
-        return self.users if self.tones else 1
+        return self.users if self.subcarriers else 1
 
     @property
     def layers(self) -> int:
@@ -71,36 +71,44 @@ class Sharing:
         stored = np.ascontiguousarray(np.moveaxis(stored, 0, -2))
         return frames_first(stored.reshape(*stored.shape[:-2], -1))
 
-    def parted(self, tones: Array) -> Array:
+    def parted(self, subcarriers: Array) -> Array:
         """From frames with all tones of each block to the users' rows with their own."""
         if self.parts == 1:
-            return tones
-        own = np.ascontiguousarray(self._by_part(frames_last(tones, tones.dtype), len(tones)))
-        return frames_first(own.reshape(*tones.shape[1:-1], -1, self.users * len(tones)))
+            return subcarriers
+        per_user = np.ascontiguousarray(
+            self._by_part(frames_last(subcarriers, subcarriers.dtype), len(subcarriers))
+        )
+        return frames_first(
+            per_user.reshape(*subcarriers.shape[1:-1], -1, self.users * len(subcarriers))
+        )
 
-    def merged(self, own: Array) -> Array:
+    def merged(self, per_user: Array) -> Array:
         """The reverse."""
         if self.parts == 1:
-            return own
-        frames = len(own) // self.users
-        tones = np.empty((*own.shape[1:-1], own.shape[-1] * self.users, frames), own.dtype)
-        view = self._by_part(tones, frames)
-        view[:] = frames_last(own, own.dtype).reshape(view.shape)
-        return frames_first(tones)
+            return per_user
+        frames = len(per_user) // self.users
+        subcarriers = np.empty(
+            (*per_user.shape[1:-1], per_user.shape[-1] * self.users, frames), per_user.dtype
+        )
+        view = self._by_part(subcarriers, frames)
+        view[:] = frames_last(per_user, per_user.dtype).reshape(view.shape)
+        return frames_first(subcarriers)
 
-    def kept(self, tones: Array) -> Array:
+    def kept(self, subcarriers: Array) -> Array:
         """From the users' rows with all tones to those with their own."""
         if self.parts == 1:
-            return tones
-        own = np.ascontiguousarray(self._diagonal(frames_last(tones, tones.dtype)))
-        return frames_first(own.reshape(*tones.shape[1:-1], -1, len(tones)))
+            return subcarriers
+        per_user = np.ascontiguousarray(self._diagonal(frames_last(subcarriers, subcarriers.dtype)))
+        return frames_first(per_user.reshape(*subcarriers.shape[1:-1], -1, len(subcarriers)))
 
-    def placed(self, own: Array) -> Array:
+    def placed(self, per_user: Array) -> Array:
         """The reverse, with zeros on the others' tones."""
-        tones = np.zeros((*own.shape[1:-1], own.shape[-1] * self.users, len(own)), own.dtype)
-        view = self._diagonal(tones)
-        view[:] = frames_last(own, own.dtype).reshape(view.shape)
-        return frames_first(tones)
+        subcarriers = np.zeros(
+            (*per_user.shape[1:-1], per_user.shape[-1] * self.users, len(per_user)), per_user.dtype
+        )
+        view = self._diagonal(subcarriers)
+        view[:] = frames_last(per_user, per_user.dtype).reshape(view.shape)
+        return frames_first(subcarriers)
 
     def _by_user(self, values: Array) -> Array:
         return frames_last(values, values.dtype).reshape(*values.shape[1:], self.users, -1)
@@ -108,8 +116,8 @@ class Sharing:
     def _by_part(self, stored: Array, rows: int) -> Array:
         """A view of (anything, a user's tones, users, rows)."""
         if self.interleaved:
-            return stored.reshape(-1, self.tones, self.users, rows)
-        return stored.reshape(-1, self.users, self.tones, rows).swapaxes(1, 2)
+            return stored.reshape(-1, self.subcarriers, self.users, rows)
+        return stored.reshape(-1, self.users, self.subcarriers, rows).swapaxes(1, 2)
 
     def _diagonal(self, stored: Array) -> Array:
         view = self._by_part(stored, stored.shape[-1])
@@ -118,7 +126,7 @@ class Sharing:
 
 @dataclass(frozen=True)
 class PartedBand(Band):
-    """Each user's `tones`, in a row of its own. The samples are all users', unless each is `alone`.
+    """Each user's `subcarriers`, in a row of its own. The samples are all users', unless each is `alone`.
 
     The parts lie in the order of their frequencies, which are given for the first.
     """
@@ -141,10 +149,10 @@ class PartedBand(Band):
     def analysed(self, signal: Samples) -> Samples:
         return self.sharing.parted(self.whole.analysed(signal))
 
-    def synthesised(self, tones: Samples) -> Samples:
+    def synthesised(self, subcarriers: Samples) -> Samples:
         sharing = self.sharing
         return self.whole.synthesised(
-            sharing.placed(tones) if self.alone else sharing.merged(tones)
+            sharing.placed(subcarriers) if self.alone else sharing.merged(subcarriers)
         )
 
 

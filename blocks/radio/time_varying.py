@@ -29,7 +29,7 @@ _AT_ONCE = 1 << 20  # bytes of the blocks that pass together: few calls, but wit
 
 
 @dataclass(frozen=True, eq=False)
-class MovingChannel:
+class TimeVaryingChannel:
     """Like `MultipathChannel`, on blocks that each have a prefix and the `band`'s samples.
 
     `taps` is (frames, receive, transmit, blocks or 1, moments, taps), and `blend` gives each
@@ -47,7 +47,8 @@ class MovingChannel:
     delays: Delays | None = None
 
     def __call__(self, signal: Samples) -> Samples:
-        kind, real = precision(signal), real_type(precision(signal))
+        kind = precision(signal)
+        real = real_type(precision(signal))
         taps = frames_last(self.taps, kind)
         receive, transmit, given, _, length, frames = taps.shape
         taps = np.ascontiguousarray(np.moveaxis(taps, 3, 1))
@@ -58,7 +59,8 @@ class MovingChannel:
             earlier[:, :, -self.before.shape[2] :] = self.before[:, :, -reach:]
         out = aligned((receive, signal.shape[2], frames), kind)
         noise = out[:0] if self.noise is None else frames_last(self.noise, kind)
-        through, start = self._along_paths if self.delays else self._along_taps, 0
+        through = self._along_paths if self.delays else self._along_taps
+        start = 0
         for parts in through(taps, signal, earlier):
             stored: Array = in_packs(parts, kind).view(real)
             _blend(stored, self.blend.astype(real), noise.view(real), start, out.view(real))
@@ -67,7 +69,8 @@ class MovingChannel:
 
     def _along_taps(self, taps: Samples, signal: Samples, earlier: Samples) -> Iterator[Samples]:
         """(frames, receive x moments, blocks, samples) for a few blocks at a time."""
-        span, reach = self.blend.shape[1], earlier.shape[2]
+        span = self.blend.shape[1]
+        reach = earlier.shape[2]
         for block, start in enumerate(range(0, signal.shape[2], span)):
             sent = signal[:, :, start : start + span]
             yield MultipathChannel(taps[:, :, :, block % taps.shape[3]], None, earlier)(sent)[
@@ -78,48 +81,52 @@ class MovingChannel:
 
     def _along_paths(self, gains: Samples, signal: Samples, earlier: Samples) -> Iterator[Samples]:
         """The same without the prefixes."""
-        band, delays, kind = self.band, self.delays or (), precision(signal)
-        prefix, transmit = self.blend.shape[1] - band.samples, signal.shape[1]
+        band = self.band
+        delays = self.delays or ()
+        kind = precision(signal)
+        prefix = self.blend.shape[1] - band.samples
+        transmit = signal.shape[1]
         blocks = regrouped(signal, -1, prefix + band.samples)[:, :, prefix:]
-        tones = regrouped(band.analysed(blocks), transmit, -1, band.tones)
+        subcarriers = regrouped(band.analysed(blocks), transmit, -1, band.tones)
         late = {path: delay for path, delay in enumerate(delays) if delay > prefix}
         step = 1 if late else max(_AT_ONCE // (gains.shape[1] * blocks[:, 0].nbytes), 1)
         still = None if gains.shape[3] > 1 else path_response(gains[:, :, :, 0], delays, band)
         # For every frame, since numpy is several times slower if it broadcasts over a few
-        turns = {
+        phasors = {
             delay: frames_first(turn_of(delay, band, kind)[:, None].repeat(len(signal), axis=1))
             for delay in ((-prefix, *late.values()) if late else ())
         }
-        for n in range(0, tones.shape[2], step):
-            sent, own = (
-                tones[:, :, n : n + step],
-                gains[:, :, :, n % gains.shape[3] :][:, :, :, :step],
-            )
+        for n in range(0, subcarriers.shape[2], step):
+            sent = subcarriers[:, :, n : n + step]
+            per_path = gains[:, :, :, n % gains.shape[3] :][:, :, :, :step]
             if still is None:
-                response = regrouped(path_response(own, delays, band), *own.shape[1:3], -1)
-                heard = apply(response, regrouped(sent, transmit, -1))
+                response = regrouped(
+                    path_response(per_path, delays, band), *per_path.shape[1:3], -1
+                )
+                received = apply(response, regrouped(sent, transmit, -1))
             else:
-                heard = product(still, sent)
-            parts = band.synthesised(regrouped(heard, gains.shape[1], -1, band.tones))
+                received = product(still, sent)
+            parts = band.synthesised(regrouped(received, gains.shape[1], -1, band.tones))
             if late:
-                before = tones[:, :, n - 1 : n] if n else band.analysed(earlier)
-                change = before * turns[-prefix][:, None, None] - sent
+                before = subcarriers[:, :, n - 1 : n] if n else band.analysed(earlier)
+                change = before * phasors[-prefix][:, None, None] - sent
             for path, delay in late.items():
-                arriving = band.synthesised(change * turns[delay][:, None, None])
+                arriving = band.synthesised(change * phasors[delay][:, None, None])
                 count = math.ceil(delay - prefix)
-                parts[:, :, :count] += apply(own[:, :, :, 0, path, None], arriving[:, :, :count])
+                parts[:, :, :count] += apply(
+                    per_path[:, :, :, 0, path, None], arriving[:, :, :count]
+                )
             yield regrouped(parts, gains.shape[1], -1, band.samples)
 
 
 @kernel
 def _blend(parts: Array, blend: Array, noise: Array, start: int, out: Array) -> None:
     """`parts` has each antenna's moments in turn. One that lacks its prefix is read round."""
-    (moments, span), (_, blocks, length, pitch), (receive, samples, width) = (
-        blend.shape,
-        parts.shape,
-        out.shape,
-    )
-    whole, zero = width - width % lanes_of(out), filled(out, 0.0)
+    moments, span = blend.shape
+    _, blocks, length, pitch = parts.shape
+    receive, samples, width = out.shape
+    whole = width - width % lanes_of(out)
+    zero = filled(out, 0.0)
     for r in range(receive):
         for block in range(blocks):
             at = -span % length

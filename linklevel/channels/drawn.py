@@ -14,7 +14,7 @@ HOPS_FIELDS = "true", "estimated", "old", "old_estimated", "moving"
 
 
 @dataclass(frozen=True, eq=False)
-class Channels:
+class ChannelRealizations:
     """Each hop's name is an attribute, also with `_estimate`: (frames, receive, transmit, taps).
 
     Those of a hop that moves are the first block's mean, and those of a hop that the link lacks are
@@ -31,7 +31,7 @@ class Channels:
     samples: int  # of a block
 
     @classmethod
-    def exact(cls, hops: Hops, frames: int, model: Model, samples: int) -> "Channels":
+    def exact(cls, hops: Hops, frames: int, model: Model, samples: int) -> "ChannelRealizations":
         """Return channels that every node knows exactly. A time-varying hop has all its moments."""
         moving = {name: taps for name, taps in hops.items() if model.sources[name].motion}
         first = model.at_first(hops)
@@ -52,7 +52,7 @@ class Channels:
             for h, paths in hops.items()
         }
 
-    def changed(self, change: Callable[[Hops], Hops]) -> "Channels":
+    def changed(self, change: Callable[[Hops], Hops]) -> "ChannelRealizations":
         """The same taps may stand in several places, and are changed only once."""
         made: dict[int, Hops] = {}
         for name in HOPS_FIELDS:
@@ -71,7 +71,7 @@ def joined_rows(batches: list[Array], first_frames: int) -> Array:
     return in_a_row(rows for of_user in by_user for rows in of_user)
 
 
-def joined_channels(batches: list[Channels]) -> Channels:
+def joined_channels(batches: list[ChannelRealizations]) -> ChannelRealizations:
     """Return the channels of several batches as those of one."""
     made: dict[int, Hops] = {}  # The same taps may stand in several fields.
     fields: dict[str, Any] = {}

@@ -17,7 +17,8 @@ from blocks.kernels.jit import kernel
 # Taylor series, highest power first, good to 1e-14 on the ranges that they are used on.
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(9, -1, -1))
-_U, _CELL = np.uint64, math.pi * 2.0**-23
+_U = np.uint64
+_CELL = math.pi * 2.0**-23
 _RUN = 256  # numbers that a vector loop needs to be worth starting
 
 
@@ -44,7 +45,8 @@ def joined_normals(
     kind: type = np.complex128,
 ) -> Samples:
     """The frames of each generator's `complex_normal` in turn, without a copy to join them."""
-    frames, length = shape[0], shape[-1]
+    frames = shape[0]
+    length = shape[-1]
     out = aligned((math.prod(shape[1:-1]), length, len(generators) * frames), kind)
     real = out.real.dtype
     deviations = np.ones(length, real) if deviations is None else deviations.astype(real)
@@ -53,7 +55,8 @@ def joined_normals(
         raise ValueError("the generator must be an SFC64")
     words = np.array([state["state"]["state"] for state in states])
     if out.size:
-        order, parts = _order(len(out), frames, out.shape[2]), out.view(real).reshape(len(out), -1)
+        order = _order(len(out), frames, out.shape[2])
+        parts = out.view(real).reshape(len(out), -1)
         _box_muller(words, order, deviations, _series(real.char), parts)
     for generator, state, stepped in zip(generators, states, words, strict=True):
         state["state"]["state"] = stepped
@@ -64,7 +67,8 @@ def joined_normals(
 @cache
 def _series(code: str) -> tuple[tuple[Any, ...], ...]:
     """Single precision needs fewer terms. Then come 2 and log 2."""
-    real, terms = np.dtype(code).type, (5, 6, 7) if code == "f" else (9, 10, 10)
+    real = np.dtype(code).type
+    terms = (5, 6, 7) if code == "f" else (9, 10, 10)
     series = [
         factors[-count:] for factors, count in zip((ATANH, _SINE, _COSINE), terms, strict=True)
     ]
@@ -86,29 +90,45 @@ def _box_muller(states: Array, order: Array, deviations: Array, series: Any, out
     in the right half-plane, and one more a sign. Short loops let the processor work on several
     values at once.
     """
-    rows, length, width = len(out), len(deviations), out.shape[1] // len(deviations) // 2
+    rows = len(out)
+    length = len(deviations)
+    width = out.shape[1] // len(deviations) // 2
     atanh, sine, cosine, (two, log_2) = series
     run = (len(order) - 1) * len(states) // rows
-    words, parts = np.empty(rows * run, np.int64), np.empty((5, run), out.dtype)
-    radii, exponents, phases, signs, sizes = parts[0], parts[1], parts[2], parts[3], parts[4]
+    words = np.empty(rows * run, np.int64)
+    parts = np.empty((5, run), out.dtype)
+    radii = parts[0]
+    exponents = parts[1]
+    phases = parts[2]
+    signs = parts[3]
+    sizes = parts[4]
     for end in range(length, 0, -(run // width)):
         start = max(end - run // width, 0)
         count = (end - start) * width
         for g in range(len(states)):
-            a, b, c, counter = states[g, 0], states[g, 1], states[g, 2], states[g, 3]
-            own = words[g * width // len(states) :]
+            a = states[g, 0]
+            b = states[g, 1]
+            c = states[g, 2]
+            counter = states[g, 3]
+            of_group = words[g * width // len(states) :]
             i = np.uintp(0)
             while order[i] >= run - count:  # a loop of known length is unrolled, to twice the time
-                own[np.uintp(order[i])] = word = a + b + counter
+                of_group[np.uintp(order[i])] = word = a + b + counter
                 i += np.uintp(1)
-                a, b, counter = b ^ b >> _U(11), c + (c << _U(3)), counter + _U(1)
+                a = b ^ b >> _U(11)
+                b = c + (c << _U(3))
+                counter = counter + _U(1)
                 c = (c << _U(24) | c >> _U(40)) + word
-            states[g, 0], states[g, 1], states[g, 2], states[g, 3] = a, b, c, counter
+            states[g, 0] = a
+            states[g, 1] = b
+            states[g, 2] = c
+            states[g, 3] = counter
         for n in range(end - start):
             if end == length or deviations[start + n] != sizes[n * width]:
                 sizes[n * width : (n + 1) * width] = deviations[start + n]
         for row in range(rows):
-            drawn, filled = words[(row + 1) * run - count :], out[row][2 * start * width :]
+            drawn = words[(row + 1) * run - count :]
+            filled = out[row][2 * start * width :]
             for f in range(count):
                 u = (as_float(drawn[f] >> 24 & (1 << 40) - 1) + 0.5) * 2.0**-40
                 radii[f], exponents[f] = log_parts(u)
@@ -119,6 +139,7 @@ def _box_muller(states: Array, order: Array, deviations: Array, series: Any, out
                 logarithm = two * ratio * polynomial(ratio * ratio, atanh) + exponents[f] * log_2
                 radii[f] = signs[f] * math.sqrt(-logarithm)
             for f in range(count):
-                radius, phase = radii[f], phases[f]
+                radius = radii[f]
+                phase = phases[f]
                 filled[2 * f] = radius * polynomial(phase * phase, cosine)
                 filled[2 * f + 1] = radius * phase * polynomial(phase * phase, sine)

@@ -93,7 +93,8 @@ class Fading:
         """
         from scipy.special import j0
 
-        kept, ray = float(j0(2 * np.pi * age)), now.ray
+        kept = float(j0(2 * np.pi * age))
+        ray = now.ray
         if ray is not None:
             direction = generator.uniform(0, 2 * np.pi, (len(ray), *[1] * (ray.ndim - 1)))
             shift = np.cos(direction) if self.ray_shift is None else -self.ray_shift
@@ -120,12 +121,13 @@ class Fading:
         ray = np.sqrt(self.ray) * _ray(angles[:3], *antennas) if self.ray else None
         if not self.motion:
             return Parts(taps, ray)
-        parts, real = frames_last(taps, taps.dtype).reshape(*self._shape[:3], -1), taps.real.dtype
+        parts = frames_last(taps, taps.dtype).reshape(*self._shape[:3], -1)
+        real = taps.real.dtype
         moved = (self.motion.root.astype(real) @ parts.view(real)).view(taps.dtype)
         if ray is not None:  # it only turns, at the shift of its direction of travel
             shift = np.cos(angles[3]) if self.ray_shift is None else self.ray_shift
-            turns = np.outer(shift, self.motion.times)
-            ray = ray[..., None] * np.exp(2j * np.pi * turns)[:, None, None]
+            phasors = np.outer(shift, self.motion.times)
+            ray = ray[..., None] * np.exp(2j * np.pi * phasors)[:, None, None]
         return Parts(frames_first(moved.reshape(*antennas, -1, len(self.powers), len(taps))), ray)
 
     def _root(self, antennas: int) -> Reals:
@@ -171,7 +173,9 @@ class Recorded:
     ) -> Parts:
         return Parts(frames_first(frames_last(self._take(first_frame, frames), kind)))
 
-    normals, delays, motion = 0, None, None
+    normals = 0
+    delays = None
+    motion = None
 
     def made_of(self, normals: Samples) -> Parts:
         """For a hop that stays as it is."""
@@ -193,20 +197,21 @@ class ChannelFile(NamedTuple):
     hops: dict[str, Recorded]
     digest: str
     summary: str
-    doubts: tuple[str, ...]
+    cautions: tuple[str, ...]
 
 
 class HopModel(NamedTuple):
     name: str
     source: Fading | Recorded
     gain: float
-    own_powers: tuple[float, ...] = ()  # of the taps that the user's block makes of its draws
+    user_powers: tuple[float, ...] = ()  # of the taps that the user's block makes of its draws
     levels: tuple[float, ...] = (1.0,)  # further gains: one for each user, who has draws of its own
     users_span: int | None = None  # the draws of a file over which the users' starts are spread
 
     def draw(self, generator: np.random.Generator, first: int, frames: int, kind: type) -> Parts:
         """The users take a file's draws from evenly spaced starts."""
-        source, users = self.source, len(self.levels)
+        source = self.source
+        users = len(self.levels)
         if users == 1 or isinstance(source, Fading):
             return source.draw(generator, first, users * frames, kind)
         span = source.least_frames if self.users_span is None else self.users_span
@@ -223,7 +228,7 @@ class Model:
     @cached_property
     def tap_powers(self) -> dict[str, Reals]:
         """For each hop, the mean power of each tap, with the hop's gain."""
-        return {h.name: h.gain * np.array(h.own_powers or h.source.tap_powers) for h in self.hops}
+        return {h.name: h.gain * np.array(h.user_powers or h.source.tap_powers) for h in self.hops}
 
     @cached_property
     def taps(self) -> int:

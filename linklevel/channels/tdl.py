@@ -119,7 +119,8 @@ def tdl_paths(profile: str, k_db: float | None) -> tuple[float, Reals, Reals]:
         if not is_in_ns(profile):
             delays = delays / rms_spread(np.append(ray, powers), np.append(0, delays))
         elif delays[0]:
-            delays, powers = np.append(0, delays), np.append(0, powers)
+            delays = np.append(0, delays)
+            powers = np.append(0, powers)
     total = ray + powers.sum()
     return float(ray / total), delays, powers / total
 

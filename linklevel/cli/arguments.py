@@ -237,8 +237,10 @@ def _settings(parser: Any, metavar: str, shown: Sequence[str] = _USUAL) -> None:
     )
     parser.conflict_handler = parser._optionals.conflict_handler = "error"
     parser.epilog = f"--help GROUP shows the settings of: {', '.join(GROUPS)}, or all."
-    usual, others = parser.add_argument_group("usual settings"), parser.add_argument_group()
-    parser.groups, parser.unusual = {name: [] for name in GROUPS}, [others]
+    usual = parser.add_argument_group("usual settings")
+    others = parser.add_argument_group()
+    parser.groups = {name: [] for name in GROUPS}
+    parser.unusual = [others]
     for name, setting in EVERY_SETTING.items():
         bare = {"nargs": "?", "const": "true"} if isinstance(setting.parse, Switch) else {}
         meaning = argparse.SUPPRESS if name in OF_HOPS else setting.help

@@ -29,7 +29,8 @@ def run(arguments: Namespace) -> None:
     from linklevel.study import runner
     from linklevel.study.folder import RESULTS
 
-    study, out = _study(arguments), Path(arguments.out or "results")
+    study = _study(arguments)
+    out = Path(arguments.out or "results")
 
     def report(results: "list[Result]") -> None:
         pictures = _draw(results, out / "ber.png")
@@ -52,7 +53,8 @@ def find(arguments: Namespace) -> None:
     from linklevel.study.search import Search
     from linklevel.study.target import SHARE
 
-    study, out = _study(arguments), Path(arguments.out or "results")
+    study = _study(arguments)
+    out = Path(arguments.out or "results")
     targets = {
         name: getattr(arguments, name) for name in ("ber", "fer", "outage", "throughput_share")
     }
@@ -62,7 +64,8 @@ def find(arguments: Namespace) -> None:
     def report(found: "list[Result]", points: "list[Result]") -> None:
         from linklevel.api import plot
 
-        overs, pictures = {row.over for row in found}, [out / "ber.png"]
+        overs = {row.over for row in found}
+        pictures = [out / "ber.png"]
         flow = None if search.rate == SHARE else arguments.flow
         plot(
             points, pictures[0], x=min(overs) if len(overs) == 1 else None, y=search.rate, flow=flow
@@ -87,7 +90,8 @@ def compare(arguments: Namespace) -> None:
     from linklevel.experiment import comparing
     from linklevel.study.folder import REQUIRED
 
-    out, names = Path(arguments.out or "results"), ("fer", "tolerance_db", "workers", "scheduler")
+    out = Path(arguments.out or "results")
+    names = ("fer", "tolerance_db", "workers", "scheduler")
     given = {
         n: value for n in (*names, "memory_gb") if (value := getattr(arguments, n)) is not None
     }
@@ -143,7 +147,8 @@ def convert(arguments: Namespace) -> None:
 
 
 def exit_chart(arguments: Namespace) -> None:
-    link, seed = _one_link(arguments), option("seed", arguments.seed)
+    link = _one_link(arguments)
+    seed = option("seed", arguments.seed)
     from linklevel.experiment import exit_charts
 
     target = Path(arguments.out or "exit.png")
@@ -159,7 +164,8 @@ def exit_chart(arguments: Namespace) -> None:
 
 
 def inspect(arguments: Namespace) -> None:
-    link, seed = _one_link(arguments), option("seed", arguments.seed)
+    link = _one_link(arguments)
+    seed = option("seed", arguments.seed)
     from linklevel.experiment import inspection
     from linklevel.plots.figure import picture_path, save
 
@@ -174,7 +180,8 @@ def paper(arguments: Namespace) -> None:
     figures = set(FIGURES)
     if arguments.figure is not None:
         figures = {number("figure", item) for item in arguments.figure.split(",")}
-    frames, seed = option("frames", arguments.frames), option("seed", arguments.seed)
+    frames = option("frames", arguments.frames)
+    seed = option("seed", arguments.seed)
     workers = arguments.workers and WORKERS("workers", arguments.workers)
     from linklevel.cli.paper.claims import claims_table
     from linklevel.cli.paper.data import data_of
@@ -235,7 +242,8 @@ def _draw(results: "list[Result]", path: Path, **options: Any) -> str:
     plot(results, path, **options)
     if any(options.get(name) for name in ("x", "y", "cdf", "best_of", "flow")):
         return str(path)
-    paths, stem = [path], "" if path.stem == "ber" else f"{path.stem}_"
+    paths = [path]
+    stem = "" if path.stem == "ber" else f"{path.stem}_"
     if outages := [result for result in results if result.get("outage_low") is not None]:
         paths.append(path.with_stem(f"{stem}outage"))
         plot(outages, paths[-1], y="outage", **{n: options[n] for n in options.keys() & _LOOKS})

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.setup import Setup
 from linklevel.link.impairments.table import present_in
-from linklevel.settings.declared import EVERY_SETTING, LEVELS
+from linklevel.settings.declared import EVERY_SETTING, SNR_SETTINGS
 from linklevel.settings.tables import CHAINS, LOOPS
 from linklevel.study.combinations import possible_in
 from linklevel.study.subject import Request, Table
@@ -27,37 +27,39 @@ VARIANTS: dict[str, tuple[Any, ...]] = {
 }
 
 
-class Receiver(NamedTuple):
+class LinearEqualizer(NamedTuple):
     label: str
     ways: tuple[Table, ...]  # each with its chain, and what it tries first
 
 
-def receivers_of(given: Table) -> list[Receiver]:
+def receivers_of(given: Table) -> list[LinearEqualizer]:
     """The chains that were given, or OFDM and SC-LE, and then the iterative receivers of each."""
     linear = given.get("chain", ["ofdm", "sc-le"])
-    rows = [Receiver(CHAINS[chain].title, ({"chain": [chain]},)) for chain in linear]
+    rows = [LinearEqualizer(CHAINS[chain].title, ({"chain": [chain]},)) for chain in linear]
     for chain, name in () if "chain" in given else zip(linear, ("OFDM", "SC"), strict=True):
         looped = {"chain": [LOOPS[chain]], "code": ["ldpc", *_CONV]}
         passes = {"chain": [chain], "equalizer": ["ep"], "code": ["polar", "ldpc"]}
         ways = (looped,) if "equalizer" in given else (passes, looped)
-        rows.append(Receiver(f"{name}, iterative", ways))
+        rows.append(LinearEqualizer(f"{name}, iterative", ways))
     return rows
 
 
 def searched_in(given: Table) -> list[str]:
     """The settings and parameters of which each row takes the best."""
     lists = {n: v for n, v in given.items() if n in EVERY_SETTING} | given.get("parameters", {})
-    apart = "chain", "bits_per_tone", *LEVELS
+    apart = "chain", "bits_per_tone", *SNR_SETTINGS
     names = [name for name, values in lists.items() if values[1:] and name not in apart]
     loops = [] if "chain" in given else ["chain"]
     return [*loops, *(n for n in ("streams", *VARIANTS, "equalizer") if n not in given), *names]
 
 
-def entrants_of(given: Table) -> list[Request]:
+def candidates_of_row(given: Table) -> list[Request]:
     """For each rate and row, a likely design for every way to carry the bits."""
-    requests, lacking = list[Request](), list[str]()
+    requests = list[Request]()
+    lacking = list[str]()
     for bits, receiver in product(given["bits_per_tone"], receivers_of(given)):
-        refusals, before = list[ValueError](), len(requests)
+        refusals = list[ValueError]()
+        before = len(requests)
         for way in receiver.ways:
             fixed = given | {"bits_per_tone": [bits], "label": receiver.label}
             fixed |= {name: way[name] for name in way.keys() - {"code"}}

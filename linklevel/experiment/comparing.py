@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from linklevel.experiment.candidates import VARIANTS, entrants_of, searched_in
+from linklevel.experiment.candidates import VARIANTS, candidates_of_row, searched_in
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.outage_limit import limit_of
 from linklevel.experiment.rows import link_of, total_bits_per_subcarrier
 from linklevel.experiment.verdict import NO_DIFFERENCE, Comparison, cost_of, figure_of, rate_of
 from linklevel.plots.figure import save
-from linklevel.settings.declared import LEVELS, NODE_LEVELS
+from linklevel.settings.declared import NODE_SNR_SETTINGS, SNR_SETTINGS
 from linklevel.study.best_of import Variants
 from linklevel.study.columns import CHANNEL_GAIN, GAIN, sort_key
 from linklevel.study.combinations import table_of
@@ -23,7 +23,8 @@ from linklevel.study.subject import Table
 from linklevel.values import refuse
 from linklevel.warning import warn
 
-PICTURE, TOLERANCE_DB = "required.png", 0.15
+PICTURE = "required.png"
+TOLERANCE_DB = 0.15
 
 
 def compare(
@@ -51,10 +52,11 @@ def compare(
     )
     given = _in_fixed_order(given)
     variants = Variants({n: values for n, values in VARIANTS.items() if n not in given}, "streams")
-    tolerance, names = TOLERANCE_DB if tolerance_db is None else tolerance_db, searched_in(given)
+    tolerance = TOLERANCE_DB if tolerance_db is None else tolerance_db
+    names = searched_in(given)
     tables: list[Table] = [{name: [] for name in names if name in LINKS.settings} | given]
     question = {"fer": fer}, None, tolerance, False, None, names or None, variants
-    search = Search(LINKS, entrants_of(given), tables, *question)
+    search = Search(LINKS, candidates_of_row(given), tables, *question)
     names_of_rows = [(r.label, total_bits_per_subcarrier(r.experiment.link)) for r in search.chosen]
     if len(set(names_of_rows)) < len(names_of_rows):
         raise ValueError("a comparison seeks one node's level, so give the other's a single value")
@@ -71,12 +73,12 @@ def _completed(given: Table) -> Table:
         refuse(name, given[name], "has no use in a comparison: leave it out")
     if None in given["bits_per_tone"]:
         refuse("bits_per_tone", None, "must be a number: it is the rate that all rows carry")
-    by_snr = "snr_db" in given and not given.keys() & {*NODE_LEVELS}
+    by_snr = "snr_db" in given and not given.keys() & {*NODE_SNR_SETTINGS}
     by_snr |= "snr_source_db" in given and (
         "snr_relay_db" in given or given.get("relay") == ["none"]
     )
     usual: Table = {} if by_snr else {"ebn0": ["net"]}
-    if not given.keys() & {*LEVELS}:
+    if not given.keys() & {*SNR_SETTINGS}:
         usual["ebn0_db"] = [4.0]
     if given.get("aclr_db", [None]) != [None]:
         usual["amplifier"] = ["rapp"]
@@ -105,7 +107,8 @@ def _judge(search: Search, rows: Results) -> None:
     _check_rates(search, rows)
     firsts = dict[Any, Result]()
     for row, request in zip(rows, search.chosen, strict=True):
-        first, limit = firsts.setdefault(rate_of(row), row), Found()
+        first = firsts.setdefault(rate_of(row), row)
+        limit = Found()
         if row.required_db is not None:
             limit = limit_of(request, row)
         gain, verdict = _gain(first, row)
@@ -135,7 +138,8 @@ def _check_rates(search: Search, rows: Results) -> None:
 
 def _gain(first: Result, row: Result) -> tuple[Found, str]:
     """As if the two were independent. Where they share their draws, the interval is too wide."""
-    before, after = cost_of(first), cost_of(row)
+    before = cost_of(first)
+    after = cost_of(row)
     if before is None or after is None:
         return Found(), ""
     if row is first:
@@ -147,5 +151,7 @@ def _gain(first: Result, row: Result) -> tuple[Found, str]:
             ("required_high_db", "required_low_db"),
         )
     )
-    gain, low, high = before - after, before - after - below, before - after + above
+    gain = before - after
+    low = before - after - below
+    high = before - after + above
     return Found(gain, low, high), "better" if low > 0 else "worse" if high < 0 else NO_DIFFERENCE

@@ -11,7 +11,7 @@ from typing import Any
 
 from linklevel.experiment.rows import link_of
 from linklevel.link import Link
-from linklevel.settings.declared import BACKOFFS, LEVELS
+from linklevel.settings.declared import BACKOFFS, SNR_SETTINGS
 from linklevel.settings.network import Node
 from linklevel.study.interval import transmissions, transmissions_half_width
 from linklevel.study.subject import Costs
@@ -30,17 +30,18 @@ class LinkCosts(Costs):
     def of(cls, fields: list[list[Link]], best_of: Collection[str], over: str) -> "LinkCosts":
         """Each field holds links that compete, and that differ in the settings `best_of`."""
         links = [link for field in fields for link in field]
-        is_ebn0 = over in LEVELS and over.startswith("ebn0")
+        is_ebn0 = over in SNR_SETTINGS and over.startswith("ebn0")
         has_stated_backoff = any(link.has_amplifiers and link.aclr_db is None for link in links)
-        differ_in_senders = any(
-            len({(len(link.network.senders), 1 if is_ebn0 else link.layers) for link in field}) > 1
+        differ_in_transmitters = any(
+            len({(len(link.network.transmitters), 1 if is_ebn0 else link.layers) for link in field})
+            > 1
             for field in fields
         )
         return cls(
             over,
             retransmissions=is_ebn0 and any(map(pays_for_retransmissions, links)),
             saturation=has_stated_backoff and any(name in best_of for name in BACKOFFS),
-            all_nodes=differ_in_senders or any(name in best_of for name in LEVELS),
+            all_nodes=differ_in_transmitters or any(name in best_of for name in SNR_SETTINGS),
         )
 
     @property
@@ -76,14 +77,14 @@ class LinkCosts(Costs):
         if not (self.saturation or self.all_nodes):
             return list(point._tally.backoffs.values()) or [0.0]
         link = link_of(point)
-        senders = link.network.senders
+        transmitters = link.network.transmitters
         backoffs = point._tally.backoffs or (_stated_backoffs(link) if self.saturation else {})
-        sought = next((node for node in senders if self._sets(link, node)), senders[0])
+        sought = next((node for node in transmitters if self._sets(link, node)), transmitters[0])
         # An SNR is that of one user, while an Eb/N0 counts the bits of all.
         unit = link.budget_of(sought) if self.over.startswith("snr") else _energy(link, sought)
         return [
             10 * math.log10(_energy(link, node) / unit) + backoffs.get(node.name, 0)
-            for node in senders
+            for node in transmitters
         ]
 
     def _sets(self, link: Link, node: Node) -> bool:
@@ -101,7 +102,7 @@ def mean_db(values: Sequence[float]) -> float:
 
 def net_ebn0_settings(link: Link) -> list[str]:
     """Return the settings that give a transmitting node of this link a net Eb/N0."""
-    roles = dict.fromkeys(node.role for node in link.network.senders if link.ebn0 == "net")
+    roles = dict.fromkeys(node.role for node in link.network.transmitters if link.ebn0 == "net")
     return [f"ebn0_{role}_db" for role in roles if link.snr_db_of(role) is None]
 
 
@@ -116,7 +117,8 @@ def _stated_backoffs(link: Link) -> dict[str, float]:
         return {}
     of_relays = link.backoff_db if link.backoff_relay_db is None else link.backoff_relay_db
     return {
-        node.name: of_relays if node.relaying else link.backoff_db for node in link.network.senders
+        node.name: of_relays if node.relaying else link.backoff_db
+        for node in link.network.transmitters
     }
 
 

@@ -14,7 +14,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from blocks.kernels.arrays import Reals
 from linklevel.experiment.labels import LABELS
 from linklevel.experiment.point import memory_limit, point_of
-from linklevel.experiment.run_warnings import Doubts
+from linklevel.experiment.run_warnings import RunWarnings
 from linklevel.link import Link
 from linklevel.link.turbo_equalization import loop_around
 from linklevel.link.user_code import Builders
@@ -54,13 +54,14 @@ def exit_chart(
     for their turbo chains. An LDPC decoder runs all its iterations here, since stopping early
     would keep its extrinsic LLRs small. The other arguments are those of `simulate` and `plot`.
     """
-    target, link = None if path is None else picture_path(path), _looping(link)
+    target = None if path is None else picture_path(path)
+    link = _iterating(link)
     frames = max(-(-_BITS // (link.users * link.frame_bits)), 2) if frames is None else frames
     point = point_of(
         link, frames, seed, memory_limit(memory_gb), swap=swap, after=after, parameters=parameters
     )
     with announcing_compilation():
-        Doubts().before([point])
+        RunWarnings().before([point])
         batches = [(batch.frames, _curves(batch)) for batch in point.batches()]
     weights, each = zip(*batches, strict=True)
     curves = {n: np.average([of_batch[n] for of_batch in each], 0, weights) for n in each[0]}
@@ -74,7 +75,7 @@ def exit_chart(
     return figure
 
 
-def _looping(link: Link) -> Link:
+def _iterating(link: Link) -> Link:
     if not isinstance(link, Link):
         raise ValueError(f"link must be a Link, not a {type(link).__name__}")
     if not link.coding.iterates:
@@ -93,10 +94,14 @@ def _looping(link: Link) -> Link:
 
 
 def _curves(batch: SimulatedBatch) -> Curves:
-    link, hop = batch.link, batch.link.network.last
+    link = batch.link
+    hop = batch.link.network.last
     signals = stages.send(batch, last="deinterleaver")
-    sender, first = link.network.origin(hop), signals["deinterleaver"]
-    signs = 1.0 - 2 * signals.get(sender.block("scrambler"), signals[sender.block("encoder")])
+    transmitter = link.network.origin(hop)
+    first = signals["deinterleaver"]
+    signs = 1.0 - 2 * signals.get(
+        transmitter.block("scrambler"), signals[transmitter.block("encoder")]
+    )
     decoder: Callable[[Reals], Reals] = batch.destination.extrinsic(hop, None)
     if not link.has_external_code:
         decoder = link.coding.converged_extrinsic
@@ -114,7 +119,8 @@ def _curves(batch: SimulatedBatch) -> Curves:
         name: np.transpose([given, [told(block(llrs)) for llrs in priors]])
         for name, block in (("detector", detector), ("decoder", decoder))
     }
-    way, llrs = [(0.0, told(first))], first
+    way = [(0.0, told(first))]
+    llrs = first
     for _ in range(link.iterations - 1):
         known = told(fed_back := decoder(llrs))
         way += [(known, way[-1][1]), (known, told(llrs := detector(fed_back)))]
@@ -123,7 +129,8 @@ def _curves(batch: SimulatedBatch) -> Curves:
 
 def _deviations(informations: Reals) -> Reals:
     """Of the Gaussian LLRs that carry so much."""
-    (places, weights), sizes = hermegauss(80), np.linspace(0, 9, 2000)[:, None]
+    places, weights = hermegauss(80)
+    sizes = np.linspace(0, 9, 2000)[:, None]
     lost = np.logaddexp(0, -sizes * (sizes / 2 + places)) @ weights / weights.sum() / np.log(2)
     return np.interp(informations, 1 - lost, sizes[:, 0])
 

@@ -10,7 +10,7 @@ from blocks.kernels.complex_packs import padded
 from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.draw import Draw, JoinedDraw, batch_size
-from linklevel.link.user_code import Own
+from linklevel.link.user_code import UserCode
 from linklevel.metrics.counting import count, needed_signals
 from linklevel.metrics.importance import draw_of
 from linklevel.metrics.interference import steered
@@ -22,7 +22,8 @@ from linklevel.study.imports import installed
 from linklevel.study.subject import Counts, Task
 
 # Small batches run as one, and share Python's overhead. Larger ones lose more in the cache.
-_SHORT_BLOCK, _MOST_JOINED = 64, 8
+_SHORT_BLOCK = 64
+_MOST_JOINED = 8
 _SMALL = 1 << 21  # bytes of one antenna's signal, in frames of several blocks
 
 
@@ -30,14 +31,14 @@ class Job(NamedTuple):
     key: str
     link: Link
     papr: bool
-    own: Own
+    user_code: UserCode
     amplifications: Amplifications
-    pickled: bytes | None = None  # the functions of `own`, on their way to another process
+    pickled: bytes | None = None  # the functions of `user_code`, on their way to another process
 
 
-def simulated(job: Job, luck: Draw) -> LinkTally:
+def simulated(job: Job, draw: Draw) -> LinkTally:
     """Run a batch of frames through the link, and count its errors."""
-    batch = ready(job.link, luck, job.own, job.amplifications)
+    batch = ready(job.link, draw, job.user_code, job.amplifications)
     send(steered(batch), needed_signals(job.link, job.papr))
     return count(batch, job.papr)
 
@@ -51,28 +52,31 @@ class LinkTask(Task):
     stop: int
 
     def counts(self) -> Counts:
-        jobs, modules = list[Job](), dict[str, Any]()
+        jobs = list[Job]()
+        modules = dict[str, Any]()
         for job in self.jobs:
             builders, imported = pickle.loads(job.pickled) if job.pickled else ({}, {})
-            jobs.append(job._replace(own=replace(job.own, **builders)))
+            jobs.append(job._replace(user_code=replace(job.user_code, **builders)))
             modules |= imported
         with installed(modules):
             pairs = zip(jobs, self._tallies(jobs), strict=True)
             return {(job.key, self.start, self.stop): tally for job, tally in pairs}
 
     def _tallies(self, jobs: list[Job]) -> list[LinkTally]:
-        tallies, size = [LinkTally()] * len(jobs), batch_size(jobs[0].link, self.model)
+        tallies = [LinkTally()] * len(jobs)
+        size = batch_size(jobs[0].link, self.model)
         step = min(_frames_at_once(job.link, self.model, size) for job in jobs)
         for start in range(self.start, self.stop, step):
-            starts, shared = range(start, min(start + step, self.stop), size), list[Draw]()
+            starts = range(start, min(start + step, self.stop), size)
+            shared = list[Draw]()
             for n, job in enumerate(jobs):
-                if job.own.has_code or job.link.estimation.steers:
+                if job.user_code.has_code or job.link.estimation.steers:
                     # Equal draws of its own, so that the user's code cannot disturb the others
                     draws = self._draws(job.link, starts)
                 else:
                     draws = shared = shared or _joined(self._draws(job.link, starts))
-                for luck in draws:
-                    tallies[n] += simulated(job, luck)
+                for draw in draws:
+                    tallies[n] += simulated(job, draw)
         return tallies
 
     def _draws(self, link: Link, starts: range) -> list[Draw]:

@@ -20,7 +20,8 @@ def idle_settings(points: list[LinkPoint], rivals: list[LinkPoint]) -> list[str]
 
     `normalize_channel` is not among them: a channel that it leaves alone has a power of 1.
     """
-    given, used = dict[str, None](), set[str]()
+    given = dict[str, None]()
+    used = set[str]()
     for n, point in enumerate([*points, *rivals]):
         link = link_of(point.record.settings)
         settings = settings_of(link)
@@ -34,12 +35,14 @@ def idle_settings(points: list[LinkPoint], rivals: list[LinkPoint]) -> list[str]
 
 def _swapped_away(point: LinkPoint) -> set[str]:
     """Those whose blocks the user has replaced with code that does not name them."""
-    fingerprint, link, unread = point.fingerprint, point.link, set[str]()
-    if not fingerprint or fingerprint.doubt or fingerprint.words & _WAYS_IN:
+    fingerprint = point.fingerprint
+    link = point.link
+    unread = set[str]()
+    if not fingerprint or fingerprint.caution or fingerprint.words & _WAYS_IN:
         return unread
     for kind, settings in _READ_BY.items():
         names = {name for name in link.chains.steps if name == kind or name.endswith(f"_{kind}")}
         inside_a_loop = kind == "decoder" and link.waveform.iterates
-        if names and names <= point.own.swap.keys() and not inside_a_loop:
+        if names and names <= point.user_code.swap.keys() and not inside_a_loop:
             unread |= set(settings) - fingerprint.words
     return unread - {"decoding"} if link.is_exact else unread

@@ -12,7 +12,7 @@ from blocks.modulation.constellations import turned
 from linklevel.experiment.labels import LABELS
 from linklevel.experiment.point import point_of
 from linklevel.experiment.rows import level_of
-from linklevel.experiment.run_warnings import Doubts
+from linklevel.experiment.run_warnings import RunWarnings
 from linklevel.link import Link
 from linklevel.plots.figure import panels
 from linklevel.plots.style import Style, nth_style
@@ -26,7 +26,7 @@ def inspect(link: Link, seed: int) -> Figure:
     """The first frame that `simulate` runs with this seed."""
     point = point_of(link, 1, seed)
     with announcing_compilation():
-        Doubts().before([point])
+        RunWarnings().before([point])
         batch = next(point.batches())
         signals = {name: signal[0] for name, signal in stages.send(batch).items()}
     design = batch.design
@@ -37,7 +37,7 @@ def inspect(link: Link, seed: int) -> Figure:
     into_relay = "antenna" if link.network.amplifies else "stream"
     places = [("first_hop", "source", 0, 2, 4), ("second_hop", "relay", 1, 3, 5)]
     for n, hop in enumerate(further):
-        places.append((hop.name, hop.sender.name, 12 + 3 * n, 13 + 3 * n, 14 + 3 * n))
+        places.append((hop.name, hop.transmitter.name, 12 + 3 * n, 13 + 3 * n, 14 + 3 * n))
     for name, node, *slots in places:
         if (gains := getattr(design, f"{name}_gains")) is not None:
             of_hop, of_node = (word.replace("_", " ").capitalize() for word in (name, node))
@@ -54,7 +54,7 @@ def inspect(link: Link, seed: int) -> Figure:
             axes[slots[1]].set_ylim(0, 1.1 * powers.max() or 1)
             unit = "stream" if node == "source" else into_relay
             _taps(axes[slots[2]], design.filters[node][0], unit, f"{of_node} precoder")
-    _taps(axes[6], design.equalizer[0, :, :, : link.grid.tones], "antenna", "Equalizer")
+    _taps(axes[6], design.equalizer[0, :, :, : link.grid.subcarriers], "antenna", "Equalizer")
 
     _scatter(
         axes[8],
@@ -66,15 +66,15 @@ def inspect(link: Link, seed: int) -> Figure:
     names = list(signals)
     first, last = ("tones", "detector") if link.has_detector else ("equalizer", "equalizer")
     received = signals[names[names.index(first) - 1]][None]
-    tones = link.grid.band.analysed(received)[:1]
+    subcarriers = link.grid.band.analysed(received)[:1]
     if link.waveform.in_time:
-        tones = np.fft.ifft(tones, norm="ortho")
-    received = tones.reshape(tones.shape[1], -1)
+        subcarriers = np.fft.ifft(subcarriers, norm="ortho")
+    received = subcarriers.reshape(subcarriers.shape[1], -1)
     _scatter(axes[9], received, "antenna", "Before the equalizer", None)
     _scatter(axes[10], signals[last], "stream", f"After the {last}", link)
     if design.feedback is not None:
         taps = design.feedback[0, :, :, : link.feedback_taps + 1].copy()
-        taps[:, :, 0] -= np.eye(link.heard_streams)
+        taps[:, :, 0] -= np.eye(link.received_streams)
         labels = {"title": "Feedback filter: taps", "xlabel": "Lag", "ylabel": "Magnitude"}
         _lines(axes[7], np.sqrt(power(taps).sum(axis=1)), "into stream", None, **labels)
         _scatter(axes[11], signals["feedback"], "stream", "After the feedback", link)

@@ -12,8 +12,8 @@ from linklevel.settings.declared import (
     BACKOFFS,
     DECIDED,
     EVERY_SETTING,
-    LEVELS,
-    NODE_LEVELS,
+    NODE_SNR_SETTINGS,
+    SNR_SETTINGS,
     changed_settings,
     settings_of,
 )
@@ -67,7 +67,10 @@ _LEVELS = {
 
 
 class Labels(Presentation):
-    columns, settings, code, lead = LINK_COLUMNS, EVERY_SETTING, "swap", "chain"
+    columns = LINK_COLUMNS
+    settings = EVERY_SETTING
+    code = "swap"
+    lead = "chain"
     outcome = (
         *(
             "padding_bits",
@@ -115,16 +118,18 @@ class Labels(Presentation):
 
     def acting(self, row: Row) -> Row:
         link = link_of(row)
-        kept = {*LEVELS, "backoff_relay_db"} - unused_settings(link) | {*self.parameters_in(row)}
+        kept = {*SNR_SETTINGS, "backoff_relay_db"} - unused_settings(link) | {
+            *self.parameters_in(row)
+        }
         return {**row, **{n: v for n, v in settings_of(essential(link)).items() if n not in kept}}
 
     def unused(self, rows: Sequence[Row], along: str) -> set[str]:
-        unset = {name for name in LEVELS if rows[0].get(name) is None} - {along}
-        tied = set(NODE_LEVELS) if rows[0].get("ebn0_db") is not None else set()
+        unset = {name for name in SNR_SETTINGS if rows[0].get(name) is None} - {along}
+        tied = set(NODE_SNR_SETTINGS) if rows[0].get("ebn0_db") is not None else set()
         return self._idle_in_all(rows) | unset | tied
 
     def follows(self, name: str, along: str) -> bool:
-        return name in NODE_LEVELS and along == "ebn0_db"
+        return name in NODE_SNR_SETTINGS and along == "ebn0_db"
 
     def decided_by(self, rows: Sequence[Row], name: str) -> Sequence[str]:
         standard = all(row.get("standard") == "nr" for row in rows)
@@ -163,11 +168,17 @@ class Labels(Presentation):
 
     def title(self, rows: Sequence[Row], *axes: str) -> str:
         """The main settings that all rows share. It always says which Eb/N0 or SNR is meant."""
-        links, first, inputs = [link_of(row) for row in rows], rows[0], self.inputs_of(rows)
+        links = [link_of(row) for row in rows]
+        first = rows[0]
+        inputs = self.inputs_of(rows)
         apart = {*axes, *varying(rows, inputs), *self._idle_in_all(rows), "ebn0"}
         apart |= {*self.parameters_in(first), *(n for n in first if self.is_idle(n, first))}
         always = {"antennas", "modulation", "code", "precoding", "channel", "interleaver"}
-        always |= {"mcs", "resource_blocks", *(n for n in NODE_LEVELS if first.get(n) is not None)}
+        always |= {
+            "mcs",
+            "resource_blocks",
+            *(n for n in NODE_SNR_SETTINGS if first.get(n) is not None),
+        }
         shown = (always | changed_settings(settings_of(links[0])).keys()) - apart
         parts = [
             self.describe(name, first[name]) for name in inputs if name in shown & first.keys()
@@ -179,7 +190,9 @@ class Labels(Presentation):
             parts.append(
                 f"{' or '.join(kinds)} Eb/N0{' of one transmission' if is_partial else ''}"
             )
-        if any(link.snr_db_of(n.role) is not None for link in links for n in link.network.senders):
+        if any(
+            link.snr_db_of(n.role) is not None for link in links for n in link.network.transmitters
+        ):
             parts.append("SNR per tone and node")
         return ", ".join(parts)
 

@@ -17,13 +17,13 @@ from linklevel.experiment.measuring import LINK_OPTIONS
 from linklevel.experiment.point import LinkPoint, points_of
 from linklevel.experiment.results import rate_of, row_of
 from linklevel.experiment.rows import is_taken, link_of, total_bits_per_subcarrier
-from linklevel.experiment.run_warnings import Doubts
+from linklevel.experiment.run_warnings import RunWarnings
 from linklevel.experiment.setup import Setup
 from linklevel.experiment.sweeping import sweep_of
 from linklevel.link import Link
 from linklevel.metrics.link_tally import LinkTally
 from linklevel.metrics.model_columns import empty_columns
-from linklevel.settings.declared import EVERY_SETTING, NODE_LEVELS
+from linklevel.settings.declared import EVERY_SETTING, NODE_SNR_SETTINGS
 from linklevel.settings.levels import BOTH_LEVELS
 from linklevel.settings.memory import DEFAULT_GB
 from linklevel.study.record import Record
@@ -35,10 +35,15 @@ _ALONG_A_CURVE = "ebn0_db", "ebn0_relay_db", "snr_db", "snr_relay_db"
 
 
 class Links(Subject):
-    name, presentation, code_keys = "link", LABELS, ("swap", "after")
-    settings, options = EVERY_SETTING, LINK_OPTIONS
-    sweep_of, is_taken = staticmethod(sweep_of), staticmethod(is_taken)
-    row, rate = staticmethod(row_of), staticmethod(rate_of)
+    name = "link"
+    presentation = LABELS
+    code_keys = ("swap", "after")
+    settings = EVERY_SETTING
+    options = LINK_OPTIONS
+    sweep_of = staticmethod(sweep_of)
+    is_taken = staticmethod(is_taken)
+    row = staticmethod(row_of)
+    rate = staticmethod(rate_of)
 
     def experiment(self, settings: Table, parameters: Table, options: Table) -> Setup:
         try:
@@ -48,7 +53,7 @@ class Links(Subject):
         return Setup.of(link, parameters=parameters, **options)
 
     def swept(self, table: Table) -> list[str]:
-        both = [name for name in NODE_LEVELS if name in table]
+        both = [name for name in NODE_SNR_SETTINGS if name in table]
         if both and table.get("ebn0_db", [None]) != [None]:
             raise ValueError(BOTH_LEVELS.format(" and ".join(both)))
         return sorted(super().swept(table), key=lambda name: name in _ALONG_A_CURVE)
@@ -114,7 +119,9 @@ LINKS = Links()
 
 class _Session(Session):
     def __init__(self, stored: bool, memory_gb: float, searches: bool) -> None:
-        self._stored, self._memory_gb, self._doubts = stored, memory_gb, Doubts(searches)
+        self._stored = stored
+        self._memory_gb = memory_gb
+        self._run_warnings = RunWarnings(searches)
         self._idle: list[str] | None = None  # found in the first round, which has every curve
         self._tried: dict[str, LinkPoint] = {}
 
@@ -123,19 +130,19 @@ class _Session(Session):
         points = [point for point in outcomes if isinstance(point, LinkPoint)]
         if self._idle is None:
             self._idle = idle_settings(points, list(self._tried.values()))
-            self._doubts.of_idle(self._idle)
-        self._doubts.before(points, self._stored)
+            self._run_warnings.of_idle(self._idle)
+        self._run_warnings.before(points, self._stored)
         return [self._with_idle(p) if isinstance(p, LinkPoint) else p for p in outcomes]
 
     def tried(self, requests: list[Request]) -> Sequence[LinkPoint | ImpossibleError]:
         outcomes = points_of(requests, self._memory_gb)
         points = [point for point in outcomes if isinstance(point, LinkPoint)]
         self._tried |= {point.record.key: point for point in points}
-        self._doubts.among(points)
+        self._run_warnings.among(points)
         return outcomes
 
     def review(self, point: LinkPoint, tally: LinkTally) -> None:
-        self._doubts.after(point, tally)
+        self._run_warnings.after(point, tally)
 
     def _with_idle(self, point: LinkPoint) -> LinkPoint:
         idle = [name for name in self._idle or () if name in point.record.settings]

@@ -16,7 +16,9 @@ from linklevel.study.crossing import Found
 from linklevel.study.result import Result
 from linklevel.study.subject import Request
 
-_OUTAGES, _MOST_FRAMES, _LEAST_OUTAGES = 100, 200_000, 20
+_OUTAGES = 100
+_MOST_FRAMES = 200_000
+_LEAST_OUTAGES = 20
 _CLOSE_DB = 1.0  # over which the logarithm of the information counts as a line
 # A receiver models these as Gaussian noise. They are not, so it can beat that model's outage.
 _NOT_GAUSSIAN = (
@@ -35,19 +37,23 @@ def limit_of(request: Request, found: Result) -> Found:
 
     It takes at least the frames of the search that has `found` a level, and so shares their luck.
     """
-    over, start, target = found.over, found.required_db, found.target_fer
-    setup, seed = request.experiment, request.seed
+    over = found.over
+    start = found.required_db
+    target = found.target_fer
+    setup = request.experiment
+    seed = request.seed
     assert isinstance(setup, Setup)
-    link, frames = setup.link, max(math.ceil(_OUTAGES / target), found.frames)
+    link = setup.link
+    frames = max(math.ceil(_OUTAGES / target), found.frames)
     frames = min(frames, request.frames or frames, _MOST_FRAMES)
     if empty := empty_columns(link, ["limit_db"]):
         return Found(reason=empty["limit_db"])
-    if setup.own:
+    if setup.user_code:
         return Found(reason="limit_db is empty: the model may not hold for your blocks")
     if frames * target < _LEAST_OUTAGES:
         return Found(reason=f"limit_db is empty: {frames:,} frames have too few outages")
     setup = replace(setup, link=_with_ideal_receivers(link))
-    carried = link.information_bits / (len(link.grid.data_blocks) * link.grid.tones)
+    carried = link.information_bits / (len(link.grid.data_blocks) * link.grid.subcarriers)
     frames = max(frames, setup.sizes.least_frames)
     low, high = binom.interval(0.95, frames, target)
     ranks = np.array([round(frames * target), high, max(low - 1, 0)], int).clip(0, frames - 1)

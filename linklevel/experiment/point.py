@@ -21,13 +21,13 @@ from linklevel.experiment.setup import Setup
 from linklevel.link import Link
 from linklevel.link.design import design_key
 from linklevel.link.draw import Draw, batch_size, draw_key
-from linklevel.link.user_code import Own
+from linklevel.link.user_code import UserCode
 from linklevel.metrics.calibration import calibrated
 from linklevel.metrics.counting import flows_of
 from linklevel.metrics.importance import draw_of
 from linklevel.metrics.interference import steered
 from linklevel.metrics.measures import values_of
-from linklevel.metrics.tap_powers import with_own_taps
+from linklevel.metrics.tap_powers import with_user_taps
 from linklevel.receivers.impairment import Amplifications
 from linklevel.settings.declared import settings_of
 from linklevel.settings.essential import essential
@@ -61,13 +61,13 @@ class LinkPoint(Point):
     record: Record
     link: Link
     model: Model
-    own: Own
+    user_code: UserCode
     fingerprint: Fingerprint | None
     identity: dict[str, Any]  # what its key is the hash of
 
     @cached_property
     def amplifications(self) -> Amplifications:
-        return calibrated(self.link, self.model, self.own)
+        return calibrated(self.link, self.model, self.user_code)
 
     @property
     def group(self) -> Hashable:
@@ -89,7 +89,7 @@ class LinkPoint(Point):
         if not self.fingerprint:
             return None
         draw = Draw(self.link, self.model, self.record.seed, 0, _PROBE_FRAMES)
-        batch = stages.ready(self.link, draw, self.own)
+        batch = stages.ready(self.link, draw, self.user_code)
         outputs = [*stages.send(batch).values()]
         outputs += [values for _, values in sorted(values_of(batch).items())]
         exact = hashlib.sha256(b"".join(output.tobytes() for output in outputs)).hexdigest()
@@ -109,7 +109,9 @@ class LinkPoint(Point):
         if any(correction.since > written for correction in corrections_of(run)):
             return False
         stored, asked = (link_of(each.settings) for each in (record, self.record))
-        return essential(stored, "waveform" in self.own) == essential(asked, "waveform" in self.own)
+        return essential(stored, "waveform" in self.user_code) == essential(
+            asked, "waveform" in self.user_code
+        )
 
     def files(self) -> dict[str, Path]:
         if not self.link._matrix:
@@ -120,21 +122,27 @@ class LinkPoint(Point):
     def warm_up(self) -> tuple[Hashable, Task] | None:
         if self.link.has_external_code:
             return None
-        job = Job("", self.link, self.record.papr, Own(), {})
+        job = Job("", self.link, self.record.papr, UserCode(), {})
         return _CHOOSE_KERNELS(self.link), LinkTask((job,), self.model, 0, 0, _WARM_UP_FRAMES)
 
     def batches(self, frames: int | None = None, first: int = 0) -> Iterator[SimulatedBatch]:
         """Its batches, or those of its frames from `first` up to `frames`, ready to be sent."""
-        seed, size, frames = self.record.seed, self.record.batch_size, frames or self.record.frames
+        seed = self.record.seed
+        size = self.record.batch_size
+        frames = frames or self.record.frames
         for start in range(first - first % size, frames, size):
-            luck = draw_of(self.link, self.model, seed, start // size, min(size, frames - start))
-            yield steered(stages.ready(self.link, luck, self.own, self.amplifications))
+            draw = draw_of(self.link, self.model, seed, start // size, min(size, frames - start))
+            yield steered(stages.ready(self.link, draw, self.user_code, self.amplifications))
 
     def _job(self, remote: bool) -> Job:
-        own, pickled = self.own, None
+        user_code = self.user_code
+        pickled = None
         if remote and self.fingerprint:
-            own, pickled = Own(parameters=own.parameters), self.fingerprint.pickled
-        return Job(self.record.key, self.link, self.record.papr, own, self.amplifications, pickled)
+            user_code = UserCode(parameters=user_code.parameters)
+            pickled = self.fingerprint.pickled
+        return Job(
+            self.record.key, self.link, self.record.papr, user_code, self.amplifications, pickled
+        )
 
 
 def points_of(
@@ -142,8 +150,8 @@ def points_of(
 ) -> list[LinkPoint | ImpossibleError]:
     """Read the channel files, and give each point its key, or say why it cannot exist."""
     setups = [r.experiment for r in requests if isinstance(r.experiment, Setup)]
-    with_code = {setup.code: setup.own for setup in setups if setup.own.has_code}
-    fingerprints = {code: fingerprint_of(own) for code, own in with_code.items()}
+    with_code = {setup.code: setup.user_code for setup in setups if setup.user_code.has_code}
+    fingerprints = {code: fingerprint_of(user_code) for code, user_code in with_code.items()}
     points: list[LinkPoint | ImpossibleError] = []
     for request, setup in zip(requests, setups, strict=True):
         try:
@@ -154,11 +162,11 @@ def points_of(
 
 
 def point_of(
-    link: Link, frames: int, seed: int, memory_gb: float = math.inf, **own: Any
+    link: Link, frames: int, seed: int, memory_gb: float = math.inf, **user_code: Any
 ) -> LinkPoint:
     """One, with any of the user's code that `Setup.of` takes."""
     rule = {name: option(name, value) for name, value in (("frames", frames), ("seed", seed))}
-    (point,) = points_of([Request(Setup.of(link, **own), **rule)], memory_gb)
+    (point,) = points_of([Request(Setup.of(link, **user_code), **rule)], memory_gb)
     if isinstance(point, ImpossibleError):
         raise point
     return point
@@ -169,26 +177,30 @@ def memory_limit(memory_gb: float | None) -> float:
     return DEFAULT_GB if memory_gb is None else MEMORY("memory_gb", memory_gb)
 
 
-def fingerprint_of(own: Own) -> Fingerprint:
-    parts: list[Any] = [sorted(own.swap.items())]
-    if own.after:
-        parts.append(("after", sorted(own.after.items())))
-    if any(own.measure.values()):
-        parts.append(("measure", sorted(own.measure.items())))
-    builders = {"swap": own.swap, "after": own.after, "measure": dict(own.measure)}
+def fingerprint_of(user_code: UserCode) -> Fingerprint:
+    parts: list[Any] = [sorted(user_code.swap.items())]
+    if user_code.after:
+        parts.append(("after", sorted(user_code.after.items())))
+    if any(user_code.measure.values()):
+        parts.append(("measure", sorted(user_code.measure.items())))
+    builders = {
+        "swap": user_code.swap,
+        "after": user_code.after,
+        "measure": dict(user_code.measure),
+    }
     return Fingerprint(builders, parts, FirstOrigins())
 
 
 def _point(
     request: Request, setup: Setup, fingerprint: Fingerprint | None, memory_gb: float
 ) -> LinkPoint:
-    own = setup.own
-    link = essential(setup.link, "waveform" in own)
+    user_code = setup.user_code
+    link = essential(setup.link, "waveform" in user_code)
     model = model_of(link.network, link.grid, link.relay_noise)
     check_memory(link, model, batch_size(link, model), memory_gb)
-    link = _with_own_length(link, model, own)
-    model = with_own_taps(link, model, own)
-    if model.files or any(hop.own_powers for hop in model.hops):  # a file may have changed
+    link = _with_own_length(link, model, user_code)
+    model = with_user_taps(link, model, user_code)
+    if model.files or any(hop.user_powers for hop in model.hops):  # a file may have changed
         link = link.knowing(taps=model.spans)
     if link.estimation.coded and link.prefix < model.taps - 1:
         raise ImpossibleError(
@@ -204,23 +216,27 @@ def _point(
                 f"users = {link.users} need a channel each, but {hop.channel.channel} holds "
                 f"{draws}{others}"
             )
-    given = {n for n, hop in hops if hop.channel.is_file or f"{hop.kind}_taps" in own}
+    given = {n for n, hop in hops if hop.channel.is_file or f"{hop.kind}_taps" in user_code}
     gains = {n: float(model.tap_powers[n].sum()) if n in given else hop.gain for n, hop in hops}
     check_range(link, gains)
     identity = _identity(link, model) | {"seed": request.seed, "papr": setup.papr}
-    identity.update(c.entry for c in corrections_of(Run(link, model, setup.papr, own.measure)))
-    if own.measure:
-        identity["measures"] = sorted(own.measure)
+    identity.update(
+        c.entry for c in corrections_of(Run(link, model, setup.papr, user_code.measure))
+    )
+    if user_code.measure:
+        identity["measures"] = sorted(user_code.measure)
     if fingerprint:
         identity["swap"] = fingerprint.digest
-        if own.parameters:
-            identity["parameters"] = as_equal(own.parameters)
+        if user_code.parameters:
+            identity["parameters"] = as_equal(user_code.parameters)
     record = Record(
         key=key_of(identity),
         label=request.label,
         settings=settings_of(setup.link),
         seed=request.seed,
-        swap=f"{'+'.join(own.names)} #{fingerprint.digest[:8]}" if fingerprint and own else "",
+        swap=f"{'+'.join(user_code.names)} #{fingerprint.digest[:8]}"
+        if fingerprint and user_code
+        else "",
         papr=setup.papr,
         frames=most_frames(request.frames, request.precision),
         precision=request.precision,
@@ -229,18 +245,18 @@ def _point(
         information_bits=link.users * link.information_bits,
         flows=dict.fromkeys(flows_of(link), link.information_bits),
         channel_uses=link.channel_uses,
-        parameters=dict(own.parameters),
-        measures=list(own.measure),
+        parameters=dict(user_code.parameters),
+        measures=list(user_code.measure),
         notes=_notes(link),
     )
-    return LinkPoint(record, link, model, own, fingerprint, identity)
+    return LinkPoint(record, link, model, user_code, fingerprint, identity)
 
 
-def _with_own_length(link: Link, model: Model, own: Own) -> Link:
+def _with_own_length(link: Link, model: Model, user_code: UserCode) -> Link:
     """An external code has as many bits as its encoder gives, in a trial."""
     if not link.has_external_code or link.coded_bits < link.code_room:
         return link
-    batch = stages.ready(link, Draw(link, model, 0, 0, _PROBE_FRAMES), own)
+    batch = stages.ready(link, Draw(link, model, 0, 0, _PROBE_FRAMES), user_code)
     bits = batch.signal("bits")
     shape = batch.hooks.alone("encoder", len(bits), lambda _, output: np.shape(output), bits)
     if len(shape) != 2 or shape[1] in (0, link.code_room):
@@ -261,7 +277,7 @@ def _identity(link: Link, model: Model) -> dict[str, Any]:
 
 def _notes(link: Link) -> dict[str, int]:
     """How a code of the user's fills the frame, which the settings alone do not tell."""
-    words = {"codewords": link.coding.words} if link._matrix else {}
+    words = {"codewords": link.coding.codewords} if link._matrix else {}
     padding = link.code_room - link.coded_bits
     return (
         words | {"padding_bits": padding} if words or (link.has_external_code and padding) else {}

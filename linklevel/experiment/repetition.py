@@ -19,13 +19,13 @@ def repetition_in(point: LinkPoint) -> str | None:
     random numbers. It runs twice, with other seeds for the user's code.
     """
     fingerprint = point.fingerprint
-    if not (point.own and fingerprint and fingerprint.may_seed):
+    if not (point.user_code and fingerprint and fingerprint.may_seed):
         return None
     if point.record.frames <= point.record.batch_size:
         return None
     before = states_of(fingerprint.generators)
     first, second = (_trial(point, seed) for seed in range(2))
-    what = f"your {' or '.join(point.own.names)}"
+    what = f"your {' or '.join(point.user_code.names)}"
     if states_of(fingerprint.generators) != before:
         return repetition_warning(what, is_kept_outside=True)
     for name, signal in first.items():
@@ -41,4 +41,4 @@ def repetition_in(point: LinkPoint) -> str | None:
 def _trial(point: LinkPoint, seed: int) -> dict[str, Any]:
     draw = Draw(point.link, point.model, 0, 0, 1).first_frame_repeated(_COPIES)
     draw.user_seed = seed
-    return stages.send(stages.ready(point.link, draw, point.own))
+    return stages.send(stages.ready(point.link, draw, point.user_code))

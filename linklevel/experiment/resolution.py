@@ -9,7 +9,7 @@ import numpy as np
 
 from linklevel.channels.models import Model
 from linklevel.link import Link
-from linklevel.link.impairments.table import shares_of
+from linklevel.link.impairments.table import impairments_of
 from linklevel.pilots import pilots_in_frame
 from linklevel.receivers.channel_statistics import (
     estimator_of,
@@ -21,24 +21,25 @@ from linklevel.settings.hop_models import model_of
 from linklevel.values import stated
 
 _TRIALS = 16  # draws of the channel
-_MOST_TONES = 1024  # of a block that is tried as a cure
+_MOST_SUBCARRIERS = 1024  # of a block that is tried as a cure
 
 
 def unresolved(link: Link, model: Model) -> float:
     """The error that an estimate has even without noise, over all else that disturbs the data."""
-    generator, ratios = np.random.default_rng(0), []
-    shares = shares_of(link, model, {})
-    for hop in (hop for hop in link.network.hops.values() if not hop.listener.amplifies):
-        means = means_of(link, model, shares, hop)
+    generator = np.random.default_rng(0)
+    ratios = []
+    impairments = impairments_of(link, model, {})
+    for hop in (hop for hop in link.network.hops.values() if not hop.receiver.amplifies):
+        means = means_of(link, model, impairments, hop)
         pilots = pilots_in_frame(link, link.ports_behind(hop))
-        across, correlation = prior_of(link, model, shares, hop, means.signal)
+        across, correlation = prior_of(link, model, impairments, hop, means.signal)
         powers, along = np.linalg.eigh(correlation)
         gains = gains_behind(link, hop).repeat(_TRIALS, axis=0)[..., None, None]
         shape = len(gains), pilots.streams, len(along), across.shape[1], 2
         parts = gains * generator.normal(0, 0.5**0.5, shape).view(complex)[..., 0]
         channel = along * np.sqrt(powers.clip(0)) @ parts @ across.T
-        heard = (channel[:, :, list(pilots.blocks)] * pilots.grid).sum(axis=1)
-        estimate = estimator_of(link, model, shares, hop)(heard.reshape(len(gains), 1, -1))
+        received = (channel[:, :, list(pilots.blocks)] * pilots.grid).sum(axis=1)
+        estimate = estimator_of(link, model, impairments, hop)(received.reshape(len(gains), 1, -1))
         truth = channel[:, :, list(pilots.data_blocks)].reshape(estimate.shape)
         error = pilots.streams * np.mean(abs(estimate - truth) ** 2)
         ratios.append(float(error) / means.disturbance)
@@ -52,14 +53,15 @@ def cure_of(link: Link, model: Model) -> str | None:
             other = replace(link, **change)
             drawn = model_of(other.network, other.grid, other.relay_noise)
             hops = zip(drawn.hops, model.hops, strict=True)
-            with_own = (new._replace(own_powers=old.own_powers) for new, old in hops)
-            if unresolved(other, Model(tuple(with_own))) <= 1:
+            with_user_powers = (new._replace(user_powers=old.user_powers) for new, old in hops)
+            if unresolved(other, Model(tuple(with_user_powers))) <= 1:
                 return " with ".join(stated(other, name) for name in change)
     return None
 
 
 def _changes(link: Link) -> Iterator[dict[str, Any]]:
-    grid, best = link.grid, dict[str, Any]()
+    grid = link.grid
+    best = dict[str, Any]()
     if link.channel_estimator == "ls":
         yield (best := {"channel_estimator": "lmmse"})
     if link.has_drift and not (link.knows_phases or link.tracked):
@@ -73,6 +75,6 @@ def _changes(link: Link) -> Iterator[dict[str, Any]]:
     for count in (count for count in counts if count < grid.blocks):
         spread = np.linspace(0, grid.blocks - 1, count).round().astype(int)
         yield best | {"pilot_blocks": "+".join(map(str, spread))}
-    for factor in (f for f in (2, 4, 8, 16) if f * grid.all_tones <= _MOST_TONES):
+    for factor in (f for f in (2, 4, 8, 16) if f * grid.all_subcarriers <= _MOST_SUBCARRIERS):
         finer = {"fft_size": factor * grid.size} if grid.fft_size else {}
-        yield best | {"block_length": factor * grid.all_tones} | finer
+        yield best | {"block_length": factor * grid.all_subcarriers} | finer

@@ -29,22 +29,26 @@ _ENDS = "", "_low", "_high"
 
 def rate_of(record: Record, tally: LinkTally, name: str) -> tuple[float, float, float]:
     """The weights of importance sampling are 1 only on average, so their sum needs a cap."""
-    estimator, bits = ESTIMATORS[record.settings["estimator"]], 1
+    estimator = ESTIMATORS[record.settings["estimator"]]
+    bits = 1
     fades = not estimator.errors or has_rare_causes(link_of(record.settings))
     if name == "ber":
-        total, bits = tally.errors, record.information_bits
+        total = tally.errors
+        bits = record.information_bits
         ends = ber_interval(tally, bits, not estimator.errors, fades)
     else:
         events = {"fer": tally.lost, "outage": tally.outages, "fer_limit": tally.beyond_limit}[name]
         goal = "outage" if name == "outage" else "ber"
-        total, ends = events.total, share_interval(events, tally, goal, estimator.steers, fades)
+        total = events.total
+        ends = share_interval(events, tally, goal, estimator.steers, fades)
         if tally.flows:
             ends = pooled_interval(events, tally)
     return min(total / (tally.frames * bits), 1.0), *ends
 
 
 def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
-    link, rates = link_of(record.settings), ["ber", "fer"]
+    link = link_of(record.settings)
+    rates = ["ber", "fer"]
     if link.outage_rate is not None:
         rates.append("outage")
     if "information" in record.measures and link.code != "none":

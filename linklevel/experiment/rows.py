@@ -8,7 +8,7 @@ from linklevel.settings.declared import (
     BACKOFFS,
     DECIDED,
     EVERY_SETTING,
-    NODE_LEVELS,
+    NODE_SNR_SETTINGS,
     OF_HOPS,
     SETTINGS,
     in_order,
@@ -44,7 +44,7 @@ LINK_COLUMNS = COLUMNS | {
 }
 # Any other setting is None in a row only if it had no effect.
 _MAY_BE_NONE = {
-    *NODE_LEVELS,
+    *NODE_SNR_SETTINGS,
     *(n for n, setting in EVERY_SETTING.items() if setting.default is None),
 }
 _NEWEST = [name for name, setting in SETTINGS.items() if setting.since > 3]
@@ -124,7 +124,7 @@ def inputs_of(rows: Sequence[Row]) -> list[str]:
         names |= dict.fromkeys(parameters_in(row))
     names = {n: None for n in names if not (rows and n in measures_in(rows[0]))}
     tied = all(row.get("ebn0_db") is not None for row in rows)
-    left_out = [*(NODE_LEVELS if tied else ()), *([GAIN] if CHANNEL_GAIN in present else [])]
+    left_out = [*(NODE_SNR_SETTINGS if tied else ()), *([GAIN] if CHANNEL_GAIN in present else [])]
     if all(row.get("standard") == "nr" and "standard" not in parameters_in(row) for row in rows):
         turning = any(row.get("modulation") == "pi/2-bpsk" for row in rows)
         left_out += [name for name in DECIDED if not (turning and name == "modulation")]

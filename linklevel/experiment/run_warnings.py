@@ -14,9 +14,9 @@ from linklevel.experiment.repetition import repetition_in
 from linklevel.experiment.resolution import cure_of, unresolved
 from linklevel.experiment.rows import link_of
 from linklevel.link.draw import Draw
-from linklevel.link.impairments.table import present_in, shares_of
+from linklevel.link.impairments.table import impairments_of, present_in
 from linklevel.link.user_code import unmatched_at_relays
-from linklevel.link.user_taps import own_moments, stands_still
+from linklevel.link.user_taps import moments_of_user_taps, stands_still
 from linklevel.metrics.importance import has_rare_causes, steers
 from linklevel.metrics.link_tally import LinkTally
 from linklevel.metrics.mismatch import blocks_in_path, misfit_of
@@ -26,20 +26,24 @@ from linklevel.metrics.overspending import shaping_blocks
 from linklevel.precoding.design import ignored_over_noise
 from linklevel.receivers.channel_statistics import means_of
 from linklevel.settings.declared import Unstated
-from linklevel.settings.real_units import in_both_units, profile_summaries, unit_doubts
+from linklevel.settings.real_units import in_both_units, profile_summaries, unit_cautions
 from linklevel.simulation.batch import SimulatedBatch
 from linklevel.study.interval import unseen_ber
 from linklevel.values import stated
 from linklevel.warning import warn
 
-Doubt = tuple[str, str]  # its kind, and its text
-_FAR_DB, _APART_DB = 1.5, 0.1  # of a model's power: from 1, and between points
+Caution = tuple[str, str]  # its kind, and its text
+# of a model's power: from 1, and between points
+_FAR_DB = 1.5
+_APART_DB = 0.1
 _PROBE_FRAMES = 16
 _FELT = 10**0.05 - 1  # a disturbance of this power, over the noise's, costs 0.5 dB
-_MORE_DB, _LESS_DB = 0.2, 0.5  # than its design says, that a node may send unremarked
+# than its design says, that a node may send unremarked
+_MORE_DB = 0.2
+_LESS_DB = 0.5
 
 
-class Doubts:
+class RunWarnings:
     def __init__(self, charges_harq: bool = False) -> None:
         """A search `charges_harq`: it adds the retransmissions to the net Eb/N0 that it finds."""
         self._charges_harq = charges_harq
@@ -84,8 +88,8 @@ class Doubts:
         self._say(_of_energies(point, tally))
         self._say(_of_fades(point, tally))
 
-    def _say(self, doubts: Iterable[Doubt]) -> None:
-        for kind, text in doubts:
+    def _say(self, cautions: Iterable[Caution]) -> None:
+        for kind, text in cautions:
             if self._is_new(kind):
                 warn(text)
 
@@ -104,7 +108,7 @@ def _summaries(point: LinkPoint) -> Iterator[str]:
         yield link._matrix.summary(link.code)
 
 
-def _of_ebn0(point: LinkPoint, charges_harq: bool) -> Iterator[Doubt]:
+def _of_ebn0(point: LinkPoint, charges_harq: bool) -> Iterator[Caution]:
     link = point.link
     if link.scheme.pairs and link.ebn0 == "nominal" and link.snr_db_of("source") is None:
         db = 10 * np.log10(link.network.source.antennas)
@@ -123,7 +127,7 @@ def _of_ebn0(point: LinkPoint, charges_harq: bool) -> Iterator[Doubt]:
         yield "harq", text
 
 
-def _of_mse(point: LinkPoint, tally: LinkTally) -> Iterator[Doubt]:
+def _of_mse(point: LinkPoint, tally: LinkTally) -> Iterator[Caution]:
     mismatch = mse_mismatch(point.link, tally.mse_sums)
     if mismatch and not misfit_of(tally.surprises):
         text = (
@@ -134,11 +138,13 @@ def _of_mse(point: LinkPoint, tally: LinkTally) -> Iterator[Doubt]:
         yield "mse", text
 
 
-def _of_channels(point: LinkPoint) -> Iterator[Doubt]:
-    link, model = point.link, point.model
+def _of_channels(point: LinkPoint) -> Iterator[Caution]:
+    link = point.link
+    model = point.model
     for hop, drawn in zip(link.network.drawn.values(), model.hops, strict=True):
         if has_paths(hop.channel.channel) and not drawn.source.delays:
-            spread, asked = rms_spread(drawn.source.tap_powers), hop.channel.delay_spread
+            spread = rms_spread(drawn.source.tap_powers)
+            asked = hop.channel.delay_spread
             what = f"{hop.setting('delay_spread')} = {round(asked, 4)}"
             if is_in_ns(hop.channel.channel):
                 ray, delays, powers = tdl_paths(hop.channel.channel, hop.channel.rician_k_db)
@@ -151,23 +157,24 @@ def _of_channels(point: LinkPoint) -> Iterator[Doubt]:
                     "a longer spread is met more closely, and an fft_size keeps them in place"
                 )
                 yield "spread", text
-    yield from (("units", text) for text in unit_doubts(link))
-    yield from ((text, text) for file in model.files for text in file.doubts)
+    yield from (("units", text) for text in unit_cautions(link))
+    yield from ((text, text) for file in model.files for text in file.cautions)
 
 
-def _of_users(point: LinkPoint) -> Iterator[Doubt]:
+def _of_users(point: LinkPoint) -> Iterator[Caution]:
     link = point.link
-    crowded = link.network.decodes and link.heard_streams > link.antenna_counts[1]
+    crowded = link.network.decodes and link.received_streams > link.antenna_counts[1]
     if crowded and not link.user_step_db:
         text = (
-            f"the relay sends {link.heard_streams} streams from fewer antennas at equal powers, so "
+            f"the relay sends {link.received_streams} streams from fewer antennas at equal powers, so "
             "no receiver can tell their words apart: give it more antennas, or set user_step_db"
         )
         yield "crowded", text
 
 
-def _of_phases(point: LinkPoint) -> Iterator[Doubt]:
-    link, unstated = point.link, type(point.record.settings["phase_tracking"]) is Unstated
+def _of_phases(point: LinkPoint) -> Iterator[Caution]:
+    link = point.link
+    unstated = type(point.record.settings["phase_tracking"]) is Unstated
     if unstated and link.has_drift and (link.estimates or link.pilot_interval):
         text = (
             "the receivers estimate the channel, but are told each block's true mean phase: set "
@@ -176,13 +183,14 @@ def _of_phases(point: LinkPoint) -> Iterator[Doubt]:
         yield "phase", text
 
 
-def _of_prefix(point: LinkPoint) -> Iterator[Doubt]:
-    link, model = point.link, point.model
+def _of_prefix(point: LinkPoint) -> Iterator[Caution]:
+    link = point.link
+    model = point.model
     if link.prefix >= model.taps - 1 or link.detection.robust:
         return
-    heard = (hop for hop in link.network.hops.values() if not hop.listener.amplifies)
-    shares = shares_of(link, model, {}).only(lambda share: share.name == "prefix")
-    ratio = max((m := means_of(link, model, shares, hop)).impairments / m.noise for hop in heard)
+    received = (hop for hop in link.network.hops.values() if not hop.receiver.amplifies)
+    shares = impairments_of(link, model, {}).only(lambda share: share.name == "prefix")
+    ratio = max((m := means_of(link, model, shares, hop)).impairments / m.noise for hop in received)
     if ratio > _FELT:
         time = f" ({link.prefix / link.sample_rate * 1e9:,.0f} ns)" if link.sample_rate else ""
         last = max(model.lags(hop).max().item() for hop in model.sources)
@@ -199,10 +207,10 @@ def _of_prefix(point: LinkPoint) -> Iterator[Doubt]:
         yield "prefix", text
 
 
-def _of_pilots(point: LinkPoint) -> Iterator[Doubt]:
+def _of_pilots(point: LinkPoint) -> Iterator[Caution]:
     link = point.link
     ours = not any(
-        h.block("channel_estimator") in point.own.swap for h in link.network.hops.values()
+        h.block("channel_estimator") in point.user_code.swap for h in link.network.hops.values()
     )
     if link.estimates and ours and (ratio := unresolved(link, point.model)) > 1:
         cure = cure_of(link, point.model)
@@ -216,16 +224,17 @@ def _of_pilots(point: LinkPoint) -> Iterator[Doubt]:
         yield "pilots", text
 
 
-def _of_energies(point: LinkPoint, tally: LinkTally) -> Iterator[Doubt]:
+def _of_energies(point: LinkPoint, tally: LinkTally) -> Iterator[Caution]:
     sums = np.reshape(tally.energies, (-1, 3))
-    for node, (sent, planned, samples) in zip(point.link.network.senders, sums, strict=False):
+    for node, (sent, planned, samples) in zip(point.link.network.transmitters, sums, strict=False):
         if not planned:
             continue
-        names = shaping_blocks(point.link, point.own, node)
+        names = shaping_blocks(point.link, point.user_code, node)
         # From the precoder on, a block that only takes power away is an amplifier's model.
         lossy = any(name in (f"{node.name}_precoder", f"{node.name}_prefix") for name in names)
-        db, luck_db = 10 * np.log10(max(sent / planned, 1e-30)), 15 / np.sqrt(samples)
-        if db > _MORE_DB + luck_db or (db < -_LESS_DB - luck_db and not lossy):
+        db = 10 * np.log10(max(sent / planned, 1e-30))
+        chance_db = 15 / np.sqrt(samples)
+        if db > _MORE_DB + chance_db or (db < -_LESS_DB - chance_db and not lossy):
             text = (
                 f"with your {' and '.join(names)}, the "
                 f"{node.name} sends {abs(db):.1f} dB {'more' if db > 0 else 'less'} than the power "
@@ -235,23 +244,24 @@ def _of_energies(point: LinkPoint, tally: LinkTally) -> Iterator[Doubt]:
             yield "energy", text
 
 
-def _of_blocks(point: LinkPoint, stored: bool) -> Iterator[Doubt]:
-    link, own = point.link, point.own
+def _of_blocks(point: LinkPoint, stored: bool) -> Iterator[Caution]:
+    link = point.link
+    user_code = point.user_code
     if link.coding.warning:
         yield link.code, link.coding.warning
-    if names := unmatched_at_relays(link, own):
+    if names := unmatched_at_relays(link, user_code):
         yield "relay", f"the relay decodes with its default blocks: swap {', '.join(names)} too"
-    if stored and point.fingerprint and (doubt := point.fingerprint.doubt):
+    if stored and point.fingerprint and (caution := point.fingerprint.caution):
         yield (
             "reuse",
-            f"the counts of your {', '.join([*own.names, *own.measure])} will not be reused, "
-            f"since {doubt}",
+            f"the counts of your {', '.join([*user_code.names, *user_code.measure])} will not be reused, "
+            f"since {caution}",
         )
-    if (link.csi_age or link.network.moves) and any(hop.own_powers for hop in point.model.hops):
-        luck = Draw(link, point.model, point.record.seed, 0, 2)
-        moments = own_moments(link, luck, SimulatedBatch(link, luck, own).hooks)
+    if (link.csi_age or link.network.moves) and any(hop.user_powers for hop in point.model.hops):
+        draw = Draw(link, point.model, point.record.seed, 0, 2)
+        moments = moments_of_user_taps(link, draw, SimulatedBatch(link, draw, user_code).hooks)
         for hop in link.network.drawn.values():
-            if stands_still(luck.moments, hop.name) or not stands_still(moments, hop.name):
+            if stands_still(draw.moments, hop.name) or not stands_still(moments, hop.name):
                 continue
             name = f"{hop.kind}_taps"
             cause = "csi_age" if link.csi_age else "doppler"
@@ -262,29 +272,32 @@ def _of_blocks(point: LinkPoint, stored: bool) -> Iterator[Doubt]:
             yield "unaged", text
 
 
-def _of_mismatch(point: LinkPoint, tally: LinkTally) -> Iterator[Doubt]:
+def _of_mismatch(point: LinkPoint, tally: LinkTally) -> Iterator[Caution]:
     if not (misfit := misfit_of(tally.surprises)):
         return
-    link, (number, db), names = point.link, misfit, blocks_in_path(point.link, point.own)
-    (hop, *_), network = list(link.network.receptions.values())[number], link.network
+    link = point.link
+    number, db = misfit
+    names = blocks_in_path(point.link, point.user_code)
+    hop, *_ = list(link.network.receptions.values())[number]
+    network = link.network
     seams = [f"tell it what else it hears with after={{{hop.block('csi')!r}: ...}}"]
     if hop.block("equalizer") in names or hop.block("detector") in names:
         seams = [
             f"swap {hop.block('detector')}, and return blocks.Estimates with the true variance"
         ]
-    elif any(f"{node.name}_precoder" in point.own.swap for node in network.senders):
+    elif any(f"{node.name}_precoder" in point.user_code.swap for node in network.transmitters):
         seams.insert(0, "swap source_design or relay_design, which the whole link follows")
-    elif swapped := [network.hops[name] for name in network.hops if name in point.own.swap]:
+    elif swapped := [network.hops[name] for name in network.hops if name in point.user_code.swap]:
         seams.insert(0, f"swap {swapped[0].kind}_taps, which the whole link follows")
     text = (
-        f"with your {' and '.join(names)}, the error at the {hop.listener.name} is {abs(db):.1f} "
+        f"with your {' and '.join(names)}, the error at the {hop.receiver.name} is {abs(db):.1f} "
         f"dB {'above' if db > 0 else 'below'} what its LLRs assume, so a code's results are off, "
         f"and the modelled columns are left empty: {', or '.join(seams)}"
     )
     yield "mismatch", text
 
 
-def _of_fades(point: LinkPoint, tally: LinkTally) -> Iterator[Doubt]:
+def _of_fades(point: LinkPoint, tally: LinkTally) -> Iterator[Caution]:
     link = point.link
     if not link.estimation.errors or not has_rare_causes(link) or not tally.weight:
         return
@@ -301,12 +314,12 @@ def _of_fades(point: LinkPoint, tally: LinkTally) -> Iterator[Doubt]:
         yield "fades", text
 
 
-def _of_powers(points: list[LinkPoint]) -> Iterator[Doubt]:
+def _of_powers(points: list[LinkPoint]) -> Iterator[Caution]:
     """Of the models themselves. Gains, files and the user's own taps are meant."""
     levels: dict[str, list[float]] = {}
     for point in points:
         for hop, drawn in zip(point.link.network.drawn.values(), point.model.hops, strict=True):
-            if not (hop.channel.is_file or drawn.own_powers):
+            if not (hop.channel.is_file or drawn.user_powers):
                 power = drawn.source.tap_powers.sum() if hop.channel.fades else 1
                 levels.setdefault(hop.name, []).append(10 * np.log10(power))
     cure = "which adds to the Eb/N0 or SNR: set normalize_channel = true for a power of 1"
@@ -321,7 +334,7 @@ def _of_powers(points: list[LinkPoint]) -> Iterator[Doubt]:
             yield "power", f"the exponential channel has a mean power of {high:+.1f} dB, {cure}"
 
 
-def _of_antennas(points: list[LinkPoint]) -> Iterator[Doubt]:
+def _of_antennas(points: list[LinkPoint]) -> Iterator[Caution]:
     nominal = [p for p in points if p.link.ebn0 == "nominal" and p.link.snr_source_db is None]
     rated = any(p.record.settings["bits_per_tone"] for p in nominal)
     shares = {
@@ -338,7 +351,7 @@ def _of_antennas(points: list[LinkPoint]) -> Iterator[Doubt]:
         yield "antennas", text
 
 
-def _of_impairments(point: LinkPoint) -> Iterator[Doubt]:
+def _of_impairments(point: LinkPoint) -> Iterator[Caution]:
     link = point.link
     causes = [name for impairment in present_in(link) for name in impairment.causes(link)]
     if not causes or link.detection.robust:

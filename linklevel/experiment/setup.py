@@ -8,13 +8,13 @@ from linklevel.experiment.measuring import LINK_OPTIONS
 from linklevel.experiment.rows import LINK_COLUMNS, as_inputs, is_taken, level_of
 from linklevel.link import Link
 from linklevel.link.draw import batch_size
-from linklevel.link.user_code import Own, own_of
+from linklevel.link.user_code import UserCode, user_code_of
 from linklevel.metrics.counting import flows_of
 from linklevel.metrics.model_columns import empty_columns
 from linklevel.settings.declared import (
     EVERY_SETTING,
-    LEVELS,
-    NODE_LEVELS,
+    NODE_SNR_SETTINGS,
+    SNR_SETTINGS,
     changed_settings,
     settings_of,
 )
@@ -32,7 +32,7 @@ _ENDS = "", "_low", "_high"
 @dataclass(frozen=True)
 class Setup(Experiment):
     link: Link
-    own: Own
+    user_code: UserCode
     papr: bool = False
 
     @classmethod
@@ -44,35 +44,41 @@ class Setup(Experiment):
         if papr and link.estimation.steers and link.network.fades:
             raise ValueError('papr needs channels as they come: set estimator = "count"')
         parameters = parameters_of(given.get("parameters"), is_taken)
-        own = own_of(link, given.get("swap"), given.get("after"), parameters)
-        _check_columns(link, own := replace(own, measure=measure))
-        return cls(link, own, papr)
+        user_code = user_code_of(link, given.get("swap"), given.get("after"), parameters)
+        _check_columns(link, user_code := replace(user_code, measure=measure))
+        return cls(link, user_code, papr)
 
     @property
     def parameters(self) -> Mapping[str, Any]:
-        return self.own.parameters
+        return self.user_code.parameters
 
     @property
     def code(self) -> Hashable:
-        kinds = self.own.swap, self.own.after, self.own.measure
+        kinds = self.user_code.swap, self.user_code.after, self.user_code.measure
         return tuple(tuple((name, id(build)) for name, build in kind.items()) for kind in kinds)
 
     @property
     def sizes(self) -> Sizes:
-        link, model = self.link, model_of(self.link.network, self.link.grid)
+        link = self.link
+        model = model_of(self.link.network, self.link.grid)
         bits = link.users * link.information_bits
         return Sizes(bits, batch_size(link, model), model.least_frames, flows_of(link))
 
     def at(self, name: str, value: Any) -> Self:
         if name in self.parameters:
-            return replace(self, own=replace(self.own, parameters={**self.parameters, name: value}))
-        freed: Any = dict.fromkeys(NODE_LEVELS if name == "ebn0_db" else ())
+            return replace(
+                self, user_code=replace(self.user_code, parameters={**self.parameters, name: value})
+            )
+        freed: Any = dict.fromkeys(NODE_SNR_SETTINGS if name == "ebn0_db" else ())
         return replace(self, link=replace(self.link, **freed | {name: value}))
 
     def searched(self, typed: Any, rate: str, tables: list[Table]) -> tuple[Self, str]:
         """Without what the search does not look at, since a point's stopping rule would."""
-        link, over = self.link, self._over(typed)
-        if over == "ebn0_db" and (both := [n for n in NODE_LEVELS if any(n in t for t in tables)]):
+        link = self.link
+        over = self._over(typed)
+        if over == "ebn0_db" and (
+            both := [n for n in NODE_SNR_SETTINGS if any(n in t for t in tables)]
+        ):
             raise ValueError(BOTH_LEVELS.format(" and ".join(both)))
         if rate != "outage":
             link = link if link.outage_rate is None else replace(link, outage_rate=None)
@@ -82,17 +88,17 @@ class Setup(Experiment):
             )
         elif empty := empty_columns(link, ["outage"]):
             raise ValueError(empty["outage"])
-        return replace(self, link=link, own=replace(self.own, measure={})), over
+        return replace(self, link=link, user_code=replace(self.user_code, measure={})), over
 
     def is_level(self, name: str) -> bool:
-        return name in LEVELS and name not in self.parameters
+        return name in SNR_SETTINGS and name not in self.parameters
 
     def is_whole(self, name: str) -> bool:
         return name not in self.parameters and EVERY_SETTING[name].parse.whole
 
     def inputs(self, without: str) -> dict[str, Any]:
         link = self.at(without, 0).link if self.is_level(without) else self.link
-        gone = without, *(NODE_LEVELS if without == "ebn0_db" else ())
+        gone = without, *(NODE_SNR_SETTINGS if without == "ebn0_db" else ())
         inputs = as_inputs(settings_of(link), self.parameters)
         return {name: value for name, value in inputs.items() if name not in gone}
 
@@ -117,7 +123,8 @@ class Setup(Experiment):
         return [max(number.low, 0), *(2.0**n for n in range(-7, 7) if 2.0**n <= number.high)]
 
     def _over(self, typed: Any) -> str:
-        link, parameters = self.link, self.parameters
+        link = self.link
+        parameters = self.parameters
         if typed is None:
             return level_of([settings_of(link)])
         numeric = [name for name, known in EVERY_SETTING.items() if isinstance(known.parse, Number)]
@@ -128,23 +135,26 @@ class Setup(Experiment):
                 typed,
                 f"is not a number of the link: {suggestion(name, [*numeric, *parameters])}",
             )
-        if name in NODE_LEVELS and link.ebn0_db is not None:
+        if name in NODE_SNR_SETTINGS and link.ebn0_db is not None:
             raise ValueError(BOTH_LEVELS.format(f'over = "{name}"'))
         if name not in parameters and name in unused_settings(link):
             refuse("over", typed, f"has no effect on {link}")
         return name
 
 
-def _check_columns(link: Link, own: Own) -> None:
+def _check_columns(link: Link, user_code: UserCode) -> None:
     """No two things may claim one column."""
-    rates = {"outage": link.outage_rate is not None, "fer_limit": "information" in own.measure}
+    rates = {
+        "outage": link.outage_rate is not None,
+        "fer_limit": "information" in user_code.measure,
+    }
     claimed = {f"{name}{end}" for name, wanted in rates.items() if wanted for end in _ENDS}
     # What is newer than the measures themselves gives way to them, unless it is in use.
     older = {n for table in (LINK_COLUMNS, EVERY_SETTING) for n in table if table[n].since < 4}
-    older |= {*changed_settings(settings_of(link)), *own.parameters}
+    older |= {*changed_settings(settings_of(link)), *user_code.parameters}
     for flow in flows_of(link):
         older |= {f"{name}_{flow}" for name in ("ber", "fer", "outage", "throughput")}
-    for name, function in own.measure.items():
+    for name, function in user_code.measure.items():
         columns = {f"{name}{end}" for end in _ENDS}
         taken = columns & (claimed | older)
         if function and taken:
@@ -152,6 +162,6 @@ def _check_columns(link: Link, own: Own) -> None:
                 f"the measure {name!r} needs another name: {min(taken)} is a column already"
             )
         claimed |= columns
-    for name in own.parameters:
+    for name in user_code.parameters:
         if name in claimed or name in changed_settings(settings_of(link), 3):
             raise ValueError(f"the parameter {name!r} needs another name: that is a column already")

@@ -62,7 +62,8 @@ def _by_node(
     measured = [result for result in results if result.get(column.format("source")) is not None]
     if not measured:
         return None
-    curves, rows = _middles(measured), Rows()
+    curves = _middles(measured)
+    rows = Rows()
     nodes = [n for n in _NODES if any(c.rows[0].get(column.format(n)) is not None for c in curves)]
     figure, axes = panels(len(nodes), sharex=True, sharey=True)
     for panel, node in zip(axes, nodes, strict=True):
@@ -85,7 +86,8 @@ def _by_node(
 
 def _middles(results: Sequence[Result]) -> list[Curve]:
     """A signal's shape hardly depends on the Eb/N0, so a sweep of that shows its middle point."""
-    level, curves = level_of(results), []
+    level = level_of(results)
+    curves = []
     for name, rows, traits in curves_of(results, level):
         middle = rows[len(rows) // 2]
         if rows[1:]:

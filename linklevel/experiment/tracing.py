@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from blocks.kernels.arrays import Array
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.experiment.point import LinkPoint, point_of
-from linklevel.experiment.run_warnings import Doubts
+from linklevel.experiment.run_warnings import RunWarnings
 from linklevel.link import Link
 from linklevel.link.user_code import Builders
 from linklevel.metrics.counting import expectations
@@ -49,14 +49,16 @@ def trace(
     start = Number(0, 10**12, whole=True)("start", start)
     end = start + point.record.frames
     total_frames = Number(end, 10**13, whole=True, optional=True)("total_frames", total_frames)
-    doubts, runs, tally = Doubts(), [], LinkTally()
+    cautions = RunWarnings()
+    runs = []
+    tally = LinkTally()
     with announcing_compilation():
-        doubts.before([point])
+        cautions.before([point])
         for batch, signals in _batches(point, start, end, total_frames):
             signals = signals | _taps(batch.channels)
             runs.append({name: by_frame(each, batch.frames) for name, each in signals.items()})
             tally += LinkTally(**expectations(batch))
-    doubts.after(point, tally)
+    cautions.after(point, tally)
     skipped = start % point.record.batch_size
     wanted = slice(skipped, skipped + point.record.frames)
     return {name: _in_a_row([run[name] for run in runs])[wanted].copy() for name in runs[0]}
@@ -71,17 +73,18 @@ def _batches(
         whole = min(first + size, total_frames or first + size)
         batch = next(point.batches(min(end, whole), first))
         signals = stages.send(batch)
-        if end < whole and point.own and batch.has_drawn_for_user:
+        if end < whole and point.user_code and batch.has_drawn_for_user:
             batch = next(point.batches(whole, first))
             signals = stages.send(batch)
         yield batch, signals
 
 
-def _taps(channels: Channels) -> dict[str, Array]:
+def _taps(channels: ChannelRealizations) -> dict[str, Array]:
     shown = {f"{hop}_taps": taps for hop, taps in channels.shown(channels.true).items()}
     for hop, taps in channels.shown(channels.moving).items():
         if motion := channels.model.sources[hop].motion:
-            shown[f"{hop}_block_taps"], shown[f"{hop}_moving_taps"] = motion.means(taps), taps
+            shown[f"{hop}_block_taps"] = motion.means(taps)
+            shown[f"{hop}_moving_taps"] = taps
             shown[f"{hop}_moments"] = np.tile(motion.moments, (len(taps), 1))
     return shown
 
@@ -90,7 +93,8 @@ def _in_a_row(batches: list[Array]) -> Array:
     """The user's taps may differ in number from batch to batch."""
     if batches[0].ndim == 1:
         return np.concatenate(batches)
-    longest, inner = max(batch.shape[-1] for batch in batches), [(0, 0)] * (batches[0].ndim - 1)
+    longest = max(batch.shape[-1] for batch in batches)
+    inner = [(0, 0)] * (batches[0].ndim - 1)
     return np.concatenate(
         [np.pad(part, [*inner, (0, longest - part.shape[-1])]) for part in batches]
     )

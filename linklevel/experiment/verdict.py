@@ -107,14 +107,17 @@ def figure_of(rows: Sequence[Result]) -> Figure:
     figure, (axes,) = layout.panels(1)
     rates = list(dict.fromkeys(map(rate_of, rows)))
     labels = list(dict.fromkeys(row.label for row in rows))
-    handles, chains = [], list(LABELS.usual_values("chain"))
+    handles = []
+    chains = list(LABELS.usual_values("chain"))
     loops = {"SC, iterative": "sc-turbo", "OFDM, iterative": "ofdm-turbo"}
     for n, label in enumerate(labels):
-        own = [row for row in rows if row.label == label]
-        colour = COLOURS[(number := chains.index(loops.get(label, own[0].chain))) % len(COLOURS)]
+        of_label = [row for row in rows if row.label == label]
+        colour = COLOURS[
+            (number := chains.index(loops.get(label, of_label[0].chain))) % len(COLOURS)
+        ]
         look = {"color": colour, "marker": MARKERS[number], "linestyle": "none"}
         handles += axes.plot([], [], **look)  # type: ignore[arg-type]
-        for row in own:
+        for row in of_label:
             x = rates.index(rate_of(row)) + 0.6 * (n - (len(labels) - 1) / 2) / len(labels)
             if (cost := cost_of(row)) is not None:
                 bars = row.required_db - row.required_low_db, row.required_high_db - row.required_db

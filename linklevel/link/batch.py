@@ -7,7 +7,7 @@ import numpy as np
 
 import blocks
 from blocks.kernels.arrays import Array
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.link import Link
 from linklevel.link.seen_link import with_levels
 from linklevel.link.step import Block
@@ -32,7 +32,7 @@ class Batch:
 
     def __init__(self, viewed: Viewed, parameters: Mapping[str, Any]) -> None:
         self._viewed = viewed
-        self._ear = RECEIVER
+        self._receiver_name = RECEIVER
         self.link: Link = with_levels(viewed.configuration.link)
         self.frames: int = viewed.configuration.frames
         self.parameters: dict[str, Any] = Parameters(parameters)
@@ -53,7 +53,7 @@ class Batch:
         return int(self._viewed.configuration.transmission)
 
     @property
-    def channels(self) -> Channels:
+    def channels(self) -> ChannelRealizations:
         """The taps of each hop, and the nodes' estimates of them."""
         return self._viewed.configuration.channels
 
@@ -65,7 +65,7 @@ class Batch:
     @property
     def csi(self) -> blocks.Csi:
         """What the receiver knows whose block this is, or else the destination."""
-        return self.design.csi(self._ear)
+        return self.design.csi(self._receiver_name)
 
     @property
     def waveform(self) -> blocks.Waveform:

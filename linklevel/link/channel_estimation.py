@@ -29,26 +29,31 @@ def sounding(link: System) -> list[Step]:
 
 
 def _of_hop(link: System, hop: Hop, old: bool) -> list[Step]:
-    name, taps, prefix = f"old_{hop.name}" if old else hop.name, link.taps[hop.name], link.prefix
-    receive, transmit = hop.listener.antennas, hop.sender.antennas
-    count, users = link.sounding_blocks(hop.sender), len(hop.levels)
+    name = f"old_{hop.name}" if old else hop.name
+    taps = link.taps[hop.name]
+    prefix = link.prefix
+    receive = hop.receiver.antennas
+    transmit = hop.transmitter.antennas
+    count = link.sounding_blocks(hop.transmitter)
+    users = len(hop.levels)
     samples = count * (prefix + link.block_length)
 
     def pilots(context: ChannelContext) -> Block:
-        sent = sounding_pilots(link, context.model, hop.sender)
+        sent = sounding_pilots(link, context.model, hop.transmitter)
         prefixed = blocks.AddPrefix(prefix)(sent).reshape(1, transmit, samples)
         return lambda bits: np.broadcast_to(prefixed, (users * context.frames, transmit, samples))
 
     def channel(context: ChannelContext) -> Block:
-        before, hops = None, context.channels.old if old else context.channels.true
+        before = None
+        hops = context.channels.old if old else context.channels.true
         if prefix < taps - 1:  # data of the same power comes first
-            level = np.abs(sounding_pilots(link, context.model, hop.sender)).max()
+            level = np.abs(sounding_pilots(link, context.model, hop.transmitter)).max()
             before = level * context.noise(hop, (transmit, taps), int(old), 1)
         noise = context.noise(hop, (receive, samples), int(old))
         return blocks.MultipathChannel(hops[hop.name], noise, before)
 
     def estimator(context: ChannelContext) -> Block:
-        sent = sounding_pilots(link, context.model, hop.sender)
+        sent = sounding_pilots(link, context.model, hop.transmitter)
         priors = (level * context.model.tap_powers[hop.name] for level in hop.levels)
         each = tuple(blocks.LmmseEstimator(sent, prior, prefix) for prior in priors)
         return ByUser(each) if hop.levels[-1] != 1 else each[0]
@@ -61,31 +66,54 @@ def _of_hop(link: System, hop: Hop, old: bool) -> list[Step]:
     return with_rows(users, steps)
 
 
-def estimation_in_frame(link: System, hop: Hop, heard: str) -> list[Step]:
-    """Return the steps that estimate the channel from the pilots in the signal named `heard`."""
-    grid, antennas, ports = link.grid, hop.listener.antennas, link.ports_behind(hop)
+def estimation_in_frame(link: System, hop: Hop, received: str) -> list[Step]:
+    """Return the steps that estimate the channel from the pilots in the signal named `received`."""
+    grid = link.grid
+    antennas = hop.receiver.antennas
+    ports = link.ports_behind(hop)
 
     def only(signal: Samples, numbers: tuple[int, ...]) -> Samples:
         return regrouped(
             taken(regrouped(signal, antennas, grid.blocks, -1), numbers, 2), antennas, -1
         )
 
-    def pilot_tones(signal: Samples) -> Samples:
+    def pilot_subcarriers(signal: Samples) -> Samples:
         return regrouped(grid.band.analysed(only(signal, grid.pilot_blocks)), antennas, -1)
 
-    pilots = antennas, len(grid.pilot_blocks) * grid.tones
-    # fmt: off
+    pilots = antennas, len(grid.pilot_blocks) * grid.subcarriers
     return [
-        Step(hop.block("pilot_tones"), "signal", pilots,
-             lambda _: pilot_tones, present=link.estimates,
-             kept=link.across_tones or bool(link.interferers), rows=grid.parts),
-        Step(hop.block("pilot_alignment"), "signal", pilots,
-             lambda _: partial(aligned, link, hop), kept=True, rows=grid.parts,
-             present=link.estimates and bool(link.tracked) and len(grid.pilot_blocks) > 1),
-        Step(hop.block("channel_estimator"), "signal", (antennas, ports, grid.symbols),
-             lambda context: estimator_of(link, context.model, context.shares, hop),
-             present=link.estimates, kept=True, rows=grid.parts),
-        Step(hop.block("pilot_removal"), "signal", (antennas, len(grid.data_blocks) * grid.size),
-             lambda _: lambda signal: only(signal, grid.data_blocks), reads=heard),
+        Step(
+            hop.block("pilot_tones"),
+            "signal",
+            pilots,
+            lambda _: pilot_subcarriers,
+            present=link.estimates,
+            kept=link.across_tones or bool(link.interferers),
+            rows=grid.parts,
+        ),
+        Step(
+            hop.block("pilot_alignment"),
+            "signal",
+            pilots,
+            lambda _: partial(aligned, link, hop),
+            kept=True,
+            rows=grid.parts,
+            present=link.estimates and bool(link.tracked) and len(grid.pilot_blocks) > 1,
+        ),
+        Step(
+            hop.block("channel_estimator"),
+            "signal",
+            (antennas, ports, grid.symbols),
+            lambda context: estimator_of(link, context.model, context.impairments, hop),
+            present=link.estimates,
+            kept=True,
+            rows=grid.parts,
+        ),
+        Step(
+            hop.block("pilot_removal"),
+            "signal",
+            (antennas, len(grid.data_blocks) * grid.size),
+            lambda _: lambda signal: only(signal, grid.data_blocks),
+            reads=received,
+        ),
     ]
-    # fmt: on

@@ -45,10 +45,8 @@ def checked_output(link: System, step: Step, frames: int, what: str, output: Any
         output = output[0]
     also = ""
     if step.detects == "always":
-        step, also = (
-            step._replace(kind="LLRs", shape=(link.layers * link.frame_bits,)),
-            "blocks.Estimates, or ",
-        )
+        step = step._replace(kind="LLRs", shape=(link.layers * link.frame_bits,))
+        also = "blocks.Estimates, or "
     kinds, dtype, wanted = _KINDS[step.kind]
     shape = (frames, *step.shape)
     came = _fault(output, shape, kinds)
@@ -57,7 +55,9 @@ def checked_output(link: System, step: Step, frames: int, what: str, output: Any
     if came is None and step.kind == "signal" and np.abs(output).max() > _MOST[link.arithmetic]:
         came = "infinite or overflowing values"
     if came is not None:
-        coders = {node.block(n) for node in link.network.senders for n in ("encoder", "decoder")}
+        coders = {
+            node.block(n) for node in link.network.transmitters for n in ("encoder", "decoder")
+        }
         if step.name in coders and getattr(output, "shape", shape) != shape:
             came += ". For a code of another rate or tail, set `code` (see docs/blocks.md)"
         raise ValueError(f"{what} must return {also}{wanted} of shape {shape}, but returned {came}")
@@ -86,9 +86,12 @@ def checked_estimates(link: System, frames: int, what: str, given: Any) -> Estim
     """They may hold a feedback's known symbols too, which are dropped."""
     if not isinstance(given, Estimates):
         raise ValueError(f"{what} must return blocks.Estimates, not a {type(given).__name__}")
-    grid, symbols, variance = link.grid, np.asarray(given.symbols), np.asarray(given.variance)
+    grid = link.grid
+    symbols = np.asarray(given.symbols)
+    variance = np.asarray(given.variance)
     count = grid.symbols if symbols.shape[-1:] == (grid.symbols,) else grid.data_symbols
-    shape, must = (frames, link.heard_streams, count), f"{what} must return Estimates with"
+    shape = (frames, link.received_streams, count)
+    must = f"{what} must return Estimates with"
     if symbols.shape != shape or symbols.dtype.kind not in "cfiu":
         raise ValueError(f"{must} symbols of shape {shape}, not {symbols.dtype} {symbols.shape}")
     fits = variance.ndim <= 3 and all(
@@ -102,14 +105,16 @@ def checked_estimates(link: System, frames: int, what: str, given: Any) -> Estim
     if not (variance >= 0).all():
         came = "NaN" if np.isnan(variance).any() else f"{variance.min():g}"
         raise ValueError(f"{must} a variance of 0 or more, not {came}")
-    most, length = _MOST[link.arithmetic], variance.shape[-1] if variance.ndim else 1
+    most = _MOST[link.arithmetic]
+    length = variance.shape[-1] if variance.ndim else 1
     variance = np.broadcast_to(np.where(variance > most**2, np.inf, variance), (*shape[:2], length))
     symbols = np.where(np.isinf(variance), 0, symbols)
     if not (np.abs(symbols) <= 100 * most).all():
         raise ValueError(f"{must} finite symbols, unless their variance is infinite")
-    data = np.flatnonzero(np.arange(count) % grid.tones < grid.tones - grid.known)
+    data = np.flatnonzero(np.arange(count) % grid.subcarriers < grid.subcarriers - grid.known)
     if count > grid.data_symbols:
-        symbols, variance = symbols[..., data], variance[..., data] if length > 1 else variance
+        symbols = symbols[..., data]
+        variance = variance[..., data] if length > 1 else variance
     return Estimates(
         frames_first(frames_last(symbols, link.dtype)),
         frames_first(frames_last(variance, real_type(link.dtype))),
@@ -122,7 +127,8 @@ def checked_csi(before: Csi, what: str, output: Any) -> Csi:
         raise ValueError(f"{what} must return a blocks.Csi, not a {type(output).__name__}")
     arrays: dict[str, Any] = {}
     for name in ("channel", "noise"):
-        given, wanted = getattr(output, name), getattr(before, name)
+        given = getattr(output, name)
+        wanted = getattr(before, name)
         if given.shape[1:3] == wanted.shape[1:3]:
             with suppress(ValueError):
                 given = np.broadcast_to(given, wanted.shape)
@@ -138,10 +144,8 @@ def checked_csi(before: Csi, what: str, output: Any) -> Csi:
 
 def checked_taps(hop: Hop, frames: int, most: int, what: str, output: Any) -> Samples:
     """One frame may stand for all."""
-    antennas, given = (
-        (hop.listener.antennas, hop.sender.antennas),
-        list(getattr(output, "shape", ())),
-    )
+    antennas = (hop.receiver.antennas, hop.transmitter.antennas)
+    given = list(getattr(output, "shape", ()))
     length = min(max(given[3], 1), most) if len(given) == 4 else 1
     came = _fault(output, (1 if given[:1] == [1] else frames, *antennas, length), "cfiu")
     if came is None and np.abs(output).max() > 1e30:
@@ -178,29 +182,30 @@ def checked_waveform(link: System, frames: int, pair: Any) -> tuple[Waveform, Sp
         )
     try:
         return pair, spreading_of(
-            pair, (frames, link.heard_streams, len(link.grid.data_blocks), link.grid.tones)
+            pair, (frames, link.received_streams, len(link.grid.data_blocks), link.grid.subcarriers)
         )
     except ValueError as error:
         raise ValueError(f"your waveform cannot be used: {error}") from error
 
 
 def _by_user(link: System, through: Callable[[Array], Array], values: Array) -> Array:
-    if values.shape[1] != link.heard_streams:
+    if values.shape[1] != link.received_streams:
         return through(values)
     return link.sharing.stacked(np.asarray(through(link.sharing.unstacked(values))))
 
 
 def checked_powers(link: System, frames: int, what: str, output: Any) -> Powers:
     """Without a relay, a second entry is asked for but not looked at."""
-    shape = frames, link.streams, link.grid.tones
-    senders = [hop.sender for hop in link.network.routes[0]]
-    if not isinstance(output, tuple | list) or len(output) != max(len(senders), 2):
-        names = [node.name for node in senders] if senders[1:] else ["source", "relay"]
+    shape = frames, link.streams, link.grid.subcarriers
+    transmitters = [hop.transmitter for hop in link.network.routes[0]]
+    if not isinstance(output, tuple | list) or len(output) != max(len(transmitters), 2):
+        names = [node.name for node in transmitters] if transmitters[1:] else ["source", "relay"]
         wanted = ", ".join(f"{name} powers" for name in names)
         raise ValueError(f"{what} must return ({wanted}), not a {type(output).__name__}")
-    pooled, spent = link.power_budget == "joint", np.zeros(frames)
-    for node, powers in zip(senders, output, strict=False):
-        budget = sum(map(link.budget_of, senders if pooled else [node]))
+    pooled = link.power_budget == "joint"
+    spent = np.zeros(frames)
+    for node, powers in zip(transmitters, output, strict=False):
+        budget = sum(map(link.budget_of, transmitters if pooled else [node]))
         came = _fault(powers, shape, "fiu")
         if came is None and powers.min() < 0:
             came = f"a negative power, {powers.min():.6g}"
@@ -212,7 +217,7 @@ def checked_powers(link: System, frames: int, what: str, output: Any) -> Powers:
             raise ValueError(
                 f'{what} must return equal {node.name} powers, since precoding = "{link.precoding}"'
             )
-    powers = [*output[: len(senders)], np.zeros(shape)][: len(output)]
+    powers = [*output[: len(transmitters)], np.zeros(shape)][: len(output)]
     return tuple(frames_first(frames_last(each, np.float64)) for each in powers)
 
 

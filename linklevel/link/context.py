@@ -6,11 +6,11 @@ from typing import Any, Protocol
 from blocks import Estimates
 from blocks.coding.frame_code import FrameCode
 from blocks.kernels.arrays import Array, Bits, Reals, Samples
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.channels.models import Model
 from linklevel.link.step import Block, Chains
 from linklevel.precoding.design import Design
-from linklevel.receivers.impairment import Amplifications, Shares
+from linklevel.receivers.impairment import Amplifications, Impairments
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.signalling import Signalling
 
@@ -23,9 +23,9 @@ class ChannelContext(Protocol):
     @property
     def model(self) -> Model: ...
     @property
-    def channels(self) -> Channels: ...
+    def channels(self) -> ChannelRealizations: ...
     @property
-    def interferers(self) -> Channels:
+    def interferers(self) -> ChannelRealizations:
         """The channels from the interferers to the end of each hop, with their powers."""
 
     @property
@@ -37,7 +37,7 @@ class ChannelContext(Protocol):
     def gaussians(self, purpose: str, hop: Hop, shape: tuple[int, int]) -> Samples:
         """Return complex Gaussians of unit power, which no other purpose or hop shares."""
 
-    def sent_before(self, sender: Node) -> Samples | None:
+    def sent_before(self, transmitter: Node) -> Samples | None:
         """Return the end of the previous frame, if the channel is long enough to reach it."""
 
 
@@ -53,7 +53,7 @@ class Context(Protocol):
     @property
     def chains(self) -> Chains: ...
     @property
-    def shares(self) -> Shares: ...
+    def impairments(self) -> Impairments: ...
     @property
     def amplifications(self) -> Amplifications: ...
     @property
@@ -95,7 +95,7 @@ class Context(Protocol):
     def remade(self, hop: Hop, estimates: Estimates) -> Samples:
         """Decode these estimates, encode them again, and return each user's symbols."""
 
-    def coding(self, sender: Node) -> FrameCode:
+    def coding(self, transmitter: Node) -> FrameCode:
         """Return the code, with its redundancy version, that a node uses in this transmission."""
 
     def extrinsic(self, hop: Hop, stored: Reals | None) -> Block:

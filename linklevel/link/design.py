@@ -9,7 +9,7 @@ import numpy as np
 from blocks import Csi
 from blocks.kernels.algebra import energy
 from blocks.kernels.arrays import Array, Reals, Samples
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.channels.response import Response
 from linklevel.link.checks import checked_powers, checked_precoder
 from linklevel.link.draw import Draw
@@ -25,7 +25,7 @@ from linklevel.precoding.precoders import (
 )
 from linklevel.precoding.selection import best_relays
 from linklevel.receivers.forwarding import relay_energy
-from linklevel.receivers.impairment import Shares
+from linklevel.receivers.impairment import Impairments
 from linklevel.receivers.known_channels import Known, knowledge_of, response_of
 from linklevel.receivers.paths import Paths
 from linklevel.settings.declared import CODE, MEASURE, POWER, SETTINGS
@@ -46,7 +46,8 @@ def design_key(link: System) -> tuple[str, str]:
 
     Sorting by it keeps equal powers together.
     """
-    blind, budgets = is_blind(link, link.network.source), (link.source_budget, link.relay_budget)
+    blind = is_blind(link, link.network.source)
+    budgets = (link.source_budget, link.relay_budget)
     problem = blind, link.scheme.allocates, objective_of(link), link.power_budget
     others = [getattr(link, name) for name in SETTINGS if name not in _APART]
     return repr((link.network.amplifies, link.streams, problem, budgets)), repr(others)
@@ -56,20 +57,23 @@ class Planning:
     """The precoders as they are made, node after node, with or without the user's hooks."""
 
     def __init__(self, link: System, known: Known, powers: Callable[..., Powers]) -> None:
-        self._link, self._powers = link, powers
+        self._link = link
+        self._powers = powers
         self._plan = Paths(link, known, {})
         self._ours: Precoders | None = None  # the link's joint design, while it still holds
 
     def precoders(self, hooks: Mapping[str, Hook]) -> Precoders:
         """Behind a precoder that is not ours, each relay is designed anew for what it hears."""
-        plan, precoders = self._plan, Precoders()
+        plan = self._plan
+        precoders = Precoders()
         if "source_design" not in hooks:
             self._ours = precoders_of(self._link, plan.hops, self._powers)
-        for node in self._link.network.senders:
+        for node in self._link.network.transmitters:
             if hook := hooks.get(f"{node.name}_design"):
-                response = _own(plan, node, hook)
+                response = _user_precoder(plan, node, hook)
                 if not (self._ours and np.array_equal(response, self._ours[node.name].response)):
-                    precoders[node.name], self._ours = Precoder(response), None
+                    precoders[node.name] = Precoder(response)
+                    self._ours = None
             if node.name not in precoders:
                 precoders[node.name] = (
                     self._ours[node.name] if self._ours else relay_for(plan, node)
@@ -77,31 +81,35 @@ class Planning:
             plan.precoders[node.name] = precoders[node.name].response
         return precoders
 
-    def source_design(self, *tones: Samples | None) -> Samples:
-        changed = self._changed(zip(self._link.network.routes[0], tones, strict=False))
+    def source_design(self, *subcarriers: Samples | None) -> Samples:
+        changed = self._changed(zip(self._link.network.routes[0], subcarriers, strict=False))
         precoders = precoders_of(self._link, {**self._plan.hops, **changed}, self._powers)
         if not (changed or self._plan.precoders):
             self._ours = precoders
         return precoders["source"].response.copy(order="K")
 
     def relay_design(
-        self, relay: Node, heard: Samples, onward: Samples, before: Samples
+        self, relay: Node, received: Samples, onward: Samples, before: Samples
     ) -> Samples:
-        into, plan = self._link.network.into(relay), self._plan
-        changed = self._changed([(into, heard), (self._link.network.out_of(relay), onward)])
+        into = self._link.network.into(relay)
+        plan = self._plan
+        changed = self._changed([(into, received), (self._link.network.out_of(relay), onward)])
         ours = None if changed else self._ours
-        if ours and np.array_equal(before, ours[into.sender.name].response):
+        if ours and np.array_equal(before, ours[into.transmitter.name].response):
             return ours[relay.name].response.copy(order="K")
-        precoders = plan.precoders | {into.sender.name: before}
+        precoders = plan.precoders | {into.transmitter.name: before}
         return relay_for(Paths(self._link, {**plan.hops, **changed}, precoders), relay).response
 
     def _changed(self, given: Iterable[tuple[Hop, Samples | None]]) -> Known:
         """Those of the hops that a hook has handed on in another form than it got them."""
         known = self._plan.hops
         return {
-            hop.name: Response.of_tones(tones)
-            for hop, tones in given
-            if not (tones is None or (known and np.array_equal(tones, known[hop.name].tones)))
+            hop.name: Response.of_subcarriers(subcarriers)
+            for hop, subcarriers in given
+            if not (
+                subcarriers is None
+                or (known and np.array_equal(subcarriers, known[hop.name].subcarriers))
+            )
         }
 
 
@@ -122,7 +130,7 @@ def default_hook(link: System, name: str, plannings: list[Planning]) -> Block:
         return lambda *given: planning().relay_design(relay, *given)
     hooks: dict[str, Block] = {
         "allocation": partial(allocate, link),
-        "source_design": lambda *tones: planning().source_design(*tones),
+        "source_design": lambda *subcarriers: planning().source_design(*subcarriers),
         "selection": selection,
     }
     return hooks[name]
@@ -131,13 +139,13 @@ def default_hook(link: System, name: str, plannings: list[Planning]) -> Block:
 def design_of(
     link: System,
     draw: Draw,
-    channels: Channels,
-    shares: Shares,
+    channels: ChannelRealizations,
+    impairments: Impairments,
     plannings: list[Planning],
     *,
     hooks: Mapping[str, Hook],
     shared: bool,
-    interferers: Channels | None,
+    interferers: ChannelRealizations | None,
     restated: Mapping[str, Callable[[Csi], Csi]],
 ) -> Design:
     def share(kind: str, key: Any, make: Callable[[], Any]) -> Any:
@@ -153,25 +161,28 @@ def design_of(
         known = share("knowledge", None, partial(knowledge_of, link, channels))
         plannings.append(Planning(link, known.transmitters, powers))
         precoders = plannings[-1].precoders(hooks)
-        return Design(link, known, precoders, shares, restated, interferers)
+        return Design(link, known, precoders, impairments, restated, interferers)
 
-    return share("design", (design_key(link), dict(shares[0].amplifications)), make)
+    return share("design", (design_key(link), dict(impairments[0].amplifications)), make)
 
 
-def _own(plan: Paths, node: Node, hook: Hook) -> Samples:
-    link, known = plan.link, plan.hops
-    network, inputs = link.network, link.streams
+def _user_precoder(plan: Paths, node: Node, hook: Hook) -> Samples:
+    link = plan.link
+    known = plan.hops
+    network = link.network
+    inputs = link.streams
     spends: Callable[[Samples], Reals] = energy
     given: list[Samples | None]
     if node.relaying:
         into = network.into(node)
-        given = [known[hop.name].tones for hop in (into, network.out_of(node))]
-        given.append(plan.precoders[into.sender.name])
+        given = [known[hop.name].subcarriers for hop in (into, network.out_of(node))]
+        given.append(plan.precoders[into.transmitter.name])
         if node.amplifies:
-            inputs, spends = node.antennas, partial(relay_energy, plan.slot(into))
+            inputs = node.antennas
+            spends = partial(relay_energy, plan.csi(into))
     else:
-        given = [known[hop.name].tones for hop in network.routes[0]]
+        given = [known[hop.name].subcarriers for hop in network.routes[0]]
         given += [None] * (2 - len(given))
-    shape = len(known[network.last.name].taps), node.antennas, inputs, link.grid.tones
+    shape = len(known[network.last.name].taps), node.antennas, inputs, link.grid.subcarriers
     check = partial(checked_precoder, link, shape=shape, budget=link.budget_of(node), spends=spends)
     return hook(check, *given)

@@ -13,41 +13,80 @@ from blocks.equalization.estimates import shrinking
 from blocks.kernels.algebra import apply
 from blocks.kernels.arrays import Array, Samples, folded, regrouped, tiled, unfolded
 from blocks.modulation import alamouti
-from blocks.modulation.constellations import TURNING, turned
+from blocks.modulation.constellations import PI_OVER_2_BPSK, turned
 from linklevel.link.context import Context
-from linklevel.link.iterative_detection import refining, unbiasing
+from linklevel.link.iterative_detection import iterative_detector, unbiasing
 from linklevel.link.known_symbols import known_symbols
 from linklevel.link.step import Block, Step, with_rows
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
 
-def detecting(link: System, hop: Hop, opened: Collection[str]) -> list[Step]:
-    named, grid, data = hop.block, link.grid, (link.heard_streams, link.data_symbols)
+def detection_steps(link: System, hop: Hop, opened: Collection[str]) -> list[Step]:
+    named = hop.block
+    grid = link.grid
+    data = (link.received_streams, link.data_symbols)
     by_detector = link.has_detector or named("detector") in opened
-    antennas = len(link.network.receptions[hop.ear]) * hop.listener.antennas
+    antennas = len(link.network.receptions[hop.receiver_name]) * hop.receiver.antennas
     if pairs := link.pairs_blocks(hop):
         antennas *= 2
-    # fmt: off
-    pairing = Step(named("pairing"), "signal", (antennas, len(grid.data_blocks) * grid.size),
-                   lambda _: lambda signal: alamouti.paired(signal, grid.size), pairs, kept=True)
-    separation = Step(named("users"), "LLRs", (link.frame_bits,), lambda _: link.sharing.unstacked,
-                      present=link.layers > 1, rows=link.users)
+    pairing = Step(
+        named("pairing"),
+        "signal",
+        (antennas, len(grid.data_blocks) * grid.size),
+        lambda _: lambda signal: alamouti.paired(signal, grid.size),
+        pairs,
+        kept=True,
+    )
+    separation = Step(
+        named("users"),
+        "LLRs",
+        (link.frame_bits,),
+        lambda _: link.sharing.unstacked,
+        present=link.layers > 1,
+        rows=link.users,
+    )
     steps = [
-        Step(named("tones"), "signal", (antennas, grid.symbols),
-             lambda _: lambda signal: regrouped(grid.band.analysed(signal), antennas, -1),
-             present=by_detector, kept=True),
-        Step(named("detector"), "signal", data, lambda context: detector(link, context, hop),
-             present=by_detector, detects="always"),
-        Step(named("equalizer"), "signal", (link.heard_streams, grid.symbols),
-             lambda context: _equalizer(link, context, hop), not by_detector, kept=True,
-             detects="may"),
-        Step(named("feedback"), "signal", data, lambda context: _feedback(link, context, hop),
-             present=link.waveform.feeds_back and not by_detector, kept=True),
-        Step(named("demapper"), "LLRs", (link.layers * link.frame_bits,),
-             lambda context: _demapper(link, context, hop)),
+        Step(
+            named("tones"),
+            "signal",
+            (antennas, grid.symbols),
+            lambda _: lambda signal: regrouped(grid.band.analysed(signal), antennas, -1),
+            present=by_detector,
+            kept=True,
+        ),
+        Step(
+            named("detector"),
+            "signal",
+            data,
+            lambda context: detector(link, context, hop),
+            present=by_detector,
+            detects="always",
+        ),
+        Step(
+            named("equalizer"),
+            "signal",
+            (link.received_streams, grid.symbols),
+            lambda context: _equalizer(link, context, hop),
+            not by_detector,
+            kept=True,
+            detects="may",
+        ),
+        Step(
+            named("feedback"),
+            "signal",
+            data,
+            lambda context: _feedback(link, context, hop),
+            present=link.waveform.feeds_back and not by_detector,
+            kept=True,
+        ),
+        Step(
+            named("demapper"),
+            "LLRs",
+            (link.layers * link.frame_bits,),
+            lambda context: _demapper(link, context, hop),
+        ),
     ]
-    # fmt: on
     return [pairing, *with_rows(grid.parts, steps), separation]
 
 
@@ -56,10 +95,11 @@ def detector(link: System, context: Context, hop: Hop) -> Block:
     if link.detection.detector:
         return context.built(resolve_name(link.detection.detector), hop)
     if link.refines:
-        return refining(link, context, hop)
+        return iterative_detector(link, context, hop)
 
-    def detect(tones: Samples) -> Any:
-        symbols, receiver = _filtered(link, context, hop, tones), context.design.receivers[hop.ear]
+    def detect(subcarriers: Samples) -> Any:
+        symbols = _filtered(link, context, hop, subcarriers)
+        receiver = context.design.receivers[hop.receiver_name]
         if link.waveform.feeds_back:
             symbols = _feedback(link, context, hop)(symbols)
         if link.detection.joint:
@@ -78,13 +118,15 @@ def linear_output(link: System, context: Context, hop: Hop) -> Samples:
         return _filtered(link, context, hop, context.signal(hop.block("tones")))
     if context.variance(hop) is None:
         return context.signal(hop.block("equalizer"))
-    heard = context.signal(names[names.index(hop.block("equalizer")) - 1])
-    return _equalizer(link, context, hop)(heard)
+    received = context.signal(names[names.index(hop.block("equalizer")) - 1])
+    return _equalizer(link, context, hop)(received)
 
 
 def sliced(link: System, context: Context, hop: Hop, sent: Samples) -> Samples:
     """Return the symbols that the receiver's MSEs describe, for measuring those against `sent`."""
-    receiver, named, names = context.design.receivers[hop.ear], hop.block, context.chains.steps
+    receiver = context.design.receivers[hop.receiver_name]
+    named = hop.block
+    names = context.chains.steps
     if (symbols := context.described(hop)) is not None:
         if link.mirrors:  # the error on the symbols' line counts for two dimensions
             sent = link.sharing.stacked(sent)
@@ -96,11 +138,12 @@ def sliced(link: System, context: Context, hop: Hop, sent: Samples) -> Samples:
     return _feedback(link, context, hop)(symbols) if link.waveform.feeds_back else symbols
 
 
-def _filtered(link: System, context: Context, hop: Hop, tones: Samples) -> Samples:
-    response, count = context.design.receivers[hop.ear].equalizer, len(link.grid.data_blocks)
-    each = apply(tiled(response, link.grid.symbols // response.shape[3]), tones)
-    symbols = context.waveform.pair.gather(regrouped(each, link.heard_streams, count, -1))
-    return regrouped(symbols, link.heard_streams, -1)
+def _filtered(link: System, context: Context, hop: Hop, subcarriers: Samples) -> Samples:
+    response = context.design.receivers[hop.receiver_name].equalizer
+    count = len(link.grid.data_blocks)
+    each = apply(tiled(response, link.grid.symbols // response.shape[3]), subcarriers)
+    symbols = context.waveform.pair.gather(regrouped(each, link.received_streams, count, -1))
+    return regrouped(symbols, link.received_streams, -1)
 
 
 def _sent(link: System, context: Context, hop: Hop, block: str) -> Samples:
@@ -119,12 +162,15 @@ def _known_symbols(link: System, context: Context, hop: Hop) -> Samples:
     if sent is None:
         known = known_symbols(link, context)
     else:
-        known = regrouped(sent, link.streams * count, grid.tones)[:, :, grid.tones - grid.known :]
+        known = regrouped(sent, link.streams * count, grid.subcarriers)[
+            :, :, grid.subcarriers - grid.known :
+        ]
     return link.sharing.stacked(regrouped(known, link.streams, count * grid.known))
 
 
 def _equalizer(link: System, context: Context, hop: Hop) -> Block:
-    response, waveform = context.design.receivers[hop.ear].equalizer, context.waveform
+    response = context.design.receivers[hop.receiver_name].equalizer
+    waveform = context.waveform
     if waveform.in_time:
         return blocks.CircularFilter(response, link.grid.band)
     return blocks.OfdmEqualizer(response, waveform.pair, link.grid.band)
@@ -134,8 +180,10 @@ def _feedback(link: System, context: Context, hop: Hop) -> Block:
     """Each block starts anew from its own known symbols, so runs as a frame of its own."""
     if context.variance(hop) is not None:  # the equalizer has returned its final estimates
         return np.asarray
-    design, sent = context.design.receivers[hop.ear], partial(_sent, link, context, hop)
-    grid, count = link.grid, len(link.grid.data_blocks)
+    design = context.design.receivers[hop.receiver_name]
+    sent = partial(_sent, link, context, hop)
+    grid = link.grid
+    count = len(link.grid.data_blocks)
 
     def each(values: Array, length: int) -> Array:
         return folded(tiled(values, count if values.shape[-1] == length else 1), count)
@@ -168,17 +216,20 @@ def _feedback(link: System, context: Context, hop: Hop) -> Block:
 def _demapper(link: System, context: Context, hop: Hop) -> Block:
     if context.has_llrs(hop):
         return np.asarray
-    design, count = context.design.receivers[hop.ear], len(link.grid.data_blocks)
+    design = context.design.receivers[hop.receiver_name]
+    count = len(link.grid.data_blocks)
     turn = _unturning(link)
     points = blocks.constellation(link.points) if turn is not None else link.points
-    scale, mse, variance = design.scale, design.biased_mse, context.variance(hop)
+    scale = design.scale
+    mse = design.biased_mse
+    variance = context.variance(hop)
     if variance is not None:
         scale, mse = shrinking(variance)
     demap: Block = blocks.Demapper(points, mse, exact=link.is_exact)
     if link.detection.joint and variance is None:
         root = design.root
         demap = blocks.JointDemapper(
-            tiled(root, count * link.grid.tones // root.shape[3]), points, exact=link.is_exact
+            tiled(root, count * link.grid.subcarriers // root.shape[3]), points, exact=link.is_exact
         )
     factors = [factor for factor in (scale, turn) if factor is not None]
     return (lambda symbols: demap(math.prod(factors, start=symbols))) if factors else demap
@@ -186,7 +237,7 @@ def _demapper(link: System, context: Context, hop: Hop) -> Block:
 
 def _unturning(link: System) -> Array | None:
     """Under pi/2-bpsk, the symbols are counted within each block."""
-    if link.points != TURNING:
+    if link.points != PI_OVER_2_BPSK:
         return None
-    ones = np.ones((len(link.grid.data_blocks), link.grid.tones - link.grid.known), complex)
-    return turned(TURNING, ones, back=True).ravel()
+    ones = np.ones((len(link.grid.data_blocks), link.grid.subcarriers - link.grid.known), complex)
+    return turned(PI_OVER_2_BPSK, ones, back=True).ravel()

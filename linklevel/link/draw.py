@@ -13,7 +13,7 @@ import numpy as np
 from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last, in_a_row
 from blocks.radio.sharing import Sharing
-from linklevel.channels.drawn import Channels, joined_channels, joined_rows
+from linklevel.channels.drawn import ChannelRealizations, joined_channels, joined_rows
 from linklevel.channels.gaussian import complex_normal, joined_normals
 from linklevel.channels.models import Drawn, Fading, Hops, Model
 from linklevel.link import Link
@@ -88,8 +88,12 @@ class Draw:
     vouched: Mapping[str, float] = MappingProxyType({})  # see `Steering`
 
     def __init__(self, link: Link, model: Model, seed: int, index: int, frames: int) -> None:
-        self.model, self.frames, self.size = model, frames, batch_size(link, model)
-        self._seed, self.index, self._back = seed, index, tuple[int, ...]()
+        self.model = model
+        self.frames = frames
+        self.size = batch_size(link, model)
+        self._seed = seed
+        self.index = index
+        self._back = tuple[int, ...]()
         self._chosen: Array | None = None  # its frames, unless they are the batch's first
         self._first = index * self.size  # among a file's draws
         self._kept: dict[Hashable, tuple[Hashable, Any]] = {}
@@ -121,7 +125,9 @@ class Draw:
     def _other(self, link: Link, mark: int, chosen: Array | None) -> "Draw":
         frames = self.frames if chosen is None else len(chosen)
         draw = Draw(link, self.model, self._seed, self.index, frames)
-        draw._back, draw._chosen, draw._first = (*self._back, mark), chosen, self._first
+        draw._back = (*self._back, mark)
+        draw._chosen = chosen
+        draw._first = self._first
         draw.transmission = self.transmission
         return draw
 
@@ -174,13 +180,14 @@ class Draw:
         return self.model.draw(generator, self._first, self.size, self._link.dtype)
 
     @cached_property
-    def channels(self) -> Channels:
+    def channels(self) -> ChannelRealizations:
         return self.channels_of(self.moments)
 
     @cached_property
     def moments(self) -> list[Hops]:
         """The taps without the hops' gains: now and, with `csi_age`, at the design's time."""
-        hops, age = self._drawn[0], self._link.csi_age
+        hops = self._drawn[0]
+        age = self._link.csi_age
         moments = [hops]
         if age:  # drawn backwards, so that the frames meet the same taps at any age
             fresh = self.candidate(generator := self.generator(Stream.AGEING))
@@ -192,9 +199,11 @@ class Draw:
             moments.append(hops | aged)
         return [{h: self.cut(parts.taps) for h, parts in moment.items()} for moment in moments]
 
-    def channels_of(self, moments: list[Hops]) -> Channels:
-        link, powers = self._link, self.model.tap_powers
-        true, estimates = list(map(self.model.with_gains, moments)), link.csi_error_db is not None
+    def channels_of(self, moments: list[Hops]) -> ChannelRealizations:
+        link = self._link
+        powers = self.model.tap_powers
+        true = list(map(self.model.with_gains, moments))
+        estimates = link.csi_error_db is not None
         if link.pilot_interval or estimates:
             true = [
                 {h: _as_expected(h, taps, powers[h]) for h, taps in moment.items()}
@@ -204,9 +213,11 @@ class Draw:
         true = list(map(self.model.at_first, true))
         estimated = [{}] if link.pilot_interval else true
         if link.csi_error_db is not None:
-            ratio, estimated = 10 ** (link.csi_error_db / 10), list[Hops]()
+            ratio = 10 ** (link.csi_error_db / 10)
+            estimated = list[Hops]()
             for moment, more in zip(true, ((), (1,)), strict=False):
-                generator, known = self.generator(Stream.CSI_ERROR, *more), {}
+                generator = self.generator(Stream.CSI_ERROR, *more)
+                known = {}
                 for hop, taps in moment.items():
                     shape = len(taps) // self.frames * self.size, *taps.shape[1:]
                     deviations = np.sqrt(ratio * powers[hop])
@@ -214,13 +225,17 @@ class Draw:
                         complex_normal(generator, shape, deviations, link.dtype)
                     )
                 estimated.append(known)
-        each, weights = (true[0], estimated[0], true[-1], estimated[-1]), self._drawn[1]
-        channels = Channels(*each, weights[: self.frames], moving, self.model, link.grid.size)
+        each = (true[0], estimated[0], true[-1], estimated[-1])
+        weights = self._drawn[1]
+        channels = ChannelRealizations(
+            *each, weights[: self.frames], moving, self.model, link.grid.size
+        )
         return channels.changed(self.model.with_levels) if link.user_step_db else channels
 
     def interferers(self, hop: Hop, count: int) -> Samples:
         """Their taps. Each is the first antenna of a draw of its own of this hop's model."""
-        source, kind = self.model.sources[hop.name], self._link.dtype
+        source = self.model.sources[hop.name]
+        kind = self._link.dtype
         generators = (
             self.generator(Stream.INTERFERERS_CHANNELS, *noise_stream(hop), n) for n in range(count)
         )
@@ -270,7 +285,7 @@ class JoinedDraw(Draw):
         self.transmission = parts[0].transmission
 
     @cached_property
-    def channels(self) -> Channels:
+    def channels(self) -> ChannelRealizations:
         return joined_channels([part.channels for part in self._parts])
 
     @property

@@ -6,8 +6,8 @@ import numpy as np
 
 import blocks
 from blocks.kernels.arrays import Samples, regrouped
-from blocks.radio.time_varying import MovingChannel
-from linklevel.channels.drawn import Channels
+from blocks.radio.time_varying import TimeVaryingChannel
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.link.blockwise import blockwise
 from linklevel.link.channel_estimation import estimation_in_frame
 from linklevel.link.context import ChannelContext, Context
@@ -20,12 +20,15 @@ from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
 
-def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
-    grid, antennas = link.grid, hop.listener.antennas
-    bare, prefixed = (antennas, grid.bare_samples), (antennas, grid.samples)
+def front_end(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
+    grid = link.grid
+    antennas = hop.receiver.antennas
+    bare = (antennas, grid.bare_samples)
+    prefixed = (antennas, grid.samples)
 
     def channel(context: ChannelContext) -> Block:
-        noise, before = context.noise(hop, prefixed), context.sent_before(hop.sender)
+        noise = context.noise(hop, prefixed)
+        before = context.sent_before(hop.transmitter)
         changes = [kind.on_arrival(link, context, hop) for kind in present_in(link)]
         if len(hop.levels) == 1 and not any(changes):
             return channel_block(grid, context.channels, hop.name, noise, before)
@@ -45,16 +48,21 @@ def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
     def drop_prefix(_: Context) -> Block:
         return blockwise(blocks.DropPrefix(grid.prefix), grid.blocks)
 
-    sent = f"{hop.sender.name}_prefix"
-    disturbed = bool(link.inr_at(hop.listener))
+    sent = f"{hop.transmitter.name}_prefix"
+    disturbed = bool(link.inr_at(hop.receiver))
     impairments = present_in(link) if demodulates else []
     steps = [
         Step(hop.name, "signal", prefixed, channel, reads=sent, part="channel"),
         Step(
-            f"{hop.ear}_interference", "signal", prefixed, interference, disturbed, part="channel"
+            f"{hop.receiver_name}_interference",
+            "signal",
+            prefixed,
+            interference,
+            disturbed,
+            part="channel",
         ),
-        Step(f"{hop.ear}_prefix_removal", "signal", bare, drop_prefix),
-        *of_the_radio(step for kind in impairments for step in kind.at_listener(link, hop)),
+        Step(f"{hop.receiver_name}_prefix_removal", "signal", bare, drop_prefix),
+        *of_the_radio(step for kind in impairments for step in kind.at_receiver(link, hop)),
         *of_the_radio(step for kind in impairments[::-1] for step in kind.undoing(link, hop)),
     ]
     data = antennas, len(grid.data_blocks) * grid.size
@@ -72,11 +80,16 @@ def hearing(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
 
 
 def channel_block(
-    grid: Grid, channels: Channels, hop: str, noise: Samples | None, before: Samples | None
+    grid: Grid,
+    channels: ChannelRealizations,
+    hop: str,
+    noise: Samples | None,
+    before: Samples | None,
 ) -> Block:
-    taps, source = channels.moving.get(hop, channels.true[hop]), channels.model.sources[hop]
+    taps = channels.moving.get(hop, channels.true[hop])
+    source = channels.model.sources[hop]
     if not (source.motion or source.delays):
         return blocks.MultipathChannel(taps, noise, before)
     blend = source.motion.blend if source.motion else np.ones((1, grid.prefix + grid.size))
     taps = regrouped(taps, *taps.shape[1:3], -1, len(blend), taps.shape[-1])
-    return MovingChannel(taps, blend, grid.band.whole, noise, before, source.delays)
+    return TimeVaryingChannel(taps, blend, grid.band.whole, noise, before, source.delays)

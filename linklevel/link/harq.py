@@ -39,19 +39,19 @@ class Memory:
         default_factory=dict
     )  # how often each node has sent its word
 
-    def times_sent(self, sender: Node, signals: Signals) -> Array | int:
+    def times_sent(self, transmitter: Node, signals: Signals) -> Array | int:
         """How often this node has sent its present word before. 0 signals new data."""
-        if sender.name not in self.words:
-            return self.counts.get(sender.name, self.number)
-        same = (signals[sender.block("decoder")] == self.words[sender.name]).all(axis=1)
-        return self.counts[sender.name] * (same | ~_speaks(sender, signals))
+        if transmitter.name not in self.words:
+            return self.counts.get(transmitter.name, self.number)
+        same = (signals[transmitter.block("decoder")] == self.words[transmitter.name]).all(axis=1)
+        return self.counts[transmitter.name] * (same | ~_speaks(transmitter, signals))
 
-    def held(self, buffer: str, sender: Node, signals: Signals) -> Reals | None:
+    def held(self, buffer: str, transmitter: Node, signals: Signals) -> Reals | None:
         """What a listener still has of this sender's present word."""
-        if buffer not in self.buffers or sender.name not in self.words:
+        if buffer not in self.buffers or transmitter.name not in self.words:
             return self.buffers.get(buffer)
         llrs = self.buffers[buffer].copy(order="K")
-        llrs[np.equal(self.times_sent(sender, signals), 0)] = 0
+        llrs[np.equal(self.times_sent(transmitter, signals), 0)] = 0
         return llrs
 
     def after(self, network: Network, signals: Signals, lost: Array, new: Array) -> "Memory":
@@ -61,7 +61,8 @@ class Memory:
         earlier = self.counts.get("source", self.number)
         counts["source"] += earlier if isinstance(earlier, int) else earlier[lost]
         for relay in (node for node in network.relays if node.block("decoder") in signals):
-            speaks, word = _speaks(relay, signals), signals[relay.block("decoder")]
+            speaks = _speaks(relay, signals)
+            word = signals[relay.block("decoder")]
             words[relay.name] = np.where(speaks[:, None], word, self.words.get(relay.name, 0))[lost]
             counts[relay.name] = (self.times_sent(relay, signals) + speaks)[lost]
         names = (hop.block("buffer") for hop in network.hops.values())

@@ -14,18 +14,23 @@ from linklevel.settings.system import System
 
 def sent_by_interferers(link: System, context: ChannelContext, hop: Hop) -> Samples:
     """(frames, interferers, samples), at a power of 1 a tone. Their pilots are random QPSK."""
-    grid, count = link.grid, link.interferers
+    grid = link.grid
+    count = link.interferers
 
     def symbols(purpose: str, modulation: Any, width: int, length: int) -> Samples:
-        draws = context.gaussians(purpose, hop, (1, count * length * grid.all_tones * width))[:, 0]
+        draws = context.gaussians(purpose, hop, (1, count * length * grid.all_subcarriers * width))[
+            :, 0
+        ]
         mapped = blocks.Mapper(modulation, count * length, link.dtype)(
             (draws.real > 0).view(np.uint8)
         )
-        return folded(regrouped(mapped, count, length, grid.all_tones), grid.parts)
+        return folded(regrouped(mapped, count, length, grid.all_subcarriers), grid.parts)
 
     data = symbols("interferers", link.points, link.bits_per_symbol, len(grid.data_blocks))
-    tones = frames_first(np.empty((count, grid.blocks, grid.tones, len(data)), link.dtype))
-    tones[:, :, list(grid.data_blocks)] = context.waveform.pair.spread(data)
+    subcarriers = frames_first(
+        np.empty((count, grid.blocks, grid.subcarriers, len(data)), link.dtype)
+    )
+    subcarriers[:, :, list(grid.data_blocks)] = context.waveform.pair.spread(data)
     if pilots := list(grid.pilot_blocks):
-        tones[:, :, pilots] = symbols("interferers' pilots", "qpsk", 2, len(pilots))
-    return blockwise(blocks.AddPrefix(grid.prefix), grid.blocks)(grid.band.synthesised(tones))
+        subcarriers[:, :, pilots] = symbols("interferers' pilots", "qpsk", 2, len(pilots))
+    return blockwise(blocks.AddPrefix(grid.prefix), grid.blocks)(grid.band.synthesised(subcarriers))

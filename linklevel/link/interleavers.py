@@ -43,7 +43,7 @@ def _built(
         label = bit_strengths_db(constellation(points_of(modulation)))
         shape = streams, code.room // streams // len(label), len(label)
         stream, symbol, bit = np.unravel_index(places, shape)
-        forward = Interleaver.systematic(label[bit] - step_db * stream, symbol, code.words)
+        forward = Interleaver.systematic(label[bit] - step_db * stream, symbol, code.codewords)
         forward = Interleaver(priority[forward.order])
     else:
         forward = Interleaver.random(len(places), int(InterleaverChoice.number_of(name)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from blocks import Estimates
 from blocks.equalization.cancelling import cancelled
-from blocks.equalization.ici import AcrossTones
+from blocks.equalization.ici import IciEqualizer
 from blocks.equalization.passes import Passes, Refine
 from blocks.equalization.priors import Refinement
 from blocks.equalization.widely_linear import WidelyLinear, mirror_of
@@ -19,18 +19,20 @@ from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
 
-def refining(link: System, context: Context, hop: Hop) -> Block:
+def iterative_detector(link: System, context: Context, hop: Hop) -> Block:
     """From the tones to `Estimates`."""
 
-    def detect(tones: Samples) -> Estimates:
-        refine = step_of(link, context, hop, tones)
+    def detect(subcarriers: Samples) -> Estimates:
+        refine = step_of(link, context, hop, subcarriers)
         first = first_pass(context, hop, refine)
         if not link.detection.passes:
             return first
-        if link.cancels_words:
+        if link.cancels_codewords:
             remade = partial(context.remade, hop)
             estimates, order = cancelled(first, refine, link.sharing, remade)
-            context.design.note_cancellation(hop.ear, np.asarray(estimates.variance), order)
+            context.design.note_cancellation(
+                hop.receiver_name, np.asarray(estimates.variance), order
+            )
             return estimates
         passes = Passes(refine, context.waveform.spreading, link.points, link.iterations)
         return getattr(passes, link.detection.passes)(first)
@@ -38,20 +40,25 @@ def refining(link: System, context: Context, hop: Hop) -> Block:
     return detect
 
 
-def step_of(link: System, context: Context, hop: Hop, tones: Samples) -> Refine:
-    pair, spreading = context.waveform.pair, context.waveform.spreading
+def step_of(link: System, context: Context, hop: Hop, subcarriers: Samples) -> Refine:
+    pair = context.waveform.pair
+    spreading = context.waveform.spreading
     if link.mirrors:
-        shape = link.heard_streams, spreading.blocks, spreading.tones
+        shape = link.received_streams, spreading.blocks, spreading.subcarriers
         if not (mirror := mirror_of(pair, link.points, shape)):
             raise ValueError(
                 'equalizer = "widely-linear" needs a waveform that gives real symbols tones in '
                 'conjugate pairs, which yours does not: set equalizer = "robust"'
             )
-        return WidelyLinear(tones, replace(context.design.csi(hop.ear), waveform=pair), mirror)
-    if link.across_tones and (leakage := (csi := context.design.csi(hop.ear)).leakage):
-        return AcrossTones(tones, csi, leakage, spreading, link.leakage_reach)
-    receiver = context.design.receivers[hop.ear]
-    linear = apply(tiled(receiver.equalizer, tones.shape[2] // receiver.equalizer.shape[3]), tones)
+        return WidelyLinear(
+            subcarriers, replace(context.design.csi(hop.receiver_name), waveform=pair), mirror
+        )
+    if link.across_tones and (leakage := (csi := context.design.csi(hop.receiver_name)).leakage):
+        return IciEqualizer(subcarriers, csi, leakage, spreading, link.leakage_reach)
+    receiver = context.design.receivers[hop.receiver_name]
+    linear = apply(
+        tiled(receiver.equalizer, subcarriers.shape[2] // receiver.equalizer.shape[3]), subcarriers
+    )
     return Refinement(linear, receiver.error_covariance, pair, spreading)
 
 
@@ -61,7 +68,7 @@ def first_pass(context: Context, hop: Hop, refine: Refine) -> Estimates:
         context.describe(hop, first := refine())  # type: ignore[call-arg]
         return first
     context.describe(hop, biased := refine.spreading.mapped(refine.waveform.gather, refine.linear))
-    scale, variance = unbiasing(context.design.receivers[hop.ear].linear_mse)
+    scale, variance = unbiasing(context.design.receivers[hop.receiver_name].linear_mse)
     return Estimates(biased * scale, variance)
 
 

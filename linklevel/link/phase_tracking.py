@@ -40,14 +40,17 @@ class Layout(NamedTuple):
 @lru_cache(maxsize=32)
 def layout_of(link: System) -> Layout:
     """A single carrier has groups of 2 or 4, unless interleaved tones fold its time."""
-    grid, count, width = link.grid, link.tracked, link.bits_per_symbol
-    length, in_time = grid.tones - grid.known, link.waveform.in_time and not grid.interleaved
+    grid = link.grid
+    count = link.tracked
+    width = link.bits_per_symbol
+    length = grid.subcarriers - grid.known
+    in_time = link.waveform.in_time and not grid.interleaved
     number = max(count // (4 if count >= 8 else 2), 1) if in_time else count
     members = np.arange(count) * number // count
     places = np.arange(count) + ((members + 0.5) * (length - count) / number).astype(int)
     shares = np.ones((1, count))
     if in_time and number > 1:
-        middles = np.bincount(members, places) / np.bincount(members) * grid.size / grid.tones
+        middles = np.bincount(members, places) / np.bincount(members) * grid.size / grid.subcarriers
         shares = np.transpose([np.interp(range(grid.size), middles, u) for u in np.eye(number)])
         shares = shares[:, members]
     # The points whose energy is nearest to the mean, so that the frame keeps its power
@@ -56,8 +59,10 @@ def layout_of(link: System) -> Layout:
     labels = np.random.default_rng(0).choice(
         np.flatnonzero(apart < apart.min() + 1e-9), (*shape[:2], count, 1, link.users)
     )
-    bits, free = np.zeros(shape, np.uint8), np.ones(shape[:-1], bool)
-    bits[:, :, places], free[:, :, places] = labels >> np.arange(width)[::-1, None] & 1, False
+    bits = np.zeros(shape, np.uint8)
+    free = np.ones(shape[:-1], bool)
+    bits[:, :, places] = labels >> np.arange(width)[::-1, None] & 1
+    free[:, :, places] = False
     return Layout(places, shares, np.flatnonzero(free), bits.reshape(-1, link.users))
 
 
@@ -76,21 +81,24 @@ def without_known(link: System, llrs: Reals) -> Reals:
     return taken(llrs, layout_of(link).free) if link.tracked else llrs
 
 
-def aligned(link: System, hop: Hop, tones: Samples) -> Samples:
+def aligned(link: System, hop: Hop, subcarriers: Samples) -> Samples:
     """Each pilot block is turned to the phase of the one before it."""
-    heard = pilots_in_frame(link, link.ports_behind(hop)).unturned(tones)
-    steps = frames_first(np.einsum("abkf,abkf->bf", heard[:, :-1], heard[:, 1:].conj()))
-    turns = np.cumprod(_unit(link.sharing.pooled(steps)), axis=1)
-    stored = frames_last(tones, tones.dtype).reshape(heard.shape).copy()
-    stored[:, 1:] *= frames_last(turns, tones.dtype)[:, None]
-    return regrouped(frames_first(stored), *tones.shape[1:])
+    received = pilots_in_frame(link, link.ports_behind(hop)).without_sequence(subcarriers)
+    steps = frames_first(np.einsum("abkf,abkf->bf", received[:, :-1], received[:, 1:].conj()))
+    phasors = np.cumprod(_unit(link.sharing.pooled(steps)), axis=1)
+    stored = frames_last(subcarriers, subcarriers.dtype).reshape(received.shape).copy()
+    stored[:, 1:] *= frames_last(phasors, subcarriers.dtype)[:, None]
+    return regrouped(frames_first(stored), *subcarriers.shape[1:])
 
 
 def tracker(link: System, context: Context, hop: Hop) -> Block:
     """A first, linear pass shows how the known symbols are turned. The samples are turned back."""
-    grid, layout, receiver = link.grid, layout_of(link), context.design.receiver_for(hop)
-    count, response = len(grid.data_blocks), receiver.linear_filter
-    places = np.add.outer(np.arange(count) * (grid.tones - grid.known), layout.places).ravel()
+    grid = link.grid
+    layout = layout_of(link)
+    receiver = context.design.receiver_for(hop)
+    count = len(grid.data_blocks)
+    response = receiver.linear_filter
+    places = np.add.outer(np.arange(count) * (grid.subcarriers - grid.known), layout.places).ravel()
     symbols = context.told(link.network.origin(hop).block("mapper"))
     if symbols is None:  # The link's own mapper gives the same known symbols for any data.
         bits = with_known(link, np.zeros((link.users * context.frames, link.code_room), np.uint8))
@@ -100,17 +108,17 @@ def tracker(link: System, context: Context, hop: Hop) -> Block:
     weights = link.sharing.stacked(sent) * (trust if trust.shape[2] == 1 else taken(trust, places))
 
     def track(signal: Samples) -> Samples:
-        tones = regrouped(grid.band.analysed(signal), signal.shape[1], -1)
-        each = apply(tiled(response, grid.symbols // response.shape[3]), tones)
-        symbols = context.waveform.pair.gather(regrouped(each, link.heard_streams, count, -1))
+        subcarriers = regrouped(grid.band.analysed(signal), signal.shape[1], -1)
+        each = apply(tiled(response, grid.symbols // response.shape[3]), subcarriers)
+        symbols = context.waveform.pair.gather(regrouped(each, link.received_streams, count, -1))
         found = regrouped(taken(symbols, layout.places), *weights.shape[1:])
         sums = link.sharing.pooled((weights * found.conj()).sum(axis=1))[: len(signal)]
         parts = frames_last(regrouped(sums, count, -1), kind := signal.dtype)
-        turns = _unit(
+        phasors = _unit(
             (layout.shares.astype(parts.real.dtype) @ parts.view(parts.real.dtype)).view(kind)
         )
         stored = frames_last(signal, kind).reshape(signal.shape[1], count, grid.size, -1)
-        return regrouped(frames_first(stored * turns), *signal.shape[1:])
+        return regrouped(frames_first(stored * phasors), *signal.shape[1:])
 
     return track
 

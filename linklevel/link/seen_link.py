@@ -32,8 +32,8 @@ class _WithLevels(Link):
 def with_levels(link: Link) -> Link:
     """With each node's SNR, however its level was given. `snr_db` is the source's."""
     snrs = {
-        f"snr_{node.role}_db": 10 * math.log10(link.budget_of(node) / link.grid.tones)
-        for node in link.network.senders
+        f"snr_{node.role}_db": 10 * math.log10(link.budget_of(node) / link.grid.subcarriers)
+        for node in link.network.transmitters
         if link.snr_db_of(node.role) is None
     }
     snrs["snr_db"] = snrs.get("snr_source_db", link.snr_db_of("source") or 0)

@@ -17,7 +17,9 @@ class Step(NamedTuple):
     present: bool = True
     reads: str | None = None  # its input, if that is not the output of the block before it
     kept: bool = False  # whether a later block or a measurement looks at its output
-    ear: str | None = None  # the receiver that it is a part of, whose `Csi` its builder may ask for
+    receiver_name: str | None = (
+        None  # the receiver that it is a part of, whose `Csi` its builder may ask for
+    )
     # Whether it "may" return `blocks.Estimates`, or "always" returns those or LLRs
     detects: Literal["may", "always"] | None = None
     rows: int = 1  # of its output for each frame: one, or one for each user
@@ -72,7 +74,9 @@ class Chains(_Nodes):
         return list(self.steps.values())[names.index(first) : names.index(last) + 1]
 
     def __str__(self) -> str:
-        lines, previous, width = [], "bits", max(24, *map(len, self.steps))
+        lines = []
+        previous = "bits"
+        width = max(24, *map(len, self.steps))
         for node, chain in zip(("sounding", *self._fields), (self.sounding, *self), strict=True):
             if self.selection and chain is self[0]:
                 lines += ["selection", f"  {self.selection}"]

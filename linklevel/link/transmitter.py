@@ -27,59 +27,129 @@ def transmitter(link: System, node: Node) -> list[Step]:
 
 def symbols(link: System, node: Node) -> list[Step]:
     """From the bits to each stream's samples."""
-    named, grid, coded, frame = node.block, link.grid, (link.coded_bits,), (link.code_room,)
-    data, block = (link.streams, grid.data_symbols), (link.streams, grid.symbols)
-    count, ports = len(grid.data_blocks), link.ports_of(node)
+    named = node.block
+    grid = link.grid
+    coded = (link.coded_bits,)
+    frame = (link.code_room,)
+    data = (link.streams, grid.data_symbols)
+    block = (link.streams, grid.symbols)
+    count = len(grid.data_blocks)
+    ports = link.ports_of(node)
     mapper = blocks.Mapper(link.points, link.streams * count, link.dtype)
-    framed = ports, grid.blocks * grid.tones
-    # fmt: off
-    return with_rows(link.users, [
-        Step(named("encoder"), "bits", coded, lambda context: context.coding(node).encoder),
-        Step(named("scrambler"), "bits", coded, lambda _: link.coding.scrambler or np.asarray,
-             present=bool(link.coding.scrambler)),
-        Step(named("interleaver"), "bits", coded, lambda _: interleavers_of(link)[0]),
-        Step(named("padding"), "bits", frame,
-             lambda context: blocks.Append(context.filler(frame[0] - coded[0])),
-             present=coded != frame),
-        Step(named("tracking_symbols"), "bits", (link.frame_bits,),
-             lambda _: partial(with_known, link), present=bool(link.tracked)),
-        Step(named("mapper"), "signal", data,
-             lambda _: lambda bits: regrouped(mapper(bits), *data), kept=True),
-        Step(named("known_symbols"), "signal", block,
-             lambda context: blockwise(blocks.Append(known_symbols(link, context)), count),
-             present=link.waveform.feeds_back, kept=True),
-        Step(named("modulator"), "signal", block,
-             lambda context: blocks.OfdmModulator(context.waveform.pair, count),
-             present=not link.waveform.in_time),
-        Step(named("alamouti"), "signal", (2, grid.symbols),
-             lambda _: lambda signal: alamouti.coded(signal, grid.tones), ports > link.streams),
-        Step(named("pilots"), "signal", framed,
-             lambda _: pilot_insertion(link, ports), present=bool(grid.pilot_blocks)),
-        Step(f"{node.name}_gate", "signal", framed, lambda context: gate(context, node),
-             present=node.selective and link.users > 1),
-    ])
-    # fmt: on
+    framed = ports, grid.blocks * grid.subcarriers
+    return with_rows(
+        link.users,
+        [
+            Step(named("encoder"), "bits", coded, lambda context: context.coding(node).encoder),
+            Step(
+                named("scrambler"),
+                "bits",
+                coded,
+                lambda _: link.coding.scrambler or np.asarray,
+                present=bool(link.coding.scrambler),
+            ),
+            Step(named("interleaver"), "bits", coded, lambda _: interleavers_of(link)[0]),
+            Step(
+                named("padding"),
+                "bits",
+                frame,
+                lambda context: blocks.Append(context.filler(frame[0] - coded[0])),
+                present=coded != frame,
+            ),
+            Step(
+                named("tracking_symbols"),
+                "bits",
+                (link.frame_bits,),
+                lambda _: partial(with_known, link),
+                present=bool(link.tracked),
+            ),
+            Step(
+                named("mapper"),
+                "signal",
+                data,
+                lambda _: lambda bits: regrouped(mapper(bits), *data),
+                kept=True,
+            ),
+            Step(
+                named("known_symbols"),
+                "signal",
+                block,
+                lambda context: blockwise(blocks.Append(known_symbols(link, context)), count),
+                present=link.waveform.feeds_back,
+                kept=True,
+            ),
+            Step(
+                named("modulator"),
+                "signal",
+                block,
+                lambda context: blocks.OfdmModulator(context.waveform.pair, count),
+                present=not link.waveform.in_time,
+            ),
+            Step(
+                named("alamouti"),
+                "signal",
+                (2, grid.symbols),
+                lambda _: lambda signal: alamouti.coded(signal, grid.subcarriers),
+                ports > link.streams,
+            ),
+            Step(
+                named("pilots"),
+                "signal",
+                framed,
+                lambda _: pilot_insertion(link, ports),
+                present=bool(grid.pilot_blocks),
+            ),
+            Step(
+                f"{node.name}_gate",
+                "signal",
+                framed,
+                lambda context: gate(context, node),
+                present=node.selective and link.users > 1,
+            ),
+        ],
+    )
 
 
 def sending(link: System, node: Node) -> list[Step]:
     """From the precoder to the antennas. A relay that amplifies has these too."""
-    name, grid, block = node.name, link.grid, (node.antennas, link.grid.bare_samples)
-    # fmt: off
-    return with_rows(1 if node.relaying else link.users, [
-        Step(f"{name}_precoder", "signal", block, lambda context: _precoder(link, context, node),
-             kept=link.has_amplifiers),
-        *of_the_radio(step for kind in present_in(link) for step in kind.at_sender(link, node)),
-        Step(f"{name}_gate", "signal", block, lambda context: gate(context, node),
-             present=node.selective and link.users == 1),
-        Step(f"{name}_prefix", "signal", (node.antennas, grid.samples),
-             lambda _: blockwise(blocks.AddPrefix(grid.prefix), grid.blocks), kept=True),
-    ])
-    # fmt: on
+    name = node.name
+    grid = link.grid
+    block = (node.antennas, link.grid.bare_samples)
+    return with_rows(
+        1 if node.relaying else link.users,
+        [
+            Step(
+                f"{name}_precoder",
+                "signal",
+                block,
+                lambda context: _precoder(link, context, node),
+                kept=link.has_amplifiers,
+            ),
+            *of_the_radio(
+                step for kind in present_in(link) for step in kind.at_transmitter(link, node)
+            ),
+            Step(
+                f"{name}_gate",
+                "signal",
+                block,
+                lambda context: gate(context, node),
+                present=node.selective and link.users == 1,
+            ),
+            Step(
+                f"{name}_prefix",
+                "signal",
+                (node.antennas, grid.samples),
+                lambda _: blockwise(blocks.AddPrefix(grid.prefix), grid.blocks),
+                kept=True,
+            ),
+        ],
+    )
 
 
 def _precoder(link: System, context: Context, node: Node) -> Block:
     """Each user has antennas of its own, and a relay sends all users' signals from the same."""
-    response, band = context.design.filters[node.name], link.grid.band
+    response = context.design.filters[node.name]
+    band = link.grid.band
     if node.amplifies:
         return blocks.CircularFilter(response, band, band)
     if isinstance(band, PartedBand):

@@ -18,9 +18,11 @@ from linklevel.settings.system import System
 
 def turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
     """`added` names the LLRs that other slots bring of the same word."""
-    held, known = context.held(hop), sum(map(context.signal, added))
-    if added and link.words_change:  # the other hops have buffers of their own
-        held, added = np.add(known, 0 if held is None else held), []
+    held = context.held(hop)
+    known = sum(map(context.signal, added))
+    if added and link.codewords_change:  # the other hops have buffers of their own
+        held = np.add(known, 0 if held is None else held)
+        added = []
     extrinsic = context.extrinsic(hop, held)
     decoder = (lambda llrs: extrinsic(llrs + known) + known) if added else extrinsic
     return loop_around(link, context, hop, decoder, link.iterations - 1)
@@ -28,7 +30,8 @@ def turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
 
 def loop_around(link: System, context: Context, hop: Hop, decoder: Block, rounds: int) -> Block:
     """On each user's deinterleaved LLRs."""
-    interleaver, sharing = _interleaver_in_use(link, context, hop), link.sharing
+    interleaver = _interleaver_in_use(link, context, hop)
+    sharing = link.sharing
     if link.layers == 1 and not link.tracked:
         return _loop(link, context, hop, interleaver, decoder, rounds)
 
@@ -36,15 +39,15 @@ def loop_around(link: System, context: Context, hop: Hop, decoder: Block, rounds
         padding = (0, 0), (0, link.code_room - link.coded_bits)
         return sharing.stacked(with_known(link, np.pad(interleaver(llrs), padding)))
 
-    def as_words(llrs: Array) -> Array:
+    def as_codewords(llrs: Array) -> Array:
         room = without_known(link, sharing.unstacked(llrs))
         return interleaver.inverse()(room[:, : link.coded_bits])
 
     in_order = blocks.Interleaver(np.arange(link.layers * link.frame_bits))
     loop = _loop(
-        link, context, hop, in_order, lambda llrs: as_sent(decoder(as_words(llrs))), rounds
+        link, context, hop, in_order, lambda llrs: as_sent(decoder(as_codewords(llrs))), rounds
     )
-    return lambda llrs: as_words(loop(as_sent(llrs)))
+    return lambda llrs: as_codewords(loop(as_sent(llrs)))
 
 
 def _loop(
@@ -61,9 +64,9 @@ def _loop(
     elif refine is None:
         waveform = context.waveform
         linear = waveform.spreading.mapped(waveform.pair.spread, linear_output(link, context, hop))
-        covariance = context.design.receivers[hop.ear].error_covariance
+        covariance = context.design.receivers[hop.receiver_name].error_covariance
         refine = Refinement(linear, covariance, waveform.pair, waveform.spreading)
-    shape = link.heard_streams, len(link.grid.data_blocks), link.grid.tones
+    shape = link.received_streams, len(link.grid.data_blocks), link.grid.subcarriers
     return TurboLoop(
         refine, shape, link.dtype, interleaver, decoder, link.points, rounds, link.is_exact
     )
@@ -71,7 +74,8 @@ def _loop(
 
 def _interleaver_in_use(link: System, context: Context, hop: Hop) -> blocks.Interleaver:
     """The turbo loop must permute LLRs as the chain does, also where the user swapped that."""
-    length, swapped = link.coded_bits, context.swapped(hop.block("deinterleaver"))
+    length = link.coded_bits
+    swapped = context.swapped(hop.block("deinterleaver"))
     if swapped is None:
         return interleavers_of(link)[0]
     orders = swapped(np.tile(np.arange(length, dtype=float), (context.frames, 1)))

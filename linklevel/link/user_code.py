@@ -13,7 +13,7 @@ _PAIRS = {"encoder": "decoder", "interleaver": "deinterleaver", "mapper": "demap
 
 
 @dataclass(frozen=True)
-class Own:
+class UserCode:
     swap: Builders = field(default_factory=dict)
     after: Builders = field(default_factory=dict)
     parameters: Mapping[str, Any] = field(default_factory=dict)
@@ -34,11 +34,11 @@ class Own:
         """The detectors among them."""
         return detectors_among(link, self)
 
-    def without(self, names: Collection[str]) -> "Own":
+    def without(self, names: Collection[str]) -> "UserCode":
         swap, after = (
             {n: f for n, f in kind.items() if n not in names} for kind in (self.swap, self.after)
         )
-        return Own(swap, after, self.parameters)
+        return UserCode(swap, after, self.parameters)
 
     @property
     def names(self) -> list[str]:
@@ -46,7 +46,7 @@ class Own:
 
 
 def design_hooks(link: Link) -> list[str]:
-    return ["allocation", *(f"{node.name}_design" for node in link.network.senders)]
+    return ["allocation", *(f"{node.name}_design" for node in link.network.transmitters)]
 
 
 def detectors_among(link: Link, names: Container[str]) -> frozenset[str]:
@@ -79,47 +79,49 @@ def check_name(link: Link, name: str) -> None:
         raise ValueError(f'{name!r} is not a block of this "{link.chain}" link: {hint}')
 
 
-def own_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any]) -> Own:
+def user_code_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any]) -> UserCode:
     """These, if they can be applied to this link."""
-    own = Own(_builders(link, "swap", swap), _builders(link, "after", after), parameters)
-    if own and link.estimation.errors:
+    user_code = UserCode(_builders(link, "swap", swap), _builders(link, "after", after), parameters)
+    if user_code and link.estimation.errors:
         raise ValueError(
             f'estimator = "{link.estimator}" needs the default blocks, but you changed '
-            f'{", ".join(own.names)}: set estimator = "count"'
+            f'{", ".join(user_code.names)}: set estimator = "count"'
         )
     network = link.network
-    for node in network.senders if link.has_external_code else ():
+    for node in network.transmitters if link.has_external_code else ():
         pair = node.block("encoder"), node.block("decoder")
-        if not node.amplifies and not set(pair) <= own.swap.keys():
+        if not node.amplifies and not set(pair) <= user_code.swap.keys():
             raise ValueError(f'code = "{link.code}" needs a swap for both {" and ".join(pair)}')
     for hop, *_ in network.receptions.values():
-        replaced = [name for n in ("equalizer", "feedback") if (name := hop.block(n)) in own]
-        if replaced and hop.block("detector") in own:
+        replaced = [name for n in ("equalizer", "feedback") if (name := hop.block(n)) in user_code]
+        if replaced and hop.block("detector") in user_code:
             raise ValueError(
                 f"{hop.block('detector')} runs in place of {replaced[0]}: change one of the two"
             )
     amplifiers = [
-        name for node in network.senders if (name := f"{node.name}_amplifier") in own.swap
+        name
+        for node in network.transmitters
+        if (name := f"{node.name}_amplifier") in user_code.swap
     ]
     if amplifiers and link.aclr_db is not None:
         raise ValueError(
             f"aclr_db sets the back-off of our amplifier, but you swapped {amplifiers[0]}: search "
             "over a parameter of yours instead"
         )
-    if "waveform" in own.after:
+    if "waveform" in user_code.after:
         raise ValueError("no block can follow the waveform, which is a pair: swap it")
-    if "waveform" in own and link.detection.joint:
+    if "waveform" in user_code and link.detection.joint:
         raise ValueError(
             'equalizer = "ml" needs each symbol on a tone of its own, but you swapped the '
             'waveform: set equalizer = "mmse"'
         )
-    if "allocation" in own and "source_design" in own.swap:
+    if "allocation" in user_code and "source_design" in user_code.swap:
         raise ValueError("source_design leaves no powers to an allocation: swap one of the two")
-    if "allocation" in own and not link.scheme.relay_filters and network.amplifies:
+    if "allocation" in user_code and not link.scheme.relay_filters and network.amplifies:
         raise ValueError(
             f'{stated(link, "precoding")} has no powers to allocate: set precoding = "rop"'
         )
-    designs = [name for name in design_hooks(link) if name in own]
+    designs = [name for name in design_hooks(link) if name in user_code]
     if link.scheme.pairs and designs:
         raise ValueError(
             f'precoding = "alamouti" leaves nothing to your {designs[0]}: set precoding = "naive"'
@@ -130,19 +132,21 @@ def own_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any]) -> 
             "precoded together: give them tones of their own"
         )
     pooled = link.power_budget == "joint" and network.amplifies
-    if pooled and any(f"{node.name}_design" in own for node in network.senders):
+    if pooled and any(f"{node.name}_design" in user_code for node in network.transmitters):
         raise ValueError(
             'power_budget = "joint" gives no node a budget of its own to design for: swap '
             'allocation, or set power_budget = "separate"'
         )
-    return own
+    return user_code
 
 
-def unmatched_at_relays(link: Link, own: Own) -> list[str]:
+def unmatched_at_relays(link: Link, user_code: UserCode) -> list[str]:
     """The relays' blocks whose counterparts at both ends are swapped, while they are not."""
-    swapped = [name for pair in _PAIRS.items() if set(pair) <= own.swap.keys() for name in pair]
+    swapped = [
+        name for pair in _PAIRS.items() if set(pair) <= user_code.swap.keys() for name in pair
+    ]
     names = (n.block(name) for n in link.network.relays if not n.amplifies for name in swapped)
-    return [name for name in names if name not in own.swap]
+    return [name for name in names if name not in user_code.swap]
 
 
 def _builders(link: Link, what: str, given: Any) -> Builders:

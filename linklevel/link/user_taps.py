@@ -16,12 +16,13 @@ from linklevel.link.hooks import Hooks
 from linklevel.settings.system import System
 
 
-def own_moments(link: System, draw: Draw, hooks: Hooks) -> list[Hops]:
+def moments_of_user_taps(link: System, draw: Draw, hooks: Hooks) -> list[Hops]:
     """The draw's taps at each moment, as the user's blocks make them.
 
     For each other moment, a block gets the same random numbers again.
     """
-    moments, size = [dict(hops) for hops in draw.moments], link.grid.size
+    moments = [dict(hops) for hops in draw.moments]
+    size = link.grid.size
     bits = hooks.batch.generator.bit_generator
 
     def again(state: Any, name: str, check: Callable[..., Any], taps: Samples) -> Samples:
@@ -29,18 +30,20 @@ def own_moments(link: System, draw: Draw, hooks: Hooks) -> list[Hops]:
         return hooks.run(name, len(taps), check, taps)
 
     for hop in link.network.drawn.values():
-        if (name := f"{hop.kind}_taps") in hooks.own:
+        if (name := f"{hop.kind}_taps") in hooks.user_code:
             check = partial(
                 checked_taps, hop, len(hop.levels) * draw.frames, max(size, MAX_BLOCK_LENGTH)
             )
-            block, source = partial(again, bits.state, name, check), draw.model.sources[hop.name]
+            block = partial(again, bits.state, name, check)
+            source = draw.model.sources[hop.name]
             for hops in moments:
                 hops[hop.name] = _changed(name, block, source, size, hops[hop.name])
     return moments
 
 
 def stands_still(moments: list[Hops], hop: str) -> bool:
-    now, then = moments[0][hop], moments[-1][hop]
+    now = moments[0][hop]
+    then = moments[-1][hop]
     return np.array_equal(now, then) and (now.ndim == 4 or (now == now[:, :, :, :1]).all())
 
 

@@ -30,21 +30,27 @@ from linklevel.simulation.batch import SimulatedBatch
 from linklevel.simulation.stages import without_noise
 
 _DECODED = 8  # of a frame's events
-_DRAWN, _DRAWN_IN_TIME = 16, 128  # a single carrier's correlated noise makes them far more unequal
+# a single carrier's correlated noise makes them far more unequal
+_DRAWN = 16
+_DRAWN_IN_TIME = 128
 _CROWDED = 3.0  # a sum over the events beyond which they overlap so much that counting does better
 
 
 def exponents_of(link: Link, mse: Reals) -> Reals:
     """Half of each bit's SINR; for a single carrier less, which favours the longer events."""
     exponents = (1 - mse) / mse / link.bits_per_symbol
-    return exponents if link.waveform.per_tone else exponents * (1 - 0.2 * (1 - mse))
+    return exponents if link.waveform.per_subcarrier else exponents * (1 - 0.2 * (1 - mse))
 
 
 def bounded_errors(batch: SimulatedBatch) -> tuple[Reals, Reals]:
     """Unbiased estimates of each frame's bit errors and of its loss."""
-    link, frames, bits = batch.link, batch.frames, batch.signal("bits")
-    (code, sent, places, _), mse = layout_of(link), np.ascontiguousarray(batch.design.mse)
-    sums, llrs = sums_of(link, exponents_of(link, mse)), batch.signal("deinterleaver")
+    link = batch.link
+    frames = batch.frames
+    bits = batch.signal("bits")
+    code, sent, places, _ = layout_of(link)
+    mse = np.ascontiguousarray(batch.design.mse)
+    sums = sums_of(link, exponents_of(link, mse))
+    llrs = batch.signal("deinterleaver")
     clean = np.ascontiguousarray(without_noise(batch, link.network.hops, "deinterleaver"))
     signs = np.ascontiguousarray(1.0 - 2.0 * batch.signal("encoder"))
     trellis = *sums, sent, *code.branches
@@ -55,25 +61,28 @@ def bounded_errors(batch: SimulatedBatch) -> tuple[Reals, Reals]:
     inputs = np.zeros((frames, _DECODED, link.information_bits), np.uint8)
     spans = np.zeros((frames, _DECODED, 2), np.intp)
     wrong, covariances = np.zeros((2, frames, _DECODED, link.coded_bits))
-    counted, shares = np.zeros((2, frames)), np.zeros(frames)
+    counted = np.zeros((2, frames))
+    shares = np.zeros(frames)
     mistakes = np.ascontiguousarray(batch.signal("decoder") ^ bits)
-    drawn = _DRAWN if link.waveform.per_tone else _DRAWN_IN_TIME
+    drawn = _DRAWN if link.waveform.per_subcarrier else _DRAWN_IN_TIME
     _count(trellis, noise, drawn, mistakes, counted)
     _choose(trellis, noise, drawn, seeds, inputs, spans, wrong, covariances, shares)
 
     mean, given = (np.einsum("fen,fn->fe", wrong, values) for values in (clean, llrs))
     deviation = np.sqrt(np.maximum(np.einsum("fen,fen->fe", wrong, covariances), 1e-300))
     log_chance = log_ndtr(-np.clip(mean / deviation, -40, 40))
-    luck = np.log(generator.random((frames, _DECODED)) + 1e-300)
-    beaten = mean + deviation * ndtri_exp(log_chance + luck)
+    log_uniforms = np.log(generator.random((frames, _DECODED)) + 1e-300)
+    beaten = mean + deviation * ndtri_exp(log_chance + log_uniforms)
     covariances *= ((beaten - given) * (deviation > 1e-149) / deviation**2)[..., None]
     covariances += llrs[:, None]
     decoded = link.coding.decoder(covariances.reshape(frames * _DECODED, -1)).reshape(inputs.shape)
 
-    astray, steps = (decoded ^ bits[:, None]) != inputs, np.arange(link.information_bits)
+    astray = (decoded ^ bits[:, None]) != inputs
+    steps = np.arange(link.information_bits)
     astray &= steps < spans[..., 1:]
     on_path = ~(astray & (steps >= spans[..., :1] - code.memory)).any(axis=2)
-    errors, lost = (on_path * inputs.sum(axis=2)).sum(axis=1), (~astray.any(axis=2)).sum(axis=1)
+    errors = (on_path * inputs.sum(axis=2)).sum(axis=1)
+    lost = (~astray.any(axis=2)).sum(axis=1)
     return counted[0] + shares * errors, counted[1] + shares * lost  # lost by its first event
 
 
@@ -82,19 +91,27 @@ def _covariances(batch: SimulatedBatch, mse: Reals, places: Array) -> tuple[Arra
 
     Two bits of one group find theirs at the sum of the first's row and the second's column.
     """
-    link, error, streams = batch.link, batch.design.error_covariance, batch.link.streams
+    link = batch.link
+    error = batch.design.error_covariance
+    streams = batch.link.streams
     noise: Array = (error - product(error, error)) * (8 / link.bits_per_symbol)
     stream, symbol, axis, group = places.T
-    if link.waveform.per_tone:
-        noise, group = noise[..., np.arange(mse.shape[2]) % noise.shape[3]], symbol
-        rows, columns = 0 * symbol, symbol
+    if link.waveform.per_subcarrier:
+        noise = noise[..., np.arange(mse.shape[2]) % noise.shape[3]]
+        group = symbol
+        rows = 0 * symbol
+        columns = symbol
     else:
-        tones, mse = noise.shape[3], mse[:, :, :1]
-        noise = idft(noise, "backward")[..., np.arange(-tones, tones)]
-        rows, columns = symbol % tones, tones - symbol % tones
-    scales, count = mse[:, :, None] * mse[:, None], noise.shape[3]
+        subcarriers = noise.shape[3]
+        mse = mse[:, :, :1]
+        noise = idft(noise, "backward")[..., np.arange(-subcarriers, subcarriers)]
+        rows = symbol % subcarriers
+        columns = subcarriers - symbol % subcarriers
+    scales = mse[:, :, None] * mse[:, None]
+    count = noise.shape[3]
     table = np.empty((len(mse), streams, streams, count, 3))
-    table[..., 1], table[..., 2] = noise.real / scales, noise.imag / scales
+    table[..., 1] = noise.real / scales
+    table[..., 2] = noise.imag / scales
     table[..., 0] = -table[..., 2]
     rows = 3 * (stream * streams * count + rows) + axis
     columns = 3 * (stream * count + columns) + 1 - axis
@@ -107,7 +124,8 @@ def _count(trellis: Any, noise: Any, drawn: int, mistakes: Array, out: Array) ->
     frames, steps = mistakes.shape
     hit = np.empty(len(trellis[3]), np.uintp)
     for f in range(frames):
-        total, end = trellis[2][:, f].sum(), 0
+        total = trellis[2][:, f].sum()
+        end = 0
         for first in range(steps):
             if mistakes[f, first] and first >= end:
                 before = end
@@ -136,25 +154,34 @@ def _choose(
     `wrong` gets the sent signs on an event's wrong bits, and `covariances` each LLR's with T.
     """
     frames, chosen, steps = inputs.shape
-    hit, scratch = np.empty(len(trellis[3]), np.uintp), np.empty(steps, np.uint8)
-    firsts, patterns, worth = np.empty(drawn, np.intp), np.empty(drawn, np.uint64), np.empty(drawn)
+    hit = np.empty(len(trellis[3]), np.uintp)
+    scratch = np.empty(steps, np.uint8)
+    firsts = np.empty(drawn, np.intp)
+    patterns = np.empty(drawn, np.uint64)
+    worth = np.empty(drawn)
     for f in range(np.uintp(frames)):
-        starts, seed, total = trellis[2][:, f].cumsum(), seeds[f], 0.0
+        starts = trellis[2][:, f].cumsum()
+        seed = seeds[f]
+        total = 0.0
         if not 0 < starts[-1] <= _CROWDED:
             continue
         for n in range(drawn):
-            seed, luck = _uniform(seed)
-            firsts[n] = np.searchsorted(starts[:-1], (n + luck) / drawn * starts[-1], "right")
+            seed, log_uniforms = _uniform(seed)
+            firsts[n] = np.searchsorted(
+                starts[:-1], (n + log_uniforms) / drawn * starts[-1], "right"
+            )
             patterns[n] = (seed ^ (seed >> np.uint64(29))) | np.uint64(1)
             _, count, odds = _event(trellis, f, firsts[n], patterns[n], scratch, hit)
             if odds > 0:
                 total += _counting_share(noise, f, hit[:count], drawn * odds / starts[-1])
             worth[n] = total
-        shares[f], luck = total / chosen, _uniform(seed)[1]
+        shares[f] = total / chosen
+        log_uniforms = _uniform(seed)[1]
         for e in range(chosen):
-            n = np.searchsorted(worth[:-1], (e + luck) * shares[f], "right")
+            n = np.searchsorted(worth[:-1], (e + log_uniforms) * shares[f], "right")
             end, count, _ = _event(trellis, f, firsts[n], patterns[n], inputs[f, e], hit)
-            spans[f, e, 0], spans[f, e, 1] = firsts[n], end
+            spans[f, e, 0] = firsts[n]
+            spans[f, e, 1] = end
             for j in hit[:count]:
                 wrong[f, e, j] = sign = noise[2][f, j]
                 for i in range(wrong.shape[2]):
@@ -170,9 +197,15 @@ def _event(
     With a seed its `inputs` are drawn, in proportion to that product. Without one they are given.
     """
     branches, onward, _, sent, words, labels = trellis
-    outputs, half, given = words.shape[1], len(labels) // 2, seed == 0
+    outputs = words.shape[1]
+    half = len(labels) // 2
+    given = seed == 0
     pack, lane = divmod(np.uintp(f), np.uintp(onward.shape[3]))
-    t, state, bit, odds, count = first, 0, 1, 1.0, 0
+    t = first
+    state = 0
+    bit = 1
+    odds = 1.0
+    count = 0
     while True:
         word = labels[state, bit]
         for n in range(outputs):
@@ -182,10 +215,11 @@ def _event(
         if t < len(inputs):
             inputs[t] = bit
         odds *= branches[pack, t, word, lane]
-        t, state = t + 1, (state >> 1) + bit * half
+        t = t + 1
+        state = (state >> 1) + bit * half
         if state == 0:
             return t, count, odds
-        seed, luck = _uniform(seed)
+        seed, log_uniforms = _uniform(seed)
         if t >= len(inputs):
             bit = 0
         elif given:
@@ -194,15 +228,19 @@ def _event(
             by_zero = (
                 branches[pack, t, labels[state, 0], lane] * onward[pack, t + 1, state >> 1, lane]
             )
-            bit = 1 if luck * onward[pack, t, state, lane] >= by_zero else 0
+            bit = 1 if log_uniforms * onward[pack, t, state, lane] >= by_zero else 0
 
 
 @helper
 def _counting_share(noise: Any, f: int, hit: Array, expected: float) -> float:
     """For an event that the drawing is `expected` to meet so often. It is also a draw's worth."""
-    signs, clean, mean, variance = noise[2], noise[3], 0.0, 1e-300
+    signs = noise[2]
+    clean = noise[3]
+    mean = 0.0
+    variance = 1e-300
     for n in range(len(hit)):
-        i, others = hit[n], 0.0
+        i = hit[n]
+        others = 0.0
         for m in range(n):
             others += signs[f, hit[m]] * _covariance(noise, f, i, hit[m])
         mean += signs[f, i] * clean[f, i]
@@ -214,7 +252,8 @@ def _counting_share(noise: Any, f: int, hit: Array, expected: float) -> float:
 @helper
 def _covariance(noise: Any, f: int, i: int, j: int) -> float:
     """Of the LLRs of two coded bits."""
-    table, keys = noise[0], noise[1]
+    table = noise[0]
+    keys = noise[1]
     return table[f, keys[1, i] + keys[2, j]] if keys[0, i] == keys[0, j] else 0.0
 
 

@@ -13,7 +13,7 @@ from blocks.radio.amplifier import oversampling
 from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.draw import Draw, batch_size
-from linklevel.link.user_code import Own
+from linklevel.link.user_code import UserCode
 from linklevel.metrics.distortion import (
     aclr_db_of,
     amplifier_sums,
@@ -22,7 +22,7 @@ from linklevel.metrics.distortion import (
     spectrum_of,
 )
 from linklevel.receivers.impairment import Amplification, Amplifications
-from linklevel.settings.declared import CODE, LEVELS, SETTINGS, settings_of
+from linklevel.settings.declared import CODE, SETTINGS, SNR_SETTINGS, settings_of
 from linklevel.settings.essential import essential
 from linklevel.settings.hop_models import model_of
 from linklevel.settings.network import Node
@@ -32,43 +32,48 @@ from linklevel.simulation.batch import SimulatedBatch
 from linklevel.values import stated
 
 _CALIBRATION_SEED = 0
-_FIXED_FRAMES, _FIXED_BATCHES = 8000, 40  # at most, on which a fixed gain is checked
+# at most, on which a fixed gain is checked
+_FIXED_FRAMES = 8000
+_FIXED_BATCHES = 40
 _SLACK = 1.005  # on a relay's mean energy: about what one batch can tell
 _ACLR_SYMBOLS = (
     250_000  # on which a back-off is sought, if a node's antennas send them in 16 batches
 )
 
 
-def calibrated(link: Link, model: Model, own: Own) -> Amplifications:
+def calibrated(link: Link, model: Model, user_code: UserCode) -> Amplifications:
     """Each node's level, mean gain and distortion, measured on a batch of its own, in turn."""
-    if link.aclr_db is None or own.has_code or link.standard == "nr":
-        return _calibrated(link, model, own, {})
+    if link.aclr_db is None or user_code.has_code or link.standard == "nr":
+        return _calibrated(link, model, user_code, {})
     files = tuple(file.digest for file in model.files)
-    return _calibrated(link, model, own, _backoffs(_uncoded(link), files))
+    return _calibrated(link, model, user_code, _backoffs(_uncoded(link), files))
 
 
 def _uncoded(link: Link) -> Link:
     """What decides its back-offs, with its levels in whole dB. Many points share that."""
-    levels = {name: round(db) for name in LEVELS if (db := getattr(link, name)) is not None}
+    levels = {name: round(db) for name in SNR_SETTINGS if (db := getattr(link, name)) is not None}
     if link.ebn0 == "net":  # which depends on the code
-        budgets = {node.role: link.budget_of(node) for node in link.network.senders}
-        snrs = {role: 10 * math.log10(budget / link.grid.tones) for role, budget in budgets.items()}
+        budgets = {node.role: link.budget_of(node) for node in link.network.transmitters}
+        snrs = {
+            role: 10 * math.log10(budget / link.grid.subcarriers)
+            for role, budget in budgets.items()
+        }
         levels = {f"snr_{role}_db": min(max(round(db), -100), 200) for role, db in snrs.items()}
     linear = {loop: chain for chain, loop in LOOPS.items()}.get(link.chain, link.chain)
     plain = {name: SETTINGS[name].default for name in SETTINGS if SETTINGS[name].group == CODE}
-    others = {name: value for name, value in settings_of(link).items() if name not in LEVELS}
+    others = {name: value for name, value in settings_of(link).items() if name not in SNR_SETTINGS}
     return essential(Link.unchecked(**others | plain | levels | {"chain": linear}))
 
 
 @lru_cache(maxsize=1024)
 def _backoffs(link: Link, files: tuple[str, ...]) -> dict[str, float | None]:
     """The digests of its channel `files` are there for the cache."""
-    known = _calibrated(link, model_of(link.network, link.grid, link.relay_noise), Own(), {})
+    known = _calibrated(link, model_of(link.network, link.grid, link.relay_noise), UserCode(), {})
     return {name: amplification.backoff_db for name, amplification in known.items()}
 
 
 def _calibrated(
-    link: Link, model: Model, own: Own, backoffs: dict[str, float | None]
+    link: Link, model: Model, user_code: UserCode, backoffs: dict[str, float | None]
 ) -> Amplifications:
     known: dict[str, Amplification] = {}
 
@@ -76,11 +81,15 @@ def _calibrated(
     first = Draw(link, model, _CALIBRATION_SEED, 0, size)  # whose modes and powers all trials share
 
     def trial(last: str, index: int = 0) -> SimulatedBatch:
-        draw = Draw(link, model, _CALIBRATION_SEED, index, size) if index or own.has_code else first
-        stages.send(batch := stages.ready(link, draw, own, dict(known)), None, last)
+        draw = (
+            Draw(link, model, _CALIBRATION_SEED, index, size)
+            if index or user_code.has_code
+            else first
+        )
+        stages.send(batch := stages.ready(link, draw, user_code, dict(known)), None, last)
         return batch
 
-    for node in link.network.senders:
+    for node in link.network.transmitters:
         level = 1.0
         if may_overspend(link, node):
             level = _level(trial(f"{node.name}_precoder"), node)
@@ -97,10 +106,12 @@ def _calibrated(
             signals = trial(f"{node.name}_matched_filter").signals
             sums, _ = parted(amplifier_sums(link, signals, node.name))
             if sums.distortion or abs(sums.gain - 1) > 1e-12:
-                tones = signals[f"{node.name}_precoder"].size // link.grid.size * link.block_length
+                subcarriers = (
+                    signals[f"{node.name}_precoder"].size // link.grid.size * link.block_length
+                )
                 before = known.get(node.name, Amplification(level=level))
                 known[node.name] = before._replace(
-                    gain=sums.gain, distortion=sums.distortion / tones
+                    gain=sums.gain, distortion=sums.distortion / subcarriers
                 )
     return known
 
@@ -121,7 +132,8 @@ def _fixed_level(link: Link, relay: Node, energies: Reals) -> float:
 
 def _level(batch: SimulatedBatch, relay: Node) -> float:
     """What brings the relay's mean energy down to that which the right words would have."""
-    names, precoder = list(batch.chains.steps), batch.default(f"{relay.name}_precoder")
+    names = list(batch.chains.steps)
+    precoder = batch.default(f"{relay.name}_precoder")
     given = (batch.signal(names[names.index(f"{n}_precoder") - 1]) for n in ("source", relay.name))
     right, decided = (energy(precoder(each[:, : batch.link.streams])).sum() for each in given)
     return math.sqrt(right / decided) if decided > _SLACK * right else 1.0
@@ -131,10 +143,12 @@ def _least_backoff(link: Link, node: Node, trial: Callable[[str, int], Simulated
     """To a hundredth of a dB, and rounded up."""
     from scipy.optimize import brentq  # slow to import
 
-    name, batches = f"{node.name}_pulse", [trial(f"{node.name}_pulse", 0)]
+    name = f"{node.name}_pulse"
+    batches = [trial(f"{node.name}_pulse", 0)]
     each = batches[0].signal(name).size // oversampling(link.rolloff)
     batches += [trial(name, n) for n in range(1, min(_ACLR_SYMBOLS // each, 16))]
-    step, target = link.chains.steps[f"{node.name}_amplifier"], link.aclr_db or 0
+    step = link.chains.steps[f"{node.name}_amplifier"]
+    target = link.aclr_db or 0
 
     @cache
     def excess(backoff_db: float) -> float:

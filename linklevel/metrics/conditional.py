@@ -33,7 +33,9 @@ def expected_errors(batch: SimulatedBatch) -> Reals:
     a filter that is not circular, and it is also in the pilots. It then stays in the signal, and
     only the other noise is averaged.
     """
-    link, design, network = batch.link, batch.design, batch.link.network
+    link = batch.link
+    design = batch.design
+    network = batch.link.network
     variance: Reals = np.zeros(1)
     averaged: list[str] = []
     leaks = link.frequency_offset or link.phase_noise or network.moves or link.estimates
@@ -41,18 +43,21 @@ def expected_errors(batch: SimulatedBatch) -> Reals:
     parts = np.split(design.equalizer, len(network.routes), axis=2)
     for route, through in zip(network.routes, parts, strict=True):
         for hop in reversed(route):
-            variance, averaged = variance + power(through).sum(axis=2), [*averaged, hop.name]
+            variance = variance + power(through).sum(axis=2)
+            averaged = [*averaged, hop.name]
             if hop is route[0] or leaks or link.prefix < batch.draw.model.spans[hop.name] - 1:
                 break
-            heard = product(through, true[hop.name].tones)
-            through = product(heard, design.filters[hop.sender.name])
+            received = product(through, true[hop.name].subcarriers)
+            through = product(received, design.filters[hop.transmitter.name])
     variance = link.waveform.spreading.averaged(variance)
-    signal, receiver = without_noise(batch, averaged), design.receivers[RECEIVER]
+    signal = without_noise(batch, averaged)
+    receiver = design.receivers[RECEIVER]
     gain = 1 - receiver.biased_mse
     if receiver.scale is not None:
         gain = gain / np.where(receiver.scale > 0, receiver.scale, np.inf)
 
-    errors, unturn = np.zeros(batch.frames), partial(turned, link.points, back=True)
+    errors = np.zeros(batch.frames)
+    unturn = partial(turned, link.points, back=True)
     signal, sent = (
         blockwise(unturn, len(link.grid.data_blocks))(symbols)
         for symbols in (signal, batch.signal("mapper"))
@@ -117,8 +122,11 @@ def _add_probabilities(
                     wrong = 0.0
                     for axis in range(2):
                         turn = directions[bit, axis].conjugate()
-                        origin, centre = (sent[m, n, f] * turn).real, (z[m, n, f] * turn).real
-                        above, below, sign = 0.0, 0.0, 1.0
+                        origin = (sent[m, n, f] * turn).real
+                        centre = (z[m, n, f] * turn).real
+                        above = 0.0
+                        below = 0.0
+                        sign = 1.0
                         for line in range(thresholds.shape[2]):
                             threshold = thresholds[bit, axis, line]
                             if threshold == np.inf:
@@ -127,7 +135,8 @@ def _add_probabilities(
                             if threshold < origin:
                                 below = _tail(-distance) - below
                             else:
-                                above, sign = above + sign * _tail(distance), -sign
+                                above = above + sign * _tail(distance)
+                                sign = -sign
                         wrong += (above + below) * (1 - 2 * wrong)
                     errors[f] += wrong
 

@@ -30,7 +30,7 @@ def needed_signals(link: Link, papr: bool) -> Collection[str] | None:
     """Beyond those that are always kept. None stands for all."""
     if link.estimation.reads_all:
         return None
-    return [_peaky(link, node) for node in link.network.senders if papr]
+    return [_peaky(link, node) for node in link.network.transmitters if papr]
 
 
 def flows_of(link: Link) -> tuple[str, ...]:
@@ -38,8 +38,10 @@ def flows_of(link: Link) -> tuple[str, ...]:
 
 
 def count(batch: SimulatedBatch, papr: bool) -> LinkTally:
-    link, signals = batch.link, batch.signals
-    together, weights = batch.draw.together, batch.channels.weights
+    link = batch.link
+    signals = batch.signals
+    together = batch.draw.together
+    weights = batch.channels.weights
 
     def events(values: Array, weights: Reals = weights) -> Events:
         """Where each user has a row, a frame counts by the mean of its users'."""
@@ -47,10 +49,11 @@ def count(batch: SimulatedBatch, papr: bool) -> LinkTally:
         return Events.of(weighted.sum(keepdims=True) if together else weighted)
 
     wrong = differences(signals["decoder"], signals["bits"])
-    errors, lost = link.sharing.summed(wrong), wrong > 0
+    errors = link.sharing.summed(wrong)
+    lost = wrong > 0
     if link.estimation.errors:
         errors, lost = resolve_name(link.estimation.errors)(batch)
-    more = _of_senders(batch, papr) | expectations(batch)
+    more = _of_transmitters(batch, papr) | expectations(batch)
     if (most := link.transmissions) > 1:
         kinds = signals["transmissions_used"] - 1 + most * (wrong > 0)
         more["repeats"] = _repeats(link, kinds, link.users)
@@ -79,7 +82,7 @@ def count(batch: SimulatedBatch, papr: bool) -> LinkTally:
         },
         **more,
     )
-    if not batch.own.measure:
+    if not batch.user_code.measure:
         return tally
     values = values_of(batch)  # last, since the user's code may write to what it is shown
     if "information" in values:
@@ -112,9 +115,12 @@ def expectations(batch: SimulatedBatch) -> dict[str, Any]:
     mses = {hop.name: _weighted_mses(batch, hop) for hop in hops}
     mse_sums = list[float]()
     for hop in hops if is_checked else ():
-        ignores_model = {hop.block("equalizer"), hop.block("demapper")} <= batch.own.swap.keys()
+        ignores_model = {
+            hop.block("equalizer"),
+            hop.block("demapper"),
+        } <= batch.user_code.swap.keys()
         # A relay's wrong decisions do not have the unit energy that a predicted MSE refers to.
-        is_exempt = ignores_model or may_overspend(batch.link, hop.sender)
+        is_exempt = ignores_model or may_overspend(batch.link, hop.transmitter)
         mse_sums += MseSums(0, 0, 0, 0) if is_exempt else MseSums.of(*mses[hop.name])
     predicted, measured = mses[network.last.name]
     return {
@@ -122,8 +128,8 @@ def expectations(batch: SimulatedBatch) -> dict[str, Any]:
         "mse_predicted": float(predicted.sum()),
         "mse_measured": float(measured.sum()),
         "mse_sums": mse_sums,
-        "energies": sent_energies(batch) if batch.own else [],
-        "surprises": surprises_of(batch) if batch.own else [],
+        "energies": sent_energies(batch) if batch.user_code else [],
+        "surprises": surprises_of(batch) if batch.user_code else [],
     }
 
 
@@ -131,19 +137,21 @@ def _weighted_mses(batch: SimulatedBatch, hop: Hop) -> list[Reals]:
     """Return each frame's predicted and measured MSE behind a hop, times the frame's weight."""
     link = batch.link
     sent = batch.signals[link.network.origin(hop).block("mapper")]
-    estimates = sliced(link, batch.calls[hop.listener.name], hop, sent)
+    estimates = sliced(link, batch.calls[hop.receiver.name], hop, sent)
     errors = distance(link.sharing.unstacked(estimates), sent)
-    predicted = link.sharing.unstacked(batch.design.achieved[hop.ear].mse)
+    predicted = link.sharing.unstacked(batch.design.achieved[hop.receiver_name].mse)
     mses = np.array([total(predicted) / predicted[0].size, errors / sent[0].size])
-    if hop.sender.selective:  # Nothing of a silent relay's symbols arrives.
-        mses[:, batch.signals[hop.sender.block("check")][:, 0] == 0] = 1
+    if hop.transmitter.selective:  # Nothing of a silent relay's symbols arrives.
+        mses[:, batch.signals[hop.transmitter.block("check")][:, 0] == 0] = 1
     return [batch.channels.weights * _of_frames(batch, mse) for mse in mses]
 
 
-def _of_senders(batch: SimulatedBatch, papr: bool) -> dict[str, Any]:
+def _of_transmitters(batch: SimulatedBatch, papr: bool) -> dict[str, Any]:
     """Their peaks and their amplifiers. All relays count together."""
-    link, signals, sums = batch.link, batch.signals, dict[str, Any]()
-    for node in link.network.senders:
+    link = batch.link
+    signals = batch.signals
+    sums = dict[str, Any]()
+    for node in link.network.transmitters:
         measured: dict[str, Any] = {}
         if papr:  # what drives an amplifier is oversampled already
             blocks = _data_blocks(link, signals[_peaky(link, node)])
@@ -161,8 +169,11 @@ def _peaky(link: Link, node: Node) -> str:
 
 def _data_blocks(link: Link, signal: Samples) -> Samples:
     """Each as an antenna of its own, at the rate of its tones unless that is oversampled."""
-    grid, antennas = link.grid, signal.shape[1]
+    grid = link.grid
+    antennas = signal.shape[1]
     if grid.fft_size and not link.has_amplifiers:
-        signal = Band(grid.all_tones, grid.all_tones).synthesised(grid.band.whole.analysed(signal))
+        signal = Band(grid.all_subcarriers, grid.all_subcarriers).synthesised(
+            grid.band.whole.analysed(signal)
+        )
     data = taken(regrouped(signal, antennas, grid.blocks, -1), grid.data_blocks, 2)
     return regrouped(data, -1, data.shape[3])

@@ -59,8 +59,8 @@ def amplifier_sums(link: Link, signals: dict[str, Array], node: str) -> list[flo
 def spectrum_of(link: Link, signal: Samples) -> Reals:
     """The energy on each tone of an amplifier's output."""
     count = oversampling(link.rolloff) * link.block_length
-    tones = frames_last(dft(regrouped(signal, -1, count))).view(float)
-    return np.einsum("akf,akf->k", tones, tones)
+    subcarriers = frames_last(dft(regrouped(signal, -1, count))).view(float)
+    return np.einsum("akf,akf->k", subcarriers, subcarriers)
 
 
 def bands_of(link: Link, spectrum: Reals) -> list[float]:
@@ -85,11 +85,13 @@ def frequencies(block_length: int, rolloff: float) -> Reals:
 
 def _channel(link: Link, number: int) -> Reals:
     """The weight of each oversampled tone in our channel, 0, or in a neighbour."""
-    tones = link.block_length
+    subcarriers = link.block_length
     if not link.grid.fft_size:
-        return raised_cosine(tones, link.rolloff, number)
-    inside = np.arange(oversampling(link.rolloff) * tones) < tones
-    return np.roll(1.0 * inside, number * round((1 + link.rolloff) * tones) - tones // 2)
+        return raised_cosine(subcarriers, link.rolloff, number)
+    inside = np.arange(oversampling(link.rolloff) * subcarriers) < subcarriers
+    return np.roll(
+        1.0 * inside, number * round((1 + link.rolloff) * subcarriers) - subcarriers // 2
+    )
 
 
 def _bins(count: int) -> Array:

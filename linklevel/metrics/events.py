@@ -52,15 +52,18 @@ def layout_of(link: Link) -> Layout:
     sent[code.sent(steps)] = np.arange(link.coded_bits)
     shape = link.streams, link.data_symbols, link.bits_per_symbol
     where = np.unravel_index(interleavers_of(link)[1].order, shape)
-    places = np.stack([*where, where[1] // link.grid.tones], axis=1)
+    places = np.stack([*where, where[1] // link.grid.subcarriers], axis=1)
     return Layout(code, sent, places, code.butterflies_by_kind())
 
 
 def sums_of(link: Link, exponents: Reals, whole: bool = True) -> Sums:
     """From each symbol's SINR / 2, shaped as the MSEs. Unless `whole`, only `starts` is kept."""
     code, sent, places, butterflies = layout_of(link)
-    (words, labels), frames = code.branches, len(exponents)
-    steps, wide, lanes = whole * len(sent) // words.shape[1], padded(frames), padded(1)
+    words, labels = code.branches
+    frames = len(exponents)
+    steps = whole * len(sent) // words.shape[1]
+    wide = padded(frames)
+    lanes = padded(1)
     sizes = (steps, len(words)), (steps + whole, len(labels))
     branches, onward = (aligned((wide // lanes, *size, lanes), np.float64) for size in sizes)
     starts = aligned((link.information_bits, wide), np.float64)
@@ -81,11 +84,16 @@ def _sum_paths(
     `work` has the states of two steps, then the branches.
     """
     rows, words, leaving, words_of_kinds, butterflies = trellis
-    (kinds, outputs), states = words.shape, 2 * butterflies.size
-    count, last, branch = factors.shape[2] // lanes_of(work), len(rows) // outputs, 2 * states
-    zero, one = filled(work, 0.0), filled(work, 1.0)
+    kinds, outputs = words.shape
+    states = 2 * butterflies.size
+    count = factors.shape[2] // lanes_of(work)
+    last = len(rows) // outputs
+    branch = 2 * states
+    zero = filled(work, 0.0)
+    one = filled(work, 1.0)
     for pack in range(count):
-        here, there = 0, states
+        here = 0
+        there = states
         for s in range(states):
             store_real(work, there + s, zero)
         for t in range(last, -1, -1):
@@ -116,10 +124,8 @@ def _sum_paths(
                     store_real(work, here + 2 * pair + 1, _onward(c, by_zero, d, by_one))
             store_real(work, here, one)
             if not tail:
-                first, rest = (
-                    load_real(work, branch + leaving),
-                    load_real(work, there + states // 2),
-                )
+                first = load_real(work, branch + leaving)
+                rest = load_real(work, there + states // 2)
                 store_real(starts, t * count + pack, multiply(first, rest))
             for s in range(states if onward.size else 0):
                 store_real(onward, (pack * (last + 1) + t) * states + s, load_real(work, here + s))

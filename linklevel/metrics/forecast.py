@@ -6,17 +6,17 @@ import numpy as np
 
 from blocks.kernels.algebra import total
 from blocks.kernels.arrays import Reals, unfolded
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.channels.models import Drawn, Model
 from linklevel.link import Link
-from linklevel.link.impairments.table import shares_of
+from linklevel.link.impairments.table import impairments_of
 from linklevel.metrics.bound import exponents_of
 from linklevel.metrics.events import sums_of
 from linklevel.metrics.interference import steers_symbols, tails_of, ways_of
 from linklevel.precoding.design import ideal_receiver
 from linklevel.precoding.precoders import modes_of
 from linklevel.precoding.selection import select
-from linklevel.receivers.impairment import Shares
+from linklevel.receivers.impairment import Impairments
 from linklevel.receivers.known_channels import knowledge_of
 from linklevel.settings.declared import RADIO, SETTINGS, settings_of
 
@@ -32,22 +32,24 @@ class Forecast:
     def __init__(
         self, link: Link, model: Model, drawn: Drawn, below_db: float = 0, rough: bool = False
     ) -> None:
-        self._link, self._rough = link, rough
-        self._ideal, model, shares = _setting(link, model, below_db, rough)
+        self._link = link
+        self._rough = rough
+        self._ideal, model, impairments = _setting(link, model, below_db, rough)
         taps = model.with_gains({hop: parts.taps for hop, parts in drawn.items()})
-        moving, first = (
-            {h: of_hop for h, of_hop in taps.items() if of_hop.ndim == 5},
-            model.at_first(taps),
+        moving = {h: of_hop for h, of_hop in taps.items() if of_hop.ndim == 5}
+        first = model.at_first(taps)
+        channels = ChannelRealizations(
+            first, first, first, first, np.ones(1), moving, model, link.grid.size
         )
-        channels = Channels(first, first, first, first, np.ones(1), moving, model, link.grid.size)
         if link.network.candidates:
             channels = select(self._ideal, channels)[0]
         knowledge = knowledge_of(self._ideal, channels)
         self._known = knowledge.transmitters
-        self._receiver = ideal_receiver(self._ideal, knowledge, shares)
+        self._receiver = ideal_receiver(self._ideal, knowledge, impairments)
 
     def ber(self) -> Reals:
-        link, mse = self._link, self._receiver.biased_mse
+        link = self._link
+        mse = self._receiver.biased_mse
         if link.estimation.coded:
             capped = exponents_of(link, mse)
             capped = np.minimum(capped, _SURE + 1.5 * np.log(np.maximum(capped / _SURE, 1)))
@@ -56,25 +58,29 @@ class Forecast:
         exponents: Reals = ways_of(link.modulation)[0] ** 2 * (1 / mse - 1)
         if self._rough:
             return _log_mean(-exponents)
-        if steers_symbols(link) and self._ideal.grid.tones > 1:
+        if steers_symbols(link) and self._ideal.grid.subcarriers > 1:
             exponents = tails_of(self._ideal, self._receiver).exponents[..., None]
             exponents = unfolded(exponents, len(exponents) // len(mse))
         return _log_mean(-exponents - 0.5 * np.log(4 + 4 * np.pi * exponents))
 
     def outage(self) -> Reals:
-        rate, streams = self._link.outage_rate or 1, self._link.streams
+        rate = self._link.outage_rate or 1
+        streams = self._link.streams
         beyond = np.maximum(self._receiver.capacity - rate, 0) / streams
         return -_EDGE * np.expm1(np.log(2) * beyond) / -np.expm1(-np.log(2) * rate / streams)
 
     def blame(self) -> list[Reals]:
         """Of each hop along the route: 1 for that with the most noise, and little for others."""
-        link, route = self._ideal, self._ideal.network.routes[0]
+        link = self._ideal
+        route = self._ideal.network.routes[0]
         if len(route) == 1:
             return [np.zeros(len(self._receiver.mse))]
-        order = 4 if link.waveform.per_tone and link.code == "none" else 1  # one bad tone can do it
+        order = (
+            4 if link.waveform.per_subcarrier and link.code == "none" else 1
+        )  # one bad tone can do it
         noises = []
         for hop in route:
-            level = link.budget_of(hop.sender) / link.grid.tones / link.streams
+            level = link.budget_of(hop.transmitter) / link.grid.subcarriers / link.streams
             mse = modes_of(link, self._known, hop).gains + 1 / level
             np.divide(1 / level, mse, out=mse)
             if order > 1:
@@ -84,25 +90,29 @@ class Forecast:
 
 
 @lru_cache(maxsize=64)
-def _setting(link: Link, model: Model, below_db: float, rough: bool) -> tuple[Link, Model, Shares]:
+def _setting(
+    link: Link, model: Model, below_db: float, rough: bool
+) -> tuple[Link, Model, Impairments]:
     """What all forecasts of one stage of a walk share."""
-    ideal, loss = _ideal(link, model.taps, rough), 10 ** (-below_db / 10)
+    ideal = _ideal(link, model.taps, rough)
+    loss = 10 ** (-below_db / 10)
     weakened = Model(tuple(hop._replace(gain=hop.gain * loss) for hop in model.hops))
-    return ideal, weakened, shares_of(ideal, weakened, {})
+    return ideal, weakened, impairments_of(ideal, weakened, {})
 
 
 @lru_cache(maxsize=64)
 def _ideal(link: Link, taps: int, rough: bool) -> Link:
     """With perfect radios, and on fewer tones where these tell as much."""
-    tones, spreading = link.block_length, link.waveform.spreading
+    subcarriers = link.block_length
+    spreading = link.waveform.spreading
     if not (link.grid.band.fft_size or link.network.moves or link.pilot_blocks):
         if spreading.even and link.code == "none":
-            tones = -(-tones // 2) if rough else min(tones, 16 * taps)
-        tones = 1 if taps == 1 and spreading.shares is None else tones
-    settings = settings_of(link) | _IDEAL | {"phases": "svd", "block_length": tones}
+            subcarriers = -(-subcarriers // 2) if rough else min(subcarriers, 16 * taps)
+        subcarriers = 1 if taps == 1 and spreading.shares is None else subcarriers
+    settings = settings_of(link) | _IDEAL | {"phases": "svd", "block_length": subcarriers}
     equalizer = "zf" if link.detection.forces else "robust" if link.network.moves else "mmse"
     ideal = Link.unchecked(**settings | {"equalizer": equalizer, "channel_estimator": "perfect"})
-    share = tones / link.block_length
+    share = subcarriers / link.block_length
     vars(ideal).update(
         source_budget=share * link.source_budget, relay_budget=share * link.relay_budget
     )

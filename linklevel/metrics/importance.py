@@ -23,7 +23,8 @@ from linklevel.metrics.population import Population, Stage
 CANDIDATES = 16
 _FAIR_SHARE = 0.1  # of the frames ignore the forecast, so that no weight is far above 10
 MOST_WEIGHT = 1 / _FAIR_SHARE
-_POPULATION, _FLAT_POPULATION = 112, 240
+_POPULATION = 112
+_FLAT_POPULATION = 240
 _COMMON = 1000  # ordinary draws for one that matters, up to which picking does better than walking
 _DEEPEST = math.log(1e-30)
 _SIDE_SHARE = 0.15  # of the batches serve the BER, where the others serve the outage
@@ -82,7 +83,9 @@ def steering_of(link: Link, model: Model) -> Steering:
         or (unsteered and (model.taps > 1 or link.network.moves))
     )
     rates = (["ber"] if not blind else []) + (["outage"] if link.outage_rate else [])
-    generator, goals, squares = np.random.Generator(np.random.SFC64(0)), list[Goal](), list[float]()
+    generator = np.random.Generator(np.random.SFC64(0))
+    goals = list[Goal]()
+    squares = list[float]()
     for rate in rates:
         for hop in range(len(link.network.routes[0])):
             walk = _population(link, model, rate, hop, generator)
@@ -152,7 +155,9 @@ class _WalkedDraw(Draw):
         A frame's weight is p over the mixture of all that it could have come from, as the trial
         has it, times this population's own mean over the trial's. That leaves no bias.
         """
-        link, model, generator = self._link, self.model, self.generator(Stream.CHANNELS)
+        link = self._link
+        model = self.model
+        generator = self.generator(Stream.CHANNELS)
         goals = steering_of(link, model).goals
         turn = (np.random.default_rng(self._seed).random() + self.index * _GOLDEN) % 1
         goal = goals[np.searchsorted(np.cumsum([aim.share for aim in goals[:-1]]), turn)]
@@ -164,7 +169,8 @@ class _WalkedDraw(Draw):
         chosen = np.resize(generator.permutation(len(walk.scores)), self.size)
         np.copyto(normals, walk.draws[:, chosen], where=~fair)
         forecast = Forecast(link, model, drawn := model.made_of(normals))
-        rates, blame = {aim.rate: getattr(forecast, aim.rate)() for aim in goals}, forecast.blame()
+        rates = {aim.rate: getattr(forecast, aim.rate)() for aim in goals}
+        blame = forecast.blame()
         mixture = _FAIR_SHARE + (1 - _FAIR_SHARE) * sum(
             aim.share * np.exp(rates[aim.rate] + blame[aim.hop] - aim.log_mean) for aim in goals
         )

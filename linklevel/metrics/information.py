@@ -29,7 +29,8 @@ def _at_best_scale(rightness: Array, out: Array) -> None:
             out[f] = len(told) / len(llrs) if llrs.min() >= 0 else 0.0
             continue
         at = -np.log(told).mean()
-        low, high = at - _REACH, at + _REACH
+        low = at - _REACH
+        high = at + _REACH
         while True:
             slope, curve = _derivatives(llrs, math.exp(at))
             low, high = (at, high) if slope < 0 else (low, at)
@@ -46,7 +47,8 @@ def _at_best_scale(rightness: Array, out: Array) -> None:
 @helper
 def _derivatives(llrs: Array, scale: float) -> tuple[float, float]:
     """The loss's first two, times s and s^2."""
-    slope, curve = 0.0, 1e-300
+    slope = 0.0
+    curve = 1e-300
     for llr in llrs:
         scaled = min(scale * llr, 700.0)
         wrong = 1 / (1 + math.exp(scaled))

@@ -15,11 +15,11 @@ from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Reals, Samples, folded, frames_first, frames_last
 from blocks.kernels.fft import idft
 from blocks.kernels.jit import helper, kernel
-from blocks.modulation.constellations import TURNING
+from blocks.modulation.constellations import PI_OVER_2_BPSK
 from linklevel.link import Link
 from linklevel.link.draw import Stream
 from linklevel.link.interleavers import interleavers_of
-from linklevel.receivers.linear import Receiver
+from linklevel.receivers.linear import LinearEqualizer
 from linklevel.settings.choices import points_of
 from linklevel.settings.network import RECEIVER
 from linklevel.simulation.batch import SimulatedBatch
@@ -37,21 +37,21 @@ class Tails(NamedTuple):
 
 
 def interferes(link: Link) -> bool:
-    return not link.waveform.per_tone and not link.detection.forces
+    return not link.waveform.per_subcarrier and not link.detection.forces
 
 
 def steers_symbols(link: Link) -> bool:
     """An estimating receiver has no design until the symbols have been sent."""
-    plain = link.waveform.in_time and link.points != TURNING
+    plain = link.waveform.in_time and link.points != PI_OVER_2_BPSK
     return interferes(link) and plain and not link.estimates
 
 
-def tails_of(link: Link, receiver: Receiver) -> Tails:
+def tails_of(link: Link, receiver: LinearEqualizer) -> Tails:
     """By the saddle point, with the interference as equal steps of either sign.
 
     They have its variance and kurtosis. Being bounded, it does far less harm than Gaussian noise.
     """
-    count = max(receiver.mse.shape[2] // link.grid.tones, 1)
+    count = max(receiver.mse.shape[2] // link.grid.subcarriers, 1)
     mse = folded(receiver.mse, count)[:, :, 0]
     taps = idft(folded(receiver.error_covariance, count), "backward")
     taps[:, range(link.streams), range(link.streams), 0] = 0
@@ -59,7 +59,8 @@ def tails_of(link: Link, receiver: Receiver) -> Tails:
     variance = powers.sum(axis=(2, 3)) / 2 + 1e-30 * mse
     step = np.sqrt(3 / 16 * np.einsum("fmnk,fmnk->fm", powers, powers) / variance + 1e-40 * mse)
     noise = np.maximum(mse * (1 - mse) / 2 - variance, 1e-9 * mse)
-    distance, tilts = ways_of(link.modulation)[0] * (1 - mse), np.zeros_like(mse)
+    distance = ways_of(link.modulation)[0] * (1 - mse)
+    tilts = np.zeros_like(mse)
     for _ in range(5):
         lean = np.tanh(tilts * step)
         missing = distance - noise * tilts - variance / step * lean
@@ -74,11 +75,14 @@ def tails_of(link: Link, receiver: Receiver) -> Tails:
 
 def steered(batch: SimulatedBatch) -> SimulatedBatch:
     """A batch that has yet to run, with other bits and weights if its estimator needs them."""
-    link, draw = batch.link, batch.draw
+    link = batch.link
+    draw = batch.draw
     if link.estimation.coded or not link.estimation.steers or not steers_symbols(link):
         return batch
-    points, ways = blocks.constellation(link.modulation), ways_of(link.modulation)[1]
-    frames, count = batch.frames, len(link.grid.data_blocks)
+    points = blocks.constellation(link.modulation)
+    ways = ways_of(link.modulation)[1]
+    frames = batch.frames
+    count = len(link.grid.data_blocks)
     tails = tails_of(link, batch.design.receivers[RECEIVER])
     # Each with a row for every stream of every block
     exponents, tilts, taps = (
@@ -93,13 +97,16 @@ def steered(batch: SimulatedBatch) -> SimulatedBatch:
     shares *= (shares > 1e-3) & (power(pushes).sum(axis=(2, 3)) > 2 * _HARMLESS)
     shares *= (exponents < 200) * (1 - _FAIR_SHARE) / np.maximum(shares.sum(1, keepdims=True), 1)
 
-    (interleaver, inverse), width = interleavers_of(link), link.bits_per_symbol
+    interleaver, inverse = interleavers_of(link)
+    width = link.bits_per_symbol
     places = np.arange(width - 1, -1, -1)
     bits = interleaver(batch.signal("bits")).reshape(frames, link.streams, count, -1, width)
     labels = np.ascontiguousarray((bits.astype(np.intp) << places).sum(axis=4))
-    luck = draw.generator(Stream.RARE_EVENTS).random((frames, 3 + link.streams * link.grid.tones))
+    uniforms = draw.generator(Stream.RARE_EVENTS).random(
+        (frames, 3 + link.streams * link.grid.subcarriers)
+    )
     weights = np.empty(frames)
-    _tilt(pushes, np.ascontiguousarray(shares), points, ways, luck, labels, weights)
+    _tilt(pushes, np.ascontiguousarray(shares), points, ways, uniforms, labels, weights)
     bits = inverse((labels[..., None] >> places & 1).reshape(frames, -1))
     batch.signals["bits"] = frames_first(frames_last(bits, np.uint8))
     batch.configuration.known_channels = replace(
@@ -119,7 +126,13 @@ def ways_of(modulation: str) -> tuple[float, Array]:
 
 @kernel
 def _tilt(
-    pushes: Array, shares: Array, points: Array, ways: Array, luck: Array, labels: Array, out: Reals
+    pushes: Array,
+    shares: Array,
+    points: Array,
+    ways: Array,
+    uniforms: Array,
+    labels: Array,
+    out: Reals,
 ) -> None:
     """Each symbol's odds are multiplied by exp(its push along one way, on one decision).
 
@@ -127,28 +140,31 @@ def _tilt(
     is the same seen from any of the ways, so one sum normalises all of a stream's choices.
     """
     frames, streams, blocks, count = labels.shape
-    odds, sent = np.empty(len(points)), np.empty((streams, 2 * count), np.complex128)
+    odds = np.empty(len(points))
+    sent = np.empty((streams, 2 * count), np.complex128)
     for f in range(frames):
-        left, mixture = luck[f, 0], 1 - shares[f].sum()
-        target, way = int(luck[f, 1] * count), ways[int(luck[f, 2] * len(ways))]
+        left = uniforms[f, 0]
+        mixture = 1 - shares[f].sum()
+        target = int(uniforms[f, 1] * count)
+        way = ways[int(uniforms[f, 2] * len(ways))]
         for block in range(blocks):
-            of_block, logs, rows = (
-                labels[f, :, block],
-                np.zeros(streams),
-                pushes[f, block * streams :],
-            )
+            of_block = labels[f, :, block]
+            logs = np.zeros(streams)
+            rows = pushes[f, block * streams :]
             odds_of = shares[f, block * streams :]
             for m in range(streams):
-                chosen, left = 0 <= left < odds_of[m], left - odds_of[m]
+                chosen = 0 <= left < odds_of[m]
+                left = left - odds_of[m]
                 for i in range(streams * count * (odds_of[m] > 0)):
-                    push, total = (rows[m, i // count, i % count] * way).conjugate(), 0.0
+                    push = (rows[m, i // count, i % count] * way).conjugate()
+                    total = 0.0
                     most = abs(push) * 2
                     for p in range(len(points)):
                         total += np.exp((push * points[p]).real - most)
                         odds[p] = total
                     logs[m] += np.log(total / len(points)) + most
                     if chosen:
-                        label = np.searchsorted(odds[:-1], luck[f, 3 + i] * total)
+                        label = np.searchsorted(odds[:-1], uniforms[f, 3 + i] * total)
                         of_block[i // count, (i + target) % count] = label
             for m in range(streams):
                 for n in range(2 * count):
@@ -162,7 +178,8 @@ def _tilt(
 @helper
 def _mean_ratio(pushes: Array, sent: Array, ways: Array, log_sum: float) -> float:
     """Of these symbols' chance under a push to their ordinary one, over all decisions and ways."""
-    (streams, count), total = pushes.shape, 0.0
+    streams, count = pushes.shape
+    total = 0.0
     for n in range(count):
         pushed = 0j
         for m in range(streams):

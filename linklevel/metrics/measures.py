@@ -13,11 +13,16 @@ from linklevel.simulation.batch import SimulatedBatch
 
 def _sinr_db(batch: SimulatedBatch) -> Reals:
     """Where the LLRs of several slots add, so do their SINRs. A silent relay adds nothing."""
-    network, sinr = batch.link.network, np.zeros(1)
+    network = batch.link.network
+    sinr = np.zeros(1)
     for hop in [network.last, *network.sides] if network.decodes else [network.last]:
-        mse = batch.design.receivers_by_user[hop.ear].biased_mse.astype(float)
-        heard = batch.signal(hop.sender.block("check")) if hop.sender.selective else np.ones(1)
-        sinr = sinr + heard[..., None] * (1 / mse - 1)
+        mse = batch.design.receivers_by_user[hop.receiver_name].biased_mse.astype(float)
+        received = (
+            batch.signal(hop.transmitter.block("check"))
+            if hop.transmitter.selective
+            else np.ones(1)
+        )
+        sinr = sinr + received[..., None] * (1 / mse - 1)
     worst = (1 / (1 + sinr)).mean(axis=2).max(axis=1)
     worst = worst.reshape(-1, batch.frames).max(axis=0)
     return 10 * np.log10(np.maximum((1 - worst) / worst, 1e-30))
@@ -25,8 +30,9 @@ def _sinr_db(batch: SimulatedBatch) -> Reals:
 
 def _information(batch: SimulatedBatch) -> Reals:
     """Of the first transmission's coded bits, just before they are put in a buffer."""
-    link, sent = batch.link, batch.signal("encoder")
-    apart = link.words_change  # then each slot has a buffer of its own
+    link = batch.link
+    sent = batch.signal("encoder")
+    apart = link.codewords_change  # then each slot has a buffer of its own
     hops = [link.network.last, *link.network.sides] if apart else [link.network.last]
     names = list(batch.chains.steps)
     ends = ([hop.block(name) for name in ("rate_recovery", "buffer", "decoder")] for hop in hops)
@@ -49,7 +55,7 @@ def values_of(batch: SimulatedBatch) -> dict[str, Reals]:
     """Of a batch that has run, and has kept all its signals. Some have a row for each user."""
     return {
         name: _BUILT_IN[name](batch) if function is None else _own(batch, name, function)
-        for name, function in batch.own.measure.items()
+        for name, function in batch.user_code.measure.items()
     }
 
 

@@ -15,13 +15,14 @@ from blocks.kernels.arrays import Array, Reals
 from linklevel.link import Link
 from linklevel.link.chains import chains_of
 from linklevel.link.detection import sliced
-from linklevel.link.user_code import Own
+from linklevel.link.user_code import UserCode
 from linklevel.settings.network import Hop
 from linklevel.simulation import stages
 from linklevel.simulation.batch import SimulatedBatch
 
 _BATCHES = 4  # a point's first, which are looked at
-_FELT_DB, _SIGMAS = 0.5, 3.5
+_FELT_DB = 0.5
+_SIGMAS = 3.5
 _NOISE_DB = 10 / math.log(10)  # the spread of one symbol's surprise
 
 
@@ -48,31 +49,34 @@ def misfit_of(surprises: list[float]) -> tuple[int, float] | None:
     return None
 
 
-def blocks_in_path(link: Link, own: Own) -> list[str]:
+def blocks_in_path(link: Link, user_code: UserCode) -> list[str]:
     """The user's blocks between the symbols and their estimates, which no design follows."""
-    followed = {f"{node.name}_amplifier" for node in link.network.senders}
+    followed = {f"{node.name}_amplifier" for node in link.network.transmitters}
     followed |= {
-        n.block(name) for n in link.network.senders for name in ("mapper", "known_symbols")
+        n.block(name) for n in link.network.transmitters for name in ("mapper", "known_symbols")
     }
-    steps = chains_of(link, own.opened(link)).steps.values()
+    steps = chains_of(link, user_code.opened(link)).steps.values()
     names = [step.name for step in steps if step.kind == "signal" and step.name not in followed]
     names += [hop.block("csi") for hop, *_ in link.network.receptions.values()]
-    return [name for name in names if name in own]
+    return [name for name in names if name in user_code]
 
 
 def surprises_of(batch: SimulatedBatch) -> list[float]:
     """The `Sums` of each receiver in turn. Empty where there is nothing to look for."""
-    link, own = batch.link, batch.own
-    if batch.draw.index >= _BATCHES or not (names := blocks_in_path(link, own)):
+    link = batch.link
+    user_code = batch.user_code
+    if batch.draw.index >= _BATCHES or not (names := blocks_in_path(link, user_code)):
         return []
     hops = [hop for hop, *_ in link.network.receptions.values()]
-    found, plain, sums = [_surprise(batch, hop) for hop in hops], None, list[float]()
+    found = [_surprise(batch, hop) for hop in hops]
+    plain = None
+    sums = list[float]()
     for hop, (surprise, symbols) in zip(hops, found, strict=True):
         usual = surprise
         if symbols.any() and abs(surprise[symbols > 0].mean()) > _FELT_DB / 2:
             if plain is None:
                 plain = stages.ready(
-                    link, batch.draw, own.without(names), batch.configuration.amplifications
+                    link, batch.draw, user_code.without(names), batch.configuration.amplifications
                 )
                 stages.send(plain, last="demapper")
             usual = _surprise(plain, hop)[0]
@@ -84,16 +88,18 @@ def surprises_of(batch: SimulatedBatch) -> list[float]:
 
 def _surprise(batch: SimulatedBatch, hop: Hop) -> tuple[Reals, Array]:
     """Of each frame, and on how many symbols it rests."""
-    link, receiver = batch.link, batch.design.receivers[hop.ear].by_user(batch.link.sharing)
-    sender, mse = link.network.origin(hop), receiver.biased_mse.astype(float)
-    sent = batch.signal(sender.block("mapper"))
-    estimates = link.sharing.unstacked(sliced(link, batch.calls[hop.listener.name], hop, sent))
+    link = batch.link
+    receiver = batch.design.receivers[hop.receiver_name].by_user(batch.link.sharing)
+    transmitter = link.network.origin(hop)
+    mse = receiver.biased_mse.astype(float)
+    sent = batch.signal(transmitter.block("mapper"))
+    estimates = link.sharing.unstacked(sliced(link, batch.calls[hop.receiver.name], hop, sent))
     if receiver.scale is not None and not receiver.told:
         estimates = estimates * receiver.scale
     looked_at = np.broadcast_to(mse < 0.999, sent.shape)
-    if sender.selective:
-        looked_at = looked_at & (batch.signal(sender.block("check"))[:, :, None] > 0)
-    if {hop.block("equalizer"), hop.block("demapper")} <= batch.own.swap.keys():
+    if transmitter.selective:
+        looked_at = looked_at & (batch.signal(transmitter.block("check"))[:, :, None] > 0)
+    if {hop.block("equalizer"), hop.block("demapper")} <= batch.user_code.swap.keys():
         looked_at = np.zeros_like(looked_at)  # their LLRs assume nothing of ours
     errors = power(estimates - (1 - mse) * sent) / np.where(looked_at, mse * (1 - mse), np.inf)
     symbols = looked_at.sum(axis=(1, 2))

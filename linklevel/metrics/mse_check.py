@@ -85,5 +85,5 @@ def mse_mismatch(link: Link, stored_sums: list[float]) -> MseMismatch | None:
         sums = MseSums(*row)
         db = excess_db(link, sums.predicted, sums.measured)
         if db is not None and sums.is_significant:
-            return MseMismatch(hop.listener.name.replace("_", " "), db)
+            return MseMismatch(hop.receiver.name.replace("_", " "), db)
     return None

@@ -5,7 +5,7 @@ import numpy as np
 from blocks.kernels.algebra import energy
 from blocks.kernels.arrays import regrouped
 from linklevel.link import Link
-from linklevel.link.user_code import Own
+from linklevel.link.user_code import UserCode
 from linklevel.settings.network import Node
 from linklevel.simulation.batch import SimulatedBatch
 
@@ -15,31 +15,34 @@ def sent_energies(batch: SimulatedBatch) -> list[float]:
 
     That is at the amplifiers' input. All are 0 unless a block of the user's lies before that.
     """
-    link, sums = batch.link, list[float]()
-    for node in link.network.senders:
-        if not shaping_blocks(link, batch.own, node):
+    link = batch.link
+    sums = list[float]()
+    for node in link.network.transmitters:
+        if not shaping_blocks(link, batch.user_code, node):
             sums += [0, 0, 0]
             continue
         sent = batch.signal(_reference(link, node))
         if not link.has_amplifiers:
             sent = regrouped(sent, -1, link.grid.prefix + link.grid.size)[:, :, link.grid.prefix :]
         if node.amplifies:
-            heard = batch.signal(f"{node.name}_prefix_removal")
-            planned = energy(batch.default(f"{node.name}_precoder")(heard))
+            received = batch.signal(f"{node.name}_prefix_removal")
+            planned = energy(batch.default(f"{node.name}_precoder")(received))
         else:
-            level = batch.configuration.shares.level(node)
+            level = batch.configuration.impairments.level(node)
             planned = energy(batch.design.filters[node.name]) * link.grid.blocks / level**2
         if node.selective and (link.users > 1 or not link.has_amplifiers):
             planned = planned * batch.signal(node.block("check"))[:, 0]
-        samples = np.count_nonzero(planned) * link.grid.blocks * link.grid.tones
+        samples = np.count_nonzero(planned) * link.grid.blocks * link.grid.subcarriers
         sums += [float(energy(sent).sum()), float(planned.sum()), float(samples)]
     return sums
 
 
-def shaping_blocks(link: Link, own: Own, node: Node) -> list[str]:
+def shaping_blocks(link: Link, user_code: UserCode, node: Node) -> list[str]:
     """The user's blocks between this node's bits, or what it has heard, and its power."""
     first = f"{node.name}_precoder" if node.amplifies else node.block("encoder")
-    return [s.name for s in link.chains.between(first, _reference(link, node)) if s.name in own]
+    return [
+        s.name for s in link.chains.between(first, _reference(link, node)) if s.name in user_code
+    ]
 
 
 def _reference(link: Link, node: Node) -> str:

@@ -20,11 +20,13 @@ def papr_db(signal: Samples, oversampling: int = OVERSAMPLING) -> Reals:
     delay of the block.
     """
     samples = signal.shape[2]
-    tones, instant = dft(signal), power(signal)
-    peak, mean = instant.max(axis=2), instant.mean(axis=2)
+    subcarriers = dft(signal)
+    instant = power(signal)
+    peak = instant.max(axis=2)
+    mean = instant.mean(axis=2)
     for phase in range(1, oversampling):
         delay = np.exp(2j * np.pi * np.fft.fftfreq(samples) * phase / oversampling)
-        peak = np.maximum(peak, power(idft(tones * delay)).max(axis=2))
+        peak = np.maximum(peak, power(idft(subcarriers * delay)).max(axis=2))
     return 10 * np.log10(peak[mean > 0] / mean[mean > 0])
 
 

@@ -17,7 +17,8 @@ from linklevel.channels.gaussian import complex_normal
 
 Score = Callable[[Samples, float], Reals]  # from (normals, draws) and dB below the SNR to log f
 # In a stage. With fewer, a population is cheaper, but its mean spreads far more than that saves.
-_MOVES, _TRIAL_MOVES = 14, 4
+_MOVES = 14
+_TRIAL_MOVES = 4
 _SPREAD = 0.55  # of a stage's weights, relative to their mean
 _ACCEPTANCE = 0.3
 _MOST_STAGES = 150
@@ -31,13 +32,20 @@ class Stage(NamedTuple):
 
 class Population:
     def __init__(self, score: Score, normals: int, size: int, generator: np.random.Generator):
-        self._score, self._generator, self._shape = score, generator, (size, normals)
-        self.draws, self.scores, self.log_mean = self._fresh(), np.zeros(size), 0.0
+        self._score = score
+        self._generator = generator
+        self._shape = (size, normals)
+        self.draws = self._fresh()
+        self.scores = np.zeros(size)
+        self.log_mean = 0.0
         self._below_db = math.inf
 
     def explore(self, floor: float) -> list[Stage] | None:
         """Walk by stages that suit the draws. None if the mean's logarithm is below `floor`."""
-        below_db, rise_db, step, stages = 0.0, 3.0, 0.8, list[Stage]()
+        below_db = 0.0
+        rise_db = 3.0
+        step = 0.8
+        stages = list[Stage]()
         while self._spread(scores := self._score(self.draws, below_db)) > _SPREAD:
             if (below_db := below_db + 2 + below_db / 4) > _LOWEST_DB:
                 return None
@@ -72,14 +80,16 @@ class Population:
         return float(weights.std() / weights.mean())
 
     def _raise(self, below_db: float, scores: Reals) -> None:
-        logs, size = scores - self.scores, len(scores)
+        logs = scores - self.scores
+        size = len(scores)
         sums = np.exp(logs - logs.max()).cumsum()
         self._below_db = below_db
         self.log_mean += logs.max() + math.log(sums[-1] / size)
         chosen = np.searchsorted(
             sums[:-1], (np.arange(size) + self._generator.random()) * sums[-1] / size
         )
-        self.draws, self.scores = self.draws.take(chosen, axis=1), scores[chosen]
+        self.draws = self.draws.take(chosen, axis=1)
+        self.scores = scores[chosen]
 
     def _move(self, step: float) -> float:
         """Such a proposal keeps the Gaussian distribution. Returns the share that is accepted."""

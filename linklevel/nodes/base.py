@@ -9,13 +9,13 @@ from typing import Any, Self
 import numpy as np
 
 from blocks.kernels.arrays import Array
-from linklevel.channels.drawn import Channels as Realizations
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.chains import chains_of, steps_of_nodes
 from linklevel.link.draw import draw_of_frames
 from linklevel.link.step import Block, Step
-from linklevel.link.user_code import Own, detectors_among
+from linklevel.link.user_code import UserCode, detectors_among
 from linklevel.nodes.call import NodeCall, SideInformation, Signals
 from linklevel.nodes.channels import INTERFERERS, Channels, names_in, realizations_of
 from linklevel.nodes.configuration import Configuration
@@ -40,7 +40,7 @@ class BlockChain:
     def __init__(self, link: Link, channels: Any, seed: int, impairments: bool) -> None:
         if not isinstance(link, Link):
             raise ValueError(f"link must be a Link, not a {type(link).__name__}")
-        if isinstance(channels, Realizations):  # as `batch.channels` is
+        if isinstance(channels, ChannelRealizations):  # as `batch.channels` is
             channels = Channels._of(channels, None)
         if not isinstance(channels, Channels | None):
             raise ValueError(f"channels must be ll.Channels, not a {type(channels).__name__}")
@@ -76,7 +76,8 @@ class BlockChain:
     def _become(self, node: Node) -> None:
         """Take a place in the network, and check that the node is told all that it needs there."""
         self._node = node
-        link, given = self._link, names_in(self.channels)
+        link = self._link
+        given = names_in(self.channels)
         for hop, part in channels_needed(link, node).items():
             if hop not in given:
                 cause = f"with {stated(self.link, 'precoding')}"
@@ -226,7 +227,8 @@ class BlockChain:
 
     def _told_rows(self, told: Told, frames: int, harq: Harq | None) -> Signals:
         """Return the side information that this node takes, checked and in rows."""
-        link, rows = self._link, {}
+        link = self._link
+        rows = {}
         for name, reason in side_information(link, self._node).items():
             if told is None or name not in told:
                 if reason and (harq or not name.endswith("decoder")):
@@ -263,4 +265,6 @@ def _model_of(link: Link) -> Model:
 def _calibration_of(link: Link) -> Amplifications:
     """Return the amplifiers' mean gains and the relays' levels, as `simulate` measures them."""
     # The calibration runs the nodes, and so cannot be imported here.
-    return resolve_name("linklevel.metrics.calibration:calibrated")(link, _model_of(link), Own())
+    return resolve_name("linklevel.metrics.calibration:calibrated")(
+        link, _model_of(link), UserCode()
+    )

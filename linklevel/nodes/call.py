@@ -41,8 +41,12 @@ class UserBlocks(Protocol):
     swapped: dict[str, Block]
 
     def __contains__(self, name: str) -> bool: ...
-    def run(self, name: str, rows: int, check: Check, *inputs: Any, ear: str | None) -> Any: ...
-    def alone(self, name: str, rows: int, check: Check, *inputs: Any, ear: str | None) -> Any: ...
+    def run(
+        self, name: str, rows: int, check: Check, *inputs: Any, receiver_name: str | None
+    ) -> Any: ...
+    def alone(
+        self, name: str, rows: int, check: Check, *inputs: Any, receiver_name: str | None
+    ) -> Any: ...
 
 
 class SideInformation(Mapping[str, Array]):
@@ -74,7 +78,7 @@ class NodeCall:
         self.link = configuration.link
         self.frames = configuration.frames
         self.model = configuration.model
-        self.shares = configuration.shares
+        self.impairments = configuration.impairments
         self.chains = chains
         self.steps = steps
         self.signals: Signals = {}
@@ -119,7 +123,9 @@ class NodeCall:
             return step.build(self)(signal)
         rows = step.rows * self.frames
         check = partial(checked_output, self.link, step, rows)
-        return self.user_blocks.run(step.name, rows, check, signal, ear=step.ear or RECEIVER)
+        return self.user_blocks.run(
+            step.name, rows, check, signal, receiver_name=step.receiver_name or RECEIVER
+        )
 
     def default(self, name: str) -> Any:
         """Return the block that runs under this name unless the user has replaced it."""
@@ -173,51 +179,56 @@ class NodeCall:
         return self.signal(relay.block("check"))
 
     def variance(self, hop: Hop) -> Reals | None:
-        return self._variances.get(hop.ear)
+        return self._variances.get(hop.receiver_name)
 
     def has_llrs(self, hop: Hop) -> bool:
-        return hop.ear in self._variances and self._variances[hop.ear] is None
+        return hop.receiver_name in self._variances and self._variances[hop.receiver_name] is None
 
     def describe(self, hop: Hop, output: Samples | Estimates) -> None:
         if isinstance(output, Estimates):
             receivers = self.design.receivers
-            receivers[hop.ear] = receivers[hop.ear].behind(np.asarray(output.variance))
+            receivers[hop.receiver_name] = receivers[hop.receiver_name].behind(
+                np.asarray(output.variance)
+            )
             output = output.symbols
-        self._described[hop.ear] = output
+        self._described[hop.receiver_name] = output
 
     def described(self, hop: Hop) -> Samples | None:
-        return self._described.get(hop.ear)
+        return self._described.get(hop.receiver_name)
 
     def built(self, builder: Callable[[Any], Block], hop: Hop) -> Block:
         batch = Batch(self, {})
         batch.frames = self.configuration.detector_rows
-        batch._ear = hop.ear
+        batch._receiver_name = hop.receiver_name
         return builder(batch)
 
     def remade(self, hop: Hop, estimates: Estimates) -> Samples:
-        sender = self.link.network.origin(hop)
-        self._variances[hop.ear] = np.asarray(estimates.variance)
+        transmitter = self.link.network.origin(hop)
+        self._variances[hop.receiver_name] = np.asarray(estimates.variance)
         decoding = self.chains.between(hop.block("demapper"), hop.block("decoder"))
-        encoding = self.chains.between(sender.block("encoder"), sender.block("mapper"))
+        encoding = self.chains.between(transmitter.block("encoder"), transmitter.block("mapper"))
         signal = estimates.symbols
         for step in decoding + encoding:
-            signal = self.run(step._replace(ear=hop.ear), signal)
-        return gate(self, sender)(signal) if sender.selective else signal
+            signal = self.run(step._replace(receiver_name=hop.receiver_name), signal)
+        return gate(self, transmitter)(signal) if transmitter.selective else signal
 
-    def coding(self, sender: Node) -> FrameCode:
+    def coding(self, transmitter: Node) -> FrameCode:
         if not self.memory.number:
             return self.link.coding
-        times_sent = self.memory.times_sent(sender, self.visible)
+        times_sent = self.memory.times_sent(transmitter, self.visible)
         return self.link.coding.again(self.memory.number, times_sent)
 
     def extrinsic(self, hop: Hop, stored: Reals | None) -> Block:
-        link, user_blocks = self.link, self.user_blocks
+        link = self.link
+        user_blocks = self.user_blocks
         if user_blocks is None or not link.has_external_code:
             return self.coding(link.network.origin(hop)).feedback(stored)
         rows = link.users * self.frames
         known = 0 if stored is None else stored
         check = partial(checked_extrinsic, link, rows)
-        decode = partial(user_blocks.alone, hop.block("decoder"), rows, check, ear=hop.ear)
+        decode = partial(
+            user_blocks.alone, hop.block("decoder"), rows, check, receiver_name=hop.receiver_name
+        )
         return lambda llrs: decode(llrs + known) + known
 
     def refinement(self, hop: Hop) -> Block | None:
@@ -225,9 +236,9 @@ class NodeCall:
         if not ((block := self.swapped(name)) and takes_priors(block)):
             return None
         what = f"the block {name!r}, given priors,"
-        tones = self.signals[hop.block("tones")]
+        subcarriers = self.signals[hop.block("tones")]
         check = partial(checked_estimates, self.link, self.configuration.detector_rows, what)
-        return lambda *priors: check(call(what, block, *map(np.array, (tones, *priors))))
+        return lambda *priors: check(call(what, block, *map(np.array, (subcarriers, *priors))))
 
     def held(self, hop: Hop) -> Reals | None:
         return self.memory.held(hop.block("buffer"), self.link.network.origin(hop), self.visible)
@@ -240,24 +251,25 @@ class NodeCall:
 
     def _detected(self, step: Step, output: Array | Estimates) -> Array:
         """Keep what a detector has stated beside its output. The design follows the user's."""
-        hop = self.link.network.receptions[step.ear or RECEIVER][0]
+        hop = self.link.network.receptions[step.receiver_name or RECEIVER][0]
         if isinstance(output, Estimates):
-            self._variances[hop.ear] = np.asarray(output.variance)
+            self._variances[hop.receiver_name] = np.asarray(output.variance)
             self.note(f"{step.name}_variance", np.asarray(output.variance))
             if self.user_blocks is not None and step.name in self.user_blocks:
                 self.describe(hop, output)
             return output.symbols
         if output.ndim == 2:
-            self._variances[hop.ear] = None
+            self._variances[hop.receiver_name] = None
             if self.link.refines:
-                tones = self.signals[hop.block("tones")]
-                first_pass(self, hop, step_of(self.link, self, hop, tones))
+                subcarriers = self.signals[hop.block("tones")]
+                first_pass(self, hop, step_of(self.link, self, hop, subcarriers))
         return output
 
     def _use_estimate(self, step: Step) -> None:
-        link, signals = self.link, self.signals
+        link = self.link
+        signals = self.signals
         hops = link.network.hops.values()
         hop = next(hop for hop in hops if step.name == hop.block("channel_estimator"))
         pilots = signals.get(hop.block("pilot_alignment"), signals.get(hop.block("pilot_tones")))
-        known = link, self.model, self.shares, hop
+        known = link, self.model, self.impairments, hop
         self.design.use_estimate(hop, partial(estimate_of, *known, signals[step.name], pilots))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from blocks.kernels.arrays import Samples, frames_first, frames_last
-from linklevel.channels.drawn import Channels as Realizations
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.channels.models import Fading, HopModel, Hops, Model
 from linklevel.channels.pulses import as_gains
 from linklevel.link import Link
@@ -37,7 +37,7 @@ class Channels:
 
     def __init__(self, **hops: Any) -> None:
         self._taps = {name: _as_taps(name, taps) for name, taps in hops.items() if taps is not None}
-        self._drawn: tuple[Realizations, Realizations | None] | None = None
+        self._drawn: tuple[ChannelRealizations, ChannelRealizations | None] | None = None
         counts = {len(taps) for taps in self._taps.values()} - {1}
         if len(counts) > 1:
             raise ValueError(f"the hops must have the same number of frames, or 1, but are {self}")
@@ -56,7 +56,7 @@ class Channels:
         return cls._of(drawn, interferers)
 
     @classmethod
-    def _of(cls, drawn: Realizations, interferers: Realizations | None) -> "Channels":
+    def _of(cls, drawn: ChannelRealizations, interferers: ChannelRealizations | None) -> "Channels":
         frames = len(drawn.weights)
         taps = {name: by_frame(each, frames) for name, each in drawn.shown(drawn.true).items()}
         if interferers:
@@ -81,14 +81,14 @@ def names_in(channels: Channels) -> list[str]:
 
 def realizations_of(
     channels: Channels, link: Link, model: Model, frames: int
-) -> tuple[Realizations, Realizations | None]:
+) -> tuple[ChannelRealizations, ChannelRealizations | None]:
     """Return the hops and the interferers for so many frames, in the form that a design takes.
 
     A hop that was not given gets a stand-in, since one design covers all nodes. A node has checked
     that its own filters do not depend on such a hop.
     """
     hops = link.network.drawn
-    disturbed = {n + INTERFERERS: hop for n, hop in hops.items() if link.inr_at(hop.listener)}
+    disturbed = {n + INTERFERERS: hop for n, hop in hops.items() if link.inr_at(hop.receiver)}
     for name in channels._taps.keys() - hops.keys() - disturbed.keys():
         hint = suggestion(name, [*hops, *disturbed])
         raise ValueError(f"the channels have {name}, which {link} lacks: {hint}")
@@ -101,7 +101,7 @@ def realizations_of(
     has_candidates = bool(link.network.candidates) and hops.keys() <= channels._taps.keys()
     given = _Given(link, model, frames)
     for name, hop in (hops if has_candidates else link.network.hops).items():
-        given.add(hop, channels._taps.get(name), name, hop.sender.antennas, len(hop.levels))
+        given.add(hop, channels._taps.get(name), name, hop.transmitter.antennas, len(hop.levels))
     told = select(link, given.realizations)[0] if has_candidates else given.realizations
     if not link.interferers:
         return told, None
@@ -122,12 +122,12 @@ class _Given:
         self._hops: Hops = {}
 
     @property
-    def realizations(self) -> Realizations:
+    def realizations(self) -> ChannelRealizations:
         model = Model(tuple(self._models.values()))
-        return Realizations.exact(self._hops, self._frames, model, self._link.grid.size)
+        return ChannelRealizations.exact(self._hops, self._frames, model, self._link.grid.size)
 
     def add(self, hop: Hop, taps: Samples | None, name: str, transmit: int, users: int) -> None:
-        shape = *([users] if users > 1 else []), hop.listener.antennas, transmit
+        shape = *([users] if users > 1 else []), hop.receiver.antennas, transmit
         if taps is None:
             taps = np.broadcast_to(np.eye(*shape[-2:], dtype=np.complex128), (1, *shape))[..., None]
         if taps.shape[1 : 1 + len(shape)] != shape or taps.ndim - len(shape) not in (2, 3):
@@ -141,7 +141,8 @@ class _Given:
         self._hops[hop.name] = frames_first(frames_last(taps, self._link.dtype))
 
     def _fitted(self, model: HopModel, taps: Samples, name: str) -> tuple[HopModel, Samples]:
-        source, grid = model.source, self._link.grid
+        source = model.source
+        grid = self._link.grid
         if taps.ndim == 5:
             if not source.motion or taps.shape[3] not in (grid.blocks, len(source.motion.times)):
                 raise ValueError(
@@ -170,7 +171,7 @@ def _as_taps(name: str, given: Any) -> Samples:
     return np.array(taps[None] if taps.ndim == 3 else taps, np.result_type(taps, np.complex64))
 
 
-def _repeated(channels: Realizations, count: int) -> Realizations:
+def _repeated(channels: ChannelRealizations, count: int) -> ChannelRealizations:
     def repeat(hops: Hops) -> Hops:
         return {n: frames_first(frames_last(t, t.dtype).repeat(count, -1)) for n, t in hops.items()}
 

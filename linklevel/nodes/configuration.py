@@ -7,13 +7,13 @@ from typing import Any
 
 from blocks import Csi
 from blocks.kernels.arrays import Array, Bits, Samples
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.link import Link
 from linklevel.link.checks import call, checked_csi, checked_waveform
 from linklevel.link.design import Planning, default_hook, design_of
 from linklevel.link.draw import Draw, Stream
 from linklevel.link.hooks import Hooks
-from linklevel.link.impairments.table import shares_of
+from linklevel.link.impairments.table import impairments_of
 from linklevel.link.user_code import design_hooks
 from linklevel.precoding.design import Design
 from linklevel.receivers.impairment import Amplifications
@@ -32,9 +32,9 @@ class Configuration:
         self.frames = draw.frames
         self.model = draw.model
         self.amplifications = amplifications
-        self.shares = shares_of(link, draw.model, amplifications)
-        self.known_channels: Channels | None = None
-        self.interferers: Channels | None = None
+        self.impairments = impairments_of(link, draw.model, amplifications)
+        self.known_channels: ChannelRealizations | None = None
+        self.interferers: ChannelRealizations | None = None
         self.hooks: Hooks | None = None  # The user's functions may change the design.
         self.may_design = False  # It may once the channels are known, but not while it is made.
         self.may_share = True  # Whether other links or calls may use the same design
@@ -55,7 +55,7 @@ class Configuration:
         return self.link.grid.parts * self.frames
 
     @property
-    def channels(self) -> Channels:
+    def channels(self) -> ChannelRealizations:
         """The channels, which are those of the selected relay once that is known."""
         if self.known_channels is None:
             raise ValueError(f"{self._running} cannot use the channels, which follow from it")
@@ -64,11 +64,12 @@ class Configuration:
     @cached_property
     def waveform(self) -> Signalling:
         """The link's waveform, or the user's."""
-        link, hooks = self.link, self.hooks
+        link = self.link
+        hooks = self.hooks
         if hooks is None or "waveform" not in hooks:
             return link.waveform
         with hooks.within("the waveform", link.users * self.frames):
-            pair = call("the waveform", hooks.own.swap["waveform"], hooks.batch)
+            pair = call("the waveform", hooks.user_code.swap["waveform"], hooks.batch)
         pair, spreading = checked_waveform(link, self.detector_rows, pair)
         if link.tracked and spreading.over == "frame" and spreading.blocks > 1:
             raise ValueError(
@@ -91,16 +92,18 @@ class Configuration:
         if self.hooks:
             names = filter(self.hooks.__contains__, design_hooks(link))
             hooks = {name: partial(self.hooks.run, name, self.detector_rows) for name in names}
-            for ear, (hop, *_) in link.network.receptions.items():
+            for receiver_name, (hop, *_) in link.network.receptions.items():
                 if hop.block("csi") in self.hooks:
-                    restated[ear] = partial(_restated, self.hooks, hop, self.detector_rows)
+                    restated[receiver_name] = partial(
+                        _restated, self.hooks, hop, self.detector_rows
+                    )
         is_learnt = link.pilot_interval or link.network.candidates or link.estimates
-        is_changed = link.across_tones or link.mirrors or link.cancels_words  # by the detector
+        is_changed = link.across_tones or link.mirrors or link.cancels_codewords  # by the detector
         return design_of(
             link,
             self._draw,
             self.channels,
-            self.shares,
+            self.impairments,
             self._plannings,
             hooks=hooks,
             shared=self.may_share and not (is_learnt or is_changed or link.interferers),
@@ -126,4 +129,6 @@ class Configuration:
 
 
 def _restated(hooks: Hooks, hop: Hop, rows: int, csi: Csi) -> Csi:
-    return hooks.run(hop.block("csi"), rows, partial(checked_csi, csi), csi, ear=hop.ear)
+    return hooks.run(
+        hop.block("csi"), rows, partial(checked_csi, csi), csi, receiver_name=hop.receiver_name
+    )

@@ -45,19 +45,23 @@ class EditedBlocks:
     def __contains__(self, name: str) -> bool:
         return name in self._edits
 
-    def run(self, name: str, rows: int, check: Check, *inputs: Any, ear: str | None) -> Any:
+    def run(
+        self, name: str, rows: int, check: Check, *inputs: Any, receiver_name: str | None
+    ) -> Any:
         (signal,) = inputs
         if name == self._last:
             check = _unchecked
         for each in (name, *self._edits.inserted.get(name, ())):
             if each in self.swapped:
-                signal = self.alone(each, rows, check, signal, ear=ear)
+                signal = self.alone(each, rows, check, signal, receiver_name=receiver_name)
             else:
                 signal = self._default(each)(signal)
             self.outputs[each] = signal.symbols if isinstance(signal, Estimates) else signal
         return signal
 
-    def alone(self, name: str, rows: int, check: Check, *inputs: Any, ear: str | None) -> Any:
+    def alone(
+        self, name: str, rows: int, check: Check, *inputs: Any, receiver_name: str | None
+    ) -> Any:
         what = f"the block {name!r}"
         return check(what, call(what, self.swapped[name], *map(copied, inputs)))
 

@@ -8,13 +8,13 @@ from linklevel.settings.system import System
 
 def hops_into(link: System, node: Node) -> list[Hop]:
     """Return the hops whose signals a node receives, that of the main route first."""
-    return [hop for hop in link.network.hops.values() if hop.listener == node]
+    return [hop for hop in link.network.hops.values() if hop.receiver == node]
 
 
 def channels_needed(link: System, node: Node) -> dict[str, str]:
     """Return the hops that a node must know, each with the part of the node that needs it."""
     needed: dict[str, str] = {}
-    if node in link.network.senders:
+    if node in link.network.transmitters:
         needed |= dict.fromkeys(_for_precoder(link, node), "precoder")
     if not (node.amplifies or link.estimates):
         for hop in hops_into(link, node):
@@ -32,7 +32,7 @@ def interferers_needed(link: System, node: Node) -> list[str]:
         if link.rejection != "ideal" and not node.amplifies:
             # It still needs the gains of the relays, which follow from all that those receive.
             route = route[:-1] if link.scheme.adapts and not link.estimates else []
-        needed += [each.name for each in route if link.inr_at(each.listener)]
+        needed += [each.name for each in route if link.inr_at(each.receiver)]
     return needed
 
 
@@ -61,7 +61,8 @@ def side_information(link: System, node: Node) -> dict[str, str]:
 
 
 def _for_precoder(link: System, node: Node) -> list[str]:
-    network, scheme = link.network, link.scheme
+    network = link.network
+    scheme = link.scheme
     onward = network.out_of(node)
     if node.amplifies:
         before = network.into(node)
@@ -76,10 +77,13 @@ def _for_precoder(link: System, node: Node) -> list[str]:
 
 def _for_effective_channel(link: System, hop: Hop) -> list[str]:
     """The effective channel is the product of the precoders and the hops since the last encoder."""
-    return [*_for_precoder(link, hop.sender), *(each.name for each in _amplified_up_to(link, hop))]
+    return [
+        *_for_precoder(link, hop.transmitter),
+        *(each.name for each in _amplified_up_to(link, hop)),
+    ]
 
 
 def _amplified_up_to(link: System, hop: Hop) -> list[Hop]:
-    if not hop.sender.amplifies:
+    if not hop.transmitter.amplifies:
         return [hop]
-    return [*_amplified_up_to(link, link.network.into(hop.sender)), hop]
+    return [*_amplified_up_to(link, link.network.into(hop.transmitter)), hop]

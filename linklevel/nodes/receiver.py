@@ -88,7 +88,7 @@ class Receiver(_ReceivingChain):
         impairments: bool = False,
     ) -> None:
         super().__init__(link, channels, seed, impairments)
-        self._become(self._link.network.last.listener)
+        self._become(self._link.network.last.receiver)
 
 
 class Relay(_ReceivingChain):

@@ -61,7 +61,7 @@ class Transmitter(BlockChain):
         block = super().__getitem__(name)
         if isinstance(block, _InAllRows):
             return block.block
-        return block if self.link.users == 1 else _InOwnRows(block, self.user, self.link.users)
+        return block if self.link.users == 1 else _InRowsOfUser(block, self.user, self.link.users)
 
     def replace(self, name: str, block: Block) -> Self:
         """Return a new node in which `block`, a function of one array, runs under this name."""
@@ -80,8 +80,10 @@ class Transmitter(BlockChain):
         bits, is_single = checked_frames("the transmitter's input", bits, axes, np.uint8)
         rows = self._link.sharing.repeated(bits)
         signals = self._run({"bits": rows}, is_traced, None, harq, first_frame)
-        own = {n: _own_rows(signal, self.user, self.link.users) for n, signal in signals.items()}
-        return self._shown(own, len(bits), is_single)
+        of_user = {
+            n: _rows_of_user(signal, self.user, self.link.users) for n, signal in signals.items()
+        }
+        return self._shown(of_user, len(bits), is_single)
 
     def _frames_of(self, inputs: Signals) -> int:
         return len(inputs["bits"]) // self.link.users
@@ -94,12 +96,12 @@ class Transmitter(BlockChain):
         return self._title if self.link.users == 1 else f"user {self.user}"
 
 
-def _own_rows(rows: Array, user: int, users: int) -> Array:
+def _rows_of_user(rows: Array, user: int, users: int) -> Array:
     return np.split(rows, users)[user - 1]
 
 
 @dataclass(frozen=True)
-class _InOwnRows:
+class _InRowsOfUser:
     """One user's part of a block that serves all users, as `simulate` runs it."""
 
     block: Callable[[Array], Array]
@@ -107,7 +109,9 @@ class _InOwnRows:
     users: int
 
     def __call__(self, values: Array) -> Array:
-        return _own_rows(self.block(np.concatenate([values] * self.users)), self.user, self.users)
+        return _rows_of_user(
+            self.block(np.concatenate([values] * self.users)), self.user, self.users
+        )
 
 
 @dataclass(frozen=True)
@@ -123,4 +127,4 @@ class _InAllRows:
         return str(getattr(self.block, "__name__", type(self.block).__name__))
 
     def __call__(self, rows: Array) -> Array:
-        return np.concatenate([self.block(_own_rows(rows, self.user, self.users))] * self.users)
+        return np.concatenate([self.block(_rows_of_user(rows, self.user, self.users))] * self.users)

@@ -37,7 +37,8 @@ class Axis:
         text = not all(map(is_number, values))
         if which == "y" and text:
             refuse(which, typed, "must be a column of numbers")
-        looks, row = presentation_of(rows), next(row for row in rows if name in row)
+        looks = presentation_of(rows)
+        row = next(row for row in rows if name in row)
         known = looks.column_of(name, row)
         log = not text and (
             known.log
@@ -79,7 +80,8 @@ class Axis:
 
 def _label(looks: Presentation, name: str, rows: Sequence[Row]) -> str:
     if name == "required_db":
-        overs, targets = {row["over"] for row in rows}, {_target(row) for row in rows}
+        overs = {row["over"] for row in rows}
+        targets = {_target(row) for row in rows}
         what = _label(looks, min(overs), rows) if len(overs) == 1 else "Level (dB)"
         return f"{what} for {targets.pop() if len(targets) == 1 else 'the target'}"
     known = looks.column_of(name, rows[0]) or looks.settings.get(name) or looks.columns.get(name)
@@ -98,5 +100,6 @@ def _is_log(name: str, values: list[Any]) -> bool:
     """A setting is, if its values span a wide range in steps that are more alike as ratios."""
     if name.endswith("_db") or len(values) < 3 or not 0 < 8 * min(values) <= max(values):
         return False
-    steps, ratios = np.diff(sorted(values)), np.diff(np.log(sorted(values)))
+    steps = np.diff(sorted(values))
+    ratios = np.diff(np.log(sorted(values)))
     return bool(ratios.max() / ratios.min() < steps.max() / steps.min())

@@ -9,16 +9,19 @@ from linklevel.study.presentation import presentation_of
 from linklevel.study.result import presented
 from linklevel.study.target import WORST, flow_among
 
-_ALL, _ENDS = "all", ("", "_low", "_high")
+_ALL = "all"
+_ENDS = ("", "_low", "_high")
 
 
 def rows_by_flow(rows: Sequence[Row], typed: Any, y: str) -> list[Row]:
     """For one flow, for each of `all`, or for the `worst`. A row with a single flow stays."""
     names = (name for row in rows for name in _flows_in(row))
     wanted = flow_among(typed, list(dict.fromkeys(names)), (_ALL, WORST))
-    looks, shown = presentation_of(rows), list[Row]()
+    looks = presentation_of(rows)
+    shown = list[Row]()
     for row in rows:
-        flows, ends = _flows_in(row), _ENDS if is_rate(y, row) else _ENDS[:1]
+        flows = _flows_in(row)
+        ends = _ENDS if is_rate(y, row) else _ENDS[:1]
         if flows and f"{y}_{flows[0]}" not in row:
             raise ValueError(f"y = {y!r} is known only for all flows together: leave out flow")
         values: dict[str, Any] = {f: [row[f"{y}_{f}{end}"] for end in ends] for f in flows}

@@ -8,8 +8,10 @@ from typing import NamedTuple
 from linklevel.plots.text_table import TextRow, TextTable, is_number
 from linklevel.values import suggestion
 
-ANY_LEVEL, ANY_RATE = "level_db", "error_rate"
-LEVELS, RATES = ("ebn0_db", "snr_db", ANY_LEVEL), ("ber", "fer", ANY_RATE)
+ANY_LEVEL = "level_db"
+ANY_RATE = "error_rate"
+SNR_SETTINGS = ("ebn0_db", "snr_db", ANY_LEVEL)
+RATES = ("ber", "fer", ANY_RATE)
 COUNTS = "frames", "frame_errors"
 # For each kind of column, its whole name, in lower case and without units and punctuation
 _NAMES = {
@@ -115,7 +117,7 @@ def _with_level(
     columns: list[CurveColumn], table: TextTable, row: TextRow, x: Named
 ) -> list[CurveColumn]:
     """Without `x`, the levels are the columns that are named so, or else the first number."""
-    places = [n for n, column in enumerate(columns) if column.kind in LEVELS]
+    places = [n for n, column in enumerate(columns) if column.kind in SNR_SETTINGS]
     if x is not None:
         places = [_place_of(columns, "x", x)]
     elif not places:
@@ -131,11 +133,11 @@ def _with_level(
     for name in (columns[n].name for n in places):
         if re.fullmatch(_NO_LEVEL, name.lower()):
             raise ValueError(f"has the column {name!r} where an Eb/N0 or SNR in dB belongs")
-    levels = {n: columns[n].kind if columns[n].kind in LEVELS else ANY_LEVEL for n in places}
+    levels = {n: columns[n].kind if columns[n].kind in SNR_SETTINGS else ANY_LEVEL for n in places}
     if len(set(levels.values())) < len(levels):
         raise ValueError(f"has a column of levels for each curve: {_way_out(columns)}")
     return [
-        column._replace(kind=levels.get(n, "" if column.kind in LEVELS else column.kind))
+        column._replace(kind=levels.get(n, "" if column.kind in SNR_SETTINGS else column.kind))
         for n, column in enumerate(columns)
     ]
 

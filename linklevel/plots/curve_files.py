@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 
 from scipy.special import betaincinv
 
-from linklevel.plots.curve_columns import COUNTS, LEVELS, RATES, CurveColumn, Named, columns_of
+from linklevel.plots.curve_columns import (
+    COUNTS,
+    RATES,
+    SNR_SETTINGS,
+    CurveColumn,
+    Named,
+    columns_of,
+)
 from linklevel.plots.text_table import TextRow, TextTable, is_number, table_in
 from linklevel.study.result import Result
 from linklevel.text import decoded
@@ -52,7 +59,7 @@ def load_curve(
         raise ValueError(f'"{path}" {error}') from None
     rows = [
         Result(
-            {level: point.values[level] for level in LEVELS if level in point.values},
+            {level: point.values[level] for level in SNR_SETTINGS if level in point.values},
             label=label,
             **{FILE: str(path)},
             **_rates(point.values),
@@ -75,17 +82,19 @@ def _points(table: TextTable, x: Named, y: Named) -> Iterator[_Point]:
             raise ValueError(f"cannot be used: line {row.number} {error}") from None
         pairs = zip(columns, row.cells, strict=False)
         words = tuple(cell for column, cell in pairs if not column.kind and not is_number(cell))
-        shared = {c.kind: value for c, value in values.items() if c.kind in (*LEVELS, "mcs")}
+        shared = {c.kind: value for c, value in values.items() if c.kind in (*SNR_SETTINGS, "mcs")}
         for curve in dict.fromkeys(c.curve for c in values if c.kind in (*RATES, *COUNTS)):
-            own = {column.kind: value for column, value in values.items() if column.curve == curve}
-            if own.keys() & set(RATES) or own.keys() >= set(COUNTS):
-                yield _Point(row.number, curve, words, shared | own)
+            of_curve = {
+                column.kind: value for column, value in values.items() if column.curve == curve
+            }
+            if of_curve.keys() & set(RATES) or of_curve.keys() >= set(COUNTS):
+                yield _Point(row.number, curve, words, shared | of_curve)
 
 
 def _decimal_marks(first: TextRow, row: TextRow, columns: list[CurveColumn]) -> set[str]:
     """Return the decimal separators of the levels and error rates, in this row and the first."""
     pairs = (pair for each in (first, row) for pair in zip(columns, each.cells, strict=False))
-    cells = [cell for column, cell in pairs if column.kind in (*LEVELS, *RATES)]
+    cells = [cell for column, cell in pairs if column.kind in (*SNR_SETTINGS, *RATES)]
     return {mark for mark in ".," if any(mark in cell for cell in cells)}
 
 
@@ -96,7 +105,9 @@ def _values(row: TextRow, columns: list[CurveColumn], marks: set[str]) -> dict[C
         if not column.kind or (column.kind in RATES and cell in ("", "-")):
             continue
         if not is_number(cell):
-            fault = ", where a level belongs" if column.kind in LEVELS else ", which is no number"
+            fault = (
+                ", where a level belongs" if column.kind in SNR_SETTINGS else ", which is no number"
+            )
             raise ValueError(f"has {cell[:20]!r} for {name}{fault}")
         value = _count(cell, name, marks) if column.kind in COUNTS else _number(cell, name)
         if column.kind in RATES:
@@ -107,7 +118,8 @@ def _values(row: TextRow, columns: list[CurveColumn], marks: set[str]) -> dict[C
                 )
         values[column] = value
     counts = {column.kind: value for column, value in values.items() if column.kind in COUNTS}
-    frames, errors = counts.get("frames", 1), counts.get("frame_errors", 0)
+    frames = counts.get("frames", 1)
+    errors = counts.get("frame_errors", 0)
     if len(counts) == 2 and not (frames >= 1 and 0 <= errors <= frames):
         raise ValueError(f"has {errors:g} errors in {frames:g} frames")
     return values
@@ -141,7 +153,7 @@ def _labels(points: list[_Point], name: str) -> list[str]:
         [name, point.curve, f"MCS {point.values['mcs']:g}" if has_schemes else ""]
         for point in points
     ]
-    levels = [tuple(map(point.values.get, LEVELS)) for point in points]
+    levels = [tuple(map(point.values.get, SNR_SETTINGS)) for point in points]
     if len({(*part, level) for part, level in zip(parts, levels, strict=True)}) < len(points):
         parts = [[*part, *point.words] for part, point in zip(parts, points, strict=True)]
     labels = [", ".join(filter(None, part)) for part in parts]

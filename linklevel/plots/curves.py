@@ -20,7 +20,8 @@ def is_number(value: Any) -> bool:
 def swept(rows: Sequence[Row]) -> str:
     """The Eb/N0 if that is swept, or else the number that takes the most values."""
     looks = presentation_of(rows)
-    chosen, level = chosen_in(rows), looks.level_of(rows)
+    chosen = chosen_in(rows)
+    level = looks.level_of(rows)
     inputs = [name for name in looks.inputs_of(rows) if name not in chosen]
     counts = {name: len({row[name] for row in rows if is_number(row.get(name))}) for name in inputs}
     best = max(counts, key=counts.__getitem__, default=level)
@@ -33,7 +34,8 @@ def swept(rows: Sequence[Row]) -> str:
 
 def curves_of(rows: Sequence[Row], along: str) -> list[Curve]:
     """Each is sorted `along` a setting. One that only repeats another is merged with it."""
-    looks, groups = presentation_of(rows), dict[Any, list[Row]]()
+    looks = presentation_of(rows)
+    groups = dict[Any, list[Row]]()
     inputs = [*looks.inputs_of(rows), looks.code, "seed", *TARGETS]
     chosen = chosen_in(rows) - {along}
     inputs = [name for name in inputs if name not in chosen]
@@ -49,7 +51,8 @@ def curves_of(rows: Sequence[Row], along: str) -> list[Curve]:
 
     traits = []
     for (label, *_), group in groups.items():
-        first, hidden = group[0], looks.unused(group, along) | set(varying(group, inputs))
+        first = group[0]
+        hidden = looks.unused(group, along) | set(varying(group, inputs))
         hidden |= {along} if first.get(along) is not None else set()
         traits.append(
             {"label": label} | {n: first[n] for n in inputs if n in first and n not in hidden}

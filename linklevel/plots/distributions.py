@@ -25,15 +25,18 @@ def draw_distributions(
     tail: str | None,
     size: Size,
 ) -> Legend:
-    lines, looks = list[Any](), presentation_of(curves[0].rows)
+    lines = list[Any]()
+    looks = presentation_of(curves[0].rows)
     for curve, style in zip(curves, styles, strict=True):
         row = curve.rows[0]
         values, below, above = summary_of(row, name).distribution()
         shares = above if tail == "upper" else below
         least = _LEAST_FRAMES / row["frames"] if tail and not looks.is_weighted(row) else 0
-        values, shares = values[shares >= min(least, 0.5)], shares[shares >= min(least, 0.5)]
+        values = values[shares >= min(least, 0.5)]
+        shares = shares[shares >= min(least, 0.5)]
         if len(values) == 1:  # all frames are alike
-            values, shares = values.repeat(2), np.array([min(least, 0.5), 1])
+            values = values.repeat(2)
+            shares = np.array([min(least, 0.5), 1])
         # Evenly along the curve as it is drawn
         height = np.log(np.maximum(shares, 1e-300)) if tail else shares
         along: Any = sum(abs(way - way[0]) / (np.ptp(way) or 1) for way in (values, height))

@@ -29,11 +29,9 @@ def draw_curves(
     error_free: bool = False,
 ) -> Legend:
     """Returns the handles and the names for a legend."""
-    handles, names, shared = (
-        list[Any](),
-        list[str](),
-        axes.has_data() or not axes.get_autoscaley_on(),
-    )
+    handles = list[Any]()
+    names = list[str]()
+    shared = axes.has_data() or not axes.get_autoscaley_on()
     for n, (curve, style) in enumerate(zip(curves, styles, strict=True)):
         # Dots, and the triangles of points without errors, stand side by side.
         aside = (n - (len(curves) - 1) / 2) / len(curves)
@@ -42,7 +40,8 @@ def draw_curves(
         if all(y.place(row) is None for row in curve.rows):
             name += f" (no {_lacking(curve.rows, y) or 'value'})"
         line.set_label((f"\u200b{name}" if name.startswith("_") else name).replace("$", r"\$"))
-        handles, names = [*handles, line], [*names, name]
+        handles = [*handles, line]
+        names = [*names, name]
         if error_free and y.rate:
             _draw_error_free(
                 axes, curve.rows, x, y, style["color"], aside * min(4 * len(curves), 20)
@@ -133,7 +132,8 @@ def _limit_decades(axes: Axes, rows: Sequence[Row], y: str, error_free: bool, sh
     low = min(row[y] or row[f"{y}_high"] for row in drawn) / 3
     high = min(max(row[f"{y}_high"] for row in drawn) * 2, 1.5)
     if shared:  # with another panel, or with what the user has drawn
-        low, high = min(low, axes.get_ylim()[0]), max(high, axes.get_ylim()[1])
+        low = min(low, axes.get_ylim()[0])
+        high = max(high, axes.get_ylim()[1])
     low = min(low, high / 12)
     axes.set_ylim(low, high)
     if math.floor(math.log10(high)) == math.ceil(math.log10(low)):  # one label is no scale

@@ -21,7 +21,8 @@ def best_rows(rows: Sequence[Row], setting: str, column: str) -> list[Row]:
     for row in rows:
         if row.get(column) is not None:
             groups.setdefault(tuple(row.get(n) for n in inputs if n not in free), []).append(row)
-    choose, best = max if column.startswith(_MORE_IS_BETTER) else min, list[Any]()
+    choose = max if column.startswith(_MORE_IS_BETTER) else min
+    best = list[Any]()
     for group in groups.values():
         best.append(copy(choose(group, key=lambda row: row[column])))
         best[-1].update({name: rows[0].get(name) for name in free})

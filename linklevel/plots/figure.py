@@ -81,9 +81,12 @@ def placed_legend(
     axes: Axes, handles: Sequence[Any], names: Sequence[str], size: Size, below: bool = False
 ) -> None:
     """Inside the panel if it is small. Otherwise below it, and the figure grows to make room."""
-    font, figure, spec = 0.5 * size.font + 3, axes.get_figure(True), axes.get_subplotspec()
+    font = 0.5 * size.font + 3
+    figure = axes.get_figure(True)
+    spec = axes.get_subplotspec()
     assert figure is not None and spec is not None
-    longest, grid = 0.56 * font * max(map(len, names)) / 72, spec.get_gridspec()
+    longest = 0.56 * font * max(map(len, names)) / 72
+    grid = spec.get_gridspec()
     width, height = size.alone if grid.nrows * grid.ncols == 1 else size.tiled
     if not below and len(names) <= _MOST_INSIDE and longest < 0.4 * width:
         legend(axes, handles, names, size)
@@ -109,7 +112,9 @@ def placed_legend(
 
 def uncover(axes: Axes) -> None:
     """Lower the axis until the legend hides no curve. One that is too large goes below it."""
-    legend, limits, scale = axes.get_legend(), axes.get_ylim(), axes.yaxis.get_transform()
+    legend = axes.get_legend()
+    limits = axes.get_ylim()
+    scale = axes.yaxis.get_transform()
     assert legend is not None
     low, high = scale.transform(limits)
     for room in (0.12, 0.25, 0.4, 0.6, 0.85, None):
@@ -140,7 +145,8 @@ def save(figure: Figure, path: str | os.PathLike[str], description: str = "") ->
     """The `description` goes into the file's metadata."""
     import matplotlib
 
-    target, data = picture_path(path), io.BytesIO()
+    target = picture_path(path)
+    data = io.BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
         dpi = 300 if figure.get_figwidth() < 4 else 150
         if (kind := target.suffix[1:].lower()) == "tex":

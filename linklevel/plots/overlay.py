@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
-from linklevel.plots.curve_columns import ANY_LEVEL, ANY_RATE, LEVELS
+from linklevel.plots.curve_columns import ANY_LEVEL, ANY_RATE, SNR_SETTINGS
 from linklevel.plots.curve_files import FILE
 from linklevel.plots.curves import Curve
 from linklevel.plots.style import LINES, MARKERS, Style
@@ -22,19 +22,22 @@ def usual_axes(theirs: Sequence[Row]) -> tuple[str, str]:
         return next((n for n in fitting if any(n in row for row in theirs)), "")
 
     vague = all(ANY_LEVEL in row for row in theirs)
-    return first(LEVELS, ANY_LEVEL) or LEVELS[-vague], first(("ber", "fer"), ANY_RATE) or "ber"
+    return first(SNR_SETTINGS, ANY_LEVEL) or SNR_SETTINGS[-vague], first(
+        ("ber", "fer"), ANY_RATE
+    ) or "ber"
 
 
 def translated(theirs: Sequence[Row], x: str, y: str) -> list[dict[str, Any]]:
     """With their level and their rate under our names."""
     kind = f"{x.partition('_')[0]}_db"
-    if theirs and (kind not in LEVELS or y not in ("ber", "fer")):
+    if theirs and (kind not in SNR_SETTINGS or y not in ("ber", "fer")):
         raise ValueError(f"others' curves are a ber or fer over an Eb/N0 or SNR, not {y} over {x}")
-    rows, guesses = [], dict[str, None]()
+    rows = []
+    guesses = dict[str, None]()
     for row in theirs:
         file = f'"{row[FILE]}"'
         if kind not in row and ANY_LEVEL not in row:
-            given = next(name for name in LEVELS if name in row)
+            given = next(name for name in SNR_SETTINGS if name in row)
             raise ValueError(f"{file} has {_WORDS[given]}, but x is {x}: sweep {given} for yours")
         if y not in row and ANY_RATE not in row:
             other = "fer" if y == "ber" else "ber"

@@ -60,11 +60,9 @@ def _panel(axes: Axes) -> Iterator[str]:
 
 
 def _curve(axes: Axes, line: Line2D) -> Iterator[str]:
-    points, marker, label = (
-        np.array(line.get_xydata(), float),
-        str(line.get_marker()),
-        str(line.get_label()),
-    )
+    points = np.array(line.get_xydata(), float)
+    marker = str(line.get_marker())
+    label = str(line.get_label())
     if line.get_transform() is axes.get_yaxis_transform():  # a level across the panel
         points[:, 0] = axes.get_xlim()
     style = [

@@ -55,10 +55,12 @@ def plot(
         if cdf:
             raise ValueError("cdf draws a distribution, which others' curves do not have")
         level, rate = usual_axes(theirs)
-        results, y = [row for row in results if FILE not in row], y or rate
+        results = [row for row in results if FILE not in row]
+        y = y or rate
         if not results:
             x = x or level
-            results, theirs = translated(theirs, x, y), []
+            results = translated(theirs, x, y)
+            theirs = []
     (looks := presentation_of(results)).align(results)  # type: ignore[arg-type]
     if (cdf and (x or y)) or (log and not cdf):
         raise ValueError("cdf draws a distribution, so it cannot go with x or y, and log needs it")
@@ -78,9 +80,9 @@ def plot(
     along = _ALONE if cdf else across.column if is_input else swept(results)
     others, their_styles = overlaid(translated(theirs, across.column, up.column), across.column)
     if any(ANY_LEVEL not in row for row in theirs) and (
-        doubt := looks.caveat(results, across.column)
+        caution := looks.caveat(results, across.column)
     ):
-        warn(doubt)
+        warn(caution)
     if ax is not None and panels:
         raise ValueError("panels needs a figure of its own, so it cannot go with ax")
     names = [Axis.of("panels", panels, results).column] if panels else []
@@ -101,14 +103,13 @@ def plot(
         )
     )
 
-    settings, note = (
-        looks.title(results, across.column, up.column, best_of or ""),
-        left_out(results, up, error_free),
-    )
+    settings = looks.title(results, across.column, up.column, best_of or "")
+    note = left_out(results, up, error_free)
     settings = f"Best {best_of}: {settings}" if best_of else settings
     settings, note = (looks.title(results), "") if cdf else (settings, note)
     description = f"{settings}. {note}".strip()
-    title, note = settings if title is None else title, "" if title == "" else note
+    note = "" if title == "" else note
+    title = settings if title is None else title
     figure: Any
     figure, axes = (
         (ax.get_figure(True), [ax])
@@ -138,7 +139,8 @@ def plot(
 
 
 def _split(rows: Sequence[Row], names: Sequence[str], along: str) -> dict[str, list[Curve]]:
-    facets, describe = dict[str, list[Row]](), presentation_of(rows).describe
+    facets = dict[str, list[Row]]()
+    describe = presentation_of(rows).describe
     for row in rows:
         facets.setdefault(", ".join(describe(name, row.get(name)) for name in names), []).append(
             row
@@ -152,7 +154,8 @@ def _split(rows: Sequence[Row], names: Sequence[str], along: str) -> dict[str, l
 
 def _to_split_by(rows: Sequence[Row], along: str) -> Sequence[str]:
     """The one or two settings that leave a dozen curves a panel, or come nearest to it."""
-    curves, looks = curves_of(rows, along), presentation_of(rows)
+    curves = curves_of(rows, along)
+    looks = presentation_of(rows)
     traits = [curve.rows[0] for curve in curves]
     names = [
         n

@@ -33,7 +33,8 @@ def styles_of(curves: Sequence[Curve]) -> list[Style]:
     names = _telling(curves)
     if len(names) > 2 and len(_values(curves, names[1:2])) > len(_values(curves, names[2:])):
         names = [names[0], *names[2:3], names[1], *names[3:]]
-    colours, looks = _numbers(curves, names[:1]), _looks(curves)
+    colours = _numbers(curves, names[:1])
+    looks = _looks(curves)
     if not names and (usual := looks.usual_values(looks.lead)):
         alone = (len({row[looks.lead] for row in c.rows}) == 1 for c in curves)
         leads = (curve.rows[0][looks.lead] for curve in curves)
@@ -41,7 +42,8 @@ def styles_of(curves: Sequence[Curve]) -> list[Style]:
     lines = _numbers(curves, names[1:2]) if names[1:] else colours
     markers = _numbers(curves, names[2:]) if names[2:] else colours
     if max(lines) >= len(LINES) and len(names) == 2:
-        lines, markers = colours, lines
+        markers = lines
+        lines = colours
     palette: Sequence[Any] = COLOURS
     if max(colours) >= len(COLOURS):
         palette = [colormaps["viridis"](0.9 * n / max(colours)) for n in range(max(colours) + 1)]
@@ -60,7 +62,8 @@ def styles_of(curves: Sequence[Curve]) -> list[Style]:
 def _telling(curves: Sequence[Curve]) -> list[str]:
     """The fewest of the traits, in their order, that tell as many curves apart as all do."""
     names = list(dict.fromkeys(name for curve in curves for name in curve.traits))
-    kept, apart = list(names), len(_values(curves, names))
+    kept = list(names)
+    apart = len(_values(curves, names))
     lead = _looks(curves).lead  # it keeps its colours, even where the labels would do
     own_colours = _looks(curves).usual_values(lead) and _values(curves, [lead])[1:]
     for name in (name for name in reversed(names) if not (own_colours and name == lead)):

@@ -12,7 +12,7 @@ import numpy as np
 from blocks.kernels.arrays import Array, Reals, frames_first, frames_last, real_type
 from blocks.kernels.jit import summing_kernel
 from linklevel.precoding import waterfilling
-from linklevel.precoding.multi_hop import along_a_row
+from linklevel.precoding.multi_hop import along_the_hops
 from linklevel.precoding.waterfilling import DEAD, MAX_STEPS, spend
 from linklevel.settings.system import System
 
@@ -22,13 +22,13 @@ _NOISELESS = 1e100
 
 def objective_of(link: System) -> int:
     """Which of `waterfilling`'s objectives the link's powers minimise."""
-    by_tone = not link.waveform.spreading.even
-    if link.criterion == "rate" or (by_tone and link.criterion == "gmse"):
+    by_subcarrier = not link.waveform.spreading.even
+    if link.criterion == "rate" or (by_subcarrier and link.criterion == "gmse"):
         return waterfilling.SUM_LOG_MODE
     if link.criterion == "gmse" or link.waveform.feeds_back:
         return waterfilling.SUM_LOG_STREAM
-    if by_tone and link.criterion == "maxmse":
-        return waterfilling.WORST_TONE
+    if by_subcarrier and link.criterion == "maxmse":
+        return waterfilling.WORST_SUBCARRIER
     return waterfilling.SUM
 
 
@@ -51,9 +51,9 @@ def _allocated(link: System, hops: Sequence[Reals | None]) -> Powers:
     if gains[0].ndim != 3 or [of_hop.shape for of_hop in gains] != [gains[0].shape] * len(route):
         shapes = ", ".join(str(getattr(of_hop, "shape", None)) for of_hop in hops)
         raise ValueError(f"the gains of each hop must be (frames, streams, tones): {shapes}")
-    budgets = [link.budget_of(hop.sender) for hop in route]
+    budgets = [link.budget_of(hop.transmitter) for hop in route]
     if not link.network.amplifies:
-        powers = [own_powers(link, *hop) for hop in zip(gains, budgets, strict=True)]
+        powers = [single_hop_powers(link, *hop) for hop in zip(gains, budgets, strict=True)]
         return (*powers, 0 * powers[0])[: max(len(route), 2)]
     if not link.scheme.allocates:
         powers = [np.full_like(gains[0], budgets[0] / gains[0][0].size)]
@@ -65,9 +65,11 @@ def _allocated(link: System, hops: Sequence[Reals | None]) -> Powers:
             powers.append(forwarding_powers(link, snr, gains[n], budgets[n]))
         return tuple(powers)
     if len(route) > 2:
-        return along_a_row(objective_of(link), gains, budgets, link.power_budget == "joint")
+        return along_the_hops(objective_of(link), gains, budgets, link.power_budget == "joint")
     a, b = (frames_last(of_hop, np.result_type(*gains)) for of_hop in gains)
-    x, y, pooled = np.zeros_like(a), np.zeros_like(a), link.power_budget == "joint"
+    x = np.zeros_like(a)
+    y = np.zeros_like(a)
+    pooled = link.power_budget == "joint"
     tolerance = 1e-7 if a.dtype == np.float64 else 1e-3  # the objective's error is its square
     _jointly(objective_of(link), a, b, budgets[0], budgets[1], pooled, tolerance, x, y)
     return frames_first(x), frames_first(y)
@@ -81,7 +83,7 @@ def forwarding_powers(link: System, snr: Reals, gains: Reals, budget: float) -> 
     return frames_first(frames_last(y, real_type(link.dtype)))
 
 
-def own_powers(link: System, gains: Reals, budget: float) -> Reals:
+def single_hop_powers(link: System, gains: Reals, budget: float) -> Reals:
     """A node that has the bits themselves forwards modes without noise."""
     if link.scheme.allocates:
         return forwarding_powers(link, np.full(gains.shape, _NOISELESS), gains, budget)
@@ -107,37 +109,47 @@ def _jointly(
     search on log t, kept inside its bracket, makes both nodes use the same share of their budget.
     Where the budgets are `pooled`, t is 1.
     """
-    streams, tones, frames = a.shape
-    alpha, beta = np.empty((streams, tones)), np.empty((streams, tones))
-    r, q, floor, u = np.empty_like(beta), np.empty_like(beta), np.empty_like(beta), beta.copy()
-    levels, own_a, own_b = np.empty(streams), np.empty(tones, a.dtype), np.empty(tones, a.dtype)
+    streams, subcarriers, frames = a.shape
+    alpha = np.empty((streams, subcarriers))
+    beta = np.empty((streams, subcarriers))
+    r = np.empty_like(beta)
+    q = np.empty_like(beta)
+    floor = np.empty_like(beta)
+    u = beta.copy()
+    levels = np.empty(streams)
+    own_a = np.empty(subcarriers, a.dtype)
+    own_b = np.empty(subcarriers, a.dtype)
     for f in range(frames):
         alphas = betas = 0.0
         for m in range(streams):
-            for k in range(tones):  # gathered first, so that the square roots vectorise
-                own_a[k], own_b[k] = a[m, k, f], b[m, k, f]
-            for k in range(tones):
+            for k in range(subcarriers):  # gathered first, so that the square roots vectorise
+                own_a[k] = a[m, k, f]
+                own_b[k] = b[m, k, f]
+            for k in range(subcarriers):
                 alive = (own_a[k] > 0) & (own_b[k] > 0)
                 alpha[m, k] = 1 / math.sqrt(own_a[k]) if alive else 0.0
                 beta[m, k] = 1 / math.sqrt(own_b[k]) if alive else 0.0
-            for k in range(tones):
-                q[m, k], floor[m, k] = alpha[m, k] > 0, alpha[m, k] == 0
+            for k in range(subcarriers):
+                q[m, k] = alpha[m, k] > 0
+                floor[m, k] = alpha[m, k] == 0
                 alphas += alpha[m, k]
                 betas += beta[m, k]
         if alphas == 0:
             continue
         levels[:] = 0
-        log_t, low, high = math.log(source / relay * betas / alphas), -np.inf, np.inf
+        log_t = math.log(source / relay * betas / alphas)
+        low = -np.inf
+        high = np.inf
         last_log_t = last_imbalance = 0.0
         for step in range(MAX_STEPS):
             t = 1.0 if pooled else math.exp(log_t)
             for m in range(streams):
-                for k in range(tones):
+                for k in range(subcarriers):
                     r[m, k] = alpha[m, k] + t * beta[m, k] if q[m, k] > 0 else DEAD
             spend(objective, r, q, floor, source + t * t * relay, levels, u)
             alphas = betas = 0.0
             for m in range(streams):
-                for k in range(tones):
+                for k in range(subcarriers):
                     alphas += u[m, k] * alpha[m, k]
                     betas += u[m, k] * beta[m, k]
             imbalance = math.log(alphas / source * t * relay / betas)
@@ -145,15 +157,17 @@ def _jointly(
                 break
             low, high = (log_t, high) if imbalance < 0 else (low, log_t)
             slope = (imbalance - last_imbalance) / (log_t - last_log_t) if step else 1.0
-            last_log_t, last_imbalance = log_t, imbalance
+            last_log_t = log_t
+            last_imbalance = imbalance
             log_t -= imbalance / max(slope, 1.0)
             if high - low < np.inf and (not low < log_t < high or (step > 8 and step % 2)):
                 log_t = 0.5 * (low + high)
-        to_source, to_relay = source / alphas, relay / betas
+        to_source = source / alphas
+        to_relay = relay / betas
         if pooled:
             to_source = to_relay = (source + relay) / (alphas + betas)
         for m in range(streams):
-            for k in range(tones):
+            for k in range(subcarriers):
                 x[m, k, f] = u[m, k] * alpha[m, k] * to_source
                 y[m, k, f] = u[m, k] * beta[m, k] * to_relay
 
@@ -164,12 +178,15 @@ def _relay_alone(objective: int, snr: Array, b: Array, relay: float, y: Array) -
 
     The MSE is 1 / (1 + s) + q / (1 + b y) with q = s / (1 + s), so r = 1 / sqrt(q b), y = q r u.
     """
-    frames, streams, tones = b.shape
-    r, q = np.empty((streams, tones)), np.empty((streams, tones))
-    floor, u, levels = np.empty_like(r), np.empty_like(r), np.empty(streams)
+    frames, streams, subcarriers = b.shape
+    r = np.empty((streams, subcarriers))
+    q = np.empty((streams, subcarriers))
+    floor = np.empty_like(r)
+    u = np.empty_like(r)
+    levels = np.empty(streams)
     for f in range(frames):
         for m in range(streams):
-            for k in range(tones):
+            for k in range(subcarriers):
                 s = snr[f, m, k] if b[f, m, k] > 0 else 0.0
                 floor[m, k] = 1 / (1 + s)
                 q[m, k] = s * floor[m, k]
@@ -180,9 +197,9 @@ def _relay_alone(objective: int, snr: Array, b: Array, relay: float, y: Array) -
         spend(objective, r, q, floor, relay, levels, u)
         spent = 0.0
         for m in range(streams):
-            for k in range(tones):
+            for k in range(subcarriers):
                 u[m, k] *= q[m, k] * r[m, k]
                 spent += u[m, k]
         for m in range(streams):
-            for k in range(tones):
+            for k in range(subcarriers):
                 y[f, m, k] = u[m, k] * (relay / spent)

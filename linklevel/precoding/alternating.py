@@ -48,8 +48,12 @@ def alternate(
     levels: list[Reals | None] = [None, None]  # price^(-1/2)
     for step in range(outer):
         node = step % 2
-        gain, budget, other = gains[node], budgets[node], gains[1 - node] * powers[1 - node]
-        q, floor, root = other / (1 + other), 1 / gain, np.sqrt(1 / gain)
+        gain = gains[node]
+        budget = budgets[node]
+        other = gains[1 - node] * powers[1 - node]
+        q = other / (1 + other)
+        floor = 1 / gain
+        root = np.sqrt(1 / gain)
         record[step] = objective(criterion, gains, (powers[0], powers[1]))
         level = levels[node]
         for n in range(1, inner + 1):
@@ -57,7 +61,8 @@ def alternate(
             if criterion == "gmse":
                 slope = root / np.sqrt(_stream_mse(gain * powers[node], other))
             on = q if level is None else q * (level * slope > floor)
-            previous, level = level, (budget + _total(on * floor)) / _total(on * slope)
+            previous = level
+            level = (budget + _total(on * floor)) / _total(on * slope)
             wanted = q * np.maximum(level * slope - floor, 0)
             powers[node] = wanted * (budget / _total(wanted))
             record[step, n:] = objective(criterion, gains, (powers[0], powers[1]))

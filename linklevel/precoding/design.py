@@ -14,7 +14,7 @@ from blocks.equalization.leakage import Leakage
 from blocks.kernels.algebra import adjoint, energy, power, product
 from blocks.kernels.arrays import Array, Reals, Samples, tiled
 from blocks.kernels.modes import strongest_modes
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.precoding.allocation import allocate
 from linklevel.precoding.precoders import (
     Precoders,
@@ -24,16 +24,16 @@ from linklevel.precoding.precoders import (
     rotated,
     seen_along,
 )
-from linklevel.receivers.alamouti import paired_slot
+from linklevel.receivers.alamouti import paired_csi
 from linklevel.receivers.capacity import capacity_of, mutual_information_of
 from linklevel.receivers.channel_estimates import Estimate
 from linklevel.receivers.csi import csi_of, known_leakage, of_data_blocks
-from linklevel.receivers.eigenmodes import Observation, observe, observe_csi
+from linklevel.receivers.eigenmodes import Eigenmodes, eigenmodes_of, eigenmodes_of_user_csi
 from linklevel.receivers.forwarding import relay_energy
-from linklevel.receivers.impairment import Shares
+from linklevel.receivers.impairment import Impairments
 from linklevel.receivers.interference import Interference, judged
 from linklevel.receivers.known_channels import Knowledge
-from linklevel.receivers.linear import Receiver, receiver_of
+from linklevel.receivers.linear import LinearEqualizer, equalizer_of
 from linklevel.receivers.paths import Paths
 from linklevel.settings.network import RECEIVER, Hop, Node
 from linklevel.settings.system import System
@@ -41,15 +41,15 @@ from linklevel.settings.system import System
 _MOMENTS = 8  # of a block, over which the mutual information of a moving channel is averaged
 
 
-class _Receivers(dict[str, Receiver]):
+class _Receivers(dict[str, LinearEqualizer]):
     """Each is made when it is first needed, which may be once its pilots have arrived."""
 
-    def __init__(self, make: Callable[[str], Receiver]) -> None:
+    def __init__(self, make: Callable[[str], LinearEqualizer]) -> None:
         self._make = weakref.WeakMethod(make)  # a cycle would keep a batch's arrays alive
 
-    def __missing__(self, ear: str) -> Receiver:
+    def __missing__(self, receiver_name: str) -> LinearEqualizer:
         make: Any = self._make()
-        return self.setdefault(ear, make(ear))
+        return self.setdefault(receiver_name, make(receiver_name))
 
 
 class Design:
@@ -64,34 +64,36 @@ class Design:
         link: System,
         known: Knowledge,
         precoders: Precoders,
-        shares: Shares,
+        impairments: Impairments,
         restated: Mapping[str, Callable[[Csi], Csi]] | None = None,
-        interferers: Channels | None = None,
+        interferers: ChannelRealizations | None = None,
     ) -> None:
         """`restated` has, for some receivers, what the user makes of their `Csi`."""
-        self._link, self._known, self._precoders = link, known, precoders
+        self._link = link
+        self._known = known
+        self._precoders = precoders
         self.filters = {name: precoder.response for name, precoder in precoders.items()}
-        for node in link.network.senders:
-            if (level := shares.level(node)) != 1:
+        for node in link.network.transmitters:
+            if (level := impairments.level(node)) != 1:
                 self.filters[node.name] = level * self.filters[node.name]
-        self._paths = Paths(link, known.receivers, self.filters, shares, known.blocks)
+        self._paths = Paths(link, known.receivers, self.filters, impairments, known.blocks)
         changed = any(
-            shares.gain(n) * shares.level(n) != 1 or shares.sent(n) for n in link.network.senders
+            impairments.gain(n) * impairments.level(n) != 1 or impairments.sent(n)
+            for n in link.network.transmitters
         )
         self._interference = interferers and Interference(self._paths, interferers)
         self._as_planned = not (link.csi_age or changed or known.blocks > 1 or interferers)
         for relay in link.network.relays:
             adapts = relay.amplifies and link.scheme.adapts
-            if adapts and (any(s.in_level for s in shares) or not self._as_planned):
-                self.filters[relay.name], self._as_planned = self._within_budget(relay), False
+            if adapts and (any(s.in_level for s in impairments) or not self._as_planned):
+                self.filters[relay.name] = self._within_budget(relay)
+                self._as_planned = False
         self._estimates: dict[str, Callable[[], Estimate]] = {}
         self.receivers = _Receivers(self._receiver)
         self._cancellations: dict[str, tuple[Reals, Array]] = {}
-        self._restated, self._plain, self._csi = (
-            dict(restated or {}),
-            dict[str, Csi](),
-            dict[str, Csi](),
-        )
+        self._restated = dict(restated or {})
+        self._plain = dict[str, Csi]()
+        self._csi = dict[str, Csi]()
 
     def __getattr__(self, name: str) -> Any:
         owner, _, what = name.rpartition("_")
@@ -100,7 +102,12 @@ class Design:
             return hop and modes_of(self._link, self._known.transmitters, hop).gains
         if what in ("precoder", "power") and owner.endswith(("source", "relay")):
             node = next(
-                (sender for sender in self._link.network.senders if sender.name == owner), None
+                (
+                    transmitter
+                    for transmitter in self._link.network.transmitters
+                    if transmitter.name == owner
+                ),
+                None,
             )
             return node and (self.filters[owner] if what == "precoder" else self._power(node))
         raise AttributeError(f"a design has no {name!r}")
@@ -139,39 +146,46 @@ class Design:
         if not self._cancellations:
             return capacity_of(link.network, receivers) / link.grid.parts
         of_hops = []
-        for ear, receiver in receivers.items():
+        for receiver_name, receiver in receivers.items():
             rates = receiver.capacity.reshape(link.users, -1).copy()
-            if ear in self._cancellations:
-                order = self._cancellations[ear][1].T
+            if receiver_name in self._cancellations:
+                order = self._cancellations[receiver_name][1].T
                 in_turn = np.take_along_axis(rates, order, axis=0)
                 np.put_along_axis(rates, order, np.minimum.accumulate(in_turn), axis=0)
             of_hops.append(rates.ravel())
         return np.min(of_hops, axis=0)
 
     @property
-    def receivers_by_user(self) -> dict[str, Receiver]:
+    def receivers_by_user(self) -> dict[str, LinearEqualizer]:
         """The receivers with each user's MSEs in a row of its own, under NOMA at its turn."""
-        receivers = {ear: self.achieved[ear] for ear in self._link.network.receptions}
-        for ear, (variance, _) in self._cancellations.items():
-            receivers[ear] = receivers[ear].behind(variance)
-        return {ear: receiver.by_user(self._link.sharing) for ear, receiver in receivers.items()}
+        receivers = {
+            receiver_name: self.achieved[receiver_name]
+            for receiver_name in self._link.network.receptions
+        }
+        for receiver_name, (variance, _) in self._cancellations.items():
+            receivers[receiver_name] = receivers[receiver_name].behind(variance)
+        return {
+            receiver_name: receiver.by_user(self._link.sharing)
+            for receiver_name, receiver in receivers.items()
+        }
 
-    def note_cancellation(self, ear: str, variance: Reals, order: Array) -> None:
+    def note_cancellation(self, receiver_name: str, variance: Reals, order: Array) -> None:
         """Keep the users' variances under successive cancellation, and the order of their turns."""
-        self._cancellations[ear] = variance, order
+        self._cancellations[receiver_name] = variance, order
 
     @cached_property
-    def achieved(self) -> Mapping[str, Receiver]:
+    def achieved(self) -> Mapping[str, LinearEqualizer]:
         """The receivers with the MSEs that they have against the interferers' true channels."""
         if not self._misjudges:
             return self.receivers
-        link, achieved = self._link, dict[str, Receiver]()
-        for ear, hops in link.network.receptions.items():
-            achieved[ear] = self.receivers[ear]
-            if not achieved[ear].told:
+        link = self._link
+        achieved = dict[str, LinearEqualizer]()
+        for receiver_name, hops in link.network.receptions.items():
+            achieved[receiver_name] = self.receivers[receiver_name]
+            if not achieved[receiver_name].told:
                 ways = link.rejection, "ideal"
-                noises = (csi_of(link, self._slots(hops, way), None).noise for way in ways)
-                achieved[ear] = judged(link, achieved[ear], *noises)
+                noises = (csi_of(link, self._csis(hops, way), None).noise for way in ways)
+                achieved[receiver_name] = judged(link, achieved[receiver_name], *noises)
         return achieved
 
     @property
@@ -181,15 +195,16 @@ class Design:
     @property
     def mutual_information(self) -> Reals:
         """What the best receiver could carry: (frames,)."""
-        link, seen = self._link, dict[str, Observation]()
-        for ear, hops in link.network.receptions.items():
-            seen[ear] = self.receivers[ear].seen
+        link = self._link
+        eigenmodes = dict[str, Eigenmodes]()
+        for receiver_name, hops in link.network.receptions.items():
+            eigenmodes[receiver_name] = self.receivers[receiver_name].eigenmodes
             if self._misjudges:
-                seen[ear] = observe(self._slots(hops, "ideal"))
-            if link.across_tones and (leakage := (csi := self.csi(ear)).leakage):
+                eigenmodes[receiver_name] = eigenmodes_of(self._csis(hops, "ideal"))
+            if link.across_tones and (leakage := (csi := self.csi(receiver_name)).leakage):
                 frozen = Csi(leakage.frozen(_MOMENTS), tiled(csi.noise, _MOMENTS))
-                seen[ear] = observe_csi(frozen, False, "the noise")
-        rates = mutual_information_of(link.network, seen)
+                eigenmodes[receiver_name] = eigenmodes_of_user_csi(frozen, False, "the noise")
+        rates = mutual_information_of(link.network, eigenmodes)
         return rates if link.layers > 1 else link.sharing.summed(rates) / link.users
 
     @cached_property
@@ -201,24 +216,26 @@ class Design:
         response, powers, _ = self._precoders[node.name]
         if powers is not None or not node.amplifies:
             return power(response).sum(axis=1) if powers is None else powers
-        heard = (self._plan if self._known.blocks > 1 else self._paths).slot(
+        received = (self._plan if self._known.blocks > 1 else self._paths).csi(
             self._link.network.into(node)
         )
-        left, snr, _ = strongest_modes(heard.channel, self._link.heard_streams)
-        root = noise_root(heard)
+        left, snr, _ = strongest_modes(received.channel, self._link.received_streams)
+        root = noise_root(received)
         noise = 1 if root is None else 1 + power(product(adjoint(left), root)).sum(axis=2)
         return power(product(response, left)).sum(axis=1) * (snr + noise)
 
-    def csi(self, ear: str) -> Csi:
+    def csi(self, receiver_name: str) -> Csi:
         """What this receiver knows. While the user restates it, that is still the link's own."""
-        if ear not in self._csi:
-            hops = self._link.network.receptions[ear]
-            csi = csi_of(self._link, self._slots(hops), self._leakage(hops))
-            self._csi[ear] = self._plain[ear] = csi
-            if restate := self._restated.get(ear):
-                self._csi[ear] = restate(self._plain[ear])
-                self.receivers.pop(ear, None)  # which the user's function may have asked for
-        return self._csi[ear]
+        if receiver_name not in self._csi:
+            hops = self._link.network.receptions[receiver_name]
+            csi = csi_of(self._link, self._csis(hops), self._leakage(hops))
+            self._csi[receiver_name] = self._plain[receiver_name] = csi
+            if restate := self._restated.get(receiver_name):
+                self._csi[receiver_name] = restate(self._plain[receiver_name])
+                self.receivers.pop(
+                    receiver_name, None
+                )  # which the user's function may have asked for
+        return self._csi[receiver_name]
 
     def use_estimate(self, hop: Hop, estimate: Callable[[], Estimate]) -> None:
         """Take the channel estimate from a frame's pilots. It is computed when first needed."""
@@ -230,82 +247,95 @@ class Design:
             raise ValueError(f"there is no receiver in the design until {name} has run")
         return self._estimates[hop.name]()
 
-    def receiver_for(self, hop: Hop) -> Receiver:
+    def receiver_for(self, hop: Hop) -> LinearEqualizer:
         """For this hop's signal alone, also where an equalizer gets that together with others."""
-        if self._link.network.receptions.get(hop.ear) == [hop]:
-            return self.receivers[hop.ear]
-        return receiver_of(self._link, observe(self._slots([hop]), self._link.detection.forces))
+        if self._link.network.receptions.get(hop.receiver_name) == [hop]:
+            return self.receivers[hop.receiver_name]
+        return equalizer_of(
+            self._link, eigenmodes_of(self._csis([hop]), self._link.detection.forces)
+        )
 
     def expected_power(self, hop: Hop) -> Reals:
         """Of a sample at this hop's end: (frames, antennas)."""
-        paths, powers = self._paths, self._paths.arriving(hop)
+        paths = self._paths
+        powers = self._paths.arriving(hop)
         if self._interference and (root := self._interference.root(hop)) is not None:
             powers = powers + power(root).sum(axis=2)
         return 1 + paths.a_sample(powers)[: len(powers) // self._link.grid.parts, :, 0]
 
-    def _receiver(self, ear: str) -> Receiver:
-        link, hops = self._link, self._link.network.receptions[ear]
-        if ear in self._restated and (csi := self.csi(ear)) is not self._plain[ear]:
+    def _receiver(self, receiver_name: str) -> LinearEqualizer:
+        link = self._link
+        hops = self._link.network.receptions[receiver_name]
+        if (
+            receiver_name in self._restated
+            and (csi := self.csi(receiver_name)) is not self._plain[receiver_name]
+        ):
             what = f"the noise of your {hops[0].block('csi')}"
-            return receiver_of(link, observe_csi(csi, link.detection.forces, what))
-        seen = self._short_cut(hops) or observe(self._slots(hops), link.detection.forces)
-        return receiver_of(link, seen)
+            return equalizer_of(link, eigenmodes_of_user_csi(csi, link.detection.forces, what))
+        eigenmodes = self._short_cut(hops) or eigenmodes_of(self._csis(hops), link.detection.forces)
+        return equalizer_of(link, eigenmodes)
 
-    def _short_cut(self, hops: list[Hop]) -> Observation | None:
+    def _short_cut(self, hops: list[Hop]) -> Eigenmodes | None:
         """The precoders' own diagonal form, if the signal meets just what they were made for."""
-        link, sender = self._link, hops[0].sender
+        link = self._link
+        transmitter = hops[0].transmitter
         changed = link.estimates or not self._as_planned or self._allows
-        if changed or hops != [link.network.out_of(sender)]:
+        if changed or hops != [link.network.out_of(transmitter)]:
             return None
-        return self._precoders[sender.name].observation
+        return self._precoders[transmitter.name].eigenmodes
 
-    def _slots(self, hops: list[Hop], rejection: str = "") -> list[Csi]:
-        link, paths = self._link, self._heard_paths
+    def _csis(self, hops: list[Hop], rejection: str = "") -> list[Csi]:
+        link = self._link
+        paths = self._received_paths
         if link.estimates:
-            heard = [self._estimated(hop).slot for hop in hops]
+            received = [self._estimated(hop).csi for hop in hops]
         else:
-            heard = list(map(paths.robust_slot if self._allows else paths.slot, hops))
-        slots = []
-        for csi in heard:
+            received = list(map(paths.robust_csi if self._allows else paths.csi, hops))
+        csis = []
+        for csi in received:
             root = noise_root(csi)
             root = root if root is None else of_data_blocks(link, root)
-            slots.append(csi_from_root(of_data_blocks(link, csi.channel), root))
+            csis.append(csi_from_root(of_data_blocks(link, csi.channel), root))
         for n, hop in enumerate(hops):
             if self._interference:
                 estimate = self._estimated(hop) if link.estimates else None
-                slots[n] = self._interference.slot(
-                    hop, slots[n], estimate, rejection or link.rejection
+                csis[n] = self._interference.csi(
+                    hop, csis[n], estimate, rejection or link.rejection
                 )
-        return [paired_slot(link, slots)] if link.pairs_blocks(hops[0]) else slots
+        return [paired_csi(link, csis)] if link.pairs_blocks(hops[0]) else csis
 
     def _leakage(self, hops: list[Hop]) -> Leakage | None:
         if not self._link.estimates:
-            return known_leakage(self._heard_paths, self._known.channels, hops)
+            return known_leakage(self._received_paths, self._known.channels, hops)
         routes = [[mixing] for hop in hops if (mixing := self._estimated(hop).mixing)]
         return Leakage(routes) if routes else None
 
     @cached_property
-    def _heard_paths(self) -> Paths:
+    def _received_paths(self) -> Paths:
         return self._paths.across_tones() if self._link.across_tones else self._paths
 
     @property
     def _allows(self) -> bool:
         """Whether the receivers allow for impairments. Those that iterate skip that for none."""
         link = self._link
-        return link.detection.robust and not (link.refines and self._heard_paths.is_clean)
+        return link.detection.robust and not (link.refines and self._received_paths.is_clean)
 
     def _within_budget(self, relay: Node) -> Samples:
         """One factor a frame makes up for a channel that has moved, and for an amplifier."""
-        link, (response, powers, _), paths = self._link, self._precoders[relay.name], self._paths
+        link = self._link
+        response, powers, _ = self._precoders[relay.name]
+        paths = self._paths
         hop = link.network.into(relay)
         if powers is None:
-            budget = relay_energy(self._plan.slot(hop), response)
+            budget = relay_energy(self._plan.csi(hop), response)
         else:
             budget = powers.sum(axis=(1, 2))
         sending = tiled(response, paths.blocks)
-        spent = relay_energy(paths.slot(hop), sending)
-        for share in (share for share in paths.shares if share.in_level):
-            added = product(sending, replace(paths, shares=Shares([share])).on_the_way(hop))
+        spent = relay_energy(paths.csi(hop), sending)
+        for impairment in (impairment for impairment in paths.impairments if impairment.in_level):
+            added = product(
+                sending, replace(paths, impairments=Impairments([impairment])).on_the_way(hop)
+            )
             spent += np.einsum("fijk,fijk->f", added, sending.conj()).real
         if self._interference and (root := self._interference.root(hop)) is not None:
             spent += energy(product(sending, root))
@@ -315,25 +345,28 @@ class Design:
         return response * scale[:, None, None, None]
 
 
-def ideal_receiver(link: System, knowledge: Knowledge, shares: Shares) -> Receiver:
+def ideal_receiver(link: System, knowledge: Knowledge, impairments: Impairments) -> LinearEqualizer:
     """The destination's, where all know the channels. Filters are built only if it needs them."""
-    network, powers, known = link.network, partial(allocate, link), knowledge.transmitters
+    network = link.network
+    powers = partial(allocate, link)
+    known = knowledge.transmitters
     plain = not (network.sides or network.decodes or network.moves or link.grid.shaped)
     if not plain or (not link.scheme.relay_filters and network.amplifies):
-        design = Design(link, knowledge, precoders_of(link, known, powers), shares)
+        design = Design(link, knowledge, precoders_of(link, known, powers), impairments)
         return design.receivers[RECEIVER]
     modes = [modes_of(link, known, hop) for hop in network.routes[0]]
-    seen = seen_along(link, modes, powers(*(of_hop.gains for of_hop in modes)))[0][-1]
-    return receiver_of(link, rotated(link, seen)[1])
+    eigenmodes = seen_along(link, modes, powers(*(of_hop.gains for of_hop in modes)))[0][-1]
+    return equalizer_of(link, rotated(link, eigenmodes)[1])
 
 
 def ignored_over_noise(design: Design) -> float:
     """The power of all impairments but a short prefix over the noise's, where that is most."""
-    shares, ratios = design._paths.shares.only(lambda share: share.name != "prefix"), []
-    paths = replace(design._paths, shares=shares)
+    impairments = design._paths.impairments.only(lambda impairment: impairment.name != "prefix")
+    ratios = []
+    paths = replace(design._paths, impairments=impairments)
     for hop, *_ in paths.link.network.receptions.values():
-        slot = paths.slot(hop)
-        root = noise_root(slot)
-        noise = slot.channel[:, :, 0].size + (0 if root is None else energy(root).sum())
+        csi = paths.csi(hop)
+        root = noise_root(csi)
+        noise = csi.channel[:, :, 0].size + (0 if root is None else energy(root).sum())
         ratios.append(np.einsum("fiik->", paths.impairment(hop)).real / noise)
     return float(max(ratios))

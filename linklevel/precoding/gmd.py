@@ -16,7 +16,8 @@ def equalize_pivots(lower: Samples, diagonal: Reals) -> tuple[Samples, Samples, 
     root = strongest_modes(adjoint(lower) * np.sqrt(diagonal)[:, :, None], streams)
     squares = np.maximum(root.gains, 1e-28 * root.gains[:, :1] + 1e-60)
     values = np.ascontiguousarray(np.sqrt(squares[:, :, 0]))
-    triangle, mixing = np.zeros((frames, streams, streams)), np.zeros((frames, streams, streams))
+    triangle = np.zeros((frames, streams, streams))
+    mixing = np.zeros((frames, streams, streams))
     _decompose(values, triangle, mixing)
     mean = triangle[:, :1, :1]
     return (
@@ -35,7 +36,9 @@ def _decompose(values: Array, triangles: Array, mixings: Array) -> None:
     """
     frames, size = values.shape
     for f in range(frames):
-        d, r, p = values[f], triangles[f], mixings[f]
+        d = values[f]
+        r = triangles[f]
+        p = mixings[f]
         log_mean = 0.0
         for i in range(size):
             log_mean += math.log(d[i]) / size
@@ -47,16 +50,24 @@ def _decompose(values: Array, triangles: Array, mixings: Array) -> None:
                 if (d[i] < d[partner]) == (d[k] >= mean):
                     partner = i
             d[k + 1], d[partner] = d[partner], d[k + 1]
-            x, y = d[k], d[k + 1]
+            x = d[k]
+            y = d[k + 1]
             # Both squares come from their own difference: 1 - c^2 would lose a small s.
-            c2, s2 = abs((mean - y) * (mean + y)), abs((x - mean) * (x + mean))
-            c, s = 1.0, 0.0
+            c2 = abs((mean - y) * (mean + y))
+            s2 = abs((x - mean) * (x + mean))
+            c = 1.0
+            s = 0.0
             if c2 + s2 > 1e-14 * mean**2:
-                c, s = math.sqrt(c2 / (c2 + s2)), math.sqrt(s2 / (c2 + s2))
+                c = math.sqrt(c2 / (c2 + s2))
+                s = math.sqrt(s2 / (c2 + s2))
             for matrix in (r, p):
                 for i in range(size):
-                    left, right = matrix[i, k], matrix[i, partner]
+                    left = matrix[i, k]
+                    right = matrix[i, partner]
                     matrix[i, partner] = matrix[i, k + 1]
-                    matrix[i, k], matrix[i, k + 1] = c * left + s * right, c * right - s * left
-            r[k, k], r[k, k + 1], d[k + 1] = mean, s * c * (y - x) * (y + x) / mean, x * y / mean
+                    matrix[i, k] = c * left + s * right
+                    matrix[i, k + 1] = c * right - s * left
+            r[k, k] = mean
+            r[k, k + 1] = s * c * (y - x) * (y + x) / mean
+            d[k + 1] = x * y / mean
         r[size - 1, size - 1] = mean

@@ -17,23 +17,28 @@ from linklevel.precoding.waterfilling import DEAD, spend
 
 _TOLERANCE = 1e-5  # of each node's spending. The objective's error is about its square
 _ACCEPTED = 1e-3  # the share of the SNR that a draw may lose where the prices do not settle
-_QUICK_STEPS, _CAREFUL_STEPS = 25, 100
+_QUICK_STEPS = 25
+_CAREFUL_STEPS = 100
 # Below this SNR the optimum keeps its shape, while the search for prices gets ever stiffer.
 _LEAST_SNR = 1e-3
 
 
-def along_a_row(
+def along_the_hops(
     objective: int, gains: Sequence[Reals], budgets: Sequence[float], pooled: bool
 ) -> tuple[Reals, ...]:
     """Each sender's powers, for each hop's gains."""
-    stacked, given = np.empty((len(gains[0]), len(gains), *gains[0].shape[1:])), np.array(budgets)
+    stacked = np.empty((len(gains[0]), len(gains), *gains[0].shape[1:]))
+    given = np.array(budgets)
     for n, of_hop in enumerate(gains):
         stacked[:, n] = of_hop
-    powers, prices = np.zeros_like(stacked), np.zeros(stacked.shape[:2])
-    misses, snrs = np.zeros_like(prices), np.zeros(len(prices))
+    powers = np.zeros_like(stacked)
+    prices = np.zeros(stacked.shape[:2])
+    misses = np.zeros_like(prices)
+    snrs = np.zeros(len(prices))
     _solve(objective, stacked, given, pooled, _QUICK_STEPS, 1.0, prices, snrs, misses, powers)
     for f in np.flatnonzero(~(np.abs(misses).max(axis=1) <= _TOLERANCE)):
-        frame, least = slice(f, f + 1), max(snrs[f], _LEAST_SNR)
+        frame = slice(f, f + 1)
+        least = max(snrs[f], _LEAST_SNR)
         # Its modes switch on and off with the prices. They do so more gently at a higher SNR.
         for snr in np.geomspace(max(least, 1), least, 1 + max(round(-2 * math.log10(least)), 0)):
             problem = objective, stacked[frame], given, snr / snrs[f], powers[frame]
@@ -118,15 +123,23 @@ def _solve(
     It starts from the prices that are right at a high SNR. Without `steps` it tries those given,
     as if the budgets were `boost` times as large. `snrs` gets about that of the best mode.
     """
-    frames, hops, streams, tones = gains.shape
-    alpha, levels = np.empty((hops, streams * tones)), np.empty(streams)
-    work, spent = np.empty((4, streams, tones)), np.empty(hops)
-    inverse, step, change, guess = np.empty((hops, hops)), spent.copy(), spent.copy(), spent.copy()
+    frames, hops, streams, subcarriers = gains.shape
+    alpha = np.empty((hops, streams * subcarriers))
+    levels = np.empty(streams)
+    work = np.empty((4, streams, subcarriers))
+    spent = np.empty(hops)
+    inverse = np.empty((hops, hops))
+    step = spent.copy()
+    change = spent.copy()
+    guess = spent.copy()
     for f in range(frames):
-        logs, miss, q = prices[f], misses[f], work[1].ravel()
+        logs = prices[f]
+        miss = misses[f]
+        q = work[1].ravel()
         if not _prepare(gains[f].reshape(hops, -1), alpha, q, work[2].ravel()):
             continue
-        levels[:], inverse[:] = 0, 0
+        levels[:] = 0
+        inverse[:] = 0
         for i in range(hops):
             inverse[i, i] = 1
             if steps and not pooled:
@@ -137,7 +150,8 @@ def _solve(
         for n in range(steps + 1):
             for i in range(len(miss)):  # a slice would compile numba's error messages too
                 change[i] = miss[i]
-            merged, used = _price(alpha, budgets, logs, work, miss), 0.0
+            merged = _price(alpha, budgets, logs, work, miss)
+            used = 0.0
             spend(objective, work[0], work[1], work[2], boost * merged, levels, work[3])
             for i in range(hops):
                 spent[i] = _dot(work[3].ravel(), alpha[i])  # times t
@@ -145,7 +159,8 @@ def _solve(
             worst = 0.0
             for i in range(hops):
                 miss[i] = math.log(spent[i] / (miss[i] * budgets[i]) * merged / used)
-                change[i], worst = change[i] - miss[i], max(worst, abs(miss[i]))
+                change[i] = change[i] - miss[i]
+                worst = max(worst, abs(miss[i]))
             if pooled or worst <= _TOLERANCE or n == steps:
                 break
             if n:
@@ -153,7 +168,8 @@ def _solve(
             for i in range(hops):
                 step[i] = max(min(_dot(inverse[i], miss), 1.0), -1.0)
                 logs[i] += step[i]
-        u, out = work[3].ravel(), powers[f].reshape(hops, -1)
+        u = work[3].ravel()
+        out = powers[f].reshape(hops, -1)
         for i in range(hops):
             scale = budgets.sum() / spent.sum() if pooled else budgets[i] / spent[i]
             for k in range(len(u)):
@@ -180,7 +196,9 @@ def _prepare(gains: Array, alpha: Array, q: Array, floor: Array) -> bool:
 @summing_helper
 def _price(alpha: Array, budgets: Array, logs: Array, work: Array, t: Array) -> float:
     """Fill in t, and r in `work`. Returns the merged budget."""
-    r, q, merged = work[0].ravel(), work[1].ravel(), 0.0
+    r = work[0].ravel()
+    q = work[1].ravel()
+    merged = 0.0
     for k in range(len(r)):
         r[k] = 0.0 if q[k] > 0 else DEAD
     for i in range(len(logs)):

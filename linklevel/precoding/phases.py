@@ -26,18 +26,18 @@ def compact_phases(modes: Modes, powers: Reals, to_streams: Samples) -> Modes:
     the concentration, sum |tap|^4 / (sum |tap|^2)^2, both on the samples and halfway between
     them. It favours the antennas and instants where that is lowest, as the peaks come from there.
     """
-    frames, streams, tones = powers.shape
+    frames, streams, subcarriers = powers.shape
     right = frames_last(modes.right)
     mixing = frames_last(to_streams, frames=frames)
     amplitudes = frames_last(np.sqrt(powers), np.float64)
-    delay = np.exp(1j * np.pi * np.fft.fftfreq(tones))
-    phases = np.empty((streams, tones, frames), np.complex128)
+    delay = np.exp(1j * np.pi * np.fft.fftfreq(subcarriers))
+    phases = np.empty((streams, subcarriers, frames), np.complex128)
     _align(right, mixing, phases)
-    responses = np.empty((2, len(right), streams, tones, frames), np.complex128)
+    responses = np.empty((2, len(right), streams, subcarriers, frames), np.complex128)
     for _ in range(_ROUNDS):
         _respond(right, amplitudes, phases, mixing, delay, responses)
         taps = frames_last(idft(frames_first(responses)))
-        _sharpen(taps.reshape(-1, streams * tones, frames))
+        _sharpen(taps.reshape(-1, streams * subcarriers, frames))
         _follow(right, mixing, delay, frames_last(dft(frames_first(taps))), phases)
     turn = frames_first(phases)[:, None]
     return Modes(modes.left * turn, modes.gains, modes.right * turn)
@@ -53,15 +53,18 @@ def _unit(value: complex) -> complex:
 @kernel
 def _align(right: Array, mixing: Array, phases: Array) -> None:
     """From the lowest frequency upwards, make each mode as like its neighbour as it can be."""
-    streams, tones, frames = phases.shape
-    outer, inner = np.empty(frames, np.complex128), np.empty(frames, np.complex128)
+    streams, subcarriers, frames = phases.shape
+    outer = np.empty(frames, np.complex128)
+    inner = np.empty(frames, np.complex128)
     for m in range(streams):
-        last = (tones + 1) // 2 % tones
+        last = (subcarriers + 1) // 2 % subcarriers
         phases[m, last] = 1
-        for _ in range(tones - 1):
-            k = (last + 1) % tones
-            here, there = min(k, mixing.shape[2] - 1), min(last, mixing.shape[2] - 1)
-            outer[:], inner[:] = 0, 0
+        for _ in range(subcarriers - 1):
+            k = (last + 1) % subcarriers
+            here = min(k, mixing.shape[2] - 1)
+            there = min(last, mixing.shape[2] - 1)
+            outer[:] = 0
+            inner[:] = 0
             for i in range(len(right)):
                 for f in range(frames):
                     outer[f] += right[i, m, k, f].conjugate() * right[i, m, last, f]
@@ -78,9 +81,10 @@ def _respond(
     right: Array, amplitudes: Array, phases: Array, mixing: Array, delay: Array, out: Array
 ) -> None:
     """The precoder on each tone, as it is and shifted by half a sample."""
-    _, antennas, streams, tones, frames = out.shape
-    for k in range(tones):
-        here, shift = min(k, mixing.shape[2] - 1), delay[k]
+    _, antennas, streams, subcarriers, frames = out.shape
+    for k in range(subcarriers):
+        here = min(k, mixing.shape[2] - 1)
+        shift = delay[k]
         for i in range(antennas):
             for j in range(streams):
                 out[0, i, j, k] = 0
@@ -96,9 +100,11 @@ def _respond(
 def _sharpen(taps: Array) -> None:
     """Replace each (antenna, taps, frames) response by its weighted gradient."""
     antennas, length, frames = taps.shape
-    second, fourth = np.empty(frames), np.empty(frames)
+    second = np.empty(frames)
+    fourth = np.empty(frames)
     for i in range(antennas):
-        second[:], fourth[:] = 1e-100, 0
+        second[:] = 1e-100
+        fourth[:] = 0
         for n in range(length):
             for f in range(frames):
                 squared = taps[i, n, f].real ** 2 + taps[i, n, f].imag ** 2
@@ -114,9 +120,10 @@ def _sharpen(taps: Array) -> None:
 @kernel
 def _follow(right: Array, mixing: Array, delay: Array, gradient: Array, phases: Array) -> None:
     """Give each mode the phase that points it along the gradient."""
-    _, antennas, streams, tones, frames = gradient.shape
-    for k in range(tones):
-        here, back = min(k, mixing.shape[2] - 1), delay[k].conjugate()
+    _, antennas, streams, subcarriers, frames = gradient.shape
+    for k in range(subcarriers):
+        here = min(k, mixing.shape[2] - 1)
+        back = delay[k].conjugate()
         for m in range(streams):
             phases[m, k] = 0
             for i in range(antennas):

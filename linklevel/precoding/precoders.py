@@ -9,10 +9,10 @@ import numpy as np
 from blocks.kernels.algebra import adjoint, compose, energy, inverse, product
 from blocks.kernels.arrays import Reals, Samples, frames_first
 from blocks.kernels.modes import Modes
-from linklevel.precoding.allocation import Powers, forwarding_powers, own_powers
+from linklevel.precoding.allocation import Powers, forwarding_powers, single_hop_powers
 from linklevel.precoding.gmd import equalize_pivots
 from linklevel.precoding.phases import compact_phases
-from linklevel.receivers.eigenmodes import Observation, observe
+from linklevel.receivers.eigenmodes import Eigenmodes, eigenmodes_of
 from linklevel.receivers.forwarding import received_energy
 from linklevel.receivers.known_channels import Known
 from linklevel.receivers.paths import Paths
@@ -27,30 +27,32 @@ class Precoder(NamedTuple):
 
     response: Samples
     powers: Reals | None = None  # on the modes
-    observation: Observation | None = None  # at the end of its hop
+    eigenmodes: Eigenmodes | None = None  # at the end of its hop
 
 
 Precoders = dict[str, Precoder]  # of each sender
 
 
-def is_blind(link: System, sender: Node) -> bool:
+def is_blind(link: System, transmitter: Node) -> bool:
     """Whether stream m simply leaves from antenna m, apart from a rotation."""
-    return not link.scheme.beams and not sender.amplifies
+    return not link.scheme.beams and not transmitter.amplifies
 
 
 def modes_of(link: System, known: Known, hop: Hop) -> Modes:
-    return known[hop.name].modes(link.streams, is_blind(link, hop.sender))
+    return known[hop.name].modes(link.streams, is_blind(link, hop.transmitter))
 
 
 def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) -> Precoders:
     """Under the link's `precoding`. `allocate` shares out the budgets, given the modes' gains."""
-    network, route = link.network, link.network.routes[0]
+    network = link.network
+    route = link.network.routes[0]
     if link.layers > 1:
         return completed(link, known, {network.source.name: _layered(link, known, network.source)})
     if link.scheme.pairs or (not link.scheme.relay_filters and network.amplifies):
-        ports, tones = link.ports_of(network.source), link.grid.tones
-        shape = len(known[route[0].name].taps), network.source.antennas, ports, tones
-        level = np.sqrt(link.source_budget / (ports * tones))
+        ports = link.ports_of(network.source)
+        subcarriers = link.grid.subcarriers
+        shape = len(known[route[0].name].taps), network.source.antennas, ports, subcarriers
+        level = np.sqrt(link.source_budget / (ports * subcarriers))
         source = Precoder(_scaled_identity(link, np.full(shape[0], level), shape))
         return completed(link, known, {network.source.name: _shaped(link, source)})
     modes = [modes_of(link, known, hop) for hop in route]
@@ -58,8 +60,10 @@ def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) ->
     if network.amplifies:
         precoders = _along(link, modes, powers)
     else:
-        precoders = [_one_hop(link, hop.sender, modes[n], powers[n]) for n, hop in enumerate(route)]
-    made = {hop.sender: precoders[n] for n, hop in enumerate(route)}
+        precoders = [
+            _one_hop(link, hop.transmitter, modes[n], powers[n]) for n, hop in enumerate(route)
+        ]
+    made = {hop.transmitter: precoders[n] for n, hop in enumerate(route)}
     if link.grid.shaped:  # the relays that amplify are then designed for what they hear
         made = {
             node: _shaped(link, precoder) for node, precoder in made.items() if not node.amplifies
@@ -83,39 +87,52 @@ def planned(link: System, known: Known, precoders: Precoders) -> Paths:
 
 def relay_for(plan: Paths, relay: Node) -> Precoder:
     """A relay's precoder behind any others: a gain, or the optimum on the modes that it hears."""
-    link, known = plan.link, plan.hops
-    onward, budget = link.network.out_of(relay), link.budget_of(relay)
+    link = plan.link
+    known = plan.hops
+    onward = link.network.out_of(relay)
+    budget = link.budget_of(relay)
     if not relay.amplifies and link.layers > 1:
         return _layered(link, known, relay)
     if not relay.amplifies:
         modes = modes_of(link, known, onward)
-        return _shaped(link, _one_hop(link, relay, modes, own_powers(link, modes.gains, budget)))
-    slot = plan.slot(link.network.into(relay))
+        return _shaped(
+            link, _one_hop(link, relay, modes, single_hop_powers(link, modes.gains, budget))
+        )
+    csi = plan.csi(link.network.into(relay))
     if not link.scheme.relay_filters:
         if link.scheme.adapts:
-            heard = link.sharing.pooled(received_energy(slot))
+            received = link.sharing.pooled(received_energy(csi))
         else:
-            heard = np.full(len(slot.channel), _mean_heard(link, relay))
-        level = np.sqrt(budget / heard)
-        shape = len(level), relay.antennas, relay.antennas, link.grid.tones
+            received = np.full(len(csi.channel), _mean_received(link, relay))
+        level = np.sqrt(budget / received)
+        shape = len(level), relay.antennas, relay.antennas, link.grid.subcarriers
         return Precoder(_scaled_identity(link, level, shape))
-    count = min(link.heard_streams, relay.antennas, onward.listener.antennas)
-    seen, modes = observe([slot]).strongest(count), known[onward.name].modes(count)
-    y = forwarding_powers(link, seen.signal, modes.gains, budget)
-    precoder = _relay(link, seen, modes, y, *_forwarded(seen, modes, y))
-    return precoder if count == link.heard_streams else precoder._replace(observation=None)
+    count = min(link.received_streams, relay.antennas, onward.receiver.antennas)
+    eigenmodes = eigenmodes_of([csi]).strongest(count)
+    modes = known[onward.name].modes(count)
+    y = forwarding_powers(link, eigenmodes.signal, modes.gains, budget)
+    precoder = _relay(link, eigenmodes, modes, y, *_forwarded(eigenmodes, modes, y))
+    return precoder if count == link.received_streams else precoder._replace(eigenmodes=None)
 
 
-def _layered(link: System, known: Known, sender: Node) -> Precoder:
+def _layered(link: System, known: Known, transmitter: Node) -> Precoder:
     """For users on the same tones. A relay deals the streams of all their words to its antennas."""
-    users, streams, tones = link.users, link.streams, link.grid.tones
-    frames = len(known[link.network.out_of(sender).name].taps) // users
-    stored: Samples = np.zeros((sender.antennas, streams, tones, users, frames), link.dtype)
-    shares = np.divide(link.levels_of(sender), users) if sender.relaying else np.ones(users)
+    users = link.users
+    streams = link.streams
+    subcarriers = link.grid.subcarriers
+    frames = len(known[link.network.out_of(transmitter).name].taps) // users
+    stored: Samples = np.zeros(
+        (transmitter.antennas, streams, subcarriers, users, frames), link.dtype
+    )
+    shares = (
+        np.divide(link.levels_of(transmitter), users) if transmitter.relaying else np.ones(users)
+    )
     for user, stream in np.ndindex(users, streams):
-        antenna = (user * streams + stream) % sender.antennas if sender.relaying else stream
+        antenna = (
+            (user * streams + stream) % transmitter.antennas if transmitter.relaying else stream
+        )
         stored[antenna, stream, :, user] = np.sqrt(
-            shares[user] * link.budget_of(sender) / (streams * tones)
+            shares[user] * link.budget_of(transmitter) / (streams * subcarriers)
         )
     response = frames_first(stored.reshape(*stored.shape[:3], -1))
     if link.scheme.rotates and link.criterion == "maxmse":
@@ -123,49 +140,61 @@ def _layered(link: System, known: Known, sender: Node) -> Precoder:
     return _shaped(link, Precoder(response))
 
 
-def _mean_heard(link: System, relay: Node) -> float:
+def _mean_received(link: System, relay: Node) -> float:
     """The energy of a block, if all pairs of antennas have the hop's mean gain."""
-    hop, model = link.network.into(relay), model_of(link.network, link.grid, link.relay_noise)
-    sent = link.budget_of(hop.sender) * link.crowd_on(hop)
+    hop = link.network.into(relay)
+    model = model_of(link.network, link.grid, link.relay_noise)
+    sent = link.budget_of(hop.transmitter) * link.crowd_on(hop)
     signal = sent * float(model.tap_powers[hop.name].sum())
-    return relay.antennas * (signal + link.grid.tones * (1 + link.interference_at(hop, model)))
+    return relay.antennas * (
+        signal + link.grid.subcarriers * (1 + link.interference_at(hop, model))
+    )
 
 
 def seen_along(
     link: System, modes: list[Modes], powers: Powers
-) -> tuple[list[Observation], list[Reals]]:
+) -> tuple[list[Eigenmodes], list[Reals]]:
     """What arrives behind each hop before the source's rotation, and each relay's gains."""
-    seen = [Observation(_to_streams(link, modes[0]), modes[0].left, modes[0].gains * powers[0])]
+    eigenmodes = [
+        Eigenmodes(_to_streams(link, modes[0]), modes[0].left, modes[0].gains * powers[0])
+    ]
     amplifications: list[Reals] = []
     for of_hop, y in zip(modes[1:], powers[1:], strict=False):
-        onward, amplification = _forwarded(seen[-1], of_hop, y)
-        seen, amplifications = [*seen, onward], [*amplifications, amplification]
-    return seen, amplifications
+        onward, amplification = _forwarded(eigenmodes[-1], of_hop, y)
+        eigenmodes = [*eigenmodes, onward]
+        amplifications = [*amplifications, amplification]
+    return eigenmodes, amplifications
 
 
-def rotated(link: System, seen: Observation) -> tuple[Samples | None, Observation]:
+def rotated(link: System, eigenmodes: Eigenmodes) -> tuple[Samples | None, Eigenmodes]:
     """The rotation of the streams that the criterion asks for, and the observation under it."""
     if not link.scheme.rotates:
-        return None, seen
+        return None, eigenmodes
     if link.waveform.feeds_back:
-        rotation, seen = _equal_feedback(link, seen)
+        rotation, eigenmodes = _equal_feedback(link, eigenmodes)
     elif link.criterion == "maxmse":
         rotation = _even_mixing(link.streams)
     else:
-        return None, seen
-    return rotation, seen._replace(to_streams=product(adjoint(rotation), seen.to_streams))
+        return None, eigenmodes
+    return rotation, eigenmodes._replace(
+        to_streams=product(adjoint(rotation), eigenmodes.to_streams)
+    )
 
 
 def _along(link: System, modes: list[Modes], powers: Powers) -> list[Precoder]:
     """Of the source and the relays that amplify. The source's rotation depends on them all."""
-    seen, amplifications = seen_along(link, modes, powers)
-    response, turned, seen[-1] = _sending(link, link.network.source, modes[0], powers[0], seen[-1])
-    seen = [observed._replace(to_streams=seen[-1].to_streams) for observed in seen]
-    precoders = [Precoder(response, powers[0], seen[0]._replace(left=turned.left))]
+    eigenmodes, amplifications = seen_along(link, modes, powers)
+    response, turned, eigenmodes[-1] = _sending(
+        link, link.network.source, modes[0], powers[0], eigenmodes[-1]
+    )
+    eigenmodes = [
+        observed._replace(to_streams=eigenmodes[-1].to_streams) for observed in eigenmodes
+    ]
+    precoders = [Precoder(response, powers[0], eigenmodes[0]._replace(left=turned.left))]
     for n, amplification in enumerate(amplifications, 1):
-        heard = precoders[-1].observation
-        assert heard is not None
-        precoders.append(_relay(link, heard, modes[n], powers[n], seen[n], amplification))
+        received = precoders[-1].eigenmodes
+        assert received is not None
+        precoders.append(_relay(link, received, modes[n], powers[n], eigenmodes[n], amplification))
     return precoders
 
 
@@ -199,48 +228,53 @@ def _to_streams(link: System, modes: Modes) -> Samples:
     return modes.right if blind else _identity(link.streams, link.streams)
 
 
-def _one_hop(link: System, sender: Node, modes: Modes, x: Reals) -> Precoder:
-    seen = Observation(_to_streams(link, modes), modes.left, modes.gains * x)
-    response, modes, seen = _sending(link, sender, modes, x, seen)
-    return Precoder(response, x, seen._replace(left=modes.left))
+def _one_hop(link: System, transmitter: Node, modes: Modes, x: Reals) -> Precoder:
+    eigenmodes = Eigenmodes(_to_streams(link, modes), modes.left, modes.gains * x)
+    response, modes, eigenmodes = _sending(link, transmitter, modes, x, eigenmodes)
+    return Precoder(response, x, eigenmodes._replace(left=modes.left))
 
 
-def _forwarded(heard: Observation, modes: Modes, y: Reals) -> tuple[Observation, Reals]:
+def _forwarded(received: Eigenmodes, modes: Modes, y: Reals) -> tuple[Eigenmodes, Reals]:
     """What the next node sees of the modes that a relay has heard, and the relay's gain on each."""
-    amplification = y / (heard.signal + heard.noise)
+    amplification = y / (received.signal + received.noise)
     gain = modes.gains * amplification
-    noise = gain * heard.noise
+    noise = gain * received.noise
     noise += 1
-    return Observation(heard.to_streams, modes.left, gain * heard.signal, noise), amplification
+    return Eigenmodes(received.to_streams, modes.left, gain * received.signal, noise), amplification
 
 
 def _relay(
-    link: System, heard: Observation, modes: Modes, y: Reals, seen: Observation, gain: Reals
+    link: System, received: Eigenmodes, modes: Modes, y: Reals, eigenmodes: Eigenmodes, gain: Reals
 ) -> Precoder:
     if link.phases == "low-papr":
-        modes = compact_phases(modes, gain * heard.signal, seen.to_streams)
-    response = compose(modes.right, np.sqrt(gain), heard.left)
-    return Precoder(response, y, seen._replace(left=modes.left))
+        modes = compact_phases(modes, gain * received.signal, eigenmodes.to_streams)
+    response = compose(modes.right, np.sqrt(gain), received.left)
+    return Precoder(response, y, eigenmodes._replace(left=modes.left))
 
 
 def _sending(
-    link: System, sender: Node, modes: Modes, x: Reals, seen: Observation
-) -> tuple[Samples, Modes, Observation]:
+    link: System, transmitter: Node, modes: Modes, x: Reals, eigenmodes: Eigenmodes
+) -> tuple[Samples, Modes, Eigenmodes]:
     """The precoder of a node that has the symbols; and its modes and the observation, turned."""
-    identity, (rotation, seen) = _identity(link.streams, link.streams), rotated(link, seen)
-    if is_blind(link, sender):
+    identity = _identity(link.streams, link.streams)
+    rotation, eigenmodes = rotated(link, eigenmodes)
+    if is_blind(link, transmitter):
         mixing = identity if rotation is None else adjoint(rotation)
-        return compose(_identity(sender.antennas, link.streams), np.sqrt(x), mixing), modes, seen
+        return (
+            compose(_identity(transmitter.antennas, link.streams), np.sqrt(x), mixing),
+            modes,
+            eigenmodes,
+        )
     if link.phases == "low-papr":
-        modes = compact_phases(modes, x, seen.to_streams)
-    return compose(modes.right, np.sqrt(x), seen.to_streams), modes, seen
+        modes = compact_phases(modes, x, eigenmodes.to_streams)
+    return compose(modes.right, np.sqrt(x), eigenmodes.to_streams), modes, eigenmodes
 
 
-def _equal_feedback(link: System, seen: Observation) -> tuple[Samples, Observation]:
+def _equal_feedback(link: System, eigenmodes: Eigenmodes) -> tuple[Samples, Eigenmodes]:
     """The rotation V that gives all streams of a DFE the same MSE, and the feedback under it."""
-    covariance = compose(seen.to_streams, seen.mse, seen.to_streams)
-    taps, residual = error_predictor(covariance, seen.mse, link.feedback_taps)
+    covariance = compose(eigenmodes.to_streams, eigenmodes.mse, eigenmodes.to_streams)
+    taps, residual = error_predictor(covariance, eigenmodes.mse, link.feedback_taps)
     rotation, lower, mse = equalize_pivots(*ldl(residual))
     # Rotating the streams turns the predictor T into V^H T V, so it needs no second solve.
     taps = product(product(inverse(lower), adjoint(rotation)), product(taps, rotation))
-    return rotation, seen._replace(feedback=(taps, mse))
+    return rotation, eigenmodes._replace(feedback=(taps, mse))

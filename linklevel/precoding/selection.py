@@ -9,7 +9,7 @@ import numpy as np
 from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
 from blocks.kernels.elementary import log
 from blocks.kernels.jit import kernel
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.channels.models import Hops
 from linklevel.channels.response import Response
 from linklevel.receivers.known_channels import over_all_noise, responses
@@ -36,7 +36,7 @@ def best_relays(link: System, first: list[Response], second: list[Response]) -> 
     judged = (first, second) if link.selection == "max-min" else (first,)
     qualities = [
         [
-            _of_all_users(link, hop, _quality(each.tones, link.budget_of(hop.sender)))
+            _of_all_users(link, hop, _quality(each.subcarriers, link.budget_of(hop.transmitter)))
             for each in taps
         ]
         for hop, taps in zip(link.network.routes[0], judged, strict=False)
@@ -46,14 +46,14 @@ def best_relays(link: System, first: list[Response], second: list[Response]) -> 
 
 def _of_all_users(link: System, hop: Hop, qualities: Reals) -> Reals:
     """Their mean, where the hop has a row for each."""
-    if link.layers > 1 and hop.sender.amplifies:
+    if link.layers > 1 and hop.transmitter.amplifies:
         return qualities
     return link.sharing.summed(qualities) / link.users
 
 
 def select(
-    link: System, channels: Channels, indices: Array | None = None
-) -> tuple[Channels, Array]:
+    link: System, channels: ChannelRealizations, indices: Array | None = None
+) -> tuple[ChannelRealizations, Array]:
     """The channels of these relays, or of the best, and their indices."""
     if indices is None:
         taps = over_all_noise(link, channels.model, channels.old_estimated)
@@ -78,7 +78,8 @@ def _selected(link: System, indices: Array, hops: Hops) -> Hops:
 
 def _alike(taps: list[Samples]) -> list[Samples]:
     """A user's block may give each relay another number of taps."""
-    longest, inner = max(array.shape[-1] for array in taps), [(0, 0)] * (taps[0].ndim - 1)
+    longest = max(array.shape[-1] for array in taps)
+    inner = [(0, 0)] * (taps[0].ndim - 1)
     return [
         array
         if array.shape[-1] == longest
@@ -89,27 +90,33 @@ def _alike(taps: list[Samples]) -> list[Samples]:
 
 def _quality(response: Samples, budget: float) -> Reals:
     """The mean over the tones of log det(I + G G^H times the power on an antenna and tone)."""
-    tones, out = frames_last(response, response.dtype), np.zeros(len(response))
+    subcarriers = frames_last(response, response.dtype)
+    out = np.zeros(len(response))
     level = budget / response[0, 0].size
-    wide = tones.swapaxes(0, 1) if len(tones) > tones.shape[1] else tones
+    wide = subcarriers.swapaxes(0, 1) if len(subcarriers) > subcarriers.shape[1] else subcarriers
     _add_log_det(np.ascontiguousarray(wide), level, out)
-    return out / tones.shape[2]
+    return out / subcarriers.shape[2]
 
 
 @kernel
 def _add_log_det(g: Array, level: float, out: Array) -> None:
     """By elimination on the lower triangle. No pivot is below 1, but for rounding."""
-    rows, columns, tones, frames = g.shape
-    real, imag = np.empty((rows, rows, frames)), np.empty((rows, rows, frames))
-    pivot, det = np.empty(frames), np.empty(frames)
-    for k in range(tones):
+    rows, columns, subcarriers, frames = g.shape
+    real = np.empty((rows, rows, frames))
+    imag = np.empty((rows, rows, frames))
+    pivot = np.empty(frames)
+    det = np.empty(frames)
+    for k in range(subcarriers):
         for i in range(rows):
             for j in range(i + 1):
-                x, y = real[i, j], imag[i, j]
+                x = real[i, j]
+                y = imag[i, j]
                 for f in range(frames):
-                    x[f], y[f] = 1.0 if i == j else 0.0, 0.0
+                    x[f] = 1.0 if i == j else 0.0
+                    y[f] = 0.0
                 for m in range(columns):
-                    a, b = g[i, m, k], g[j, m, k]
+                    a = g[i, m, k]
+                    b = g[j, m, k]
                     for f in range(frames):
                         x[f] += level * (a[f].real * b[f].real + a[f].imag * b[f].imag)
                         y[f] += level * (a[f].imag * b[f].real - a[f].real * b[f].imag)
@@ -120,8 +127,12 @@ def _add_log_det(g: Array, level: float, out: Array) -> None:
                 det[f] = pivot[f] * det[f] if p else pivot[f]
             for i in range(p + 1, rows):
                 for j in range(p + 1, i + 1):
-                    x, y, u, v = real[i, j], imag[i, j], real[i, p], imag[i, p]
-                    s, t = real[j, p], imag[j, p]
+                    x = real[i, j]
+                    y = imag[i, j]
+                    u = real[i, p]
+                    v = imag[i, p]
+                    s = real[j, p]
+                    t = imag[j, p]
                     for f in range(frames):
                         x[f] -= (u[f] * s[f] + v[f] * t[f]) / pivot[f]
                         y[f] -= (v[f] * s[f] - u[f] * t[f]) / pivot[f]

@@ -14,7 +14,7 @@ import numpy as np
 from blocks.kernels.arrays import Array
 from blocks.kernels.jit import helper, summing_helper
 
-SUM, SUM_LOG_STREAM, SUM_LOG_MODE, WORST_TONE = range(4)
+SUM, SUM_LOG_STREAM, SUM_LOG_MODE, WORST_SUBCARRIER = range(4)
 DEAD = 1e150
 MAX_STEPS = 200
 _ABOVE_ALL = 1e140  # a level at which every live mode is on
@@ -28,8 +28,8 @@ _LEAST_SNR = 1e-9
 def spend(
     objective: int, r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array
 ) -> None:
-    if objective == WORST_TONE:
-        _worst_tone(r, q, floor, budget, levels, u)
+    if objective == WORST_SUBCARRIER:
+        _worst_subcarrier(r, q, floor, budget, levels, u)
         return
     cheapest = DEAD * DEAD
     for k in range(r.shape[1]):
@@ -48,7 +48,8 @@ def spend(
 @summing_helper
 def _sum(r: Array, q: Array, budget: float, levels: Array, u: Array) -> None:
     """u = (level - r)+. Solving for the modes that are on lowers the level until it is right."""
-    level, settling = levels[0], False
+    level = levels[0]
+    settling = False
     for _ in range(MAX_STEPS):
         weight = offset = 0.0
         for i in range(len(r)):
@@ -58,7 +59,8 @@ def _sum(r: Array, q: Array, budget: float, levels: Array, u: Array) -> None:
         if weight == 0:
             level = _ABOVE_ALL
             continue
-        previous, level = level, (budget + offset) / weight
+        previous = level
+        level = (budget + offset) / weight
         if settling and level >= previous:
             break
         settling = True
@@ -75,25 +77,30 @@ def _sum_log_stream(
 
     For given modes on, that is L^2 rest + L weight = v. Each new choice of modes lowers v.
     """
-    streams, tones = r.shape
-    weight, rest = np.empty(streams), np.empty(streams)
+    streams, subcarriers = r.shape
+    weight = np.empty(streams)
+    rest = np.empty(streams)
     previous = np.inf
     for _ in range(MAX_STEPS):
         target = budget
         for m in range(streams):
-            level, weights, rests = levels[m], 0.0, 0.0
-            for k in range(tones):
+            level = levels[m]
+            weights = 0.0
+            rests = 0.0
+            for k in range(subcarriers):
                 on = r[m, k] < level
                 weights += q[m, k] * r[m, k] * on
                 target += q[m, k] * r[m, k] * on * r[m, k]
                 rests += floor[m, k] + q[m, k] * (not on)
-            weight[m], rest[m] = weights, rests
+            weight[m] = weights
+            rest[m] = rests
         if weight.sum() == 0:
             levels[:streams] = _ABOVE_ALL
             continue
         v = target / streams  # below the root of a concave function, so Newton's steps only rise
         for _ in range(MAX_STEPS):
-            missing, slope = target, 0.0
+            missing = target
+            slope = 0.0
             for m in range(streams):
                 root = math.sqrt(weight[m] ** 2 + 4 * rest[m] * v)
                 levels[m] = 2 * v / (weight[m] + root)
@@ -106,7 +113,7 @@ def _sum_log_stream(
             break
         previous = v
     for m in range(streams):
-        for k in range(tones):
+        for k in range(subcarriers):
             u[m, k] = max(levels[m] - r[m, k], 0.0)
 
 
@@ -116,7 +123,9 @@ def _sum_log_mode(r: Array, q: Array, floor: Array, budget: float, levels: Array
 
     Without a floor this is ordinary water-filling, x = level / r^2.
     """
-    level, low, high = levels[0] if levels[0] > 0 else budget, 0.0, np.inf
+    level = levels[0] if levels[0] > 0 else budget
+    low = 0.0
+    high = np.inf
     for _ in range(MAX_STEPS):
         spent = slope = 0.0
         for i in range(len(r)):
@@ -133,7 +142,9 @@ def _sum_log_mode(r: Array, q: Array, floor: Array, budget: float, levels: Array
 
 
 @summing_helper
-def _worst_tone(r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array) -> None:
+def _worst_subcarrier(
+    r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array
+) -> None:
     """A level for each tone, such that every tone that gets power has the same sum of MSEs.
 
     That sum is sought as its `excess` over the lowest that unlimited power could reach, since at
@@ -141,41 +152,44 @@ def _worst_tone(r: Array, q: Array, floor: Array, budget: float, levels: Array, 
     the level weight[j] / (excess + slack[j]), and the right j gives the lowest. Dead tones cannot
     be helped and are left out.
     """
-    streams, tones = r.shape
-    weight, slack, level = np.empty_like(r), np.empty_like(r), np.empty(tones)
+    streams, subcarriers = r.shape
+    weight = np.empty_like(r)
+    slack = np.empty_like(r)
+    level = np.empty(subcarriers)
     level[:] = 0
     for m in range(streams):
-        for k in range(tones):
+        for k in range(subcarriers):
             level[k] += floor[m, k]
-        for k in range(tones):
+        for k in range(subcarriers):
             weight[m, k] = q[m, k] * r[m, k] + (weight[m - 1, k] if m else 0.0)
     lowest = dearest = guess = 0.0
-    for k in range(tones):
+    for k in range(subcarriers):
         lowest = max(lowest, level[k] if q[0, k] > 0 else 0.0)
         dearest = max(dearest, q[0, k] * r[0, k] ** 2)
         guess += weight[streams - 1, k] ** 2
     for m in range(streams - 1, -1, -1):
-        for k in range(tones):
+        for k in range(subcarriers):
             slack[m, k] = lowest - level[k] if m == streams - 1 else slack[m + 1, k] - q[m + 1, k]
     budget = max(budget, _LEAST_SNR * dearest)
 
     excess = levels[0] if levels[0] > 0 else guess / (budget + guess)
-    low, high = 0.0, np.inf
+    low = 0.0
+    high = np.inf
     for _ in range(MAX_STEPS):
         level[:] = _ABOVE_ALL
         for m in range(streams):
-            for k in range(tones):
+            for k in range(subcarriers):
                 room = excess + slack[m, k]
                 level[k] = min(level[k], weight[m, k] / room if room > 0 else _ABOVE_ALL)
         spent = offset = slope = 0.0
         for m in range(streams):
-            for k in range(tones):
+            for k in range(subcarriers):
                 u[m, k] = max(level[k] - r[m, k], 0.0)
                 spent += q[m, k] * r[m, k] * u[m, k]
                 offset += q[m, k] * r[m, k] ** 2 if u[m, k] > 0 else 0.0
         if abs(spent - budget) <= _TOLERANCE * budget or high - low <= 1e-14 * low:
             break
-        for k in range(tones):
+        for k in range(subcarriers):
             slope += level[k] ** 2 if u[0, k] > 0 else 0.0
         low, high = (excess, high) if spent > budget else (low, excess)
         # Newton's step on 1 / (spent + offset), which is linear while all modes are on.

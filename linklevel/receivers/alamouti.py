@@ -11,25 +11,28 @@ from blocks.kernels.arrays import Samples, frames_first, taken, tiled
 from linklevel.settings.system import System
 
 
-def paired_slot(link: System, slots: Sequence[Csi]) -> Csi:
+def paired_csi(link: System, csis: Sequence[Csi]) -> Csi:
     """From the channels of both antennas. Where they move, a pair's other block interferes."""
-    count, tones = link.grid.symbols, link.grid.tones
-    second = np.arange(count) // tones % 2 == 1
+    count = link.grid.symbols
+    subcarriers = link.grid.subcarriers
+    second = np.arange(count) // subcarriers % 2 == 1
 
     def of_pair(values: Samples) -> tuple[Samples, Samples]:
-        values, firsts = tiled(values, count // values.shape[3]), np.arange(count) - tones * second
-        return taken(values, firsts), taken(values, firsts + tones).conj()
+        values = tiled(values, count // values.shape[3])
+        firsts = np.arange(count) - subcarriers * second
+        return taken(values, firsts), taken(values, firsts + subcarriers).conj()
 
-    early, late = of_pair(joined([slot.channel for slot in slots], axis=1))
+    early, late = of_pair(joined([csi.channel for csi in csis], axis=1))
     one = joined([early[:, :, :1], late[:, :, 1:]], axis=1)
     other = joined([early[:, :, 1:], -late[:, :, :1]], axis=1)
-    size, roots = slots[0].channel.shape[1], []
+    size = csis[0].channel.shape[1]
+    roots = []
     if link.network.moves:
         roots.append(np.where(second, one, other))
-    for n, b in enumerate(map(noise_root, slots)):
+    for n, b in enumerate(map(noise_root, csis)):
         for half, part in enumerate(() if b is None else of_pair(b)):
             root = frames_first(np.zeros((one.shape[1], part.shape[2], count, len(one)), one.dtype))
-            start = (half * len(slots) + n) * size
+            start = (half * len(csis) + n) * size
             root[:, start : start + size] = part
             roots.append(root)
     return csi_from_root(np.where(second, other, one), joined(roots, axis=2) if roots else None)

@@ -21,66 +21,76 @@ from linklevel.receivers.channel_statistics import (
     means_of,
     prior_of,
 )
-from linklevel.receivers.impairment import Shares
+from linklevel.receivers.impairment import Impairments
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
 _GAUSS = 12**-0.5  # from a block's middle to its two Gauss points, in blocks
-_TRIAL_TONES = 200_000
+_TRIAL_SUBCARRIERS = 200_000
 _NEIGHBOURS = 6  # tones on each side, over which the noise is measured
 
 
 class Estimate(NamedTuple):
-    slot: Csi
+    csi: Csi
     mixing: Mixing | None = None  # the channel with its change within each block
     pilots: Samples | None = None  # as they were heard
-    interference: float = 0.0  # its mean power, which `slot` leaves out
+    interference: float = 0.0  # its mean power, which `csi` leaves out
     excess: float = (
         0.0  # the share by which the estimate's error adds to that, if it is allowed for
     )
 
 
 def estimate_of(
-    link: System, model: Model, shares: Shares, hop: Hop, channel: Samples, heard: Samples | None
+    link: System,
+    model: Model,
+    impairments: Impairments,
+    hop: Hop,
+    channel: Samples,
+    received: Samples | None,
 ) -> Estimate:
-    """From the estimator's output. `heard` are the pilots, which `across_tones` looks at again."""
-    noise, mixing, excess = (means := means_of(link, model, shares, hop)).noise, None, 0.0
-    if link.across_tones and link.network.moves and heard is not None:
-        mixing = _ramped(link, channel, _ramps(link, model, shares, hop.name)(heard))
-        noise += _remaining(link, model, shares, hop.name)
+    """From the estimator's output. `received` are the pilots, which `across_tones` looks at again."""
+    noise = (means := means_of(link, model, impairments, hop)).noise
+    mixing = None
+    excess = 0.0
+    if link.across_tones and link.network.moves and received is not None:
+        mixing = _ramped(link, channel, _ramps(link, model, impairments, hop.name)(received))
+        noise += _remaining(link, model, impairments, hop.name)
     elif link.detection.robust:
-        error = link.ports_behind(hop) * estimator_of(link, model, shares, hop).error
+        error = link.ports_behind(hop) * estimator_of(link, model, impairments, hop).error
         excess = error / means.disturbance
         noise += means.impairments + (error - excess * means.interference)
-    root = np.sqrt(noise - 1 + 0j) * np.eye(hop.listener.antennas)[None, :, :, None]
-    slot = csi_from_root(channel, root if noise > 1 else None)
-    return Estimate(slot, mixing, heard, means.interference, excess)
+    root = np.sqrt(noise - 1 + 0j) * np.eye(hop.receiver.antennas)[None, :, :, None]
+    csi = csi_from_root(channel, root if noise > 1 else None)
+    return Estimate(csi, mixing, received, means.interference, excess)
 
 
 def measured_noise(
-    link: System, model: Model, shares: Shares, hop: Hop, estimate: Estimate
+    link: System, model: Model, impairments: Impairments, hop: Hop, estimate: Estimate
 ) -> Samples:
     """On each tone of a block, the covariance of what a fit leaves of the pilots around it."""
     from scipy.ndimage import uniform_filter1d  # slow to import
 
-    (fit, left), heard = _fit(link, model, shares, hop.name), estimate.pilots
-    assert heard is not None
-    sent = fit.pilots.grid.reshape(1, fit.pilots.streams, -1).astype(heard.dtype)
-    rest = regrouped(heard - apply(fit(heard), sent), heard.shape[1], -1, link.grid.tones)
+    fit, left = _fit(link, model, impairments, hop.name)
+    received = estimate.pilots
+    assert received is not None
+    sent = fit.pilots.grid.reshape(1, fit.pilots.streams, -1).astype(received.dtype)
+    rest = regrouped(
+        received - apply(fit(received), sent), received.shape[1], -1, link.grid.subcarriers
+    )
     products = product(rest, adjoint(rest)) / (rest.shape[2] * left)
     return uniform_filter1d(products, 2 * _NEIGHBOURS + 1, axis=3, mode="reflect")
 
 
 @lru_cache(maxsize=32)
-def _fit(link: System, model: Model, shares: Shares, name: str) -> tuple[WienerEstimator, float]:
+def _fit(
+    link: System, model: Model, impairments: Impairments, name: str
+) -> tuple[WienerEstimator, float]:
     """The LMMSE estimator of the pilot blocks' channel, and the share of noise that it leaves."""
     hop = link.network.hops[name]
-    means, pilots = (
-        means_of(link, model, shares, hop),
-        pilots_in_frame(link, link.ports_behind(hop)),
-    )
+    means = means_of(link, model, impairments, hop)
+    pilots = pilots_in_frame(link, link.ports_behind(hop))
     strongest = means.signal * float(gains_behind(link, hop).max() ** 2)
-    prior = prior_of(link, model, shares, hop, strongest)
+    prior = prior_of(link, model, impairments, hop, strongest)
     fit = WienerEstimator(replace(pilots, data_blocks=pilots.blocks), *prior, means.for_estimators)
     return fit, max(1 - fit.freedom / pilots.grid[0].size, 1e-3)
 
@@ -93,39 +103,42 @@ def _ramped(link: System, mean: Samples, ramp: Samples) -> Mixing:
 
 @lru_cache(maxsize=32)
 def _ramps(
-    link: System, model: Model, shares: Shares, name: str
+    link: System, model: Model, impairments: Impairments, name: str
 ) -> LinearEstimator | WienerEstimator:
     """Their estimator."""
-    hop, grid, pilots = link.network.hops[name], link.grid, list(link.grid.pilot_blocks)
-    estimator, reach = estimator_of(link, model, shares, hop), _GAUSS * grid.size
+    hop = link.network.hops[name]
+    grid = link.grid
+    pilots = list(link.grid.pilot_blocks)
+    estimator = estimator_of(link, model, impairments, hop)
+    reach = _GAUSS * grid.size
     if isinstance(estimator, LinearEstimator):
         return replace(estimator, reach=reach / (grid.size + grid.prefix))
     assert isinstance(estimator, WienerEstimator)
     ahead, behind = (correlation_of(link, model, hop, shift) for shift in (reach, -reach))
-    correlation = (ahead - behind) / 2 * shares.drift
+    correlation = (ahead - behind) / 2 * impairments.drift
     correlation[pilots] = estimator.correlation[pilots]
     return replace(estimator, correlation=correlation)
 
 
 @lru_cache(maxsize=32)
-def _remaining(link: System, model: Model, shares: Shares, name: str) -> float:
+def _remaining(link: System, model: Model, impairments: Impairments, name: str) -> float:
     """The power of the impairments and the estimates' errors, on trial draws of the means' model.
 
     It has no closed form, since the leakage in the pilots is not white.
     """
-    hop, grid, generator = link.network.hops[name], link.grid, np.random.default_rng(0)
-    means, pilots = (
-        means_of(link, model, shares, hop),
-        pilots_in_frame(link, link.ports_behind(hop)),
-    )
-    trials = int(np.clip(_TRIAL_TONES / (grid.blocks * grid.tones), 8, 1024))
+    hop = link.network.hops[name]
+    grid = link.grid
+    generator = np.random.default_rng(0)
+    means = means_of(link, model, impairments, hop)
+    pilots = pilots_in_frame(link, link.ports_behind(hop))
+    trials = int(np.clip(_TRIAL_SUBCARRIERS / (grid.blocks * grid.subcarriers), 8, 1024))
 
     def gaussians(*shape: int) -> Samples:
         return generator.normal(0, 0.5**0.5, (trials, *shape, 2)).view(complex)[..., 0]
 
     same, apart = (correlation_of(link, model, hop, n * _GAUSS * grid.size) for n in (0, 2))
     powers, along = np.linalg.eigh(np.block([[same, apart.T], [apart, same]]))
-    across = prior_of(link, model, shares, hop, means.signal)[0]
+    across = prior_of(link, model, impairments, hop, means.signal)[0]
     parts = gaussians(1, pilots.streams, len(along), across.shape[1])
     parts *= gains_behind(link, hop)[..., None, None]
     early, late = np.split(along * np.sqrt(powers.clip(0)) @ parts @ across.T, 2, axis=3)
@@ -137,8 +150,10 @@ def _remaining(link: System, model: Model, shares: Shares, name: str) -> float:
         return values[:, :, :, list(blocks)].reshape(trials, 1, pilots.streams, -1)
 
     channel = _ramped(link, *(of(pilots.blocks, truth) for truth in truths))
-    heard = channel(pilots.grid.reshape(1, pilots.streams, -1))
-    heard = heard + np.sqrt(means.noise + others) * gaussians(*heard.shape[1:])
-    estimators = estimator_of(link, model, shares, hop), _ramps(link, model, shares, name)
-    errors = (e(heard) - of(pilots.data_blocks, t) for e, t in zip(estimators, truths, strict=True))
+    received = channel(pilots.grid.reshape(1, pilots.streams, -1))
+    received = received + np.sqrt(means.noise + others) * gaussians(*received.shape[1:])
+    estimators = estimator_of(link, model, impairments, hop), _ramps(link, model, impairments, name)
+    errors = (
+        e(received) - of(pilots.data_blocks, t) for e, t in zip(estimators, truths, strict=True)
+    )
     return others + pilots.streams * sum(float(np.mean(abs(error) ** 2)) for error in errors)

@@ -7,11 +7,10 @@ import numpy as np
 
 from blocks.channel_estimation.on_subcarriers import LinearEstimator, WienerEstimator
 from blocks.kernels.arrays import Reals, Samples
-from blocks.radio.offset import leakage
 from blocks.radio.sharing import ByUser
 from linklevel.channels.models import Model
 from linklevel.pilots import pilots_in_frame
-from linklevel.receivers.impairment import Shares
+from linklevel.receivers.impairment import Impairments
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
@@ -36,38 +35,42 @@ class Means(NamedTuple):
         return max(self.disturbance, _RANGE * self.signal)
 
 
-def means_of(link: System, model: Model, shares: Shares, hop: Hop) -> Means:
-    return _means(link, model, shares, hop.name)
+def means_of(link: System, model: Model, impairments: Impairments, hop: Hop) -> Means:
+    return _means(link, model, impairments, hop.name)
 
 
 @lru_cache(maxsize=64)
-def _means(link: System, model: Model, shares: Shares, name: str) -> Means:
+def _means(link: System, model: Model, impairments: Impairments, name: str) -> Means:
     hop = link.network.hops[name]
-    powers, sender, sent = model.tap_powers[hop.name], hop.sender, np.array([1.0, 0, 0, 0])
-    if sender.amplifies:
-        sent = np.array(means_of(link, model, shares, link.network.into(sender)))
-    gain = abs(shares.gain(sender) * (1.0 if sender.amplifies else shares.level(sender))) ** 2
-    sent *= gain * link.budget_of(sender) / link.grid.tones / sent.sum()
-    sent[2] += shares.sent(sender) * sender.antennas * (1 if sender.relaying else link.grid.parts)
+    transmitter = hop.transmitter
+    grid = link.grid
+    tap_powers = model.tap_powers[hop.name]
+
+    # What the transmitter sends, in the order of the fields of `Means`
+    sent = np.array([1.0, 0, 0, 0])
+    gain = impairments.gain(transmitter)
+    if transmitter.amplifies:
+        sent = np.array(means_of(link, model, impairments, link.network.into(transmitter)))
+    else:
+        gain *= impairments.level(transmitter)
+    sent *= abs(gain) ** 2 * link.budget_of(transmitter) / grid.subcarriers / sent.sum()
+    users = 1 if transmitter.relaying else grid.parts
+    sent[2] += impairments.sent(transmitter) * transmitter.antennas * users
     sent *= link.crowd_on(hop)
-    sent[2] += sent[0] * shares.spilled(hop).sum()
+    sent[2] += sent[0] * impairments.spilled(hop).sum()
+
     added = [0, 1, 0, link.interference_at(hop, model)]
-    signal, noise, impairments, interference = sent * powers.sum() + added
-    impairments += (shares.scattered(hop) + powers @ shares.late(model.lags(hop.name))) * sent.sum()
-    if not hop.listener.amplifies:
-        arriving, used = (
-            signal + noise + impairments + interference,
-            link.grid.all_tones / link.grid.size,
-        )
-        impairments += (
-            shares.heard(hop) * (1 + (arriving - 1) * used) + shares.mirrored(hop) * arriving
-        )
-        # An ideal oscillator leaks only by rounding, but the keys of stored swaps depend on that.
-        leaks = (
-            leakage(np.ones(link.grid.all_tones, complex)) if shares.leaks is None else shares.leaks
-        )
-        impairments += signal * leaks[1:].sum()
-    return Means(float(signal), float(noise), float(impairments), float(interference))
+    signal, noise, distortion, interference = sent * tap_powers.sum() + added
+    late = tap_powers @ impairments.late(model.lags(hop.name))
+    distortion += (impairments.scattered(hop) + late) * sent.sum()
+    if not hop.receiver.amplifies:
+        arriving = signal + noise + distortion + interference
+        used = grid.all_subcarriers / grid.size
+        quantization = impairments.received(hop) * (1 + (arriving - 1) * used)
+        distortion += quantization + impairments.mirrored(hop) * arriving
+        if impairments.leaks is not None:
+            distortion += signal * impairments.leaks[1:].sum()
+    return Means(float(signal), float(noise), float(distortion), float(interference))
 
 
 class _OfParts(ByUser):
@@ -81,21 +84,19 @@ class _OfParts(ByUser):
 Estimator = LinearEstimator | WienerEstimator | _OfParts
 
 
-def estimator_of(link: System, model: Model, shares: Shares, hop: Hop) -> Estimator:
-    return _estimator(link, model, shares, hop.name)
+def estimator_of(link: System, model: Model, impairments: Impairments, hop: Hop) -> Estimator:
+    return _estimator(link, model, impairments, hop.name)
 
 
 @lru_cache(maxsize=32)
-def _estimator(link: System, model: Model, shares: Shares, name: str) -> Estimator:
-    hop, pilots = (
-        link.network.hops[name],
-        pilots_in_frame(link, link.ports_behind(link.network.hops[name])),
-    )
-    means = means_of(link, model, shares, hop)
+def _estimator(link: System, model: Model, impairments: Impairments, name: str) -> Estimator:
+    hop = link.network.hops[name]
+    pilots = pilots_in_frame(link, link.ports_behind(link.network.hops[name]))
+    means = means_of(link, model, impairments, hop)
     noise = means.for_estimators
     if link.channel_estimator == "ls":
         return LinearEstimator(pilots, noise)
-    root, correlation = prior_of(link, model, shares, hop, means.signal)
+    root, correlation = prior_of(link, model, impairments, hop, means.signal)
     if not np.ptp(gains := gains_behind(link, hop)):
         return WienerEstimator(pilots, root, correlation, noise)
     each = tuple(
@@ -113,28 +114,32 @@ def gains_behind(link: System, hop: Hop) -> Reals:
 
 
 def prior_of(
-    link: System, model: Model, shares: Shares, hop: Hop, signal: float
+    link: System, model: Model, impairments: Impairments, hop: Hop, signal: float
 ) -> tuple[Samples, Reals]:
     """A stream's channel: a root of its covariance between tones, and its correlation in time."""
     grid = link.grid
     root: Samples = link.shaping[:, None] * np.sqrt(signal / link.ports_behind(hop) + 0j)
-    correlation = correlation_of(link, model, hop) * shares.drift
+    correlation = correlation_of(link, model, hop) * impairments.drift
     while True:  # the responses of amplified hops multiply, and so do their correlations
-        powers, lags = model.tap_powers[hop.name], model.lags(hop.name)
-        turns = np.exp(-2j * np.pi * np.outer(grid.band.frequencies, lags))
-        root = _product(root, _narrowed(turns * np.sqrt(powers / max(float(powers.sum()), 1e-300))))
-        if not hop.sender.amplifies:
+        powers = model.tap_powers[hop.name]
+        lags = model.lags(hop.name)
+        phasors = np.exp(-2j * np.pi * np.outer(grid.band.frequencies, lags))
+        root = _product(
+            root, _narrowed(phasors * np.sqrt(powers / max(float(powers.sum()), 1e-300)))
+        )
+        if not hop.transmitter.amplifies:
             return root, correlation
-        hop = link.network.into(hop.sender)
+        hop = link.network.into(hop.transmitter)
 
 
 def correlation_of(link: System, model: Model, hop: Hop, later: float = 0) -> Reals:
     """Between the channel so many samples after each block's middle, and that in each middle."""
     starts = np.arange(link.grid.blocks) * float(link.grid.size + link.grid.prefix)
-    apart, motion = starts[:, None] + later - starts, model.sources[hop.name].motion
+    apart = starts[:, None] + later - starts
+    motion = model.sources[hop.name].motion
     correlation = motion.correlation(apart) if motion else np.ones_like(apart)
-    if hop.sender.amplifies:
-        return correlation * correlation_of(link, model, link.network.into(hop.sender), later)
+    if hop.transmitter.amplifies:
+        return correlation * correlation_of(link, model, link.network.into(hop.transmitter), later)
     return correlation
 
 

@@ -15,13 +15,14 @@ from blocks.kernels.arrays import Reals, Samples
 from blocks.kernels.modes import inverse_root, strongest_modes
 
 # A mode this far below Q, in power, is what rounding has left of a lost one.
-_ROUNDING, _SINGLE_ROUNDING = 1e-28, 1e-12
+_ROUNDING = 1e-28
+_SINGLE_ROUNDING = 1e-12
 
 
-class Observation(NamedTuple):
+class Eigenmodes(NamedTuple):
     """left^H y is sqrt(signal) to_streams^H s, plus independent noises of variance `noise`.
 
-    `observe` brings any pair Q, K into this form. The paper's precoders have it by construction.
+    `eigenmodes_of` brings any pair Q, K into this form. The paper's precoders have it by construction.
     """
 
     to_streams: Samples  # (frames or 1, streams, modes, tones or 1), unitary
@@ -35,41 +36,41 @@ class Observation(NamedTuple):
         """Of each mode, behind an MMSE equalizer."""
         return self.noise / (self.signal + self.noise)
 
-    def strongest(self, count: int) -> "Observation":
+    def strongest(self, count: int) -> "Eigenmodes":
         """Only so many of the modes, of one whose noise is white."""
-        return Observation(
+        return Eigenmodes(
             self.to_streams[:, :, :count], self.left[:, :, :count], self.signal[:, :count]
         )
 
 
-def observe(slots: Sequence[Csi], exact_rank: bool = False) -> Observation:
+def eigenmodes_of(csis: Sequence[Csi], exact_rank: bool = False) -> Eigenmodes:
     """Whiten each slot, stack them, and take the modes."""
-    whiteners = [None if b is None else _inverse_root(b) for b in map(noise_root, slots)]
-    return _whitened(slots, whiteners, exact_rank)
+    whiteners = [None if b is None else _inverse_root(b) for b in map(noise_root, csis)]
+    return _whitened(csis, whiteners, exact_rank)
 
 
-def observe_csi(csi: Csi, exact_rank: bool, what: str) -> Observation:
+def eigenmodes_of_user_csi(csi: Csi, exact_rank: bool, what: str) -> Eigenmodes:
     """For one that a user has stated, whose noise may have any covariance."""
     whitener = inverse_root(csi.noise, what).astype(csi.channel.dtype)
     return _whitened([csi], [whitener], exact_rank)
 
 
 def _whitened(
-    slots: Sequence[Csi], whiteners: Sequence[Samples | None], exact_rank: bool
-) -> Observation:
-    channels = [csi.channel for csi in slots]
+    csis: Sequence[Csi], whiteners: Sequence[Samples | None], exact_rank: bool
+) -> Eigenmodes:
+    channels = [csi.channel for csi in csis]
     whitened = [q if w is None else product(w, q) for q, w in zip(channels, whiteners, strict=True)]
-    left, gains, right = strongest_modes(joined(whitened, axis=1), slots[0].channel.shape[2])
+    left, gains, right = strongest_modes(joined(whitened, axis=1), csis[0].channel.shape[2])
     if exact_rank:
         total = sum(power(q).sum(axis=(1, 2)) for q in channels)
         gains *= gains > (
             _ROUNDING if gains.dtype == np.float64 else _SINGLE_ROUNDING
         ) * np.expand_dims(total, 1)
-    parts = np.split(left, len(slots), axis=1)
+    parts = np.split(left, len(csis), axis=1)
     parts = [
         part if w is None else product(w, part) for part, w in zip(parts, whiteners, strict=True)
     ]
-    return Observation(right, joined(parts, axis=1), gains)
+    return Eigenmodes(right, joined(parts, axis=1), gains)
 
 
 def _inverse_root(b: Samples) -> Samples:

@@ -32,7 +32,7 @@ class Amplification(NamedTuple):
 Amplifications = Mapping[str, Amplification]  # of each sender
 
 
-class Share:
+class ImpairmentCovariance:
     """An impairment's share of `Csi`. It overrides the terms that it has. Powers are on one tone.
 
     The same terms serve a receiver that knows the channel and one that knows only its means.
@@ -42,7 +42,9 @@ class Share:
     in_level = False  # whether an amplifying relay allows for it when it sets its level
 
     def __init__(self, link: System, model: Model, amplifications: Amplifications) -> None:
-        self.link, self.model, self.amplifications = link, model, amplifications
+        self.link = link
+        self.model = model
+        self.amplifications = amplifications
 
     @property
     def acts(self) -> bool:
@@ -53,15 +55,15 @@ class Share:
         """Whether a receiver that knows the channel has it in the `Csi`'s matrix."""
         return False
 
-    def level(self, sender: Node) -> float:
+    def level(self, transmitter: Node) -> float:
         """By which the node scales its precoder."""
         return 1.0
 
-    def gain(self, sender: Node) -> complex:
+    def gain(self, transmitter: Node) -> complex:
         """On the signal after that."""
         return 1.0
 
-    def sent(self, sender: Node) -> float:
+    def sent(self, transmitter: Node) -> float:
         """The power of white noise from each of the node's antennas."""
         return 0.0
 
@@ -81,7 +83,7 @@ class Share:
         """The share of the power through taps at these lags that arrives as white noise."""
         return 0.0
 
-    def heard(self, hop: Hop) -> float:
+    def received(self, hop: Hop) -> float:
         """White noise at each antenna of a node that demodulates, over all that it receives."""
         return 0.0
 
@@ -98,7 +100,7 @@ class Share:
         return 0.0
 
 
-class Shares(tuple[Share, ...]):
+class Impairments(tuple[ImpairmentCovariance, ...]):
     """All that act on a link, together."""
 
     __hash__ = object.__hash__
@@ -106,35 +108,35 @@ class Shares(tuple[Share, ...]):
     def __eq__(self, other: object) -> bool:
         return self is other
 
-    def only(self, wanted: Callable[[Share], bool]) -> "Shares":
-        return Shares(filter(wanted, self))
+    def only(self, wanted: Callable[[ImpairmentCovariance], bool]) -> "Impairments":
+        return Impairments(filter(wanted, self))
 
-    def level(self, sender: Node) -> float:
-        return float(math.prod(share.level(sender) for share in self))
+    def level(self, transmitter: Node) -> float:
+        return float(math.prod(each.level(transmitter) for each in self))
 
-    def gain(self, sender: Node) -> complex:
-        return complex(math.prod(share.gain(sender) for share in self))
+    def gain(self, transmitter: Node) -> complex:
+        return complex(math.prod(each.gain(transmitter) for each in self))
 
-    def sent(self, sender: Node) -> float:
-        return sum(share.sent(sender) for share in self)
+    def sent(self, transmitter: Node) -> float:
+        return sum(each.sent(transmitter) for each in self)
 
     def scattered(self, hop: Hop) -> float:
-        return sum(share.scattered(hop) for share in self)
+        return sum(each.scattered(hop) for each in self)
 
     def scattered_by_user(self, hop: Hop) -> Reals:
-        return sum((share.scattered_by_user(hop) for share in self), np.zeros(len(hop.levels)))
+        return sum((each.scattered_by_user(hop) for each in self), np.zeros(len(hop.levels)))
 
     def spilled(self, hop: Hop) -> Reals:
-        return np.asarray(sum(share.spilled(hop) for share in self))
+        return np.asarray(sum(each.spilled(hop) for each in self))
 
     def late(self, lags: Reals) -> Reals:
-        return np.zeros_like(lags) + sum(share.late(lags) for share in self)
+        return np.zeros_like(lags) + sum(each.late(lags) for each in self)
 
-    def heard(self, hop: Hop) -> float:
-        return sum(share.heard(hop) for share in self)
+    def received(self, hop: Hop) -> float:
+        return sum(each.received(hop) for each in self)
 
     def mirrored(self, hop: Hop) -> float:
-        return sum(share.mirrored(hop) for share in self)
+        return sum(each.mirrored(hop) for each in self)
 
     @cached_property
     def drift(self) -> Reals | float:
@@ -151,17 +153,18 @@ class Shares(tuple[Share, ...]):
     def _between_blocks(self, kind: str) -> Reals | float:
         if not self or (link := self[0].link).knows_phases or link.tracked or link.grid.blocks == 1:
             return 1.0
-        grid, places = link.grid, (np.arange(_PLACES) + 0.5) / _PLACES
+        grid = link.grid
+        places = (np.arange(_PLACES) + 0.5) / _PLACES
         starts = np.arange(grid.blocks) * (1 + grid.prefix / grid.size)
         apart = abs(np.add.outer(starts, np.subtract.outer(places, places).ravel()))
-        factors = math.prod((getattr(share, kind)(apart) for share in self), start=apart**0)
+        factors = math.prod((getattr(each, kind)(apart) for each in self), start=apart**0)
         by_lag = factors.real.mean(axis=1)
         return (by_lag / by_lag[0])[abs(np.subtract.outer(*[np.arange(grid.blocks)] * 2))]
 
     @cached_property
     def leaks(self) -> Reals | None:
         """The share of a tone's power that a node's oscillator moves 0, 1, 2, ... tones on."""
-        tones = self[0].link.grid.all_tones if self else 1
-        apart = np.arange(tones) / tones
-        factors = [factor for share in self if np.ndim(factor := share.turning(apart))]
+        subcarriers = self[0].link.grid.all_subcarriers if self else 1
+        apart = np.arange(subcarriers) / subcarriers
+        factors = [factor for each in self if np.ndim(factor := each.turning(apart))]
         return leakage(np.array(factors).prod(axis=0)) if factors else None

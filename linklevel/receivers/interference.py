@@ -9,11 +9,11 @@ from blocks.equalization.csi import csi_from_root, noise_root
 from blocks.kernels.algebra import adjoint, energy, joined, product
 from blocks.kernels.arrays import Reals, Samples, taken, tiled
 from blocks.kernels.modes import strongest_modes
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.channels.response import Response
 from linklevel.receivers.channel_estimates import Estimate, measured_noise
 from linklevel.receivers.csi import of_data_blocks
-from linklevel.receivers.linear import Receiver
+from linklevel.receivers.linear import LinearEqualizer
 from linklevel.receivers.paths import Paths
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
@@ -24,73 +24,89 @@ class Interference:
     """`channels` lead from the interferers, with their levels, to the end of each hop."""
 
     paths: Paths
-    channels: Channels
+    channels: ChannelRealizations
 
     def root(self, hop: Hop, known: bool = True) -> Samples | None:
         """R with R R^H the covariance at this hop's end, with all that relays have passed on.
 
         Unless it is `known`, what each node hears counts as white.
         """
-        link, model, parts = self.paths.link, self.channels.model, []
+        link = self.paths.link
+        model = self.channels.model
+        parts = []
         if hop.name in self.channels.true:
-            parts.append(self._tones(hop))
+            parts.append(self._subcarriers(hop))
         if parts and not known:
             parts = [_white(parts[0], link.interference_at(hop, model))]
-        if hop.sender.amplifies:
-            before = self.root(link.network.into(hop.sender), known)
+        if hop.transmitter.amplifies:
+            before = self.root(link.network.into(hop.transmitter), known)
             parts += [] if before is None else [product(self.paths.through(hop), before)]
         return joined(parts, axis=2) if parts else None
 
-    def slot(self, hop: Hop, slot: Csi, estimate: Estimate | None, rejection: str) -> Csi:
-        """This `slot` of the data blocks, with the interferers in its noise."""
+    def csi(self, hop: Hop, csi: Csi, estimate: Estimate | None, rejection: str) -> Csi:
+        """This `csi` of the data blocks, with the interferers in its noise."""
         link = self.paths.link
         if (root := self.root(hop, rejection == "ideal")) is None:
-            return slot
-        root, excess = of_data_blocks(link, root), estimate.excess if estimate else 0.0
+            return csi
+        root = of_data_blocks(link, root)
+        excess = estimate.excess if estimate else 0.0
         if estimate and rejection == "pilots":
-            measured = measured_noise(link, self.channels.model, self.paths.shares, hop, estimate)
+            measured = measured_noise(
+                link, self.channels.model, self.paths.impairments, hop, estimate
+            )
             _, squares, vectors = strongest_modes((1 + excess) * measured, measured.shape[1])
             beyond = np.sqrt((np.sqrt(squares) - 1).clip(0))
             return csi_from_root(
-                slot.channel, tiled(vectors * beyond[:, None], len(link.grid.data_blocks))
+                csi.channel, tiled(vectors * beyond[:, None], len(link.grid.data_blocks))
             )
         if estimate and rejection == "none":
             root = _white(root, estimate.interference)
         parts = [root * (1 + excess) ** 0.5]
-        shares, grid = self.paths.shares, link.grid
-        front = shares.mirrored(hop) + shares.heard(hop) * grid.all_tones / grid.size
+        impairments = self.paths.impairments
+        grid = link.grid
+        front = (
+            impairments.mirrored(hop) + impairments.received(hop) * grid.all_subcarriers / grid.size
+        )
         if link.detection.robust and (share := self._leaked(hop) + (0 if estimate else front)):
             parts.append(_white(root, share * energy(root) / root[0, :, 0].size))
-        if (before := noise_root(slot)) is not None:
+        if (before := noise_root(csi)) is not None:
             parts.append(before)
-        return csi_from_root(slot.channel, _beside(slot.channel, parts))
+        return csi_from_root(csi.channel, _beside(csi.channel, parts))
 
-    def _tones(self, hop: Hop) -> Samples:
-        source, taps = self.channels.model.sources[hop.name], self.channels.true[hop.name]
+    def _subcarriers(self, hop: Hop) -> Samples:
+        source = self.channels.model.sources[hop.name]
+        taps = self.channels.true[hop.name]
         if source.motion and self.paths.blocks > 1:
             taps = source.motion.means(self.channels.moving[hop.name])
         link = self.paths.link
         response = Response(taps, link.grid.band.whole, source.delays, self.paths.blocks)
-        return link.sharing.parted(response.tones)
+        return link.sharing.parted(response.subcarriers)
 
     def _leaked(self, hop: Hop) -> float:
         """The share of their power that leaves its tone or block on this hop."""
-        shares, model = self.paths.shares, self.channels.model
-        powers, leaks = model.tap_powers[hop.name], shares.leaks
-        lost = shares.scattered(hop) + powers @ shares.late(model.lags(hop.name))
+        impairments = self.paths.impairments
+        model = self.channels.model
+        powers = model.tap_powers[hop.name]
+        leaks = impairments.leaks
+        lost = impairments.scattered(hop) + powers @ impairments.late(model.lags(hop.name))
         turned = 0 if leaks is None else leaks[1:].sum()
         return float(lost / max(float(powers.sum()), 1e-300) + turned)
 
 
-def judged(link: System, receiver: Receiver, believed: Samples, true: Samples) -> Receiver:
+def judged(
+    link: System, receiver: LinearEqualizer, believed: Samples, true: Samples
+) -> LinearEqualizer:
     """With the MSEs that its filter has in noise of the `true` covariance, on all tones."""
     filters = tiled(receiver.equalizer, true.shape[3] // receiver.equalizer.shape[3])
     passed = product(product(filters, true - believed), adjoint(filters))
     more: Reals = link.waveform.spreading.averaged(np.einsum("fmmk->fmk", passed).real)
     if link.grid.known and more.shape[2] > 1:
-        blocks = np.arange(len(link.grid.data_blocks)).repeat(link.grid.tones - link.grid.known)
-        more = taken(more, blocks * link.grid.tones)
-    gain, scale = 1 - receiver.biased_mse, 1 if receiver.scale is None else receiver.scale
+        blocks = np.arange(len(link.grid.data_blocks)).repeat(
+            link.grid.subcarriers - link.grid.known
+        )
+        more = taken(more, blocks * link.grid.subcarriers)
+    gain = 1 - receiver.biased_mse
+    scale = 1 if receiver.scale is None else receiver.scale
     assumed = gain * receiver.biased_mse
     noise = np.maximum(assumed + scale**2 * more, 1e-9 * assumed)
     biased = np.where(gain > 0, noise / np.where(gain > 0, noise + gain**2, 1), 1)
@@ -101,16 +117,16 @@ def judged(link: System, receiver: Receiver, believed: Samples, true: Samples) -
 
 def _white(like: Samples, powers: Reals | float) -> Samples:
     """The root of white noise, of a power for each frame or for all."""
-    frames, antennas, _, tones = like.shape
-    root = np.zeros_like(like, shape=(frames, antennas, antennas, tones))
+    frames, antennas, _, subcarriers = like.shape
+    root = np.zeros_like(like, shape=(frames, antennas, antennas, subcarriers))
     for antenna in range(antennas):
         root[:, antenna, antenna] = np.sqrt(np.reshape(powers, (-1, 1)))
     return root
 
 
 def _beside(q: Samples, roots: list[Samples]) -> Samples:
-    frames, antennas, _, tones = q.shape
-    whole = (tiled(root.astype(q.dtype), tones // root.shape[3]) for root in roots)
+    frames, antennas, _, subcarriers = q.shape
+    whole = (tiled(root.astype(q.dtype), subcarriers // root.shape[3]) for root in roots)
     return joined(
-        [np.broadcast_to(r, (frames, antennas, r.shape[2], tones)) for r in whole], axis=2
+        [np.broadcast_to(r, (frames, antennas, r.shape[2], subcarriers)) for r in whole], axis=2
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from blocks.kernels.arrays import Samples
 from blocks.radio.delays import Delays
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.channels.models import Hops, Model
 from linklevel.channels.response import Response, UsersResponse
 from linklevel.settings.network import Hop
@@ -20,7 +20,7 @@ class Knowledge:
 
     transmitters: Known
     receivers: Known
-    channels: Channels
+    channels: ChannelRealizations
     blocks: int = 1
 
 
@@ -36,7 +36,7 @@ def response_of(
 ) -> Response:
     """With the rows of its sender's precoder."""
     whole = Response(taps, link.grid.band.whole, delays, blocks)
-    if link.users == 1 or (link.layers > 1 and hop.sender.amplifies):
+    if link.users == 1 or (link.layers > 1 and hop.transmitter.amplifies):
         return whole
     return UsersResponse(whole, link.sharing, len(hop.levels) > 1)
 
@@ -49,8 +49,9 @@ def over_all_noise(link: System, model: Model, hops: Hops) -> Hops:
     return {name: taps * noises[name] ** -0.5 for name, taps in hops.items()}
 
 
-def knowledge_of(link: System, channels: Channels) -> Knowledge:
-    model, known = channels.model, dict(channels.estimated)
+def knowledge_of(link: System, channels: ChannelRealizations) -> Knowledge:
+    model = channels.model
+    known = dict(channels.estimated)
     then = now = responses(link, model, over_all_noise(link, model, channels.old_estimated))
     blocks = link.grid.blocks if channels.moving and not link.pilot_interval else 1
     for hop, taps in channels.moving.items() if blocks > 1 else ():

@@ -11,13 +11,13 @@ from blocks.kernels.arrays import Reals, Samples, folded, taken, unfolded
 from blocks.kernels.fft import frequency_response
 from blocks.modulation.spreading import Spreading
 from blocks.radio.sharing import Sharing
-from linklevel.receivers.eigenmodes import Observation
+from linklevel.receivers.eigenmodes import Eigenmodes
 from linklevel.receivers.prediction import error_predictor, ldl
 from linklevel.settings.system import System
 
 
 @dataclass(frozen=True, eq=False)
-class Receiver:
+class LinearEqualizer:
     """`mse`, `biased_mse` and `scale` are (frames, streams, symbols), or (..., 1) if all are alike.
 
     The slicer's input times `scale` is (1 - e) s plus noise of variance e (1 - e), with e the
@@ -30,7 +30,7 @@ class Receiver:
     mse: Reals
     biased_mse: Reals
     scale: Reals | None
-    seen: Observation
+    eigenmodes: Eigenmodes
     linear_mse: Reals  # the `biased_mse` of the filter, whatever a detector states
     _mode_mse: Reals
     told: bool = False  # whether a detector has stated the MSEs, which are then those after `scale`
@@ -43,26 +43,26 @@ class Receiver:
     @property
     def linear_filter(self) -> Samples:
         """The `equalizer`, or for sc-dfe the one that does without a feedback."""
-        if self._factors[0] is self.seen.to_streams:
+        if self._factors[0] is self.eigenmodes.to_streams:
             return self.equalizer
-        return compose(self.seen.to_streams, *self._factors[1:])
+        return compose(self.eigenmodes.to_streams, *self._factors[1:])
 
     @cached_property
     def error_covariance(self) -> Samples:
         """Of the linear equalizer: (frames, streams, streams, tones)."""
-        return compose(self.seen.to_streams, self._mode_mse, self.seen.to_streams)
+        return compose(self.eigenmodes.to_streams, self._mode_mse, self.eigenmodes.to_streams)
 
     @property
     def root(self) -> Samples:
         """T with T^H T the inverse of `error_covariance`."""
-        return adjoint(self.seen.to_streams) * (1 / np.sqrt(self._mode_mse))[:, :, None]
+        return adjoint(self.eigenmodes.to_streams) * (1 / np.sqrt(self._mode_mse))[:, :, None]
 
-    def behind(self, variance: Reals) -> "Receiver":
+    def behind(self, variance: Reals) -> "LinearEqualizer":
         """The same where a detector gives unbiased symbols of this variance."""
         scale, mse = shrinking(variance)
         return replace(self, feedback=None, mse=mse, biased_mse=mse, scale=scale, told=True)
 
-    def by_user(self, sharing: Sharing) -> "Receiver":
+    def by_user(self, sharing: Sharing) -> "LinearEqualizer":
         """With the MSEs of each user in a row of its own."""
         if sharing.layers == 1:
             return self
@@ -76,26 +76,31 @@ class Receiver:
         return 0.0 - total(np.log2(self.biased_mse)) / self.mse.shape[2]
 
 
-def receiver_of(link: System, seen: Observation) -> Receiver:
-    forcing, to_streams = link.detection.forces, seen.to_streams
+def equalizer_of(link: System, eigenmodes: Eigenmodes) -> LinearEqualizer:
+    forcing = link.detection.forces
+    to_streams = eigenmodes.to_streams
     spreading = link.waveform.spreading
     if forcing:  # a mode without gain gets nothing, and its whole symbol is the error
-        lost = seen.signal < np.finfo(seen.signal.dtype).tiny
-        inverted = 1 / np.where(lost, np.inf, seen.signal)
-        mode_mse, weights = seen.noise * inverted + lost, np.sqrt(inverted)
+        lost = eigenmodes.signal < np.finfo(eigenmodes.signal.dtype).tiny
+        inverted = 1 / np.where(lost, np.inf, eigenmodes.signal)
+        mode_mse = eigenmodes.noise * inverted + lost
+        weights = np.sqrt(inverted)
     else:
-        total = seen.signal + seen.noise
-        weights = np.sqrt(seen.signal)
+        total = eigenmodes.signal + eigenmodes.noise
+        weights = np.sqrt(eigenmodes.signal)
         weights /= total
-        mode_mse = np.divide(seen.noise, total, out=total)
+        mode_mse = np.divide(eigenmodes.noise, total, out=total)
 
-    feedback, forward, most = None, to_streams, np.inf if forcing else 1.0
-    blocks, symbols = mode_mse.shape[2] // link.grid.tones, None
+    feedback = None
+    forward = to_streams
+    most = np.inf if forcing else 1.0
+    blocks = mode_mse.shape[2] // link.grid.subcarriers
+    symbols = None
     if not link.waveform.feeds_back:
         mse = np.minimum(_diagonal(to_streams, mode_mse, spreading), most)
     else:
-        if seen.feedback and not forcing:
-            feedback, mse = seen.feedback
+        if eigenmodes.feedback and not forcing:
+            feedback, mse = eigenmodes.feedback
         else:
             covariance = folded(compose(to_streams, mode_mse, to_streams), blocks)
             taps, residual = error_predictor(
@@ -103,21 +108,30 @@ def receiver_of(link: System, seen: Observation) -> Receiver:
             )
             lower, mse = ldl(residual, most)
             feedback = product(inverse(lower), taps)
-        response = unfolded(frequency_response(feedback, link.grid.tones), blocks)
-        forward, feedback = product(response, to_streams), unfolded(feedback, blocks)
+        response = unfolded(frequency_response(feedback, link.grid.subcarriers), blocks)
+        forward = product(response, to_streams)
+        feedback = unfolded(feedback, blocks)
         if blocks > 1:
-            symbols = np.arange(blocks).repeat(link.grid.tones - link.grid.known)
+            symbols = np.arange(blocks).repeat(link.grid.subcarriers - link.grid.known)
             mse = taken(unfolded(mse, blocks), symbols)
 
-    biased, scale = mse, None
+    biased = mse
+    scale = None
     if forcing:
         missing = np.einsum("fmmk->fmk", compose(forward, 1.0 * lost, to_streams)).real
         missing = spreading.averaged(missing)
         if symbols is not None:
-            missing = taken(missing, symbols * link.grid.tones)
+            missing = taken(missing, symbols * link.grid.subcarriers)
         biased, scale = _as_biased(mse, missing)
-    return Receiver(
-        (forward, weights, seen.left), feedback, mse, biased, scale, seen, biased, mode_mse
+    return LinearEqualizer(
+        (forward, weights, eigenmodes.left),
+        feedback,
+        mse,
+        biased,
+        scale,
+        eigenmodes,
+        biased,
+        mode_mse,
     )
 
 

@@ -12,7 +12,7 @@ from blocks.kernels.arrays import Reals, Samples, regrouped, taken, tiled
 from blocks.kernels.fft import dft, idft
 from linklevel.channels.response import Response
 from linklevel.receivers.forwarding import forwarded, with_more_noise
-from linklevel.receivers.impairment import Shares
+from linklevel.receivers.impairment import Impairments
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
 
@@ -24,118 +24,132 @@ class Paths:
     link: System
     hops: Mapping[str, Response]
     precoders: dict[str, Samples]
-    shares: Shares = field(default_factory=Shares)
+    impairments: Impairments = field(default_factory=Impairments)
     blocks: int = 1  # the hops have the tones of so many in turn
-    equalized: Shares = field(default_factory=Shares)  # further shares, whose signal is not lost
-    _slots: dict[str, Csi] = field(default_factory=dict)
+    equalized: Impairments = field(
+        default_factory=Impairments
+    )  # further shares, whose signal is not lost
+    _csis: dict[str, Csi] = field(default_factory=dict)
     # For each choice of shares, the last relay's hop and its `on_the_way`, which the next one needs
     _so_far: dict[Hashable, tuple[str, Samples]] = field(default_factory=dict)
 
-    def slot(self, hop: Hop) -> Csi:
+    def csi(self, hop: Hop) -> Csi:
         """Q and K at the end of this hop. The precoders before it must not change afterwards."""
-        if hop.name not in self._slots:
-            slot = csi_from_root(through := self.through(hop))
-            if hop.sender.amplifies:
-                slot = forwarded(self.slot(self.link.network.into(hop.sender)), through)
-            self._slots[hop.name] = slot
-        return self._slots[hop.name]
+        if hop.name not in self._csis:
+            csi = csi_from_root(through := self.through(hop))
+            if hop.transmitter.amplifies:
+                csi = forwarded(self.csi(self.link.network.into(hop.transmitter)), through)
+            self._csis[hop.name] = csi
+        return self._csis[hop.name]
 
     def across_tones(self) -> "Paths":
         """For a receiver that undoes the leakage that it knows."""
-        lost = self.shares.only(lambda share: not share.in_leakage)
+        lost = self.impairments.only(lambda each: not each.in_leakage)
         return replace(
-            self, shares=lost, equalized=self.shares.only(lambda share: share.in_leakage)
+            self, impairments=lost, equalized=self.impairments.only(lambda each: each.in_leakage)
         )
 
     @property
     def is_clean(self) -> bool:
         """Whether nothing but noise disturbs the signal."""
-        late = (self.shares.late(response.lags).any() for response in self.hops.values())
-        return all(share.name == "prefix" for share in (*self.shares, *self.equalized)) and not any(
-            late
-        )
+        late = (self.impairments.late(response.lags).any() for response in self.hops.values())
+        return all(
+            each.name == "prefix" for each in (*self.impairments, *self.equalized)
+        ) and not any(late)
 
-    def robust_slot(self, hop: Hop) -> Csi:
-        slot, leaks = self.slot(hop), self.shares.leaks
+    def robust_csi(self, hop: Hop) -> Csi:
+        csi = self.csi(hop)
+        leaks = self.impairments.leaks
         kept = (
-            slot
+            csi
             if leaks is None
-            else csi_from_root(np.sqrt(leaks[0]) * slot.channel, noise_root(slot))
+            else csi_from_root(np.sqrt(leaks[0]) * csi.channel, noise_root(csi))
         )
         return with_more_noise(kept, self.impairment(hop))
 
     def impairment(self, hop: Hop) -> Samples:
-        """The covariance of all that `slot` leaves out, for a node that demodulates it."""
-        covariance, slot = self.on_the_way(hop), self.slot(hop)
-        rounded, mirrored = self.shares.heard(hop), self.shares.mirrored(hop)
+        """The covariance of all that `csi` leaves out, for a node that demodulates it."""
+        covariance = self.on_the_way(hop)
+        csi = self.csi(hop)
+        rounded = self.impairments.received(hop)
+        mirrored = self.impairments.mirrored(hop)
         if rounded or mirrored:
-            arriving = _powers(slot) + np.einsum("fiik->fik", covariance).real
+            arriving = _powers(csi) + np.einsum("fiik->fik", covariance).real
             white = rounded * (1 + self.a_sample(arriving))
             _add_white(covariance, white + mirrored * (1 + self._opposite(arriving)))
-        if strayed := self.shares.strayed:
-            covariance += strayed * product(slot.channel, adjoint(slot.channel))
-        if (leaks := self.shares.leaks) is not None:  # each tone leaks into the others
-            covariance += self._leaked(slot.channel, leaks * (np.arange(len(leaks)) > 0))
+        if strayed := self.impairments.strayed:
+            covariance += strayed * product(csi.channel, adjoint(csi.channel))
+        if (leaks := self.impairments.leaks) is not None:  # each tone leaks into the others
+            covariance += self._leaked(csi.channel, leaks * (np.arange(len(leaks)) > 0))
         return covariance
 
     def on_the_way(self, hop: Hop) -> Samples:
         """The same up to the antennas of any node."""
-        response, sent = self.hops[hop.name], self.sent(hop.sender)
-        covariance, choice = response.coupling, (tuple(self.shares), tuple(self.equalized))
-        covariance *= self.shares.sent(hop.sender)
-        if (spilled := self.shares.spilled(hop)).any():
+        response = self.hops[hop.name]
+        sent = self.sent(hop.transmitter)
+        covariance = response.coupling
+        choice = (tuple(self.impairments), tuple(self.equalized))
+        covariance *= self.impairments.sent(hop.transmitter)
+        if (spilled := self.impairments.spilled(hop)).any():
             covariance += self._leaked(self.through(hop), spilled)
-        if hop.sender.amplifies:
-            before, through = self.link.network.into(hop.sender), self.through(hop)
+        if hop.transmitter.amplifies:
+            before = self.link.network.into(hop.transmitter)
+            through = self.through(hop)
             name, arriving = self._so_far.pop(choice, ("", through))
             arriving = arriving if name == before.name else self.on_the_way(before)
             covariance += product(product(through, arriving), adjoint(through))
-            output = forwarded(self.slot(before), sent)
+            output = forwarded(self.csi(before), sent)
             noise = noise_root(output)
             assert noise is not None
             sent = joined([output.channel, noise], axis=2)
             if share := self.equalized.scattered(hop):
                 _add_white(covariance, share * power(noise).sum(axis=(1, 2))[:, None])
-        level, shares = power(sent).sum(axis=(1, 2)), self.shares.scattered_by_user(hop)
+        level = power(sent).sum(axis=(1, 2))
+        shares = self.impairments.scattered_by_user(hop)
         level *= shares.astype(level.dtype).repeat(len(level) // len(shares))[:, None]
-        if (late := self.shares.late(response.lags)).any():
+        if (late := self.impairments.late(response.lags)).any():
             leak = regrouped(power(response.taps), -1, len(late)).mean(axis=1) @ late
             level += (leak * energy(sent) / sent.shape[3])[:, None]
         if len(level) > len(covariance):  # of users on the same tones
             level = self.link.sharing.summed(level)
         _add_white(covariance, level[:, None])
-        if hop.listener.amplifies:
+        if hop.receiver.amplifies:
             self._so_far[choice] = hop.name, covariance
         return covariance
 
-    def sent(self, sender: Node) -> Samples:
+    def sent(self, transmitter: Node) -> Samples:
         """Its precoder, with the gain of what follows that."""
-        response, gain = tiled(self.precoders[sender.name], self.blocks), self.shares.gain(sender)
+        response = tiled(self.precoders[transmitter.name], self.blocks)
+        gain = self.impairments.gain(transmitter)
         return response if gain == 1 else gain * response
 
-    def through(self, hop: Hop, tones: Samples | None = None) -> Samples:
-        """From the input of its sender's precoder to its end, or to that of other `tones`."""
-        tones = self.hops[hop.name].tones if tones is None else tones
-        response = product(tones, self.sent(hop.sender))
-        return response if hop.sender.amplifies else self.link.sharing.stacked(response, axis=2)
+    def through(self, hop: Hop, subcarriers: Samples | None = None) -> Samples:
+        """From the input of its sender's precoder to its end, or to that of other `subcarriers`."""
+        subcarriers = self.hops[hop.name].subcarriers if subcarriers is None else subcarriers
+        response = product(subcarriers, self.sent(hop.transmitter))
+        return (
+            response if hop.transmitter.amplifies else self.link.sharing.stacked(response, axis=2)
+        )
 
     def arriving(self, hop: Hop) -> Reals:
         """The power on each antenna and tone at its end, but for the noise that is added there."""
-        powers, adding = _powers(self.slot(hop)), self.shares.only(lambda share: share.in_level)
+        powers = _powers(self.csi(hop))
+        adding = self.impairments.only(lambda each: each.in_level)
         if adding:
-            powers += np.einsum("fiik->fik", replace(self, shares=adding).on_the_way(hop)).real
+            powers += np.einsum("fiik->fik", replace(self, impairments=adding).on_the_way(hop)).real
         return powers
 
     def a_sample(self, powers: Reals) -> Reals:
         """From powers on the tones to their mean in time, as (rows, antennas, 1)."""
         grid = self.link.grid
         return self.link.sharing.pooled(powers.mean(axis=2, keepdims=True)) * (
-            grid.all_tones / grid.size
+            grid.all_subcarriers / grid.size
         )
 
     def _opposite(self, powers: Reals) -> Reals:
         """Each tone's is that of the one at the opposite frequency."""
-        sharing, band = self.link.sharing, self.link.grid.band.whole
+        sharing = self.link.sharing
+        band = self.link.grid.band.whole
         others = (band.tones // 2 * 2 if band.fft_size else 0) - np.arange(band.tones)
         whole = sharing.merged(powers)
         opposite = taken(regrouped(whole, -1, band.tones), others % band.tones)
@@ -148,9 +162,9 @@ class Paths:
         return self.link.sharing.parted(regrouped(leaked, *powers.shape[1:]))
 
 
-def _powers(slot: Csi) -> Reals:
-    root = noise_root(slot)
-    return power(slot.channel).sum(axis=2) + (0 if root is None else power(root).sum(axis=2))
+def _powers(csi: Csi) -> Reals:
+    root = noise_root(csi)
+    return power(csi.channel).sum(axis=2) + (0 if root is None else power(root).sum(axis=2))
 
 
 def _add_white(covariance: Samples, levels: Reals) -> None:

@@ -25,7 +25,9 @@ from blocks.kernels.simd import divide, filled, lanes_of, packs, subtract, where
 
 # The MSEs on different tones can be 1e20 apart, which no float64 recursion resolves. Raising the
 # error's variance by this fraction keeps the matrix positive definite.
-_LOADING, _SINGLE_LOADING = 1e-11, 1e-6  # the recursion is in double precision either way
+# the recursion is in double precision either way
+_LOADING = 1e-11
+_SINGLE_LOADING = 1e-6
 # With several streams, the recursion's error grows as the square of the matrix's condition. It is
 # trusted where the modes' MSEs lie within this factor.
 _RESOLVED = 1e6
@@ -46,7 +48,8 @@ def error_predictor(
     by_lag = in_packs(correlation.transpose(0, 3, 1, 2))
     for m in range(streams):
         by_lag[0, m, m] *= 1 + (_LOADING if correlation.dtype == np.complex128 else _SINGLE_LOADING)
-    taps, covariance = np.empty_like(by_lag), np.empty_like(by_lag[0])
+    taps = np.empty_like(by_lag)
+    covariance = np.empty_like(by_lag[0])
     _levinson(by_lag, taps, covariance, packs((6 * lags + 20) * streams**2, np.float64))
     if streams > 1:
         uneven = mode_mse.max(axis=(1, 2)) > _RESOLVED * mode_mse.min(axis=(1, 2))
@@ -63,7 +66,8 @@ def _solved(correlation: Samples) -> tuple[Samples, Samples]:
     toeplitz = both_ways[np.arange(kept) - np.arange(kept)[:, None]]
     toeplitz = toeplitz.swapaxes(1, 2).reshape(kept * streams, -1)
     upper = _cholesky(toeplitz[::-1, ::-1])[::-1, ::-1]
-    corner, taps = upper[:streams, :streams], np.zeros_like(correlation)
+    corner = upper[:streams, :streams]
+    taps = np.zeros_like(correlation)
     predictor = corner @ np.linalg.inv(upper)[:streams]
     taps[:kept] = predictor.reshape(streams, kept, streams).swapaxes(0, 1)
     return taps, corner @ corner.conj().T
@@ -80,12 +84,14 @@ def _cholesky(matrix: Samples) -> Samples:
 def ldl(covariance: Samples, most: float = 1.0) -> tuple[Samples, Reals]:
     """S = L diag(D) L^H with L unit lower triangular. D is (frames, streams, 1), up to `most`."""
     rest = covariance.copy(order="K")
-    lower, diagonal = np.zeros_like(rest), np.empty_like(rest[:, 0].real)
+    lower = np.zeros_like(rest)
+    diagonal = np.empty_like(rest[:, 0].real)
     for m in range(rest.shape[1]):
         least = _LOADING * np.abs(covariance[:, m, m]) + 1e-100
         diagonal[:, m] = np.maximum(rest[:, m, m].real, least).clip(max=most)
         column = rest[:, m + 1 :, m] / diagonal[:, m, None]
-        lower[:, m, m], lower[:, m + 1 :, m] = 1, column
+        lower[:, m, m] = 1
+        lower[:, m + 1 :, m] = column
         rest[:, m + 1 :, m + 1 :] -= column[:, :, None] * rest[:, None, m + 1 :, m].conj()
     return lower, diagonal
 
@@ -99,13 +105,16 @@ def _levinson(correlation: Array, taps: Array, covariance: Array, work: Array) -
     """
     lags, streams, _, frames = correlation.shape
     size = streams * streams
-    r, forward, backward, forward_error = 0, lags * size, 2 * lags * size, 3 * lags * size
-    backward_error, delta, delta_h = (
-        forward_error + size,
-        forward_error + 2 * size,
-        forward_error + 3 * size,
-    )
-    forward_gain, backward_gain, scratch = delta_h + size, delta_h + 2 * size, delta_h + 3 * size
+    r = 0
+    forward = lags * size
+    backward = 2 * lags * size
+    forward_error = 3 * lags * size
+    backward_error = forward_error + size
+    delta = forward_error + 2 * size
+    delta_h = forward_error + 3 * size
+    forward_gain = delta_h + size
+    backward_gain = delta_h + 2 * size
+    scratch = delta_h + 3 * size
     for first in range(0, frames, lanes_of(work)):
         work[:] = 0
         split(correlation, 0, lags * size, first, work, r)
@@ -136,7 +145,8 @@ def _levinson(correlation: Array, taps: Array, covariance: Array, work: Array) -
                 at = side * size
                 _accumulate(work, forward_error + at, forward_gain + at, delta_h - at, streams)
             for lag in range(n + 1):
-                ahead, behind = forward + lag * size, backward + (n - lag) * size
+                ahead = forward + lag * size
+                behind = backward + (n - lag) * size
                 _assign(work, scratch, ahead, size)
                 _accumulate(work, ahead, forward_gain, behind, streams)
                 _accumulate(work, behind, backward_gain, scratch, streams)

@@ -18,9 +18,9 @@ def check_users(link: System) -> None:
             f"{stated(link, 'user_step_db')} puts the last of {link.users} users {span:g} dB below "
             f"the first, of at most {_MOST_STEPS_DB}"
         )
-    if link.heard_streams > MOST_STREAMS:
+    if link.received_streams > MOST_STREAMS:
         raise ValueError(
-            f"{users} with {stated(link, 'streams')} share their tones among {link.heard_streams} "
+            f"{users} with {stated(link, 'streams')} share their tones among {link.received_streams} "
             f"streams, of at most {MOST_STREAMS}"
         )
     if link.grid.parts == 1:
@@ -47,12 +47,13 @@ def user_needs(link: System) -> Iterator[tuple[str, str, str, bool]]:
     if link.layers == 1:
         yield "across_tones", "all tones in one detector", "access", not link.across_tones
         return
-    scheme, network = link.scheme, link.network
+    scheme = link.scheme
+    network = link.network
     yield "access", "users that are not precoded together", "precoding", not scheme.beams
     yield "access", "blocks that stand alone", "precoding", not scheme.pairs
     rotates = scheme.rotates and link.waveform.feeds_back and link.streams > 1
     yield "access", "a feedback that no rotation is designed for", "precoding", not rotates
-    if link.cancels_words and network.decodes and network.sides:
+    if link.cancels_codewords and network.decodes and network.sides:
         against = "selection" if link.direct_link_db is None else "direct_link_db"
         yield "equalizer", "each user's word in one slot, to decode it there", against, False
 

@@ -21,7 +21,9 @@ from linklevel.values import Choice, Number, refuse, tidy
 MAX_POINTS = 1024
 CHANNEL_SUFFIXES = (".npz", ".mat")
 CODES = [name for family in FAMILIES.values() for name in family.names.split(", ")]
-_MOST_PATHS, _DELAY, _POWER = 256, Number(0, 1e9), Number(-300, 300)
+_MOST_PATHS = 256
+_DELAY = Number(0, 1e9)
+_POWER = Number(-300, 300)
 _POINTS = re.compile(r"points\((.*)\)")
 
 
@@ -159,13 +161,17 @@ class _NumberedChoice(Choice):
 @dataclass(frozen=True)
 class InterleaverChoice(_NumberedChoice):
     also = ("random(SEED)",)
-    word, usual, number = "random", 0, Number(0, 2**32 - 1, whole=True)
+    word = "random"
+    usual = 0
+    number = Number(0, 2**32 - 1, whole=True)
 
 
 @dataclass(frozen=True)
 class AmplifierChoice(_NumberedChoice):
     also = ("rapp(SMOOTHNESS)",)
-    word, usual, number = "rapp", 3, Number(0.1, 1000)
+    word = "rapp"
+    usual = 3
+    number = Number(0.1, 1000)
 
     @classmethod
     def smoothness_of(cls, name: str) -> float | None:

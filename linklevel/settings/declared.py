@@ -17,7 +17,8 @@ ORDINALS = (  # noqa: SIM905
 ).split()
 MAX_HOPS = 8
 HOP_NAMES = *(f"{ordinal}_hop" for ordinal in ORDINALS[:MAX_HOPS]), "direct_hop"
-_DB, _SAMPLES = Number(-100, 200, optional=True), Number(1, MAX_BLOCK_LENGTH, whole=True)
+_DB = Number(-100, 200, optional=True)
+_SAMPLES = Number(1, MAX_BLOCK_LENGTH, whole=True)
 _SAMPLES_OR_ZERO = Number(0, MAX_BLOCK_LENGTH, whole=True)
 
 
@@ -273,8 +274,9 @@ DECIDED = (  # noqa: SIM905
 ).split()  # by a standard
 USUAL = {"tone_spacing_khz": 15.0, "rolloff": 0.11}  # under it, unless others are given
 BACKOFFS = "backoff_db", "backoff_relay_db"
-NODE_LEVELS, NODE_SNRS = ("ebn0_source_db", "ebn0_relay_db"), ("snr_source_db", "snr_relay_db")
-LEVELS = (*NODE_LEVELS, "ebn0_db", *NODE_SNRS, "snr_db")
+NODE_SNR_SETTINGS = ("ebn0_source_db", "ebn0_relay_db")
+NODE_SNRS = ("snr_source_db", "snr_relay_db")
+SNR_SETTINGS = (*NODE_SNR_SETTINGS, "ebn0_db", *NODE_SNRS, "snr_db")
 
 
 def _every_setting() -> dict[str, Setting]:
@@ -298,19 +300,20 @@ def in_order(values: dict[str, Any]) -> dict[str, Any]:
 def settings_of(link: Settings) -> dict[str, Any]:
     """A hop's own setting is among them only if it was given."""
     values = {name: getattr(link, name) for name in SETTINGS}
-    values |= {name: float(values[name]) for name in NODE_LEVELS if values[name] is not None}
+    values |= {name: float(values[name]) for name in NODE_SNR_SETTINGS if values[name] is not None}
     return in_order(values | dict(link._of_hops)) if link._of_hops else values
 
 
 def changed_settings(values: dict[str, Any], since: int = 1) -> dict[str, Any]:
     """Those that differ from their defaults, less those that another setting stands for."""
-    tied, standard = values.get("ebn0_db") is not None, values.get("standard") == "nr"
+    tied = values.get("ebn0_db") is not None
+    standard = values.get("standard") == "nr"
     return {
         name: value
         for name, value in values.items()
         if EVERY_SETTING[name].since >= since
         and value != (values[OF_HOPS[name]] if name in OF_HOPS else SETTINGS[name].default)
-        and not (name in NODE_LEVELS and (tied or value is None))
+        and not (name in NODE_SNR_SETTINGS and (tied or value is None))
         and not (
             standard
             and ((name in DECIDED and value != "pi/2-bpsk") or USUAL.get(name) == value is not None)

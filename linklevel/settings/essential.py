@@ -12,13 +12,13 @@ Link = TypeVar("Link", bound=System)
 
 def unused_settings(link: System) -> set[str]:
     """The settings that have no effect on this link, whatever their value."""
-    network, waveform, uses = link.network, link.waveform, link.coding.uses
-    alone, linear, plain = (
-        not network.relays,
-        not link.has_amplifiers,
-        not link.scheme.relay_filters,
-    )
-    roles = {node.role for node in network.senders}
+    network = link.network
+    waveform = link.waveform
+    uses = link.coding.uses
+    alone = not network.relays
+    linear = not link.has_amplifiers
+    plain = not link.scheme.relay_filters
+    roles = {node.role for node in network.transmitters}
     by_snr = {role for role in roles if link.snr_db_of(role) is not None}
     unused = {
         "criterion": plain or (not network.amplifies and link.precoding == "rop"),
@@ -68,12 +68,16 @@ def unused_settings(link: System) -> set[str]:
 @lru_cache(maxsize=4096)
 def essential(link: Link, own_waveform: bool = False) -> Link:
     """The same experiment in one fixed spelling: links that this makes equal run only once."""
-    network, waveform, unused = link.network, link.waveform, unused_settings(link)
+    network = link.network
+    waveform = link.waveform
+    unused = unused_settings(link)
     changes: dict[str, Any] = {"ebn0_db": None, "snr_db": None}
     changes |= {"code": link.rated_code, "bits_per_tone": None}
     changes |= {f"snr_{role}_db": link.snr_db_of(role) for role in ("source", "relay")}
     rate = link.criterion == "rate"
-    if (waveform.feeds_back and not rate) or (waveform.per_tone and rate and not own_waveform):
+    if (waveform.feeds_back and not rate) or (
+        waveform.per_subcarrier and rate and not own_waveform
+    ):
         changes["criterion"] = "gmse"
     changes |= {name: SETTINGS[name].default for name in unused if name in SETTINGS}
     if link.precoding == "ups" and not waveform.feeds_back and link.criterion != "maxmse":

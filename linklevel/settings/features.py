@@ -47,7 +47,7 @@ def features_of(link: System) -> dict[str, str]:
 
 
 def _combined_features(link: System) -> Iterator[tuple[str, str]]:
-    if link.cancels_words:
+    if link.cancels_codewords:
         yield NOMA, stated(link, "equalizer")
         if link.interferers and link.rejection != "ideal":
             both = f"{stated(link, 'equalizer')} and {stated(link, 'rejection')}"
@@ -56,7 +56,7 @@ def _combined_features(link: System) -> Iterator[tuple[str, str]]:
         if link.waveform.iterates:
             yield NONLINEAR_DETECTION, stated(link, "chain")
         elif link.detection.iterates or (
-            link.heard_streams > 1 and (link.detection.joint or link.detection.passes)
+            link.received_streams > 1 and (link.detection.joint or link.detection.passes)
         ):
             yield NONLINEAR_DETECTION, stated(link, "equalizer")
     if link.detection.robust and link.adc_bits and link.adc_bits <= _COARSE_ADC_BITS:
@@ -65,10 +65,10 @@ def _combined_features(link: System) -> Iterator[tuple[str, str]]:
 
 def _has_self_interference(link: System) -> bool:
     """Return whether data symbols interfere with each other behind a linear equalizer."""
-    if link.heard_streams > 1 or link.across_tones:
+    if link.received_streams > 1 or link.across_tones:
         return True
     is_flat = not link.grid.shaped and all(
         hop.channel.channel in ("awgn", "rayleigh") and not hop.channel.doppler
         for hop in link.network.hops.values()
     )
-    return not (link.waveform.per_tone or is_flat)
+    return not (link.waveform.per_subcarrier or is_flat)

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Grid:
-    tones: int  # that one user has
+    subcarriers: int  # that one user has
     prefix: int
     known: int  # of each block's last symbols are known to the receiver, for its feedback
     blocks: int = 1
@@ -26,18 +26,18 @@ class Grid:
         from blocks.radio.sharing import PartedBand, Sharing
 
         if self.parts > 1:
-            sharing = Sharing(self.parts, self.tones, self.interleaved)
-            return PartedBand(self.tones, self.size, sharing)
-        return Band(self.tones, self.size if self.shaped else self.fft_size)
+            sharing = Sharing(self.parts, self.subcarriers, self.interleaved)
+            return PartedBand(self.subcarriers, self.size, sharing)
+        return Band(self.subcarriers, self.size if self.shaped else self.fft_size)
 
     @property
-    def all_tones(self) -> int:
-        return self.parts * self.tones
+    def all_subcarriers(self) -> int:
+        return self.parts * self.subcarriers
 
     @property
     def size(self) -> int:
         """A block's samples without its prefix."""
-        return self.fft_size or self.all_tones
+        return self.fft_size or self.all_subcarriers
 
     @cached_property
     def data_blocks(self) -> tuple[int, ...]:
@@ -46,11 +46,11 @@ class Grid:
     @property
     def symbols(self) -> int:
         """Of one stream in a frame, without the pilots."""
-        return len(self.data_blocks) * self.tones
+        return len(self.data_blocks) * self.subcarriers
 
     @property
     def data_symbols(self) -> int:
-        return len(self.data_blocks) * (self.tones - self.known)
+        return len(self.data_blocks) * (self.subcarriers - self.known)
 
     @property
     def bare_samples(self) -> int:

@@ -29,14 +29,14 @@ def model_of(network: Network, grid: Grid, relay_noise: float = 1.0) -> Model:
     for hop in network.drawn.values():
         if hop.channel.is_file:
             file = hop.setting("channel"), hop.channel.channel, hop.channel.normalize_channel
-            wanted = Wanted(hop.name, hop.listener.antennas, hop.sender.antennas)
+            wanted = Wanted(hop.name, hop.receiver.antennas, hop.transmitter.antennas)
             readers.setdefault(file, []).append(wanted)
     files = tuple(load(*file, tuple(wanted)) for file, wanted in readers.items())
     hops = [
         HopModel(
             name,
             _source(hop, grid, files),
-            hop.gain / (relay_noise if hop.listener.relaying else 1),
+            hop.gain / (relay_noise if hop.receiver.relaying else 1),
             levels=hop.levels,
         )
         for name, hop in network.drawn.items()
@@ -69,12 +69,15 @@ def _is_same(one: Samples, other: Samples) -> bool:
 
 
 def _source(hop: Hop, grid: Grid, files: tuple[ChannelFile, ...]) -> Fading | Recorded:
-    channel, antennas = hop.channel, (hop.listener.antennas, hop.sender.antennas)
+    channel = hop.channel
+    antennas = (hop.receiver.antennas, hop.transmitter.antennas)
     if channel.is_file:
         return next(file.hops[hop.name] for file in files if hop.name in file.hops)
     if not channel.fades:
         return awgn(*antennas)
-    ray, powers, delays = 0.0, tuple[float, ...]([1.0]), None
+    ray = 0.0
+    powers = tuple[float, ...]([1.0])
+    delays = None
     if has_paths(channel.channel) and grid.fft_size:
         ray, powers, delays = exact_paths(
             channel.channel, channel.delay_spread, channel.rician_k_db

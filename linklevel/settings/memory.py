@@ -45,46 +45,52 @@ def check_memory(link: System, model: Model, frames: int, memory_gb: float) -> N
 
 
 def _parts(link: System, model: Model, frames: int) -> dict[str, float]:
-    grid, network = link.grid, link.network
+    grid = link.grid
+    network = link.network
     entry = frames * (8 if link.arithmetic == "single" else 16)
     padded = -(-entry // _PACK) * _PACK
-    streams, symbols = link.heard_streams, grid.parts * grid.symbols
-    tones = grid.all_tones * (0.7 * grid.blocks if network.moves and grid.blocks > 1 else 1)
-    signals, matrices = 3.0 * max(link.antenna_counts), 0.0
+    streams = link.received_streams
+    symbols = grid.parts * grid.symbols
+    subcarriers = grid.all_subcarriers * (
+        0.7 * grid.blocks if network.moves and grid.blocks > 1 else 1
+    )
+    signals = 3.0 * max(link.antenna_counts)
+    matrices = 0.0
     for hop in network.hops.values():
-        receive, transmit = hop.listener.antennas, hop.sender.antennas
-        senders = len(hop.levels) if hop.sender.amplifies else link.users
-        signals += senders * (2 * receive + (1 + 7 * (link.has_amplifiers)) * transmit)
-        columns = senders * transmit + streams + receive * hop.sender.amplifies
-        matrices += 2 * tones * receive * columns
-        if link.layers > 1 and not hop.listener.amplifies:
-            matrices += 4 * (symbols if link.estimates else tones) * streams**2
-        if (link.estimates or link.waveform.iterates) and not hop.listener.amplifies:
+        receive = hop.receiver.antennas
+        transmit = hop.transmitter.antennas
+        transmitters = len(hop.levels) if hop.transmitter.amplifies else link.users
+        signals += transmitters * (2 * receive + (1 + 7 * (link.has_amplifiers)) * transmit)
+        columns = transmitters * transmit + streams + receive * hop.transmitter.amplifies
+        matrices += 2 * subcarriers * receive * columns
+        if link.layers > 1 and not hop.receiver.amplifies:
+            matrices += 4 * (symbols if link.estimates else subcarriers) * streams**2
+        if (link.estimates or link.waveform.iterates) and not hop.receiver.amplifies:
             matrices += 3 * symbols * receive * streams
-        if link.refines and not hop.listener.amplifies:
-            heard = receive * len(network.receptions.get(hop.ear, [hop]))
+        if link.refines and not hop.receiver.amplifies:
+            received = receive * len(network.receptions.get(hop.receiver_name, [hop]))
             each = streams * (12 + 2 * streams)
             if link.mirrors:
-                each += 20 * heard**2
+                each += 20 * received**2
             if link.across_tones and network.moves:
                 shifts = 2 * link.leakage_reach + 1
-                each += 6 * heard**2 + streams * shifts * (4 * heard + streams)
+                each += 6 * received**2 + streams * shifts * (4 * received + streams)
             matrices += symbols * each
         if link.interferers:
             signals += 3 * link.interferers + 2 * receive
             width = 2 * link.interferers + 4 * receive
             matrices += (4 if link.rejection == "ideal" else 8) * symbols * receive * width
-        if link.pairs_blocks(hop) and not hop.listener.amplifies:
+        if link.pairs_blocks(hop) and not hop.receiver.amplifies:
             matrices += 24 * symbols * receive**2
     taps = [
-        hop.listener.antennas
-        * (len(hop.levels) * hop.sender.antennas + 2 * link.interferers)
+        hop.receiver.antennas
+        * (len(hop.levels) * hop.transmitter.antennas + 2 * link.interferers)
         * len(model.tap_powers[name])
         * (len(motion.times) if (motion := model.sources[name].motion) else 1)
         for name, hop in network.drawn.items()
     ]
     copies = _CANDIDATES if link.estimation.steers else 3 if link.csi_age else 1
-    decoders = sum(not node.amplifies for node in network.senders)
+    decoders = sum(not node.amplifies for node in network.transmitters)
     repeats = 1.3 if link.transmissions > 1 else 1
     return {
         "frame": repeats * (1.3 * entry * signals * grid.samples + padded * matrices),

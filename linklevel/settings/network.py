@@ -56,7 +56,8 @@ class Channel(dict[str, Any]):
 
     @property
     def unused(self) -> set[str]:
-        tdl, exponential = has_paths(self.channel), self.channel == "exponential"
+        tdl = has_paths(self.channel)
+        exponential = self.channel == "exponential"
         spreads = (tdl or exponential) and not unit_ns_of(self.channel)
         unused = {
             "channel_taps": not exponential,
@@ -75,21 +76,21 @@ class Channel(dict[str, Any]):
 class Hop:
     name: str
     kind: str  # the name in its settings and its swap, which relays side by side share
-    sender: Node
-    listener: Node
-    ear: str  # the listener's blocks for this hop start with it
+    transmitter: Node
+    receiver: Node
+    receiver_name: str  # the listener's blocks for this hop start with it
     channel: Channel
-    own: frozenset[str]  # the channel settings that it does not take from the link
+    overridden: frozenset[str]  # the channel settings that it does not take from the link
     gain: float  # of its power, with the geometry's
     levels: tuple[float, ...] = (1.0,)  # further gains: one for each user, whose hop it is
 
     def setting(self, name: str) -> str:
         """Under which name this channel setting reaches it."""
-        return f"{self.kind}_{name}" if name in self.own else name
+        return f"{self.kind}_{name}" if name in self.overridden else name
 
     def block(self, name: str) -> str:
         """What a block of its receiver, from the equalizer on, is called."""
-        return name if self.ear == RECEIVER else f"{self.ear}_{name}"
+        return name if self.receiver_name == RECEIVER else f"{self.receiver_name}_{name}"
 
 
 Route = tuple[Hop, ...]
@@ -117,7 +118,7 @@ class Network:
 
     @property
     def source(self) -> Node:
-        return self.routes[0][0].sender
+        return self.routes[0][0].transmitter
 
     @property
     def last(self) -> Hop:
@@ -126,17 +127,17 @@ class Network:
 
     @cached_property
     def relays(self) -> list[Node]:
-        return [hop.sender for route in self.routes for hop in route[1:]]
+        return [hop.transmitter for route in self.routes for hop in route[1:]]
 
     @cached_property
-    def senders(self) -> list[Node]:
+    def transmitters(self) -> list[Node]:
         """In the order in which they send."""
         return [self.source, *self.relays]
 
     @property
     def slots(self) -> list[list[Node]]:
         """Those who send in each time slot."""
-        return [self.senders] if self.full_duplex else [[node] for node in self.senders]
+        return [self.transmitters] if self.full_duplex else [[node] for node in self.transmitters]
 
     @cached_property
     def amplifies(self) -> bool:
@@ -164,18 +165,22 @@ class Network:
         """For each equalizer, under its ear, the hops whose signals it gets together."""
         if not self.decodes:
             return {RECEIVER: [self.last, *self.sides]}
-        return {hop.ear: [hop] for hop in self.hops.values()}
+        return {hop.receiver_name: [hop] for hop in self.hops.values()}
 
     def into(self, relay: Node) -> Hop:
-        return next(hop for hop in self.hops.values() if hop.listener == relay)
+        return next(hop for hop in self.hops.values() if hop.receiver == relay)
 
-    def out_of(self, sender: Node) -> Hop:
+    def out_of(self, transmitter: Node) -> Hop:
         """The hop that its precoder serves."""
-        return next(hop for hop in self.drawn.values() if hop.sender == sender)
+        return next(hop for hop in self.drawn.values() if hop.transmitter == transmitter)
 
     def origin(self, hop: Hop) -> Node:
         """The node whose symbols cross this hop."""
-        return self.origin(self.into(hop.sender)) if hop.sender.amplifies else hop.sender
+        return (
+            self.origin(self.into(hop.transmitter))
+            if hop.transmitter.amplifies
+            else hop.transmitter
+        )
 
 
 def antenna_counts(settings: Settings) -> tuple[int, int, int]:
@@ -200,29 +205,46 @@ def _channel_of(settings: Settings, of_hop: dict[str, Any]) -> Channel:
 
 def network_of(settings: Settings) -> Network:
     first, middle, last = antenna_counts(settings)
-    source, destination = Node("source", first), Node("destination", last)
+    source = Node("source", first)
+    destination = Node("destination", last)
     given = dict(settings._of_hops)
 
     def hop(
-        kind: str, sender: Node, listener: Node, ear: str, gain: float = 1.0, of: str = ""
+        kind: str,
+        transmitter: Node,
+        receiver: Node,
+        receiver_name: str,
+        gain: float = 1.0,
+        of: str = "",
     ) -> Hop:
         of_hop = {n: given[f"{kind}_{n}"] for n in CHANNEL_SETTINGS if f"{kind}_{n}" in given}
         channel = _channel_of(settings, of_hop)
         gain *= 10 ** (channel.gain_db / 10)
-        users = range(settings.users if sender == source else 1)
+        users = range(settings.users if transmitter == source else 1)
         levels = tuple(10 ** (-user * settings.user_step_db / 10) for user in users)
-        return Hop(of + kind, kind, sender, listener, ear, channel, frozenset(of_hop), gain, levels)
+        return Hop(
+            of + kind,
+            kind,
+            transmitter,
+            receiver,
+            receiver_name,
+            channel,
+            frozenset(of_hop),
+            gain,
+            levels,
+        )
 
-    def route(relays: list[Node], ear: str = RECEIVER, of: str = "") -> Route:
-        nodes, ears = [source, *relays, destination], [*(node.name for node in relays), ear]
-        gains = [1.0] * len(ears)
+    def route(relays: list[Node], receiver_name: str = RECEIVER, of: str = "") -> Route:
+        nodes = [source, *relays, destination]
+        receiver_names = [*(node.name for node in relays), receiver_name]
+        gains = [1.0] * len(receiver_names)
         if relays and (position := settings.relay_position) is not None:
             gains[:2] = (
                 length**-settings.path_loss_exponent for length in (position, 1 - position)
             )
         return tuple(
-            hop(f"{ORDINALS[n]}_hop", nodes[n], nodes[n + 1], ears[n], gains[n], of)
-            for n in range(len(ears))
+            hop(f"{ORDINALS[n]}_hop", nodes[n], nodes[n + 1], receiver_names[n], gains[n], of)
+            for n in range(len(receiver_names))
         )
 
     if not middle:

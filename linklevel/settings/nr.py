@@ -13,10 +13,10 @@ _MODULATIONS = {1: "pi/2-bpsk", 2: "qpsk", 4: "16qam", 6: "64qam", 8: "256qam"}
 
 
 def decided(link: Settings) -> dict[str, Any]:
-    tones = 12 * link.resource_blocks
-    size = next(1 << n for n in range(7, 14) if tones <= 0.85 * (1 << n))
+    subcarriers = 12 * link.resource_blocks
+    size = next(1 << n for n in range(7, 14) if subcarriers <= 0.85 * (1 << n))
     return {
-        "block_length": tones,
+        "block_length": subcarriers,
         "prefix": 9 * size // 128,
         "blocks_per_frame": 14,
         "fft_size": size,
@@ -36,7 +36,8 @@ def scheme_of(link: Settings) -> tuple[int, Fraction]:
 
 def check(link: Settings, given: dict[str, Any]) -> None:
     """`given` are the values that the user gave to the settings that the standard decides."""
-    precoded, table = _is_precoded(link), stated(link, "mcs_table")
+    precoded = _is_precoded(link)
+    table = stated(link, "mcs_table")
     if link.chain not in ("ofdm", "ofdm-turbo", "sc-le", "sc-turbo"):
         lacks = "no known symbols for a feedback" if link.chain == "sc-dfe" else "no such waveform"
         raise ValueError(

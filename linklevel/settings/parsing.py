@@ -6,7 +6,7 @@ from typing import Any, Self
 from linklevel.settings import nr
 from linklevel.settings.declared import (
     DECIDED,
-    NODE_LEVELS,
+    NODE_SNR_SETTINGS,
     OF_HOPS,
     SETTINGS,
     USUAL,
@@ -31,7 +31,7 @@ class Parsed(Settings):
         super().__init__(**settings, _of_hops=tuple(sorted(of_hops.items())))
         values = vars(self)
         for name, value in settings.items():
-            if value is not SETTINGS[name].default and name not in NODE_LEVELS:
+            if value is not SETTINGS[name].default and name not in NODE_SNR_SETTINGS:
                 values[name] = SETTINGS[name].parse(name, value)
         values |= resolved_levels(self)
         if is_matrix_file(self.code):

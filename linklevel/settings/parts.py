@@ -44,8 +44,8 @@ class Parts(Parsed):
             "frame",
         )
         parts = 1 if self.access == "shared" else self.users
-        tones = max(self.block_length // parts, 1)
-        sizes = tones, self.prefix, known, self.blocks_per_frame, self.fft_size
+        subcarriers = max(self.block_length // parts, 1)
+        sizes = subcarriers, self.prefix, known, self.blocks_per_frame, self.fft_size
         return Grid(*sizes, pilots, shaped, parts, parts > 1 and self.access == "interleaved")
 
     @cached_property
@@ -53,7 +53,7 @@ class Parts(Parsed):
         from blocks.radio.sharing import Sharing
 
         grid = self.grid
-        return Sharing(self.users, grid.tones if grid.parts > 1 else 0, grid.interleaved)
+        return Sharing(self.users, grid.subcarriers if grid.parts > 1 else 0, grid.interleaved)
 
     @property
     def layers(self) -> int:
@@ -61,7 +61,7 @@ class Parts(Parsed):
         return self.users // self.grid.parts
 
     @property
-    def heard_streams(self) -> int:
+    def received_streams(self) -> int:
         """Those that a detector tells apart."""
         return self.layers * self.streams
 
@@ -116,7 +116,8 @@ class Parts(Parsed):
     @property
     def refines(self) -> bool:
         """Whether its detector is built on the step from priors to estimates."""
-        entry, chain = EQUALIZERS[self.equalizer], CHAINS[self.chain]
+        entry = EQUALIZERS[self.equalizer]
+        chain = CHAINS[self.chain]
         loops = chain.detector == "turbo" and chain.waveform != SINGLE_CARRIER
         return bool(entry.passes or entry.conjugates or self.across_tones or loops)
 
@@ -153,7 +154,7 @@ class Parts(Parsed):
         """How many of a block's data symbols are known ones, for following the phase."""
         if self.phase_tracking != "pilots":
             return 0
-        return max(round(self.tracking_share * (self.grid.tones - self.grid.known)), 1)
+        return max(round(self.tracking_share * (self.grid.subcarriers - self.grid.known)), 1)
 
     @property
     def removes_image(self) -> bool:
@@ -173,29 +174,29 @@ class Parts(Parsed):
 
         return is_real(self.points)
 
-    def ports_of(self, sender: Node) -> int:
+    def ports_of(self, transmitter: Node) -> int:
         """The inputs of its precoder, each with pilots of its own."""
-        return 2 if self.scheme.pairs and not sender.relaying else self.streams
+        return 2 if self.scheme.pairs and not transmitter.relaying else self.streams
 
     def ports_behind(self, hop: Hop) -> int:
         return self.layers * self.ports_of(self.network.origin(hop))
 
     def pairs_blocks(self, hop: Hop) -> bool:
         """Whether the node behind this hop hears Alamouti's code."""
-        return self.ports_behind(hop) > self.heard_streams
+        return self.ports_behind(hop) > self.received_streams
 
-    def levels_of(self, sender: Node) -> tuple[float, ...]:
+    def levels_of(self, transmitter: Node) -> tuple[float, ...]:
         """The power with which each user's word from this node arrives, over their mean.
 
         A relay keeps the users' steps only where their words must share its antennas.
         """
         levels = self.network.routes[0][0].levels
-        if sender.relaying and self.heard_streams <= sender.antennas:
+        if transmitter.relaying and self.received_streams <= transmitter.antennas:
             return (1.0,) * self.users
         return tuple(level * self.users / sum(levels) for level in levels)
 
     @property
-    def cancels_words(self) -> bool:
+    def cancels_codewords(self) -> bool:
         """Whether its receivers decode and subtract one user after the other."""
         return self.layers > 1 and self.detection.passes == "successive"
 
@@ -216,8 +217,9 @@ class Parts(Parsed):
         """The weight of each tone, with a mean square of 1."""
         import numpy as np
 
-        tones, depth = self.grid.tones, self.spectral_shaping if self.grid.shaped else 0
-        weights = 1 - 2 * depth * np.cos(2 * np.pi * (np.arange(tones) + 0.5) / tones)
+        subcarriers = self.grid.subcarriers
+        depth = self.spectral_shaping if self.grid.shaped else 0
+        weights = 1 - 2 * depth * np.cos(2 * np.pi * (np.arange(subcarriers) + 0.5) / subcarriers)
         return weights / np.sqrt(np.mean(weights**2))
 
     @property
@@ -233,7 +235,7 @@ class Parts(Parsed):
         return bool(self.pilot_blocks) and self.channel_estimator != "perfect"
 
     @property
-    def words_change(self) -> bool:
+    def codewords_change(self) -> bool:
         """Whether a relay's transmissions can be out of step with the source's.
 
         One that forwards only what is right, in a code that repeats its word, always is in step.

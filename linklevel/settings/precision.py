@@ -10,7 +10,8 @@ from collections.abc import Mapping
 from linklevel.settings.system import System
 from linklevel.values import ImpossibleError
 
-_HIGHEST_DB, _LOWEST_DB = 80, -60
+_HIGHEST_DB = 80
+_LOWEST_DB = -60
 
 
 def check_range(link: System, gains: Mapping[str, float]) -> None:
@@ -20,8 +21,10 @@ def check_range(link: System, gains: Mapping[str, float]) -> None:
         for hop in route:
             if hop.name not in gains:
                 break
-            gain, power = gains[hop.name], link.budget_of(hop.sender) / link.grid.tones
-            before, of_hop = snr if hop.sender.amplifies else math.inf, max(gain * power, 1e-300)
+            gain = gains[hop.name]
+            power = link.budget_of(hop.transmitter) / link.grid.subcarriers
+            before = snr if hop.transmitter.amplifies else math.inf
+            of_hop = max(gain * power, 1e-300)
             snr = 1 / (1 / of_hop + 1 / before + 1 / of_hop / before)
             for what, value, lowest in (
                 ("a gain", gain, -_HIGHEST_DB),

@@ -33,7 +33,7 @@ def check_units(link: System) -> None:
             _check_spread(link, hop)
 
 
-def unit_doubts(link: System) -> Iterator[str]:
+def unit_cautions(link: System) -> Iterator[str]:
     for hop in link.network.hops.values():
         channel = hop.channel
         if channel.fades and 0 < (channel.doppler_hz or 0) < 1 and channel.doppler < 1e-4:
@@ -42,7 +42,7 @@ def unit_doubts(link: System) -> Iterator[str]:
                 f"spacings: if you meant {channel.doppler_hz:g} of those, set doppler"
             )
         if is_in_ns(channel.channel):
-            yield from _profile_doubts(link, hop)
+            yield from _profile_cautions(link, hop)
         spreads = "delay_spread_ns" not in channel.unused and channel.delay_spread_ns is not None
         if spreads and channel.delay_spread_ns < 1 and channel.delay_spread < 0.01:
             yield (
@@ -64,7 +64,7 @@ def profile_summaries(link: System) -> Iterator[str]:
             )
 
 
-def _profile_doubts(link: System, hop: Hop) -> Iterator[str]:
+def _profile_cautions(link: System, hop: Hop) -> Iterator[str]:
     profile = hop.channel.channel
     given = stated(link, hop.setting("channel"))
     last = _last_delay(profile, None)
@@ -98,13 +98,14 @@ def _check_real(link: System, hop: Hop, name: str, real: str) -> None:
     given = stated(link, hop.setting(real))
     if not link.tone_spacing_khz:
         raise ValueError(f"{given} needs tone_spacing_khz; without units, set {name}")
-    same_level = (name in hop.own) == (real in hop.own)
+    same_level = (name in hop.overridden) == (real in hop.overridden)
     if same_level and getattr(link, hop.setting(name)) != SETTINGS[name].default:
         raise ValueError(f"{given} stands in place of {hop.setting(name)}: give one or the other")
 
 
 def _check_doppler(link: System, hop: Hop) -> None:
-    channel, khz = hop.channel, link.tone_spacing_khz or _USUAL_KHZ
+    channel = hop.channel
+    khz = link.tone_spacing_khz or _USUAL_KHZ
     name = hop.setting("doppler" if channel.doppler_hz is None else "doppler_hz")
     if channel.doppler > 1:
         cure = (
@@ -132,7 +133,8 @@ def _last_delay(profile: str, k_db: float | None) -> float:
 
 
 def _check_spread(link: System, hop: Hop) -> None:
-    channel, grid = hop.channel, link.grid
+    channel = hop.channel
+    grid = link.grid
     last, plain = (
         _last_delay(channel.channel, k_db) * channel.delay_spread
         for k_db in (channel.rician_k_db, None)

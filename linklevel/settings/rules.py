@@ -66,7 +66,9 @@ def check(link: System) -> None:
 
 
 def _needs(link: System) -> Iterator[Need]:
-    network, waveform, code = link.network, link.waveform, link.coding
+    network = link.network
+    waveform = link.waveform
+    code = link.coding
     if network.relays:
         three = link.antennas.count("x") == 2
         yield "relay", "antennas at source x relay x destination", "antennas", three
@@ -96,7 +98,7 @@ def _needs(link: System) -> Iterator[Need]:
         need = "a code that sends its message bits as they are"
         yield "interleaver", need, "code", code.by_priority is not None
     if link.detection.joint:
-        yield "equalizer", "the separate tones of OFDM", "chain", waveform.per_tone
+        yield "equalizer", "the separate tones of OFDM", "chain", waveform.per_subcarrier
     if link.power_budget == "joint" and network.relays:
         yield "power_budget", "a relay that amplifies", "relay", network.amplifies
         yield "power_budget", "the joint design, jsr", "precoding", link.scheme.allocates
@@ -128,7 +130,8 @@ def _needs(link: System) -> Iterator[Need]:
 
 
 def _detector_needs(link: System) -> Iterator[Need]:
-    detection, waveform = link.detection, link.waveform
+    detection = link.detection
+    waveform = link.waveform
     if detection.passes or detection.joint:
         yield "equalizer", "a chain without a loop of its own", "chain", not waveform.iterates
     if detection.passes or detection.conjugates:
@@ -136,9 +139,9 @@ def _detector_needs(link: System) -> Iterator[Need]:
     if link.mirrors:
         from blocks.equalization.widely_linear import mirror_of
 
-        shape = link.streams, len(link.grid.data_blocks), link.grid.tones
+        shape = link.streams, len(link.grid.data_blocks), link.grid.subcarriers
         paired = mirror_of(waveform.pair, link.points, shape) is not None
-        against = "block_length" if link.grid.tones % 2 else "chain"
+        against = "block_length" if link.grid.subcarriers % 2 else "chain"
         yield "equalizer", "real symbols' tones in conjugate pairs", against, paired
     if link.across_tones:
         usable = not (detection.forces or detection.joint or link.mirrors or detection.detector)
@@ -157,12 +160,12 @@ def _radio_needs(link: System) -> Iterator[Need]:
         alone = link.waveform.spreading.over != "frame" or len(link.grid.data_blocks) == 1
         yield "phase_tracking", "symbols that stay within their block", "chain", alone
         yield "phase_tracking", "blocks that stand alone", "precoding", not link.scheme.pairs
-        room = link.tracked < link.grid.tones - link.grid.known
+        room = link.tracked < link.grid.subcarriers - link.grid.known
         yield "phase_tracking", "a symbol for data beside the known one", "block_length", room
 
 
 def _interferer_needs(link: System) -> Iterator[Need]:
-    for hop in (hop for hop in link.network.hops.values() if link.inr_at(hop.listener)):
+    for hop in (hop for hop in link.network.hops.values() if link.inr_at(hop.receiver)):
         need = "a model to draw their own channels from"
         yield "interferers", need, hop.setting("channel"), not hop.channel.is_file
     yield "interferers", "pilots inside the frame", "pilot_interval", not link.pilot_interval
@@ -192,7 +195,8 @@ def _network_needs(link: System) -> Iterator[Need]:
     if link.relay_position is not None:
         yield "relay_position", "two hops", "hops", link.hops == 2
     if link.network.full_duplex:
-        name, need = "self_interference_db", "nodes that hear only the node before them"
+        name = "self_interference_db"
+        need = "nodes that hear only the node before them"
         yield name, need, "direct_link_db", link.direct_link_db is None
         yield name, need, "selection", not each
         need = "a relay whose power is fixed"
@@ -200,7 +204,8 @@ def _network_needs(link: System) -> Iterator[Need]:
 
 
 def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
-    network, waveform = link.network, link.waveform
+    network = link.network
+    waveform = link.waveform
     if link.estimation.coded:
         yield "a convolutional code", "code", hasattr(link.coding, "trellis")
         yield "a code without feedback", "code", "feedback" not in link.code
@@ -212,7 +217,7 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
             "equalizer",
             link.detection.is_linear and not link.detection.forces,
         )
-        yield "OFDM or a single carrier", "chain", waveform.per_tone or waveform.in_time
+        yield "OFDM or a single carrier", "chain", waveform.per_subcarrier or waveform.in_time
         known = "a receiver that knows all that the signal meets"
         yield known, "csi_error_db", link.csi_error_db is None
         yield known, "pilot_interval", link.pilot_interval is None
@@ -256,7 +261,7 @@ def _check_sizes(link: System) -> None:
             f"streams = {link.streams} needs at least {link.streams} antennas at every node, "
             f'but antennas = "{link.antennas}"'
         )
-    if CHAINS[link.chain].even_length and link.grid.tones % 2:
+    if CHAINS[link.chain].even_length and link.grid.subcarriers % 2:
         raise ValueError(
             f"{stated(link, 'chain')} has a cyclic prefix only for an even number of tones, but "
             f"{_length(link)}: take {link.block_length + link.grid.parts}"
@@ -264,15 +269,15 @@ def _check_sizes(link: System) -> None:
     if link.data_symbols < 1:
         raise ValueError(
             f"feedback_taps = {link.feedback_taps} leaves no room for data: it must be below "
-            f"the {link.grid.tones} tones that {_length(link)} gives"
+            f"the {link.grid.subcarriers} tones that {_length(link)} gives"
         )
     if link.detection.joint:
         from blocks.equalization.joint import MAX_CANDIDATES
 
-        if (count := 2 ** (link.bits_per_symbol * link.heard_streams)) > MAX_CANDIDATES:
+        if (count := 2 ** (link.bits_per_symbol * link.received_streams)) > MAX_CANDIDATES:
             raise ValueError(
                 f'equalizer = "ml" tries at most {MAX_CANDIDATES} combinations of points, but '
-                f"{link.heard_streams} streams of {2**link.bits_per_symbol} points have {count:,}: "
+                f"{link.received_streams} streams of {2**link.bits_per_symbol} points have {count:,}: "
                 "use fewer streams or a smaller modulation"
             )
 
@@ -291,7 +296,8 @@ def _check_rate(link: System) -> None:
                 "or take one from bits_per_tone"
             )
         return
-    given, rate = stated(link, "bits_per_tone"), link.asked_rate
+    given = stated(link, "bits_per_tone")
+    rate = link.asked_rate
     if link.standard == "nr":
         raise ValueError(f'{given} cannot go with standard = "nr", whose rate is that of its mcs')
     need = f"{given} needs a code of rate {rate} with {stated(link, 'streams')} and "

@@ -22,7 +22,7 @@ class Signalling:
         return self.pair is SINGLE_CARRIER
 
     @property
-    def per_tone(self) -> bool:
+    def per_subcarrier(self) -> bool:
         return self.spreading.over == "tone"
 
     @property
@@ -35,7 +35,8 @@ class Signalling:
 
 
 def signalling_of(chain: Chain, grid: Grid, streams: int) -> Signalling:
-    pair, shape = resolve_name(chain.waveform), (len(grid.data_blocks), grid.tones)
+    pair = resolve_name(chain.waveform)
+    shape = (len(grid.data_blocks), grid.subcarriers)
     if chain.spreads_over:
         return Signalling(pair, Spreading(chain.spreads_over, None, *shape), chain.detector)
     return Signalling(pair, spreading_of(pair, (1, streams, *shape)), chain.detector)

@@ -13,20 +13,21 @@ MOST_BYTES = 750e6  # of a batch, beside the program's own 250 MB
 
 def check_frame(link: System) -> None:
     grid = link.grid
-    if grid.size < grid.all_tones:
+    if grid.size < grid.all_subcarriers:
         raise ValueError(
             f"{stated(link, 'fft_size')} must be at least {stated(link, 'block_length')}"
         )
     if not grid.pilot_blocks:
         return
     first = link.network.routes[0][0]
-    pilots, least = stated(link, "pilot_blocks"), 4 if link.ports_behind(first) > 1 else 1
+    pilots = stated(link, "pilot_blocks")
+    least = 4 if link.ports_behind(first) > 1 else 1
     if grid.pilot_blocks[-1] >= grid.blocks or not grid.data_blocks:
         raise ValueError(
             f"{pilots} are counted from 0 and must leave a block for data, but "
             f"{stated(link, 'blocks_per_frame')}"
         )
-    if link.heard_streams > 4 or grid.tones < least:
+    if link.received_streams > 4 or grid.subcarriers < least:
         users = f", with {stated(link, 'users')}," if link.users > 1 else ""
         raise ValueError(
             f"{pilots} keep up to 4 streams apart, on at least 4 tones, but "
@@ -46,8 +47,8 @@ def check_matrix(link: System) -> None:
         return
     parts = link.grid.parts
 
-    def holds(blocks: int, tones: int) -> bool:
-        sizes = {"blocks_per_frame": blocks, "block_length": tones}
+    def holds(blocks: int, subcarriers: int) -> bool:
+        sizes = {"blocks_per_frame": blocks, "block_length": subcarriers}
         return link.unchecked(**settings_of(link) | sizes).code_room >= length
 
     lengths = range(parts, (link.fft_size or MAX_BLOCK_LENGTH) + 1, parts)
@@ -66,17 +67,21 @@ def check_matrix(link: System) -> None:
 
 def frame_bytes(link: System) -> float:
     """Roughly the memory of a frame. Stored counts depend on it, through the size of a batch."""
-    grid, network = link.grid, link.network
-    per_tone = link.estimates or network.moves or link.waveform.iterates
+    grid = link.grid
+    network = link.network
+    per_subcarrier = link.estimates or network.moves or link.waveform.iterates
     signals = matrices = 0.0
     for hop in network.hops.values():
-        receive, transmit = hop.listener.antennas, hop.sender.antennas
+        receive = hop.receiver.antennas
+        transmit = hop.transmitter.antennas
         signals += 2 * receive + (1 + 5 * (link.has_amplifiers)) * transmit
-        matrices += receive * (transmit + link.streams + receive * hop.sender.amplifies)
+        matrices += receive * (transmit + link.streams + receive * hop.transmitter.amplifies)
     signals += 3 * max(link.antenna_counts)
-    tones = grid.tones * (grid.blocks if per_tone else 1)
-    decoders = sum(not node.amplifies for node in network.senders)
-    each = 16 * (signals * grid.samples + 4 * matrices * tones) + 60 * decoders * link.frame_bits
+    subcarriers = grid.subcarriers * (grid.blocks if per_subcarrier else 1)
+    decoders = sum(not node.amplifies for node in network.transmitters)
+    each = (
+        16 * (signals * grid.samples + 4 * matrices * subcarriers) + 60 * decoders * link.frame_bits
+    )
     return link.users * each
 
 

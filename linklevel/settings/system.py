@@ -29,25 +29,27 @@ class System(Parts):
         """With what a relay hears of itself."""
         if not self.network.full_duplex or self.self_interference_db is None:
             return 1.0
-        return 1 + 10 ** (self.self_interference_db / 10) * self.relay_budget / self.grid.tones
+        return (
+            1 + 10 ** (self.self_interference_db / 10) * self.relay_budget / self.grid.subcarriers
+        )
 
-    def inr_at(self, listener: Node) -> float:
+    def inr_at(self, receiver: Node) -> float:
         """Each interferer's power on a tone before its channel, over this node's noise."""
-        db = self.inr_relay_db if listener.relaying else self.inr_db
+        db = self.inr_relay_db if receiver.relaying else self.inr_db
         if db is None or not self.interferers:
             return 0.0
-        return 10 ** (db / 10) / (self.relay_noise if listener.relaying else 1)
+        return 10 ** (db / 10) / (self.relay_noise if receiver.relaying else 1)
 
     def interference_at(self, hop: Hop, model: "Model") -> float:
         """The mean power of them all at an antenna that listens to this hop."""
-        if not (inr := self.inr_at(hop.listener)):
+        if not (inr := self.inr_at(hop.receiver)):
             return 0.0
         return self.interferers * inr * float(model.sources[hop.name].tap_powers.sum())
 
     @property
     def leakage_reach(self) -> int:
         """Tones on each side that `across_tones` takes its variances from. More at a high SNR."""
-        weakest = min(map(self.budget_of, self.network.senders)) / self.grid.tones
+        weakest = min(map(self.budget_of, self.network.transmitters)) / self.grid.subcarriers
         return 4 if weakest < 10**2.6 else 12
 
     def budget_of(self, node: Node) -> float:
@@ -59,7 +61,7 @@ class System(Parts):
 
     def crowd_on(self, hop: Hop) -> float:
         """The mean power that all who send over it put on a tone, over that of the first."""
-        return 1.0 if hop.sender.relaying else sum(hop.levels) / self.grid.parts
+        return 1.0 if hop.transmitter.relaying else sum(hop.levels) / self.grid.parts
 
     def snr_db_of(self, role: str) -> float | None:
         """Of the source or the relay, unless that has an Eb/N0."""
@@ -70,7 +72,9 @@ class System(Parts):
     def channel_uses(self) -> float:
         """The samples that a frame takes in all slots, with prefixes and its share of pilots."""
         slots = math.fsum(max(map(self._duration, nodes)) for nodes in self.network.slots)
-        idle = (self._with_sounding(route[-1].sender) - 1 for route in self.network.candidates[1:])
+        idle = (
+            self._with_sounding(route[-1].transmitter) - 1 for route in self.network.candidates[1:]
+        )
         return slots * self.grid.samples + sum(idle) * self.grid.samples
 
     @property
@@ -88,11 +92,11 @@ class System(Parts):
     def _budget(self, node: Node) -> float:
         grid = self.grid
         if (snr_db := self.snr_db_of(node.role)) is not None:
-            return 10 ** (snr_db / 10) * grid.tones
+            return 10 ** (snr_db / 10) * grid.subcarriers
         if self.ebn0 == "net":
             bits = self.information_bits * grid.size / grid.samples / self._with_sounding(node)
         else:
-            bits = self.bits_per_symbol * self.network.source.antennas * grid.tones
+            bits = self.bits_per_symbol * self.network.source.antennas * grid.subcarriers
         words = self.layers if node.relaying else 1
         return 10 ** (getattr(self, f"ebn0_{node.role}_db") / 10) * bits * words
 

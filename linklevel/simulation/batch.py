@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from blocks.kernels.arrays import Array
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.link import Link
 from linklevel.link.batch import Batch
 from linklevel.link.chains import chains_of, steps_of_nodes
@@ -16,7 +16,7 @@ from linklevel.link.draw import Draw, Stream
 from linklevel.link.harq import Memory
 from linklevel.link.hooks import Hooks
 from linklevel.link.step import Step
-from linklevel.link.user_code import Own, check_name
+from linklevel.link.user_code import UserCode, check_name
 from linklevel.nodes.base import BlockChain
 from linklevel.nodes.call import NodeCall, Signals
 from linklevel.nodes.configuration import Configuration
@@ -33,17 +33,21 @@ class SimulatedBatch:
     """It alone sees all signals, which the metrics and the user's functions then look at."""
 
     def __init__(
-        self, link: Link, draw: Draw, own: Own, amplifications: Amplifications | None = None
+        self,
+        link: Link,
+        draw: Draw,
+        user_code: UserCode,
+        amplifications: Amplifications | None = None,
     ) -> None:
         self.link = link
         self.draw = draw
-        self.own = own
+        self.user_code = user_code
         self.frames = draw.frames
         self.signals: Signals = {"bits": draw.bits(Stream.DATA, link.information_bits)}
         self.configuration = Configuration(link, draw, amplifications or {})
         self.configuration.interferers = interferers_of(link, draw)
         self.propagation = Propagation(self.configuration, draw)
-        opened = own.opened(link) if own else frozenset()
+        opened = user_code.opened(link) if user_code else frozenset()
         self.chains = chains_of(link, opened)
         self.calls = {
             name: node._start(self.configuration, opened, self.signals)
@@ -52,14 +56,14 @@ class SimulatedBatch:
         self._hop_steps = _hop_steps(link, opened)
         for call in self.calls.values():
             call.log = self.signals
-            call.user_blocks = self.hooks if own else None
-        if own:
+            call.user_blocks = self.hooks if user_code else None
+        if user_code:
             self.configuration.hooks = self.hooks
             self.configuration.may_share = False
 
     def send(self, keep: Collection[str] | None, last: str, from_source: bool = True) -> Signals:
         """Call the nodes in order, up to the block `last`. `keep` is as in `NodeCall.process`."""
-        keep = None if self.own or self.own.measure else keep
+        keep = None if self.user_code or self.user_code.measure else keep
         for name, call in list(self.calls.items())[not from_source :]:
             hops = self._hop_steps[name].items()
             inputs = {hop: partial(self.propagate, steps, keep) for hop, steps in hops}
@@ -73,10 +77,12 @@ class SimulatedBatch:
         signal = self.signals["bits"]
         for step in steps:
             signal = self.signals[step.reads] if step.reads else signal
-            if step.name in self.own:
+            if step.name in self.user_code:
                 rows = step.rows * self.frames
                 check = partial(checked_output, self.link, step, rows)
-                signal = self.hooks.run(step.name, rows, check, signal, ear=step.ear or RECEIVER)
+                signal = self.hooks.run(
+                    step.name, rows, check, signal, receiver_name=step.receiver_name or RECEIVER
+                )
             else:
                 signal = step.build(self.propagation)(signal)
             if keep is None or step.kept or step.name in keep:
@@ -93,7 +99,7 @@ class SimulatedBatch:
         return self.calls["destination"]
 
     @property
-    def channels(self) -> Channels:
+    def channels(self) -> ChannelRealizations:
         return self.configuration.channels
 
     @property
@@ -108,7 +114,7 @@ class SimulatedBatch:
     @cached_property
     def hooks(self) -> Hooks:
         global_bits = self.draw.generator(Stream.NUMPY_GLOBAL).bit_generator
-        return Hooks(self.own, Batch(self, self.own.parameters), global_bits)
+        return Hooks(self.user_code, Batch(self, self.user_code.parameters), global_bits)
 
     @property
     def has_drawn_for_user(self) -> bool:
@@ -135,7 +141,7 @@ class SimulatedBatch:
                 return self.calls[node].default(name)
         for hop, *_ in link.network.receptions.values():
             if name == hop.block("detector"):
-                return self.calls[hop.listener.name].default(name)
+                return self.calls[hop.receiver.name].default(name)
             if name == hop.block("csi"):
                 return lambda csi: csi
         if name == "waveform":
@@ -148,7 +154,7 @@ def _nodes_of(link: Link) -> dict[str, BlockChain]:
     """Return the nodes in the order in which they run. The transmitter serves all users at once."""
     network = link.network
     kinds: list[type[BlockChain]] = [Transmitter, *[Relay] * len(network.relays), Receiver]
-    places = *network.senders, network.last.listener
+    places = *network.transmitters, network.last.receiver
     return {n.name: kind._in_simulation(link, n) for kind, n in zip(kinds, places, strict=True)}
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from blocks.kernels.arrays import Samples
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.link import Link
 from linklevel.link.draw import Draw, Stream, noise_stream
 from linklevel.nodes.configuration import Configuration
@@ -23,11 +23,11 @@ class Propagation:
         self._draw = draw
 
     @property
-    def channels(self) -> Channels:
+    def channels(self) -> ChannelRealizations:
         return self._configuration.channels
 
     @property
-    def interferers(self) -> Channels:
+    def interferers(self) -> ChannelRealizations:
         assert self._configuration.interferers
         return self._configuration.interferers
 
@@ -45,17 +45,17 @@ class Propagation:
     def gaussians(self, purpose: str, hop: Hop, shape: tuple[int, int]) -> Samples:
         return self._draw.gaussians(purpose, hop, shape)
 
-    def sent_before(self, sender: Node) -> Samples | None:
-        return (self.previous_frame or {}).get(sender.name)
+    def sent_before(self, transmitter: Node) -> Samples | None:
+        return (self.previous_frame or {}).get(transmitter.name)
 
 
-def interferers_of(link: Link, draw: Draw) -> Channels | None:
+def interferers_of(link: Link, draw: Draw) -> ChannelRealizations | None:
     """Return the channels from the interferers to the end of each hop, with their powers."""
     if not link.interferers:
         return None
     taps = {
         name: inr**0.5 * draw.interferers(hop, link.interferers)
         for name, hop in link.network.hops.items()
-        if (inr := link.inr_at(hop.listener))
+        if (inr := link.inr_at(hop.receiver))
     }
-    return Channels.exact(taps, draw.frames, draw.model, link.grid.size)
+    return ChannelRealizations.exact(taps, draw.frames, draw.model, link.grid.size)

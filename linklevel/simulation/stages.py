@@ -10,14 +10,14 @@ import numpy as np
 from blocks import AddPrefix
 from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Array, Samples
-from linklevel.channels.drawn import Channels
+from linklevel.channels.drawn import ChannelRealizations
 from linklevel.link import Link
 from linklevel.link.blockwise import blockwise
 from linklevel.link.checks import checked_selection
 from linklevel.link.draw import Draw
 from linklevel.link.harq import Memory, of_frames, passed
-from linklevel.link.user_code import Own, design_hooks
-from linklevel.link.user_taps import own_moments
+from linklevel.link.user_code import UserCode, design_hooks
+from linklevel.link.user_taps import moments_of_user_taps
 from linklevel.nodes.call import Signals
 from linklevel.precoding.selection import candidates_of, select, side_by_side
 from linklevel.receivers.impairment import Amplifications
@@ -25,17 +25,17 @@ from linklevel.simulation.batch import SimulatedBatch
 
 
 def ready(
-    link: Link, draw: Draw, own: Own, amplifications: Amplifications | None = None
+    link: Link, draw: Draw, user_code: UserCode, amplifications: Amplifications | None = None
 ) -> SimulatedBatch:
     """Return a batch that is ready to be sent: with its bits, its channels and its precoders."""
-    batch = SimulatedBatch(link, draw, own, amplifications)
+    batch = SimulatedBatch(link, draw, user_code, amplifications)
     _prepare(batch)
     return batch
 
 
-def with_channels(link: Link, draw: Draw, own: Own) -> SimulatedBatch:
+def with_channels(link: Link, draw: Draw, user_code: UserCode) -> SimulatedBatch:
     """Return a batch that has only its bits and its channels."""
-    batch = SimulatedBatch(link, draw, own)
+    batch = SimulatedBatch(link, draw, user_code)
     _learn_channels(batch)
     return batch
 
@@ -52,7 +52,9 @@ def send(
 
 def without_noise(batch: SimulatedBatch, hops: Collection[str], last: str = "equalizer") -> Array:
     """Return a block's output for a batch that has been sent, had these hops added no noise."""
-    other = SimulatedBatch(batch.link, batch.draw, batch.own, batch.configuration.amplifications)
+    other = SimulatedBatch(
+        batch.link, batch.draw, batch.user_code, batch.configuration.amplifications
+    )
     other.configuration.known_channels = batch.channels
     other.configuration.design = batch.design
     other.propagation.previous_frame = batch.propagation.previous_frame
@@ -65,16 +67,21 @@ def _prepare(batch: SimulatedBatch) -> None:
     _learn_channels(batch)
     batch.configuration.may_design = True
     # A design of the user's may look at the source's symbols, so it waits until a block needs it.
-    own = batch.own
-    if not (own and any(name in own for name in (*design_hooks(batch.link), "waveform"))):
+    user_code = batch.user_code
+    if not (
+        user_code and any(name in user_code for name in (*design_hooks(batch.link), "waveform"))
+    ):
         batch.design  # noqa: B018
 
 
 def _learn_channels(batch: SimulatedBatch) -> None:
     """Take the channels of the model, or what the user's blocks of taps make of them."""
-    link, draw = batch.link, batch.draw
-    if batch.own and any(f"{hop.kind}_taps" in batch.own for hop in link.network.hops.values()):
-        channels = draw.channels_of(own_moments(link, draw, batch.hooks))
+    link = batch.link
+    draw = batch.draw
+    if batch.user_code and any(
+        f"{hop.kind}_taps" in batch.user_code for hop in link.network.hops.values()
+    ):
+        channels = draw.channels_of(moments_of_user_taps(link, draw, batch.hooks))
     else:
         channels = draw.channels
     if channels.estimated:
@@ -95,12 +102,12 @@ def _sound(batch: SimulatedBatch) -> None:
     batch.configuration.known_channels = _of_selected_relay(batch, channels)
 
 
-def _of_selected_relay(batch: SimulatedBatch, channels: Channels) -> Channels:
+def _of_selected_relay(batch: SimulatedBatch, channels: ChannelRealizations) -> ChannelRealizations:
     link = batch.link
     if not link.network.candidates:
         return channels
     indices = None
-    if "selection" in batch.own:
+    if "selection" in batch.user_code:
         taps = candidates_of(link, channels.shown(channels.old_estimated))
         check = partial(checked_selection, link, batch.frames)
         indices = batch.hooks.run("selection", batch.frames, check, *map(side_by_side, taps))
@@ -129,11 +136,11 @@ def _previous_frames(batch: SimulatedBatch) -> dict[str, Samples]:
     sent_so_far: dict[str, Samples] = {}
     for back in range(-((grid.prefix - reach) // grid.samples), 0, -1):
         draw = batch.draw.earlier(link, back)
-        earlier = ready(link, draw, batch.own, batch.configuration.amplifications)
+        earlier = ready(link, draw, batch.user_code, batch.configuration.amplifications)
         earlier.propagation.previous_frame = dict(sent_so_far)
-        for sender, sent in _frame_tails(earlier, kept).items():
-            both = [sent_so_far[sender], sent] if sender in sent_so_far else [sent]
-            sent_so_far[sender] = joined(both, axis=2)[:, :, -kept:]
+        for transmitter, sent in _frame_tails(earlier, kept).items():
+            both = [sent_so_far[transmitter], sent] if transmitter in sent_so_far else [sent]
+            sent_so_far[transmitter] = joined(both, axis=2)[:, :, -kept:]
     return sent_so_far
 
 
@@ -143,21 +150,21 @@ def _frame_tails(batch: SimulatedBatch, samples: int) -> dict[str, Samples]:
     The last node's signal goes no further, so its precoder need not filter the earlier blocks.
     """
     grid = batch.link.grid
-    senders = [node.name for node in batch.link.network.senders]
-    precoder = f"{senders[-1]}_precoder"
-    prefix = f"{senders[-1]}_prefix"
+    transmitters = [node.name for node in batch.link.network.transmitters]
+    precoder = f"{transmitters[-1]}_precoder"
+    prefix = f"{transmitters[-1]}_prefix"
     names = list(batch.chains.steps)
     before = names[names.index(precoder) - 1]
     behind = names[names.index(precoder) + 1]
     count = -(-samples // (grid.prefix + grid.size))
-    if count >= grid.blocks or behind != prefix or batch.own:
+    if count >= grid.blocks or behind != prefix or batch.user_code:
         signals = batch.send((), prefix)
     else:
         signals = batch.send([before], before)
         tail = signals[before][:, :, -count * signals[before].shape[2] // grid.blocks :]
-        filtered = batch.calls[senders[-1]].default(precoder)(tail)
+        filtered = batch.calls[transmitters[-1]].default(precoder)(tail)
         signals[prefix] = blockwise(AddPrefix(grid.prefix), count)(filtered)
-    return {sender: signals[f"{sender}_prefix"] for sender in senders}
+    return {transmitter: signals[f"{transmitter}_prefix"] for transmitter in transmitters}
 
 
 def _retransmitted(first: SimulatedBatch) -> Signals:
@@ -185,7 +192,7 @@ def _retransmitted(first: SimulatedBatch) -> Signals:
         bits = of_frames(last.signals["bits"], rows)
         is_pending = is_pending[rows]
         draw = first.draw.again(link, number, frames)
-        last = SimulatedBatch(link, draw, first.own, first.configuration.amplifications)
+        last = SimulatedBatch(link, draw, first.user_code, first.configuration.amplifications)
         bits[arrived[rows]] = last.signals["bits"][arrived[rows]]
         last.signals["bits"] = bits
         last.remember(memory)

@@ -70,7 +70,7 @@ class Variants(NamedTuple):
     apart: str = ""
 
 
-class Contest:
+class BestOfSearch:
     def __init__(
         self,
         rivals: list[Curve],
@@ -80,8 +80,12 @@ class Contest:
         rate_of: Callable[[Any], Rate | None],
         costs: Costs,
     ) -> None:
-        self._rivals, self._names, self._variants = list(rivals), names, variants
-        self._problem, self._rate_of, self._costs = problem, rate_of, costs
+        self._rivals = list(rivals)
+        self._names = names
+        self._variants = variants
+        self._problem = problem
+        self._rate_of = rate_of
+        self._costs = costs
         self._level = problem.ladder[problem.start or 0]  # with the surcharge
         self._surcharges: dict[int, float] = {}
         self._rested: dict[int, float] = {}  # those that left unbeaten, and their longest look
@@ -211,7 +215,8 @@ class Contest:
         room = 6 if not field else len(waiting)
         while waiting:
             field = yield from self._thinned(field + waiting[:room], _HEATS)
-            waiting, room = waiting[room:], 3 * room
+            waiting = waiting[room:]
+            room = 3 * room
         return field
 
     def _thinned(self, field: list[int], looks: Sequence[Look]) -> Running[list[int]]:
@@ -235,8 +240,10 @@ class Contest:
 
     def _look(self, field: list[int], length: float) -> Running[list[Standing]]:
         """Of those that can run. One whose surcharge was not yet known runs again."""
-        frames, seen = math.ceil(length * self._problem.least_frames), dict[int, Standing]()
-        guess, unsure = self._surcharges.get(field[0], 0.0), field
+        frames = math.ceil(length * self._problem.least_frames)
+        seen = dict[int, Standing]()
+        guess = self._surcharges.get(field[0], 0.0)
+        unsure = field
         for _ in range(2):
             assumed = {n: self._surcharges.get(n, guess) for n in unsure}
             outcomes = yield [self._request(n, self._level - assumed[n], frames) for n in unsure]
@@ -253,8 +260,10 @@ class Contest:
 
     def _settle(self, leader: int) -> Running[bool]:
         """Move the level to where this one meets the target, roughly, if it does."""
-        target, frames = self._problem.target, self._problem.least_frames
-        place, step = self._level - self._surcharges.get(leader, 0), 1.0
+        target = self._problem.target
+        frames = self._problem.least_frames
+        place = self._level - self._surcharges.get(leader, 0)
+        step = 1.0
         sides: dict[bool, tuple[float, float]] = {}
         while len(sides) < 2 or abs(sides[True][0] - sides[False][0]) > 2:
             (outcome,) = yield [self._request(leader, place, frames, rough=True)]
@@ -265,10 +274,12 @@ class Contest:
             above = rate.value > target
             sides[above] = place, max(rate.value, rate.high / 8)
             if len(sides) < 2:
-                place, step = place + (2 * step if above else -2 * step), 2 * step
+                place = place + (2 * step if above else -2 * step)
+                step = 2 * step
             else:
                 place = (sides[True][0] + sides[False][0]) / 2
-        (bad, worse), (good, better) = sides[True], sides[False]
+        bad, worse = sides[True]
+        good, better = sides[False]
         share = math.log(worse / target) / math.log(worse / min(better, target))
         self._level = bad + share * (good - bad) + self._surcharges[leader]
         return True
@@ -286,7 +297,8 @@ class Contest:
 
     def _vary(self, best: int) -> list[int]:
         """The rivals that this adds."""
-        leader, before = self._rivals[best], len(self._rivals)
+        leader = self._rivals[best]
+        before = len(self._rivals)
         known = set(map(self._values, self._rivals))
         for name, values in self._variants.values.items():
             for value in values:

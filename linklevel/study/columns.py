@@ -56,7 +56,8 @@ COLUMNS = {
 RATES = "ber", "fer", "outage", "fer_limit"
 TARGETS = "target_ber", "target_fer", "target_outage", "target_throughput_share"
 # Where a search gives each curve's gain, that takes the name of the setting gain_db.
-GAIN, CHANNEL_GAIN = "gain_db", "channel_gain_db"
+GAIN = "gain_db"
+CHANNEL_GAIN = "channel_gain_db"
 
 
 def is_rate(name: str, row: Row) -> bool:

@@ -35,7 +35,8 @@ def parsed(
 
 def table_of(subject: Subject, given: Mapping[str, Any], extra: tuple[str, ...]) -> Table:
     """Clean keys, with a list of clean values for each setting and parameter."""
-    table, options = Table(), {**OPTIONS, **subject.options}
+    table = Table()
+    options = {**OPTIONS, **subject.options}
     for typed, value in given.items():
         name = key_of(str(typed), [*subject.settings, *options, "parameters", *extra])
         if name in table:
@@ -59,7 +60,8 @@ def requests_of(subject: Subject, tables: list[Table]) -> list[Request]:
     size = sum(math.prod(map(len, _sweeps(subject, table).values())) for table in tables)
     if size > MAX_POINTS:
         raise ValueError(f"the study has {size:,} points, but may have at most {MAX_POINTS:,}")
-    requests, refusals = list[Request](), list[ValueError]()
+    requests = list[Request]()
+    refusals = list[ValueError]()
     for table in tables:
         requests += possible_in(subject, table, refusals)
     if not requests:
@@ -85,7 +87,9 @@ def _sweeps(subject: Subject, table: Table) -> dict[str, list[Any]]:
 
 
 def possible_in(subject: Subject, table: Table, refusals: list[ValueError]) -> list[Request]:
-    sweeps, requests, unfit = _sweeps(subject, table), [], []
+    sweeps = _sweeps(subject, table)
+    requests = []
+    unfit = []
     options = {n: table[n] for n in (*subject.options, *subject.code_keys) if n in table}
     rule = {name: table[name] for name in OPTIONS if name in table}
     for values in product(*sweeps.values()):

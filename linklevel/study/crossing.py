@@ -94,7 +94,8 @@ def _walk_either_way(
 def _walk_levels(
     problem: Problem, seen: Seen
 ) -> Generator[Trial, list[Rate], tuple[float, float] | str]:
-    ladder, n = problem.ladder, problem.start or 0
+    ladder = problem.ladder
+    n = problem.start or 0
     if not (yield from _is_above(problem, seen, ladder[n])):
         for lower in range(n - 1, -1, -1):
             if (yield from _is_above(problem, seen, ladder[lower])):
@@ -103,13 +104,15 @@ def _walk_levels(
     for below, place in zip(ladder[n:], ladder[n + 1 :], strict=False):
         if not (yield from _is_above(problem, seen, place)):
             return below, place
-        rate, before = seen[place], [seen[x] for x in seen if x <= place - _FLAT_DB]
+        rate = seen[place]
+        before = [seen[x] for x in seen if x <= place - _FLAT_DB]
         flat = before and before[-1].value < min(rate.value / 0.8, 0.9 * problem.chance)
         if flat or rate.low > min(other.high for other in seen.values()):
             break
     # The walk may have stepped over a dip, or have started beyond it.
     for _ in range(6):
-        places, best = sorted(seen), min(seen, key=lambda x: seen[x].value)
+        places = sorted(seen)
+        best = min(seen, key=lambda x: seen[x].value)
         if seen[best].high >= seen[places[-1]].low:
             break
         n = places.index(best)
@@ -123,7 +126,8 @@ def _walk_levels(
                 )
         if n and places[n + 1] - places[n - 1] < 3:
             break
-    best, last = min(seen, key=lambda x: seen[x].value), max(seen)
+    best = min(seen, key=lambda x: seen[x].value)
+    last = max(seen)
     if seen[best].high < seen[last].low:
         return f"the curve turns up again: its least is {seen[best].value:.1e}, near {best:g} dB"
     return f"an error floor: it is still {seen[last].value:.1e} at {last:g} dB"
@@ -131,16 +135,23 @@ def _walk_levels(
 
 def _refine(problem: Problem, bad: float, good: float) -> Steps:
     """Run two points near the crossing for ever longer, and move them only where that is needed."""
-    frames, first, last = problem.least_frames, problem.ladder[0], problem.ladder[-1]
+    frames = problem.least_frames
+    first = problem.ladder[0]
+    last = problem.ladder[-1]
     for _ in range(_MOST_ROUNDS):
         worse, better = yield Trial([bad, good], frames)
-        span, shares = good - bad, shares_to(problem.target, worse, better)
+        span = good - bad
+        shares = shares_to(problem.target, worse, better)
         wide = problem.start is not None and span >= _FLAT_DB / 2
         if wide and worse.high < 1.5 * better.low:
             return Found(reason=f"an error floor: it is still {better.value:.1e} at {good:g} dB")
-        growth, centre, reach = 4.0, 0.5, 1.0  # the next two points, in shares of the span
+        # the next two points, in shares of the span
+        growth = 4.0
+        centre = 0.5
+        reach = 1.0
         if shares:
-            share, ends = shares[0], sorted(shares[1:])
+            share = shares[0]
+            ends = sorted(shares[1:])
             values = [bad + share * span for share in shares]
             found = Found(values[0], min(values[1:]), max(values[1:]))
             tolerance = tolerance_at(problem, bad + share * span) / abs(span)
@@ -169,22 +180,29 @@ def _refine(problem: Problem, bad: float, good: float) -> Steps:
             growth = min(max(1.15 * needed / frames, 1.3), 6) if needed > frames else 1
             width = max(width / math.sqrt(growth), 2 * tolerance)
             if bent:
-                centre, reach = min(max(share, -1), 2), min(max(width, 0.25), 0.7)
+                centre = min(max(share, -1), 2)
+                reach = min(max(width, 0.25), 0.7)
             elif not (share - width / 2 > -0.2 and share + width / 2 < 1.2 and 3 * width >= 1):
-                centre, reach = min(max(share, -1), 2), min(max(2 * width, 0.25), 2)
+                centre = min(max(share, -1), 2)
+                reach = min(max(2 * width, 0.25), 2)
             elif not between or (growth == 1 and not near):
                 centre = share
         elif not better.value and worse.low > problem.target:  # a cliff
             if problem.whole and abs(span) <= 1 and better.high < problem.target:
                 return Found(good, good, good)
             if abs(span) > 2 * tolerance_at(problem, good):
-                growth, centre, reach = 2, 0.35, 0.7
+                growth = 2
+                centre = 0.35
+                reach = 0.7
             elif better.high < problem.target:
                 return Found((bad + good) / 2, min(bad, good), max(bad, good))
         elif better.value or not worse.value:  # too few errors to tell the slope
-            centre, reach = 0.5 + math.copysign(0.5, worse.value - problem.target), 2
+            centre = 0.5 + math.copysign(0.5, worse.value - problem.target)
+            reach = 2
         elif not problem.whole and better.high < problem.target:  # a cliff starts at the target
-            growth, centre, reach = 1.3, 0, 0.7
+            growth = 1.3
+            centre = 0
+            reach = 0.7
         if frames >= problem.most_frames and (centre, reach) == (0.5, 1):
             break
         frames = min(math.ceil(frames * growth), problem.most_frames)

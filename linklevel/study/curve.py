@@ -19,13 +19,12 @@ class Curve(NamedTuple):
     def requests(self, trial: Trial) -> list[Request]:
         """They end with a whole chunk, so that a longer run of a point reuses all of them."""
         experiments = [self.request.experiment.at(self.over, place) for place in trial.places]
-        frames, size = 0, experiments[0].sizes.batch
+        frames = 0
+        size = experiments[0].sizes.batch
         while frames < trial.frames:
             frames = chunk_end(frames, size)
-        frames, precision = (
-            min(frames, self.request.frames or frames),
-            _ROUGH if trial.rough else None,
-        )
+        frames = min(frames, self.request.frames or frames)
+        precision = _ROUGH if trial.rough else None
         return [
             replace(self.request, experiment=experiment, frames=frames, precision=precision)
             for experiment in experiments
@@ -33,7 +32,8 @@ class Curve(NamedTuple):
 
     @property
     def ladder(self) -> list[float]:
-        experiment, given = self.request.experiment, self.given
+        experiment = self.request.experiment
+        given = self.given
         if experiment.is_level(self.over):
             start = min(given, default=0.0)
             steps = [start + sign * step for step in _STEPS_DB for sign in (-1, 1)]

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from linklevel.study.columns import RATES, Row, chosen_in, is_rate, varying
 from linklevel.study.presentation import presentation_of
 
-WIDTH, _LONGEST = 100, 60
+WIDTH = 100
+_LONGEST = 60
 _FOUND = "required_db", "required_low_db", "required_high_db", "gain_low_db", "gain_high_db"
 _SPARED = "capacity", "frame_errors", "stopped", "frames", "ber_low", "ber_high"  # until it fits
 
@@ -45,7 +46,8 @@ def _redundant(rows: Sequence[Row], cells: dict[str, list[str]]) -> list[str]:
     def count(names: list[str]) -> int:
         return len(set(zip(*(cells[name] for name in names), strict=True)))
 
-    kept, apart = list(inputs), count(inputs)
+    kept = list(inputs)
+    apart = count(inputs)
     for name in reversed(sorted(inputs, key=lambda name: not name.endswith("_db"))):  # noqa: C413
         others = [other for other in kept if other != name]
         kept = others if name not in wanted and count(others) == apart else kept
@@ -75,7 +77,8 @@ def _cells(rows: Sequence[Row]) -> dict[str, list[str]]:
     shown = {looks.lead, *varying(rows, inputs), *looks.always_shown(rows), *chosen_in(rows)}
     if "over" not in rows[0]:
         shown.add(looks.level_of(rows))
-    hidden, outcome = looks.hidden(rows), (*looks.outcome, *_FOUND)
+    hidden = looks.hidden(rows)
+    outcome = (*looks.outcome, *_FOUND)
     if all(row.get("stopped") == "frames" for row in rows):
         hidden.add("stopped")
     names = [name for name in inputs if name in shown]
@@ -83,7 +86,8 @@ def _cells(rows: Sequence[Row]) -> dict[str, list[str]]:
     names += dict.fromkeys(n for row in rows for n in row if f"{n}_low" in row and n not in outcome)
     if "gain_low_db" in names:
         names.insert(names.index("gain_low_db"), "gain_db")
-    level, cells = looks.level_of(rows), {name: [name] for name in names}
+    level = looks.level_of(rows)
+    cells = {name: [name] for name in names}
     kept = {level, *looks.always_shown(rows)}
     for row in rows:
         unused = looks.unused([row], level) - kept

@@ -54,24 +54,28 @@ class Fingerprint:
 
     The user's own code counts with its bytecode, closures, defaults, and the globals that it names
     or modules that it imports; an installed library counts with its name and version. What cannot
-    be looked into gets a random digest, so that its counts are never reused, and `doubt` says why.
+    be looked into gets a random digest, so that its counts are never reused, and `caution` says why.
     """
 
     def __init__(self, builders: Mapping[str, Any], parts: Iterable[Any], origins: Origins) -> None:
         """`builders` go to the workers, and the digest is that of the `parts`."""
-        self._builders, self._origins = builders, origins
-        self._hash, self._seen = hashlib.sha256(), dict[int, tuple[int, Any]]()
-        self._own_modules: set[types.ModuleType] = set()
+        self._builders = builders
+        self._origins = origins
+        self._hash = hashlib.sha256()
+        self._seen = dict[int, tuple[int, Any]]()
+        self._user_modules: set[types.ModuleType] = set()
         self._imported: dict[str, types.ModuleType] = {}  # by the functions, as they run
-        self.doubt, self.words = "", set[str]()  # the names and texts in its code
+        # the names and texts in its code
+        self.caution = ""
+        self.words = set[str]()
         self.generators: list[Any] = []  # the random number generators that it keeps
         self._texts: set[str] = set()
         try:
             for part in parts:
                 self._add(part)
         except Exception as error:  # an object's __reduce__ can raise anything
-            self.doubt = f"a part of it cannot be compared ({error}): leave that out of it"
-        self.digest = uuid.uuid4().hex if self.doubt else self._hash.hexdigest()
+            self.caution = f"a part of it cannot be compared ({error}): leave that out of it"
+        self.digest = uuid.uuid4().hex if self.caution else self._hash.hexdigest()
 
     @property
     def may_seed(self) -> bool:
@@ -97,7 +101,7 @@ class Fingerprint:
     def pickled(self) -> bytes:
         """The user's own modules travel by value: a worker may lack them, or hold an old copy."""
         registered = cloudpickle.list_registry_pickle_by_value()
-        modules = [module for module in self._own_modules if module.__name__ not in registered]
+        modules = [module for module in self._user_modules if module.__name__ not in registered]
         try:
             for module in modules:
                 cloudpickle.register_pickle_by_value(module)
@@ -145,13 +149,13 @@ class Fingerprint:
             self.words.update(value.co_names, (c for c in value.co_consts if isinstance(c, str)))
             return value.co_code, value.co_consts, value.co_names, value.co_varnames
         if isinstance(value, types.ModuleType):
-            if self._is_own(value.__name__):
+            if self._is_users(value.__name__):
                 return [item for item in vars(value).items() if not item[0].startswith("__")]
             return *self._origins.release(value.__name__), *_compiled(value)
         if isinstance(value, types.FunctionType):
             return self._function_parts(value)
         if isinstance(value, type):
-            if self._is_own(value.__module__):
+            if self._is_users(value.__module__):
                 members = [item for item in vars(value).items() if item[0] not in _BOOKKEEPING]
                 return value.__qualname__, value.__bases__, members
             return value.__qualname__, *self._origins.release(value.__module__)
@@ -170,7 +174,7 @@ class Fingerprint:
         return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
     def _function_parts(self, function: types.FunctionType) -> Iterator[Any]:
-        users = self._is_own(function.__module__)
+        users = self._is_users(function.__module__)
         yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
         if users or "<locals>" in function.__qualname__:
             yield [cell.cell_contents for cell in function.__closure__ or ()]
@@ -184,20 +188,20 @@ class Fingerprint:
 
     def _imports(self, function: types.FunctionType) -> Iterator[Any]:
         if way := hidden_import(function.__code__):
-            self.doubt = f"it loads code through {way}: use an import statement"
+            self.caution = f"it loads code through {way}: use an import statement"
         for name in imported_by(function):
             if name.partition(".")[0] in _TRUSTED:
                 continue
             try:
                 module = importlib.import_module(name)
             except ImportError:
-                self.doubt = f"{name} cannot be imported until it runs: import it at the top"
+                self.caution = f"{name} cannot be imported until it runs: import it at the top"
                 continue
-            if self._is_own(name):
+            if self._is_users(name):
                 self._imported[name] = module
             yield module
 
-    def _is_own(self, name: str | None) -> bool:
+    def _is_users(self, name: str | None) -> bool:
         module = sys.modules.get(name or "")
         if module is None or name == "__main__":
             return True
@@ -208,7 +212,7 @@ class Fingerprint:
             return False
         if (path and not path.endswith(".py")) or all(map(_is_installed, places)):
             return False
-        self._own_modules.add(module)
+        self._user_modules.add(module)
         return True
 
 

@@ -20,7 +20,10 @@ from linklevel.study.tally import Tally
 from linklevel.warning import warn
 from linklevel.writing import make_folder, write_whole
 
-COUNTS, RESULTS, REQUIRED, EARLIER = "counts.jsonl", "results.csv", "required.csv", "earlier"
+COUNTS = "counts.jsonl"
+RESULTS = "results.csv"
+REQUIRED = "required.csv"
+EARLIER = "earlier"
 SUMMARIES = "summaries"
 _DERIVED = (
     RESULTS,
@@ -42,7 +45,9 @@ class Store:
         self, folder: Path, subject: Subject, journal: BinaryIO, search: str | None
     ) -> None:
         self.subject = subject
-        self.folder, self._journal, self._search = folder, journal, search
+        self.folder = folder
+        self._journal = journal
+        self._search = search
         self._records: list[Record] = []
         self._ranks: dict[Any, list[tuple[str, Any]]] = {}  # by which a search sorts its points
         self._keys: set[str] = set()  # whose counts have been read
@@ -51,7 +56,8 @@ class Store:
 
     def begin(self, records: list[Record], listed: bool = True) -> Counts:
         """Set aside the files of another study, and read what these points can reuse."""
-        first, keys = not self._keys, {record.key for record in records} - self._keys
+        first = not self._keys
+        keys = {record.key for record in records} - self._keys
         self._keys |= keys
         if first and not self._continues(records):
             _set_aside(self.folder)
@@ -88,7 +94,8 @@ class Store:
 
         A longer run carries on from the last whole chunk, so that is kept beside a shorter one.
         """
-        record, end = state.record, state.tally.frames
+        record = state.record
+        end = state.tally.frames
         path = self.folder / SUMMARIES / f"{record.key}-{end}.jsonl"
         if path.exists() and read_journal(path, self.subject, [record.key])[0]:
             self._lasting |= {path} if state.stopped else set()
@@ -101,7 +108,8 @@ class Store:
             self._lasting |= {path, self._passing.get(record.key, path)}
         elif state.stopped:
             self._lasting.add(path)
-        before, self._passing[record.key] = self._passing.get(record.key), path
+        before = self._passing.get(record.key)
+        self._passing[record.key] = path
         if before and before not in self._lasting:
             before.unlink(missing_ok=True)
 
@@ -155,7 +163,8 @@ def load(folder: str | os.PathLike[str], subjects: Sequence[Subject]) -> Results
     """The results of the study in a folder, without simulating. Unfinished points say so."""
     path = Path(folder)
     index = _index_of(path, subjects)
-    subject, keys = index.subject, {record.key for record in index.records}
+    subject = index.subject
+    keys = {record.key for record in index.records}
     home = path.resolve().parent.parent if path.resolve().parent.name == EARLIER else path
     counts = path / COUNTS if (path / COUNTS).exists() else home / COUNTS
     known = _read_counts(counts, subject, keys)[0] if counts.exists() else {}

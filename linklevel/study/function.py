@@ -38,7 +38,9 @@ _BATCH = Option(240, Number(1, 10**6, whole=True), "frames that the experiment g
 
 
 class Functions(Subject):
-    name, presentation, code_keys = "function", PLAIN, ("experiment",)
+    name = "function"
+    presentation = PLAIN
+    code_keys = ("experiment",)
     options: ClassVar[Mapping[str, Option]] = {"batch_size": _BATCH}
 
     def experiment(self, settings: Table, parameters: Table, options: Table) -> "Function":
@@ -125,7 +127,8 @@ class Function(Experiment):
 
 class _Session(Session):
     def __init__(self, stored: bool, checks_seeding: bool = True) -> None:
-        self._stored, self._fingerprints = stored, dict[int, Fingerprint]()
+        self._stored = stored
+        self._fingerprints = dict[int, Fingerprint]()
         self._checks_left = _SEEDING_CHECKS if checks_seeding else 0
 
     def prepared(self, requests: list[Request]) -> list["_Point"]:
@@ -155,15 +158,17 @@ class _Session(Session):
         if id(function) not in self._fingerprints:
             builders = {"experiment": {"experiment": function}}
             found = self._fingerprints[id(function)] = Fingerprint(builders, [function], Origins())
-            if found.doubt and self._stored:
-                warn(f"the counts of your experiment will not be reused, since {found.doubt}")
+            if found.caution and self._stored:
+                warn(f"the counts of your experiment will not be reused, since {found.caution}")
         return self._fingerprints[id(function)]
 
 
 class _Point(Point):
     def __init__(self, request: Request, experiment: Function, fingerprint: Fingerprint) -> None:
-        self._experiment, self.fingerprint = experiment, fingerprint
-        (flows, trial), parameters = experiment.trial, dict(experiment.values)
+        self._experiment = experiment
+        self.fingerprint = fingerprint
+        flows, trial = experiment.trial
+        parameters = dict(experiment.values)
         identity = {"experiment": fingerprint.digest, "trial": trial, "flows": flows}
         identity |= {"parameters": as_equal(parameters)}
         name = getattr(experiment.function, "__name__", type(experiment.function).__name__)
@@ -200,7 +205,10 @@ class _Task(Task):
     stop: int
 
     def counts(self) -> Counts:
-        record, function, imported, batches = self.record, self.code, {}, []
+        record = self.record
+        function = self.code
+        imported = {}
+        batches = []
         if isinstance(function, bytes):
             builders, imported = pickle.loads(function)
             function = builders["experiment"]["experiment"]

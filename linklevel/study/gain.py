@@ -29,14 +29,16 @@ def crossing_between(
 ) -> Crossing | None:
     """None while the rates do not tell a slope, or lie on one side of the target."""
     step = 1 if rates[0].value > rates[1].value else -1
-    (bad, good), (worse, better) = places[::step], rates[::step]
+    bad, good = places[::step]
+    worse, better = rates[::step]
     if not (shares := shares_to(target, worse, better)) or not 0 <= shares[0] <= 1:
         return None
     values = [bad + share * (good - bad) for share in shares]
     slope = math.log(worse.value / better.value) / (good - bad)
     moves = dict.fromkeys(errors[0], 0.0)
     for chunks, weight in zip(errors[::step], (1 - shares[0], shares[0]), strict=True):
-        total, frames = sum(chunks.values()), max(chunks)[1]
+        total = sum(chunks.values())
+        frames = max(chunks)[1]
         for (start, end), tally in chunks.items():
             move = weight * (tally / total - (end - start) / frames) / slope
             moves[start, end] = moves.get((start, end), 0.0) + move
@@ -50,6 +52,7 @@ def gain_of(first: Crossing, other: Crossing, tolerance: float) -> Found:
     sizes = [end - start for start, end in chunks]
     samples = max(sum(sizes) ** 2 / sum(size**2 for size in sizes), 2)  # the chunks are unequal
     half = float(stdtrit(samples - 1, 0.975)) * math.sqrt(variance * samples / (samples - 1))
-    gain, half = first.found.value - other.found.value, half + _CURVATURE * tolerance
+    gain = first.found.value - other.found.value
+    half = half + _CURVATURE * tolerance
     gain = -gain if first.rises else gain
     return Found(gain, gain - half, gain + half)

@@ -13,7 +13,8 @@ _LOADERS = {"import_module", "reload", "run_module", "run_path", "spec_from_file
 
 def imported_by(function: types.FunctionType) -> list[str]:
     """The full names in its import statements, with the packages above them."""
-    names, package = dict[str, None](), function.__globals__.get("__package__")
+    names = dict[str, None]()
+    package = function.__globals__.get("__package__")
     for code in _nested(function.__code__):
         steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
         for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):

@@ -38,7 +38,8 @@ def share_interval(
     events: Events, tally: Tally, rate: str, weighted: bool, fades: bool
 ) -> tuple[float, float]:
     """Clopper and Pearson's interval; for frames that have weights, one like the BER's."""
-    count, frames = events.total, tally.frames
+    count = events.total
+    frames = tally.frames
     if weighted:
         unseen = tally.vouched.get(rate, fades / (1 + count) ** 2) if count else 1
         return _of_events(events, tally, max(events.most * (1 if tally.groups else 2), unseen), 1)
@@ -83,7 +84,8 @@ def waste(tally: Tally) -> tuple[float, float, float]:
         share, low, high = np.mean([waste(tally.of_flow(name)) for name in tally.flows], axis=0)
         return float(share), float(low), float(high)
     counts = np.reshape(tally.repeats, (2, -1))
-    used, right = np.arange(1, counts.shape[1] + 1), np.array([[1], [0]])
+    used = np.arange(1, counts.shape[1] + 1)
+    right = np.array([[1], [0]])
     total = transmissions(tally) * tally.frames
     share = float((counts * (used - right)).sum() / total)
     variance = ((counts * (used - right - share * used) ** 2).sum() + 0.25) / total**2

@@ -25,7 +25,9 @@ def read_journal(
     path: Path, subject: Subject, keys: Collection[str], check_all: bool = True
 ) -> tuple[Counts, int, int]:
     """The sound records of these points, the end of the last whole line, and the damaged lines."""
-    known, end, damaged = {}, 0, 0
+    known = {}
+    end = 0
+    damaged = 0
     with path.open("rb") as journal:
         for line in journal:
             if not line.endswith(b"\n"):

@@ -11,7 +11,8 @@ from filelock import FileLock, SoftFileLock, Timeout
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Where the file system has no flock, the lock is the existence of a file."""
-    lock, advice = FileLock(folder / ".lock", timeout=0), ""
+    lock = FileLock(folder / ".lock", timeout=0)
+    advice = ""
     if not _has_flock(folder):
         lock = SoftFileLock(folder / ".running", timeout=0.2)
         advice = f'. If that run was killed, delete "{lock.lock_file}"'

@@ -12,7 +12,8 @@ _POINTS_PER_TASK = 32  # enough to make a shared draw cheap, few enough to keep 
 
 class Plan:
     def __init__(self, subject: Subject, points: list[Point], known: Counts) -> None:
-        self._known, self._summarised = known, set[Chunk]()
+        self._known = known
+        self._summarised = set[Chunk]()
         self.states = [Progress(subject, point.record).advance(known) for point in points]
         pairs = zip(points, self.states, strict=True)
         if outdated := {p.record.key for p, state in pairs if subject.is_outdated(p, state.tally)}:
@@ -37,7 +38,8 @@ class Plan:
         moved = []
         for key, _, _ in counts:
             for state in (states := self._by_key[key]):
-                before, frames = _settled(state), state.tally.frames
+                before = _settled(state)
+                frames = state.tally.frames
                 self.frames_settled += _settled(state.advance(self._known)) - before
                 if state.record.measures and state.tally.frames > frames:
                     moved.append(state)
@@ -63,7 +65,8 @@ class Plan:
     def tasks(self, remote: bool) -> Iterator[Task]:
         for group in self._groups.values():
             group.sort(key=lambda entry: entry[0].rank)
-            start, size = 0, group[0][0].record.batch_size
+            start = 0
+            size = group[0][0].record.batch_size
             while live := [
                 (p, state) for p, state in group if not state.stopped and start < p.record.frames
             ]:

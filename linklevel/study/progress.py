@@ -25,12 +25,15 @@ def chunk_end(start: int, batch_size: int) -> int:
 
 class Progress:
     def __init__(self, subject: Subject, record: Record) -> None:
-        self.subject, self.record, self.tally = subject, record, subject.tally()
+        self.subject = subject
+        self.record = record
+        self.tally = subject.tally()
         self.stopped: str | None = None
 
     def advance(self, known: Mapping[Chunk, Tally]) -> "Progress":
         """Add the chunks that come next and are known, until the point stops."""
-        record, trial = self.record, copy(self)
+        record = self.record
+        trial = copy(self)
         while not trial.stopped:
             start = trial.tally.frames
             end = min(chunk_end(start, record.batch_size), record.frames)
@@ -44,7 +47,8 @@ class Progress:
             elif end == record.frames:
                 trial.stopped = "frames"
             if self.is_whole(trial.tally):
-                self.tally, self.stopped = trial.tally, trial.stopped
+                self.tally = trial.tally
+                self.stopped = trial.stopped
         return self
 
     def is_whole(self, tally: Tally) -> bool:

@@ -19,7 +19,9 @@ def repeats_itself(
 ) -> bool:
     """Run two batches, and return whether they have the same noise."""
     frames = min(batch_size, _MOST_FRAMES)
-    outputs, errors, global_states = [], [], []
+    outputs = []
+    errors = []
+    global_states = []
     is_ours_used = False
 
     def recorded(batch: Frames) -> Any:

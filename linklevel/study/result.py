@@ -54,7 +54,8 @@ class Result(dict[str, Any]):
         for name in ("label", looks.code, "seed", "reason", "over"):
             if self.get(name) not in ("", 1, None):
                 shown[name] = self[name]
-        parts, hidden = [f"{name}={value!r}" for name, value in shown.items()], looks.hidden([self])
+        parts = [f"{name}={value!r}" for name, value in shown.items()]
+        hidden = looks.hidden([self])
         for name in list(self)[list(self).index("seed") :]:
             bounds = (looks.column_of(name, self) or Column()).bounds
             if bounds and self[name] is not None and name not in hidden:
@@ -95,19 +96,19 @@ class Results(list[Result]):
 
 
 def result_of(progress: Progress, version: str = VERSION) -> Result:
-    subject, record = progress.subject, progress.record
+    subject = progress.subject
+    record = progress.record
     ending = {"stopped": progress.stopped or "interrupted", "version": version}
     result = presented(subject.row(record, progress.tally) | ending, subject.presentation)
-    result._tally, result._key = progress.tally, record.key
+    result._tally = progress.tally
+    result._key = record.key
     return result
 
 
 def as_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
     """Floats keep every digit. Text that a spreadsheet would run as a formula gets a leading '."""
-    columns, looks = (
-        list(dict.fromkeys(name for row in rows for name in row)),
-        presentation_of(rows),
-    )
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    looks = presentation_of(rows)
     inputs = set(PLAIN.inputs_of(list({tuple(row): row for row in rows}.values())))
     # What only some rows have still stands on its side of the label.
     columns.sort(key=lambda name: name not in inputs)

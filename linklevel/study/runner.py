@@ -28,7 +28,8 @@ _BATCHES_WORTH_A_POOL = 100  # less work is over before the workers have started
 class _Bar(tqdm):  # type: ignore[misc]
     """tqdm's own lock would fix the start method of the caller's `multiprocessing`."""
 
-    _lock, monitor_interval = threading.RLock(), 0
+    _lock = threading.RLock()
+    monitor_interval = 0
 
 
 class Runner(ExitStack):
@@ -52,16 +53,17 @@ class Runner(ExitStack):
         memory_gb = None if memory_gb is None else MEMORY("memory_gb", memory_gb)
         if workers and scheduler is not None:
             raise ValueError("workers counts local processes, so it cannot go with a scheduler")
-        self._out, self._scheduler, self._progress, self._search = out, scheduler, progress, search
+        self._out = out
+        self._scheduler = scheduler
+        self._progress = progress
+        self._search = search
         self.store: Store | None = None
         self._client: Any = None
         self._bar: Any = None
         self._known: Counts = {}
         self._warm: set[Hashable] = set()  # the sets of kernels that workers have been given
-        self._subject, self._session = (
-            subject,
-            subject.session(out is not None, memory_gb, bool(search)),
-        )
+        self._subject = subject
+        self._session = subject.session(out is not None, memory_gb, bool(search))
 
     def run(self, requests: list[Request], listed: bool = True) -> list[Result | ImpossibleError]:
         """For each request its result, or why it cannot exist. At first, one of them must.

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from linklevel.study.best_of import Contest, Variants, names_among
+from linklevel.study.best_of import BestOfSearch, Variants, names_among
 from linklevel.study.columns import CHANNEL_GAIN, GAIN, sort_key
 from linklevel.study.crossing import Found, Problem, Rate, Trial, crossing, tolerance_at
 from linklevel.study.curve import Curve
@@ -16,7 +16,7 @@ from linklevel.study.gain import LEAST_BATCHES, REACH, Chunks, crossing_between,
 from linklevel.study.result import Result, Results, presented
 from linklevel.study.runner import Folder, Runner
 from linklevel.study.subject import Request, Subject, Table
-from linklevel.study.target import SHARE, WORST, Aim, flow_among
+from linklevel.study.target import SHARE, WORST, Target, flow_among
 from linklevel.values import Number, Switch
 from linklevel.version import VERSION
 from linklevel.warning import warn
@@ -46,27 +46,32 @@ class Search:
         given = [name for name, target in targets.items() if target is not None]
         if len(given) != 1:
             raise ValueError("give one target: ber or fer, or outage or throughput_share")
-        (self.rate,), self._gain = given, Switch()("gain", gain)
+        (self.rate,) = given
+        self._gain = Switch()("gain", gain)
         most = {"ber": 0.499, SHARE: 1 - 1e-9}.get(self.rate, 0.999)
         self.target = Number(1e-15, most)(self.rate, targets[self.rate])
         self._aim = 1 - self.target if self.rate == SHARE else self.target
         self._tolerance = Number(1e-6, 100, optional=True)("tolerance_db", tolerance)
-        self._subject, curves = subject, dict[str, Curve]()
+        self._subject = subject
+        curves = dict[str, Curve]()
         for request in requests:
             experiment, name = request.experiment.searched(over, self.rate, tables)
             identity = experiment.inputs(name), request.label, request.seed, experiment.code
             curve = Curve(replace(request, experiment=experiment), name, [])
-            curve, value = curves.setdefault(repr(identity), curve), experiment.value_of(name)
+            curve = curves.setdefault(repr(identity), curve)
+            value = experiment.value_of(name)
             named = name in experiment.parameters or any(name in table for table in tables)
             if value is not None and named:
                 curve.given.append(value)
-        self._best_of, self._variants = names_among(best_of, tables), variants or Variants()
+        self._best_of = names_among(best_of, tables)
+        self._variants = variants or Variants()
         self._fields = self._rivals(list(curves.values()))
-        self._curves, self._ties = [field[0] for field in self._fields], dict[int, str]()
+        self._curves = [field[0] for field in self._fields]
+        self._ties = dict[int, str]()
         fields = [[curve.request.experiment for curve in field] for field in self._fields]
         overs = {curve.over for curve in self._curves}
         self._costs = {name: subject.costs(fields, self._best_of, name) for name in overs}
-        self._watched = Aim(self.rate, "" if flow is None else self._flow(flow))
+        self._watched = Target(self.rate, "" if flow is None else self._flow(flow))
         self._problems = [self._problem(curve) for curve in self._curves]
         if self._gain:
             self._check_gain()
@@ -118,7 +123,8 @@ class Search:
     def _rivals(self, curves: list[Curve]) -> list[list[Curve]]:
         if not self._best_of:
             return [[curve] for curve in curves]
-        fields, looks = dict[str, list[Curve]](), self._subject.presentation
+        fields = dict[str, list[Curve]]()
+        looks = self._subject.presentation
         for curve in curves:
             request, over, _ = curve
             if over in self._best_of:
@@ -141,7 +147,7 @@ class Search:
     def _choose(self, runner: Runner) -> None:
         """Each curve becomes the winner among its rivals."""
         contests = {
-            n: Contest(
+            n: BestOfSearch(
                 field,
                 self._best_of,
                 self._variants,
@@ -152,7 +158,7 @@ class Search:
             for n, field in enumerate(self._fields)
             if field[1:] or self._variants.values
         }
-        wanted = {n: next(contest) for n, contest in contests.items()}
+        wanted = {n: next(best_of_search) for n, best_of_search in contests.items()}
         while wanted:
             arrived = iter(runner.run([r for some in wanted.values() for r in some], listed=False))
             for n, requests in list(wanted.items()):
@@ -170,7 +176,8 @@ class Search:
 
     def _crossings(self, runner: Runner) -> Ends:
         searches = [crossing(problem) for problem in self._problems]
-        trials, ends = dict(enumerate(map(next, searches))), Ends()
+        trials = dict(enumerate(map(next, searches)))
+        ends = Ends()
         while trials:
             requests = [r for n, trial in trials.items() for r in self._curves[n].requests(trial)]
             arrived = iter(runner.run(requests))
@@ -240,14 +247,17 @@ class Search:
 
     def _gains(self, runner: Runner, ends: Ends) -> dict[int, Found]:
         """The crossings in `ends` become those that the gains are the differences of."""
-        curves, problems = self._curves, self._problems
+        curves = self._curves
+        problems = self._problems
         live = [n for n in range(len(curves)) if ends[n][1].value is not None]
         if live[:1] != [0]:
             return {}
-        places, most = {}, max(problem.most_frames for problem in problems)
+        places = {}
+        most = max(problem.most_frames for problem in problems)
         tolerance = tolerance_at(problems[0], ends[0][1].value or 0)
         for n in live:
-            value, (first, *_, last) = ends[n][1].value or 0, problems[n].ladder
+            value = ends[n][1].value or 0
+            first, *_, last = problems[n].ladder
             near = (value + side * REACH * tolerance for side in (-1, 1))
             places[n] = [round(min(max(place, first), last), 6) for place in near]
         frames = max(
@@ -259,7 +269,8 @@ class Search:
         )
         for _ in range(_MOST_GAIN_ROUNDS):
             trials = (curves[n].requests(Trial(places[n], min(frames, most))) for n in live)
-            results, crossings = iter(runner.run([r for pair in trials for r in pair])), {}
+            results = iter(runner.run([r for pair in trials for r in pair]))
+            crossings = {}
             for n in live:
                 pair = [
                     r
@@ -302,7 +313,8 @@ class Search:
         return hashlib.sha256(repr((question, overs)).encode()).hexdigest()[:24]
 
     def _problem(self, curve: Curve) -> Problem:
-        (request, over, given), ladder = curve, []
+        request, over, given = curve
+        ladder = []
         experiment = request.experiment
         for value in sorted(set(curve.ladder)):
             with suppress(ValueError):
@@ -330,8 +342,10 @@ class Search:
     def _row(
         self, curve: Curve, last: Result | None, found: Found, gain: Found, ties: str
     ) -> Result:
-        (request, over, _), looks = curve, self._subject.presentation
-        inputs, gains = request.experiment.inputs(over), {}
+        request, over, _ = curve
+        looks = self._subject.presentation
+        inputs = request.experiment.inputs(over)
+        gains = {}
         inputs |= {name: None for name in inputs if last and last.get(name, 0) is None}
         if self._gain:
             gains = dict(zip((GAIN, "gain_low_db", "gain_high_db"), gain, strict=False))

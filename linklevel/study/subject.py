@@ -246,9 +246,11 @@ class Subject(ABC):
 
     def rate(self, record: Record, tally: Any, name: str) -> tuple[float, float, float]:
         """The BER or the FER, and its interval. Those of a flow have its name behind theirs."""
-        (rate, _, flow), bits = name.partition("_"), record.information_bits
+        rate, _, flow = name.partition("_")
+        bits = record.information_bits
         if flow:
-            tally, bits = tally.of_flow(flow), record.flows[flow]
+            tally = tally.of_flow(flow)
+            bits = record.flows[flow]
         if rate == "ber":
             return tally.errors / (tally.frames * bits), *ber_interval(tally, bits)
         if len(tally.flows) > 1:

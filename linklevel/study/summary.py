@@ -27,7 +27,8 @@ class Summary:
         """Frames that are not independent count `together`, as one sample."""
         sizes = np.rint(np.log(np.where(values == 0, 1, np.abs(values))) / _STEP) + _OFFSET
         bins, places = np.unique((np.sign(values) * sizes).astype(int), return_inverse=True)
-        w, v = weights, weights * values
+        w = weights
+        v = weights * values
         w, v = (w.sum(keepdims=True), v.sum(keepdims=True)) if together else (w, v)
         return cls(
             len(values),
@@ -51,7 +52,8 @@ class Summary:
         """Student's 95% interval of the mean. One sample tells nothing of the spread."""
         if samples < 2:
             return None, None
-        (weight, _, squares, cross, second), mean = self.sums, self.mean
+        weight, _, squares, cross, second = self.sums
+        mean = self.mean
         spread = max(second - 2 * mean * cross + mean**2 * squares, 0) * samples / (samples - 1)
         half = float(stdtrit(samples - 1, 0.975)) * math.sqrt(spread) / weight
         return mean - half, mean + half
@@ -60,7 +62,8 @@ class Summary:
         """Rising values, the share of the frames at or below each, and the share at or above."""
         bins, weights = np.array(sorted(self.bins.items())).T
         values = np.sign(bins) * np.exp((np.abs(bins) - _OFFSET) * _STEP * (bins != 0))
-        values[[0, -1]], shares = (self.least, self.most), weights / weights.sum()
+        values[[0, -1]] = (self.least, self.most)
+        shares = weights / weights.sum()
         return values, shares.cumsum(), shares[::-1].cumsum()[::-1]
 
     def quantile(self, probability: Reals) -> Reals:

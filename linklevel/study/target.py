@@ -21,7 +21,7 @@ def flow_among(typed: Any, flows: list[str], others: tuple[str, ...] = (WORST,))
 
 
 @dataclass(frozen=True)
-class Aim:
+class Target:
     """A point with a single flow answers with that, whichever is asked for."""
 
     rate: str
@@ -57,5 +57,6 @@ def _wasted(whole: Tally, part: Tally) -> float:
     """As if the share were a mean over the frames, which to first order it is."""
     if whole.flows:
         return fmean(_wasted(whole.of_flow(name), part.of_flow(name)) for name in whole.flows)
-    share, weight = waste(whole)[0], transmissions(part) / transmissions(whole)
+    share = waste(whole)[0]
+    weight = transmissions(part) / transmissions(whole)
     return part.frames * (share + weight * (waste(part)[0] - share))

@@ -75,14 +75,16 @@ def in_pool(
 
 
 def on_dask(tasks: Iterator[Task], client: Any) -> Iterator[Counts]:
-    threads, checked = 0, -float("inf")
+    threads = 0
+    checked = -float("inf")
 
     def count_threads() -> int:
         nonlocal threads, checked
         if client.status != "running":
             raise CancelledError
         if time.monotonic() - checked > 1:  # workers come and go
-            threads, checked = sum(client.nthreads().values()), time.monotonic()
+            threads = sum(client.nthreads().values())
+            checked = time.monotonic()
         return max(threads, 1)
 
     from distributed import KilledWorker
@@ -130,7 +132,8 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     said = False  # in this process
 
     def __init__(self, report: Callable[[int], object]) -> None:
-        self._report, self._done = report, 0
+        self._report = report
+        self._done = 0
 
     def on_start(self, started: Any) -> None:
         if _is_ours(started) and not _Announcer.said:

@@ -15,15 +15,16 @@ BITS = 100
 
 def experiment(batch: Any) -> dict[str, Any]:
     """The channel draws from numpy's global generator, which is seeded for each batch."""
-    trellis, modem = Trellis(np.array([2]), np.array([[0o5, 0o7]])), QAMModem(4)
+    trellis = Trellis(np.array([2]), np.array([[0o5, 0o7]]))
+    modem = QAMModem(4)
     channel = SISOFlatChannel(None, (1 + 0j, 0j))
     channel.set_SNR_dB(batch.parameters["snr_db"], Es=modem.Es)
     sent = batch.generator.integers(0, 2, (batch.frames, BITS))
     coded = [conv_encode(bits, trellis) for bits in sent]
-    heard = [modem.demodulate(channel.propagate(modem.modulate(word)), "hard") for word in coded]
+    received = [modem.demodulate(channel.propagate(modem.modulate(word)), "hard") for word in coded]
     # The decoder writes into its input.
-    decoded = [viterbi_decode(word.copy(), trellis)[:BITS] for word in heard]
-    return {"raw": (coded, heard), "decoded": (sent, decoded)}
+    decoded = [viterbi_decode(word.copy(), trellis)[:BITS] for word in received]
+    return {"raw": (coded, received), "decoded": (sent, decoded)}
 
 
 def closed_form(snr_db: Any) -> Any:
@@ -35,7 +36,8 @@ if __name__ == "__main__":
     study = ll.Study(experiment=experiment, parameters={"snr_db": "0:1:6"}, frames=480)
     print(results := study.run("results/commpy_chain"))
     figure = ll.plot(results, y="ber_decoded", title="A chain of CommPy's")
-    axes, levels = figure.axes[0], np.linspace(0, 6)
+    axes = figure.axes[0]
+    levels = np.linspace(0, 6)
     axes.plot(*([row[name] for row in results] for name in ("snr_db", "ber_raw")), "s")
     axes.plot(levels, closed_form(levels), "k:")
     axes.set(ylabel="BER", ylim=(None, 0.3))

@@ -47,7 +47,8 @@ if __name__ == "__main__":
     study = ll.Study(experiment=experiment, parameters={"snr_db": "0:5:30"}, precision=0.05)
     print(results := study.run("results/two_way_relay"))
     figure = ll.plot(results, y="ber_a", title="A two-way relay with network coding")
-    axes, levels = figure.axes[0], np.linspace(0, 30)
+    axes = figure.axes[0]
+    levels = np.linspace(0, 30)
     axes.legend(
         [axes.lines[0], *axes.plot(levels, closed_form(levels), "k:")], ["flow a", "closed form"]
     )

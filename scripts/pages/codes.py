@@ -38,7 +38,8 @@ def families() -> None:
         study(name, fer=1e-2, over="ebn0_db", tolerance_db=db)
         for name, db in (("families", 0.15), ("families_awgn", 0.07))
     )
-    figure, table = Figure((10, 6), layout="constrained"), dict[str, list[str]]()
+    figure = Figure((10, 6), layout="constrained")
+    table = dict[str, list[str]]()
     grid = figure.subplots(2, 2, sharey=True, sharex="col")
     for panels, bits in zip(grid, (256, 2048), strict=True):
         cases: list[Any] = [("AWGN", panels[0], "k", "D", where(plain, block_length=bits // 2))] + [
@@ -81,7 +82,8 @@ def families() -> None:
 
 
 def exact() -> None:
-    found, rows = study("exact", fer=0.02, over="snr_db", tolerance_db=0.04), []
+    found = study("exact", fer=0.02, over="snr_db", tolerance_db=0.04)
+    rows = []
     for fast, slow in zip(found[::2], found[1::2], strict=True):
         links = {
             row.decoding: replace(link_of(row), snr_db=fast.required_db) for row in (fast, slow)

@@ -12,7 +12,8 @@ from linklevel.plots.style import COLOURS
 from linklevel.study.result import as_csv
 
 ROOT = Path(__file__).resolve().parents[2]
-FIGURES, WORK = ROOT / "figures", ROOT / "results" / "figures"
+FIGURES = ROOT / "figures"
+WORK = ROOT / "results" / "figures"
 X = "ebn0_relay_db"
 COLOUR = dict(zip(LABELS.usual_values("chain"), COLOURS, strict=True))
 

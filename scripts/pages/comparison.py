@@ -29,7 +29,8 @@ def coded_depth() -> None:
 
 
 def relay_position() -> None:
-    results, figure = study("relay_position"), Figure((10, 4.4), layout="constrained")
+    results = study("relay_position")
+    figure = Figure((10, 4.4), layout="constrained")
     for axes, y in zip(figure.subplots(1, 2), ("ber", "throughput"), strict=True):
         ll.plot(results, x="relay_position", y=y, ax=axes)
         axes.grid(color="0.85")
@@ -39,7 +40,8 @@ def relay_position() -> None:
 
 
 def interleavers() -> None:
-    results, rows = study("interleavers"), []
+    results = study("interleavers")
+    rows = []
     for first in where(results, interleaver="random"):
         curve = where(results, chain=first["chain"], criterion=first["criterion"])
         default, balanced, none, *others = (row["ber"] for row in curve)
@@ -78,7 +80,8 @@ def sc_or_ofdm() -> None:
 
 
 def codes() -> None:
-    coded, uncoded = study("codes", fer=1e-2), study("uncoded", ber=1e-3)
+    coded = study("codes", fer=1e-2)
+    uncoded = study("uncoded", ber=1e-3)
     columns = {
         f"`{code}`, {length}": where(coded, code=code, block_length=length)
         for length in (64, 512)

@@ -11,7 +11,8 @@ import linklevel as ll
 from linklevel.plots.figure import save
 from pages.common import FIGURES, WORK, fill_in, markdown, study
 
-ESTIMATORS, SEEDS = ("count", "conditional", "importance"), 20
+ESTIMATORS = ("count", "conditional", "importance")
+SEEDS = 20
 
 
 def rayleigh_ber(ebn0_db: Any, antennas: int) -> Any:

@@ -8,7 +8,8 @@ def nr_tests() -> None:
     limits = [
         link.snr_db for link in ll.Study.from_file(ROOT / "scripts/studies/nr_tests.toml").links
     ]
-    found, cells = study("nr_tests", throughput_share=0.7, tolerance_db=0.3), {}
+    found = study("nr_tests", throughput_share=0.7, tolerance_db=0.3)
+    cells = {}
     for row, limit in zip(found, limits, strict=True):
         width = f"{row.resource_blocks} at {row.tone_spacing_khz:g} kHz"
         name = f"`{row.chain}`", width, str(row.streams), f"{row.mcs}, `{row.channel}`"

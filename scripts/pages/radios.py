@@ -15,7 +15,8 @@ WAYS = {"ideal": "told", "pilots": "tracked", "none": "untracked"}
 
 
 def oscillators() -> None:
-    found, figure = study("oscillators", **AIM), Figure((10, 3.8), layout="constrained")
+    found = study("oscillators", **AIM)
+    figure = Figure((10, 3.8), layout="constrained")
     cases = [(ghz, way) for ghz in (30, 70) for way in WAYS]
     for axes, modulation in zip(figure.subplots(1, 2), ("16qam", "64qam"), strict=True):
         for side, (chain, colour) in zip((-0.2, 0.2), CHAINS.items(), strict=True):
@@ -23,7 +24,8 @@ def oscillators() -> None:
             levels = [
                 where(rows, carrier_ghz=g, phase_tracking=w)[0]["required_db"] for g, w in cases
             ]
-            places, heights = [n + side for n in range(len(cases))], [db or 0 for db in levels]
+            places = [n + side for n in range(len(cases))]
+            heights = [db or 0 for db in levels]
             bars = axes.bar(
                 places, heights, 0.4, color=colour, label=LABELS.describe("chain", chain)
             )
@@ -36,7 +38,8 @@ def oscillators() -> None:
 
 
 def converters() -> None:
-    found, figure = study("converters", **AIM), Figure((6.4, 4), layout="constrained")
+    found = study("converters", **AIM)
+    figure = Figure((6.4, 4), layout="constrained")
     axes = figure.subplots()
     for chain, colour in CHAINS.items():
         for mcs, line, name in ((6, "o-", "QPSK"), (16, "s--", "16-QAM")):

@@ -28,7 +28,8 @@ def told_all_other_symbols(batch: ll.Batch) -> Any:
 
 
 def receivers() -> None:
-    results, swap = study("receivers"), {"detector": told_all_other_symbols}
+    results = study("receivers")
+    swap = {"detector": told_all_other_symbols}
     file = ROOT / "scripts/studies/receivers.toml"
     genie = ll.Study.from_file(file, equalizer="mmse", iterations=4, swap=swap)
     bounds: Any = genie.run(WORK / "bounds")
@@ -59,7 +60,8 @@ def receivers() -> None:
 
 def coded(bits: int, *schemes: tuple[str, str]) -> list[Any]:
     """For each modulation and code. The loop of `ofdm-turbo` also runs around OTFS and AFDM."""
-    file, rows = ROOT / "scripts/studies/doppler_coded.toml", list[Any]()
+    file = ROOT / "scripts/studies/doppler_coded.toml"
+    rows = list[Any]()
     for n, (modulation, code) in enumerate(schemes):
         for name, pair in {"": None, "otfs-turbo": OTFS, "afdm-turbo": AFDM}.items():
             changes: dict[str, Any] = {"modulation": modulation, "code": code}
@@ -77,7 +79,8 @@ def doppler() -> None:
     low = coded(2, ("16qam", "ldpc-1/2"), ("8psk", "ldpc-2/3"))
     high = coded(3, ("16qam", "ldpc-3/4"), ("64qam", "ldpc-1/2"))
     (FIGURES / "doppler_coded.csv").write_bytes(as_csv(low + high))
-    figure, table = Figure((12, 4.4), layout="constrained"), dict[str, list[str]]()
+    figure = Figure((12, 4.4), layout="constrained")
+    table = dict[str, list[str]]()
     panels = {
         "Uncoded QPSK, for a BER of 1e-3": uncoded,
         "LDPC, 2 bits a tone, for an FER of 5%": low,
@@ -108,7 +111,8 @@ def doppler() -> None:
 
 
 def pilots() -> None:
-    results, rows = study("doppler_pilots"), list[list[str]]()
+    results = study("doppler_pilots")
+    rows = list[list[str]]()
     for estimator, knowledge in (("perfect", "Known channel"), ("lmmse", "Pilots")):
         for across, way in ((False, "tone by tone"), (True, "`across_tones`")):
             found = where(results, channel_estimator=estimator, across_tones=across)

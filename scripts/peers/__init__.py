@@ -22,7 +22,8 @@ def require(module: str, package: str) -> Any:
 def compiled(source: str, library: str | None, package: str) -> Any:
     """The function `decode` of one of the C or C++ files beside this one."""
     with tempfile.TemporaryDirectory() as folder:
-        built, path = f"{folder}/peer.so", Path(__file__).with_name(source)
+        built = f"{folder}/peer.so"
+        path = Path(__file__).with_name(source)
         compiler = "c++" if path.suffix == ".cpp" else "cc"
         command = [compiler, "-O3", "-march=native", "-shared", "-fPIC", str(path), "-o", built]
         try:

@@ -37,7 +37,8 @@ def compare_ldpc(frames: int, rounds: int) -> None:
 
 def _received(coded: Any, ebn0_db: float) -> Any:
     """The float64 LLRs of BPSK at rate 1/2, stored frame after frame."""
-    variance, sent = 10 ** (-ebn0_db / 10), 1.0 - 2.0 * np.ascontiguousarray(coded)
+    variance = 10 ** (-ebn0_db / 10)
+    sent = 1.0 - 2.0 * np.ascontiguousarray(coded)
     return 2 / variance * np.random.default_rng(2).normal(sent, np.sqrt(variance))
 
 

@@ -23,7 +23,8 @@ _ONE_HOP: dict[str, Any] = {"relay": "none", "precoding": "naive", "arithmetic":
 def compare_across(frames: int, rounds: int) -> None:
     print("across_tones: one hop, 256 tones, 16 taps, doppler = 0.3, 20 dB")
     settings = _ONE_HOP | {"antennas": "1x1", "streams": 1, "chain": "ofdm", "snr_db": 20}
-    link, seen = ll.Link(**settings, block_length=256, doppler=0.3, across_tones=True), []
+    link = ll.Link(**settings, block_length=256, doppler=0.3, across_tones=True)
+    seen = []
 
     def look(batch: ll.Batch) -> Any:
         def detect(tones: Any) -> Any:
@@ -33,13 +34,15 @@ def compare_across(frames: int, rounds: int) -> None:
         return detect
 
     ll.trace(link, few := min(frames, 32), swap={"detector": look})
-    (matrix, heard), unit = seen[0], np.eye(256, dtype=np.complex64)
+    matrix, received = seen[0]
+    unit = np.eye(256, dtype=np.complex64)
     adjoint = matrix.conj().swapaxes(1, 2)
-    system, given = adjoint @ matrix + unit, adjoint @ heard
+    system = adjoint @ matrix + unit
+    given = adjoint @ received
     works: dict[str, Work] = {
         "ours": (partial(ll.simulate, link, frames, workers=1), frames),
         "solve": (lambda: np.linalg.solve(system, given), few),
-        "both": (lambda: np.linalg.solve(adjoint @ matrix + unit, adjoint @ heard), few),
+        "both": (lambda: np.linalg.solve(adjoint @ matrix + unit, adjoint @ received), few),
     }
     times = seconds_each(works, rounds)
     report("numpy's dense solve", times["solve"] / times["ours"], "times our link's time")
@@ -49,16 +52,19 @@ def compare_across(frames: int, rounds: int) -> None:
 def compare_propagation(frames: int, rounds: int) -> None:
     """Both go from the same tones and channels to LLRs."""
     print("ep: OFDM, 4x4, 16-QAM, 20 dB")
-    generator, points = np.random.default_rng(1), nr_points(4)  # which are Sionna's too
+    # which are Sionna's too
+    generator = np.random.default_rng(1)
+    points = nr_points(4)
 
     def gaussians(*shape: int) -> Any:
         parts = generator.normal(0, 0.5**0.5, (*shape, 64, frames, 2)).astype(np.float32)
         return frames_first(parts.view(np.complex64)[..., 0])
 
-    bits, channel = generator.integers(0, 2, (frames, 1024), np.uint8), 5 * gaussians(4, 4)
+    bits = generator.integers(0, 2, (frames, 1024), np.uint8)
+    channel = 5 * gaussians(4, 4)
     tones = apply(channel, blocks.Mapper(points, 4, np.complex64)(bits)) + gaussians(4)
     csi = blocks.Csi(channel, np.eye(4, dtype=np.complex64)[None, :, :, None])
-    spreading = Spreading("tone", tones=64)
+    spreading = Spreading("tone", subcarriers=64)
 
     def ours(passes: int) -> Any:
         equalizer, covariance = filter_of(csi)
@@ -68,10 +74,10 @@ def compare_propagation(frames: int, rounds: int) -> None:
         return blocks.Demapper(points, mse)(symbols)
 
     vectors = (np.moveaxis(x, -1, 1).reshape(frames * 64, *x.shape[1:-1]) for x in (channel, tones))
-    matrices, heard = map(np.ascontiguousarray, vectors)
+    matrices, received = map(np.ascontiguousarray, vectors)
     for passes in (4, 10):
         try:
-            theirs = sionna_link.propagation(matrices, heard, passes)
+            theirs = sionna_link.propagation(matrices, received, passes)
         except Unavailable as reason:
             print(f"  Sionna: skipped, {reason}")
             return

@@ -13,11 +13,15 @@ from blocks.kernels.simd import SHORT_LANES
 from peers import Unavailable, compiled, require
 
 Timed = Callable[[], Any]
-CRC, CRC_BITS = 0x1800063, 24  # CRC24B of TS 38.212
+# CRC24B of TS 38.212
+CRC = 0x1800063
+CRC_BITS = 24
 _SIMD_KINDS = (
     (6, 4) if SHORT_LANES > 16 else (4,)
 )  # srsRAN's layered 8-bit decoders, for AVX-512 and for AVX2
-_SCALE, _DAMPING = 2.0, 0.85  # of its LLRs and its min-sum: the best for it among those tried
+# of its LLRs and its min-sum: the best for it among those tried
+_SCALE = 2.0
+_DAMPING = 0.85
 
 
 def with_crc(bits: Any) -> Any:
@@ -36,9 +40,11 @@ def _srsran(llrs: Any, k: int, iterations: int) -> Timed:
     except (KeyError, OSError):
         raise Unavailable("it needs SRSRAN_LIBRARY, a shared build of srsRAN_4G's PHY") from None
     words, n = llrs.shape
-    graph, size = base_graph(k, n), graph_of(k, n).lifting
+    graph = base_graph(k, n)
+    size = graph_of(k, n).lifting
     message, columns = (22 * size, 66) if graph == 1 else (10 * size, 50)
-    decoder, crc = ctypes.create_string_buffer(4096), ctypes.create_string_buffer(4096)
+    decoder = ctypes.create_string_buffer(4096)
+    crc = ctypes.create_string_buffer(4096)
     choices = (
         struct.pack("iiHfI", kind, graph - 1, size, _DAMPING, iterations) for kind in _SIMD_KINDS
     )
@@ -47,16 +53,16 @@ def _srsran(llrs: Any, k: int, iterations: int) -> Timed:
     library.srsran_crc_init(crc, CRC, CRC_BITS)
 
     # Its buffer holds the filling zeros too, as certain.
-    soft, first = np.zeros((words, columns * size), np.int8), k - 2 * size
+    soft = np.zeros((words, columns * size), np.int8)
+    first = k - 2 * size
     given = np.clip(np.rint(_SCALE * llrs), -63, 63)
     soft[:, : n + message - k] = np.insert(given, [first] * (message - k), 127, axis=1)
-    bits, loop = np.empty((words, message), np.uint8), compiled("srsran.c", None, "gcc")
+    bits = np.empty((words, message), np.uint8)
+    loop = compiled("srsran.c", None, "gcc")
 
     def run() -> Any:
-        one, sizes = (
-            library.srsran_ldpc_decoder_decode_crc_c,
-            (*soft.shape, message, n + message - k),
-        )
+        one = library.srsran_ldpc_decoder_decode_crc_c
+        sizes = (*soft.shape, message, n + message - k)
         loop(one, decoder, crc, soft.ctypes, bits.ctypes, *sizes)
         return bits[:, :k]
 
@@ -64,7 +70,8 @@ def _srsran(llrs: Any, k: int, iterations: int) -> Timed:
 
 
 def _sionna(llrs: Any, k: int, iterations: int) -> Timed:
-    ldpc, torch = require("sionna.phy.fec.ldpc", "sionna-no-rt"), require("torch", "torch")
+    ldpc = require("sionna.phy.fec.ldpc", "sionna-no-rt")
+    torch = require("torch", "torch")
     torch.set_num_threads(1)
     decoder = ldpc.LDPC5GDecoder(ldpc.LDPC5GEncoder(k, llrs.shape[1]), num_iter=iterations)
     logits = torch.tensor(-llrs, dtype=torch.float32)

@@ -43,10 +43,8 @@ def compare(frames: int, rounds: int) -> None:
 
 def _one(path: Path, iterations: int, ebn0_db: float, frames: int, rounds: int) -> None:
     code = blocks.ParityCheckCode(path, iterations)
-    words, esn0_db = (
-        -(-frames * 2048 // code.n // 64) * 64,
-        ebn0_db + 10 * np.log10(code.k / code.n),
-    )
+    words = -(-frames * 2048 // code.n // 64) * 64
+    esn0_db = ebn0_db + 10 * np.log10(code.k / code.n)
     bits = np.random.default_rng(1).integers(0, 2, (words, code.k), np.uint8)
     llrs = received(code.encoder(bits), esn0_db)
     works: dict[str, Work] = {}

@@ -19,7 +19,8 @@ from blocks.kernels.simd import REGISTER
 from peers import Unavailable
 from peers.timing import Work, report, seconds_each
 
-_BITS, _ITERATIONS = 8448, 6
+_BITS = 8448
+_ITERATIONS = 6
 SLOT: dict[str, Any] = {"standard": "nr", "resource_blocks": 273, "tone_spacing_khz": 30, "mcs": 16}
 SLOT |= {"chain": "ofdm", "relay": "none", "precoding": "naive", "antennas": "1x2", "streams": 1}
 SLOT |= {"channel": "tdlc300", "snr_db": 20, "decoder_iterations": 10, "arithmetic": "single"}
@@ -47,10 +48,8 @@ def _run(program: str, words: str) -> tuple[str, float]:
 def _decoders(rounds: int) -> None:
     """Both get random signs, so that every word takes all iterations."""
     kind = {64: "avx512", 32: "avx2"}.get(REGISTER, "generic")
-    command, times = (
-        f"-T {kind} -L 384 -I {_ITERATIONS} -R 100",
-        defaultdict[Any, list[float]](list),
-    )
+    command = f"-T {kind} -L 384 -I {_ITERATIONS} -R 100"
+    times = defaultdict[Any, list[float]](list)
     lengths = 24 * 384, 66 * 384
     for _ in range(rounds):
         text, _ = _run("ldpc_decoder_benchmark", command)
@@ -75,8 +74,10 @@ def _decoders(rounds: int) -> None:
 
 def _slots(slots: int, rounds: int) -> None:
     print("A slot of 273 resource blocks, 1x2, MCS 16, TDL-C, 20 dB")
-    words, link = "-C TDLC -F rayleigh -B 273 -m 16 -P 2 -S 20 -R", ll.Link(**SLOT)
-    work, times = partial(ll.simulate, link, slots, workers=1), list[tuple[float, float]]()
+    words = "-C TDLC -F rayleigh -B 273 -m 16 -P 2 -S 20 -R"
+    link = ll.Link(**SLOT)
+    work = partial(ll.simulate, link, slots, workers=1)
+    times = list[tuple[float, float]]()
     for _ in range(rounds):
         (_, set_up), (text, whole) = (
             _run("pxsch_bler_test", f"{words} {n}") for n in (1, slots + 1)

@@ -69,7 +69,8 @@ def _one(
     for name, (seconds, lost) in runs.items():
         line(name, seconds, lost)
     try:
-        torch, few = require("torch", "torch"), bits[: max(frames // 100, 4)]
+        torch = require("torch", "torch")
+        few = bits[: max(frames // 100, 4)]
         torch.set_num_threads(1)
         encode, decode = sionna(encoder.k, encoder.n)
         coded = encode(torch.tensor(few, dtype=torch.float32)).numpy()
@@ -89,7 +90,8 @@ def in_turns(
     works: dict[str, Work], options: dict[str, str], esn0_db: float, frames: int, rounds: int
 ) -> tuple[dict[str, float], dict[str, Any]]:
     """The medians of our seconds, and of what `aff3ct` gives under each of these options."""
-    ours, theirs = [], []
+    ours = []
+    theirs = []
     try:
         for _ in range(rounds):
             theirs.append([aff3ct(words, esn0_db, frames) for words in options.values()])
@@ -114,7 +116,8 @@ def aff3ct(words: str, esn0_db: float, frames: int) -> tuple[float, float]:
     times = [line for line in lines if line[1:3] == ["decode_siho", "*"]]
     if not (counts and times):
         raise Unavailable(f"it gave no result: {done.stderr.strip()[-200:]}")
-    sent, lost = int(counts[0][2]), int(counts[0][4])
+    sent = int(counts[0][2])
+    lost = int(counts[0][4])
     return int(times[0][3]) * float(times[0][9]) * 1e-6 / sent, lost / sent
 
 

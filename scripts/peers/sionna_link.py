@@ -9,14 +9,18 @@ from peers import require
 
 def one_hop(coded: bool, frames: int) -> Callable[[], float]:
     """A call that simulates the frames and returns their BER."""
-    phy, torch = require("sionna.phy", "sionna-no-rt"), require("torch", "torch")
+    phy = require("sionna.phy", "sionna-no-rt")
+    torch = require("torch", "torch")
     torch.set_num_threads(1)
-    source, mapper = phy.mapping.BinarySource(), phy.mapping.Mapper("qam", 2)
+    source = phy.mapping.BinarySource()
+    mapper = phy.mapping.Mapper("qam", 2)
     demapper = phy.mapping.Demapper("maxlog", "qam", 2)
     encoder = phy.fec.conv.ConvEncoder(gen_poly=("1011011", "1111001"), terminate=True)
     decoder = phy.fec.conv.ViterbiDecoder(encoder=encoder)
-    channel, order = phy.channel.ApplyFlatFadingChannel(), torch.randperm(256)
-    amplitudes, noise = torch.sqrt(torch.exp(-torch.arange(16) / 2) / 2), 0.1
+    channel = phy.channel.ApplyFlatFadingChannel()
+    order = torch.randperm(256)
+    amplitudes = torch.sqrt(torch.exp(-torch.arange(16) / 2) / 2)
+    noise = 0.1
     covariance = noise * torch.eye(2, dtype=torch.complex64)
 
     def run() -> float:
@@ -33,30 +37,36 @@ def one_hop(coded: bool, frames: int) -> Callable[[], float]:
     return run
 
 
-def propagation(channel: Any, heard: Any, passes: int) -> Callable[[], Any]:
+def propagation(channel: Any, received: Any, passes: int) -> Callable[[], Any]:
     """Its `EPDetector` for 16-QAM in noise of power 1, as a call that returns the bits' logits."""
-    phy, torch = require("sionna.phy", "sionna-no-rt"), require("torch", "torch")
+    phy = require("sionna.phy", "sionna-no-rt")
+    torch = require("torch", "torch")
     torch.set_num_threads(1)
     vectors, antennas, _ = channel.shape
     noise = torch.eye(antennas, dtype=torch.complex64).expand(vectors, antennas, antennas)
-    given = torch.from_numpy(heard), torch.from_numpy(channel), noise
+    given = torch.from_numpy(received), torch.from_numpy(channel), noise
     return partial(phy.mimo.EPDetector("bit", 4, l=passes), *given)
 
 
 def slot(domain: str, frames: int) -> Callable[[], float]:
     """The same for a PUSCH slot: 25 resource blocks, 1x2, MCS 16, TDLC300 at 100 Hz and 12 dB."""
-    phy, torch = require("sionna.phy", "sionna-no-rt"), require("torch", "torch")
+    phy = require("sionna.phy", "sionna-no-rt")
+    torch = require("torch", "torch")
     torch.set_num_threads(1)
     config = phy.nr.PUSCHConfig()
-    config.carrier.n_size_grid, config.tb.mcs_index, config.dmrs.additional_position = 25, 16, 1
+    config.carrier.n_size_grid = 25
+    config.tb.mcs_index = 16
+    config.dmrs.additional_position = 1
     transmitter = phy.nr.PUSCHTransmitter(config, output_domain=domain)
-    grid, speed = transmitter.resource_grid, 100 * 3e8 / 3.5e9
+    grid = transmitter.resource_grid
+    speed = 100 * 3e8 / 3.5e9
     model = phy.channel.tr38901.TDL("C300", 300e-9, 3.5e9, min_speed=speed, num_rx_ant=2)
     if domain == "time":
         channel = phy.channel.TimeChannel(model, grid.bandwidth, grid.num_time_samples)
         receiver = phy.nr.PUSCHReceiver(transmitter, input_domain="time", l_min=channel.l_min)
     else:
-        channel, receiver = phy.channel.OFDMChannel(model, grid), phy.nr.PUSCHReceiver(transmitter)
+        channel = phy.channel.OFDMChannel(model, grid)
+        receiver = phy.nr.PUSCHReceiver(transmitter)
 
     def run() -> float:
         sent, bits = transmitter(frames)

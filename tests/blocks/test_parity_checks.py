@@ -64,6 +64,7 @@ def test_the_message_comes_first_where_the_last_columns_allow_it():
 def test_a_matrix_with_more_columns_than_one_trial_takes_and_singular_last_ones():
     rng, columns = np.random.default_rng(1), np.arange(9000).repeat(3)
     matrix = scipy.sparse.csr_array((np.ones(27000), (rng.permutation(27000) // 6, columns)))
+    matrix.sum_duplicates()
     matrix.data %= 2
     code = ParityCheckCode(matrix)
     bits = rng.integers(0, 2, (8, code.k))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import blocks
 from blocks.kernels import algebra, fft
 from blocks.kernels.fft import dft
-from tests.support import by_tone, gaussian, hermitian
+from tests.support import by_subcarrier, gaussian, hermitian
 
 small, seeds = st.integers(1, 4), st.integers(0, 2**32)
 frames, lengths = st.integers(1, 19), st.integers(1, 23)
@@ -57,12 +57,14 @@ def test_tone_algebra_matches_numpy(frames, rows, inner, columns, seed):
     left, right = gaussian(rng, frames, rows, inner, 5), gaussian(rng, 1, inner, columns, 1)
     diagonal = rng.random((frames, inner, 5))
     got = algebra.compose(left, diagonal, algebra.adjoint(right))
-    np.testing.assert_allclose(by_tone(got), by_tone(left * diagonal[:, None]) @ by_tone(right))
     np.testing.assert_allclose(
-        by_tone(algebra.product(left, right)), by_tone(left) @ by_tone(right)
+        by_subcarrier(got), by_subcarrier(left * diagonal[:, None]) @ by_subcarrier(right)
     )
-    positive = by_tone(left) @ hermitian(by_tone(left)) + np.eye(rows)
-    got = by_tone(algebra.inverse(np.moveaxis(positive, 1, 3)))
+    np.testing.assert_allclose(
+        by_subcarrier(algebra.product(left, right)), by_subcarrier(left) @ by_subcarrier(right)
+    )
+    positive = by_subcarrier(left) @ hermitian(by_subcarrier(left)) + np.eye(rows)
+    got = by_subcarrier(algebra.inverse(np.moveaxis(positive, 1, 3)))
     np.testing.assert_allclose(got, np.linalg.inv(positive), atol=1e-12)
 
 

@@ -174,13 +174,13 @@ def test_swapping_any_name_for_its_default_changes_nothing(drawn, data):
     except ValueError:
         assume(False)
     network = link.network
-    hooks = [f"{node.name}_design" for node in network.senders]
+    hooks = [f"{node.name}_design" for node in network.transmitters]
     others = [*link.chains.stages, *{f"{hop.kind}_taps": 0 for hop in network.hops.values()}]
     others += ["waveform"] if link.chain == "ofdm" else []
     others += ["selection"] if network.candidates else []
     choices = [[name] for name in hooks] + [hooks + others]
-    ears = [hop for hop, *_ in link.network.receptions.values()]
-    choices += [[hop.block(name) for hop in ears] for name in ("detector", "csi")]
+    receiver_names = [hop for hop, *_ in link.network.receptions.values()]
+    choices += [[hop.block(name) for hop in receiver_names] for name in ("detector", "csi")]
     choices += [["allocation"]] if link.precoding != "naive" else []
     plain = ll.simulate(link, 24)
     for names in choices:

@@ -380,8 +380,8 @@ def test_a_rising_sweep_has_its_carrier_in_the_middle(first, is_rising, tones, t
     ("profile(0 0.31 1.09 2.51 / 0 -1 -10 -20)", "microseconds"),
     ("profile(0 310 1090 / 1 0.8 0.1)", "look linear"),
 ])  # fmt: skip
-def test_an_implausible_profile_warns(profile, doubt):
-    with pytest.warns(UserWarning, match=doubt):
+def test_an_implausible_profile_warns(profile, caution):
+    with pytest.warns(UserWarning, match=caution):
         simulate(1, channel=profile, tone_spacing_khz=15, fft_size=128)
 
 

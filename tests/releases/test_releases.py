@@ -7,6 +7,7 @@ import sys
 from operator import attrgetter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import blocks
@@ -168,6 +169,7 @@ def test_a_block_that_holds_ours_keeps_its_digest():
 @pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.parametrize("is_rounded_otherwise", [False, True])
 def test_stored_swaps_are_reused(release, is_rounded_otherwise, tmp_path, monkeypatch):
+    monkeypatch.setattr(np, "__version__", "2.4.6")  # It is part of the keys that were stored.
     if is_rounded_otherwise:  # The hash of the trial's bytes then matches no stored key.
         trial = LinkPoint.code_trial
         monkeypatch.setattr(LinkPoint, "code_trial", lambda p: trial(p)._replace(older_key=""))

@@ -39,7 +39,8 @@ class Reading(NamedTuple):
         def parsed(name: str, parse: Callable[[str, Any], Any]) -> Any:
             return None if flags.get(name) is None else parse(name, flags[name])
 
-        unit, gains = parsed("delay_unit", units.DELAY_UNITS), parsed("gains", units.GAINS)
+        unit = parsed("delay_unit", units.DELAY_UNITS)
+        gains = parsed("gains", units.GAINS)
         chosen = parsed("tones", tones.ranges_of)
         if unit and not delays:
             raise ValueError("delay_unit is that of delays: name their array")
@@ -66,7 +67,8 @@ def converted(entries: Entries, reading: Reading) -> tuple[Hops, list[str]]:
         raise ValueError("give at most three arrays, and one array of delays or one for each")
     if len(phases) not in (0, len(arrays)):
         raise ValueError("give one array of phases for each array of magnitudes")
-    hops, notes = Hops(), []
+    hops = Hops()
+    notes = []
     for n, (hop, name) in enumerate(zip(ARRAY_NAMES, arrays, strict=False)):
         beside = (given[n % len(given)] if given else None for given in (delays, phases))
         taps, done = _taps(entries, name, reading, *beside)
@@ -95,14 +97,16 @@ def _taps(
     array, done = _gains(entries, name, reading.gains, phases)
     array = layouts.fitted(name, array, reading.axes, entries[name].origin)
     array, axes = layouts.whole_numbers(name, array, reading.axes)
-    taps, in_db = layouts.ordered(array, axes), reading.gains not in (None, "linear")
+    taps = layouts.ordered(array, axes)
+    in_db = reading.gains not in (None, "linear")
     if reading.tones:
         array = taps = tones.without_others(taps, reading.tones)
     gaps = np.isnan(taps)
     if delays:
         seconds, unit = units.seconds(entries, delays, reading.delay_unit, reading.rate)
         seconds = layouts.ordered(layouts.spread_over(delays, seconds, array.shape, axes), axes)
-        gaps, done = gaps | ~np.isfinite(seconds), done + unit
+        gaps = gaps | ~np.isfinite(seconds)
+        done = done + unit
     # Without delays or dB, NaN is padding only at the end of responses shorter than the longest.
     padding = (np.diff(gaps * 1, axis=3) >= 0).all() and not gaps[..., -1].all()
     if gaps.all() or "tones" in axes or not (delays or in_db or padding):
@@ -134,7 +138,8 @@ def _taps(
 
 
 def _gains(entries: Entries, name: str, scale: str | None, phases: str | None) -> layouts.Converted:
-    array, done = units.amplitudes(entries, name, scale), list[str]()
+    array = units.amplitudes(entries, name, scale)
+    done = list[str]()
     if whole := entries[name].half_of:
         done.append(f"THAT IS ONLY HALF OF EACH NUMBER, and {whole} has both parts")
     if phases:
@@ -151,7 +156,8 @@ def _gains(entries: Entries, name: str, scale: str | None, phases: str | None) -
 
 def _second_hop(first: Samples) -> tuple[Samples, str]:
     """Half the draws apart, since neighbouring draws of a measurement are alike."""
-    draws, square = len(first), first.shape[1] == first.shape[2]
+    draws = len(first)
+    square = first.shape[1] == first.shape[2]
     second = np.roll(first if square else first.swapaxes(1, 2), -(draws // 2), axis=0)
     how = f"frame n has draw n on the first hop, and draw n + {draws // 2} on the second"
     how = how if draws > 1 else "both have its one draw"

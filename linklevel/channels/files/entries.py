@@ -82,7 +82,9 @@ def refuse_gaps(name: str, gaps: Array) -> None:
 
 def pairs_among(names: Collection[str]) -> dict[str, tuple[str, str]]:
     """The names that differ only as `real` does from `imag`, under what they have in common."""
-    typed, pairs, used = {name.lower(): name for name in names}, {}, set[str]()
+    typed = {name.lower(): name for name in names}
+    pairs = {}
+    used = set[str]()
     for real, imaginary in _SPELLINGS:
         for lower, name in typed.items():
             for found in re.finditer(real, lower):

@@ -52,7 +52,8 @@ def import_channel(
 
     Returns G, H and any F, each (draws, receive, transmit, taps).
     """
-    path, target = Path(file).expanduser(), None if out is None else Path(out).expanduser()
+    path = Path(file).expanduser()
+    target = None if out is None else Path(out).expanduser()
     if target and target.suffix.lower() != ".npz":
         raise ValueError(f'out = "{target}" must end in .npz')
     if target and target.exists() and path.exists() and target.samefile(path):
@@ -72,7 +73,7 @@ def import_channel(
     named = {ARRAY_NAMES[hop]: taps for hop, taps in hops.items()}
     if target:
         data = io.BytesIO()
-        np.savez(data, allow_pickle=False, **named)
+        np.savez(data, **named)  # type: ignore[arg-type]
         with zipfile.ZipFile(data, "a") as archive:
             archive.comment = native.IMPORTED
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -115,7 +116,8 @@ def _contents(file: str, entries: Entries) -> str:
 
 
 def _usage(hops: Hops, target: Path | None) -> str:
-    prefix, antennas = max(taps.shape[3] for taps in hops.values()) - 1, native.antennas_of(hops)
+    prefix = max(taps.shape[3] for taps in hops.values()) - 1
+    antennas = native.antennas_of(hops)
     words = ["linklevel", "run", "--channel", str(target), "--antennas", antennas]
     words += (["--streams", "1"] if "1" in antennas else []) + (
         ["--prefix", str(prefix)] if prefix > 16 else []

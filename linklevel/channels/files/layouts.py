@@ -73,7 +73,8 @@ def from_paths(gains: Array, seconds: Reals, rate: float | None, coherent: bool)
     alive = gains != 0
     first = np.min(seconds, axis=(1, 2, 3), where=alive, initial=seconds.max(), keepdims=True)
     lags = np.where(alive, np.rint((seconds - first) * (rate or 1)), 0)
-    length, at = lags.max() + 1, f" at {rate:g} Hz" if rate else ""
+    length = lags.max() + 1
+    at = f" at {rate:g} Hz" if rate else ""
     if length > MAX_BLOCK_LENGTH or length * gains[..., 0].size > MAX_VALUES:
         raise ValueError(
             f"its paths span {length:.6g} samples{at}: are the delays in seconds? --delay-unit "

@@ -65,12 +65,14 @@ def says_channel(entries: Entries, name: str) -> bool:
 
 def domain_of(entries: Entries, name: str) -> str | None:
     """Whether it is said to hold taps or tones."""
-    words, shape = _stems(entries, name), entries[name].shape
+    words = _stems(entries, name)
+    shape = entries[name].shape
     swept = any(
         FREQUENCY_NAME.search(other) and other != name and 1 < math.prod(entry.shape) in shape
         for other, entry in entries.items()
     )
-    in_time, on_tones = bool(words & _IN_TIME), bool(swept or words & _ON_TONES)
+    in_time = bool(words & _IN_TIME)
+    on_tones = bool(swept or words & _ON_TONES)
     return None if in_time == on_tones else "taps" if in_time else "tones"
 
 

@@ -108,7 +108,8 @@ def _shapes(hops: Hops) -> str:
 def _load(
     setting: str, file: str, version: object, wanted: tuple[Wanted, ...], normalize: bool
 ) -> ChannelFile:
-    path, what = Path(file).expanduser(), f'{setting} = "{file}"'
+    path = Path(file).expanduser()
+    what = f'{setting} = "{file}"'
     entries = entries_in(path)
     try:
         names = {file.hop: _array_for(file, entries, setting != "channel") for file in wanted}
@@ -132,14 +133,15 @@ def _load(
         digest.update(taps.data)
     recorded = {hop: Recorded.of(taps) for hop, taps in hops.items()}
 
-    doubts, first = [], wanted[0].hop
+    cautions = []
+    first = wanted[0].hop
     by_array = {names[hop]: facts for hop, facts in recorded.items()}
     if not _is_imported(path) and (signs := list(_signs(entries, by_array))):
-        doubts.append(f"{what} may be misread: {'; '.join(signs)}. {_WAY_OUT}")
+        cautions.append(f"{what} may be misread: {'; '.join(signs)}. {_WAY_OUT}")
     levels = {hop: mean_power_db(taps) for hop, taps in hops.items()}
     lively = (db for hop, db in levels.items() if db > -np.inf and hop != "direct_hop")
     if abs(level := max(lively, key=abs, default=0)) > FAR_DB:
-        doubts.append(
+        cautions.append(
             f"{what} has a mean power of {level:+.1f} dB, which adds to the Eb/N0: "
             f"set {setting.removesuffix('channel')}normalize_channel = true, unless you mean that"
         )
@@ -150,7 +152,7 @@ def _load(
         f"{max(taps.shape[3] for taps in hops.values())} tap(s), mean power "
         f"{', '.join(f'{db:+.1f}' for db in levels.values())} dB."
     )
-    return ChannelFile(setting, recorded, digest.hexdigest(), summary, tuple(doubts))
+    return ChannelFile(setting, recorded, digest.hexdigest(), summary, tuple(cautions))
 
 
 def _array_for(wanted: Wanted, entries: Entries, alone: bool) -> str:

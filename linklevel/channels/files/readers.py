@@ -46,7 +46,8 @@ def reading(what: str, way_out: str = "") -> Iterator[None]:
 def entries_in(path: Path, nested: bool = False) -> Entries:
     """With `nested`, also the fields of MATLAB's structs, and pairs of real and imaginary parts."""
     path.stat()
-    entries, suffix = Entries(), path.suffix.lower()
+    entries = Entries()
+    suffix = path.suffix.lower()
     if suffix in _TEXT:
         return columns_in(path)
     if re.fullmatch(r"\.s\d+p|\.ts", suffix):
@@ -70,7 +71,8 @@ def entries_in(path: Path, nested: bool = False) -> Entries:
 def _touchstone(path: Path) -> Entries:
     from skrf.io.touchstone import Touchstone  # not its Network, which would unpickle the file
 
-    entries, (hertz, matrices) = Entries(), Touchstone(str(path)).get_sparameter_arrays()
+    entries = Entries()
+    hertz, matrices = Touchstone(str(path)).get_sparameter_arrays()
     entries["frequency"] = held(hertz, "Touchstone", "hz")
     for into, out_of in np.ndindex(matrices.shape[1:]):
         entries[f"s{into + 1}{'_' if max(matrices.shape[1:]) > 9 else ''}{out_of + 1}"] = held(
@@ -109,8 +111,10 @@ def _hdf5(path: Path) -> dict[str, Entry]:
                 raise ValueError("it must be a full numeric array")
             array = np.asarray(node[()])
         if array.dtype.names == ("real", "imag"):
-            parts, array = array, np.empty(array.shape, np.complex128)
-            array.real, array.imag = parts["real"], parts["imag"]
+            parts = array
+            array = np.empty(array.shape, np.complex128)
+            array.real = parts["real"]
+            array.imag = parts["imag"]
         return array.T if reverse else array
 
     def note(name: str, node: Any) -> None:

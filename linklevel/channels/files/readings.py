@@ -19,7 +19,8 @@ from linklevel.values import MAX_ANTENNAS
 MOST_OFFERS = 6
 _MOST_TRIED = 40
 _GATHERED = 0.3  # power that fills this share of the taps, or less, looks like a channel's
-_USUAL_PREFIX, _USUAL_RATE = 16, 1e8
+_USUAL_PREFIX = 16
+_USUAL_RATE = 1e8
 Flags = dict[str, str]
 Option = tuple[float, Flags]  # how odd it is, and the flags that it takes
 
@@ -34,7 +35,9 @@ def offers_of(entries: Entries, chosen: list[str]) -> tuple[list[Offer], bool]:
     chosen = list(dict.fromkeys(entries[n].half_of or n for n in chosen if n in entries))
     named = chosen or names.our_arrays(entries)
     groups = [named] if named else [[name] for name in names.possible_channels(entries)]
-    options, causes, offers = list[Option](), list[str](), list[Offer]()
+    options = list[Option]()
+    causes = list[str]()
+    offers = list[Offer]()
     for rank, group in enumerate(groups[:_MOST_TRIED]):
         try:
             found = list(_options(entries, group[0], trusted=bool(named)))
@@ -59,7 +62,8 @@ def offers_of(entries: Entries, chosen: list[str]) -> tuple[list[Offer], bool]:
 
 def _options(entries: Entries, name: str, trusted: bool) -> Iterator[Option]:
     """One whose oddness is below 0 rests on names and units alone."""
-    array, flags = numbers_in(entries, name, gaps=True), Flags()
+    array = numbers_in(entries, name, gaps=True)
+    flags = Flags()
     if scale := units.suspected_of(entries, name):
         flags["gains"] = scale
     if phases := names.phases_beside(entries, name):
@@ -105,7 +109,8 @@ def _layouts(entries: Entries, name: str, shape: tuple[int, ...]) -> list[tuple[
     long = [axis for axis, length in enumerate(shape) if length > 1] or [len(shape) - 1]
     if len(long) == 1:
         return [(0, ["taps" if axis in long else "draws" for axis in range(len(shape) or 1)])]
-    told, layouts = _antenna_axes(entries, name), []
+    told = _antenna_axes(entries, name)
+    layouts = []
     for taps in long:
         short = [a for a in range(len(shape)) if a != taps and shape[a] <= MAX_ANTENNAS]
         short = [axis for axis in short if axis in long or len(shape) - len(long) == 1]
@@ -141,11 +146,9 @@ def _antenna_axes(entries: Entries, name: str) -> tuple[int, int] | None:
 
 def _domains(entries: Entries, name: str, values: Array, trusted: bool) -> list[Option]:
     """Whether the last axis holds taps or tones, of which some may be junk."""
-    said, real, count = (
-        names.domain_of(entries, name),
-        not np.iscomplexobj(values),
-        values.shape[-1],
-    )
+    said = names.domain_of(entries, name)
+    real = not np.iscomplexobj(values)
+    count = values.shape[-1]
     rows = values.reshape(-1, count)
     rows = rows[:: -(-len(rows) // 256)] / (np.abs(rows).max() or 1)
     if said and values.size == count and (said == "taps" or not real):
@@ -154,7 +157,8 @@ def _domains(entries: Entries, name: str, values: Array, trusted: bool) -> list[
     if not real or trusted or _spread(rows) < 0.5:
         options.append((_spread(rows) + 0.4 * real + 0.5 * (said == "tones"), {"domain": "taps"}))
     if not real and count >= 8:
-        odd, used = 0.5 * (said == "taps"), _smooth_tones(rows)
+        odd = 0.5 * (said == "taps")
+        used = _smooth_tones(rows)
         if len(used) < count:
             kept = np.fft.ifft(rows * np.isin(np.arange(count), used))
             options.append(
@@ -175,13 +179,15 @@ def _spread(rows: Array) -> float:
 
 def _smooth_tones(rows: Array) -> Array:
     """Those that have the level of the tones which are much like their neighbours."""
-    levels, count = power(rows).mean(axis=0), rows.shape[1]
+    levels = power(rows).mean(axis=0)
+    count = rows.shape[1]
     turn = np.sum(rows[:, 1:] * rows[:, :-1].conj() / (levels[1:] + levels[:-1] + 1e-300))
     steps = power(rows[:, 1:] - np.exp(1j * np.angle(turn)) * rows[:, :-1]).mean(axis=0)
     smooth = _in_runs(np.append(steps < 0.3 * levels[1:], False), 8)
     if smooth.sum() < count / 4:
         return np.arange(count)
-    reach, typical = 30 if len(rows) > 3 else 3000, np.median(levels[smooth])
+    reach = 30 if len(rows) > 3 else 3000
+    typical = np.median(levels[smooth])
     used = _in_runs((levels > typical / reach) & (levels < 10 * typical), 4)
     return np.flatnonzero(used) if used.any() else np.arange(count)
 
@@ -198,7 +204,8 @@ def _timings(entries: Entries) -> Iterator[Option]:
     for name in names.delays_in(entries):
         with suppress(ValueError):
             delays = numbers_in(entries, name, gaps=True).real
-            delays, unit = delays[np.isfinite(delays)], units.delay_unit_of(entries, name)
+            delays = delays[np.isfinite(delays)]
+            unit = units.delay_unit_of(entries, name)
             whole = ["samples"] if (delays % 1 == 0).all() else []
             guessed = ["s"] if np.abs(delays).max() < 0.1 else [*whole, "ns", "us"]
             for tried in [unit] if unit else guessed:

@@ -32,19 +32,26 @@ def columns_in(path: Path) -> Entries:
     """One row or column, or real and imaginary ones, are `response`. Others keep their name."""
     if path.stat().st_size > MAX_BYTES:
         raise ValueError(f"it has more than the {MAX_BYTES:,} bytes that a text file may have")
-    entries, (lines, comment) = Entries(), _lines(decoded(path.read_bytes())[0])
+    entries = Entries()
+    lines, comment = _lines(decoded(path.read_bytes())[0])
     separator = _separator(lines)
     rows = [_cells(line, separator) for _, line in lines]
-    header, units = _cells(comment, separator), list[str]()
+    header = _cells(comment, separator)
+    units = list[str]()
     while len(rows) > 1 and len(rows[0]) == 1 and _are_words(rows[0] + rows[1]):  # a title
         if all(map(_UNIT.fullmatch, rows[1])):
             break
-        rows, lines = rows[1:], lines[1:]
+        rows = rows[1:]
+        lines = lines[1:]
     if named := bool(rows) and _are_words(rows[0]):
-        header, rows, lines = rows[0], rows[1:], lines[1:]
+        header = rows[0]
+        rows = rows[1:]
+        lines = lines[1:]
         if rows and _are_units(rows[0]):
             entries.notes.append(f"Line {lines[0][0]} is a row of units, and was passed over.")
-            units, rows, lines = rows[0], rows[1:], lines[1:]
+            units = rows[0]
+            rows = rows[1:]
+            lines = lines[1:]
     if not rows:
         raise ValueError("it holds no numbers")
     if not (named or (len(header) == len(rows[0]) and _pairs(_names(header)))):
@@ -82,7 +89,8 @@ def _separator(lines: Lines) -> str | None:
 
 def _lines(text: str) -> tuple[Lines, str]:
     """The numbered lines that hold something, and the last comment before them."""
-    lines, comment = Lines(), ""
+    lines = Lines()
+    comment = ""
     for number, line in enumerate(text.split("\n"), 1):
         content, *remark = re.split(_COMMENT, tidy(line), maxsplit=1)
         if content.strip(',;\t "') and not re.fullmatch(_MARKER, content):
@@ -127,7 +135,8 @@ def _are_units(cells: list[str]) -> bool:
 
 def _remarks(rows: list[list[str]], header: list[str]) -> list[int]:
     """The columns that hold no number, or that are named as notes. A spoilt number is no note."""
-    columns, found = list(zip_longest(header, *rows, fillvalue="")), []
+    columns = list(zip_longest(header, *rows, fillvalue=""))
+    found = []
     halves = {name for pair in _pairs(_names(header)).values() for name in pair}
     for n, (title, *cells) in enumerate(columns):
         numbers = any(_number(cell) is not None for cell in cells)
@@ -215,7 +224,8 @@ def _join_polar(entries: Entries) -> None:
         ends = ("deg", "ang", "phase", "phase_deg", "rad") if found else ()
         angle = next((n for end in ends if found and (n := f"{found[1]}_{end}") in entries), None)
         if found and angle and found[1] not in entries:
-            sizes, turns = entries[name].unpack(), entries[angle].unpack()
+            sizes = entries[name].unpack()
+            phasors = entries[angle].unpack()
             sizes = 10 ** (sizes.clip(max=400) / 20) if found[2] in ("db", "logmag") else sizes
-            turns = turns if angle.endswith("rad") else np.radians(turns)
-            entries[found[1]] = held(sizes * np.exp(1j * turns), "text")
+            phasors = phasors if angle.endswith("rad") else np.radians(phasors)
+            entries[found[1]] = held(sizes * np.exp(1j * phasors), "text")

@@ -11,7 +11,8 @@ from linklevel.channels.files.layouts import Converted
 
 # The share of a response's energy that may be cut off: rounding error, or else the far leakage of
 # paths that lie between two samples.
-_EXACT, _LEAKAGE = 1e-11, 1e-3
+_EXACT = 1e-11
+_LEAKAGE = 1e-3
 _FALSE_ALARM = 1e-3  # the chance that noise alone lifts some tap above the threshold
 _SPUR = 30  # times the power of every other tone: no channel does that
 Run = tuple[int, int]  # of taps, round the block: its start and its length
@@ -87,14 +88,16 @@ def _chosen(taps: Samples, done: list[str]) -> tuple[Run, bool]:
     """The taps to keep, and whether that was a choice."""
     from scipy.special import gammaincinv
 
-    profile, count = profile_of(taps), taps.shape[3]
+    profile = profile_of(taps)
+    count = taps.shape[3]
     start, length = exact = _shortest(profile, 1 - _EXACT)
     rest = np.roll(profile, -start)[length:]
     if count < 32 or 2 * length <= count or (len(rest) and rest.mean() < 1e-8 * np.median(profile)):
         return (exact, False) if length < count else (_shortest(profile, 1 - _LEAKAGE), True)
 
     quiet = (_sums_over(profile, count // 4).argmin() + np.arange(count // 4)) % count
-    floor, looks = profile[quiet].mean(), np.count_nonzero(taps.any(axis=3))
+    floor = profile[quiet].mean()
+    looks = np.count_nonzero(taps.any(axis=3))
     # Noise is white from tap to tap, while leakage hardly changes.
     alike = abs(np.mean(taps[..., quiet[1:]] * taps[..., quiet[:-1]].conj())) / floor
     margin = max(4, 1.5 * gammaincinv(looks, 1 - _FALSE_ALARM / count) / looks)
@@ -123,13 +126,16 @@ def _sums_over(profile: Reals, length: int) -> Reals:
 
 
 def _shortest(profile: Reals, share: float) -> Run:
-    count, sums = len(profile), np.append(0, np.tile(profile / profile.sum(), 2).cumsum())
+    count = len(profile)
+    sums = np.append(0, np.tile(profile / profile.sum(), 2).cumsum())
     lengths = np.searchsorted(sums, sums[:count] + share) - np.arange(count)
     return int(lengths.argmin()), min(int(lengths.min()), count)
 
 
 def _cut(taps: Samples, run: Run) -> Converted:
-    (start, length), count, done = run, taps.shape[3], []
+    start, length = run
+    count = taps.shape[3]
+    done = []
     profile = np.roll(profile_of(taps), -start)
     if (lost := profile[length:].sum() / profile.sum()) > _EXACT:
         done.append(

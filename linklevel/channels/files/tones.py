@@ -10,7 +10,8 @@ from blocks.kernels.arrays import Array, Samples
 from linklevel.channels.files.layouts import Converted
 from linklevel.values import refuse, tidy
 
-_MOST_TONE, _MOST_TAPS = 10**6, 256
+_MOST_TONE = 10**6
+_MOST_TAPS = 256
 _LOOKS = 16  # responses from which the number of taps is chosen
 _EXACT = 1e-11  # of the power: a misfit that is only rounding
 
@@ -45,23 +46,24 @@ def fitted_to(values: Array, chosen: list[int], length: int | None, is_rising: b
 
     The subcarriers are in the FFT's order, unless their frequency `is_rising`.
     """
-    heard = values[..., chosen].reshape(-1, len(chosen)).astype(np.complex128)
+    received = values[..., chosen].reshape(-1, len(chosen)).astype(np.complex128)
     size, places, done = _band(np.array(chosen), values.shape[3])
     if is_rising and size == values.shape[3]:
         places = (places - size // 2) % size
-    if not (peak := np.abs(heard).max()):
+    if not (peak := np.abs(received).max()):
         return np.zeros((*values.shape[:3], 1), complex), done
     if length and length > len(chosen):
         raise ValueError(f"{len(chosen)} tones cannot tell {length} taps")
-    heard /= peak
-    start, length = _best_run(heard[heard.any(axis=1)], places, size, length)
-    turns = np.exp(-2j * np.pi * np.outer(start + np.arange(length), places) / size)
+    received /= peak
+    start, length = _best_run(received[received.any(axis=1)], places, size, length)
+    phasors = np.exp(-2j * np.pi * np.outer(start + np.arange(length), places) / size)
     misfit = (
-        power(heard - np.linalg.lstsq(turns.T, heard.T)[0].T @ turns).sum() / power(heard).sum()
+        power(received - np.linalg.lstsq(phasors.T, received.T)[0].T @ phasors).sum()
+        / power(received).sum()
     )
     # A ridge at the misfit's level keeps the noise from growing on the tones that are not known.
-    gram = turns @ turns.conj().T + max(float(misfit), 1e-14) * length * np.eye(length)
-    taps = np.linalg.solve(gram.T, (heard @ turns.conj().T).T).T * peak
+    gram = phasors @ phasors.conj().T + max(float(misfit), 1e-14) * length * np.eye(length)
+    taps = np.linalg.solve(gram.T, (received @ phasors.conj().T).T).T * peak
     done.append(f"{length} taps were fitted to {len(chosen)} of its {size} tones")
     if misfit > _EXACT:
         done.append(f"they miss {10 * np.log10(misfit):.0f} dB of those tones' power")
@@ -85,19 +87,21 @@ def _band(chosen: Array, count: int) -> tuple[int, Array, list[str]]:
     return count, chosen, []
 
 
-def _best_run(heard: Samples, places: Array, size: int, length: int | None) -> tuple[int, int]:
+def _best_run(received: Samples, places: Array, size: int, length: int | None) -> tuple[int, int]:
     """Its start and its length, by Schwarz's criterion.
 
     Moving a run only turns the tones, so one orthogonal basis serves every start and length.
     """
-    heard, count = heard[:: -(-len(heard) // _LOOKS)], len(places)
+    received = received[:: -(-len(received) // _LOOKS)]
+    count = len(places)
     most = length or min(max(count // 2, 1), _MOST_TAPS)
     basis = np.linalg.qr(np.exp(-2j * np.pi * np.outer(places, np.arange(most)) / size))[0]
-    held, spectrum = np.zeros((most, size)), np.zeros((most, size), complex)
-    for response in heard:
+    held = np.zeros((most, size))
+    spectrum = np.zeros((most, size), complex)
+    for response in received:
         spectrum[:, places] = basis.conj().T * response
         held += power(np.fft.ifft(spectrum, norm="forward"))
-    misfits = np.maximum(1 - held.cumsum(axis=0) / power(heard).sum(), _EXACT)
+    misfits = np.maximum(1 - held.cumsum(axis=0) / power(received).sum(), _EXACT)
     costs = count * np.log(misfits.min(axis=1)) + np.arange(most) * max(np.log(count), 3)
     row = most - 1 if length else int(costs.argmin())
     return int(misfits[row].argmin()), row + 1

@@ -66,14 +66,16 @@ def seconds(
     entries: Entries, name: str, unit: str | None, rate: float | None
 ) -> tuple[Array, list[str]]:
     """Without a rate, a sample counts as a second."""
-    delays, unit = numbers_in(entries, name, gaps=True), unit or delay_unit_of(entries, name) or "s"
+    delays = numbers_in(entries, name, gaps=True)
+    unit = unit or delay_unit_of(entries, name) or "s"
     each = 1 / (rate or 1) if unit == "samples" else _SECONDS[unit]
     return delays * each, [] if each == 1 else [f"the delays are in {unit}"]
 
 
 def radians(entries: Entries, name: str) -> tuple[Reals, list[str]]:
     """Without a stated unit, phases beyond one turn are degrees."""
-    phases, words = numbers_in(entries, name, gaps=True), " ".join(words_of(entries, name))
+    phases = numbers_in(entries, name, gaps=True)
+    words = " ".join(words_of(entries, name))
     if np.iscomplexobj(phases):
         raise ValueError(f"the phases {name} must be real")
     degrees = bool((np.abs(phases) > 6.3).any()) and not re.search(r"\brad", words)

@@ -35,7 +35,8 @@ def claims_table(data: Data) -> str:
             try:
                 measured, verdict = judge(data)
             except _TooFewErrors:
-                measured, verdict = "too few errors", "needs more frames"
+                measured = "too few errors"
+                verdict = "needs more frames"
             lines.append(f"| {', '.join(map(str, figures))} | {text} | {measured} | {verdict} |")
     return "\n".join(lines) + "\n" if lines[2:] else ""
 
@@ -130,7 +131,8 @@ def _(data: Data) -> Finding:
 
 @_claim("The DFE's objective is close to its bound (80% or more), more so with three antennas", 4)
 def _(data: Data) -> Finding:
-    two, three = _bound_share(data, "2x2x2"), _bound_share(data, "3x3x3")
+    two = _bound_share(data, "2x2x2")
+    three = _bound_share(data, "3x3x3")
     measured = (
         f"15 taps: {min(two):.0%} to {max(two):.0%}; 3x3x3: {min(three):.0%} to {max(three):.0%}"
     )
@@ -159,7 +161,8 @@ def _(data: Data) -> Finding:
 
 @_claim("maxmse gives the lowest uncoded BER, for SC-LE and for OFDM", 5)
 def _(data: Data) -> Finding:
-    measured, cases = [], {}
+    measured = []
+    cases = {}
     for chain in ("sc-le", "ofdm"):
         bers = {c: _ber(data[5], 12, chain=chain, criterion=c, **_TWO) for c in CRITERIA}
         measured.append(f"{chain}: {_listed(bers, '.1e')}")
@@ -224,7 +227,8 @@ def _(data: Data) -> Finding:
 
 @_claim("SC-LE has exactly the same capacity under amse and maxmse", 6)
 def _(data: Data) -> Finding:
-    amse, maxmse = _capacity(data, "sc-le", "amse"), _capacity(data, "sc-le", "maxmse")
+    amse = _capacity(data, "sc-le", "amse")
+    maxmse = _capacity(data, "sc-le", "maxmse")
     return f"{amse:.2f} against {maxmse:.2f} bit at 4 dB", _verdict(abs(amse - maxmse) < 0.01)
 
 
@@ -279,7 +283,8 @@ def _(data: Data) -> Finding:
 
 @_claim("The DFE loses almost nothing with epa-s (0.3 dB), and little with ups (1 dB)", 7)
 def _(data: Data) -> Finding:
-    measured, cases = [], {}
+    measured = []
+    cases = {}
     for feedback in ("decisions", "genie"):
         needed = {
             p: _needed(data[7], chain="sc-dfe", feedback=feedback, precoding=p) for p in PRECODINGS
@@ -317,7 +322,8 @@ def _(data: Data) -> Finding:
 
 @_claim("Coding shrinks the loss of epa-s and rop, for SC-LE and OFDM", 7, 8)
 def _(data: Data) -> Finding:
-    uncoded, coded = _loss(data[7], 12), _loss(data[8], 2)
+    uncoded = _loss(data[7], 12)
+    coded = _loss(data[8], 2)
     measured = "; ".join(f"{name}: {uncoded[name]:.1f} to {coded[name]:.1f}" for name in coded)
     cases = {name: coded[name] < uncoded[name] for name in coded}
     return f"BER over jsr's, uncoded at 12 dB to coded at 2 dB: {measured}", _verdict(cases)

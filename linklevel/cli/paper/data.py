@@ -18,7 +18,8 @@ from linklevel.study.workers import announcing_compilation
 Rows = list[dict[str, Any]]
 
 CONVERGENCE_DB = (0, 8, 16, 24)
-INNER, OUTER = 12, 8
+INNER = 12
+OUTER = 8
 
 CRITERIA = ["amse", "gmse", "maxmse"]
 PRECODINGS = ["jsr", "epa-s", "rop", "ups"]
@@ -87,7 +88,8 @@ def _convergence(frames: int, seed: int) -> tuple[Rows, Rows]:
     for ebn0_db in CONVERGENCE_DB:
         link = Link(criterion="gmse", ebn0_relay_db=ebn0_db)
         point = point_of(link, frames, seed)
-        logs, best = np.zeros((OUTER, INNER + 1)), 0.0
+        logs = np.zeros((OUTER, INNER + 1))
+        best = 0.0
         for batch in point.batches():
             design: Any = batch.design
             gains = design.first_hop_gains, design.second_hop_gains
@@ -118,7 +120,8 @@ def needed_db(curve: Rows, ber: float) -> float | None:
     for before, after in pairwise(curve):
         if before["ber"] > ber >= after["ber"] > 0:
             share = np.log(before["ber"] / ber) / np.log(before["ber"] / after["ber"])
-            low, high = before["ebn0_relay_db"], after["ebn0_relay_db"]
+            low = before["ebn0_relay_db"]
+            high = after["ebn0_relay_db"]
             return float(low + share * (high - low))
     return None
 

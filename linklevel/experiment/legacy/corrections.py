@@ -52,7 +52,7 @@ def _lost_its_feedback(run: Run) -> bool:
     """The streams' errors could lie 80 dB apart: by zero forcing, or at a very high SNR."""
     link = run.link
     alike = any(source.correlation or source.ray for source in run.fading)
-    extreme = alike and link.source_budget > 1e7 * link.grid.tones
+    extreme = alike and link.source_budget > 1e7 * link.grid.subcarriers
     return link.waveform.feeds_back and link.streams > 1 and (link.detection.forces or extreme)
 
 
@@ -84,7 +84,7 @@ CORRECTIONS = (
                _ignored_the_direct_link),
     Correction(("sinr", "of all slots"), 4, "SINRs behind decoding relays", _ignored_other_slots),
     Correction(("word", "new data"), 4, "error rates of HARQ through a decoding relay",
-               lambda run: run.link.words_change),
+               lambda run: run.link.codewords_change),
     Correction(("level", "within budget"), 4, "error rates of df with QAM, which passed its budget",
                lambda run: any(may_overspend(run.link, n) for n in run.link.network.relays)),
     Correction(("feedback filter", "stable"), 4, "results of sc-dfe on very unequal streams",
@@ -99,7 +99,7 @@ CORRECTIONS = (
     Correction(("information", "best scale"), 4, "information and fer_limit",
                lambda run: "information" in run.measures),
     Correction(("noma", "at each turn"), 5, "capacities, outages and SINRs under NOMA",
-               lambda run: run.link.cancels_words),
+               lambda run: run.link.cancels_codewords),
     Correction(("rnti", "of each user"), 5, "error rates of NR users on the same subcarriers",
                lambda run: run.link.standard == "nr" and run.link.layers > 1),
     Correction(("users' draws", "apart"), 5, "results of users on a channel file of one array",

@@ -47,7 +47,8 @@ class FirstOrigins(Origins):
     """Our code counts as it was first released: `version.MODEL` stands for its changes."""
 
     def release(self, module: str) -> tuple[str, str]:
-        package, last = module.partition(".")[0], module.rpartition(".")[2]
+        package = module.partition(".")[0]
+        last = module.rpartition(".")[2]
         if package == "blocks":
             return module if module == package else f"blocks.{_FIRST_NAMES.get(last, last)}", ""
         if package == "linklevel":
@@ -125,6 +126,6 @@ def lacks_mse_check(link: Link, model: Model, tally: LinkTally) -> bool:
     if not tally.frames or not predicts_its_mse(link, model):
         return False
     is_checked = bool(tally.mse_sums) and tally.mse_sums[0] in (0, tally.frames)
-    if may_overspend(link, link.network.last.sender):
+    if may_overspend(link, link.network.last.transmitter):
         return False
     return not is_checked and excess_db(link, tally.mse_predicted, tally.mse_measured) is not None

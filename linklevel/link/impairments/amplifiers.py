@@ -17,47 +17,60 @@ from linklevel.settings.system import System
 class Amplifiers(Impairment):
     """Their mean gain and distortion are measured beforehand, on a batch of their own."""
 
-    name, in_level = "amplifier", True
+    name = "amplifier"
+    in_level = True
 
     @classmethod
     def causes(cls, link: System) -> list[str]:
         return [cls.name] if link.has_amplifiers else []
 
     @classmethod
-    def at_sender(cls, link: System, node: Node) -> list[Step]:
-        name, grid = node.name, link.grid
-        fine = node.antennas, oversampling(link.rolloff) * grid.blocks * grid.all_tones
+    def at_transmitter(cls, link: System, node: Node) -> list[Step]:
+        name = node.name
+        grid = link.grid
+        fine = node.antennas, oversampling(link.rolloff) * grid.blocks * grid.all_subcarriers
         band = grid.band.whole if grid.fft_size else None
-        # fmt: off
         return [
-            Step(f"{name}_pulse", "signal", fine,
-                 lambda _: blockwise(blocks.PulseShaper(link.rolloff, band), grid.blocks)),
-            Step(f"{name}_amplifier", "signal", fine,
-                 lambda context: _amplifier(link, context, node), kept=True),
-            Step(f"{name}_matched_filter", "signal", (node.antennas, grid.bare_samples),
-                 lambda _: blockwise(blocks.MatchedFilter(link.rolloff, band), grid.blocks),
-                 kept=True),
+            Step(
+                f"{name}_pulse",
+                "signal",
+                fine,
+                lambda _: blockwise(blocks.PulseShaper(link.rolloff, band), grid.blocks),
+            ),
+            Step(
+                f"{name}_amplifier",
+                "signal",
+                fine,
+                lambda context: _amplifier(link, context, node),
+                kept=True,
+            ),
+            Step(
+                f"{name}_matched_filter",
+                "signal",
+                (node.antennas, grid.bare_samples),
+                lambda _: blockwise(blocks.MatchedFilter(link.rolloff, band), grid.blocks),
+                kept=True,
+            ),
         ]
-        # fmt: on
 
     @property
     def acts(self) -> bool:
         return bool(self.amplifications)
 
-    def level(self, sender: Node) -> float:
-        return self.amplifications.get(sender.name, Amplification()).level
+    def level(self, transmitter: Node) -> float:
+        return self.amplifications.get(transmitter.name, Amplification()).level
 
-    def gain(self, sender: Node) -> complex:
-        return self.amplifications.get(sender.name, Amplification()).gain
+    def gain(self, transmitter: Node) -> complex:
+        return self.amplifications.get(transmitter.name, Amplification()).gain
 
-    def sent(self, sender: Node) -> float:
-        return self.amplifications.get(sender.name, Amplification()).distortion
+    def sent(self, transmitter: Node) -> float:
+        return self.amplifications.get(transmitter.name, Amplification()).distortion
 
 
 def _amplifier(link: System, context: Context, node: Node) -> Block:
     found = context.amplifications.get(node.name, Amplification()).backoff_db
     of_relay = link.backoff_relay_db if node.relaying else None
     backoff_db = next(db for db in (found, of_relay, link.backoff_db) if db is not None)
-    mean_power = link.whole_budget_of(node) / (link.grid.all_tones * node.antennas)
+    mean_power = link.whole_budget_of(node) / (link.grid.all_subcarriers * node.antennas)
     smoothness = AmplifierChoice.smoothness_of(link.amplifier)
     return blocks.Amplifier(float(np.sqrt(10 ** (backoff_db / 10) * mean_power)), smoothness)

@@ -4,20 +4,20 @@ from collections.abc import Callable
 
 from linklevel.link.context import ChannelContext, Context
 from linklevel.link.step import Block, Step
-from linklevel.receivers.impairment import Share
+from linklevel.receivers.impairment import ImpairmentCovariance
 from linklevel.settings.declared import SETTINGS
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
 
 
-class Impairment(Share):
+class Impairment(ImpairmentCovariance):
     @classmethod
     def causes(cls, link: System) -> list[str]:
         """The settings that bring it about on this link."""
         return [] if getattr(link, cls.name) == SETTINGS[cls.name].default else [cls.name]
 
     @classmethod
-    def at_sender(cls, link: System, node: Node) -> list[Step]:
+    def at_transmitter(cls, link: System, node: Node) -> list[Step]:
         """Between a node's precoder and its prefix."""
         return []
 
@@ -27,7 +27,7 @@ class Impairment(Share):
         return None
 
     @classmethod
-    def at_listener(cls, link: System, hop: Hop) -> list[Step]:
+    def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
         """In a node that demodulates, once it has dropped the prefix."""
         return []
 
@@ -43,5 +43,5 @@ class Impairment(Share):
 
 def on_samples(link: System, hop: Hop, name: str, build: Callable[[Context], Block]) -> Step:
     """A step on what the node behind this hop has left of the frame without its prefixes."""
-    shape = hop.listener.antennas, link.grid.bare_samples
-    return Step(f"{hop.ear}_{name}", "signal", shape, build)
+    shape = hop.receiver.antennas, link.grid.bare_samples
+    return Step(f"{hop.receiver_name}_{name}", "signal", shape, build)

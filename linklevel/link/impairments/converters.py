@@ -13,7 +13,7 @@ class Converters(Impairment):
     name = "adc_bits"
 
     @classmethod
-    def at_listener(cls, link: System, hop: Hop) -> list[Step]:
+    def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
         def build(context: Context) -> Block:
             powers = context.design.expected_power(hop) * (1 + image_power(link))
             return Converter(link.adc_bits or 0, powers)
@@ -27,9 +27,10 @@ class Converters(Impairment):
 
         return [on_samples(link, hop, "converter_gain", build)]
 
-    def heard(self, hop: Hop) -> float:
+    def received(self, hop: Hop) -> float:
         """Behind the gain's removal, and that of an image, which both strengthen it."""
-        error, image = _error(self.link), image_power(self.link)
+        error = _error(self.link)
+        image = image_power(self.link)
         undone = (1 + image) / (1 - image) ** 2 if self.link.removes_image else 1
         return error / (1 - error) * (1 + image) * undone
 

@@ -34,6 +34,8 @@ class CsiError(Impairment):
         link = self.link
         if link.csi_error_db is not None:
             return 10 ** (link.csi_error_db / 10) * float(powers.sum())
-        sounded = pilot_count(antennas := hop.sender.antennas, self.model.taps, link.block_length)
-        energy = link.whole_budget_of(hop.sender) / antennas * sounded
+        sounded = pilot_count(
+            antennas := hop.transmitter.antennas, self.model.taps, link.block_length
+        )
+        energy = link.whole_budget_of(hop.transmitter) / antennas * sounded
         return float((powers / (1 + powers * energy)).sum())

@@ -10,7 +10,8 @@ from linklevel.settings.system import System
 
 
 class Doppler(Impairment):
-    name, in_level = "doppler", True
+    name = "doppler"
+    in_level = True
 
     @classmethod
     def causes(cls, link: System) -> list[str]:
@@ -33,8 +34,9 @@ class Doppler(Impairment):
         """A user on tones of its own gets its neighbours' leakage."""
         if len(hop.levels) == 1 or self.link.layers > 1:
             return super().scattered_by_user(hop)
-        sharing, leaks = self.link.sharing, self._leaks(hop)
-        sent = sharing.merged(np.outer(hop.levels, np.ones(sharing.tones)))
+        sharing = self.link.sharing
+        leaks = self._leaks(hop)
+        sent = sharing.merged(np.outer(hop.levels, np.ones(sharing.subcarriers)))
         spread = np.fft.fft(leaks * (np.arange(len(leaks)) > 0))
         arriving = np.fft.ifft(np.fft.fft(sent, len(leaks)) * spread).real[:, : sent.size].clip(0)
         return self.model.tap_powers[hop.name].sum() * sharing.parted(arriving).mean(axis=1)

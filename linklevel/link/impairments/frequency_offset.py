@@ -18,7 +18,7 @@ class FrequencyOffset(Impairment):
     name = "frequency_offset"
 
     @classmethod
-    def at_listener(cls, link: System, hop: Hop) -> list[Step]:
+    def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
         return [on_samples(link, hop, "offset", lambda _: _turn(link, link.frequency_offset))]
 
     @classmethod

@@ -14,7 +14,7 @@ class Images(Impairment):
     name = "image_rejection_db"
 
     @classmethod
-    def at_listener(cls, link: System, hop: Hop) -> list[Step]:
+    def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
         return [on_samples(link, hop, "image", lambda context: _image(link, context, hop))]
 
     @classmethod
@@ -38,6 +38,6 @@ def image_power(link: System) -> float:
 
 def _image(link: System, context: Context, hop: Hop) -> Image:
     """A node keeps its mixers from slot to slot."""
-    first = next(other for other in link.network.hops.values() if other.listener == hop.listener)
-    draws = context.gaussians("image", first, (hop.listener.antennas, 1))[:, :, 0]
+    first = next(other for other in link.network.hops.values() if other.receiver == hop.receiver)
+    draws = context.gaussians("image", first, (hop.receiver.antennas, 1))[:, :, 0]
     return Image(draws * (image_power(link) ** 0.5 / np.abs(draws)))

@@ -19,7 +19,7 @@ class PhaseNoise(Impairment):
     name = "phase_noise"
 
     @classmethod
-    def at_listener(cls, link: System, hop: Hop) -> list[Step]:
+    def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
         grid = link.grid
 
         def build(context: Context) -> Block:
@@ -40,10 +40,10 @@ class MaskedPhaseNoise(Impairment):
     name = "phase_noise_mask"
 
     @classmethod
-    def at_listener(cls, link: System, hop: Hop) -> list[Step]:
+    def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
         def build(context: Context) -> Block:
             oscillator = oscillator_of(link)
-            draws = context.gaussians(cls.name, hop, (1, oscillator.tones))[:, 0]
+            draws = context.gaussians(cls.name, hop, (1, oscillator.subcarriers))[:, 0]
             return _turn(link, oscillator.phases(draws))
 
         return [on_samples(link, hop, "phase_noise", build)]

@@ -13,7 +13,7 @@ from linklevel.link.impairments.image import Images
 from linklevel.link.impairments.phase_noise import MaskedPhaseNoise, PhaseNoise
 from linklevel.link.impairments.short_prefix import ShortPrefix
 from linklevel.link.impairments.user_offset import UserOffset
-from linklevel.receivers.impairment import Amplification, Amplifications, Shares
+from linklevel.receivers.impairment import Amplification, Amplifications, Impairments
 from linklevel.settings.system import System
 
 IMPAIRMENTS: list[type[Impairment]] = [
@@ -35,13 +35,13 @@ def present_in(link: System) -> list[type[Impairment]]:
     return [impairment for impairment in IMPAIRMENTS if impairment.causes(link)]
 
 
-def shares_of(link: System, model: Model, amplifications: Amplifications) -> Shares:
+def impairments_of(link: System, model: Model, amplifications: Amplifications) -> Impairments:
     return _shares(link, model, tuple(amplifications.items()))
 
 
 @lru_cache(maxsize=256)
 def _shares(
     link: System, model: Model, amplifications: tuple[tuple[str, Amplification], ...]
-) -> Shares:
-    shares = (impairment(link, model, dict(amplifications)) for impairment in IMPAIRMENTS)
-    return Shares(share for share in shares if share.acts)
+) -> Impairments:
+    impairments = (impairment(link, model, dict(amplifications)) for impairment in IMPAIRMENTS)
+    return Impairments(impairment for impairment in impairments if impairment.acts)

@@ -15,35 +15,38 @@ from linklevel.settings.system import System
 class UserOffset(Impairment):
     """The receivers know only its range."""
 
-    name, in_level = "user_offset", True
+    name = "user_offset"
+    in_level = True
 
     @classmethod
     def on_arrival(cls, link: System, context: ChannelContext, hop: Hop) -> Block | None:
-        if hop.sender.relaying:
+        if hop.transmitter.relaying:
             return None
-        grid, first = link.grid, link.network.routes[0][0]
+        grid = link.grid
+        first = link.network.routes[0][0]
         draws = context.gaussians(cls.name, first, (link.users, 1))[:, :, 0]
         steps = 2 * link.user_offset * np.angle(draws).T.ravel().astype(float) / grid.size
-        turns = np.empty((grid.prefix + grid.size, len(steps)), complex)
-        turns[0] = np.exp(-1j * steps * (grid.prefix + (grid.size - 1) / 2))
-        turns[1:] = np.exp(1j * steps)
-        turns = turns.cumprod(axis=0).astype(link.dtype)
+        phasors = np.empty((grid.prefix + grid.size, len(steps)), complex)
+        phasors[0] = np.exp(-1j * steps * (grid.prefix + (grid.size - 1) / 2))
+        phasors[1:] = np.exp(1j * steps)
+        phasors = phasors.cumprod(axis=0).astype(link.dtype)
 
         def turn(signal: Samples) -> Samples:
-            stored = frames_last(regrouped(signal, -1, len(turns)), link.dtype)
-            return regrouped(frames_first(stored * turns), *signal.shape[1:])
+            stored = frames_last(regrouped(signal, -1, len(phasors)), link.dtype)
+            return regrouped(frames_first(stored * phasors), *signal.shape[1:])
 
         return turn
 
-    def gain(self, sender: Node) -> complex:
+    def gain(self, transmitter: Node) -> complex:
         """The mean of sinc over the range."""
         most = np.pi * self.link.user_offset
-        return 1.0 if sender.relaying else float(sici(most)[0] / most)
+        return 1.0 if transmitter.relaying else float(sici(most)[0] / most)
 
     def spilled(self, hop: Hop) -> Reals | float:
-        if hop.sender.relaying:
+        if hop.transmitter.relaying:
             return 0.0
-        tones, kept = self.link.grid.all_tones, abs(self.gain(hop.sender)) ** 2
-        shares = leakage(np.sinc(2 * self.link.user_offset * np.arange(tones) / tones))
+        subcarriers = self.link.grid.all_subcarriers
+        kept = abs(self.gain(hop.transmitter)) ** 2
+        shares = leakage(np.sinc(2 * self.link.user_offset * np.arange(subcarriers) / subcarriers))
         shares[0] = max(shares[0] - kept, 0)
         return shares / kept

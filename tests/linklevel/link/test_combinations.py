@@ -90,7 +90,7 @@ def test_without_noise_every_bit_returns():
     links, _ = covering_links(allowed_pairs(ideal))
     for features, settings in links:
         link = ll.Link(**settings | {"snr_db": 200, "prefix": 16})
-        if link.heard_streams > min(filter(None, link.antenna_counts[1:])):
+        if link.received_streams > min(filter(None, link.antenna_counts[1:])):
             continue  # No linear receiver separates more streams than it has antennas.
         if link.layers > 1 and link.channel == "awgn":
             continue  # Such users all have the same channel.

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*robust|with source_precoder sw
 def on_tones(link, signal):
     grid = link.grid
     spectrum = np.fft.fft(signal.reshape(*signal.shape[:2], -1, grid.size), norm="ortho")
-    return spectrum[..., np.arange(grid.tones) - grid.tones // 2]
+    return spectrum[..., np.arange(grid.subcarriers) - grid.subcarriers // 2]
 
 
 def constant(batch):
@@ -96,12 +96,12 @@ def test_on_a_grid_a_tdl_keeps_its_delays(tones, size, channel):
         **SILENT, block_length=tones, fft_size=size, channel=channel, tone_spacing_khz=15
     )
     signals = ll.trace(link, 40)
-    heard, sent = (
+    received, sent = (
         on_tones(link, signals[n]) for n in ("receiver_prefix_removal", "source_precoder")
     )
     delays = np.array(PROFILES[channel])[:, 0] * int(channel[4:]) * 1e-9
     paths = np.exp(-2j * np.pi * np.outer((np.arange(tones) - tones // 2) * 15e3, delays))
-    response = (heard / sent)[:, 0, 0].T
+    response = (received / sent)[:, 0, 0].T
     gains = np.linalg.lstsq(paths, response, rcond=None)[0]
     np.testing.assert_allclose(paths @ gains, response, atol=1e-7)
 
@@ -109,13 +109,15 @@ def test_on_a_grid_a_tdl_keeps_its_delays(tones, size, channel):
 @pytest.mark.filterwarnings("ignore:prefix")
 def test_a_late_path_brings_the_block_before():
     """Against the sum of each block's tones, evaluated at the delayed times."""
-    from blocks.radio.time_varying import MovingChannel
+    from blocks.radio.time_varying import TimeVaryingChannel
 
     rng, band, delays = np.random.default_rng(0), blocks.Band(5, 8), (0.0, 1.5, 6.3)
     tones, gains = gaussian(rng, 1, 1, 3, 5), gaussian(rng, 3)
     bare = band.synthesised(tones).reshape(3, 8)
     sent = np.hstack([bare[:, -2:], bare]).reshape(1, 1, 30)
-    channel = MovingChannel(gains.reshape(1, 1, 1, 1, 1, 3), np.ones((1, 10)), band, delays=delays)
+    channel = TimeVaryingChannel(
+        gains.reshape(1, 1, 1, 1, 1, 3), np.ones((1, 10)), band, delays=delays
+    )
     for n in (12, 15, 16, 17, 22, 29):
         times = n - np.array(delays)
         waves = np.exp(2j * np.pi * np.outer(times % 10 - 2, band.frequencies)) / 8**0.5

@@ -51,7 +51,7 @@ def test_a_mask_s_measured_spectrum_is_that_of_the_file(name):
 @pytest.mark.parametrize("name", list(MASKS))
 def test_offsets_that_a_frame_cannot_resolve_still_move_the_phase(name):
     oscillator, hertz = Oscillator(MASKS[name], 70, 1e8, 256), np.geomspace(1e-4, 5e7, 100_000)
-    drawn = oscillator.phases(gaussian(np.random.default_rng(1), 4000, oscillator.tones))
+    drawn = oscillator.phases(gaussian(np.random.default_rng(1), 4000, oscillator.subcarriers))
     density = MASKS[name].density(hertz, 70) * np.gradient(hertz)
     assert drawn[:, 0].var() == pytest.approx(2 * density.sum(), rel=0.1)
     for lag in (1, 30, 255):
@@ -176,8 +176,10 @@ def test_a_robust_receiver_expects_the_error_that_it_gets(impairment, link):
 def test_an_image_lands_on_the_opposite_tone_and_can_be_undone():
     link = {"chain": "ofdm", "modulation": "16qam", "relay": "df", "snr_db": 20}
     signals = ll.trace(ll.Link(**link, image_rejection_db=20), 200)
-    heard, imaged = (np.fft.fft(signals[f"relay_{name}"]) for name in ("prefix_removal", "image"))
-    factors = (imaged - heard) / heard[:, :, -np.arange(64)].conj()
+    received, imaged = (
+        np.fft.fft(signals[f"relay_{name}"]) for name in ("prefix_removal", "image")
+    )
+    factors = (imaged - received) / received[:, :, -np.arange(64)].conj()
     assert np.allclose(factors, factors[:, :, :1]) and np.allclose(abs(factors), 0.1)
     assert abs(factors.mean()) < 0.02
     undone = simulate(300, **link, image_rejection_db=6, equalizer="widely-linear")

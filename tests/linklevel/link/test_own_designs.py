@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import linklevel as ll
-from tests.support import CHAINS, by_tone, counts, gaussian, read_csv, simulate
+from tests.support import CHAINS, by_subcarrier, counts, gaussian, read_csv, simulate
 
 
 def energy(stack):
@@ -17,7 +17,7 @@ def flat_source(batch, share=1):
 
 
 def within_budget(batch, relay, first, source):
-    sent = by_tone(relay) @ by_tone(first) @ by_tone(source)
+    sent = by_subcarrier(relay) @ by_subcarrier(first) @ by_subcarrier(source)
     return relay * np.sqrt(batch.link.relay_budget / (energy(sent) + energy(relay)))
 
 

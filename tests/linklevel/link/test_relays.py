@@ -4,7 +4,7 @@ from scipy.special import k1
 
 import linklevel as ll
 from linklevel.cli import main
-from tests.support import by_tone, counts, first_batch, hermitian, simulate
+from tests.support import by_subcarrier, counts, first_batch, hermitian, simulate
 
 FLAT = {"antennas": "1x1x1", "streams": 1, "channel": "rayleigh", "precoding": "naive"}
 FLAT |= {"block_length": 1, "prefix": 0, "outage_rate": 2}
@@ -63,7 +63,7 @@ def test_along_a_row_each_node_keeps_its_budget_and_the_mse_is_as_predicted(prec
 def test_a_users_rule_can_repeat_ours(selection, antennas):
     def rule(batch):
         def quality(taps, budget):
-            g = by_tone(np.fft.fft(taps, 64).reshape(-1, *taps.shape[2:4], 64))
+            g = by_subcarrier(np.fft.fft(taps, 64).reshape(-1, *taps.shape[2:4], 64))
             matrix = np.eye(g.shape[2]) + budget / 64 / g.shape[3] * g @ hermitian(g)
             return np.linalg.slogdet(matrix)[1].mean(axis=1).reshape(len(taps), -1)
 
@@ -88,13 +88,13 @@ def test_always_taking_the_first_relay_is_the_link_with_one():
 
 @pytest.mark.filterwarnings("ignore:.*robust")
 @pytest.mark.parametrize("doubt", [{"csi_age": 0.38}, {"csi_error_db": 30}])
-def test_selection_goes_by_what_the_transmitters_know(doubt):
+def test_selection_goes_by_what_the_transmitters_know(caution):
     def power(**settings):
         batch = first_batch(240, **FLAT, relays=8, selection="first-hop", **settings)
         return np.mean(abs(batch.channels.first_hop) ** 2)
 
     assert power() == pytest.approx(sum(1 / n for n in range(1, 9)), rel=0.1)
-    assert power(**doubt) == pytest.approx(1, abs=0.25)
+    assert power(**caution) == pytest.approx(1, abs=0.25)
 
 
 def test_every_relay_is_sounded_and_pays_for_it():

@@ -13,7 +13,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 def test_both_precisions_agree():
     for features, settings in links_with_all_pairs()[0][::4]:
         single, double = (
-            simulate(8, **settings | {"arithmetic": name}) for name in ("single", "double")
+            simulate(8, **settings | {"arithmetic": name, "estimator": "count"})
+            for name in ("single", "double")
         )
         assert single.ber == pytest.approx(double.ber, rel=0.1, abs=0.01), features
         if single.capacity and double.capacity and single.equalizer != "zf":

@@ -62,13 +62,13 @@ def test_a_hop_gives_the_sum_of_the_users_signals_each_turned_by_its_own_offset(
     turns = np.exp(2j * np.pi * np.outer(offsets, np.arange(80) - 16 - 31.5) / 64)
     sent, taps = signals["source_prefix"][:, :, 0], signals["first_hop_taps"][:, :, 0, 0]
     found = []
-    for heard, *frame in zip(signals["first_hop"][:, 0], sent, taps, strict=True):
+    for received, *frame in zip(signals["first_hop"][:, 0], sent, taps, strict=True):
         each, fits = [np.convolve(x, h)[:80] for x, h in zip(*frame, strict=True)], [3000, 3000]
         for user in [0, 1] * 6:
-            rest = heard - each[1 - user] * turns[fits[1 - user]]
+            rest = received - each[1 - user] * turns[fits[1 - user]]
             fits[user] = (turns @ (each[user] * rest.conj())).real.argmax()
-        rest = heard - sum(x * turns[fit] for x, fit in zip(each, fits, strict=True))
-        assert np.linalg.norm(rest) < 2e-3 * np.linalg.norm(heard)
+        rest = received - sum(x * turns[fit] for x, fit in zip(each, fits, strict=True))
+        assert np.linalg.norm(rest) < 2e-3 * np.linalg.norm(received)
         found += list(offsets[fits])
     assert np.std(found) == pytest.approx(0.3 / 3**0.5, rel=0.2)
 

@@ -4,7 +4,15 @@ from scipy.signal import resample
 
 import linklevel as ll
 from linklevel.metrics.papr import exceeded, papr_db, papr_histogram
-from tests.support import agree, by_tone, counts, first_batch, gaussian, simulate, standard_error
+from tests.support import (
+    agree,
+    by_subcarrier,
+    counts,
+    first_batch,
+    gaussian,
+    simulate,
+    standard_error,
+)
 
 
 @pytest.mark.filterwarnings("ignore:.*robust")
@@ -87,7 +95,7 @@ def test_lapacks_phases_give_the_separate_models_papr():
     """Our SVD's phases vary less from tone to tone than LAPACK's, so its PAPR is lower."""
 
     def lapack(batch):
-        vectors = np.linalg.svd(by_tone(np.fft.fft(batch.channels.first_hop, 64)))[2].conj()
+        vectors = np.linalg.svd(by_subcarrier(np.fft.fft(batch.channels.first_hop, 64)))[2].conj()
         response = vectors.transpose(0, 3, 2, 1) * np.sqrt(batch.design.source_power)[:, None]
         return type(batch.default("source_precoder"))(response)
 

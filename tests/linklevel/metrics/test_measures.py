@@ -165,12 +165,14 @@ def test_a_trace_can_start_anywhere_and_has_the_taps():
     link = ll.Link(direct_link_db=-3, prefix=15)
     whole, part = ll.trace(link, 600), ll.trace(link, 300, start=250)
     assert all((whole[name][250:550] == part[name]).all() for name in whole)
-    heard = np.einsum(
+    received = np.einsum(
         "frtk,ftk->frk",
         np.fft.fft(part["direct_hop_taps"], 64),
         np.fft.fft(part["source_precoder"]),
     )
-    assert np.var(np.fft.ifft(heard) - part["direct_prefix_removal"]) == pytest.approx(1, rel=0.03)
+    assert np.var(np.fft.ifft(received) - part["direct_prefix_removal"]) == pytest.approx(
+        1, rel=0.03
+    )
 
 
 def test_pgfplots_source_holds_the_data_and_compiles(tmp_path):

@@ -76,7 +76,7 @@ def test_steered_symbols_give_what_ordinary_ones_do(modulation, monkeypatch):
     sums, weights = np.zeros(2), []
     for seed in range(12):
         plain = first_batch(240, seed, estimator="conditional", **settings)
-        other = ready(ll.Link(estimator="importance", **settings), plain.draw, plain.own)
+        other = ready(ll.Link(estimator="importance", **settings), plain.draw, plain.user_code)
         for n, batch in enumerate((plain, interference.steered(other))):
             send(batch)
             sums[n] += batch.channels.weights @ expected_errors(batch)

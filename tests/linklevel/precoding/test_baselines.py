@@ -30,10 +30,10 @@ def test_a_fixed_gain_has_the_outage_of_hasna_and_alouini():
 def test_a_fixed_gain_is_one_number_and_spends_the_budget_on_average(settings):
     link = ll.Link(precoding="fixed-gain", snr_db=10, **settings)
     signals = ll.trace(link, 1500)
-    heard, sent = (
+    received, sent = (
         np.sum(abs(signals[f"relay_{n}"]) ** 2, (1, 2)) for n in ("prefix_removal", "precoder")
     )
-    assert sent / heard == pytest.approx(sent[0] / heard[0])
+    assert sent / received == pytest.approx(sent[0] / received[0])
     assert sent.mean() == pytest.approx(link.relay_budget, rel=0.04)
 
 

@@ -47,7 +47,7 @@ def test_a_row_is_the_convex_solvers_optimum(chain, criterion, hops, snr_db, bud
 @pytest.mark.parametrize(("chain", "criterion"), GOALS)
 def test_on_two_hops_it_is_the_papers_design(chain, criterion):
     link, a = ll.Link(chain=chain, criterion=criterion, ebn0_relay_db=-3), gains(0, 2, 50, 2, 64)
-    ours = multi_hop.along_a_row(
+    ours = multi_hop.along_the_hops(
         objective_of(link), a, (link.source_budget, link.relay_budget), False
     )
     for own, theirs in zip(ours, allocate(link, *a), strict=True):
@@ -62,7 +62,7 @@ def test_extreme_draws_converge_and_spend_every_budget(levels, objective, seed):
     a, budgets = gains(seed, len(levels), 4, 2, 8, decades=12), 10 ** (np.array(levels) / 10)
     a[seed % len(levels), :, 1, ::3] = 0
     a[0, 0] = 0
-    powers = np.array(multi_hop.along_a_row(objective, a, budgets, False))
+    powers = np.array(multi_hop.along_the_hops(objective, a, budgets, False))
     assert powers.min() >= 0 and not powers[:, 0].any()
     np.testing.assert_allclose(powers[:, 1:].sum(axis=(2, 3)).T / budgets, 1)
 

@@ -176,10 +176,10 @@ def test_afdm_is_its_definition_and_spreads_as_stated(length):
     ids=str,
 )
 def test_a_turbo_chain_beats_its_linear_one(settings):
-    looping = settings | {"chain": {"ofdm": "ofdm-turbo", "sc-le": "sc-turbo"}[settings["chain"]]}
+    iterating = settings | {"chain": {"ofdm": "ofdm-turbo", "sc-le": "sc-turbo"}[settings["chain"]]}
     linear = simulate(240, **MIMO | settings, equalizer="robust")
-    assert simulate(240, **MIMO | looping).fer < 0.9 * linear.fer
-    assert simulate(240, **MIMO | looping, iterations=1).frame_errors <= linear.frame_errors + 2
+    assert simulate(240, **MIMO | iterating).fer < 0.9 * linear.fer
+    assert simulate(240, **MIMO | iterating, iterations=1).frame_errors <= linear.frame_errors + 2
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from blocks.kernels.modes import strongest_modes
 from linklevel.precoding.gmd import equalize_pivots
 from linklevel.receivers.prediction import ldl
-from tests.support import CHAINS, by_tone, first_batch, gaussian, hermitian
+from tests.support import CHAINS, by_subcarrier, first_batch, gaussian, hermitian
 
 sizes, seeds = st.integers(1, 8), st.integers(0, 2**32)
 
@@ -19,7 +19,7 @@ def test_modes_match_lapack_at_any_rank(rows, columns, rank, scale, seed):
     left, gains, right = strongest_modes(np.moveaxis(stack, 1, 3), count)
     values = np.sqrt(gains).swapaxes(1, 2)
     np.testing.assert_allclose(values, np.linalg.svd(stack)[1], atol=1e-12 * scale)
-    left, right = by_tone(left), by_tone(right)
+    left, right = by_subcarrier(left), by_subcarrier(right)
     np.testing.assert_allclose(left * values[:, :, None], stack @ right, atol=1e-12 * scale)
     assert abs(hermitian(right) @ right - np.eye(count)).max() < 1e-12
     assert abs(hermitian(left) @ left - np.eye(count) * (values[:, :, None] > 0)).max() < 1e-12
@@ -54,10 +54,10 @@ def test_the_design_equals_the_matrix_formulas(chain, precoding, more):
     batch = first_batch(3, chain=chain, precoding=precoding, **more)
     link, design, tones = batch.link, batch.design, batch.link.block_length
     g, h = (
-        by_tone(np.fft.fft(taps, tones))
+        by_subcarrier(np.fft.fft(taps, tones))
         for taps in (batch.channels.first_hop, batch.channels.second_hop)
     )
-    p, a = by_tone(design.source_precoder), by_tone(design.relay_precoder)
+    p, a = by_subcarrier(design.source_precoder), by_subcarrier(design.relay_precoder)
     energy = lambda stack: (abs(stack) ** 2).sum(axis=(1, 2, 3))  # noqa: E731
     np.testing.assert_allclose(energy(p), link.source_budget)
     np.testing.assert_allclose(energy(a @ g @ p) + energy(a), link.relay_budget)
@@ -68,7 +68,7 @@ def test_the_design_equals_the_matrix_formulas(chain, precoding, more):
     whitened = hermitian(q) @ np.linalg.inv(h @ a @ hermitian(h @ a) + np.eye(h.shape[2]))
     error = np.linalg.inv(whitened @ q + eye)
     equalizer, mse = error @ whitened, np.einsum("fkmm->fmk", error).real
-    np.testing.assert_allclose(by_tone(design.error_covariance), error, atol=1e-10)
+    np.testing.assert_allclose(by_subcarrier(design.error_covariance), error, atol=1e-10)
     if chain == "sc-le":
         mse = mse.mean(axis=2, keepdims=True)
     if chain == "sc-dfe":
@@ -80,8 +80,8 @@ def test_the_design_equals_the_matrix_formulas(chain, precoding, more):
         taps = np.linalg.solve(root / pivots[:, None], np.concatenate([[eye] * 3, -gains], axis=2))
         taps = taps.reshape(3, m, -1, m).swapaxes(2, 3)
         np.testing.assert_allclose(design.feedback, taps, atol=1e-7)
-        equalizer, mse = by_tone(np.fft.fft(taps, tones)) @ equalizer, pivots[..., None] ** 2
-    np.testing.assert_allclose(by_tone(design.equalizer), equalizer, atol=1e-8)
+        equalizer, mse = by_subcarrier(np.fft.fft(taps, tones)) @ equalizer, pivots[..., None] ** 2
+    np.testing.assert_allclose(by_subcarrier(design.equalizer), equalizer, atol=1e-8)
     np.testing.assert_allclose(design.mse, mse, rtol=1e-8)
 
     balanced = (

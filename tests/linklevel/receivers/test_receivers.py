@@ -9,13 +9,15 @@ import blocks
 import linklevel as ll
 from linklevel.precoding.design import Design
 from linklevel.simulation.stages import send
-from tests.support import CHAINS, by_tone, counts, first_batch, hermitian, simulate
+from tests.support import CHAINS, by_subcarrier, counts, first_batch, hermitian, simulate
 
 
 def pair(batch):
     """Q and K on each tone, from the estimated channels, with the relay's part B of the path."""
-    hops = {name: by_tone(np.fft.fft(taps, 64)) for name, taps in batch.channels.estimated.items()}
-    p, a = by_tone(batch.design.source_precoder), by_tone(batch.design.relay_precoder)
+    hops = {
+        name: by_subcarrier(np.fft.fft(taps, 64)) for name, taps in batch.channels.estimated.items()
+    }
+    p, a = by_subcarrier(batch.design.source_precoder), by_subcarrier(batch.design.relay_precoder)
     b = hops["second_hop"] @ a
     q = b @ hops["first_hop"] @ p
     if "direct_hop" in hops:
@@ -32,7 +34,7 @@ def test_the_equalizer_is_the_matrix_formula(equalizer, settings):
     q, k, _ = pair(batch)
     whitened = hermitian(q) @ np.linalg.inv(k)
     error = np.linalg.inv(whitened @ q + (equalizer == "mmse") * np.eye(2))
-    np.testing.assert_allclose(by_tone(batch.design.equalizer), error @ whitened, atol=1e-9)
+    np.testing.assert_allclose(by_subcarrier(batch.design.equalizer), error @ whitened, atol=1e-9)
     np.testing.assert_allclose(batch.design.mse, np.einsum("fkmm->fmk", error).real)
 
 
@@ -67,8 +69,8 @@ def test_the_short_cut_agrees_with_the_general_receiver(chain, relay, settings, 
 def test_ml_equals_brute_force(settings):
     batch = first_batch(3, chain="ofdm", equalizer="ml", ebn0_relay_db=0, **settings)
     signals, link, (q, k, _) = send(batch), batch.link, pair(batch)
-    heard = signals.get("stacking", signals["receiver_prefix_removal"])
-    y = np.fft.fft(heard, norm="ortho").swapaxes(1, 2)[..., None]
+    received = signals.get("stacking", signals["receiver_prefix_removal"])
+    y = np.fft.fft(received, norm="ortho").swapaxes(1, 2)[..., None]
     bits = np.array(list(itertools.product((0, 1), repeat=link.streams * link.bits_per_symbol)))
     miss = y - q @ blocks.Mapper(link.modulation, link.streams)(bits)[:, :, 0].T
     costs = (miss.conj() * np.linalg.solve(k, miss)).sum(axis=2).real
@@ -88,13 +90,13 @@ def test_robust_is_mmse_without_an_impairment(chain, settings):
 def test_robust_adds_the_estimation_errors_power_to_k():
     batch = first_batch(chain="ofdm", equalizer="robust", csi_error_db=-10)
     q, k, b = pair(batch)
-    p, a = by_tone(batch.design.source_precoder), by_tone(batch.design.relay_precoder)
-    g = by_tone(np.fft.fft(batch.channels.first_hop_estimate, 64))
+    p, a = by_subcarrier(batch.design.source_precoder), by_subcarrier(batch.design.relay_precoder)
+    g = by_subcarrier(np.fft.fft(batch.channels.first_hop_estimate, 64))
     size = lambda stack: (abs(stack) ** 2).sum(axis=(2, 3), keepdims=True)  # noqa: E731
     variance = 0.1 * (np.exp(-np.arange(16) / 2) / 2).sum()
     k += variance * (size(p) * b @ hermitian(b) + (size(a @ g @ p) + size(a)) * np.eye(2))
     expected = hermitian(q) @ np.linalg.inv(q @ hermitian(q) + k)
-    np.testing.assert_allclose(by_tone(batch.design.equalizer), expected, atol=1e-9)
+    np.testing.assert_allclose(by_subcarrier(batch.design.equalizer), expected, atol=1e-9)
 
 
 def test_robust_cures_the_ber_that_rises_with_the_power():

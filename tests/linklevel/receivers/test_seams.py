@@ -8,7 +8,7 @@ from scipy.special import exp1
 
 import blocks
 import linklevel as ll
-from tests.support import ONE_HOP, by_tone, gaussian, hermitian, simulate
+from tests.support import ONE_HOP, by_subcarrier, gaussian, hermitian, simulate
 
 CODED = ONE_HOP | {"chain": "ofdm", "code": "conv", "normalize_channel": True, "snr_db": 8}
 PILOTS = {"blocks_per_frame": 4, "pilot_blocks": "1", "precoding": "naive"}
@@ -38,7 +38,7 @@ def zero_forcing(batch):
 
 
 def textbook_lmmse(batch):
-    q, k, count = by_tone(batch.csi.channel), by_tone(batch.csi.noise), batch.csi.blocks
+    q, k, count = by_subcarrier(batch.csi.channel), by_subcarrier(batch.csi.noise), batch.csi.blocks
     filters = hermitian(q) @ np.linalg.inv(q @ hermitian(q) + k)
     gain = np.einsum("ftmm->fmt", filters @ q).real.reshape(batch.frames, q.shape[3], count, -1)
     over = {"ofdm": (), "otfs": (2, 3)}.get(batch.link.chain, 3)
@@ -210,7 +210,7 @@ def test_the_matrix_takes_the_symbols_to_the_tones(settings):
 def test_lmmse_with_priors_is_the_dense_formula(waveform, antennas, streams):
     rng, pair = np.random.default_rng(1), getattr(blocks.modulation.waveform, waveform)
     q, root = gaussian(rng, 2, antennas, streams, 8), gaussian(rng, 2, antennas, antennas, 8)
-    k = by_tone(root) @ hermitian(by_tone(root)) + 0.1 * np.eye(antennas)
+    k = by_subcarrier(root) @ hermitian(by_subcarrier(root)) + 0.1 * np.eye(antennas)
     y, means, v = (
         gaussian(rng, 2, antennas, 8),
         gaussian(rng, 2, streams, 8),
@@ -221,7 +221,7 @@ def test_lmmse_with_priors_is_the_dense_formula(waveform, antennas, streams):
     def averaged(x):
         return x if waveform == "OFDM" else x.mean(axis=2, keepdims=True) + 0 * x
 
-    v, stack = averaged(v), by_tone(q)
+    v, stack = averaged(v), by_subcarrier(q)
     inverse = np.linalg.inv(stack * v.swapaxes(1, 2)[:, :, None] @ hermitian(stack) + k)
     gain = averaged(np.einsum("ftmm->fmt", hermitian(stack) @ inverse @ stack).real)
     rest = y - np.einsum("famt,fmt->fat", q, pair.spread(means[:, :, None])[:, :, 0])

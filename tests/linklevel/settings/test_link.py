@@ -6,7 +6,7 @@ import pytest
 
 import blocks
 import linklevel as ll
-from linklevel.link.user_code import Own
+from linklevel.link.user_code import UserCode
 from linklevel.settings.declared import OF_HOPS
 from linklevel.settings.essential import essential, unused_settings
 from linklevel.simulation.stages import ready, send
@@ -134,7 +134,7 @@ def test_unused_settings_are_accepted_and_change_nothing():
 def test_links_that_count_as_one_have_one_design(settings):
     batch = first_batch(**settings)
     assert batch.link != ll.Link(**settings)
-    as_typed = ready(ll.Link(**settings), first_batch(**settings).draw, Own())
+    as_typed = ready(ll.Link(**settings), first_batch(**settings).draw, UserCode())
     np.testing.assert_allclose(as_typed.design.equalizer, batch.design.equalizer, atol=1e-12)
     assert (send(as_typed)["decoder"] == send(batch)["decoder"]).all()
 

@@ -19,7 +19,7 @@ import linklevel as ll
 from linklevel.experiment import frames as task
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.point import fingerprint_of
-from linklevel.link.user_code import Own
+from linklevel.link.user_code import UserCode
 from linklevel.settings.declared import SETTINGS
 from linklevel.study.folder import open_store
 from linklevel.study.result import as_csv
@@ -262,7 +262,7 @@ def test_fingerprints_are_stable_between_processes_and_follow_the_users_modules(
     for change in ({"limit": 3}, {"factor": 3}, {"entry": "d"}, {"twice": 3}, {}):
         (tmp_path / "mine.py").write_text(MODULE.format(**base | change))
         exec(source, scope := {})
-        digests.append(fingerprint_of(Own(scope["swap"])).digest)
+        digests.append(fingerprint_of(UserCode(scope["swap"])).digest)
         del sys.modules["mine"]
     assert len(set(digests)) == 5
     script = (
