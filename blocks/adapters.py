@@ -18,7 +18,7 @@ def _trellis(trellis: Any) -> Any:
 
 @dataclass(frozen=True)
 class CommPyEncoder:
-    """`conv_encode` with a zero tail. The default trellis is (133,171).
+    """Encode with CommPy's `conv_encode` and a zero tail. The default trellis is (133,171).
 
     (frames, bits) -> (frames, coded bits)
     """
@@ -33,7 +33,7 @@ class CommPyEncoder:
 
 @dataclass(frozen=True)
 class CommPyDecoder:
-    """`viterbi_decode`, made to find the most likely codeword with a zero tail.
+    """Find the most likely codeword with a zero tail, by CommPy's `viterbi_decode`.
 
     (frames, coded bits) LLRs -> (frames, bits)
     """

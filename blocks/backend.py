@@ -1,4 +1,4 @@
-"""A notebook's shell names a matplotlib back end that another environment may lack."""
+"""The guard against a matplotlib back end that a notebook names and this environment lacks."""
 
 import os
 import sys
@@ -6,7 +6,7 @@ from contextlib import suppress
 
 
 def survive_missing_backend() -> None:
-    """matplotlib, which CommPy imports too, would refuse to load. Files need no back end."""
+    """Import matplotlib, which CommPy needs too, even if its back end is missing."""
     if (named := os.environ.get("MPLBACKEND")) and "matplotlib" not in sys.modules:
         del os.environ["MPLBACKEND"]
         try:

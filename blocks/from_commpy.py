@@ -8,7 +8,7 @@ from typing import Any
 
 @cache
 def commpy(module: str) -> Any:
-    """Its docstrings hold backslashes, which Python warns of as it compiles them."""
+    """Import a module of CommPy, without the warnings about backslashes in its docstrings."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*invalid escape sequence")
         return import_module(f"commpy.{module}")

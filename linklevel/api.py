@@ -1,4 +1,4 @@
-"""The engine's public face. It is here that links and the engine meet."""
+"""The public functions that run, load and plot studies."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -33,7 +33,9 @@ SUBJECTS = LINKS, FUNCTIONS
 
 
 class Study:
-    """Takes what a study file holds: settings, `frames`, `precision`, `seed`, `papr`, `curves`.
+    """A sweep.
+
+    It takes what a study file holds: settings, `frames`, `precision`, `seed`, `papr`, `curves`.
 
     A list or a range is a sweep. Each curve is a dict that overrides the rest, and may have a
     `label`. From Python, the study or a curve may also have `swap` and `after`, as `simulate` has,
@@ -53,7 +55,7 @@ class Study:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], **overrides: Any) -> "Study":
-        """The study in a TOML file. `overrides` win over the file, its curves included."""
+        """Return the study in a TOML file. `overrides` win over the file, its curves included."""
         try:
             shared, curves = parsed(LINKS, read_table(Path(path)), with_code=False)
         except ValueError as error:
@@ -90,7 +92,7 @@ class Study:
 
     @property
     def links(self) -> list[Link]:
-        """The link of each point, in the order of the results."""
+        """Return the link of each point, in the order of the results."""
         return [r.experiment.link for r in self._requests if isinstance(r.experiment, Setup)]
 
     def run(
@@ -130,15 +132,15 @@ class Study:
         progress: bool | None = None,
         memory_gb: float | None = None,
     ) -> list[Result]:
-        """For each curve, the value of the setting `over` at which it meets a target rate.
+        """Find, for each curve, the value of the setting `over` at which it meets a target rate.
 
         `over` is by default the relay's Eb/N0 or SNR, or the source's without a relay. A row has
-        `required_db` and its 95% interval, `required_low_db` to `required_high_db`, which is at
-        most twice `tolerance_db` (default 0.1) wide. Where the target cannot be met they are None,
-        and `reason` says why. With `gain`, `gain_db` and its interval tell by how much each curve
-        is better than the first. `flow` aims at one user, as in "user2", or at the "worst".
-        `best_of` names swept settings of which each curve gets the best values, and `ties` then
-        lists those that cannot be told from them. The other arguments are those of `run`.
+        `required_db` and its 95% confidence interval, `required_low_db` to `required_high_db`,
+        which is at most twice `tolerance_db` (default 0.1) wide. Where the target cannot be met
+        they are None, and `reason` says why. With `gain`, `gain_db` and its interval tell by how
+        much each curve is better than the first. `flow` aims at one user, as in "user2", or at the
+        "worst". `best_of` names swept settings of which each curve gets the best values, and `ties`
+        then lists those that cannot be told from them. The other arguments are those of `run`.
         """
         targets = {"ber": ber, "fer": fer, "outage": outage, "throughput_share": throughput_share}
         question = targets, over, tolerance_db, gain, flow, best_of
@@ -183,7 +185,7 @@ def simulate(
 
 
 def load(folder: str | os.PathLike[str]) -> list[Result]:
-    """The results of the study in a folder, without simulating. Unfinished points say so."""
+    """Return the results of the study in a folder, without simulating. Unfinished points say so."""
     return folders.load(folder, SUBJECTS)
 
 
@@ -208,14 +210,14 @@ def plot(
     `cdf` draws the distribution of that measure instead, and `log` its "lower" (or True) or "upper"
     tail on a logarithmic axis.
 
-    Bars are 95% intervals. By default `y` is the BER, or what a search found, and `x` the swept
-    setting. Text on `x` gives a dot plot. `ax` is your own matplotlib axes to draw on. `panels`
-    names a setting to split by, which more than 12 curves do anyway. `size = "column"` fits a
-    journal's column of 3.5 inches. `error_free` draws the points without errors, at the upper end
-    of their interval. `best_of` names a setting of which only the best value is drawn at each
-    point: for mcs, that is the best fixed MCS at each SNR. `flow` draws one user, as in
-    "user2", each of "all", or the "worst". `title` stands in place of the settings, and "" drops
-    it and the footnote. The settings stay in the file's metadata. Rows from `load_curve` among the
+    Bars are 95% confidence intervals. By default `y` is the BER, or what a search found, and `x`
+    the swept setting. Text on `x` gives a dot plot. `ax` is your own matplotlib axes to draw on.
+    `panels` names a setting to split by, which more than 12 curves do anyway. `size = "column"`
+    fits a journal's column of 3.5 inches. `error_free` draws the points without errors, at the
+    upper end of their interval. `best_of` names a setting of which only the best value is drawn at
+    each point: for mcs, that is the best fixed MCS at each SNR. `flow` draws one user, as in
+    "user2", each of "all", or the "worst". `title` stands in place of the settings, and "" drops it
+    and the footnote. The settings stay in the file's metadata. Rows from `load_curve` among the
     results are laid over the others.
     """
     from linklevel.plots.plotting import plot  # slow
@@ -228,7 +230,10 @@ def plot(
 
 
 def _copied(row: Row) -> Result:
-    """A plain dict, as from pandas, is taken for a link's row if it has a link's columns."""
+    """Copy a row.
+
+    A plain dict, as from pandas, counts as a link's row if it has a link's columns.
+    """
     copy = presented(row, LABELS if {"chain", "relay", "swap"} <= row.keys() else PLAIN)
     vars(copy).update({n: v for n, v in getattr(row, "__dict__", {}).items() if n == "_tally"})
     return copy

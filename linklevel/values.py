@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, ClassVar, NamedTuple, NoReturn
 
+from linklevel.terms import name_for
+
 MAX_ANTENNAS = 8
 _MOST_LISTED = 40
 
@@ -27,6 +29,10 @@ class ImpossibleError(ValueError):
 
 
 class Setting(NamedTuple):
+    """A setting's default, parser, group, help text and axis label, and the format that
+    brought it.
+    """
+
     default: Any
     parse: Any
     group: str
@@ -41,7 +47,9 @@ class Setting(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    """Lower case, with plain dashes, digits and spaces, and no space at either end."""
+    """Return the text in lower case, with plain dashes, digits and spaces, and no space at either
+    end.
+    """
     narrow = (
         unicodedata.normalize("NFKC", char)
         if unicodedata.decomposition(char).startswith(("<wide>", "<noBreak>"))
@@ -57,6 +65,7 @@ def refuse(name: str, value: Any, problem: str) -> NoReturn:
 
 
 def stated(link: Any, name: str) -> str:
+    """Return a setting with its value, as in `chain = "ofdm"`, for a message."""
     value = getattr(link, name)
     if isinstance(value, str):
         return f'{name} = "{value}"'
@@ -64,7 +73,11 @@ def stated(link: Any, name: str) -> str:
 
 
 def suggestion(word: str, valid: Collection[str]) -> str:
-    """The end of a message about an unknown word: the nearest valid one, and all if few."""
+    """Return the end of a message about an unknown word: the nearest valid one, and all if few."""
+    if meant := name_for(word, valid):
+        return f"did you mean {meant}?"
+    if name_for(word, ["fer"]):
+        return "did you mean fer? That is a column of the results, and the target of a search"
     nearest = difflib.get_close_matches(word[:100], valid, n=3, cutoff=0.5)
     if len(valid) > _MOST_LISTED:
         nearest = nearest or difflib.get_close_matches(word[:100], valid, n=3, cutoff=0)
@@ -75,7 +88,7 @@ def suggestion(word: str, valid: Collection[str]) -> str:
 
 
 def key_of(typed: str, valid: Collection[str]) -> str:
-    """The valid key that `typed` spells."""
+    """Return the valid key that `typed` spells."""
     key = re.sub(r"[-\s]", "_", tidy(typed))
     if key not in valid:
         raise ValueError(f"{_SHORT.repr(typed)} is not a setting: {suggestion(key, valid)}")
@@ -83,7 +96,7 @@ def key_of(typed: str, valid: Collection[str]) -> str:
 
 
 def exact_number(name: str, value: Any) -> Decimal:
-    """A finite number, from a number or its text."""
+    """Return a finite number, from a number or its text."""
     if isinstance(value, bool) or not isinstance(value, str | Decimal | numbers.Real):
         refuse(name, value, "must be a number")
     text = tidy(str(value))
@@ -96,6 +109,8 @@ def exact_number(name: str, value: Any) -> Decimal:
 
 @dataclass(frozen=True)
 class Choice:
+    """The parser of one word from a list."""
+
     options: tuple[str, ...]
     also: ClassVar[tuple[str, ...]] = ()  # for the help: the other forms that a subclass takes
 
@@ -117,6 +132,8 @@ class Choice:
 
 @dataclass(frozen=True)
 class Number:
+    """The parser of a number within limits."""
+
     low: float
     high: float
     whole: bool = False
@@ -143,7 +160,7 @@ class Number:
 
 @dataclass(frozen=True)
 class Ratio(Number):
-    """It may also be written as a fraction, such as 1/24."""
+    """The parser of a number that may also be written as a fraction, such as 1/24."""
 
     def __call__(self, name: str, value: Any) -> Any:
         parts = tidy(str(value)).split("/") if isinstance(value, str | numbers.Rational) else []
@@ -153,6 +170,8 @@ class Ratio(Number):
 
 
 class Switch:
+    """The parser of true or false."""
+
     hint = "true, false"
 
     def __call__(self, name: str, value: Any) -> bool:
@@ -165,6 +184,8 @@ class Switch:
 
 
 class Antennas:
+    """The parser of antenna counts, such as 2x2x2."""
+
     hint = f"source x relay x destination, each 1 to {MAX_ANTENNAS}; two will do without a relay"
 
     def __call__(self, name: str, value: Any) -> str:
@@ -177,6 +198,8 @@ class Antennas:
 
 
 class BlockNumbers:
+    """The parser of a list of symbols within a frame, such as 2+11."""
+
     hint = 'counted from 0, as in "2+11", or none'
 
     def __call__(self, name: str, value: Any) -> str | None:

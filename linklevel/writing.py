@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def make_folder(out: str | os.PathLike[str]) -> Path:
-    """The folder `out`, made if need be, and known to be writable."""
+    """Return the folder `out`, made if need be, and known to be writable."""
     folder = Path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,7 +1,8 @@
 """The least-squares and LMMSE estimators of the channel, from the pilots within a frame.
 
-An estimator takes the tones of the pilot blocks, (frames, antennas, pilot blocks x tones), and
-returns the channel from each stream: (frames, antennas, streams, data blocks x tones).
+An estimator takes the subcarriers of the pilot blocks, (frames, antennas, pilot blocks x
+subcarriers), and returns the channel from each stream: (frames, antennas, streams, data blocks x
+subcarriers).
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from blocks.kernels.arrays import Array, Reals, Samples, frames_first, precision
 
 @dataclass(frozen=True, eq=False)
 class LinearEstimator:
-    """Least squares on each pilot, or each pair of two streams', and straight lines between.
+    """The least-squares estimate on each pilot, with linear interpolation between them.
 
     Beyond the outermost pilots, the estimate stays as it is. With a `reach`, it gives half the
     channel's change from that many blocks before each block to as many after it.
@@ -38,7 +39,7 @@ class LinearEstimator:
 
     @property
     def in_time(self) -> Reals:
-        """The weight of each pilot block in each data block."""
+        """Return the weight of each pilot block in each data block."""
         known = self.pilots.blocks
         wanted = np.array(self.pilots.data_blocks)
         if self.reach is None:
@@ -47,13 +48,13 @@ class LinearEstimator:
 
     @property
     def error(self) -> float:
-        """The variance that the noise leaves in an estimate, on average."""
+        """Return the variance that the noise leaves in an estimate, on average."""
         in_time = (self.in_time**2).sum(axis=1).mean()
         return float(self.noise * in_time * sum((term**2).mean() for _, term in self._terms[0]))
 
     @cached_property
     def _terms(self) -> list[list[tuple[Array, Reals]]]:
-        """For each stream, the sum that gives every tone: which tones it takes, and how much."""
+        """Return, for each stream, the subcarriers and weights of its interpolation."""
         terms = []
         count = self.pilots.subcarriers
         for stream, signs in enumerate(self.pilots.signs):
@@ -72,14 +73,14 @@ class LinearEstimator:
 
 @dataclass(frozen=True, eq=False)
 class WienerEstimator:
-    """The LMMSE estimate, across tones and blocks at once.
+    """The LMMSE estimate, across subcarriers and blocks at once.
 
-    A stream's channel has the covariance root root^H between tones, times `correlation` between
-    the frame's blocks.
+    A stream's channel has the covariance root root^H between subcarriers, times `correlation`
+    between the frame's blocks.
     """
 
     pilots: Pilots
-    root: Samples  # (tones, rank), or that for each stream
+    root: Samples  # (subcarriers, rank), or that for each stream
     correlation: Reals  # (blocks, blocks)
     noise: float = 1.0
 
@@ -95,7 +96,7 @@ class WienerEstimator:
 
     @cached_property
     def error(self) -> float:
-        """The variance of an estimate's error, on average."""
+        """Return the variance of an estimate's error, on average."""
         _, strengths, back = self._in_frequency
         _, powers, onward = self._in_time
         gains = strengths**2 / (strengths**2 * powers[:, None] + self.noise)
@@ -104,13 +105,15 @@ class WienerEstimator:
 
     @property
     def freedom(self) -> float:
-        """How many of the pilots' dimensions it takes for the channel's."""
+        """Return the degrees of freedom: how many dimensions of the pilots it fits."""
         signals = self._in_frequency[1] ** 2 * self._in_time[1][:, None]
         return float((signals / (signals + self.noise)).sum())
 
     @cached_property
     def _in_frequency(self) -> tuple[Samples, Reals, Samples]:
-        """The SVD of the map from all streams' independent parts to the tones that are heard."""
+        """Return the SVD of the map from all streams' independent parts to the subcarriers that are
+        received.
+        """
         received = np.hstack(list(self.pilots.signs[:, :, None] * self.root))
         left, strengths, right = np.linalg.svd(received, full_matrices=False)
         back = self.root @ right.conj().T.reshape(self.pilots.streams, self.root.shape[-1], -1)
@@ -130,7 +133,7 @@ def _lines(known: tuple[int, ...], wanted: Array) -> Reals:
 
 
 def _over_time(weights: Reals, parts: Array) -> Samples:
-    """From (antennas, streams, parts, tones, frames) to an estimator's output."""
+    """Interpolate (antennas, streams, parts, subcarriers, frames) values to the data symbols."""
     antennas, streams, count, _, frames = parts.shape
     flat = np.ascontiguousarray(parts).reshape(antennas, streams, count, -1)
     mixed = np.multiply if count == 1 else np.matmul  # BLAS is slow at sums of one term

@@ -10,9 +10,12 @@ from blocks.kernels.arrays import Array, Reals, Samples, frames_last, precision
 
 @dataclass(frozen=True, eq=False)
 class Pilots:
-    """Streams 1 and 2 share the even tones, by the signs ++ and +-, and 3 and 4 the odd ones."""
+    """The pilot symbols of a frame, laid out as NR's DMRS of type 1.
 
-    sequences: Samples  # (pilot blocks, half the tones rounded up), of unit magnitude
+    Streams 1 and 2 share the even subcarriers, by the signs ++ and +-, and 3 and 4 the odd ones.
+    """
+
+    sequences: Samples  # (pilot blocks, half the subcarriers rounded up), of unit magnitude
     streams: int
     subcarriers: int
     blocks: tuple[int, ...]
@@ -20,14 +23,14 @@ class Pilots:
 
     @cached_property
     def signs(self) -> Reals:
-        """(streams, tones), each with the energy of a block of data."""
+        """Return the cover codes, (streams, subcarriers), each with the energy of a data symbol."""
         stream, subcarrier = np.ogrid[: self.streams, : self.subcarriers]
         signs = (subcarrier % 2 == stream // 2) * (-1.0) ** (stream * (subcarrier // 2))
         return signs * np.sqrt(self.subcarriers / np.abs(signs).sum(axis=1, keepdims=True))
 
     @cached_property
     def grid(self) -> Samples:
-        """What is sent: (streams, pilot blocks, tones)."""
+        """Return the transmitted pilots: (streams, pilot blocks, subcarriers)."""
         return self.signs[:, None] * self._shared
 
     @cached_property
@@ -35,7 +38,10 @@ class Pilots:
         return np.fft.ifft(self.grid, norm="ortho")
 
     def without_sequence(self, received: Samples) -> Array:
-        """(antennas, pilot blocks, tones, frames), with only the signs left on them."""
+        """Divide the received pilots by their sequence, which leaves the cover codes.
+
+        The result is (antennas, pilot blocks, subcarriers, frames).
+        """
         stored = frames_last(received, kind := precision(received))
         return stored.reshape(-1, *self._shared.shape, len(received)) * self._shared.conj()[
             ..., None
@@ -47,12 +53,14 @@ class Pilots:
 
 
 def pilot_count(antennas: int, taps: int, samples: int) -> int:
-    """The fewest blocks that keep all antennas apart: one holds samples // taps of them."""
+    """Return the fewest blocks that keep all antennas apart: one holds samples // taps of them."""
     return -(-antennas // (samples // taps))
 
 
 def pilot_blocks(antennas: int, taps: int, samples: int) -> Samples:
-    """(antennas, blocks, samples) of magnitude 1, orthogonal at all delays below `taps`.
+    """Return pilots of magnitude 1 that are orthogonal at all delays below `taps`.
+
+    The result is (antennas, blocks, samples).
 
     Antennas differ in the cyclic shift of a Zadoff-Chu sequence, or in each block's phase.
     """

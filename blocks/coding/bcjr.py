@@ -26,7 +26,7 @@ from blocks.kernels.simd import LANES, add, fill, load, minimum, packs, store, s
 
 @dataclass(frozen=True)
 class BcjrDecoder(TrellisBlock):
-    """Max-log extrinsic LLRs: what the code and all other bits say about each coded bit.
+    """Compute max-log extrinsic LLRs: what the code and all other bits say about each bit.
 
     (frames, coded bits) -> (frames, coded bits)
 
@@ -73,7 +73,9 @@ def _decode(
     backward: Array,
     extrinsic: Array,
 ) -> None:
-    """around[w] is the cheapest path that sends word w at this step, less the cost of w itself.
+    """Run the forward and the backward recursion of the max-log BCJR algorithm.
+
+    around[w] is the cheapest path that sends word w at this step, less the cost of w itself.
 
     A bit's own LLR is never added, where subtracting it afterwards would cancel in float32.
     """

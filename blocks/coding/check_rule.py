@@ -1,4 +1,4 @@
-"""What a parity check tells its bits, on packs of int16.
+"""The check-node update of an LDPC decoder, on SIMD packs of int16.
 
 Its least sure bit gets the sum of all others, and the rest the sum of all. That does about as well
 as the exact rule, for a third of the work.
@@ -33,7 +33,7 @@ def magnitude(value: Any) -> Any:
 
 @helper
 def box(a: Any, b: Any) -> Any:
-    """The magnitude of the LLR of the sum of two bits, from their own magnitudes.
+    """Return the magnitude of the LLR of the sum of two bits, from their own magnitudes.
 
     That is low - f(high - low) + f(high + low), rounded, where f is the line below the knee. If
     both terms count, it is low / 2.
@@ -45,13 +45,15 @@ def box(a: Any, b: Any) -> Any:
 
 @helper
 def opened(value: Any, most: int) -> Any:
-    """A check's sums of its first bit: the least magnitude, the others' sum, and all signs."""
+    """Start a check's sums with its first bit: the least magnitude, the others' sum, and
+    the signs.
+    """
     return magnitude(value), filled(value, most), value
 
 
 @helper
 def gathered(sums: Any, value: Any) -> Any:
-    """The same with one more bit."""
+    """Add one more bit to a check's sums."""
     least, others, signs = sums
     size = magnitude(value)
     return minimum(size, least), box(others, maximum(size, least)), xor(signs, value)
@@ -59,7 +61,7 @@ def gathered(sums: Any, value: Any) -> Any:
 
 @helper
 def answers(sums: Any) -> Any:
-    """The least magnitude, then what that bit and the rest are told if they said 0."""
+    """Return the least magnitude, and the check's messages to that bit and to the others."""
     least, others, signs = sums
     everyone = box(others, minimum(least, filled(least, MOST_GIVEN)))
     return least, _turned(others, signs), _turned(everyone, signs)
@@ -67,13 +69,13 @@ def answers(sums: Any) -> Any:
 
 @helper
 def message(value: Any, answer: Any) -> Any:
-    """To the bit that said `value`."""
+    """Return the check's message to the bit whose own message was `value`."""
     least, to_least, to_rest = answer
     return _turned(where_less(least, magnitude(value), to_rest, to_least), value)
 
 
 @helper
 def _turned(value: Any, sign: Any) -> Any:
-    """Negated where `sign` is negative."""
+    """Return the value, negated where `sign` is negative."""
     mask = shift_right(sign, filled(sign, 15))
     return subtract(xor(value, mask), mask)

@@ -11,19 +11,22 @@ _SEARCHED = 200  # lengths on either side of one that does not work
 
 
 def words_of(what: str, frames: Array, length: int) -> Array:
-    """(codewords, length), with each frame's codewords among them."""
+    """Split each frame into its codewords, and return them as (codewords, length)."""
     if frames.shape[1] % length:
         raise ValueError(f"{what} has {frames.shape[1]} values a frame, but needs {length}")
     return frames.reshape(-1, length)
 
 
 def frames_of(codewords: Array, frames: int) -> Array:
-    """From (length, codewords)."""
+    """Join (length, codewords) values into (frames, values)."""
     return frames_first(codewords).reshape(frames, -1)
 
 
 def as_llrs(values: Array, hard: bool, trust: float) -> Array:
-    """Floats are LLRs, of which with `hard` only the signs count. Integers are hard bits."""
+    """Return a decoder's input as LLRs.
+
+    Floats are LLRs, of which with `hard` only the signs count. Integers are hard bits.
+    """
     values = shaped("the decoder's input", values, "frames", "coded bits")
     if values.dtype.kind != "f":
         return trust - 2.0 * trust * as_bits(
@@ -33,6 +36,7 @@ def as_llrs(values: Array, hard: bool, trust: float) -> Array:
 
 
 def check_whole(low: int, high: float = np.inf, **numbers: object) -> None:
+    """Raise `ValueError` unless each number is whole, and from `low` to `high`."""
     for name, value in numbers.items():
         if not (isinstance(value, Integral) and low <= int(value) <= high):
             span = f"above {low - 1}" if high == np.inf else f"from {low} to {high}"

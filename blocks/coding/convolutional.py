@@ -19,7 +19,7 @@ PUNCTURING = {"1/2": "11", "2/3": "1110", "3/4": "111001"}
 
 
 def trellis(*generators: int, feedback: int = 0) -> Any:
-    """A CommPy `Trellis` for generators whose highest bit weights the newest input.
+    """Return a CommPy `Trellis` for generators whose highest bit weights the newest input.
 
     CommPy's own constructor reverses the generators by default, and with numpy 2 it overflows at
     constraint length 9 or with eight outputs. This function has neither trap, and it warns of
@@ -47,7 +47,7 @@ def trellis(*generators: int, feedback: int = 0) -> Any:
 
 @cache
 def standard_trellis() -> Any:
-    """The (133,171) code."""
+    """Return the (133,171) code."""
     return Code.of_generators(STANDARD).trellis()
 
 
@@ -76,7 +76,7 @@ class Code:
 
     @classmethod
     def of(cls, trellis: Any) -> "Code":
-        """The code of a CommPy trellis, if our kernels can run it."""
+        """Return the code of a CommPy trellis, if our kernels can run it."""
         if not hasattr(trellis, "next_state_table"):
             raise ValueError(f"trellis must be a CommPy Trellis, not {type(trellis).__name__}")
         if trellis.k != 1:
@@ -106,7 +106,7 @@ class Code:
         return cls(generators, max(generators, default=0).bit_length() - 1, "1" * len(generators))
 
     def trellis(self) -> Any:
-        """CommPy's form of the code before puncturing."""
+        """Return CommPy's trellis of the code before puncturing."""
         make = commpy("channelcoding").Trellis
         memory = self.memory
         outputs = len(self.generators)
@@ -122,7 +122,7 @@ class Code:
 
     @cached_property
     def _tables(self) -> tuple[Array, Array]:
-        """CommPy's: each state's next one and its output, for either bit of the message."""
+        """Return CommPy's tables: each state's next state and its output, for either input bit."""
         branch_words, labels = self.branches
         states = np.arange(1 << self.memory)[:, None]
         inputs = np.bitwise_count(states & self.feedback) & 1 ^ np.arange(2)
@@ -131,31 +131,34 @@ class Code:
 
     @property
     def tail(self) -> int:
-        """Steps that carry no message."""
+        """Return the number of trellis steps that carry no message."""
         return 0 if self.bites_tail else self.memory
 
     def terminated(self, termination: str) -> "Code":
+        """Return this code with a zero tail, or tail-biting."""
         if termination not in TERMINATIONS:
             raise ValueError(f"termination = {termination!r} must be {' or '.join(TERMINATIONS)}")
         return replace(self, bites_tail=termination != "zero")
 
     @property
     def name(self) -> str:
-        """As the setting `code` spells it."""
+        """Return the name as the setting `code` spells it."""
         octal = " ".join(f"{generator:o}" for generator in self.generators)
         rate = f"-{self.rate}" if "0" in self.keep else ""
         octal += f" feedback {self.feedback:o}" if self.feedback else ""
         return f"conv{rate}" if octal == "133 171" else f"conv({octal}){rate}"
 
     def beats(self, other: "Code") -> bool:
-        """Whether this code is better in its distance or its memory, and no worse in either."""
+        """Return whether this code is better in its distance or its memory, and no worse
+        in either.
+        """
         ours, theirs = (
             (free_distance(c) * (not is_catastrophic(c)), -c.memory) for c in (self, other)
         )
         return ours != theirs and ours[0] >= theirs[0] and ours[1] >= theirs[1]
 
     def punctured(self, rate: str | None) -> "Code":
-        """This code at `rate`, or as it is for None."""
+        """Return this code punctured to `rate`, or as it is for None."""
         outputs = len(self.generators)
         if rate in (None, f"1/{outputs}"):
             return self
@@ -166,18 +169,19 @@ class Code:
 
     @property
     def rate(self) -> str | None:
-        """The rate that `punctured` takes to make this code from its trellis."""
+        """Return the rate that `punctured` takes to make this code from its trellis."""
         return next((rate for rate, keep in PUNCTURING.items() if keep == self.keep), None)
 
     @cached_property
     def taps(self) -> Array:
-        """(outputs, memory + 1): the weight of each delayed input in each output."""
+        """Return the weight of each delayed input in each output: (outputs, memory + 1)."""
         delays = np.arange(self.memory, -1, -1)
         return (np.array(self.generators)[:, None] >> delays & 1).astype(np.uint8)
 
     @cached_property
     def branches(self) -> tuple[Array, Array]:
-        """The distinct output words (words, outputs), and which one each (state, input) sends.
+        """Return the distinct output words (words, outputs), and which one each (state, input)
+        sends.
 
         As in CommPy, input b takes state s to (b << (memory - 1)) | (s >> 1).
         """
@@ -188,7 +192,7 @@ class Code:
 
     @cached_property
     def butterflies(self) -> tuple[Array, Array]:
-        """A trellis step as butterflies, each from states 2j and 2j + 1 to j and j + half.
+        """Return a trellis step as butterflies, each from states 2j and 2j + 1 to j and j + half.
 
         They are sorted by kind, and the n-th leaves its two states in slots 2n and 2n + 1, so that
         state 0 has slot 0. Returns each kind's four words (the even state with input 0 and 1, then
@@ -201,23 +205,27 @@ class Code:
         return kinds, slot_of[2 * order + np.arange(2)].ravel()
 
     def butterflies_by_kind(self) -> tuple[Array, Array]:
-        """Each kind's four words, and the j of its butterflies."""
+        """Return the four branch words of each kind of butterfly, and the j of those
+        butterflies.
+        """
         kinds, kind_of = np.unique(self.branches[1].reshape(-1, 4), axis=0, return_inverse=True)
         return kinds, np.argsort(kind_of.ravel(), kind="stable").reshape(len(kinds), -1)
 
     def sent(self, steps: int) -> Array:
-        """The positions in the serial output of `steps` trellis steps that survive puncturing."""
+        """Return the positions in the serial output of `steps` trellis steps that survive
+        puncturing.
+        """
         pattern = np.array([mark == "1" for mark in self.keep])
         positions = np.arange(steps * len(self.generators))
         return positions[pattern[positions % len(pattern)]]
 
     def coded_length(self, steps: int) -> int:
-        """How many bits `steps` trellis steps send."""
+        """Return how many bits `steps` trellis steps send."""
         periods, rest = divmod(steps * len(self.generators), len(self.keep))
         return periods * self.keep.count("1") + self.keep[:rest].count("1")
 
     def steps_within(self, bits: int) -> int:
-        """The most trellis steps, tail included, whose output fits into `bits`."""
+        """Return the most trellis steps, tail included, whose output fits into `bits`."""
         steps = bits // self.keep.count("1") * len(self.keep) // len(self.generators)
         while self.coded_length(steps + 1) <= bits:
             steps += 1
@@ -225,7 +233,7 @@ class Code:
 
 
 def _weights(code: Code) -> Array:
-    """(phases of the puncturing, states, inputs): the ones that each branch sends."""
+    """Return each branch's Hamming weight: (phases of the puncturing, states, inputs)."""
     branch_words, labels = code.branches
     kept = np.array([int(mark) for mark in code.keep]).reshape(-1, len(code.generators))
     return (kept @ branch_words.T)[:, labels]
@@ -233,7 +241,9 @@ def _weights(code: Code) -> Array:
 
 @cache
 def free_distance(code: Code) -> int:
-    """The least weight of a path that leaves the zero state, at any phase, and returns to it."""
+    """Return the least weight of a path that leaves the zero state, at any phase, and returns to
+    it.
+    """
     weights = _weights(code).tolist()
     after = _successors(code.memory).tolist()
     seen = set()
@@ -250,7 +260,7 @@ def free_distance(code: Code) -> int:
 
 @cache
 def is_catastrophic(code: Code) -> bool:
-    """Whether endless wrong bits can cost finite weight: a silent loop besides the zero path's."""
+    """Return whether the code is catastrophic: a loop other than the zero path's has weight 0."""
     silent = _weights(code) == 0
     if code.feedback:  # only a loop that needs ones of the message does harm
         return _has_harmful_loop(code, silent)
@@ -265,7 +275,9 @@ def is_catastrophic(code: Code) -> bool:
 
 
 def _has_harmful_loop(code: Code, silent: Array) -> bool:
-    """Whether the most ones on a silent path of a given length keep growing with that length."""
+    """Return whether the most ones on a silent path of a given length keep growing with that
+    length.
+    """
     states = np.arange(1 << code.memory)[:, None]
     after = _successors(code.memory)
     ones = np.bitwise_count((states | np.arange(2) << code.memory) & code.feedback) & 1
@@ -280,7 +292,7 @@ def _has_harmful_loop(code: Code, silent: Array) -> bool:
 
 
 def catastrophe(code: Code) -> str:
-    """The warning about a catastrophic code."""
+    """Return the warning about a catastrophic code."""
     plain = replace(code, keep="1" * len(code.generators))
     cause = "once it is punctured"
     cure = "leave it unpunctured, or choose other generators"

@@ -22,6 +22,7 @@ _NAME = re.compile(r"conv(?:\(([0-7]+(?: [0-7]+){0,31})(?: feedback ([0-7]+))?\)
 
 @cache
 def convolutional(name: str) -> Code:
+    """Return the code of a name such as conv(561 753) or conv-3/4."""
     if not (match := _NAME.fullmatch(name)):
         raise ValueError("write it like conv(561 753), conv-3/4 or conv(23 33 feedback 23)")
     generators = tuple(int(octal, 8) for octal in match[1].split()) if match[1] else STANDARD
@@ -30,6 +31,7 @@ def convolutional(name: str) -> Code:
 
 
 def name_of_trellis(trellis: Any) -> str:
+    """Return the value of the setting `code` that stands for a CommPy trellis."""
     code = Code.of(trellis)
     if max(code.generators).bit_length() != code.memory + 1:
         raise ValueError("no output of the trellis depends on the newest input")
@@ -37,6 +39,8 @@ def name_of_trellis(trellis: Any) -> str:
 
 
 class ConvolutionalCode(FrameCode):
+    """A convolutional code, with the longest codeword that fits the frame."""
+
     uses = "decoding", "interleaver", "termination"
     iterates = True
 
@@ -56,6 +60,7 @@ class ConvolutionalCode(FrameCode):
 
     @property
     def by_priority(self) -> Array | None:
+        """Return the coded bits with the systematic ones first, or None if there are none."""
         code = self.trellis
         plain = np.equal(code.generators, code.feedback or 1 << code.memory)
         outputs = code.sent(code.steps_within(self.room)) % len(plain)
@@ -87,6 +92,7 @@ class ConvolutionalCode(FrameCode):
 
     @cached_property
     def decoder(self) -> Block:
+        """Return the Viterbi decoder, or the log-MAP decoder under `decoding = "exact"`."""
         if self.decoding == "exact":
             return lambda llrs: (map_llrs(self.trellis, llrs)[0].T < 0).view(np.uint8)
         hard, quantized = (self.decoding == kind for kind in ("hard", "quantized"))

@@ -49,14 +49,14 @@ class Crc:
         return frames_first(np.concatenate([stored, self._parity(stored)]))
 
     def check(self, bits: Bits) -> Array:
-        """Whether each frame ends with its parity bits: (frames,)."""
+        """Return whether each frame ends with its parity bits: (frames,)."""
         stored = frames_last(as_bits("the CRC's input", bits), np.uint8)
         if len(stored) < self.length:
             raise ValueError(f"a frame of {len(stored)} bits cannot end with a {self.name}")
         return self._remainders(stored) == 0
 
     def _remainders(self, stored: Array) -> Array:
-        """Each at the top of its 32 bits."""
+        """Return the remainders, each in the highest of its 32 bits."""
         ways = 1 << (_ROW // stored.shape[1]).bit_length()
         if ways > 1 and len(stored) > 4 * self.length * ways:
             # g(x) divides g(x^ways), so the head may first be reduced by that, in wider rows.
@@ -75,7 +75,7 @@ class Crc:
 
 @cache
 def _top_of(name: str) -> int:
-    """The polynomial below its highest power, at the top of 32 bits."""
+    """Return the polynomial below its highest power, at the top of 32 bits."""
     length, *powers = POLYNOMIALS[name]
     return sum(1 << power + 32 - length for power in powers)
 

@@ -22,6 +22,8 @@ _TOGETHER = 16
 
 
 class Recipe(NamedTuple):
+    """The order in which the checks give the parity bits, and the dense system that is left."""
+
     size: int  # the columns. The sums of the checks that are left over are further bits
     message: Array
     steps: Checks  # the last bit of each is the sum of its others
@@ -30,7 +32,7 @@ class Recipe(NamedTuple):
     pivots: Array
 
     def codewords(self, messages: Bits) -> Bits:
-        """(k, words) -> (columns, words)"""
+        """Encode (k, codewords) messages into (columns, codewords) bits."""
         codewords = self._followed(messages, None)
         if len(self.solved):
             sums = _packed(codewords[self.size :].T, self.basis.shape[1])
@@ -50,6 +52,7 @@ class Recipe(NamedTuple):
 
 
 def derived(matrix: Checks, size: int) -> Recipe:
+    """Derive an encoder: solve the checks by back-substitution, and the rest by elimination."""
     starts, bits = matrix
     checks = [part.tolist() for part in np.split(bits, starts[1:-1])]
     first = max(size - len(checks), 0)
@@ -67,7 +70,9 @@ def derived(matrix: Checks, size: int) -> Recipe:
 
 
 def _peeled(checks: list[list[int]], size: int, first: int) -> tuple[dict[int, int], list[int]]:
-    """The bit that each check gives, in the order of that, and the bits that are put aside."""
+    """Return the bit that each check gives, in the order of that, and the bits that are
+    put aside.
+    """
     of_bit: list[list[int]] = [[] for _ in range(size)]
     for n, check in enumerate(checks):
         for bit in check:
@@ -89,7 +94,7 @@ def _peeled(checks: list[list[int]], size: int, first: int) -> tuple[dict[int, i
 
 
 def _independent(steps: Checks, size: int, count: int, known: Array) -> tuple[Array, Array, Array]:
-    """The first of the `known` bits whose effects on so many sums span those of all."""
+    """Return the first of the `known` bits whose effects on so many sums span those of all."""
     width = 2 * -(-count // 64)
     basis = np.zeros((count, width), np.uint64)
     pivots = np.zeros(count, np.intp)
@@ -108,7 +113,7 @@ def _independent(steps: Checks, size: int, count: int, known: Array) -> tuple[Ar
 
 
 def _packed(bits: Bits, width: int) -> Array:
-    """Each row in so many words."""
+    """Return each row's bits packed into so many machine words."""
     packed = np.zeros((len(bits), 8 * width), np.uint8)
     some = np.packbits(np.ascontiguousarray(bits), axis=1, bitorder="little")
     packed[:, : some.shape[1]] = some

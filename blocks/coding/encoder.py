@@ -57,7 +57,7 @@ class ConvolutionalEncoder(TrellisBlock):
 
 
 def encoded(code: Code, inputs: Bits) -> Bits:
-    """From the register's inputs to the coded bits, both with the frames last."""
+    """Return the coded bits for the shift register's inputs. Both have the frames last."""
     sent = code.sent(len(inputs) + code.tail)
     if code.bites_tail:
         inputs = np.vstack([inputs[-code.memory :], inputs])

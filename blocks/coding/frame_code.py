@@ -37,7 +37,10 @@ class FrameCode:
 
     @classmethod
     def clean(cls, text: str) -> str:
-        """The one spelling of a name in lower case. Raises `ValueError` if it names no code."""
+        """Return the one spelling of a name in lower case.
+
+        Raises `ValueError` if it names no code.
+        """
         return text
 
     def check(self, step: int) -> None:
@@ -45,7 +48,7 @@ class FrameCode:
 
     @property
     def warning(self) -> str | None:
-        """What runs, but is hardly meant."""
+        """Return a warning if the settings run but are hardly meant, and otherwise None."""
         return None
 
     @property
@@ -58,21 +61,24 @@ class FrameCode:
 
     @property
     def rate(self) -> Fraction:
-        """Before tails and CRCs."""
+        """Return the code rate, without counting tails and CRCs."""
         return Fraction(self.information_bits, max(self.coded_bits, 1))
 
     @property
     def codewords(self) -> int:
-        """How many equal codewords the frame holds."""
+        """Return how many equal codewords the frame holds."""
         return 1
 
     @property
     def by_priority(self) -> Array | None:
-        """Its coded bits, those of each word's message first. None if it does not send those."""
+        """Return the coded bits with the systematic ones first, or None if there are none."""
         return np.arange(self.coded_bits)
 
     def steps(self, streams: int) -> Array:
-        """For each coded bit, a number that it shares with those that should take other streams."""
+        """Return a group number for each coded bit.
+
+        The bits of a group should take different streams.
+        """
         return np.arange(self.coded_bits) // streams
 
     @property
@@ -85,25 +91,25 @@ class FrameCode:
 
     @property
     def extrinsic(self) -> Block:
-        """From the LLRs of the coded bits to what the code adds to each."""
+        """Return the block that maps the coded bits' LLRs to their extrinsic LLRs."""
         raise ValueError(f'code = "{self.name}" gives no extrinsic LLRs')
 
     @property
     def converged_extrinsic(self) -> Block:
-        """The same from a decoder that never stops early, as an EXIT chart needs it."""
+        """Return that block for a decoder that never stops early, as an EXIT chart needs it."""
         return self.feedback(None)
 
     def feedback(self, stored: Reals | None) -> Block:
-        """The same with what is `stored` of earlier transmissions."""
+        """Return the `extrinsic` block, given the LLRs `stored` from earlier transmissions."""
         extrinsic = self.extrinsic
         return extrinsic if stored is None else lambda llrs: extrinsic(llrs + stored) + stored
 
     def checked(self, llrs: Reals) -> tuple[Bits, Array]:
-        """The decoded bits, and whether each frame's CRC holds."""
+        """Return the decoded bits, and whether each frame's CRC holds."""
         raise ValueError(f'code = "{self.name}" has no CRC')
 
     def again(self, number: int, times_sent: Array | int) -> "FrameCode":
-        """The code after `number` transmissions, of which so many carried each frame's word.
+        """Return the code after `number` transmissions, of which `times_sent` had each codeword.
 
         As it stands, that repeats the word.
         """
@@ -119,7 +125,7 @@ class FrameCode:
 
     @property
     def recovery(self) -> Block | None:
-        """Where transmissions differ: from the LLRs of one to the buffer in which all add up."""
+        """Return the rate recovery, which maps one transmission's LLRs into the HARQ buffer."""
         return None
 
     @property
@@ -128,13 +134,14 @@ class FrameCode:
 
 
 class ExternalCode(FrameCode):
-    """Only its sizes are known: the user swaps in its encoder and decoder."""
+    """A code of which only the sizes are known: the user swaps in its encoder and decoder."""
 
     uses = ("interleaver",)
     iterates = True  # if its decoder does
 
     @classmethod
     def clean(cls, text: str) -> str:
+        """Return the name, if it has the form external(128) or external(128 255)."""
         if not re.fullmatch(r"external\([1-9][0-9]{0,8}( [1-9][0-9]{0,8})?\)", text):
             raise ValueError(
                 "write it like external(128), or with its coded bits external(128 255)"
@@ -159,23 +166,25 @@ class ExternalCode(FrameCode):
 
 
 class BlockCode(FrameCode):
-    """The fewest equal words of about the rate in its name that fill the frame."""
+    """A block code: the fewest equal codewords of about the rate in its name that fill the
+    frame.
+    """
 
     @classmethod
     def clean(cls, text: str) -> str:
         return rated(re.split("[^a-z]", text)[0], text)
 
     def message_bits(self, rate: Fraction, n: int) -> int | None:
-        """Of a word of n bits. None if that is too long."""
+        """Return the message bits of a codeword of n bits, or None if that is too long."""
         raise NotImplementedError
 
     def fault(self, k: int, n: int) -> str | None:
-        """Why there is no such word, or why it cannot be decoded."""
+        """Return why there is no such codeword or why it cannot be decoded, or else None."""
         raise NotImplementedError
 
     @cached_property
     def lengths(self) -> tuple[int, int]:
-        """k and n of one codeword."""
+        """Return k and n of one codeword."""
         return self._lengths(self.rate, self.room)
 
     @property
@@ -191,6 +200,9 @@ class BlockCode(FrameCode):
         return self.codewords * self.lengths[1]
 
     def check(self, step: int) -> None:
+        """Raise `ValueError` if the frame cannot hold this code, and name lengths and rates that
+        can.
+        """
         k, n = self.lengths
         family = self.name.partition("-")[0]
         if not (fault := self.fault(k, n)):
@@ -218,7 +230,7 @@ class BlockCode(FrameCode):
 
 
 def rated(family: str, text: str) -> str:
-    """The one spelling of a name such as ldpc-1/2."""
+    """Return the one spelling of a name such as ldpc-1/2."""
     match = re.fullmatch(rf"{family}[-_ ]?([0-9]{{1,5}}) ?/ ?([0-9]{{1,5}})", text)
     if not match or not 0 < int(match[1]) < int(match[2]):
         raise ValueError(f"{text!r} must have a rate between 0 and 1, as in {family}-1/2")

@@ -9,7 +9,7 @@ from blocks.kernels.arrays import Array, shaped
 
 @dataclass(frozen=True, eq=False)
 class Interleaver:
-    """Output i of each frame is its input `order[i]`. Works on bits and on LLRs.
+    """Permute bits or LLRs: output i of each frame is its input `order[i]`.
 
     (frames, bits) -> (frames, bits)
 
@@ -29,12 +29,12 @@ class Interleaver:
 
     @classmethod
     def random(cls, length: int, seed: int = 0) -> "Interleaver":
-        """The permutation of CommPy's `RandInterlv(length, seed)`."""
+        """Return the permutation of CommPy's `RandInterlv(length, seed)`."""
         return cls(np.random.RandomState(seed).permutation(length))
 
     @classmethod
     def balanced(cls, steps: Array, streams: Array, seed: int = 0) -> "Interleaver":
-        """A random permutation that spreads each step's bits over the streams, where it can.
+        """Return a random permutation that spreads each step's bits over the streams, where it can.
 
         Input i belongs to the trellis step steps[i], and output i goes to the stream streams[i].
         """
@@ -70,7 +70,7 @@ class Interleaver:
         return cls(np.argsort(in_time[np.lexsort((rank, -strengths[in_time], codeword))]))
 
     def inverse(self) -> "Interleaver":
-        """The matching deinterleaver."""
+        """Return the matching deinterleaver."""
         return Interleaver(np.argsort(self.order))
 
     @property

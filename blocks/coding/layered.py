@@ -64,7 +64,9 @@ def beliefs_of(
     exact: bool = False,
     all_iterations: bool = False,
 ) -> Array:
-    """From (words, values) LLRs of these `bits` to (`wanted` bits, words), in units of 1/32.
+    """Decode (codewords, values) LLRs of these `bits`.
+
+    The result holds the a posteriori LLRs, (`wanted` bits, codewords), in units of 1/32.
 
     A codeword stops once it meets all parity checks, unless it is to run `all_iterations`.
     """
@@ -81,7 +83,7 @@ def beliefs_of(
 
 
 def _is_faster(lifting: Lifting, codewords: int) -> bool:
-    """Whether the lanes are better spent on checks than on words."""
+    """Return whether the SIMD lanes are better spent on checks than on codewords."""
     return (
         codewords * (2 * packs_in(lifting) + 1) < 1.2 * -(-codewords // SHORT_LANES) * lifting.size
     )
@@ -105,9 +107,10 @@ def _masks(graph: Tanner) -> Array:
 
 @lru_cache(maxsize=32)
 def _pairs(graph: Tanner) -> tuple[Array, int]:
-    """Where two checks in a row start, and their degree. Having no bit in common, they can speak
-    at once, and hide each other's latency. A check without such a partner is paired with itself.
-    Then comes the greatest degree.
+    """Return the starts and the degrees of pairs of checks, and then the greatest degree.
+
+    Two checks with no bit in common can be updated at once, which hides their latency. A check
+    without such a partner is paired with itself.
     """
     starts, bits = (part.tolist() for part in graph.checks)
     pairs = []
@@ -132,7 +135,7 @@ def _side_by_side(
 
 
 def as_given(llrs: Reals, exact: bool = False) -> Reals:
-    """As the decoder takes them in."""
+    """Return the LLRs clipped and quantized as the decoder takes them in."""
     if exact:
         return llrs.clip(-_MOST_EXACT, _MOST_EXACT)
     return np.rint(llrs.clip(-MOST_GIVEN / UNIT, MOST_GIVEN / UNIT) * UNIT) / UNIT
@@ -161,7 +164,7 @@ def _decode(
     room: Any,
     out: Array,
 ) -> None:
-    """A lane takes the next word once its own meets the checks, or has had its iterations.
+    """Run layered decoding. A lane takes the next codeword once it has finished its own.
 
     `iterations` are the fewest and the most that a codeword gets.
     `old` is -1 in the lanes that go on, and 0 in those whose beliefs and messages are void.
@@ -231,7 +234,7 @@ def _decode(
 
 @helper
 def _received(edge: int, row: int, kept: Any, bits: Array, room: Any) -> Any:
-    """What a bit says to a check. This row of `received` gets that too."""
+    """Return a bit's message to a check, and store it in this row of `received`."""
     belief, told, received, _ = room
     value = subtract(load(belief, bits[edge]), masked(load(told, edge), kept))
     store(received, row, value)
@@ -258,7 +261,7 @@ def _sum_product(
     told: Array,
     work: Array,
 ) -> None:
-    """Turns (bits, words) LLRs into beliefs. A lane takes the next word once it has finished one.
+    """Turn (bits, codewords) LLRs into a posteriori LLRs by the sum-product algorithm.
 
     A check sums its bits' chances to be wrong, from either end, so that nothing cancels.
     """
@@ -332,5 +335,5 @@ def _sum_product(
 
 @helper
 def _either(one: float, other: float) -> float:
-    """The chance that exactly one of two things happens."""
+    """Return the chance that exactly one of two things happens."""
     return one + other - 2 * one * other

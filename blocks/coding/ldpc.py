@@ -70,8 +70,9 @@ class Propagation:
 
     @property
     def _trust(self) -> float:
-        """The LLR of a hard bit: that of the binary channel whose capacity is a little above the
-        code's rate, since that is where the decoder's choice matters."""
+        """Return the LLR of a hard bit: that of the binary channel whose capacity is a little above
+        the code's rate, since that is where the decoder's choice matters.
+        """
         p = np.geomspace(1e-4, 0.5, 200)
         rate = len(self.graph.message) / len(self.graph.sent)
         entropy = -p * np.log2(p) - (1 - p) * np.log2(1 - p)
@@ -114,7 +115,7 @@ class LdpcDecoder(Propagation):
 
 
 def codewords_of(graph: Graph, messages: Array) -> Bits:
-    """(k, words) -> (all bits that take part, words)"""
+    """Encode (k, codewords) messages into (all bits that take part, codewords)."""
     codewords = np.zeros((graph.size, messages.shape[1]), np.uint8)
     codewords[: graph.k] = messages
     follow(*graph.recipe, codewords)

@@ -17,6 +17,8 @@ from blocks.coding.nr_graph import (
 
 
 class LdpcCode(BlockCode):
+    """The NR LDPC code, without a CRC."""
+
     uses = "decoding", "decoder_iterations", "interleaver"
     iterates = True
 
@@ -24,6 +26,7 @@ class LdpcCode(BlockCode):
         return k if (k := int(n * rate)) <= most_bits(k, n) else None
 
     def fault(self, k: int, n: int) -> str | None:
+        """Return why there is no such codeword or why it cannot be decoded, or else None."""
         try:
             check_lengths(k, n)
         except ValueError as error:
@@ -49,6 +52,7 @@ class LdpcCode(BlockCode):
 
     @cached_property
     def warning(self) -> str | None:
+        """Return a warning if the iterations are too few to reach the punctured bits."""
         k, n = self.lengths
         if self.decoder_iterations >= (most := graph_of(k, n).rounds):
             return None

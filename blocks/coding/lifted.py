@@ -1,4 +1,4 @@
-"""The layered decoder for checks that are cyclic shifts: a word at a time, a check in each lane.
+"""The layered decoder of quasi-cyclic codes: a codeword at a time, with a check in each SIMD lane.
 
 It decides just as the one with words in the lanes does, but stays in the cache, and fills them
 with one word. A column of blocks is kept in the rotation that its last check wrote it in, followed
@@ -41,7 +41,7 @@ def packs_in(lifting: Lifting) -> int:
 
 
 def runs_of(lifting: Lifting, bits: Array) -> Array:
-    """(runs, 3): from which of these on, to which place, and how many lie side by side."""
+    """Return the runs of adjacent bits as (runs, 3): first index, place in the decoder, length."""
     first, end = lifting.fillers
     return _runs(lifting.size, np.where(bits < first, bits, bits + end - first))
 
@@ -59,7 +59,7 @@ def _fillers(size: int, first: int, end: int) -> Array:
 
 
 def masks_of(lifting: Lifting) -> Array:
-    """-1 for each check that counts."""
+    """Return a mask with -1 for each check that is in use."""
     masks = np.zeros((len(lifting.used), packs_in(lifting) * _LANES), np.int16)
     masks[:, : lifting.size] -= lifting.used
     return masks
@@ -74,7 +74,7 @@ def lifted_beliefs(
     iterations: tuple[int, int],
     most: int,
 ) -> Array:
-    """(words, values) LLRs -> (wanted bits, words), in the memory order of the LLRs."""
+    """Decode (codewords, values) LLRs into (wanted bits, codewords), in the LLRs' memory order."""
     count = packs_in(lifting)
     codewords = len(given)
     out = with_slack(codewords, int(out_of[:, 2].sum()))
@@ -112,7 +112,10 @@ def _decode(
     room: Any,
     out: Array,
 ) -> None:
-    """`kept` has each column's place among the beliefs, and its rotation."""
+    """Decode one codeword after the other.
+
+    `kept` has each column's place among the beliefs, and its rotation.
+    """
     belief, _, _, kept, edges = room
     size = blocks[0]
     pitch = belief.shape[1]
@@ -152,7 +155,7 @@ def _decode(
 
 @helper
 def _speak(row: int, again: bool, most: int, fillers: Any, blocks: Any, room: Any) -> None:
-    """One row of blocks. `edges` has for each its column's place, its start, and a spare place.
+    """Update one layer. `edges` has each block's column, its start, and a spare place.
 
     A column is written to the spare place, and leaves its old one to the next row. Filling zeros
     are `CERTAIN`, and are told nothing.
@@ -196,7 +199,9 @@ def _speak(row: int, again: bool, most: int, fillers: Any, blocks: Any, room: An
 
 @helper
 def _received(n: int, j: int, at: int, again: bool, size: int, room: Any) -> Any:
-    """What the bits of a row's block n say to its checks from j on. `work` gets that too."""
+    """Return the messages from the bits of block n to its checks from j on, and store them in
+    `work`.
+    """
     belief, told, work, _, edges = room
     value = _load(belief, edges[0, np.uintp(n)] + _wrapped(edges[1, np.uintp(n)] + j, size))
     value = subtract(value, _load(told, at + n * _LANES)) if again else value

@@ -14,7 +14,7 @@ _AT_ONCE = 1 << 20  # branches of all steps and frames
 
 
 def map_llrs(code: Code, llrs: Reals) -> tuple[Reals, Reals]:
-    """From (frames, coded bits) to the message's LLRs, and the coded bits' extrinsic ones."""
+    """Return the message's LLRs and the coded bits' extrinsic LLRs, from (frames, coded bits)."""
     steps = steps_of(code, llrs.shape[1])
     whole = np.zeros((steps * len(code.taps), len(llrs)))
     sent = code.sent(steps)
@@ -25,7 +25,9 @@ def map_llrs(code: Code, llrs: Reals) -> tuple[Reals, Reals]:
 
 
 def posteriors(code: Code, llrs: Reals) -> Reals:
-    """From (steps, outputs, frames) to the same with one more output, which is the message."""
+    """Return the a posteriori LLRs of (steps, outputs, frames) LLRs, with the message as one more
+    output.
+    """
     branch_words, labels = code.branches
     states = np.arange(1 << code.memory)[:, None]
     message = np.bitwise_count(states & code.feedback) & 1 ^ np.arange(2)
@@ -46,7 +48,7 @@ def posteriors(code: Code, llrs: Reals) -> Reals:
 
 
 def _by_kind(code: Code, costs: Reals, kind_of: Array, kinds: int) -> Reals:
-    """At each step, the cost of all paths through the branches of each kind."""
+    """Return the cost of all paths through the branches of each kind, at each step."""
     labels = code.branches[1].astype(np.intp)
     count = 1 << code.memory
     nexts = np.arange(count)[:, None] // 2 + np.arange(2) * (count // 2)
@@ -71,7 +73,7 @@ def _by_kind(code: Code, costs: Reals, kind_of: Array, kinds: int) -> Reals:
 
 @kernel
 def _sweep(costs: Array, sources: Array, labels: Array, metrics: Array) -> None:
-    """Each state is reached from two `sources`, by branches with these `labels`."""
+    """Run one recursion, in which each state is reached from two `sources` with these `labels`."""
     gaps = np.empty(costs.shape[2])
     for step in range(len(costs)):
         for state in range(len(sources)):

@@ -13,6 +13,8 @@ MOST_ONES = 4_000_000
 
 
 class Matrix(NamedTuple):
+    """The checks of a parity-check matrix, and which of its columns are transmitted."""
+
     checks: Checks  # each with its bits in rising order
     sent: Array  # for each column, whether it is
 
@@ -29,7 +31,7 @@ class Matrix(NamedTuple):
 
 
 def matrix_of(given: Any) -> Matrix:
-    """From a dense or a sparse array of zeros and ones."""
+    """Return the matrix of a dense or a sparse array of zeros and ones."""
     import scipy.sparse
 
     array: Any = given if scipy.sparse.issparse(given) else np.asarray(given)
@@ -81,6 +83,7 @@ def matrix_of_ones(ones: Array, columns: int) -> Matrix:
 
 
 def check_size(rows: int, columns: int, ones: int = 1) -> None:
+    """Raise `ValueError` if the matrix is empty or too large."""
     if not (0 < rows <= MOST_SIZE and 0 < columns <= MOST_SIZE):
         raise ValueError(
             f"it has {rows:,} rows and {columns:,} columns, of 1 to {MOST_SIZE:,} each"

@@ -1,4 +1,4 @@
-"""A file's parity-check code in a frame: as many words as fit."""
+"""A file's parity-check code in a frame: as many codewords as fit."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
@@ -13,7 +13,7 @@ from blocks.kernels.arrays import Array
 
 
 def design_in(path: str) -> CodeDesign:
-    """It is derived once, until the file changes."""
+    """Return the code in a file. Its encoder is derived once, until the file changes."""
     try:
         state = (file := Path(path).expanduser().resolve()).stat()
     except OSError as error:
@@ -28,28 +28,30 @@ def _design_in(file: Path, state: tuple[int, ...]) -> CodeDesign:
 
 @dataclass(frozen=True)
 class MatrixCode(FrameCode):
+    """The code of a parity-check matrix from a file."""
+
     design: CodeDesign = None  # type: ignore[assignment]
 
     uses = "decoding", "decoder_iterations", "interleaver"
     iterates = True
 
     @property
-    def words(self) -> int:
+    def codewords(self) -> int:
         return self.room // self.design.n
 
     @property
     def information_bits(self) -> int:
-        return self.words * self.design.k
+        return self.codewords * self.design.k
 
     @property
     def coded_bits(self) -> int:
-        return self.words * self.design.n
+        return self.codewords * self.design.n
 
     @property
     def by_priority(self) -> Array:
         n = self.design.n
         order = np.argsort(~np.isin(self.design.sent, self.design.message), kind="stable")
-        return np.add.outer(n * np.arange(self.words), order).ravel()
+        return np.add.outer(n * np.arange(self.codewords), order).ravel()
 
     @property
     def encoder(self) -> Block:

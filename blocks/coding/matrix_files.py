@@ -52,7 +52,10 @@ def _array_in(path: Path, suffix: str) -> Any:
 
 
 def _from_hdf5(path: Path) -> Any:
-    """MATLAB's v7.3 stores a dense matrix transposed, and a sparse one by columns."""
+    """Return the matrix in an HDF5 file.
+
+    MATLAB's v7.3 stores a dense matrix transposed, and a sparse one by columns.
+    """
     import h5py
     import scipy.sparse
 

@@ -78,7 +78,10 @@ def _lines(text: str) -> list[_Line]:
 
 
 def _whole_number(word: str) -> int:
-    """MATLAB and numpy save even zeros and ones as floats. Some tables have "-" for -1."""
+    """Return the value of one entry.
+
+    MATLAB and numpy save even zeros and ones as floats. Some tables have "-" for -1.
+    """
     if word.isdecimal():
         return int(word)
     if not (value := -1.0 if word == "-" else float(word)).is_integer():
@@ -130,7 +133,7 @@ def _check_size_on(line: _Line, *sizes: int) -> None:
 
 
 def _next(lines: Iterator[_Line], what: str, count: int | None = None) -> _Line:
-    """With a `count`, so many numbers, which may run on over further lines."""
+    """Return the next line, or with a `count` so many numbers, which may run over several lines."""
     if (line := next(lines, None)) is None:
         raise ValueError(f"it ends before {what}")
     while count and len(line.values) < count and (more := next(lines, None)):
@@ -141,7 +144,10 @@ def _next(lines: Iterator[_Line], what: str, count: int | None = None) -> _Line:
 
 
 def _alist(lines: Iterator[_Line]) -> Matrix:
-    """MacKay's format, which CommPy's design files have too. A list may be padded with zeros."""
+    """Read MacKay's format, which CommPy's design files have too.
+
+    A list may be padded with zeros.
+    """
     head = _next(lines, "the counts of columns and rows", 2)
     columns, rows = head.values
     _check_size_on(head, rows, columns)
@@ -176,7 +182,7 @@ def _alist(lines: Iterator[_Line]) -> Matrix:
 
 
 def _lists(lines: Iterator[_Line], kind: str, weights: list[int], most: int) -> list[_Line]:
-    """One of weight 0 is a blank line, or only padding."""
+    """Return the index lists. One of weight 0 is a blank line, or only padding."""
     lists = list[_Line]()
     filled = (line for line in lines if any(line.values))
     for n, weight in enumerate(weights, 1):
@@ -199,14 +205,14 @@ def _lists(lines: Iterator[_Line], kind: str, weights: list[int], most: int) -> 
 
 
 def _ones(lists: list[_Line], own_step: int, listed_step: int) -> Array:
-    """Their places along the rows, in rising order."""
+    """Return the places of the ones along the rows, in rising order."""
     owners = np.arange(len(lists)).repeat([len(line.values) for line in lists])
     listed = np.fromiter((value for line in lists for value in line.values), np.int64) - 1
     return np.sort(owners * own_step + listed * listed_step)
 
 
 def _quasi_cyclic(lines: Iterator[_Line]) -> Matrix:
-    """Columns, rows and the lifting size, then the shifts, then which columns are sent."""
+    """Read a .qc file: columns, rows and lifting size, the shifts, and the transmitted columns."""
     head = _next(lines, "the counts of columns and rows, and the lifting size", 3)
     if min(head.values) < 1:
         raise head.fault("must be three sizes above 0")

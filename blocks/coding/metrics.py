@@ -48,6 +48,7 @@ class Codewords(NamedTuple):
 
 
 def steps_of(code: Code, length: int) -> int:
+    """Return the trellis steps of a codeword of this length, or raise `ValueError`."""
     steps = code.steps_within(length)
     if steps < code.memory or code.coded_length(steps) != length:
         raise ValueError(
@@ -58,7 +59,7 @@ def steps_of(code: Code, length: int) -> int:
 
 
 def codewords(llrs: Array, code: Code) -> Codewords:
-    """(frames, coded bits) LLRs in either memory order, checked and without a copy."""
+    """Check (frames, coded bits) LLRs in either memory order, and return them without a copy."""
     frames, length = llrs.shape
     steps = steps_of(code, llrs.shape[1])
     if llrs.dtype not in (np.float32, np.float64):
@@ -165,6 +166,7 @@ def set_branch_costs(llrs: Array, step: int, branch_words: Array, costs: Array) 
 
 @helper
 def start_in_zero(metrics: Array, first: int, states: int) -> None:
+    """Set the path metrics so that every path starts in state 0."""
     store(metrics, first, fill(0.0))
     for state in range(1, states):
         store(metrics, first + state, fill(UNREACHABLE))

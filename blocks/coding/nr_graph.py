@@ -42,7 +42,9 @@ class Lifting(NamedTuple):
     def of(
         cls, size: int, blocks: Array, used: Array, fillers: tuple[int, int] = (0, 0)
     ) -> "Lifting":
-        """`blocks` are (row, column, shift), in the order of their rows."""
+        """Return the lifting of these `blocks`, which are (row, column, shift) in the order of
+        rows.
+        """
         blocks = blocks[np.isin(blocks[:, 0], np.flatnonzero(used.any(axis=1)))]
         rows, starts = np.unique(blocks[:, 0], return_index=True)
         columns = blocks[:, 1].copy()
@@ -51,7 +53,7 @@ class Lifting(NamedTuple):
 
 
 def rounds_to_learn(checks: Checks, size: int, sent: Array, message: Array) -> int:
-    """How many times all checks must speak until the unsent message bits are known, or 0.
+    """Return the iterations after which the punctured message bits are known, or 0 if never.
 
     A check tells something only while it has one unknown bit. In a short word of a high rate,
     every check may be left with two, and belief propagation then never gets further.
@@ -77,16 +79,17 @@ def base_graph(k: int, n: int) -> int:
 
 
 def columns_for(graph: int, bits: int) -> int:
-    """How many of the graph's message columns a block of this size uses."""
+    """Return how many of the graph's message columns a block of this size uses."""
     return 22 if graph == 1 else 10 if bits > 640 else 9 if bits > 560 else 8 if bits > 192 else 6
 
 
 def most_bits(k: int, n: int) -> int:
-    """The longest message that the base graph for these lengths takes."""
+    """Return the longest message that the base graph for these lengths takes."""
     return 8448 if base_graph(k, n) == 1 else 3840
 
 
 def check_lengths(k: int, n: int) -> None:
+    """Raise `ValueError` unless the standard has a code with k message bits in n."""
     if not (isinstance(k, Integral) and isinstance(n, Integral)):
         raise ValueError(f"k = {k!r} and n = {n!r} must be whole numbers")
     if k < LEAST_BITS:
@@ -129,7 +132,10 @@ def _tables() -> Array:
 
 @dataclass(frozen=True)
 class Graph:
-    """Bits are numbered along the whole codeword, less the zeros that fill up the message."""
+    """The Tanner graph of one code block.
+
+    Bits are numbered along the whole codeword, less the zeros that fill up the message.
+    """
 
     k: int
     n: int
@@ -142,7 +148,7 @@ class Graph:
         return next(size for size in LIFTINGS if self.columns * size >= self.k)
 
     def read(self, version: int, length: int) -> Array:
-        """The bits that so many values of a redundancy version carry, round and round the ring."""
+        """Return the bits that a redundancy version reads from the circular buffer (5.4.2.1)."""
         size = self.lifting
         rows, message = _SHAPES[self.number]
         start = (2 + _STARTS[self.number][version]) * size
@@ -151,17 +157,19 @@ class Graph:
 
     @cached_property
     def sent(self) -> Array:
-        """The bit that each of the values carries."""
+        """Return the bit that each of the values carries."""
         return np.concatenate([self.read(version, self.n) for version in self.versions])
 
     @cached_property
     def size(self) -> int:
-        """How many bits take part. A later check has a bit that is not sent, and tells nothing."""
+        """Return how many bits take part. Any later check has an unsent bit, and tells nothing."""
         return max(int(self.sent.max()) + 1, self.k + 4 * self.lifting)
 
     @cached_property
     def checks(self) -> Checks:
-        """Beyond the first four rows, only those whose own parity bit was sent."""
+        """Return the checks: the first four rows, and those whose own parity bit was
+        transmitted.
+        """
         starts, bits = _packed(self._rows, self.size - self.k)
         degrees = np.diff(starts)
         useful = self._useful
@@ -170,6 +178,7 @@ class Graph:
 
     @cached_property
     def in_blocks(self) -> Lifting:
+        """Return the checks as cyclic shifts of the base graph."""
         size = self.lifting
         table = _tables()[_tables()[:, 0] == self.number]
         used = np.pad(self._useful, (0, -len(self._useful) % size)).reshape(-1, size)
@@ -194,7 +203,7 @@ class Graph:
 
     @cached_property
     def recipe(self) -> Checks:
-        """Checks in an order in which the last bit of each follows from bits that are known.
+        """Return checks in an order in which the last bit of each follows from known bits.
 
         In the sum of the first four rows, all parity bits cancel but those of the first block.
         """
@@ -207,7 +216,7 @@ class Graph:
 
     @property
     def _rows(self) -> list[Array]:
-        """For each row of the base graph, (checks, bits) with -1 for a filling zero."""
+        """Return (checks, bits) for each row of the base graph, with -1 for a filler bit."""
         size = self.lifting
         table = _tables()[_tables()[:, 0] == self.number]
         message = _SHAPES[self.number][1] * size

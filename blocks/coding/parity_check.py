@@ -21,7 +21,7 @@ from blocks.kernels.arrays import Array, Bits, as_bits
 
 
 class ParityCheckCode:
-    """From a dense or sparse `matrix` of zeros and ones, or the path of a file that holds one.
+    """The code of a dense or sparse `matrix` of zeros and ones, or of a file that holds one.
 
     `encoder` maps (frames, k) to (frames, n), and `decoder` takes LLRs back as an `LdpcDecoder`
     does, with its `extrinsic` too. A frame may hold several words. k is the columns less the
@@ -108,7 +108,7 @@ class CodeDesign:
 
     @cached_property
     def heaviest(self) -> int:
-        """The most checks that one bit is in."""
+        """Return the most checks that one bit is in."""
         return int(np.bincount(self.checks.bits).max())
 
     def summary(self, path: str) -> str:
@@ -117,12 +117,14 @@ class CodeDesign:
         return f'Code "{path}": n = {self.n}, k = {self.k}, rate {self.k / self.n:.4g}{punctured}.'
 
     def encoded(self, bits: Bits) -> Bits:
+        """Encode (frames, bits), in which a frame may hold several messages."""
         bits = as_bits("the encoder's input", bits)
         messages = words_of("the encoder's input", bits, self.k).T
         return frames_of(self.recipe.codewords(messages)[self.sent], len(bits))
 
 
 def design_of(checks: Checks, is_sent: Array) -> CodeDesign:
+    """Derive the code of these checks, or raise `ValueError` if it cannot be decoded."""
     recipe = derived(checks, len(is_sent))
     sent = np.flatnonzero(is_sent)
     if not len(recipe.message):
@@ -138,7 +140,9 @@ def design_of(checks: Checks, is_sent: Array) -> CodeDesign:
 
 
 def _lifting_of(checks: Checks, columns: int) -> Lifting | None:
-    """The largest blocks that are each empty or one cyclic shift, if all columns have some."""
+    """Return the largest blocks that are each empty or one cyclic shift, if all columns
+    have some.
+    """
     count = len(checks.starts) - 1
     bits = checks.bits.astype(np.intp)
     rows = np.arange(count).repeat(np.diff(checks.starts))
@@ -155,6 +159,8 @@ def _lifting_of(checks: Checks, columns: int) -> Lifting | None:
 
 @dataclass(frozen=True)
 class MatrixDecoder(Propagation):
+    """The layered decoder of a `CodeDesign`."""
+
     graph: CodeDesign
     iterations: int = 20
     hard: bool = False

@@ -97,7 +97,7 @@ class PolarDecoder:
         return decoded[:, self.k % 2 :].reshape(len(llrs), -1)
 
     def extrinsic(self, llrs: Reals) -> Reals:
-        """What the frozen bits and all other values say about each one: (frames, n)."""
+        """Return what the frozen bits and all other values say about each one: (frames, n)."""
         given = words_of("the decoder's input", as_llrs(llrs, self.hard, _SURE), self.n)
         code = structure_of(*segment_of(self.k, self.n))
         segments = given[:, : self.n - self.n % code.n].reshape(-1, code.n)
@@ -129,12 +129,14 @@ class PolarDecoder:
 
 
 class PolarCode(BlockCode):
+    """The NR polar code as the code of a frame."""
+
     uses = "decoding", "list_size", "interleaver"
     by_priority = None
     iterates = True
 
     def message_bits(self, rate: Fraction, n: int) -> int | None:
-        """Two words in a frame are what two segments would be, so long frames take more words."""
+        """Return the message bits of a codeword of n bits, or None if it would be segmented."""
         k = int(n * rate)
         return None if k > 1013 or n > (1088 if k >= 360 else MOST_SENT) else k
 

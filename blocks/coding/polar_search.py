@@ -1,4 +1,4 @@
-"""Successive cancellation on a polar code's tree: one path for many words, or a list for one.
+"""Successive cancellation on a polar code's tree: one path for many codewords, or a list for one.
 
 Either way there is a lane for each, and a row is `width` packs of lanes. A node of size s has its
 LLRs in the rows s to 2s - 1 of `tree`, and its decided bits, as signs, in its own rows of `signs`.
@@ -45,7 +45,9 @@ def one_path(
     received: Array,
     out: Array,
 ) -> None:
-    """From (n, words) LLRs to `received`, (tiles, size + 1, TILE), and bits, (size, tiles x TILE).
+    """Decode (n, codewords) LLRs by plain successive cancellation.
+
+    It fills `received`, (tiles, size + 1, TILE), and the bits, (size, tiles x TILE).
 
     The last row of `received` gets each word's closest decision.
     """
@@ -197,7 +199,7 @@ def _left(tree: Array, count: int) -> None:
 
 @helper
 def _from(rows: Array, i: int, order: Array | None) -> Any:
-    """A pack, with its lanes in this order."""
+    """Return a pack, with its lanes in this order."""
     if order is None:
         return get(rows, i)
     return shuffled(get(rows, i), order)
@@ -219,7 +221,10 @@ def _join(signs: Array, count: int, at: int, order: Array | None) -> None:
 
 @helper
 def _reorder(rows: Array, at: int, count: int, order: Array, width: int, costs: Array) -> None:
-    """Wider lists go through the second row of `costs`, which is free between the leaves."""
+    """Permute the paths in these rows.
+
+    Wider lists go through the second row of `costs`, which is free between the leaves.
+    """
     for i in range(at, at + count, width):
         if width == 1:
             put(rows, i, shuffled(get(rows, i), order))
@@ -241,7 +246,7 @@ def _repeated(
     paths: int,
     lanes: int,
 ) -> None:
-    """A node of all zeros or, for so many `paths`, of all ones."""
+    """Decode a rate-0 node, or for so many `paths` a repetition node."""
     width = lanes // EIGHT
     zero = filled(get(tree, 0), 0)
     for part in range(width):
@@ -279,7 +284,7 @@ def _free(
     lanes: int,
     notes: Array,
 ) -> None:
-    """A node of free bits. In each turn, every path may flip its least sure bit that is left.
+    """Decode a rate-1 node. In each round, every path may flip its least reliable bit that is left.
 
     The rows of `costs` from 2 on hold, for each turn, that bit's |LLR| and its place.
     """
@@ -329,7 +334,7 @@ def _free(
 
 @helper
 def _swap(costs: Array, paths: int, lanes: int) -> tuple[int, int]:
-    """If the best other choice beats the worst path, it takes its lane. Returns both, or -1."""
+    """Let the best new path replace the worst if it is better. Return both lanes, or -1."""
     worst = 0
     best = 0
     most = costs[0, 0]

@@ -10,7 +10,7 @@ _KNOWN = 1e12  # the LLR of a frozen or a shortened bit
 
 
 def soft_cancellation(code: Structure, given: Reals) -> Reals:
-    """Fayyaz and Barry's extrinsic LLRs, in one pass and without the CRC, as (n, words)."""
+    """Return Fayyaz and Barry's extrinsic LLRs, (n, codewords), in one pass and without the CRC."""
     free = np.isin(np.arange(code.size), code.carrying)
 
     def told(llrs: Reals, first: int) -> Reals:
@@ -26,13 +26,16 @@ def soft_cancellation(code: Structure, given: Reals) -> Reals:
 
 
 def exact_list(code: Structure, given: Reals, paths: int) -> Bits:
-    """(words, n) -> (size, words): the list's likeliest codeword whose CRC holds, or of all."""
+    """Return the list's likeliest codeword whose CRC holds, or else the likeliest of all.
+
+    (codewords, n) -> (size, codewords)
+    """
     free = np.isin(np.arange(code.size), code.carrying)
     codewords = np.arange(len(given))[:, None]
     costs = np.zeros((len(given), 1))
 
     def decided(llrs: Reals, first: int) -> tuple[Array, Array]:
-        """For (bits, words, paths): the new paths' bits, and the path that each comes from."""
+        """Return the new paths' bits, and the path that each comes from."""
         nonlocal costs
         if not free[first : first + len(llrs)].any():
             costs = costs + np.logaddexp(0, -llrs).sum(axis=0)
@@ -65,7 +68,7 @@ def _received(code: Structure, given: Reals) -> Reals:
 
 
 def _summed(a: Reals, b: Reals) -> Reals:
-    """The LLR of the sum of two bits."""
+    """Return the LLR of the sum of two bits."""
     least = np.minimum(abs(a), abs(b))
     near, far = (np.exp(-np.minimum(abs(gap), 700)) for gap in (a + b, a - b))
     return np.copysign(least, a * b) + np.log((1 + near) / (1 + far))

@@ -22,16 +22,20 @@ _SUBBLOCKS = 0, 1, 2, 4, 3, 5, 6, 7, 8, 16, 9, 17, 10, 18, 11, 19  # the rest mi
 
 
 def is_split(k: int, n: int) -> bool:
-    """Whether the standard sends the word as two segments (6.3.1.2.1)."""
+    """Return whether the standard transmits the codeword as two segments (6.3.1.2.1)."""
     return k >= 1013 or (k >= 360 and n >= 1088)
 
 
 def segment_of(k: int, n: int) -> tuple[int, int]:
-    """The message bits and the coded bits of each segment. An odd message starts with a filler."""
+    """Return the message bits and the coded bits of each segment.
+
+    An odd message starts with a filler.
+    """
     return (-(-k // 2), n // 2) if is_split(k, n) else (k, n)
 
 
 def fault_of(k: int, n: int) -> str | None:
+    """Return why the standard has no polar code with k bits in n, or None."""
     carried, sent = segment_of(k, n)
     if k < LEAST_BITS:
         return f"a polar word must carry at least {LEAST_BITS} bits, not {k}"
@@ -50,12 +54,14 @@ def fault_of(k: int, n: int) -> str | None:
 
 @dataclass(frozen=True)
 class Structure:
+    """The frozen bits and the rate matching of one segment with k message bits in n."""
+
     k: int
     n: int
 
     @cached_property
     def size(self) -> int:
-        """Of the code before rate matching."""
+        """Return the length of the mother code, before rate matching."""
         carried = self.k + CRC.length
         power = (self.n - 1).bit_length()
         power -= 8 * self.n <= 9 << power - 1 and 16 * carried < 9 * self.n
@@ -63,7 +69,7 @@ class Structure:
 
     @cached_property
     def sent(self) -> Array:
-        """The bit of that code that each of the n values carries."""
+        """Return the bit of that code that each of the n values carries."""
         first = self.size - self.n if self._punctures else 0
         side = next(side for side in range(self.n + 1) if side * (side + 1) >= 2 * self.n)
         rows, columns = np.nonzero(np.add.outer(range(side), range(side)) < side)
@@ -72,12 +78,12 @@ class Structure:
 
     @cached_property
     def shortened(self) -> Array:
-        """The bits that are left out because they are known to be 0."""
+        """Return the bits that are left out because they are known to be 0."""
         return self._ring[self.size if self._punctures else self.n :]
 
     @cached_property
     def carrying(self) -> Array:
-        """The inputs that hold the message and its CRC."""
+        """Return the inputs that hold the message and its CRC."""
         usable = np.ones(self.size, bool)
         size = self.size
         usable[self.shortened] = False
@@ -92,6 +98,7 @@ class Structure:
 
     @cached_property
     def is_decodable(self) -> bool:
+        """Return whether successive cancellation recovers every message bit without noise."""
         known = np.isin(np.arange(self.size), [*self.sent, *self.shortened])[None]
         while known.shape[1] > 1:
             left, right = np.split(known, 2, axis=1)
@@ -100,7 +107,9 @@ class Structure:
 
     @cached_property
     def steps(self) -> Array:
-        """(steps, 3): what to do at the node of which size that starts at which bit."""
+        """Return the decoder's schedule, (steps, 3): the operation, the node's size and its first
+        bit.
+        """
         free = np.isin(np.arange(self.size), self.carrying)
 
         def through(size: int, first: int) -> list[tuple[int, int, int]]:
@@ -117,7 +126,9 @@ class Structure:
 
     @cached_property
     def syndromes(self) -> Array:
-        """What each coded bit adds to the CRC's remainder, which for a right word is 0."""
+        """Return what each coded bit adds to the CRC's remainder, which is 0 for a valid
+        codeword.
+        """
         inputs = np.eye(self.size, dtype=np.uint8)
         transform(inputs)
         message, parity = np.split(inputs[self.carrying].T, [self.k], axis=1)
@@ -139,7 +150,7 @@ structure_of = lru_cache(maxsize=16)(Structure)
 
 @kernel
 def transform(bits: Array) -> None:
-    """From inputs to coded bits and back, in place on (size, words)."""
+    """Apply the polar transform, which is its own inverse, in place on (size, codewords)."""
     flat = bits.ravel()
     half = bits.shape[1]
     while half < len(flat):

@@ -32,6 +32,7 @@ class Llrs(NamedTuple):
 
     @classmethod
     def of(cls, llrs: Array, unit: float, most: float) -> "Llrs":
+        """Wrap an array of LLRs without copying it."""
         last = bool(llrs.flags.f_contiguous)
         values = np.require(llrs.ravel("F" if last else "C"), real_type(llrs.dtype), "W")
         return cls(values, len(llrs), last, float(unit), float(most))
@@ -83,7 +84,7 @@ def quantize(llrs: Llrs, group: int, out: Array) -> None:
 
 @helper
 def _transpose(square: Array, out: Array, row: int) -> None:
-    """Each run's square, by three rounds of zipping. Its array's second half is room to work."""
+    """Transpose each run's square by three rounds of zipping, in the second half of its array."""
     old = 0
     new = RUN
     for _ in range(3):

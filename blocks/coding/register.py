@@ -14,6 +14,7 @@ from blocks.kernels.jit import kernel
 
 
 def inputs_of(code: Code, message: Bits) -> Bits:
+    """Return the shift register's inputs, which differ from the message in a recursive code."""
     if not code.feedback:
         return message
     inputs = np.empty_like(message)
@@ -25,6 +26,7 @@ def inputs_of(code: Code, message: Bits) -> Bits:
 
 
 def message_of(code: Code, inputs: Bits) -> Bits:
+    """Return the message that gives these inputs of the shift register."""
     if not code.feedback:
         return inputs
     message = np.array(inputs)
@@ -55,7 +57,7 @@ def _fault(code: Code, steps: int) -> str | None:
 
 
 def _rank(code: Code, steps: int) -> int:
-    """Over GF(2), of the words that single ones give."""
+    """Return the rank of the generator matrix over GF(2)."""
     outputs = len(code.generators)
     pivots = dict[int, int]()
     length = steps * outputs
@@ -72,7 +74,7 @@ def _rank(code: Code, steps: int) -> int:
 
 @lru_cache(maxsize=64)
 def _circling(code: Code, steps: int) -> Array:
-    """For the state that a message leads to from 0, the state that it leads back to itself."""
+    """Return the tail-biting start state, for each state to which a message leads from state 0."""
     ends: Array
     starts = ends = np.arange(1 << code.memory, dtype=np.uint16)
     after = starts >> 1 | _parities(code) << code.memory - 1

@@ -1,4 +1,4 @@
-"""Whole arrays of LLRs as int16, with each word's side by side, and beliefs back into the lanes."""
+"""Conversions between float LLRs and the int16 arrays of the quasi-cyclic decoder."""
 
 from typing import Any
 
@@ -15,12 +15,12 @@ _TILE = 64
 
 
 def with_slack(rows: int, columns: int) -> Array:
-    """An empty int16 matrix, beyond whose end a kernel may read or write two registers."""
+    """Return an empty int16 matrix, beyond whose end a kernel may read or write two registers."""
     return np.empty(rows * columns + REGISTER, np.int16)[:-REGISTER].reshape(rows, columns)
 
 
 def rounded(llrs: Array) -> Array:
-    """(words, values) in either memory order -> the same in C's, `with_slack`, in units of 1/32."""
+    """Quantize (codewords, values) LLRs to units of 1/32, in C order and `with_slack`."""
     last = llrs.flags.f_contiguous and len(llrs) > 1
     values = np.require(llrs.T if last else llrs, real_type(llrs.dtype), ["C", "W"])
     if _round(values.ravel(), (whole := with_slack(*values.shape)).ravel()):
@@ -29,7 +29,7 @@ def rounded(llrs: Array) -> Array:
 
 
 def transposed(values: Array) -> Array:
-    """Of a contiguous int16 matrix. numpy takes ten times as long."""
+    """Transpose a contiguous int16 matrix. numpy takes ten times as long."""
     out = with_slack(*values.shape[::-1])
     if min(values.shape) < RUN:
         out[:] = values.T
@@ -40,7 +40,7 @@ def transposed(values: Array) -> Array:
 
 @kernel
 def _round(values: Array, out: Array) -> bool:
-    """Whether any was NaN."""
+    """Quantize the LLRs, and return whether any was NaN."""
     invalid = False
     for n in range(len(out)):
         value = values[n]
@@ -53,7 +53,7 @@ def _round(values: Array, out: Array) -> bool:
 
 @kernel
 def _transpose(values: Array, out: Array) -> None:
-    """Square by square, in tiles of whole cache lines. The last squares overlap those before."""
+    """Transpose square by square, in tiles of whole cache lines. The last squares overlap."""
     rows, columns = values.shape
     for top in range(0, rows, _TILE):
         for left in range(0, columns, _TILE):

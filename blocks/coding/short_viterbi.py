@@ -33,7 +33,7 @@ _HALF_RANGE = 30  # LLRs are clipped here
 
 
 def decoded(llrs: Array, code: Code, steps: int) -> Bits:
-    """(steps, frames and spare lanes), the tail included."""
+    """Return the decided inputs with the tail: (steps, frames and spare lanes)."""
     outputs = len(code.generators)
     states = 1 << code.memory
     # No metric is further from state 0's than this many worst steps.
@@ -51,7 +51,10 @@ def decoded(llrs: Array, code: Code, steps: int) -> Bits:
 
 @cache
 def _decoder(generators: str, memory: int) -> Callable[..., None]:
-    """A kernel for each code, in which a step has no loop and no table. That halves its time."""
+    """Return a kernel for each code, in which a step has no loop and no table.
+
+    That halves its time.
+    """
     outputs = len(generators.split())
     states = 1 << memory
     per_step = -(-states // 16)
@@ -105,7 +108,9 @@ def _butterflies(
     out: Any,
     at: Any,
 ) -> Any:
-    """Butterfly j leads from the states 2j and 2j + 1 to j and j + half.
+    """Emit the butterflies of one trellis step.
+
+    Butterfly j leads from the states 2j and 2j + 1 to j and j + half.
 
     A branch costs the sum of the LLRs where it sends a 1. A lane of a survivor holds the choices
     of eight butterflies, the last in its highest bit: the mean with a mask shifts one in.

@@ -1,4 +1,4 @@
-"""Decoding a tail-biting word with the decoders of words that start and end in state 0.
+"""Decoding of a tail-biting codeword, with the decoders of codewords that start and end in state 0.
 
 The word is continued round its circle on both sides, and beyond that lie erasures, in which a path
 can reach any state. All arrays have the frames last.
@@ -20,7 +20,7 @@ _AT_ONCE = 1 << 21  # LLRs in a search over the start states
 
 
 def circular_inputs(llrs: Reals, code: Code, viterbi: Decoder) -> Bits:
-    """Where the best path does not close its circle, every start state is tried."""
+    """Decode by the wrap-around Viterbi algorithm, and try every start state where that fails."""
     whole, steps, first = _whole(llrs, code)
     path = viterbi(_continued(whole, code, first).T, _plain(code))
     inputs = np.array(path[first : first + steps])
@@ -34,13 +34,14 @@ def circular_inputs(llrs: Reals, code: Code, viterbi: Decoder) -> Bits:
 
 
 def circular_extrinsic(llrs: Reals, code: Code, bcjr: Decoder) -> Reals:
+    """Return the extrinsic LLRs, from a BCJR pass over the cyclically extended codeword."""
     whole, steps, first = _whole(llrs, code)
     told = bcjr(_continued(whole, code, first).T, _plain(code))
     return told[first * len(code.taps) + code.sent(steps)]
 
 
 def _whole(llrs: Reals, code: Code) -> tuple[Reals, int, int]:
-    """With zeros for the punctured bits; its steps; and how many go before it when continued."""
+    """Return the LLRs with zeros for punctured bits, the steps, and the steps of the extension."""
     check_circle(code, steps := steps_of(code, llrs.shape[1]))
     whole = np.zeros((steps * len(code.taps), len(llrs)), np.float32)
     whole[code.sent(steps)] = llrs.T.clip(-CERTAIN, CERTAIN)
@@ -56,7 +57,10 @@ def _continued(whole: Reals, code: Code, first: int) -> Reals:
 
 
 def _searched(whole: Reals, code: Code, viterbi: Decoder) -> Bits:
-    """Turning the signs by a word with a given start state leaves one that starts and ends in 0."""
+    """Return the most likely tail-biting path, by trying every start state.
+
+    Turning the signs by a word with a given start state leaves one that starts and ends in 0.
+    """
     circle = replace(_plain(code), bites_tail=True)
     states = 1 << code.memory
     starts = np.zeros((len(whole) // len(code.taps), states), np.uint8)

@@ -26,7 +26,7 @@ _CONSTITUENT = Code((0o13, 0o15), 3, "11", feedback=0o13)
 
 @dataclass(frozen=True)
 class TurboEncoder:
-    """k message bits, one of the standard's sizes from 40 to 6144, in n. It has no CRC.
+    """Encode k message bits, one of the standard's sizes from 40 to 6144, into n. There is no CRC.
 
     (frames, k) -> (frames, n)
 
@@ -53,7 +53,7 @@ class TurboEncoder:
 
 @dataclass(frozen=True)
 class TurboDecoder:
-    """Two max-log decoders, which tell each other 0.75 of their extrinsic LLRs.
+    """Decode with two max-log decoders, which exchange their extrinsic LLRs scaled by 0.75.
 
     (frames, n) -> (frames, k)
 
@@ -82,7 +82,7 @@ class TurboDecoder:
         return frames_of((self._beliefs(given, self.k) < 0).view(np.uint8), len(llrs))
 
     def extrinsic(self, llrs: Reals) -> Reals:
-        """What the code and all other values say about each one, but for the tails: (frames, n)."""
+        """Return the extrinsic LLRs of all values but the tails: (frames, n)."""
         given = words_of("the decoder's input", as_llrs(llrs, self.hard, _HARD), self.n)
         rows = _rows(self.k, self.n)
         most = MOST_LLR if self.exact else _MOST
@@ -98,10 +98,15 @@ class TurboDecoder:
 
 
 class TurboCode(BlockCode):
+    """The LTE turbo code as the code of a frame."""
+
     uses = "decoding", "decoder_iterations", "interleaver"
     iterates = True
 
     def message_bits(self, rate: Fraction, n: int) -> int | None:
+        """Return the greatest of the standard's message sizes that fits, or None if n is
+        too long.
+        """
         if (k := int(n * rate)) >= max(_table()) + 64:
             return None
         return max((size for size in _table() if size <= k), default=k)
@@ -124,7 +129,7 @@ class TurboCode(BlockCode):
 
 
 def _beliefs(given: Array, k: int, iterations: int, wanted: int) -> Array:
-    """Of the message, or of that and both parities."""
+    """Return the a posteriori LLRs of the message, or of that and both parities."""
     count, n = given.shape
     beliefs = np.empty((wanted, -(-count // SHORT_LANES) * SHORT_LANES), np.int16)
     llrs = Llrs.of(given, turbo_kernels.UNIT, turbo_kernels.MOST_GIVEN)
@@ -137,7 +142,9 @@ def _beliefs(given: Array, k: int, iterations: int, wanted: int) -> Array:
 
 
 def _exact_beliefs(given: Array, k: int, iterations: int) -> Reals:
-    """Likewise of all three. A word ends as in the fast decoder."""
+    """Return the log-MAP LLRs of the message and both parities, with the fast decoder's stopping
+    rule.
+    """
     received = np.zeros((3 * k + 12, len(given)))
     clipped = without_nan("the decoder's input", given).T.clip(-MOST_LLR, MOST_LLR)
     np.add.at(received, _rows(k, given.shape[1]), clipped)
@@ -171,7 +178,10 @@ def _fault_of_size(k: int, n: int) -> str | None:
 
 @lru_cache(maxsize=4096)
 def _fault(iterations: int, k: int, n: int) -> str | None:
-    """The code is linear, so one word without noise tells whether every bit becomes known."""
+    """Return why the code cannot be decoded, or None.
+
+    It is linear, so one noiseless codeword tells.
+    """
     if (fault := _fault_of_size(k, n)) or 2 * k <= n:
         return fault
     if (_beliefs(np.full((1, n), 25.0), k, iterations, k) > 0).all():
@@ -187,7 +197,7 @@ def _table() -> dict[int, list[int]]:
 
 @lru_cache(maxsize=16)
 def _orders(k: int) -> Array:
-    """In which each encoder reads the message."""
+    """Return the order in which each of the two encoders reads the message."""
     first, second = _table()[k]
     i = np.arange(k)
     return np.array([i, (first * i + second * i * i) % k], np.uint32)
@@ -195,7 +205,7 @@ def _orders(k: int) -> Array:
 
 @lru_cache(maxsize=16)
 def _sent(k: int, n: int) -> Array:
-    """The bit that each value carries, at redundancy version 0."""
+    """Return the bit that each value carries, at redundancy version 0."""
     rows = -(-(k + 4) // 32)
     columns = [int(f"{column:05b}"[::-1], 2) for column in range(32)]
     read = np.add.outer(columns, 32 * np.arange(rows)).ravel()
@@ -207,6 +217,6 @@ def _sent(k: int, n: int) -> Array:
 
 @lru_cache(maxsize=16)
 def _rows(k: int, n: int) -> Array:
-    """Of each value in the decoder, which keeps the message and the two parities apart."""
+    """Return each value's row in the decoder, which keeps the message and the parities apart."""
     sent = _sent(k, n)
     return np.where(sent < 3 * k, sent % 3 * k + sent // 3, sent)

@@ -67,8 +67,11 @@ def decode(
     work: Array,
     out: Array,
 ) -> None:
-    """`work` has rows for the message, both parities, the tails, what is told and believed, and
-    the forward metrics. Once a lane is no longer `busy`, its beliefs stay as they are."""
+    """Run the iterations of the turbo decoder.
+
+    `work` has rows for the message, both parities, the tails, what is told and believed, and
+    the forward metrics. Once a lane is no longer `busy`, its beliefs stay as they are.
+    """
     k = orders.shape[1]
     zero = fill_short(0)
     groups = -(-given.codewords // SHORT_LANES)
@@ -106,7 +109,10 @@ def _butterfly(a: Any, b: Any, same: Any, crossed: Any) -> tuple[Any, Any]:
 
 @helper
 def _back(b: Any, bit: Any, parity: Any) -> Any:
-    """A branch gains the LLR of each bit that it sends as 0. State 0 is kept at 0."""
+    """Take one step of the backward recursion.
+
+    A branch gains the LLR of each bit that it sends as 0. State 0 is kept at 0.
+    """
     both = add(bit, parity)
     none = fill_short(0)
     b0, b1 = _butterfly(b[0], b[4], both, none)
@@ -129,7 +135,10 @@ def _ahead(a: Any, bit: Any, parity: Any) -> Any:
 
 @helper
 def _keep(work: Array, row: int, bit: Any, metrics: Any) -> None:
-    """The bit's LLR takes the row of state 0."""
+    """Store the forward metrics of one step.
+
+    The bit's LLR takes the row of state 0.
+    """
     store(work, row, bit)
     for state in range(1, 8):
         store(work, row + state, metrics[state])
@@ -150,7 +159,9 @@ def _centred(a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any, h: Any) -> 
 
 @helper
 def _best(a: Any, b: Any, w: int, x: int, y: int, z: int, p: int, q: int, r: int, s: int) -> Any:
-    """Of the branches from w to x, from y to z, from p to q and from r to s."""
+    """Return the best metric of the branches from w to x, from y to z, from p to q and
+    from r to s.
+    """
     one = maximum(add(a[w], b[x]), add(a[y], b[z]))
     two = maximum(add(a[p], b[q]), add(a[r], b[s]))
     return maximum(one, two)
@@ -167,7 +178,7 @@ def _pass(
     busy: Any,
     soft: bool,
 ) -> Any:
-    """One decoder's turn. Returns a negative number in each lane that is still in doubt.
+    """Run one constituent decoder. Return a negative number in each lane that has not converged.
 
     If it is `soft`, its parity bits get beliefs too. The forward metrics of a long word would not
     stay in the cache. So each window keeps only its first, and works out the others again.

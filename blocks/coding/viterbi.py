@@ -81,7 +81,10 @@ def _decode(
     survivors: Array,
     bits: Array,
 ) -> None:
-    """A survivor holds a bit for each lane: 1 if the best path came from the odd state."""
+    """Run the Viterbi algorithm on packs of frames.
+
+    A survivor holds a bit for each lane: 1 if the best path came from the odd state.
+    """
     steps, states = survivors.shape
     per_kind = states // len(kinds)
     for group in range(bits.shape[1] // LANES):

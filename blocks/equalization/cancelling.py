@@ -1,4 +1,4 @@
-"""Successive cancellation of whole words, for users on the same tones."""
+"""Successive cancellation of whole words, for users on the same subcarriers."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""What a receiver knows."""
+"""The channel state information (CSI): all that a receiver knows of the channel and the noise."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
@@ -13,11 +13,12 @@ from blocks.modulation.waveform import OFDM, Waveform
 
 @dataclass(frozen=True, eq=False)
 class Csi:
-    """The channel from the streams to the antennas on each tone, and the covariance of all else.
+    """The channel from the streams to the antennas on each subcarrier, and the covariance of all
+    else.
 
     `channel` is (frames, antennas, streams, T), and `noise` (frames, antennas, antennas, T), for
-    the T tones of all `blocks` in turn. An axis of frames or tones may have length 1. A link's also
-    tells its `waveform`, and how its tones leak into each other.
+    the T subcarriers of all `blocks` in turn. An axis of frames or subcarriers may have length 1. A
+    link's also tells its `waveform`, and how its subcarriers leak into each other.
 
     >>> Csi(np.array([[[[1, 2]]]]), np.ones((1, 1, 1, 1))).matrix().real
     array([[[[1., 0.],
@@ -32,7 +33,9 @@ class Csi:
     leakage: Leakage | None = None
 
     def __post_init__(self) -> None:
-        channel = shaped("the channel", self.channel, "frames", "antennas", "streams", "tones")
+        channel = shaped(
+            "the channel", self.channel, "frames", "antennas", "streams", "subcarriers"
+        )
         noise = shaped(
             "the noise", self.noise, "frames", channel.shape[1], channel.shape[1], "tones"
         )
@@ -40,7 +43,7 @@ class Csi:
             if 1 != channel.shape[axis] != noise.shape[axis] != 1:
                 raise ValueError(
                     f"a channel of shape {channel.shape} and noise of shape {noise.shape} differ "
-                    "in their frames or tones"
+                    "in their frames or subcarriers"
                 )
         vars(self).update(channel=channel, noise=noise)
 
@@ -62,9 +65,11 @@ class Csi:
             return vars(self).setdefault("noise", noise)
 
     def matrix(self) -> Samples:
-        """(frames, blocks, antennas x tones, streams x tones), with the tones changing fastest.
+        """Return the channel matrix of each block, with the subcarriers changing fastest.
 
-        Doppler shift and frequency offset, as far as they are known, lie off the diagonals.
+        The shape is (frames, blocks, antennas x subcarriers, streams x subcarriers).
+
+        Doppler shift and CFO, as far as they are known, lie off the diagonals.
         """
         frames, antennas, streams, count = self.channel.shape
         subcarriers = count // self.blocks

@@ -20,7 +20,7 @@ class Estimates(NamedTuple):
     variance: Reals | float
 
     def biased(self) -> tuple[Samples, Reals]:
-        """The symbols and the `mse` that a `Demapper` takes."""
+        """Return the symbols and the `mse` that a `Demapper` takes."""
         symbols = np.asarray(self.symbols)
         variance = np.asarray(self.variance, np.result_type(symbols.real.dtype, np.float32))
         variance = variance.reshape((1,) * (3 - variance.ndim) + variance.shape)
@@ -29,7 +29,7 @@ class Estimates(NamedTuple):
 
 
 def shrinking(variance: Reals) -> tuple[Reals, Reals]:
-    """What an unbiased estimate is multiplied by for the least MSE, and that MSE."""
+    """Return the factor that gives an unbiased estimate the least MSE, and that MSE."""
     limits = np.finfo(variance.dtype)
     finite = variance.clip(limits.eps**3, 1 / limits.eps**2)
     mse = finite / (1 + finite)

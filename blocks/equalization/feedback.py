@@ -111,7 +111,10 @@ def _feed_back(
     work: Array,
     out: Array,
 ) -> None:
-    """`work` holds a pack's z, then s behind the known symbols, the taps, and a spare value."""
+    """Subtract each decision's interference from the later symbols.
+
+    `work` holds a pack's z, then s behind the known symbols, the taps, and a spare value.
+    """
     streams, count, frames = out.shape
     samples = signal.shape[1]
     length = taps.shape[2]

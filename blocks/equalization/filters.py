@@ -1,4 +1,4 @@
-"""Linear blocks that work tone by tone: precoders and equalizers."""
+"""Linear blocks that work subcarrier by subcarrier: precoders and equalizers."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,10 @@ from blocks.radio.band import Band
 
 
 def _on_subcarriers(response: Samples, signal: Samples, band: Band | None) -> Samples:
-    """(frames, outputs, blocks, tones)"""
-    response = shaped("the filter's response", response, "frames", "outputs", "inputs", "tones")
+    """Return the filtered signal on the subcarriers: (frames, outputs, blocks, subcarriers)."""
+    response = shaped(
+        "the filter's response", response, "frames", "outputs", "inputs", "subcarriers"
+    )
     frames = "frames" if len(response) == 1 else len(response) // (band.parts if band else 1)
     signal = shaped("the filter's input", signal, frames, response.shape[2], "samples")
     subcarriers = (band or Band(response.shape[3])).analysed(signal)
@@ -23,13 +25,14 @@ def _on_subcarriers(response: Samples, signal: Samples, band: Band | None) -> Sa
 
 @dataclass(frozen=True, eq=False)
 class CircularFilter:
-    """A circular MIMO filter: FFT, a matrix on each tone, IFFT. A precoder or an SC equalizer.
+    """A circular MIMO filter: FFT, a matrix on each subcarrier, IFFT. A precoder or an SC
+    equalizer.
 
     (frames, inputs, samples) -> (frames, outputs, samples)
 
-    `response` is (frames or 1, outputs, inputs, tones), the plain DFT of the filter's taps. A
+    `response` is (frames or 1, outputs, inputs, subcarriers), the plain DFT of the filter's taps. A
     longer signal is filtered block by block. `reads` and `writes` are the `Band` of the input and
-    the output, if they have guard tones or the response has each block's tones in turn.
+    the output, if they have guard subcarriers or the response has each block's subcarriers in turn.
 
     >>> import numpy as np
     >>> delay = np.fft.fft([[[[0, 1, 0, 0]]]])
@@ -48,11 +51,11 @@ class CircularFilter:
 
 @dataclass(frozen=True, eq=False)
 class OfdmEqualizer:
-    """The unitary FFT, then a matrix on each tone, as in a `CircularFilter`.
+    """The unitary FFT, then a matrix on each subcarrier, as in a `CircularFilter`.
 
-    (frames, antennas, samples) -> (frames, streams, tones)
+    (frames, antennas, samples) -> (frames, streams, subcarriers)
 
-    With a `waveform`, the symbols are then gathered from the tones.
+    With a `waveform`, the symbols are then gathered from the subcarriers.
 
     >>> import numpy as np
     >>> OfdmEqualizer(np.ones((1, 1, 1, 4)))(np.ones((1, 1, 4))).real

@@ -1,7 +1,8 @@
-"""The linear MMSE step for a channel whose tones leak into each other.
+"""The linear MMSE equalizer for inter-carrier interference (ICI).
 
 Conjugate gradients solve each block's whole system, with a few FFTs a round. The same system with
-only the leakage between near tones is banded. Its factors guide the search, and give the variances.
+only the leakage between near subcarriers is banded. Its factors guide the search, and give the
+variances.
 """
 
 from dataclasses import dataclass
@@ -52,7 +53,7 @@ class IciEqualizer:
     csi: Csi
     leakage: Leakage
     spreading: Spreading
-    reach: int  # of the band, in tones on each side
+    reach: int  # of the band, in subcarriers on each side
 
     def __call__(self, means: Samples | None = None, variances: Reals | None = None) -> Estimates:
         weight, band = self._whitened
@@ -79,7 +80,7 @@ class IciEqualizer:
 
     @cached_property
     def _whitened(self) -> tuple[Samples, Samples]:
-        """K^-1, and the band of K^-1/2 Q."""
+        """Return K^-1, and the band of K^-1/2 Q."""
         band = self.leakage.band(self.reach)
         kind = precision(self.subcarriers)
         signal = energy(band)
@@ -101,7 +102,7 @@ class IciEqualizer:
         return _TOLERANCE * band.shape[3] * self.spreading.subcarriers / (3 + leakage)
 
     def _solved(self, given: Samples, certainty: Reals, factors: Array) -> Samples:
-        """x in (Q^H K^-1 Q + diag(certainty)) x = given."""
+        """Solve (Q^H K^-1 Q + diag(certainty)) x = given, by conjugate gradients."""
         kind = precision(given)
         frames = len(given)
         weight = self._whitened[0]
@@ -133,7 +134,9 @@ def _round(
     way: Array,
     sizes: Array,
 ) -> None:
-    """One round, in place. `turned` is Q^H K^-1 Q times `way`, and is used up.
+    """Take one conjugate-gradient step in place.
+
+    `turned` is Q^H K^-1 Q times `way`, and is used up.
 
     `sizes` are the residuals' in each block. One that is small enough gets a `way` of zeros.
     """

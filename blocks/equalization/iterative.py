@@ -1,4 +1,4 @@
-"""Turbo equalization: frequency-domain soft interference cancellation around a BCJR decoder."""
+"""Turbo equalization: soft interference cancellation around a decoder with soft outputs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -37,9 +37,9 @@ class TurboEqualizer:
     In a round, `decoder` gives extrinsic LLRs, these give each symbol's mean and variance, the
     means are cancelled from `equalized`, and an MMSE filter for the remaining variance gives new
     extrinsic LLRs. `equalized` is the linear MMSE equalizer's output, (frames, streams, samples).
-    `error_covariance` is that equalizer's, (frames, streams, streams, tones). Bits of the frame
-    beyond the codeword are padding, about which nothing is assumed. With several `blocks`, the
-    samples and the tones are those of each in turn. `exact` is that of the `Demapper`.
+    `error_covariance` is that equalizer's, (frames, streams, streams, subcarriers). Bits of the
+    frame beyond the codeword are padding, about which nothing is assumed. With several `blocks`,
+    the samples and the subcarriers are those of each in turn. `exact` is that of the `Demapper`.
     """
 
     equalized: Samples
@@ -71,9 +71,9 @@ class TurboEqualizer:
 
 @dataclass(frozen=True, eq=False)
 class TurboLoop:
-    """The same loop for any waveform and any step, which `refine` is.
+    """The turbo loop, for any waveform and any soft-input detector, which is `refine`.
 
-    `shape` is a frame's (streams, blocks, tones), and `kind` the type of its symbols.
+    `shape` is a frame's (streams, blocks, subcarriers), and `kind` the type of its symbols.
     """
 
     refine: Refine
@@ -110,7 +110,7 @@ class TurboLoop:
 
 
 def _soft_symbols(llrs: Reals, points: Samples, streams: int) -> tuple[Samples, Array]:
-    """Each symbol's mean, and each stream's mean variance as (streams, frames)."""
+    """Return each symbol's mean, and each stream's mean variance as (streams, frames)."""
     frames = len(llrs)
     width = label_length(points)
     signs = np.tanh(0.5 * frames_last(llrs, np.float64)).reshape(streams, -1, width, frames)
@@ -122,7 +122,10 @@ def _soft_symbols(llrs: Reals, points: Samples, streams: int) -> tuple[Samples, 
 
 @kernel
 def _moments(signs: Array, points: Array, means: Array, variance: Array) -> None:
-    """signs = tanh(LLR / 2), so that a bit is 0 with probability (1 + sign) / 2."""
+    """Add up the symbols' means and variances.
+
+    signs = tanh(LLR / 2), so that a bit is 0 with probability (1 + sign) / 2.
+    """
     streams, count, width, frames = signs.shape
     chance = np.empty(frames)
     for m in range(streams):

@@ -1,4 +1,4 @@
-"""Maximum-likelihood detection of all streams of a tone together."""
+"""Maximum-likelihood detection of all streams of a subcarrier together."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -47,12 +47,12 @@ MAX_CANDIDATES = 4096
 class JointDemapper:
     """Max-log LLRs over every combination of the streams' points, from an MMSE equalizer's output.
 
-    (frames, streams, tones) -> (frames, bits)
+    (frames, streams, subcarriers) -> (frames, bits)
 
-    That output z loses nothing: up to a constant, the cost (y - Q s)^H K^-1 (y - Q s) equals
-    |T (z - s)|^2 - |s|^2, where T^H T = Q^H K^-1 Q + I. `root` is T, (frames, streams, streams,
-    tones). There may be at most 4096 combinations. Its costs nearly cancel, so are always double.
-    `exact` sums over them, in place of max-log.
+    That output z loses nothing: up to a constant, the cost (y - Q s)^H K^-1 (y - Q s) equals |T (z
+    - s)|^2 - |s|^2, where T^H T = Q^H K^-1 Q + I. `root` is T, (frames, streams, streams,
+    subcarriers). There may be at most 4096 combinations. Its costs nearly cancel, so are always
+    double. `exact` sums over them, in place of max-log.
 
     >>> JointDemapper(np.full((1, 1, 1, 2), 2**0.5), "bpsk")(np.array([[[0.25, -1.0]]]))
     array([[ 2., -8.]])
@@ -63,7 +63,7 @@ class JointDemapper:
     exact: bool = field(default=False, kw_only=True)
 
     def __call__(self, symbols: Samples) -> Reals:
-        symbols = shaped("the demapper's input", symbols, "frames", "streams", "tones")
+        symbols = shaped("the demapper's input", symbols, "frames", "streams", "subcarriers")
         frames, streams, subcarriers = symbols.shape
         symbols = turned(self.modulation, symbols, True)
         root = shaped("the demapper's root", self.root, frames, streams, streams, subcarriers)

@@ -1,4 +1,4 @@
-"""A channel that changes within a block, as an operator from all tones to all tones."""
+"""Inter-carrier interference (ICI): a channel that changes within a block, as a linear operator."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -24,9 +24,10 @@ from blocks.radio.band import Band
 
 @dataclass(frozen=True, eq=False)
 class Mixing:
-    """One hop: a matrix on each tone for each of a few moments, blended from sample to sample.
+    """One hop: a matrix on each subcarrier for each of a few moments, blended from sample to
+    sample.
 
-    `responses` is (frames, moments x outputs, inputs, blocks x tones), and `blend` has each
+    `responses` is (frames, moments x outputs, inputs, blocks x subcarriers), and `blend` has each
     moment's share in each of a block's samples. Without one, the hop stands still.
     """
 
@@ -35,14 +36,17 @@ class Mixing:
     blend: Array | None = None
 
     def __call__(self, subcarriers: Samples) -> Samples:
-        """(frames, inputs, blocks x tones) -> (frames, outputs, blocks x tones)"""
+        """Apply the hop to a signal on the subcarriers.
+
+        (frames, inputs, blocks x subcarriers) -> (frames, outputs, blocks x subcarriers)
+        """
         if self._fused:
             return self._through(mix, subcarriers, self.responses.shape[1] // len(self._fused[1]))
         parts = apply(self.responses, subcarriers)
         return parts if self.blend is None else self._weighted(parts, self.blend[None])
 
     def back(self, subcarriers: Samples) -> Samples:
-        """The adjoint."""
+        """Apply the adjoint."""
         if self._fused:
             return self._through(mix_back, subcarriers, self.responses.shape[2])
         if self.blend is not None:
@@ -50,7 +54,8 @@ class Mixing:
         return apply(self._adjoint, subcarriers)
 
     def near(self, reach: int) -> Samples:
-        """From each tone to those within `reach`: (frames, shifts, outputs, inputs, T).
+        """Return the coupling to the subcarriers within `reach`: (frames, shifts, outputs, inputs,
+        T).
 
         Nothing leaves its block.
         """
@@ -65,7 +70,7 @@ class Mixing:
         return frames_first(band)
 
     def after(self, band: Samples) -> Samples:
-        """The same for this hop behind another, which has that `band`."""
+        """Return that band for this hop behind another, which has the given `band`."""
         frames, shifts, _, *rest = band.shape
         reach = band.shape[1] // 2
         ours = self.responses[:, None] if self.blend is None else self.near(reach)
@@ -76,13 +81,17 @@ class Mixing:
         return out
 
     def _reached(self, shift: int) -> tuple[Array, Array]:
-        """From each tone, and whether that lies in its block."""
+        """Return the subcarrier that a shift reaches from each, and whether that lies in
+        its block.
+        """
         places = np.arange(count := self.responses.shape[3])
         moved = places % self.band.tones + shift
         return (places + shift) % count, (moved >= 0) & (moved < self.band.tones)
 
     def frozen(self, samples: Array) -> Samples:
-        """The matrices as they are at these samples: (frames, outputs, inputs, samples x T)."""
+        """Return the matrices as they are at these samples: (frames, outputs, inputs,
+        samples x T).
+        """
         blend = np.ones((1, len(samples))) if self.blend is None else self.blend[:, samples]
         stored = frames_last(self.responses, self.responses.dtype)
         rows = len(stored) // len(blend) * stored.shape[1]
@@ -93,7 +102,9 @@ class Mixing:
 
     @cached_property
     def _fused(self) -> tuple[Array, Array, Plan] | None:
-        """What the kernels take, if the hop moves and they have an FFT of its length."""
+        """Return the kernels' arguments, if the hop is time-varying and they have an FFT of its
+        length.
+        """
         length = self.band.samples
         kind = precision(self.responses)
         forwards, backwards = (plan_of(length, inverse, kind) for inverse in (False, True))
@@ -114,7 +125,7 @@ class Mixing:
         return frames_first(frames_last(adjoint(self.responses), self.responses.dtype))
 
     def _weighted(self, subcarriers: Samples, weights: Array) -> Samples:
-        """Groups of signals from other groups, by (outputs, inputs, samples) weights in time."""
+        """Combine groups of signals with (outputs, inputs, samples) weights in the time domain."""
         band = self.band
         frames, _, count = subcarriers.shape
         samples = band.synthesised(regrouped(subcarriers, -1, 1, band.tones))
@@ -127,7 +138,9 @@ class Mixing:
 
 @dataclass(frozen=True, eq=False)
 class Leakage:
-    """For each slot that a receiver stacks, the hops that its signal crosses in turn."""
+    """The ICI of a link: for each time slot that a receiver stacks, the hops that its signal
+    crosses.
+    """
 
     routes: Sequence[Sequence[Mixing]]
 
@@ -138,7 +151,7 @@ class Leakage:
         return joined(received, axis=1) if received[1:] else received[0]
 
     def back(self, subcarriers: Samples) -> Samples:
-        """The adjoint."""
+        """Apply the adjoint."""
         first, *others = (
             reduce(lambda signal, hop: hop.back(signal), route[::-1], part)
             for route, part in zip(
@@ -148,7 +161,7 @@ class Leakage:
         return sum(others, first)
 
     def band(self, reach: int) -> Samples:
-        """As `Mixing.near`."""
+        """Return the coupling between nearby subcarriers, as `Mixing.near` does."""
         bands = (
             reduce(lambda band, hop: hop.after(band), others, first.near(reach))
             for first, *others in self.routes
@@ -156,7 +169,9 @@ class Leakage:
         return joined(list(bands), axis=2)
 
     def frozen(self, moments: int) -> Samples:
-        """The channel on each tone, at so many evenly spaced moments of its block in turn."""
+        """Return the channel on each subcarrier, at so many evenly spaced moments of its block in
+        turn.
+        """
         length = self.routes[0][0].band.samples
         samples = ((np.arange(moments) + 0.5) * length / moments).astype(int)
         each = ([hop.frozen(samples) for hop in route[::-1]] for route in self.routes)

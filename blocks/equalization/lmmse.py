@@ -70,7 +70,9 @@ class Lmmse:
 
 
 def filter_of(csi: Csi) -> tuple[Samples, Samples]:
-    """And its error covariance. They come from the modes, so a lost rank costs no accuracy."""
+    """Return the LMMSE filter and its error covariance, from an SVD that is accurate at
+    any rank.
+    """
     channel: Samples = csi.channel.astype(precision(csi.channel), copy=False)
     whitener = inverse_root(csi.noise, "the noise")
     left, gains, right = strongest_modes(product(whitener, channel), channel.shape[2])

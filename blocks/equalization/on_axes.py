@@ -1,7 +1,8 @@
-"""Expectation propagation for a QAM on tones of its own, with a prior for each of its two axes.
+"""Expectation propagation for a QAM on subcarriers of its own, with a prior for each of its two
+axes.
 
 This is the step of `priors`, on real and imaginary parts apart. A part that is in doubt then does
-not weaken the other. All passes of a tone run at once.
+not weaken the other. All passes of a subcarrier run at once.
 """
 
 from typing import Any
@@ -34,14 +35,17 @@ from blocks.modulation.constellations import constellation
 
 
 def levels_of(modulation: Any) -> Reals | None:
-    """Those of each axis, if the constellation is a square QAM."""
+    """Return the amplitudes of each axis, if the constellation is a square QAM."""
     points = constellation(modulation)
     real, imag = (np.unique(axis.round(12)) for axis in (points.real, points.imag))
     return real if len(real) ** 2 == len(points) and np.array_equal(real, imag) else None
 
 
 def propagated(step: Refinement, levels: Reals, passes: int, new: float) -> Estimates:
-    """`new` is the share of each new prior. The variance is the sum of the two axes'."""
+    """Return the estimates after so many passes of expectation propagation.
+
+    `new` is the share of each new prior. The variance is the sum of the two axes'.
+    """
     linear, covariance = step.packed
     frames, streams, _ = step.linear.shape
     real = real_type(kind := precision(linear))
@@ -67,7 +71,10 @@ def _propagate(
     out: Array,
     variance: Array,
 ) -> None:
-    """`size` has an entry for each axis. An axis's variance is held doubled, like a symbol's."""
+    """Run all passes on each subcarrier.
+
+    `size` has an entry for each axis. An axis's variance is held doubled, like a symbol's.
+    """
     n = len(size)
     streams, subcarriers, frames = z.shape
     zero = filled(z, 0.0)
@@ -109,7 +116,7 @@ def _propagate(
 
 @helper
 def _note(state: Array, n: int, i: int, passed: Any, gain: Any, spent: Any, least: float) -> None:
-    """An axis's estimate and variance, from what has passed the filter with this gain."""
+    """Store an axis's estimate and variance, from the filter's output and its gain."""
     zero = filled(gain, 0.0)
     limit = filled(gain, least)
     scale = where_less(limit, gain, divide(filled(gain, 1.0), gain), zero)
@@ -149,7 +156,10 @@ def _prior(state: Array, n: int, i: int, levels: Array, new: float, least: float
 
 @helper
 def _step(errors: Array, work: Array, state: Array, size: Any, least: float) -> None:
-    """`work` holds E + (I - E) V, which becomes its inverse, and then the residual."""
+    """Apply the LMMSE filter for the present priors.
+
+    `work` holds E + (I - E) V, which becomes its inverse, and then the residual.
+    """
     n = len(size)
     zero = filled(work, 0.0)
     one = filled(work, 1.0)

@@ -1,4 +1,4 @@
-"""The detectors that repeat one step. They differ only in where its priors come from."""
+"""The iterative detectors. They repeat one LMMSE step, and differ in where its priors come from."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,7 +23,10 @@ _NEW_SHARED = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Passes:
-    """Each method goes from the linear estimates to the last. `count` includes the linear pass."""
+    """The passes of an iterative detector.
+
+    Each method goes from the linear estimates to the last. `count` includes the linear pass.
+    """
 
     refine: Refine
     spreading: Spreading
@@ -31,7 +34,7 @@ class Passes:
     count: int
 
     def successive(self, estimates: Estimates) -> Estimates:
-        """One stream after the other, the best first. One that is done keeps its estimate."""
+        """Cancel the streams successively, the best first. One that is done keeps its estimate."""
         streams = np.arange(estimates.symbols.shape[1])[:, None]
         done = np.zeros_like(estimates.variance, bool)
         for _ in streams[1:]:
@@ -46,7 +49,7 @@ class Passes:
         return estimates
 
     def fed_back(self, estimates: Estimates) -> Estimates:
-        """The iterative block DFE: each pass starts from the posteriors of the one before.
+        """Run the iterative block DFE, in which each pass starts from the posteriors of the last.
 
         A posterior has seen the noise, so the step's own variance is too low. A second one
         follows the same passes without what each posterior owes to its estimate, and is a little
@@ -62,7 +65,9 @@ class Passes:
         return estimates._replace(variance=0.7 * stated + 0.3 * estimates.variance)
 
     def propagated(self, estimates: Estimates) -> Estimates:
-        """Expectation propagation: the posteriors, divided by the estimates that gave them."""
+        """Run expectation propagation, whose priors are the posteriors divided by their
+        estimates.
+        """
         new = _NEW_SHARED
         levels = None
         if self.spreading.over == "tone":

@@ -31,7 +31,8 @@ from blocks.modulation.constellations import constellation, turned
 
 
 def posterior(estimates: Estimates, modulation: Any) -> tuple[Samples, Reals]:
-    """The mean and the variance of each symbol of one block or more, all points being as likely.
+    """Return the mean and the variance of each symbol of one block or more, all points being as
+    likely.
 
     pi/2-bpsk counts its symbols along the last axis.
     """
@@ -59,7 +60,9 @@ def posterior(estimates: Estimates, modulation: Any) -> tuple[Samples, Reals]:
 
 @lru_cache(maxsize=16)
 def _parts(stored: bytes) -> tuple[Samples, Array]:
-    """A symbol is the sum of one point from each part: a QAM's are its two axes. And their ends."""
+    """Split a constellation into parts whose points add up, such as a QAM's two axes, and give
+    their ends.
+    """
     points = np.frombuffer(stored, np.complex128)
     real, imag = (np.unique(axis.round(12)) for axis in (points.real, points.imag))
     if len(real) * len(imag) != len(points):
@@ -110,7 +113,7 @@ def _moments(
 
 @helper
 def decay(x: Any) -> Any:
-    """exp(-x) for x >= 0, to within 4e-6, and never below 4e-18."""
+    """Return exp(-x) for x >= 0, to within 4e-6, and never below 4e-18."""
     small = multiply(minimum(x, filled(x, 40.0)), filled(x, -1 / 64))
     value = filled(x, 1 / 24)
     for term in (1 / 6, 0.5, 1.0, 1.0):

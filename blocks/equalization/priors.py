@@ -1,8 +1,8 @@
 """The one step of all iterative receivers: a linear estimate, improved by what is known already.
 
 With E the linear MMSE filter's error covariance, z its output, and V the priors' variances, the
-filter on a tone is F = (E + (I - E) V)^-1. It acts on z - (I - E) mean. A symbol passes it with the
-gain g = diag F (I - E), and is disturbed with the variance g d, where d = diag F E.
+filter on a subcarrier is F = (E + (I - E) V)^-1. It acts on z - (I - E) mean. A symbol passes it
+with the gain g = diag F (I - E), and is disturbed with the variance g d, where d = diag F E.
 """
 
 from dataclasses import dataclass
@@ -48,9 +48,12 @@ LEAST_VARIANCE = {np.complex128: 1e-9, np.complex64: 1e-4}
 
 @dataclass(frozen=True, eq=False)
 class Refinement:
-    """`linear` is z on the tones, (frames, streams, blocks x tones), and `covariance` is E.
+    """The LMMSE detector with priors, built on the linear equalizer's output.
 
-    That is (frames, streams, streams, tones), for each block in turn, or one for all.
+    `linear` is z on the subcarriers, (frames, streams, blocks x subcarriers), and `covariance`
+    is E.
+
+    That is (frames, streams, streams, subcarriers), for each block in turn, or one for all.
     """
 
     linear: Samples
@@ -59,7 +62,9 @@ class Refinement:
     spreading: Spreading
 
     def __call__(self, means: Samples, variances: Reals) -> Estimates:
-        """Both are the symbols', (frames, streams, symbols). The estimates are extrinsic."""
+        """Return extrinsic estimates, given the priors of the symbols: (frames, streams,
+        symbols).
+        """
         linear, covariance = self.packed
         frames, streams, _ = self.linear.shape
         kind = precision(linear)
@@ -112,10 +117,12 @@ class Refinement:
 def _filter(
     z: Array, e: Array, means: Array, v: Array, size: Any, out: Array, shares: Array
 ) -> None:
-    """`size` is a tuple with an entry for each stream, so that the loops over those unroll.
+    """Apply the filter F on each subcarrier.
+
+    `size` is a tuple with an entry for each stream, so that the loops over those unroll.
 
     `work` holds E + (I - E) V, which becomes F, then E, then the residual. `shares` gets the means
-    of g and of d over each of its groups of tones.
+    of g and of d over each of its groups of subcarriers.
     """
     streams = len(size)
     _, subcarriers, frames = z.shape
@@ -161,7 +168,7 @@ def _filter(
 
 @helper
 def _invert(work: Array, size: Any) -> None:
-    """In place, by Gauss and Jordan. Its pivots are real and positive, but for rounding."""
+    """Invert a matrix in place by Gauss-Jordan elimination. Its pivots are real and positive."""
     streams = len(size)
     for p in range(streams):
         pivot = get(work, p * (streams + 1))[0]

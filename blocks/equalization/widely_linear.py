@@ -1,7 +1,8 @@
-"""The widely linear detector, for symbols that are real but for a known turn.
+"""The widely linear detector, for symbols that are real apart from a known phase rotation.
 
-The conjugate of a tone that carries such symbols is another tone, turned. So the conjugate of what
-was heard there is a second look at this one, as if from as many antennas again.
+The conjugate of a subcarrier that carries such symbols is another subcarrier, turned. So the
+conjugate of what was received there is a second look at this one, as if from as many antennas
+again.
 """
 
 from dataclasses import dataclass
@@ -20,20 +21,24 @@ from blocks.modulation.waveform import Waveform
 
 
 class Mirror(NamedTuple):
-    """Tone `partners[k]` is the conjugate of tone k times that of `turns[k]`."""
+    """Subcarrier `partners[k]` is the conjugate of subcarrier k times that of `turns[k]`."""
 
     partners: Array
     turns: Samples
 
 
 def is_real(modulation: Any) -> bool:
-    """Whether its points lie on one line through 0."""
+    """Return whether its points lie on one line through 0."""
     return bool(abs(np.mean(constellation(modulation) ** 2)) > 1 - 1e-9)
 
 
 @lru_cache(maxsize=32)
 def mirror_of(waveform: Waveform, modulation: Any, shape: tuple[int, int, int]) -> Mirror | None:
-    """For (streams, blocks, tones). None where a tone's conjugate is a mixture of tones."""
+    """Return the pairs of conjugate subcarriers for a (streams, blocks, subcarriers) shape, or
+    None.
+
+    None where a subcarrier's conjugate is a mixture of subcarriers.
+    """
     twice = turned(modulation, np.ones(shape, complex)) ** 2
     twice *= np.mean(constellation(modulation) ** 2)
 

@@ -1,6 +1,7 @@
-"""Small-matrix algebra on every tone of every frame.
+"""Small-matrix algebra on every subcarrier of every frame.
 
-Matrices are (frames, rows, columns, tones). A tones axis of length 1 stands for all tones.
+Matrices are (frames, rows, columns, subcarriers). A subcarriers axis of length 1 stands for all
+subcarriers.
 """
 
 from collections.abc import Sequence
@@ -43,24 +44,24 @@ _ROW = 256  # values in a row, from which the processor reads ahead well
 
 
 def adjoint(matrices: Array) -> Samples:
-    """The conjugate transpose."""
+    """Return the conjugate transpose."""
     return matrices.conj().swapaxes(1, 2)
 
 
 def power(values: Array) -> Reals:
-    """The squared magnitude."""
+    """Return the squared magnitude."""
     return values.real**2 + values.imag**2
 
 
 def energy(values: Array) -> Reals:
-    """The sum of all squared magnitudes in each frame."""
+    """Return the sum of all squared magnitudes in each frame."""
     parts = frames_last(values, kind := precision(values)).reshape(-1, len(values))
     squares = np.einsum("nf,nf->f", *[parts.view(real_type(kind))] * 2)
     return np.add(squares[::2], squares[1::2], dtype=float)
 
 
 def distance(one: Samples, other: Samples) -> Reals:
-    """The `energy` of their difference."""
+    """Return the `energy` of their difference."""
     kind = precision(one, other)
     frames = len(one)
     if one.shape != other.shape:
@@ -72,7 +73,7 @@ def distance(one: Samples, other: Samples) -> Reals:
 
 
 def differences(one: Array, other: Array) -> Array:
-    """How many of each frame's bits differ."""
+    """Return how many of each frame's bits differ."""
     if one.shape != other.shape:
         raise ValueError(f"cannot compare arrays of shapes {one.shape} and {other.shape}")
     ones, others = _in_long_rows(frames_last(one, np.uint8), frames_last(other, np.uint8))
@@ -81,21 +82,21 @@ def differences(one: Array, other: Array) -> Array:
 
 
 def total(values: Array) -> Reals:
-    """The sum of each frame, in double precision. numpy is slow where the frames are few."""
+    """Return the sum of each frame, in double precision. numpy is slow where the frames are few."""
     out = np.zeros(len(values))
     _add_up(frames_last(values, real_type(values.dtype)).reshape(-1, len(values)), out)
     return out
 
 
 def joined(arrays: Sequence[Array], axis: int) -> Samples:
-    """The concatenation along an axis other than the frames, stored frames last."""
+    """Return the concatenation along an axis other than the frames, stored frames last."""
     if len(arrays) == 1:
         return arrays[0]
     return frames_first(np.concatenate([np.moveaxis(a, 0, -1) for a in arrays], axis - 1))
 
 
 def product(left: Array, right: Array) -> Samples:
-    """left @ right."""
+    """Return left @ right on every subcarrier of every frame."""
     frames = max(len(left), len(right))
     subcarriers = max(left.shape[3], right.shape[3])
     if left.shape[2] != right.shape[1] or not {left.shape[3], right.shape[3]} <= {1, subcarriers}:
@@ -107,12 +108,14 @@ def product(left: Array, right: Array) -> Samples:
 
 
 def apply(matrices: Array, vectors: Array) -> Samples:
-    """matrices @ vectors, for vectors of shape (frames, columns, tones)."""
+    """Return matrices @ vectors, for vectors of the shape (frames, columns, subcarriers)."""
     return product(matrices, vectors[:, :, None])[:, :, 0]
 
 
 def compose(left: Array, diagonal: Reals, right: Array) -> Samples:
-    """left @ diag(diagonal) @ right^H, for a diagonal of shape (frames, modes, tones)."""
+    """Return left @ diag(diagonal) @ right^H, for a diagonal of shape (frames, modes,
+    subcarriers).
+    """
     frames, modes, subcarriers = diagonal.shape
     if any(
         side.shape[2] != modes or side.shape[3] not in (1, subcarriers) for side in (left, right)
@@ -126,14 +129,14 @@ def compose(left: Array, diagonal: Reals, right: Array) -> Samples:
 
 
 def inverse(matrices: Array) -> Samples:
-    """The inverse of matrices that `invert_in_place` accepts."""
+    """Return the inverse of matrices that `invert_in_place` accepts."""
     stored = frames_last(matrices).copy()
     _invert(stored.reshape(*stored.shape[:2], -1))
     return frames_first(stored)
 
 
 def _in_long_rows(*stored: Array) -> Sequence[Array]:
-    """Where the frames are few, neighbouring tones pass as further ones."""
+    """Where the frames are few, reshape the arrays so that adjacent subcarriers fill the lanes."""
     subcarriers, frames = stored[-1].shape[-2:]
     if 2 * frames > _ROW or any(array.shape[-2] != subcarriers for array in stored):
         return stored
@@ -143,14 +146,14 @@ def _in_long_rows(*stored: Array) -> Sequence[Array]:
 
 @helper
 def _at(matrices: Array, row: int, column: int, subcarrier: int) -> int:
-    """Where the frames of this entry start."""
+    """Return the index at which the frames of this entry start."""
     _, columns, subcarriers, frames = matrices.shape
     return ((row * columns + column) * subcarriers + min(subcarrier, subcarriers - 1)) * frames
 
 
 @kernel
 def _product(left: Array, right: Array, out: Array) -> None:
-    """Two terms of the sum at a time, which for two streams is all of it."""
+    """Multiply the matrices, two terms of the sum at a time. For two streams that is all of it."""
     rows, columns, subcarriers, frames = out.shape
     inner = len(right)
     for k in range(subcarriers):
@@ -203,7 +206,7 @@ def _compose(left: Array, diagonal: Array, right: Array, out: Array) -> None:
 
 @kernel
 def _add_squares(one: Array, other: Array, part: Array, out: Array) -> None:
-    """A `part` of the rows at a time, so that single precision loses nothing of a long sum."""
+    """Sum the squares, a `part` of the rows at a time, so that single precision loses nothing."""
     frames = len(out)
     for start in range(0, len(one), 32 * frames):
         for f in range(0, frames, lanes_of(one)):
@@ -236,7 +239,7 @@ def _invert(a: Array) -> None:
 
 @allocating_helper
 def invert_in_place(a: Array) -> None:
-    """Gauss-Jordan elimination of (size, size, count) matrices, without pivoting.
+    """Invert (size, size, count) matrices by Gauss-Jordan elimination, without pivoting.
 
     The pivots must be real and positive, as in a positive definite or a unit triangular matrix.
     One that rounding has left at or below zero is skipped, as a pseudo-inverse would.

@@ -28,7 +28,9 @@ _TO_FIRST = [(-1, *range(axes - 1)) for axes in range(65)]
 
 
 def precision(*arrays: Array) -> type:
-    """The complex type to work in: single if any of these is, since the others are constants."""
+    """Return the complex type to work in: single if any of these is, since the others are
+    constants.
+    """
     for array in arrays:
         if array.dtype.char in "fF":
             return np.complex64
@@ -46,13 +48,19 @@ def bytes_of(kind: type | np.dtype[Any]) -> int:
 
 
 def aligned(shape: tuple[int, ...], kind: type | np.dtype[Any]) -> Array:
-    """Empty, and starting on a cache line. In numpy's own arrays, packs straddle two."""
+    """Return an empty array that starts on a cache line.
+
+    In numpy's own, SIMD packs straddle two.
+    """
     raw = np.empty(math.prod(shape) * bytes_of(kind) + _LINE, np.uint8)
     return np.ndarray(shape, kind, raw, -ctypes.addressof(_first_byte(raw)) % _LINE)
 
 
 def frames_last(array: Array, dtype: DTypeLike = np.complex128, frames: int | None = None) -> Array:
-    """The contiguous form that a kernel reads. One frame is repeated to `frames`, if given."""
+    """Return the contiguous form that a kernel reads.
+
+    One frame is repeated to `frames`, if given.
+    """
     if frames is not None and len(array) != frames:
         if len(array) != 1:
             raise ValueError(f"the block was built for {len(array)} frames, but got {frames}")
@@ -63,17 +71,17 @@ def frames_last(array: Array, dtype: DTypeLike = np.complex128, frames: int | No
 
 
 def frames_first(stored: Array) -> Array:
-    """The view of a kernel's output that everything else sees."""
+    """Return the view of a kernel's output that everything else sees."""
     return stored.transpose(_TO_FIRST[stored.ndim])
 
 
 def swapped(stored: Array, one: int, other: int) -> Array:
-    """A contiguous copy with two axes exchanged, of which neither is the last."""
+    """Return a contiguous copy with two axes exchanged, of which neither is the last."""
     return np.ascontiguousarray(_as_rows(stored).swapaxes(one, other)).view(stored.dtype)
 
 
 def in_a_row(batches: Iterable[Array]) -> Array:
-    """Their frames, one batch after the other."""
+    """Concatenate the frames of several batches."""
     stored = [frames_last(batch, batch.dtype) for batch in batches]
     if len({(part.shape[-1], part.dtype) for part in stored}) > 1:
         return frames_first(np.concatenate(stored, axis=-1))
@@ -81,7 +89,7 @@ def in_a_row(batches: Iterable[Array]) -> Array:
 
 
 def _as_rows(stored: Array) -> Array:
-    """With the last axis as one element, since numpy is slow to copy short rows."""
+    """View the last axis as one element, since numpy is slow to copy short rows."""
     size = stored.shape[-1] * stored.itemsize
     if stored.strides[-1] != stored.itemsize or not stored.size:
         return stored
@@ -89,7 +97,7 @@ def _as_rows(stored: Array) -> Array:
 
 
 def regrouped(array: Array, *shape: int) -> Array:
-    """With another shape after the frames' axis, and still stored frames last."""
+    """Reshape the axes after the frames, and keep the frames last in memory."""
     if array.shape[1:] == shape:
         return array
     if array.ndim == 3 and shape == (array.shape[1], 1, array.shape[2]):
@@ -98,7 +106,7 @@ def regrouped(array: Array, *shape: int) -> Array:
 
 
 def tiled(array: Array, count: int) -> Array:
-    """The last axis so many times over."""
+    """Repeat the last axis so many times over."""
     if count == 1:
         return array
     return frames_first(np.concatenate([frames_last(array, array.dtype)] * count, axis=-2))
@@ -110,7 +118,7 @@ def taken(array: Array, indices: ArrayLike, axis: int = -1) -> Array:
 
 
 def folded(array: Array, blocks: int) -> Array:
-    """Each of the `blocks` along the last axis as a frame of its own, block after block."""
+    """Make each of the `blocks` along the last axis a frame of its own, block after block."""
     if blocks == 1:
         return array
     stored = frames_last(
@@ -121,7 +129,7 @@ def folded(array: Array, blocks: int) -> Array:
 
 
 def unfolded(array: Array, blocks: int) -> Array:
-    """The reverse of `folded`."""
+    """Undo `folded`."""
     if blocks == 1:
         return array
     stored = frames_last(array, array.dtype)
@@ -131,7 +139,7 @@ def unfolded(array: Array, blocks: int) -> Array:
 
 
 def shaped(what: str, value: ArrayLike, *axes: str | int, empty: bool = False) -> Array:
-    """`value` as an array with these axes: a number fixes a length, a name leaves it open.
+    """Return `value` as an array with these axes: a number fixes a length, a name leaves it open.
 
     Kernels check no bounds, so an open axis may have length 0 only if `empty` says so.
     """
@@ -149,7 +157,9 @@ def shaped(what: str, value: ArrayLike, *axes: str | int, empty: bool = False) -
 
 
 def as_bits(what: str, value: ArrayLike, empty: bool = False) -> Bits:
-    """`value` as (frames, bits) uint8, refused unless it holds only 0 and 1."""
+    """Return `value` as (frames, bits) uint8, or raise `ValueError` unless it holds only 0
+    and 1.
+    """
     array = shaped(what, value, "frames", "bits", empty=empty)
     valid = array.max(initial=0) <= 1 if array.dtype == np.uint8 else np.isin(array, (0, 1)).all()
     if not valid:
@@ -158,14 +168,16 @@ def as_bits(what: str, value: ArrayLike, empty: bool = False) -> Bits:
 
 
 def without_nan(what: str, array: Array) -> Array:
-    """For a block whose comparisons would turn a NaN into an ordinary value."""
+    """Return the array, or raise `ValueError` for a NaN, which a comparison would hide."""
     if np.isnan(array).any():
         raise ValueError(f"{what} holds NaN")
     return array
 
 
 def as_mse(what: str, value: ArrayLike, shape: tuple[int, ...], kind: type = np.float64) -> Reals:
-    """MSEs that broadcast to the signal's `shape`, stored as (streams, 1 or symbols, frames)."""
+    """Return MSEs that broadcast to the signal's `shape`, stored as (streams, 1 or symbols,
+    frames).
+    """
     mse: Reals = np.asarray(value, kind)
     if mse.ndim not in (0, 3) or any(
         have not in (1, want) for have, want in zip(mse.shape, shape, strict=False)

@@ -1,7 +1,8 @@
-"""A = G^H G + diag(c), for a G that joins each tone to its near neighbours, as L D L^H.
+"""A = G^H G + diag(c), for a G that joins each subcarrier to its near neighbours, as L D L^H.
 
-The unknowns of a block run tone by tone, and within a tone stream by stream. Row i of the factors
-holds 1 / D, and then the entries of L that lie 1, 2, ... places left of the diagonal.
+The unknowns of a block run subcarrier by subcarrier, and within a subcarrier stream by stream. Row
+i of the factors holds 1 / D, and then the entries of L that lie 1, 2, ... places left of the
+diagonal.
 """
 
 from typing import Any
@@ -38,9 +39,10 @@ from blocks.kernels.simd import (
 
 
 def factorised(band: Samples, added: Reals, blocks: int) -> tuple[Array, Reals]:
-    """The factors, for each block and pack of frames, and the diagonal of the inverse.
+    """Return the factors, for each block and pack of frames, and the diagonal of the inverse.
 
-    `band` is G: (frames, shifts, rows, streams, T), from each tone to those near it. `added` is c.
+    `band` is G: (frames, shifts, rows, streams, T), from each subcarrier to those near it. `added`
+    is c.
     """
     real = real_type(kind := precision(band))
     stored = in_packs(band, kind)
@@ -72,7 +74,7 @@ def _factorise(band: Array, added: Array, factors: Array, inverse: Array) -> Non
 
 @helper
 def _row(band: Array, added: Array, first: int, i: int, lower: Array, work: Array) -> None:
-    """`work` holds the row's entries of L D."""
+    """Compute row i of L. `work` holds the row's entries of L D."""
     shifts, rows, streams, count, frames = band.shape
     width = shifts * streams
     size = count * frames
@@ -103,7 +105,10 @@ def _row(band: Array, added: Array, first: int, i: int, lower: Array, work: Arra
 
 @helper
 def _diagonal(lower: Array, width: int, first: int, out: Array, work: Array) -> None:
-    """By Takahashi's recursion from the last row up. `work` holds a window of the inverse."""
+    """Compute the inverse's diagonal by Takahashi's recursion.
+
+    `work` holds a window of the inverse.
+    """
     streams, count, frames = out.shape
     length = len(lower) // (2 * width)
     column = width * width
@@ -130,7 +135,10 @@ def _diagonal(lower: Array, width: int, first: int, out: Array, work: Array) -> 
 
 @helper
 def solve(lower: Array, given: Array, first: int, size: Any, work: Array, out: Array) -> None:
-    """One block and pack of A^-1 `given`. `size` is a tuple with an entry for each stream."""
+    """Compute one block and pack of A^-1 `given`.
+
+    `size` is a tuple with an entry for each stream.
+    """
     streams = len(size)
     _, count, frames = given.shape
     length = len(work) // 2
@@ -152,7 +160,7 @@ def solve(lower: Array, given: Array, first: int, size: Any, work: Array, out: A
 
 @helper
 def _place(i: int, streams: int, count: int, frames: int) -> int:
-    """Of an unknown, in (streams, T, frames) values."""
+    """Return the index of an unknown in (streams, T, frames) values."""
     return (i % streams * count + i // streams) * frames
 
 

@@ -12,7 +12,7 @@ from numba.core.serialize import dumps
 
 
 class FilePerKey:
-    """Stands in for numba's index, which numbers its data files without a lock.
+    """A replacement for numba's cache index, which numbers its data files without a lock.
 
     Two processes that compile for different types or processors could take the same number, and
     one would later run the other's code. Here a file is named after its key, and holds that too.
@@ -22,11 +22,13 @@ class FilePerKey:
         self._stem = folder / f"{name}.{sys.implementation.cache_tag}"
 
     def load(self, key: Any) -> Any:
+        """Return the compiled kernel under this key, or None."""
         with suppress(OSError, EOFError, pickle.UnpicklingError):
             stored, data = pickle.loads(self._path(key).read_bytes())
             return data if stored == key else None
 
     def save(self, key: Any, data: Any) -> None:
+        """Store a compiled kernel atomically, if the folder can be written to."""
         partial = self._path(key).with_suffix(f".{uuid.uuid4().hex[:12]}")
         try:
             partial.write_bytes(dumps((key, data)))

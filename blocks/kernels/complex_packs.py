@@ -28,7 +28,7 @@ def padded(frames: int, kind: type = np.complex128) -> int:
 
 
 def in_packs(array: Array, dtype: type = np.complex128, frames: int | None = None) -> Array:
-    """`frames_last`, filled up with frames of zeros to whole packs."""
+    """Return the array with its frames last, padded with frames of zeros to whole SIMD packs."""
     stored = frames_last(array, dtype, frames)
     if (whole := padded(frames := stored.shape[-1], dtype)) == frames:
         return stored
@@ -39,14 +39,14 @@ def in_packs(array: Array, dtype: type = np.complex128, frames: int | None = Non
 
 
 def unpacked(stored: Array, frames: int) -> Array:
-    """The reverse of `in_packs`."""
+    """Undo `in_packs`."""
     whole = frames_first(stored)
     return whole if len(whole) == frames else whole[:frames]
 
 
 @allocating_helper
 def pairs(like: Array, count: int) -> Array:
-    """Room for `count` values of this array's precision, none of which straddles a cache line."""
+    """Return room for `count` complex packs in this array's precision, aligned to cache lines."""
     lanes = lanes_of(like)
     raw = np.empty(2 * count * lanes + 16, like.real.dtype)
     start = np.intp((64 - raw.ctypes.data % 64) // (REGISTER // lanes))
@@ -124,7 +124,7 @@ def split(values: Array, row: int, count: int, first: int, out: Array, start: in
 
 @helper
 def join(array: Array, start: int, values: Array, row: int, count: int, first: int) -> None:
-    """The reverse of `split`."""
+    """Undo `split`."""
     frames = values.shape[-1]
     for n in range(count):
         prefetch(values, (row + n) * frames + first + 2 * lanes_of(values))

@@ -18,13 +18,15 @@ _TWO_TO_52 = 1075 << 52
 
 @helper
 def as_float(whole: int | np.int64) -> float:
-    """Of a number from 0 to 2^52. Only AVX-512 has an instruction for that."""
+    """Convert a whole number from 0 to 2^52. Only AVX-512 has an instruction for that."""
     return np.int64(whole | _TWO_TO_52).view(np.float64) - 2.0**52
 
 
 @helper
 def log_parts(x: float) -> tuple[float, float]:
-    """A positive, normal x is (1 + excess) 2^exponent, with the first within sqrt(2) of 1."""
+    """Split a positive, normal x into (1 + excess) 2^exponent, with the first within
+    sqrt(2) of 1.
+    """
     bits = np.float64(x).view(np.int64) + (_ONE - _ROOT_HALF)
     mantissa = np.int64((bits & (1 << 52) - 1) + _ROOT_HALF).view(np.float64)
     return mantissa - 1, as_float(bits >> 52 & 2047) - 1023
@@ -32,7 +34,9 @@ def log_parts(x: float) -> tuple[float, float]:
 
 @helper
 def polynomial(x: float, coefficients: Any) -> float:
-    """Highest power first, and in the coefficients' precision."""
+    """Evaluate a polynomial by Horner's rule, highest power first, in the coefficients'
+    precision.
+    """
     total = coefficients[0]
     for n in range(1, len(coefficients)):
         total = total * x + coefficients[n]
@@ -41,6 +45,7 @@ def polynomial(x: float, coefficients: Any) -> float:
 
 @helper
 def log(x: float) -> float:
+    """Return the natural logarithm of a positive, normal x."""
     excess, exponent = log_parts(x)
     ratio = excess / (excess + 2)
     return 2 * ratio * polynomial(ratio * ratio, ATANH) + exponent * math.log(2)
@@ -48,7 +53,7 @@ def log(x: float) -> float:
 
 @helper
 def exp(x: float) -> float:
-    """Of x up to 700. Below -700 it stays at 1e-304."""
+    """Return the exponential of x up to 700. Below -700 it stays at 1e-304."""
     x = max(x, -700.0)
     exponent = np.rint(x * (1 / math.log(2)))
     rest = x - exponent * math.log(2)

@@ -36,27 +36,29 @@ _TILE = 256  # values that pass through all their steps together, within the L1 
 
 
 def dft(signal: Array, norm: Norm = "ortho", length: int | None = None) -> Samples:
-    """The DFT, unitary by default, of a signal that zeros extend to `length`."""
+    """Return the DFT, unitary by default, of a signal that zeros extend to `length`."""
     return _transform(signal, length or signal.shape[-1], norm, inverse=False)
 
 
 def idft(subcarriers: Array, norm: Norm = "ortho") -> Samples:
-    """The inverse of `dft`."""
+    """Return the inverse of `dft`."""
     return _transform(subcarriers, subcarriers.shape[-1], norm, inverse=True)
 
 
 def centred_dft(signal: Array, subcarriers: int, norm: Norm = "ortho", length: int = 0) -> Samples:
-    """The tones from -(tones // 2) upwards, of a signal that zeros extend to `length`."""
+    """Return the subcarriers from -(subcarriers // 2) upwards, of a signal that zeros extend to
+    `length`.
+    """
     return _transform(signal, length or signal.shape[-1], norm, False, kept=subcarriers)
 
 
 def centred_idft(subcarriers: Array, length: int) -> Samples:
-    """The signal of this length that has only these tones."""
+    """Return the signal of this length that has only these subcarriers."""
     return _transform(subcarriers, length, "ortho", True, below=subcarriers.shape[-1] // 2)
 
 
 def wrapped(taps: Array, length: int) -> Array:
-    """Taps beyond the block wrap round."""
+    """Return the taps with those beyond `length` added cyclically onto the first."""
     if taps.shape[-1] <= length:
         return taps
     padded = np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(0, -taps.shape[-1] % length)])
@@ -64,14 +66,14 @@ def wrapped(taps: Array, length: int) -> Array:
 
 
 def frequency_response(taps: Array, subcarriers: int) -> Samples:
-    """sum_n taps[n] exp(-2 pi j k n / tones)."""
+    """Return the sum over n of taps[n] exp(-2 pi j k n / subcarriers), for each k."""
     return dft(wrapped(taps, subcarriers), "backward", subcarriers)
 
 
 def _transform(
     signal: Array, length: int, norm: Norm, inverse: bool, below: int = 0, kept: int = 0
 ) -> Samples:
-    """The input starts `below` index 0. Of the output, `kept` values around 0 are returned."""
+    """Transform an input that starts `below` index 0, and return `kept` outputs around 0."""
     plan = plan_of(length, inverse, kind := precision(signal))
     if plan is None or not 0 < signal.shape[-1] <= length:
         return _by_scipy(frames_last(signal, kind), length, norm, inverse, below, kept)
@@ -85,7 +87,7 @@ def _transform(
 
 
 def _rows(signal: Array, kind: type) -> tuple[Array, int]:
-    """A row of whole packs for each sample, and the rows from one transform to the next.
+    """Return a row of whole packs for each sample, and the rows from one transform to the next.
 
     Blocks whose prefix was dropped are read where they lie, with the prefixes between them.
     """
@@ -120,7 +122,7 @@ def _by_scipy(
 
 @lru_cache(maxsize=32)
 def plan_of(length: int, inverse: bool, kind: type) -> Plan | None:
-    """None unless the length has only small factors."""
+    """Return the passes of an FFT, or None unless its length has only small prime factors."""
     passes = []
     size = length
     places = np.zeros(1, np.intp)
@@ -174,13 +176,15 @@ def _fft(
 
 @helper
 def room_for(roots: Array) -> int:
-    """The values that `transform` works in."""
+    """Return how many values `transform` works in."""
     return len(roots) + _LARGEST_RADIX
 
 
 @helper
 def transform(work: Array, steps: Array, roots: Array, scale: float) -> None:
-    """Of the first values of `work`, by decimation in frequency. The plan says where each ends up.
+    """Transform the first values of `work` by decimation in frequency.
+
+    The plan has the output order.
 
     A step splits each stretch of radix x gap values, from `start` to `end`, into `radix` shorter
     ones. It takes one root in `stride`.
@@ -253,7 +257,10 @@ def _radix_2(work: Array, span: Span, roots: Array, gain: float) -> None:
 
 @helper
 def _odd_radix(work: Array, span: Span, roots: Array, gain: float, radix: int) -> None:
-    """Inputs j and radix - j meet the same cosine and opposite sines, and so do the outputs."""
+    """Run one pass of an odd radix.
+
+    Inputs j and radix - j meet the same cosine and opposite sines, and so do the outputs.
+    """
     start, end, gap, stride = span
     scale = filled(work, gain)
     spare = len(roots)

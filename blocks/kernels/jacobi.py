@@ -59,7 +59,10 @@ def singular_values(matrices: Array, left: Array, gains: Array, right: Array) ->
 def _jacobi(
     matrices: Array, left: Array, gains: Array, right: Array, work: Array, size: Any, limits: Any
 ) -> None:
-    """Each pack has its columns in `work`, then the level that is negligible, then a rotation."""
+    """Rotate the columns until they are orthogonal.
+
+    Each pack has its columns in `work`, then the level that is negligible, then a rotation.
+    """
     rows, columns = (len(size), len(size)) if len(size) > 1 else matrices.shape[:2]
     height = rows + columns
     total = gains[0].size
@@ -121,7 +124,7 @@ def _jacobi(
 
 @helper
 def _is_skew(work: Array, p: int, q: int, rows: int, spare: int, limits: Any) -> bool:
-    """Whether two columns need a rotation. Notes their Gram matrix [[a, g], [g*, b]] for it."""
+    """Return whether two columns need a rotation, and store their Gram matrix [[a, g], [g*, b]]."""
     zero = filled(work, 0.0)
     one = filled(work, 1.0)
     a = zero

@@ -32,7 +32,9 @@ _SUMMING = _ORDERED | {"fastmath": {"contract", "nsz", "reassoc"}}
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
-    """numba watches only a kernel's own file, and not those of its helpers.
+    """Compile a function, and cache it on disk.
+
+    numba watches only a kernel's own file, and not those of its helpers.
 
     So each state of the sources gets a folder of its own, in which no older kernel can be found.
     """
@@ -69,7 +71,7 @@ def _folder(source: Path, module: str, chosen: str) -> Path | None:
 
 
 def _sources(source: Path, packages: set[str]) -> dict[Path, bytes]:
-    """A file, and all that it imports from these packages."""
+    """Return a file, and all that it imports from these packages."""
     texts = dict[Path, bytes]()
     waiting = [source]
     while waiting:
@@ -82,7 +84,7 @@ def _sources(source: Path, packages: set[str]) -> dict[Path, bytes]:
 
 
 def kept_on_disk(function: Callable[[str], Result]) -> Callable[[str], Result]:
-    """Beside the kernels, for a small result that takes a slow import."""
+    """Cache a small result that takes a slow import, beside the kernels."""
 
     @cache
     def kept(name: str) -> Result:
@@ -107,7 +109,10 @@ def summing_kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """It makes no arrays, so numba need not count their references, which takes atomic steps."""
+    """Compile a function that kernels inline.
+
+    It makes no arrays, so numba need not count their references, which takes atomic steps.
+    """
     return register_jitable(forceinline=True, _nrt=False, **_ORDERED)(function)
 
 

@@ -8,14 +8,14 @@ MOST_LLR = 1e6  # an exact block clips there, which keeps its sums good to 1e-8
 
 
 def soft_minimum(costs: Array, axis: int | tuple[int, ...]) -> Reals:
-    """The cost of any of those along an axis."""
+    """Return -log(sum(exp(-costs))) along an axis."""
     least = costs.min(axis, keepdims=True)
     chances = np.exp(np.maximum(least - costs, -700))
     return np.squeeze(least, axis) - np.log(chances.sum(axis))
 
 
 def bit_llrs(costs: Array, priors: Array | None = None) -> Reals:
-    """From the cost of each label, along the first axis, to the LLR of each of its bits.
+    """Return the LLR of each bit of a label, from the labels' costs along the first axis.
 
     With the bits' `priors`, they are extrinsic.
     """

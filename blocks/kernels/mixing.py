@@ -1,4 +1,7 @@
-"""A hop that moves, from tones to tones. A pack of frames stays in the cache for all its FFTs."""
+"""The kernels of a time-varying hop, from subcarriers to subcarriers.
+
+A pack of frames stays in the cache for all its FFTs.
+"""
 
 from blocks.kernels.arrays import Array
 from blocks.kernels.complex_packs import conjugate, constant, get, multiply_add, pairs, put, squared
@@ -6,13 +9,16 @@ from blocks.kernels.fft import room_for, transform
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import filled, lanes_of, less, read_complex, write_complex
 
-# The FFT's steps, its roots forwards and backwards, each output's place, and each tone's bin
+# The FFT's steps, its roots forwards and backwards, each output's place, and each subcarrier's bin
 Plan = tuple[Array, Array, Array, Array, Array]
 
 
 @kernel
 def mix(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) -> None:
-    """`responses` is (moments x outputs, inputs, T, frames), and `blend` (moments, samples)."""
+    """Filter a block for each moment, and blend the results in the time domain.
+
+    `responses` is (moments x outputs, inputs, T, frames), and `blend` (moments, samples).
+    """
     steps, forwards, backwards, places, bins = plan
     outputs, count, frames = out.shape
     samples = len(forwards)
@@ -50,7 +56,7 @@ def mix(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) ->
 
 @kernel
 def mix_back(responses: Array, blend: Array, plan: Plan, given: Array, out: Array) -> None:
-    """The adjoint of `mix`."""
+    """Apply the adjoint of `mix`."""
     steps, forwards, backwards, places, bins = plan
     inputs, count, frames = out.shape
     samples = len(forwards)
@@ -89,7 +95,7 @@ def mix_back(responses: Array, blend: Array, plan: Plan, given: Array, out: Arra
 
 @helper
 def _passed_as_zeros(given: Array, first: int, subcarriers: int, out: Array) -> bool:
-    """A block and pack without any signal needs no FFTs."""
+    """Write zeros for a block and pack without any signal, which needs no FFTs, and say so."""
     _, count, frames = given.shape
     for start in range(first, given.size, count * frames):
         for at in range(start, start + subcarriers * frames, frames):
@@ -103,6 +109,6 @@ def _passed_as_zeros(given: Array, first: int, subcarriers: int, out: Array) -> 
 
 @helper
 def _clear(work: Array, samples: int, bins: Array) -> None:
-    """Unless the tones fill all bins."""
+    """Zero the FFT's bins, unless the subcarriers fill them all."""
     for n in range(samples if samples > len(bins) else 0):
         put(work, n, constant(work, 0j))

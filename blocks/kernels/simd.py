@@ -47,7 +47,9 @@ class Pack(types.Type):  # type: ignore[misc]
 
     @property
     def frames(self) -> list[int]:
-        """That in each lane of a signal's pack: the order that unzips complex numbers cheaply."""
+        """Return the frame in each lane of a signal's pack, in the order that unzips complex
+        numbers cheaply.
+        """
         run = 64 // self.bits
         places = (divmod(lane, run) for lane in range(self.lanes))
         return [n // 2 * run + n % 2 * self.lanes // 2 + rest for n, rest in places]
@@ -58,7 +60,7 @@ def _of_trellis(array: Any) -> Pack:
 
 
 def _of_signal(like: Any) -> Pack:
-    """The pack that goes with an array of real or complex numbers, or with another pack."""
+    """Return the pack that goes with an array of real or complex numbers, or with another pack."""
     if isinstance(like, Pack):
         return like
     return Pack(getattr(like.dtype, "underlying_float", like.dtype))
@@ -68,13 +70,13 @@ register_model(Pack)(lambda manager, pack: models.PrimitiveModel(manager, pack, 
 
 
 def packs(count: int, dtype: type = np.float32, size: int = 0) -> Array:
-    """Room for `count` packs, as (count, lanes), none of which straddles a cache line."""
+    """Return room for `count` packs, as (count, lanes), aligned to cache lines."""
     size = size or (4 * LANES if dtype is np.float32 else REGISTER)
     return aligned((count, size // np.dtype(dtype).itemsize), dtype)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, vector: Any) -> Any:
-    """llvmlite's pointers are typed or opaque, by its version and its settings."""
+    """Emit the address of an element. llvmlite's pointers are typed or opaque, by its version."""
     data = context.make_array(kind)(context, builder, array).data
     address = builder.gep(data, [start], source_etype=context.get_data_type(kind.dtype))
     return address if address.type.is_opaque else builder.bitcast(address, ir.PointerType(vector))
@@ -111,6 +113,8 @@ def called(builder: Any, name: str, *floats: Any) -> Any:
 
 
 def rows_of(pack_of: Callable[[Any], Pack]) -> tuple[Any, Any]:
+    """Return the intrinsics load(array, row) and store(array, row, pack) for one kind of pack."""
+
     def load(_: Any, array: Any, row: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             address = row_address(context, builder, array, values[0], values[1], pack_of(array))
@@ -129,7 +133,9 @@ def rows_of(pack_of: Callable[[Any], Pack]) -> tuple[Any, Any]:
 
 
 def rows_at(pack: Pack) -> tuple[Any, Any]:
-    """load(array, start) and store(array, start, pack), from any element of an int16 array on."""
+    """Return load(array, start) and store(array, start, pack), from any element of an
+    int16 array.
+    """
 
     def load(_: Any, array: Any, start: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

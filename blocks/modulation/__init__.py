@@ -1,1 +1,1 @@
-"""Between bits and symbols, and between tones and samples."""
+"""Between bits and symbols, and between subcarriers and samples."""

@@ -7,14 +7,16 @@ from blocks.kernels.arrays import Samples, regrouped, taken
 
 
 def coded(signal: Samples, length: int) -> Samples:
-    """From one stream to two: a pair's tones (X1, X2) become X1 then -X2*, and X2 then X1*."""
+    """Encode one stream into two: a pair's subcarriers (X1, X2) become X1 then -X2*, and X2 then
+    X1*.
+    """
     first, second = _pairs(signal, length)
     ports = (first, -_conjugate(second)), (second, _conjugate(first))
     return regrouped(joined([joined(port, axis=3) for port in ports], axis=1), 2, -1)
 
 
 def paired(signal: Samples, length: int) -> Samples:
-    """Twice the antennas: both blocks of a pair get the first one's tones over the second's*."""
+    """Stack the first block of a pair over the conjugate of the second, as twice the antennas."""
     first, second = _pairs(signal, length)
     both = joined([first, _conjugate(second)], axis=1)
     return regrouped(joined([both, both], axis=3), both.shape[1], -1)
@@ -26,5 +28,5 @@ def _pairs(signal: Samples, length: int) -> tuple[Samples, Samples]:
 
 
 def _conjugate(blocks: Samples) -> Samples:
-    """Of each tone."""
+    """Return the samples whose subcarriers are the conjugates of those of `blocks`."""
     return taken(blocks, -np.arange(blocks.shape[3]) % blocks.shape[3]).conj()

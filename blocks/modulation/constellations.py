@@ -16,7 +16,7 @@ BITS_PER_SYMBOL |= {"1024qam": 10, PI_OVER_2_BPSK: 1}
 
 
 def constellation(modulation: Any = "qpsk") -> Samples:
-    """The points, scaled to unit energy. Point i carries the bits of i, highest bit first.
+    """Return the points, scaled to unit energy. Point i carries the bits of i, highest bit first.
 
     `modulation` is a value of that setting, such as 16qam, a CommPy modem, or an array of points.
     Those of pi/2-bpsk are for the even symbols.
@@ -36,7 +36,7 @@ def constellation(modulation: Any = "qpsk") -> Samples:
 
 @cache
 def nr_points(width: int) -> tuple[complex, ...]:
-    """The QAM of 3GPP TS 38.211, 5.1, whose bits alternate between I and Q."""
+    """Return the QAM of 3GPP TS 38.211, 5.1, whose bits alternate between I and Q."""
     signs = 1 - 2 * (np.arange(1 << width)[:, None] >> np.arange(width)[::-1] & 1)
     levels = signs[:, -2:]
     for n, pair in enumerate(range(width - 4, -1, -2), 1):
@@ -45,7 +45,7 @@ def nr_points(width: int) -> tuple[complex, ...]:
 
 
 def turned(modulation: Any, symbols: Samples, back: bool = False) -> Samples:
-    """Under pi/2-bpsk, every odd symbol along the last axis turns by 90 degrees."""
+    """Under pi/2-bpsk, rotate every odd symbol along the last axis by 90 degrees."""
     if not (isinstance(modulation, str) and modulation == PI_OVER_2_BPSK):
         return symbols
     symbols = symbols.astype(np.result_type(symbols, 1j), order="K")
@@ -54,12 +54,14 @@ def turned(modulation: Any, symbols: Samples, back: bool = False) -> Samples:
 
 
 def label_length(points: Sized) -> int:
-    """How many bits a point carries."""
+    """Return how many bits a point carries."""
     return len(points).bit_length() - 1
 
 
 def bit_strengths_db(points: Samples) -> Reals:
-    """For each bit of a label, the mean squared distance to the nearest point that flips it."""
+    """Return, for each bit of a label, the mean squared distance to the nearest point that flips
+    it.
+    """
     labels = np.arange(len(points))
     squares = np.abs(points[:, None] - points) ** 2
     flips = (labels[:, None] ^ labels)[None] >> np.arange(label_length(points))[::-1, None, None]

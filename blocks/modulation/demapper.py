@@ -99,7 +99,7 @@ class Demapper:
 
 
 def _log_map(z: Array, mse: Array, points: Samples, priors: Array) -> Array:
-    """As `_demap`, in double precision and a few symbols at a time."""
+    """Return the exact LLRs, in double precision and a few symbols at a time."""
     rows, frames = (z.size // z.shape[2], z.shape[2])
     width = label_length(points)
     mse = np.broadcast_to(mse, z.shape).reshape(rows, frames).astype(float).clip(1e-30)
@@ -117,7 +117,9 @@ def _log_map(z: Array, mse: Array, points: Samples, priors: Array) -> Array:
 
 @lru_cache(maxsize=16)
 def _axes(stored: bytes) -> list[tuple[list[int], Samples]]:
-    """For a large QAM, the bits of each axis and its levels. Their LLRs ignore the other axis."""
+    """Return the bits and the amplitudes of each axis of a large QAM. Their LLRs ignore the other
+    axis.
+    """
     points = np.frombuffer(stored, np.complex128)
     cube = points.reshape([2] * label_length(points))
     axes = []
@@ -146,7 +148,7 @@ class HardDecision:
 
 @helper
 def point_costs(z: Pair, mse: Any, point: complex) -> Any:
-    """-mse log p(z | point), up to a constant. It stays finite as the MSE nears 0 or 1."""
+    """Return -mse log p(z | point), up to a constant. It stays finite as the MSE nears 0 or 1."""
     energy = filled(mse, point.real * point.real + point.imag * point.imag)
     along = add(
         multiply(z[0], filled(mse, point.real + point.real)),
@@ -159,7 +161,10 @@ def point_costs(z: Pair, mse: Any, point: complex) -> Any:
 def _demap(
     z: Array, mse: Array, points: Array, bits: Any, priors: Array, costs: Array, llrs: Array
 ) -> None:
-    """`bits` is a tuple as long as a label, so that the loops over the labels can unroll."""
+    """Compute the max-log LLRs.
+
+    `bits` is a tuple as long as a label, so that the loops over the labels can unroll.
+    """
     streams, count, frames = z.shape
     width = len(bits)
     zero = filled(mse, 0.0)

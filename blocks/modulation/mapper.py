@@ -49,7 +49,10 @@ class Mapper:
 
 @kernel
 def _map(bits: Array, width: int, points: Array, symbols: Array) -> None:
-    """A word of `bits` has one of eight frames in each byte. So have a label's two halves."""
+    """Look up the point of each label.
+
+    A word of `bits` has one of eight frames in each byte. So have a label's two halves.
+    """
     count, frames = symbols.shape
     words = bits.shape[1]
     for n in range(count):

@@ -9,9 +9,9 @@ from blocks.modulation.waveform import OFDM, Waveform
 
 @dataclass(frozen=True)
 class OfdmModulator:
-    """Put each symbol on a tone, or spread them by a `waveform`, and take the unitary IFFT.
+    """Put each symbol on a subcarrier, or spread them by a `waveform`, and take the unitary IFFT.
 
-    (frames, streams, blocks x tones) -> (frames, streams, blocks x samples)
+    (frames, streams, blocks x subcarriers) -> (frames, streams, blocks x samples)
 
     >>> import numpy as np
     >>> OfdmModulator()(np.array([[[2, 0, 0, 0]]])).real
@@ -22,7 +22,7 @@ class OfdmModulator:
     blocks: int = 1
 
     def __call__(self, symbols: Samples) -> Samples:
-        symbols = shaped("the modulator's input", symbols, "frames", "streams", "tones")
+        symbols = shaped("the modulator's input", symbols, "frames", "streams", "subcarriers")
         subcarriers = (self.waveform or OFDM).spread(
             regrouped(symbols, symbols.shape[1], self.blocks, -1)
         )

@@ -1,4 +1,4 @@
-"""Which tones' errors make up a symbol's under a given waveform, found by trying it."""
+"""Which subcarriers' errors make up a symbol's under a given waveform, found by trying it."""
 
 import hashlib
 from collections.abc import Callable
@@ -19,11 +19,14 @@ _KEPT: dict[bytes, "Spreading"] = {}
 
 @dataclass(frozen=True, eq=False)
 class Spreading:
-    """A symbol's MSE is the sum of |U|^2 times the tones' MSEs, for the waveform's matrix U.
+    """How a waveform spreads each symbol over the subcarriers.
 
-    `over` is "tone" where each symbol has its own tone, "block" or "frame" where it spreads evenly
-    over one, or else "some", and `shares` is |U|^2: (streams or 1, tones, symbols). In place of
-    those, symbols may spread evenly over each of a block's combs: the tones that lie `combs` apart.
+    A symbol's MSE is the sum of |U|^2 times the subcarriers' MSEs, for the waveform's matrix U.
+
+    `over` is "tone" where each symbol has its own subcarrier, "block" or "frame" where it spreads
+    evenly over one, or else "some", and `shares` is |U|^2: (streams or 1, subcarriers, symbols). In
+    place of those, symbols may spread evenly over each of a block's combs: the subcarriers that lie
+    `combs` apart.
     """
 
     over: str
@@ -37,9 +40,11 @@ class Spreading:
         return self.over in ("block", "frame")
 
     def averaged(self, on_subcarriers: Reals) -> Reals:
-        """(frames, streams, tones) -> (frames, streams, symbols), or 1 where all are alike.
+        """Return each symbol's MSE from those of the subcarriers.
 
-        The tones are those of each block in turn, or of one that stands for all.
+        (frames, streams, subcarriers) -> (frames, streams, symbols), or 1 where all are alike.
+
+        The subcarriers are those of each block in turn, or of one that stands for all.
         """
         alike = self.blocks == 1 or on_subcarriers.shape[2] == self.subcarriers
         if self.over == "frame" or (self.even and alike):
@@ -56,26 +61,30 @@ class Spreading:
         return (on_subcarriers.swapaxes(0, 1) @ self.shares).swapaxes(0, 1)
 
     def by_block(self, values: Reals) -> Reals:
-        """Each block's mean, for all its symbols."""
+        """Return each block's mean, for all its symbols."""
         return self.of_groups(regrouped(values, values.shape[1], self.blocks, -1).mean(axis=3))
 
     def shared(self, of_symbols: Reals) -> Reals:
-        """For each symbol, the mean over those that share its tones."""
+        """Return, for each symbol, the mean over the symbols that share its subcarriers."""
         return self.averaged(of_symbols if self.shares is None else self.on_subcarriers(of_symbols))
 
     def mapped(self, through: Callable[[Array], Array], values: Samples) -> Samples:
-        """(frames, streams, blocks x tones) values, through one of a waveform's maps."""
+        """Pass (frames, streams, blocks x subcarriers) values through one of a waveform's maps."""
         mapped = through(regrouped(values, values.shape[1], self.blocks, -1))
         return regrouped(mapped.astype(values.dtype, copy=False), *values.shape[1:])
 
     def of_groups(self, means: Reals) -> Reals:
-        """From one value for the frame, or for each block, to one that broadcasts to symbols."""
+        """Expand one value for the frame, or for each block, so that it broadcasts to the
+        symbols.
+        """
         if means.shape[2] == 1:
             return means
         return taken(means, np.arange(self.blocks).repeat(self.subcarriers))
 
     def on_subcarriers(self, of_symbols: Reals) -> Reals:
-        """The other way: one value for the frame, each block or each tone, as they differ."""
+        """Average the symbols' values onto the frame, each block or each subcarrier, as they
+        differ.
+        """
         if self.over == "frame" or of_symbols.shape[2] == 1:
             return of_symbols.mean(axis=2, keepdims=True)
         if self.even:
@@ -141,7 +150,7 @@ def _applied(waveform: Waveform, name: str, values: Array) -> Samples:
         came = getattr(output, "shape", type(output).__name__)
         raise ValueError(
             f"its {name} must return finite values of shape {values.shape}, which is (frames, "
-            f"streams, blocks, tones), but returned {'NaN' if came == values.shape else came}"
+            f"streams, blocks, subcarriers), but returned {'NaN' if came == values.shape else came}"
         )
     return np.asarray(output, np.complex128)
 

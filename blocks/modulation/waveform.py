@@ -1,4 +1,4 @@
-"""A waveform: how a stream's symbols spread over its blocks and tones."""
+"""A waveform: how a stream's symbols spread over its blocks and subcarriers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ from blocks.kernels.fft import dft, idft
 
 @dataclass(frozen=True)
 class Waveform:
-    """A unitary map from symbols to tones, and its inverse.
+    """A unitary map from symbols to subcarriers, and its inverse.
 
-    Both take and return (frames, streams, blocks, tones). They must treat all frames alike, and
-    keep the streams apart.
+    Both take and return (frames, streams, blocks, subcarriers). They must treat all frames alike,
+    and keep the streams apart.
 
     >>> import numpy as np
     >>> backwards = Waveform(spread=lambda x: x[..., ::-1], gather=lambda x: x[..., ::-1])
@@ -39,7 +39,9 @@ def _to_delay_and_doppler(subcarriers: Samples) -> Samples:
 
 
 def _chirps(values: Samples) -> tuple[Samples, Samples]:
-    """Those of AFDM over the samples and over the symbols, for c1 = 3/(2N) and c2 = 1/(2 pi N)."""
+    """Return AFDM's chirps over the samples and the symbols, for c1 = 3/(2N) and c2 = 1/(2
+    pi N).
+    """
     squares = np.arange(values.shape[-1]) ** 2
     count = values.shape[-1]
     phasors = np.exp(1j * np.outer([3 * np.pi, 1], squares) / count).astype(precision(values))

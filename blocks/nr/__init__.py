@@ -1,1 +1,1 @@
-"""The 5G NR uplink as 3GPP defines it: the MCS tables, the transport block, and the DMRS."""
+"""The 5G NR uplink's transport block (TS 38.212), and its scrambling and DMRS (TS 38.211)."""

@@ -16,12 +16,15 @@ _SHORT = {
 
 
 def gold(seed: int, length: int) -> Bits:
-    """The pseudo-random sequence whose second register starts with the bits of `seed`."""
+    """Return the Gold sequence for c_init = `seed` (TS 38.211, 5.2.1)."""
     return (_shifted(1, (0, 3), 1600 + length) ^ _shifted(seed, (0, 1, 2, 3), 1600 + length))[1600:]
 
 
 def _shifted(state: int, taps: tuple[int, ...], length: int) -> Bits:
-    """Squaring the register's polynomial doubles its lags, and so the run that one step gives."""
+    """Return the output of a linear feedback shift register.
+
+    Squaring the register's polynomial doubles its lags, and so the run that one step gives.
+    """
     bits = np.zeros(2 * length + 62, np.uint8)
     known = 31
     lag = 1
@@ -35,14 +38,16 @@ def _shifted(state: int, taps: tuple[int, ...], length: int) -> Bits:
 
 
 def low_papr(length: int) -> Samples:
-    """The standard's base sequence of group 1."""
+    """Return the low-PAPR base sequence of group 1 (TS 38.211, 5.2.2)."""
     if length in _SHORT:
         return np.exp(0.25j * np.pi * np.array(_SHORT[length]))
     return zadoff_chu(length, 1)
 
 
 def zadoff_chu(length: int, group: int = 0) -> Samples:
-    """Of one of the 30 groups: the longest sequence of a prime length below, repeated."""
+    """Return the Zadoff-Chu sequence of one of the 30 groups, cyclically extended from a prime
+    length.
+    """
     primes = (
         n for n in range(length - 1, 2, -1) if all(n % d for d in range(2, math.isqrt(n) + 1))
     )

@@ -33,7 +33,7 @@ _SURE = 1e30
 
 @dataclass(frozen=True)
 class TransportBlock:
-    """Its sizes, and the steps of a receiver that keeps its LLRs from version to version.
+    """A transport block's sizes, its encoder, and the steps of a receiver with a HARQ buffer.
 
     Such a buffer holds a value for every bit of every part, with the parts changing fastest.
     """
@@ -70,12 +70,13 @@ class TransportBlock:
 
     @cached_property
     def lengths(self) -> list[int]:
-        """Of each part after rate matching."""
+        """Return the length of each code block after rate matching (5.4.2.1)."""
         unit = self.bits_per_symbol * self.streams
         each, odd = divmod(self.coded_bits // unit, self.parts)
         return [unit * each] * (self.parts - odd) + [unit * (each + 1)] * odd
 
     def graph(self, versions: tuple[int, ...], part: int = -1) -> Graph:
+        """Return the Tanner graph of a code block, after these redundancy versions."""
         size = self.bits + self.crc.length
         k = size // self.parts + _OF_PARTS.length * (self.parts > 1)
         return _graph(
@@ -83,6 +84,9 @@ class TransportBlock:
         )
 
     def encoded(self, bits: Bits, version: int) -> Bits:
+        """Attach the CRCs, segment, encode and rate-match (frames, bits) for a redundancy
+        version.
+        """
         bits = shaped(
             "the encoder's input", as_bits("the encoder's input", bits), "frames", self.bits
         )
@@ -96,7 +100,7 @@ class TransportBlock:
         return self.graph(versions).size * self.parts
 
     def recovered(self, llrs: Reals, version: int, length: int) -> Reals:
-        """A buffer of this length with one version's LLRs in their places."""
+        """Return a buffer of this length with one version's LLRs in their places."""
         llrs = shaped("the decoder's input", llrs, "frames", self.coded_bits)
         buffer: Array = np.zeros((length, len(llrs)), real := real_type(llrs.dtype))
         _add_rows(frames_last(llrs, real), _in_step(self), _places(self, version), buffer)
@@ -105,7 +109,7 @@ class TransportBlock:
     def decoded(
         self, buffer: Reals, versions: tuple[int, ...], iterations: int
     ) -> tuple[Bits, Array]:
-        """The bits, and whether each frame's CRC holds."""
+        """Return the bits, and whether each frame's CRC holds."""
         graph = self.graph(versions)
         frames = len(buffer)
         beliefs = self._beliefs(
@@ -126,7 +130,7 @@ class TransportBlock:
         iterations: int,
         all_iterations: bool = False,
     ) -> Reals:
-        """About the last version's coded bits."""
+        """Return the extrinsic LLRs of the last redundancy version's coded bits."""
         graph = self.graph(versions)
         length = graph.size * self.parts if stored is None else stored.shape[1]
         buffer = self.recovered(llrs, versions[-1], length) + (0 if stored is None else stored)
@@ -216,7 +220,7 @@ _graph = lru_cache(maxsize=32)(Graph)
 
 @lru_cache(maxsize=16)
 def _places(block: TransportBlock, version: int) -> Array:
-    """Of each coded bit in a buffer. A part is written into rows, one for each bit of a label."""
+    """Return each coded bit's place in the buffer, with the bit interleaver of 5.4.2.2."""
     graph = block.graph((version,))
     places = []
     for part, length in enumerate(block.lengths):
@@ -227,13 +231,15 @@ def _places(block: TransportBlock, version: int) -> Array:
 
 @lru_cache(maxsize=16)
 def _in_step(block: TransportBlock) -> Array:
-    """An order of the coded bits in which all parts advance together, as they lie in a buffer."""
+    """Return an order of the coded bits in which all code blocks advance together, as in the
+    buffer.
+    """
     return np.argsort(np.concatenate(list(map(np.arange, block.lengths))), kind="stable")
 
 
 @kernel
 def _add_rows(values: Array, order: Array, places: Array, out: Array) -> None:
-    """An infinite LLR is cut, so that two that disagree give 0."""
+    """Add LLRs into the buffer. An infinite one is clipped, so that two that disagree give 0."""
     frames = out.shape[1]
     high = filled(out, _SURE)
     low = filled(out, -_SURE)

@@ -18,6 +18,8 @@ Frames = Array | slice
 
 @dataclass(frozen=True)
 class TransportCode(FrameCode):
+    """The transport block of a slot, with each user's scrambling and the state of HARQ."""
+
     block: TransportBlock = None  # type: ignore[assignment]
     transmissions: int = 1  # at most
     rntis: tuple[int, ...] = (RNTI,)  # one for each user, whose frames follow each other
@@ -77,6 +79,8 @@ class TransportCode(FrameCode):
         return self.feedback(None, all_iterations=True)
 
     def feedback(self, stored: Reals | None, all_iterations: bool = False) -> Block:
+        """Return the block that gives extrinsic LLRs, given those `stored` in the HARQ buffer."""
+
         def extrinsic(llrs: Reals, version: int, frames: Frames) -> Reals:
             held = None if stored is None else stored[frames]
             return self.block.extrinsic(
@@ -88,11 +92,14 @@ class TransportCode(FrameCode):
         return lambda llrs: flip(each(flip(llrs)))
 
     def _so_far(self, version: int) -> tuple[int, ...]:
-        """The versions that a buffer may hold, with this one last."""
+        """Return the versions that a buffer may hold, with this one last."""
         return *(other for other in _VERSIONS[: self.number + 1] if other != version), version
 
     def _by_version(self, work: Callable[[Array, int, Frames], Array]) -> Block:
-        """A relay whose word has changed starts again, so frames may differ in their version."""
+        """Run a function on the frames of each redundancy version.
+
+        A relay whose codeword has changed starts again, so frames may differ in their version.
+        """
         versions = np.take(_VERSIONS, self.times_sent, mode="wrap")
         if len(present := np.unique(versions).tolist()) == 1:
             return lambda values: work(values, present[0], slice(None))

@@ -22,11 +22,11 @@ from blocks.kernels.jit import kernel
 from blocks.radio.band import Band
 
 _TILE = 512
-LEAST_ROLLOFF = 1e-9  # far less than a tone, and far more than rounding
+LEAST_ROLLOFF = 1e-9  # far less than a subcarrier, and far more than rounding
 
 
 def oversampling(rolloff: float) -> int:
-    """At least 4, and enough for both neighbouring channels to fit into the band."""
+    """Return the oversampling factor: at least 4, and enough to hold both adjacent channels."""
     if not 0 <= rolloff <= 1:
         raise ValueError(f"rolloff = {rolloff} must be from 0 to 1")
     return max(4, math.ceil(3 * (1 + rolloff)))
@@ -34,9 +34,11 @@ def oversampling(rolloff: float) -> int:
 
 @lru_cache(maxsize=32)
 def raised_cosine(samples: int, rolloff: float, channel: int = 0) -> Reals:
-    """The pulse's power on each tone of an oversampled block, in our channel or a neighbour, +-1.
+    """Return the pulse's power on each subcarrier of an oversampled block, in our channel or a
+    neighbour, +-1.
 
-    A roll-off of 0 is taken as the limit: the tone on the band's edge is ours, not the neighbour's.
+    A roll-off of 0 is taken as the limit: the subcarrier on the band's edge is ours, not the
+    neighbour's.
     """
     count = oversampling(rolloff) * samples
     rolloff = max(rolloff, LEAST_ROLLOFF)
@@ -53,7 +55,8 @@ class PulseShaper:
     (frames, antennas, samples) -> (frames, antennas, oversampling x samples)
 
     The oversampling is 4 up to a roll-off of 1/3, and 3 (1 + rolloff), rounded up, beyond that.
-    Given a `band`, the pulse is the plain interpolation of its tones, at the power of a tone.
+    Given a `band`, the pulse is the plain interpolation of its subcarriers, at the power of a
+    subcarrier.
 
     >>> PulseShaper()(np.ones((1, 1, 2))).real
     array([[[1., 1., 1., 1., 1., 1., 1., 1.]]])
@@ -135,7 +138,10 @@ class Amplifier:
 
 @kernel
 def _amplify(signal: Array, scale: float, p: float, out: Array) -> None:
-    """Clip, and round the knee by the lesser of the load and its inverse: nothing overflows."""
+    """Apply Rapp's model.
+
+    Clip, and round the knee by the lesser of the load and its inverse: nothing overflows.
+    """
     gain = np.empty(_TILE)
     knee = np.empty(_TILE)
     term = np.empty(_TILE)

@@ -1,4 +1,4 @@
-"""The tones that a block of samples uses."""
+"""The subcarriers that a block of samples uses."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,9 @@ from blocks.kernels.fft import centred_dft, centred_idft, dft, frequency_respons
 
 @dataclass(frozen=True)
 class Band:
-    """With an `fft_size`, the tones are the middle ones of that many, in rising order.
+    """The subcarriers in use, of which `tones` is the number.
+
+    With an `fft_size`, the subcarriers are the middle ones of that many, in rising order.
 
     Without one, they are the bins of a block's DFT.
 
@@ -23,7 +25,7 @@ class Band:
 
     def __post_init__(self) -> None:
         if not 0 < self.tones <= self.samples:
-            raise ValueError(f"{self.tones} tones do not fit into an FFT of {self.fft_size}")
+            raise ValueError(f"{self.tones} subcarriers do not fit into an FFT of {self.fft_size}")
 
     @property
     def samples(self) -> int:
@@ -31,21 +33,24 @@ class Band:
 
     @property
     def parts(self) -> int:
-        """The rows of tones that a frame's samples give."""
+        """Return the rows of subcarriers that a frame's samples give."""
         return 1
 
     @property
     def whole(self) -> "Band":
-        """With the tones of all parts."""
+        """Return the band with the subcarriers of all users."""
         return self
 
     @property
     def frequencies(self) -> Array:
-        """In cycles a sample."""
+        """Return the subcarriers' frequencies, in cycles per sample."""
         return (np.arange(self.tones) - self.tones // 2 * bool(self.fft_size)) / self.samples
 
     def analysed(self, signal: Samples) -> Samples:
-        """(frames, rows, blocks x samples) -> (frames, rows, blocks, tones)"""
+        """Take the unitary FFT of each block, and return the subcarriers in use.
+
+        (frames, rows, blocks x samples) -> (frames, rows, blocks, subcarriers)
+        """
         if signal.shape[2] % self.samples:
             raise ValueError(
                 f"a signal of shape {signal.shape} does not hold blocks of {self.samples} samples"
@@ -54,12 +59,12 @@ class Band:
         return centred_dft(blocks, self.tones) if self.fft_size else dft(blocks)
 
     def synthesised(self, tones: Samples) -> Samples:
-        """The reverse of `analysed`."""
+        """Return the samples of blocks with these subcarriers, which undoes `analysed`."""
         blocks = centred_idft(tones, self.fft_size) if self.fft_size else idft(tones)
         return regrouped(blocks, tones.shape[1], tones.shape[2] * self.samples)
 
     def response(self, taps: Samples) -> Samples:
-        """Of taps a sample apart, along the last axis."""
+        """Return the frequency response of taps that are a sample apart, along the last axis."""
         if not self.fft_size:
             return frequency_response(taps, self.tones)
         return centred_dft(wrapped(taps, self.fft_size), self.tones, "backward", self.fft_size)

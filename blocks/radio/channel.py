@@ -64,7 +64,7 @@ class MultipathChannel:
 
 @kernel
 def _convolve(taps: Array, before: Array, signal: Array, noise: Array, out: Array) -> None:
-    """out[r, n] = noise[r, n] + the sum over t and l of taps[r, t, l] signal[t, n - l].
+    """Compute out[r, n] = noise[r, n] + the sum over t and l of taps[r, t, l] signal[t, n - l].
 
     h, x and y hold one pack of frames. In x, zeros surround each antenna's samples.
     """

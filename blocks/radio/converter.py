@@ -1,4 +1,4 @@
-"""A receiver's front end: the image of its mixer, and its converters."""
+"""A receiver's IQ imbalance and its analog-to-digital converters (ADCs)."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -62,7 +62,7 @@ class Converter:
 
 @cache
 def best_step(bits: int) -> tuple[float, float]:
-    """For a standard normal input, and the mean squared error then. The gain is 1 less that.
+    """Return the best uniform step for a standard normal input, and the MSE. The gain is 1 - MSE.
 
     >>> np.round(best_step(2), 4)
     array([0.9957, 0.1188])
@@ -73,7 +73,7 @@ def best_step(bits: int) -> tuple[float, float]:
     edges = np.arange(1, 2 ** (bits - 1))
 
     def moments(step: float) -> tuple[float, float]:
-        """Of the output in steps: its product with the input, and its square."""
+        """Return the output's mean product with the input, and its mean square, both in steps."""
         densities = np.exp(-((edges * step) ** 2) / 2)
         along = (1 + 2 * densities.sum()) / np.sqrt(2 * np.pi)
         return float(along), float(0.25 + (4 * edges * ndtr(-edges * step)).sum())

@@ -1,4 +1,4 @@
-"""Paths that lie between the samples, and their response on the tones."""
+"""Paths that lie between the samples, and their response on the subcarriers."""
 
 from functools import lru_cache
 
@@ -20,11 +20,14 @@ from blocks.kernels.simd import lanes_of, write_complex
 from blocks.radio.band import Band
 
 Delays = tuple[float, ...]  # in samples
-_RUN = 4  # tones summed together, so that each gain is loaded once for all
+_RUN = 4  # subcarriers summed together, so that each gain is loaded once for all
 
 
 def path_response(gains: Samples, delays: Delays, band: Band) -> Samples:
-    """(frames, ..., paths) -> (frames, ..., tones)"""
+    """Return the frequency response of paths with these delays.
+
+    (frames, ..., paths) -> (frames, ..., subcarriers)
+    """
     stored = in_packs(regrouped(gains, -1, len(delays)), kind := precision(gains))
     out = aligned((len(stored), band.tones, padded(len(gains), kind)), kind)
     _respond(stored, _turns(delays, band, kind), out)
@@ -32,13 +35,13 @@ def path_response(gains: Samples, delays: Delays, band: Band) -> Samples:
 
 
 def turn_of(delay: float, band: Band, kind: type) -> Samples:
-    """The response of one path."""
+    """Return the response of one path."""
     return _turns((delay,), band, kind)[: band.tones, 0]
 
 
 @lru_cache(maxsize=128)
 def _turns(delays: Delays, band: Band, kind: type) -> Samples:
-    """(tones, paths), filled up to whole runs."""
+    """Return each path's phase factors, (subcarriers, paths), padded to whole runs."""
     frequencies = np.pad(band.frequencies, (0, -band.tones % _RUN))
     return np.exp(-2j * np.pi * np.outer(frequencies, delays)).astype(kind)
 

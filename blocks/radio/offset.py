@@ -1,4 +1,4 @@
-"""An oscillator's errors. The blocks are what is left once each block's mean phase is known."""
+"""Carrier frequency offset (CFO) and phase noise, less each block's common phase error."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ from blocks.kernels.arrays import (
 
 @dataclass(frozen=True)
 class FrequencyOffset:
-    """Turn each block by `offset` tone spacings, with no phase error at its middle.
+    """Apply a CFO of `offset` subcarrier spacings, with no phase error at each block's middle.
 
     (frames, antennas, samples) -> (frames, antennas, samples)
 
@@ -28,7 +28,7 @@ class FrequencyOffset:
     offset: float
 
     def turn(self, samples: int) -> Samples:
-        """What each sample is multiplied by."""
+        """Return what each sample is multiplied by."""
         return np.exp(2j * np.pi * self.offset * (np.arange(samples) - (samples - 1) / 2) / samples)
 
     def __call__(self, signal: Samples) -> Samples:
@@ -38,11 +38,12 @@ class FrequencyOffset:
 
 @dataclass(frozen=True, eq=False)
 class PhaseNoise:
-    """Turn all antennas by a phase that walks at random, less its mean over each block.
+    """Rotate all antennas by a Wiener phase, less its mean over each block.
 
     (frames, antennas, blocks x samples) -> the same
 
-    `linewidth` is in tone spacings, and `steps` are (frames, blocks, samples) standard normals.
+    `linewidth` is in subcarrier spacings, and `steps` are (frames, blocks, samples) standard
+    normals.
 
     >>> walk = PhaseNoise(1 / np.pi, np.array([[[0.0, 1.0]]]))
     >>> np.angle(walk(np.ones((1, 1, 2))))
@@ -64,7 +65,7 @@ class PhaseNoise:
 
 
 def turned_by(signal: Samples, phases: Reals) -> Samples:
-    """All antennas, by (frames or 1, samples) phases."""
+    """Rotate all antennas by (frames or 1, samples) phases."""
     stored = frames_last(phases, real_type(kind := precision(signal)))
     phasors: Samples = np.empty(stored.shape, kind)
     np.cos(stored, out=phasors.real)
@@ -73,7 +74,7 @@ def turned_by(signal: Samples, phases: Reals) -> Samples:
 
 
 def leakage(correlation: Samples | Reals) -> Reals:
-    """The share of a tone's power that lands 0, 1, 2, ... tones further on.
+    """Return the share of a subcarrier's power that lands 0, 1, 2, ... subcarriers further on.
 
     `correlation` is that of the factor on the signal, between samples 0, 1, 2, ... apart.
     """

@@ -24,7 +24,7 @@ class Mask:
     poles: tuple[tuple[float, float], ...]
 
     def density(self, hertz: Reals, ghz: float) -> Reals:
-        """In rad^2 a hertz, on each side of this carrier."""
+        """Return the phase's spectral density in rad^2 per hertz, on each side of this carrier."""
         rise, fall = (
             np.prod([1 + (hertz / corner) ** order for corner, order in corners], axis=0)
             for corners in (self.zeros, self.poles)
@@ -43,7 +43,7 @@ MASKS = {  # A and B are those of 3GPP R1-163984, and C that of TR 38.803
 
 @dataclass(frozen=True)
 class Oscillator:
-    """The phase over so many `samples`, as a sum of tones up to half the sample `rate`.
+    """The phase over so many `samples`, as a sum of sinusoids up to half the sample `rate`.
 
     Each has a Gaussian amplitude, and the power of the band around it. The slowest also has all
     that lies below it.
@@ -59,7 +59,9 @@ class Oscillator:
         return _SLOW_SUBCARRIERS + self._period // 2 + 1
 
     def phases(self, gaussians: Samples) -> Reals:
-        """From (frames, `subcarriers`) complex Gaussians of unit power to (frames, samples)."""
+        """Return (frames, samples) phases, from complex Gaussians of unit power for each
+        sinusoid.
+        """
         stored = frames_last(gaussians) * 2 * np.sqrt(self._powers)[:, None]
         slow = stored[:_SLOW_SUBCARRIERS]
         fast = frames_first(stored[_SLOW_SUBCARRIERS:])
@@ -68,7 +70,7 @@ class Oscillator:
 
     @cached_property
     def wander(self) -> Reals:
-        """The variance of the phase's change over 0, 1, 2, ... samples."""
+        """Return the variance of the phase's change over 0, 1, 2, ... samples."""
         slow, fast = np.split(self._powers, [_SLOW_SUBCARRIERS])
         alike = np.fft.fft(fast, self._period).real[: self.samples]
         halves = np.sin(np.pi * np.outer(np.arange(self.samples), self._slow_frequencies))
@@ -76,13 +78,13 @@ class Oscillator:
 
     @cached_property
     def _period(self) -> int:
-        """Longer than the frame, so that its end is not tied to its start."""
+        """Return a period longer than the frame, so that its end is not tied to its start."""
         from scipy.fft import next_fast_len
 
         return 2 * next_fast_len(max(5 * self.samples // 8, 2 * _FIRST_BIN) + 1, real=True)
 
     def _slow(self, order: int) -> Reals:
-        """That moment of the frequency, in each slow tone's band."""
+        """Return this moment of the frequency, in the band of each slow sinusoid."""
         top = (_FIRST_BIN - 0.5) / self._period
         moments = self._within(top * np.logspace(-_DECADES, 0, _SLOW_SUBCARRIERS + 1), order)
         moments[0] += self._within(top * np.logspace(-16, -_DECADES, 25), order).sum()
@@ -90,7 +92,7 @@ class Oscillator:
 
     @cached_property
     def _slow_frequencies(self) -> Reals:
-        """In cycles a sample: the RMS of each band's."""
+        """Return the RMS frequency of each such band, in cycles per sample."""
         return np.sqrt(self._slow(2) / self._slow(0)) / self.rate
 
     @cached_property
@@ -100,14 +102,16 @@ class Oscillator:
 
     @cached_property
     def _powers(self) -> Reals:
-        """Of each tone, on one side of the carrier."""
+        """Return the power of each sinusoid, on one side of the carrier."""
         edges = (np.arange(_FIRST_BIN, self._period // 2 + 2) - 0.5) / self._period
         return np.concatenate(
             [self._slow(0), np.zeros(_FIRST_BIN), self._within(edges.clip(max=0.5))]
         )
 
     def _within(self, edges: Reals, order: int = 0) -> Reals:
-        """The power between each two neighbours, weighted with that power of the frequency."""
+        """Return the power between each two neighbours, weighted with that power of the
+        frequency.
+        """
         bounds = np.geomspace(edges[:-1], edges[1:], _POINTS) * self.rate
         middles = np.sqrt(bounds[:-1] * bounds[1:])
         powers = self.mask.density(middles, self.ghz) * np.diff(bounds, axis=0)

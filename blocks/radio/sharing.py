@@ -15,11 +15,13 @@ from blocks.radio.band import Band
 
 @dataclass(frozen=True)
 class Sharing:
-    """Each user has so many `subcarriers` of its own. With 0, all use all.
+    """How users share the band, and how their rows map to frames.
+
+    Each user has so many `subcarriers` of its own. With 0, all use all.
 
     A map that this kind of sharing does not need returns its input.
 
-    >>> Sharing(2, tones=2, interleaved=True).parted(np.array([[0, 1, 2, 3]]))
+    >>> Sharing(2, subcarriers=2, interleaved=True).parted(np.array([[0, 1, 2, 3]]))
     array([[0, 2],
            [1, 3]])
     """
@@ -30,41 +32,41 @@ class Sharing:
 
     @property
     def parts(self) -> int:
-        """Of the band. A receiver has a row for each."""
+        """Return the number of parts of the band. A receiver has a row for each."""
         return self.users if self.subcarriers else 1
 
     @property
     def layers(self) -> int:
-        """The users on each tone."""
+        """Return the number of users on each subcarrier."""
         return self.users // self.parts
 
     def rows(self, frames: Array, among: int) -> Array:
-        """Those that belong to some frames."""
+        """Return the rows that belong to some frames."""
         return np.add.outer(among * np.arange(self.users), frames).ravel()
 
     def summed(self, values: Array) -> Array:
-        """From the users' rows to frames."""
+        """Add up the users' rows of each frame."""
         return values if self.users == 1 else frames_first(self._by_user(values).sum(axis=-2))
 
     def repeated(self, values: Array) -> Array:
-        """From frames to the users' rows."""
+        """Repeat each frame for every user's row."""
         if self.users == 1:
             return values
         return frames_first(np.tile(frames_last(values, values.dtype), self.users))
 
     def pooled(self, values: Array) -> Array:
-        """For each part of the band, the mean over all parts."""
+        """Return the mean over all parts of the band, in the row of each."""
         return values if self.parts == 1 else self.repeated(self.summed(values) / self.users)
 
     def stacked(self, values: Array, axis: int = 1) -> Array:
-        """From the rows of users on the same tones to frames, with each in turn along an axis."""
+        """Join the rows of users on the same subcarriers into frames, along an axis."""
         if self.layers == 1:
             return values
         stored = np.ascontiguousarray(np.moveaxis(self._by_user(values), -2, axis - 1))
         return frames_first(stored.reshape(*values.shape[1:axis], -1, *stored.shape[axis + 1 :]))
 
     def unstacked(self, values: Array) -> Array:
-        """The reverse, along the first axis."""
+        """Undo `stacked` along the first axis."""
         if self.layers == 1:
             return values
         stored = frames_last(regrouped(values, self.users, -1, *values.shape[2:]), values.dtype)
@@ -72,7 +74,9 @@ class Sharing:
         return frames_first(stored.reshape(*stored.shape[:-2], -1))
 
     def parted(self, subcarriers: Array) -> Array:
-        """From frames with all tones of each block to the users' rows with their own."""
+        """Split frames with all subcarriers into the users' rows, each with that user's
+        subcarriers.
+        """
         if self.parts == 1:
             return subcarriers
         per_user = np.ascontiguousarray(
@@ -83,7 +87,7 @@ class Sharing:
         )
 
     def merged(self, per_user: Array) -> Array:
-        """The reverse."""
+        """Undo `parted`."""
         if self.parts == 1:
             return per_user
         frames = len(per_user) // self.users
@@ -95,14 +99,14 @@ class Sharing:
         return frames_first(subcarriers)
 
     def kept(self, subcarriers: Array) -> Array:
-        """From the users' rows with all tones to those with their own."""
+        """Keep only each user's own subcarriers, of rows that have all."""
         if self.parts == 1:
             return subcarriers
         per_user = np.ascontiguousarray(self._diagonal(frames_last(subcarriers, subcarriers.dtype)))
         return frames_first(per_user.reshape(*subcarriers.shape[1:-1], -1, len(subcarriers)))
 
     def placed(self, per_user: Array) -> Array:
-        """The reverse, with zeros on the others' tones."""
+        """Undo `kept`, with zeros on the other users' subcarriers."""
         subcarriers = np.zeros(
             (*per_user.shape[1:-1], per_user.shape[-1] * self.users, len(per_user)), per_user.dtype
         )
@@ -114,7 +118,7 @@ class Sharing:
         return frames_last(values, values.dtype).reshape(*values.shape[1:], self.users, -1)
 
     def _by_part(self, stored: Array, rows: int) -> Array:
-        """A view of (anything, a user's tones, users, rows)."""
+        """Return a view of (anything, a user's subcarriers, users, rows)."""
         if self.interleaved:
             return stored.reshape(-1, self.subcarriers, self.users, rows)
         return stored.reshape(-1, self.users, self.subcarriers, rows).swapaxes(1, 2)
@@ -126,7 +130,9 @@ class Sharing:
 
 @dataclass(frozen=True)
 class PartedBand(Band):
-    """Each user's `subcarriers`, in a row of its own. The samples are all users', unless each is `alone`.
+    """Each user's `subcarriers`, in a row of its own.
+
+    The samples are all users', unless each is `alone`.
 
     The parts lie in the order of their frequencies, which are given for the first.
     """

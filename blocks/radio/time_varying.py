@@ -1,4 +1,4 @@
-"""A channel that moves from sample to sample, or whose paths lie between the samples."""
+"""A channel that varies from sample to sample, or whose paths lie between the samples."""
 
 import math
 from collections.abc import Iterator
@@ -35,8 +35,8 @@ class TimeVaryingChannel:
     `taps` is (frames, receive, transmit, blocks or 1, moments, taps), and `blend` gives each
     moment's share in each of a block's samples: (moments, prefix + samples).
 
-    With `delays`, the taps are the gains of paths, and a block is the sum of its tones at any time,
-    also between the samples. Only the samples after each prefix then hold the block before.
+    With `delays`, the taps are the gains of paths, and a block is the sum of its subcarriers at any
+    time, also between the samples. Only the samples after each prefix then hold the block before.
     """
 
     taps: Samples
@@ -68,7 +68,7 @@ class TimeVaryingChannel:
         return frames_first(out)
 
     def _along_taps(self, taps: Samples, signal: Samples, earlier: Samples) -> Iterator[Samples]:
-        """(frames, receive x moments, blocks, samples) for a few blocks at a time."""
+        """Yield (frames, receive x moments, blocks, samples) for a few blocks at a time."""
         span = self.blend.shape[1]
         reach = earlier.shape[2]
         for block, start in enumerate(range(0, signal.shape[2], span)):
@@ -80,7 +80,7 @@ class TimeVaryingChannel:
             earlier = earlier[:, :, earlier.shape[2] - reach :]
 
     def _along_paths(self, gains: Samples, signal: Samples, earlier: Samples) -> Iterator[Samples]:
-        """The same without the prefixes."""
+        """Yield the same for fractional delays, without the cyclic prefixes."""
         band = self.band
         delays = self.delays or ()
         kind = precision(signal)
@@ -121,7 +121,10 @@ class TimeVaryingChannel:
 
 @kernel
 def _blend(parts: Array, blend: Array, noise: Array, start: int, out: Array) -> None:
-    """`parts` has each antenna's moments in turn. One that lacks its prefix is read round."""
+    """Interpolate between the moments, and add the noise.
+
+    `parts` has each antenna's moments in turn. One that lacks its prefix is read round.
+    """
     moments, span = blend.shape
     _, blocks, length, pitch = parts.shape
     receive, samples, width = out.shape

@@ -1,4 +1,4 @@
-"""A batch's channels, and what the nodes know of them."""
+"""A batch's channel realizations, and what the nodes know of them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -46,14 +46,17 @@ class ChannelRealizations:
         return self.shown(self.true if hop == name else self.estimated).get(hop)
 
     def shown(self, hops: Hops) -> Hops:
-        """With taps that are a sample apart."""
+        """Return the hops with taps that are a sample apart."""
         return {
             h: as_taps(paths, self.model.sources[h].delays, self.samples)
             for h, paths in hops.items()
         }
 
     def changed(self, change: Callable[[Hops], Hops]) -> "ChannelRealizations":
-        """The same taps may stand in several places, and are changed only once."""
+        """Apply a function to all taps.
+
+        Those that stand in several places are changed only once.
+        """
         made: dict[int, Hops] = {}
         for name in HOPS_FIELDS:
             if id(hops := getattr(self, name)) not in made:

@@ -28,7 +28,8 @@ def complex_normal(
     deviations: Reals | None = None,
     kind: type = np.complex128,
 ) -> Samples:
-    """(frames, ..., n) circular Gaussians, with n standard `deviations` or else unit variance.
+    """Return (frames, ..., n) complex Gaussians, with n standard `deviations` or else unit
+    variance.
 
     Each takes one 64-bit word: 40 bits for the magnitude and 24 for the phase. That cuts off the
     magnitudes whose total probability is 2^-41, or 5e-13. The last axis is drawn backwards and
@@ -44,7 +45,9 @@ def joined_normals(
     deviations: Reals | None = None,
     kind: type = np.complex128,
 ) -> Samples:
-    """The frames of each generator's `complex_normal` in turn, without a copy to join them."""
+    """Return the frames of each generator's `complex_normal` in turn, without a copy to
+    join them.
+    """
     frames = shape[0]
     length = shape[-1]
     out = aligned((math.prod(shape[1:-1]), length, len(generators) * frames), kind)
@@ -66,7 +69,7 @@ def joined_normals(
 
 @cache
 def _series(code: str) -> tuple[tuple[Any, ...], ...]:
-    """Single precision needs fewer terms. Then come 2 and log 2."""
+    """Return the coefficients of the series for this precision, and then 2 and log 2."""
     real = np.dtype(code).type
     terms = (5, 6, 7) if code == "f" else (9, 10, 10)
     series = [
@@ -77,14 +80,16 @@ def _series(code: str) -> tuple[tuple[Any, ...], ...]:
 
 @lru_cache(maxsize=64)
 def _order(rows: int, frames: int, width: int) -> Array:
-    """Where a generator's words go in a run of (rows, values along the last axis, all frames)."""
+    """Return where a generator's words go in a run of (rows, values along the last axis, all
+    frames).
+    """
     places = np.arange(rows * max(_RUN // width, 1) * width)
     return np.append(places.reshape(rows, -1, width)[:, ::-1, :frames].swapaxes(0, 1), -1)
 
 
 @kernel
 def _box_muller(states: Array, order: Array, deviations: Array, series: Any, out: Array) -> None:
-    """sqrt(-log u) exp(j phase), for u and the phase each at the middle of its cell.
+    """Compute sqrt(-log u) exp(j phase), for u and the phase each at the middle of its cell.
 
     The words are those of numpy's SFC64, stepped here in a third of the time. 23 bits give a phase
     in the right half-plane, and one more a sign. Short loops let the processor work on several

@@ -12,10 +12,12 @@ def has_paths(channel: str) -> bool:
 
 
 def is_in_ns(channel: str) -> bool:
-    """Whether its paths' delays are nanoseconds as they stand, and not shares of a spread."""
+    """Return whether its paths' delays are nanoseconds as they stand, and not shares of a
+    spread.
+    """
     return channel in LTE_PROFILES or (channel.startswith(OWN_PROFILE) and channel.endswith(")"))
 
 
 def unit_ns_of(channel: str) -> float | None:
-    """What its paths' delays count, if that is fixed."""
+    """Return what its paths' delays count, if that is fixed."""
     return 1 if is_in_ns(channel) else FIXED_SPREADS_NS.get(channel)

@@ -1,4 +1,4 @@
-"""The models of a hop, random fading or recorded draws, and those of all hops together."""
+"""The models of a hop, random fading or recorded realizations, and those of all hops together."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -18,13 +18,14 @@ Hops = dict[str, Samples]
 
 
 class Parts(NamedTuple):
-    """A hop's taps without its line of sight, and that, which lacks the axis of taps."""
+    """A hop's scattered taps, and its line-of-sight ray, which has no axis of taps."""
 
     scattered: Samples
     ray: Samples | None = None
 
     @property
     def taps(self) -> Samples:
+        """Return the taps with the line of sight added to the first."""
         if self.ray is None:
             return self.scattered
         taps = self.scattered.copy(order="K")
@@ -37,7 +38,7 @@ Drawn = dict[str, Parts]
 
 @cache
 def exponential(taps: int, decay: float, normalize: bool) -> tuple[float, ...]:
-    """The variance of each tap."""
+    """Return the variance of each tap."""
     powers = np.exp(-np.arange(taps) / decay) / decay
     return tuple((powers / powers.sum() if normalize else powers).tolist())
 
@@ -77,17 +78,17 @@ class Fading:
 
     @cached_property
     def normals(self) -> int:
-        """How many complex Gaussians decide a draw. A line of sight takes the phases of a few."""
+        """Return how many complex Gaussians decide a realization, with those for a ray's angles."""
         return math.prod(self._shape) + self._angles
 
     def made_of(self, normals: Samples) -> Parts:
-        """The draws that these (normals, frames) stand for."""
+        """Return the realizations that these (normals, frames) Gaussians stand for."""
         parts = np.ascontiguousarray(normals[: (size := math.prod(self._shape))]).view(np.float64)
         parts = parts.reshape(*self._shape, -1) * self._deviations[:, None]
         return self._parts(frames_first(parts.view(np.complex128)), np.angle(normals[size:]))
 
     def aged(self, now: Parts, age: float, fresh: Parts, generator: np.random.Generator) -> Parts:
-        """`age` periods of the greatest Doppler shift earlier, by Jakes's model.
+        """Return the taps `age` periods of the greatest Doppler shift earlier, by Jakes's model.
 
         The line of sight keeps its angles, and only turns.
         """
@@ -139,7 +140,7 @@ class Fading:
 
 
 def _ray(angles: Reals, receive: int, transmit: int) -> Samples:
-    """Between linear arrays with half a wavelength from antenna to antenna."""
+    """Return a ray's response between uniform linear arrays with a spacing of half a wavelength."""
     phase, arrival, departure = angles[:, :, None, None]
     steps = np.sin(arrival) * np.arange(receive)[:, None] + np.sin(departure) * np.arange(transmit)
     return np.exp(1j * (phase + np.pi * steps))
@@ -147,7 +148,7 @@ def _ray(angles: Reals, receive: int, transmit: int) -> Samples:
 
 @dataclass(frozen=True, eq=False)
 class Recorded:
-    """Given draws, used in order and then again."""
+    """Given channel realizations, which are used in order and then again."""
 
     taps: Samples
     tap_powers: Reals
@@ -159,11 +160,11 @@ class Recorded:
 
     @property
     def least_frames(self) -> int:
-        """How many frames it takes to see every draw."""
+        """Return how many frames it takes to see every draw."""
         return len(self.taps)
 
     def window(self, first_frame: int, frames: int) -> "Recorded":
-        """The same model, cut down to what a worker needs for these frames."""
+        """Return the same model, cut down to what a worker needs for these frames."""
         if frames >= self.least_frames:
             return self
         return replace(self, taps=self._take(first_frame, frames), offset=first_frame)
@@ -178,7 +179,7 @@ class Recorded:
     motion = None
 
     def made_of(self, normals: Samples) -> Parts:
-        """For a hop that stays as it is."""
+        """Return the first realization for every frame, for a hop that does not fade."""
         return Parts(frames_first(frames_last(self.taps[:1], frames=normals.shape[1])))
 
     def _take(self, first_frame: int, frames: int) -> Samples:
@@ -201,6 +202,8 @@ class ChannelFile(NamedTuple):
 
 
 class HopModel(NamedTuple):
+    """A hop's model, its gain, and the relative power of each of its users."""
+
     name: str
     source: Fading | Recorded
     gain: float
@@ -209,7 +212,7 @@ class HopModel(NamedTuple):
     users_span: int | None = None  # the draws of a file over which the users' starts are spread
 
     def draw(self, generator: np.random.Generator, first: int, frames: int, kind: type) -> Parts:
-        """The users take a file's draws from evenly spaced starts."""
+        """Draw the hop's realizations. Users take those of a file from evenly spaced starts."""
         source = self.source
         users = len(self.levels)
         if users == 1 or isinstance(source, Fading):
@@ -222,17 +225,19 @@ class HopModel(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
+    """The channel models of all hops of a link."""
+
     hops: tuple[HopModel, ...]
     files: tuple[ChannelFile, ...] = field(default=(), compare=False)
 
     @cached_property
     def tap_powers(self) -> dict[str, Reals]:
-        """For each hop, the mean power of each tap, with the hop's gain."""
+        """Return each hop's power delay profile, with the hop's gain."""
         return {h.name: h.gain * np.array(h.user_powers or h.source.tap_powers) for h in self.hops}
 
     @cached_property
     def taps(self) -> int:
-        """How many samples the longest hop spreads one sample over."""
+        """Return how many samples the longest hop spreads one sample over."""
         return max(self.spans.values())
 
     @cached_property
@@ -244,11 +249,11 @@ class Model:
         return {hop.name: hop.source for hop in self.hops}
 
     def lags(self, hop: str) -> Reals:
-        """Of its taps, in samples."""
+        """Return the delays of a hop's taps, in samples."""
         return np.array(self.sources[hop].delays or range(len(self.tap_powers[hop])), float)
 
     def at_first(self, hops: Hops) -> Hops:
-        """Those that move are averaged over the first block."""
+        """Return the taps, with those of time-varying hops averaged over the first block."""
         return {
             name: motion.means(taps, 1)[:, :, :, 0]
             if (motion := self.sources[name].motion)
@@ -261,7 +266,7 @@ class Model:
         return max(hop.source.least_frames for hop in self.hops)
 
     def window(self, first_frame: int, frames: int) -> "Model":
-        """What a worker needs for these frames."""
+        """Return what a worker needs for these frames."""
         return Model(
             tuple(h._replace(source=h.source.window(first_frame, frames)) for h in self.hops)
         )
@@ -273,7 +278,10 @@ class Model:
         frames: int,
         kind: type = np.complex128,
     ) -> Drawn:
-        """Without the gains. The hops are drawn in turn, so a further one changes no other."""
+        """Draw all hops without their gains.
+
+        They are drawn in turn, so a further one changes no other.
+        """
         return {hop.name: hop.draw(generator, first_frame, frames, kind) for hop in self.hops}
 
     @property
@@ -292,7 +300,7 @@ class Model:
         return {h: taps if gains[h] == 1 else gains[h] ** 0.5 * taps for h, taps in hops.items()}
 
     def with_levels(self, hops: Hops) -> Hops:
-        """Each user's rows at its own."""
+        """Scale each user's rows to that user's power."""
         changed = dict(hops)
         for name, levels in ((hop.name, hop.levels) for hop in self.hops):
             if name in hops and levels[-1] != 1:

@@ -1,4 +1,4 @@
-"""How a hop's taps move through a frame, with the correlation J0 of Jakes's model.
+"""How a hop's taps vary through a frame, with the correlation J0 of Jakes's model.
 
 They are drawn at a few moments of each block, and follow the polynomial through those in between.
 """
@@ -12,55 +12,63 @@ import numpy as np
 
 from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_last
 
-_LEFT_OUT = 3e-3  # of the leakage between tones, in power, by cutting the polynomial off
+_LEFT_OUT = 3e-3  # of the leakage between subcarriers, in power, by cutting the polynomial off
 
 
 @dataclass(frozen=True)
 class Motion:
-    doppler: float  # in tone spacings
+    """The Doppler model of one frame: the taps are drawn at a few moments and interpolated
+    between.
+    """
+
+    doppler: float  # in subcarrier spacings
     blocks: int
     samples: int  # of a block, without its prefix
     prefix: int
 
     @cached_property
     def times(self) -> Reals:
-        """Of all moments, in periods of the greatest Doppler shift."""
+        """Return the times of all moments, in periods of the greatest Doppler shift."""
         starts = np.arange(self.blocks) * (1 + self.prefix / self.samples)
         return self.doppler * (starts[:, None] + self._nodes / 2).ravel()
 
     @property
     def moments(self) -> Reals:
-        """The same in samples, from the frame's first."""
+        """Return those times in samples, counted from the frame's first."""
         return (self.times / self.doppler + 0.5) * self.samples + self.prefix - 0.5
 
     @cached_property
     def blend(self) -> Reals:
-        """Each of a block's moments' share in each of its samples, prefix first."""
+        """Return the interpolation weight of each moment in each sample of a block, cyclic prefix
+        first.
+        """
         places = (2 * np.arange(-self.prefix, self.samples) + 1) / self.samples - 1
         powers = np.vander(np.maximum(places, -2), len(self._nodes))
         return np.ascontiguousarray((powers @ np.linalg.inv(np.vander(self._nodes))).T)
 
     @property
     def root(self) -> Reals:
-        """(moments, parts): what turns independent Gaussians into a tap at all moments."""
+        """Return the (moments, parts) matrix that turns independent Gaussians into a tap at all
+        moments.
+        """
         return _root(self)
 
     def means(self, taps: Samples, blocks: int | None = None) -> Samples:
-        """From (frames, receive, transmit, moments, taps) to the means of the first blocks."""
+        """Average (frames, receive, transmit, moments, taps) over each of the first blocks."""
         weights = self.blend[:, self.prefix :].mean(axis=1).astype(taps.real.dtype)
         stored = frames_last(taps, taps.dtype)
         stored = stored.reshape(*stored.shape[:2], self.blocks, len(weights), *stored.shape[3:])
         return frames_first(np.einsum("q,rtbqlf->rtblf", weights, stored[:, :, :blocks]))
 
     def correlation(self, samples: Array) -> Reals:
-        """Between a tap and itself so many samples later."""
+        """Return a tap's autocorrelation at a lag of so many samples."""
         from scipy.special import j0
 
         return j0(2 * np.pi * self.doppler * samples / self.samples)
 
     @cached_property
     def _nodes(self) -> Reals:
-        """Gauss's, as many as the greatest shift needs."""
+        """Return the Gauss-Legendre nodes, as many as the greatest Doppler shift needs."""
 
         def beyond(degree: int) -> float:
             odd = math.prod(range(1, 2 * degree, 2))

@@ -1,7 +1,7 @@
 """Paths between the samples, as the taps that users see.
 
 Such taps fill a block, and the last of them stand for the times just before 0. Their DFT is the
-paths' response on every tone.
+paths' response on every subcarrier.
 """
 
 from functools import lru_cache
@@ -17,7 +17,7 @@ def as_taps(gains: Samples, delays: Delays | None, samples: int) -> Samples:
 
 
 def as_gains(taps: Samples, delays: Delays, samples: int) -> Samples | None:
-    """The reverse, if these are such taps."""
+    """Undo `as_taps`, or return None if these taps do not come from such paths."""
     if taps.shape[-1] != samples:
         return None
     gains = taps @ _inverse(delays, samples)

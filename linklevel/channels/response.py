@@ -1,4 +1,4 @@
-"""A hop's response on the tones, and its spatial modes."""
+"""A hop's response on the subcarriers, and its spatial modes."""
 
 from functools import cached_property
 
@@ -19,7 +19,9 @@ class Response:
     def __init__(
         self, taps: Samples, band: Band, delays: Delays | None = None, blocks: int = 1
     ) -> None:
-        """With several `blocks`, the tones are those of each in turn. So may the taps be."""
+        """With several `blocks`, the subcarriers are those of each in turn, and so may the
+        taps be.
+        """
         self.taps = taps
         self._band = band
         self._delays = delays
@@ -28,6 +30,7 @@ class Response:
 
     @classmethod
     def of_subcarriers(cls, subcarriers: Samples) -> "Response":
+        """Return the response that has these values on the subcarriers."""
         response = cls(idft(subcarriers, "backward"), Band(subcarriers.shape[3]))
         response.subcarriers = subcarriers
         return response
@@ -38,6 +41,7 @@ class Response:
 
     @cached_property
     def subcarriers(self) -> Samples:
+        """Return the frequency response: (frames, receive, transmit, subcarriers)."""
         if self._delays:
             subcarriers = path_response(self.taps, self._delays, self._band)
         else:
@@ -50,11 +54,13 @@ class Response:
 
     @property
     def coupling(self) -> Samples:
-        """The covariance at its end, if each antenna sends white noise on all tones."""
+        """Return the covariance at its end, if each antenna sends white noise on all
+        subcarriers.
+        """
         return product(self.subcarriers, adjoint(self.subcarriers))
 
     def modes(self, streams: int, blind: bool = False) -> Modes:
-        """A transmitter that is `blind` uses only its first antennas."""
+        """Return the strongest eigenmodes. A `blind` transmitter uses only its first antennas."""
         key = streams, streams if blind else self.taps.shape[2]
         if key not in self._modes:
             self._modes[key] = strongest_modes(self.subcarriers[:, :, : key[1]], streams)
@@ -62,7 +68,7 @@ class Response:
 
 
 class UsersResponse(Response):
-    """A hop with a row for each user, on that user's tones. `whole` has all tones.
+    """A hop with a row for each user, on that user's subcarriers. `whole` has all subcarriers.
 
     That has the users' `is_per_user` channels, or else one for each frame.
     """
@@ -76,6 +82,7 @@ class UsersResponse(Response):
 
     @cached_property
     def subcarriers(self) -> Samples:
+        """Return the frequency response, with a row for each user and frame."""
         sharing = self._sharing
         subcarriers = self._whole.subcarriers
         if self._is_per_user:
@@ -84,7 +91,10 @@ class UsersResponse(Response):
 
     @property
     def coupling(self) -> Samples:
-        """What a user distorts gathers on its own tones, wholly so if they are interleaved."""
+        """Return the covariance that white noise from the transmit antennas causes.
+
+        What a user distorts gathers on its own subcarriers, wholly so if they are interleaved.
+        """
         sharing = self._sharing
         if not self._is_per_user:
             return sharing.parted(self._whole.coupling)

@@ -84,7 +84,7 @@ RAY_SHIFT = 0.7  # theirs, as a share of the greatest Doppler shift (TR 38.901, 
 def tdl_powers(
     profile: str, spread: float, k_db: float | None = None
 ) -> tuple[float, tuple[float, ...]]:
-    """The power of the line of sight and the variance of each tap, which together are 1.
+    """Return the power of the line of sight and the variance of each tap, which together are 1.
 
     Each path goes to its nearest sample. There are as many taps as the last path needs.
     """
@@ -96,13 +96,14 @@ def tdl_powers(
 def exact_paths(
     profile: str, spread: float, k_db: float | None
 ) -> tuple[float, tuple[float, ...], tuple[float, ...]]:
-    """The same with each path where it is: then their delays in samples. A ray meets the first."""
+    """Return the same with each path at its exact delay, and then the delays in samples."""
     ray, delays, powers = tdl_paths(profile, k_db)
     return ray, tuple(powers.tolist()), tuple((delays * spread).tolist())
 
 
 def tdl_paths(profile: str, k_db: float | None) -> tuple[float, Reals, Reals]:
-    """The power of the line of sight, and each path's delay over the RMS spread and its power.
+    """Return the power of the line of sight, and each path's delay over the RMS spread and its
+    power.
 
     Another K factor shifts power to or from delay 0, so the delays are scaled again (7.7.6). Those
     that are nanoseconds stay as they are.
@@ -126,7 +127,7 @@ def tdl_paths(profile: str, k_db: float | None) -> tuple[float, Reals, Reals]:
 
 
 def rms_spread(powers: Reals, delays: Reals | None = None) -> float:
-    """The RMS delay spread of these paths or, without delays, of these taps in samples."""
+    """Return the RMS delay spread of these paths or, without delays, of these taps in samples."""
     delays = np.arange(len(powers), dtype=float) if delays is None else delays
     centred = delays - np.average(delays, weights=powers)
     return float(np.sqrt(np.average(centred**2, weights=powers)))

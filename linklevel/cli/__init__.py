@@ -16,7 +16,7 @@ _RESUMABLE = "run", "find", "compare", "paper"
 
 
 def start() -> int:
-    """`main` in a process of its own, which may tune its interpreter."""
+    """Run `main` in a process of its own, whose interpreter it may tune."""
     # Nothing here gains from BLAS threads, and starting them slows the import of numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The imports make many lasting objects. Collecting among them, on the way and at exit,
@@ -33,7 +33,10 @@ def start() -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Returns the exit status: 2 for bad input, 1 for a failure on the way, 130 for Ctrl-C."""
+    """Run a command.
+
+    Return 0, or 2 for bad input, 1 for a failure on the way, and 130 for Ctrl-C.
+    """
     arguments = None
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)

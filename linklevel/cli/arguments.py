@@ -38,6 +38,7 @@ class _Parser(argparse.ArgumentParser):
         return super().format_help()
 
     def help_on(self, group: str) -> str:
+        """Return the help on one group of settings, or on "all"."""
         formatter = self._get_formatter()
         for name in self.groups if group == "all" else [group]:
             formatter.start_section(f"{name} settings")
@@ -51,7 +52,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Once(argparse.Action):
-    """Of a flag that is given twice, argparse would silently keep the last."""
+    """An action that refuses a repeated flag, of which argparse would silently keep the last."""
 
     def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
         if getattr(namespace, self.dest) not in (None, value):
@@ -67,6 +68,7 @@ class _Help(argparse.Action):
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Return the parsed command line."""
     parser, commands = _parsers()
     if argv and argv[0] in commands:
         argv = [argv[0], *_joined(argv[1:], commands[argv[0]])]

@@ -26,6 +26,7 @@ _LOOKS = {"size", "title"}
 
 
 def run(arguments: Namespace) -> None:
+    """Run a study, print its table and draw its plots."""
     from linklevel.study import runner
     from linklevel.study.folder import RESULTS
 
@@ -49,6 +50,7 @@ def run(arguments: Namespace) -> None:
 
 
 def find(arguments: Namespace) -> None:
+    """Find the SNR or other setting at which each curve meets its target, and print the table."""
     from linklevel.study.folder import REQUIRED
     from linklevel.study.search import Search
     from linklevel.study.target import SHARE
@@ -87,6 +89,7 @@ def find(arguments: Namespace) -> None:
 
 
 def compare(arguments: Namespace) -> None:
+    """Compare the waveforms with their best settings, and print the verdict."""
     from linklevel.experiment import comparing
     from linklevel.study.folder import REQUIRED
 
@@ -102,6 +105,7 @@ def compare(arguments: Namespace) -> None:
 
 
 def plot(arguments: Namespace) -> None:
+    """Plot result folders and curve files, without simulating."""
     from linklevel.api import SUBJECTS, load
     from linklevel.plots.curve_files import load_curve
     from linklevel.plots.figure import picture_path
@@ -128,6 +132,7 @@ def plot(arguments: Namespace) -> None:
 
 
 def convert(arguments: Namespace) -> None:
+    """Import a channel file, or list the ways in which it may be read."""
     from linklevel.channels.files.converting import Reading
     from linklevel.channels.files.importing import import_channel, list_readings
 
@@ -147,6 +152,7 @@ def convert(arguments: Namespace) -> None:
 
 
 def exit_chart(arguments: Namespace) -> None:
+    """Draw the EXIT chart of one link."""
     link = _one_link(arguments)
     seed = option("seed", arguments.seed)
     from linklevel.experiment import exit_charts
@@ -164,6 +170,7 @@ def exit_chart(arguments: Namespace) -> None:
 
 
 def inspect(arguments: Namespace) -> None:
+    """Draw one frame of a link on one page."""
     link = _one_link(arguments)
     seed = option("seed", arguments.seed)
     from linklevel.experiment import inspection
@@ -176,6 +183,7 @@ def inspect(arguments: Namespace) -> None:
 
 
 def paper(arguments: Namespace) -> None:
+    """Reproduce the paper's figures, and check its claims."""
     number = Number(FIGURES[0], FIGURES[-1], whole=True)
     figures = set(FIGURES)
     if arguments.figure is not None:
@@ -233,7 +241,7 @@ def _study(arguments: Namespace) -> "Study":
 
 
 def _draw(results: "list[Result]", path: Path, **options: Any) -> str:
-    """The plot, and beside the BER's those of the outage and the signals. Returns their names."""
+    """Draw the BER, and beside it the outage and the signals. Return the files' names."""
     from linklevel.api import plot
     from linklevel.experiment import spectra
     from linklevel.plots.figure import save

@@ -33,7 +33,9 @@ class LinearEqualizer(NamedTuple):
 
 
 def receivers_of(given: Table) -> list[LinearEqualizer]:
-    """The chains that were given, or OFDM and SC-LE, and then the iterative receivers of each."""
+    """Return the chains that were given, or OFDM and SC-LE, and then the iterative receivers of
+    each.
+    """
     linear = given.get("chain", ["ofdm", "sc-le"])
     rows = [LinearEqualizer(CHAINS[chain].title, ({"chain": [chain]},)) for chain in linear]
     for chain, name in () if "chain" in given else zip(linear, ("OFDM", "SC"), strict=True):
@@ -45,7 +47,7 @@ def receivers_of(given: Table) -> list[LinearEqualizer]:
 
 
 def searched_in(given: Table) -> list[str]:
-    """The settings and parameters of which each row takes the best."""
+    """Return the settings and parameters of which each row takes the best."""
     lists = {n: v for n, v in given.items() if n in EVERY_SETTING} | given.get("parameters", {})
     apart = "chain", "bits_per_tone", *SNR_SETTINGS
     names = [name for name, values in lists.items() if values[1:] and name not in apart]
@@ -54,7 +56,7 @@ def searched_in(given: Table) -> list[str]:
 
 
 def candidates_of_row(given: Table) -> list[Request]:
-    """For each rate and row, a likely design for every way to carry the bits."""
+    """Return, for each rate and row, a likely design for every way to carry the bits."""
     requests = list[Request]()
     lacking = list[str]()
     for bits, receiver in product(given["bits_per_tone"], receivers_of(given)):
@@ -67,7 +69,7 @@ def candidates_of_row(given: Table) -> list[Request]:
                 for table in _openings(at_rate, way.get("code", ["ldpc", "polar", *_CONV])):
                     requests += _first_possible(table, refusals)
         if len(requests) == before:
-            lacking.append(f"{receiver.label} at {bits:g} bits a tone: {refusals[0]}")
+            lacking.append(f"{receiver.label} at {bits:g} bits per subcarrier: {refusals[0]}")
     if not requests:
         raise ValueError(f"no link can be made for {lacking[0]}")
     if lacking:
@@ -76,7 +78,7 @@ def candidates_of_row(given: Table) -> list[Request]:
 
 
 def _at_equal_total_rates(table: Table) -> list[Table]:
-    """Where candidates differ in the users on a subcarrier, the rate is that of all together."""
+    """Split a table so that its rate is that of all users on a subcarrier together."""
     ways = list(product(table.get("users", [1]), table.get("access", ["localized"])))
     sharers = [users if access == "shared" else 1 for users, access in ways]
     if len(set(sharers)) == 1:
@@ -101,7 +103,10 @@ def _openings(fixed: Table, codes: list[str]) -> Iterator[Table]:
 
 
 def _first_possible(table: Table, refusals: list[ValueError]) -> list[Request]:
-    """With the strongest precoding that it can have. Amplifiers may favour a plain source."""
+    """Return the table with the strongest precoding that it can have.
+
+    PAs may favour none at the source.
+    """
     interleaver = "systematic" if table["code"][0] in ("ldpc", "turbo") else "balanced"
     amplified = table.get("amplifier", ["none"]) != ["none"]
     for precodings in (["jsr", "rop"] if amplified else ["jsr"]), ["rop"], ["naive"]:

@@ -39,7 +39,8 @@ def compare(
     memory_gb: float | None = None,
     **settings: Any,
 ) -> list[Result]:
-    """For each rate and receiver, the least Eb/N0 or SNR for this `fer`, with its best settings.
+    """Find the least Eb/N0 or SNR for this `fer`, for each rate and receiver with its best
+    settings.
 
     It searches streams, modulation, code, interleaver, precoding and criterion. A setting that you
     give is fixed, and a list is searched. The rows are OFDM, SC-LE and the best iterative receiver
@@ -123,7 +124,10 @@ def _judge(search: Search, rows: Results) -> None:
 
 
 def _check_rates(search: Search, rows: Results) -> None:
-    """Known symbols, tails and prefixes cost a net Eb/N0 their energy, but an SNR nothing."""
+    """Warn if the winners carry different rates.
+
+    Known symbols, tails and prefixes cost a net Eb/N0 their energy, but an SNR nothing.
+    """
     carried: dict[float, list[float]] = {}
     for row, request in zip(rows, search.chosen, strict=True):
         if row.over.startswith("snr_"):
@@ -137,7 +141,11 @@ def _check_rates(search: Search, rows: Results) -> None:
 
 
 def _gain(first: Result, row: Result) -> tuple[Found, str]:
-    """As if the two were independent. Where they share their draws, the interval is too wide."""
+    """Return the gain over the first row, with a confidence interval that takes the two as
+    independent.
+
+    Where they share their random numbers, the interval is too wide.
+    """
     before = cost_of(first)
     after = cost_of(row)
     if before is None or after is None:

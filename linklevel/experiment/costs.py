@@ -28,7 +28,10 @@ class LinkCosts(Costs):
 
     @classmethod
     def of(cls, fields: list[list[Link]], best_of: Collection[str], over: str) -> "LinkCosts":
-        """Each field holds links that compete, and that differ in the settings `best_of`."""
+        """Return the costs that differ between the candidates.
+
+        Each field holds links that compete, and that differ in the settings `best_of`.
+        """
         links = [link for field in fields for link in field]
         is_ebn0 = over in SNR_SETTINGS and over.startswith("ebn0")
         has_stated_backoff = any(link.has_amplifiers and link.aclr_db is None for link in links)
@@ -49,11 +52,13 @@ class LinkCosts(Costs):
         return self.retransmissions or self.saturation or self.all_nodes
 
     def surcharge_db(self, point: Any) -> float:
+        """Return what a point costs beyond the searched setting, in dB."""
         nodes = self._node_surcharges_db(point)
         count_db = 10 * math.log10(len(nodes)) if self.all_nodes else 0
         return self.charge_db(point)[0] + mean_db(nodes) + count_db
 
     def charge_db(self, point: Any) -> tuple[float, float]:
+        """Return the cost of HARQ's retransmissions in dB, and half its confidence interval."""
         if not (self.retransmissions and pays_for_retransmissions(link_of(point))):
             return 0.0, 0.0
         mean = transmissions(point._tally)
@@ -61,6 +66,7 @@ class LinkCosts(Costs):
         return 10 * math.log10(mean), 10 * math.log10(1 + half_width / mean)
 
     def columns(self, point: Any, level: float | None) -> dict[str, Any]:
+        """Return the columns that state a result's costs."""
         surcharges = {}
         if self.retransmissions:
             surcharges["transmission_ebn0_db"] = 0.0

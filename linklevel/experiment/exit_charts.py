@@ -1,4 +1,4 @@
-"""What a detector and a decoder each make of the other's LLRs, and a real run's way between."""
+"""EXIT charts: the transfer curves of a detector and a decoder, and a real run's trajectory."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -128,7 +128,7 @@ def _curves(batch: SimulatedBatch) -> Curves:
 
 
 def _deviations(informations: Reals) -> Reals:
-    """Of the Gaussian LLRs that carry so much."""
+    """Return the standard deviations of Gaussian LLRs with this mutual information."""
     places, weights = hermegauss(80)
     sizes = np.linspace(0, 9, 2000)[:, None]
     lost = np.logaddexp(0, -sizes * (sizes / 2 + places)) @ weights / weights.sum() / np.log(2)

@@ -1,4 +1,4 @@
-"""The unit of work: one chunk of frames, for points that share their draws."""
+"""The unit of work: one chunk of frames, for points that share their random numbers."""
 
 import pickle
 from dataclasses import dataclass, replace
@@ -28,6 +28,8 @@ _SMALL = 1 << 21  # bytes of one antenna's signal, in frames of several blocks
 
 
 class Job(NamedTuple):
+    """One point's part of a task: its link, and the user's code."""
+
     key: str
     link: Link
     papr: bool
@@ -45,6 +47,8 @@ def simulated(job: Job, draw: Draw) -> LinkTally:
 
 @dataclass(frozen=True)
 class LinkTask(Task):
+    """The frames from `start` to `stop`, for all jobs."""
+
     jobs: tuple[Job, ...]
     model: Model
     seed: int
@@ -52,6 +56,7 @@ class LinkTask(Task):
     stop: int
 
     def counts(self) -> Counts:
+        """Simulate the frames, and return each job's tally."""
         jobs = list[Job]()
         modules = dict[str, Any]()
         for job in self.jobs:
@@ -88,7 +93,10 @@ class LinkTask(Task):
 
 
 def _frames_at_once(link: Link, model: Model, size: int) -> int:
-    """Batches also run as one where each alone would leave lanes of the kernels empty."""
+    """Return how many frames are computed together, which leaves their random numbers as they are.
+
+    Batches also run as one where each alone would leave lanes of the kernels empty.
+    """
     if link.users > 1:
         return size
     if link.grid.bare_samples <= _SHORT_BLOCK:

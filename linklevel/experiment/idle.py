@@ -16,7 +16,8 @@ _WAYS_IN = {"default", "getattr", "vars", "asdict", "replace"}  # by which any s
 
 
 def idle_settings(points: list[LinkPoint], rivals: list[LinkPoint]) -> list[str]:
-    """Those that acted on none of the `rivals` either, from which the points were chosen.
+    """Return the settings that act on no point, nor on the `rivals` from which the points were
+    chosen.
 
     `normalize_channel` is not among them: a channel that it leaves alone has a power of 1.
     """
@@ -34,7 +35,7 @@ def idle_settings(points: list[LinkPoint], rivals: list[LinkPoint]) -> list[str]
 
 
 def _swapped_away(point: LinkPoint) -> set[str]:
-    """Those whose blocks the user has replaced with code that does not name them."""
+    """Return the settings whose blocks the user has replaced with code that does not name them."""
     fingerprint = point.fingerprint
     link = point.link
     unread = set[str]()

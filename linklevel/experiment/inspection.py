@@ -23,7 +23,7 @@ from linklevel.study.workers import announcing_compilation
 
 
 def inspect(link: Link, seed: int) -> Figure:
-    """The first frame that `simulate` runs with this seed."""
+    """Draw the first frame that `simulate` runs with this seed."""
     point = point_of(link, 1, seed)
     with announcing_compilation():
         RunWarnings().before([point])
@@ -109,7 +109,7 @@ def _taps(axes: Axes, response: Samples, unit: str, name: str) -> None:
 
 
 def _db(energy: Reals) -> Reals:
-    """In dB, and no more than 60 dB below the largest."""
+    """Return the energies in dB, and no more than 60 dB below the largest."""
     return 10 * np.log10(np.maximum(energy, 1e-6 * energy.max() or 1e-6))
 
 
@@ -124,7 +124,7 @@ def _lines(axes: Axes, rows: Reals, unit: str, x: Array | None = None, **labels:
 
 
 def _scatter(axes: Axes, rows: Samples, unit: str, title: str, link: Link | None) -> None:
-    """With a link, its constellation is drawn too."""
+    """Draw a scatter plot of symbols, and with a link its constellation too."""
     for n, row in enumerate(rows):
         style: Style = nth_style(n) | {"linestyle": "none", "markersize": 3.5, "alpha": 0.75}
         axes.plot(row.real, row.imag, label=f"{unit} {n + 1}", **style)

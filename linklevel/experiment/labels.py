@@ -67,6 +67,8 @@ _LEVELS = {
 
 
 class Labels(Presentation):
+    """The presentation of a link's rows."""
+
     columns = LINK_COLUMNS
     settings = EVERY_SETTING
     code = "swap"
@@ -98,11 +100,13 @@ class Labels(Presentation):
         return ESTIMATORS[row["estimator"]].steers
 
     def changed_in(self, row: Row) -> dict[str, Any]:
+        """Return a row's settings that differ from their defaults."""
         changed = changed_settings(settings_of(link_of(row)))
         changed.pop(row.get("over", ""), None)
         return changed | super().changed_in(row)
 
     def always_shown(self, rows: Sequence[Row]) -> set[str]:
+        """Return the columns that a table shows even if all rows share them."""
         shown = {"estimator"} if any(ESTIMATORS[row["estimator"]].errors for row in rows) else set()
         found = [row for row in rows if of_links.finds_backoffs(row)]
         return shown | {n for n in BACKOFFS if any(row[n] is not None for row in found)}
@@ -111,12 +115,14 @@ class Labels(Presentation):
         return {"estimator"} if ESTIMATORS[traits.get("estimator", "count")].coded else set()
 
     def hidden(self, rows: Sequence[Row]) -> set[str]:
+        """Return the columns that would tell nothing about these rows."""
         hidden = {"fer"} if all(row.get("code") == "none" for row in rows) else set()
         if not any("throughput_share_low" in row for row in rows):
             hidden |= {"transmissions_used", "throughput_share"}
         return hidden if any(row.get("padding_bits") for row in rows) else hidden | {"padding_bits"}
 
     def acting(self, row: Row) -> Row:
+        """Return the row with defaults in place of the settings that have no effect."""
         link = link_of(row)
         kept = {*SNR_SETTINGS, "backoff_relay_db"} - unused_settings(link) | {
             *self.parameters_in(row)
@@ -124,6 +130,7 @@ class Labels(Presentation):
         return {**row, **{n: v for n, v in settings_of(essential(link)).items() if n not in kept}}
 
     def unused(self, rows: Sequence[Row], along: str) -> set[str]:
+        """Return the settings that act on none of these rows."""
         unset = {name for name in SNR_SETTINGS if rows[0].get(name) is None} - {along}
         tied = set(NODE_SNR_SETTINGS) if rows[0].get("ebn0_db") is not None else set()
         return self._idle_in_all(rows) | unset | tied
@@ -139,6 +146,7 @@ class Labels(Presentation):
         return list(dict.fromkeys(["sc-le", "ofdm", *CHAINS])) if name == "chain" else ()
 
     def caveat(self, rows: Sequence[Row], level: str) -> str:
+        """Return why this Eb/N0 cannot be compared with that of others' curves, or ""."""
         if not level.startswith("ebn0_"):
             return ""
         links = list(map(link_of, rows))
@@ -152,6 +160,7 @@ class Labels(Presentation):
         return ""
 
     def describe(self, name: str, value: Any) -> str:
+        """Return a setting's value in words, for a legend."""
         if name == "swap":
             return f"own {value}" if value else "default blocks"
         if name == "self_interference_db" and value is None:
@@ -167,7 +176,10 @@ class Labels(Presentation):
         return super().describe(name, value)
 
     def title(self, rows: Sequence[Row], *axes: str) -> str:
-        """The main settings that all rows share. It always says which Eb/N0 or SNR is meant."""
+        """Return the main settings that all rows share.
+
+        It always says which Eb/N0 or SNR is meant.
+        """
         links = [link_of(row) for row in rows]
         first = rows[0]
         inputs = self.inputs_of(rows)
@@ -193,7 +205,7 @@ class Labels(Presentation):
         if any(
             link.snr_db_of(n.role) is not None for link in links for n in link.network.transmitters
         ):
-            parts.append("SNR per tone and node")
+            parts.append("SNR per subcarrier and node")
         return ", ".join(parts)
 
     def _idle_in_all(self, rows: Sequence[Row]) -> set[str]:

@@ -35,6 +35,8 @@ _ALONG_A_CURVE = "ebn0_db", "ebn0_relay_db", "snr_db", "snr_relay_db"
 
 
 class Links(Subject):
+    """The subject that lets the study engine run links."""
+
     name = "link"
     presentation = LABELS
     code_keys = ("swap", "after")
@@ -46,6 +48,7 @@ class Links(Subject):
     rate = staticmethod(rate_of)
 
     def experiment(self, settings: Table, parameters: Table, options: Table) -> Setup:
+        """Return the link of these settings, with the user's code."""
         try:
             link = Link(**settings)
         except ValueError as error:
@@ -53,6 +56,7 @@ class Links(Subject):
         return Setup.of(link, parameters=parameters, **options)
 
     def swept(self, table: Table) -> list[str]:
+        """Return the swept settings, with those last that run along a curve."""
         both = [name for name in NODE_SNR_SETTINGS if name in table]
         if both and table.get("ebn0_db", [None]) != [None]:
             raise ValueError(BOTH_LEVELS.format(" and ".join(both)))
@@ -62,6 +66,7 @@ class Links(Subject):
         return _Session(stored, memory_gb or DEFAULT_GB, searches)
 
     def tally(self, sums: dict[str, Any] | None = None) -> LinkTally:
+        """Return the tally of stored sums, or an empty one."""
         if sums is None:
             return LinkTally()
         for name in ("papr_source", "papr_relay"):
@@ -83,18 +88,23 @@ class Links(Subject):
         return formats.corrected_since(record, tally, written)
 
     def costs(self, fields: list[list[Any]], best_of: list[str], over: str) -> LinkCosts:
+        """Return what the candidates of a search spend besides the setting `over`."""
         parameters = {name for field in fields for setup in field for name in setup.parameters}
         settings = [name for name in best_of if name not in parameters]
         links = [[setup.link for setup in field] for field in fields]
         return LinkCosts.of(links, settings, "" if over in parameters else over)
 
     def shared_by_candidates(self, experiment: Any, inputs: Table) -> Table:
-        """Candidates carry the same data rate, which is that of all users together."""
+        """Return the inputs that competing candidates have in common.
+
+        Candidates carry the same data rate, which is that of all users together.
+        """
         if experiment.link.bits_per_tone is None or "bits_per_tone" not in inputs:
             return inputs
         return inputs | {"bits_per_tone": total_bits_per_subcarrier(experiment.link)}
 
     def agree(self, replayed: LinkTally, stored: LinkTally) -> bool:
+        """Return whether replayed frames give the stored counts, apart from a borderline bit."""
         borderline_bits = 1 + stored.bit_errors // 10_000
         has_same_errors = abs(replayed.bit_errors - stored.bit_errors) <= borderline_bits
         return has_same_errors and math.isclose(
@@ -105,6 +115,7 @@ class Links(Subject):
         return formats.lacks_mse_check(point.link, point.model, tally)
 
     def goal(self, record: Record) -> str:
+        """Return the rate to which a `precision` refers."""
         if record.settings["outage_rate"] is None:
             return "ber"
         return "ber" if empty_columns(link_of(record.settings), ["outage"]) else "outage"
@@ -126,6 +137,7 @@ class _Session(Session):
         self._tried: dict[str, LinkPoint] = {}
 
     def prepared(self, requests: list[Request]) -> Sequence[LinkPoint | ImpossibleError]:
+        """Return the points of these requests, and give their warnings."""
         outcomes = points_of(requests, self._memory_gb)
         points = [point for point in outcomes if isinstance(point, LinkPoint)]
         if self._idle is None:
@@ -135,6 +147,7 @@ class _Session(Session):
         return [self._with_idle(p) if isinstance(p, LinkPoint) else p for p in outcomes]
 
     def tried(self, requests: list[Request]) -> Sequence[LinkPoint | ImpossibleError]:
+        """Return the points of candidates, and warn only if comparing them is unfair."""
         outcomes = points_of(requests, self._memory_gb)
         points = [point for point in outcomes if isinstance(point, LinkPoint)]
         self._tried |= {point.record.key: point for point in points}

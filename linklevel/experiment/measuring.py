@@ -10,7 +10,7 @@ MEASURES = Choice(("capacity", "sinr_db", "information", "mutual_information"))
 
 
 def _measures(name: str, value: Any) -> dict[str, Any]:
-    """Each name with the user's function, or with None for a built-in one."""
+    """Return each name with the user's function, or with None for a built-in one."""
     if isinstance(value, str):
         return {MEASURES(name, word): None for word in value.split(",")}
     if isinstance(value, list | tuple):

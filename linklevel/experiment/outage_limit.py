@@ -1,4 +1,4 @@
-"""The level below which no code and no receiver could meet a frame error rate on a link."""
+"""The SNR below which no code and no receiver could meet a frame error rate on a link."""
 
 import math
 from dataclasses import replace
@@ -33,7 +33,7 @@ _NOT_GAUSSIAN = (
 
 
 def limit_of(request: Request, found: Result) -> Found:
-    """Where that share of the frames have less mutual information than they carry.
+    """Return the SNR at which the target share of frames have less mutual information than data.
 
     It takes at least the frames of the search that has `found` a level, and so shares their luck.
     """

@@ -56,7 +56,7 @@ _CHOOSE_KERNELS = attrgetter(
 
 @dataclass(frozen=True, eq=False)
 class LinkPoint(Point):
-    """`link` is the essential one."""
+    """One point of a study. Its `link` has defaults in place of the settings without effect."""
 
     record: Record
     link: Link
@@ -78,6 +78,7 @@ class LinkPoint(Point):
         return design_key(self.link)
 
     def task(self, points: Sequence[Self], start: int, stop: int, remote: bool) -> Task:
+        """Return the task that simulates these frames for points with the same random numbers."""
         model = self.model
         if remote and self.link.transmissions == self.link.users == 1:  # or it may meet any draw
             model = model.window(start, chunk_end(start, self.record.batch_size) - start)
@@ -102,6 +103,7 @@ class LinkPoint(Point):
         )
 
     def may_be(self, record: Record, written: int) -> bool:
+        """Return whether a stored point may be this one, if its trial output agrees."""
         question = attrgetter("swap", "seed", "papr", "parameters", "measures")
         if question(record) != question(self.record):
             return False
@@ -114,19 +116,21 @@ class LinkPoint(Point):
         )
 
     def files(self) -> dict[str, Path]:
+        """Return the files that the result folder keeps a copy of."""
         if not self.link._matrix:
             return {}
         path = Path(self.link.code).expanduser()
         return {f"codes/{self.link._matrix.digest[:8]}-{path.name}": path}
 
     def warm_up(self) -> tuple[Hashable, Task] | None:
+        """Return a small task that compiles this point's kernels, under a key for those kernels."""
         if self.link.has_external_code:
             return None
         job = Job("", self.link, self.record.papr, UserCode(), {})
         return _CHOOSE_KERNELS(self.link), LinkTask((job,), self.model, 0, 0, _WARM_UP_FRAMES)
 
     def batches(self, frames: int | None = None, first: int = 0) -> Iterator[SimulatedBatch]:
-        """Its batches, or those of its frames from `first` up to `frames`, ready to be sent."""
+        """Yield the batches of the frames from `first` up to `frames`, ready to be transmitted."""
         seed = self.record.seed
         size = self.record.batch_size
         frames = frames or self.record.frames
@@ -164,7 +168,7 @@ def points_of(
 def point_of(
     link: Link, frames: int, seed: int, memory_gb: float = math.inf, **user_code: Any
 ) -> LinkPoint:
-    """One, with any of the user's code that `Setup.of` takes."""
+    """Return one point, with any of the user's code that `Setup.of` takes."""
     rule = {name: option(name, value) for name, value in (("frames", frames), ("seed", seed))}
     (point,) = points_of([Request(Setup.of(link, **user_code), **rule)], memory_gb)
     if isinstance(point, ImpossibleError):
@@ -178,6 +182,7 @@ def memory_limit(memory_gb: float | None) -> float:
 
 
 def fingerprint_of(user_code: UserCode) -> Fingerprint:
+    """Return the fingerprint by which stored results of the user's code are recognised."""
     parts: list[Any] = [sorted(user_code.swap.items())]
     if user_code.after:
         parts.append(("after", sorted(user_code.after.items())))
@@ -253,7 +258,7 @@ def _point(
 
 
 def _with_own_length(link: Link, model: Model, user_code: UserCode) -> Link:
-    """An external code has as many bits as its encoder gives, in a trial."""
+    """Return the link with the length of an external code, which a trial of its encoder gives."""
     if not link.has_external_code or link.coded_bits < link.code_room:
         return link
     batch = stages.ready(link, Draw(link, model, 0, 0, _PROBE_FRAMES), user_code)
@@ -276,7 +281,7 @@ def _identity(link: Link, model: Model) -> dict[str, Any]:
 
 
 def _notes(link: Link) -> dict[str, int]:
-    """How a code of the user's fills the frame, which the settings alone do not tell."""
+    """Return how a code of the user's fills the frame, which the settings alone do not tell."""
     words = {"codewords": link.coding.codewords} if link._matrix else {}
     padding = link.code_room - link.coded_bits
     return (

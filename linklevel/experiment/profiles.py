@@ -11,6 +11,7 @@ _DEPTH_DB = 60
 
 
 def profiles(file: str, offers: list[Offer]) -> Figure:
+    """Draw each reading's power delay profile in a panel of its own."""
     figure, axes = panels(len(offers), columns=3)
     for number, (panel, offer) in enumerate(zip(axes, offers, strict=True), 1):
         levels = 10 * np.log10(np.maximum(power(offer.taps).mean(axis=(0, 1, 2)), 1e-300))

@@ -25,7 +25,9 @@ _MOST_SUBCARRIERS = 1024  # of a block that is tried as a cure
 
 
 def unresolved(link: Link, model: Model) -> float:
-    """The error that an estimate has even without noise, over all else that disturbs the data."""
+    """Return the error that an estimate has even without noise, over all else that disturbs the
+    data.
+    """
     generator = np.random.default_rng(0)
     ratios = []
     impairments = impairments_of(link, model, {})
@@ -42,12 +44,12 @@ def unresolved(link: Link, model: Model) -> float:
         estimate = estimator_of(link, model, impairments, hop)(received.reshape(len(gains), 1, -1))
         truth = channel[:, :, list(pilots.data_blocks)].reshape(estimate.shape)
         error = pilots.streams * np.mean(abs(estimate - truth) ** 2)
-        ratios.append(float(error) / means.disturbance)
+        ratios.append(float(error) / means.for_estimators)
     return max(ratios)
 
 
 def cure_of(link: Link, model: Model) -> str | None:
-    """The first change that is found to resolve it."""
+    """Return the first change that is found to resolve it."""
     for change in _changes(link):
         with suppress(ValueError):
             other = replace(link, **change)

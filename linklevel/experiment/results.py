@@ -28,7 +28,10 @@ _ENDS = "", "_low", "_high"
 
 
 def rate_of(record: Record, tally: LinkTally, name: str) -> tuple[float, float, float]:
-    """The weights of importance sampling are 1 only on average, so their sum needs a cap."""
+    """Return an error rate with its confidence interval.
+
+    The weights of importance sampling are 1 only on average, so their sum needs a cap.
+    """
     estimator = ESTIMATORS[record.settings["estimator"]]
     bits = 1
     fades = not estimator.errors or has_rare_causes(link_of(record.settings))
@@ -47,6 +50,7 @@ def rate_of(record: Record, tally: LinkTally, name: str) -> tuple[float, float, 
 
 
 def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
+    """Return a point's row of results: its settings, its rates and its other measures."""
     link = link_of(record.settings)
     rates = ["ber", "fer"]
     if link.outage_rate is not None:

@@ -55,18 +55,27 @@ def is_idle(name: str, row: Row) -> bool:
 
 
 def is_taken(name: str) -> bool:
-    """Whether no parameter may have this name. A newer column gives way to a user's parameter."""
+    """Return whether no parameter may have this name.
+
+    A newer column gives way to a user's parameter.
+    """
     known = EVERY_SETTING.get(name) or LINK_COLUMNS.get(name)
     return known is not None and known.since < 3
 
 
 def as_inputs(settings: Row, parameters: Row) -> dict[str, Any]:
-    """The start of a row. Parameters stand between `estimator`, the last setting, and `label`."""
+    """Return the start of a row.
+
+    Parameters stand between `estimator`, the last setting, and `label`.
+    """
     return {name: v for name, v in settings.items() if name not in parameters} | dict(parameters)
 
 
 def parameters_in(row: Row) -> list[str]:
-    """Columns that users add to a row come after `label`, and are no parameters."""
+    """Return the names of a row's parameters.
+
+    Columns that users add to a row come after `label`, and are no parameters.
+    """
     names = list(row)
     before = names[: names.index("label")] if "label" in row else []
     late = before[before.index("estimator") :] if "estimator" in before else []
@@ -74,18 +83,20 @@ def parameters_in(row: Row) -> list[str]:
 
 
 def measures_in(row: Row) -> list[str]:
-    """Those of the user's that bear the name of a setting which is newer than they may be."""
+    """Return the user's measures that bear the name of a setting which may be newer than
+    they are.
+    """
     return [name for name in _NEWEST if f"{name}_low" in row]
 
 
 def finds_backoffs(row: Row) -> bool:
-    """Whether its back-offs are results, which `aclr_db` has led to."""
+    """Return whether its back-offs are results, which `aclr_db` has led to."""
     given = "aclr_db" not in (*parameters_in(row), *measures_in(row))
     return given and row.get("aclr_db") is not None and row.get("amplifier") != "none"
 
 
 def link_of(row: Row) -> Link:
-    """The link of a row of results. It is not checked: an older release may have run it."""
+    """Return the link of a row of results. It is not checked: an older release may have run it."""
     others = [*parameters_in(row), *measures_in(row)]
     settings = {n: v for n, v in row.items() if n in EVERY_SETTING and n not in others}
     settings = {n: v for n, v in settings.items() if v is not None or n in _MAY_BE_NONE}
@@ -117,7 +128,7 @@ def align_hops(rows: Sequence[dict[str, Any]]) -> None:
 
 
 def inputs_of(rows: Sequence[Row]) -> list[str]:
-    """The settings and the user's parameters, less those that other settings stand for."""
+    """Return the settings and the user's parameters, less those that other settings stand for."""
     present = set[str]().union(*rows)
     names = {name: None for name in EVERY_SETTING if name in SETTINGS or name in present}
     for row in {tuple(row): row for row in rows}.values():
@@ -132,7 +143,9 @@ def inputs_of(rows: Sequence[Row]) -> list[str]:
 
 
 def level_of(rows: Sequence[Row]) -> str:
-    """The Eb/N0 or SNR that such links are usually swept over: the relay's, if it has its own."""
+    """Return the Eb/N0 or SNR that such links are usually swept over: the relay's, if it has its
+    own.
+    """
     role = "source" if all(row["relay"] == "none" for row in rows) else "relay"
     for name in ("ebn0_db", f"snr_{role}_db", "snr_db", "snr_source_db"):
         if all(row.get(name) is not None for row in rows):

@@ -44,12 +44,15 @@ _LESS_DB = 0.5
 
 
 class RunWarnings:
+    """The warnings that a run has given so far."""
+
     def __init__(self, charges_harq: bool = False) -> None:
         """A search `charges_harq`: it adds the retransmissions to the net Eb/N0 that it finds."""
         self._charges_harq = charges_harq
         self._said: set[str] = set()
 
     def before(self, points: list[LinkPoint], stored: bool = False) -> None:
+        """Give the warnings that follow from the points' settings."""
         for point in points:
             for summary in filter(self._is_new, _summaries(point)):
                 print(summary, file=sys.stderr)
@@ -71,7 +74,7 @@ class RunWarnings:
         self.among(points)
 
     def among(self, points: list[LinkPoint]) -> None:
-        """What makes it unfair to compare them."""
+        """Warn of what makes it unfair to compare these points."""
         self._say(_of_powers(points))
         self._say(_of_antennas(points))
 
@@ -83,6 +86,7 @@ class RunWarnings:
             )
 
     def after(self, point: LinkPoint, tally: LinkTally) -> None:
+        """Give the warnings that follow from a point's results."""
         self._say(_of_mismatch(point, tally))
         self._say(_of_mse(point, tally))
         self._say(_of_energies(point, tally))
@@ -166,8 +170,8 @@ def _of_users(point: LinkPoint) -> Iterator[Caution]:
     crowded = link.network.decodes and link.received_streams > link.antenna_counts[1]
     if crowded and not link.user_step_db:
         text = (
-            f"the relay sends {link.received_streams} streams from fewer antennas at equal powers, so "
-            "no receiver can tell their words apart: give it more antennas, or set user_step_db"
+            f"the relay sends {link.received_streams} streams from fewer antennas at equal powers, "
+            "so no receiver can tell their words apart: give it more antennas, or set user_step_db"
         )
         yield "crowded", text
 
@@ -254,8 +258,8 @@ def _of_blocks(point: LinkPoint, stored: bool) -> Iterator[Caution]:
     if stored and point.fingerprint and (caution := point.fingerprint.caution):
         yield (
             "reuse",
-            f"the counts of your {', '.join([*user_code.names, *user_code.measure])} will not be reused, "
-            f"since {caution}",
+            f"the counts of your {', '.join([*user_code.names, *user_code.measure])} will not be "
+            f"reused, since {caution}",
         )
     if (link.csi_age or link.network.moves) and any(hop.user_powers for hop in point.model.hops):
         draw = Draw(link, point.model, point.record.seed, 0, 2)
@@ -280,7 +284,7 @@ def _of_mismatch(point: LinkPoint, tally: LinkTally) -> Iterator[Caution]:
     names = blocks_in_path(point.link, point.user_code)
     hop, *_ = list(link.network.receptions.values())[number]
     network = link.network
-    seams = [f"tell it what else it hears with after={{{hop.block('csi')!r}: ...}}"]
+    seams = [f"tell it what else it receives with after={{{hop.block('csi')!r}: ...}}"]
     if hop.block("equalizer") in names or hop.block("detector") in names:
         seams = [
             f"swap {hop.block('detector')}, and return blocks.Estimates with the true variance"
@@ -315,7 +319,10 @@ def _of_fades(point: LinkPoint, tally: LinkTally) -> Iterator[Caution]:
 
 
 def _of_powers(points: list[LinkPoint]) -> Iterator[Caution]:
-    """Of the models themselves. Gains, files and the user's own taps are meant."""
+    """Yield a warning if the channel models differ in power.
+
+    Gains, files and the user's taps are meant.
+    """
     levels: dict[str, list[float]] = {}
     for point in points:
         for hop, drawn in zip(point.link.network.drawn.values(), point.model.hops, strict=True):

@@ -31,13 +31,17 @@ _ENDS = "", "_low", "_high"
 
 @dataclass(frozen=True)
 class Setup(Experiment):
+    """A link with the user's code."""
+
     link: Link
     user_code: UserCode
     papr: bool = False
 
     @classmethod
     def of(cls, link: Link, **given: Any) -> "Setup":
-        """With any of `swap`, `after`, `parameters`, `measure` and `papr`, as a user gave them."""
+        """Check a link with any of `swap`, `after`, `parameters`, `measure` and `papr`, and return
+        them.
+        """
         if not isinstance(link, Link):
             raise ValueError(f"link must be a Link, not a {type(link).__name__}")
         papr, measure = (option(n, given.get(n), LINK_OPTIONS) for n in ("papr", "measure"))
@@ -59,12 +63,14 @@ class Setup(Experiment):
 
     @property
     def sizes(self) -> Sizes:
+        """Return the bits of a frame, the size of a batch, and the flows."""
         link = self.link
         model = model_of(self.link.network, self.link.grid)
         bits = link.users * link.information_bits
         return Sizes(bits, batch_size(link, model), model.least_frames, flows_of(link))
 
     def at(self, name: str, value: Any) -> Self:
+        """Return this setup with another value of one setting or parameter."""
         if name in self.parameters:
             return replace(
                 self, user_code=replace(self.user_code, parameters={**self.parameters, name: value})
@@ -73,7 +79,9 @@ class Setup(Experiment):
         return replace(self, link=replace(self.link, **freed | {name: value}))
 
     def searched(self, typed: Any, rate: str, tables: list[Table]) -> tuple[Self, str]:
-        """Without what the search does not look at, since a point's stopping rule would."""
+        """Return the setup without what a search does not look at, since a point's stopping rule
+        would.
+        """
         link = self.link
         over = self._over(typed)
         if over == "ebn0_db" and (
@@ -97,6 +105,7 @@ class Setup(Experiment):
         return name not in self.parameters and EVERY_SETTING[name].parse.whole
 
     def inputs(self, without: str) -> dict[str, Any]:
+        """Return the settings and parameters, less the one that is searched."""
         link = self.at(without, 0).link if self.is_level(without) else self.link
         gone = without, *(NODE_SNR_SETTINGS if without == "ebn0_db" else ())
         inputs = as_inputs(settings_of(link), self.parameters)
@@ -106,6 +115,7 @@ class Setup(Experiment):
         return self.parameters.get(name, getattr(self.link, name, None))
 
     def ladder(self, name: str) -> list[float]:
+        """Return the values that a search tries first, to bracket its target."""
         if name in self.parameters:
             return super().ladder(name)
         number = EVERY_SETTING[name].parse
@@ -143,7 +153,7 @@ class Setup(Experiment):
 
 
 def _check_columns(link: Link, user_code: UserCode) -> None:
-    """No two things may claim one column."""
+    """Raise `ValueError` if two things claim one column."""
     rates = {
         "outage": link.outage_rate is not None,
         "fer_limit": "information" in user_code.measure,

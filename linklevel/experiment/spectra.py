@@ -1,4 +1,4 @@
-"""What each node sends: the distribution of its peaks, and its amplifiers' spectrum."""
+"""What each node transmits: the distribution of its PAPR, and its power amplifiers' spectrum."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -23,7 +23,7 @@ _NODES = ("source", "relay")
 
 
 def peaks(results: Sequence[Result]) -> tuple[Figure, Rows] | None:
-    """The figure and its data, in steps of 0.1 dB, if the results have such."""
+    """Return the figure and its data, in steps of 0.1 dB, if the results have such."""
 
     def points(result: Result, node: str) -> tuple[Reals, Reals]:
         levels, chances = (values[::5] for values in ccdf(getattr(result._tally, f"papr_{node}")))
@@ -41,7 +41,9 @@ def peaks(results: Sequence[Result]) -> tuple[Figure, Rows] | None:
 
 
 def spectrum(results: Sequence[Result]) -> tuple[Figure, Rows] | None:
-    """The same for the power density at the amplifiers' output, over its mean in the band."""
+    """Return the figure and the data of the PAs' output spectrum, relative to its mean in
+    the band.
+    """
 
     def points(result: Result, node: str) -> tuple[Reals, Reals]:
         sums, density = parted(getattr(result._tally, f"amplifier_{node}"))
@@ -85,7 +87,7 @@ def _by_node(
 
 
 def _middles(results: Sequence[Result]) -> list[Curve]:
-    """A signal's shape hardly depends on the Eb/N0, so a sweep of that shows its middle point."""
+    """Return each curve's middle point, since a signal's shape hardly depends on the Eb/N0."""
     level = level_of(results)
     curves = []
     for name, rows, traits in curves_of(results, level):

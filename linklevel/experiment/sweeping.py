@@ -13,7 +13,9 @@ from linklevel.values import Number, refuse, tidy
 
 
 def split_flag(name: str, text: str) -> list[str]:
-    """The items of a flag's value, where a comma always separates, unless it looks decimal."""
+    """Return the items of a flag's value, where a comma always separates, unless it looks
+    decimal.
+    """
     if names_file(name, text) and Path(text).exists():
         return [text]
     if isinstance(EVERY_SETTING[name].parse, Number):
@@ -26,12 +28,12 @@ def split_flag(name: str, text: str) -> list[str]:
 
 
 def _between_commas(text: str) -> list[str]:
-    """Those inside brackets do not separate."""
+    """Split a text at its commas, except those inside brackets."""
     return re.split(r",(?![^()]*\))", text)
 
 
 def sweep_of(name: str, given: Any) -> list[Any]:
-    """The clean values, each once."""
+    """Return the clean values, each once."""
     parse = EVERY_SETTING[name].parse
     numeric = isinstance(parse, Number)
     values: dict[Any, None] = {}

@@ -31,7 +31,7 @@ def trace(
     start: int = 0,
     total_frames: int | None = None,
 ) -> dict[str, Array]:
-    """The information "bits", each block's output and each hop's `_taps`.
+    """Return the information "bits", each block's output and each hop's `_taps`.
 
     The frames are those that `simulate` runs, from the one numbered `start` on. Of a hop that
     moves, `_taps` are the first block's mean, `_block_taps` each block's, and `_moving_taps` those
@@ -90,7 +90,10 @@ def _taps(channels: ChannelRealizations) -> dict[str, Array]:
 
 
 def _in_a_row(batches: list[Array]) -> Array:
-    """The user's taps may differ in number from batch to batch."""
+    """Concatenate the batches of one signal.
+
+    The user's taps may differ in number from batch to batch.
+    """
     if batches[0].ndim == 1:
         return np.concatenate(batches)
     longest = max(batch.shape[-1] for batch in batches)

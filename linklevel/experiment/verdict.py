@@ -20,7 +20,7 @@ _BARE = "modulation", "interleaver", "precoding", "criterion", "equalizer"
 
 
 class Comparison(Results):
-    """It shows as the command's table."""
+    """The rows of a comparison, which print as the command's table."""
 
     def __repr__(self) -> str:
         return table_of(self) if self else "[]"
@@ -45,7 +45,7 @@ def _cost_column(rows: Sequence[Result]) -> str:
 
 
 def design_of(row: Result) -> str:
-    """The winning values that act on its link."""
+    """Return the winning values that act on its link."""
     link = link_of(row)
     words = {name: str(row[name]) for name in _BARE} | {"code": link.rated_code}
     words["streams"] = f"{row['streams']} x"
@@ -62,6 +62,7 @@ def design_of(row: Result) -> str:
 
 
 def level_of(row: Result) -> str:
+    """Return a row's required SNR with its uncertainty, as text."""
     if (cost := cost_of(row)) is None:
         return "-"
     wider = max(row.required_high_db - row.required_db, row.required_db - row.required_low_db)
@@ -69,18 +70,20 @@ def level_of(row: Result) -> str:
 
 
 def gain_of(row: Result) -> str:
+    """Return a row's gain with its confidence interval, as text."""
     if row.verdict in ("", NO_DIFFERENCE):
         return str(row.verdict)
     return f"{row.gain_db:+.2f} [{row.gain_low_db:+.2f}, {row.gain_high_db:+.2f}]"
 
 
 def limit_of(row: Result) -> float | None:
-    """In the terms of `cost_of`."""
+    """Return a row's outage limit, with the same costs as `cost_of` adds."""
     cost = cost_of(row)
     return None if cost is None or row.limit_db is None else row.limit_db + cost - row.required_db
 
 
 def table_of(rows: Sequence[Result]) -> str:
+    """Return the comparison as a table of text."""
     what = _cost_column(rows).removesuffix("_db").replace("required", rows[0].over)
     cells = [["", what, "gain", "limit"]]
     for row in rows:
@@ -90,7 +93,7 @@ def table_of(rows: Sequence[Result]) -> str:
         )
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     head, *starts = ("  ".join(map(str.ljust, line, widths)) + "  " for line in cells)
-    lines = [f"In dB, for a FER of {rows[0].target_fer:g}, with 95% intervals"]
+    lines = [f"In dB, for a FER of {rows[0].target_fer:g}, with 95% confidence intervals"]
     heading = "bits_per_tone = {:g}"
     if any(link_of(row).layers > 1 for row in rows):
         heading = "{:g} bits per subcarrier, of all users together"
@@ -104,6 +107,7 @@ def table_of(rows: Sequence[Result]) -> str:
 
 
 def figure_of(rows: Sequence[Result]) -> Figure:
+    """Draw what each receiver needs against the data rate."""
     figure, (axes,) = layout.panels(1)
     rates = list(dict.fromkeys(map(rate_of, rows)))
     labels = list(dict.fromkeys(row.label for row in rows))

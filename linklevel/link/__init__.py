@@ -1,4 +1,4 @@
-"""`Link`: a system that can exist. Beside it are its nodes' blocks, and the stages of a frame."""
+"""`Link`, which is a checked set of settings. This folder has the blocks of its nodes."""
 
 import inspect
 import textwrap
@@ -6,13 +6,13 @@ from functools import cached_property
 from typing import Any
 
 from linklevel.settings.declared import GROUPS, SETTINGS, Settings
-from linklevel.settings.pusch_defaults import pusch_defaults
+from linklevel.settings.nr.defaults import pusch_defaults
 from linklevel.settings.rules import check
 from linklevel.settings.system import System
 
 
 class Link(System):
-    """One link at one level of power. An impossible setting raises `ValueError`.
+    """One link at one SNR. An impossible setting raises `ValueError`.
 
     A channel setting also works behind a hop's name, as in `second_hop_channel`.
 
@@ -41,7 +41,7 @@ class Link(System):
 
     @cached_property
     def chains(self) -> Any:
-        """The blocks of the transmitter, the relays and the receiver. Print it."""
+        """Return the blocks of the transmitter, the relays and the receiver. Print it."""
         from linklevel.link.chains import chains_of  # slow
 
         return chains_of(self)

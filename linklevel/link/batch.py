@@ -39,37 +39,37 @@ class Batch:
 
     @property
     def generator(self) -> np.random.Generator:
-        """A random number generator that is seeded for this batch."""
+        """Return a random number generator that is seeded for this batch."""
         return self._viewed.generator
 
     @property
     def frame_numbers(self) -> Array:
-        """The number of each row's frame, counted from 0, as `trace(start=...)` takes it."""
+        """Return the number of each row's frame, counted from 0, as `trace(start=...)` takes it."""
         return np.resize(self._viewed.configuration.frame_numbers, self.frames)
 
     @property
     def transmission(self) -> int:
-        """Which HARQ transmission this is: 1 for the first, and 2 for the first retransmission."""
+        """Return 1 for the first HARQ transmission, 2 for the first retransmission, and so on."""
         return int(self._viewed.configuration.transmission)
 
     @property
     def channels(self) -> ChannelRealizations:
-        """The taps of each hop, and the nodes' estimates of them."""
+        """Return the taps of each hop, and the nodes' estimates of them."""
         return self._viewed.configuration.channels
 
     @property
     def design(self) -> Design:
-        """The precoders, the destination's equalizer, and its predicted MSEs."""
+        """Return the precoders, the destination's equalizer, and its predicted MSEs."""
         return self._viewed.configuration.design
 
     @property
     def csi(self) -> blocks.Csi:
-        """What the receiver knows whose block this is, or else the destination."""
+        """Return the CSI of the receiver that this block belongs to, or else of the destination."""
         return self.design.csi(self._receiver_name)
 
     @property
     def waveform(self) -> blocks.Waveform:
-        """The pair of transforms in use, from symbols to subcarriers and back."""
+        """Return the pair of transforms in use, from symbols to subcarriers and back."""
         return self._viewed.configuration.waveform.pair
 
     def default(self, name: str) -> Block:

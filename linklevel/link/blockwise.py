@@ -1,11 +1,11 @@
-"""Blocks that know one block of samples, on a frame of several."""
+"""Processing blocks that take one OFDM symbol, applied to a frame of several."""
 
 from blocks.kernels.arrays import Array, regrouped
 from linklevel.link.step import Block
 
 
 def blockwise(block: Block, count: int) -> Block:
-    """For one that treats all antennas alike: each of a frame's blocks passes as an antenna."""
+    """Apply a block that treats all antennas alike to each of a frame's `count` symbols."""
     if count == 1:
         return block
 

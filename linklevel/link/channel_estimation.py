@@ -17,7 +17,10 @@ from linklevel.settings.system import System
 
 
 def sounding(link: System) -> list[Step]:
-    """With `csi_age`, the precoders have an older sounding of their own. Users send in turn."""
+    """Return the steps that sound each hop under `pilot_interval`, with the users in turn.
+
+    With `csi_age`, the precoders have an older sounding of their own.
+    """
     if not link.pilot_interval:
         return []
     hops = link.network.drawn.values()

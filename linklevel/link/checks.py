@@ -31,6 +31,7 @@ _KINDS = {
 
 
 def call(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a user's function, and note on any error where it happened."""
     try:
         return function(*arguments)
     except Exception as error:
@@ -39,6 +40,7 @@ def call(what: str, function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def checked_output(link: System, step: Step, frames: int, what: str, output: Any) -> Any:
+    """Return a block's output, or raise `ValueError` if its shape or its values are wrong."""
     if step.detects and isinstance(output, Estimates):
         return checked_estimates(link, frames, what, output)
     if link.has_external_code and step.name.endswith("decoder") and type(output) is tuple:
@@ -66,6 +68,7 @@ def checked_output(link: System, step: Step, frames: int, what: str, output: Any
 
 
 def checked_extrinsic(link: System, frames: int, what: str, output: Any) -> Array:
+    """Return the extrinsic LLRs of a user's decoder, after checking them."""
     if not (isinstance(output, tuple) and len(output) == 2):
         raise ValueError(
             f"on {link.chain}, {what} must return a pair: its bits, and extrinsic LLRs"
@@ -75,7 +78,7 @@ def checked_extrinsic(link: System, frames: int, what: str, output: Any) -> Arra
 
 
 def takes_priors(block: Any) -> bool:
-    """Whether a detector can be called as `blocks.Lmmse` can, with means and variances."""
+    """Return whether a detector can be called as `blocks.Lmmse` can, with means and variances."""
     try:
         return list(inspect.signature(block).parameters)[1:3] == ["means", "variances"]
     except (TypeError, ValueError):
@@ -83,7 +86,7 @@ def takes_priors(block: Any) -> bool:
 
 
 def checked_estimates(link: System, frames: int, what: str, given: Any) -> Estimates:
-    """They may hold a feedback's known symbols too, which are dropped."""
+    """Return a detector's estimates after checking them, without any known symbols of a DFE."""
     if not isinstance(given, Estimates):
         raise ValueError(f"{what} must return blocks.Estimates, not a {type(given).__name__}")
     grid = link.grid
@@ -122,7 +125,10 @@ def checked_estimates(link: System, frames: int, what: str, given: Any) -> Estim
 
 
 def checked_csi(before: Csi, what: str, output: Any) -> Csi:
-    """It keeps what the link's told of the blocks and the waveform. Unchanged, it is the link's."""
+    """Return a user's `Csi` with the link's blocks and waveform.
+
+    An unchanged one is the link's own.
+    """
     if not isinstance(output, Csi):
         raise ValueError(f"{what} must return a blocks.Csi, not a {type(output).__name__}")
     arrays: dict[str, Any] = {}
@@ -143,7 +149,7 @@ def checked_csi(before: Csi, what: str, output: Any) -> Csi:
 
 
 def checked_taps(hop: Hop, frames: int, most: int, what: str, output: Any) -> Samples:
-    """One frame may stand for all."""
+    """Return a user's taps after checking them. One frame may stand for all."""
     antennas = (hop.receiver.antennas, hop.transmitter.antennas)
     given = list(getattr(output, "shape", ()))
     length = min(max(given[3], 1), most) if len(given) == 4 else 1
@@ -159,6 +165,7 @@ def checked_taps(hop: Hop, frames: int, most: int, what: str, output: Any) -> Sa
 
 
 def checked_selection(link: System, frames: int, what: str, output: Any) -> Array:
+    """Return the index of each frame's relay, after checking it."""
     came = _fault(output, (frames,), "iu")
     if came is None and not 0 <= output.min() <= output.max() < link.relays:
         came = f"values from {output.min()} to {output.max()}"
@@ -171,7 +178,10 @@ def checked_selection(link: System, frames: int, what: str, output: Any) -> Arra
 
 
 def checked_waveform(link: System, frames: int, pair: Any) -> tuple[Waveform, Spreading]:
-    """Where users share their tones, it is applied to each one's streams alone."""
+    """Return a user's waveform and its spreading.
+
+    Under MU-MIMO it acts on each user's streams alone.
+    """
     if not isinstance(pair, Waveform):
         raise ValueError(
             f"swap['waveform'] must return a blocks.Waveform, but returned a {type(pair).__name__}"
@@ -195,7 +205,10 @@ def _by_user(link: System, through: Callable[[Array], Array], values: Array) -> 
 
 
 def checked_powers(link: System, frames: int, what: str, output: Any) -> Powers:
-    """Without a relay, a second entry is asked for but not looked at."""
+    """Return a user's power allocation, after checking its shapes and its budgets.
+
+    Without a relay, a second entry is asked for but not looked at.
+    """
     shape = frames, link.streams, link.grid.subcarriers
     transmitters = [hop.transmitter for hop in link.network.routes[0]]
     if not isinstance(output, tuple | list) or len(output) != max(len(transmitters), 2):
@@ -229,6 +242,7 @@ def checked_precoder(
     budget: float,
     spends: Callable[[Samples], Reals],
 ) -> Samples:
+    """Return a user's precoder, after checking its shape and its power budget."""
     came = _fault(output, shape, "cfiu")
     if came is None and np.abs(output).max() > 1e100:
         came = "infinite or overflowing values"
@@ -255,7 +269,7 @@ def _refusal(must: str, shape: tuple[int, ...], budget: float, came: str) -> Val
 
 
 def _fault(output: Any, shape: tuple[int, ...], kinds: str) -> str | None:
-    """What came, if it is not an array of this shape and kind without NaN."""
+    """Describe the output if it is not an array of this shape and kind without NaN."""
     if not isinstance(output, np.ndarray):
         return "None" if output is None else f"a {type(output).__name__}"
     if output.shape != shape or output.dtype.kind not in kinds:

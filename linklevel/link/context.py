@@ -26,7 +26,7 @@ class ChannelContext(Protocol):
     def channels(self) -> ChannelRealizations: ...
     @property
     def interferers(self) -> ChannelRealizations:
-        """The channels from the interferers to the end of each hop, with their powers."""
+        """Return the channels from the interferers to the end of each hop, with their powers."""
 
     @property
     def waveform(self) -> Signalling: ...

@@ -42,7 +42,7 @@ _APART = {"modulation", "feedback", "iterations"} | {
 
 @lru_cache(maxsize=4096)
 def design_key(link: System) -> tuple[str, str]:
-    """What the powers depend on beyond the draw, and what else the design does.
+    """Return two keys: what the power allocation depends on, and what else the design does.
 
     Sorting by it keeps equal powers together.
     """
@@ -63,7 +63,10 @@ class Planning:
         self._ours: Precoders | None = None  # the link's joint design, while it still holds
 
     def precoders(self, hooks: Mapping[str, Hook]) -> Precoders:
-        """Behind a precoder that is not ours, each relay is designed anew for what it hears."""
+        """Return the precoder of every node.
+
+        Behind a precoder that is not ours, each relay is designed anew for what it receives.
+        """
         plan = self._plan
         precoders = Precoders()
         if "source_design" not in hooks:
@@ -82,6 +85,7 @@ class Planning:
         return precoders
 
     def source_design(self, *subcarriers: Samples | None) -> Samples:
+        """Return the link's own source precoder for these frequency responses."""
         changed = self._changed(zip(self._link.network.routes[0], subcarriers, strict=False))
         precoders = precoders_of(self._link, {**self._plan.hops, **changed}, self._powers)
         if not (changed or self._plan.precoders):
@@ -91,6 +95,7 @@ class Planning:
     def relay_design(
         self, relay: Node, received: Samples, onward: Samples, before: Samples
     ) -> Samples:
+        """Return the link's own relay precoder, behind the precoder `before`."""
         into = self._link.network.into(relay)
         plan = self._plan
         changed = self._changed([(into, received), (self._link.network.out_of(relay), onward)])
@@ -101,7 +106,7 @@ class Planning:
         return relay_for(Paths(self._link, {**plan.hops, **changed}, precoders), relay).response
 
     def _changed(self, given: Iterable[tuple[Hop, Samples | None]]) -> Known:
-        """Those of the hops that a hook has handed on in another form than it got them."""
+        """Return those of the hops that a hook has handed on in another form than it got them."""
         known = self._plan.hops
         return {
             hop.name: Response.of_subcarriers(subcarriers)
@@ -114,7 +119,10 @@ class Planning:
 
 
 def default_hook(link: System, name: str, plannings: list[Planning]) -> Block:
-    """What a design hook would do if it were not swapped. `plannings` holds the design so far."""
+    """Return what a design hook would do if it were not swapped.
+
+    `plannings` holds the design so far.
+    """
 
     def planning() -> Planning:
         return plannings[-1] if plannings else Planning(link, {}, partial(allocate, link))
@@ -148,6 +156,10 @@ def design_of(
     interferers: ChannelRealizations | None,
     restated: Mapping[str, Callable[[Csi], Csi]],
 ) -> Design:
+    """Return the precoders and equalizers of a batch, which links may share if they are
+    `shared`.
+    """
+
     def share(kind: str, key: Any, make: Callable[[], Any]) -> Any:
         return draw.shared(kind, key, make) if shared else make()
 

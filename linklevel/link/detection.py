@@ -1,4 +1,4 @@
-"""From what a node has heard to LLRs: equalizer > [feedback] > demapper, or a detector."""
+"""From what a node has received to LLRs: equalizer > [feedback] > demapper, or a detector."""
 
 import math
 from collections.abc import Collection
@@ -23,6 +23,7 @@ from linklevel.settings.system import System
 
 
 def detection_steps(link: System, hop: Hop, opened: Collection[str]) -> list[Step]:
+    """Return the steps from a hop's data symbols to their LLRs."""
     named = hop.block
     grid = link.grid
     data = (link.received_streams, link.data_symbols)
@@ -91,7 +92,9 @@ def detection_steps(link: System, hop: Hop, opened: Collection[str]) -> list[Ste
 
 
 def detector(link: System, context: Context, hop: Hop) -> Block:
-    """The link's own, from the tones to `Estimates` or LLRs, whether or not its chain has one."""
+    """Return the link's own detector, from subcarriers to `Estimates` or LLRs, even if its chain
+    has none.
+    """
     if link.detection.detector:
         return context.built(resolve_name(link.detection.detector), hop)
     if link.refines:
@@ -112,7 +115,9 @@ def detector(link: System, context: Context, hop: Hop) -> Block:
 
 
 def linear_output(link: System, context: Context, hop: Hop) -> Samples:
-    """Of the link's own equalizer, also where something else has run in its place."""
+    """Return the output of the link's own linear equalizer, even if something else has run in its
+    place.
+    """
     names = list(context.chains.steps)
     if hop.block("tones") in names:
         return _filtered(link, context, hop, context.signal(hop.block("tones")))
@@ -147,7 +152,9 @@ def _filtered(link: System, context: Context, hop: Hop, subcarriers: Samples) ->
 
 
 def _sent(link: System, context: Context, hop: Hop, block: str) -> Samples:
-    """A block's output at the node whose symbols cross this hop, in the rows of a detector."""
+    """Return a block's output at the node whose symbols cross this hop, in the rows of a
+    detector.
+    """
     return link.sharing.stacked(context.signal(link.network.origin(hop).block(block)))
 
 
@@ -177,7 +184,7 @@ def _equalizer(link: System, context: Context, hop: Hop) -> Block:
 
 
 def _feedback(link: System, context: Context, hop: Hop) -> Block:
-    """Each block starts anew from its own known symbols, so runs as a frame of its own."""
+    """Return the DFE's feedback. Each SC-FDE block starts from its own known symbols."""
     if context.variance(hop) is not None:  # the equalizer has returned its final estimates
         return np.asarray
     design = context.design.receivers[hop.receiver_name]
@@ -236,7 +243,9 @@ def _demapper(link: System, context: Context, hop: Hop) -> Block:
 
 
 def _unturning(link: System) -> Array | None:
-    """Under pi/2-bpsk, the symbols are counted within each block."""
+    """Return the factors that undo the rotation of pi/2-BPSK, counted within each block,
+    or None.
+    """
     if link.points != PI_OVER_2_BPSK:
         return None
     ones = np.ones((len(link.grid.data_blocks), link.grid.subcarriers - link.grid.known), complex)

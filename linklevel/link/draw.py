@@ -1,4 +1,4 @@
-"""Everything random in a batch of frames, and the work on it that links can share."""
+"""The random number streams of a batch of frames, and the work on them that links can share."""
 
 import zlib
 from collections.abc import Callable, Hashable, Mapping
@@ -49,13 +49,17 @@ class Stream(IntEnum):
 
 
 def noise_stream(hop: Hop) -> tuple[int, ...]:
+    """Return the key of the random number stream for a hop's noise."""
     if hop.name.upper() in Stream.__members__:
         return (Stream[hop.name.upper()],)
     return Stream.OTHER_HOPS, zlib.crc32(hop.name.encode())
 
 
 def batch_size(link: Link, model: Model) -> int:
-    """Frames in a batch: fewer for long blocks and many antennas."""
+    """Return the frames of a batch, which fixes each frame's random numbers.
+
+    Long frames get fewer.
+    """
     grid = link.grid
     samples = link.users * grid.blocks * max(grid.size, grid.prefix, model.taps)
     cells = max(*link.antenna_counts, 2) ** 2 * samples
@@ -69,7 +73,10 @@ def batch_size(link: Link, model: Model) -> int:
 
 
 def draw_key(link: Link, model: Model) -> Hashable:
-    """Links with the same key, seed and batch index can share one `Draw`."""
+    """Return what decides a link's random numbers.
+
+    Links with the same key, seed and batch index can share one `Draw`.
+    """
     chosen_for = link if link.estimation.steers else None
     knowledge = link.csi_error_db, link.csi_age, bool(link.pilot_interval)
     sizes = link.grid.band, link.grid.blocks, batch_size(link, model)
@@ -77,7 +84,7 @@ def draw_key(link: Link, model: Model) -> Hashable:
 
 
 class Draw:
-    """Batch number `index` of a seed, cut to its first `frames` frames.
+    """The random numbers of batch number `index` of a seed, cut to its first `frames` frames.
 
     A whole batch is always drawn, so a frame is the same however many frames follow it.
     """
@@ -101,16 +108,21 @@ class Draw:
 
     @property
     def frame_numbers(self) -> Array:
-        """The number of each frame within its point, counted from 0."""
+        """Return the number of each frame within its point, counted from 0."""
         within_batch = np.arange(self.frames) if self._chosen is None else self._chosen
         return self.index * self.size + within_batch
 
     def earlier(self, link: Link, blocks: int) -> "Draw":
-        """Ordinary, independent frames to be sent so many blocks before these."""
+        """Return the draw of independent frames that are transmitted so many frames before
+        these.
+        """
         return self._other(link, blocks, self._chosen)
 
     def again(self, link: Link, number: int, frames: Array) -> "Draw":
-        """For a later transmission of some of the frames. Each is the same whichever go with it."""
+        """Return the draw of a retransmission of some frames.
+
+        Each is the same whichever go with it.
+        """
         draw = self._other(link, _LATER + number, frames)
         draw.transmission = number + 1
         draw._first += int(draw.generator(Stream.CHANNELS, 0).integers(self.model.least_frames))
@@ -132,13 +144,14 @@ class Draw:
         return draw
 
     def generator(self, stream: int, *more: int) -> np.random.Generator:
+        """Return a new generator of one random number stream."""
         key = self.index, stream, *more, *self._back
         is_users = self.user_seed is not None and stream in (Stream.USER, Stream.NUMPY_GLOBAL)
         seeds = np.random.SeedSequence(self.user_seed if is_users else self._seed, spawn_key=key)
         return np.random.Generator(np.random.SFC64(seeds))
 
     def bits(self, stream: Stream, count: int) -> Bits:
-        """A row for each user and frame."""
+        """Return random bits, in a row for each user and frame."""
         return self.shared((stream, count), None, lambda: self._bits(stream, count))
 
     def noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
@@ -151,12 +164,12 @@ class Draw:
         return self.noise(*shape, stream, *noise_stream(hop))
 
     def users_noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
-        """With a row for each user and frame."""
+        """Return noise of unit power, in a row for each user and frame."""
         each = self.noise(self._link.users * antennas, samples, stream, *more)
         return Sharing(self._link.users).unstacked(each)
 
     def shared(self, kind: Hashable, key: Hashable, make: Callable[[], T]) -> T:
-        """Each kind of result is kept until another of its kind is asked for."""
+        """Return a cached result. Each kind is kept until another of its kind is asked for."""
         if kind not in self._kept or self._kept[kind][0] != key:
             self._kept.pop(kind, None)
             self._kept[kind] = key, make()
@@ -167,6 +180,7 @@ class Draw:
         return self._chosen is None and self.frames == self.size
 
     def cut(self, array: Array) -> Array:
+        """Cut an array of the whole batch down to this draw's frames."""
         if self._uncut:
             return array
         if self._chosen is not None or len(array) > self.size:
@@ -176,7 +190,7 @@ class Draw:
         return frames_first(frames_last(array[: self.frames], array.dtype))
 
     def candidate(self, generator: np.random.Generator) -> Drawn:
-        """A whole batch of the model's taps."""
+        """Return a whole batch of the model's taps."""
         return self.model.draw(generator, self._first, self.size, self._link.dtype)
 
     @cached_property
@@ -185,7 +199,9 @@ class Draw:
 
     @cached_property
     def moments(self) -> list[Hops]:
-        """The taps without the hops' gains: now and, with `csi_age`, at the design's time."""
+        """Return the taps without the hops' gains: now and, with `csi_age`, at the
+        design's time.
+        """
         hops = self._drawn[0]
         age = self._link.csi_age
         moments = [hops]
@@ -200,6 +216,9 @@ class Draw:
         return [{h: self.cut(parts.taps) for h, parts in moment.items()} for moment in moments]
 
     def channels_of(self, moments: list[Hops]) -> ChannelRealizations:
+        """Return the true channels for these taps, and the estimates that the nodes have
+        of them.
+        """
         link = self._link
         powers = self.model.tap_powers
         true = list(map(self.model.with_gains, moments))
@@ -233,7 +252,10 @@ class Draw:
         return channels.changed(self.model.with_levels) if link.user_step_db else channels
 
     def interferers(self, hop: Hop, count: int) -> Samples:
-        """Their taps. Each is the first antenna of a draw of its own of this hop's model."""
+        """Return the interferers' taps.
+
+        Each has the first antenna of its own realization of the hop.
+        """
         source = self.model.sources[hop.name]
         kind = self._link.dtype
         generators = (
@@ -256,12 +278,12 @@ class Draw:
 
     @cached_property
     def _drawn(self) -> tuple[Drawn, Reals]:
-        """The hops, and each frame's weight."""
+        """Return the hops, and each frame's weight."""
         return self.candidate(self.generator(Stream.CHANNELS)), np.ones(self.size)
 
 
 def _as_expected(hop: str, taps: Samples, powers: Reals) -> Samples:
-    """An estimate has a fixed number of taps, which the user's own must fit into."""
+    """Fit the user's taps to the fixed number that a channel estimate has."""
     if (missing := len(powers) - taps.shape[-1]) < 0:
         raise ValueError(
             f"the block '{hop}_taps' returned {taps.shape[-1]} taps, but at most {len(powers)} in "
@@ -296,6 +318,7 @@ class JoinedDraw(Draw):
         return JoinedDraw([part.earlier(link, blocks) for part in self._parts])
 
     def again(self, link: Link, number: int, frames: Array) -> Draw:
+        """Return the draw of a retransmission of some frames, from each batch that has any."""
         starts = np.cumsum([0, *(part.frames for part in self._parts)])
         parts = (
             frames[(start <= frames) & (frames < end)] - start for start, end in pairwise(starts)

@@ -1,4 +1,4 @@
-"""channel > drop prefixes > [impairments] > [estimator] > [tracker]: from a sender to the data."""
+"""The steps from a transmitter's antennas to the data symbols at a receiver."""
 
 from functools import partial
 
@@ -21,6 +21,11 @@ from linklevel.settings.system import System
 
 
 def front_end(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
+    """Return a hop's steps: the channel, CP removal, impairments, channel estimation and phase
+    tracking.
+
+    An amplify-and-forward relay does not demodulate, and has only the first two.
+    """
     grid = link.grid
     antennas = hop.receiver.antennas
     bare = (antennas, grid.bare_samples)
@@ -86,6 +91,7 @@ def channel_block(
     noise: Samples | None,
     before: Samples | None,
 ) -> Block:
+    """Return the block of a hop's channel, which is block fading or time-varying."""
     taps = channels.moving.get(hop, channels.true[hop])
     source = channels.model.sources[hop]
     if not (source.motion or source.delays):

@@ -30,46 +30,55 @@ def passed(network: Network, signals: Signals, hop: Hop, bits: Bits) -> Array:
 
 @dataclass(frozen=True)
 class Memory:
-    """What `number` earlier transmissions have left behind, for the frames that are still lost."""
+    """The HARQ state that `number` transmissions have left behind, for the frames not yet
+    decoded.
+    """
 
     number: int = 0
     buffers: Mapping[str, Reals] = field(default_factory=dict)  # under their blocks' names
-    words: Mapping[str, Bits] = field(default_factory=dict)  # that each decoding relay last sent
+    codewords: Mapping[str, Bits] = field(default_factory=dict)  # that each DF relay last sent
     counts: Mapping[str, Array] = field(
         default_factory=dict
     )  # how often each node has sent its word
 
     def times_sent(self, transmitter: Node, signals: Signals) -> Array | int:
-        """How often this node has sent its present word before. 0 signals new data."""
-        if transmitter.name not in self.words:
+        """Return how often this node has transmitted its present codeword. 0 signals new data."""
+        if transmitter.name not in self.codewords:
             return self.counts.get(transmitter.name, self.number)
-        same = (signals[transmitter.block("decoder")] == self.words[transmitter.name]).all(axis=1)
+        same = (signals[transmitter.block("decoder")] == self.codewords[transmitter.name]).all(
+            axis=1
+        )
         return self.counts[transmitter.name] * (same | ~_speaks(transmitter, signals))
 
     def held(self, buffer: str, transmitter: Node, signals: Signals) -> Reals | None:
-        """What a listener still has of this sender's present word."""
-        if buffer not in self.buffers or transmitter.name not in self.words:
+        """Return a receiver's soft buffer for this transmitter's present codeword."""
+        if buffer not in self.buffers or transmitter.name not in self.codewords:
             return self.buffers.get(buffer)
         llrs = self.buffers[buffer].copy(order="K")
         llrs[np.equal(self.times_sent(transmitter, signals), 0)] = 0
         return llrs
 
     def after(self, network: Network, signals: Signals, lost: Array, new: Array) -> "Memory":
-        """Once these signals have been sent, for the `lost` rows. Some go on with a `new` word."""
-        words = {}
+        """Return the state after these signals, for the `lost` rows.
+
+        Some go on with a `new` codeword.
+        """
+        codewords = {}
         counts = {"source": np.full(len(lost), 1)}
         earlier = self.counts.get("source", self.number)
         counts["source"] += earlier if isinstance(earlier, int) else earlier[lost]
         for relay in (node for node in network.relays if node.block("decoder") in signals):
             speaks = _speaks(relay, signals)
-            word = signals[relay.block("decoder")]
-            words[relay.name] = np.where(speaks[:, None], word, self.words.get(relay.name, 0))[lost]
+            codeword = signals[relay.block("decoder")]
+            codewords[relay.name] = np.where(
+                speaks[:, None], codeword, self.codewords.get(relay.name, 0)
+            )[lost]
             counts[relay.name] = (self.times_sent(relay, signals) + speaks)[lost]
         names = (hop.block("buffer") for hop in network.hops.values())
         buffers = {name: of_frames(signals[name], lost) for name in names if name in signals}
         for kept in (*buffers.values(), *counts.values()):
             kept[new] = 0
-        return Memory(self.number + 1, buffers, words, counts)
+        return Memory(self.number + 1, buffers, codewords, counts)
 
 
 def of_frames(values: Array, frames: Array) -> Array:

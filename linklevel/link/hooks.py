@@ -81,7 +81,7 @@ class Hooks:
 
 
 def copied(value: Any) -> Any:
-    """In the layout that numpy users expect."""
+    """Return a copy of a block's input, in the memory layout that numpy users expect."""
     if isinstance(value, Csi):
         return replace(value, channel=value.channel.copy(), noise=value.noise.copy())
     if isinstance(value, Estimates):

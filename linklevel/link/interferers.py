@@ -1,4 +1,4 @@
-"""Neighbours who send random symbols in step with the frame, each through a channel of its own."""
+"""Co-channel interferers, which transmit random symbols in step with the frame."""
 
 from typing import Any
 
@@ -13,7 +13,10 @@ from linklevel.settings.system import System
 
 
 def sent_by_interferers(link: System, context: ChannelContext, hop: Hop) -> Samples:
-    """(frames, interferers, samples), at a power of 1 a tone. Their pilots are random QPSK."""
+    """Return their signals, (frames, interferers, samples), at a power of 1 per subcarrier.
+
+    Their pilots are random QPSK.
+    """
     grid = link.grid
     count = link.interferers
 

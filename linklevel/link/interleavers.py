@@ -14,7 +14,7 @@ _STEP_DB = 6.0  # about how much weaker each stream is than the last, where the 
 
 
 def interleavers_of(link: System) -> tuple[Interleaver, Interleaver]:
-    """The interleaver and its inverse."""
+    """Return the interleaver and its inverse."""
     if link.standard == "nr":  # its code has the bits of each stream in order already
         width = link.bits_per_symbol
         return _dealt(link.streams, link.code_room // (link.streams * width), width)
@@ -25,7 +25,7 @@ def interleavers_of(link: System) -> tuple[Interleaver, Interleaver]:
 
 @lru_cache(maxsize=8)
 def _dealt(streams: int, symbols: int, width: int) -> tuple[Interleaver, Interleaver]:
-    """The symbols go to the streams in turn."""
+    """Return an order in which the symbols go to the streams in turn."""
     places = np.arange(streams * symbols * width).reshape(symbols, streams, width)
     return (forward := Interleaver(places.swapaxes(0, 1).ravel())), forward.inverse()
 

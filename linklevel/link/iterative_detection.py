@@ -20,7 +20,7 @@ from linklevel.settings.system import System
 
 
 def iterative_detector(link: System, context: Context, hop: Hop) -> Block:
-    """From the tones to `Estimates`."""
+    """Return the detector from the subcarriers to `Estimates`, with all its passes."""
 
     def detect(subcarriers: Samples) -> Estimates:
         refine = step_of(link, context, hop, subcarriers)
@@ -41,14 +41,15 @@ def iterative_detector(link: System, context: Context, hop: Hop) -> Block:
 
 
 def step_of(link: System, context: Context, hop: Hop, subcarriers: Samples) -> Refine:
+    """Return the link's LMMSE step, which maps the symbols' priors to their estimates."""
     pair = context.waveform.pair
     spreading = context.waveform.spreading
     if link.mirrors:
         shape = link.received_streams, spreading.blocks, spreading.subcarriers
         if not (mirror := mirror_of(pair, link.points, shape)):
             raise ValueError(
-                'equalizer = "widely-linear" needs a waveform that gives real symbols tones in '
-                'conjugate pairs, which yours does not: set equalizer = "robust"'
+                'equalizer = "widely-linear" needs a waveform that gives real symbols subcarriers '
+                'in conjugate pairs, which yours does not: set equalizer = "robust"'
             )
         return WidelyLinear(
             subcarriers, replace(context.design.csi(hop.receiver_name), waveform=pair), mirror
@@ -63,7 +64,7 @@ def step_of(link: System, context: Context, hop: Hop, subcarriers: Samples) -> R
 
 
 def first_pass(context: Context, hop: Hop, refine: Refine) -> Estimates:
-    """That without priors. The receiver's MSEs and capacity describe it."""
+    """Return the estimates without priors. The receiver's MSEs and capacity describe them."""
     if not isinstance(refine, Refinement):
         context.describe(hop, first := refine())  # type: ignore[call-arg]
         return first
@@ -73,6 +74,6 @@ def first_pass(context: Context, hop: Hop, refine: Refine) -> Estimates:
 
 
 def unbiasing(mse: Reals) -> tuple[Reals, Reals]:
-    """What makes an MMSE output unbiased, and its variance then."""
+    """Return the factor that makes an MMSE output unbiased, and its variance then."""
     scale = (known := mse < 1) / np.where(known, 1 - mse, 1)
     return scale, np.where(known, mse * scale, np.inf)

@@ -1,4 +1,4 @@
-"""Following a receiver's phase with known symbols among the data.
+"""Phase tracking with known symbols among the data, like NR's PT-RS.
 
 Those are made of known bits, so that the mapper, the detectors and the demapper need not know.
 """
@@ -31,6 +31,8 @@ _SURE = 50.0  # the LLR of a known bit
 
 
 class Layout(NamedTuple):
+    """Where the known symbols lie, and how each sample's phase is interpolated from them."""
+
     places: Array  # of the known symbols, among a block's
     shares: Reals  # (samples or 1, places): of each in the phase of each of a block's samples
     free: Array  # the frame's other bits
@@ -39,7 +41,10 @@ class Layout(NamedTuple):
 
 @lru_cache(maxsize=32)
 def layout_of(link: System) -> Layout:
-    """A single carrier has groups of 2 or 4, unless interleaved tones fold its time."""
+    """Return the places and the bits of the known symbols.
+
+    A single carrier has groups of 2 or 4, unless interleaved subcarriers fold its time.
+    """
     grid = link.grid
     count = link.tracked
     width = link.bits_per_symbol
@@ -67,7 +72,7 @@ def layout_of(link: System) -> Layout:
 
 
 def with_known(link: System, values: Array) -> Array:
-    """Bits or LLRs of the code's room, among those of the known symbols."""
+    """Insert the bits or the LLRs of the known symbols among those of the codeword."""
     if not link.tracked:
         return values
     layout = layout_of(link)
@@ -82,7 +87,7 @@ def without_known(link: System, llrs: Reals) -> Reals:
 
 
 def aligned(link: System, hop: Hop, subcarriers: Samples) -> Samples:
-    """Each pilot block is turned to the phase of the one before it."""
+    """Rotate each pilot symbol to the phase of the one before it."""
     received = pilots_in_frame(link, link.ports_behind(hop)).without_sequence(subcarriers)
     steps = frames_first(np.einsum("abkf,abkf->bf", received[:, :-1], received[:, 1:].conj()))
     phasors = np.cumprod(_unit(link.sharing.pooled(steps)), axis=1)
@@ -92,7 +97,9 @@ def aligned(link: System, hop: Hop, subcarriers: Samples) -> Samples:
 
 
 def tracker(link: System, context: Context, hop: Hop) -> Block:
-    """A first, linear pass shows how the known symbols are turned. The samples are turned back."""
+    """Return the block that measures the phase on a first, linear pass, and derotates the
+    samples.
+    """
     grid = link.grid
     layout = layout_of(link)
     receiver = context.design.receiver_for(hop)
@@ -124,6 +131,6 @@ def tracker(link: System, context: Context, hop: Hop) -> Block:
 
 
 def _unit(values: Array) -> Array:
-    """1 where nothing was heard."""
+    """Return the values at magnitude 1, and 1 where nothing was received."""
     sizes = np.abs(values)
     return np.divide(values, sizes, out=np.ones_like(values), where=sizes > 0)

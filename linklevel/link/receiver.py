@@ -1,4 +1,6 @@
-"""hearing > detecting > deinterleaver > [turbo] > decoder."""
+"""The steps of a receiver: front end, detection, deinterleaver, turbo loop, HARQ buffer,
+decoder.
+"""
 
 from collections.abc import Collection, Sequence
 from functools import partial
@@ -23,7 +25,10 @@ from linklevel.settings.system import System
 def receiver(
     link: System, hop: Hop, opened: Collection[str], sides: Sequence[Hop] = ()
 ) -> list[Step]:
-    """Of the node behind this hop. It stacks the signals of other `sides`, or adds their LLRs."""
+    """Return the steps of the node behind this hop.
+
+    It stacks the signals of the other time slots, which are the `sides`, or adds their LLRs.
+    """
     stacks = len(link.network.receptions[hop.receiver_name]) > 1
     apart = bool(sides) and link.codewords_change
     steps = list[Step]()
@@ -87,7 +92,7 @@ def receiver(
 
 
 def check(link: System, hop: Hop) -> Step:
-    """1 for each frame that the node behind this hop has decoded."""
+    """Return the step that gives 1 for each frame that the node behind this hop has decoded."""
 
     def build(context: Context) -> Block:
         return lambda bits: context.passed(hop, bits)[:, None].view(np.uint8)
@@ -96,7 +101,9 @@ def check(link: System, hop: Hop) -> Step:
 
 
 def _buffering(link: System, hop: Hop) -> list[Step]:
-    """From one transmission's LLRs to all that this hop has brought of its sender's word."""
+    """Return the steps from one transmission's LLRs to the HARQ buffer: descrambling and rate
+    recovery.
+    """
     code = link.coding
     transmitter = link.network.origin(hop)
 

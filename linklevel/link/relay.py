@@ -1,4 +1,4 @@
-"""drop prefix > precoder > add prefix. A relay that decodes is a receiver and a transmitter."""
+"""The steps of a relay. A decode-and-forward relay is a receiver followed by a transmitter."""
 
 from collections.abc import Collection
 from pkgutil import resolve_name
@@ -12,6 +12,7 @@ from linklevel.settings.system import System
 
 
 def relay(link: System, node: Node, opened: Collection[str]) -> list[Step]:
+    """Return a relay's steps, with those of the hop into it."""
     hop = link.network.into(node)
     if node.amplifies:
         steps = front_end(link, hop, demodulates=False)

@@ -1,4 +1,4 @@
-"""The link that a user's block sees, in which every level has its value."""
+"""The link that a user's block sees, in which every node's SNR has its value."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ from linklevel.link import Link
 
 
 class _Derived(float):
-    """A level that follows from the others. A copy of the link leaves it out."""
+    """An SNR that follows from other settings. A copy of the link leaves it out."""
 
 
 class _WithLevels(Link):
@@ -30,7 +30,10 @@ class _WithLevels(Link):
 
 
 def with_levels(link: Link) -> Link:
-    """With each node's SNR, however its level was given. `snr_db` is the source's."""
+    """Return the link with each node's SNR, however its power was given.
+
+    `snr_db` is the source's.
+    """
     snrs = {
         f"snr_{node.role}_db": 10 * math.log10(link.budget_of(node) / link.grid.subcarriers)
         for node in link.network.transmitters

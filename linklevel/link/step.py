@@ -37,6 +37,8 @@ def with_rows(rows: int, steps: Iterable[Step]) -> list[Step]:
 
 
 class Stage(NamedTuple):
+    """A block's name, and the kind and the shape of its output for one frame."""
+
     name: str
     kind: Kind
     shape: tuple[int, ...]
@@ -57,6 +59,9 @@ class Chains(_Nodes):
 
     @classmethod
     def of(cls, *lists: Iterable[Step]) -> "Chains":
+        """Return the chains of the steps that are present: sounding, transmitter, relays and
+        receiver.
+        """
         present = [[step for step in steps if step.present] for steps in lists]
         sounding, *nodes = (tuple(Stage(*step[:3]) for step in steps) for steps in present)
         chains = cls(*nodes)
@@ -66,7 +71,7 @@ class Chains(_Nodes):
 
     @property
     def stages(self) -> dict[str, Stage]:
-        """All blocks by name, in the order that they run."""
+        """Return all blocks by name, in the order that they run."""
         return {stage.name: stage for chain in (self.sounding, *self) for stage in chain}
 
     def between(self, first: str, last: str) -> list[Step]:

@@ -1,4 +1,4 @@
-"""encoder > interleaver > mapper > [modulator] > [pilots] > precoder > [amplifier] > prefix."""
+"""The steps of a transmitter: encoder, interleaver, mapper, modulator, pilots, precoder, PA, CP."""
 
 from dataclasses import replace
 from functools import partial
@@ -26,7 +26,7 @@ def transmitter(link: System, node: Node) -> list[Step]:
 
 
 def symbols(link: System, node: Node) -> list[Step]:
-    """From the bits to each stream's samples."""
+    """Return the steps from the bits to each stream's samples."""
     named = node.block
     grid = link.grid
     coded = (link.coded_bits,)
@@ -111,7 +111,10 @@ def symbols(link: System, node: Node) -> list[Step]:
 
 
 def sending(link: System, node: Node) -> list[Step]:
-    """From the precoder to the antennas. A relay that amplifies has these too."""
+    """Return the steps from the precoder to the antennas.
+
+    An amplify-and-forward relay has these too.
+    """
     name = node.name
     grid = link.grid
     block = (node.antennas, link.grid.bare_samples)
@@ -147,7 +150,10 @@ def sending(link: System, node: Node) -> list[Step]:
 
 
 def _precoder(link: System, context: Context, node: Node) -> Block:
-    """Each user has antennas of its own, and a relay sends all users' signals from the same."""
+    """Return the block of a node's precoder.
+
+    Each user has antennas of its own, and a relay sends all users' signals from the same.
+    """
     response = context.design.filters[node.name]
     band = link.grid.band
     if node.amplifies:
@@ -161,6 +167,6 @@ def _precoder(link: System, context: Context, node: Node) -> Block:
 
 
 def gate(context: Context, relay: Node) -> Block:
-    """Zeros in the frames that this relay did not decode."""
+    """Return the block that zeroes the frames which a selective relay has not decoded."""
     passed = context.has_forwarded(relay)
     return lambda values: values * passed.reshape(-1, *[1] * (values.ndim - 1))

@@ -17,7 +17,10 @@ from linklevel.settings.system import System
 
 
 def turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
-    """`added` names the LLRs that other slots bring of the same word."""
+    """Return the turbo loop of a hop.
+
+    `added` names the LLRs of the codeword from other time slots.
+    """
     held = context.held(hop)
     known = sum(map(context.signal, added))
     if added and link.codewords_change:  # the other hops have buffers of their own
@@ -29,7 +32,7 @@ def turbo(link: System, context: Context, hop: Hop, added: list[str]) -> Block:
 
 
 def loop_around(link: System, context: Context, hop: Hop, decoder: Block, rounds: int) -> Block:
-    """On each user's deinterleaved LLRs."""
+    """Return the turbo loop around a decoder, on each user's deinterleaved LLRs."""
     interleaver = _interleaver_in_use(link, context, hop)
     sharing = link.sharing
     if link.layers == 1 and not link.tracked:
@@ -59,21 +62,24 @@ def _loop(
     rounds: int,
 ) -> Block:
     refine = context.refinement(hop)
+    kind = link.dtype
     if refine is None and link.refines:
         refine = step_of(link, context, hop, context.signal(hop.block("tones")))
     elif refine is None:
+        # The loop behind SC-FDE's linear equalizer is in double precision under any `arithmetic`.
+        kind = np.complex128
         waveform = context.waveform
         linear = waveform.spreading.mapped(waveform.pair.spread, linear_output(link, context, hop))
         covariance = context.design.receivers[hop.receiver_name].error_covariance
-        refine = Refinement(linear, covariance, waveform.pair, waveform.spreading)
+        refine = Refinement(linear.astype(kind), covariance, waveform.pair, waveform.spreading)
     shape = link.received_streams, len(link.grid.data_blocks), link.grid.subcarriers
-    return TurboLoop(
-        refine, shape, link.dtype, interleaver, decoder, link.points, rounds, link.is_exact
-    )
+    return TurboLoop(refine, shape, kind, interleaver, decoder, link.points, rounds, link.is_exact)
 
 
 def _interleaver_in_use(link: System, context: Context, hop: Hop) -> blocks.Interleaver:
-    """The turbo loop must permute LLRs as the chain does, also where the user swapped that."""
+    """Return the chain's interleaver, which the loop must follow even if the user has
+    swapped it.
+    """
     length = link.coded_bits
     swapped = context.swapped(hop.block("deinterleaver"))
     if swapped is None:

@@ -8,19 +8,21 @@ from linklevel.link import Link
 from linklevel.values import stated, suggestion
 
 Builders = Mapping[str, Callable[..., Any]]
-# Blocks that undo each other. A relay that decodes has one of each, too.
+# Blocks that undo each other. A DF relay has one of each, too.
 _PAIRS = {"encoder": "decoder", "interleaver": "deinterleaver", "mapper": "demapper"}
 
 
 @dataclass(frozen=True)
 class UserCode:
+    """The user's functions and parameters for one link."""
+
     swap: Builders = field(default_factory=dict)
     after: Builders = field(default_factory=dict)
     parameters: Mapping[str, Any] = field(default_factory=dict)
     measure: Mapping[str, Callable[..., Any] | None] = field(default_factory=dict)  # None: ours
 
     def __bool__(self) -> bool:
-        """Whether any block is the user's."""
+        """Return whether any block is the user's."""
         return bool(self.swap or self.after)
 
     @property
@@ -31,7 +33,7 @@ class UserCode:
         return name in self.swap or name in self.after
 
     def opened(self, link: Link) -> frozenset[str]:
-        """The detectors among them."""
+        """Return the detectors among them."""
         return detectors_among(link, self)
 
     def without(self, names: Collection[str]) -> "UserCode":
@@ -59,6 +61,7 @@ def _of_receivers(link: Link, name: str) -> list[str]:
 
 
 def check_name(link: Link, name: str) -> None:
+    """Raise `ValueError` with a hint, unless the link has a block of this name."""
     taps = dict.fromkeys(f"{hop.kind}_taps" for hop in link.network.hops.values())
     names = [*link.chains.steps, *design_hooks(link), *taps]
     names += _of_receivers(link, "csi") + _of_receivers(link, "detector")
@@ -80,7 +83,7 @@ def check_name(link: Link, name: str) -> None:
 
 
 def user_code_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any]) -> UserCode:
-    """These, if they can be applied to this link."""
+    """Return the user's code, or raise `ValueError` if it cannot be applied to this link."""
     user_code = UserCode(_builders(link, "swap", swap), _builders(link, "after", after), parameters)
     if user_code and link.estimation.errors:
         raise ValueError(
@@ -112,7 +115,7 @@ def user_code_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any
         raise ValueError("no block can follow the waveform, which is a pair: swap it")
     if "waveform" in user_code and link.detection.joint:
         raise ValueError(
-            'equalizer = "ml" needs each symbol on a tone of its own, but you swapped the '
+            'equalizer = "ml" needs each symbol on a subcarrier of its own, but you swapped the '
             'waveform: set equalizer = "mmse"'
         )
     if "allocation" in user_code and "source_design" in user_code.swap:
@@ -129,7 +132,7 @@ def user_code_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any
     if link.layers > 1 and designs:
         raise ValueError(
             f'access = "shared" leaves nothing to your {designs[0]}, since its users are not '
-            "precoded together: give them tones of their own"
+            "precoded together: give them subcarriers of their own"
         )
     pooled = link.power_budget == "joint" and network.amplifies
     if pooled and any(f"{node.name}_design" in user_code for node in network.transmitters):
@@ -141,7 +144,7 @@ def user_code_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any
 
 
 def unmatched_at_relays(link: Link, user_code: UserCode) -> list[str]:
-    """The relays' blocks whose counterparts at both ends are swapped, while they are not."""
+    """Return the relays' blocks whose counterparts at both ends are swapped, while they are not."""
     swapped = [
         name for pair in _PAIRS.items() if set(pair) <= user_code.swap.keys() for name in pair
     ]

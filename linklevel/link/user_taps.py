@@ -17,7 +17,7 @@ from linklevel.settings.system import System
 
 
 def moments_of_user_taps(link: System, draw: Draw, hooks: Hooks) -> list[Hops]:
-    """The draw's taps at each moment, as the user's blocks make them.
+    """Return the draw's taps at each moment, as the user's blocks make them.
 
     For each other moment, a block gets the same random numbers again.
     """
@@ -42,6 +42,7 @@ def moments_of_user_taps(link: System, draw: Draw, hooks: Hooks) -> list[Hops]:
 
 
 def stands_still(moments: list[Hops], hop: str) -> bool:
+    """Return whether a hop's taps are the same at all moments."""
     now = moments[0][hop]
     then = moments[-1][hop]
     return np.array_equal(now, then) and (now.ndim == 4 or (now == now[:, :, :, :1]).all())
@@ -54,7 +55,7 @@ def _changed(
     size: int,
     taps: Samples,
 ) -> Samples:
-    """A hop that moves goes through it at each moment, and paths go as the taps that users see."""
+    """Pass a hop's taps through the user's block, at each moment if the hop is time-varying."""
     if taps.ndim == 5:
         moments = [_changed(name, block, source, size, then) for then in np.moveaxis(taps, 3, 0)]
         return frames_first(np.stack([frames_last(then) for then in moments], axis=2))

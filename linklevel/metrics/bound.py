@@ -37,13 +37,15 @@ _CROWDED = 3.0  # a sum over the events beyond which they overlap so much that c
 
 
 def exponents_of(link: Link, mse: Reals) -> Reals:
-    """Half of each bit's SINR; for a single carrier less, which favours the longer events."""
+    """Return half of each bit's SINR. A single carrier gets less, which favours the longer
+    events.
+    """
     exponents = (1 - mse) / mse / link.bits_per_symbol
     return exponents if link.waveform.per_subcarrier else exponents * (1 - 0.2 * (1 - mse))
 
 
 def bounded_errors(batch: SimulatedBatch) -> tuple[Reals, Reals]:
-    """Unbiased estimates of each frame's bit errors and of its loss."""
+    """Return unbiased estimates of each frame's bit errors and of its frame error."""
     link = batch.link
     frames = batch.frames
     bits = batch.signal("bits")
@@ -87,7 +89,7 @@ def bounded_errors(batch: SimulatedBatch) -> tuple[Reals, Reals]:
 
 
 def _covariances(batch: SimulatedBatch, mse: Reals, places: Array) -> tuple[Array, Array]:
-    """A table of those between LLRs for each frame, and for each bit its group, row and column.
+    """Return a table of the LLRs' covariances for each frame, and each bit's group, row and column.
 
     Two bits of one group find theirs at the sum of the first's row and the second's column.
     """
@@ -120,7 +122,7 @@ def _covariances(batch: SimulatedBatch, mse: Reals, places: Array) -> tuple[Arra
 
 @kernel
 def _count(trellis: Any, noise: Any, drawn: int, mistakes: Array, out: Array) -> None:
-    """The share of the decoder's own errors, and of its lost frames, that is left to counting."""
+    """Store the share of the decoder's bit errors and frame errors that is left to counting."""
     frames, steps = mistakes.shape
     hit = np.empty(len(trellis[3]), np.uintp)
     for f in range(frames):
@@ -192,7 +194,9 @@ def _choose(
 def _event(
     trellis: Any, f: int, first: int, seed: np.uint64, inputs: Array, hit: Array
 ) -> tuple[int, int, float]:
-    """Its end, the number of its wrong bits, which go into `hit`, and their product.
+    """Draw an error event.
+
+    Return its end, the number of its wrong bits, which go into `hit`, and their product.
 
     With a seed its `inputs` are drawn, in proportion to that product. Without one they are given.
     """
@@ -233,7 +237,9 @@ def _event(
 
 @helper
 def _counting_share(noise: Any, f: int, hit: Array, expected: float) -> float:
-    """For an event that the drawing is `expected` to meet so often. It is also a draw's worth."""
+    """Return the share of an event that is left to Monte Carlo counting, given how often it is
+    `expected`.
+    """
     signs = noise[2]
     clean = noise[3]
     mean = 0.0
@@ -251,7 +257,7 @@ def _counting_share(noise: Any, f: int, hit: Array, expected: float) -> float:
 
 @helper
 def _covariance(noise: Any, f: int, i: int, j: int) -> float:
-    """Of the LLRs of two coded bits."""
+    """Return the covariance of the LLRs of two coded bits."""
     table = noise[0]
     keys = noise[1]
     return table[f, keys[1, i] + keys[2, j]] if keys[0, i] == keys[0, j] else 0.0
@@ -259,6 +265,8 @@ def _covariance(noise: Any, f: int, i: int, j: int) -> float:
 
 @helper
 def _uniform(seed: np.uint64) -> tuple[np.uint64, float]:
-    """A step of Knuth's 64-bit linear congruential generator, and its top bits as a fraction."""
+    """Return a step of Knuth's 64-bit linear congruential generator, and its top bits as a
+    fraction.
+    """
     seed = seed * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return seed, float(seed >> np.uint64(11)) * 2.0**-53

@@ -42,7 +42,9 @@ _ACLR_SYMBOLS = (
 
 
 def calibrated(link: Link, model: Model, user_code: UserCode) -> Amplifications:
-    """Each node's level, mean gain and distortion, measured on a batch of its own, in turn."""
+    """Return each node's level, mean gain and distortion, measured on a batch of its own,
+    in turn.
+    """
     if link.aclr_db is None or user_code.has_code or link.standard == "nr":
         return _calibrated(link, model, user_code, {})
     files = tuple(file.digest for file in model.files)
@@ -50,7 +52,9 @@ def calibrated(link: Link, model: Model, user_code: UserCode) -> Amplifications:
 
 
 def _uncoded(link: Link) -> Link:
-    """What decides its back-offs, with its levels in whole dB. Many points share that."""
+    """Return the part of a link that decides its back-offs, with SNRs in whole dB. Many points
+    share it.
+    """
     levels = {name: round(db) for name in SNR_SETTINGS if (db := getattr(link, name)) is not None}
     if link.ebn0 == "net":  # which depends on the code
         budgets = {node.role: link.budget_of(node) for node in link.network.transmitters}
@@ -67,7 +71,9 @@ def _uncoded(link: Link) -> Link:
 
 @lru_cache(maxsize=1024)
 def _backoffs(link: Link, files: tuple[str, ...]) -> dict[str, float | None]:
-    """The digests of its channel `files` are there for the cache."""
+    """Return the back-offs for an ACLR. The digests of the channel `files` are there for
+    the cache.
+    """
     known = _calibrated(link, model_of(link.network, link.grid, link.relay_noise), UserCode(), {})
     return {name: amplification.backoff_db for name, amplification in known.items()}
 
@@ -117,21 +123,21 @@ def _calibrated(
 
 
 def may_overspend(link: Link, node: Node) -> bool:
-    """Whether it forwards wrong decisions, which favour a constellation's outer points."""
+    """Return whether it forwards wrong decisions, which favour a constellation's outer points."""
     if not node.relaying or node.amplifies or node.selective:
         return False
     return bool(np.ptp(abs(constellation(link.points))) > 1e-9)
 
 
 def _fixed_level(link: Link, relay: Node, energies: Reals) -> float:
-    """1, unless the relay misses its budget beyond chance, as the best of several does."""
+    """Return a relay's gain correction, which is 1 unless it misses its budget beyond chance."""
     shares = energies / (link.whole_budget_of(relay) * link.grid.blocks)
     missed = abs(shares.mean() - 1) > 4 * shares.std() / math.sqrt(len(shares))
     return float(shares.mean() ** -0.5) if missed else 1.0
 
 
 def _level(batch: SimulatedBatch, relay: Node) -> float:
-    """What brings the relay's mean energy down to that which the right words would have."""
+    """Return the factor that brings a relay's mean energy down to that of the right codewords."""
     names = list(batch.chains.steps)
     precoder = batch.default(f"{relay.name}_precoder")
     given = (batch.signal(names[names.index(f"{n}_precoder") - 1]) for n in ("source", relay.name))
@@ -140,7 +146,7 @@ def _level(batch: SimulatedBatch, relay: Node) -> float:
 
 
 def _least_backoff(link: Link, node: Node, trial: Callable[[str, int], SimulatedBatch]) -> float:
-    """To a hundredth of a dB, and rounded up."""
+    """Return the least back-off that meets the ACLR, rounded up to a hundredth of a dB."""
     from scipy.optimize import brentq  # slow to import
 
     name = f"{node.name}_pulse"

@@ -20,18 +20,18 @@ _BEYOND_FLOAT = 27.0  # erfc(27) is below 1e-318
 
 
 def conditional_errors(batch: SimulatedBatch) -> tuple[Reals, Array]:
-    """The frames that are lost are still counted."""
+    """Return each frame's expected bit errors. Its frame error is still counted."""
     lost = (batch.signal("decoder") != batch.signal("bits")).any(axis=1)
     return expected_errors(batch), lost
 
 
 def expected_errors(batch: SimulatedBatch) -> Reals:
-    """The mean number of bit errors in each frame, over the noise.
+    """Return the mean number of bit errors in each frame, over the noise.
 
-    The frames pass through the same blocks once more without noise, which keeps all interference
-    as it is. Where tones leak or a prefix is too short, a relay's noise reaches the slicer through
-    a filter that is not circular, and it is also in the pilots. It then stays in the signal, and
-    only the other noise is averaged.
+    The frames pass through the same blocks once more without noise, which keeps all interference as
+    it is. Where subcarriers leak or a prefix is too short, a relay's noise reaches the slicer
+    through a filter that is not circular, and it is also in the pilots. It then stays in the
+    signal, and only the other noise is averaged.
     """
     link = batch.link
     design = batch.design
@@ -75,7 +75,7 @@ def expected_errors(batch: SimulatedBatch) -> Reals:
 
 @cache
 def _boundaries(modulation: str) -> tuple[Array, Array]:
-    """The lines at which each bit's decision flips: Re(z / direction) = threshold.
+    """Return the lines at which each bit's decision flips: Re(z / direction) = threshold.
 
     Returns directions (bits, 2) and sorted thresholds (bits, 2, most), padded with infinity. A bit
     has lines across at most two directions, which are orthogonal, so their noise is independent.
@@ -108,7 +108,10 @@ def _add_probabilities(
     thresholds: Array,
     errors: Array,
 ) -> None:
-    """A bit is wrong if the noise takes z across an odd number of its lines from the sent point."""
+    """Add up each bit's error probability.
+
+    A bit is wrong if the noise takes z across an odd number of its lines from the sent point.
+    """
     streams, count, frames = z.shape
     for m in range(streams):
         for n in range(count):
@@ -143,5 +146,5 @@ def _add_probabilities(
 
 @helper
 def _tail(distance: float) -> float:
-    """The chance that one axis of a unit complex Gaussian exceeds `distance`."""
+    """Return the chance that one axis of a unit complex Gaussian exceeds `distance`."""
     return 0.5 * math.erfc(distance) if distance < _BEYOND_FLOAT else 0.0

@@ -1,4 +1,4 @@
-"""The last stage of a batch: counting what has been sent."""
+"""The last stage of a batch: counting its errors, and summing its other measures."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -27,7 +27,7 @@ from linklevel.study.tally import Events, Flow, added
 
 
 def needed_signals(link: Link, papr: bool) -> Collection[str] | None:
-    """Beyond those that are always kept. None stands for all."""
+    """Return the signals that counting needs beyond those always kept. None stands for all."""
     if link.estimation.reads_all:
         return None
     return [_peaky(link, node) for node in link.network.transmitters if papr]
@@ -38,13 +38,14 @@ def flows_of(link: Link) -> tuple[str, ...]:
 
 
 def count(batch: SimulatedBatch, papr: bool) -> LinkTally:
+    """Return the tally of a batch that has been transmitted."""
     link = batch.link
     signals = batch.signals
     together = batch.draw.together
     weights = batch.channels.weights
 
     def events(values: Array, weights: Reals = weights) -> Events:
-        """Where each user has a row, a frame counts by the mean of its users'."""
+        """Sum the frames' weighted values. With several users, a frame counts by their mean."""
         weighted = weights * _of_frames(batch, values)
         return Events.of(weighted.sum(keepdims=True) if together else weighted)
 
@@ -102,7 +103,10 @@ def _of_frames(batch: SimulatedBatch, values: Array) -> Array:
 
 
 def _repeats(link: Link, kinds: Array, users: int) -> list[Any]:
-    """A frame's users may be lost together, so between them they count as one."""
+    """Return the terms that allow for correlated errors.
+
+    A frame's users may be lost together, so between them they count as one.
+    """
     counts = np.bincount(kinds, minlength=2 * link.transmissions)
     return (counts if users == 1 else counts / users).tolist()
 
@@ -147,7 +151,7 @@ def _weighted_mses(batch: SimulatedBatch, hop: Hop) -> list[Reals]:
 
 
 def _of_transmitters(batch: SimulatedBatch, papr: bool) -> dict[str, Any]:
-    """Their peaks and their amplifiers. All relays count together."""
+    """Return the sums of the transmitters' PAPR and amplifiers. All relays count together."""
     link = batch.link
     signals = batch.signals
     sums = dict[str, Any]()
@@ -168,7 +172,9 @@ def _peaky(link: Link, node: Node) -> str:
 
 
 def _data_blocks(link: Link, signal: Samples) -> Samples:
-    """Each as an antenna of its own, at the rate of its tones unless that is oversampled."""
+    """Return each data symbol as an antenna of its own, at its subcarriers' rate unless
+    oversampled.
+    """
     grid = link.grid
     antennas = signal.shape[1]
     if grid.fft_size and not link.has_amplifiers:

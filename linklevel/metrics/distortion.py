@@ -44,6 +44,7 @@ class Sums(NamedTuple):
 
 
 def amplifier_sums(link: Link, signals: dict[str, Array], node: str) -> list[float]:
+    """Return the energies from which a node's gain, EVM, ACLR and spectrum follow."""
     given, sent = (
         frames_last(signals[f"{node}_{name}"]).ravel() for name in ("precoder", "matched_filter")
     )
@@ -57,14 +58,14 @@ def amplifier_sums(link: Link, signals: dict[str, Array], node: str) -> list[flo
 
 
 def spectrum_of(link: Link, signal: Samples) -> Reals:
-    """The energy on each tone of an amplifier's output."""
+    """Return the energy on each subcarrier of an amplifier's output."""
     count = oversampling(link.rolloff) * link.block_length
     subcarriers = frames_last(dft(regrouped(signal, -1, count))).view(float)
     return np.einsum("akf,akf->k", subcarriers, subcarriers)
 
 
 def bands_of(link: Link, spectrum: Reals) -> list[float]:
-    """The energy in our channel, in the one below and in the one above."""
+    """Return the energy in our channel, in the one below and in the one above."""
     return [(_channel(link, number) * spectrum).sum() for number in (0, -1, 1)]
 
 
@@ -73,18 +74,18 @@ def aclr_db_of(channel: float, below: float, above: float) -> float | None:
 
 
 def parted(stored: list[float]) -> tuple[Sums, Reals]:
-    """The sums, and the spectrum from the lowest frequency up."""
+    """Return the sums, and the spectrum from the lowest frequency up."""
     return Sums(*stored[: len(Sums._fields)]), np.array(stored[len(Sums._fields) :])
 
 
 def frequencies(block_length: int, rolloff: float) -> Reals:
-    """Of the spectrum's bins, in symbol rates."""
+    """Return the frequencies of the spectrum's bins, in symbol rates."""
     bins = _bins(count := oversampling(rolloff) * block_length)
     return np.bincount(bins, np.arange(count) - count // 2) / np.bincount(bins) / block_length
 
 
 def _channel(link: Link, number: int) -> Reals:
-    """The weight of each oversampled tone in our channel, 0, or in a neighbour."""
+    """Return the weight of each oversampled subcarrier in our channel, 0, or in a neighbour."""
     subcarriers = link.block_length
     if not link.grid.fft_size:
         return raised_cosine(subcarriers, link.rolloff, number)

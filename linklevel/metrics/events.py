@@ -30,6 +30,8 @@ from linklevel.link.interleavers import interleavers_of
 
 
 class Layout(NamedTuple):
+    """A code's trellis, and the symbol and the bit position that carry each coded bit."""
+
     code: Code
     sent: Array  # for each bit before puncturing, its number among the coded bits, or -1
     places: Array  # of each coded bit: its stream, symbol, axis and block
@@ -37,7 +39,7 @@ class Layout(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Of the products, with the frames last. The larger two have each pack of frames together."""
+    """The union bound's sums over paths. The larger two have each pack of frames together."""
 
     branches: Reals  # (packs, steps, words): of a trellis step that gets these bits wrong
     onward: Reals  # (packs, steps + 1, states): of all paths from there to their first return
@@ -46,6 +48,7 @@ class Sums(NamedTuple):
 
 @lru_cache(maxsize=16)
 def layout_of(link: Link) -> Layout:
+    """Return where each of a link's coded bits is transmitted."""
     code = convolutional(link.code)
     steps = link.information_bits + code.memory
     sent = np.full(steps * len(code.generators), -1, np.intp)
@@ -57,7 +60,10 @@ def layout_of(link: Link) -> Layout:
 
 
 def sums_of(link: Link, exponents: Reals, whole: bool = True) -> Sums:
-    """From each symbol's SINR / 2, shaped as the MSEs. Unless `whole`, only `starts` is kept."""
+    """Return the sums over error events, from each symbol's SINR / 2.
+
+    Unless `whole`, only `starts` is kept.
+    """
     code, sent, places, butterflies = layout_of(link)
     words, labels = code.branches
     frames = len(exponents)
@@ -79,7 +85,7 @@ def sums_of(link: Link, exponents: Reals, whole: bool = True) -> Sums:
 def _sum_paths(
     factors: Array, trellis: Any, work: Array, branches: Array, onward: Array, starts: Array
 ) -> None:
-    """Backwards through the trellis. `rows` has each bit's among the `factors`, or -1.
+    """Sum the paths backwards through the trellis. `rows` has each bit's row in `factors`, or -1.
 
     `work` has the states of two steps, then the branches.
     """

@@ -1,4 +1,7 @@
-"""How bad a channel draw will be, told from its design alone. A wrong forecast only costs time."""
+"""A forecast of a channel realization's errors, from its design alone.
+
+A wrong one only costs time.
+"""
 
 from functools import lru_cache
 
@@ -27,7 +30,10 @@ _SURE = 30.0  # a bit's exponent beyond which it rises only slowly, so that no s
 
 
 class Forecast:
-    """Each method gives a logarithm for each draw. A `rough` one is cheaper."""
+    """The forecasts for a batch of channel realizations.
+
+    Each method gives a logarithm for each draw. A `rough` one is cheaper.
+    """
 
     def __init__(
         self, link: Link, model: Model, drawn: Drawn, below_db: float = 0, rough: bool = False
@@ -48,6 +54,7 @@ class Forecast:
         self._receiver = ideal_receiver(self._ideal, knowledge, impairments)
 
     def ber(self) -> Reals:
+        """Return the logarithm of each realization's approximate BER."""
         link = self._link
         mse = self._receiver.biased_mse
         if link.estimation.coded:
@@ -64,20 +71,23 @@ class Forecast:
         return _log_mean(-exponents - 0.5 * np.log(4 + 4 * np.pi * exponents))
 
     def outage(self) -> Reals:
+        """Return a logarithm that is 0 in outage, and falls as the capacity exceeds the rate."""
         rate = self._link.outage_rate or 1
         streams = self._link.streams
         beyond = np.maximum(self._receiver.capacity - rate, 0) / streams
         return -_EDGE * np.expm1(np.log(2) * beyond) / -np.expm1(-np.log(2) * rate / streams)
 
     def blame(self) -> list[Reals]:
-        """Of each hop along the route: 1 for that with the most noise, and little for others."""
+        """Return a log weight for each hop: 0 for the one with the most noise, and less for the
+        others.
+        """
         link = self._ideal
         route = self._ideal.network.routes[0]
         if len(route) == 1:
             return [np.zeros(len(self._receiver.mse))]
         order = (
             4 if link.waveform.per_subcarrier and link.code == "none" else 1
-        )  # one bad tone can do it
+        )  # one bad subcarrier can do it
         noises = []
         for hop in route:
             level = link.budget_of(hop.transmitter) / link.grid.subcarriers / link.streams
@@ -93,7 +103,7 @@ class Forecast:
 def _setting(
     link: Link, model: Model, below_db: float, rough: bool
 ) -> tuple[Link, Model, Impairments]:
-    """What all forecasts of one stage of a walk share."""
+    """Return what all forecasts of one stage of a walk share."""
     ideal = _ideal(link, model.taps, rough)
     loss = 10 ** (-below_db / 10)
     weakened = Model(tuple(hop._replace(gain=hop.gain * loss) for hop in model.hops))
@@ -102,7 +112,7 @@ def _setting(
 
 @lru_cache(maxsize=64)
 def _ideal(link: Link, taps: int, rough: bool) -> Link:
-    """With perfect radios, and on fewer tones where these tell as much."""
+    """Return the link with perfect radios, and on fewer subcarriers where those tell as much."""
     subcarriers = link.block_length
     spreading = link.waveform.spreading
     if not (link.grid.band.fft_size or link.network.moves or link.pilot_blocks):

@@ -1,4 +1,4 @@
-"""Importance sampling of the channel: spend the frames on the draws that cause the errors.
+"""Importance sampling of the channel: the frames go to the realizations that cause the errors.
 
 Where such draws are common enough, each frame picks one of a few. Rarer ones take a `Population`
 for each batch. A trial decides between the two, from a seed of its own.
@@ -56,13 +56,15 @@ def steers(link: Link) -> bool:
 
 
 def has_rare_causes(link: Link) -> bool:
-    """Whether errors may come from fades, or from symbols in a fade, that a run seldom meets."""
+    """Return whether errors may come from fades, or from symbols in a fade, that a run seldom
+    meets.
+    """
     files = any(hop.channel.is_file for hop in link.network.hops.values())
     return link.network.fades or (files and link.estimation.is_passive and interferes(link))
 
 
 def draw_of(link: Link, model: Model, seed: int, index: int, frames: int) -> Draw:
-    """A batch's draw, under the link's estimator."""
+    """Return a batch's draw, under the link's estimator."""
     if not steers(link):
         return Draw(link, model, seed, index, frames)
     steering = steering_of(link, model)
@@ -73,6 +75,7 @@ def draw_of(link: Link, model: Model, seed: int, index: int, frames: int) -> Dra
 
 @lru_cache(maxsize=256)
 def steering_of(link: Link, model: Model) -> Steering:
+    """Return how importance sampling draws this link's channels, as a trial decides it."""
     # The forecast knows nothing of these, so it cannot tell what they do to the BER.
     blind = link.csi_error_db is not None or link.pilot_interval or link.csi_age
     blind = blind or link.frequency_offset or link.phase_noise or link.estimates
@@ -120,7 +123,7 @@ def _population(
 class _PickedDraw(Draw):
     @cached_property
     def _drawn(self) -> tuple[Drawn, Reals]:
-        """For each frame, one of several ordinary draws, chosen by its forecast BER.
+        """Pick one of several ordinary realizations for each frame, by its forecast BER.
 
         Draw j is chosen with probability p_j and weighs 1 / (CANDIDATES p_j). Whatever is measured
         on it then has the same expectation as the plain mean over the candidates, however wrong
@@ -150,7 +153,7 @@ class _WalkedDraw(Draw):
 
     @cached_property
     def _drawn(self) -> tuple[Drawn, Reals]:
-        """Most frames come from one goal's population, and the others are ordinary.
+        """Take most frames from one goal's population, and draw the others as usual.
 
         A frame's weight is p over the mixture of all that it could have come from, as the trial
         has it, times this population's own mean over the trial's. That leaves no bias.

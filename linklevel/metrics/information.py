@@ -12,8 +12,9 @@ _SETTLED = 1e-5  # a step in it. The information's error is about its square
 
 
 def information(rightness: Reals) -> Reals:
-    """For each frame of LLRs L that are positive when right, the most over all scales s of
-    the mean of 1 - log2(1 + exp(-s L)).
+    """Return each frame's GMI: the greatest mean of 1 - log2(1 + exp(-s L)) over all scales s.
+
+    The LLRs L are positive where they are right.
     """
     out = np.empty(len(rightness))
     _at_best_scale(np.ascontiguousarray(rightness, np.float64).clip(-1e100, 1e100), out)
@@ -22,7 +23,7 @@ def information(rightness: Reals) -> Reals:
 
 @kernel
 def _at_best_scale(rightness: Array, out: Array) -> None:
-    """Newton's steps on the loss, which is convex in s, kept inside a bracket of log s."""
+    """Minimise the loss, which is convex in s, by Newton's steps inside a bracket of log s."""
     for f, llrs in enumerate(rightness):
         told = np.abs(llrs[llrs != 0])
         if llrs.min() >= 0 or llrs.sum() <= 0:  # the best scale is infinite, or 0
@@ -46,7 +47,7 @@ def _at_best_scale(rightness: Array, out: Array) -> None:
 
 @helper
 def _derivatives(llrs: Array, scale: float) -> tuple[float, float]:
-    """The loss's first two, times s and s^2."""
+    """Return the loss's first two derivatives, times s and s^2."""
     slope = 0.0
     curve = 1e-300
     for llr in llrs:

@@ -29,7 +29,7 @@ _HARMLESS = 2.0  # variance of the log weight below which ordinary symbols do as
 
 
 class Tails(NamedTuple):
-    """Of one decision in each stream. Where a frame's blocks differ, they are `folded`."""
+    """The tail of one decision's error in each stream. Blocks that differ are `folded`."""
 
     exponents: Reals  # (frames, streams): its chance to be wrong is about exp(-this)
     tilts: Reals  # (frames, streams): what makes such an error typical
@@ -41,13 +41,17 @@ def interferes(link: Link) -> bool:
 
 
 def steers_symbols(link: Link) -> bool:
-    """An estimating receiver has no design until the symbols have been sent."""
+    """Return whether importance sampling biases the symbols too.
+
+    An estimating receiver has no design until the symbols have been sent.
+    """
     plain = link.waveform.in_time and link.points != PI_OVER_2_BPSK
     return interferes(link) and plain and not link.estimates
 
 
 def tails_of(link: Link, receiver: LinearEqualizer) -> Tails:
-    """By the saddle point, with the interference as equal steps of either sign.
+    """Return the tails by the saddle-point method, with the interference as equal steps of either
+    sign.
 
     They have its variance and kurtosis. Being bounded, it does far less harm than Gaussian noise.
     """
@@ -74,7 +78,9 @@ def tails_of(link: Link, receiver: LinearEqualizer) -> Tails:
 
 
 def steered(batch: SimulatedBatch) -> SimulatedBatch:
-    """A batch that has yet to run, with other bits and weights if its estimator needs them."""
+    """Return a batch that has yet to run, with other bits and weights if its estimator
+    needs them.
+    """
     link = batch.link
     draw = batch.draw
     if link.estimation.coded or not link.estimation.steers or not steers_symbols(link):
@@ -117,7 +123,7 @@ def steered(batch: SimulatedBatch) -> SimulatedBatch:
 
 @cache
 def ways_of(modulation: str) -> tuple[float, Array]:
-    """Half the least distance between points, and the directions that it lies in."""
+    """Return half the least distance between points, and the directions in which it lies."""
     points = blocks.constellation(points_of(modulation))
     steps = (points[:, None] - points).ravel()
     least = np.abs(steps[steps != 0]).min()
@@ -134,7 +140,9 @@ def _tilt(
     labels: Array,
     out: Reals,
 ) -> None:
-    """Each symbol's odds are multiplied by exp(its push along one way, on one decision).
+    """Draw the biased symbols.
+
+    Each symbol's odds are multiplied by exp(its push along one way, on one decision).
 
     A frame's weight is its ordinary chance over the mixture of all such choices. The constellation
     is the same seen from any of the ways, so one sum normalises all of a stream's choices.
@@ -177,7 +185,9 @@ def _tilt(
 
 @helper
 def _mean_ratio(pushes: Array, sent: Array, ways: Array, log_sum: float) -> float:
-    """Of these symbols' chance under a push to their ordinary one, over all decisions and ways."""
+    """Return the symbols' likelihood ratio, biased to ordinary, averaged over all decisions and
+    directions.
+    """
     streams, count = pushes.shape
     total = 0.0
     for n in range(count):

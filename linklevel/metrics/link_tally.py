@@ -9,6 +9,8 @@ from linklevel.study.tally import Events, Tally
 
 @dataclass(frozen=True)
 class LinkTally(Tally):
+    """The sums over a link's frames. The tallies of several batches add up."""
+
     weight: float = 0.0
     capacity: float = 0.0
     mse_predicted: float = 0.0

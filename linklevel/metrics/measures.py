@@ -12,7 +12,10 @@ from linklevel.simulation.batch import SimulatedBatch
 
 
 def _sinr_db(batch: SimulatedBatch) -> Reals:
-    """Where the LLRs of several slots add, so do their SINRs. A silent relay adds nothing."""
+    """Return each frame's SINR at the destination.
+
+    Where the LLRs of several slots add, so do their SINRs. A silent relay adds nothing.
+    """
     network = batch.link.network
     sinr = np.zeros(1)
     for hop in [network.last, *network.sides] if network.decodes else [network.last]:
@@ -29,7 +32,7 @@ def _sinr_db(batch: SimulatedBatch) -> Reals:
 
 
 def _information(batch: SimulatedBatch) -> Reals:
-    """Of the first transmission's coded bits, just before they are put in a buffer."""
+    """Return the GMI of the first transmission's coded bits, just before the HARQ buffer."""
     link = batch.link
     sent = batch.signal("encoder")
     apart = link.codewords_change  # then each slot has a buffer of its own
@@ -52,7 +55,10 @@ _BUILT_IN: dict[str, Callable[[SimulatedBatch], Reals]] = {
 
 
 def values_of(batch: SimulatedBatch) -> dict[str, Reals]:
-    """Of a batch that has run, and has kept all its signals. Some have a row for each user."""
+    """Return each measure of a batch that has kept all its signals.
+
+    Some have a row for each user.
+    """
     return {
         name: _BUILT_IN[name](batch) if function is None else _own(batch, name, function)
         for name, function in batch.user_code.measure.items()

@@ -27,7 +27,7 @@ _NOISE_DB = 10 / math.log(10)  # the spread of one symbol's surprise
 
 
 class Sums(NamedTuple):
-    """Over the frames, for one receiver. They are stored in a row."""
+    """One receiver's sums over the frames. A tally stores those of all receivers in one list."""
 
     frames: float
     surprise: float
@@ -37,7 +37,7 @@ class Sums(NamedTuple):
 
 
 def misfit_of(surprises: list[float]) -> tuple[int, float] | None:
-    """The number of the first receiver that is wrong beyond chance, and by how many dB."""
+    """Return the number of the first receiver that is wrong beyond chance, and by how many dB."""
     for number, row in enumerate(np.reshape(surprises, (-1, len(Sums._fields)))):
         if not (sums := Sums(*row)).frames:
             continue
@@ -50,7 +50,7 @@ def misfit_of(surprises: list[float]) -> tuple[int, float] | None:
 
 
 def blocks_in_path(link: Link, user_code: UserCode) -> list[str]:
-    """The user's blocks between the symbols and their estimates, which no design follows."""
+    """Return the user's blocks between the symbols and their estimates, which no design follows."""
     followed = {f"{node.name}_amplifier" for node in link.network.transmitters}
     followed |= {
         n.block(name) for n in link.network.transmitters for name in ("mapper", "known_symbols")
@@ -62,7 +62,7 @@ def blocks_in_path(link: Link, user_code: UserCode) -> list[str]:
 
 
 def surprises_of(batch: SimulatedBatch) -> list[float]:
-    """The `Sums` of each receiver in turn. Empty where there is nothing to look for."""
+    """Return the `Sums` of each receiver in turn. Empty where there is nothing to look for."""
     link = batch.link
     user_code = batch.user_code
     if batch.draw.index >= _BATCHES or not (names := blocks_in_path(link, user_code)):
@@ -87,7 +87,9 @@ def surprises_of(batch: SimulatedBatch) -> list[float]:
 
 
 def _surprise(batch: SimulatedBatch, hop: Hop) -> tuple[Reals, Array]:
-    """Of each frame, and on how many symbols it rests."""
+    """Return how badly each frame's errors fit their predicted MSEs, and on how many symbols that
+    rests.
+    """
     link = batch.link
     receiver = batch.design.receivers[hop.receiver_name].by_user(batch.link.sharing)
     transmitter = link.network.origin(hop)

@@ -38,7 +38,7 @@ class MseSums(NamedTuple):
 
     @property
     def is_significant(self) -> bool:
-        """Whether the mean difference passes Student's t-test."""
+        """Return whether the mean difference passes Student's t-test."""
         if self.frames < 3:
             return False
         difference = self.measured - self.predicted

@@ -11,7 +11,8 @@ from linklevel.simulation.batch import SimulatedBatch
 
 
 def sent_energies(batch: SimulatedBatch) -> list[float]:
-    """For each sender: what it sent, what its design says, and in how many samples.
+    """Return, for each transmitter, its measured energy, that of its design, and the samples
+    counted.
 
     That is at the amplifiers' input. All are 0 unless a block of the user's lies before that.
     """
@@ -38,7 +39,7 @@ def sent_energies(batch: SimulatedBatch) -> list[float]:
 
 
 def shaping_blocks(link: Link, user_code: UserCode, node: Node) -> list[str]:
-    """The user's blocks between this node's bits, or what it has heard, and its power."""
+    """Return the user's blocks between this node's bits, or what it has received, and its power."""
     first = f"{node.name}_precoder" if node.amplifies else node.block("encoder")
     return [
         s.name for s in link.chains.between(first, _reference(link, node)) if s.name in user_code

@@ -14,9 +14,9 @@ Histogram = Counter[int]
 
 
 def papr_db(signal: Samples, oversampling: int = OVERSAMPLING) -> Reals:
-    """Peak over mean power of each antenna in each frame, flattened. Silent ones are left out.
+    """Return the PAPR of each antenna in each frame, flattened. Silent antennas are left out.
 
-    The band runs from tone -N/2 to N/2 - 1. Each of the oversampling's phases is a fractional
+    The band runs from subcarrier -N/2 to N/2 - 1. Each of the oversampling's phases is a fractional
     delay of the block.
     """
     samples = signal.shape[2]
@@ -35,14 +35,14 @@ def papr_histogram(signal: Samples, oversampling: int = OVERSAMPLING) -> Histogr
 
 
 def ccdf(histogram: Histogram) -> tuple[Reals, Reals]:
-    """Levels in dB, and the probability that the PAPR exceeds each."""
+    """Return levels in dB, and the probability that the PAPR exceeds each."""
     counts = np.zeros(max(histogram) + 2)
     counts[list(histogram)] = list(histogram.values())
     return np.arange(len(counts)) / BINS_PER_DB, counts[::-1].cumsum()[::-1] / counts.sum()
 
 
 def exceeded(histogram: Histogram, probability: float = 0.01) -> float | None:
-    """The PAPR in dB that is exceeded with this probability, or None if nothing was sent."""
+    """Return the PAPR in dB that is exceeded with this probability, or None if nothing was sent."""
     if not histogram:
         return None
     levels, chances = ccdf(histogram)

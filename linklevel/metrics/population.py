@@ -31,6 +31,8 @@ class Stage(NamedTuple):
 
 
 class Population:
+    """The particles of a sequential Monte Carlo sampler."""
+
     def __init__(self, score: Score, normals: int, size: int, generator: np.random.Generator):
         self._score = score
         self._generator = generator
@@ -41,7 +43,10 @@ class Population:
         self._below_db = math.inf
 
     def explore(self, floor: float) -> list[Stage] | None:
-        """Walk by stages that suit the draws. None if the mean's logarithm is below `floor`."""
+        """Move in stages that suit the particles.
+
+        Return the stages, or None if the mean's log is below `floor`.
+        """
         below_db = 0.0
         rise_db = 3.0
         step = 0.8
@@ -66,6 +71,7 @@ class Population:
                     break
 
     def follow(self, stages: list[Stage]) -> None:
+        """Move through the stages that `explore` has found."""
         for below_db, step in stages:
             self._raise(below_db, self._score(self.draws, below_db))
             for _ in range(_MOVES):
@@ -92,7 +98,10 @@ class Population:
         self.scores = scores[chosen]
 
     def _move(self, step: float) -> float:
-        """Such a proposal keeps the Gaussian distribution. Returns the share that is accepted."""
+        """Take a Metropolis step whose proposal keeps the Gaussian law.
+
+        Return the share that is accepted.
+        """
         proposed = self._fresh()
         parts = proposed.view(np.float64)  # numpy would multiply by complex numbers
         parts *= step

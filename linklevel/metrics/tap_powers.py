@@ -18,6 +18,7 @@ _FRAMES = 2400  # where the powers are an estimator's prior. Otherwise only thei
 
 
 def with_user_taps(link: Link, model: Model, user_code: UserCode) -> Model:
+    """Return the model with the power delay profiles that the user's blocks give, from a trial."""
     sums = {
         hop.name: list[float]()
         for hop in link.network.drawn.values()

@@ -101,7 +101,7 @@ class BlockChain:
 
     @property
     def _steps(self) -> list[Step]:
-        """The node's own steps, without those of the channel and of radios that it lacks."""
+        """Return the node's own steps, without those of the channel and of radios that it lacks."""
         parts = ("digital", "radio") if self._has_radio else ("digital",)
         steps = steps_of_nodes(self._link, detectors_among(self._link, self._edits))
         return [step for step in steps[self._node.name] if step.part in parts]

@@ -154,7 +154,7 @@ class NodeCall:
 
     @property
     def visible(self) -> Mapping[str, Array]:
-        """The node's own signals, and those that it was told."""
+        """Return the node's own signals, and those that it was told."""
         return ChainMap(self.signals, self._told)  # type: ignore[arg-type]
 
     def signal(self, name: str) -> Array:

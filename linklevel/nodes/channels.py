@@ -127,6 +127,7 @@ class _Given:
         return ChannelRealizations.exact(self._hops, self._frames, model, self._link.grid.size)
 
     def add(self, hop: Hop, taps: Samples | None, name: str, transmit: int, users: int) -> None:
+        """Check one hop's taps and add them. A hop that was not given gets an identity matrix."""
         shape = *([users] if users > 1 else []), hop.receiver.antennas, transmit
         if taps is None:
             taps = np.broadcast_to(np.eye(*shape[-2:], dtype=np.complex128), (1, *shape))[..., None]

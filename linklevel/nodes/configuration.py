@@ -51,19 +51,21 @@ class Configuration:
 
     @property
     def detector_rows(self) -> int:
-        """A detector has a row for each frame and each user with subcarriers of its own."""
+        """Return a detector's rows: one for each frame and each user with subcarriers of
+        its own.
+        """
         return self.link.grid.parts * self.frames
 
     @property
     def channels(self) -> ChannelRealizations:
-        """The channels, which are those of the selected relay once that is known."""
+        """Return the channels, which are those of the selected relay once that is known."""
         if self.known_channels is None:
             raise ValueError(f"{self._running} cannot use the channels, which follow from it")
         return self.known_channels
 
     @cached_property
     def waveform(self) -> Signalling:
-        """The link's waveform, or the user's."""
+        """Return the link's waveform, or the user's."""
         link = self.link
         hooks = self.hooks
         if hooks is None or "waveform" not in hooks:
@@ -80,7 +82,7 @@ class Configuration:
 
     @cached_property
     def design(self) -> Design:
-        """The precoders. Each receiver's filter follows once its pilots have arrived."""
+        """Return the precoders. Each receiver's filter follows once its pilots have arrived."""
         if not self.may_design:
             raise ValueError(f"{self._running} cannot use the design, which follows from it")
         self.may_design = False

@@ -12,7 +12,10 @@ from linklevel.link.step import Block
 
 @dataclass(frozen=True)
 class Edits:
-    """`inserted` maps a block's name to the names that follow it, and `blocks` has all blocks."""
+    """A node's edits.
+
+    `inserted` maps a block's name to the names that follow it, and `blocks` has all blocks.
+    """
 
     blocks: Mapping[str, Block] = field(default_factory=dict)
     inserted: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -32,7 +35,7 @@ class Edits:
 
 
 class EditedBlocks:
-    """Runs a node's edits in one call, and keeps each block's own output for `trace`."""
+    """The runner of a node's edits in one call. It keeps each block's own output for `trace`."""
 
     def __init__(self, edits: Edits, default: Callable[[str], Block], last: str) -> None:
         """What follows the block `last` leaves the node, and so may have any shape."""
@@ -48,6 +51,7 @@ class EditedBlocks:
     def run(
         self, name: str, rows: int, check: Check, *inputs: Any, receiver_name: str | None
     ) -> Any:
+        """Run the block of this name, the user's or ours, and then those inserted after it."""
         (signal,) = inputs
         if name == self._last:
             check = _unchecked

@@ -76,7 +76,10 @@ def _for_precoder(link: System, node: Node) -> list[str]:
 
 
 def _for_effective_channel(link: System, hop: Hop) -> list[str]:
-    """The effective channel is the product of the precoders and the hops since the last encoder."""
+    """Return the hops that decide the effective channel at the end of this hop.
+
+    The effective channel is the product of the precoders and the hops since the last encoder.
+    """
     return [
         *_for_precoder(link, hop.transmitter),
         *(each.name for each in _amplified_up_to(link, hop)),

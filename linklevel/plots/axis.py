@@ -18,6 +18,8 @@ _MOST_TICKS = 9
 
 @dataclass(frozen=True)
 class Axis:
+    """One axis of a plot: its column, its label and its scale."""
+
     column: str
     label: str
     log: bool
@@ -29,6 +31,7 @@ class Axis:
 
     @classmethod
     def of(cls, which: str, typed: Any, rows: Sequence[Row]) -> "Axis":
+        """Return the axis of the column that the user has named, or raise `ValueError`."""
         names = list(dict.fromkeys(name for row in rows for name in row))
         name = typed if typed in names else str(typed).strip().lower().replace("-", "_")
         if name not in names:
@@ -50,12 +53,14 @@ class Axis:
         )
 
     def place(self, row: Row) -> float | None:
+        """Return a row's position on this axis, or None if it cannot be drawn."""
         value = row.get(self.column)
         if value is None or (self.log and not value > 0):
             return None
         return self.values.index(value) if self.text else value
 
     def dress(self, axes: Axes, which: str) -> None:
+        """Set the label, the scale and the ticks of the x or the y axis."""
         axis = getattr(axes, f"{which}axis")
         axis.set_label_text(self.label)
         if self.log:
@@ -97,7 +102,7 @@ def _target(row: Row) -> str:
 
 
 def _is_log(name: str, values: list[Any]) -> bool:
-    """A setting is, if its values span a wide range in steps that are more alike as ratios."""
+    """Return whether values span a wide range in steps that are more alike as ratios."""
     if name.endswith("_db") or len(values) < 3 or not 0 < 8 * min(values) <= max(values):
         return False
     steps = np.diff(sorted(values))

@@ -14,7 +14,10 @@ _ENDS = ("", "_low", "_high")
 
 
 def rows_by_flow(rows: Sequence[Row], typed: Any, y: str) -> list[Row]:
-    """For one flow, for each of `all`, or for the `worst`. A row with a single flow stays."""
+    """Return rows for one flow, for each of `all`, or for the `worst`.
+
+    A row with a single flow stays.
+    """
     names = (name for row in rows for name in _flows_in(row))
     wanted = flow_among(typed, list(dict.fromkeys(names)), (_ALL, WORST))
     looks = presentation_of(rows)

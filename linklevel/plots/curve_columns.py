@@ -30,6 +30,8 @@ Named = str | int | None  # a column's name, or its number counted from 1
 
 
 class CurveColumn(NamedTuple):
+    """A column's name, what it holds, and the curve that it belongs to."""
+
     name: str
     kind: str  # one of the keys of `_NAMES`, or "" for a column that is not used
     curve: str = ""  # what tells this error rate from others of its kind
@@ -116,7 +118,10 @@ def _column(name: str) -> CurveColumn:
 def _with_level(
     columns: list[CurveColumn], table: TextTable, row: TextRow, x: Named
 ) -> list[CurveColumn]:
-    """Without `x`, the levels are the columns that are named so, or else the first number."""
+    """Mark the SNR columns.
+
+    Without `x`, they are those that are named so, or else the first number.
+    """
     places = [n for n, column in enumerate(columns) if column.kind in SNR_SETTINGS]
     if x is not None:
         places = [_place_of(columns, "x", x)]
@@ -148,7 +153,10 @@ def _has_only_fractions(table: TextTable, place: int) -> bool:
 
 
 def _with_rates(columns: list[CurveColumn], row: TextRow, y: Named) -> list[CurveColumn]:
-    """Without `y`, the rates are the columns that are named so, or else all other numbers."""
+    """Mark the error rates.
+
+    Without `y`, they are those that are named so, or else all other numbers.
+    """
     if y is not None:
         chosen = columns[place := _place_of(columns, "y", y)]
         if chosen.kind and chosen.kind not in RATES:

@@ -8,6 +8,8 @@ from linklevel.study.presentation import Presentation, presentation_of
 
 
 class Curve(NamedTuple):
+    """The rows of one curve, its name, and the settings that set it apart."""
+
     name: str
     rows: Sequence[Row]
     traits: dict[str, Any]  # its label, and the settings that act on it and do not change along it
@@ -18,7 +20,7 @@ def is_number(value: Any) -> bool:
 
 
 def swept(rows: Sequence[Row]) -> str:
-    """The Eb/N0 if that is swept, or else the number that takes the most values."""
+    """Return the Eb/N0 if that is swept, or else the number that takes the most values."""
     looks = presentation_of(rows)
     chosen = chosen_in(rows)
     level = looks.level_of(rows)
@@ -33,7 +35,10 @@ def swept(rows: Sequence[Row]) -> str:
 
 
 def curves_of(rows: Sequence[Row], along: str) -> list[Curve]:
-    """Each is sorted `along` a setting. One that only repeats another is merged with it."""
+    """Return the curves, each sorted `along` a setting.
+
+    One that only repeats another is merged with it.
+    """
     looks = presentation_of(rows)
     groups = dict[Any, list[Row]]()
     inputs = [*looks.inputs_of(rows), looks.code, "seed", *TARGETS]
@@ -72,7 +77,9 @@ def curves_of(rows: Sequence[Row], along: str) -> list[Curve]:
 
 
 def _rides(rows: Sequence[Row], name: str, along: str, label: str) -> bool:
-    """Whether a setting only changes in step with the axis, and so makes no curve of its own."""
+    """Return whether a setting only changes in step with the axis, and so makes no curve of its
+    own.
+    """
     pairs = {(row.get(along), row.get(name)) for row in rows}
     places, values = (set(side) for side in zip(*pairs, strict=True))
     in_step = len(values) == len(pairs) and all(map(is_number, values))

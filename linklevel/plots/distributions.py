@@ -25,6 +25,7 @@ def draw_distributions(
     tail: str | None,
     size: Size,
 ) -> Legend:
+    """Draw each curve's CDF, or one of its tails on a logarithmic axis."""
     lines = list[Any]()
     looks = presentation_of(curves[0].rows)
     for curve, style in zip(curves, styles, strict=True):

@@ -1,4 +1,4 @@
-"""Curves on one panel, with their intervals."""
+"""Curves on one panel, with their confidence intervals."""
 
 import math
 import re
@@ -28,7 +28,7 @@ def draw_curves(
     size: Size = SCREEN,
     error_free: bool = False,
 ) -> Legend:
-    """Returns the handles and the names for a legend."""
+    """Draw the curves, and return the handles and the names for a legend."""
     handles = list[Any]()
     names = list[str]()
     shared = axes.has_data() or not axes.get_autoscaley_on()
@@ -61,12 +61,12 @@ def draw_curves(
 
 
 def unnamed(y: Axis) -> str:
-    """What a legend calls a curve that nothing sets apart. A legend sets no mathematics."""
+    """Return what a legend calls a curve that nothing sets apart. A legend sets no mathematics."""
     return re.sub(r"\$.*?\$", lambda part: re.sub("[$_]", "", part[0]), y.label)
 
 
 def left_out(rows: Sequence[Row], y: Axis, error_free: bool = False) -> str:
-    """The note on the points that are not drawn."""
+    """Return the note on the points that are not drawn."""
     count = sum(y.place(row) is None for row in rows)
     if not count or (error_free and y.rate):
         return ""
@@ -75,7 +75,7 @@ def left_out(rows: Sequence[Row], y: Axis, error_free: bool = False) -> str:
 
 
 def _lacking(rows: Sequence[Row], y: Axis) -> str | None:
-    """What the rows lack whose rate is 0."""
+    """Return what the rows lack whose rate is 0."""
     if y.rate and any(row.get(y.column) == 0 for row in rows):
         return "outages" if y.column == "outage" else "errors"
     return None
@@ -127,7 +127,7 @@ def _draw_error_free(
 
 
 def _limit_decades(axes: Axes, rows: Sequence[Row], y: str, error_free: bool, shared: bool) -> None:
-    """Fit the axis to the points: the low end of a wide interval may run off it."""
+    """Fit the axis to the points. The low end of a wide confidence interval may run off it."""
     drawn = [row for row in rows if row[y] or error_free] or rows
     low = min(row[y] or row[f"{y}_high"] for row in drawn) / 3
     high = min(max(row[f"{y}_high"] for row in drawn) * 2, 1.5)

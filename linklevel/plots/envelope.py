@@ -11,7 +11,10 @@ _MORE_IS_BETTER = "throughput", "capacity", "sinr_db", "information", "mutual_",
 
 
 def best_rows(rows: Sequence[Row], setting: str, column: str) -> list[Row]:
-    """They all get the first row's value of the setting, and so make one curve."""
+    """Return the best row at each point.
+
+    All get one value of the setting, and so make one curve.
+    """
     looks = presentation_of(rows)
     inputs = [*looks.inputs_of(rows), "label", looks.code, "seed"]
     if setting not in inputs:

@@ -21,6 +21,8 @@ _MOST_INSIDE = 4  # a longer legend would hide curves
 
 
 class Size(NamedTuple):
+    """The sizes of a panel alone and among others, and of its fonts and lines."""
+
     alone: tuple[float, float]  # inches, of a single panel
     tiled: tuple[float, float]  # of each of several
     columns: int
@@ -35,6 +37,7 @@ SIZES = {"screen": SCREEN, "column": Size((3.5, 2.9), (3.5, 2.5), 1, 8, 0.9)}
 def panels(
     count: int, columns: int = 2, size: Size = SCREEN, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
+    """Return a new figure and its axes, in rows of so many `columns`."""
     columns = min(count, columns)
     rows = math.ceil(count / columns)
     width, height = size.alone if count == 1 else size.tiled
@@ -56,7 +59,7 @@ def wrapped(text: str, inches: float, font: float) -> str:
 
 
 def caption(figure: Figure, title: str, note: str = "", size: Size = SCREEN) -> None:
-    """A title above the panels, and a note below them."""
+    """Put a title above the panels, and a note below them."""
     width = figure.get_figwidth() - 0.2
     if title:
         font = size.font - 1
@@ -69,7 +72,10 @@ def caption(figure: Figure, title: str, note: str = "", size: Size = SCREEN) -> 
 def legend(
     axes: Axes, handles: Sequence[Any], names: Sequence[str], size: Size = SCREEN, **options: Any
 ) -> None:
-    """Names stay text: matplotlib would read $ as mathematics and drop a name such as _a."""
+    """Add a legend.
+
+    Names stay text: matplotlib would read $ as mathematics and drop a name such as _a.
+    """
     font = 0.5 * size.font + 3
     defaults: dict[str, Any] = {"fontsize": font, "handlelength": 3.2, "framealpha": 0.9}
     box = axes.legend(handles, ["x"] * len(names), **defaults | options)
@@ -80,7 +86,10 @@ def legend(
 def placed_legend(
     axes: Axes, handles: Sequence[Any], names: Sequence[str], size: Size, below: bool = False
 ) -> None:
-    """Inside the panel if it is small. Otherwise below it, and the figure grows to make room."""
+    """Add a legend inside the panel if it is small.
+
+    Otherwise it goes below, and the figure grows.
+    """
     font = 0.5 * size.font + 3
     figure = axes.get_figure(True)
     spec = axes.get_subplotspec()
@@ -111,7 +120,7 @@ def placed_legend(
 
 
 def uncover(axes: Axes) -> None:
-    """Lower the axis until the legend hides no curve. One that is too large goes below it."""
+    """Lower the axis until the legend hides no curve. A legend that is too large goes below it."""
     legend = axes.get_legend()
     limits = axes.get_ylim()
     scale = axes.yaxis.get_transform()
@@ -135,14 +144,14 @@ def _crosses(line: Line2D, box: Bbox) -> bool:
 
 
 def picture_path(path: str | os.PathLike[str]) -> Path:
-    """`path`, if a picture can be saved under that name."""
+    """Return `path`, or raise `ValueError` if no picture can be saved under that name."""
     if Path(path).suffix[1:].lower() not in FORMATS:
         raise ValueError(f'"{path}" must end in .{", .".join(FORMATS)}')
     return Path(path)
 
 
 def save(figure: Figure, path: str | os.PathLike[str], description: str = "") -> None:
-    """The `description` goes into the file's metadata."""
+    """Save a figure, with the `description` in the file's metadata."""
     import matplotlib
 
     target = picture_path(path)

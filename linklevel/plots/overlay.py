@@ -15,7 +15,7 @@ _WORDS = {"ebn0_db": "an Eb/N0", "snr_db": "an SNR"}
 
 
 def usual_axes(theirs: Sequence[Row]) -> tuple[str, str]:
-    """The level and the rate that all of them may have."""
+    """Return the level and the rate that all of them may have."""
 
     def first(names: tuple[str, ...], unnamed: str) -> str:
         fitting = (n for n in names if all(n in row or unnamed in row for row in theirs))
@@ -28,7 +28,7 @@ def usual_axes(theirs: Sequence[Row]) -> tuple[str, str]:
 
 
 def translated(theirs: Sequence[Row], x: str, y: str) -> list[dict[str, Any]]:
-    """With their level and their rate under our names."""
+    """Return others' rows with their SNR and their error rate under our names."""
     kind = f"{x.partition('_')[0]}_db"
     if theirs and (kind not in SNR_SETTINGS or y not in ("ber", "fer")):
         raise ValueError(f"others' curves are a ber or fer over an Eb/N0 or SNR, not {y} over {x}")
@@ -58,7 +58,7 @@ def translated(theirs: Sequence[Row], x: str, y: str) -> list[dict[str, Any]]:
 
 
 def overlaid(rows: Sequence[Row], x: str) -> tuple[list[Curve], list[Style]]:
-    """In grey, which leaves the colours to ours."""
+    """Return others' curves and their styles. They are grey, which leaves the colours to ours."""
     groups: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
         groups.setdefault((row["experiment"], row["label"]), []).append(row)

@@ -23,7 +23,10 @@ _TURNS = {"<": 90, "v": 180, ">": 270}
 
 
 def pgfplots_of(figure: Figure, description: str = "") -> str:
-    """Each panel is a picture. The title is a comment, since a thesis has captions."""
+    """Return the source, with a picture for each panel.
+
+    The title is a comment, since a thesis has captions.
+    """
     notes = [" ".join(text.split()) for text in (figure.get_suptitle(), figure.get_supxlabel())]
     if description and not (notes[0] and description.startswith(notes[0])):
         notes.append(" ".join(description.split()))
@@ -94,7 +97,10 @@ def _colour(colour: Any) -> str:
 
 
 def _dashes(line: Line2D) -> str:
-    """matplotlib calls every pattern of our own "--", so a dashed line gets its very lengths."""
+    """Return a line's dash pattern.
+
+    matplotlib calls every pattern of our own "--", so a dashed line gets its very lengths.
+    """
     style = str(line.get_linestyle())
     if style != "--":
         return _LINES.get(style, "only marks")

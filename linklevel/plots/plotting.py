@@ -45,7 +45,7 @@ def plot(
     flow: str | None = None,
     title: str | None = None,
 ) -> Figure:
-    """As `linklevel.plot`, for rows that it may change."""
+    """Do the work of `linklevel.plot`, on rows that it may change."""
     if not results:
         raise ValueError("there are no results to plot")
     if title is not None and not isinstance(title, str):
@@ -153,7 +153,7 @@ def _split(rows: Sequence[Row], names: Sequence[str], along: str) -> dict[str, l
 
 
 def _to_split_by(rows: Sequence[Row], along: str) -> Sequence[str]:
-    """The one or two settings that leave a dozen curves a panel, or come nearest to it."""
+    """Return the one or two settings that leave a dozen curves a panel, or come nearest to it."""
     curves = curves_of(rows, along)
     looks = presentation_of(rows)
     traits = [curve.rows[0] for curve in curves]
@@ -176,7 +176,7 @@ def _to_split_by(rows: Sequence[Row], along: str) -> Sequence[str]:
 
 
 def _annotate(ax: Axes, title: str, note: str, look: layout.Size) -> None:
-    """The user's own title stays."""
+    """Add the title and the notes. A title of the user's stays."""
     inches = ax.bbox.width / ax.figure.dpi
     ax.legend(fontsize=0.5 * look.font + 3, handlelength=3.2)
     layout.uncover(ax)

@@ -26,7 +26,9 @@ def nth_style(n: int) -> Style:
 
 
 def styles_of(curves: Sequence[Curve]) -> list[Style]:
-    """Colour follows the first setting that tells the curves apart, line and marker the next.
+    """Return each curve's style.
+
+    Colour follows the first setting that tells the curves apart, line and marker the next.
 
     With fewer than three, the marker and then the line repeat the colour, for grey print.
     """
@@ -60,7 +62,7 @@ def styles_of(curves: Sequence[Curve]) -> list[Style]:
 
 
 def _telling(curves: Sequence[Curve]) -> list[str]:
-    """The fewest of the traits, in their order, that tell as many curves apart as all do."""
+    """Return the fewest of the traits, in their order, that tell as many curves apart as all do."""
     names = list(dict.fromkeys(name for curve in curves for name in curve.traits))
     kept = list(names)
     apart = len(_values(curves, names))

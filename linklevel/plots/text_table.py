@@ -13,12 +13,16 @@ _SAMPLE_ROWS = 50
 
 
 class TextRow(NamedTuple):
+    """One row: its line number, its cells, and the lines of text above it."""
+
     number: int  # of its line
     cells: list[str]
     headings: tuple[str, ...]  # the lines of text above it, the nearest last
 
 
 class TextTable(NamedTuple):
+    """The rows of a table, and the separator between their cells."""
+
     rows: list[TextRow]
     separator: str  # A space stands for any run of blanks.
 
@@ -58,7 +62,10 @@ def table_in(text: str) -> TextTable:
 
 
 def _is_row(cells: list[str], table: TextTable, headings: list[str]) -> bool:
-    """Any line with a number is a row, except above the table, where a title may have one too."""
+    """Return whether a line is a row of the table.
+
+    Any line with a number is a row, except above the table, where a title may have one too.
+    """
     numbers = list(map(is_number, cells))
     names = table.cells_of(headings[-1].lstrip("#% ")) if headings else []
     if table.rows or len(names) == len(cells) > 1:

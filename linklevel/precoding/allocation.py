@@ -1,7 +1,7 @@
 """The optimal powers of the source and the relays on every mode.
 
-Gains and powers are (frames, streams, tones). a and b are the gains of the two hops, x and y the
-powers of the source and the relay.
+Gains and powers are (frames, streams, subcarriers). a and b are the gains of the two hops, x and y
+the powers of the source and the relay.
 """
 
 import math
@@ -16,12 +16,12 @@ from linklevel.precoding.multi_hop import along_the_hops
 from linklevel.precoding.waterfilling import DEAD, MAX_STEPS, spend
 from linklevel.settings.system import System
 
-Powers = tuple[Reals, ...]  # of each sender along the route
+Powers = tuple[Reals, ...]  # of each transmitter along the route
 _NOISELESS = 1e100
 
 
 def objective_of(link: System) -> int:
-    """Which of `waterfilling`'s objectives the link's powers minimise."""
+    """Return which of `waterfilling`'s objectives the link's powers minimise."""
     by_subcarrier = not link.waveform.spreading.even
     if link.criterion == "rate" or (by_subcarrier and link.criterion == "gmse"):
         return waterfilling.SUM_LOG_MODE
@@ -33,7 +33,8 @@ def objective_of(link: System) -> int:
 
 
 def allocate(link: System, *hops: Reals | None) -> Powers:
-    """Each sender's powers under the link's precoding and criterion, given each hop's gains.
+    """Return each transmitter's powers under the link's precoding and criterion, given each hop's
+    gains.
 
     Without a relay, the second gains are None and the second powers are 0.
     """
@@ -42,7 +43,7 @@ def allocate(link: System, *hops: Reals | None) -> Powers:
 
 
 def _allocated(link: System, hops: Sequence[Reals | None]) -> Powers:
-    """They are found in double precision."""
+    """Return each transmitter's powers, found in double precision."""
     route = link.network.routes[0]
     gains = [np.asarray(of_hop) for of_hop in hops if of_hop is not None][: len(route)]
     gains = [
@@ -50,7 +51,7 @@ def _allocated(link: System, hops: Sequence[Reals | None]) -> Powers:
     ]
     if gains[0].ndim != 3 or [of_hop.shape for of_hop in gains] != [gains[0].shape] * len(route):
         shapes = ", ".join(str(getattr(of_hop, "shape", None)) for of_hop in hops)
-        raise ValueError(f"the gains of each hop must be (frames, streams, tones): {shapes}")
+        raise ValueError(f"the gains of each hop must be (frames, streams, subcarriers): {shapes}")
     budgets = [link.budget_of(hop.transmitter) for hop in route]
     if not link.network.amplifies:
         powers = [single_hop_powers(link, *hop) for hop in zip(gains, budgets, strict=True)]
@@ -76,7 +77,7 @@ def _allocated(link: System, hops: Sequence[Reals | None]) -> Powers:
 
 
 def forwarding_powers(link: System, snr: Reals, gains: Reals, budget: float) -> Reals:
-    """The best powers for a node whose modes arrive with this SNR."""
+    """Return the best powers for a node whose modes arrive with this SNR."""
     snr, gains = (np.array(values, np.float64, order="C") for values in (snr, gains))
     y = np.zeros_like(gains)
     _relay_alone(objective_of(link), snr, gains, budget, y)
@@ -84,7 +85,7 @@ def forwarding_powers(link: System, snr: Reals, gains: Reals, budget: float) -> 
 
 
 def single_hop_powers(link: System, gains: Reals, budget: float) -> Reals:
-    """A node that has the bits themselves forwards modes without noise."""
+    """Return the best powers for a node that has the bits themselves, and so forwards no noise."""
     if link.scheme.allocates:
         return forwarding_powers(link, np.full(gains.shape, _NOISELESS), gains, budget)
     return np.full_like(gains, budget / gains[0].size, real_type(link.dtype))
@@ -102,7 +103,7 @@ def _jointly(
     x: Array,
     y: Array,
 ) -> None:
-    """The optimum for the high-SNR form, 1 / SNR = 1 / (a x) + 1 / (b y).
+    """Find the optimum for the high-SNR form, 1 / SNR = 1 / (a x) + 1 / (b y).
 
     With the relay's power priced at t^2 times the source's, the two budgets merge into one, and a
     mode has r = 1 / sqrt(a) + t / sqrt(b), x = u / sqrt(a) and y = u / (t sqrt(b)). A secant
@@ -174,7 +175,7 @@ def _jointly(
 
 @summing_kernel
 def _relay_alone(objective: int, snr: Array, b: Array, relay: float, y: Array) -> None:
-    """The optimum for the exact MSE, given the first hop's SNR s.
+    """Find the optimum for the exact MSE, given the first hop's SNR s.
 
     The MSE is 1 / (1 + s) + q / (1 + b y) with q = s / (1 + s), so r = 1 / sqrt(q b), y = q r u.
     """

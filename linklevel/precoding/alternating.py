@@ -22,7 +22,7 @@ class Iterations(NamedTuple):
 
 
 def objective(criterion: str, gains: tuple[Reals, Reals], powers: Powers) -> Reals:
-    """Of each frame: the streams' mean MSE for amse, or the product of their MSEs for gmse."""
+    """Return each frame's objective: the streams' mean MSE for amse, or their product for gmse."""
     mse = _stream_mse(gains[0] * powers[0], gains[1] * powers[1])[:, :, 0]
     return mse.prod(axis=1) if criterion == "gmse" else mse.mean(axis=1)
 

@@ -38,11 +38,13 @@ from linklevel.receivers.paths import Paths
 from linklevel.settings.network import RECEIVER, Hop, Node
 from linklevel.settings.system import System
 
-_MOMENTS = 8  # of a block, over which the mutual information of a moving channel is averaged
+_MOMENTS = 8  # of a block, over which the mutual information of a time-varying channel is averaged
 
 
 class _Receivers(dict[str, LinearEqualizer]):
-    """Each is made when it is first needed, which may be once its pilots have arrived."""
+    """The equalizer of each receiver, made when it is first needed, which may be after its
+    pilots.
+    """
 
     def __init__(self, make: Callable[[str], LinearEqualizer]) -> None:
         self._make = weakref.WeakMethod(make)  # a cycle would keep a batch's arrays alive
@@ -53,10 +55,14 @@ class _Receivers(dict[str, LinearEqualizer]):
 
 
 class Design:
-    """Filters are (frames, outputs, inputs, tones). Gains and powers are (frames, streams, tones).
+    """The precoders and the equalizers of a batch of frames.
 
-    `equalizer`, `feedback`, `mse` and `error_covariance` are the destination's. Each sender has a
-    `_precoder` and a `_power`, and each hop has `_gains`. What the link lacks is None.
+    Filters are (frames, outputs, inputs, subcarriers).
+
+    Gains and powers are (frames, streams, subcarriers).
+
+    `equalizer`, `feedback`, `mse` and `error_covariance` are the destination's. Each transmitter
+    has a `_precoder` and a `_power`, and each hop has `_gains`. What the link lacks is None.
     """
 
     def __init__(
@@ -130,14 +136,14 @@ class Design:
 
     @property
     def capacity(self) -> Reals:
-        """The sum of all users' rates in bit per channel use, with the shape (frames,)."""
+        """Return the sum of all users' rates in bit per channel use, with the shape (frames,)."""
         receivers = self.receivers_by_user
         rates = capacity_of(self._link.network, receivers) / self._link.grid.parts
         return self._link.sharing.summed(rates)
 
     @property
     def decodable_rates(self) -> Reals:
-        """The greatest rate at which each user is decoded, in a row for each user and frame.
+        """Return the greatest rate at which each user is decoded, in a row for each user and frame.
 
         Under NOMA, all users have one rate, and each needs those before it to be decoded too.
         """
@@ -157,7 +163,9 @@ class Design:
 
     @property
     def receivers_by_user(self) -> dict[str, LinearEqualizer]:
-        """The receivers with each user's MSEs in a row of its own, under NOMA at its turn."""
+        """Return the receivers with each user's MSEs in a row of its own, under NOMA at
+        its turn.
+        """
         receivers = {
             receiver_name: self.achieved[receiver_name]
             for receiver_name in self._link.network.receptions
@@ -175,7 +183,9 @@ class Design:
 
     @cached_property
     def achieved(self) -> Mapping[str, LinearEqualizer]:
-        """The receivers with the MSEs that they have against the interferers' true channels."""
+        """Return the receivers with the MSEs that they have against the interferers' true
+        channels.
+        """
         if not self._misjudges:
             return self.receivers
         link = self._link
@@ -194,7 +204,7 @@ class Design:
 
     @property
     def mutual_information(self) -> Reals:
-        """What the best receiver could carry: (frames,)."""
+        """Return what the best receiver could carry: (frames,)."""
         link = self._link
         eigenmodes = dict[str, Eigenmodes]()
         for receiver_name, hops in link.network.receptions.items():
@@ -212,7 +222,9 @@ class Design:
         return planned(self._link, self._known.transmitters, self._precoders)
 
     def _power(self, node: Node) -> Reals:
-        """On each mode; for a precoder that is not built on the modes, on each stream."""
+        """Return a node's power on each mode, or on each stream if its precoder is not built on the
+        modes.
+        """
         response, powers, _ = self._precoders[node.name]
         if powers is not None or not node.amplifies:
             return power(response).sum(axis=1) if powers is None else powers
@@ -225,7 +237,10 @@ class Design:
         return power(product(response, left)).sum(axis=1) * (snr + noise)
 
     def csi(self, receiver_name: str) -> Csi:
-        """What this receiver knows. While the user restates it, that is still the link's own."""
+        """Return what this receiver knows.
+
+        While the user restates it, that is still the link's own.
+        """
         if receiver_name not in self._csi:
             hops = self._link.network.receptions[receiver_name]
             csi = csi_of(self._link, self._csis(hops), self._leakage(hops))
@@ -248,7 +263,9 @@ class Design:
         return self._estimates[hop.name]()
 
     def receiver_for(self, hop: Hop) -> LinearEqualizer:
-        """For this hop's signal alone, also where an equalizer gets that together with others."""
+        """Return the equalizer for this hop's signal alone, even if the receiver stacks it with
+        others.
+        """
         if self._link.network.receptions.get(hop.receiver_name) == [hop]:
             return self.receivers[hop.receiver_name]
         return equalizer_of(
@@ -256,7 +273,7 @@ class Design:
         )
 
     def expected_power(self, hop: Hop) -> Reals:
-        """Of a sample at this hop's end: (frames, antennas)."""
+        """Return the mean power of a sample at this hop's end: (frames, antennas)."""
         paths = self._paths
         powers = self._paths.arriving(hop)
         if self._interference and (root := self._interference.root(hop)) is not None:
@@ -276,7 +293,9 @@ class Design:
         return equalizer_of(link, eigenmodes)
 
     def _short_cut(self, hops: list[Hop]) -> Eigenmodes | None:
-        """The precoders' own diagonal form, if the signal meets just what they were made for."""
+        """Return the precoders' own diagonal form, if the signal meets just what they were made
+        for.
+        """
         link = self._link
         transmitter = hops[0].transmitter
         changed = link.estimates or not self._as_planned or self._allows
@@ -316,12 +335,17 @@ class Design:
 
     @property
     def _allows(self) -> bool:
-        """Whether the receivers allow for impairments. Those that iterate skip that for none."""
+        """Return whether the receivers allow for impairments.
+
+        Those that iterate skip that for none.
+        """
         link = self._link
         return link.detection.robust and not (link.refines and self._received_paths.is_clean)
 
     def _within_budget(self, relay: Node) -> Samples:
-        """One factor a frame makes up for a channel that has moved, and for an amplifier."""
+        """Scale a relay's precoder to its budget, where the channel has changed or a PA
+        distorts.
+        """
         link = self._link
         response, powers, _ = self._precoders[relay.name]
         paths = self._paths
@@ -346,7 +370,9 @@ class Design:
 
 
 def ideal_receiver(link: System, knowledge: Knowledge, impairments: Impairments) -> LinearEqualizer:
-    """The destination's, where all know the channels. Filters are built only if it needs them."""
+    """Return the destination's equalizer under perfect CSI. Precoders are built only if it needs
+    them.
+    """
     network = link.network
     powers = partial(allocate, link)
     known = knowledge.transmitters
@@ -360,7 +386,9 @@ def ideal_receiver(link: System, knowledge: Knowledge, impairments: Impairments)
 
 
 def ignored_over_noise(design: Design) -> float:
-    """The power of all impairments but a short prefix over the noise's, where that is most."""
+    """Return the power of all impairments but a short prefix over the noise's, where that
+    is most.
+    """
     impairments = design._paths.impairments.only(lambda impairment: impairment.name != "prefix")
     ratios = []
     paths = replace(design._paths, impairments=impairments)

@@ -11,7 +11,7 @@ from blocks.kernels.modes import strongest_modes
 
 
 def equalize_pivots(lower: Samples, diagonal: Reals) -> tuple[Samples, Samples, Reals]:
-    """For S = L D L^H, a unitary V with V^H S V = L' D' L'^H and D' equal: (V, L', D')."""
+    """For S = L D L^H, return (V, L', D') with V unitary, V^H S V = L' D' L'^H and D' equal."""
     frames, streams, _ = diagonal.shape
     root = strongest_modes(adjoint(lower) * np.sqrt(diagonal)[:, :, None], streams)
     squares = np.maximum(root.gains, 1e-28 * root.gains[:, :1] + 1e-60)
@@ -29,7 +29,8 @@ def equalize_pivots(lower: Samples, diagonal: Reals) -> tuple[Samples, Samples, 
 
 @kernel
 def _decompose(values: Array, triangles: Array, mixings: Array) -> None:
-    """diag(values) P = Q R, with R upper triangular and its diagonal all the geometric mean.
+    """Compute diag(values) P = Q R, with R upper triangular and its diagonal all the geometric
+    mean.
 
     Each step pairs the next diagonal entry with one on the mean's other side, and rotates the two.
     `values` is overwritten.

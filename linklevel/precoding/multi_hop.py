@@ -26,7 +26,7 @@ _LEAST_SNR = 1e-3
 def along_the_hops(
     objective: int, gains: Sequence[Reals], budgets: Sequence[float], pooled: bool
 ) -> tuple[Reals, ...]:
-    """Each sender's powers, for each hop's gains."""
+    """Return each transmitter's powers, for each hop's gains."""
     stacked = np.empty((len(gains[0]), len(gains), *gains[0].shape[1:]))
     given = np.array(budgets)
     for n, of_hop in enumerate(gains):
@@ -118,7 +118,8 @@ def _solve(
     misses: Array,
     powers: Array,
 ) -> None:
-    """Broyden's method on log t, for the logarithms of spent over budget, the `misses`.
+    """Run Broyden's method on log t, until the logarithms of spent over budget, the `misses`, are
+    0.
 
     It starts from the prices that are right at a high SNR. Without `steps` it tries those given,
     as if the budgets were `boost` times as large. `snrs` gets about that of the best mode.
@@ -180,7 +181,7 @@ def _solve(
 
 @summing_helper
 def _prepare(gains: Array, alpha: Array, q: Array, floor: Array) -> bool:
-    """A mode lives only if it does on every hop. Returns whether any does."""
+    """Mark the modes that have gain on every hop, and return whether there is any."""
     q[:] = 1
     for i in range(len(gains)):
         for k in range(len(q)):
@@ -211,7 +212,9 @@ def _price(alpha: Array, budgets: Array, logs: Array, work: Array, t: Array) -> 
 
 @summing_helper
 def _update(inverse: Array, step: Array, change: Array, guess: Array) -> None:
-    """So that the inverse slope turns the last change of the misses into the last step."""
+    """Update the inverse Jacobian, so that it maps the last change of the misses to the
+    last step.
+    """
     size = _dot(change, change) + 1e-300
     for i in range(len(step)):
         guess[i] = (step[i] - _dot(inverse[i], change)) / size

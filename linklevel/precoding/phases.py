@@ -22,9 +22,10 @@ _TAIL_SLOPE = 8.0
 def compact_phases(modes: Modes, powers: Reals, to_streams: Samples) -> Modes:
     """Turn the modes so that right @ diag(sqrt(powers)) @ to_streams^H has a compact response.
 
-    The phases start aligned from tone to tone. Each round then moves them along the gradient of
-    the concentration, sum |tap|^4 / (sum |tap|^2)^2, both on the samples and halfway between
-    them. It favours the antennas and instants where that is lowest, as the peaks come from there.
+    The phases start aligned from subcarrier to subcarrier. Each round then moves them along the
+    gradient of the concentration, sum |tap|^4 / (sum |tap|^2)^2, both on the samples and halfway
+    between them. It favours the antennas and instants where that is lowest, as the peaks come from
+    there.
     """
     frames, streams, subcarriers = powers.shape
     right = frames_last(modes.right)
@@ -52,7 +53,9 @@ def _unit(value: complex) -> complex:
 
 @kernel
 def _align(right: Array, mixing: Array, phases: Array) -> None:
-    """From the lowest frequency upwards, make each mode as like its neighbour as it can be."""
+    """Rotate each mode to be as like its neighbour as it can be, from the lowest frequency
+    upwards.
+    """
     streams, subcarriers, frames = phases.shape
     outer = np.empty(frames, np.complex128)
     inner = np.empty(frames, np.complex128)
@@ -80,7 +83,7 @@ def _align(right: Array, mixing: Array, phases: Array) -> None:
 def _respond(
     right: Array, amplitudes: Array, phases: Array, mixing: Array, delay: Array, out: Array
 ) -> None:
-    """The precoder on each tone, as it is and shifted by half a sample."""
+    """Compute the precoder on each subcarrier, as it is and shifted by half a sample."""
     _, antennas, streams, subcarriers, frames = out.shape
     for k in range(subcarriers):
         here = min(k, mixing.shape[2] - 1)

@@ -23,18 +23,20 @@ from linklevel.settings.system import System
 
 
 class Precoder(NamedTuple):
-    """A node's filter, (frames, antennas, inputs, tones), and what its design gave on the way."""
+    """A node's filter, (frames, antennas, inputs, subcarriers), and what its design gave on the
+    way.
+    """
 
     response: Samples
     powers: Reals | None = None  # on the modes
     eigenmodes: Eigenmodes | None = None  # at the end of its hop
 
 
-Precoders = dict[str, Precoder]  # of each sender
+Precoders = dict[str, Precoder]  # of each transmitter
 
 
 def is_blind(link: System, transmitter: Node) -> bool:
-    """Whether stream m simply leaves from antenna m, apart from a rotation."""
+    """Return whether stream m simply leaves from antenna m, apart from a rotation."""
     return not link.scheme.beams and not transmitter.amplifies
 
 
@@ -43,7 +45,10 @@ def modes_of(link: System, known: Known, hop: Hop) -> Modes:
 
 
 def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) -> Precoders:
-    """Under the link's `precoding`. `allocate` shares out the budgets, given the modes' gains."""
+    """Return the precoders of the link's `precoding`.
+
+    `allocate` turns the modes' gains into powers.
+    """
     network = link.network
     route = link.network.routes[0]
     if link.layers > 1:
@@ -64,7 +69,7 @@ def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) ->
             _one_hop(link, hop.transmitter, modes[n], powers[n]) for n, hop in enumerate(route)
         ]
     made = {hop.transmitter: precoders[n] for n, hop in enumerate(route)}
-    if link.grid.shaped:  # the relays that amplify are then designed for what they hear
+    if link.grid.shaped:  # the AF relays are then designed for what they receive
         made = {
             node: _shaped(link, precoder) for node, precoder in made.items() if not node.amplifies
         }
@@ -72,7 +77,7 @@ def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) ->
 
 
 def completed(link: System, known: Known, precoders: Precoders) -> Precoders:
-    """These, and for each other relay in turn the best behind those before it."""
+    """Return these precoders, and for each other relay in turn the best behind those before it."""
     precoders, plan = dict(precoders), planned(link, known, precoders)
     for relay in link.network.relays:
         if relay.name not in precoders:
@@ -86,7 +91,9 @@ def planned(link: System, known: Known, precoders: Precoders) -> Paths:
 
 
 def relay_for(plan: Paths, relay: Node) -> Precoder:
-    """A relay's precoder behind any others: a gain, or the optimum on the modes that it hears."""
+    """Return a relay's precoder behind any others: a gain, or the optimum on the modes that it
+    receives.
+    """
     link = plan.link
     known = plan.hops
     onward = link.network.out_of(relay)
@@ -116,7 +123,12 @@ def relay_for(plan: Paths, relay: Node) -> Precoder:
 
 
 def _layered(link: System, known: Known, transmitter: Node) -> Precoder:
-    """For users on the same tones. A relay deals the streams of all their words to its antennas."""
+    """Return the precoder for MU-MIMO, in which all users have the same subcarriers.
+
+    For users on the same subcarriers.
+
+    A relay deals the streams of all their words to its antennas.
+    """
     users = link.users
     streams = link.streams
     subcarriers = link.grid.subcarriers
@@ -141,7 +153,7 @@ def _layered(link: System, known: Known, transmitter: Node) -> Precoder:
 
 
 def _mean_received(link: System, relay: Node) -> float:
-    """The energy of a block, if all pairs of antennas have the hop's mean gain."""
+    """Return the energy of a block, if all pairs of antennas have the hop's mean gain."""
     hop = link.network.into(relay)
     model = model_of(link.network, link.grid, link.relay_noise)
     sent = link.budget_of(hop.transmitter) * link.crowd_on(hop)
@@ -154,7 +166,7 @@ def _mean_received(link: System, relay: Node) -> float:
 def seen_along(
     link: System, modes: list[Modes], powers: Powers
 ) -> tuple[list[Eigenmodes], list[Reals]]:
-    """What arrives behind each hop before the source's rotation, and each relay's gains."""
+    """Return what arrives behind each hop before the source's rotation, and each relay's gains."""
     eigenmodes = [
         Eigenmodes(_to_streams(link, modes[0]), modes[0].left, modes[0].gains * powers[0])
     ]
@@ -167,7 +179,9 @@ def seen_along(
 
 
 def rotated(link: System, eigenmodes: Eigenmodes) -> tuple[Samples | None, Eigenmodes]:
-    """The rotation of the streams that the criterion asks for, and the observation under it."""
+    """Return the rotation of the streams that the criterion asks for, and the observation
+    under it.
+    """
     if not link.scheme.rotates:
         return None, eigenmodes
     if link.waveform.feeds_back:
@@ -182,7 +196,10 @@ def rotated(link: System, eigenmodes: Eigenmodes) -> tuple[Samples | None, Eigen
 
 
 def _along(link: System, modes: list[Modes], powers: Powers) -> list[Precoder]:
-    """Of the source and the relays that amplify. The source's rotation depends on them all."""
+    """Return the precoders of the source and the AF relays.
+
+    The source's rotation depends on them all.
+    """
     eigenmodes, amplifications = seen_along(link, modes, powers)
     response, turned, eigenmodes[-1] = _sending(
         link, link.network.source, modes[0], powers[0], eigenmodes[-1]
@@ -235,7 +252,9 @@ def _one_hop(link: System, transmitter: Node, modes: Modes, x: Reals) -> Precode
 
 
 def _forwarded(received: Eigenmodes, modes: Modes, y: Reals) -> tuple[Eigenmodes, Reals]:
-    """What the next node sees of the modes that a relay has heard, and the relay's gain on each."""
+    """Return what the next node sees of the modes that a relay has received, and the relay's gain
+    on each.
+    """
     amplification = y / (received.signal + received.noise)
     gain = modes.gains * amplification
     noise = gain * received.noise
@@ -255,7 +274,9 @@ def _relay(
 def _sending(
     link: System, transmitter: Node, modes: Modes, x: Reals, eigenmodes: Eigenmodes
 ) -> tuple[Samples, Modes, Eigenmodes]:
-    """The precoder of a node that has the symbols; and its modes and the observation, turned."""
+    """Return the precoder of a node that has the symbols, and the hop's modes and eigenmodes under
+    it.
+    """
     identity = _identity(link.streams, link.streams)
     rotation, eigenmodes = rotated(link, eigenmodes)
     if is_blind(link, transmitter):
@@ -271,7 +292,9 @@ def _sending(
 
 
 def _equal_feedback(link: System, eigenmodes: Eigenmodes) -> tuple[Samples, Eigenmodes]:
-    """The rotation V that gives all streams of a DFE the same MSE, and the feedback under it."""
+    """Return the rotation V that gives all streams of a DFE the same MSE, and the feedback under
+    it.
+    """
     covariance = compose(eigenmodes.to_streams, eigenmodes.mse, eigenmodes.to_streams)
     taps, residual = error_predictor(covariance, eigenmodes.mse, link.feedback_taps)
     rotation, lower, mse = equalize_pivots(*ldl(residual))

@@ -20,19 +20,19 @@ T = TypeVar("T")
 
 
 def candidates_of(link: System, hops: Mapping[str, T]) -> list[list[T]]:
-    """For the first hop and the second, what each relay has."""
+    """Return the taps of every relay, for the first hop and for the second."""
     return [
         [hops[hop.name] for hop in alike] for alike in zip(*link.network.candidates, strict=True)
     ]
 
 
 def side_by_side(taps: list[Samples]) -> Samples:
-    """(frames, relays, receive, transmit, taps)"""
+    """Stack the relays' taps as (frames, relays, receive, transmit, taps)."""
     return np.stack(_alike(taps), axis=1)
 
 
 def best_relays(link: System, first: list[Response], second: list[Response]) -> Array:
-    """Each frame's index, under the link's `selection`."""
+    """Return each frame's index, under the link's `selection`."""
     judged = (first, second) if link.selection == "max-min" else (first,)
     qualities = [
         [
@@ -45,7 +45,7 @@ def best_relays(link: System, first: list[Response], second: list[Response]) -> 
 
 
 def _of_all_users(link: System, hop: Hop, qualities: Reals) -> Reals:
-    """Their mean, where the hop has a row for each."""
+    """Return the users' mean quality, where the hop has a row for each."""
     if link.layers > 1 and hop.transmitter.amplifies:
         return qualities
     return link.sharing.summed(qualities) / link.users
@@ -54,7 +54,7 @@ def _of_all_users(link: System, hop: Hop, qualities: Reals) -> Reals:
 def select(
     link: System, channels: ChannelRealizations, indices: Array | None = None
 ) -> tuple[ChannelRealizations, Array]:
-    """The channels of these relays, or of the best, and their indices."""
+    """Return the channels of these relays, or of the best, and their indices."""
     if indices is None:
         taps = over_all_noise(link, channels.model, channels.old_estimated)
         known = responses(link, channels.model, taps)
@@ -63,7 +63,7 @@ def select(
 
 
 def _selected(link: System, indices: Array, hops: Hops) -> Hops:
-    """With the chosen relays' hops in place of the first's, and without the others."""
+    """Return the hops with the chosen relays' in place of the first's, and without the others."""
     kept = {name: taps for name, taps in hops.items() if name in link.network.hops}
     for hop, *others in zip(*link.network.candidates, strict=True):
         if hop.name in hops:
@@ -77,7 +77,7 @@ def _selected(link: System, indices: Array, hops: Hops) -> Hops:
 
 
 def _alike(taps: list[Samples]) -> list[Samples]:
-    """A user's block may give each relay another number of taps."""
+    """Pad the taps to one length, since a user's block may give each relay another number."""
     longest = max(array.shape[-1] for array in taps)
     inner = [(0, 0)] * (taps[0].ndim - 1)
     return [
@@ -89,7 +89,9 @@ def _alike(taps: list[Samples]) -> list[Samples]:
 
 
 def _quality(response: Samples, budget: float) -> Reals:
-    """The mean over the tones of log det(I + G G^H times the power on an antenna and tone)."""
+    """Return the mean over the subcarriers of log det(I + G G^H times the power on an antenna and
+    subcarrier).
+    """
     subcarriers = frames_last(response, response.dtype)
     out = np.zeros(len(response))
     level = budget / response[0, 0].size
@@ -100,7 +102,7 @@ def _quality(response: Samples, budget: float) -> Reals:
 
 @kernel
 def _add_log_det(g: Array, level: float, out: Array) -> None:
-    """By elimination on the lower triangle. No pivot is below 1, but for rounding."""
+    """Add log det(I + level G G^H), by elimination on the lower triangle. No pivot is below 1."""
     rows, columns, subcarriers, frames = g.shape
     real = np.empty((rows, rows, frames))
     imag = np.empty((rows, rows, frames))

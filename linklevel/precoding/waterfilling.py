@@ -1,9 +1,9 @@
-"""Spending one budget on the modes of one frame.
+"""Water-filling: how one power budget is spread over the modes of one frame.
 
-Both allocation problems reduce to this form, on (streams, tones) arrays: choose u >= 0 with
+Both allocation problems reduce to this form, on (streams, subcarriers) arrays: choose u >= 0 with
 sum(q r u) = budget, where a mode's MSE is floor + q r / (r + u), and floor + q = 1. So r says how
-dear a mode is, and q how much of its MSE can be removed. On each tone r must rise from stream to
-stream. A dead mode has q = 0 and r = DEAD. `levels` carries a warm start from call to call, and
+dear a mode is, and q how much of its MSE can be removed. On each subcarrier r must rise from stream
+to stream. A dead mode has q = 0 and r = DEAD. `levels` carries a warm start from call to call, and
 starts as zeros.
 """
 
@@ -28,6 +28,7 @@ _LEAST_SNR = 1e-9
 def spend(
     objective: int, r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array
 ) -> None:
+    """Fill `u` with the allocation that minimises the objective under the budget."""
     if objective == WORST_SUBCARRIER:
         _worst_subcarrier(r, q, floor, budget, levels, u)
         return
@@ -47,7 +48,9 @@ def spend(
 
 @summing_helper
 def _sum(r: Array, q: Array, budget: float, levels: Array, u: Array) -> None:
-    """u = (level - r)+. Solving for the modes that are on lowers the level until it is right."""
+    """Solve u = (level - r)+. Solving for the modes that are on lowers the level until it
+    is right.
+    """
     level = levels[0]
     settling = False
     for _ in range(MAX_STEPS):
@@ -73,7 +76,7 @@ def _sum(r: Array, q: Array, budget: float, levels: Array, u: Array) -> None:
 def _sum_log_stream(
     r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array
 ) -> None:
-    """A level L for each stream, with L^2 sum_k MSE the same number v on all streams.
+    """Find a level L for each stream, such that L^2 sum_k MSE is the same number v on all streams.
 
     For given modes on, that is L^2 rest + L weight = v. Each new choice of modes lowers v.
     """
@@ -119,7 +122,7 @@ def _sum_log_stream(
 
 @summing_helper
 def _sum_log_mode(r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array) -> None:
-    """1 + u / r is the positive root x of floor x^2 + q x = level / r^2.
+    """Find u such that 1 + u / r is the positive root x of floor x^2 + q x = level / r^2.
 
     Without a floor this is ordinary water-filling, x = level / r^2.
     """
@@ -145,12 +148,12 @@ def _sum_log_mode(r: Array, q: Array, floor: Array, budget: float, levels: Array
 def _worst_subcarrier(
     r: Array, q: Array, floor: Array, budget: float, levels: Array, u: Array
 ) -> None:
-    """A level for each tone, such that every tone that gets power has the same sum of MSEs.
+    """Find a level for each subcarrier, such that all that get power have the same sum of MSEs.
 
     That sum is sought as its `excess` over the lowest that unlimited power could reach, since at
-    high SNR the excess is lost in the sum's rounding. With the first j + 1 modes on, a tone needs
-    the level weight[j] / (excess + slack[j]), and the right j gives the lowest. Dead tones cannot
-    be helped and are left out.
+    high SNR the excess is lost in the sum's rounding. With the first j + 1 modes on, a subcarrier
+    needs the level weight[j] / (excess + slack[j]), and the right j gives the lowest. Dead
+    subcarriers cannot be helped and are left out.
     """
     streams, subcarriers = r.shape
     weight = np.empty_like(r)
@@ -200,7 +203,9 @@ def _worst_subcarrier(
 
 @helper
 def _inside(proposal: float, low: float, high: float) -> float:
-    """The proposal if it is in the bracket of a positive root, or else a geometric bisection."""
+    """Return the proposal if it is in the bracket of a positive root, or else a geometric
+    bisection.
+    """
     if low < proposal < high:
         return proposal
     if low == 0 or high == np.inf:

@@ -12,7 +12,10 @@ from linklevel.settings.system import System
 
 
 def paired_csi(link: System, csis: Sequence[Csi]) -> Csi:
-    """From the channels of both antennas. Where they move, a pair's other block interferes."""
+    """Return the CSI of a pair of blocks.
+
+    On a time-varying channel, the pair's other block interferes.
+    """
     count = link.grid.symbols
     subcarriers = link.grid.subcarriers
     second = np.arange(count) // subcarriers % 2 == 1

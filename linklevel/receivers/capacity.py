@@ -12,7 +12,10 @@ from linklevel.settings.network import RECEIVER, Hop, Network
 
 
 def capacity_of(network: Network, receivers: Mapping[str, LinearEqualizer]) -> Reals:
-    """Where the LLRs of several slots add, so do their SINRs."""
+    """Return each frame's rate behind these equalizers.
+
+    Where time slots' LLRs add, so do their SINRs.
+    """
     return _carried(
         network,
         alone=lambda receiver_name: receivers[receiver_name].capacity,
@@ -22,7 +25,10 @@ def capacity_of(network: Network, receivers: Mapping[str, LinearEqualizer]) -> R
 
 
 def mutual_information_of(network: Network, eigenmodes: Mapping[str, Eigenmodes]) -> Reals:
-    """The mean over the tones of log2 det(I + Q^H K^-1 Q). The matrices of several slots add."""
+    """Return the mean over the subcarriers of log2 det(I + Q^H K^-1 Q).
+
+    The matrices of several slots add.
+    """
     snrs = {receiver_name: each.signal / each.noise for receiver_name, each in eigenmodes.items()}
     subcarriers = max(snr.shape[2] for snr in snrs.values())
 
@@ -50,7 +56,10 @@ def _carried(
     sinr: Callable[[str], Array],
     rate: Callable[[Array], Reals],
 ) -> Reals:
-    """Where relays decode, each that is listened to must have decoded."""
+    """Return the rate of the network.
+
+    Each DF relay that the destination relies on must have decoded.
+    """
     if not network.decodes:
         return alone(RECEIVER)
 

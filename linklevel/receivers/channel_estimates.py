@@ -27,13 +27,15 @@ from linklevel.settings.system import System
 
 _GAUSS = 12**-0.5  # from a block's middle to its two Gauss points, in blocks
 _TRIAL_SUBCARRIERS = 200_000
-_NEIGHBOURS = 6  # tones on each side, over which the noise is measured
+_NEIGHBOURS = 6  # subcarriers on each side, over which the noise is measured
 
 
 class Estimate(NamedTuple):
+    """A receiver's channel estimate, with the noise that it assumes."""
+
     csi: Csi
     mixing: Mixing | None = None  # the channel with its change within each block
-    pilots: Samples | None = None  # as they were heard
+    pilots: Samples | None = None  # as they were received
     interference: float = 0.0  # its mean power, which `csi` leaves out
     excess: float = (
         0.0  # the share by which the estimate's error adds to that, if it is allowed for
@@ -48,7 +50,10 @@ def estimate_of(
     channel: Samples,
     received: Samples | None,
 ) -> Estimate:
-    """From the estimator's output. `received` are the pilots, which `across_tones` looks at again."""
+    """Return the estimate, from the channel estimator's output.
+
+    `received` are the pilots, which `across_tones` looks at again.
+    """
     noise = (means := means_of(link, model, impairments, hop)).noise
     mixing = None
     excess = 0.0
@@ -67,7 +72,7 @@ def estimate_of(
 def measured_noise(
     link: System, model: Model, impairments: Impairments, hop: Hop, estimate: Estimate
 ) -> Samples:
-    """On each tone of a block, the covariance of what a fit leaves of the pilots around it."""
+    """Return the covariance of the pilots' residual around each subcarrier, for IRC."""
     from scipy.ndimage import uniform_filter1d  # slow to import
 
     fit, left = _fit(link, model, impairments, hop.name)
@@ -85,7 +90,9 @@ def measured_noise(
 def _fit(
     link: System, model: Model, impairments: Impairments, name: str
 ) -> tuple[WienerEstimator, float]:
-    """The LMMSE estimator of the pilot blocks' channel, and the share of noise that it leaves."""
+    """Return the LMMSE estimator of the pilot blocks' channel, and the share of noise that it
+    leaves.
+    """
     hop = link.network.hops[name]
     means = means_of(link, model, impairments, hop)
     pilots = pilots_in_frame(link, link.ports_behind(hop))
@@ -96,7 +103,10 @@ def _fit(
 
 
 def _ramped(link: System, mean: Samples, ramp: Samples) -> Mixing:
-    """A `ramp` is half the channel's change from one Gauss point of a block to the other."""
+    """Return the channel that changes linearly within each block.
+
+    A `ramp` is half the channel's change from one Gauss point of a block to the other.
+    """
     line = ((np.arange(link.grid.size) + 0.5) / link.grid.size - 0.5) / _GAUSS
     return Mixing(joined([mean, ramp], axis=1), link.grid.band, np.stack([line**0, line]))
 
@@ -105,7 +115,7 @@ def _ramped(link: System, mean: Samples, ramp: Samples) -> Mixing:
 def _ramps(
     link: System, model: Model, impairments: Impairments, name: str
 ) -> LinearEstimator | WienerEstimator:
-    """Their estimator."""
+    """Return the estimator of the channel's change within each block."""
     hop = link.network.hops[name]
     grid = link.grid
     pilots = list(link.grid.pilot_blocks)
@@ -122,7 +132,8 @@ def _ramps(
 
 @lru_cache(maxsize=32)
 def _remaining(link: System, model: Model, impairments: Impairments, name: str) -> float:
-    """The power of the impairments and the estimates' errors, on trial draws of the means' model.
+    """Return the power of the impairments and the estimates' errors, on trial draws of the means'
+    model.
 
     It has no closed form, since the leakage in the pilots is not white.
     """

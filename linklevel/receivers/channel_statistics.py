@@ -1,4 +1,6 @@
-"""The pilots inside a frame, and what a receiver may know without the draw: the means."""
+"""The statistics that a receiver may know without the realization, and the estimators built on
+them.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple, cast
@@ -18,11 +20,11 @@ _RANGE = 1e-14  # no estimate relies on a part of the channel this far below the
 
 
 class Means(NamedTuple):
-    """Powers on a tone and antenna at the end of a hop."""
+    """The mean powers on a subcarrier and antenna at the end of a hop."""
 
     signal: float  # of all streams
     noise: float
-    impairments: float  # what leaks between tones and blocks, and the amplifiers' distortion
+    impairments: float  # what leaks between subcarriers and blocks, and the amplifiers' distortion
     interference: float
 
     @property
@@ -31,7 +33,7 @@ class Means(NamedTuple):
 
     @property
     def for_estimators(self) -> float:
-        """The noise that they assume."""
+        """Return the noise power that the channel estimators assume."""
         return max(self.disturbance, _RANGE * self.signal)
 
 
@@ -106,7 +108,7 @@ def _estimator(link: System, model: Model, impairments: Impairments, name: str) 
 
 
 def gains_behind(link: System, hop: Hop) -> Reals:
-    """(parts of the band, ports): the amplitudes of the users' channels, over their mean."""
+    """Return the amplitudes of the users' channels over their mean: (parts of the band, ports)."""
     origin = link.network.origin(hop)
     return (
         np.sqrt(link.levels_of(origin)).repeat(link.ports_of(origin)).reshape(link.grid.parts, -1)
@@ -116,7 +118,7 @@ def gains_behind(link: System, hop: Hop) -> Reals:
 def prior_of(
     link: System, model: Model, impairments: Impairments, hop: Hop, signal: float
 ) -> tuple[Samples, Reals]:
-    """A stream's channel: a root of its covariance between tones, and its correlation in time."""
+    """Return a root of a stream's covariance between subcarriers, and its correlation in time."""
     grid = link.grid
     root: Samples = link.shaping[:, None] * np.sqrt(signal / link.ports_behind(hop) + 0j)
     correlation = correlation_of(link, model, hop) * impairments.drift
@@ -133,7 +135,9 @@ def prior_of(
 
 
 def correlation_of(link: System, model: Model, hop: Hop, later: float = 0) -> Reals:
-    """Between the channel so many samples after each block's middle, and that in each middle."""
+    """Return the correlation between the channel `later` samples after each block's middle and in
+    each middle.
+    """
     starts = np.arange(link.grid.blocks) * float(link.grid.size + link.grid.prefix)
     apart = starts[:, None] + later - starts
     motion = model.sources[hop.name].motion
@@ -144,7 +148,7 @@ def correlation_of(link: System, model: Model, hop: Hop, later: float = 0) -> Re
 
 
 def _product(one: Samples, other: Samples) -> Samples:
-    """A root of the product, entry by entry, of two roots' covariances."""
+    """Return a root of the elementwise product of the covariances of two roots."""
     if one.shape[1] * other.shape[1] <= len(one):
         return _narrowed((one[:, :, None] * other[:, None]).reshape(len(one), -1))
     powers, vectors = np.linalg.eigh((one @ one.conj().T) * (other @ other.conj().T))

@@ -1,4 +1,6 @@
-"""What a receiver knows, as the `Csi` that users see."""
+"""A receiver's whole `Csi`: all its time slots stacked, with the dense noise covariance and the
+ICI.
+"""
 
 from collections.abc import Sequence
 
@@ -17,7 +19,9 @@ from linklevel.settings.system import System
 
 
 def of_data_blocks(link: System, values: Samples) -> Samples:
-    """Without the tones of the pilot blocks, if the last axis has those."""
+    """Return the values without the subcarriers of the pilot symbols, if the last axis has
+    those.
+    """
     grid = link.grid
     if values.shape[-1] <= grid.symbols:
         return values
@@ -30,7 +34,7 @@ def of_data_blocks(link: System, values: Samples) -> Samples:
 
 
 def csi_of(link: System, csis: Sequence[Csi], leakage: Leakage | None) -> Csi:
-    """With whole arrays. The slots' antennas follow one another."""
+    """Stack the time slots' antennas into one `Csi` with whole arrays, as users get it."""
     count = link.grid.symbols
     frames = len(csis[0].channel)
     size = csis[0].channel.shape[1]
@@ -53,7 +57,9 @@ def csi_of(link: System, csis: Sequence[Csi], leakage: Leakage | None) -> Csi:
 def known_leakage(
     paths: Paths, channels: ChannelRealizations, hops: Sequence[Hop]
 ) -> Leakage | None:
-    """For a receiver that knows these hops' routes sample by sample, if their tones leak."""
+    """Return the ICI for a receiver that knows these routes sample by sample, or None if there is
+    none.
+    """
     link = paths.link
     if link.pairs_blocks(hops[0]) or link.grid.parts > 1:
         return None

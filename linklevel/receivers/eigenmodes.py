@@ -1,4 +1,4 @@
-"""What a receiver sees, Q s plus noise of covariance K on each tone, as scalar channels.
+"""The eigenmodes of a `Csi`: Q s plus noise of covariance K on each subcarrier, as scalar channels.
 
 No matrix is inverted and no covariance is formed, so neither a lost rank nor 200 dB costs accuracy.
 """
@@ -20,24 +20,27 @@ _SINGLE_ROUNDING = 1e-12
 
 
 class Eigenmodes(NamedTuple):
-    """left^H y is sqrt(signal) to_streams^H s, plus independent noises of variance `noise`.
+    """The scalar channels into which a `Csi` decomposes.
 
-    `eigenmodes_of` brings any pair Q, K into this form. The paper's precoders have it by construction.
+    left^H y is sqrt(signal) to_streams^H s, plus independent noises of variance `noise`.
+
+    `eigenmodes_of` brings any pair Q, K into this form. The paper's precoders have it by
+    construction.
     """
 
-    to_streams: Samples  # (frames or 1, streams, modes, tones or 1), unitary
-    left: Samples  # (frames, antennas, modes, tones)
-    signal: Reals  # (frames, modes, tones)
+    to_streams: Samples  # (frames or 1, streams, modes, subcarriers or 1), unitary
+    left: Samples  # (frames, antennas, modes, subcarriers)
+    signal: Reals  # (frames, modes, subcarriers)
     noise: Reals | float = 1.0
     feedback: tuple[Samples, Reals] | None = None  # the DFE's taps and MSEs, if they are known
 
     @property
     def mse(self) -> Reals:
-        """Of each mode, behind an MMSE equalizer."""
+        """Return each mode's MSE behind an MMSE equalizer."""
         return self.noise / (self.signal + self.noise)
 
     def strongest(self, count: int) -> "Eigenmodes":
-        """Only so many of the modes, of one whose noise is white."""
+        """Return only so many of the modes, whose noise must be white."""
         return Eigenmodes(
             self.to_streams[:, :, :count], self.left[:, :, :count], self.signal[:, :count]
         )
@@ -50,7 +53,7 @@ def eigenmodes_of(csis: Sequence[Csi], exact_rank: bool = False) -> Eigenmodes:
 
 
 def eigenmodes_of_user_csi(csi: Csi, exact_rank: bool, what: str) -> Eigenmodes:
-    """For one that a user has stated, whose noise may have any covariance."""
+    """Return the eigenmodes of a user's `Csi`, whose noise may have any covariance."""
     whitener = inverse_root(csi.noise, what).astype(csi.channel.dtype)
     return _whitened([csi], [whitener], exact_rank)
 
@@ -74,6 +77,6 @@ def _whitened(
 
 
 def _inverse_root(b: Samples) -> Samples:
-    """K^(-1/2). The right vectors of B^H are a whole basis, also where B has lost rank."""
+    """Return K^(-1/2). The right vectors of B^H are a whole basis, even where B has lost rank."""
     _, gains, vectors = strongest_modes(adjoint(b), b.shape[1])
     return compose(vectors, 1 / np.sqrt(1 + gains), vectors)

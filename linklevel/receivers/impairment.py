@@ -17,7 +17,7 @@ _PLACES = 16  # in a block, over which its mean phase is taken
 
 
 class Amplification(NamedTuple):
-    """A node's amplifiers on average: their gain, and the power a tone of what else they send.
+    """The mean gain of a node's power amplifiers, and their distortion power per subcarrier.
 
     `level` scales a relay's precoder so that it keeps its budget: wrong decisions may be stronger
     than right ones, and a fixed gain may meet other channels than the hop's model has.
@@ -29,17 +29,19 @@ class Amplification(NamedTuple):
     backoff_db: float | None = None  # where `aclr_db` decides it
 
 
-Amplifications = Mapping[str, Amplification]  # of each sender
+Amplifications = Mapping[str, Amplification]  # of each transmitter
 
 
 class ImpairmentCovariance:
-    """An impairment's share of `Csi`. It overrides the terms that it has. Powers are on one tone.
+    """What an impairment adds to the noise covariance of a `Csi`.
+
+    It overrides the terms that it has. Powers are on one subcarrier.
 
     The same terms serve a receiver that knows the channel and one that knows only its means.
     """
 
     name = ""
-    in_level = False  # whether an amplifying relay allows for it when it sets its level
+    in_level = False  # whether an AF relay allows for it when it sets its level
 
     def __init__(self, link: System, model: Model, amplifications: Amplifications) -> None:
         self.link = link
@@ -52,56 +54,64 @@ class ImpairmentCovariance:
 
     @property
     def in_leakage(self) -> bool:
-        """Whether a receiver that knows the channel has it in the `Csi`'s matrix."""
+        """Return whether a receiver that knows the channel has it in the `Csi`'s matrix."""
         return False
 
     def level(self, transmitter: Node) -> float:
-        """By which the node scales its precoder."""
+        """Return the factor by which the node scales its precoder."""
         return 1.0
 
     def gain(self, transmitter: Node) -> complex:
-        """On the signal after that."""
+        """Return the gain on the signal after the precoder."""
         return 1.0
 
     def sent(self, transmitter: Node) -> float:
-        """The power of white noise from each of the node's antennas."""
+        """Return the power of white noise from each of the node's antennas."""
         return 0.0
 
     def scattered(self, hop: Hop) -> float:
-        """The share of the power sent on a tone that reaches each antenna there as white noise."""
+        """Return the share of the power sent on a subcarrier that reaches each antenna there as
+        white noise.
+        """
         return 0.0
 
     def scattered_by_user(self, hop: Hop) -> Reals:
-        """The same for each of the hop's `levels`."""
+        """Return the same for each of the hop's `levels`."""
         return self.scattered(hop) * np.array(hop.levels)
 
     def spilled(self, hop: Hop) -> Reals | float:
-        """The share of a tone's signal at this hop's end that disturbs 0, 1, 2, ... tones on."""
+        """Return the share of a subcarrier's signal at this hop's end that disturbs 0, 1, 2, ...
+        subcarriers on.
+        """
         return 0.0
 
     def late(self, lags: Reals) -> Reals | float:
-        """The share of the power through taps at these lags that arrives as white noise."""
+        """Return the share of the power through taps at these lags that arrives as white noise."""
         return 0.0
 
     def received(self, hop: Hop) -> float:
-        """White noise at each antenna of a node that demodulates, over all that it receives."""
+        """Return the white noise at a demodulating node's antenna, relative to all that it
+        receives.
+        """
         return 0.0
 
     def turning(self, apart: Reals) -> Array | float:
-        """The correlation of a factor on such a node's signal, so many blocks apart."""
+        """Return the correlation of a factor on such a node's signal, so many blocks apart."""
         return 1.0
 
     def presumed(self, apart: Reals) -> Array | float:
-        """The same for an estimator, which knows how large it is but not its value."""
+        """Return the same for an estimator, which knows how large it is but not its value."""
         return self.turning(apart)
 
     def mirrored(self, hop: Hop) -> float:
-        """The share of all that such a node receives on a tone that lands on the opposite one."""
+        """Return the share of all that such a node receives on a subcarrier that lands on the
+        opposite one.
+        """
         return 0.0
 
 
 class Impairments(tuple[ImpairmentCovariance, ...]):
-    """All that act on a link, together."""
+    """All impairments that act on a link, together."""
 
     __hash__ = object.__hash__
 
@@ -140,12 +150,16 @@ class Impairments(tuple[ImpairmentCovariance, ...]):
 
     @cached_property
     def drift(self) -> Reals | float:
-        """The correlation of the blocks' mean phase factors that a robust estimator presumes."""
+        """Return the correlation of the blocks' mean phase factors that a robust estimator
+        presumes.
+        """
         return self._between_blocks("presumed") if self and self[0].link.detection.robust else 1.0
 
     @cached_property
     def strayed(self) -> float:
-        """The error over the signal, of a receiver that knows only the first block's phase."""
+        """Return the error over the signal, of a receiver that knows only the first
+        block's phase.
+        """
         if np.ndim(alike := self._between_blocks("turning")) == 0:
             return 0.0
         return float(2 - 2 * np.take(alike, self[0].link.grid.data_blocks).mean())
@@ -163,7 +177,9 @@ class Impairments(tuple[ImpairmentCovariance, ...]):
 
     @cached_property
     def leaks(self) -> Reals | None:
-        """The share of a tone's power that a node's oscillator moves 0, 1, 2, ... tones on."""
+        """Return the share of a subcarrier's power that a node's oscillator moves 0, 1, 2, ...
+        subcarriers on.
+        """
         subcarriers = self[0].link.grid.all_subcarriers if self else 1
         apart = np.arange(subcarriers) / subcarriers
         factors = [factor for each in self if np.ndim(factor := each.turning(apart))]

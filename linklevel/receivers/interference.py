@@ -21,15 +21,16 @@ from linklevel.settings.system import System
 
 @dataclass(frozen=True, eq=False)
 class Interference:
-    """`channels` lead from the interferers, with their levels, to the end of each hop."""
+    """The co-channel interference. `channels` lead from the interferers to the end of each hop."""
 
     paths: Paths
     channels: ChannelRealizations
 
     def root(self, hop: Hop, known: bool = True) -> Samples | None:
-        """R with R R^H the covariance at this hop's end, with all that relays have passed on.
+        """Return R such that R R^H is its covariance at this hop's end, with all that relays have
+        forwarded.
 
-        Unless it is `known`, what each node hears counts as white.
+        Unless it is `known`, what each node receives counts as white.
         """
         link = self.paths.link
         model = self.channels.model
@@ -44,7 +45,7 @@ class Interference:
         return joined(parts, axis=2) if parts else None
 
     def csi(self, hop: Hop, csi: Csi, estimate: Estimate | None, rejection: str) -> Csi:
-        """This `csi` of the data blocks, with the interferers in its noise."""
+        """Return this `csi` of the data symbols, with the interferers in its noise."""
         link = self.paths.link
         if (root := self.root(hop, rejection == "ideal")) is None:
             return csi
@@ -83,7 +84,7 @@ class Interference:
         return link.sharing.parted(response.subcarriers)
 
     def _leaked(self, hop: Hop) -> float:
-        """The share of their power that leaves its tone or block on this hop."""
+        """Return the share of their power that leaves its subcarrier or block on this hop."""
         impairments = self.paths.impairments
         model = self.channels.model
         powers = model.tap_powers[hop.name]
@@ -96,7 +97,7 @@ class Interference:
 def judged(
     link: System, receiver: LinearEqualizer, believed: Samples, true: Samples
 ) -> LinearEqualizer:
-    """With the MSEs that its filter has in noise of the `true` covariance, on all tones."""
+    """Return the equalizer with the MSEs that it has in noise of the `true` covariance."""
     filters = tiled(receiver.equalizer, true.shape[3] // receiver.equalizer.shape[3])
     passed = product(product(filters, true - believed), adjoint(filters))
     more: Reals = link.waveform.spreading.averaged(np.einsum("fmmk->fmk", passed).real)
@@ -116,7 +117,7 @@ def judged(
 
 
 def _white(like: Samples, powers: Reals | float) -> Samples:
-    """The root of white noise, of a power for each frame or for all."""
+    """Return the root of white noise, of a power for each frame or for all."""
     frames, antennas, _, subcarriers = like.shape
     root = np.zeros_like(like, shape=(frames, antennas, antennas, subcarriers))
     for antenna in range(antennas):

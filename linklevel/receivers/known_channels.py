@@ -1,4 +1,4 @@
-"""The hops on the tones, as the nodes know them."""
+"""The hops on the subcarriers, as the nodes know them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +16,10 @@ Known = Mapping[str, Response]  # each hop
 
 @dataclass(frozen=True, eq=False)
 class Knowledge:
-    """The transmitters know the first block. The receivers know so many `blocks`."""
+    """The frequency responses as the nodes know them.
+
+    The transmitters know the first block. The receivers know so many `blocks`.
+    """
 
     transmitters: Known
     receivers: Known
@@ -34,7 +37,7 @@ def responses(link: System, model: Model, hops: Hops, blocks: int = 1) -> dict[s
 def response_of(
     link: System, hop: Hop, taps: Samples, delays: Delays | None = None, blocks: int = 1
 ) -> Response:
-    """With the rows of its sender's precoder."""
+    """Return a hop's frequency response, with the rows of its transmitter's precoder."""
     whole = Response(taps, link.grid.band.whole, delays, blocks)
     if link.users == 1 or (link.layers > 1 and hop.transmitter.amplifies):
         return whole
@@ -42,7 +45,7 @@ def response_of(
 
 
 def over_all_noise(link: System, model: Model, hops: Hops) -> Hops:
-    """The taps as transmitters take them, to whom interferers are more white noise."""
+    """Return the taps as transmitters take them, to whom interferers are more white noise."""
     if not link.interferers:
         return hops
     noises = {name: 1 + link.interference_at(link.network.drawn[name], model) for name in hops}
@@ -50,6 +53,7 @@ def over_all_noise(link: System, model: Model, hops: Hops) -> Hops:
 
 
 def knowledge_of(link: System, channels: ChannelRealizations) -> Knowledge:
+    """Return the estimates that the transmitters and the receivers have of these channels."""
     model = channels.model
     known = dict(channels.estimated)
     then = now = responses(link, model, over_all_noise(link, model, channels.old_estimated))

@@ -1,4 +1,4 @@
-"""A node's equalizer, feedback filter, MSEs and capacity, from what it observes."""
+"""A node's equalizer, feedback filter, MSEs and capacity, from the eigenmodes of its `Csi`."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,11 +18,13 @@ from linklevel.settings.system import System
 
 @dataclass(frozen=True, eq=False)
 class LinearEqualizer:
-    """`mse`, `biased_mse` and `scale` are (frames, streams, symbols), or (..., 1) if all are alike.
+    """The MMSE or zero-forcing equalizer of a receiver, with its MSEs.
+
+    `mse`, `biased_mse` and `scale` are (frames, streams, symbols), or (..., 1) if all are alike.
 
     The slicer's input times `scale` is (1 - e) s plus noise of variance e (1 - e), with e the
     `biased_mse`, as the demapper expects. An MMSE equalizer's output is that already. Where the
-    blocks differ, the tones and the feedback's taps are those of each data block in turn.
+    blocks differ, the subcarriers and the feedback's taps are those of each data block in turn.
     """
 
     _factors: tuple[Samples, Reals, Samples]
@@ -37,33 +39,38 @@ class LinearEqualizer:
 
     @cached_property
     def equalizer(self) -> Samples:
-        """(frames, streams, antennas, tones); for sc-dfe, the forward filter."""
+        """Return the filter, (frames, streams, antennas, subcarriers).
+
+        For a DFE it is the forward filter.
+        """
         return compose(*self._factors)
 
     @property
     def linear_filter(self) -> Samples:
-        """The `equalizer`, or for sc-dfe the one that does without a feedback."""
+        """Return the `equalizer`, or for sc-dfe the one that does without a feedback."""
         if self._factors[0] is self.eigenmodes.to_streams:
             return self.equalizer
         return compose(self.eigenmodes.to_streams, *self._factors[1:])
 
     @cached_property
     def error_covariance(self) -> Samples:
-        """Of the linear equalizer: (frames, streams, streams, tones)."""
+        """Return the linear filter's error covariance: (frames, streams, streams, subcarriers)."""
         return compose(self.eigenmodes.to_streams, self._mode_mse, self.eigenmodes.to_streams)
 
     @property
     def root(self) -> Samples:
-        """T with T^H T the inverse of `error_covariance`."""
+        """Return T such that T^H T is the inverse of `error_covariance`."""
         return adjoint(self.eigenmodes.to_streams) * (1 / np.sqrt(self._mode_mse))[:, :, None]
 
     def behind(self, variance: Reals) -> "LinearEqualizer":
-        """The same where a detector gives unbiased symbols of this variance."""
+        """Return this equalizer with the MSEs of a detector that gives unbiased symbols of this
+        variance.
+        """
         scale, mse = shrinking(variance)
         return replace(self, feedback=None, mse=mse, biased_mse=mse, scale=scale, told=True)
 
     def by_user(self, sharing: Sharing) -> "LinearEqualizer":
-        """With the MSEs of each user in a row of its own."""
+        """Return this equalizer with the MSEs of each user in a row of its own."""
         if sharing.layers == 1:
             return self
         mse, biased = map(sharing.unstacked, (self.mse, self.biased_mse))
@@ -72,11 +79,14 @@ class LinearEqualizer:
 
     @cached_property
     def capacity(self) -> Reals:
-        """The sum of log2(1 + SINR) over the streams, in bit per channel use: (frames,)."""
+        """Return the sum of log2(1 + SINR) over the streams, in bit per channel use: (frames,)."""
         return 0.0 - total(np.log2(self.biased_mse)) / self.mse.shape[2]
 
 
 def equalizer_of(link: System, eigenmodes: Eigenmodes) -> LinearEqualizer:
+    """Return the link's equalizer for these eigenmodes, with a DFE's feedback filter if it
+    has one.
+    """
     forcing = link.detection.forces
     to_streams = eigenmodes.to_streams
     spreading = link.waveform.spreading
@@ -136,7 +146,7 @@ def equalizer_of(link: System, eigenmodes: Eigenmodes) -> LinearEqualizer:
 
 
 def _diagonal(to_streams: Samples, mode_mse: Reals, spreading: Spreading) -> Reals:
-    """Of the error covariance, for each symbol."""
+    """Return the diagonal of the error covariance, for each symbol."""
     if together := spreading.even and to_streams.shape[3] == 1 and spreading.blocks == 1:
         mode_mse = mode_mse.mean(axis=2, keepdims=True)
     shares = power(to_streams).astype(mode_mse.dtype, copy=False)
@@ -147,7 +157,9 @@ def _diagonal(to_streams: Samples, mode_mse: Reals, spreading: Spreading) -> Rea
 
 
 def _as_biased(mse: Reals, missing: Reals) -> tuple[Reals, Reals]:
-    """For an output that holds its symbol 1 - `missing` times."""
+    """Return the biased MSE and the scale, for an output that holds its symbol 1 -
+    `missing` times.
+    """
     gain = np.where(missing < 1 - 1e-9, 1 - missing, 0)
     noise = np.maximum(mse - missing**2, 1e-12 * mse)
     return noise / (noise + gain**2), gain / (noise + gain**2)

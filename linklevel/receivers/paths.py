@@ -25,7 +25,7 @@ class Paths:
     hops: Mapping[str, Response]
     precoders: dict[str, Samples]
     impairments: Impairments = field(default_factory=Impairments)
-    blocks: int = 1  # the hops have the tones of so many in turn
+    blocks: int = 1  # the hops have the subcarriers of so many in turn
     equalized: Impairments = field(
         default_factory=Impairments
     )  # further shares, whose signal is not lost
@@ -34,7 +34,10 @@ class Paths:
     _so_far: dict[Hashable, tuple[str, Samples]] = field(default_factory=dict)
 
     def csi(self, hop: Hop) -> Csi:
-        """Q and K at the end of this hop. The precoders before it must not change afterwards."""
+        """Return Q and K at the end of this hop.
+
+        The precoders before it must not change afterwards.
+        """
         if hop.name not in self._csis:
             csi = csi_from_root(through := self.through(hop))
             if hop.transmitter.amplifies:
@@ -43,7 +46,7 @@ class Paths:
         return self._csis[hop.name]
 
     def across_tones(self) -> "Paths":
-        """For a receiver that undoes the leakage that it knows."""
+        """Return the paths for a receiver that equalizes the ICI which it knows."""
         lost = self.impairments.only(lambda each: not each.in_leakage)
         return replace(
             self, impairments=lost, equalized=self.impairments.only(lambda each: each.in_leakage)
@@ -51,13 +54,14 @@ class Paths:
 
     @property
     def is_clean(self) -> bool:
-        """Whether nothing but noise disturbs the signal."""
+        """Return whether nothing but noise disturbs the signal."""
         late = (self.impairments.late(response.lags).any() for response in self.hops.values())
         return all(
             each.name == "prefix" for each in (*self.impairments, *self.equalized)
         ) and not any(late)
 
     def robust_csi(self, hop: Hop) -> Csi:
+        """Return the `Csi` at the end of this hop, with the impairments in its noise."""
         csi = self.csi(hop)
         leaks = self.impairments.leaks
         kept = (
@@ -68,7 +72,7 @@ class Paths:
         return with_more_noise(kept, self.impairment(hop))
 
     def impairment(self, hop: Hop) -> Samples:
-        """The covariance of all that `csi` leaves out, for a node that demodulates it."""
+        """Return the covariance of all that `csi` leaves out, for a node that demodulates it."""
         covariance = self.on_the_way(hop)
         csi = self.csi(hop)
         rounded = self.impairments.received(hop)
@@ -79,12 +83,12 @@ class Paths:
             _add_white(covariance, white + mirrored * (1 + self._opposite(arriving)))
         if strayed := self.impairments.strayed:
             covariance += strayed * product(csi.channel, adjoint(csi.channel))
-        if (leaks := self.impairments.leaks) is not None:  # each tone leaks into the others
+        if (leaks := self.impairments.leaks) is not None:  # each subcarrier leaks into the others
             covariance += self._leaked(csi.channel, leaks * (np.arange(len(leaks)) > 0))
         return covariance
 
     def on_the_way(self, hop: Hop) -> Samples:
-        """The same up to the antennas of any node."""
+        """Return the covariance of the impairments up to the antennas of any node."""
         response = self.hops[hop.name]
         sent = self.sent(hop.transmitter)
         covariance = response.coupling
@@ -110,7 +114,7 @@ class Paths:
         if (late := self.impairments.late(response.lags)).any():
             leak = regrouped(power(response.taps), -1, len(late)).mean(axis=1) @ late
             level += (leak * energy(sent) / sent.shape[3])[:, None]
-        if len(level) > len(covariance):  # of users on the same tones
+        if len(level) > len(covariance):  # of users on the same subcarriers
             level = self.link.sharing.summed(level)
         _add_white(covariance, level[:, None])
         if hop.receiver.amplifies:
@@ -118,13 +122,15 @@ class Paths:
         return covariance
 
     def sent(self, transmitter: Node) -> Samples:
-        """Its precoder, with the gain of what follows that."""
+        """Return a node's precoder, with the gain of what follows it."""
         response = tiled(self.precoders[transmitter.name], self.blocks)
         gain = self.impairments.gain(transmitter)
         return response if gain == 1 else gain * response
 
     def through(self, hop: Hop, subcarriers: Samples | None = None) -> Samples:
-        """From the input of its sender's precoder to its end, or to that of other `subcarriers`."""
+        """Return the response from the precoder's input to the hop's end, for its own or other
+        `subcarriers`.
+        """
         subcarriers = self.hops[hop.name].subcarriers if subcarriers is None else subcarriers
         response = product(subcarriers, self.sent(hop.transmitter))
         return (
@@ -132,7 +138,9 @@ class Paths:
         )
 
     def arriving(self, hop: Hop) -> Reals:
-        """The power on each antenna and tone at its end, but for the noise that is added there."""
+        """Return the power on each antenna and subcarrier at its end, but for the noise that is
+        added there.
+        """
         powers = _powers(self.csi(hop))
         adding = self.impairments.only(lambda each: each.in_level)
         if adding:
@@ -140,14 +148,16 @@ class Paths:
         return powers
 
     def a_sample(self, powers: Reals) -> Reals:
-        """From powers on the tones to their mean in time, as (rows, antennas, 1)."""
+        """Return the mean power of a sample, (rows, antennas, 1), from the powers on the
+        subcarriers.
+        """
         grid = self.link.grid
         return self.link.sharing.pooled(powers.mean(axis=2, keepdims=True)) * (
             grid.all_subcarriers / grid.size
         )
 
     def _opposite(self, powers: Reals) -> Reals:
-        """Each tone's is that of the one at the opposite frequency."""
+        """Return, for each subcarrier, the power of the one at the opposite frequency."""
         sharing = self.link.sharing
         band = self.link.grid.band.whole
         others = (band.tones // 2 * 2 if band.fft_size else 0) - np.arange(band.tones)
@@ -156,7 +166,9 @@ class Paths:
         return sharing.parted(regrouped(opposite, *whole.shape[1:]))
 
     def _leaked(self, q: Samples, shares: Reals) -> Samples:
-        """The covariance on each tone, if these shares of Q land 0, 1, 2, ... tones on."""
+        """Return the covariance on each subcarrier, if these shares of Q land 0, 1, 2, ...
+        subcarriers on.
+        """
         powers = self.link.sharing.merged(product(q, adjoint(q)))
         leaked = idft(dft(regrouped(powers, -1, len(shares))) * np.fft.fft(shares))
         return self.link.sharing.parted(regrouped(leaked, *powers.shape[1:]))
@@ -168,6 +180,6 @@ def _powers(csi: Csi) -> Reals:
 
 
 def _add_white(covariance: Samples, levels: Reals) -> None:
-    """They are (frames, antennas or 1, tones or 1)."""
+    """Add white noise of these `levels`, which are (frames, antennas or 1, subcarriers or 1)."""
     for antenna in range(covariance.shape[1]):
         covariance[:, antenna, antenna] += levels[:, antenna % levels.shape[1]]

@@ -23,8 +23,8 @@ from blocks.kernels.fft import idft
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import divide, filled, lanes_of, packs, subtract, where_less
 
-# The MSEs on different tones can be 1e20 apart, which no float64 recursion resolves. Raising the
-# error's variance by this fraction keeps the matrix positive definite.
+# The MSEs on different subcarriers can be 1e20 apart, which no float64 recursion resolves. Raising
+# the error's variance by this fraction keeps the matrix positive definite.
 # the recursion is in double precision either way
 _LOADING = 1e-11
 _SINGLE_LOADING = 1e-6
@@ -37,11 +37,11 @@ _MOST_UNKNOWNS = 1024  # of the slower way
 def error_predictor(
     error_covariance: Samples, mode_mse: Reals, lags: int
 ) -> tuple[Samples, Samples]:
-    """The prediction-error filter [I, -Z12 Z22^-1] and the covariance S that it leaves.
+    """Return the prediction-error filter [I, -Z12 Z22^-1] and the covariance S that it leaves.
 
-    `mode_mse` holds the eigenvalues on each tone.
+    `mode_mse` holds the eigenvalues on each subcarrier.
 
-    (frames, streams, streams, tones) -> (frames, streams, streams, lags + 1), (..., 1)
+    (frames, streams, streams, subcarriers) -> (frames, streams, streams, lags + 1), (..., 1)
     """
     frames, streams = error_covariance.shape[:2]
     correlation = idft(error_covariance, "backward")[..., : lags + 1]
@@ -59,7 +59,9 @@ def error_predictor(
 
 
 def _solved(correlation: Samples) -> tuple[Samples, Samples]:
-    """One frame's predictor from Z = U U^H with U upper triangular: slow, but it stays accurate."""
+    """Return one frame's predictor from Z = U U^H with U upper triangular: slow, but it stays
+    accurate.
+    """
     lags, streams = correlation.shape[:2]
     kept = min(lags, _MOST_UNKNOWNS // streams)  # the later taps stay 0
     both_ways = np.concatenate([correlation[:kept], correlation[kept - 1 : 0 : -1].conj().mT])
@@ -74,7 +76,9 @@ def _solved(correlation: Samples) -> tuple[Samples, Samples]:
 
 
 def _cholesky(matrix: Samples) -> Samples:
-    """Where rounding has left the matrix indefinite, its diagonal is raised until it is not."""
+    """Return the Cholesky factor, with the diagonal raised where rounding has made the matrix
+    indefinite.
+    """
     for loading in (0, 1e-9, 1e-7, 1e-5, 1e-3):
         with suppress(np.linalg.LinAlgError):
             return np.linalg.cholesky(matrix + np.diag(loading * matrix.diagonal()))
@@ -82,7 +86,10 @@ def _cholesky(matrix: Samples) -> Samples:
 
 
 def ldl(covariance: Samples, most: float = 1.0) -> tuple[Samples, Reals]:
-    """S = L diag(D) L^H with L unit lower triangular. D is (frames, streams, 1), up to `most`."""
+    """Factor S = L diag(D) L^H with L unit lower triangular.
+
+    D is (frames, streams, 1), up to `most`.
+    """
     rest = covariance.copy(order="K")
     lower = np.zeros_like(rest)
     diagonal = np.empty_like(rest[:, 0].real)
@@ -98,7 +105,7 @@ def ldl(covariance: Samples, most: float = 1.0) -> tuple[Samples, Reals]:
 
 @kernel
 def _levinson(correlation: Array, taps: Array, covariance: Array, work: Array) -> None:
-    """Whittle's recursion for the block Toeplitz matrix Z[i, j] = r[j - i].
+    """Run Whittle's recursion for the block Toeplitz matrix Z[i, j] = r[j - i].
 
     Arrays are (lags, streams, streams, frames). The names below are the places of a pack's matrices
     in `work`. The backward predictor is kept in reverse order.
@@ -162,7 +169,7 @@ def _assign(work: Array, out: int, source: int, size: int) -> None:
 
 @helper
 def _accumulate(work: Array, out: int, left: int, right: int, streams: int) -> None:
-    """out += left @ right."""
+    """Add left @ right to out."""
     for i in range(streams):
         for j in range(streams):
             total = get(work, out + i * streams + j)
@@ -175,7 +182,7 @@ def _accumulate(work: Array, out: int, left: int, right: int, streams: int) -> N
 
 @helper
 def _invert_and_negate(work: Array, a: int, size: int) -> None:
-    """The sweep operator. A pivot that rounding has left at or below zero is skipped."""
+    """Apply the sweep operator. A pivot that rounding has left at or below zero is skipped."""
     zero = filled(work, 0.0)
     for p in range(size):
         pivot = get(work, a + p * size + p)[0]

@@ -12,6 +12,7 @@ _MOST_STEPS_DB = 200
 
 
 def check_users(link: System) -> None:
+    """Raise `ValueError` if the users do not fit into the band."""
     users = stated(link, "users")
     if (span := (link.users - 1) * link.user_step_db) > _MOST_STEPS_DB:
         raise ValueError(
@@ -20,8 +21,8 @@ def check_users(link: System) -> None:
         )
     if link.received_streams > MOST_STREAMS:
         raise ValueError(
-            f"{users} with {stated(link, 'streams')} share their tones among {link.received_streams} "
-            f"streams, of at most {MOST_STREAMS}"
+            f"{users} with {stated(link, 'streams')} share their subcarriers among "
+            f"{link.received_streams} streams, of at most {MOST_STREAMS}"
         )
     if link.grid.parts == 1:
         return
@@ -43,9 +44,9 @@ def check_users(link: System) -> None:
 
 
 def user_needs(link: System) -> Iterator[tuple[str, str, str, bool]]:
-    """As in `rules`."""
+    """Yield what several users need of the other settings, in the form that `rules` takes."""
     if link.layers == 1:
-        yield "across_tones", "all tones in one detector", "access", not link.across_tones
+        yield "across_tones", "all subcarriers in one detector", "access", not link.across_tones
         return
     scheme = link.scheme
     network = link.network

@@ -33,6 +33,8 @@ def _squeezed(value: str) -> str:
 
 @dataclass(frozen=True)
 class CodeChoice(Choice):
+    """The parser of `code`."""
+
     also = tuple(name for name in CODES if not name.islower())
 
     def __call__(self, name: str, value: Any) -> str:
@@ -62,6 +64,8 @@ class CodeChoice(Choice):
 
 @dataclass(frozen=True)
 class ModulationChoice(Choice):
+    """The parser of `modulation`."""
+
     also = ("points(COMPLEX ...)",)
 
     def __call__(self, name: str, value: Any) -> str:
@@ -83,13 +87,15 @@ class ModulationChoice(Choice):
 
 @cache
 def points_of(modulation: str) -> str | tuple[complex, ...]:
-    """A clean value of `modulation` in the form that the blocks take."""
+    """Return a clean value of `modulation` in the form that the blocks take."""
     match = _POINTS.fullmatch(modulation)
     return tuple(complex(point) for point in match[1].split()) if match else modulation
 
 
 @dataclass(frozen=True)
 class ChannelChoice(Choice):
+    """The parser of `channel`."""
+
     also = ("profile(DELAYS_NS / POWERS_DB)", "or a .npz or .mat file")
 
     def __call__(self, name: str, value: Any) -> str:
@@ -106,7 +112,7 @@ class ChannelChoice(Choice):
 
 
 def _profile(name: str, text: str) -> str:
-    """With its paths in the order of their delays."""
+    """Return a profile's clean text, with its paths in the order of their delays."""
     if not (match := re.fullmatch(r"profile\(([^/()]*)/([^/()]*)\)", _squeezed(text))):
         refuse(name, text, "must be delays in ns and powers in dB: profile(0 30 150 / 0 -1.5 -1.4)")
     if any(re.search(r"\d,\d", part) and re.search(r"\d [-+.\d]", part) for part in match.groups()):
@@ -124,7 +130,7 @@ def _profile(name: str, text: str) -> str:
 
 
 def names_file(name: str, value: Any) -> bool:
-    """Whether this value of a setting is a path."""
+    """Return whether this value of a setting is a path."""
     if not isinstance(value, str):
         return False
     return (
@@ -160,6 +166,8 @@ class _NumberedChoice(Choice):
 
 @dataclass(frozen=True)
 class InterleaverChoice(_NumberedChoice):
+    """The parser of `interleaver`."""
+
     also = ("random(SEED)",)
     word = "random"
     usual = 0
@@ -168,6 +176,8 @@ class InterleaverChoice(_NumberedChoice):
 
 @dataclass(frozen=True)
 class AmplifierChoice(_NumberedChoice):
+    """The parser of `amplifier`."""
+
     also = ("rapp(SMOOTHNESS)",)
     word = "rapp"
     usual = 3
@@ -175,5 +185,5 @@ class AmplifierChoice(_NumberedChoice):
 
     @classmethod
     def smoothness_of(cls, name: str) -> float | None:
-        """None is a hard limiter."""
+        """Return Rapp's smoothness, or None for a hard limiter."""
         return None if name == "clip" else cls.number_of(name)

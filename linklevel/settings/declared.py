@@ -38,7 +38,7 @@ def _setting(since: int, group: str, default: Any, parse: Any, meaning: str, axi
 
 
 def _one_of(since: int, group: str, options: Any, meaning: str, kind: type[Choice] = Choice) -> Any:
-    """The first option is the default."""
+    """Declare a setting with a list of options, of which the first is the default."""
     names = tuple(options.split() if isinstance(options, str) else options)
     return _setting(since, group, names[0], kind(names), meaning)
 
@@ -49,217 +49,472 @@ def _optional(
     return _setting(since, group, None, Number(low, high, whole, optional=True), meaning, axis)
 
 
-# fmt: off
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Settings:
-    """The order is that of the columns, and of a study's sweeps."""
+    """All settings, in the order of the columns and of a study's sweeps."""
 
     chain: str = _one_of(
-        1, WAVEFORM, CHAINS,
-        "single carrier with a linear or decision-feedback equalizer, OFDM, turbo, or OTFS")
+        1,
+        WAVEFORM,
+        CHAINS,
+        "the waveform and its receiver: SC-FDE (linear, DFE or turbo), OFDM, OTFS or AFDM",
+    )
     standard: str = _one_of(
-        3, STANDARD, "none nr", "the 5G uplink decides the frame, the code and the modulation")
+        3, STANDARD, "none nr", "nr is the 5G PUSCH, which decides the frame, code and modulation"
+    )
     resource_blocks: int = _setting(
-        3, STANDARD, 25, Number(1, 275, whole=True), "nr: of 12 tones each", "Resource blocks")
+        3,
+        STANDARD,
+        25,
+        Number(1, 275, whole=True),
+        "nr: resource blocks of 12 subcarriers",
+        "Resource blocks",
+    )
     mcs: int = _setting(
-        3, STANDARD, 2, Number(0, 28, whole=True), "nr: the modulation and coding scheme", "MCS")
-    mcs_table: str = _one_of(3, STANDARD, "64qam 256qam low-se", "nr: the table of those")
+        3, STANDARD, 2, Number(0, 28, whole=True), "nr: the modulation and coding scheme", "MCS"
+    )
+    mcs_table: str = _one_of(3, STANDARD, "64qam 256qam low-se", "nr: the MCS table")
     equalizer: str = _one_of(
-        2, WAVEFORM, EQUALIZERS,
+        2,
+        WAVEFORM,
+        EQUALIZERS,
         "least MSE, zero forcing, least MSE allowing for impairments, maximum likelihood, "
-        "successive cancellation, iterative block DFE, expectation propagation, or widely linear")
+        "successive cancellation, iterative block DFE, expectation propagation, or widely linear",
+    )
     across_tones: bool = _setting(
-        4, WAVEFORM, False, Switch(), "equalize the leakage of Doppler shift and frequency offset")
+        4,
+        WAVEFORM,
+        False,
+        Switch(),
+        "equalize the inter-carrier interference (ICI) from Doppler and CFO",
+    )
     precoding: str = _one_of(
-        1, WAVEFORM, PRECODINGS,
+        1,
+        WAVEFORM,
+        PRECODINGS,
         "joint source and relay, equal power at the source, relay only, relay and a unitary "
-        "source, a plain gain, one that is the same in all frames, or Alamouti's code")
+        "source, a plain gain, one that is the same in all frames, or Alamouti's code",
+    )
     criterion: str = _one_of(
-        1, WAVEFORM, "amse gmse maxmse rate",
-        "minimise the MSEs' arithmetic mean, geometric mean, maximum or product")
+        1,
+        WAVEFORM,
+        "amse gmse maxmse rate",
+        "minimise the MSEs' arithmetic mean, geometric mean, maximum or product",
+    )
     phases: str = _one_of(
-        1, WAVEFORM, "svd low-papr", "single carrier: the free phases of the precoders")
+        1, WAVEFORM, "svd low-papr", "single carrier: the free phases of the precoders"
+    )
     relay: str = _one_of(
-        2, NETWORK, RELAYS, "amplify, decode, forward only what was decoded, or one hop")
-    hops: int = _setting(3, NETWORK, 2, Number(2, MAX_HOPS, whole=True), "in a row", "Hops")
+        2,
+        NETWORK,
+        RELAYS,
+        "amplify-and-forward, decode-and-forward, selective decode-and-forward, or no relay",
+    )
+    hops: int = _setting(
+        3, NETWORK, 2, Number(2, MAX_HOPS, whole=True), "hops of a multi-hop link", "Hops"
+    )
     relays: int = _setting(
-        3, NETWORK, 1, Number(1, len(ORDINALS), whole=True), "side by side", "Relays")
+        3, NETWORK, 1, Number(1, len(ORDINALS), whole=True), "parallel relays", "Relays"
+    )
     selection: str = _one_of(
-        3, NETWORK, "max-min first-hop all",
-        "which of the relays forwards: by its worse hop, by its first, or each in turn")
+        3,
+        NETWORK,
+        "max-min first-hop all",
+        "which of the relays forwards: by its worse hop, by its first, or each in turn",
+    )
     self_interference_db: float | None = _optional(
-        3, NETWORK, -300, 100, "full duplex: the share of its power that a relay hears",
-        "Self-interference (dB)")
+        3,
+        NETWORK,
+        -300,
+        100,
+        "full duplex: a relay's self-interference over its transmit power",
+        "Self-interference (dB)",
+    )
     transmissions: int = _setting(
-        3, NETWORK, 1, Number(1, 16, whole=True), "HARQ: the most that a frame gets",
-        "Transmissions at most")
+        3,
+        NETWORK,
+        1,
+        Number(1, 16, whole=True),
+        "HARQ: the most transmissions of a frame",
+        "Transmissions at most",
+    )
     users: int = _setting(
-        4, USERS, 1, Number(1, 16, whole=True), "sources that send at once", "Users")
+        4, USERS, 1, Number(1, 16, whole=True), "users that transmit at once", "Users"
+    )
     access: str = _one_of(
-        4, USERS, "localized interleaved shared",
-        "each user has neighbouring tones, evenly spaced ones, or all")
+        4,
+        USERS,
+        "localized interleaved shared",
+        "each user has adjacent subcarriers, evenly spaced ones, or all (MU-MIMO or NOMA)",
+    )
     user_step_db: float = _setting(
-        4, USERS, 0.0, Number(0, 100), "by which each user is weaker than the one before",
-        "Step between users (dB)")
+        4,
+        USERS,
+        0.0,
+        Number(0, 100),
+        "how much weaker each user is than the one before",
+        "Step between users (dB)",
+    )
     user_offset: float = _setting(
-        4, USERS, 0.0, Number(0, 0.5), "the most that a user's carrier is off, in tone spacings",
-        "Users' greatest offset (tone spacings)")
-    streams: int = _setting(
-        1, NETWORK, 2, Number(1, 8, whole=True), "spatial streams", "Streams")
-    antennas: str = _setting(1, NETWORK, "2x2x2", Antennas(), "antennas")
+        4,
+        USERS,
+        0.0,
+        Number(0, 0.5),
+        "the greatest CFO of a user, in subcarrier spacings",
+        "Users' greatest offset (subcarrier spacings)",
+    )
+    streams: int = _setting(1, NETWORK, 2, Number(1, 8, whole=True), "spatial streams", "Streams")
+    antennas: str = _setting(1, NETWORK, "2x2x2", Antennas(), "antennas of each node")
     direct_link_db: float | None = _optional(
-        2, NETWORK, -300, 100, "gain of a path from source to destination",
-        "Direct link's gain (dB)")
+        2,
+        NETWORK,
+        -300,
+        100,
+        "gain of a path from source to destination",
+        "Direct link's gain (dB)",
+    )
     relay_position: float | None = _optional(
-        2, NETWORK, 0.001, 0.999, "the relay's place between source (0) and destination (1)",
-        "Relay's position, from the source")
+        2,
+        NETWORK,
+        0.001,
+        0.999,
+        "the relay's place between source (0) and destination (1)",
+        "Relay's position, from the source",
+    )
     path_loss_exponent: float = _setting(
-        2, NETWORK, 3.0, Number(0, 10), "with relay_position", "Path-loss exponent")
+        2,
+        NETWORK,
+        3.0,
+        Number(0, 10),
+        "the path-loss exponent for relay_position",
+        "Path-loss exponent",
+    )
     block_length: int = _setting(
-        1, FRAME, 64, _SAMPLES, "symbols, or tones, in a block", "Block length (samples)")
+        1,
+        FRAME,
+        64,
+        _SAMPLES,
+        "subcarriers in use, or symbols in an SC-FDE block",
+        "Block length (samples)",
+    )
     prefix: int = _setting(
-        1, FRAME, 16, _SAMPLES_OR_ZERO, "samples of cyclic prefix", "Prefix (samples)")
+        1, FRAME, 16, _SAMPLES_OR_ZERO, "samples of cyclic prefix", "Cyclic prefix (samples)"
+    )
     blocks_per_frame: int = _setting(
-        3, FRAME, 1, Number(1, 140, whole=True), "which one codeword spans", "Blocks a frame")
+        3,
+        FRAME,
+        1,
+        Number(1, 140, whole=True),
+        "OFDM symbols or SC-FDE blocks in a frame",
+        "Blocks a frame",
+    )
     fft_size: int | None = _optional(
-        3, FRAME, 1, 8192, "the tones lie in the middle of this many", "FFT size", whole=True)
+        3, FRAME, 1, 8192, "FFT size, with the subcarriers in its middle", "FFT size", whole=True
+    )
     tone_spacing_khz: float | None = _optional(
-        3, FRAME, 0.001, 1e6, "for real units", "Tone spacing (kHz)")
+        3,
+        FRAME,
+        0.001,
+        1e6,
+        "the subcarrier spacing, which gives the link real units",
+        "Subcarrier spacing (kHz)",
+    )
     pilot_blocks: Any = _setting(
-        3, FRAME, None, BlockNumbers(), "the blocks that carry only pilots")
+        3, FRAME, None, BlockNumbers(), "the symbols that carry only pilots (DMRS)"
+    )
     channel_estimator: str = _one_of(
-        3, FRAME, "lmmse ls perfect", "from those: least MSE, straight lines, or the truth")
+        3,
+        FRAME,
+        "lmmse ls perfect",
+        "channel estimation from pilot_blocks: LMMSE, least squares, or perfect CSI",
+    )
     feedback_taps: int = _setting(
-        1, WAVEFORM, 15, _SAMPLES_OR_ZERO, "sc-dfe: taps of the feedback", "Feedback taps")
-    feedback: str = _one_of(
-        1, WAVEFORM, "decisions genie soft", "sc-dfe: what is fed back")
+        1, WAVEFORM, 15, _SAMPLES_OR_ZERO, "sc-dfe: taps of the feedback", "Feedback taps"
+    )
+    feedback: str = _one_of(1, WAVEFORM, "decisions genie soft", "sc-dfe: what is fed back")
     iterations: int = _setting(
-        1, WAVEFORM, 4, Number(1, 100, whole=True), "ib-dfe, ep and the turbo chains: passes",
-        "Equalizer passes")
+        1,
+        WAVEFORM,
+        4,
+        Number(1, 100, whole=True),
+        "ib-dfe, ep and the turbo chains: passes",
+        "Equalizer passes",
+    )
     modulation: Any = _one_of(
-        1, WAVEFORM, "qpsk bpsk 8psk 16qam 64qam 256qam 1024qam pi/2-bpsk", "symbols",
-        choices.ModulationChoice)
+        1,
+        WAVEFORM,
+        "qpsk bpsk 8psk 16qam 64qam 256qam 1024qam pi/2-bpsk",
+        "the constellation",
+        choices.ModulationChoice,
+    )
     spectral_shaping: float = _setting(
-        3, WAVEFORM, 0.0, Number(0, 0.5), "single carrier: weakens the band's edges",
-        "Spectral shaping")
+        3,
+        WAVEFORM,
+        0.0,
+        Number(0, 0.5),
+        "single carrier: frequency-domain spectral shaping (FDSS)",
+        "Spectral shaping",
+    )
     code: Any = _one_of(
-        1, CODE, filter(str.islower, choices.CODES), "channel code", choices.CodeChoice)
+        1, CODE, filter(str.islower, choices.CODES), "channel code", choices.CodeChoice
+    )
     bits_per_tone: float | None = _setting(
-        4, CODE, None, Ratio(0.01, 80, optional=True),
-        "of information, in all streams: sets the rate of code = ldpc, polar or turbo",
-        "Information bits a tone")
+        4,
+        CODE,
+        None,
+        Ratio(0.01, 80, optional=True),
+        "spectral efficiency over all streams: sets the rate of code = ldpc, polar or turbo",
+        "Information bits per subcarrier",
+    )
     decoding: str = _one_of(
-        1, CODE, "soft hard quantized exact",
-        "max-log on LLRs, on their signs or on integers, or log-MAP and sum-product")
+        1,
+        CODE,
+        "soft hard quantized exact",
+        "max-log on LLRs, on their signs or on integers, or log-MAP and sum-product",
+    )
     decoder_iterations: int = _setting(
-        2, CODE, 20, Number(1, 1000, whole=True), "ldpc, turbo: the most iterations",
-        "Decoder iterations")
+        2,
+        CODE,
+        20,
+        Number(1, 1000, whole=True),
+        "ldpc, turbo: the most iterations",
+        "Decoder iterations",
+    )
     list_size: int = _setting(
-        3, CODE, 8, Number(1, 32, whole=True), "polar: the decoder's paths", "List size")
-    termination: str = _one_of(3, CODE, "zero tail-biting", "conv: how a word ends")
+        3, CODE, 8, Number(1, 32, whole=True), "polar: the decoder's paths", "List size"
+    )
+    termination: str = _one_of(3, CODE, "zero tail-biting", "conv: how a codeword ends")
     interleaver: str = _one_of(
-        2, CODE, "random balanced systematic none", "order of the coded bits",
-        choices.InterleaverChoice)
+        2,
+        CODE,
+        "random balanced systematic none",
+        "order of the coded bits",
+        choices.InterleaverChoice,
+    )
     channel: Any = _one_of(
-        1, CHANNEL, ("exponential", "awgn", "rayleigh", *TDL_PROFILES, *LTE_PROFILES),
-        "of every hop", choices.ChannelChoice)
+        1,
+        CHANNEL,
+        ("exponential", "awgn", "rayleigh", *TDL_PROFILES, *LTE_PROFILES),
+        "the channel model of every hop",
+        choices.ChannelChoice,
+    )
     channel_taps: int = _setting(
-        1, CHANNEL, 16, _SAMPLES, "taps of the exponential channel", "Channel taps")
+        1, CHANNEL, 16, _SAMPLES, "taps of the exponential channel", "Channel taps"
+    )
     delay_spread: float = _setting(
-        1, CHANNEL, 2.0, Number(0.001, MAX_BLOCK_LENGTH),
-        "samples: decay constant, or RMS spread of a tdl", "Delay spread (samples)")
+        1,
+        CHANNEL,
+        2.0,
+        Number(0.001, MAX_BLOCK_LENGTH),
+        "samples: decay constant, or RMS spread of a tdl",
+        "Delay spread (samples)",
+    )
     delay_spread_ns: float | None = _optional(
-        3, CHANNEL, 0.001, 1e9, "in place of delay_spread", "Delay spread (ns)")
+        3, CHANNEL, 0.001, 1e9, "the delay spread, in place of delay_spread", "Delay spread (ns)"
+    )
     doppler: float = _setting(
-        3, CHANNEL, 0.0, Number(0, 1e9), "the greatest shift, in tone spacings and at most 1",
-        "Doppler shift (tone spacings)")
+        3,
+        CHANNEL,
+        0.0,
+        Number(0, 1e9),
+        "the greatest Doppler shift, in subcarrier spacings and at most 1",
+        "Doppler shift (subcarrier spacings)",
+    )
     doppler_hz: float | None = _optional(
-        3, CHANNEL, 0, 1e9, "in place of doppler", "Doppler shift (Hz)")
+        3, CHANNEL, 0, 1e9, "the greatest Doppler shift, in place of doppler", "Doppler shift (Hz)"
+    )
     normalize_channel: bool = _setting(
-        1, CHANNEL, False, Switch(), "scale the channel's mean power to 1")
+        1, CHANNEL, False, Switch(), "scale the channel's mean power to 1"
+    )
     antenna_correlation: float = _setting(
-        1, CHANNEL, 0.0, Number(0, 1), "between neighbouring antennas", "Antenna correlation")
+        1,
+        CHANNEL,
+        0.0,
+        Number(0, 1),
+        "correlation between adjacent antennas",
+        "Antenna correlation",
+    )
     rician_k_db: float | None = _optional(
-        2, CHANNEL, -100, 100, "power of a line of sight over the rest", "Rician K factor (dB)")
+        2, CHANNEL, -100, 100, "power of a line of sight over the rest", "Rician K factor (dB)"
+    )
     gain_db: float = _setting(
-        3, CHANNEL, 0.0, Number(-300, 100), "scales the channel's power", "Channel's gain (dB)")
+        3, CHANNEL, 0.0, Number(-300, 100), "scales the channel's power", "Channel's gain (dB)"
+    )
     csi_error_db: float | None = _optional(
-        1, RADIO, -300, 100, "relative power of the channel estimate's error",
-        "Error of the channel estimate (dB)")
+        1,
+        RADIO,
+        -300,
+        100,
+        "relative power of the channel estimate's error",
+        "Error of the channel estimate (dB)",
+    )
     csi_age: float = _setting(
-        2, RADIO, 0.0, Number(0, 100), "of the precoders' channels: Doppler shift times delay",
-        "Age of the channel (Doppler shift x delay)")
+        2,
+        RADIO,
+        0.0,
+        Number(0, 100),
+        "the age of the precoders' CSI: Doppler shift times delay",
+        "Age of the channel (Doppler shift x delay)",
+    )
     pilot_interval: int | None = _optional(
-        2, RADIO, 1, 10**9, "frames that share the cost of one sounding", "Pilot interval (frames)",
-        whole=True)
+        2,
+        RADIO,
+        1,
+        10**9,
+        "frames that share the cost of one sounding",
+        "Pilot interval (frames)",
+        whole=True,
+    )
     frequency_offset: float = _setting(
-        2, RADIO, 0.0, Number(-0.5, 0.5), "in tone spacings", "Frequency offset (tone spacings)")
+        2,
+        RADIO,
+        0.0,
+        Number(-0.5, 0.5),
+        "carrier frequency offset, in subcarrier spacings",
+        "CFO (subcarrier spacings)",
+    )
     phase_noise: float = _setting(
-        3, RADIO, 0.0, Number(0, 1), "the oscillator's linewidth, in tone spacings",
-        "Linewidth (tone spacings)")
+        3,
+        RADIO,
+        0.0,
+        Number(0, 1),
+        "the oscillator's linewidth, in subcarrier spacings",
+        "Linewidth (subcarrier spacings)",
+    )
     phase_noise_mask: str = _one_of(
-        4, RADIO, "none set-a set-b set-c", "in place of that, one of 3GPP's spectra")
+        4,
+        RADIO,
+        "none set-a set-b set-c",
+        "one of 3GPP's phase noise spectra, in place of phase_noise",
+    )
     carrier_ghz: float | None = _optional(
-        4, RADIO, 0.001, 1000, "which that is scaled to, from its own", "Carrier (GHz)")
+        4,
+        RADIO,
+        0.001,
+        1000,
+        "the carrier frequency to which phase_noise_mask is scaled",
+        "Carrier (GHz)",
+    )
     phase_tracking: str = _setting(
-        4, RADIO, Unstated("ideal"), Choice(("ideal", "none", "pilots")),
-        "a receiver is told each block's mean phase, lets it run on, or follows known symbols")
+        4,
+        RADIO,
+        Unstated("ideal"),
+        Choice(("ideal", "none", "pilots")),
+        "the common phase error is told, left as it is, or tracked with known symbols",
+    )
     tracking_share: float = _setting(
-        4, RADIO, 1 / 24, Ratio(0.0001, 0.5), "of the data symbols, for those",
-        "Known symbols' share")
+        4,
+        RADIO,
+        1 / 24,
+        Ratio(0.0001, 0.5),
+        "the share of the data symbols that track the phase",
+        "Known symbols' share",
+    )
     image_rejection_db: float | None = _optional(
-        4, RADIO, 0, 200, "of each receiver's mixers", "Image rejection (dB)")
+        4,
+        RADIO,
+        0,
+        200,
+        "IQ imbalance: the image rejection of each receiver",
+        "Image rejection (dB)",
+    )
     adc_bits: int | None = _optional(
-        4, RADIO, 1, 16, "of each receiver's converters", "Converter's bits", whole=True)
+        4, RADIO, 1, 16, "the resolution of each receiver's ADCs", "ADC bits", whole=True
+    )
     interferers: int = _setting(
-        4, USERS, 0, Number(0, 8, whole=True), "neighbours with one antenna each", "Interferers")
+        4,
+        USERS,
+        0,
+        Number(0, 8, whole=True),
+        "co-channel interferers with one antenna each",
+        "Interferers",
+    )
     inr_db: float = _setting(
-        4, USERS, 0.0, Number(-100, 100), "each one's SNR at the destination",
-        "Each interferer's SNR (dB)")
+        4,
+        USERS,
+        0.0,
+        Number(-100, 100),
+        "each interferer's SNR at the destination",
+        "Each interferer's SNR (dB)",
+    )
     inr_relay_db: float | None = _optional(
-        4, USERS, -100, 100, "and at each relay", "Each interferer's SNR at a relay (dB)")
+        4,
+        USERS,
+        -100,
+        100,
+        "each interferer's SNR at each relay",
+        "Each interferer's SNR at a relay (dB)",
+    )
     rejection: str = _one_of(
-        4, USERS, "ideal none pilots",
-        "a receiver knows the interferers' covariance, only their mean power, or measures it")
-    amplifier: str = _one_of(2, RADIO, "none clip rapp", "at every antenna",
-                             choices.AmplifierChoice)
-    rolloff: float = _setting(2, RADIO, 0.22, Number(0, 1), "of the amplifier's pulse", "Roll-off")
+        4,
+        USERS,
+        "ideal none pilots",
+        "IRC: the interferers' covariance is known, taken as white, or measured on the pilots",
+    )
+    amplifier: str = _one_of(
+        2,
+        RADIO,
+        "none clip rapp",
+        "the power amplifier (PA) at every antenna",
+        choices.AmplifierChoice,
+    )
+    rolloff: float = _setting(
+        2, RADIO, 0.22, Number(0, 1), "roll-off of the pulse before the PA", "Roll-off"
+    )
     backoff_db: float = _setting(
-        2, RADIO, 6.0, Number(-30, 200), "at the amplifiers' input", "Input back-off (dB)")
+        2, RADIO, 6.0, Number(-30, 200), "the PAs' input back-off", "Input back-off (dB)"
+    )
     backoff_relay_db: float | None = _optional(
-        2, RADIO, -30, 200, "the relay's, if it is another", "Relay's input back-off (dB)")
+        2,
+        RADIO,
+        -30,
+        200,
+        "the relay's input back-off, if it differs",
+        "Relay's input back-off (dB)",
+    )
     aclr_db: float | None = _optional(
-        4, RADIO, 0, 100, "in place of both, each node's least back-off that meets this ACLR",
-        "ACLR (dB)")
+        4, RADIO, 0, 100, "each node takes the least back-off that meets this ACLR", "ACLR (dB)"
+    )
     power_budget: str = _one_of(2, POWER, "separate joint", "whether the nodes pool their energy")
     ebn0_db: float | None = _optional(
-        2, POWER, -100, 200, "Eb/N0 of both nodes at once", "$E_b/N_0$ of each node (dB)")
+        2, POWER, -100, 200, "Eb/N0 of both nodes at once", "$E_b/N_0$ of each node (dB)"
+    )
     ebn0_source_db: Any = _setting(
-        1, POWER, Implied(16), _DB, "Eb/N0 of the source", "Source $E_b/N_0$ (dB)")
+        1, POWER, Implied(16), _DB, "Eb/N0 of the source", "Source $E_b/N_0$ (dB)"
+    )
     ebn0_relay_db: Any = _setting(
-        1, POWER, Implied(8), _DB, "Eb/N0 of the relay", "Relay $E_b/N_0$ (dB)")
+        1, POWER, Implied(8), _DB, "Eb/N0 of the relay", "Relay $E_b/N_0$ (dB)"
+    )
     snr_db: float | None = _optional(
-        3, POWER, -100, 200, "SNR of each node without a level of its own", "SNR (dB)")
+        3, POWER, -100, 200, "SNR of each node without a level of its own", "SNR (dB)"
+    )
     snr_source_db: float | None = _optional(
-        3, POWER, -100, 200, "SNR of the source, in place of its Eb/N0", "Source SNR (dB)")
+        3, POWER, -100, 200, "SNR of the source, in place of its Eb/N0", "Source SNR (dB)"
+    )
     snr_relay_db: float | None = _optional(
-        3, POWER, -100, 200, "SNR of the relay, in place of its Eb/N0", "Relay SNR (dB)")
+        3, POWER, -100, 200, "SNR of the relay, in place of its Eb/N0", "Relay SNR (dB)"
+    )
     ebn0: str = _one_of(
-        1, POWER, "nominal net", "net charges for code rate, prefix, known symbols and pilots")
+        1, POWER, "nominal net", "net charges for code rate, prefix, known symbols and pilots"
+    )
     outage_rate: float | None = _optional(
-        3, MEASURE, 0, 1000, "a frame with less capacity, in bit per channel use, is in outage",
-        "Rate (bit per channel use)")
+        3,
+        MEASURE,
+        0,
+        1000,
+        "a frame with less capacity, in bit per channel use, is in outage",
+        "Rate (bit per channel use)",
+    )
     arithmetic: str = _one_of(
-        3, MEASURE, "double single", "single is faster, up to an SNR of 80 dB")
-    estimator: str = _one_of(
-        1, MEASURE, ESTIMATORS, "how the BER is estimated")
+        3, MEASURE, "double single", "single is faster, up to an SNR of 80 dB"
+    )
+    estimator: str = _one_of(1, MEASURE, ESTIMATORS, "how the BER is estimated")
     # The channel settings that were given behind a hop's name, sorted.
     _of_hops: tuple[tuple[str, Any], ...] = ()
     # That of a code's file, so that links differ once the file does. None if it cannot be read.
     _matrix: Any = None
     # The values that came from `standard`, so that a copy with another MCS gets others.
     _implied: tuple[tuple[str, Any], ...] = field(default=(), compare=False)
-# fmt: on
 
 
 SETTINGS: dict[str, Setting] = {
@@ -298,14 +553,14 @@ def in_order(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def settings_of(link: Settings) -> dict[str, Any]:
-    """A hop's own setting is among them only if it was given."""
+    """Return a link's settings. A hop's own is among them only if it was given."""
     values = {name: getattr(link, name) for name in SETTINGS}
     values |= {name: float(values[name]) for name in NODE_SNR_SETTINGS if values[name] is not None}
     return in_order(values | dict(link._of_hops)) if link._of_hops else values
 
 
 def changed_settings(values: dict[str, Any], since: int = 1) -> dict[str, Any]:
-    """Those that differ from their defaults, less those that another setting stands for."""
+    """Return the settings that differ from their defaults, less those that another stands for."""
     tied = values.get("ebn0_db") is not None
     standard = values.get("standard") == "nr"
     return {

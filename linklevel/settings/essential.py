@@ -11,7 +11,7 @@ Link = TypeVar("Link", bound=System)
 
 
 def unused_settings(link: System) -> set[str]:
-    """The settings that have no effect on this link, whatever their value."""
+    """Return the settings that have no effect on this link, whatever their value."""
     network = link.network
     waveform = link.waveform
     uses = link.coding.uses
@@ -67,7 +67,9 @@ def unused_settings(link: System) -> set[str]:
 
 @lru_cache(maxsize=4096)
 def essential(link: Link, own_waveform: bool = False) -> Link:
-    """The same experiment in one fixed spelling: links that this makes equal run only once."""
+    """Return the same experiment in one fixed spelling: links that this makes equal run
+    only once.
+    """
     network = link.network
     waveform = link.waveform
     unused = unused_settings(link)

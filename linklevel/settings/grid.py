@@ -1,4 +1,4 @@
-"""The grid: where a frame's symbols and pilots lie, and how many samples they take."""
+"""The resource grid: where a frame's symbols and pilots lie, and how many samples they take."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,18 +10,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Grid:
+    """The resource grid of one user. `blocks` counts its OFDM symbols or SC-FDE blocks."""
+
     subcarriers: int  # that one user has
     prefix: int
     known: int  # of each block's last symbols are known to the receiver, for its feedback
     blocks: int = 1
     fft_size: int | None = None
     pilot_blocks: tuple[int, ...] = ()
-    shaped: bool = False  # whether the order of the tones matters even without an FFT's size
-    parts: int = 1  # of the band, each with one user's tones
+    shaped: bool = False  # whether the order of the subcarriers matters even without an FFT's size
+    parts: int = 1  # of the band, each with one user's subcarriers
     interleaved: bool = False
 
     @cached_property
     def band(self) -> "Band":
+        """Return the subcarriers within the FFT."""
         from blocks.radio.band import Band
         from blocks.radio.sharing import PartedBand, Sharing
 
@@ -36,7 +39,7 @@ class Grid:
 
     @property
     def size(self) -> int:
-        """A block's samples without its prefix."""
+        """Return a block's samples without its prefix."""
         return self.fft_size or self.all_subcarriers
 
     @cached_property
@@ -45,7 +48,7 @@ class Grid:
 
     @property
     def symbols(self) -> int:
-        """Of one stream in a frame, without the pilots."""
+        """Return the symbols of one stream in a frame, without the pilots."""
         return len(self.data_blocks) * self.subcarriers
 
     @property
@@ -54,7 +57,7 @@ class Grid:
 
     @property
     def bare_samples(self) -> int:
-        """Of a frame without its prefixes."""
+        """Return the samples of a frame without its cyclic prefixes."""
         return self.blocks * self.size
 
     @property

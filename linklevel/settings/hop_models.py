@@ -21,9 +21,9 @@ from linklevel.settings.network import Hop, Network
 
 
 def model_of(network: Network, grid: Grid, relay_noise: float = 1.0) -> Model:
-    """Channel files are read and checked here.
+    """Return the channel model of every hop. Channel files are read and checked here.
 
-    Signals are in units of their listener's noise, so more noise at the relays is less gain.
+    Signals are in units of their receiver's noise, so more noise at the relays is less gain.
     """
     readers: dict[tuple[str, str, bool], list[Wanted]] = {}
     for hop in network.drawn.values():

@@ -8,7 +8,7 @@ BOTH_LEVELS = "ebn0_db sets the Eb/N0 of both nodes, so it cannot go with {}: gi
 
 
 def resolved_levels(link: Settings) -> dict[str, Any]:
-    """Each node's Eb/N0: as given, `Implied`, or None where the node has an SNR."""
+    """Return each node's Eb/N0: as given, `Implied`, or None where the node has an SNR."""
     levels = {name: getattr(link, name) for name in NODE_SNR_SETTINGS}
     parsed = {n: SETTINGS[n].parse(n, v) for n, v in levels.items() if type(v) is not Implied}
     given = {name: value for name, value in parsed.items() if value is not None}

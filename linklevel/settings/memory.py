@@ -16,16 +16,17 @@ _CANDIDATES = 16  # draws that importance sampling holds at once
 
 
 def needed_bytes(link: System, model: Model, frames: int) -> float:
-    """Of a batch, beside the program itself."""
+    """Return the memory of a batch, beside that of the program itself."""
     return sum(_parts(link, model, frames).values())
 
 
 def fits_by_default(link: System, model: Model, frames: int) -> bool:
-    """With half of the room to spare."""
+    """Return whether a batch fits into half of the default memory limit."""
     return needed_bytes(link, model, frames) <= (1e9 * DEFAULT_GB - _PROGRAM) / 2
 
 
 def check_memory(link: System, model: Model, frames: int, memory_gb: float) -> None:
+    """Raise `ValueError`, naming the settings behind it, if a batch needs more than `memory_gb`."""
     parts = _parts(link, model, frames)
     if (needed := (sum(parts.values()) + _PROGRAM) / 1e9) <= memory_gb:
         return

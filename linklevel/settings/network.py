@@ -1,4 +1,4 @@
-"""The network: its nodes, the hops between them, and who hears what."""
+"""The network: its nodes, the hops between them, and who receives what."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,13 +14,18 @@ REAL_UNITS = {"delay_spread": "delay_spread_ns", "doppler": "doppler_hz"}
 
 
 class Node(NamedTuple):
+    """The source, a relay or the destination."""
+
     name: str
     antennas: int
     relaying: Relaying | None = None  # None at the source and the destination
 
     @property
     def amplifies(self) -> bool:
-        """Whether it passes on what it hears, noise and all. Other senders have the symbols."""
+        """Return whether it passes on what it receives, noise and all.
+
+        Other transmitters have the symbols.
+        """
         return self.relaying is not None and not self.relaying.decodes
 
     @property
@@ -29,11 +34,11 @@ class Node(NamedTuple):
 
     @property
     def role(self) -> str:
-        """Whose settings and columns it has: source or relay."""
+        """Return whose settings and columns it has: "source" or "relay"."""
         return "relay" if self.relaying else self.name
 
     def block(self, name: str) -> str:
-        """What a block of its transmitter, before the precoder, is called."""
+        """Return what a block of its transmitter, before the precoder, is called."""
         return f"{self.name}_{name}" if self.relaying else name
 
 
@@ -51,11 +56,12 @@ class Channel(dict[str, Any]):
 
     @property
     def fades(self) -> bool:
-        """Whether it comes from one of the random models."""
+        """Return whether it comes from one of the random models."""
         return self.channel != "awgn" and not self.is_file
 
     @property
     def unused(self) -> set[str]:
+        """Return the channel settings that have no effect under its model."""
         tdl = has_paths(self.channel)
         exponential = self.channel == "exponential"
         spreads = (tdl or exponential) and not unit_ns_of(self.channel)
@@ -74,22 +80,24 @@ class Channel(dict[str, Any]):
 
 @dataclass(frozen=True, eq=False)
 class Hop:
+    """The channel from one node to another. `levels` has the relative power of each user on it."""
+
     name: str
     kind: str  # the name in its settings and its swap, which relays side by side share
     transmitter: Node
     receiver: Node
-    receiver_name: str  # the listener's blocks for this hop start with it
+    receiver_name: str  # the receiver's blocks for this hop start with it
     channel: Channel
     overridden: frozenset[str]  # the channel settings that it does not take from the link
     gain: float  # of its power, with the geometry's
     levels: tuple[float, ...] = (1.0,)  # further gains: one for each user, whose hop it is
 
     def setting(self, name: str) -> str:
-        """Under which name this channel setting reaches it."""
+        """Return the name under which this channel setting reaches the hop."""
         return f"{self.kind}_{name}" if name in self.overridden else name
 
     def block(self, name: str) -> str:
-        """What a block of its receiver, from the equalizer on, is called."""
+        """Return what a block of its receiver, from the equalizer on, is called."""
         return name if self.receiver_name == RECEIVER else f"{self.receiver_name}_{name}"
 
 
@@ -107,7 +115,7 @@ class Network:
 
     @cached_property
     def drawn(self) -> dict[str, Hop]:
-        """All hops that have a channel, whether or not a signal crosses them."""
+        """Return all hops that have a channel, whether or not a signal crosses them."""
         return self.hops | {hop.name: hop for route in self.candidates for hop in route}
 
     @cached_property
@@ -122,7 +130,7 @@ class Network:
 
     @property
     def last(self) -> Hop:
-        """The hop into the destination on the first route."""
+        """Return the hop into the destination on the first route."""
         return self.routes[0][-1]
 
     @cached_property
@@ -131,12 +139,12 @@ class Network:
 
     @cached_property
     def transmitters(self) -> list[Node]:
-        """In the order in which they send."""
+        """Return the source and the relays, in the order in which they transmit."""
         return [self.source, *self.relays]
 
     @property
     def slots(self) -> list[list[Node]]:
-        """Those who send in each time slot."""
+        """Return the nodes that transmit in each time slot."""
         return [self.transmitters] if self.full_duplex else [[node] for node in self.transmitters]
 
     @cached_property
@@ -157,12 +165,14 @@ class Network:
 
     @cached_property
     def sides(self) -> list[Hop]:
-        """The other hops into the destination."""
+        """Return the other hops into the destination."""
         return [route[-1] for route in self.routes[1:]]
 
     @cached_property
     def receptions(self) -> dict[str, list[Hop]]:
-        """For each equalizer, under its ear, the hops whose signals it gets together."""
+        """Return, under each receiver's name, the hops whose signals its equalizer gets
+        together.
+        """
         if not self.decodes:
             return {RECEIVER: [self.last, *self.sides]}
         return {hop.receiver_name: [hop] for hop in self.hops.values()}
@@ -171,11 +181,11 @@ class Network:
         return next(hop for hop in self.hops.values() if hop.receiver == relay)
 
     def out_of(self, transmitter: Node) -> Hop:
-        """The hop that its precoder serves."""
+        """Return the hop that its precoder serves."""
         return next(hop for hop in self.drawn.values() if hop.transmitter == transmitter)
 
     def origin(self, hop: Hop) -> Node:
-        """The node whose symbols cross this hop."""
+        """Return the node whose symbols cross this hop."""
         return (
             self.origin(self.into(hop.transmitter))
             if hop.transmitter.amplifies
@@ -204,6 +214,7 @@ def _channel_of(settings: Settings, of_hop: dict[str, Any]) -> Channel:
 
 
 def network_of(settings: Settings) -> Network:
+    """Return the nodes, the hops and the routes that the settings describe."""
     first, middle, last = antenna_counts(settings)
     source = Node("source", first)
     destination = Node("destination", last)

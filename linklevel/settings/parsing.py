@@ -19,6 +19,8 @@ from linklevel.settings.tables import is_matrix_file
 
 
 class Parsed(Settings):
+    """Settings that have been parsed, each to one clean value."""
+
     def __init__(self, **settings: Any) -> None:
         if "_implied" in settings:  # `replace` gives every value, also those that the user did not
             implied = {name: SETTINGS[name].default for name in (*DECIDED, *USUAL)}
@@ -49,13 +51,15 @@ class Parsed(Settings):
 
     @classmethod
     def unchecked(cls, **settings: Any) -> Self:
-        """Clean values, in a combination that need not be possible."""
+        """Return a link with clean values, in a combination that need not be possible."""
         link = cls.__new__(cls)
         Parsed.__init__(link, **settings)
         return link
 
     def knowing(self, **values: Any) -> Self:
-        """The same settings with other `taps` or another `waveform`, as the user's blocks have."""
+        """Return the same settings with other `taps` or another `waveform`, as the user's blocks
+        have.
+        """
         link = self.unchecked(**settings_of(self))
         vars(link).update(
             {"taps": self.taps} if "taps" in vars(self) else {}, _matrix=self._matrix, **values
@@ -72,7 +76,9 @@ class Parsed(Settings):
         return f"Link({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
 
     def __getstate__(self) -> dict[str, Any]:
-        """With the taps, if they were needed, and a code's matrix: a worker may lack the files."""
+        """Keep the taps, if they were needed, and a code's matrix, since a worker may lack the
+        files.
+        """
         return {
             name: value
             for name, value in vars(self).items()

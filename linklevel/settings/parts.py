@@ -4,10 +4,10 @@ from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
-from blocks.nr.mcs import block_size
 from linklevel.settings import choices, nr
 from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop, Network, Node, antenna_counts, network_of
+from linklevel.settings.nr.mcs import block_size
 from linklevel.settings.parsing import Parsed
 from linklevel.settings.tables import (
     CHAINS,
@@ -31,12 +31,17 @@ if TYPE_CHECKING:
 
 
 class Parts(Parsed):
+    """A link's settings, with the grid, the network, the code and the sizes that follow
+    from them.
+    """
+
     @cached_property
     def network(self) -> Network:
         return network_of(self)
 
     @cached_property
     def grid(self) -> Grid:
+        """Return the resource grid."""
         known = self.feedback_taps if CHAINS[self.chain].detector == "feedback" else 0
         pilots = tuple(map(int, self.pilot_blocks.split("+"))) if self.pilot_blocks else ()
         shaped = bool(self.spectral_shaping) and CHAINS[self.chain].spreads_over in (
@@ -57,12 +62,12 @@ class Parts(Parsed):
 
     @property
     def layers(self) -> int:
-        """The users on each tone."""
+        """Return the number of users on each subcarrier."""
         return self.users // self.grid.parts
 
     @property
     def received_streams(self) -> int:
-        """Those that a detector tells apart."""
+        """Return the number of streams that a detector tells apart."""
         return self.layers * self.streams
 
     @cached_property
@@ -73,6 +78,7 @@ class Parts(Parsed):
 
     @cached_property
     def coding(self) -> "FrameCode":
+        """Return the code of a frame."""
         options = self.decoding, self.decoder_iterations, self.list_size, self.termination
         if self.standard != "nr":
             matrix = [self._matrix] if is_matrix_file(self.code) else []
@@ -93,7 +99,7 @@ class Parts(Parsed):
 
     @property
     def asked_rate(self) -> Fraction:
-        """The code's, by `bits_per_tone`."""
+        """Return the code rate that `bits_per_tone` asks for."""
         bits = Fraction(self.bits_per_tone or 0).limit_denominator(1000)
         return bits / (self.streams * self.bits_per_symbol)
 
@@ -103,7 +109,7 @@ class Parts(Parsed):
 
     @cached_property
     def taps(self) -> dict[str, int]:
-        """Of each hop."""
+        """Return the number of taps of each hop."""
         from linklevel.settings.hop_models import model_of
 
         return model_of(self.network, self.grid).spans
@@ -115,7 +121,7 @@ class Parts(Parsed):
 
     @property
     def refines(self) -> bool:
-        """Whether its detector is built on the step from priors to estimates."""
+        """Return whether its detector is built on the step from priors to estimates."""
         entry = EQUALIZERS[self.equalizer]
         chain = CHAINS[self.chain]
         loops = chain.detector == "turbo" and chain.waveform != SINGLE_CARRIER
@@ -123,12 +129,12 @@ class Parts(Parsed):
 
     @property
     def removes_offset(self) -> bool:
-        """Whether its receivers know the frequency offset, and turn it back."""
+        """Return whether its receivers know the CFO, and compensate for it."""
         return self.across_tones and not self.estimates
 
     @property
     def is_exact(self) -> bool:
-        """Whether its demappers and decoders are log-MAP."""
+        """Return whether its demappers and decoders are log-MAP."""
         return self.decoding == "exact"
 
     @property
@@ -141,17 +147,17 @@ class Parts(Parsed):
 
     @property
     def has_drift(self) -> bool:
-        """Whether its receivers' oscillators are off."""
+        """Return whether its receivers have a CFO or phase noise."""
         return bool(self.frequency_offset or self.phase_noise or self.has_mask)
 
     @property
     def knows_phases(self) -> bool:
-        """Whether its receivers are told each block's mean."""
+        """Return whether its receivers are told each block's common phase error."""
         return self.phase_tracking == "ideal"
 
     @property
     def tracked(self) -> int:
-        """How many of a block's data symbols are known ones, for following the phase."""
+        """Return how many of a block's data symbols are known ones, for following the phase."""
         if self.phase_tracking != "pilots":
             return 0
         return max(round(self.tracking_share * (self.grid.subcarriers - self.grid.known)), 1)
@@ -162,12 +168,14 @@ class Parts(Parsed):
 
     @property
     def has_detector(self) -> bool:
-        """In place of an equalizer."""
+        """Return whether a detector runs in place of the equalizer."""
         return self.refines or bool(self.detection.detector)
 
     @property
     def mirrors(self) -> bool:
-        """Whether its detector gains from the tones' conjugates, which takes real symbols."""
+        """Return whether its detector gains from the subcarriers' conjugates, which takes real
+        symbols.
+        """
         if not self.detection.conjugates:
             return False
         from blocks.equalization.widely_linear import is_real
@@ -175,18 +183,18 @@ class Parts(Parsed):
         return is_real(self.points)
 
     def ports_of(self, transmitter: Node) -> int:
-        """The inputs of its precoder, each with pilots of its own."""
+        """Return the inputs of its precoder, each with pilots of its own."""
         return 2 if self.scheme.pairs and not transmitter.relaying else self.streams
 
     def ports_behind(self, hop: Hop) -> int:
         return self.layers * self.ports_of(self.network.origin(hop))
 
     def pairs_blocks(self, hop: Hop) -> bool:
-        """Whether the node behind this hop hears Alamouti's code."""
+        """Return whether the node behind this hop receives Alamouti's code."""
         return self.ports_behind(hop) > self.received_streams
 
     def levels_of(self, transmitter: Node) -> tuple[float, ...]:
-        """The power with which each user's word from this node arrives, over their mean.
+        """Return the power with which each user's codeword from this node arrives, over their mean.
 
         A relay keeps the users' steps only where their words must share its antennas.
         """
@@ -197,7 +205,7 @@ class Parts(Parsed):
 
     @property
     def cancels_codewords(self) -> bool:
-        """Whether its receivers decode and subtract one user after the other."""
+        """Return whether its receivers decode and subtract one user after the other."""
         return self.layers > 1 and self.detection.passes == "successive"
 
     @property
@@ -214,7 +222,7 @@ class Parts(Parsed):
 
     @property
     def shaping(self) -> Any:
-        """The weight of each tone, with a mean square of 1."""
+        """Return the weight of each subcarrier, with a mean square of 1."""
         import numpy as np
 
         subcarriers = self.grid.subcarriers
@@ -224,19 +232,19 @@ class Parts(Parsed):
 
     @property
     def dtype(self) -> type:
-        """Of its signals, channels and filters."""
+        """Return the complex type of its signals, channels and filters."""
         import numpy as np
 
         return np.complex64 if self.arithmetic == "single" else np.complex128
 
     @property
     def estimates(self) -> bool:
-        """Whether the receivers know the channel only from the frame's pilots."""
+        """Return whether the receivers know the channel only from the frame's pilots."""
         return bool(self.pilot_blocks) and self.channel_estimator != "perfect"
 
     @property
     def codewords_change(self) -> bool:
-        """Whether a relay's transmissions can be out of step with the source's.
+        """Return whether a relay's transmissions can be out of step with the source's.
 
         One that forwards only what is right, in a code that repeats its word, always is in step.
         """
@@ -246,7 +254,7 @@ class Parts(Parsed):
 
     @cached_property
     def points(self) -> str | tuple[complex, ...]:
-        """The modulation, in the form that the blocks take."""
+        """Return the modulation, in the form that the blocks take."""
         if self.standard == "nr" and (width := nr.scheme_of(self)[0]) > 1:
             from blocks.modulation.constellations import nr_points
 
@@ -255,7 +263,10 @@ class Parts(Parsed):
 
     @cached_property
     def antenna_counts(self) -> tuple[int, int, int]:
-        """At the source, the relay and the destination. Without a relay, the second is 0."""
+        """Return the antennas at the source, the relay and the destination.
+
+        Without a relay, the second is 0.
+        """
         return antenna_counts(self)
 
     @cached_property
@@ -267,33 +278,37 @@ class Parts(Parsed):
 
     @property
     def data_symbols(self) -> int:
-        """Symbols a stream and frame that carry data: all but the DFE's known ones."""
+        """Return the symbols of a stream and frame that carry data: all but the DFE's
+        known ones.
+        """
         return self.grid.data_symbols
 
     @property
     def frame_bits(self) -> int:
-        """Bits that the data symbols of a frame carry: codewords, padding and known ones."""
+        """Return the bits that a frame's data symbols carry: codewords, padding and known bits."""
         return self.streams * self.data_symbols * self.bits_per_symbol
 
     @property
     def code_room(self) -> int:
-        """Those that the phase's tracking leaves."""
+        """Return those of the frame's bits that phase tracking leaves."""
         known = self.streams * len(self.grid.data_blocks) * self.tracked
         return self.frame_bits - known * self.bits_per_symbol
 
     @cached_property
     def coded_bits(self) -> int:
-        """Those of the frame's bits that the code fills."""
+        """Return those of the frame's bits that the code fills."""
         return self.coding.coded_bits
 
     @cached_property
     def information_bits(self) -> int:
-        """Bits a frame and user that count towards the BER."""
+        """Return the bits of a frame and user that count towards the BER."""
         return self.coding.information_bits
 
     @property
     def free_distance(self) -> int | None:
-        """Of a convolutional code, after puncturing. None for any other."""
+        """Return the free distance of a convolutional code after puncturing, or None for
+        any other.
+        """
         from blocks.coding.convolutional import free_distance
 
         trellis = getattr(self.coding, "trellis", None)
@@ -302,5 +317,5 @@ class Parts(Parsed):
 
 @lru_cache(maxsize=256)
 def _code(name: str, *more: Any) -> "FrameCode":
-    """Links share it, and so the blocks that it has built."""
+    """Return a code that links share, together with the blocks that it has built."""
     return family_of(name)(name, *more)

@@ -15,7 +15,9 @@ _LOWEST_DB = -60
 
 
 def check_range(link: System, gains: Mapping[str, float]) -> None:
-    """Given each hop's mean power gain."""
+    """Raise `ValueError` if single precision cannot hold the SNRs, given each hop's mean power
+    gain.
+    """
     for route in link.network.routes if link.arithmetic == "single" else ():
         snr = math.inf
         for hop in route:

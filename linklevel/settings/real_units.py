@@ -14,6 +14,7 @@ _FLAT_SAMPLES = 0.1  # An RMS delay spread below this leaves the band almost fla
 
 
 def check_units(link: System) -> None:
+    """Raise `ValueError` for a delay or a Doppler shift that the link cannot have."""
     if link.has_mask and not link.tone_spacing_khz:
         raise ValueError(
             f"{stated(link, 'phase_noise_mask')} has its offsets in hertz, so it needs "
@@ -34,12 +35,13 @@ def check_units(link: System) -> None:
 
 
 def unit_cautions(link: System) -> Iterator[str]:
+    """Yield warnings for values that look as if they were meant in another unit."""
     for hop in link.network.hops.values():
         channel = hop.channel
         if channel.fades and 0 < (channel.doppler_hz or 0) < 1 and channel.doppler < 1e-4:
             yield (
-                f"{stated(link, hop.setting('doppler_hz'))} is only {channel.doppler:.2g} tone "
-                f"spacings: if you meant {channel.doppler_hz:g} of those, set doppler"
+                f"{stated(link, hop.setting('doppler_hz'))} is only {channel.doppler:.2g} "
+                f"subcarrier spacings: if you meant {channel.doppler_hz:g} of those, set doppler"
             )
         if is_in_ns(channel.channel):
             yield from _profile_cautions(link, hop)
@@ -114,7 +116,7 @@ def _check_doppler(link: System, hop: Hop) -> None:
             else "check its unit"
         )
         raise ValueError(
-            f"{stated(link, name)} is {channel.doppler:g} tone spacings, or "
+            f"{stated(link, name)} is {channel.doppler:g} subcarrier spacings, or "
             f"{channel.doppler * khz * 1e3:,.0f} Hz at {khz:g} kHz, but may be at most 1 spacing: "
             f"{cure}"
         )

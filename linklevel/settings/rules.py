@@ -44,6 +44,7 @@ _WAYS_OUT = {
 
 
 def check(link: System) -> None:
+    """Raise `ValueError` if these settings cannot go together."""
     if link.standard == "nr":
         nr.check(link, link._given)
     elif link.code == "nr":
@@ -98,9 +99,9 @@ def _needs(link: System) -> Iterator[Need]:
         need = "a code that sends its message bits as they are"
         yield "interleaver", need, "code", code.by_priority is not None
     if link.detection.joint:
-        yield "equalizer", "the separate tones of OFDM", "chain", waveform.per_subcarrier
+        yield "equalizer", "the separate subcarriers of OFDM", "chain", waveform.per_subcarrier
     if link.power_budget == "joint" and network.relays:
-        yield "power_budget", "a relay that amplifies", "relay", network.amplifies
+        yield "power_budget", "an AF relay", "relay", network.amplifies
         yield "power_budget", "the joint design, jsr", "precoding", link.scheme.allocates
         fixed = "no amplifier, whose saturation follows its node's own budget"
         yield "power_budget", fixed, "amplifier", not link.has_amplifiers
@@ -109,14 +110,19 @@ def _needs(link: System) -> Iterator[Need]:
         yield "pilot_interval", "to be the only cause of estimation error", "csi_error_db", alone
         yield (
             "pilot_interval",
-            "all tones, where pilot_blocks do not",
+            "all subcarriers, where pilot_blocks do not",
             "fft_size",
             not link.fft_size,
         )
         yield "pilot_interval", "to be the only pilots", "pilot_blocks", not link.pilot_blocks
     if link.estimates:
         smooth = not (link.scheme.beams or (link.scheme.relay_filters and network.amplifies))
-        yield "channel_estimator", "precoders that are smooth across the tones", "precoding", smooth
+        yield (
+            "channel_estimator",
+            "precoders that are smooth across the subcarriers",
+            "precoding",
+            smooth,
+        )
         if link.csi_error_db is not None and not network.candidates:
             yield "csi_error_db", "receivers without pilots of their own", "pilot_blocks", False
     if link.grid.shaped and network.relays:
@@ -142,7 +148,7 @@ def _detector_needs(link: System) -> Iterator[Need]:
         shape = link.streams, len(link.grid.data_blocks), link.grid.subcarriers
         paired = mirror_of(waveform.pair, link.points, shape) is not None
         against = "block_length" if link.grid.subcarriers % 2 else "chain"
-        yield "equalizer", "real symbols' tones in conjugate pairs", against, paired
+        yield "equalizer", "real symbols' subcarriers in conjugate pairs", against, paired
     if link.across_tones:
         usable = not (detection.forces or detection.joint or link.mirrors or detection.detector)
         yield "across_tones", "mmse, robust, sic, ib-dfe or ep", "equalizer", usable
@@ -196,7 +202,7 @@ def _network_needs(link: System) -> Iterator[Need]:
         yield "relay_position", "two hops", "hops", link.hops == 2
     if link.network.full_duplex:
         name = "self_interference_db"
-        need = "nodes that hear only the node before them"
+        need = "nodes that receive only the node before them"
         yield name, need, "direct_link_db", link.direct_link_db is None
         yield name, need, "selection", not each
         need = "a relay whose power is fixed"
@@ -242,7 +248,7 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
     yield "Gaussian noise, which rounding is not", "adc_bits", link.adc_bits is None
     yield "one user", "users", link.users == 1
     yield "a carrier that it knows", "user_offset", not link.user_offset
-    yield "one filter on each tone", "across_tones", not link.across_tones
+    yield "one filter on each subcarrier", "across_tones", not link.across_tones
     yield "blocks that stand alone", "precoding", not link.scheme.pairs
     yield "a relay that follows its channel", "precoding", link.scheme.adapts
     yield "Gaussian noise, which their symbols are not", "interferers", not link.interferers
@@ -263,13 +269,13 @@ def _check_sizes(link: System) -> None:
         )
     if CHAINS[link.chain].even_length and link.grid.subcarriers % 2:
         raise ValueError(
-            f"{stated(link, 'chain')} has a cyclic prefix only for an even number of tones, but "
-            f"{_length(link)}: take {link.block_length + link.grid.parts}"
+            f"{stated(link, 'chain')} has a cyclic prefix only for an even number of subcarriers, "
+            f"but {_length(link)}: take {link.block_length + link.grid.parts}"
         )
     if link.data_symbols < 1:
         raise ValueError(
             f"feedback_taps = {link.feedback_taps} leaves no room for data: it must be below "
-            f"the {link.grid.subcarriers} tones that {_length(link)} gives"
+            f"the {link.grid.subcarriers} subcarriers that {_length(link)} gives"
         )
     if link.detection.joint:
         from blocks.equalization.joint import MAX_CANDIDATES
@@ -277,8 +283,8 @@ def _check_sizes(link: System) -> None:
         if (count := 2 ** (link.bits_per_symbol * link.received_streams)) > MAX_CANDIDATES:
             raise ValueError(
                 f'equalizer = "ml" tries at most {MAX_CANDIDATES} combinations of points, but '
-                f"{link.received_streams} streams of {2**link.bits_per_symbol} points have {count:,}: "
-                "use fewer streams or a smaller modulation"
+                f"{link.received_streams} streams of {2**link.bits_per_symbol} points have "
+                f"{count:,}: use fewer streams or a smaller modulation"
             )
 
 

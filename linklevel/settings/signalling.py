@@ -12,13 +12,15 @@ from linklevel.settings.tables import Chain
 
 @dataclass(frozen=True, eq=False)
 class Signalling:
+    """A waveform's pair of transforms, its spreading, and the loop that follows its equalizer."""
+
     pair: blocks.Waveform
     spreading: Spreading
     detector: str
 
     @property
     def in_time(self) -> bool:
-        """Whether its spreading cancels the IFFT, so that the symbols are the samples."""
+        """Return whether its spreading cancels the IFFT, so that the symbols are the samples."""
         return self.pair is SINGLE_CARRIER
 
     @property
@@ -35,6 +37,7 @@ class Signalling:
 
 
 def signalling_of(chain: Chain, grid: Grid, streams: int) -> Signalling:
+    """Return the waveform of a chain on this grid."""
     pair = resolve_name(chain.waveform)
     shape = (len(grid.data_blocks), grid.subcarriers)
     if chain.spreads_over:

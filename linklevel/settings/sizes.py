@@ -12,6 +12,7 @@ MOST_BYTES = 750e6  # of a batch, beside the program's own 250 MB
 
 
 def check_frame(link: System) -> None:
+    """Raise `ValueError` if the subcarriers or the pilots do not fit the frame."""
     grid = link.grid
     if grid.size < grid.all_subcarriers:
         raise ValueError(
@@ -30,13 +31,13 @@ def check_frame(link: System) -> None:
     if link.received_streams > 4 or grid.subcarriers < least:
         users = f", with {stated(link, 'users')}," if link.users > 1 else ""
         raise ValueError(
-            f"{pilots} keep up to 4 streams apart, on at least 4 tones, but "
+            f"{pilots} keep up to 4 streams apart, on at least 4 subcarriers, but "
             f"{stated(link, 'streams')}{users} and {stated(link, 'block_length')}"
         )
 
 
 def check_matrix(link: System) -> None:
-    """A frame must hold one word of a file's code."""
+    """Raise `ValueError` unless a frame holds one codeword of a file's code."""
     from blocks.coding.matrix_family import design_in
 
     try:
@@ -66,7 +67,10 @@ def check_matrix(link: System) -> None:
 
 
 def frame_bytes(link: System) -> float:
-    """Roughly the memory of a frame. Stored counts depend on it, through the size of a batch."""
+    """Return roughly the memory of a frame.
+
+    Stored counts depend on it, through the size of a batch.
+    """
     grid = link.grid
     network = link.network
     per_subcarrier = link.estimates or network.moves or link.waveform.iterates
@@ -86,7 +90,9 @@ def frame_bytes(link: System) -> float:
 
 
 def decoder_bytes(link: System) -> float:
-    """What a trellis decoder takes however few the frames are: metrics, or else survivors."""
+    """Return what a trellis decoder takes however few the frames are: metrics, or else
+    survivors.
+    """
     if link._matrix:  # or a message on each edge, and the encoder
         return (128 if link.is_exact else 64) * len(
             link._matrix.checks.bits

@@ -35,15 +35,18 @@ LOOPS = {"sc-le": "sc-turbo", "ofdm": "ofdm-turbo"}  # the same with a loop thro
 
 
 class Equalizer(NamedTuple):
-    """Each starts from the linear filter for the receiver's `Csi`, which gives the MSEs."""
+    """A value of `equalizer`.
+
+    Each starts from the linear filter for the receiver's `Csi`, which gives the MSEs.
+    """
 
     forces: bool = False  # whether that filter removes all interference
     robust: bool = False  # whether the noise in its `Csi` holds the impairments
-    joint: bool = False  # whether its demapper tries all streams of a tone together
+    joint: bool = False  # whether its demapper tries all streams of a subcarrier together
     passes: str | None = None  # the method of `Passes` that follows the filter
-    conjugates: bool = False  # whether it also filters the conjugates of the tones
-    # A function of the batch that returns a block from the tones to `blocks.Estimates` or LLRs,
-    # just as a user's `detector` does
+    conjugates: bool = False  # whether it also filters the conjugates of the subcarriers
+    # A function of the batch that returns a block from the subcarriers to `blocks.Estimates` or
+    # LLRs, just as a user's `detector` does
     detector: str | None = None
 
     @property
@@ -68,10 +71,12 @@ EQUALIZERS = {
 
 
 class Precoding(NamedTuple):
+    """A value of `precoding`: what the source and the relay adapt to the channel."""
+
     beams: bool  # whether the source sends on the channel's modes, and not a stream an antenna
     allocates: bool = False  # whether its powers are optimised together with the relays'
     rotates: bool = True  # whether it mixes its streams as the criterion asks
-    relay_filters: bool = True  # whether a relay that amplifies has more than one gain
+    relay_filters: bool = True  # whether an AF relay has more than one gain
     adapts: bool = True  # whether such a relay keeps its budget in each frame, or on average
     pairs: bool = False  # whether the source sends Alamouti's code over pairs of blocks
 
@@ -88,6 +93,8 @@ PRECODINGS = {
 
 
 class Estimator(NamedTuple):
+    """A value of `estimator`: how the error rates are found."""
+
     # From a batch that has run to each frame's expected bit errors and loss. None counts them.
     errors: str | None = None
     steers: bool = False  # whether it draws bad channels more often, and weighs the frames
@@ -96,7 +103,7 @@ class Estimator(NamedTuple):
 
     @property
     def is_passive(self) -> bool:
-        """Whether it expects errors of the channels as they come."""
+        """Return whether it expects errors of the channels as they come."""
         return bool(self.errors) and not self.steers
 
 
@@ -145,7 +152,10 @@ def family_of(name: str) -> "type[FrameCode]":
 
 
 class Relaying(NamedTuple):
-    """One that decodes is a receiver and a transmitter. Any other filters what it hears."""
+    """A value of `relay`.
+
+    One that decodes is a receiver and a transmitter. Any other filters what it receives.
+    """
 
     title: str
     decodes: bool = False

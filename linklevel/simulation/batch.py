@@ -30,7 +30,10 @@ from linklevel.study.generators import states_of
 
 
 class SimulatedBatch:
-    """It alone sees all signals, which the metrics and the user's functions then look at."""
+    """A batch of frames on its way through the nodes.
+
+    It alone sees all signals, which the metrics and the user's functions then look at.
+    """
 
     def __init__(
         self,
@@ -108,7 +111,7 @@ class SimulatedBatch:
 
     @cached_property
     def generator(self) -> np.random.Generator:
-        """The random number generator of the user's functions."""
+        """Return the random number generator of the user's functions."""
         return self.draw.generator(Stream.USER)
 
     @cached_property
@@ -118,7 +121,7 @@ class SimulatedBatch:
 
     @property
     def has_drawn_for_user(self) -> bool:
-        """Whether the user's code has drawn from `batch.generator` or from np.random."""
+        """Return whether the user's code has drawn from `batch.generator` or from np.random."""
         used = self.generator.bit_generator, self.hooks.global_bits
         fresh = [self.draw.generator(s).bit_generator for s in (Stream.USER, Stream.NUMPY_GLOBAL)]
         return states_of(used) != states_of(fresh)

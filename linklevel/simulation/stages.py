@@ -92,7 +92,7 @@ def _learn_channels(batch: SimulatedBatch) -> None:
 
 
 def _sound(batch: SimulatedBatch) -> None:
-    """Under `pilot_interval`, estimate each hop from pilots of its own."""
+    """Estimate each hop from pilots of its own, as `pilot_interval` asks."""
     batch.propagate([batch.chains.steps[stage.name] for stage in batch.chains.sounding], None)
     signals = batch.signals
     now = {hop: signals[f"{hop}_estimator"] for hop in batch.channels.true}

@@ -14,7 +14,7 @@ _kept = False
 
 
 def keep_memory(keep: bool = True) -> None:
-    """Otherwise glibc keeps what it would by itself, once it has freed such an array."""
+    """Tell glibc to keep freed memory, or to go back to what it would keep by itself."""
     global _kept
     _kept = keep
     with suppress(AttributeError, ValueError, OSError):  # another C library
@@ -25,7 +25,7 @@ def keep_memory(keep: bool = True) -> None:
 
 @contextmanager
 def keeping_memory() -> Iterator[None]:
-    """For the length of a run, in a process that may be the caller's."""
+    """Keep freed memory for the length of a run, in a process that may be the caller's."""
     if _kept:
         yield
         return

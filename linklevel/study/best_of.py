@@ -35,7 +35,7 @@ _OUT_OF_REACH_DB = 26  # above the start: where rivals meet while none is known 
 
 
 def names_among(typed: Any, tables: list[Table]) -> list[str]:
-    """The clean value of `best_of`."""
+    """Return the clean value of `best_of`."""
     if typed is None:
         return []
     items = typed.split(",") if isinstance(typed, str) else typed
@@ -55,6 +55,8 @@ def _is_swept(name: str, table: Table) -> bool:
 
 
 class Standing(NamedTuple):
+    """A candidate's error rate at the point where the candidates are compared."""
+
     rate: Rate
     rival: int
     trace: Any  # equal for rivals that have run the same frames to the same end
@@ -71,6 +73,8 @@ class Variants(NamedTuple):
 
 
 class BestOfSearch:
+    """The search for the best candidate, which drops the others as soon as they are beaten."""
+
     def __init__(
         self,
         rivals: list[Curve],
@@ -211,7 +215,7 @@ class BestOfSearch:
         return [best, *(n for n in others if not _is_beaten(costs[n], costs[best]))]
 
     def _heats(self, field: list[int], waiting: list[int]) -> Running[list[int]]:
-        """Newcomers enter in growing groups, so that most of them meet a strong leader."""
+        """Let candidates enter in growing groups, so that most of them meet a strong leader."""
         room = 6 if not field else len(waiting)
         while waiting:
             field = yield from self._thinned(field + waiting[:room], _HEATS)
@@ -220,7 +224,7 @@ class BestOfSearch:
         return field
 
     def _thinned(self, field: list[int], looks: Sequence[Look]) -> Running[list[int]]:
-        """The best comes first."""
+        """Return the candidates that are not beaten, the best first."""
         target = self._problem.target
         for length, room in looks:
             if len(field) < 2:
@@ -239,7 +243,10 @@ class BestOfSearch:
         return field
 
     def _look(self, field: list[int], length: float) -> Running[list[Standing]]:
-        """Of those that can run. One whose surcharge was not yet known runs again."""
+        """Return the standings of the candidates that can run.
+
+        One whose cost was not yet known runs again.
+        """
         frames = math.ceil(length * self._problem.least_frames)
         seen = dict[int, Standing]()
         guess = self._surcharges.get(field[0], 0.0)
@@ -296,7 +303,7 @@ class BestOfSearch:
         return min(max(place, self._problem.ladder[0]), self._problem.ladder[-1])
 
     def _vary(self, best: int) -> list[int]:
-        """The rivals that this adds."""
+        """Return the rivals that this adds."""
         leader = self._rivals[best]
         before = len(self._rivals)
         known = set(map(self._values, self._rivals))
@@ -322,7 +329,10 @@ def _by_rate(standing: Standing) -> tuple[float, int]:
 
 
 def _is_beaten(rate: Rate, best: Rate) -> bool:
-    """As if the two were independent. They share their draws, so this errs towards a tie."""
+    """Return whether a rate is worse beyond chance.
+
+    Common random numbers make this err towards a tie.
+    """
     return rate.value - best.value > math.hypot(rate.value - rate.low, best.high - best.value)
 
 

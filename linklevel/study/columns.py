@@ -7,10 +7,12 @@ Row = Mapping[str, Any]
 
 
 class Column(NamedTuple):
+    """How a column is shown: its axis label, its format, its scale and its confidence bounds."""
+
     axis: str = ""  # its label in a plot
     form: str = ""  # its format in a table
     log: bool = False
-    bounds: tuple[str, str] | None = None  # the columns of its 95% interval
+    bounds: tuple[str, str] | None = None  # the columns of its 95% confidence interval
     since: int = 2  # the release that brought it, as for a setting
 
 
@@ -61,18 +63,18 @@ CHANNEL_GAIN = "channel_gain_db"
 
 
 def is_rate(name: str, row: Row) -> bool:
-    """One of `RATES`, or that of a flow."""
+    """Return whether a column is one of `RATES`, or that of a flow."""
     return name in RATES or (name.startswith(("ber_", "fer_", "outage_")) and f"{name}_low" in row)
 
 
 def varying(rows: Iterable[Row], names: Iterable[str]) -> list[str]:
-    """Those of the columns that differ between the rows that have them."""
+    """Return those of the columns that differ between the rows that have them."""
     rows = list(rows)
     return [name for name in names if len({row[name] for row in rows if name in row}) > 1]
 
 
 def chosen_in(rows: Iterable[Row]) -> set[str]:
-    """The inputs of which a search has taken the best values."""
+    """Return the inputs of which a search has taken the best values."""
     searched = {str(row.get("best_of")) for row in rows if "ties" in row and "over" in row}
     return {name for names in searched for name in names.split("+")}
 

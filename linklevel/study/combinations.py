@@ -16,7 +16,7 @@ from linklevel.warning import warn
 def parsed(
     subject: Subject, given: Mapping[str, Any], with_code: bool = True
 ) -> tuple[Table, list[Table]]:
-    """What all curves share, and each curve's own."""
+    """Return what all curves share, and each curve's own."""
     extra = subject.code_keys if with_code else ()
     shared = table_of(subject, given, (*extra, "curves"))
     curves = shared.pop("curves", None)
@@ -34,7 +34,7 @@ def parsed(
 
 
 def table_of(subject: Subject, given: Mapping[str, Any], extra: tuple[str, ...]) -> Table:
-    """Clean keys, with a list of clean values for each setting and parameter."""
+    """Return clean keys, with a list of clean values for each setting and parameter."""
     table = Table()
     options = {**OPTIONS, **subject.options}
     for typed, value in given.items():
@@ -50,13 +50,13 @@ def table_of(subject: Subject, given: Mapping[str, Any], extra: tuple[str, ...])
 
 
 def merged(under: Table, over: Table) -> Table:
-    """Parameters are overridden one by one."""
+    """Return one table laid over another. Parameters are overridden one by one."""
     parameters = under.get("parameters", {}) | over.get("parameters", {})
     return under | over | ({"parameters": parameters} if parameters else {})
 
 
 def requests_of(subject: Subject, tables: list[Table]) -> list[Request]:
-    """Every combination that can exist."""
+    """Return every combination that can exist."""
     size = sum(math.prod(map(len, _sweeps(subject, table).values())) for table in tables)
     if size > MAX_POINTS:
         raise ValueError(f"the study has {size:,} points, but may have at most {MAX_POINTS:,}")
@@ -72,6 +72,7 @@ def requests_of(subject: Subject, tables: list[Table]) -> list[Request]:
 
 
 def warn_of_left_out(refusals: Sequence[ValueError], points: int) -> None:
+    """Warn once of the points that cannot exist, with the first causes."""
     causes = list(dict.fromkeys(map(str, refusals)))
     more = [f"and {len(causes) - 2} more"] if len(causes) > 2 else []
     warn(
@@ -81,12 +82,13 @@ def warn_of_left_out(refusals: Sequence[ValueError], points: int) -> None:
 
 
 def _sweeps(subject: Subject, table: Table) -> dict[str, list[Any]]:
-    """The parameters, marked since one may have a setting's name, and then the settings."""
+    """Return the parameters, marked since one may have a setting's name, and then the settings."""
     marked = {f" {name}": values for name, values in table.get("parameters", {}).items()}
     return marked | {name: table[name] for name in subject.swept(table)}
 
 
 def possible_in(subject: Subject, table: Table, refusals: list[ValueError]) -> list[Request]:
+    """Return a table's combinations that can exist, and add the others' causes to `refusals`."""
     sweeps = _sweeps(subject, table)
     requests = []
     unfit = []

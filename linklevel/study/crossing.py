@@ -15,18 +15,24 @@ _FLAT_DB = 18  # an Eb/N0 that gains less than a fifth of the rate over this spa
 
 
 class Rate(NamedTuple):
+    """An error rate with its confidence interval."""
+
     value: float
     low: float
     high: float
 
 
 class Trial(NamedTuple):
+    """The values at which a search asks for measurements, and with how many frames."""
+
     places: list[float]
     frames: int
     rough: bool = False  # a point far above the target may stop sooner
 
 
 class Found(NamedTuple):
+    """A crossing with its confidence interval, or the reason why there is none."""
+
     value: float | None = None
     low: float | None = None
     high: float | None = None
@@ -43,6 +49,10 @@ class Found(NamedTuple):
 
 
 class Problem(NamedTuple):
+    """What a search is asked: the target, the values to start from, the tolerance and the
+    limits.
+    """
+
     target: float
     ladder: list[float]  # the values to try first, rising
     start: int | None  # for an Eb/N0, where to start on it; other settings may act either way
@@ -59,6 +69,9 @@ Seen = dict[float, Rate]
 
 
 def crossing(problem: Problem) -> Steps:
+    """Bracket the target, narrow the bracket, and measure until the crossing is known well
+    enough.
+    """
     seen: Seen = {}
     walk = _walk_either_way if problem.start is None else _walk_levels
     bracket = yield from walk(problem, seen)
@@ -217,7 +230,9 @@ def _refine(problem: Problem, bad: float, good: float) -> Steps:
 
 
 def shares_to(target: float, worse: Rate, better: Rate) -> list[float] | None:
-    """How far from one point to the other the rate and its two ends meet the target, in logs."""
+    """Return how far from one point to the other the rate and its two ends meet the target, in
+    logs.
+    """
     pairs = list(zip(worse, better, strict=True))
     if not all(above > below > 0 for above, below in pairs):
         return None

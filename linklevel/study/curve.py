@@ -12,12 +12,17 @@ _ROUGH = 0.3  # the precision at which a first look at a point may stop
 
 
 class Curve(NamedTuple):
+    """A point, and the setting `over` that a search varies from there."""
+
     request: Request  # its first
     over: str
     given: list[Any]  # the values that the study gave that
 
     def requests(self, trial: Trial) -> list[Request]:
-        """They end with a whole chunk, so that a longer run of a point reuses all of them."""
+        """Return a trial's points.
+
+        They end with a whole chunk, so that a longer run reuses all of them.
+        """
         experiments = [self.request.experiment.at(self.over, place) for place in trial.places]
         frames = 0
         size = experiments[0].sizes.batch
@@ -32,6 +37,7 @@ class Curve(NamedTuple):
 
     @property
     def ladder(self) -> list[float]:
+        """Return the values that the search tries first."""
         experiment = self.request.experiment
         given = self.given
         if experiment.is_level(self.over):

@@ -13,7 +13,7 @@ _SPARED = "capacity", "frame_errors", "stopped", "frames", "ber_low", "ber_high"
 
 
 def table(rows: Sequence[Row]) -> str:
-    """The settings that tell the points apart, and the main results.
+    """Return the settings that tell the points apart, and the main results.
 
     What cannot be spared and still does not fit follows in a second table.
     """
@@ -37,7 +37,7 @@ def table(rows: Sequence[Row]) -> str:
 
 
 def _redundant(rows: Sequence[Row], cells: dict[str, list[str]]) -> list[str]:
-    """The inputs without which the others still tell the rows apart."""
+    """Return the inputs without which the others still tell the rows apart."""
     looks = presentation_of(rows)
     inputs = [name for name in ("label", *looks.inputs_of(rows), looks.code) if name in cells]
     wanted = {"label", looks.level_of(rows), *looks.always_shown(rows), *chosen_in(rows)}
@@ -55,6 +55,7 @@ def _redundant(rows: Sequence[Row], cells: dict[str, list[str]]) -> list[str]:
 
 
 def html_table(rows: Sequence[Row]) -> str:
+    """Return the table as HTML, for a notebook."""
     lines = []
     for n, line in enumerate(zip(*_cells(rows).values(), strict=True)):
         tag = "td" if n else "th"
@@ -63,6 +64,7 @@ def html_table(rows: Sequence[Row]) -> str:
 
 
 def cell(name: str, value: object, row: Row) -> str:
+    """Return one value as text, in its column's format."""
     column_of = presentation_of([row]).column_of
     column = column_of(name, row) or column_of(name.removesuffix("_low").removesuffix("_high"), row)
     if value is None or isinstance(value, bool):
@@ -71,7 +73,7 @@ def cell(name: str, value: object, row: Row) -> str:
 
 
 def _cells(rows: Sequence[Row]) -> dict[str, list[str]]:
-    """Each column, under its name."""
+    """Return each column, under its name."""
     looks = presentation_of(rows)
     inputs = ["label", *looks.inputs_of(rows), looks.code, "seed"]
     shown = {looks.lead, *varying(rows, inputs), *looks.always_shown(rows), *chosen_in(rows)}

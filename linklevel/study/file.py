@@ -25,7 +25,7 @@ _HINTS = (
 
 
 def read_table(path: Path) -> dict[str, Any]:
-    """The file's TOML, with floats as `Decimal`. Raises `ValueError`."""
+    """Return the file's TOML, with floats as `Decimal`. Raises `ValueError`."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -48,7 +48,10 @@ def read_table(path: Path) -> dict[str, Any]:
 
 
 def _check_guess(text: str) -> None:
-    """Windows' code pages agree on dashes, quotes and the no-break space, but not on letters."""
+    """Raise `ValueError` if a guessed encoding could change a value.
+
+    Windows' code pages agree on dashes, quotes and the no-break space, but not on letters.
+    """
     values = _TOKENS.sub(lambda match: "" if match[0].startswith("#") else match[0], text)
     if unsure := re.search("[^\\x00-\\x7f\u00a0\u2013\u2014\u2018\u2019\u201c\u201d]", values):
         line = values[: unsure.start()].count("\n") + 1

@@ -45,7 +45,7 @@ class Origins:
         return module, str(getattr(sys.modules.get(module.partition(".")[0]), "__version__", ""))
 
     def state(self, value: Any, state: dict[str, Any]) -> dict[str, Any]:
-        """What counts of an object's attributes."""
+        """Return what counts of an object's attributes."""
         return state
 
 
@@ -54,7 +54,8 @@ class Fingerprint:
 
     The user's own code counts with its bytecode, closures, defaults, and the globals that it names
     or modules that it imports; an installed library counts with its name and version. What cannot
-    be looked into gets a random digest, so that its counts are never reused, and `caution` says why.
+    be looked into gets a random digest, so that its counts are never reused, and `caution` says
+    why.
     """
 
     def __init__(self, builders: Mapping[str, Any], parts: Iterable[Any], origins: Origins) -> None:
@@ -79,7 +80,7 @@ class Fingerprint:
 
     @property
     def may_seed(self) -> bool:
-        """Whether the code keeps a random number generator, or may seed one."""
+        """Return whether the code keeps a random number generator, or may seed one."""
         return bool(self.generators or self.words & SEEDING_WORDS)
 
     @property
@@ -88,18 +89,23 @@ class Fingerprint:
 
     @property
     def reads_outside(self) -> bool:
-        """Whether the code may read files or environment variables, which its digest lacks."""
+        """Return whether the code may read files or environment variables, which its
+        digest lacks.
+        """
         return self.reads_environment or bool(self.words & _FILE_WORDS)
 
     @property
     def environment(self) -> str:
-        """A digest of the environment variables that the code names."""
+        """Return a digest of the environment variables that the code names."""
         names = sorted(self._texts & os.environ.keys()) if self.reads_environment else []
         return hashlib.sha256(repr([(n, os.environ[n]) for n in names]).encode()).hexdigest()[:24]
 
     @cached_property
     def pickled(self) -> bytes:
-        """The user's own modules travel by value: a worker may lack them, or hold an old copy."""
+        """Return the functions as bytes for a worker.
+
+        The user's own modules travel by value: a worker may lack them, or hold an old copy.
+        """
         registered = cloudpickle.list_registry_pickle_by_value()
         modules = [module for module in self._user_modules if module.__name__ not in registered]
         try:
@@ -221,7 +227,7 @@ def _is_installed(path: str) -> bool:
 
 
 def _compiled(module: types.ModuleType) -> list[bytes]:
-    """The digest of an extension module that the user has built."""
+    """Return the digest of an extension module that the user has built."""
     path = getattr(module, "__file__", None)
     if not path or path.endswith(".py") or _is_installed(path):
         return []

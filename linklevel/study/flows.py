@@ -59,11 +59,12 @@ def flows_of(
 
 
 def counted(errors: Errors) -> dict[str, NDArray[np.uint32]]:
-    """Each flow's errors in each frame."""
+    """Return each flow's errors in each frame."""
     return {n: np.einsum("fn->f", wrong, dtype=np.uint32) for n, wrong in errors.items()}
 
 
 def tally_of(batches: list[dict[str, NDArray[np.uint32]]]) -> Tally:
+    """Return the tally of the errors that some batches have counted."""
     counts = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
     each = np.array(list(counts.values()))
     return Tally.counted(

@@ -83,6 +83,7 @@ class Store:
         return _read_counts(self.folder / COUNTS, self.subject, [key], say=False)[0]
 
     def append(self, counts: Counts) -> None:
+        """Add finished chunks to the journal."""
         data = b"".join(
             line_of(chunk, replace(tally, summaries={})) for chunk, tally in counts.items()
         )
@@ -90,7 +91,8 @@ class Store:
             data = data[self._journal.write(data) :]
 
     def keep_summaries(self, state: Progress) -> None:
-        """Those of a point so far replace the last that this run wrote, so the folder stays small.
+        """Store a point's distributions in place of the last that this run wrote, so the folder
+        stays small.
 
         A longer run carries on from the last whole chunk, so that is kept beside a shorter one.
         """
@@ -114,24 +116,28 @@ class Store:
             before.unlink(missing_ok=True)
 
     def keep_copies(self, files: dict[str, Path]) -> None:
+        """Copy these files into the folder, unless it has them."""
         for name, path in files.items():
             if not (copy := self.folder / name).exists():
                 copy.parent.mkdir(exist_ok=True)
                 write_whole(copy, path.read_bytes())
 
     def write(self, name: str, rows: Sequence[Row]) -> None:
+        """Write a table of results as a CSV file."""
         write_whole(self.folder / name, as_csv(rows))
         if name == REQUIRED:
             write_index(self.folder, self.subject, self._records, self._search, list(rows))
 
     def indexes(self) -> Iterator[Index]:
-        """Of the folder's study, and of those that it has replaced."""
+        """Yield the index of the folder's study, and of those that it has replaced."""
         for folder in (self.folder, *sorted(self.folder.glob(f"{EARLIER}/*"))):
             with suppress(DamagedError, NotADirectoryError):
                 yield read_index(folder, [self.subject])
 
     def _continues(self, records: list[Record]) -> bool:
-        """Whether these points repeat all of the folder's study, and run at least as long."""
+        """Return whether these points repeat all of the folder's study, and run at least
+        as long.
+        """
         try:
             index = read_index(self.folder, [self.subject])
         except DamagedError:
@@ -154,13 +160,14 @@ class Store:
 def open_store(
     out: str | os.PathLike[str], subject: Subject, search: str | None = None
 ) -> Iterator[Store]:
+    """Make and lock a result folder, for as long as the context lasts."""
     folder = make_folder(out)
     with locked(folder), (folder / COUNTS).open("ab", buffering=0) as journal:
         yield Store(folder, subject, journal, search)
 
 
 def load(folder: str | os.PathLike[str], subjects: Sequence[Subject]) -> Results:
-    """The results of the study in a folder, without simulating. Unfinished points say so."""
+    """Return the results of the study in a folder, without simulating. Unfinished points say so."""
     path = Path(folder)
     index = _index_of(path, subjects)
     subject = index.subject
@@ -182,6 +189,7 @@ def load(folder: str | os.PathLike[str], subjects: Sequence[Subject]) -> Results
 
 
 def load_required(folder: Path, subjects: Sequence[Subject]) -> list[Result]:
+    """Return the rows of the finished search in a folder."""
     if not (index := _index_of(folder, subjects)).required:
         raise ValueError(f'"{folder}" holds no finished search: run `linklevel find`')
     return Results(presented(row, index.subject.presentation) for row in index.required)

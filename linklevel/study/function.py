@@ -38,12 +38,15 @@ _BATCH = Option(240, Number(1, 10**6, whole=True), "frames that the experiment g
 
 
 class Functions(Subject):
+    """The subject that lets the study engine run a user's experiment."""
+
     name = "function"
     presentation = PLAIN
     code_keys = ("experiment",)
     options: ClassVar[Mapping[str, Option]] = {"batch_size": _BATCH}
 
     def experiment(self, settings: Table, parameters: Table, options: Table) -> "Function":
+        """Return the experiment of one point."""
         if not callable(function := options.get("experiment")):
             raise ValueError(
                 f"experiment must be a function of the batch in every curve, not {function!r:.60}"
@@ -55,7 +58,7 @@ class Functions(Subject):
 
     @staticmethod
     def preload() -> None:
-        """What the function needs comes with it."""
+        """Load nothing, since what the function needs comes with it."""
 
     def names_of(self, requests: list[Request]) -> list[Any]:
         return [self.name_of(point.record) for point in _Session(False, False).prepared(requests)]
@@ -80,6 +83,8 @@ FUNCTIONS = Functions()
 
 @dataclass(frozen=True)
 class Function(Experiment):
+    """A user's function with the parameters of one point."""
+
     function: Callable[[Frames], Any]
     values: Mapping[str, Any]
     batch_size: int
@@ -94,7 +99,10 @@ class Function(Experiment):
 
     @cached_property
     def trial(self) -> tuple[dict[str, int], str]:
-        """From two frames: each flow's bits, and a digest, which catches what code hides."""
+        """Run two frames.
+
+        Return each flow's bits, and a digest, which catches what the code hides.
+        """
         flows = flows_of(self.function, Frames(_TRIAL_FRAMES, 0, 0, self.values))
         digest = hashlib.sha256(b"".join(errors.tobytes() for errors in flows.values()))
         return {name: errors.shape[1] for name, errors in flows.items()}, digest.hexdigest()
@@ -108,6 +116,7 @@ class Function(Experiment):
         return replace(self, values={**self.values, name: value})
 
     def searched(self, typed: Any, rate: str, tables: list[Table]) -> tuple[Self, str]:
+        """Return this experiment, and the parameter that a search varies."""
         if rate not in ("ber", "fer"):
             raise ValueError(f"an experiment of your own has no {rate}: search for a ber or an fer")
         numbers = [n for n, v in self.values.items() if type(v) in (int, float)]
@@ -132,6 +141,7 @@ class _Session(Session):
         self._checks_left = _SEEDING_CHECKS if checks_seeding else 0
 
     def prepared(self, requests: list[Request]) -> list["_Point"]:
+        """Return the points of these requests, and warn of code that repeats its random numbers."""
         experiments = [r.experiment for r in requests if isinstance(r.experiment, Function)]
         # Before any of them runs, since a function may change what it closes over
         fingerprints = [self._fingerprint(experiment.function) for experiment in experiments]
@@ -186,7 +196,7 @@ class _Point(Point):
         )
 
     def code_trial(self) -> CodeTrial | None:
-        """The key already holds the errors of two trial frames, which no rounding blurs."""
+        """Return None: the key holds the errors of two trial frames, which no rounding blurs."""
         if not self.fingerprint.reads_outside:
             return None
         return CodeTrial([], 0.0, self.fingerprint.environment, True, self.record.key)
@@ -205,6 +215,7 @@ class _Task(Task):
     stop: int
 
     def counts(self) -> Counts:
+        """Run the function on each batch of the chunk, and return the tally."""
         record = self.record
         function = self.code
         imported = {}

@@ -1,4 +1,4 @@
-"""By how much each curve is better than the first, with an interval for curves that share draws.
+"""By how much each curve is better than the first, with an interval for common random numbers.
 
 Every curve runs the same frames at two values close to its crossing. To first order, each chunk of
 frames moves a crossing by its own surplus of errors, over the slope. Chunks are independent, so the
@@ -19,6 +19,8 @@ Chunks = dict[tuple[int, int], float]  # the errors from a first frame to an end
 
 
 class Crossing(NamedTuple):
+    """A crossing, and how far each chunk of frames moves it."""
+
     found: Found
     moves: Chunks
     rises: bool  # whether the rate does with the value, so that bearing more of it is a gain
@@ -27,7 +29,9 @@ class Crossing(NamedTuple):
 def crossing_between(
     target: float, places: list[float], rates: list[Rate], errors: list[Chunks]
 ) -> Crossing | None:
-    """None while the rates do not tell a slope, or lie on one side of the target."""
+    """Return the crossing, or None while the rates tell no slope or lie on one side of the
+    target.
+    """
     step = 1 if rates[0].value > rates[1].value else -1
     bad, good = places[::step]
     worse, better = rates[::step]
@@ -46,6 +50,7 @@ def crossing_between(
 
 
 def gain_of(first: Crossing, other: Crossing, tolerance: float) -> Found:
+    """Return the difference of two crossings, with a confidence interval from paired chunks."""
     assert first.found.value is not None and other.found.value is not None
     chunks = sorted(first.moves.keys() | other.moves.keys())
     variance = sum((first.moves.get(c, 0.0) - other.moves.get(c, 0.0)) ** 2 for c in chunks)

@@ -12,7 +12,7 @@ _LOADERS = {"import_module", "reload", "run_module", "run_path", "spec_from_file
 
 
 def imported_by(function: types.FunctionType) -> list[str]:
-    """The full names in its import statements, with the packages above them."""
+    """Return the full names in its import statements, with the packages above them."""
     names = dict[str, None]()
     package = function.__globals__.get("__package__")
     for code in _nested(function.__code__):
@@ -27,7 +27,9 @@ def imported_by(function: types.FunctionType) -> list[str]:
 
 
 def hidden_import(code: types.CodeType) -> str | None:
-    """The name of a function through which this code may load other code, if it names one."""
+    """Return the name of a function through which this code may load other code, if it
+    names one.
+    """
     for step in (step for inner in _nested(code) for step in dis.get_instructions(inner)):
         named = _LOADERS | _BUILT_IN if step.opname == "LOAD_GLOBAL" else _LOADERS
         if step.opcode in dis.hasname and step.argval in named:
@@ -54,7 +56,7 @@ def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
 
 
 def _exists(package: str, member: str) -> bool:
-    """Whether `from package import member` names a module."""
+    """Return whether `from package import member` names a module."""
     with suppress(ImportError, ValueError, AttributeError):
         return importlib.util.find_spec(f"{package}.{member}") is not None
     return False

@@ -31,6 +31,8 @@ _PLAIN = str, int, float, bool, type(None)
 
 
 class Index(NamedTuple):
+    """The contents of study.json."""
+
     subject: Subject
     format: int
     version: str
@@ -50,6 +52,7 @@ def write_index(
     search: str | None,
     required: list[Any] | None = None,
 ) -> None:
+    """Write study.json, with the command and the version that ran the study."""
     study = {
         "format": FORMAT,
         "version": VERSION,
@@ -65,14 +68,14 @@ def write_index(
 
 
 def _by_lines(value: Any) -> str:
-    """A point a line. json's own `indent` takes five times as long, in each round of a search."""
+    """Return JSON with a point on each line. json's own `indent` takes five times as long."""
     if not (isinstance(value, list) and value):
         return json.dumps(value)
     return "[\n  " + ",\n  ".join(map(json.dumps, value)) + "\n ]"
 
 
 def read_index(folder: Path, subjects: Sequence[Subject]) -> Index:
-    """A study that names no subject is of the first."""
+    """Read study.json. A study that names no subject is of the first."""
     try:
         study = json.loads((folder / STUDY).read_bytes())
         if _typed("format", study["format"], int) <= FORMAT:

@@ -1,4 +1,6 @@
-"""The 95% intervals of the rates. The sample is the frame, or the batch where frames hang together.
+"""The 95% confidence intervals of the rates.
+
+The sample is the frame, or the batch where frames hang together.
 
 A few bad frames make up most of a total, so its distribution is skewed, and a run that has missed
 the worst frames underestimates both its mean and its variance. So the ends are those of gamma
@@ -16,7 +18,10 @@ _TAIL = 0.025
 def ber_interval(
     tally: Tally, bits_per_frame: int, counted: bool = True, fades: bool = True
 ) -> tuple[float, float]:
-    """Error probabilities, which are not `counted`, spread over decades: hence the factor of 2."""
+    """Return the BER's confidence interval, with the frames as the independent samples.
+
+    Error probabilities, which are not `counted`, spread over decades: hence the factor of 2.
+    """
     seen = tally.most_errors * (1 if counted or tally.groups else 2)
     unseen = unseen_ber(tally) if counted or fades or not tally.errors else 0
     errors = Events(tally.errors, tally.squared_errors)
@@ -24,9 +29,9 @@ def ber_interval(
 
 
 def unseen_ber(tally: Tally) -> float:
-    """The share of a frame's bits that a fade which no frame has met may get wrong.
+    """Return the share of a frame's bits that a fade which no frame has met may get wrong.
 
-    Unless a trial has looked for such fades, only lost frames show that the run has met them. With
+    Unless a trial has looked for such fades, only frame errors show that the run has met them. With
     none, this gives the usual bound on the frame error rate, 3.7 / frames.
     """
     if tally.errors and "ber" in tally.vouched:
@@ -37,7 +42,7 @@ def unseen_ber(tally: Tally) -> float:
 def share_interval(
     events: Events, tally: Tally, rate: str, weighted: bool, fades: bool
 ) -> tuple[float, float]:
-    """Clopper and Pearson's interval; for frames that have weights, one like the BER's."""
+    """Return Clopper and Pearson's interval, or for frames that have weights one like the BER's."""
     count = events.total
     frames = tally.frames
     if weighted:
@@ -49,19 +54,24 @@ def share_interval(
 
 
 def pooled_interval(shares: Events, tally: Tally) -> tuple[float, float]:
-    """Of the share of the flows that are lost, where those of one frame may be lost together."""
+    """Return the interval of the pooled frame error rate, where a frame's flows may fail
+    together.
+    """
     return _of_events(shares, tally, max(shares.most, 1 / (1 + shares.total) ** 2), 1)
 
 
 def worst_of(rates: list[tuple[float, float, float]]) -> tuple[float, float, float]:
-    """The greatest of several rates. Its lower end allows for having chosen it (Bonferroni)."""
+    """Return the greatest of several rates.
+
+    Its lower end allows for having chosen it (Bonferroni).
+    """
     widening = float(ndtri(_TAIL / len(rates)) / ndtri(_TAIL))
     lows = (value * (low / value) ** widening if value else 0.0 for value, low, _ in rates)
     return max(value for value, _, _ in rates), max(lows), max(high for _, _, high in rates)
 
 
 def transmissions(tally: Tally) -> float:
-    """That a frame took, on average."""
+    """Return the mean number of transmissions that a frame took."""
     counts = np.reshape(tally.repeats or [tally.frames, 0], (2, -1))
     return float((counts * np.arange(1, counts.shape[1] + 1)).sum() / tally.frames)
 
@@ -74,7 +84,7 @@ def transmissions_half_width(tally: Tally) -> float:
 
 
 def waste(tally: Tally) -> tuple[float, float, float]:
-    """The share of the transmissions that did not deliver a frame, and its interval.
+    """Return the share of the transmissions that did not deliver a frame, and its interval.
 
     That is Clopper and Pearson's, for as many independent trials as would give the same variance.
     Each flow has a HARQ process of its own, so several flows have the mean of their shares. The

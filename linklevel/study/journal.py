@@ -13,6 +13,7 @@ _KEY = slice(len('{"chunk":["'), len('{"chunk":["') + 24)  # of a line
 
 
 def line_of(chunk: Chunk, tally: Tally) -> bytes:
+    """Return a chunk's line of the journal, without its empty fields."""
     sums = vars(tally) | {"summaries": {name: vars(kept) for name, kept in tally.summaries.items()}}
     content = {
         "chunk": chunk,
@@ -24,7 +25,9 @@ def line_of(chunk: Chunk, tally: Tally) -> bytes:
 def read_journal(
     path: Path, subject: Subject, keys: Collection[str], check_all: bool = True
 ) -> tuple[Counts, int, int]:
-    """The sound records of these points, the end of the last whole line, and the damaged lines."""
+    """Return the sound records of these points, the end of the last whole line, and the damaged
+    lines.
+    """
     known = {}
     end = 0
     damaged = 0

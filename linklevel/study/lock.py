@@ -10,7 +10,10 @@ from filelock import FileLock, SoftFileLock, Timeout
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Where the file system has no flock, the lock is the existence of a file."""
+    """Hold a folder's lock.
+
+    Where the file system has no flock, the lock is the existence of a file.
+    """
     lock = FileLock(folder / ".lock", timeout=0)
     advice = ""
     if not _has_flock(folder):
@@ -25,7 +28,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _has_flock(folder: Path) -> bool:
-    """filelock would take some of the errors for a lock that is held."""
+    """Return whether flock works here. filelock would take some of its errors for a held lock."""
     try:
         import fcntl
     except ImportError:  # Windows has locks of its own

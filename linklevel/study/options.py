@@ -10,6 +10,8 @@ DEFAULT_CAP = 1_000_000
 
 
 class Option(NamedTuple):
+    """An option's default, its parser and its help text."""
+
     default: Any
     parse: Callable[[str, Any], Any]
     meaning: str
@@ -40,7 +42,7 @@ MEMORY = Number(0.3, 1e6)  # in GB, of each worker
 
 
 def option(name: str, value: Any, among: Mapping[str, Option] = OPTIONS) -> Any:
-    """The clean value of an option. None means its default."""
+    """Return the clean value of an option. None means its default."""
     return among[name].default if value is None else among[name].parse(name, value)
 
 

@@ -16,12 +16,12 @@ _NUMERIC = re.compile(r"[\d.e+\s-]*\d[\d.e+\s-]*")
 
 
 def parameters_of(given: Any, is_taken: IsTaken) -> dict[str, Any]:
-    """One clean value for each name."""
+    """Return one clean value for each name."""
     return {name: _value(name, value) for name, value in _named(given, is_taken).items()}
 
 
 def sweeps_of(given: Any, is_taken: IsTaken) -> dict[str, list[Any]]:
-    """The clean values of each name, from one value, a list or a range."""
+    """Return the clean values of each name, from one value, a list or a range."""
     sweeps = {}
     for name, values in _named(given, is_taken).items():
         many = isinstance(values, Iterable) and not isinstance(values, str | Mapping)

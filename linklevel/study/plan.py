@@ -11,6 +11,8 @@ _POINTS_PER_TASK = 32  # enough to make a shared draw cheap, few enough to keep 
 
 
 class Plan:
+    """The progress of all points of a round, and the chunks that are still to run."""
+
     def __init__(self, subject: Subject, points: list[Point], known: Counts) -> None:
         self._known = known
         self._summarised = set[Chunk]()
@@ -33,7 +35,7 @@ class Plan:
         return sum((s.record.frames - _settled(s)) / s.record.batch_size for s in self.states)
 
     def add(self, counts: Counts) -> list[Progress]:
-        """Returns the points with measures that have moved on."""
+        """Take finished chunks, and return the points with measures that have moved on."""
         self._known |= counts
         moved = []
         for key, _, _ in counts:
@@ -48,7 +50,9 @@ class Plan:
         return moved
 
     def _forget_summaries(self, counts: Counts, key: str) -> None:
-        """Of the chunks that every point has added, or memory would grow with the frames."""
+        """Drop the distributions of chunks that every point has added, or memory would grow with
+        the frames.
+        """
         states = self._by_key[key]
         passed = min((s.tally.frames for s in states if not s.stopped), default=math.inf)
         self._summarised |= {chunk for chunk in counts if chunk[0] == key}
@@ -63,6 +67,9 @@ class Plan:
         return stop > state.tally.frames and (tally is None or not state.is_whole(tally))
 
     def tasks(self, remote: bool) -> Iterator[Task]:
+        """Yield the tasks of the missing chunks, for as long as any of their points has not
+        stopped.
+        """
         for group in self._groups.values():
             group.sort(key=lambda entry: entry[0].rank)
             start = 0
@@ -84,7 +91,7 @@ class Plan:
                 start = end
 
     def warm_up(self) -> dict[Hashable, Task]:
-        """One short task for each set of kernels that the points need."""
+        """Return one short task for each set of kernels that the points need."""
         wanted = (point.warm_up() for group in self._groups.values() for point, _ in group)
         return dict(filter(None, wanted))
 

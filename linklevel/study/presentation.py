@@ -8,7 +8,10 @@ from linklevel.values import Setting
 
 
 class Presentation:
-    """As it stands, it knows only parameters. A subject with settings overrides what differs."""
+    """What tables and plots ask about a subject's rows.
+
+    As it stands, it knows only parameters. A subject with settings overrides what differs.
+    """
 
     columns: ClassVar[Mapping[str, Column]] = COLUMNS
     settings: ClassVar[Mapping[str, Setting]] = {}
@@ -20,16 +23,19 @@ class Presentation:
     first_to_split: ClassVar[tuple[str, ...]] = ()  # into panels
 
     def parameters_in(self, row: Row) -> list[str]:
-        """Columns that users add to a row come after `label`, and are no parameters."""
+        """Return the names of a row's parameters.
+
+        Columns that users add to a row come after `label`, and are no parameters.
+        """
         names = list(row)
         return names[: names.index("label")] if "label" in row else []
 
     def inputs_of(self, rows: Sequence[Row]) -> list[str]:
-        """The settings and parameters that may tell rows apart."""
+        """Return the settings and parameters that may tell rows apart."""
         return list(dict.fromkeys(name for row in rows for name in self.parameters_in(row)))
 
     def level_of(self, rows: Sequence[Row]) -> str:
-        """The input that such rows are usually swept over."""
+        """Return the input that such rows are usually swept over."""
         shared = [name for name in self.inputs_of(rows) if all(name in row for row in rows)]
         in_db = [name for name in shared if name.endswith("_db")]
         return [*varying(rows, in_db), *varying(rows, shared), *in_db, self.lead][0]
@@ -40,7 +46,10 @@ class Presentation:
             row.setdefault(self.code, f"link {row.get('swap', '')}".strip())
 
     def column_of(self, name: str, row: Row) -> Column | None:
-        """Of a result that is no input. A user's measure has its interval beside it."""
+        """Return the column of a result that is no input.
+
+        A user's measure has its interval beside it.
+        """
         if name == GAIN and "gain_low_db" in row:
             bounds = "gain_low_db", "gain_high_db"
             return Column("Gain over the first curve (dB)", ".3f", False, bounds)
@@ -59,60 +68,61 @@ class Presentation:
         return known
 
     def is_idle(self, name: str, row: Row) -> bool:
-        """Whether this input is None because it had no effect."""
+        """Return whether this input is None because it had no effect."""
         return False
 
     def is_weighted(self, row: Row) -> bool:
         return False
 
     def changed_in(self, row: Row) -> dict[str, Any]:
-        """The inputs that a printed row shows."""
+        """Return the inputs that a printed row shows."""
         return {name: row[name] for name in self.parameters_in(row) if name != CHANNEL_GAIN}
 
     def always_shown(self, rows: Sequence[Row]) -> set[str]:
-        """The inputs that a table has even if they never change."""
+        """Return the inputs that a table has even if they never change."""
         return set()
 
     def always_named(self, traits: Row) -> set[str]:
-        """The same for a curve's name."""
+        """Return the inputs that a curve's name has even if they never change."""
         return set()
 
     def hidden(self, rows: Sequence[Row]) -> set[str]:
-        """The results that would say nothing in a table."""
+        """Return the results that would say nothing in a table."""
         return set()
 
     def acting(self, row: Row) -> Row:
-        """The same, with the inputs that have no effect at one fixed value."""
+        """Return the row with the inputs that have no effect at one fixed value."""
         return row
 
     def unused(self, rows: Sequence[Row], along: str) -> set[str]:
-        """The inputs that a curve's name leaves out."""
+        """Return the inputs that a curve's name leaves out."""
         return set()
 
     def follows(self, name: str, along: str) -> bool:
-        """Whether one input always moves with the other."""
+        """Return whether one input always moves with the other."""
         return False
 
     def decided_by(self, rows: Sequence[Row], name: str) -> Sequence[str]:
-        """The inputs whose values follow from this one."""
+        """Return the inputs whose values follow from this one."""
         return ()
 
     def usual_values(self, name: str) -> Sequence[Any]:
-        """Those that keep their colour from figure to figure."""
+        """Return the values that keep their colour from figure to figure."""
         return ()
 
     def caveat(self, rows: Sequence[Row], level: str) -> str:
-        """Why others may mean something else by this level."""
+        """Return why others may mean something else by this SNR, or ""."""
         return ""
 
     def describe(self, name: str, value: Any) -> str:
+        """Return an input's value in words, for a legend."""
         if name in ("label", "experiment"):
             return str(value)
         text = f"{value:g}" if isinstance(value, float) else str(value)
         return f"{name} = {(text if isinstance(value, str) else text.lower())[:40]}"
 
     def title(self, rows: Sequence[Row], *axes: str) -> str:
-        """What all rows share."""
+        """Return what all rows share."""
         names = [self.code, *self.inputs_of(rows)]
         apart = {*axes, *varying(rows, names)}
         shared = (name for name in names if name not in apart and all(name in r for r in rows))
@@ -123,6 +133,6 @@ PLAIN = Presentation()
 
 
 def presentation_of(rows: Sequence[Row]) -> Presentation:
-    """That of the rows' subject, if they all have the same."""
+    """Return the presentation of the rows' subject, if they all have the same."""
     found = {type(shown := getattr(row, "_presentation", PLAIN)): shown for row in rows}
     return found.popitem()[1] if len(found) == 1 else PLAIN

@@ -16,7 +16,9 @@ _LEAST_GROUPS = 20  # likewise, where whole batches are the samples
 
 
 def chunk_end(start: int, batch_size: int) -> int:
-    """Chunks grow from 2 to 32 batches: an easy point stops early, a hard one makes few records.
+    """Return the frame at which the chunk from `start` ends.
+
+    Chunks grow from 2 to 32 batches: an easy point stops early, a hard one makes few records.
 
     Stored counts depend on this rule.
     """
@@ -24,6 +26,8 @@ def chunk_end(start: int, batch_size: int) -> int:
 
 
 class Progress:
+    """One point's tally so far, and why it has stopped."""
+
     def __init__(self, subject: Subject, record: Record) -> None:
         self.subject = subject
         self.record = record
@@ -52,7 +56,7 @@ class Progress:
         return self
 
     def is_whole(self, tally: Tally) -> bool:
-        """Whether its summaries cover all its frames."""
+        """Return whether its summaries cover all its frames."""
         frames = {name: summary.frames for name, summary in tally.summaries.items()}
         return all(frames.get(name) == tally.frames for name in self.record.measures)
 

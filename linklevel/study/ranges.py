@@ -8,7 +8,7 @@ MAX_POINTS = 100_000
 
 
 def range_of(name: str, text: str) -> list[Any]:
-    """start:step:end, in decimal arithmetic, so that 0:0.1:0.3 ends at 0.3."""
+    """Return the values of start:step:end, in decimal arithmetic, so that 0:0.1:0.3 ends at 0.3."""
     parts = text.split(":")
     if len(parts) != 3:
         refuse(name, text, "must be start:step:end, such as -4:2:12")

@@ -41,7 +41,7 @@ def key_of(identity: Mapping[str, Any]) -> str:
 
 
 def as_equal(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """For a key, 3 and 3.0 are one value."""
+    """Return the parameters as a key has them, in which 3 and 3.0 are one value."""
     return {
         n: int(v) if isinstance(v, float) and v.is_integer() else v for n, v in parameters.items()
     }

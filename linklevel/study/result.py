@@ -13,6 +13,7 @@ from linklevel.study.presentation import PLAIN, Presentation, presentation_of
 from linklevel.study.progress import Progress
 from linklevel.study.summary import Summary
 from linklevel.study.tally import Tally
+from linklevel.terms import name_for
 from linklevel.version import VERSION
 
 
@@ -28,7 +29,8 @@ class Result(dict[str, Any]):
     _presentation: Presentation = PLAIN
 
     def quantile(self, name: str, probability: Any) -> Any:
-        """The value of a measure that this share of the frames do not exceed, to within 0.5%.
+        """Return the value of a measure that this share of the frames do not exceed, to within
+        0.5%.
 
         `probability` is a number or an array of them.
         """
@@ -40,7 +42,9 @@ class Result(dict[str, Any]):
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
-            raise AttributeError(f"a result has no column {name!r}, only: {', '.join(self)}")
+            meant = name_for(name, self)
+            hint = f": did you mean {meant}?" if meant else f", only: {', '.join(self)}"
+            raise AttributeError(f"a result has no column {name!r}{hint}")
         return self[name]
 
     def __dir__(self) -> list[str]:
@@ -66,12 +70,14 @@ class Result(dict[str, Any]):
 
 
 def presented(columns: Mapping[str, Any], presentation: Presentation) -> Result:
+    """Return a result with these columns."""
     result = Result(columns)
     result._presentation = presentation
     return result
 
 
 def summary_of(result: Mapping[str, Any], name: str) -> Summary:
+    """Return a measure's distribution, or raise `ValueError` if it was not measured."""
     summaries = getattr(result, "_tally", Tally()).summaries
     if name not in summaries:
         known = f"only {', '.join(summaries)}" if summaries else "and nothing else either"
@@ -84,6 +90,7 @@ class Results(list[Result]):
 
     @classmethod
     def of(cls, rows: Iterable[Result]) -> "Results":
+        """Return these rows as a table in which all have the same inputs."""
         results = cls(rows)
         presentation_of(results).align(results)
         return results
@@ -96,6 +103,7 @@ class Results(list[Result]):
 
 
 def result_of(progress: Progress, version: str = VERSION) -> Result:
+    """Return the result of a point so far."""
     subject = progress.subject
     record = progress.record
     ending = {"stopped": progress.stopped or "interrupted", "version": version}
@@ -106,7 +114,10 @@ def result_of(progress: Progress, version: str = VERSION) -> Result:
 
 
 def as_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
-    """Floats keep every digit. Text that a spreadsheet would run as a formula gets a leading '."""
+    """Return the rows as a CSV file.
+
+    Floats keep every digit. Text that a spreadsheet would run as a formula gets a leading '.
+    """
     columns = list(dict.fromkeys(name for row in rows for name in row))
     looks = presentation_of(rows)
     inputs = set(PLAIN.inputs_of(list({tuple(row): row for row in rows}.values())))

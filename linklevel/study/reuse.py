@@ -23,7 +23,9 @@ _FIRST_FORMAT_WITH_TRIALS = 5
 
 
 class Reuse:
-    """Gives each point the key under which a folder has its counts, or else an unused key."""
+    """The lookup of the key under which a folder has each point's counts, or else of an
+    unused key.
+    """
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -37,6 +39,7 @@ class Reuse:
         ]
 
     def resolved(self, point: Point) -> Point:
+        """Return the point under the key of its stored counts."""
         key = point.record.key
         if key not in self._keys:
             trial = point.code_trial()
@@ -54,7 +57,10 @@ class Reuse:
         return trials
 
     def _key_for(self, point: Point, trial: CodeTrial) -> str:
-        """Each behaviour that the folder has seen of the same code has a key of its own."""
+        """Return a point's key.
+
+        Each behaviour that the folder has seen of the same code has its own.
+        """
         for number in count():
             key = key_of({"key": point.record.key, "n": number}) if number else point.record.key
             if stored := self._trials.get(key):
@@ -71,18 +77,27 @@ class Reuse:
         return counts_key
 
     def _still_holds(self, point: Point, trial: CodeTrial, key: str) -> bool:
-        """A trial without errors says little, so code that reads a file repeats a whole chunk."""
+        """Return whether the code still gives the stored counts.
+
+        A trial without errors says little, so code that reads a file repeats a whole chunk.
+        """
         return not trial.reads_outside or self._replays(point, key, must_exist=False)
 
     def _older_key(self, point: Point, trial: CodeTrial) -> str | None:
-        """Up to format 4, a key held the trial's exact bytes, which rounding may have changed."""
+        """Return the key under which an earlier release has stored this point, or None.
+
+        Up to format 4, a key held the trial's exact bytes, which rounding may have changed.
+        """
         if self._store.counts_of(trial.older_key):
             return trial.older_key if self._still_holds(point, trial, trial.older_key) else None
         candidates = (record for record, written in self._older if point.may_be(record, written))
         return next((r.key for r in candidates if self._is_repeated_by(point, r)), None)
 
     def _is_repeated_by(self, point: Point, record: Record) -> bool:
-        """An older record does not name the code of its measures, so those are compared too."""
+        """Return whether this point repeats the counts of a stored one.
+
+        An older record does not name the code of its measures, so those are compared too.
+        """
         if not self._replays(point, record.key, must_exist=True):
             return False
         counts = self._store.counts_of(record.key)

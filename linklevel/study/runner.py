@@ -26,14 +26,17 @@ _BATCHES_WORTH_A_POOL = 100  # less work is over before the workers have started
 
 
 class _Bar(tqdm):  # type: ignore[misc]
-    """tqdm's own lock would fix the start method of the caller's `multiprocessing`."""
+    """A progress bar with a thread lock.
+
+    tqdm's own lock would fix the start method of the caller's `multiprocessing`.
+    """
 
     _lock = threading.RLock()
     monitor_interval = 0
 
 
 class Runner(ExitStack):
-    """Holds the folder, the cluster and the progress bar over one or more rounds of points.
+    """The folder, the cluster and the progress bar, held over one or more rounds of points.
 
     The rounds of a search make up one study, which `search` names.
     """
@@ -66,7 +69,9 @@ class Runner(ExitStack):
         self._session = subject.session(out is not None, memory_gb, bool(search))
 
     def run(self, requests: list[Request], listed: bool = True) -> list[Result | ImpossibleError]:
-        """For each request its result, or why it cannot exist. At first, one of them must.
+        """Return each request's result, or why it cannot exist.
+
+        In the first round, one of them must.
 
         Of points that are not `listed`, a folder keeps only the counts.
         """
@@ -124,7 +129,7 @@ class Runner(ExitStack):
         return results
 
     def chunks_of(self, result: Result) -> dict[tuple[int, int], Tally]:
-        """Those that make up a result, under their first frame and their end."""
+        """Return the chunks that make up a result, under their first frame and their end."""
         spans = sorted(c[1:] for c in self._known if c[0] == result._key and c[2] <= result.frames)
         return {chunk: self._known[result._key, *chunk] for chunk in dict(spans).items()}
 
@@ -166,7 +171,7 @@ def run(
     finish: Callable[[Results], None] | None = None,
     memory_gb: float | None = None,
 ) -> Results:
-    """A study of one round. `finish` gets its results while the folder is still locked."""
+    """Run a study of one round. `finish` gets its results while the folder is still locked."""
     with Runner(subject, out, workers, scheduler, progress, memory_gb=memory_gb) as runner:
         results = Results.of(
             result for result in runner.run(requests) if isinstance(result, Result)

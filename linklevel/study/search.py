@@ -29,6 +29,8 @@ Ends = dict[int, tuple[Result | None, Found]]  # of each curve: its last point, 
 
 
 class Search:
+    """The searches of all curves of a study."""
+
     def __init__(
         self,
         subject: Subject,
@@ -42,7 +44,7 @@ class Search:
         best_of: Any = None,
         variants: Variants | None = None,
     ) -> None:
-        """Curves that differ only in `best_of` are rivals."""
+        """Check the question. Curves that differ only in `best_of` compete."""
         given = [name for name, target in targets.items() if target is not None]
         if len(given) != 1:
             raise ValueError("give one target: ber or fer, or outage or throughput_share")
@@ -86,7 +88,10 @@ class Search:
         memory_gb: float | None = None,
         amend: Callable[[Results], None] | None = None,
     ) -> Results:
-        """`amend` may add to the rows. `finish` gets them and the points in the locked folder."""
+        """Return a row for each curve.
+
+        `amend` may add to the rows. `finish` gets them and the points in the locked folder.
+        """
         with Runner(
             self._subject, out, workers, scheduler, progress, self._name(), memory_gb
         ) as runner:
@@ -117,7 +122,7 @@ class Search:
 
     @property
     def chosen(self) -> list[Any]:
-        """Once it has run, that of each row."""
+        """Return the request of each row, once the search has run."""
         return [curve.request for curve in self._curves]
 
     def _rivals(self, curves: list[Curve]) -> list[list[Curve]]:
@@ -145,7 +150,7 @@ class Search:
         return sort_key(map(curve.request.experiment.value_of, self._best_of))
 
     def _choose(self, runner: Runner) -> None:
-        """Each curve becomes the winner among its rivals."""
+        """Replace each curve with the best of those that compete with it."""
         contests = {
             n: BestOfSearch(
                 field,
@@ -196,7 +201,7 @@ class Search:
         return ends
 
     def _run_at_crossings(self, runner: Runner, ends: Ends) -> None:
-        """Where a cost depends on the level, a curve's last point becomes one at its crossing."""
+        """Run a curve's last point at its crossing, where a cost depends on the SNR."""
         requests = {
             n: self._curves[n].requests(Trial([round(found.value, 3)], last.frames))[0]
             for n, (last, found) in ends.items()
@@ -221,7 +226,7 @@ class Search:
         return self._costs[curve.over].charge_db(last) if last else (0.0, 0.0)
 
     def _fault_of(self, outcome: Result | ValueError) -> str | None:
-        """Why a point tells nothing of the rate."""
+        """Return why a point tells nothing of the rate, or None."""
         if not isinstance(outcome, Result):
             return str(outcome)
         return outcome.reason if outcome.get(self.rate, 0) is None else None
@@ -246,7 +251,10 @@ class Search:
             raise ValueError("gain writes the column gain_db, so search over another number")
 
     def _gains(self, runner: Runner, ends: Ends) -> dict[int, Found]:
-        """The crossings in `ends` become those that the gains are the differences of."""
+        """Return each curve's gain over the first.
+
+        The crossings in `ends` become those that the gains are the differences of.
+        """
         curves = self._curves
         problems = self._problems
         live = [n for n in range(len(curves)) if ends[n][1].value is not None]

@@ -20,6 +20,8 @@ Counts = dict[Chunk, Tally]
 
 
 class Sizes(NamedTuple):
+    """The bits of a frame, the frames of a batch, the fewest frames of a point, and the flows."""
+
     bits: int  # of information in a frame
     batch: int  # frames
     least_frames: int = 1  # that a result must rest on
@@ -36,7 +38,7 @@ class Experiment(ABC):
     @property
     @abstractmethod
     def code(self) -> Hashable:
-        """What tells one set of the user's functions from another, within this process."""
+        """Return what tells one set of the user's functions from another, within this process."""
 
     @property
     @abstractmethod
@@ -44,25 +46,31 @@ class Experiment(ABC):
 
     @abstractmethod
     def at(self, name: str, value: Any) -> Self:
-        """The same with another value of a setting or parameter. Raises `ValueError`."""
+        """Return this experiment with another value of a setting or parameter, or raise
+        `ValueError`.
+        """
 
     @abstractmethod
     def searched(self, typed: Any, rate: str, tables: list[Table]) -> tuple[Self, str]:
-        """The same as a search for this rate runs it, and the number that the search varies."""
+        """Return this experiment as a search for the rate runs it, and the number that it
+        varies.
+        """
 
     @abstractmethod
     def is_level(self, name: str) -> bool:
-        """Whether it is a power in dB, of which more means fewer errors."""
+        """Return whether it is a power in dB, of which more means fewer errors."""
 
     @abstractmethod
     def inputs(self, without: str) -> dict[str, Any]:
-        """The columns of the settings and parameters that a search over this leaves alone."""
+        """Return the columns of the settings and parameters that a search over this leaves
+        alone.
+        """
 
     def value_of(self, name: str) -> Any:
         return self.parameters[name]
 
     def ladder(self, name: str) -> list[float]:
-        """The values at which to look first, where the study gives no range."""
+        """Return the values at which to look first, where the study gives no range."""
         raise ValueError(f"a search over the parameter {name} needs its range: give it two numbers")
 
     def is_whole(self, name: str) -> bool:
@@ -105,17 +113,19 @@ class Point(ABC):
 
     @property
     def group(self) -> Hashable:
-        """Points of one group have the same seed and batches, and can run in one task."""
+        """Return a key that is equal for points with the same seed and batches, which can run in
+        one task.
+        """
         return self.record.key
 
     @property
     def rank(self) -> Any:
-        """Within its group, so that points which share most work stand together."""
+        """Return a key by which the points of a group that share most work stand together."""
         return 0
 
     @abstractmethod
     def task(self, points: Sequence[Self], start: int, stop: int, remote: bool) -> Task:
-        """For these points of its group. A `remote` one runs in another process."""
+        """Return the task for these points of its group. A `remote` one runs in another process."""
 
     def code_trial(self) -> CodeTrial | None:
         """Return None if the key alone tells whether stored counts are this point's."""
@@ -132,26 +142,26 @@ class Point(ABC):
         return point
 
     def files(self) -> dict[str, Path]:
-        """Those of which a result folder keeps a copy, under these names."""
+        """Return the files of which a result folder keeps a copy, under their names there."""
         return {}
 
     def warm_up(self) -> tuple[Hashable, Task] | None:
-        """A short task that compiles the kernels which it needs, under a name for those."""
+        """Return a short task that compiles the kernels which it needs, under a name for those."""
         return None
 
 
 class Session(ABC):
-    """A subject's side of one run: it prepares each round's points, and says what it doubts."""
+    """A subject's side of one run: it prepares each round's points, and gives their warnings."""
 
     @abstractmethod
     def prepared(self, requests: list[Request]) -> Sequence[Point | ImpossibleError]: ...
 
     def tried(self, requests: list[Request]) -> Sequence[Point | ImpossibleError]:
-        """The same for points that only serve to choose, and will be in no table."""
+        """Prepare points that only serve to choose, and will be in no table."""
         return self.prepared(requests)
 
     def review(self, point: Any, tally: Any) -> None:  # noqa: B027
-        """Once a point has stopped."""
+        """Give any warnings about a point that has stopped."""
 
 
 class Costs:
@@ -191,37 +201,41 @@ class Subject(ABC):
 
     @abstractmethod
     def row(self, record: Record, tally: Any) -> dict[str, Any]:
-        """The columns of a result, from its inputs to its rates and what else it has measured."""
+        """Return the columns of a result, from its inputs to its rates and what else it has
+        measured.
+        """
 
     def sweep_of(self, name: str, given: Any) -> list[Any]:
-        """The clean values of a setting."""
+        """Return the clean values of a setting."""
         return [self.settings[name].parse(name, given)]
 
     def swept(self, table: Table) -> list[str]:
-        """A curve's settings, with the one that changes fastest last."""
+        """Return a curve's settings, with the one that changes fastest last."""
         return [name for name in self.settings if name in table]
 
     def is_taken(self, name: str) -> bool:
-        """Whether no parameter may have this name."""
+        """Return whether no parameter may have this name."""
         return name in self.presentation.columns
 
     def tally(self, sums: dict[str, Any] | None = None) -> Tally:
-        """An empty one, or a stored one."""
+        """Return an empty tally, or a stored one."""
         return Tally.stored(sums or {})
 
     def record(self, stored: dict[str, Any]) -> Record:
         return Record(**stored)
 
     def name_of(self, record: Record) -> tuple[Any, ...]:
-        """What tells one row of the results from another, apart from how long it ran."""
+        """Return what tells one row of the results from another, apart from how long it ran."""
         return record.key, record.label, *sorted(record.parameters.items())
 
     @abstractmethod
     def names_of(self, requests: list[Request]) -> list[Any]:
-        """The same for points that need not run, and without a word of doubt."""
+        """Return the names of points that need not run, without any warning."""
 
     def corrected(self, record: Record, tally: Any, written: int) -> Iterable[str]:
-        """What of its results has been corrected since a folder of this format was written."""
+        """Return what of its results has been corrected since a folder of this format was
+        written.
+        """
         return ()
 
     def costs(self, fields: list[list[Any]], best_of: list[str], over: str) -> Costs:
@@ -241,11 +255,14 @@ class Subject(ABC):
         return False
 
     def goal(self, record: Record) -> str:
-        """The rate that a `precision` refers to."""
+        """Return the rate that a `precision` refers to."""
         return "ber"
 
     def rate(self, record: Record, tally: Any, name: str) -> tuple[float, float, float]:
-        """The BER or the FER, and its interval. Those of a flow have its name behind theirs."""
+        """Return the BER or the FER, and its interval.
+
+        Those of a flow have its name behind theirs.
+        """
         rate, _, flow = name.partition("_")
         bits = record.information_bits
         if flow:
@@ -270,4 +287,4 @@ class Subject(ABC):
     @staticmethod
     @abstractmethod
     def preload() -> None:
-        """In a new worker, while the parent gets ready."""
+        """Import in a new worker what its tasks need, while the parent gets ready."""

@@ -14,7 +14,10 @@ _OFFSET = 200_000  # the bin of 1, which leaves room for the smallest float
 
 @dataclass(frozen=True)
 class Summary:
-    """With weights w and values v, `sums` are those of w, w v, w^2, w^2 v and w^2 v^2."""
+    """The moments and the histogram of a measure.
+
+    With weights w and values v, `sums` are those of w, w v, w^2, w^2 v and w^2 v^2.
+    """
 
     frames: int = 0
     sums: tuple[float, ...] = (0.0,) * 5
@@ -24,7 +27,10 @@ class Summary:
 
     @classmethod
     def of(cls, values: Reals, weights: Reals, together: bool = False) -> "Summary":
-        """Frames that are not independent count `together`, as one sample."""
+        """Summarise the frames' values.
+
+        Frames that are not independent count `together`, as one sample.
+        """
         sizes = np.rint(np.log(np.where(values == 0, 1, np.abs(values))) / _STEP) + _OFFSET
         bins, places = np.unique((np.sign(values) * sizes).astype(int), return_inverse=True)
         w = weights
@@ -49,7 +55,10 @@ class Summary:
         return min(max(self.sums[1] / self.sums[0], self.least), self.most)
 
     def interval(self, samples: int) -> tuple[float | None, float | None]:
-        """Student's 95% interval of the mean. One sample tells nothing of the spread."""
+        """Return Student's 95% confidence interval of the mean.
+
+        One sample tells nothing of the spread.
+        """
         if samples < 2:
             return None, None
         weight, _, squares, cross, second = self.sums
@@ -59,7 +68,9 @@ class Summary:
         return mean - half, mean + half
 
     def distribution(self) -> tuple[Reals, Reals, Reals]:
-        """Rising values, the share of the frames at or below each, and the share at or above."""
+        """Return rising values, the share of the frames at or below each, and the share at or
+        above.
+        """
         bins, weights = np.array(sorted(self.bins.items())).T
         values = np.sign(bins) * np.exp((np.abs(bins) - _OFFSET) * _STEP * (bins != 0))
         values[[0, -1]] = (self.least, self.most)
@@ -67,6 +78,7 @@ class Summary:
         return values, shares.cumsum(), shares[::-1].cumsum()[::-1]
 
     def quantile(self, probability: Reals) -> Reals:
+        """Return the value that this share of the frames do not exceed."""
         values, below, above = self.distribution()
         # Each tail is summed from its own end, so that rounding does not drown it.
         from_top = len(values) - 1 - np.searchsorted(above[::-1], 1 - probability, "right")

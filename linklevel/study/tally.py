@@ -58,6 +58,7 @@ class Tally:
 
     @classmethod
     def counted(cls, errors: Events, lost: Events, **others: Any) -> Self:
+        """Return a tally with these bit errors and frame errors."""
         names = (
             "errors",
             "squared_errors",
@@ -71,7 +72,7 @@ class Tally:
 
     @classmethod
     def stored(cls, sums: dict[str, Any]) -> Self:
-        """From its line in the journal."""
+        """Return the tally of a line in the journal."""
         for entry in fields(cls):
             if entry.type is Events and entry.name in sums:
                 sums[entry.name] = Events(*sums[entry.name])
@@ -87,12 +88,14 @@ class Tally:
         return Events(self.lost_frames, self.squared_lost, self.most_lost)
 
     def of_flow(self, name: str) -> Self:
+        """Return one flow's errors as a tally of their own."""
         errors, lost, outages, repeats = self.flows[name]
         sizes = {"frames": self.frames, "groups": self.groups}
         return self.counted(errors, lost, outages=outages, repeats=repeats, **sizes)
 
 
 def added(name: str, one: Any, other: Any) -> Any:
+    """Return the sum of two values of one field, or the greater of two maxima."""
     if isinstance(one, (int, float)):
         return max(one, other) if name.startswith("most_") else one + other
     if isinstance(one, Events):

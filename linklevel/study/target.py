@@ -15,6 +15,7 @@ WORST = "worst"
 
 
 def flow_among(typed: Any, flows: list[str], others: tuple[str, ...] = (WORST,)) -> str:
+    """Return the flow that the user has named, or raise `ValueError`."""
     if not flows:
         raise ValueError(f"flow = {typed!r} needs frames with several flows, such as users")
     return typed if typed in flows else Choice((*flows, *others))("flow", typed)
@@ -22,7 +23,10 @@ def flow_among(typed: Any, flows: list[str], others: tuple[str, ...] = (WORST,))
 
 @dataclass(frozen=True)
 class Target:
-    """A point with a single flow answers with that, whichever is asked for."""
+    """The rate that a search aims at.
+
+    A point with a single flow answers with that, whichever is asked for.
+    """
 
     rate: str
     flow: str = ""
@@ -32,7 +36,7 @@ class Target:
         return Rate(*worst_of(list(rates))) if rates[1:] else rates[0]
 
     def errors_in(self, result: Result, part: Tally) -> float:
-        """What some of a result's frames add to it."""
+        """Return what some of a result's frames add to it."""
         flow = max(self._flows(result), key=lambda flow: self._of_flow(result, flow).value)
         whole, part = (tally.of_flow(flow) if flow else tally for tally in (result._tally, part))
         if self.rate == SHARE and whole.repeats:
@@ -54,7 +58,9 @@ class Target:
 
 
 def _wasted(whole: Tally, part: Tally) -> float:
-    """As if the share were a mean over the frames, which to first order it is."""
+    """Return what some frames add to the wasted share, which to first order is a mean over the
+    frames.
+    """
     if whole.flows:
         return fmean(_wasted(whole.of_flow(name), part.of_flow(name)) for name in whole.flows)
     share = waste(whole)[0]

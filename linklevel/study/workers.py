@@ -30,6 +30,7 @@ _IDLE_SECONDS = 300  # the pool stays this long, so that a notebook's next run s
 
 
 def perform(task: Task, version: str = VERSION) -> Counts:
+    """Run a task, unless the worker has another version than the study."""
     if version != VERSION:
         raise ValueError(f"a worker has linklevel {VERSION}, but the study has {version}")
     with keeping_memory():
@@ -49,7 +50,9 @@ def in_pool(
     preload: Callable[[], None],
     needs_environment: bool,
 ) -> Iterator[Counts]:
-    """`warm_up` runs here while the workers start, so that each kernel is compiled only once.
+    """Run tasks in local processes.
+
+    `warm_up` runs here while they start, so each kernel compiles once.
 
     Workers outlive a run. For code that `needs_environment`, they start anew if that has changed.
     """
@@ -75,6 +78,7 @@ def in_pool(
 
 
 def on_dask(tasks: Iterator[Task], client: Any) -> Iterator[Counts]:
+    """Run tasks on a Dask cluster, and yield their counts as they finish."""
     threads = 0
     checked = -float("inf")
 
@@ -110,7 +114,7 @@ def on_dask(tasks: Iterator[Task], client: Any) -> Iterator[Counts]:
 
 @contextmanager
 def dask_client(scheduler: Any) -> Iterator[Any]:
-    """The user's own client, or a new one for an address."""
+    """Yield the user's own client, or a new one for an address."""
     if not isinstance(scheduler, str):
         if scheduler is not None and not hasattr(scheduler, "get_executor"):
             raise ValueError("scheduler must be an address or a Dask Client")
@@ -172,7 +176,7 @@ def _spread(
 
 
 def _start(parent: int, preload: Callable[[], None]) -> None:
-    """In a new worker: leave Ctrl-C to the parent, and do not outlive it."""
+    """Prepare a new worker, which leaves Ctrl-C to the parent and does not outlive it."""
 
     def watch() -> None:
         while os.getppid() == parent:

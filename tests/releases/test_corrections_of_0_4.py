@@ -376,7 +376,7 @@ def test_a_rising_sweep_has_its_carrier_in_the_middle(first, is_rising, tones, t
     np.testing.assert_allclose(found["G"].ravel(), taps, atol=1e-6)
 
 
-@pytest.mark.parametrize(("profile", "doubt"), [
+@pytest.mark.parametrize(("profile", "caution"), [
     ("profile(0 0.31 1.09 2.51 / 0 -1 -10 -20)", "microseconds"),
     ("profile(0 310 1090 / 1 0.8 0.1)", "look linear"),
 ])  # fmt: skip

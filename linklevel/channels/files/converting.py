@@ -31,6 +31,7 @@ class Reading(NamedTuple):
 
     @classmethod
     def of(cls, **flags: Any) -> "Reading":
+        """Check the flags, and return their clean values."""
         arrays, axes, delays, phases = (
             _listed(flags.get(name)) for name in ("arrays", "axes", "delays", "phases")
         )
@@ -61,7 +62,7 @@ def _listed(given: Names) -> list[str]:
 
 
 def converted(entries: Entries, reading: Reading) -> tuple[Hops, list[str]]:
-    """The hops, and what was done to each."""
+    """Return the hops, and what was done to each."""
     arrays, delays, phases = reading.arrays or names.only_channel(entries), *reading[2:4]
     if len(arrays) > 3 or len(delays) not in (0, 1, len(arrays)):
         raise ValueError("give at most three arrays, and one array of delays or one for each")
@@ -155,7 +156,7 @@ def _gains(entries: Entries, name: str, scale: str | None, phases: str | None) -
 
 
 def _second_hop(first: Samples) -> tuple[Samples, str]:
-    """Half the draws apart, since neighbouring draws of a measurement are alike."""
+    """Return the first hop shifted by half its realizations, since adjacent ones are alike."""
     draws = len(first)
     square = first.shape[1] == first.shape[2]
     second = np.roll(first if square else first.swapaxes(1, 2), -(draws // 2), axis=0)

@@ -23,6 +23,8 @@ _SPELLINGS = (
 
 
 class Entry(NamedTuple):
+    """One array of a file, which is unpacked only when it is needed."""
+
     shape: tuple[int, ...]  # as the program that wrote it shows it
     unpack: Callable[[], Array]
     origin: str = "numpy"  # or MATLAB, HDF5 or text
@@ -33,7 +35,10 @@ class Entry(NamedTuple):
 
 
 class Entries(dict[str, Entry]):
-    """`notes` say what was passed over or taken for something else."""
+    """A file's arrays under their names.
+
+    `notes` say what was passed over or taken for something else.
+    """
 
     def __init__(self) -> None:
         self.notes: list[str] = []
@@ -52,7 +57,10 @@ def listing(entries: dict[str, Entry]) -> str:
 
 
 def numbers_in(entries: Entries, name: str, gaps: bool = False) -> Array:
-    """One of the arrays, if it holds finite numbers. With `gaps`, NaN and -infinity pass too."""
+    """Return one of the arrays, if it holds finite numbers.
+
+    With `gaps`, NaN and -infinity pass too.
+    """
     if name not in entries:
         raise ValueError(f"it has no array {name}, only: {listing(entries)}")
     if entries[name].problem:
@@ -75,13 +83,16 @@ def numbers_in(entries: Entries, name: str, gaps: bool = False) -> Array:
 
 
 def refuse_gaps(name: str, gaps: Array) -> None:
+    """Raise `ValueError` at the first value that is marked as missing."""
     if gaps.any():
         index = np.argwhere(gaps)[0].tolist()
         raise ValueError(f"{name} holds NaN or infinity, first at {index}, counting from 0")
 
 
 def pairs_among(names: Collection[str]) -> dict[str, tuple[str, str]]:
-    """The names that differ only as `real` does from `imag`, under what they have in common."""
+    """Return the names that differ only as `real` does from `imag`, under what they have
+    in common.
+    """
     typed = {name.lower(): name for name in names}
     pairs = {}
     used = set[str]()
@@ -119,7 +130,10 @@ def _joiner(real: Entry, imaginary: Entry) -> Callable[[], Array]:
 
 
 def _stacked(columns: dict[str, Entry]) -> Entry:
-    """Names such as h12 or rx0_tx1 that fill a matrix are that. Others are one row of antennas."""
+    """Stack the columns.
+
+    Names such as h12 or rx0_tx1 fill a matrix, and others a row of antennas.
+    """
     names = sorted(columns, key=lambda name: [int(n) for n in re.findall(r"\d+", name)])
     table = np.array([columns[name].unpack() for name in names])
     places = [tuple(re.findall(r"\d", name)) for name in names]

@@ -44,11 +44,11 @@ def import_channel(
     """Convert a channel file, print what was understood, and save it as the .npz file `out`.
 
     `arrays` names the first hop, then the second and the direct one. `axes` names each of their
-    axes: draws, receive, transmit, taps or tones, and parts. With `delays` and a `sample_rate` in
-    Hz, the taps are paths; `delay_unit` is s, us, ns or samples. `gains` is linear, db or loss-db,
-    and `phases` names the arrays that go with such magnitudes. `tones`, such as "1-26,38-63",
-    are those to fit the taps to. `taps` is how many to keep, in place of those above the noise.
-    Without `axes`, the file's arrays and its likely readings are only listed.
+    axes: draws, receive, transmit, taps or tones (subcarriers), and parts. With `delays` and a
+    `sample_rate` in Hz, the taps are paths; `delay_unit` is s, us, ns or samples. `gains` is
+    linear, db or loss-db, and `phases` names the arrays that go with such magnitudes. `tones`, such
+    as "1-26,38-63", are those to fit the taps to. `taps` is how many to keep, in place of those
+    above the noise. Without `axes`, the file's arrays and its likely readings are only listed.
 
     Returns G, H and any F, each (draws, receive, transmit, taps).
     """

@@ -1,4 +1,4 @@
-"""From axes in any order, from tones and from paths to (draws, receive, transmit, taps)."""
+"""From axes in any order, from subcarriers and from paths to (draws, receive, transmit, taps)."""
 
 import numpy as np
 
@@ -14,6 +14,7 @@ Converted = tuple[Samples, list[str]]  # the taps, and what was done to them
 
 
 def axes_of(words: list[str], paths: bool) -> list[str]:
+    """Check the names of an array's axes, and return them."""
     axes = [_AXIS("axes", word) for word in words]
     places = [_PLACES[axis] for axis in axes if axis != "draws"]
     if not axes or len(set(places)) < len(places):
@@ -36,7 +37,7 @@ def whole_numbers(name: str, array: Array, axes: list[str]) -> tuple[Array, list
 
 
 def fitted(name: str, array: Array, axes: list[str], origin: str) -> Array:
-    """The array with one axis for each name. Axes of length 1 may go unnamed."""
+    """Return the array with one axis for each name. Axes of length 1 may go unnamed."""
     shape = array.shape
     if len(shape) < len(axes) and origin == "MATLAB":  # it drops trailing ones
         shape += (1,) * (len(axes) - len(shape))
@@ -48,13 +49,14 @@ def fitted(name: str, array: Array, axes: list[str], origin: str) -> Array:
 
 
 def ordered(array: Array, axes: list[str]) -> Array:
+    """Return the array as (draws, receive, transmit, taps)."""
     places = np.array([_PLACES[axis] for axis in axes])
     shape = [int(np.prod(array.shape, where=places == place)) for place in range(4)]
     return array.transpose(np.argsort(places, kind="stable")).reshape(shape)
 
 
 def spread_over(name: str, delays: Array, shape: tuple[int, ...], axes: list[str]) -> Reals:
-    """Delays for each path, for each draw and path, or for each gain, in the gains' shape."""
+    """Broadcast the delays of each path, each draw and path, or each gain to the gains' shape."""
     if np.iscomplexobj(delays) and delays.imag.any():
         raise ValueError(f"{name} must hold real delays, in seconds")
     for kept in (("taps",), ("draws", "taps"), ("receive", "transmit", "taps"), axes):
@@ -65,7 +67,7 @@ def spread_over(name: str, delays: Array, shape: tuple[int, ...], axes: list[str
 
 
 def from_paths(gains: Array, seconds: Reals, rate: float | None, coherent: bool) -> Converted:
-    """Each path goes to its nearest sample, counted from the first path of its draw.
+    """Move each path to its nearest sample, counted from the first path of its draw.
 
     Without a `rate`, the delays count samples.
     Paths whose phases are not known are not `coherent`: on one tap, their powers add.

@@ -16,7 +16,7 @@ Found = Iterator[tuple[str, Entry]]
 
 
 def variables_in(path: Path, nested: bool) -> Found:
-    """A struct's field has a name such as ch.coeff."""
+    """Yield the variables. A struct's field has a name such as ch.coeff."""
     import scipy.io
 
     try:
@@ -47,7 +47,10 @@ def _variable(path: Path, name: str) -> Any:
 
 
 def _fields(name: str, value: Any) -> Found:
-    """The elements of a cell or struct array are stacked along a new first axis."""
+    """Yield a variable's arrays.
+
+    The elements of a cell or struct array are stacked on a first axis.
+    """
     if type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
         unnamed = name == "None" and "s0" in value.dtype.names
         yield value["s0"].item().decode() if unnamed else name, unreadable(OBJECT)
@@ -71,7 +74,7 @@ def _fields(name: str, value: Any) -> Found:
 
 
 def _stacks(name: str, items: list[Array]) -> Found:
-    """Lists of paths are filled up with NaN. Other shapes do not mix, so each gets an array."""
+    """Stack arrays. Lists of paths are padded with NaN, and other shapes get an array each."""
     shapes = list(dict.fromkeys(item.shape for item in items))
     if len({item.dtype.kind in "iufc" or item.dtype for item in items if item.size}) > 1:
         yield name, unreadable("its elements differ in type")

@@ -19,7 +19,7 @@ _OTHER = re.compile(
 
 
 def only_channel(entries: Entries) -> list[str]:
-    """The arrays to import where the user names none."""
+    """Return the arrays to import where the user names none."""
     if ours := our_arrays(entries):
         return ours
     if "response" in entries:
@@ -34,12 +34,13 @@ def only_channel(entries: Entries) -> list[str]:
 
 
 def our_arrays(entries: Entries) -> list[str]:
-    """G, H and F, as far as the file has them in turn."""
+    """Return the names G, H and F, as far as the file has them in turn."""
     names = "G", "H", "F"
     return [name for n, name in enumerate(names) if set(names[: n + 1]) <= entries.keys()]
 
 
 def readable(entries: Entries) -> list[str]:
+    """Return the names of the whole numeric arrays, or raise `ValueError` if there is none."""
     whole = [name for name, entry in entries.items() if not (entry.problem or entry.half_of)]
     if not whole:
         causes = "; ".join(f"{name}: {entry.problem}" for name, entry in entries.items())
@@ -48,7 +49,7 @@ def readable(entries: Entries) -> list[str]:
 
 
 def possible_channels(entries: Entries) -> list[str]:
-    """All but those whose names say that they are something else, the largest first."""
+    """Return all but those whose names say that they are something else, the largest first."""
     if ports := _transmissions(entries):
         return ports
     if "response" in entries:
@@ -64,7 +65,7 @@ def says_channel(entries: Entries, name: str) -> bool:
 
 
 def domain_of(entries: Entries, name: str) -> str | None:
-    """Whether it is said to hold taps or tones."""
+    """Return "taps" or "tones" if the names say which the array holds, and otherwise None."""
     words = _stems(entries, name)
     shape = entries[name].shape
     swept = any(
@@ -77,7 +78,7 @@ def domain_of(entries: Entries, name: str) -> str | None:
 
 
 def phases_beside(entries: Entries, name: str) -> str | None:
-    """The array that holds the phases of these magnitudes."""
+    """Return the array that holds the phases of these magnitudes."""
     alike = [n for n, entry in entries.items() if n != name and entry.shape == entries[name].shape]
     found = next((other for other in alike if _PHASE.search(other)), None)
     return found if found and not np.iscomplexobj(numbers_in(entries, name, gaps=True)) else None
@@ -89,14 +90,14 @@ def delays_in(entries: Entries) -> list[str]:
 
 
 def stated_numbers(entries: Entries, pattern: str) -> set[float]:
-    """The values of the fields that have such a name."""
+    """Return the values of the fields that have such a name."""
     named = (n for n in entries if re.fullmatch(pattern, n.rpartition(".")[2], re.IGNORECASE))
     arrays = (np.asarray(entries[name].unpack()) for name in named if not entries[name].problem)
     return {float(v) for array in arrays if array.dtype.kind in "iuf" for v in np.unique(array)}
 
 
 def _transmissions(entries: Entries) -> list[str]:
-    """Of a network analyser's parameters, those from one port to a later one, or else all."""
+    """Return a network analyser's S-parameters from one port to a later one, or else all."""
     found = {n: re.search(r"(?:^|_)s(\d\d?)_?(\d\d?)$", n.lower()) for n in readable(entries)}
     ports = {name: (int(match[1]), int(match[2])) for name, match in found.items() if match}
     forward = [name for name, (into, out_of) in ports.items() if into > out_of]
@@ -116,7 +117,9 @@ def _is_other(entries: Entries, name: str) -> bool:
 
 
 def _is_beside(entries: Entries, name: str) -> bool:
-    """Whether it describes another array's values: by their delays, phases or frequencies."""
+    """Return whether it describes another array's values: by their delays, phases or
+    frequencies.
+    """
     size = math.prod(entries[name].shape)
     others = (e for n, e in entries.items() if n != name and not (e.problem or e.half_of))
     axis = FREQUENCY_NAME.search(name) and any(math.prod(e.shape) >= size for e in others)

@@ -1,4 +1,4 @@
-"""`channel = FILE`: impulse responses in our own layout, and doubts whether that is meant."""
+"""`channel = FILE`: impulse responses in our own layout, with warnings if another seems meant."""
 
 import hashlib
 import re
@@ -30,6 +30,8 @@ _WAY_OUT = "`linklevel import` converts other layouts"
 
 
 class Wanted(NamedTuple):
+    """A hop that a link takes from a file, with its antennas."""
+
     hop: str
     receive: int
     transmit: int
@@ -50,13 +52,14 @@ def antennas_of(hops: Hops) -> str:
 
 
 def mean_power_db(taps: Samples) -> float:
-    """Between one pair of antennas, summed over the taps."""
+    """Return the mean power between one pair of antennas, summed over the taps."""
     if not (peak := np.abs(taps).max()):
         return -np.inf
     return float(20 * np.log10(peak) + 10 * np.log10(power(taps / peak).sum(axis=3).mean()))
 
 
 def described(taps: Samples) -> str:
+    """Return a summary of the taps' shape, power and delay spread."""
     draws, receive, transmit, length = taps.shape
     spread = rms_spread(profile_of(taps)) if taps.any() else 0
     return (
@@ -66,12 +69,13 @@ def described(taps: Samples) -> str:
 
 
 def decays(powers: Array) -> bool:
-    """Whether these look like the mean powers of taps. Up to three tell nothing."""
+    """Return whether these look like the mean powers of taps. Up to three tell nothing."""
     half = len(powers) // 2
     return bool(half < 2 or powers[-half:].sum() <= 0.4 * powers[:half].sum())
 
 
 def checked_taps(name: str, array: Array) -> Samples:
+    """Return the array as complex taps, or raise `ValueError` if its shape or values cannot be."""
     if array.ndim != 4:
         raise ValueError(f"{name} has shape {array.shape}, but must have shape {_AXES}")
     if max(array.shape[1:3]) > MAX_ANTENNAS or array.shape[3] > MAX_BLOCK_LENGTH:
@@ -89,6 +93,7 @@ def checked_taps(name: str, array: Array) -> Samples:
 
 
 def check_together(hops: Hops) -> None:
+    """Raise `ValueError` unless the hops agree on their draws and on each node's antennas."""
     first, second, direct = (hops.get(hop) for hop in ARRAY_NAMES)
     if first is None or second is None:
         return
@@ -156,7 +161,10 @@ def _load(
 
 
 def _array_for(wanted: Wanted, entries: Entries, alone: bool) -> str:
-    """A file for one hop `alone` may hold it under that hop's letter, or else as G."""
+    """Return a hop's array.
+
+    A file for one hop `alone` may hold it under its letter, or else as G.
+    """
     name = ARRAY_NAMES.get(wanted.hop)
     if alone and not (name and name in entries and _hop(entries, name).shape[1:3] == wanted[1:]):
         return "G" if "G" in entries or not name else name
@@ -182,7 +190,7 @@ def _is_imported(path: Path) -> bool:
 
 
 def _signs(entries: Entries, arrays: dict[str, Recorded]) -> Iterator[str]:
-    """That the file means something else than what was read."""
+    """Yield the signs that the file means something other than what was read."""
     first, draws = next((name, array.least_frames) for name, array in arrays.items())
     if entries[first].origin == "HDF5":
         yield "it is HDF5 without MATLAB's marks, yet its axes were reversed as MATLAB's are"

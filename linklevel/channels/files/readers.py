@@ -44,7 +44,10 @@ def reading(what: str, way_out: str = "") -> Iterator[None]:
 
 
 def entries_in(path: Path, nested: bool = False) -> Entries:
-    """With `nested`, also the fields of MATLAB's structs, and pairs of real and imaginary parts."""
+    """Return a file's arrays.
+
+    With `nested`, add the fields of structs, and join real and imaginary parts.
+    """
     path.stat()
     entries = Entries()
     suffix = path.suffix.lower()
@@ -101,7 +104,10 @@ def _npz(path: Path) -> dict[str, Entry]:
 
 
 def _hdf5(path: Path) -> dict[str, Entry]:
-    """MATLAB's v7.3 stores the axes in reverse, and a complex number as a record."""
+    """Return the arrays of an HDF5 file.
+
+    MATLAB's v7.3 stores the axes in reverse, and a complex number as a record.
+    """
     import h5py
 
     def unpack(name: str, reverse: bool) -> Array:

@@ -31,7 +31,9 @@ class Offer(NamedTuple):
 
 
 def offers_of(entries: Entries, chosen: list[str]) -> tuple[list[Offer], bool]:
-    """The likeliest readings that can be carried out, and whether the file leaves no other."""
+    """Return the likeliest readings that can be carried out, and whether the file leaves
+    no other.
+    """
     chosen = list(dict.fromkeys(entries[n].half_of or n for n in chosen if n in entries))
     named = chosen or names.our_arrays(entries)
     groups = [named] if named else [[name] for name in names.possible_channels(entries)]
@@ -61,7 +63,10 @@ def offers_of(entries: Entries, chosen: list[str]) -> tuple[list[Offer], bool]:
 
 
 def _options(entries: Entries, name: str, trusted: bool) -> Iterator[Option]:
-    """One whose oddness is below 0 rests on names and units alone."""
+    """Yield each way to read an array, with how unusual it is.
+
+    One below 0 rests on names and units alone.
+    """
     array = numbers_in(entries, name, gaps=True)
     flags = Flags()
     if scale := units.suspected_of(entries, name):
@@ -96,14 +101,14 @@ def _options(entries: Entries, name: str, trusted: bool) -> Iterator[Option]:
 
 
 def _parts(values: Array, trusted: bool) -> list[int]:
-    """The axes that may hold real and imaginary parts."""
+    """Return the axes that may hold real and imaginary parts."""
     if np.iscomplexobj(values) or values.size <= 2 or not (trusted or values.min() < 0):
         return []
     return [axis for axis in {values.ndim - 1, 0} if values.shape[axis] == 2]
 
 
 def _layouts(entries: Entries, name: str, shape: tuple[int, ...]) -> list[tuple[float, list[str]]]:
-    """Each choice of an axis of taps and of antennas, and how unusual it is."""
+    """Return each choice of an axis of taps and of antennas, and how unusual it is."""
     if entries[name].axes:
         return [(0, list(entries[name].axes))]
     long = [axis for axis, length in enumerate(shape) if length > 1] or [len(shape) - 1]
@@ -133,7 +138,9 @@ def _layouts(entries: Entries, name: str, shape: tuple[int, ...]) -> list[tuple[
 
 
 def _antenna_axes(entries: Entries, name: str) -> tuple[int, int] | None:
-    """Where counts such as Nrx and Ntx stand beside an array, and fit just one pair of axes."""
+    """Return the antenna axes, if counts such as Nrx and Ntx stand beside the array and fit one
+    pair.
+    """
     stem = re.sub(r"_\d+(x\d+)+$", "", name)
     shapes = [e.shape for n, e in entries.items() if re.fullmatch(rf"{re.escape(stem)}[_\dx]*", n)]
     shapes = [shape for shape in shapes if len(shape) == len(entries[name].shape)]
@@ -145,7 +152,9 @@ def _antenna_axes(entries: Entries, name: str) -> tuple[int, int] | None:
 
 
 def _domains(entries: Entries, name: str, values: Array, trusted: bool) -> list[Option]:
-    """Whether the last axis holds taps or tones, of which some may be junk."""
+    """Return the options of taking the last axis as taps or as subcarriers, some of which may be
+    junk.
+    """
     said = names.domain_of(entries, name)
     real = not np.iscomplexobj(values)
     count = values.shape[-1]
@@ -169,7 +178,9 @@ def _domains(entries: Entries, name: str, values: Array, trusted: bool) -> list[
 
 
 def _spread(rows: Array) -> float:
-    """About the share of the places that the power fills: 1 for noise, and little for taps."""
+    """Return about the share of the places that the power fills: 1 for noise, and little
+    for taps.
+    """
     profile = power(rows + 0j).mean(axis=0)
     if len(profile) < 4 or not profile.any():
         return 0.8
@@ -178,7 +189,7 @@ def _spread(rows: Array) -> float:
 
 
 def _smooth_tones(rows: Array) -> Array:
-    """Those that have the level of the tones which are much like their neighbours."""
+    """Return the subcarriers that are as strong as those which resemble their neighbours."""
     levels = power(rows).mean(axis=0)
     count = rows.shape[1]
     turn = np.sum(rows[:, 1:] * rows[:, :-1].conj() / (levels[1:] + levels[:-1] + 1e-300))
@@ -199,7 +210,7 @@ def _in_runs(marks: Array, least: int) -> Array:
 
 
 def _timings(entries: Entries) -> Iterator[Option]:
-    """For each array of delays, its units and the sample rates that suggest themselves."""
+    """Yield, for each array of delays, its likely units and sample rates."""
     stated = names.stated_numbers(entries, r"fs|sampl\w*_?(rate|freq)\w*")
     for name in names.delays_in(entries):
         with suppress(ValueError):
@@ -220,7 +231,7 @@ def _timings(entries: Entries) -> Iterator[Option]:
 
 
 def _rates(seconds: Array) -> list[float]:
-    """That of the grid on which the delays lie, if they do, and some round ones."""
+    """Return the rate of the grid on which the delays lie, if they do, and some round rates."""
     known = np.unique(seconds[np.isfinite(seconds)])
     if len(known) < 2:
         return [1e6]

@@ -29,7 +29,10 @@ Lines = list[tuple[int, str]]
 
 
 def columns_in(path: Path) -> Entries:
-    """One row or column, or real and imaginary ones, are `response`. Others keep their name."""
+    """Return the columns of a text file.
+
+    One row or column, or real and imaginary ones, are `response`. Others keep their name.
+    """
     if path.stat().st_size > MAX_BYTES:
         raise ValueError(f"it has more than the {MAX_BYTES:,} bytes that a text file may have")
     entries = Entries()
@@ -77,7 +80,10 @@ def columns_in(path: Path) -> Entries:
 
 
 def _separator(lines: Lines) -> str | None:
-    """One that is in every line of numbers comes first, since a note may hold any."""
+    """Return the separator.
+
+    One that is in every line of numbers wins, since a note may hold any.
+    """
     data = [re.sub('"[^"]*"', "", line) for _, line in lines[1:] or lines]
     numeric = [line for line in data if re.search(r"\d", line)] or data
     for test, among in ((all, numeric), (any, data)):
@@ -88,7 +94,7 @@ def _separator(lines: Lines) -> str | None:
 
 
 def _lines(text: str) -> tuple[Lines, str]:
-    """The numbered lines that hold something, and the last comment before them."""
+    """Return the numbered lines that hold something, and the last comment before them."""
     lines = Lines()
     comment = ""
     for number, line in enumerate(text.split("\n"), 1):
@@ -122,7 +128,7 @@ def _number(cell: str) -> complex | None:
 
 
 def _are_words(cells: list[str]) -> bool:
-    """Neither numbers, nor numbers that are spoilt or missing."""
+    """Return whether no cell is a number, nor a number that is spoilt or missing."""
     return all(_number(c) is None and not re.match(rf"[-+]?\.?\d|{_NO_VALUE}", c) for c in cells)
 
 
@@ -134,7 +140,10 @@ def _are_units(cells: list[str]) -> bool:
 
 
 def _remarks(rows: list[list[str]], header: list[str]) -> list[int]:
-    """The columns that hold no number, or that are named as notes. A spoilt number is no note."""
+    """Return the columns that hold no number, or that are named as notes.
+
+    A spoilt number is no note.
+    """
     columns = list(zip_longest(header, *rows, fillvalue=""))
     found = []
     halves = {name for pair in _pairs(_names(header)).values() for name in pair}
@@ -148,7 +157,10 @@ def _remarks(rows: list[list[str]], header: list[str]) -> list[int]:
 
 
 def _signed(lines: Lines, rows: list[list[str]], notes: list[str]) -> list[list[str]]:
-    """A spreadsheet may write -0.12 as (0.12). Python's (1+2j) is a complex number."""
+    """Return the rows with a minus sign in place of brackets.
+
+    A spreadsheet may write -0.12 as (0.12). Python's (1+2j) is a complex number.
+    """
     bracketed = [
         (number, cell)
         for (number, _), row in zip(lines, rows, strict=True)
@@ -180,7 +192,7 @@ def _table(lines: Lines, rows: list[list[str]]) -> Array:
 
 
 def _names(header: list[str]) -> list[str]:
-    """Names that come again, as in re,im,re,im, are numbered."""
+    """Return the columns' names, with numbers on those that come again, as in re,im,re,im."""
     names = [re.sub(r"\W+", "_", t).strip("_") or f"column{n}" for n, t in enumerate(header, 1)]
     return [
         f"{name}_{names[: n + 1].count(name)}" if names.count(name) > 1 else name
@@ -189,7 +201,10 @@ def _names(header: list[str]) -> list[str]:
 
 
 def _pairs(names: list[str]) -> dict[str, tuple[str, str]]:
-    """One real and one imaginary column belong together, however else their names differ."""
+    """Return the pairs of real and imaginary columns.
+
+    One real and one imaginary column belong together, however else their names differ.
+    """
     real, imaginary = (
         [name for name in names if re.search(rf"\b{part}", name.replace("_", " "))]
         for part in _PARTS
@@ -218,7 +233,7 @@ def _name_columns(entries: Entries, table: Array, header: list[str], units: list
 
 
 def _join_polar(entries: Entries) -> None:
-    """A network analyser's S21(DB) and S21(DEG) are s21."""
+    """Join magnitudes and phases: a network analyser's S21(DB) and S21(DEG) become s21."""
     for name in list(entries):
         found = re.fullmatch(r"(.*s\d\d)_?(db|logmag|mag|lin)", name)
         ends = ("deg", "ang", "phase", "phase_deg", "rad") if found else ()

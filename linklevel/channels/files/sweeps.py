@@ -1,4 +1,4 @@
-"""From a response on tones to its taps, without the noise that a measurement has on all of them."""
+"""From a measured frequency response to its taps, without the noise floor."""
 
 import math
 
@@ -14,17 +14,17 @@ from linklevel.channels.files.layouts import Converted
 _EXACT = 1e-11
 _LEAKAGE = 1e-3
 _FALSE_ALARM = 1e-3  # the chance that noise alone lifts some tap above the threshold
-_SPUR = 30  # times the power of every other tone: no channel does that
+_SPUR = 30  # times the power of every other subcarrier: no channel does that
 Run = tuple[int, int]  # of taps, round the block: its start and its length
 
 
 def profile_of(values: Array) -> Reals:
-    """The power along the last axis, in a unit that cannot overflow."""
+    """Return the power along the last axis, in a unit that cannot overflow."""
     return power(values / (np.abs(values).max() or 1)).mean(axis=(0, 1, 2))
 
 
 def spur_among(powers: Reals) -> int | None:
-    """The one value that towers over a level rest, as a receiver's own carrier does."""
+    """Return the one value that towers over a level rest, as a receiver's own carrier does."""
     if len(powers) < 16:
         return None
     ordered = np.sort(powers)
@@ -33,7 +33,10 @@ def spur_among(powers: Reals) -> int | None:
 
 
 def check_spacing(entries: Entries, count: int) -> None:
-    """A logarithmic sweep is no DFT. A gap or two, as at the carrier, may pass."""
+    """Raise `ValueError` for unevenly spaced frequencies.
+
+    A gap or two, as at the carrier, may pass.
+    """
     for name, entry in entries.items():
         if FREQUENCY_NAME.search(name) and entry.shape == (count,) and count > 8:
             values = entry.unpack()
@@ -57,7 +60,7 @@ def is_rising_sweep(entries: Entries, count: int) -> bool:
 
 
 def from_tones(tones: Array, length: int | None) -> Converted:
-    """The inverse DFT, cut to `length` taps or else to those that stand above the noise."""
+    """Return the inverse DFT, cut to `length` taps or else to those that stand above the noise."""
     tones, count = tones.astype(np.complex128), tones.shape[3]
     done = [f"its {count} tones, one sample rate in all, were transformed to taps"]
     if (length or 0) < count and (spur := spur_among(profile_of(tones))) is not None:
@@ -78,14 +81,14 @@ def from_tones(tones: Array, length: int | None) -> Converted:
 
 
 def strongest_taps(taps: Samples, length: int) -> Converted:
-    """The run of so many taps that has the most power."""
+    """Return the run of so many taps that has the most power."""
     if length >= taps.shape[3] or not taps.any():
         return taps, []
     return _cut(taps, (int(_sums_over(profile_of(taps), length).argmax()), length))
 
 
 def _chosen(taps: Samples, done: list[str]) -> tuple[Run, bool]:
-    """The taps to keep, and whether that was a choice."""
+    """Return the taps to keep, and whether that was a choice."""
     from scipy.special import gammaincinv
 
     profile = profile_of(taps)

@@ -1,4 +1,4 @@
-"""A response of which only some tones are known, and the taps that fit those."""
+"""A response of which only some subcarriers are known, and the taps that fit those."""
 
 import re
 from typing import Any
@@ -17,7 +17,7 @@ _EXACT = 1e-11  # of the power: a misfit that is only rounding
 
 
 def ranges_of(name: str, value: Any) -> list[int]:
-    """From text such as 1-26,38-63, or from the numbers themselves."""
+    """Return the subcarrier numbers of a text such as 1-26,38-63, or of a list."""
     items = tidy(value).split(",") if isinstance(value, str) else np.ravel(value).tolist()
     chosen = set[int]()
     for item in items:
@@ -36,6 +36,7 @@ def as_ranges(chosen: Array) -> str:
 
 
 def without_others(values: Array, chosen: list[int]) -> Array:
+    """Return the response with zeros on the subcarriers that were not chosen."""
     if chosen[-1] >= (count := values.shape[3]):
         raise ValueError(f"it has the tones 0 to {count - 1}, but tones names {chosen[-1]}")
     return np.where(np.isin(np.arange(count), chosen), values, 0)
@@ -61,7 +62,8 @@ def fitted_to(values: Array, chosen: list[int], length: int | None, is_rising: b
         power(received - np.linalg.lstsq(phasors.T, received.T)[0].T @ phasors).sum()
         / power(received).sum()
     )
-    # A ridge at the misfit's level keeps the noise from growing on the tones that are not known.
+    # A ridge at the misfit's level keeps the noise from growing on the subcarriers that are not
+    # known.
     gram = phasors @ phasors.conj().T + max(float(misfit), 1e-14) * length * np.eye(length)
     taps = np.linalg.solve(gram.T, (received @ phasors.conj().T).T).T * peak
     done.append(f"{length} taps were fitted to {len(chosen)} of its {size} tones")
@@ -75,9 +77,9 @@ def fitted_to(values: Array, chosen: list[int], length: int | None, is_rising: b
 
 
 def _band(chosen: Array, count: int) -> tuple[int, Array, list[str]]:
-    """The FFT's size, and each tone's place in it.
+    """Return the FFT's size, and each subcarrier's place in it.
 
-    Tones that lie evenly about the middle of one half or quarter are a narrower band's.
+    Subcarriers that lie evenly about the middle of one half or quarter are a narrower band's.
     """
     for size in (count // part for part in (4, 2) if count % (2 * part) == 0):
         first = chosen[0] // size * size
@@ -88,9 +90,9 @@ def _band(chosen: Array, count: int) -> tuple[int, Array, list[str]]:
 
 
 def _best_run(received: Samples, places: Array, size: int, length: int | None) -> tuple[int, int]:
-    """Its start and its length, by Schwarz's criterion.
+    """Return the start and the length of the best run of taps, by Schwarz's criterion.
 
-    Moving a run only turns the tones, so one orthogonal basis serves every start and length.
+    Moving a run only turns the subcarriers, so one orthogonal basis serves every start and length.
     """
     received = received[:: -(-len(received) // _LOOKS)]
     count = len(places)

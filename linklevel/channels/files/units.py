@@ -15,7 +15,9 @@ _SECONDS |= {"s": 1, "sec": 1, "seconds": 1}
 
 
 def words_of(entries: Entries, name: str) -> set[str]:
-    """Those of an array's name and unit: delayNs, delay_ns and "delay (ns)" all have ns."""
+    """Return the words of an array's name and unit: delayNs, delay_ns and "delay (ns)" all
+    have ns.
+    """
     return set(
         re.split(
             r"[\W_]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", "_", f"{name} {entries[name].unit}").lower()
@@ -24,7 +26,7 @@ def words_of(entries: Entries, name: str) -> set[str]:
 
 
 def scale_suspected(array: Array, words: set[str] | None = None) -> str | None:
-    """The value of `gains` that these look like, if that is not linear."""
+    """Return the value of `gains` that these look like, if that is not linear."""
     values = array[np.isfinite(array) & (array != 0)]
     if np.iscomplexobj(array) or not values.size:
         return None
@@ -39,7 +41,7 @@ def suspected_of(entries: Entries, name: str) -> str | None:
 
 
 def amplitudes(entries: Entries, name: str, gains: str | None) -> Array:
-    """With NaN where there is no value."""
+    """Return an array's linear amplitudes, with NaN where there is no value."""
     array = numbers_in(entries, name, gaps=True)
     if gains is None and (scale := scale_suspected(array, words_of(entries, name))):
         values = array[np.isfinite(array)]
@@ -55,7 +57,7 @@ def amplitudes(entries: Entries, name: str, gains: str | None) -> Array:
 
 
 def delay_unit_of(entries: Entries, name: str) -> str | None:
-    """As its name or its row of units states it."""
+    """Return the unit that an array's name or its row of units states, or None."""
     words = words_of(entries, name)
     if words & {"samp", "sample", "samples"}:
         return "samples"
@@ -65,7 +67,10 @@ def delay_unit_of(entries: Entries, name: str) -> str | None:
 def seconds(
     entries: Entries, name: str, unit: str | None, rate: float | None
 ) -> tuple[Array, list[str]]:
-    """Without a rate, a sample counts as a second."""
+    """Return the delays in seconds, and a note of their unit.
+
+    Without a rate, a sample counts as a second.
+    """
     delays = numbers_in(entries, name, gaps=True)
     unit = unit or delay_unit_of(entries, name) or "s"
     each = 1 / (rate or 1) if unit == "samples" else _SECONDS[unit]
@@ -73,7 +78,10 @@ def seconds(
 
 
 def radians(entries: Entries, name: str) -> tuple[Reals, list[str]]:
-    """Without a stated unit, phases beyond one turn are degrees."""
+    """Return the phases in radians, and a note.
+
+    Without a stated unit, those beyond 2 pi are degrees.
+    """
     phases = numbers_in(entries, name, gaps=True)
     words = " ".join(words_of(entries, name))
     if np.iscomplexobj(phases):

@@ -28,7 +28,7 @@ _DFE: dict[str, Any] = {"chain": "sc-dfe", "feedback": "decisions"}
 
 
 def claims_table(data: Data) -> str:
-    """A Markdown table of the claims that these figures can judge."""
+    """Return a Markdown table of the claims that these figures can judge."""
     lines = ["| Figure | Claim | Measured | Verdict |", "|---|---|---|---|"]
     for figures, text, judge in _CLAIMS:
         if all(figure in data for figure in figures):
@@ -50,7 +50,10 @@ def _claim(text: str, *figures: int) -> Callable[[Callable[[Data], Finding]], No
 
 
 def _verdict(cases: dict[str, bool] | bool) -> str:
-    """`cases` names each condition under which the claim was tried."""
+    """Return whether a claim holds, holds in part or fails.
+
+    `cases` names each condition under which the claim was tried.
+    """
     cases = cases if isinstance(cases, dict) else {"": cases}
     if all(cases.values()):
         return "holds"
@@ -66,7 +69,7 @@ def _ber(rows: Rows, ebn0_db: float, **scheme: Any) -> float:
 
 
 def _needed(rows: Rows, **scheme: Any) -> float:
-    """The relay's Eb/N0 for a BER of 1e-3; infinite if the curve ends above that."""
+    """Return the relay's Eb/N0 for a BER of 1e-3; infinite if the curve ends above that."""
     curve = where(rows, **scheme)
     needed = needed_db(curve, 1e-3)
     if needed is None and curve[-1]["ber"] <= 1e-3:
@@ -87,7 +90,7 @@ def _listed(values: dict[Any, float], form: str, unit: str = "") -> str:
 
 
 def _steps(data: Data, ebn0_db: int) -> list[float]:
-    """Each outer iteration's share of the whole improvement."""
+    """Return each outer iteration's share of the whole improvement."""
     values = [row["objective"] for row in where(data[3], ebn0_relay_db=ebn0_db)]
     return [(a - b) / (values[0] - values[-1]) for a, b in pairwise(values)]
 
@@ -257,7 +260,7 @@ def _ofdm_over_le(rows: Rows, ebn0_db: float) -> dict[str, float]:
 
 
 def _loss(rows: Rows, ebn0_db: float) -> dict[str, float]:
-    """The BER of epa-s and rop over that of jsr."""
+    """Return the BER of epa-s and rop over that of jsr."""
     return {
         f"{chain} {precoding}": _ber(rows, ebn0_db, chain=chain, precoding=precoding)
         / _ber(rows, ebn0_db, chain=chain, precoding="jsr")
@@ -330,7 +333,7 @@ def _(data: Data) -> Finding:
 
 
 def _by_taps(data: Data, taps: int, **scheme: Any) -> float:
-    """The BER with this many taps over that with 15."""
+    """Return the BER with this many taps over that with 15."""
     few, full = (where(data[9], feedback_taps=n, **scheme) for n in (taps, 15))
     return _ber(few, few[0]["ebn0_relay_db"]) / _ber(full, full[0]["ebn0_relay_db"])
 

@@ -61,7 +61,10 @@ STUDIES: dict[int, dict[str, Any]] = {
 def data_of(
     figures: Collection[int], frames: int, seed: int, counts: Path | None, **how: Any
 ) -> dict[int, Rows]:
-    """The rows of each figure. The studies run as one, so that they share points and draws."""
+    """Return the rows of each figure.
+
+    The studies run as one, so that they share points and draws.
+    """
     requests = {
         figure: Study(**STUDIES[figure], frames=frames, seed=seed)._requests
         for figure in figures
@@ -82,7 +85,9 @@ def data_of(
 
 
 def _convergence(frames: int, seed: int) -> tuple[Rows, Rows]:
-    """Geometric means over the frames: after each inner iteration, and after each outer one."""
+    """Return the objective's geometric mean over the frames, after each inner and each outer
+    iteration.
+    """
     inner_rows: Rows = []
     outer_rows: Rows = []
     for ebn0_db in CONVERGENCE_DB:
@@ -116,7 +121,9 @@ def where(rows: Rows, **values: Any) -> Rows:
 
 
 def needed_db(curve: Rows, ber: float) -> float | None:
-    """The relay's Eb/N0 at which a curve first falls to `ber`, interpolated on a log scale."""
+    """Return the relay's Eb/N0 at which a curve first falls to `ber`, interpolated on a
+    log scale.
+    """
     for before, after in pairwise(curve):
         if before["ber"] > ber >= after["ber"] > 0:
             share = np.log(before["ber"] / ber) / np.log(before["ber"] / after["ber"])
@@ -127,7 +134,7 @@ def needed_db(curve: Rows, ber: float) -> float | None:
 
 
 def best_criterion(rows: Rows, **scheme: Any) -> str:
-    """The criterion with which a scheme reaches a BER of 1e-3 first."""
+    """Return the criterion with which a scheme reaches a BER of 1e-3 first."""
     of_scheme = where(rows, **scheme)
 
     def rank(criterion: str) -> tuple[float, float]:

@@ -136,6 +136,7 @@ _FIGURES: dict[int, tuple[str, Callable[[Rows], Figure]]] = {
 
 
 def draw(number: int, rows: Rows) -> Figure:
+    """Return the figure of this number, drawn from its rows."""
     title, build = _FIGURES[number]
     figure = build(rows)
     shows_ber = figure.axes[0].get_ylabel() == COLUMNS["ber"].axis

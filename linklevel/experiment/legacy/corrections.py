@@ -15,6 +15,8 @@ from linklevel.metrics.calibration import may_overspend
 
 
 class Run(NamedTuple):
+    """What decides whether a correction concerns a point."""
+
     link: Link  # the essential one
     model: Model
     papr: bool
@@ -26,6 +28,8 @@ class Run(NamedTuple):
 
 
 class Correction(NamedTuple):
+    """A corrected result: its entry in the key, the first right format, and what was wrong."""
+
     entry: tuple[str, str]  # in the key of a point that it applies to
     since: int  # the first format of the result folder that has it
     wrong: str
@@ -49,7 +53,9 @@ def _ignored_other_slots(run: Run) -> bool:
 
 
 def _lost_its_feedback(run: Run) -> bool:
-    """The streams' errors could lie 80 dB apart: by zero forcing, or at a very high SNR."""
+    """Return whether the streams' errors could lie 80 dB apart, by zero forcing or at a very high
+    SNR.
+    """
     link = run.link
     alike = any(source.correlation or source.ray for source in run.fading)
     extreme = alike and link.source_budget > 1e7 * link.grid.subcarriers
@@ -82,8 +88,8 @@ CORRECTIONS = (
                lambda run: run.link.estimator == "bound"),
     Correction(("direct", "counted"), 4, "capacities and outages of df with a direct link",
                _ignored_the_direct_link),
-    Correction(("sinr", "of all slots"), 4, "SINRs behind decoding relays", _ignored_other_slots),
-    Correction(("word", "new data"), 4, "error rates of HARQ through a decoding relay",
+    Correction(("sinr", "of all slots"), 4, "SINRs behind DF relays", _ignored_other_slots),
+    Correction(("word", "new data"), 4, "error rates of HARQ through a DF relay",
                lambda run: run.link.codewords_change),
     Correction(("level", "within budget"), 4, "error rates of df with QAM, which passed its budget",
                lambda run: any(may_overspend(run.link, n) for n in run.link.network.relays)),

@@ -47,6 +47,7 @@ class FirstOrigins(Origins):
     """Our code counts as it was first released: `version.MODEL` stands for its changes."""
 
     def release(self, module: str) -> tuple[str, str]:
+        """Return the module's name and version as the first release had them."""
         package = module.partition(".")[0]
         last = module.rpartition(".")[2]
         if package == "blocks":
@@ -56,6 +57,7 @@ class FirstOrigins(Origins):
         return super().release(module)
 
     def state(self, value: Any, state: dict[str, Any]) -> dict[str, Any]:
+        """Return an object's attributes, without those that earlier releases lacked."""
         if isinstance(value, Settings):  # one newer than 0.2.0 enters only if it is changed
             later = (n for n, known in SETTINGS.items() if known.since > 2)
             unset = {name for name in later if state.get(name) == SETTINGS[name].default}
@@ -69,7 +71,10 @@ class FirstOrigins(Origins):
 
 
 def settings_in_key(link: Link) -> dict[str, Any]:
-    """One that is newer than 0.1.0 enters only if it is changed."""
+    """Return the settings of a point's key.
+
+    One that is newer than 0.1.0 enters only if it is changed.
+    """
     return {
         name: value
         for name, value in settings_of(link).items()
@@ -78,13 +83,13 @@ def settings_in_key(link: Link) -> dict[str, Any]:
 
 
 def settings_in_name(record: Record) -> tuple[Any, ...]:
-    """In the order that leaves a stored search its name."""
+    """Return a point's settings in the order that leaves a stored search its name."""
     older = (record.settings[name] for name, setting in SETTINGS.items() if setting.since < 3)
     return *older, *changed_settings(record.settings, 3).items()
 
 
 def with_later_settings(point: dict[str, Any]) -> dict[str, Any]:
-    """A stored point, in which a setting that is newer than its folder has its default."""
+    """Return a stored point, in which a setting that is newer than its folder has its default."""
     given = point["settings"]
     if unknown := given.keys() - EVERY_SETTING.keys():
         raise ValueError(f"{min(unknown)} is not a setting")
@@ -98,7 +103,10 @@ def with_later_settings(point: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_later_sums(sums: dict[str, Any]) -> dict[str, Any]:
-    """A stored tally. Where format 1 lacks the frames' weights, they are the most possible."""
+    """Return a stored tally.
+
+    Where format 1 lacks the frames' weights, they are the most possible.
+    """
     if "most_lost" not in sums:
         most = min(sums["lost_frames"], _MOST_WEIGHT)
         sums |= {"most_lost": most, "squared_lost": most * sums["lost_frames"]}
@@ -106,6 +114,7 @@ def with_later_sums(sums: dict[str, Any]) -> dict[str, Any]:
 
 
 def corrected_since(record: Record, tally: LinkTally, written: int) -> Iterable[str]:
+    """Return what was wrong in a point that was `written` in an earlier format."""
     if written == FORMAT:
         return []
     link = essential(link_of(record.settings))

@@ -15,7 +15,10 @@ from linklevel.settings.system import System
 
 
 class Amplifiers(Impairment):
-    """Their mean gain and distortion are measured beforehand, on a batch of their own."""
+    """The power amplifiers of every transmitting node.
+
+    Their mean gain and distortion are measured beforehand, on a batch of their own.
+    """
 
     name = "amplifier"
     in_level = True
@@ -26,6 +29,7 @@ class Amplifiers(Impairment):
 
     @classmethod
     def at_transmitter(cls, link: System, node: Node) -> list[Step]:
+        """Return the pulse shaping, the amplifier and the matched filter."""
         name = node.name
         grid = link.grid
         fine = node.antennas, oversampling(link.rolloff) * grid.blocks * grid.all_subcarriers

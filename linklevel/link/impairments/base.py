@@ -1,4 +1,4 @@
-"""An impairment: where its blocks go, and its share of `Csi`."""
+"""The interface of a radio impairment: where its blocks go, and what it adds to the `Csi`."""
 
 from collections.abc import Callable
 
@@ -11,29 +11,34 @@ from linklevel.settings.system import System
 
 
 class Impairment(ImpairmentCovariance):
+    """A radio impairment. It overrides the places at which it has blocks."""
+
     @classmethod
     def causes(cls, link: System) -> list[str]:
-        """The settings that bring it about on this link."""
+        """Return the settings that bring it about on this link."""
         return [] if getattr(link, cls.name) == SETTINGS[cls.name].default else [cls.name]
 
     @classmethod
     def at_transmitter(cls, link: System, node: Node) -> list[Step]:
-        """Between a node's precoder and its prefix."""
+        """Return the steps between a node's precoder and its cyclic prefix."""
         return []
 
     @classmethod
     def on_arrival(cls, link: System, context: ChannelContext, hop: Hop) -> Block | None:
-        """Within a hop from the source: on each user's signal, before the sum and the noise."""
+        """Return a block for each user's signal within a hop, before their sum and the noise."""
         return None
 
     @classmethod
     def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
-        """In a node that demodulates, once it has dropped the prefix."""
+        """Return the steps in a node that demodulates, after the removal of the cyclic prefix."""
         return []
 
     @classmethod
     def undoing(cls, link: System, hop: Hop) -> list[Step]:
-        """What that node does about it once it has the samples, the last impairment first."""
+        """Return the steps by which that node compensates.
+
+        Those of the last impairment run first.
+        """
         return []
 
     @property
@@ -42,6 +47,6 @@ class Impairment(ImpairmentCovariance):
 
 
 def on_samples(link: System, hop: Hop, name: str, build: Callable[[Context], Block]) -> Step:
-    """A step on what the node behind this hop has left of the frame without its prefixes."""
+    """Return a step on a received frame without its cyclic prefixes."""
     shape = hop.receiver.antennas, link.grid.bare_samples
     return Step(f"{hop.receiver_name}_{name}", "signal", shape, build)

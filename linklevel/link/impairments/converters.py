@@ -1,4 +1,4 @@
-"""Converters of a few bits, whose step follows the power that each antenna expects."""
+"""ADCs of a few bits, whose step follows the power that each antenna expects."""
 
 from blocks.radio.converter import Converter, best_step
 from linklevel.link.context import Context
@@ -10,10 +10,14 @@ from linklevel.settings.system import System
 
 
 class Converters(Impairment):
+    """The ADCs of every node that demodulates."""
+
     name = "adc_bits"
 
     @classmethod
     def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
+        """Return the quantizer."""
+
         def build(context: Context) -> Block:
             powers = context.design.expected_power(hop) * (1 + image_power(link))
             return Converter(link.adc_bits or 0, powers)
@@ -22,13 +26,17 @@ class Converters(Impairment):
 
     @classmethod
     def undoing(cls, link: System, hop: Hop) -> list[Step]:
+        """Return the step that removes the quantizer's Bussgang gain."""
+
         def build(_: Context) -> Block:
             return lambda signal: signal * (1 / (1 - _error(link)))
 
         return [on_samples(link, hop, "converter_gain", build)]
 
     def received(self, hop: Hop) -> float:
-        """Behind the gain's removal, and that of an image, which both strengthen it."""
+        """Return the relative quantization noise after that step and IQ compensation, which both
+        raise it.
+        """
         error = _error(self.link)
         image = image_power(self.link)
         undone = (1 + image) / (1 - image) ** 2 if self.link.removes_image else 1

@@ -1,4 +1,4 @@
-"""What the nodes' estimate of each hop misses."""
+"""The error of the nodes' channel estimates."""
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from linklevel.settings.system import System
 
 
 class CsiError(Impairment):
+    """The channel estimation error under `csi_error_db` or `pilot_interval`."""
+
     name = "csi_error"
 
     @classmethod
@@ -20,7 +22,10 @@ class CsiError(Impairment):
 
     @property
     def acts(self) -> bool:
-        """A receiver with pilots in its frames makes an estimate of its own."""
+        """Return whether the receivers use those estimates.
+
+        A receiver with pilots in its frames makes an estimate of its own.
+        """
         return super().acts and not self.link.estimates
 
     def scattered(self, hop: Hop) -> float:

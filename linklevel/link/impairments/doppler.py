@@ -1,4 +1,4 @@
-"""Taps that move within a block, so that its tones leak. The hop's own block does that."""
+"""The inter-carrier interference (ICI) from Doppler spread. The hop's own block causes it."""
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from linklevel.settings.system import System
 
 
 class Doppler(Impairment):
+    """The ICI of time-varying hops."""
+
     name = "doppler"
     in_level = True
 
     @classmethod
     def causes(cls, link: System) -> list[str]:
+        """Return the Doppler settings of the hops that fade."""
         moving = (
             hop for hop in link.network.hops.values() if hop.channel.fades and hop.channel.doppler
         )
@@ -31,7 +34,10 @@ class Doppler(Impairment):
         return float(self.model.tap_powers[hop.name].sum() * self._leaks(hop)[1:].sum())
 
     def scattered_by_user(self, hop: Hop) -> Reals:
-        """A user on tones of its own gets its neighbours' leakage."""
+        """Return the relative ICI power for each user.
+
+        A user on subcarriers of its own gets its neighbours' leakage.
+        """
         if len(hop.levels) == 1 or self.link.layers > 1:
             return super().scattered_by_user(hop)
         sharing = self.link.sharing

@@ -1,4 +1,4 @@
-"""A carrier that is off by a share of the tone spacing."""
+"""The carrier frequency offset (CFO), in subcarrier spacings."""
 
 from functools import partial
 
@@ -15,6 +15,8 @@ from linklevel.settings.system import System
 
 
 class FrequencyOffset(Impairment):
+    """The CFO of every node that demodulates."""
+
     name = "frequency_offset"
 
     @classmethod
@@ -36,7 +38,7 @@ class FrequencyOffset(Impairment):
         return np.exp(2j * np.pi * self.link.frequency_offset * apart)
 
     def presumed(self, apart: Reals) -> Array:
-        """That of uniform offsets with the same RMS."""
+        """Return the correlation under uniformly distributed offsets with the same RMS."""
         return np.sinc(2 * 3**0.5 * self.link.frequency_offset * apart)
 
 

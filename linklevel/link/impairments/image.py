@@ -1,4 +1,4 @@
-"""A mixer whose I and Q are out of balance, so that each tone has an image on the opposite one."""
+"""IQ imbalance, which gives each subcarrier an image on the opposite one."""
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from linklevel.settings.system import System
 
 
 class Images(Impairment):
+    """The IQ imbalance of every node that demodulates."""
+
     name = "image_rejection_db"
 
     @classmethod
@@ -37,7 +39,7 @@ def image_power(link: System) -> float:
 
 
 def _image(link: System, context: Context, hop: Hop) -> Image:
-    """A node keeps its mixers from slot to slot."""
+    """Return the block of a node's IQ imbalance, which stays the same in all its time slots."""
     first = next(other for other in link.network.hops.values() if other.receiver == hop.receiver)
     draws = context.gaussians("image", first, (hop.receiver.antennas, 1))[:, :, 0]
     return Image(draws * (image_power(link) ** 0.5 / np.abs(draws)))

@@ -16,10 +16,13 @@ from linklevel.settings.system import System
 
 
 class PhaseNoise(Impairment):
+    """Wiener phase noise."""
+
     name = "phase_noise"
 
     @classmethod
     def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
+        """Return the phase rotation, less any common phase error that the receiver is told."""
         grid = link.grid
 
         def build(context: Context) -> Block:
@@ -37,10 +40,14 @@ class PhaseNoise(Impairment):
 
 
 class MaskedPhaseNoise(Impairment):
+    """Phase noise with the spectrum of a mask."""
+
     name = "phase_noise_mask"
 
     @classmethod
     def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
+        """Return the phase rotation, less any common phase error that the receiver is told."""
+
         def build(context: Context) -> Block:
             oscillator = oscillator_of(link)
             draws = context.gaussians(cls.name, hop, (1, oscillator.subcarriers))[:, 0]
@@ -62,7 +69,9 @@ _shared = lru_cache(maxsize=4)(Oscillator)  # it keeps what it has worked out
 
 
 def _turn(link: System, phases: Reals) -> Block:
-    """From the phase of each of a frame's samples, less the means that the receiver knows."""
+    """Return the block that rotates each sample by its phase, less the means that the receiver
+    knows.
+    """
     phases = regrouped(phases, link.grid.blocks, -1)[:, :, link.grid.prefix :]
     known = (phases if link.knows_phases else phases[:, :1]).mean(axis=2, keepdims=True)
     return partial(turned_by, phases=regrouped(phases - known, -1))

@@ -1,4 +1,4 @@
-"""Taps beyond the prefix, which bring another block's signal in place of ours."""
+"""Inter-block interference, from taps beyond the cyclic prefix."""
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from linklevel.settings.system import System
 
 
 class ShortPrefix(Impairment):
+    """A cyclic prefix that is shorter than the channel."""
+
     name = "prefix"
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Each user's carrier is off by its own share of a tone spacing, which is new in each frame."""
+"""Each user's own carrier frequency offset, which is drawn anew for each frame."""
 
 import numpy as np
 from scipy.special import sici
@@ -13,13 +13,14 @@ from linklevel.settings.system import System
 
 
 class UserOffset(Impairment):
-    """The receivers know only its range."""
+    """The users' CFOs, of which the receivers know only the range."""
 
     name = "user_offset"
     in_level = True
 
     @classmethod
     def on_arrival(cls, link: System, context: ChannelContext, hop: Hop) -> Block | None:
+        """Return the block that rotates each user's signal by its CFO."""
         if hop.transmitter.relaying:
             return None
         grid = link.grid
@@ -38,11 +39,14 @@ class UserOffset(Impairment):
         return turn
 
     def gain(self, transmitter: Node) -> complex:
-        """The mean of sinc over the range."""
+        """Return the mean of sinc over the range."""
         most = np.pi * self.link.user_offset
         return 1.0 if transmitter.relaying else float(sici(most)[0] / most)
 
     def spilled(self, hop: Hop) -> Reals | float:
+        """Return the mean ICI power on each subcarrier offset, relative to the signal that
+        is kept.
+        """
         if hop.transmitter.relaying:
             return 0.0
         subcarriers = self.link.grid.all_subcarriers

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import linklevel as ll
-from blocks.nr.mcs import _SCHEMES, _SIZES
 from linklevel.cli import main
+from linklevel.settings.nr.mcs import _SCHEMES, _SIZES
 from tests.references import DMRS, assert_matches, is_whole, reference_rows
 from tests.support import ONE_HOP, OUTSIDE, counts, simulate
 

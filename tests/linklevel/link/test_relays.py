@@ -87,7 +87,7 @@ def test_always_taking_the_first_relay_is_the_link_with_one():
 
 
 @pytest.mark.filterwarnings("ignore:.*robust")
-@pytest.mark.parametrize("doubt", [{"csi_age": 0.38}, {"csi_error_db": 30}])
+@pytest.mark.parametrize("caution", [{"csi_age": 0.38}, {"csi_error_db": 30}])
 def test_selection_goes_by_what_the_transmitters_know(caution):
     def power(**settings):
         batch = first_batch(240, **FLAT, relays=8, selection="first-hop", **settings)

@@ -117,8 +117,8 @@ def test_many_scatterers_in_the_example_s_channel_give_rayleigh_fading():
     keyhole, rich = ll.Study(experiment=experiment, parameters=parameters, frames=720).run(
         workers=1
     )
-    profile = f"profile(0 0, 1 {10 * np.log10(0.3 / 0.7)})"
-    rayleigh = ll.simulate(ll.Link(channel=profile, normalize_channel=True, snr_db=15), 4000)
+    profile = {"channel_taps": 2, "delay_spread": 1 / np.log(0.7 / 0.3), "normalize_channel": True}
+    rayleigh = ll.simulate(ll.Link(**profile, snr_db=15), 4000, workers=1)
     assert rich.ber == pytest.approx(rayleigh.ber, rel=0.1) and keyhole.ber > 2 * rich.ber
 
 

@@ -267,6 +267,6 @@ def test_fingerprints_are_stable_between_processes_and_follow_the_users_modules(
     assert len(set(digests)) == 5
     script = (
         f"{source}; from {fingerprint_of.__module__} import *; "
-        "print(fingerprint_of(Own(swap)).digest)"
+        "print(fingerprint_of(UserCode(swap)).digest)"
     )
     assert python("-c", script, cwd=tmp_path).strip() == digests[-1]

@@ -3,16 +3,17 @@
 from fractions import Fraction
 from typing import Any
 
-from blocks.nr.mcs import TABLES, schemes
 from linklevel.settings.declared import Settings
+from linklevel.settings.nr.mcs import TABLES, schemes
 from linklevel.settings.tables import CHAINS, OFDM
 from linklevel.values import stated
 
-SLOT_MS_KHZ = 15  # a slot's length times the tone spacing
+SLOT_MS_KHZ = 15  # a slot's length times the subcarrier spacing
 _MODULATIONS = {1: "pi/2-bpsk", 2: "qpsk", 4: "16qam", 6: "64qam", 8: "256qam"}
 
 
 def decided(link: Settings) -> dict[str, Any]:
+    """Return the values of the settings that the standard decides."""
     subcarriers = 12 * link.resource_blocks
     size = next(1 << n for n in range(7, 14) if subcarriers <= 0.85 * (1 << n))
     return {
@@ -28,14 +29,17 @@ def decided(link: Settings) -> dict[str, Any]:
 
 
 def scheme_of(link: Settings) -> tuple[int, Fraction]:
-    """The bits a symbol and the code rate. `check` refuses an MCS that the table lacks."""
+    """Return the bits a symbol and the code rate. `check` refuses an MCS that the table lacks."""
     width, rate = schemes(link.mcs_table, _is_precoded(link))[: link.mcs + 1][-1]
     turns = link.modulation == "pi/2-bpsk" and link.mcs < TABLES[link.mcs_table][2]
     return (1, 2 * rate) if turns and _is_precoded(link) else (width, rate)
 
 
 def check(link: Settings, given: dict[str, Any]) -> None:
-    """`given` are the values that the user gave to the settings that the standard decides."""
+    """Raise `ValueError` if the standard does not allow this link.
+
+    `given` are the values that the user gave to the settings that the standard decides.
+    """
     precoded = _is_precoded(link)
     table = stated(link, "mcs_table")
     if link.chain not in ("ofdm", "ofdm-turbo", "sc-le", "sc-turbo"):
@@ -75,7 +79,7 @@ def check(link: Settings, given: dict[str, Any]) -> None:
 
 
 def allows(link: Settings, resource_blocks: int) -> bool:
-    """Whether one user can have so many."""
+    """Return whether one user can have so many."""
     return not _is_precoded(link) or _is_smooth(resource_blocks)
 
 

@@ -52,7 +52,7 @@ TABLES = {
 
 
 def schemes(table: str, precoded: bool) -> list[tuple[int, Fraction]]:
-    """The bits a symbol and the code rate of each MCS."""
+    """Return the bits per symbol and the code rate of each MCS."""
     rates = _SCHEMES[TABLES[table][1] if precoded else TABLES[table][0]]
     return [
         (width, Fraction(rate) / 1024) for width, of_width in rates.items() for rate in of_width
@@ -60,7 +60,7 @@ def schemes(table: str, precoded: bool) -> list[tuple[int, Fraction]]:
 
 
 def block_size(coded_bits: int, rate: Fraction) -> int:
-    """Section 5.1.3.2."""
+    """Return the transport block size (TS 38.214, 5.1.3.2)."""
     wanted = coded_bits * rate
     if wanted <= 3824:
         step = 1 << max(3, int(wanted).bit_length() - 7)
