@@ -73,7 +73,7 @@ LINKS |= {
 }
 _USERS = {"antennas": "1x2x2", "streams": 1, "precoding": "naive", "arithmetic": "single"} | _CODED
 LINKS |= {f"single: {n} users, 1x2x2, coded": _USERS | {"users": n} for n in (1, 4)}
-LINKS |= {  # four tones of QPSK have no room for the code's tail
+LINKS |= {  # four subcarriers of QPSK have no room for the code's tail
     f"single: {n} users, 16qam": _USERS | {"users": n, "modulation": "16qam"} for n in (1, 4, 16)
 }
 LINKS |= {

@@ -486,7 +486,7 @@ class Settings:
         1, POWER, Implied(8), _DB, "Eb/N0 of the relay", "Relay $E_b/N_0$ (dB)"
     )
     snr_db: float | None = _optional(
-        3, POWER, -100, 200, "SNR of each node without a level of its own", "SNR (dB)"
+        3, POWER, -100, 200, "SNR of each node without an SNR or Eb/N0 of its own", "SNR (dB)"
     )
     snr_source_db: float | None = _optional(
         3, POWER, -100, 200, "SNR of the source, in place of its Eb/N0", "Source SNR (dB)"
@@ -495,7 +495,10 @@ class Settings:
         3, POWER, -100, 200, "SNR of the relay, in place of its Eb/N0", "Relay SNR (dB)"
     )
     ebn0: str = _one_of(
-        1, POWER, "nominal net", "net charges for code rate, prefix, known symbols and pilots"
+        1,
+        POWER,
+        "nominal net",
+        "net charges for code rate, cyclic prefix, known symbols and pilots",
     )
     outage_rate: float | None = _optional(
         3,

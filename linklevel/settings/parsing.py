@@ -6,6 +6,7 @@ from typing import Any, Self
 from linklevel.settings import nr
 from linklevel.settings.declared import (
     DECIDED,
+    EVERY_SETTING,
     NODE_SNR_SETTINGS,
     OF_HOPS,
     SETTINGS,
@@ -16,6 +17,7 @@ from linklevel.settings.declared import (
 )
 from linklevel.settings.levels import resolved_levels
 from linklevel.settings.tables import is_matrix_file
+from linklevel.values import suggestion
 
 
 class Parsed(Settings):
@@ -30,6 +32,8 @@ class Parsed(Settings):
         of_hops = dict(settings.pop("_of_hops", ()))
         for name in [name for name in settings if name in OF_HOPS]:
             of_hops[name] = SETTINGS[OF_HOPS[name]].parse(name, settings.pop(name))
+        for name in settings.keys() - SETTINGS.keys():
+            raise TypeError(f"{name!r} is not a setting: {suggestion(name, EVERY_SETTING)}")
         super().__init__(**settings, _of_hops=tuple(sorted(of_hops.items())))
         values = vars(self)
         for name, value in settings.items():

@@ -11,7 +11,7 @@ def partial_inversion(batch: ll.Batch) -> Callable[[Any, Any], Any]:
         weights = (gains + 0.01) ** -0.5
         return budget * weights / weights.sum(axis=(1, 2), keepdims=True)
 
-    # The gains and the powers are (frames, streams, tones).
+    # The gains and the powers are (frames, streams, subcarriers).
     return lambda first_gains, second_gains: (
         share(first_gains, batch.link.source_budget),
         share(second_gains, batch.link.relay_budget),

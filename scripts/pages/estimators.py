@@ -23,7 +23,7 @@ def rayleigh_ber(ebn0_db: Any, antennas: int) -> Any:
 
 
 def relayed_ber(ebn0_db: float) -> float:
-    """QPSK over two flat hops, from the distribution of an amplifying relay's SNR."""
+    """QPSK over two flat hops, from the distribution of an AF relay's SNR."""
     g = 2 * 10 ** (ebn0_db / 10)
 
     def integrand(x: float) -> float:

@@ -27,7 +27,9 @@ def coded_receivers() -> None:
         for row in curve
         if row[X] == 0
     ]
-    fill_in("extensions.md", "receivers", markdown(["Receiver", "BER", "95% interval"], rows))
+    fill_in(
+        "extensions.md", "receivers", markdown(["Receiver", "BER", "95% confidence interval"], rows)
+    )
 
 
 def rate_criterion() -> None:

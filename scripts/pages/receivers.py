@@ -83,8 +83,8 @@ def doppler() -> None:
     table = dict[str, list[str]]()
     panels = {
         "Uncoded QPSK, for a BER of 1e-3": uncoded,
-        "LDPC, 2 bits a tone, for an FER of 5%": low,
-        "LDPC, 3 bits a tone": high,
+        "LDPC, 2 bits per subcarrier, for an FER of 5%": low,
+        "LDPC, 3 bits per subcarrier": high,
     }
     for axes, (title, found) in zip(figure.subplots(1, 3), panels.items(), strict=True):
         shifts = sorted({row["doppler"] for row in found})
@@ -102,11 +102,16 @@ def doppler() -> None:
             receiver = "turbo" if "turbo" in (last := best[-1])["chain"] else last["equalizer"]
             cell = f"{last['required_db']:.1f} ({last['modulation']}, {receiver})"
             table.setdefault(name, []).append(cell)
-        axes.set(title=title, xlabel="Doppler shift (tone spacings)", ylabel="SNR (dB)")
+        axes.set(title=title, xlabel="Doppler shift (subcarrier spacings)", ylabel="SNR (dB)")
         axes.grid(color="0.9")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     save(figure, FIGURES / "doppler.png")
-    header = ["SNR in dB at a `doppler` of 0.3", "Uncoded", "2 bits a tone", "3 bits a tone"]
+    header = [
+        "SNR in dB at a `doppler` of 0.3",
+        "Uncoded",
+        "2 bits per subcarrier",
+        "3 bits per subcarrier",
+    ]
     fill_in("receivers.md", "doppler", markdown(header, ([n, *row] for n, row in table.items())))
 
 
@@ -114,7 +119,7 @@ def pilots() -> None:
     results = study("doppler_pilots")
     rows = list[list[str]]()
     for estimator, knowledge in (("perfect", "Known channel"), ("lmmse", "Pilots")):
-        for across, way in ((False, "tone by tone"), (True, "`across_tones`")):
+        for across, way in ((False, "subcarrier by subcarrier"), (True, "`across_tones`")):
             found = where(results, channel_estimator=estimator, across_tones=across)
             rows.append([f"{knowledge}, {way}", *(f"{row['ber']:.1e}" for row in found)])
     header = ["BER at a `doppler` of", *(f"{row['doppler']:g}" for row in found)]

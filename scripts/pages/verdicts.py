@@ -43,7 +43,10 @@ def _fill_in(name: str, cases: dict[str, list[Any]]) -> None:
 def by_rate() -> None:
     rows = compared("rates", [1, 2, 3, 5])
     save(verdict.figure_of(rows), FIGURES / "compare.png")
-    others = {"DF": compared("df", relay="df"), "AF, 512 tones": compared("long", block_length=512)}
+    others = {
+        "DF": compared("df", relay="df"),
+        "AF, 512 subcarriers": compared("long", block_length=512),
+    }
     _fill_in("rates", {"AF": rows} | others)
 
 

@@ -21,7 +21,7 @@ _ONE_HOP: dict[str, Any] = {"relay": "none", "precoding": "naive", "arithmetic":
 
 
 def compare_across(frames: int, rounds: int) -> None:
-    print("across_tones: one hop, 256 tones, 16 taps, doppler = 0.3, 20 dB")
+    print("across_tones: one hop, 256 subcarriers, 16 taps, doppler = 0.3, 20 dB")
     settings = _ONE_HOP | {"antennas": "1x1", "streams": 1, "chain": "ofdm", "snr_db": 20}
     link = ll.Link(**settings, block_length=256, doppler=0.3, across_tones=True)
     seen = []
@@ -50,7 +50,7 @@ def compare_across(frames: int, rounds: int) -> None:
 
 
 def compare_propagation(frames: int, rounds: int) -> None:
-    """Both go from the same tones and channels to LLRs."""
+    """Both go from the same subcarriers and channels to LLRs."""
     print("ep: OFDM, 4x4, 16-QAM, 20 dB")
     # which are Sionna's too
     generator = np.random.default_rng(1)
@@ -69,7 +69,7 @@ def compare_propagation(frames: int, rounds: int) -> None:
     def ours(passes: int) -> Any:
         equalizer, covariance = filter_of(csi)
         step = Refinement(apply(equalizer, tones), covariance, csi.waveform, spreading)
-        linear = blocks.Estimates(step.linear, 1.0)  # which the passes on tones work out anew
+        linear = blocks.Estimates(step.linear, 1.0)  # which the passes on subcarriers work out anew
         symbols, mse = Passes(step, spreading, points, passes).propagated(linear).biased()
         return blocks.Demapper(points, mse)(symbols)
 

@@ -1,4 +1,6 @@
-"""One hop of 2x2 OFDM in Sionna: 64 tones, QPSK, LMMSE, no precoder, channel applied per tone."""
+"""One hop of 2x2 OFDM in Sionna: 64 subcarriers, QPSK, LMMSE, no precoder, channel applied per
+subcarrier.
+"""
 
 from collections.abc import Callable
 from functools import partial

@@ -180,3 +180,19 @@ def test_help_imports_nothing_heavy():
     script = "import sys, linklevel.cli as c; c.parse(['run'])"
     script += "; print({'numpy', 'numba'} & set(sys.modules))"
     assert python("-c", script).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("cfo", "frequency_offset"),
+        ("subcarriers", "block_length"),
+        ("SCS", "tone_spacing_khz"),
+        ("bler", "fer"),
+    ],
+)
+def test_a_term_of_the_field_gets_a_hint_and_is_no_alias(typed, meant):
+    with pytest.raises(TypeError, match=f"did you mean {meant}[?]"):
+        ll.Link(**{typed: 1})
+    with pytest.raises(ValueError, match=f"did you mean {meant}[?]"):
+        ll.Study(**{typed: 1})
