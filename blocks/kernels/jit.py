@@ -55,7 +55,7 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
 
 @cache
 def _folder(source: Path, module: str, chosen: str) -> Path | None:
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{numba.__version__} {module}".encode())
     for text in _sources(source, {"blocks", module.partition(".")[0]}).values():
         digest.update(text)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111

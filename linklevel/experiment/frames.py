@@ -42,7 +42,9 @@ def simulated(job: Job, draw: Draw) -> LinkTally:
     """Run a batch of frames through the link, and count its errors."""
     batch = ready(job.link, draw, job.user_code, job.amplifications)
     send(steered(batch), needed_signals(job.link, job.papr))
-    return count(batch, job.papr)
+    tally = count(batch, job.papr)
+    batch.release()
+    return tally
 
 
 @dataclass(frozen=True)

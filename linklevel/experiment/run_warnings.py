@@ -107,7 +107,7 @@ def _summaries(point: LinkPoint) -> Iterator[str]:
     """Yield what was understood of the user's channel files, delay profiles and code."""
     link = point.link
     yield from (file.summary for file in point.model.files)
-    yield from profile_summaries(link)
+    yield from profile_summaries(link.network)
     if link._matrix:
         yield link._matrix.summary(link.code)
 
@@ -253,7 +253,7 @@ def _of_blocks(point: LinkPoint, stored: bool) -> Iterator[Caution]:
     user_code = point.user_code
     if link.coding.warning:
         yield link.code, link.coding.warning
-    if names := unmatched_at_relays(link, user_code):
+    if names := unmatched_at_relays(link.network, user_code):
         yield "relay", f"the relay decodes with its default blocks: swap {', '.join(names)} too"
     if stored and point.fingerprint and (caution := point.fingerprint.caution):
         yield (
@@ -263,7 +263,9 @@ def _of_blocks(point: LinkPoint, stored: bool) -> Iterator[Caution]:
         )
     if (link.csi_age or link.network.moves) and any(hop.user_powers for hop in point.model.hops):
         draw = Draw(link, point.model, point.record.seed, 0, 2)
-        moments = moments_of_user_taps(link, draw, SimulatedBatch(link, draw, user_code).hooks)
+        moments = moments_of_user_taps(
+            link.grid, link.network, draw, SimulatedBatch(link, draw, user_code).hooks
+        )
         for hop in link.network.drawn.values():
             if stands_still(draw.moments, hop.name) or not stands_still(moments, hop.name):
                 continue

@@ -224,9 +224,11 @@ def checked_powers(link: System, frames: int, what: str, output: Any) -> Powers:
             came = f"a negative power, {powers.min():.6g}"
         if came is None:
             spent = powers.sum(axis=(1, 2)) + pooled * spent
-        if came := came or _overspending(link, spent, budget):
+        if came := came or _overspending(link.arithmetic, spent, budget):
             raise _refusal(f"{what} must return {node.name} powers", shape, budget, came)
-        if is_blind(link, node) and not np.allclose(powers, powers[:, :1, :1], rtol=1e-12, atol=0):
+        if is_blind(link.scheme, node) and not np.allclose(
+            powers, powers[:, :1, :1], rtol=1e-12, atol=0
+        ):
             raise ValueError(
                 f'{what} must return equal {node.name} powers, since precoding = "{link.precoding}"'
             )
@@ -248,16 +250,16 @@ def checked_precoder(
         came = "infinite or overflowing values"
     if came is None:
         output = frames_first(frames_last(output).copy())
-        came = _overspending(link, spends(output), budget)
+        came = _overspending(link.arithmetic, spends(output), budget)
     if came:
         raise _refusal(f"{what} must return a precoder", shape, budget, came)
     return output
 
 
-def _overspending(link: System, spent: Reals, budget: float) -> str | None:
+def _overspending(arithmetic: str, spent: Reals, budget: float) -> str | None:
     return (
         f"a frame that spends {spent.max():.8g}"
-        if spent.max() > budget * _SLACK[link.arithmetic]
+        if spent.max() > budget * _SLACK[arithmetic]
         else None
     )
 

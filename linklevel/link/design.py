@@ -46,7 +46,7 @@ def design_key(link: System) -> tuple[str, str]:
 
     Sorting by it keeps equal powers together.
     """
-    blind = is_blind(link, link.network.source)
+    blind = is_blind(link.scheme, link.network.source)
     budgets = (link.source_budget, link.relay_budget)
     problem = blind, link.scheme.allocates, objective_of(link), link.power_budget
     others = [getattr(link, name) for name in SETTINGS if name not in _APART]

@@ -18,6 +18,7 @@ from linklevel.link.context import Context
 from linklevel.link.iterative_detection import iterative_detector, unbiasing
 from linklevel.link.known_symbols import known_symbols
 from linklevel.link.step import Block, Step, with_rows
+from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
@@ -68,7 +69,7 @@ def detection_steps(link: System, hop: Hop, opened: Collection[str]) -> list[Ste
             named("equalizer"),
             "signal",
             (link.received_streams, grid.symbols),
-            lambda context: _equalizer(link, context, hop),
+            lambda context: _equalizer(link.grid, context, hop),
             not by_detector,
             kept=True,
             detects="may",
@@ -124,7 +125,7 @@ def linear_output(link: System, context: Context, hop: Hop) -> Samples:
     if context.variance(hop) is None:
         return context.signal(hop.block("equalizer"))
     received = context.signal(names[names.index(hop.block("equalizer")) - 1])
-    return _equalizer(link, context, hop)(received)
+    return _equalizer(link.grid, context, hop)(received)
 
 
 def sliced(link: System, context: Context, hop: Hop, sent: Samples) -> Samples:
@@ -175,12 +176,12 @@ def _known_symbols(link: System, context: Context, hop: Hop) -> Samples:
     return link.sharing.stacked(regrouped(known, link.streams, count * grid.known))
 
 
-def _equalizer(link: System, context: Context, hop: Hop) -> Block:
+def _equalizer(grid: Grid, context: Context, hop: Hop) -> Block:
     response = context.design.receivers[hop.receiver_name].equalizer
     waveform = context.waveform
     if waveform.in_time:
-        return blocks.CircularFilter(response, link.grid.band)
-    return blocks.OfdmEqualizer(response, waveform.pair, link.grid.band)
+        return blocks.CircularFilter(response, grid.band)
+    return blocks.OfdmEqualizer(response, waveform.pair, grid.band)
 
 
 def _feedback(link: System, context: Context, hop: Hop) -> Block:
@@ -225,7 +226,7 @@ def _demapper(link: System, context: Context, hop: Hop) -> Block:
         return np.asarray
     design = context.design.receivers[hop.receiver_name]
     count = len(link.grid.data_blocks)
-    turn = _unturning(link)
+    turn = _unturning(link.grid, link.points)
     points = blocks.constellation(link.points) if turn is not None else link.points
     scale = design.scale
     mse = design.biased_mse
@@ -242,11 +243,11 @@ def _demapper(link: System, context: Context, hop: Hop) -> Block:
     return (lambda symbols: demap(math.prod(factors, start=symbols))) if factors else demap
 
 
-def _unturning(link: System) -> Array | None:
+def _unturning(grid: Grid, points: Any) -> Array | None:
     """Return the factors that undo the rotation of pi/2-BPSK, counted within each block,
     or None.
     """
-    if link.points != PI_OVER_2_BPSK:
+    if points != PI_OVER_2_BPSK:
         return None
-    ones = np.ones((len(link.grid.data_blocks), link.grid.subcarriers - link.grid.known), complex)
+    ones = np.ones((len(grid.data_blocks), grid.subcarriers - grid.known), complex)
     return turned(PI_OVER_2_BPSK, ones, back=True).ravel()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from linklevel.link import Link
+from linklevel.settings.network import Network
 from linklevel.values import stated, suggestion
 
 Builders = Mapping[str, Callable[..., Any]]
@@ -47,24 +48,24 @@ class UserCode:
         return [*sorted(self.swap), *(f"after {name}" for name in sorted(self.after))]
 
 
-def design_hooks(link: Link) -> list[str]:
-    return ["allocation", *(f"{node.name}_design" for node in link.network.transmitters)]
+def design_hooks(network: Network) -> list[str]:
+    return ["allocation", *(f"{node.name}_design" for node in network.transmitters)]
 
 
 def detectors_among(link: Link, names: Container[str]) -> frozenset[str]:
     """Return those of the names that are a receiver's detector."""
-    return frozenset(name for name in _of_receivers(link, "detector") if name in names)
+    return frozenset(name for name in _of_receivers(link.network, "detector") if name in names)
 
 
-def _of_receivers(link: Link, name: str) -> list[str]:
-    return [hop.block(name) for hop, *_ in link.network.receptions.values()]
+def _of_receivers(network: Network, name: str) -> list[str]:
+    return [hop.block(name) for hop, *_ in network.receptions.values()]
 
 
 def check_name(link: Link, name: str) -> None:
     """Raise `ValueError` with a hint, unless the link has a block of this name."""
     taps = dict.fromkeys(f"{hop.kind}_taps" for hop in link.network.hops.values())
-    names = [*link.chains.steps, *design_hooks(link), *taps]
-    names += _of_receivers(link, "csi") + _of_receivers(link, "detector")
+    names = [*link.chains.steps, *design_hooks(link.network), *taps]
+    names += _of_receivers(link.network, "csi") + _of_receivers(link.network, "detector")
     names += [] if link.waveform.in_time else ["waveform"]
     names += ["selection"] if link.network.candidates else []
     if name not in names:
@@ -124,7 +125,7 @@ def user_code_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any
         raise ValueError(
             f'{stated(link, "precoding")} has no powers to allocate: set precoding = "rop"'
         )
-    designs = [name for name in design_hooks(link) if name in user_code]
+    designs = [name for name in design_hooks(link.network) if name in user_code]
     if link.scheme.pairs and designs:
         raise ValueError(
             f'precoding = "alamouti" leaves nothing to your {designs[0]}: set precoding = "naive"'
@@ -143,12 +144,12 @@ def user_code_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any
     return user_code
 
 
-def unmatched_at_relays(link: Link, user_code: UserCode) -> list[str]:
+def unmatched_at_relays(network: Network, user_code: UserCode) -> list[str]:
     """Return the relays' blocks whose counterparts at both ends are swapped, while they are not."""
     swapped = [
         name for pair in _PAIRS.items() if set(pair) <= user_code.swap.keys() for name in pair
     ]
-    names = (n.block(name) for n in link.network.relays if not n.amplifies for name in swapped)
+    names = (n.block(name) for n in network.relays if not n.amplifies for name in swapped)
     return [name for name in names if name not in user_code.swap]
 
 

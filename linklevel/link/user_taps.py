@@ -13,23 +13,24 @@ from linklevel.channels.pulses import as_gains, as_taps
 from linklevel.link.checks import checked_taps
 from linklevel.link.draw import Draw
 from linklevel.link.hooks import Hooks
-from linklevel.settings.system import System
+from linklevel.settings.grid import Grid
+from linklevel.settings.network import Network
 
 
-def moments_of_user_taps(link: System, draw: Draw, hooks: Hooks) -> list[Hops]:
+def moments_of_user_taps(grid: Grid, network: Network, draw: Draw, hooks: Hooks) -> list[Hops]:
     """Return the draw's taps at each moment, as the user's blocks make them.
 
     For each other moment, a block gets the same random numbers again.
     """
     moments = [dict(hops) for hops in draw.moments]
-    size = link.grid.size
+    size = grid.size
     bits = hooks.batch.generator.bit_generator
 
     def again(state: Any, name: str, check: Callable[..., Any], taps: Samples) -> Samples:
         bits.state = state
         return hooks.run(name, len(taps), check, taps)
 
-    for hop in link.network.drawn.values():
+    for hop in network.drawn.values():
         if (name := f"{hop.kind}_taps") in hooks.user_code:
             check = partial(
                 checked_taps, hop, len(hop.levels) * draw.frames, max(size, MAX_BLOCK_LENGTH)

@@ -23,9 +23,9 @@ from blocks.kernels.algebra import product
 from blocks.kernels.arrays import Array, Reals
 from blocks.kernels.fft import idft
 from blocks.kernels.jit import helper, kernel
-from linklevel.link import Link
 from linklevel.link.draw import Stream
 from linklevel.metrics.events import layout_of, sums_of
+from linklevel.settings.signalling import Signalling
 from linklevel.simulation.batch import SimulatedBatch
 from linklevel.simulation.stages import without_noise
 
@@ -36,12 +36,12 @@ _DRAWN_IN_TIME = 128
 _CROWDED = 3.0  # a sum over the events beyond which they overlap so much that counting does better
 
 
-def exponents_of(link: Link, mse: Reals) -> Reals:
+def exponents_of(bits_per_symbol: int, waveform: Signalling, mse: Reals) -> Reals:
     """Return half of each bit's SINR. A single carrier gets less, which favours the longer
     events.
     """
-    exponents = (1 - mse) / mse / link.bits_per_symbol
-    return exponents if link.waveform.per_subcarrier else exponents * (1 - 0.2 * (1 - mse))
+    exponents = (1 - mse) / mse / bits_per_symbol
+    return exponents if waveform.per_subcarrier else exponents * (1 - 0.2 * (1 - mse))
 
 
 def bounded_errors(batch: SimulatedBatch) -> tuple[Reals, Reals]:
@@ -51,7 +51,7 @@ def bounded_errors(batch: SimulatedBatch) -> tuple[Reals, Reals]:
     bits = batch.signal("bits")
     code, sent, places, _ = layout_of(link)
     mse = np.ascontiguousarray(batch.design.mse)
-    sums = sums_of(link, exponents_of(link, mse))
+    sums = sums_of(link, exponents_of(link.bits_per_symbol, link.waveform, mse))
     llrs = batch.signal("deinterleaver")
     clean = np.ascontiguousarray(without_noise(batch, link.network.hops, "deinterleaver"))
     signs = np.ascontiguousarray(1.0 - 2.0 * batch.signal("encoder"))

@@ -161,7 +161,13 @@ def _least_backoff(link: Link, node: Node, trial: Callable[[str, int], Simulated
         spectra = []
         for batch in batches:
             batch.configuration.amplifications = {node.name: Amplification(backoff_db=backoff_db)}
-            spectra.append(spectrum_of(link, batch.calls[node.name].run(step, batch.signal(name))))
+            spectra.append(
+                spectrum_of(
+                    link.block_length,
+                    link.rolloff,
+                    batch.calls[node.name].run(step, batch.signal(name)),
+                )
+            )
         reached = aclr_db_of(*bands_of(link, np.sum(spectra, axis=0)))
         return 1.0 if reached is None else reached - target
 

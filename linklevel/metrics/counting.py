@@ -20,6 +20,7 @@ from linklevel.metrics.mismatch import surprises_of
 from linklevel.metrics.mse_check import MseSums, predicts_its_mse
 from linklevel.metrics.overspending import sent_energies
 from linklevel.metrics.papr import OVERSAMPLING, papr_histogram
+from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop, Node
 from linklevel.simulation.batch import SimulatedBatch
 from linklevel.study.summary import Summary
@@ -30,7 +31,7 @@ def needed_signals(link: Link, papr: bool) -> Collection[str] | None:
     """Return the signals that counting needs beyond those always kept. None stands for all."""
     if link.estimation.reads_all:
         return None
-    return [_peaky(link, node) for node in link.network.transmitters if papr]
+    return [_peaky(link.has_amplifiers, node) for node in link.network.transmitters if papr]
 
 
 def flows_of(link: Link) -> tuple[str, ...]:
@@ -57,7 +58,7 @@ def count(batch: SimulatedBatch, papr: bool) -> LinkTally:
     more = _of_transmitters(batch, papr) | expectations(batch)
     if (most := link.transmissions) > 1:
         kinds = signals["transmissions_used"] - 1 + most * (wrong > 0)
-        more["repeats"] = _repeats(link, kinds, link.users)
+        more["repeats"] = _repeats(link.transmissions, kinds, link.users)
     if link.outage_rate is not None:
         short = batch.design.decodable_rates < link.outage_rate
         more["outages"] = events(short, batch.draw.channels.weights)
@@ -67,7 +68,7 @@ def count(batch: SimulatedBatch, papr: bool) -> LinkTally:
             Events.of(wrong[rows]),
             Events.of(lost[rows]),
             Events() if link.outage_rate is None else Events.of(short[rows]),
-            _repeats(link, kinds[rows], 1) if most > 1 else [],
+            _repeats(link.transmissions, kinds[rows], 1) if most > 1 else [],
         )
     tally = LinkTally.counted(
         events(errors),
@@ -102,12 +103,12 @@ def _of_frames(batch: SimulatedBatch, values: Array) -> Array:
     return values.reshape(-1, batch.frames).mean(axis=0)
 
 
-def _repeats(link: Link, kinds: Array, users: int) -> list[Any]:
+def _repeats(transmissions: int, kinds: Array, users: int) -> list[Any]:
     """Return the terms that allow for correlated errors.
 
     A frame's users may be lost together, so between them they count as one.
     """
-    counts = np.bincount(kinds, minlength=2 * link.transmissions)
+    counts = np.bincount(kinds, minlength=2 * transmissions)
     return (counts if users == 1 else counts / users).tolist()
 
 
@@ -158,7 +159,9 @@ def _of_transmitters(batch: SimulatedBatch, papr: bool) -> dict[str, Any]:
     for node in link.network.transmitters:
         measured: dict[str, Any] = {}
         if papr:  # what drives an amplifier is oversampled already
-            blocks = _data_blocks(link, signals[_peaky(link, node)])
+            blocks = _data_blocks(
+                link.grid, link.has_amplifiers, signals[_peaky(link.has_amplifiers, node)]
+            )
             finer = 1 if link.has_amplifiers else OVERSAMPLING
             measured[f"papr_{node.role}"] = papr_histogram(blocks, finer)
         if link.has_amplifiers:
@@ -167,17 +170,16 @@ def _of_transmitters(batch: SimulatedBatch, papr: bool) -> dict[str, Any]:
     return sums
 
 
-def _peaky(link: Link, node: Node) -> str:
-    return f"{node.name}_{'pulse' if link.has_amplifiers else 'precoder'}"
+def _peaky(has_amplifiers: bool, node: Node) -> str:
+    return f"{node.name}_{'pulse' if has_amplifiers else 'precoder'}"
 
 
-def _data_blocks(link: Link, signal: Samples) -> Samples:
+def _data_blocks(grid: Grid, has_amplifiers: bool, signal: Samples) -> Samples:
     """Return each data symbol as an antenna of its own, at its subcarriers' rate unless
     oversampled.
     """
-    grid = link.grid
     antennas = signal.shape[1]
-    if grid.fft_size and not link.has_amplifiers:
+    if grid.fft_size and not has_amplifiers:
         signal = Band(grid.all_subcarriers, grid.all_subcarriers).synthesised(
             grid.band.whole.analysed(signal)
         )

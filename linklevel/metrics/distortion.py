@@ -48,7 +48,9 @@ def amplifier_sums(link: Link, signals: dict[str, Array], node: str) -> list[flo
     given, sent = (
         frames_last(signals[f"{node}_{name}"]).ravel() for name in ("precoder", "matched_filter")
     )
-    bands = bands_of(link, spectrum := spectrum_of(link, signals[f"{node}_amplifier"]))
+    bands = bands_of(
+        link, spectrum := spectrum_of(link.block_length, link.rolloff, signals[f"{node}_amplifier"])
+    )
     # Not BLAS, whose sums depend on its number of threads.
     energies = [np.einsum("n,n->", part.view(float), part.view(float)) for part in (given, sent)]
     cross = np.einsum("n,n->", given.conj(), sent)
@@ -57,9 +59,9 @@ def amplifier_sums(link: Link, signals: dict[str, Array], node: str) -> list[flo
     return [float(value) for value in (*energies, cross.real, cross.imag, *bands, *means)]
 
 
-def spectrum_of(link: Link, signal: Samples) -> Reals:
+def spectrum_of(block_length: int, rolloff: float, signal: Samples) -> Reals:
     """Return the energy on each subcarrier of an amplifier's output."""
-    count = oversampling(link.rolloff) * link.block_length
+    count = oversampling(rolloff) * block_length
     subcarriers = frames_last(dft(regrouped(signal, -1, count))).view(float)
     return np.einsum("akf,akf->k", subcarriers, subcarriers)
 

@@ -58,7 +58,7 @@ class Forecast:
         link = self._link
         mse = self._receiver.biased_mse
         if link.estimation.coded:
-            capped = exponents_of(link, mse)
+            capped = exponents_of(link.bits_per_symbol, link.waveform, mse)
             capped = np.minimum(capped, _SURE + 1.5 * np.log(np.maximum(capped / _SURE, 1)))
             errors = 0.3 * sums_of(link, capped, whole=False).starts.sum(axis=0) + 1e-300
             return -np.log((1 / errors + 0.1) * max(link.information_bits, 20))

@@ -71,10 +71,10 @@ def predicts_its_mse(link: Link, model: Model) -> bool:
     return not (present_in(link) or link.estimates or has_short_prefix)
 
 
-def excess_db(link: Link, predicted: float, measured: float) -> float | None:
+def excess_db(across_tones: bool, predicted: float, measured: float) -> float | None:
     """Return the measured MSE over the predicted one in dB, or None if that is tolerated."""
     db = 10 * math.log10(max(measured, 1e-300) / max(predicted, 1e-300))
-    tolerance = _ICI_TOLERANCE_DB if link.across_tones else TOLERANCE_DB
+    tolerance = _ICI_TOLERANCE_DB if across_tones else TOLERANCE_DB
     return db if abs(db) > tolerance else None
 
 
@@ -83,7 +83,7 @@ def mse_mismatch(link: Link, stored_sums: list[float]) -> MseMismatch | None:
     rows = np.reshape(stored_sums, (-1, len(MseSums._fields))).tolist()
     for (hop, *_), row in zip(link.network.receptions.values(), rows, strict=False):
         sums = MseSums(*row)
-        db = excess_db(link, sums.predicted, sums.measured)
+        db = excess_db(link.across_tones, sums.predicted, sums.measured)
         if db is not None and sums.is_significant:
             return MseMismatch(hop.receiver.name.replace("_", " "), db)
     return None

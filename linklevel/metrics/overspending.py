@@ -22,7 +22,7 @@ def sent_energies(batch: SimulatedBatch) -> list[float]:
         if not shaping_blocks(link, batch.user_code, node):
             sums += [0, 0, 0]
             continue
-        sent = batch.signal(_reference(link, node))
+        sent = batch.signal(_reference(link.has_amplifiers, node))
         if not link.has_amplifiers:
             sent = regrouped(sent, -1, link.grid.prefix + link.grid.size)[:, :, link.grid.prefix :]
         if node.amplifies:
@@ -42,9 +42,11 @@ def shaping_blocks(link: Link, user_code: UserCode, node: Node) -> list[str]:
     """Return the user's blocks between this node's bits, or what it has received, and its power."""
     first = f"{node.name}_precoder" if node.amplifies else node.block("encoder")
     return [
-        s.name for s in link.chains.between(first, _reference(link, node)) if s.name in user_code
+        s.name
+        for s in link.chains.between(first, _reference(link.has_amplifiers, node))
+        if s.name in user_code
     ]
 
 
-def _reference(link: Link, node: Node) -> str:
-    return f"{node.name}_{'precoder' if link.has_amplifiers else 'prefix'}"
+def _reference(has_amplifiers: bool, node: Node) -> str:
+    return f"{node.name}_{'precoder' if has_amplifiers else 'prefix'}"

@@ -33,7 +33,9 @@ def with_user_taps(link: Link, model: Model, user_code: UserCode) -> Model:
     changed = set[str]()  # the others keep the model's powers, which are exact
     for index in range(batches):
         draw = Draw(link, model, _SEED, index, size)
-        hops = moments_of_user_taps(link, draw, SimulatedBatch(link, draw, user_code).hooks)[0]
+        hops = moments_of_user_taps(
+            link.grid, link.network, draw, SimulatedBatch(link, draw, user_code).hooks
+        )[0]
         for name in sums:
             if not np.array_equal(hops[name], draw.moments[0][name]):
                 changed.add(name)

@@ -92,7 +92,7 @@ class Configuration:
         hooks: dict[str, Callable[..., Any]] = {}
         restated: dict[str, Callable[[Csi], Csi]] = {}
         if self.hooks:
-            names = filter(self.hooks.__contains__, design_hooks(link))
+            names = filter(self.hooks.__contains__, design_hooks(link.network))
             hooks = {name: partial(self.hooks.run, name, self.detector_rows) for name in names}
             for receiver_name, (hop, *_) in link.network.receptions.items():
                 if hop.block("csi") in self.hooks:

@@ -2,13 +2,13 @@
 
 from functools import lru_cache
 
-from linklevel.settings.network import Hop, Node
+from linklevel.settings.network import Hop, Network, Node
 from linklevel.settings.system import System
 
 
-def hops_into(link: System, node: Node) -> list[Hop]:
+def hops_into(network: Network, node: Node) -> list[Hop]:
     """Return the hops whose signals a node receives, that of the main route first."""
-    return [hop for hop in link.network.hops.values() if hop.receiver == node]
+    return [hop for hop in network.hops.values() if hop.receiver == node]
 
 
 def channels_needed(link: System, node: Node) -> dict[str, str]:
@@ -17,7 +17,7 @@ def channels_needed(link: System, node: Node) -> dict[str, str]:
     if node in link.network.transmitters:
         needed |= dict.fromkeys(_for_precoder(link, node), "precoder")
     if not (node.amplifies or link.estimates):
-        for hop in hops_into(link, node):
+        for hop in hops_into(link.network, node):
             needed |= dict.fromkeys(_for_effective_channel(link, hop), "equalizer")
     return needed
 
@@ -27,7 +27,7 @@ def interferers_needed(link: System, node: Node) -> list[str]:
     if node.amplifies and not link.scheme.adapts:
         return []
     needed = []
-    for hop in hops_into(link, node):
+    for hop in hops_into(link.network, node):
         route = _amplified_up_to(link, hop)
         if link.rejection != "ideal" and not node.amplifies:
             # It still needs the gains of the relays, which follow from all that those receive.
@@ -43,7 +43,7 @@ def side_information(link: System, node: Node) -> dict[str, str]:
     Each comes with the reason why the node cannot do without it, or with "" if it can.
     """
     names = {}
-    for hop in () if node.amplifies else hops_into(link, node):
+    for hop in () if node.amplifies else hops_into(link.network, node):
         origin = link.network.origin(hop)
         if link.waveform.feeds_back:
             names[origin.block("known_symbols")] = ""

@@ -46,7 +46,7 @@ class _ReceivingChain(BlockChain):
 
     def _receive(self, samples: Any, others: dict[str, Any], *options: Any) -> Signals:
         link = self._link
-        main, *sides = (hop.name for hop in hops_into(link, self._node))
+        main, *sides = (hop.name for hop in hops_into(link.network, self._node))
         if others.keys() != set(sides):
             wanted = "".join(f", {name}=..." for name in sides)
             raise ValueError(

@@ -195,7 +195,9 @@ class Design:
             if not achieved[receiver_name].told:
                 ways = link.rejection, "ideal"
                 noises = (csi_of(link, self._csis(hops, way), None).noise for way in ways)
-                achieved[receiver_name] = judged(link, achieved[receiver_name], *noises)
+                achieved[receiver_name] = judged(
+                    link.grid, link.waveform, achieved[receiver_name], *noises
+                )
         return achieved
 
     @property
@@ -313,15 +315,15 @@ class Design:
         csis = []
         for csi in received:
             root = noise_root(csi)
-            root = root if root is None else of_data_blocks(link, root)
-            csis.append(csi_from_root(of_data_blocks(link, csi.channel), root))
+            root = root if root is None else of_data_blocks(link.grid, root)
+            csis.append(csi_from_root(of_data_blocks(link.grid, csi.channel), root))
         for n, hop in enumerate(hops):
             if self._interference:
                 estimate = self._estimated(hop) if link.estimates else None
                 csis[n] = self._interference.csi(
                     hop, csis[n], estimate, rejection or link.rejection
                 )
-        return [paired_csi(link, csis)] if link.pairs_blocks(hops[0]) else csis
+        return [paired_csi(link.grid, link.network, csis)] if link.pairs_blocks(hops[0]) else csis
 
     def _leakage(self, hops: list[Hop]) -> Leakage | None:
         if not self._link.estimates:

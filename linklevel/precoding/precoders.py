@@ -20,6 +20,7 @@ from linklevel.receivers.prediction import error_predictor, ldl
 from linklevel.settings.hop_models import model_of
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
+from linklevel.settings.tables import Precoding
 
 
 class Precoder(NamedTuple):
@@ -35,13 +36,13 @@ class Precoder(NamedTuple):
 Precoders = dict[str, Precoder]  # of each transmitter
 
 
-def is_blind(link: System, transmitter: Node) -> bool:
+def is_blind(scheme: Precoding, transmitter: Node) -> bool:
     """Return whether stream m simply leaves from antenna m, apart from a rotation."""
-    return not link.scheme.beams and not transmitter.amplifies
+    return not scheme.beams and not transmitter.amplifies
 
 
 def modes_of(link: System, known: Known, hop: Hop) -> Modes:
-    return known[hop.name].modes(link.streams, is_blind(link, hop.transmitter))
+    return known[hop.name].modes(link.streams, is_blind(link.scheme, hop.transmitter))
 
 
 def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) -> Precoders:
@@ -58,7 +59,7 @@ def precoders_of(link: System, known: Known, allocate: Callable[..., Powers]) ->
         subcarriers = link.grid.subcarriers
         shape = len(known[route[0].name].taps), network.source.antennas, ports, subcarriers
         level = np.sqrt(link.source_budget / (ports * subcarriers))
-        source = Precoder(_scaled_identity(link, np.full(shape[0], level), shape))
+        source = Precoder(_scaled_identity(link.dtype, np.full(shape[0], level), shape))
         return completed(link, known, {network.source.name: _shaped(link, source)})
     modes = [modes_of(link, known, hop) for hop in route]
     powers = allocate(*(of_hop.gains for of_hop in modes), *[None] * (2 - len(modes)))
@@ -113,12 +114,12 @@ def relay_for(plan: Paths, relay: Node) -> Precoder:
             received = np.full(len(csi.channel), _mean_received(link, relay))
         level = np.sqrt(budget / received)
         shape = len(level), relay.antennas, relay.antennas, link.grid.subcarriers
-        return Precoder(_scaled_identity(link, level, shape))
+        return Precoder(_scaled_identity(link.dtype, level, shape))
     count = min(link.received_streams, relay.antennas, onward.receiver.antennas)
     eigenmodes = eigenmodes_of([csi]).strongest(count)
     modes = known[onward.name].modes(count)
     y = forwarding_powers(link, eigenmodes.signal, modes.gains, budget)
-    precoder = _relay(link, eigenmodes, modes, y, *_forwarded(eigenmodes, modes, y))
+    precoder = _relay(link.phases, eigenmodes, modes, y, *_forwarded(eigenmodes, modes, y))
     return precoder if count == link.received_streams else precoder._replace(eigenmodes=None)
 
 
@@ -185,7 +186,7 @@ def rotated(link: System, eigenmodes: Eigenmodes) -> tuple[Samples | None, Eigen
     if not link.scheme.rotates:
         return None, eigenmodes
     if link.waveform.feeds_back:
-        rotation, eigenmodes = _equal_feedback(link, eigenmodes)
+        rotation, eigenmodes = _equal_feedback(link.feedback_taps, eigenmodes)
     elif link.criterion == "maxmse":
         rotation = _even_mixing(link.streams)
     else:
@@ -211,7 +212,9 @@ def _along(link: System, modes: list[Modes], powers: Powers) -> list[Precoder]:
     for n, amplification in enumerate(amplifications, 1):
         received = precoders[-1].eigenmodes
         assert received is not None
-        precoders.append(_relay(link, received, modes[n], powers[n], eigenmodes[n], amplification))
+        precoders.append(
+            _relay(link.phases, received, modes[n], powers[n], eigenmodes[n], amplification)
+        )
     return precoders
 
 
@@ -223,8 +226,8 @@ def _shaped(link: System, precoder: Precoder) -> Precoder:
     return Precoder(response * np.sqrt(kept)[:, None, None, None])
 
 
-def _scaled_identity(link: System, levels: Reals, shape: tuple[int, ...]) -> Samples:
-    stored: Samples = np.zeros((*shape[1:], shape[0]), link.dtype)
+def _scaled_identity(dtype: type, levels: Reals, shape: tuple[int, ...]) -> Samples:
+    stored: Samples = np.zeros((*shape[1:], shape[0]), dtype)
     for m in range(shape[2]):
         stored[m, m] = levels
     return frames_first(stored)
@@ -241,7 +244,7 @@ def _even_mixing(streams: int) -> Samples:
 
 
 def _to_streams(link: System, modes: Modes) -> Samples:
-    blind = is_blind(link, link.network.source)
+    blind = is_blind(link.scheme, link.network.source)
     return modes.right if blind else _identity(link.streams, link.streams)
 
 
@@ -263,9 +266,9 @@ def _forwarded(received: Eigenmodes, modes: Modes, y: Reals) -> tuple[Eigenmodes
 
 
 def _relay(
-    link: System, received: Eigenmodes, modes: Modes, y: Reals, eigenmodes: Eigenmodes, gain: Reals
+    phases: str, received: Eigenmodes, modes: Modes, y: Reals, eigenmodes: Eigenmodes, gain: Reals
 ) -> Precoder:
-    if link.phases == "low-papr":
+    if phases == "low-papr":
         modes = compact_phases(modes, gain * received.signal, eigenmodes.to_streams)
     response = compose(modes.right, np.sqrt(gain), received.left)
     return Precoder(response, y, eigenmodes._replace(left=modes.left))
@@ -279,7 +282,7 @@ def _sending(
     """
     identity = _identity(link.streams, link.streams)
     rotation, eigenmodes = rotated(link, eigenmodes)
-    if is_blind(link, transmitter):
+    if is_blind(link.scheme, transmitter):
         mixing = identity if rotation is None else adjoint(rotation)
         return (
             compose(_identity(transmitter.antennas, link.streams), np.sqrt(x), mixing),
@@ -291,12 +294,12 @@ def _sending(
     return compose(modes.right, np.sqrt(x), eigenmodes.to_streams), modes, eigenmodes
 
 
-def _equal_feedback(link: System, eigenmodes: Eigenmodes) -> tuple[Samples, Eigenmodes]:
+def _equal_feedback(feedback_taps: int, eigenmodes: Eigenmodes) -> tuple[Samples, Eigenmodes]:
     """Return the rotation V that gives all streams of a DFE the same MSE, and the feedback under
     it.
     """
     covariance = compose(eigenmodes.to_streams, eigenmodes.mse, eigenmodes.to_streams)
-    taps, residual = error_predictor(covariance, eigenmodes.mse, link.feedback_taps)
+    taps, residual = error_predictor(covariance, eigenmodes.mse, feedback_taps)
     rotation, lower, mse = equalize_pivots(*ldl(residual))
     # Rotating the streams turns the predictor T into V^H T V, so it needs no second solve.
     taps = product(product(inverse(lower), adjoint(rotation)), product(taps, rotation))

@@ -13,17 +13,15 @@ from linklevel.channels.drawn import ChannelRealizations
 from linklevel.channels.models import Hops
 from linklevel.channels.response import Response
 from linklevel.receivers.known_channels import over_all_noise, responses
-from linklevel.settings.network import Hop
+from linklevel.settings.network import Hop, Network
 from linklevel.settings.system import System
 
 T = TypeVar("T")
 
 
-def candidates_of(link: System, hops: Mapping[str, T]) -> list[list[T]]:
+def candidates_of(network: Network, hops: Mapping[str, T]) -> list[list[T]]:
     """Return the taps of every relay, for the first hop and for the second."""
-    return [
-        [hops[hop.name] for hop in alike] for alike in zip(*link.network.candidates, strict=True)
-    ]
+    return [[hops[hop.name] for hop in alike] for alike in zip(*network.candidates, strict=True)]
 
 
 def side_by_side(taps: list[Samples]) -> Samples:
@@ -58,7 +56,7 @@ def select(
     if indices is None:
         taps = over_all_noise(link, channels.model, channels.old_estimated)
         known = responses(link, channels.model, taps)
-        indices = best_relays(link, *candidates_of(link, known))
+        indices = best_relays(link, *candidates_of(link.network, known))
     return channels.changed(partial(_selected, link, indices)), indices
 
 

@@ -8,16 +8,17 @@ from blocks import Csi
 from blocks.equalization.csi import csi_from_root, noise_root
 from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Samples, frames_first, taken, tiled
-from linklevel.settings.system import System
+from linklevel.settings.grid import Grid
+from linklevel.settings.network import Network
 
 
-def paired_csi(link: System, csis: Sequence[Csi]) -> Csi:
+def paired_csi(grid: Grid, network: Network, csis: Sequence[Csi]) -> Csi:
     """Return the CSI of a pair of blocks.
 
     On a time-varying channel, the pair's other block interferes.
     """
-    count = link.grid.symbols
-    subcarriers = link.grid.subcarriers
+    count = grid.symbols
+    subcarriers = grid.subcarriers
     second = np.arange(count) // subcarriers % 2 == 1
 
     def of_pair(values: Samples) -> tuple[Samples, Samples]:
@@ -30,7 +31,7 @@ def paired_csi(link: System, csis: Sequence[Csi]) -> Csi:
     other = joined([early[:, :, 1:], -late[:, :, :1]], axis=1)
     size = csis[0].channel.shape[1]
     roots = []
-    if link.network.moves:
+    if network.moves:
         roots.append(np.where(second, one, other))
     for n, b in enumerate(map(noise_root, csis)):
         for half, part in enumerate(() if b is None else of_pair(b)):

@@ -22,6 +22,7 @@ from linklevel.receivers.channel_statistics import (
     prior_of,
 )
 from linklevel.receivers.impairment import Impairments
+from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
@@ -58,7 +59,7 @@ def estimate_of(
     mixing = None
     excess = 0.0
     if link.across_tones and link.network.moves and received is not None:
-        mixing = _ramped(link, channel, _ramps(link, model, impairments, hop.name)(received))
+        mixing = _ramped(link.grid, channel, _ramps(link, model, impairments, hop.name)(received))
         noise += _remaining(link, model, impairments, hop.name)
     elif link.detection.robust:
         error = link.ports_behind(hop) * estimator_of(link, model, impairments, hop).error
@@ -102,13 +103,13 @@ def _fit(
     return fit, max(1 - fit.freedom / pilots.grid[0].size, 1e-3)
 
 
-def _ramped(link: System, mean: Samples, ramp: Samples) -> Mixing:
+def _ramped(grid: Grid, mean: Samples, ramp: Samples) -> Mixing:
     """Return the channel that changes linearly within each block.
 
     A `ramp` is half the channel's change from one Gauss point of a block to the other.
     """
-    line = ((np.arange(link.grid.size) + 0.5) / link.grid.size - 0.5) / _GAUSS
-    return Mixing(joined([mean, ramp], axis=1), link.grid.band, np.stack([line**0, line]))
+    line = ((np.arange(grid.size) + 0.5) / grid.size - 0.5) / _GAUSS
+    return Mixing(joined([mean, ramp], axis=1), grid.band, np.stack([line**0, line]))
 
 
 @lru_cache(maxsize=32)
@@ -160,7 +161,7 @@ def _remaining(link: System, model: Model, impairments: Impairments, name: str) 
     def of(blocks: tuple[int, ...], values: Samples) -> Samples:
         return values[:, :, :, list(blocks)].reshape(trials, 1, pilots.streams, -1)
 
-    channel = _ramped(link, *(of(pilots.blocks, truth) for truth in truths))
+    channel = _ramped(link.grid, *(of(pilots.blocks, truth) for truth in truths))
     received = channel(pilots.grid.reshape(1, pilots.streams, -1))
     received = received + np.sqrt(means.noise + others) * gaussians(*received.shape[1:])
     estimators = estimator_of(link, model, impairments, hop), _ramps(link, model, impairments, name)

@@ -14,15 +14,15 @@ from blocks.kernels.arrays import Array, Samples, regrouped, taken, tiled
 from linklevel.channels.drawn import ChannelRealizations
 from linklevel.receivers.known_channels import response_of
 from linklevel.receivers.paths import Paths
+from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
 
-def of_data_blocks(link: System, values: Samples) -> Samples:
+def of_data_blocks(grid: Grid, values: Samples) -> Samples:
     """Return the values without the subcarriers of the pilot symbols, if the last axis has
     those.
     """
-    grid = link.grid
     if values.shape[-1] <= grid.symbols:
         return values
     return taken(
@@ -83,7 +83,7 @@ def _route(paths: Paths, channels: ChannelRealizations, hop: Hop) -> list[Mixing
         taps = regrouped(np.moveaxis(taps, 4, 1), -1, *taps.shape[2:4], taps.shape[-1])
         subcarriers = response_of(link, hop, taps, source.delays).subcarriers
         blend = blend[:, grid.prefix :]
-    responses = of_data_blocks(link, paths.through(hop, subcarriers))
+    responses = of_data_blocks(link.grid, paths.through(hop, subcarriers))
     if link.across_tones and not hop.receiver.amplifies and paths.impairments.leaks is not None:
         responses = responses * float(np.sqrt(paths.impairments.leaks[0]))
     responses = tiled(responses, grid.symbols // responses.shape[3])

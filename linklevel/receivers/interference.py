@@ -15,8 +15,9 @@ from linklevel.receivers.channel_estimates import Estimate, measured_noise
 from linklevel.receivers.csi import of_data_blocks
 from linklevel.receivers.linear import LinearEqualizer
 from linklevel.receivers.paths import Paths
+from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop
-from linklevel.settings.system import System
+from linklevel.settings.signalling import Signalling
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class Interference:
         link = self.paths.link
         if (root := self.root(hop, rejection == "ideal")) is None:
             return csi
-        root = of_data_blocks(link, root)
+        root = of_data_blocks(link.grid, root)
         excess = estimate.excess if estimate else 0.0
         if estimate and rejection == "pilots":
             measured = measured_noise(
@@ -95,17 +96,15 @@ class Interference:
 
 
 def judged(
-    link: System, receiver: LinearEqualizer, believed: Samples, true: Samples
+    grid: Grid, waveform: Signalling, receiver: LinearEqualizer, believed: Samples, true: Samples
 ) -> LinearEqualizer:
     """Return the equalizer with the MSEs that it has in noise of the `true` covariance."""
     filters = tiled(receiver.equalizer, true.shape[3] // receiver.equalizer.shape[3])
     passed = product(product(filters, true - believed), adjoint(filters))
-    more: Reals = link.waveform.spreading.averaged(np.einsum("fmmk->fmk", passed).real)
-    if link.grid.known and more.shape[2] > 1:
-        blocks = np.arange(len(link.grid.data_blocks)).repeat(
-            link.grid.subcarriers - link.grid.known
-        )
-        more = taken(more, blocks * link.grid.subcarriers)
+    more: Reals = waveform.spreading.averaged(np.einsum("fmmk->fmk", passed).real)
+    if grid.known and more.shape[2] > 1:
+        blocks = np.arange(len(grid.data_blocks)).repeat(grid.subcarriers - grid.known)
+        more = taken(more, blocks * grid.subcarriers)
     gain = 1 - receiver.biased_mse
     scale = 1 if receiver.scale is None else receiver.scale
     assumed = gain * receiver.biased_mse

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from linklevel.channels.maxima import MAX_BLOCK_LENGTH, has_paths, is_in_ns, unit_ns_of
 from linklevel.settings.declared import SETTINGS
-from linklevel.settings.network import REAL_UNITS, Hop
+from linklevel.settings.network import REAL_UNITS, Hop, Network
 from linklevel.settings.system import System
 from linklevel.values import stated
 
@@ -54,9 +54,9 @@ def unit_cautions(link: System) -> Iterator[str]:
             )
 
 
-def profile_summaries(link: System) -> Iterator[str]:
+def profile_summaries(network: Network) -> Iterator[str]:
     """Yield what was understood of each power delay profile that the user has typed."""
-    for hop in link.network.hops.values():
+    for hop in network.hops.values():
         if (profile := hop.channel.channel).startswith("profile("):
             spread = _rms_spread_ns(profile)
             samples = spread * hop.channel.delay_spread

@@ -97,6 +97,13 @@ class SimulatedBatch:
         for call in self.calls.values():
             call.memory = memory
 
+    def release(self) -> None:
+        """Let go of the user's functions, which refer back to the batch and so keep its arrays."""
+        vars(self).pop("hooks", None)
+        self.configuration.hooks = None
+        for call in self.calls.values():
+            call.user_blocks = None
+
     @property
     def destination(self) -> NodeCall:
         return self.calls["destination"]

@@ -69,7 +69,8 @@ def _prepare(batch: SimulatedBatch) -> None:
     # A design of the user's may look at the source's symbols, so it waits until a block needs it.
     user_code = batch.user_code
     if not (
-        user_code and any(name in user_code for name in (*design_hooks(batch.link), "waveform"))
+        user_code
+        and any(name in user_code for name in (*design_hooks(batch.link.network), "waveform"))
     ):
         batch.design  # noqa: B018
 
@@ -81,7 +82,9 @@ def _learn_channels(batch: SimulatedBatch) -> None:
     if batch.user_code and any(
         f"{hop.kind}_taps" in batch.user_code for hop in link.network.hops.values()
     ):
-        channels = draw.channels_of(moments_of_user_taps(link, draw, batch.hooks))
+        channels = draw.channels_of(
+            moments_of_user_taps(link.grid, link.network, draw, batch.hooks)
+        )
     else:
         channels = draw.channels
     if channels.estimated:
@@ -108,7 +111,7 @@ def _of_selected_relay(batch: SimulatedBatch, channels: ChannelRealizations) -> 
         return channels
     indices = None
     if "selection" in batch.user_code:
-        taps = candidates_of(link, channels.shown(channels.old_estimated))
+        taps = candidates_of(link.network, channels.shown(channels.old_estimated))
         check = partial(checked_selection, link, batch.frames)
         indices = batch.hooks.run("selection", batch.frames, check, *map(side_by_side, taps))
     channels, batch.signals["selection"] = select(link, channels, indices)

@@ -1,5 +1,6 @@
 """Responses in a text or CSV file, as people and spreadsheets save it."""
 
+import csv
 import re
 from itertools import zip_longest
 from pathlib import Path
@@ -108,10 +109,7 @@ def _lines(text: str) -> tuple[Lines, str]:
 
 def _cells(line: str, separator: str | None) -> list[str]:
     line = re.sub(r"(?<=[\d.]) +([+-]) +(?=[\d.])", r"\1", line)  # MATLAB's 1 + 2i
-    parted = re.split(
-        rf'{separator or " +"}(?=[^"]*(?:"[^"]*"[^"]*)*$)' if '"' in line else separator or " +",
-        line,
-    )
+    parted = next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
     cells = [cell.strip(" \"'[]") for cell in parted]
     while cells and not cells[-1]:
         cells.pop()

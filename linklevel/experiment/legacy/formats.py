@@ -137,4 +137,7 @@ def lacks_mse_check(link: Link, model: Model, tally: LinkTally) -> bool:
     is_checked = bool(tally.mse_sums) and tally.mse_sums[0] in (0, tally.frames)
     if may_overspend(link, link.network.last.transmitter):
         return False
-    return not is_checked and excess_db(link, tally.mse_predicted, tally.mse_measured) is not None
+    return (
+        not is_checked
+        and excess_db(link.across_tones, tally.mse_predicted, tally.mse_measured) is not None
+    )

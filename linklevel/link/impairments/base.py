@@ -6,6 +6,7 @@ from linklevel.link.context import ChannelContext, Context
 from linklevel.link.step import Block, Step
 from linklevel.receivers.impairment import ImpairmentCovariance
 from linklevel.settings.declared import SETTINGS
+from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
 
@@ -46,7 +47,7 @@ class Impairment(ImpairmentCovariance):
         return bool(self.causes(self.link))
 
 
-def on_samples(link: System, hop: Hop, name: str, build: Callable[[Context], Block]) -> Step:
+def on_samples(grid: Grid, hop: Hop, name: str, build: Callable[[Context], Block]) -> Step:
     """Return a step on a received frame without its cyclic prefixes."""
-    shape = hop.receiver.antennas, link.grid.bare_samples
+    shape = hop.receiver.antennas, grid.bare_samples
     return Step(f"{hop.receiver_name}_{name}", "signal", shape, build)

@@ -19,29 +19,29 @@ class Converters(Impairment):
         """Return the quantizer."""
 
         def build(context: Context) -> Block:
-            powers = context.design.expected_power(hop) * (1 + image_power(link))
+            powers = context.design.expected_power(hop) * (1 + image_power(link.image_rejection_db))
             return Converter(link.adc_bits or 0, powers)
 
-        return [on_samples(link, hop, "converter", build)]
+        return [on_samples(link.grid, hop, "converter", build)]
 
     @classmethod
     def undoing(cls, link: System, hop: Hop) -> list[Step]:
         """Return the step that removes the quantizer's Bussgang gain."""
 
         def build(_: Context) -> Block:
-            return lambda signal: signal * (1 / (1 - _error(link)))
+            return lambda signal: signal * (1 / (1 - _error(link.adc_bits)))
 
-        return [on_samples(link, hop, "converter_gain", build)]
+        return [on_samples(link.grid, hop, "converter_gain", build)]
 
     def received(self, hop: Hop) -> float:
         """Return the relative quantization noise after that step and IQ compensation, which both
         raise it.
         """
-        error = _error(self.link)
-        image = image_power(self.link)
+        error = _error(self.link.adc_bits)
+        image = image_power(self.link.image_rejection_db)
         undone = (1 + image) / (1 - image) ** 2 if self.link.removes_image else 1
         return error / (1 - error) * (1 + image) * undone
 
 
-def _error(link: System) -> float:
-    return best_step(link.adc_bits)[1]
+def _error(adc_bits: int | None) -> float:
+    return best_step(adc_bits)[1]

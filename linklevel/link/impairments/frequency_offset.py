@@ -10,6 +10,7 @@ from blocks.radio.offset import turned_by
 from linklevel.link.blockwise import blockwise
 from linklevel.link.impairments.base import Impairment, on_samples
 from linklevel.link.step import Block, Step
+from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
@@ -21,12 +22,22 @@ class FrequencyOffset(Impairment):
 
     @classmethod
     def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
-        return [on_samples(link, hop, "offset", lambda _: _turn(link, link.frequency_offset))]
+        return [
+            on_samples(
+                link.grid,
+                hop,
+                "offset",
+                lambda _: _turn(link.grid, link.knows_phases, link.frequency_offset),
+            )
+        ]
 
     @classmethod
     def undoing(cls, link: System, hop: Hop) -> list[Step]:
         step = on_samples(
-            link, hop, "offset_removal", lambda _: _turn(link, -link.frequency_offset)
+            link.grid,
+            hop,
+            "offset_removal",
+            lambda _: _turn(link.grid, link.knows_phases, -link.frequency_offset),
         )
         return [step] if link.removes_offset else []
 
@@ -42,9 +53,8 @@ class FrequencyOffset(Impairment):
         return np.sinc(2 * 3**0.5 * self.link.frequency_offset * apart)
 
 
-def _turn(link: System, offset: float) -> Block:
-    grid = link.grid
-    if link.knows_phases:
+def _turn(grid: Grid, knows_phases: bool, offset: float) -> Block:
+    if knows_phases:
         return blockwise(blocks.FrequencyOffset(offset), grid.blocks)
     times = np.add.outer(np.arange(grid.blocks) * (grid.prefix + grid.size), np.arange(grid.size))
     cycles = offset * (times.ravel() - (grid.size - 1) / 2) / grid.size

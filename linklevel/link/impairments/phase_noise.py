@@ -11,6 +11,7 @@ from blocks.radio.oscillator import MASKS, Oscillator
 from linklevel.link.context import Context
 from linklevel.link.impairments.base import Impairment, on_samples
 from linklevel.link.step import Block, Step
+from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
@@ -31,9 +32,9 @@ class PhaseNoise(Impairment):
             if link.knows_phases:
                 return blocks.PhaseNoise(link.phase_noise, regrouped(steps, grid.blocks, -1))
             size = np.sqrt(2 * np.pi * link.phase_noise / grid.size)
-            return _turn(link, size * steps.cumsum(axis=1, dtype=float))
+            return _turn(link.grid, link.knows_phases, size * steps.cumsum(axis=1, dtype=float))
 
-        return [on_samples(link, hop, "phase_noise", build)]
+        return [on_samples(link.grid, hop, "phase_noise", build)]
 
     def turning(self, apart: Reals) -> Array:
         return np.exp(-np.pi * self.link.phase_noise * apart)
@@ -51,9 +52,9 @@ class MaskedPhaseNoise(Impairment):
         def build(context: Context) -> Block:
             oscillator = oscillator_of(link)
             draws = context.gaussians(cls.name, hop, (1, oscillator.subcarriers))[:, 0]
-            return _turn(link, oscillator.phases(draws))
+            return _turn(link.grid, link.knows_phases, oscillator.phases(draws))
 
-        return [on_samples(link, hop, "phase_noise", build)]
+        return [on_samples(link.grid, hop, "phase_noise", build)]
 
     def turning(self, apart: Reals) -> Array:
         wander = oscillator_of(self.link).wander
@@ -68,10 +69,10 @@ def oscillator_of(link: System) -> Oscillator:
 _shared = lru_cache(maxsize=4)(Oscillator)  # it keeps what it has worked out
 
 
-def _turn(link: System, phases: Reals) -> Block:
+def _turn(grid: Grid, knows_phases: bool, phases: Reals) -> Block:
     """Return the block that rotates each sample by its phase, less the means that the receiver
     knows.
     """
-    phases = regrouped(phases, link.grid.blocks, -1)[:, :, link.grid.prefix :]
-    known = (phases if link.knows_phases else phases[:, :1]).mean(axis=2, keepdims=True)
+    phases = regrouped(phases, grid.blocks, -1)[:, :, grid.prefix :]
+    known = (phases if knows_phases else phases[:, :1]).mean(axis=2, keepdims=True)
     return partial(turned_by, phases=regrouped(phases - known, -1))

@@ -30,9 +30,9 @@ def decided(link: Settings) -> dict[str, Any]:
 
 def scheme_of(link: Settings) -> tuple[int, Fraction]:
     """Return the bits a symbol and the code rate. `check` refuses an MCS that the table lacks."""
-    width, rate = schemes(link.mcs_table, _is_precoded(link))[: link.mcs + 1][-1]
+    width, rate = schemes(link.mcs_table, _is_precoded(link.chain))[: link.mcs + 1][-1]
     turns = link.modulation == "pi/2-bpsk" and link.mcs < TABLES[link.mcs_table][2]
-    return (1, 2 * rate) if turns and _is_precoded(link) else (width, rate)
+    return (1, 2 * rate) if turns and _is_precoded(link.chain) else (width, rate)
 
 
 def check(link: Settings, given: dict[str, Any]) -> None:
@@ -40,7 +40,7 @@ def check(link: Settings, given: dict[str, Any]) -> None:
 
     `given` are the values that the user gave to the settings that the standard decides.
     """
-    precoded = _is_precoded(link)
+    precoded = _is_precoded(link.chain)
     table = stated(link, "mcs_table")
     if link.chain not in ("ofdm", "ofdm-turbo", "sc-le", "sc-turbo"):
         lacks = "no known symbols for a feedback" if link.chain == "sc-dfe" else "no such waveform"
@@ -80,11 +80,11 @@ def check(link: Settings, given: dict[str, Any]) -> None:
 
 def allows(link: Settings, resource_blocks: int) -> bool:
     """Return whether one user can have so many."""
-    return not _is_precoded(link) or _is_smooth(resource_blocks)
+    return not _is_precoded(link.chain) or _is_smooth(resource_blocks)
 
 
-def _is_precoded(link: Settings) -> bool:
-    return CHAINS[link.chain].waveform != OFDM
+def _is_precoded(chain: str) -> bool:
+    return CHAINS[chain].waveform != OFDM
 
 
 def _is_smooth(count: int) -> bool:
