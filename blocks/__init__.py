@@ -30,7 +30,7 @@ from blocks.equalization.filters import CircularFilter, OfdmEqualizer
 from blocks.equalization.iterative import TurboEqualizer
 from blocks.equalization.joint import JointDemapper
 from blocks.equalization.lmmse import Lmmse
-from blocks.modulation.constellations import constellation
+from blocks.modulation.constellations import constellation, labelled_qam
 from blocks.modulation.demapper import Demapper, HardDecision
 from blocks.modulation.mapper import Mapper
 from blocks.modulation.ofdm import OfdmModulator
@@ -41,6 +41,7 @@ from blocks.radio.band import Band
 from blocks.radio.channel import MultipathChannel
 from blocks.radio.framing import AddPrefix, Append, DropPrefix, Truncate
 from blocks.radio.offset import FrequencyOffset, PhaseNoise
+from blocks.radio.synchronization import CfoEstimator, PreambleCorrelator
 
 __all__ = [
     "AddPrefix",
@@ -48,6 +49,7 @@ __all__ = [
     "Append",
     "Band",
     "BcjrDecoder",
+    "CfoEstimator",
     "CircularFilter",
     "CommPyDecoder",
     "CommPyDemapper",
@@ -78,6 +80,7 @@ __all__ = [
     "PhaseNoise",
     "PolarDecoder",
     "PolarEncoder",
+    "PreambleCorrelator",
     "PulseShaper",
     "TransportBlockDecoder",
     "TransportBlockEncoder",
@@ -88,6 +91,7 @@ __all__ = [
     "ViterbiDecoder",
     "Waveform",
     "constellation",
+    "labelled_qam",
     "trellis",
 ]
 

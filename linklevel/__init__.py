@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from linklevel.nodes.receiver import Receiver, Relay
     from linklevel.nodes.transmitter import Transmitter
     from linklevel.plots.curve_files import load_curve
+    from linklevel.recordings.receiving import receive
+    from linklevel.recordings.transmitting import transmit
     from linklevel.study.result import Result
 
 __all__ = [
@@ -41,8 +43,10 @@ __all__ = [
     "load",
     "load_curve",
     "plot",
+    "receive",
     "simulate",
     "trace",
+    "transmit",
 ]
 
 _HOMES = dict.fromkeys(("Study", "load", "plot", "simulate"), "api") | {
@@ -57,6 +61,8 @@ _HOMES = dict.fromkeys(("Study", "load", "plot", "simulate"), "api") | {
     "compare": "experiment.comparing",
     "load_curve": "plots.curve_files",
     "exit_chart": "experiment.exit_charts",
+    "receive": "recordings.receiving",
+    "transmit": "recordings.transmitting",
     "trace": "experiment.tracing",
 }
 

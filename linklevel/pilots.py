@@ -7,7 +7,7 @@ import numpy as np
 
 from blocks.channel_estimation.pilots import Pilots, pilot_blocks
 from blocks.kernels.arrays import Samples, frames_first, frames_last, regrouped
-from blocks.nr.dmrs import dmrs_sequence
+from blocks.nr.dmrs import cp_ofdm_dmrs, transform_precoding_dmrs
 from blocks.nr.sequences import zadoff_chu
 from linklevel.channels.models import Model
 from linklevel.settings.network import Node
@@ -15,15 +15,26 @@ from linklevel.settings.system import System
 
 
 @lru_cache(maxsize=64)
-def pilots_in_frame(link: System, ports: int) -> Pilots:
-    """Return the pilots of `pilot_blocks`: NR's DMRS, or otherwise a Zadoff-Chu sequence."""
+def pilots_in_frame(link: System, ports: int, slot: int = 0) -> Pilots:
+    """Return the pilots of `pilot_blocks`: NR's DMRS in this slot, or a Zadoff-Chu sequence."""
     grid = link.grid
     length = -(-grid.subcarriers // 2)
-    if link.standard == "nr":
-        sequences = [dmrs_sequence(length, n, link.waveform.in_time) for n in grid.pilot_blocks]
-    else:
+    if link.standard != "nr":
         sequences = [zadoff_chu(length)] * len(grid.pilot_blocks)
-    return Pilots(np.array(sequences), ports, grid.subcarriers, grid.pilot_blocks, grid.data_blocks)
+    elif link.waveform.in_time:
+        sequences = [transform_precoding_dmrs(length, link.scrambling_id)] * len(grid.pilot_blocks)
+    else:
+        sequences = [
+            cp_ofdm_dmrs(length, link.scrambling_id, slot, symbol, link.first_resource_block)
+            for symbol in grid.pilot_blocks
+        ]
+    return Pilots(
+        np.array(sequences).reshape(-1, length),
+        ports,
+        grid.subcarriers,
+        grid.pilot_blocks,
+        grid.data_blocks,
+    )
 
 
 def pilot_insertion(link: System, ports: int) -> Callable[[Samples], Samples]:

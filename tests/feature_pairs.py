@@ -52,7 +52,7 @@ FEATURES = {
     **_values(
         "access", {"interleaved": USERS, "shared": USERS | {"precoding": "naive", "streams": 1}}
     ),
-    **_values("channel_estimator", {"ls": PILOTS, "perfect": PILOTS}),
+    **_values("channel_estimator", {"ls": PILOTS, "perfect": PILOTS, "practical": PILOTS}),
     **_values("rejection", {"none": {"interferers": 1}, "pilots": PILOTS | {"interferers": 1}}),
     **_values("phase_tracking", {"none": {"phase_noise": 0.001}}),
     **_values("amplifier"),
@@ -98,6 +98,7 @@ FEATURES = {
 }
 # These only give a size, a level or another unit to one of the features.
 PARAMETERS = """
+    rnti scrambling_id carrier_resource_blocks first_resource_block
     resource_blocks mcs mcs_table path_loss_exponent block_length tone_spacing_khz feedback_taps
     iterations decoder_iterations list_size channel_taps delay_spread delay_spread_ns doppler_hz
     normalize_channel carrier_ghz tracking_share inr_db rolloff backoff_db backoff_relay_db ebn0_db

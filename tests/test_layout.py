@@ -8,7 +8,7 @@ from tests.support import ROOT
 
 ORDER = """
 version warning shell writing text terms values study plots channels settings pilots receivers
-precoding link nodes simulation metrics experiment api shadow cli
+precoding link nodes simulation metrics experiment recordings api shadow cli
 """
 LAYERS = ORDER.split()
 FILES = {

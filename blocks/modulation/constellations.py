@@ -1,6 +1,6 @@
 """Constellations, taken from CommPy's modems."""
 
-from collections.abc import Sized
+from collections.abc import Sequence, Sized
 from functools import cache
 from typing import Any
 
@@ -78,3 +78,15 @@ def _named(name: str) -> Samples:
     modem = modems.PSKModem if name in ("bpsk", "8psk") else modems.QAMModem
     # Rounding takes the 1e-16 off the imaginary part of exp(j pi).
     return constellation(modem(1 << BITS_PER_SYMBOL[name]).constellation.round(15))
+
+
+def labelled_qam(in_phase: Sequence[float], quadrature: Sequence[float] = (0,)) -> Samples:
+    """Return a QAM with a given bit labelling, as the `modulation` of a `Mapper` or a `Demapper`.
+
+    A label's first bits, read as a number, pick from the amplitudes `in_phase`. Its other bits pick
+    from `quadrature`. The points are scaled to unit energy. This is the 16-QAM of IEEE 802.11:
+
+    >>> (labelled_qam([-3, -1, 3, 1], [-3, -1, 3, 1])[0b1001] * np.sqrt(10)).round()
+    np.complex128(3-1j)
+    """
+    return constellation(np.add.outer(in_phase, 1j * np.asarray(quadrature)).ravel())

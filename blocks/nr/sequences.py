@@ -1,18 +1,13 @@
 """The sequences of pilots and of scrambling (3GPP TS 38.211, 5.2)."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 
 from blocks.kernels.arrays import Bits, Samples
 
-# Tables 5.2.2.2-1 to -4, for group 1: phases in eighths of a turn, under the sequence's length
-_SHORT = {
-    6: (-3, 3, -1, -1, 3, -3),
-    12: (-3, 3, 1, -3, 1, 3, -1, -1, 1, 3, 3, 3),
-    18: (3, -3, 3, -1, 1, 3, -3, -1, -3, -3, -1, -3, 3, 1, -1, 3, -3, 3),
-    24: (-1, -3, 3, 1, 1, -3, 1, -3, -3, 1, -3, -1, -1, 3, -3, 3, 3, 3, -3, 1, 3, 3, -3, -3),
-}
+_FIRST_COLUMNS = {6: 0, 12: 6, 18: 18, 24: 36}  # of each short length in the table of phases
 
 
 def gold(seed: int, length: int) -> Bits:
@@ -37,11 +32,12 @@ def _shifted(state: int, taps: tuple[int, ...], length: int) -> Bits:
     return bits[:length]
 
 
-def low_papr(length: int) -> Samples:
-    """Return the low-PAPR base sequence of group 1 (TS 38.211, 5.2.2)."""
-    if length in _SHORT:
-        return np.exp(0.25j * np.pi * np.array(_SHORT[length]))
-    return zadoff_chu(length, 1)
+def low_papr(length: int, group: int) -> Samples:
+    """Return the low-PAPR base sequence of one of the 30 groups (TS 38.211, 5.2.2)."""
+    if length not in _FIRST_COLUMNS:
+        return zadoff_chu(length, group)
+    phases = np.loadtxt(Path(__file__).with_name("low_papr_phases.txt"))
+    return np.exp(0.25j * np.pi * phases[group, _FIRST_COLUMNS[length] :][:length])
 
 
 def zadoff_chu(length: int, group: int = 0) -> Samples:

@@ -11,7 +11,6 @@ from blocks.kernels.arrays import Array, Bits, Reals, frames_first
 from blocks.nr.sequences import gold
 from blocks.nr.transport import TransportBlock
 
-RNTI = IDENTITY = 1
 _VERSIONS = 0, 2, 3, 1
 Frames = Array | slice
 
@@ -22,7 +21,8 @@ class TransportCode(FrameCode):
 
     block: TransportBlock = None  # type: ignore[assignment]
     transmissions: int = 1  # at most
-    rntis: tuple[int, ...] = (RNTI,)  # one for each user, whose frames follow each other
+    rntis: tuple[int, ...] = (1,)  # one for each user, whose frames follow each other
+    scrambling_id: int = 1
     number: int = 0  # of this one
     times_sent: Array | int = field(default=0, compare=False)  # of each frame's word, before
 
@@ -57,11 +57,15 @@ class TransportCode(FrameCode):
 
     @property
     def scrambler(self) -> Block:
-        return lambda bits: bits ^ _scrambling(self.rntis, self.room, len(bits), False)
+        return lambda bits: (
+            bits ^ _scrambling(self.rntis, self.scrambling_id, self.room, len(bits), False)
+        )
 
     @property
     def descrambler(self) -> Block:
-        return lambda llrs: llrs * _scrambling(self.rntis, self.room, len(llrs), True)
+        return lambda llrs: (
+            llrs * _scrambling(self.rntis, self.scrambling_id, self.room, len(llrs), True)
+        )
 
     @property
     def recovery(self) -> Block:
@@ -113,14 +117,16 @@ class TransportCode(FrameCode):
 
 
 @lru_cache(maxsize=32)
-def _sequence(rnti: int, length: int) -> Bits:
+def _sequence(rnti: int, scrambling_id: int, length: int) -> Bits:
     """Return the scrambling sequence of TS 38.211, 6.3.1.1."""
-    return gold((rnti << 15) + IDENTITY, length).astype(np.uint8)
+    return gold((rnti << 15) + scrambling_id, length).astype(np.uint8)
 
 
 @lru_cache(maxsize=4)
-def _scrambling(rntis: tuple[int, ...], length: int, frames: int, as_signs: bool) -> Array:
+def _scrambling(
+    rntis: tuple[int, ...], scrambling_id: int, length: int, frames: int, as_signs: bool
+) -> Array:
     """Return it for every frame, since numpy is several times slower if it broadcasts over few."""
-    sequences = np.stack([_sequence(rnti, length) for rnti in rntis], axis=1)
+    sequences = np.stack([_sequence(rnti, scrambling_id, length) for rnti in rntis], axis=1)
     bits = sequences.repeat(frames // len(rntis), axis=1)
     return frames_first((1 - 2 * bits.view(np.int8) if as_signs else bits).reshape(length, frames))

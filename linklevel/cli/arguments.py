@@ -15,6 +15,21 @@ FIGURES = range(2, 11)
 _USUAL = (  # noqa: SIM905
     "chain precoding relay streams antennas modulation code channel ebn0_relay_db ebn0_db snr_db"
 ).split()
+_USUAL_ON_THE_AIR = (
+    "standard",
+    "chain",
+    "resource_blocks",
+    "tone_spacing_khz",
+    "mcs",
+    "streams",
+    "pilot_blocks",
+    "rnti",
+    "scrambling_id",
+    "carrier_resource_blocks",
+    "first_resource_block",
+    "carrier_ghz",
+    "fft_size",
+)
 _USUAL_TO_COMPARE = (  # noqa: SIM905
     "bits_per_tone chain relay antennas channel block_length aclr_db ebn0_db snr_db"
 ).split()
@@ -188,6 +203,22 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(convert, "taps", "N", "keep the strongest N in a row (default those above the noise)")
     _flag(convert, "out", "FILE.npz", "what to write")
     _flag(convert, "plot", "FILE", "without --axes: draw the readings' power delay profiles")
+
+    summary = "write a link's frames as a SigMF recording, with their bits"
+    transmit = command("transmit", summary, "[--SETTING VALUE]... [--frames N] --out NAME")
+    _flag(transmit, "frames", "N", "consecutive frames (default 10)")
+    _flag(transmit, "seed", "N", OPTIONS["seed"].meaning)
+    _flag(transmit, "out", "NAME", "the files' name, without an ending", required=True)
+    _settings(transmit, "VALUE", _USUAL_ON_THE_AIR)
+
+    summary = "find and decode the frames in a recording"
+    more = "A file from `linklevel transmit` holds its settings, which flags override."
+    receive = command("receive", summary, "FILE [--SETTING VALUE]... [options]", more)
+    receive.add_argument("file", metavar="FILE", help="SigMF, .npy, .mat, or raw complex floats")
+    _flag(receive, "sample_rate", "HZ", "for a file that does not state it")
+    _flag(receive, "bits", "FILE", "the .npy file of the bits that were sent, for the BER")
+    _flag(receive, "out", "DIR", "for bits.npy, frames.csv and receive.png (default received)")
+    _settings(receive, "VALUE", _USUAL_ON_THE_AIR)
 
     inspect = command(
         "inspect", "draw one frame's channel, design and symbols on one page", "[options]"

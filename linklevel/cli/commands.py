@@ -169,6 +169,32 @@ def exit_chart(arguments: Namespace) -> None:
     print(f"Numbers: {target.with_suffix('.csv')}\nPlot: {target}")
 
 
+def transmit(arguments: Namespace) -> None:
+    """Write a link's frames as a SigMF recording."""
+    from linklevel.recordings import transmitting
+
+    given = {n: value for n in ("frames", "seed") if (value := getattr(arguments, n)) is not None}
+    sent = transmitting.transmit(out=arguments.out, **given, **_single_values(arguments))
+    antennas, samples = sent.samples.shape
+    rate = f" at {sent.sample_rate / 1e6:g} MS/s" if sent.sample_rate else ""
+    name = re.sub(r"\.sigmf-(data|meta)$", "", arguments.out)
+    print(
+        f"{len(sent.bits)} frame(s) of {sent.bits.shape[1]} bits: {samples:,} samples{rate}, from "
+        f"{antennas} antenna(s)\n\nSamples: {name}.sigmf-data\nBits: {name}.bits.npy"
+    )
+
+
+def receive(arguments: Namespace) -> None:
+    """Decode a recording, and print how many of its frames pass."""
+    from linklevel.recordings import receiving
+
+    out = Path(arguments.out or "received")
+    given = {"sample_rate": arguments.sample_rate, "bits": arguments.bits}
+    reception = receiving.receive(arguments.file, out=out, **given, **_single_values(arguments))
+    print(f"{reception}\n\nFrames: {out / 'frames.csv'}\nBits: {out / 'bits.npy'}")
+    print(f"Plot: {out / 'receive.png'}")
+
+
 def inspect(arguments: Namespace) -> None:
     """Draw one frame of a link on one page."""
     link = _one_link(arguments)
@@ -218,13 +244,17 @@ def _name(folder: Path, folders: list[Path]) -> str:
 
 
 def _one_link(arguments: Namespace) -> Link:
+    return Link(**_single_values(arguments))
+
+
+def _single_values(arguments: Namespace) -> dict[str, Any]:
     given = {name: v for name in EVERY_SETTING if (v := getattr(arguments, name)) is not None}
     for name, value in given.items():
         if not names_file(name, value) and re.search("[,:]", re.sub(r"\(.*\)", "", value)):
             raise ValueError(
-                f"{name} = {value!r} must be one value: {arguments.command} draws one link"
+                f"{name} = {value!r} must be one value: {arguments.command} takes one link"
             )
-    return Link(**given)
+    return given
 
 
 def _keys(arguments: Namespace) -> dict[str, Any]:

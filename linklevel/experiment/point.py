@@ -104,8 +104,12 @@ class LinkPoint(Point):
 
     def may_be(self, record: Record, written: int) -> bool:
         """Return whether a stored point may be this one, if its trial output agrees."""
-        question = attrgetter("swap", "seed", "papr", "parameters", "measures")
-        if question(record) != question(self.record):
+        question = attrgetter("seed", "papr", "parameters", "measures")
+        swaps = {record.swap, self.record.swap}
+        if self.fingerprint and self.fingerprint.holds_our_functions:
+            # Up to format 4 the digest held their bytecode, so only the blocks' names can agree.
+            swaps = {swap.partition("#")[0] for swap in swaps}
+        if question(record) != question(self.record) or len(swaps) > 1:
             return False
         run = Run(self.link, self.model, record.papr, record.measures)
         if any(correction.since > written for correction in corrections_of(run)):

@@ -11,6 +11,7 @@ from linklevel.settings.declared import (
     NODE_SNR_SETTINGS,
     OF_HOPS,
     SETTINGS,
+    decided_in,
     in_order,
 )
 from linklevel.study.columns import CHANNEL_GAIN, COLUMNS, GAIN, Column, Row, rate_columns, varying
@@ -137,8 +138,7 @@ def inputs_of(rows: Sequence[Row]) -> list[str]:
     tied = all(row.get("ebn0_db") is not None for row in rows)
     left_out = [*(NODE_SNR_SETTINGS if tied else ()), *([GAIN] if CHANNEL_GAIN in present else [])]
     if all(row.get("standard") == "nr" and "standard" not in parameters_in(row) for row in rows):
-        turning = any(row.get("modulation") == "pi/2-bpsk" for row in rows)
-        left_out += [name for name in DECIDED if not (turning and name == "modulation")]
+        left_out += set(DECIDED).intersection(*map(decided_in, rows))
     return [name for name in names if name not in left_out]
 
 

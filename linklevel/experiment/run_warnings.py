@@ -216,6 +216,7 @@ def _of_pilots(point: LinkPoint) -> Iterator[Caution]:
     ours = not any(
         h.block("channel_estimator") in point.user_code.swap for h in link.network.hops.values()
     )
+    ours = ours and link.channel_estimator != "practical"
     if link.estimates and ours and (ratio := unresolved(link, point.model)) > 1:
         cure = cure_of(link, point.model)
         text = (

@@ -5,15 +5,18 @@ from functools import partial
 import numpy as np
 
 import blocks
+from blocks.channel_estimation.practical import PracticalEstimator
 from blocks.kernels.arrays import Samples, regrouped, taken
 from blocks.radio.sharing import ByUser
-from linklevel.link.context import ChannelContext
+from linklevel.link.context import ChannelContext, Context
 from linklevel.link.phase_tracking import aligned
 from linklevel.link.step import Block, Step, with_rows
-from linklevel.pilots import sounding_pilots
+from linklevel.pilots import pilots_in_frame, sounding_pilots
 from linklevel.receivers.channel_statistics import estimator_of
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
+
+_SILENCE = 1e-100  # a noise power that only a frame of zeros has
 
 
 def sounding(link: System) -> list[Step]:
@@ -83,8 +86,29 @@ def estimation_in_frame(link: System, hop: Hop, received: str) -> list[Step]:
     def pilot_subcarriers(signal: Samples) -> Samples:
         return regrouped(grid.band.analysed(only(signal, grid.pilot_blocks)), antennas, -1)
 
+    def with_unit_noise(signal: Samples) -> Samples:
+        estimator = PracticalEstimator(pilots_in_frame(link, ports))
+        noise = link.sharing.pooled(estimator.noise_power(pilot_subcarriers(signal)))[: len(signal)]
+        gain = np.where(noise > _SILENCE, noise, 1) ** -0.5
+        return signal * gain.astype(signal.real.dtype)[:, None, None]
+
+    def channel_estimator(context: Context) -> Block:
+        if is_practical:
+            return PracticalEstimator(pilots_in_frame(link, ports))
+        return estimator_of(link, context.model, context.impairments, hop)
+
+    is_practical = link.channel_estimator == "practical"
+    gain_control = hop.block("gain_control")
     pilots = antennas, len(grid.pilot_blocks) * grid.subcarriers
     return [
+        Step(
+            gain_control,
+            "signal",
+            (antennas, grid.bare_samples),
+            lambda _: with_unit_noise,
+            present=is_practical,
+            kept=True,
+        ),
         Step(
             hop.block("pilot_tones"),
             "signal",
@@ -107,7 +131,7 @@ def estimation_in_frame(link: System, hop: Hop, received: str) -> list[Step]:
             hop.block("channel_estimator"),
             "signal",
             (antennas, ports, grid.symbols),
-            lambda context: estimator_of(link, context.model, context.impairments, hop),
+            channel_estimator,
             present=link.estimates,
             kept=True,
             rows=grid.parts,
@@ -117,6 +141,6 @@ def estimation_in_frame(link: System, hop: Hop, received: str) -> list[Step]:
             "signal",
             (antennas, len(grid.data_blocks) * grid.size),
             lambda _: lambda signal: only(signal, grid.data_blocks),
-            reads=received,
+            reads=gain_control if is_practical else received,
         ),
     ]

@@ -26,6 +26,7 @@ def _features(names: str, **algorithms: str) -> frozenset[str]:
 # Every model follows these. docs/measures.md says which of them it follows only approximately.
 _FOLLOWED_BY_ALL = _features(
     """
+    rnti scrambling_id carrier_resource_blocks first_resource_block
     resource_blocks mcs mcs_table across_tones criterion phases feedback_taps feedback iterations
     modulation spectral_shaping block_length prefix blocks_per_frame fft_size tone_spacing_khz
     pilot_blocks code bits_per_tone decoding decoder_iterations list_size termination interleaver
@@ -45,7 +46,7 @@ _FOLLOWED_BY_ALL = _features(
     selection="first-hop all",
     access="interleaved shared",
     rejection="none pilots",
-    channel_estimator="ls perfect",
+    channel_estimator="ls perfect practical",
     phase_tracking="none pilots",
     standard="nr",
     estimator="conditional importance bound",

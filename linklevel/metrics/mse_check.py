@@ -65,6 +65,8 @@ def predicts_its_mse(link: Link, model: Model) -> bool:
     believes_its_estimate = link.csi_error_db is not None and not link.estimates
     if propagates_errors or believes_its_estimate or link.tracked:
         return False
+    if link.estimates and link.channel_estimator == "practical":
+        return False
     if link.detection.robust:
         return True
     has_short_prefix = link.prefix < model.taps - 1

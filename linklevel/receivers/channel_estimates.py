@@ -55,7 +55,10 @@ def estimate_of(
 
     `received` are the pilots, which `across_tones` looks at again.
     """
-    noise = (means := means_of(link, model, impairments, hop)).noise
+    if link.channel_estimator == "practical":  # Its gain control has brought the noise to 1.
+        return Estimate(csi_from_root(channel))
+    means = means_of(link, model, impairments, hop)
+    noise = means.noise
     mixing = None
     excess = 0.0
     if link.across_tones and link.network.moves and received is not None:

@@ -1,5 +1,6 @@
 """The settings. Each is declared here once, and is an argument, a key, a flag and a column."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -74,6 +75,34 @@ class Settings:
         3, STANDARD, 2, Number(0, 28, whole=True), "nr: the modulation and coding scheme", "MCS"
     )
     mcs_table: str = _one_of(3, STANDARD, "64qam 256qam low-se", "nr: the MCS table")
+    rnti: int = _setting(
+        5, STANDARD, 1, Number(1, 65519, whole=True), "nr: the first user's RNTI", "RNTI"
+    )
+    scrambling_id: int = _setting(
+        5,
+        STANDARD,
+        1,
+        Number(0, 1023, whole=True),
+        "nr: the identity of the data's scrambling and of the DMRS",
+        "Scrambling identity",
+    )
+    carrier_resource_blocks: int | None = _optional(
+        5,
+        STANDARD,
+        1,
+        275,
+        "nr: the carrier's width, if it is wider than the allocation",
+        "Resource blocks of the carrier",
+        whole=True,
+    )
+    first_resource_block: int = _setting(
+        5,
+        STANDARD,
+        0,
+        Number(0, 274, whole=True),
+        "nr: where the allocation starts in the carrier",
+        "First resource block",
+    )
     equalizer: str = _one_of(
         2,
         WAVEFORM,
@@ -225,8 +254,9 @@ class Settings:
     channel_estimator: str = _one_of(
         3,
         FRAME,
-        "lmmse ls perfect",
-        "channel estimation from pilot_blocks: LMMSE, least squares, or perfect CSI",
+        "lmmse ls perfect practical",
+        "channel estimation from pilot_blocks: LMMSE, least squares, perfect CSI, "
+        "or LMMSE that finds the noise power and the channel's statistics itself",
     )
     feedback_taps: int = _setting(
         1, WAVEFORM, 15, _SAMPLES_OR_ZERO, "sc-dfe: taps of the feedback", "Feedback taps"
@@ -530,6 +560,7 @@ CHANNELS = {"channel", *(f"{hop}_channel" for hop in HOP_NAMES)}  # those that m
 DECIDED = (  # noqa: SIM905
     "block_length prefix blocks_per_frame fft_size pilot_blocks modulation code interleaver"
 ).split()  # by a standard
+USUAL_DMRS = "2+11"
 USUAL = {"tone_spacing_khz": 15.0, "rolloff": 0.11}  # under it, unless others are given
 BACKOFFS = "backoff_db", "backoff_relay_db"
 NODE_SNR_SETTINGS = ("ebn0_source_db", "ebn0_relay_db")
@@ -562,18 +593,32 @@ def settings_of(link: Settings) -> dict[str, Any]:
     return in_order(values | dict(link._of_hops)) if link._of_hops else values
 
 
+def usual_fft_size(resource_blocks: int) -> int:
+    """Return the least power of two from 128 that a carrier fills to at most 85%."""
+    return next(1 << n for n in range(7, 14) if 12 * resource_blocks <= 0.85 * (1 << n))
+
+
+def decided_in(values: Mapping[str, Any]) -> list[str]:
+    """Return those of an NR link's settings that follow from the standard, not from the user."""
+    carrier = values.get("carrier_resource_blocks") or values.get("resource_blocks") or 1
+    is_chosen = {
+        "modulation": values.get("modulation") == "pi/2-bpsk",
+        "pilot_blocks": values.get("pilot_blocks") != USUAL_DMRS,
+        "fft_size": values.get("fft_size") != usual_fft_size(carrier),
+    }
+    return [name for name in DECIDED if not is_chosen.get(name)]
+
+
 def changed_settings(values: dict[str, Any], since: int = 1) -> dict[str, Any]:
     """Return the settings that differ from their defaults, less those that another stands for."""
     tied = values.get("ebn0_db") is not None
     standard = values.get("standard") == "nr"
+    decided = decided_in(values) if standard else []
     return {
         name: value
         for name, value in values.items()
         if EVERY_SETTING[name].since >= since
         and value != (values[OF_HOPS[name]] if name in OF_HOPS else SETTINGS[name].default)
         and not (name in NODE_SNR_SETTINGS and (tied or value is None))
-        and not (
-            standard
-            and ((name in DECIDED and value != "pi/2-bpsk") or USUAL.get(name) == value is not None)
-        )
+        and not (standard and (name in decided or USUAL.get(name) == value is not None))
     }

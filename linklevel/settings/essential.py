@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 from linklevel.settings.declared import CHANNEL_SETTINGS, OF_HOPS, SETTINGS, settings_of
 from linklevel.settings.network import REAL_UNITS
+from linklevel.settings.nr import OF_A_PUSCH
 from linklevel.settings.system import System
 
 Link = TypeVar("Link", bound=System)
@@ -25,7 +26,7 @@ def unused_settings(link: System) -> set[str]:
         "phases": plain or not waveform.in_time,
         "spectral_shaping": not link.grid.shaped,
         "channel_estimator": not link.pilot_blocks,
-        **dict.fromkeys(("resource_blocks", "mcs", "mcs_table"), link.standard != "nr"),
+        **dict.fromkeys(OF_A_PUSCH, link.standard != "nr"),
         "feedback_taps": not waveform.feeds_back,
         "feedback": not waveform.feeds_back,
         "iterations": not (waveform.iterates or link.detection.iterates),

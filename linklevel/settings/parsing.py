@@ -49,7 +49,7 @@ class Parsed(Settings):
         if self.standard == "nr":
             values["_given"] = {name: values[name] for name in DECIDED if name in settings}
             usual = {n: v for n, v in USUAL.items() if n not in settings or values[n] is None}
-            values |= (implied := nr.decided(self) | usual)
+            values |= (implied := nr.decided(self, settings) | usual)
             kept = {**implied, "modulation": None} if self.modulation == "pi/2-bpsk" else implied
             values["_implied"] = tuple(kept.items())
 

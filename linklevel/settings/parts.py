@@ -84,7 +84,6 @@ class Parts(Parsed):
             matrix = [self._matrix] if is_matrix_file(self.code) else []
             return _code(self.rated_code, self.code_room, *options, *matrix)
         from blocks.nr.transport import TransportBlock
-        from blocks.nr.transport_code import RNTI
 
         width, rate = nr.scheme_of(self)
         sizes = block_size(self.frame_bits, rate), self.code_room, float(rate), width, self.streams
@@ -94,7 +93,8 @@ class Parts(Parsed):
             *options,
             TransportBlock(*sizes, self.is_exact),
             self.transmissions,
-            tuple(range(RNTI, RNTI + self.users)),
+            tuple(range(self.rnti, self.rnti + self.users)),
+            self.scrambling_id,
         )
 
     @property

@@ -123,6 +123,18 @@ def _needs(link: System) -> Iterator[Need]:
             "precoding",
             smooth,
         )
+        if link.channel_estimator == "practical":
+            need = "a receiver that is told no statistics"
+            yield "channel_estimator", need, "across_tones", not link.across_tones
+            yield "channel_estimator", need, "interferers", not link.interferers
+            yield (
+                "channel_estimator",
+                "Monte Carlo simulation",
+                "estimator",
+                not link.estimation.errors,
+            )
+            enough = link.grid.subcarriers >= 12
+            yield "channel_estimator", "12 subcarriers to tell the noise", "block_length", enough
         if link.csi_error_db is not None and not network.candidates:
             yield "csi_error_db", "receivers without pilots of their own", "pilot_blocks", False
     if link.grid.shaped and network.relays:

@@ -44,6 +44,10 @@ class Origins:
     def release(self, module: str) -> tuple[str, str]:
         return module, str(getattr(sys.modules.get(module.partition(".")[0]), "__version__", ""))
 
+    def counts_bytecode(self, module: str) -> bool:
+        """Return whether a library's function counts with its bytecode, beside its name."""
+        return True
+
     def state(self, value: Any, state: dict[str, Any]) -> dict[str, Any]:
         """Return what counts of an object's attributes."""
         return state
@@ -66,10 +70,10 @@ class Fingerprint:
         self._seen = dict[int, tuple[int, Any]]()
         self._user_modules: set[types.ModuleType] = set()
         self._imported: dict[str, types.ModuleType] = {}  # by the functions, as they run
-        # the names and texts in its code
         self.caution = ""
-        self.words = set[str]()
+        self.words = set[str]()  # the names and texts in its code
         self.generators: list[Any] = []  # the random number generators that it keeps
+        self.holds_our_functions = False
         self._texts: set[str] = set()
         try:
             for part in parts:
@@ -181,7 +185,10 @@ class Fingerprint:
 
     def _function_parts(self, function: types.FunctionType) -> Iterator[Any]:
         users = self._is_users(function.__module__)
-        yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
+        if users or self._origins.counts_bytecode(function.__module__ or ""):
+            yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
+        else:
+            self.holds_our_functions = True
         if users or "<locals>" in function.__qualname__:
             yield [cell.cell_contents for cell in function.__closure__ or ()]
         if users:

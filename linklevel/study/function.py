@@ -196,7 +196,7 @@ class _Point(Point):
         )
 
     def code_trial(self) -> CodeTrial | None:
-        """Return None: the key holds the errors of two trial frames, which no rounding blurs."""
+        """Return a trial only for code that reads outside: the key holds two frames' errors."""
         if not self.fingerprint.reads_outside:
             return None
         return CodeTrial([], 0.0, self.fingerprint.environment, True, self.record.key)

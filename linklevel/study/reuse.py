@@ -101,6 +101,8 @@ class Reuse:
         if not self._replays(point, record.key, must_exist=True):
             return False
         counts = self._store.counts_of(record.key)
+        if record.swap != point.record.swap and not any(t.bit_errors for t in counts.values()):
+            return False  # With another digest, only the same errors show that it is the same code.
         if not (ends := [end for _, start, end in counts if start == SO_FAR]):
             return not record.measures
         stored = counts[record.key, SO_FAR, min(ends)].summaries

@@ -162,7 +162,18 @@ SAME_BYTECODE = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="its 
 @SAME_BYTECODE
 def test_a_block_that_holds_ours_keeps_its_digest():
     exec((HERE / "0.3.0/digests.py").read_text(), scope := {"__name__": "__main__"})
-    assert scope["DIGESTS"] == json.loads((HERE / "0.3.0/digests.json").read_text())
+    stored = json.loads((HERE / "0.3.0/digests.json").read_text())
+    changed = {name for name in stored if scope["DIGESTS"][name] != stored[name]}
+    assert changed == {"constellation", "trellis", "Crc.check"}  # A replay recognises these.
+
+
+def test_a_changed_swap_that_holds_our_functions_runs_again(tmp_path):
+    folder = shutil.copytree(HERE / "0.4.0/swapped", tmp_path / "old")
+    source = (HERE / "0.4.0/swaps.py").read_text().replace("& 1)", "& 1, iterations=1)")
+    exec(source, scope := {"__name__": "__main__"})
+    with pytest.warns(UserWarning, match="another study"):
+        results = scope["study"]().run(folder, workers=1)
+    assert results[-1].bit_errors != ll.load(HERE / "0.4.0/swapped")[-1].bit_errors
 
 
 @SAME_BYTECODE

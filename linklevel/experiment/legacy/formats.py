@@ -56,6 +56,10 @@ class FirstOrigins(Origins):
             return _FIRST_HOMES.get(module, module), "0.1.0"
         return super().release(module)
 
+    def counts_bytecode(self, module: str) -> bool:
+        """Return False for our functions, whose text may change while their results do not."""
+        return module.partition(".")[0] not in ("blocks", "linklevel")
+
     def state(self, value: Any, state: dict[str, Any]) -> dict[str, Any]:
         """Return an object's attributes, without those that earlier releases lacked."""
         if isinstance(value, Settings):  # one newer than 0.2.0 enters only if it is changed

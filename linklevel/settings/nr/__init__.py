@@ -1,31 +1,66 @@
 """`standard = "nr"`: the values that the 5G uplink gives the other settings."""
 
+from collections.abc import Collection
 from fractions import Fraction
 from typing import Any
 
-from linklevel.settings.declared import Settings
+from linklevel.settings.declared import USUAL_DMRS, Settings, usual_fft_size
 from linklevel.settings.nr.mcs import TABLES, schemes
 from linklevel.settings.tables import CHAINS, OFDM
 from linklevel.values import stated
 
 SLOT_MS_KHZ = 15  # a slot's length times the subcarrier spacing
+OF_A_PUSCH = (
+    "resource_blocks",
+    "mcs",
+    "mcs_table",
+    "rnti",
+    "scrambling_id",
+    "carrier_resource_blocks",
+    "first_resource_block",
+)
+DMRS_PATTERNS = (
+    USUAL_DMRS,
+    "2",
+    "2+7+11",
+    "2+5+8+11",
+)  # TS 38.211, table 6.4.1.1.3-3, mapping type A
+FFT_STEP = 128  # The cyclic prefix is 9 samples for each so many.
+_MOST_RNTI = 65519
 _MODULATIONS = {1: "pi/2-bpsk", 2: "qpsk", 4: "16qam", 6: "64qam", 8: "256qam"}
 
 
-def decided(link: Settings) -> dict[str, Any]:
-    """Return the values of the settings that the standard decides."""
-    subcarriers = 12 * link.resource_blocks
-    size = next(1 << n for n in range(7, 14) if subcarriers <= 0.85 * (1 << n))
-    return {
-        "block_length": subcarriers,
-        "prefix": 9 * size // 128,
+def carrier_of(link: Settings) -> int:
+    """Return the resource blocks of the carrier."""
+    return link.carrier_resource_blocks or link.resource_blocks
+
+
+def decided(link: Settings, given: Collection[str]) -> dict[str, Any]:
+    """Return the values of the settings that the standard decides.
+
+    The user may have `given` another FFT size or DMRS pattern, which is then not among them.
+    """
+    usual_size = usual_fft_size(carrier_of(link))
+    values: dict[str, Any] = {
+        "block_length": 12 * link.resource_blocks,
         "blocks_per_frame": 14,
-        "fft_size": size,
-        "pilot_blocks": "2+11",
+        "fft_size": usual_size,
+        "pilot_blocks": USUAL_DMRS,
         "modulation": _MODULATIONS[scheme_of(link)[0]],
         "code": "nr",
         "interleaver": "systematic",
     }
+    if "pilot_blocks" in given and link.pilot_blocks in DMRS_PATTERNS[1:]:
+        del values["pilot_blocks"]
+    if "fft_size" in given and link.fft_size != usual_size and fits_an_fft(link, link.fft_size):
+        del values["fft_size"]
+    size = link.fft_size if link.fft_size and "fft_size" not in values else usual_size
+    return values | {"prefix": 9 * size // FFT_STEP}
+
+
+def fits_an_fft(link: Settings, size: int | None) -> bool:
+    """Return whether an FFT holds the carrier, and gives a cyclic prefix of whole samples."""
+    return size is not None and size % FFT_STEP == 0 and size >= 12 * carrier_of(link)
 
 
 def scheme_of(link: Settings) -> tuple[int, Fraction]:
@@ -59,13 +94,28 @@ def check(link: Settings, given: dict[str, Any]) -> None:
         )
     for name, value in given.items():
         if value != getattr(link, name):
-            by = "mcs" if name == "modulation" else "resource_blocks"
-            hint = (
-                f"set {by}"
-                if name in ("modulation", "block_length", "fft_size")
-                else "leave it out"
-            )
+            hint = {
+                "modulation": "set mcs",
+                "block_length": "set resource_blocks",
+                "fft_size": f"take a multiple of {FFT_STEP} that holds the carrier's subcarriers",
+                "pilot_blocks": f"take one of {', '.join(DMRS_PATTERNS)}",
+            }.get(name, "leave it out")
             raise ValueError(f'standard = "nr" decides {stated(link, name)}, not {value!r}: {hint}')
+    if (end := link.first_resource_block + link.resource_blocks) > carrier_of(link):
+        raise ValueError(
+            f"{stated(link, 'first_resource_block')} and {stated(link, 'resource_blocks')} need "
+            f"carrier_resource_blocks of at least {end}, but it is {carrier_of(link)}"
+        )
+    is_centred = 2 * link.first_resource_block + link.resource_blocks == carrier_of(link)
+    if link.image_rejection_db is not None and not is_centred:
+        raise ValueError(
+            "image_rejection_db needs an allocation in the middle of the carrier, where it meets "
+            f"its own image, but {stated(link, 'first_resource_block')}"
+        )
+    if link.rnti + link.users - 1 > _MOST_RNTI:
+        raise ValueError(
+            f"{stated(link, 'rnti')} leaves no RNTI up to {_MOST_RNTI} for {stated(link, 'users')}"
+        )
     parted = link.users > 1 and link.access != "shared"
     if not (parted or allows(link, link.resource_blocks)):
         below, above = (

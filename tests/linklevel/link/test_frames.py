@@ -275,7 +275,7 @@ def test_the_estimators_agree_with_counting(settings):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"doppler": 400}, "400 tone spacings, or 6,000,000 Hz at 15 kHz.*doppler_hz"),
+        ({"doppler": 400}, "400 subcarrier spacings, or 6,000,000 Hz at 15 kHz.*doppler_hz"),
         ({"doppler_hz": 5}, "needs tone_spacing_khz"),
         ({"doppler_hz": 5, "doppler": 0.1, "tone_spacing_khz": 15}, "one or the other"),
         ({"doppler": 0.1, "channel": "awgn"}, "needs a fading model"),
@@ -283,7 +283,7 @@ def test_the_estimators_agree_with_counting(settings):
         ({"fft_size": 63}, "at least block_length"),
         ({"pilot_blocks": "1"}, "counted from 0"),
         ({"pilot_blocks": "2+2"}, "different blocks"),
-        ({"pilot_blocks": 0, "blocks_per_frame": 2}, 'smooth across the tones.*"perfect"'),
+        ({"pilot_blocks": 0, "blocks_per_frame": 2}, 'smooth across the subcarriers.*"perfect"'),
     ],
 )
 def test_what_cannot_be_is_refused(settings, cause):
@@ -292,7 +292,7 @@ def test_what_cannot_be_is_refused(settings, cause):
 
 
 def test_doubtful_units_are_shown_both_ways():
-    with pytest.warns(UserWarning, match="0.05 is only 3.3e-06 tone spacings"):
+    with pytest.warns(UserWarning, match="0.05 is only 3.3e-06 subcarrier spacings"):
         simulate(2, doppler_hz=0.05, tone_spacing_khz=15)
     with pytest.warns(UserWarning, match=r"prefix = 9 \(1,172 ns\).*19.9 samples \(2,591 ns\)"):
         simulate(2, **SLOT | {"prefix": 9, "snr_db": 40})

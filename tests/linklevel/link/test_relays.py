@@ -136,7 +136,7 @@ def test_later_relays_and_hops_can_be_swapped():
         ({"relays": 2, "hops": 3}, "needs two hops"),
         ({"relays": 2, "selection": "all"}, "not precoded for one"),
         ({"relays": 2, "channel": "c.npz"}, "a channel of its own"),
-        ({"self_interference_db": -9, "direct_link_db": 0}, "hear only the node before"),
+        ({"self_interference_db": -9, "direct_link_db": 0}, "receive only the node before"),
         ({"relay_position": 0.5, "hops": 3}, "second_hop_gain_db"),
     ],
 )

@@ -217,7 +217,7 @@ def test_nr_slots_carry_a_transport_block_for_each_user(access):
     ({"users": 5, "standard": "nr", "access": "interleaved"}, "no allocation"),
     ({"users": 2, "access": "shared"}, "not precoded together"),
     ({"users": 2, "estimator": "conditional"}, "needs one user"),
-    ({"users": 2, "across_tones": True}, "all tones in one detector"),
+    ({"users": 2, "across_tones": True}, "all subcarriers in one detector"),
     ({"users": 16, "user_step_db": 20}, "300 dB below"),
 ])  # fmt: skip
 def test_what_cannot_exist_is_refused_with_the_cause(settings, cause):

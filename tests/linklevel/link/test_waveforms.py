@@ -66,7 +66,7 @@ SKEW = np.eye(64) + 0.3 * np.eye(64, k=1)
         (pair(lambda x: x[..., 1:]), {}, "spread must return finite values of shape"),
         ({"waveform": lambda batch: np.asarray}, {}, "must return a blocks.Waveform"),
         (by(DFT), {"chain": "sc-dfe"}, 'set chain = "ofdm"'),
-        (by(DFT), {"equalizer": "ml"}, "a tone of its own"),
+        (by(DFT), {"equalizer": "ml"}, "a subcarrier of its own"),
     ],
 )
 def test_what_is_no_waveform_is_refused(swap, settings, message):

@@ -190,7 +190,7 @@ def test_a_turbo_chain_beats_its_linear_one(settings):
         ({"chain": "afdm", "equalizer": "widely-linear", "modulation": "bpsk"}, "conjugate pairs"),
         ({"chain": "afdm", "block_length": 33}, "take 34"),
         ({"across_tones": True, "equalizer": "zf"}, "mmse, robust"),
-        ({"across_tones": True, "estimator": "conditional"}, "one filter on each tone"),
+        ({"across_tones": True, "estimator": "conditional"}, "one filter on each subcarrier"),
         ({"precoding": "alamouti", "streams": 1}, "even number of data blocks"),
         ({"precoding": "alamouti", "blocks_per_frame": 2}, "one stream"),
     ],
