@@ -66,8 +66,8 @@ class Synchronizer:
         self._searched = sorted({0, len(pilots.blocks) - 1})  # among the pilot symbols
         # Without the Gold sequence, slots differ only in their cyclic prefixes.
         slots = carrier.slots if has_gold_sequence else max(carrier.slots // 20, 1)
-        # The first two streams' pilots are shifts of each other, so only their sum has one peak.
-        symbols = pilots.grid[:2].swapaxes(0, 1) * carrier.pilot_changes[:slots, :, None]
+        # The streams' pilots are shifts of each other, so only the sum over all has one peak.
+        symbols = pilots.grid.swapaxes(0, 1) * carrier.pilot_changes[:slots, :, None]
         symbols = symbols[:, self._searched]
         self._correlator = PreambleCorrelator(carrier.in_time(symbols).reshape(-1, carrier.size))
         self._firsts = carrier.bodies[:slots][:, np.take(pilots.blocks, self._searched)]

@@ -1,6 +1,7 @@
 """From the settings as a user gives them to one clean value for each."""
 
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, Self
 
 from linklevel.settings import nr
@@ -78,6 +79,14 @@ class Parsed(Settings):
     def __repr__(self) -> str:
         changed = changed_settings(settings_of(self))
         return f"Link({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Return the hash of all settings, which the caches of every batch ask for."""
+        return super().__hash__()
 
     def __getstate__(self) -> dict[str, Any]:
         """Keep the taps, if they were needed, and a code's matrix, since a worker may lack the
