@@ -99,7 +99,7 @@ def _mean_delay(values: Samples, streams: int) -> Reals:
     """Return the centre of the part of each frame's delay profile that stands above the noise."""
     from scipy import fft
 
-    size = 4 * values.shape[-1]
+    size = 2 * fft.next_fast_len(values.shape[-1])
     profile = power(fft.ifft(values, size)).mean(axis=(1, 2))
     # The second stream's alternating signs move its profile by half of all delays.
     profile = profile.reshape(len(values), streams, -1).mean(axis=1)

@@ -245,10 +245,14 @@ class BlockChain:
             rows[name] = as_rows(values, link.users)
         return rows
 
-    def _shown(self, signals: Signals, frames: int, is_single: bool) -> Signals:
+    def _shown(self, signals: Signals, given: Array, is_single: bool) -> Signals:
         """Return the signals as users see them, each with an axis for its users if it has any."""
-        shown = {name: by_frame(np.asarray(signal), frames) for name, signal in signals.items()}
-        return {name: np.array(v[0] if is_single else v, order="K") for name, v in shown.items()}
+        shown = {name: by_frame(np.asarray(signal), len(given)) for name, signal in signals.items()}
+        for name, signal in shown.items():
+            if not signal.flags.writeable or np.may_share_memory(signal, given):
+                signal = signal.copy(order="K")
+            shown[name] = signal[0] if is_single else signal
+        return shown
 
 
 def _checked_block(block: Any) -> Block:

@@ -59,7 +59,7 @@ class _ReceivingChain(BlockChain):
             f"the {self._title}'s input", samples, axes, link.dtype
         )
         inputs |= {n: checked_frames(n, others[n], axes, link.dtype)[0] for n in sides}
-        return self._shown(self._run(inputs, *options), len(inputs[main]), is_single)
+        return self._shown(self._run(inputs, *options), inputs[main], is_single)
 
 
 class Receiver(_ReceivingChain):

@@ -83,7 +83,7 @@ class Transmitter(BlockChain):
         of_user = {
             n: _rows_of_user(signal, self.user, self.link.users) for n, signal in signals.items()
         }
-        return self._shown(of_user, len(bits), is_single)
+        return self._shown(of_user, bits, is_single)
 
     def _frames_of(self, inputs: Signals) -> int:
         return len(inputs["bits"]) // self.link.users

@@ -6,7 +6,7 @@ import numpy as np
 
 import blocks
 from blocks.kernels.algebra import power
-from blocks.kernels.arrays import Array, Bits, Reals, Samples
+from blocks.kernels.arrays import Array, Bits, Reals, Samples, in_a_row
 from linklevel.nodes.receiver import Receiver
 from linklevel.recordings.carrier import Carrier
 from linklevel.recordings.searching import Frames
@@ -58,7 +58,7 @@ class Decoder:
         parts = np.split(samples, len(samples)) if link.waveform.feeds_back else [samples]
         names = "decoder", "crc", "detector", "demapper", "channel_estimator"
         traces = [self._receiver.trace(part) for part in parts]
-        signals = {n: np.concatenate([t[n] for t in traces]) for n in names if n in traces[0]}
+        signals = {n: in_a_row(each[n] for each in traces) for n in names if n in traces[0]}
 
         channel = signals["channel_estimator"]
         snr = power(channel).sum(axis=2).mean(axis=(1, 2))

@@ -1,6 +1,5 @@
 """`receive`: from a recording to its bits, with a row of measures for each frame."""
 
-import io
 import os
 from fractions import Fraction
 from pathlib import Path
@@ -82,7 +81,7 @@ def receive(
     synchronizer = Synchronizer(carrier, source)
     decoder = Decoder(carrier)
     first = None
-    decoded_bits = []
+    packed_bits = []
     rows = []
     hidden = None if progress is None else not progress
     bar = tqdm(total=source.length, unit=" samples", unit_scale=True, delay=1, disable=hidden)
@@ -90,7 +89,7 @@ def receive(
         for frames in synchronizer.frames(lambda done: bar.update(max(done - bar.n, 0))):
             decoded = decoder(frames)
             first = first or decoded
-            decoded_bits.append(decoded.bits)
+            packed_bits.append(np.packbits(decoded.bits, axis=1))
             rows += _rows(carrier, ratio, frames, decoded)
 
     cut_off = ", ".join(str(round(start / ratio)) for start in synchronizer.cut_off)
@@ -99,11 +98,10 @@ def receive(
         raise ValueError(_without_frames(source, synchronizer, cut_off))
     if cut_off:
         warn(f"{source.name} cuts off the frame(s) from sample {cut_off}, which are left out")
-    found = np.concatenate(decoded_bits)
+    found = np.unpackbits(np.concatenate(packed_bits), axis=1, count=carrier.link.information_bits)
     reception = Reception(found, rows, None if sent is None else _ber(found, sent))
     if folder:
-        np.save(data := io.BytesIO(), found)
-        write_whole(folder / "bits.npy", data.getvalue())
+        np.save(folder / "bits.npy", found)
         cells = [{name: "" if v is None else v for name, v in row.items()} for row in rows]
         write_whole(folder / "frames.csv", as_csv(cells))
         _draw(folder, carrier, source, synchronizer, first, str(reception))

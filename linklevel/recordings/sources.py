@@ -41,7 +41,9 @@ class Source:
         first = max(start, 0)
         stop = min(start + count, self.length)
         if first < stop:
-            samples[:, first - start : stop - start] = self.part(first, stop) * self.scale
+            np.multiply(
+                self.part(first, stop), self.scale, samples[:, first - start : stop - start]
+            )
         return samples
 
 

@@ -54,7 +54,9 @@ class Tally:
 
     def __add__(self, other: Self) -> Self:
         theirs = vars(other)
-        return type(self)(*[added(name, mine, theirs[name]) for name, mine in vars(self).items()])
+        # Most fields are empty in most runs.
+        sums = [added(n, mine, theirs[n]) if theirs[n] else mine for n, mine in vars(self).items()]
+        return type(self)(*sums)
 
     @classmethod
     def counted(cls, errors: Events, lost: Events, **others: Any) -> Self:

@@ -9,7 +9,11 @@ import scipy.signal
 
 import linklevel as ll
 from linklevel.cli import main
-from tests.support import OUTSIDE, read_csv
+from linklevel.recordings.carrier import Carrier
+from linklevel.recordings.one_hop import one_hop_link
+from linklevel.recordings.searching import Lock, Synchronizer
+from linklevel.recordings.sources import source_of
+from tests.support import OUTSIDE, gaussian, read_csv
 
 RECORDINGS = OUTSIDE / "recordings"
 PUSCH = {"standard": "nr", "chain": "ofdm", "resource_blocks": 6, "mcs": 10, "streams": 1}
@@ -129,6 +133,14 @@ def test_what_holds_no_frame_says_so(kind):
         ValueError, match=r"no frame of this link: the best correlation.* is 0.[01]"
     ):
         ll.receive(samples * (kind != "silence"), sample_rate=other.sample_rate, **PUSCH)
+
+
+def test_noise_passes_the_detector_no_more_often_than_it_is_set_to():
+    carrier = Carrier(one_hop_link(PUSCH, 2))
+    noise = gaussian(np.random.default_rng(3), 2, 1920 * 300)
+    synchronizer = Synchronizer(carrier, source_of(noise, None))
+    alarms = [synchronizer._measured(Lock(1920 * n, 0, 0), 1, 0.2).slots.size for n in range(300)]
+    assert 0.02 < np.mean(alarms) < 0.2
 
 
 def test_a_file_from_transmit_needs_no_flags(tmp_path, monkeypatch, capsys):
