@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from blocks.channel_estimation.pilots import Pilots, pilot_blocks
+from blocks.channel_estimation.practical import PracticalEstimator
 from blocks.kernels.arrays import Samples, frames_first, frames_last, regrouped
 from blocks.nr.dmrs import cp_ofdm_dmrs, transform_precoding_dmrs
 from blocks.nr.sequences import zadoff_chu
@@ -35,6 +36,12 @@ def pilots_in_frame(link: System, ports: int, slot: int = 0) -> Pilots:
         grid.pilot_blocks,
         grid.data_blocks,
     )
+
+
+def practical_estimator(link: System, ports: int) -> PracticalEstimator:
+    grid = link.grid
+    in_fft_order = grid.parts == 1 and not grid.band.fft_size
+    return PracticalEstimator(pilots_in_frame(link, ports), in_fft_order)
 
 
 def pilot_insertion(link: System, ports: int) -> Callable[[Samples], Samples]:

@@ -7,7 +7,8 @@ from graphlib import TopologicalSorter
 from tests.support import ROOT
 
 ORDER = """
-version warning shell writing text terms values study plots channels settings pilots receivers
+version warning shell writing text terms values study plots channels settings pilots synchronization
+receivers
 precoding link nodes simulation metrics experiment recordings api shadow cli
 """
 LAYERS = ORDER.split()

@@ -29,9 +29,13 @@ class PracticalEstimator:
 
     (frames, antennas, pilot symbols x subcarriers) -> (frames, antennas, streams, data symbols x
     subcarriers)
+
+    With `in_fft_order`, the second half of the subcarriers are the negative frequencies. A delay of
+    a fraction of a sample makes the channel jump between the two halves.
     """
 
     pilots: Pilots
+    in_fft_order: bool = False
 
     def __call__(self, received: Samples) -> Samples:
         streams = [
@@ -40,6 +44,9 @@ class PracticalEstimator:
             for channel in _interpolated(comb, _fit(comb), self.pilots)
         ]
         estimate: Samples = np.stack(streams, axis=2).astype(precision(received))
+        if shift := self._shift:
+            estimate = np.roll(estimate, -shift, axis=-1)
+            estimate[:, :, 1::2] *= (-1) ** (shift // 2)  # The shift has moved their cover code.
         return estimate.reshape(*estimate.shape[:3], -1)
 
     def noise_power(self, received: Samples) -> Reals:
@@ -47,9 +54,16 @@ class PracticalEstimator:
         fits = [_fit(comb).noise * comb.amplitude**2 for comb in self._combs(received)]
         return np.mean(fits, axis=0)
 
+    @property
+    def _shift(self) -> int:
+        """Return the cyclic shift into rising order, if the pattern of the pilots allows one."""
+        count = self.pilots.subcarriers
+        return count // 2 if self.in_fft_order and count % 4 == 0 else 0
+
     def _combs(self, received: Samples) -> list["_Comb"]:
         pilots = self.pilots
         values = np.moveaxis(pilots.without_sequence(received), -1, 0)
+        values = np.roll(values, self._shift, axis=-1) if self._shift else values
         combs = []
         for offset in range(-(-pilots.streams // 2)):
             streams = min(2, pilots.streams - 2 * offset)

@@ -14,6 +14,7 @@ from linklevel.metrics.mismatch import misfit_of
 from linklevel.metrics.model_columns import FROM_THE_MSE, columns_asked_for, empty_columns
 from linklevel.metrics.mse_check import mse_mismatch
 from linklevel.metrics.papr import exceeded
+from linklevel.metrics.synchronization import SynchronizationSums
 from linklevel.settings.tables import ESTIMATORS
 from linklevel.study.interval import (
     ber_interval,
@@ -82,6 +83,9 @@ def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
         **{f"aclr_{node}_db": sums.aclr_db for node, sums in amplified.items()},
         **{f"evm_{node}": sums.evm for node, sums in amplified.items()},
     }
+    if tally.synchronization:
+        columns = SynchronizationSums(*tally.synchronization).columns()
+        row |= {name: value for name, value in columns.items() if name not in record.parameters}
     for flow in tally.flows:
         bits = record.information_bits // len(tally.flows)
         alone = replace(record, information_bits=bits), tally.of_flow(flow)

@@ -61,8 +61,7 @@ class RunWarnings:
             self._say(_of_users(point))
             self._say(_of_phases(point))
             self._say(_of_ebn0(point, self._charges_harq))
-            asked = columns_asked_for(point.link, point.record.measures)
-            self._say(empty_columns(point.link, asked).items())
+            self._say(_of_columns(point))
             if point.fingerprint and self._is_new(point.fingerprint.digest):
                 self._say(("repeats", text) for text in [repetition_in(point)] if text)
             if "prefix" not in self._said:
@@ -110,6 +109,16 @@ def _summaries(point: LinkPoint) -> Iterator[str]:
     yield from profile_summaries(link.network)
     if link._matrix:
         yield link._matrix.summary(link.code)
+
+
+def _of_columns(point: LinkPoint) -> Iterator[Caution]:
+    """Yield one warning for all columns that are empty for the same reason."""
+    asked = columns_asked_for(point.link, point.record.measures)
+    by_reason: dict[str, list[str]] = {}
+    for name, text in empty_columns(point.link, asked).items():
+        by_reason.setdefault(text.removeprefix(name), []).append(name)
+    for reason, (first, *others) in by_reason.items():
+        yield first, first + reason + (f". So is {' and '.join(others)}" if others else "")
 
 
 def _of_ebn0(point: LinkPoint, charges_harq: bool) -> Iterator[Caution]:

@@ -5,13 +5,12 @@ from functools import partial
 import numpy as np
 
 import blocks
-from blocks.channel_estimation.practical import PracticalEstimator
 from blocks.kernels.arrays import Samples, regrouped, taken
 from blocks.radio.sharing import ByUser
 from linklevel.link.context import ChannelContext, Context
 from linklevel.link.phase_tracking import aligned
 from linklevel.link.step import Block, Step, with_rows
-from linklevel.pilots import pilots_in_frame, sounding_pilots
+from linklevel.pilots import practical_estimator, sounding_pilots
 from linklevel.receivers.channel_statistics import estimator_of
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
@@ -87,14 +86,14 @@ def estimation_in_frame(link: System, hop: Hop, received: str) -> list[Step]:
         return regrouped(grid.band.analysed(only(signal, grid.pilot_blocks)), antennas, -1)
 
     def with_unit_noise(signal: Samples) -> Samples:
-        estimator = PracticalEstimator(pilots_in_frame(link, ports))
+        estimator = practical_estimator(link, ports)
         noise = link.sharing.pooled(estimator.noise_power(pilot_subcarriers(signal)))[: len(signal)]
         gain = np.where(noise > _SILENCE, noise, 1) ** -0.5
         return signal * gain.astype(signal.real.dtype)[:, None, None]
 
     def channel_estimator(context: Context) -> Block:
         if is_practical:
-            return PracticalEstimator(pilots_in_frame(link, ports))
+            return practical_estimator(link, ports)
         return estimator_of(link, context.model, context.impairments, hop)
 
     is_practical = link.channel_estimator == "practical"

@@ -6,6 +6,7 @@ import numpy as np
 
 import blocks
 from blocks.kernels.arrays import Samples, regrouped
+from blocks.radio.burst_channel import BurstChannel
 from blocks.radio.time_varying import TimeVaryingChannel
 from linklevel.channels.drawn import ChannelRealizations
 from linklevel.link.blockwise import blockwise
@@ -18,26 +19,32 @@ from linklevel.link.step import Block, Step, of_the_radio
 from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
+from linklevel.synchronization.carrier import carrier_of
+from linklevel.synchronization.synchronizer import Findings, Synchronizer
 
 
 def front_end(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
-    """Return a hop's steps: the channel, CP removal, impairments, channel estimation and phase
-    tracking.
+    """Return a hop's steps: the channel, synchronization, CP removal, impairments, channel
+    estimation and phase tracking.
 
-    An amplify-and-forward relay does not demodulate, and has only the first two.
+    An amplify-and-forward relay does not demodulate, and has only the first three.
     """
     grid = link.grid
     antennas = hop.receiver.antennas
     bare = (antennas, grid.bare_samples)
-    prefixed = (antennas, grid.samples)
+    prefixed = (antennas, link.received_samples)
 
     def channel(context: ChannelContext) -> Block:
         noise = context.noise(hop, prefixed)
         before = context.sent_before(hop.transmitter)
         changes = [kind.on_arrival(link, context, hop) for kind in present_in(link)]
-        if len(hop.levels) == 1 and not any(changes):
+        has_paths = bool(context.model.sources[hop.name].delays)
+        if link.synchronizes or (link.has_timing_errors and has_paths):
+            each: Block = _burst_channel(link, context.channels, hop.name, before)
+        elif len(hop.levels) == 1 and not any(changes):
             return channel_block(grid, context.channels, hop.name, noise, before)
-        each = channel_block(grid, context.channels, hop.name, None, before)
+        else:
+            each = channel_block(grid, context.channels, hop.name, None, before)
 
         def arrive(signal: Samples) -> Samples:
             for block in filter(None, (each, *changes, link.sharing.summed)):
@@ -66,10 +73,19 @@ def front_end(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
             disturbed,
             part="channel",
         ),
-        Step(f"{hop.receiver_name}_prefix_removal", "signal", bare, drop_prefix),
-        *of_the_radio(step for kind in impairments for step in kind.at_receiver(link, hop)),
-        *of_the_radio(step for kind in impairments[::-1] for step in kind.undoing(link, hop)),
+        *of_the_radio(step for kind in present_in(link) for step in kind.at_sampling(link, hop)),
     ]
+    radio = of_the_radio(
+        [
+            *(step for kind in impairments for step in kind.at_receiver(link, hop)),
+            *(step for kind in impairments[::-1] for step in kind.undoing(link, hop)),
+        ]
+    )
+    prefix_removal = Step(f"{hop.receiver_name}_prefix_removal", "signal", bare, drop_prefix)
+    if link.synchronizes:
+        steps += [*radio, _synchronizer(link, hop), prefix_removal]
+    else:
+        steps += [prefix_removal, *radio]
     data = antennas, len(grid.data_blocks) * grid.size
     tracking = Step(
         hop.block("phase_tracker"),
@@ -82,6 +98,35 @@ def front_end(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
     if not (demodulates and grid.pilot_blocks):
         return [*steps, tracking]
     return [*first, last._replace(kept=True), *estimation_in_frame(link, hop, last.name), tracking]
+
+
+def _synchronizer(link: System, hop: Hop) -> Step:
+    name = hop.block("synchronizer")
+
+    def build(context: Context) -> Block:
+        def report(findings: Findings) -> None:
+            for field, values in findings._asdict().items():
+                context.note(f"{name}_{field}", values)
+
+        return Synchronizer(carrier_of(link), report)
+
+    return Step(name, "signal", (hop.receiver.antennas, link.grid.samples), build)
+
+
+def _burst_channel(
+    link: System, channels: ChannelRealizations, hop: str, before: Samples | None
+) -> BurstChannel:
+    """Return a hop's channel for a receiver whose FFT window may lie anywhere."""
+    taps = channels.moving.get(hop, channels.true[hop])
+    source = channels.model.sources[hop]
+    blend = source.motion.blend if source.motion else np.ones((1, 1))
+    delays = np.array(source.delays or range(taps.shape[-1]), float)
+    if link.synchronizes and link.standard == "nr":
+        # The realization is that around the allocation, wherever in the carrier that lies.
+        shift = carrier_of(link).offsets[0] / link.grid.size - link.grid.band.frequencies[0]
+        taps = taps * np.exp(2j * np.pi * shift * delays)
+    gains = regrouped(taps, *taps.shape[1:3], -1, len(blend), len(delays))
+    return BurstChannel(gains, delays, blend, link.margin, before)
 
 
 def channel_block(

@@ -19,6 +19,7 @@ from linklevel.link.step import Block, Step, of_the_radio, with_rows
 from linklevel.pilots import pilot_insertion
 from linklevel.settings.network import Node
 from linklevel.settings.system import System
+from linklevel.synchronization.carrier import carrier_of
 
 
 def transmitter(link: System, node: Node) -> list[Step]:
@@ -116,7 +117,6 @@ def sending(link: System, node: Node) -> list[Step]:
     An amplify-and-forward relay has these too.
     """
     name = node.name
-    grid = link.grid
     block = (node.antennas, link.grid.bare_samples)
     return with_rows(
         1 if node.relaying else link.users,
@@ -141,12 +141,25 @@ def sending(link: System, node: Node) -> list[Step]:
             Step(
                 f"{name}_prefix",
                 "signal",
-                (node.antennas, grid.samples),
-                lambda _: blockwise(blocks.AddPrefix(grid.prefix), grid.blocks),
+                (node.antennas, link.sent_samples),
+                partial(_prefix_insertion, link),
                 kept=True,
             ),
         ],
     )
+
+
+def _prefix_insertion(link: System, context: Context) -> Block:
+    """Return the block that adds the cyclic prefixes.
+
+    For a receiver that synchronizes, NR's frames go into consecutive slots, as they are on the air.
+    """
+    add_prefixes = blockwise(blocks.AddPrefix(link.grid.prefix), link.grid.blocks)
+    if not (link.synchronizes and link.standard == "nr"):
+        return add_prefixes
+    carrier = carrier_of(link)
+    slots = context.frame_numbers % carrier.slots
+    return lambda signal: carrier.modulated(add_prefixes(signal), np.resize(slots, len(signal)))
 
 
 def _precoder(link: System, context: Context, node: Node) -> Block:

@@ -20,6 +20,7 @@ from linklevel.metrics.mismatch import surprises_of
 from linklevel.metrics.mse_check import MseSums, predicts_its_mse
 from linklevel.metrics.overspending import sent_energies
 from linklevel.metrics.papr import OVERSAMPLING, papr_histogram
+from linklevel.metrics.synchronization import synchronization_sums
 from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop, Node
 from linklevel.simulation.batch import SimulatedBatch
@@ -59,6 +60,8 @@ def count(batch: SimulatedBatch, papr: bool) -> LinkTally:
     if (most := link.transmissions) > 1:
         kinds = signals["transmissions_used"] - 1 + most * (wrong > 0)
         more["repeats"] = _repeats(link.transmissions, kinds, link.users)
+    if link.synchronizes:
+        more["synchronization"] = synchronization_sums(batch)
     if link.outage_rate is not None:
         short = batch.design.decodable_rates < link.outage_rate
         more["outages"] = events(short, batch.draw.channels.weights)

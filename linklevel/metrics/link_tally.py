@@ -23,4 +23,5 @@ class LinkTally(Tally):
     beyond_limit: Events = field(default_factory=Events)  # frames that the best code would lose
     energies: list[float] = field(default_factory=list)  # see `sent_energies`
     mse_sums: list[float] = field(default_factory=list)  # see `MseSums`
+    synchronization: list[float] = field(default_factory=list)  # see `SynchronizationSums`
     surprises: list[float] = field(default_factory=list)  # see `surprises_of`

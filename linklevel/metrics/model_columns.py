@@ -37,7 +37,7 @@ _FOLLOWED_BY_ALL = _features(
     csi_error_db csi_age pilot_interval frequency_offset phase_noise phase_noise_mask carrier_ghz
     tracking_share image_rejection_db adc_bits amplifier rolloff backoff_db backoff_relay_db aclr_db
     power_budget ebn0_db ebn0_source_db ebn0_relay_db snr_db snr_source_db snr_relay_db ebn0
-    outage_rate arithmetic
+    outage_rate arithmetic synchronization
     """,
     chain="sc-dfe ofdm otfs afdm",
     equalizer="zf robust ml sic ib-dfe ep widely-linear",
@@ -60,6 +60,10 @@ _ONE_TRANSMISSION = "it is that of one transmission, but {}"
 _GAUSSIAN_NOISE = "it takes the quantization error as Gaussian noise, which it is not with {}"
 _OWN_DECODER = "with {}, the LLRs come through this code's own decoder"
 _UNDECLARED = "its model is not known to hold with {}"
+_OF_ALL_COLUMNS = dict.fromkeys(
+    ("timing_offset", "clock_offset_ppm"),
+    'its model leaves out {}, which only synchronization = "pilots" removes',
+)
 
 
 class ModelColumn(NamedTuple):
@@ -124,6 +128,8 @@ def empty_columns(link: System, names: Iterable[str]) -> dict[str, str]:
     for name in names:
         follows, reasons = MODEL_COLUMNS[name]
         if others := [feature for feature in features if feature not in follows]:
-            reason = reasons.get(others[0], _UNDECLARED).format(features[others[0]])
+            reason = (
+                (_OF_ALL_COLUMNS | reasons).get(others[0], _UNDECLARED).format(features[others[0]])
+            )
             empty[name] = f"{name} is empty: {reason}"
     return empty

@@ -67,6 +67,8 @@ def predicts_its_mse(link: Link, model: Model) -> bool:
         return False
     if link.estimates and link.channel_estimator == "practical":
         return False
+    if link.synchronizes or link.has_timing_errors:
+        return False
     if link.detection.robust:
         return True
     has_short_prefix = link.prefix < model.taps - 1

@@ -137,6 +137,10 @@ class NodeCall:
     # The rest is what `Context` describes.
 
     @property
+    def frame_numbers(self) -> Array:
+        return self.configuration.frame_numbers
+
+    @property
     def design(self) -> Design:
         return self.configuration.design
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from blocks.kernels.arrays import Array
 from linklevel.link import Link
 from linklevel.nodes.base import BlockChain, Told
@@ -53,7 +55,10 @@ class _ReceivingChain(BlockChain):
                 f"the {self._title} takes the samples of {len(sides) + 1} time slot(s), as in "
                 f"(samples{wanted}), but got (samples{''.join(f', {n}=...' for n in others)})"
             )
-        axes = {"antennas": self._node.antennas, "samples": link.grid.samples}
+        length = link.received_samples
+        if link.synchronizes and np.ndim(samples) and not self._has_radio:
+            length = max(np.shape(samples)[-1], link.sent_samples)  # The frame may lie anywhere.
+        axes = {"antennas": self._node.antennas, "samples": length}
         inputs = {}
         inputs[main], is_single = checked_frames(
             f"the {self._title}'s input", samples, axes, link.dtype

@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 import blocks
 from blocks.kernels.algebra import power
 from linklevel.plots.figure import caption, panels
-from linklevel.recordings.carrier import Carrier
 from linklevel.recordings.decoding import Decoded
 from linklevel.recordings.searching import Peak
 from linklevel.recordings.sources import Source
+from linklevel.synchronization.carrier import Carrier
 
 _MOST_POINTS = 4000
 _MOST_NAMED = 8  # pairs of an antenna and a stream

@@ -11,15 +11,15 @@ from tqdm import tqdm
 from blocks.kernels.arrays import Bits, as_bits
 from linklevel.channels.files.readers import reading
 from linklevel.link import Link
-from linklevel.recordings.carrier import Carrier
 from linklevel.recordings.decoding import Decoded, Decoder
 from linklevel.recordings.one_hop import one_hop_link, settings_in
-from linklevel.recordings.searching import Frames, Synchronizer
+from linklevel.recordings.searching import Frames, Search
 from linklevel.recordings.sources import Source, resampled, source_of
 from linklevel.settings import nr
 from linklevel.study.allocator import keeping_memory
 from linklevel.study.result import Result, as_csv
 from linklevel.study.workers import announcing_compilation
+from linklevel.synchronization.carrier import Carrier
 from linklevel.values import Number
 from linklevel.warning import warn
 from linklevel.writing import make_folder, write_whole
@@ -73,38 +73,39 @@ def receive(
     stated_antennas = given.get("antennas") and Link.unchecked(**given).antenna_counts[2]
     source = source_of(recording, stated_antennas)
     given = given if link else source.settings | given
-    carrier, ratio = _carrier_for(one_hop_link(given, source.antennas), source, sample_rate)
-    sent = None if bits is None else _sent_bits(bits, carrier.link)
+    link = one_hop_link(given, source.antennas)
+    carrier, ratio = _carrier_for(link, source, sample_rate)
+    sent = None if bits is None else _sent_bits(bits, link)
     folder = None if out is None else make_folder(out)
     source = source if ratio == 1 else resampled(source, ratio)
 
-    synchronizer = Synchronizer(carrier, source)
-    decoder = Decoder(carrier)
+    search = Search(carrier, source)
+    decoder = Decoder(link, carrier)
     first = None
     packed_bits = []
     rows = []
     hidden = None if progress is None else not progress
     bar = tqdm(total=source.length, unit=" samples", unit_scale=True, delay=1, disable=hidden)
     with bar, announcing_compilation(), keeping_memory():
-        for frames in synchronizer.frames(lambda done: bar.update(max(done - bar.n, 0))):
+        for frames in search.frames(lambda done: bar.update(max(done - bar.n, 0))):
             decoded = decoder(frames)
             first = first or decoded
             packed_bits.append(np.packbits(decoded.bits, axis=1))
             rows += _rows(carrier, ratio, frames, decoded)
 
-    cut_off = ", ".join(str(round(start / ratio)) for start in synchronizer.cut_off)
+    cut_off = ", ".join(str(round(start / ratio)) for start in search.cut_off)
     if not rows:
-        _draw(folder, carrier, source, synchronizer, None, "No whole frame was found")
-        raise ValueError(_without_frames(source, synchronizer, cut_off))
+        _draw(folder, carrier, source, search, None, "No whole frame was found")
+        raise ValueError(_without_frames(source, search, cut_off))
     if cut_off:
         warn(f"{source.name} cuts off the frame(s) from sample {cut_off}, which are left out")
-    found = np.unpackbits(np.concatenate(packed_bits), axis=1, count=carrier.link.information_bits)
+    found = np.unpackbits(np.concatenate(packed_bits), axis=1, count=link.information_bits)
     reception = Reception(found, rows, None if sent is None else _ber(found, sent))
     if folder:
         np.save(folder / "bits.npy", found)
         cells = [{name: "" if v is None else v for name, v in row.items()} for row in rows]
         write_whole(folder / "frames.csv", as_csv(cells))
-        _draw(folder, carrier, source, synchronizer, first, str(reception))
+        _draw(folder, carrier, source, search, first, str(reception))
     return reception
 
 
@@ -135,8 +136,7 @@ def _rows(carrier: Carrier, ratio: Fraction, frames: Frames, decoded: Decoded) -
         Result(
             start=round(frames.starts[n] / ratio),
             slot=int(frames.slots[n]) if carrier.tells_slots else None,
-            frequency_offset_hz=spacing_khz
-            and round(1e3 * spacing_khz * float(decoded.cfos[n]), 1),
+            frequency_offset_hz=spacing_khz and round(1e3 * spacing_khz * float(frames.cfos[n]), 1),
             snr_db=round(float(decoded.snr_db[n]), 2),
             evm=round(float(decoded.evm[n]), 5) if np.isfinite(decoded.evm[n]) else None,
             crc=None if decoded.crc is None else int(decoded.crc[n]),
@@ -145,10 +145,10 @@ def _rows(carrier: Carrier, ratio: Fraction, frames: Frames, decoded: Decoded) -
     ]
 
 
-def _without_frames(source: Source, synchronizer: Synchronizer, cut_off: str) -> str:
+def _without_frames(source: Source, search: Search, cut_off: str) -> str:
     if cut_off:
         return f"{source.name} holds no whole frame: that from sample {cut_off} is cut off"
-    best = synchronizer.best.height if synchronizer.best else 0
+    best = search.best.height if search.best else 0
     return (
         f"{source.name} holds no frame of this link: the best correlation with its pilots is "
         f"{best:.2f}, where a clean frame has nearly 1. Check the settings and the sample rate"
@@ -189,12 +189,12 @@ def _draw(
     folder: Path | None,
     carrier: Carrier,
     source: Source,
-    synchronizer: Synchronizer,
+    search: Search,
     first: Decoded | None,
     title: str,
 ) -> None:
-    if folder and synchronizer.best:
+    if folder and search.best:
         from linklevel.plots.figure import save
         from linklevel.recordings.picture import picture_of
 
-        save(picture_of(carrier, source, synchronizer.best, first, title), folder / "receive.png")
+        save(picture_of(carrier, source, search.best, first, title), folder / "receive.png")

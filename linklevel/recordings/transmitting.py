@@ -11,10 +11,10 @@ import numpy as np
 from blocks.kernels.arrays import Bits, Samples
 from linklevel.link import Link
 from linklevel.nodes.transmitter import Transmitter
-from linklevel.recordings.carrier import Carrier
 from linklevel.recordings.one_hop import OF_THE_WAVEFORM, one_hop_link, settings_in
 from linklevel.recordings.sources import SETTINGS_KEY
 from linklevel.study.options import option
+from linklevel.synchronization.carrier import Carrier
 from linklevel.values import Number
 from linklevel.version import VERSION
 from linklevel.writing import make_folder
@@ -65,7 +65,7 @@ def transmit(
         with data.open("wb") as file:
             for piece in pieces:
                 file.write(piece.T.astype("<c8").tobytes())
-        _metadata(carrier, frames, data).tofile(meta)
+        _metadata(link, carrier, frames, data).tofile(meta)
         np.save(bits_file, bits)
         for path, suffix in zip((data, meta, bits_file), _SUFFIXES, strict=True):
             path.replace(f"{name}{suffix}")
@@ -80,13 +80,14 @@ def _pieces(carrier: Carrier, transmitter: Transmitter, bits: Bits) -> Iterator[
     gain = RMS * np.sqrt(carrier.size * carrier.pilots.streams / link.source_budget)
     for first in range(0, len(bits), count):
         samples = transmitter(bits[first : first + count]) * gain
-        yield carrier.modulated(samples, carrier.slots_from(first, len(samples))[0])
+        slots = carrier.slots_from(first, len(samples))[0]
+        on_the_air = zip(carrier.modulated(samples, slots), carrier.lengths[slots], strict=True)
+        yield np.concatenate([frame[:, :length] for frame, length in on_the_air], axis=1)
 
 
-def _metadata(carrier: Carrier, frames: int, data: Path) -> Any:
+def _metadata(link: Link, carrier: Carrier, frames: int, data: Path) -> Any:
     from sigmf import SigMFFile
 
-    link = carrier.link
     settings = {name: value for name, value in settings_in(link).items() if name in OF_THE_WAVEFORM}
     fields = {
         "core:datatype": "cf32_le",

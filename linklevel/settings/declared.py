@@ -251,10 +251,11 @@ class Settings:
     pilot_blocks: Any = _setting(
         3, FRAME, None, BlockNumbers(), "the symbols that carry only pilots (DMRS)"
     )
-    channel_estimator: str = _one_of(
+    channel_estimator: str = _setting(
         3,
         FRAME,
-        "lmmse ls perfect practical",
+        Unstated("lmmse"),
+        Choice(("lmmse", "ls", "perfect", "practical")),
         "channel estimation from pilot_blocks: LMMSE, least squares, perfect CSI, "
         "or LMMSE that finds the noise power and the channel's statistics itself",
     )
@@ -399,9 +400,31 @@ class Settings:
         2,
         RADIO,
         0.0,
-        Number(-0.5, 0.5),
+        Number(-2, 2),
         "carrier frequency offset, in subcarrier spacings",
         "CFO (subcarrier spacings)",
+    )
+    timing_offset: float = _setting(
+        5,
+        RADIO,
+        0.0,
+        Number(-65536, 65536),
+        "by how many samples a frame arrives late at each receiver",
+        "Timing offset (samples)",
+    )
+    clock_offset_ppm: float = _setting(
+        5,
+        RADIO,
+        0.0,
+        Number(-1000, 1000),
+        "by how much each receiver's sample clock runs fast",
+        "Clock offset (ppm)",
+    )
+    synchronization: str = _one_of(
+        5,
+        RADIO,
+        "none pilots",
+        "whether the receivers find each frame, its timing and its CFO from the pilots",
     )
     phase_noise: float = _setting(
         3,
@@ -422,7 +445,7 @@ class Settings:
         RADIO,
         0.001,
         1000,
-        "the carrier frequency to which phase_noise_mask is scaled",
+        "the carrier frequency, for phase_noise_mask and for the phase term of NR",
         "Carrier (GHz)",
     )
     phase_tracking: str = _setting(
@@ -562,6 +585,8 @@ DECIDED = (  # noqa: SIM905
 ).split()  # by a standard
 USUAL_DMRS = "2+11"
 USUAL = {"tone_spacing_khz": 15.0, "rolloff": 0.11}  # under it, unless others are given
+# A receiver that synchronizes is told nothing, so it has these in place of the defaults.
+SYNCHRONIZED = {"channel_estimator": "practical", "phase_tracking": "none"}
 BACKOFFS = "backoff_db", "backoff_relay_db"
 NODE_SNR_SETTINGS = ("ebn0_source_db", "ebn0_relay_db")
 NODE_SNRS = ("snr_source_db", "snr_relay_db")

@@ -55,7 +55,7 @@ def unused_settings(link: System) -> set[str]:
         "backoff_db": linear or link.aclr_db is not None,
         "backoff_relay_db": linear or alone or link.aclr_db is not None,
         "aclr_db": linear,
-        "carrier_ghz": not link.has_mask,
+        "carrier_ghz": not (link.has_mask or (link.synchronizes and link.standard == "nr")),
         "phase_tracking": not (link.has_drift or link.tracked),
         "tracking_share": not link.tracked,
     }

@@ -38,6 +38,8 @@ def features_of(link: System) -> dict[str, str]:
     "equalizer=zf". A setting that has no effect on this link is no feature.
     """
     unused = unused_settings(link)
+    if link.synchronizes:  # They only decide where the receiver finds the frame.
+        unused |= {"timing_offset", "clock_offset_ppm"}
     features = {}
     for name, value in changed_settings(settings_of(link)).items():
         if name not in unused:

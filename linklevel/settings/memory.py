@@ -81,6 +81,8 @@ def _parts(link: System, model: Model, frames: int) -> dict[str, float]:
             signals += 3 * link.interferers + 2 * receive
             width = 2 * link.interferers + 4 * receive
             matrices += (4 if link.rejection == "ideal" else 8) * symbols * receive * width
+        if link.synchronizes or link.has_timing_errors:
+            signals += 6 * receive * link.received_samples / grid.samples
         if link.pairs_blocks(hop) and not hop.receiver.amplifies:
             matrices += 24 * symbols * receive**2
     taps = [

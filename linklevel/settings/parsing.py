@@ -11,8 +11,10 @@ from linklevel.settings.declared import (
     NODE_SNR_SETTINGS,
     OF_HOPS,
     SETTINGS,
+    SYNCHRONIZED,
     USUAL,
     Settings,
+    Unstated,
     changed_settings,
     settings_of,
 )
@@ -53,6 +55,13 @@ class Parsed(Settings):
             values |= (implied := nr.decided(self, settings) | usual)
             kept = {**implied, "modulation": None} if self.modulation == "pi/2-bpsk" else implied
             values["_implied"] = tuple(kept.items())
+        if self.synchronization == "pilots":
+            untold = {
+                n: v
+                for n, v in SYNCHRONIZED.items()
+                if type(settings.get(n, Unstated())) is Unstated
+            }
+            values |= untold | {"_implied": (*self._implied, *untold.items())}
 
     @classmethod
     def unchecked(cls, **settings: Any) -> Self:

@@ -1,5 +1,6 @@
 """The values that a link's settings resolve into. The layers ask these, not the settings' text."""
 
+import math
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
@@ -149,6 +150,33 @@ class Parts(Parsed):
     def has_drift(self) -> bool:
         """Return whether its receivers have a CFO or phase noise."""
         return bool(self.frequency_offset or self.phase_noise or self.has_mask)
+
+    @property
+    def synchronizes(self) -> bool:
+        """Return whether its receivers must find each frame themselves."""
+        return self.synchronization == "pilots"
+
+    @property
+    def has_timing_errors(self) -> bool:
+        return bool(self.timing_offset or self.clock_offset_ppm)
+
+    @cached_property
+    def sent_samples(self) -> int:
+        """Return the samples of a transmitted frame."""
+        is_on_the_air = self.synchronizes and self.standard == "nr"
+        return self.grid.samples + (nr.longer_prefixes(self) if is_on_the_air else 0)
+
+    @cached_property
+    def margin(self) -> int:
+        """Return the samples of noise before and after a frame that its receiver must find."""
+        if not self.synchronizes:
+            return 0
+        drift = 1e-6 * abs(self.clock_offset_ppm) * self.sent_samples
+        return (self.grid.prefix + self.grid.size) // 2 + math.ceil(abs(self.timing_offset) + drift)
+
+    @property
+    def received_samples(self) -> int:
+        return self.sent_samples + 2 * self.margin
 
     @property
     def knows_phases(self) -> bool:

@@ -9,6 +9,7 @@ from linklevel.settings.real_units import check_units
 from linklevel.settings.sizes import check_frame, check_matrix
 from linklevel.settings.system import System
 from linklevel.settings.tables import CHAINS, RATELESS, is_matrix_file
+from linklevel.settings.timing import check_offsets, timing_needs
 from linklevel.values import stated
 
 # A setting, what it needs, the setting that stands against that, and whether all is well.
@@ -36,6 +37,9 @@ _WAYS_OUT = {
     "spectral_shaping": "leave one of them out",
     "csi_error_db": 'leave one of them out, or set channel_estimator = "perfect"',
     "standard": "leave that out",
+    "synchronization": 'change that, or set synchronization = "none"',
+    "timing_offset": "leave one of them out",
+    "clock_offset_ppm": "leave one of them out",
     "relays": "set relays = 1",
     "relay_position": "give each hop its gain, as in second_hop_gain_db",
     "selection": 'set precoding = "rop" or "naive"',
@@ -55,6 +59,7 @@ def check(link: System) -> None:
     _check_rate(link)
     check_frame(link)
     check_units(link)
+    check_offsets(link)
     for name, need, other, met in _needs(link):
         if not met:
             raise ValueError(
@@ -70,6 +75,7 @@ def _needs(link: System) -> Iterator[Need]:
     network = link.network
     waveform = link.waveform
     code = link.coding
+    yield from timing_needs(link)
     if network.relays:
         three = link.antennas.count("x") == 2
         yield "relay", "antennas at source x relay x destination", "antennas", three

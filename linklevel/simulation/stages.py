@@ -132,9 +132,12 @@ def _previous_frames(batch: SimulatedBatch) -> dict[str, Samples]:
     """
     link = batch.link
     grid = link.grid
+    if link.synchronizes:  # Each frame is a burst of its own.
+        return {}
     true = batch.channels.true
     paths = {hop: batch.draw.model.sources[hop].delays for hop in true}
     reach = max(math.ceil(max(paths[hop] or [taps.shape[3] - 1])) for hop, taps in true.items())
+    reach += min(math.ceil(max(link.timing_offset, 0)), grid.prefix)
     kept = max(reach, grid.size if any(paths.values()) else 0)
     sent_so_far: dict[str, Samples] = {}
     for back in range(-((grid.prefix - reach) // grid.samples), 0, -1):

@@ -6,7 +6,6 @@ from linklevel.link.context import ChannelContext, Context
 from linklevel.link.step import Block, Step
 from linklevel.receivers.impairment import ImpairmentCovariance
 from linklevel.settings.declared import SETTINGS
-from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop, Node
 from linklevel.settings.system import System
 
@@ -30,8 +29,16 @@ class Impairment(ImpairmentCovariance):
         return None
 
     @classmethod
+    def at_sampling(cls, link: System, hop: Hop) -> list[Step]:
+        """Return the first steps of every node that receives, which keep the cyclic prefixes."""
+        return []
+
+    @classmethod
     def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
-        """Return the steps in a node that demodulates, after the removal of the cyclic prefix."""
+        """Return the steps in a node that demodulates.
+
+        They come before its synchronizer, or else after the removal of the cyclic prefix.
+        """
         return []
 
     @classmethod
@@ -47,7 +54,8 @@ class Impairment(ImpairmentCovariance):
         return bool(self.causes(self.link))
 
 
-def on_samples(grid: Grid, hop: Hop, name: str, build: Callable[[Context], Block]) -> Step:
-    """Return a step on a received frame without its cyclic prefixes."""
-    shape = hop.receiver.antennas, grid.bare_samples
+def on_samples(link: System, hop: Hop, name: str, build: Callable[[Context], Block]) -> Step:
+    """Return a step for `at_receiver` or `undoing`."""
+    samples = link.received_samples if link.synchronizes else link.grid.bare_samples
+    shape = hop.receiver.antennas, samples
     return Step(f"{hop.receiver_name}_{name}", "signal", shape, build)

@@ -22,7 +22,7 @@ class Converters(Impairment):
             powers = context.design.expected_power(hop) * (1 + image_power(link.image_rejection_db))
             return Converter(link.adc_bits or 0, powers)
 
-        return [on_samples(link.grid, hop, "converter", build)]
+        return [on_samples(link, hop, "converter", build)]
 
     @classmethod
     def undoing(cls, link: System, hop: Hop) -> list[Step]:
@@ -31,7 +31,7 @@ class Converters(Impairment):
         def build(_: Context) -> Block:
             return lambda signal: signal * (1 / (1 - _error(link.adc_bits)))
 
-        return [on_samples(link.grid, hop, "converter_gain", build)]
+        return [on_samples(link, hop, "converter_gain", build)]
 
     def received(self, hop: Hop) -> float:
         """Return the relative quantization noise after that step and IQ compensation, which both

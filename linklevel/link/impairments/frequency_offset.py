@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import blocks
-from blocks.kernels.arrays import Array, Reals
+from blocks.kernels.arrays import Array, Reals, Samples
 from blocks.radio.offset import turned_by
 from linklevel.link.blockwise import blockwise
 from linklevel.link.impairments.base import Impairment, on_samples
@@ -22,19 +22,16 @@ class FrequencyOffset(Impairment):
 
     @classmethod
     def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
-        return [
-            on_samples(
-                link.grid,
-                hop,
-                "offset",
-                lambda _: _turn(link.grid, link.knows_phases, link.frequency_offset),
-            )
-        ]
+        if link.synchronizes:
+            block: Block = partial(_rotated, cycles=link.frequency_offset / link.grid.size)
+        else:
+            block = _turn(link.grid, link.knows_phases, link.frequency_offset)
+        return [on_samples(link, hop, "offset", lambda _: block)]
 
     @classmethod
     def undoing(cls, link: System, hop: Hop) -> list[Step]:
         step = on_samples(
-            link.grid,
+            link,
             hop,
             "offset_removal",
             lambda _: _turn(link.grid, link.knows_phases, -link.frequency_offset),
@@ -43,7 +40,7 @@ class FrequencyOffset(Impairment):
 
     @property
     def acts(self) -> bool:
-        return super().acts and not self.link.removes_offset
+        return super().acts and not (self.link.removes_offset or self.link.synchronizes)
 
     def turning(self, apart: Reals) -> Array:
         return np.exp(2j * np.pi * self.link.frequency_offset * apart)
@@ -51,6 +48,11 @@ class FrequencyOffset(Impairment):
     def presumed(self, apart: Reals) -> Array:
         """Return the correlation under uniformly distributed offsets with the same RMS."""
         return np.sinc(2 * 3**0.5 * self.link.frequency_offset * apart)
+
+
+def _rotated(signal: Samples, cycles: float) -> Samples:
+    """Rotate each sample by so many cycles more than the one before it."""
+    return turned_by(signal, 2 * np.pi * (cycles * np.arange(signal.shape[2])[None] % 1))
 
 
 def _turn(grid: Grid, knows_phases: bool, offset: float) -> Block:

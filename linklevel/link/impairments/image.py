@@ -17,12 +17,12 @@ class Images(Impairment):
 
     @classmethod
     def at_receiver(cls, link: System, hop: Hop) -> list[Step]:
-        return [on_samples(link.grid, hop, "image", lambda context: _image(link, context, hop))]
+        return [on_samples(link, hop, "image", lambda context: _image(link, context, hop))]
 
     @classmethod
     def undoing(cls, link: System, hop: Hop) -> list[Step]:
         step = on_samples(
-            link.grid, hop, "image_removal", lambda context: _image(link, context, hop).undone
+            link, hop, "image_removal", lambda context: _image(link, context, hop).undone
         )
         return [step] if link.removes_image else []
 

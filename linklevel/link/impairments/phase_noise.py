@@ -11,7 +11,6 @@ from blocks.radio.oscillator import MASKS, Oscillator
 from linklevel.link.context import Context
 from linklevel.link.impairments.base import Impairment, on_samples
 from linklevel.link.step import Block, Step
-from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
@@ -27,14 +26,14 @@ class PhaseNoise(Impairment):
         grid = link.grid
 
         def build(context: Context) -> Block:
-            count = grid.bare_samples if link.knows_phases else grid.samples
+            count = grid.bare_samples if link.knows_phases else link.received_samples
             steps = 2**0.5 * context.gaussians(cls.name, hop, (1, count))[:, 0].real
             if link.knows_phases:
                 return blocks.PhaseNoise(link.phase_noise, regrouped(steps, grid.blocks, -1))
             size = np.sqrt(2 * np.pi * link.phase_noise / grid.size)
-            return _turn(link.grid, link.knows_phases, size * steps.cumsum(axis=1, dtype=float))
+            return _turn(link, size * steps.cumsum(axis=1, dtype=float))
 
-        return [on_samples(link.grid, hop, "phase_noise", build)]
+        return [on_samples(link, hop, "phase_noise", build)]
 
     def turning(self, apart: Reals) -> Array:
         return np.exp(-np.pi * self.link.phase_noise * apart)
@@ -52,9 +51,9 @@ class MaskedPhaseNoise(Impairment):
         def build(context: Context) -> Block:
             oscillator = oscillator_of(link)
             draws = context.gaussians(cls.name, hop, (1, oscillator.subcarriers))[:, 0]
-            return _turn(link.grid, link.knows_phases, oscillator.phases(draws))
+            return _turn(link, oscillator.phases(draws))
 
-        return [on_samples(link.grid, hop, "phase_noise", build)]
+        return [on_samples(link, hop, "phase_noise", build)]
 
     def turning(self, apart: Reals) -> Array:
         wander = oscillator_of(self.link).wander
@@ -63,16 +62,19 @@ class MaskedPhaseNoise(Impairment):
 
 def oscillator_of(link: System) -> Oscillator:
     mask = MASKS[link.phase_noise_mask]
-    return _shared(mask, link.carrier_ghz or mask.ghz, link.sample_rate, link.grid.samples)
+    return _shared(mask, link.carrier_ghz or mask.ghz, link.sample_rate, link.received_samples)
 
 
 _shared = lru_cache(maxsize=4)(Oscillator)  # it keeps what it has worked out
 
 
-def _turn(grid: Grid, knows_phases: bool, phases: Reals) -> Block:
+def _turn(link: System, phases: Reals) -> Block:
     """Return the block that rotates each sample by its phase, less the means that the receiver
     knows.
     """
+    if link.synchronizes:
+        return partial(turned_by, phases=phases)
+    grid = link.grid
     phases = regrouped(phases, grid.blocks, -1)[:, :, grid.prefix :]
-    known = (phases if knows_phases else phases[:, :1]).mean(axis=2, keepdims=True)
+    known = (phases if link.knows_phases else phases[:, :1]).mean(axis=2, keepdims=True)
     return partial(turned_by, phases=regrouped(phases - known, -1))

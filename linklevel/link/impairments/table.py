@@ -12,6 +12,7 @@ from linklevel.link.impairments.frequency_offset import FrequencyOffset
 from linklevel.link.impairments.image import Images
 from linklevel.link.impairments.phase_noise import MaskedPhaseNoise, PhaseNoise
 from linklevel.link.impairments.short_prefix import ShortPrefix
+from linklevel.link.impairments.timing import Timing
 from linklevel.link.impairments.user_offset import UserOffset
 from linklevel.receivers.impairment import Amplification, Amplifications, Impairments
 from linklevel.settings.system import System
@@ -22,6 +23,7 @@ IMPAIRMENTS: list[type[Impairment]] = [
     Doppler,
     ShortPrefix,
     UserOffset,
+    Timing,
     FrequencyOffset,
     PhaseNoise,
     MaskedPhaseNoise,

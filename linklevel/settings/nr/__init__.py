@@ -27,6 +27,7 @@ DMRS_PATTERNS = (
 )  # TS 38.211, table 6.4.1.1.3-3, mapping type A
 FFT_STEP = 128  # The cyclic prefix is 9 samples for each so many.
 _MOST_RNTI = 65519
+_SPACINGS_KHZ = [15 << n for n in range(7)]
 _MODULATIONS = {1: "pi/2-bpsk", 2: "qpsk", 4: "16qam", 6: "64qam", 8: "256qam"}
 
 
@@ -126,6 +127,21 @@ def check(link: Settings, given: dict[str, Any]) -> None:
             f"resource_blocks = {link.resource_blocks} has a prime factor above 5, which transform "
             f"precoding does not allow: take {' or '.join(map(str, sorted({below, above})))}"
         )
+
+
+def check_spacing(link: Settings) -> None:
+    """Raise `ValueError` unless the standard says which cyclic prefixes are longer."""
+    if link.tone_spacing_khz not in _SPACINGS_KHZ:
+        raise ValueError(
+            f"tone_spacing_khz = {link.tone_spacing_khz:g} is none of NR's, which are "
+            f"{', '.join(map(str, _SPACINGS_KHZ))}"
+        )
+
+
+def longer_prefixes(link: Settings) -> int:
+    """Return the most samples that the longer cyclic prefixes add to a slot (TS 38.211, 5.3.1)."""
+    slots_in_a_subframe = round((link.tone_spacing_khz or 0) / SLOT_MS_KHZ)
+    return max(slots_in_a_subframe, 2) * (link.fft_size or 0) // FFT_STEP
 
 
 def allows(link: Settings, resource_blocks: int) -> bool:

@@ -29,7 +29,7 @@ IMPAIRMENTS = """
     amplifier aclr_db adc_bits image_rejection_db phase_noise phase_noise_mask phase_tracking
     frequency_offset doppler across_tones user_offset csi_error_db prefix interferers inr_relay_db
     rejection self_interference_db arithmetic estimator pilot_blocks channel_estimator standard
-    pilot_interval ebn0 fft_size
+    pilot_interval ebn0 fft_size timing_offset clock_offset_ppm synchronization
 """
 EXTREMES = {
     "snr_db": [-100, -50, 200],
@@ -38,6 +38,8 @@ EXTREMES = {
     "doppler": [1e-9, 1],
     "phase_noise": [1],
     "frequency_offset": [-0.5],
+    "timing_offset": [-20, 1e-9],
+    "clock_offset_ppm": [-1000, 1000],
     "user_offset": [1e-9, 0.5],
     "user_step_db": [100],
     "image_rejection_db": [1, 200],

@@ -9,10 +9,10 @@ import scipy.signal
 
 import linklevel as ll
 from linklevel.cli import main
-from linklevel.recordings.carrier import Carrier
 from linklevel.recordings.one_hop import one_hop_link
-from linklevel.recordings.searching import Lock, Synchronizer
+from linklevel.recordings.searching import Lock, Search
 from linklevel.recordings.sources import source_of
+from linklevel.synchronization.carrier import Carrier
 from tests.support import OUTSIDE, gaussian, read_csv
 
 RECORDINGS = OUTSIDE / "recordings"
@@ -138,8 +138,8 @@ def test_what_holds_no_frame_says_so(kind):
 def test_noise_passes_the_detector_no_more_often_than_it_is_set_to():
     carrier = Carrier(one_hop_link(PUSCH, 2))
     noise = gaussian(np.random.default_rng(3), 2, 1920 * 300)
-    synchronizer = Synchronizer(carrier, source_of(noise, None))
-    alarms = [synchronizer._measured(Lock(1920 * n, 0, 0), 1, 0.2).slots.size for n in range(300)]
+    search = Search(carrier, source_of(noise, None))
+    alarms = [search._measured(Lock(1920 * n, 0, 0), 1, 0.2).slots.size for n in range(300)]
     assert 0.02 < np.mean(alarms) < 0.2
 
 

@@ -4,23 +4,21 @@ Under NR this follows TS 38.211, 5.3.1 and 5.4. The first symbol of each half mi
 longer cyclic prefix, the DMRS depend on the slot's number, and each symbol has a phase term.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
 
 from blocks.kernels.arrays import Array, Reals, Samples
-from linklevel.link import Link
 from linklevel.pilots import pilots_in_frame
 from linklevel.settings import nr
-
-_SPACINGS_KHZ = [15 << n for n in range(7)]
+from linklevel.settings.system import System
 
 
 class Carrier:
     """The timing of a link's symbols, and the places of its subcarriers, for one FFT size."""
 
-    def __init__(self, link: Link, size: int | None = None) -> None:
+    def __init__(self, link: System, size: int | None = None) -> None:
         grid = link.grid
         self.link = link
         self.size = size or grid.size
@@ -32,11 +30,8 @@ class Carrier:
         self.offsets = (self.offsets + grid.size // 2) % grid.size - grid.size // 2
         prefixes = np.full((1, grid.blocks), self.prefix)
         if link.standard == "nr":
-            if link.tone_spacing_khz not in _SPACINGS_KHZ:
-                raise ValueError(
-                    f"tone_spacing_khz = {link.tone_spacing_khz:g} is none of NR's, which are "
-                    f"{', '.join(map(str, _SPACINGS_KHZ))}"
-                )
+            nr.check_spacing(link)
+            assert link.tone_spacing_khz
             first = 12 * link.first_resource_block - 6 * nr.carrier_of(link)
             self.offsets = first + np.arange(grid.subcarriers)
             in_subframe = round(link.tone_spacing_khz / 15)
@@ -57,18 +52,24 @@ class Carrier:
         return numbers, self.lengths[numbers].cumsum() - self.lengths[numbers]
 
     def modulated(self, frames: Samples, slots: Array) -> Samples:
-        """Return the (antennas, samples) on the air, from the output of a `Transmitter`."""
+        """Return frames as they are on the air, from frames with equal cyclic prefixes in slot 0.
+
+        Both are (frames, antennas, samples). Zeros fill up a slot that is shorter than others.
+        """
         grid = self.link.grid
         symbols = frames.reshape(*frames.shape[:2], grid.blocks, -1)[..., grid.prefix :]
         subcarriers = grid.band.analysed(symbols.reshape(*frames.shape[:2], -1))
         subcarriers = subcarriers * self._phase_terms[slots][:, None, :, None]
         subcarriers[:, :, list(grid.pilot_blocks)] *= self.pilot_changes[slots][:, None]
-        bodies = self.in_time(subcarriers).swapaxes(0, 1).reshape(frames.shape[1], -1)
-        places = [
-            number * self.size + np.arange(-prefix, self.size) % self.size
-            for number, prefix in enumerate(self.prefixes[slots].ravel())
-        ]
-        return bodies[:, np.concatenate(places)]
+        bodies = self.in_time(subcarriers).reshape(*frames.shape[:2], -1)
+        samples = np.zeros((*frames.shape[:2], self.lengths.max()), frames.dtype)
+        for frame, slot in enumerate(slots):
+            places = [
+                number * self.size + np.arange(-prefix, self.size) % self.size
+                for number, prefix in enumerate(self.prefixes[slot])
+            ]
+            samples[frame, :, : self.lengths[slot]] = bodies[frame][:, np.concatenate(places)]
+        return samples
 
     def in_time(self, subcarriers: Samples) -> Samples:
         """Return OFDM symbols without their cyclic prefixes, along the last axis."""
@@ -76,21 +77,28 @@ class Carrier:
         bins[..., self.offsets] = subcarriers
         return np.asarray(fft.ifft(bins, norm="ortho"))
 
-    def demodulated(self, samples: Samples, starts: Array, slots: Array, cfo: float) -> Samples:
+    def demodulated(self, samples: Samples, starts: Array, slots: Array, cfos: Reals) -> Samples:
         """Return (frames, antennas, symbols, subcarriers), as if each frame were in slot 0.
 
-        The frames begin at the `starts` among the (antennas, samples). `cfo` is in subcarrier
-        spacings.
+        The frames begin at the `starts` among the (frames or 1, antennas, samples). The `cfos` are
+        in subcarrier spacings, for each frame or one for all.
         """
         firsts = starts[:, None] + self.bodies[slots] - self.advance
-        windows = np.lib.stride_tricks.sliding_window_view(samples, self.size, axis=1)[:, firsts]
-        windows *= np.exp(-2j * np.pi * cfo * np.arange(self.size) / self.size).astype(np.complex64)
+        windows = stretches(samples, firsts, self.size)
+        within = np.outer(cfos, np.arange(self.size) / self.size)
+        windows *= np.exp(-2j * np.pi * within).astype(np.complex64)[:, None, None]
         subcarriers = fft.fft(windows, norm="ortho", overwrite_x=True)[..., self.offsets]
-        phases = np.exp(-2j * np.pi * cfo * firsts / self.size) * self._phase_terms[slots].conj()
-        subcarriers = subcarriers.swapaxes(0, 1) * phases.astype(np.complex64)[:, None, :, None]
+        phases = np.exp(-2j * np.pi * cfos[:, None] * firsts / self.size)
+        phases *= self._phase_terms[slots].conj()
+        subcarriers = subcarriers * phases.astype(np.complex64)[:, None, :, None]
         subcarriers *= self.delay_factors(np.array(-self.advance))
         subcarriers[:, :, list(self.pilots.blocks)] *= self.pilot_changes[slots][:, None].conj()
         return np.asarray(subcarriers)
+
+    def without_cfos(self, subcarriers: Samples, slots: Array, cfos: Reals) -> Samples:
+        """Return demodulated frames without the phase that a small CFO gives each symbol."""
+        cycles = cfos[:, None] * self.bodies[slots] / self.size
+        return subcarriers * np.exp(-2j * np.pi * cycles).astype(np.complex64)[:, None, :, None]
 
     def delay_factors(self, samples: Reals) -> Samples:
         """Return what a delay multiplies each subcarrier by, along a new last axis."""
@@ -124,3 +132,18 @@ class Carrier:
         in_subframe = self.slots_from(0, self.slots)[1] % (self.lengths.sum() // 10)
         seconds = (in_subframe[:, None] + self.bodies) / self.sample_rate
         return np.exp(-2j * np.pi * (round(1e9 * link.carrier_ghz, 3) * seconds % 1))
+
+
+@lru_cache(maxsize=64)
+def carrier_of(link: System) -> Carrier:
+    return Carrier(link)
+
+
+def stretches(samples: Samples, firsts: Array, length: int) -> Samples:
+    """Return (frames, antennas, count, length) from the (frames or 1, antennas, samples).
+
+    `firsts` is (frames, count), and has the first sample of each stretch.
+    """
+    rows = np.arange(len(firsts))[:, None] % len(samples)
+    windows = np.lib.stride_tricks.sliding_window_view(samples, length, axis=2)
+    return windows[rows, :, firsts].swapaxes(1, 2)
