@@ -37,6 +37,7 @@ Caution = tuple[str, str]  # its kind, and its text
 _FAR_DB = 1.5
 _APART_DB = 0.1
 _PROBE_FRAMES = 16
+_WEAK_PATH = 0.01  # of the strongest, in power
 _FELT = 10**0.05 - 1  # a disturbance of this power, over the noise's, costs 0.5 dB
 # than its design says, that a node may send unremarked
 _MORE_DB = 0.2
@@ -225,7 +226,9 @@ def _of_pilots(point: LinkPoint) -> Iterator[Caution]:
     ours = not any(
         h.block("channel_estimator") in point.user_code.swap for h in link.network.hops.values()
     )
-    ours = ours and link.channel_estimator != "practical"
+    if ours and link.estimates and link.channel_estimator == "practical":
+        yield from _of_long_channels(point)
+        return
     if link.estimates and ours and (ratio := unresolved(link, point.model)) > 1:
         cure = cure_of(link, point.model)
         text = (
@@ -236,6 +239,27 @@ def _of_pilots(point: LinkPoint) -> Iterator[Caution]:
             + 'channel_estimator = "perfect" tells the receiver the channel'
         )
         yield "pilots", text
+
+
+def _of_long_channels(point: LinkPoint) -> Iterator[Caution]:
+    """Yield a warning if an estimator that is told nothing cannot tell the channel from noise."""
+    link = point.link
+    for hop in (hop for hop in link.network.hops.values() if not hop.receiver.amplifies):
+        resolved = link.grid.size / (2 * min(link.ports_behind(hop), 2))
+        crossed, last = hop, 0.0
+        while True:
+            powers = point.model.tap_powers[crossed.name]
+            last += point.model.lags(crossed.name)[powers > _WEAK_PATH * powers.max()].max()
+            if not crossed.transmitter.amplifies:
+                break
+            crossed = link.network.into(crossed.transmitter)
+        if last > resolved / 2:
+            text = (
+                f"the channel lasts {last:.0f} samples, and the pilots resolve {resolved:.0f}: "
+                'channel_estimator = "practical" then takes a part of it for noise, and has an '
+                "error floor. Longer blocks or one stream avoid that"
+            )
+            yield "pilots", text
 
 
 def _of_energies(point: LinkPoint, tally: LinkTally) -> Iterator[Caution]:

@@ -1,19 +1,23 @@
 """docs/nr.md."""
 
 import linklevel as ll
-from pages.common import FIGURES, ROOT, fill_in, markdown, study
+from pages.common import FIGURES, ROOT, WORK, fill_in, markdown, study
+
+BLIND = {"timing_offset": 20.5, "frequency_offset": 0.3, "clock_offset_ppm": 20}
+BLIND |= {"synchronization": "pilots"}
 
 
 def nr_tests() -> None:
-    limits = [
-        link.snr_db for link in ll.Study.from_file(ROOT / "scripts/studies/nr_tests.toml").links
-    ]
+    tests = ROOT / "scripts/studies/nr_tests.toml"
+    blind = ll.Study.from_file(tests, **BLIND, frames=120).run(out=WORK / "nr_blind", progress=True)
     found = study("nr_tests", throughput_share=0.7, tolerance_db=0.3)
     cells = {}
-    for row, limit in zip(found, limits, strict=True):
+    for row, at_limit in zip(found, blind, strict=True):
         width = f"{row.resource_blocks} at {row.tone_spacing_khz:g} kHz"
         name = f"`{row.chain}`", width, str(row.streams), f"{row.mcs}, `{row.channel}`"
-        cells[name, row.antennas[-1]] = f"**{row.required_db:.1f}** ({limit:.1f})"
+        cells[name, row.antennas[-1]] = (
+            f"**{row.required_db:.1f}** ({at_limit.snr_db:.1f}), {at_limit.throughput_share:.0%}"
+        )
     names = dict.fromkeys(name for name, _ in cells)
     rows = ([*name, *(cells.get((name, antennas), "") for antennas in "248")] for name in names)
     header = ["Chain", "Resource blocks", "Streams", "MCS, channel", "2 antennas", "4", "8"]
