@@ -13,6 +13,7 @@ from linklevel.version import VERSION as __version__
 if TYPE_CHECKING:
     from linklevel.api import Study, load, plot, simulate
     from linklevel.channels.files.importing import import_channel
+    from linklevel.experiment.abstraction import abstraction
     from linklevel.experiment.comparing import compare
     from linklevel.experiment.exit_charts import exit_chart
     from linklevel.experiment.tracing import trace
@@ -37,6 +38,7 @@ __all__ = [
     "Study",
     "Transmitter",
     "__version__",
+    "abstraction",
     "compare",
     "exit_chart",
     "import_channel",
@@ -58,6 +60,7 @@ _HOMES = dict.fromkeys(("Study", "load", "plot", "simulate"), "api") | {
     "Transmitter": "nodes.transmitter",
     "Result": "study.result",
     "import_channel": "channels.files.importing",
+    "abstraction": "experiment.abstraction",
     "compare": "experiment.comparing",
     "load_curve": "plots.curve_files",
     "exit_chart": "experiment.exit_charts",

@@ -15,7 +15,8 @@ from typing import Any, ClassVar, NamedTuple, NoReturn
 
 from linklevel.terms import name_for
 
-MAX_ANTENNAS = 8
+MAX_ANTENNAS = 256
+FEW_ANTENNAS = 8  # A node with more has a large array.
 _MOST_LISTED = 40
 
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-"))
@@ -69,6 +70,8 @@ def stated(link: Any, name: str) -> str:
     value = getattr(link, name)
     if isinstance(value, str):
         return f'{name} = "{value}"'
+    if isinstance(value, bool):
+        return f"{name} = {str(value).lower()}"
     return f"{name} = {'none' if value is None else format(value, 'g')}"
 
 
@@ -169,6 +172,24 @@ class Ratio(Number):
         return super().__call__(name, value)
 
 
+@dataclass(frozen=True)
+class NumberOrWord(Number):
+    """The parser of a number for which one word may stand."""
+
+    word: str = ""
+
+    @property
+    def hint(self) -> str:
+        return f"{super().hint}, or {self.word}"
+
+    def __call__(self, name: str, value: Any) -> Any:
+        if not isinstance(value, str) or not tidy(value).isalpha():
+            return super().__call__(name, value)
+        if tidy(value) != self.word:
+            refuse(name, value, f"must be from {self.hint}")
+        return self.word
+
+
 class Switch:
     """The parser of true or false."""
 
@@ -195,6 +216,27 @@ class Antennas:
         if not all(1 <= int(count) <= MAX_ANTENNAS for count in counts):
             refuse(name, value, f"must have 1 to {MAX_ANTENNAS} antennas at each node")
         return "x".join(str(int(count)) for count in counts)
+
+
+class PlanarArray:
+    """The parser of an antenna array, such as 4x8x2 sector."""
+
+    hint = 'rows x columns x polarizations, as in "4x8x2" or "4x8x2 sector", or none'
+
+    def __call__(self, name: str, value: Any) -> str | None:
+        text = tidy(value) if isinstance(value, str) else ""
+        if value is None or text == "none":
+            return None
+        count = r"([0-9]{1,6})"
+        times = r"\s*[x\u00d7]\s*"
+        if not (match := re.fullmatch(times.join([count] * 3) + r"[-_\s]*(sector)?", text)):
+            refuse(name, value, f"must be {self.hint}")
+        rows, columns, polarizations = map(int, match.groups()[:3])
+        if polarizations not in (1, 2):
+            refuse(name, value, "must end in 1 or 2 polarizations")
+        if not 1 <= rows * columns * polarizations <= MAX_ANTENNAS:
+            refuse(name, value, f"must have 1 to {MAX_ANTENNAS} antennas")
+        return f"{rows}x{columns}x{polarizations}" + (" sector" if match[4] else "")
 
 
 class BlockNumbers:

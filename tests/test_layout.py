@@ -9,7 +9,7 @@ from tests.support import ROOT
 ORDER = """
 version warning shell writing text terms values study plots channels settings pilots synchronization
 receivers
-precoding link nodes simulation metrics experiment recordings api shadow cli
+precoding link nodes simulation metrics adaptation experiment recordings api shadow cli
 """
 LAYERS = ORDER.split()
 FILES = {

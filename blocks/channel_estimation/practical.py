@@ -17,6 +17,7 @@ from blocks.kernels.arrays import Array, Reals, Samples, precision
 
 _SEGMENT = 72  # pilots that are filtered together. A wide band has several, which overlap.
 _SNRS = 10 ** np.arange(-1.5, 9.1, 0.25)
+_MOST_WEAKEST_SNR = 30
 # Delays are in radians from one pilot to the next.
 _UNIFORM_HALF_WIDTHS = np.append(0, np.geomspace(0.01, 2.4, 10))
 _LAPLACIAN_SPREADS = np.geomspace(0.01, 0.5, 6)
@@ -155,6 +156,8 @@ def _fit(comb: _Comb) -> _Fit:
     noises = energies @ (1 / variances) + np.finfo(float).tiny
     costs = np.log(noises) + np.log(variances).mean(axis=1, keepdims=True)
     costs[..., _SNRS * np.finfo(parts.dtype).eps > 0.1] = np.inf  # Rounding would pass for signal.
+    # Where the channel drowns the noise in every direction, the pilots cannot tell a higher SNR.
+    costs += np.where(variances.min(axis=1, keepdims=True) > _MOST_WEAKEST_SNR, np.inf, 0)
     profile, snr = np.divmod(costs.swapaxes(0, 1).reshape(frames, -1).argmin(axis=1), len(_SNRS))
     each = np.arange(frames)
     real, imaginary = np.split(projected[profile, each], 2, axis=1)

@@ -7,7 +7,8 @@ import numpy as np
 
 from blocks.equalization.leakage import Leakage
 from blocks.kernels.algebra import adjoint, product
-from blocks.kernels.arrays import Samples, shaped
+from blocks.kernels.arrays import Samples, precision, shaped
+from blocks.kernels.whitening import Whitener, whitener_of, whitener_of_root
 from blocks.modulation.waveform import OFDM, Waveform
 
 
@@ -103,3 +104,16 @@ def csi_from_root(channel: Samples, root: Samples | None = None) -> Csi:
 def noise_root(csi: Csi) -> Samples | None:
     """Return the root from which `csi_from_root` has made this `Csi`."""
     return vars(csi)["_root"]
+
+
+def noise_shape(csi: Csi) -> tuple[int, ...]:
+    """Return a shape with the frames and the subcarriers of its noise, without forming that."""
+    known = vars(csi).get("noise", vars(csi).get("_root"))
+    return (1, 1, 1, 1) if known is None else tuple(known.shape)
+
+
+def noise_whitener(csi: Csi) -> Whitener:
+    """Return the filter that whitens its noise. A covariance that was never read is not formed."""
+    if "noise" in vars(csi):
+        return whitener_of(csi.noise, "the noise", precision(csi.channel))
+    return whitener_of_root(noise_root(csi))

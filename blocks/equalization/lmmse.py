@@ -5,14 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from blocks.equalization.csi import Csi
+from blocks.equalization.csi import Csi, noise_shape, noise_whitener
 from blocks.equalization.estimates import Estimates
 from blocks.equalization.priors import Refinement
-from blocks.kernels.algebra import apply, compose, product
+from blocks.kernels.algebra import apply, compose, inverse
 from blocks.kernels.arrays import Reals, Samples, precision, shaped
-from blocks.kernels.modes import inverse_root, strongest_modes
+from blocks.kernels.gram import gram_and_matched
+from blocks.kernels.modes import strongest_modes
+from blocks.kernels.whitening import Scaling, Whitener
 from blocks.modulation.spreading import Spreading, spreading_of
 from blocks.modulation.waveform import Waveform
+
+_LARGE_ARRAY = 16  # antennas, from which H^H H is much cheaper than an SVD
+_MOST_GRAM = 1e9  # Beyond that, its rounding would show beside the noise.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +41,11 @@ class Lmmse:
     def __call__(
         self, tones: Samples, means: Samples | complex = 0, variances: Reals | float = 1.0
     ) -> Estimates:
-        equalizer, covariance = self._filter
         _, antennas, streams, _ = self.csi.channel.shape
+        lengths = map(max, self.csi.channel.shape[::3], noise_shape(self.csi)[::3])
         frames, count = (
             length if length > 1 else name
-            for length, name in zip(covariance.shape[::3], ("frames", "tones"), strict=True)
+            for length, name in zip(lengths, ("frames", "tones"), strict=True)
         )
         tones = shaped("the detector's input", tones, frames, antennas, count)
         shape = (len(tones), streams, tones.shape[2])
@@ -52,11 +57,31 @@ class Lmmse:
             raise ValueError(f"the priors must broadcast to {shape}") from None
         if not (np.isfinite(means).all() and 0 <= variances.min() <= variances.max() < np.inf):
             raise ValueError("the priors must be finite, and their variances not negative")
-        linear = apply(equalizer.astype(kind, copy=False), tones)
-        refine = Refinement(
-            linear, covariance, self.waveform or self.csi.waveform, self._spreading(shape)
-        )
+        waveform = self.waveform or self.csi.waveform
+        refine = Refinement(*self._linear(tones), waveform, self._spreading(shape))
         return refine(means.astype(kind), variances)
+
+    def _linear(self, tones: Samples) -> tuple[Samples, Samples]:
+        """Return the LMMSE filter's output, and its error covariance."""
+        kind = precision(tones)
+        channel: Samples = self.csi.channel.astype(precision(self.csi.channel), copy=False)
+        _, antennas, streams, _ = channel.shape
+        if antennas >= max(_LARGE_ARRAY, 2 * streams) and channel.shape[::3] == tones.shape[::2]:
+            whiten = self._whiten
+            if isinstance(whiten, Scaling) and whiten.gains.size == antennas:
+                gram, matched = gram_and_matched(channel, tones, whiten.gains.ravel())
+            else:
+                whitened = whiten(channel), whiten(tones[:, :, None])[:, :, 0]
+                gram, matched = gram_and_matched(*whitened, np.ones(antennas))
+            if gram.real.max() < _MOST_GRAM:
+                covariance = inverse(gram + np.eye(streams)[..., None])
+                return apply(covariance, matched).astype(kind), covariance
+        equalizer, covariance = self._filter
+        return apply(equalizer.astype(kind, copy=False), tones), covariance
+
+    @cached_property
+    def _whiten(self) -> Whitener:
+        return noise_whitener(self.csi)
 
     @cached_property
     def _filter(self) -> tuple[Samples, Samples]:
@@ -70,11 +95,9 @@ class Lmmse:
 
 
 def filter_of(csi: Csi) -> tuple[Samples, Samples]:
-    """Return the LMMSE filter and its error covariance, from an SVD that is accurate at
-    any rank.
-    """
-    channel: Samples = csi.channel.astype(precision(csi.channel), copy=False)
-    whitener = inverse_root(csi.noise, "the noise")
-    left, gains, right = strongest_modes(product(whitener, channel), channel.shape[2])
-    equalizer = compose(right, np.sqrt(gains) / (1 + gains), product(whitener, left))
+    """Return the LMMSE filter and its error covariance, by an SVD, which holds at any rank."""
+    whiten = noise_whitener(csi)
+    whitened = whiten(csi.channel.astype(precision(csi.channel), copy=False))
+    left, gains, right = strongest_modes(whitened, whitened.shape[2])
+    equalizer = compose(right, np.sqrt(gains) / (1 + gains), whiten(left))
     return equalizer, compose(right, 1 / (1 + gains), right)

@@ -12,7 +12,6 @@ from blocks.kernels.arrays import (
     Array,
     Reals,
     Samples,
-    aligned,
     frames_first,
     frames_last,
     precision,
@@ -21,15 +20,13 @@ from blocks.kernels.arrays import (
 from blocks.kernels.complex_packs import (
     conjugate,
     constant,
-    in_packs,
     minus,
     multiply_add,
-    padded,
     scaled,
     squared,
-    unpacked,
 )
 from blocks.kernels.jit import allocating_helper, helper, kernel
+from blocks.kernels.lanes import Rows
 from blocks.kernels.simd import (
     add,
     filled,
@@ -66,10 +63,11 @@ def distance(one: Samples, other: Samples) -> Reals:
     frames = len(one)
     if one.shape != other.shape:
         raise ValueError(f"cannot subtract arrays of shapes {one.shape} and {other.shape}")
-    ones, others = (in_packs(array, kind).reshape(-1) for array in (one, other))
-    sums = np.zeros(padded(frames, kind))
+    rows = Rows.of(frames, one.shape[-1], kind)
+    ones, others = (rows.stored(array, kind).reshape(-1) for array in (one, other))
+    sums = np.zeros(rows.width)
     _add_squares(ones, others, np.empty(len(sums), real_type(kind)), sums)
-    return sums[:frames]
+    return sums.reshape(rows.together, -1).sum(axis=0)[:frames]
 
 
 def differences(one: Array, other: Array) -> Array:
@@ -102,9 +100,10 @@ def product(left: Array, right: Array) -> Samples:
     if left.shape[2] != right.shape[1] or not {left.shape[3], right.shape[3]} <= {1, subcarriers}:
         raise ValueError(f"cannot multiply matrices of shapes {left.shape} and {right.shape}")
     kind = precision(left, right)
-    out = aligned((left.shape[1], right.shape[2], subcarriers, padded(frames, kind)), kind)
-    _product(*_in_long_rows(in_packs(left, kind, frames), in_packs(right, kind, frames), out))
-    return unpacked(out, frames)
+    rows = Rows.of(frames, subcarriers, kind)
+    out = rows.empty((left.shape[1], right.shape[2]), kind)
+    _product(rows.stored(left, kind), rows.stored(right, kind), out)
+    return rows.shown(out)
 
 
 def apply(matrices: Array, vectors: Array) -> Samples:
@@ -122,10 +121,11 @@ def compose(left: Array, diagonal: Reals, right: Array) -> Samples:
     ):
         raise ValueError(f"cannot compose shapes {left.shape}, {diagonal.shape}, {right.shape}")
     kind = precision(left, diagonal, right)
-    out = aligned((left.shape[1], right.shape[1], subcarriers, padded(frames, kind)), kind)
-    sides = in_packs(left, kind, frames), in_packs(right, kind, frames)
-    _compose(*_in_long_rows(sides[0], in_packs(diagonal, real_type(kind)), sides[1], out))
-    return unpacked(out, frames)
+    rows = Rows.of(frames, subcarriers, kind)
+    out = rows.empty((left.shape[1], right.shape[1]), kind)
+    weights = rows.stored(diagonal, real_type(kind))
+    _compose(rows.stored(left, kind), weights, rows.stored(right, kind), out)
+    return rows.shown(out)
 
 
 def inverse(matrices: Array) -> Samples:

@@ -4,6 +4,7 @@ scipy transforms two frames at once. With whole packs, the kernel here is two to
 fast. scipy takes the large prime factors.
 """
 
+import math
 from functools import lru_cache
 from typing import Literal
 
@@ -32,6 +33,7 @@ Norm = Literal["ortho", "backward"]
 Plan = tuple[Array, Array, Array]  # the steps, the roots of unity, and the place of each output
 Span = tuple[int, int, int, int]
 _LARGEST_RADIX = 31
+_STRETCH = 64  # values of each lane that are copied in turn, within the L1 cache
 _TILE = 256  # values that pass through all their steps together, within the L1 cache
 
 
@@ -77,10 +79,15 @@ def _transform(
     plan = plan_of(length, inverse, kind := precision(signal))
     if plan is None or not 0 < signal.shape[-1] <= length:
         return _by_scipy(frames_last(signal, kind), length, norm, inverse, below, kept)
-    rows, pitch = _rows(signal, kind)
-    *outer, given = signal.shape[1:]
-    out = aligned((*outer, kept or length, rows.shape[1]), kind)
+    frames, *outer, given = signal.shape
     scale = length**-0.5 if norm == "ortho" else 1 / length if inverse else 1.0
+    if 4 * frames <= 3 * padded(frames, kind) and math.prod(outer) > 1:
+        out = aligned((*outer, kept or length, frames), kind)
+        lines = frames_last(signal, kind).reshape(-1, given, frames)
+        _fft_of_lines(lines, out.reshape(len(lines), -1, frames), *plan, scale, below, kept // 2)
+        return frames_first(out)
+    rows, pitch = _rows(signal, kind)
+    out = aligned((*outer, kept or length, rows.shape[1]), kind)
     lines = out.reshape(-1, *out.shape[-2:])
     _fft(rows, pitch, given, lines, *plan, scale, below, kept // 2)
     return unpacked(out, len(signal))
@@ -172,6 +179,51 @@ def _fft(
                 to = (row * kept + k) * frames + first
                 prefetch(out, to + 2 * lanes_of(work))
                 write_complex(out, to, get(work, place))
+
+
+@kernel
+def _fft_of_lines(
+    lines: Array,
+    out: Array,
+    steps: Array,
+    roots: Array,
+    places: Array,
+    scale: float,
+    below: int,
+    lower: int,
+) -> None:
+    """Do the same for few frames, with the transforms of several lines in the lanes of a pack."""
+    length = len(roots)
+    work = pairs(out, room_for(roots))
+    lanes = lanes_of(work)
+    count, given, frames = lines.shape
+    kept = out.shape[1]
+    inputs = lines.reshape(-1)
+    outputs = out.reshape(-1)
+    for first in range(0, count * frames, lanes):
+        used = min(lanes, count * frames - first)
+        work[2 * (given - below) : 2 * (length - below)] = 0
+        if used < lanes:
+            work[:] = 0
+        for start in range(0, given, _STRETCH):
+            for lane in range(used):
+                line, frame = divmod(first + lane, frames)
+                for n in range(start, min(start + _STRETCH, given)):
+                    value = inputs[np.uintp((line * given + n) * frames + frame)]
+                    at = np.uintp(2 * (n - below if n >= below else n - below + length))
+                    work[at, np.uintp(lane)] = value.real
+                    work[at + np.uintp(1), np.uintp(lane)] = value.imag
+        transform(work, steps, roots, scale)
+        for start in range(0, kept, _STRETCH):
+            for lane in range(used):
+                line, frame = divmod(first + lane, frames)
+                for k in range(start, min(start + _STRETCH, kept)):
+                    at = np.uintp(
+                        2 * places[np.uintp(k - lower if k >= lower else k - lower + length)]
+                    )
+                    outputs[np.uintp((line * kept + k) * frames + frame)] = complex(
+                        work[at, np.uintp(lane)], work[at + np.uintp(1), np.uintp(lane)]
+                    )
 
 
 @helper

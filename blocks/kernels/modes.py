@@ -5,9 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks.kernels.algebra import adjoint, compose
-from blocks.kernels.arrays import Array, Reals, Samples, aligned, precision, real_type
-from blocks.kernels.complex_packs import in_packs, padded, unpacked
+from blocks.kernels.arrays import (
+    Array,
+    Reals,
+    Samples,
+    frames_first,
+    frames_last,
+    precision,
+    real_type,
+)
 from blocks.kernels.jacobi import singular_values
+from blocks.kernels.lanes import Rows
+
+_MOST_JACOBI_COLUMNS = 16
 
 
 class Modes(NamedTuple):
@@ -27,11 +37,29 @@ def strongest_modes(matrices: Samples, count: int) -> Modes:
     if count > columns:
         raise ValueError(f"a matrix with {columns} columns does not have {count} modes")
     kind = precision(matrices)
-    left = aligned((rows, count, subcarriers, padded(frames, kind)), kind)
-    right = aligned((columns, *left.shape[1:]), kind)
-    gains = aligned(left.shape[1:], real_type(kind))
-    singular_values(in_packs(matrices, kind), left, gains, right)
-    return Modes(unpacked(left, frames), unpacked(gains, frames), unpacked(right, frames))
+    if columns > _MOST_JACOBI_COLUMNS:
+        return _by_lapack(matrices.astype(kind, copy=False), count)
+    layout = Rows.of(frames, subcarriers, kind)
+    left = layout.empty((rows, count), kind)
+    right = layout.empty((columns, count), kind)
+    gains = layout.empty((count,), real_type(kind))
+    singular_values(layout.stored(matrices, kind), left, gains, right)
+    return Modes(*map(layout.shown, (left, gains, right)))
+
+
+def _by_lapack(matrices: Samples, count: int) -> Modes:
+    """Return the same for many columns, in a time that grows only linearly with the longer side."""
+    stack = np.moveaxis(matrices, 3, 1)
+    rank = min(stack.shape[2:])
+    left, values, right = np.linalg.svd(stack, full_matrices=count > rank)
+    gains = values[..., :count] ** 2
+    rounding = 1e-29 if gains.dtype == np.float64 else 1e-13
+    gains *= gains > rounding * (values**2).sum(axis=2, keepdims=True)
+    left = left[..., :count] * (gains > 0)[:, :, None]
+    beyond = max(count - rank, 0)
+    left, gains = (np.pad(a, [*[(0, 0)] * (a.ndim - 1), (0, beyond)]) for a in (left, gains))
+    parts = left, gains, right[:, :, :count].conj().swapaxes(2, 3)
+    return Modes(*(frames_first(frames_last(np.moveaxis(a, 1, -1), a.dtype)) for a in parts))
 
 
 def inverse_root(covariance: Array, what: str) -> Samples:

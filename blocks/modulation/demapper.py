@@ -14,13 +14,16 @@ from blocks.kernels.arrays import (
     aligned,
     as_mse,
     frames_first,
+    frames_last,
     precision,
     real_type,
     shaped,
+    swapped,
     without_nan,
 )
 from blocks.kernels.complex_packs import Pair, in_packs, padded, squared, unpacked
 from blocks.kernels.jit import helper, kernel
+from blocks.kernels.lanes import filling
 from blocks.kernels.logs import bit_llrs
 from blocks.kernels.simd import (
     REGISTER,
@@ -76,6 +79,8 @@ class Demapper:
         priors = np.empty((frames, 0))
         if self.priors is not None:
             priors = shaped("the demapper's priors", self.priors, frames, length)
+        if self.priors is None and (together := filling(frames, count, kind)) > 1:
+            return self._side_by_side(turned(self.modulation, symbols, True), mse, together)
         given = (
             in_packs(turned(self.modulation, symbols, True), kind),
             in_packs(frames_first(mse), real),
@@ -96,6 +101,19 @@ class Demapper:
         for bits, levels in axes:
             llrs[:, bits] = demapped(levels)
         return unpacked(llrs.reshape(length, padded(frames, kind)), frames)
+
+    def _side_by_side(self, symbols: Samples, mse: Reals, together: int) -> Reals:
+        """Demap a few frames with so many adjacent symbols as further frames, to fill the lanes."""
+        frames, streams, _ = symbols.shape
+        mse = np.tile(mse, together) if mse.shape[1] == 1 else mse
+        symbols, mse = (
+            frames_first(stored.reshape(streams, -1, together * frames))
+            for stored in (frames_last(symbols, precision(symbols)), mse)
+        )
+        points = constellation(self.modulation)
+        llrs = Demapper(points, mse, exact=self.exact)(symbols)
+        stored = frames_last(llrs, llrs.dtype).reshape(-1, label_length(points), together, frames)
+        return frames_first(swapped(stored, 1, 2).reshape(-1, frames))
 
 
 def _log_map(z: Array, mse: Array, points: Samples, priors: Array) -> Array:

@@ -46,6 +46,11 @@ class Band:
         """Return the subcarriers' frequencies, in cycles per sample."""
         return (np.arange(self.tones) - self.tones // 2 * bool(self.fft_size)) / self.samples
 
+    @property
+    def baseband_frequencies(self) -> Array:
+        """Return the same from -1/2 up to 1/2, as a delay of a fraction of a sample needs them."""
+        return self.frequencies - (self.frequencies >= 0.5)
+
     def analysed(self, signal: Samples) -> Samples:
         """Take the unitary FFT of each block, and return the subcarriers in use.
 

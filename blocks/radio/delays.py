@@ -4,7 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from blocks.kernels.arrays import Array, Samples, aligned, precision, regrouped
+from blocks.kernels.arrays import (
+    Array,
+    Samples,
+    aligned,
+    frames_first,
+    frames_last,
+    precision,
+    regrouped,
+)
 from blocks.kernels.complex_packs import (
     constant,
     get,
@@ -28,7 +36,13 @@ def path_response(gains: Samples, delays: Delays, band: Band) -> Samples:
 
     (frames, ..., paths) -> (frames, ..., subcarriers)
     """
-    stored = in_packs(regrouped(gains, -1, len(delays)), kind := precision(gains))
+    frames = len(gains)
+    if 2 * frames <= padded(frames, kind := precision(gains)):  # The lanes would be half empty.
+        rows = frames_last(gains, kind).reshape(-1, len(delays), frames).swapaxes(1, 2)
+        response = rows.reshape(-1, len(delays)) @ _turns(delays, band, kind)[: band.tones].T
+        response = np.moveaxis(response.reshape(*gains.shape[1:-1], frames, -1), -2, 0)
+        return frames_first(frames_last(response, kind))
+    stored = in_packs(regrouped(gains, -1, len(delays)), kind)
     out = aligned((len(stored), band.tones, padded(len(gains), kind)), kind)
     _respond(stored, _turns(delays, band, kind), out)
     return unpacked(out.reshape(*gains.shape[1:-1], *out.shape[1:]), len(gains))
@@ -42,7 +56,7 @@ def turn_of(delay: float, band: Band, kind: type) -> Samples:
 @lru_cache(maxsize=128)
 def _turns(delays: Delays, band: Band, kind: type) -> Samples:
     """Return each path's phase factors, (subcarriers, paths), padded to whole runs."""
-    frequencies = np.pad(band.frequencies, (0, -band.tones % _RUN))
+    frequencies = np.pad(band.baseband_frequencies, (0, -band.tones % _RUN))
     return np.exp(-2j * np.pi * np.outer(frequencies, delays)).astype(kind)
 
 

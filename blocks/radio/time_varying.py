@@ -18,13 +18,13 @@ from blocks.kernels.arrays import (
     real_type,
     regrouped,
 )
-from blocks.kernels.complex_packs import in_packs
 from blocks.kernels.jit import kernel
 from blocks.kernels.simd import add, filled, lanes_of, multiply, read_real, write_real
 from blocks.radio.band import Band
 from blocks.radio.channel import MultipathChannel
 from blocks.radio.delays import Delays, path_response, turn_of
 
+_MANY = 32  # Fewer frames are blended with the lanes along the samples.
 _AT_ONCE = 1 << 20  # bytes of the blocks that pass together: few calls, but within the cache
 
 
@@ -60,10 +60,11 @@ class TimeVaryingChannel:
         out = aligned((receive, signal.shape[2], frames), kind)
         noise = out[:0] if self.noise is None else frames_last(self.noise, kind)
         through = self._along_paths if self.delays else self._along_taps
+        blend: Reals = self.blend.astype(real).repeat(2 * frames if frames < _MANY else 1, axis=1)
         start = 0
         for parts in through(taps, signal, earlier):
-            stored: Array = in_packs(parts, kind).view(real)
-            _blend(stored, self.blend.astype(real), noise.view(real), start, out.view(real))
+            stored: Array = frames_last(parts, kind).view(real)
+            _blend(stored, blend, noise.view(real), start, out.view(real))
             start += parts.shape[2] * self.blend.shape[1]
         return frames_first(out)
 
@@ -123,29 +124,40 @@ class TimeVaryingChannel:
 def _blend(parts: Array, blend: Array, noise: Array, start: int, out: Array) -> None:
     """Interpolate between the moments, and add the noise.
 
-    `parts` has each antenna's moments in turn. One that lacks its prefix is read round.
+    `parts` has each antenna's moments in turn. One that lacks its prefix is read round. `blend` has
+    a weight for each sample or, if the frames are few, for each real number of a block.
     """
-    moments, span = blend.shape
-    _, blocks, length, pitch = parts.shape
-    receive, samples, width = out.shape
-    whole = width - width % lanes_of(out)
+    _, blocks, length, width = parts.shape
+    receive, samples, _ = out.shape
+    each = width if width < 2 * _MANY else 1
+    moments = len(blend)
+    span = blend.shape[1] // each
+    flat = parts.reshape(-1), noise.reshape(-1), out.reshape(-1)
     zero = filled(out, 0.0)
     for r in range(receive):
         for block in range(blocks):
-            at = -span % length
-            for n in range(span):
-                sample = start + block * span + n
-                to = (r * samples + sample) * width
-                for f in range(0, whole, lanes_of(out)):
-                    total = read_real(noise, to + f) if len(noise) else zero
+            n = 0
+            while n < span:
+                at = (n - span) % length
+                count = min(length - at, span - n) if each > 1 else 1
+                to = (r * samples + start + block * span + n) * width
+                first = ((r * moments * blocks + block) * length + at) * width
+                apart = blocks * length * width
+                whole = count * width - count * width % lanes_of(out)
+                for i in range(0, whole, lanes_of(out)):
+                    total = read_real(noise, to + i) if len(noise) else zero
                     for q in range(moments):
-                        row = ((r * moments + q) * blocks + block) * length + at
-                        part = read_real(parts, row * pitch + f)
-                        total = add(total, multiply(filled(out, blend[q, n]), part))
-                    write_real(out, to + f, total)
-                for f in range(whole, width):
-                    value = noise[r, sample, f] if len(noise) else out.dtype.type(0)
+                        weight = filled(out, blend[q, n])
+                        if each > 1:
+                            weight = read_real(blend, (q * span + n) * width + i)
+                        total = add(
+                            total, multiply(weight, read_real(parts, first + q * apart + i))
+                        )
+                    write_real(out, to + i, total)
+                for i in range(whole, count * width):
+                    value = flat[1][to + i] if len(noise) else out.dtype.type(0)
                     for q in range(moments):
-                        value += blend[q, n] * parts[r * moments + q, block, at, f]
-                    out[r, sample, f] = value
-                at = at + 1 if at + 1 < length else 0
+                        share = blend[q, n * width + i if each > 1 else n]
+                        value += share * flat[0][first + q * apart + i]
+                    flat[2][to + i] = value
+                n += count

@@ -3,12 +3,13 @@
 MAX_BLOCK_LENGTH = 4096  # and so the most taps
 FIXED_SPREADS_NS = {"tdla30": 30, "tdlb100": 100, "tdlc300": 300}
 TDL_PROFILES = ("tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e", *FIXED_SPREADS_NS)
+CDL_PROFILES = "cdl-a", "cdl-b", "cdl-c", "cdl-d", "cdl-e"
 LTE_PROFILES = "epa", "eva", "etu"
 OWN_PROFILE = "profile("
 
 
 def has_paths(channel: str) -> bool:
-    return channel in TDL_PROFILES or is_in_ns(channel)
+    return channel in TDL_PROFILES or channel in CDL_PROFILES or is_in_ns(channel)
 
 
 def is_in_ns(channel: str) -> bool:

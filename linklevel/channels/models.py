@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from blocks.kernels.algebra import power, product
+from blocks.kernels.algebra import joined, power, product
 from blocks.kernels.arrays import Reals, Samples, frames_first, frames_last, regrouped
 from linklevel.channels.gaussian import complex_normal
 from linklevel.channels.motion import Motion
@@ -22,6 +22,7 @@ class Parts(NamedTuple):
 
     scattered: Samples
     ray: Samples | None = None
+    origin: Any = None  # the random numbers behind them, from which other times follow
 
     @property
     def taps(self) -> Samples:
@@ -102,6 +103,25 @@ class Fading:
             ray = ray * np.exp(2j * np.pi * age * shift)
         return Parts(kept * now.scattered + math.sqrt(1 - kept**2) * fresh.scattered, ray)
 
+    def later(
+        self, first: Parts, delays: tuple[float, ...], number: int, generator: np.random.Generator
+    ) -> Parts:
+        """Return the same realizations at a later time.
+
+        `delays` are the times of all transmissions, in blocks without their prefix. Given
+        generators in the same state, the taps at all of them are jointly Gaussian, with Jakes's
+        correlation.
+        """
+        if not self.motion:
+            return first
+        normals, angles = first.origin
+        root = self.motion.later_root(delays, number)
+        shape = len(normals), *self._shape[:2], root.shape[1] - self._shape[2], len(self.powers)
+        if shape[3]:
+            fresh = complex_normal(generator, shape, self._deviations, normals.dtype.type)
+            normals = joined([normals, fresh], axis=3)
+        return self._parts(normals, angles, root, self.motion.doppler * delays[number])
+
     @cached_property
     def _deviations(self) -> Reals:
         return np.sqrt(self.powers)
@@ -115,21 +135,26 @@ class Fading:
     def _angles(self) -> int:
         return (4 if self.motion else 3) if self.ray else 0
 
-    def _parts(self, taps: Samples, angles: Reals) -> Parts:
+    def _parts(
+        self, taps: Samples, angles: Reals, root: Reals | None = None, periods: float = 0.0
+    ) -> Parts:
+        origin = taps, angles
         taps, antennas = regrouped(taps, self.receive, self.transmit, -1), taps.shape[1:3]
         if self.correlation:
             taps = product(product(self._root(self.receive), taps), self._root(self.transmit))
         ray = np.sqrt(self.ray) * _ray(angles[:3], *antennas) if self.ray else None
         if not self.motion:
             return Parts(taps, ray)
-        parts = frames_last(taps, taps.dtype).reshape(*self._shape[:3], -1)
+        root = self.motion.root if root is None else root
+        parts = frames_last(taps, taps.dtype).reshape(*antennas, root.shape[1], -1)
         real = taps.real.dtype
-        moved = (self.motion.root.astype(real) @ parts.view(real)).view(taps.dtype)
+        moved = (root.astype(real) @ parts.view(real)).view(taps.dtype)
         if ray is not None:  # it only turns, at the shift of its direction of travel
             shift = np.cos(angles[3]) if self.ray_shift is None else self.ray_shift
-            phasors = np.outer(shift, self.motion.times)
+            phasors = np.outer(shift, self.motion.times + periods)
             ray = ray[..., None] * np.exp(2j * np.pi * phasors)[:, None, None]
-        return Parts(frames_first(moved.reshape(*antennas, -1, len(self.powers), len(taps))), ray)
+        moved = moved.reshape(*antennas, -1, len(self.powers), len(taps))
+        return Parts(frames_first(moved), ray, origin)
 
     def _root(self, antennas: int) -> Reals:
         index = np.arange(antennas)
@@ -153,6 +178,8 @@ class Recorded:
     taps: Samples
     tap_powers: Reals
     offset: int = 0  # the frame that uses the first draw
+    delays: tuple[float, ...] | None = None  # as for `Fading`
+    motion: Motion | None = None
 
     @classmethod
     def of(cls, taps: Samples) -> "Recorded":
@@ -174,9 +201,12 @@ class Recorded:
     ) -> Parts:
         return Parts(frames_first(frames_last(self._take(first_frame, frames), kind)))
 
+    def later(
+        self, first: Parts, delays: tuple[float, ...], number: int, generator: np.random.Generator
+    ) -> Parts:
+        return first
+
     normals = 0
-    delays = None
-    motion = None
 
     def made_of(self, normals: Samples) -> Parts:
         """Return the first realization for every frame, for a hop that does not fade."""

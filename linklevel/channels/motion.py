@@ -53,6 +53,14 @@ class Motion:
         """
         return _root(self)
 
+    def later_root(self, delays: tuple[float, ...], number: int) -> Reals:
+        """Return the same for the frame at one of several `delays`, which count blocks.
+
+        The first delay is 0. The first columns take the Gaussians of that frame, and the others
+        new ones.
+        """
+        return _later_roots(self, delays)[number - 1]
+
     def means(self, taps: Samples, blocks: int | None = None) -> Samples:
         """Average (frames, receive, transmit, moments, taps) over each of the first blocks."""
         weights = self.blend[:, self.prefix :].mean(axis=1).astype(taps.real.dtype)
@@ -88,3 +96,18 @@ def _root(motion: Motion) -> Reals:
     return np.ascontiguousarray(
         (vectors * np.copysign(1, vectors[0]))[:, kept] * np.sqrt(powers[kept])
     )
+
+
+@lru_cache(maxsize=8)
+def _later_roots(motion: Motion, delays: tuple[float, ...]) -> Reals:
+    """Condition the later frames on the first: (later frames, moments, parts)."""
+    from scipy.special import j0
+
+    times = np.add.outer(motion.doppler * np.array(delays[1:]), motion.times).ravel()
+    explained = j0(2 * np.pi * (times[:, None] - motion.times)) @ np.linalg.pinv(motion.root).T
+    powers, vectors = np.linalg.eigh(
+        j0(2 * np.pi * (times[:, None] - times)) - explained @ explained.T
+    )
+    kept = powers > max(1e-14 * len(times), 1e-7 * min(motion.doppler, 1) ** 2)
+    rest = (vectors * np.copysign(1, vectors[0]))[:, kept] * np.sqrt(powers[kept])
+    return np.hstack([explained, rest]).reshape(len(delays) - 1, len(motion.times), -1)

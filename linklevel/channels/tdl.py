@@ -5,7 +5,8 @@ from functools import cache
 import numpy as np
 
 from blocks.kernels.arrays import Reals
-from linklevel.channels.maxima import FIXED_SPREADS_NS, OWN_PROFILE, is_in_ns
+from linklevel.channels.cdl_table import clusters_of
+from linklevel.channels.maxima import CDL_PROFILES, FIXED_SPREADS_NS, OWN_PROFILE, is_in_ns
 
 # 3GPP TR 38.901, as tabulated in NVlabs/sionna: (delay over the RMS spread, power in dB).
 # fmt: off
@@ -111,10 +112,14 @@ def tdl_paths(profile: str, k_db: float | None) -> tuple[float, Reals, Reals]:
     if profile.startswith(OWN_PROFILE):
         lists = profile[len(OWN_PROFILE) : -1].split("/")
         delays, powers_db = np.array([part.split() for part in lists], float)
+        ray, powers = 0.0, 10 ** (powers_db / 10)
+    elif profile in CDL_PROFILES:
+        clusters = clusters_of(profile)
+        ray, delays, powers = clusters.direct_power, clusters.delays, clusters.powers
     else:
         delays, powers_db = np.array(PROFILES[profile]).T
-    powers = 10 ** (powers_db / 10)
-    ray = 10 ** (RAYS_DB[profile] / 10) if profile in RAYS_DB else 0.0
+        powers = 10 ** (powers_db / 10)
+        ray = 10 ** (RAYS_DB[profile] / 10) if profile in RAYS_DB else 0.0
     if k_db is not None:
         ray = 10 ** (k_db / 10) * powers.sum()
         if not is_in_ns(profile):

@@ -12,7 +12,7 @@ from typing import Any
 from linklevel.cli.arguments import parse
 from linklevel.study.allocator import keep_memory
 
-_RESUMABLE = "run", "find", "compare", "paper"
+_RESUMABLE = "run", "find", "compare", "abstraction", "paper"
 
 
 def start() -> int:

@@ -33,6 +33,7 @@ _USUAL_ON_THE_AIR = (
 _USUAL_TO_COMPARE = (  # noqa: SIM905
     "bits_per_tone chain relay antennas channel block_length aclr_db ebn0_db snr_db"
 ).split()
+_USUAL_TO_ABSTRACT = "mcs", "mcs_table", "resource_blocks", "chain", "antennas", "channel"
 _MEMORY = "the most that each worker may take (default 1)"
 _OF_HOPS = "Each also works behind a hop's name, as in --second-hop-channel."
 _STUDY = "[STUDY.toml] [--SETTING VALUES]... [options]"
@@ -164,6 +165,16 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(compare, "memory_gb", "N", _MEMORY)
     _settings(compare, "VALUES", _USUAL_TO_COMPARE)
 
+    summary = "measure each MCS's BLER in AWGN and its EESM beta, for a system-level simulator"
+    more = "The link is an NR uplink: by default CP-OFDM, 1x1, on tdlc300, with a known channel."
+    abstraction = command("abstraction", summary, "[--mcs VALUES] [--SETTING VALUE]...", more)
+    _flag(abstraction, "frames", "N", "frames a point (default 1000)")
+    _flag(abstraction, "seed", "N", OPTIONS["seed"].meaning)
+    _flag(abstraction, "out", "DIR", "the result folder; what it holds is reused (default results)")
+    _machines(abstraction)
+    _flag(abstraction, "memory_gb", "N", _MEMORY)
+    _settings(abstraction, "VALUE", _USUAL_TO_ABSTRACT)
+
     plot = command(
         "plot", "redraw or overlay stored results, without simulating", "(DIR | FILE)... [options]"
     )
@@ -193,10 +204,11 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     convert = command("import", summary, "FILE [--axes AXES --out FILE.npz] [options]")
     convert.add_argument("file", metavar="FILE", help=".mat, .npz, .npy, .h5, .s2p, .csv or .txt")
     _flag(convert, "arrays", "NAMES", "of the first hop, the second and the direct one: ch.G,ch.H")
-    _flag(convert, "axes", "AXES", "each axis: draws, receive, transmit, taps, tones or parts")
+    _flag(convert, "axes", "AXES", "each axis: draws, receive, transmit, taps, tones, times, parts")
     _flag(convert, "delays", "NAME", "the array of delays, if the taps are paths")
     _flag(convert, "delay_unit", "UNIT", "s, us, ns or samples (default what its name says, or s)")
-    _flag(convert, "sample_rate", "HZ", "with --delays")
+    _flag(convert, "sample_rate", "HZ", "of the taps; paths with --delays need none")
+    _flag(convert, "time_step", "SECONDS", "from one entry of the axis times to the next")
     _flag(convert, "gains", "SCALE", "linear, db, or loss-db for a path loss (default linear)")
     _flag(convert, "phases", "NAMES", "the arrays of phases, if the gains are magnitudes")
     _flag(convert, "tones", "RANGES", "fit the taps to these alone, counted from 0: 1-26,38-63")

@@ -104,6 +104,17 @@ def compare(arguments: Namespace) -> None:
     print(f"\nResults, with the ties: {out / REQUIRED}\nPlot: {out / comparing.PICTURE}")
 
 
+def abstraction(arguments: Namespace) -> None:
+    """Write the AWGN curves and EESM's beta of each MCS."""
+    from linklevel.experiment import abstraction as tables
+
+    out = Path(arguments.out or "results")
+    machines = {name: getattr(arguments, name) for name in ("workers", "scheduler", "memory_gb")}
+    print(tables.abstraction(out, progress=True, **machines, **_keys(arguments)))
+    print(f"\nResults: {out / tables.BLER_FILE}, {out / tables.EESM_FILE}")
+    print(f"Plot: {out / tables.PICTURE}")
+
+
 def plot(arguments: Namespace) -> None:
     """Plot result folders and curve files, without simulating."""
     from linklevel.api import SUBJECTS, load
@@ -147,6 +158,8 @@ def convert(arguments: Namespace) -> None:
 
     target = picture_path(arguments.plot)
     offers = list_readings(arguments.file, Reading.of(**flags).arrays)
+    if not offers:
+        raise ValueError("--plot draws the readings of a file whose layout is in doubt")
     save(profiles(Path(arguments.file).name, offers), target)
     print(f"Plot: {target}")
 

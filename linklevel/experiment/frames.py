@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blocks.kernels.complex_packs import padded
+from linklevel.adaptation.curves import McsCurve
+from linklevel.adaptation.sending import adapted
 from linklevel.channels.models import Model
 from linklevel.link import Link
 from linklevel.link.draw import Draw, JoinedDraw, batch_size
@@ -24,6 +26,7 @@ from linklevel.study.subject import Counts, Task
 # Small batches run as one, and share Python's overhead. Larger ones lose more in the cache.
 _SHORT_BLOCK = 64
 _MOST_JOINED = 8
+_MOST_ADAPTED = 256
 _SMALL = 1 << 21  # bytes of one antenna's signal, in frames of several blocks
 
 
@@ -36,10 +39,13 @@ class Job(NamedTuple):
     user_code: UserCode
     amplifications: Amplifications
     pickled: bytes | None = None  # the functions of `user_code`, on their way to another process
+    curves: tuple[McsCurve, ...] = ()  # among which link adaptation chooses
 
 
 def simulated(job: Job, draw: Draw) -> LinkTally:
     """Run a batch of frames through the link, and count its errors."""
+    if job.curves:
+        return adapted(job.link, draw, job.user_code, job.amplifications, job.curves, job.papr)
     batch = ready(job.link, draw, job.user_code, job.amplifications)
     send(steered(batch), needed_signals(job.link, job.papr))
     tally = count(batch, job.papr)
@@ -99,7 +105,12 @@ def _frames_at_once(link: Link, model: Model, size: int) -> int:
 
     Batches also run as one where each alone would leave lanes of the kernels empty.
     """
-    if link.users > 1:
+    if link.adapts_mcs:  # Each MCS gets only some of them.
+        frames = size
+        while frames < _MOST_ADAPTED and fits_by_default(link, model, 2 * frames):
+            frames *= 2
+        return frames
+    if link.users > 1 or link.has_large_arrays:
         return size
     if link.grid.bare_samples <= _SHORT_BLOCK:
         longest = max(link.grid.bare_samples, model.taps)

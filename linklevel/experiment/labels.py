@@ -9,6 +9,7 @@ from linklevel.experiment.costs import pays_for_retransmissions
 from linklevel.experiment.rows import LINK_COLUMNS, link_of
 from linklevel.settings.choices import names_file
 from linklevel.settings.declared import (
+    ADAPTIVE,
     BACKOFFS,
     DECIDED,
     EVERY_SETTING,
@@ -85,7 +86,7 @@ class Labels(Presentation):
             "fer_limit",
         ),
         *("outage", "outage_low", "outage_high"),
-        *("transmissions_used", "throughput_share", "throughput_mbps", "capacity"),
+        *("transmissions_used", "throughput_share", "throughput_mbps", "mcs_mean", "capacity"),
         *("papr_source_db", "papr_relay_db", "aclr_source_db", "aclr_relay_db", "stopped"),
         *(of_links.SPENT_EBN0, "transmission_ebn0_db", "saturation_db", "total_db"),
     )
@@ -165,6 +166,8 @@ class Labels(Presentation):
             return f"own {value}" if value else "default blocks"
         if name == "self_interference_db" and value is None:
             return "half duplex"
+        if name == "mcs" and value == ADAPTIVE:
+            return "adaptive MCS"
         if name in _WORDS:
             return Path(value).name if names_file(name, value) else _WORDS[name].get(value, value)
         if name in _LEVELS and value is not None:

@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from blocks.kernels.arrays import Array
+from linklevel.adaptation.curves import curves_of
 from linklevel.channels.models import Model
 from linklevel.experiment.frames import Job, LinkTask
 from linklevel.experiment.legacy.corrections import Run, corrections_of
@@ -33,6 +34,7 @@ from linklevel.settings.declared import settings_of
 from linklevel.settings.essential import essential
 from linklevel.settings.hop_models import model_of
 from linklevel.settings.memory import DEFAULT_GB, check_memory
+from linklevel.settings.nr.adaptation import check_fixed_mcs
 from linklevel.settings.precision import check_range
 from linklevel.simulation import stages
 from linklevel.simulation.batch import SimulatedBatch
@@ -80,7 +82,10 @@ class LinkPoint(Point):
     def task(self, points: Sequence[Self], start: int, stop: int, remote: bool) -> Task:
         """Return the task that simulates these frames for points with the same random numbers."""
         model = self.model
-        if remote and self.link.transmissions == self.link.users == 1:  # or it may meet any draw
+        may_meet_any_draw = any(
+            p.link.transmissions * p.link.users > 1 or p.link.adapts_mcs for p in points
+        )
+        if remote and not may_meet_any_draw:
             model = model.window(start, chunk_end(start, self.record.batch_size) - start)
         jobs = tuple(point._job(remote) for point in points)
         return LinkTask(jobs, model, self.record.seed, start, stop)
@@ -148,8 +153,10 @@ class LinkPoint(Point):
         if remote and self.fingerprint:
             user_code = UserCode(parameters=user_code.parameters)
             pickled = self.fingerprint.pickled
+        link = self.link
+        curves = curves_of(link) if link.adapts_mcs else ()
         return Job(
-            self.record.key, self.link, self.record.papr, user_code, self.amplifications, pickled
+            self.record.key, link, self.record.papr, user_code, self.amplifications, pickled, curves
         )
 
 
@@ -173,6 +180,7 @@ def point_of(
     link: Link, frames: int, seed: int, memory_gb: float = math.inf, **user_code: Any
 ) -> LinkPoint:
     """Return one point, with any of the user's code that `Setup.of` takes."""
+    check_fixed_mcs(link)
     rule = {name: option(name, value) for name, value in (("frames", frames), ("seed", seed))}
     (point,) = points_of([Request(Setup.of(link, **user_code), **rule)], memory_gb)
     if isinstance(point, ImpossibleError):
@@ -215,6 +223,11 @@ def _point(
         raise ImpossibleError(
             f'estimator = "bound" needs a prefix of {model.taps - 1} samples for this channel, but '
             f'prefix = {link.prefix}: set estimator = "count"'
+        )
+    if link.pilot_interval and any(source.delays for source in model.sources.values()):
+        raise ImpossibleError(
+            "pilot_interval sounds taps that are a sample apart, but the channel file has another "
+            "sample rate than the link: leave out tone_spacing_khz, or take pilot_blocks"
         )
     hops = link.network.hops.items()
     for (_, hop), drawn in zip(link.network.drawn.items(), model.hops, strict=True):

@@ -38,7 +38,7 @@ def rate_of(record: Record, tally: LinkTally, name: str) -> tuple[float, float, 
     fades = not estimator.errors or has_rare_causes(link_of(record.settings))
     if name == "ber":
         total = tally.errors
-        bits = record.information_bits
+        bits = round(tally.sent_bits / tally.frames) or record.information_bits
         ends = ber_interval(tally, bits, not estimator.errors, fades)
     else:
         events = {"fer": tally.lost, "outage": tally.outages, "fer_limit": tally.beyond_limit}[name]
@@ -47,7 +47,8 @@ def rate_of(record: Record, tally: LinkTally, name: str) -> tuple[float, float, 
         ends = share_interval(events, tally, goal, estimator.steers, fades)
         if tally.flows:
             ends = pooled_interval(events, tally)
-    return min(total / (tally.frames * bits), 1.0), *ends
+    trials = (name == "ber" and tally.sent_bits) or tally.frames * bits
+    return min(total / trials, 1.0), *ends
 
 
 def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
@@ -62,6 +63,7 @@ def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
     papr = {node: getattr(tally, f"papr_{node}") for node in nodes if record.papr}
     amplified = {n: parted(sums)[0] for n in nodes if (sums := getattr(tally, f"amplifier_{n}"))}
     settings = record.settings | dict.fromkeys(record.idle) | _backoffs(tally)
+    settings |= {"modulation": None} if link.adapts_mcs and link.bits_per_symbol > 1 else {}
     settings = {name: value for name, value in settings.items() if name not in record.measures}
     row = {
         **as_inputs(settings, record.parameters),
@@ -69,12 +71,13 @@ def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
         "swap": record.swap,
         "seed": record.seed,
         "frames": tally.frames,
-        "bits": tally.frames * record.information_bits,
+        "bits": tally.sent_bits or tally.frames * record.information_bits,
         **{name: count for name, count in record.notes.items() if name not in record.parameters},
         "bit_errors": tally.bit_errors,
         "frame_errors": tally.frame_errors,
         **_rates(record, tally, rates),
         **_carried(record, tally, link.uses_a_second),
+        **_adaptation(tally),
         **_spent_ebn0(link, record, tally),
         "capacity": tally.capacity / tally.weight,
         "mse_predicted": tally.mse_predicted / tally.weight,
@@ -124,6 +127,17 @@ def _spent_ebn0(link: Link, record: Record, tally: LinkTally) -> dict[str, float
     return {SPENT_EBN0: getattr(link, level) + 10 * math.log10(transmissions(tally))}
 
 
+def _adaptation(tally: LinkTally) -> dict[str, Any]:
+    """Return the mean of the MCS, and each one's share of the frames."""
+    shares = {mcs: n / tally.frames for mcs, n in enumerate(tally.frames_of_mcs) if n}
+    if not shares:
+        return {}
+    return {
+        "mcs_mean": sum(mcs * share for mcs, share in shares.items()),
+        "mcs_shares": " ".join(f"{mcs}={share:.4g}" for mcs, share in shares.items()),
+    }
+
+
 def _backoffs(tally: LinkTally) -> dict[str, float | None]:
     if not tally.backoffs:
         return {}
@@ -144,6 +158,9 @@ def _carried(record: Record, tally: LinkTally, uses_a_second: float | None) -> d
     wasted = waste(tally) if tally.repeats else rate_of(record, tally, "fer")
     share, high, low = (1 - part for part in wasted)
     carried = {"throughput": record.information_bits * share / record.channel_uses}
+    if tally.sent_bits:
+        uses = tally.frames * transmissions(tally) * record.channel_uses
+        carried["throughput"] = tally.delivered_bits / uses
     if uses_a_second:
         carried["throughput_mbps"] = carried["throughput"] * uses_a_second / 1e6
     carried |= {"transmissions_used": transmissions(tally), "throughput_share": share}

@@ -28,6 +28,8 @@ LINK_COLUMNS = COLUMNS | {
     "throughput_mbps": Column("Throughput (Mbit/s)", ".3f", since=3),
     "transmissions_used": Column("Transmissions a frame", ".3f", since=3),
     "throughput_share": Column("Share of the peak throughput", ".3f", since=3),
+    "mcs_mean": Column("Mean MCS", ".1f", since=5),
+    "mcs_shares": Column("Share of each MCS", since=5),
     "capacity": Column("Capacity (bit per channel use)", ".3f"),
     "sinr_db": Column("Worst stream's SINR (dB)", ".2f", since=3),
     "information": Column("Information a coded bit", ".3f", since=3),

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from linklevel.channels.maxima import has_paths, is_in_ns
-from linklevel.channels.tdl import rms_spread, tdl_paths
+from linklevel.channels.tdl import rms_spread, tdl_paths, tdl_powers
 from linklevel.experiment.costs import net_ebn0_settings, pays_for_retransmissions
 from linklevel.experiment.point import LinkPoint
 from linklevel.experiment.repetition import repetition_in
@@ -61,6 +61,7 @@ class RunWarnings:
             self._say(_of_blocks(point, stored))
             self._say(_of_users(point))
             self._say(_of_phases(point))
+            self._say(_of_harq(point))
             self._say(_of_ebn0(point, self._charges_harq))
             self._say(_of_columns(point))
             if point.fingerprint and self._is_new(point.fingerprint.digest):
@@ -157,12 +158,14 @@ def _of_channels(point: LinkPoint) -> Iterator[Caution]:
     model = point.model
     for hop, drawn in zip(link.network.drawn.values(), model.hops, strict=True):
         if has_paths(hop.channel.channel) and not drawn.source.delays:
-            spread = rms_spread(drawn.source.tap_powers)
+            channel = hop.channel
+            ray, powers = tdl_powers(channel.channel, channel.delay_spread, channel.rician_k_db)
+            spread = rms_spread(np.add(powers, ray * (np.arange(len(powers)) == 0)))
             asked = hop.channel.delay_spread
             what = f"{hop.setting('delay_spread')} = {round(asked, 4)}"
             if is_in_ns(hop.channel.channel):
-                ray, delays, powers = tdl_paths(hop.channel.channel, hop.channel.rician_k_db)
-                asked *= rms_spread(np.append(ray, powers), np.append(0, delays))
+                ray, delays, paths = tdl_paths(hop.channel.channel, hop.channel.rician_k_db)
+                asked *= rms_spread(np.append(ray, paths), np.append(0, delays))
                 what = f"an RMS delay spread of {asked:.2f}"
             if abs(spread - asked) > 0.1 * asked + 1e-9:
                 text = (
@@ -184,6 +187,20 @@ def _of_users(point: LinkPoint) -> Iterator[Caution]:
             "so no receiver can tell their words apart: give it more antennas, or set user_step_db"
         )
         yield "crowded", text
+
+
+def _of_harq(point: LinkPoint) -> Iterator[Caution]:
+    link = point.link
+    if link.transmissions == 1 or link.harq_interval_ms is not None:
+        return
+    for hop in link.network.hops.values():
+        if hop.channel.fades and hop.channel.doppler_hz is not None:
+            text = (
+                "each retransmission meets an independent channel, which is too kind if "
+                f"{stated(link, hop.setting('doppler_hz'))} hardly changes it in that time: give "
+                "harq_interval_ms"
+            )
+            yield "interval", text
 
 
 def _of_phases(point: LinkPoint) -> Iterator[Caution]:
@@ -357,12 +374,12 @@ def _of_fades(point: LinkPoint, tally: LinkTally) -> Iterator[Caution]:
 def _of_powers(points: list[LinkPoint]) -> Iterator[Caution]:
     """Yield a warning if the channel models differ in power.
 
-    Gains, files and the user's taps are meant.
+    Gains, files, the antennas of a CDL model and the user's taps are meant.
     """
     levels: dict[str, list[float]] = {}
     for point in points:
         for hop, drawn in zip(point.link.network.drawn.values(), point.model.hops, strict=True):
-            if not (hop.channel.is_file or drawn.user_powers):
+            if not (hop.channel.is_file or hop.channel.is_cdl or drawn.user_powers):
                 power = drawn.source.tap_powers.sum() if hop.channel.fades else 1
                 levels.setdefault(hop.name, []).append(10 * np.log10(power))
     cure = "which adds to the Eb/N0 or SNR: set normalize_channel = true for a power of 1"
@@ -402,7 +419,7 @@ def _of_impairments(point: LinkPoint) -> Iterator[Caution]:
     asked = {"capacity", "sinr_db", "mutual_information"} & {*point.record.measures}
     modelled = link.outage_rate is not None or asked
     if modelled or (link.detection.is_linear and not link.detection.forces):
-        ratio = ignored_over_noise(next(point.batches(_PROBE_FRAMES)).design)
+        ratio = _ignored_over_noise(point)
         if ratio > (_FELT if modelled else 1):
             effect = "the BER can rise with the power"
             if modelled:
@@ -414,3 +431,15 @@ def _of_impairments(point: LinkPoint) -> Iterator[Caution]:
                 "allows for it"
             )
             yield "ignored", text
+
+
+def _ignored_over_noise(point: LinkPoint) -> float:
+    link = point.link
+    if not link.has_large_arrays:
+        return ignored_over_noise(next(point.batches(_PROBE_FRAMES)).design)
+    # The covariances of a large array would take far more memory than its frames.
+    impairments = impairments_of(link, point.model, point.amplifications)
+    others = impairments.only(lambda impairment: impairment.name != "prefix")
+    hops = (hop for hop, *_ in link.network.receptions.values())
+    means = [means_of(link, point.model, others, hop) for hop in hops]
+    return max(mean.impairments / mean.noise for mean in means)

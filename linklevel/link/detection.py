@@ -69,7 +69,7 @@ def detection_steps(link: System, hop: Hop, opened: Collection[str]) -> list[Ste
             named("equalizer"),
             "signal",
             (link.received_streams, grid.symbols),
-            lambda context: _equalizer(link.grid, context, hop),
+            lambda context: _equalizer(link, context, hop),
             not by_detector,
             kept=True,
             detects="may",
@@ -125,7 +125,7 @@ def linear_output(link: System, context: Context, hop: Hop) -> Samples:
     if context.variance(hop) is None:
         return context.signal(hop.block("equalizer"))
     received = context.signal(names[names.index(hop.block("equalizer")) - 1])
-    return _equalizer(link.grid, context, hop)(received)
+    return _equalizer(link, context, hop)(received)
 
 
 def sliced(link: System, context: Context, hop: Hop, sent: Samples) -> Samples:
@@ -145,9 +145,13 @@ def sliced(link: System, context: Context, hop: Hop, sent: Samples) -> Samples:
 
 
 def _filtered(link: System, context: Context, hop: Hop, subcarriers: Samples) -> Samples:
-    response = context.design.receivers[hop.receiver_name].equalizer
+    receiver = context.design.receivers[hop.receiver_name]
     count = len(link.grid.data_blocks)
-    each = apply(tiled(response, link.grid.symbols // response.shape[3]), subcarriers)
+    if link.has_large_arrays:
+        each = receiver.filtered(subcarriers)
+    else:
+        response = receiver.equalizer
+        each = apply(tiled(response, link.grid.symbols // response.shape[3]), subcarriers)
     symbols = context.waveform.pair.gather(regrouped(each, link.received_streams, count, -1))
     return regrouped(symbols, link.received_streams, -1)
 
@@ -176,7 +180,10 @@ def _known_symbols(link: System, context: Context, hop: Hop) -> Samples:
     return link.sharing.stacked(regrouped(known, link.streams, count * grid.known))
 
 
-def _equalizer(grid: Grid, context: Context, hop: Hop) -> Block:
+def _equalizer(link: System, context: Context, hop: Hop) -> Block:
+    grid = link.grid
+    if link.has_large_arrays:
+        return lambda signal: _filtered(link, context, hop, grid.band.analysed(signal))
     response = context.design.receivers[hop.receiver_name].equalizer
     waveform = context.waveform
     if waveform.in_time:

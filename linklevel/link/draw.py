@@ -9,14 +9,17 @@ from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
 from blocks.kernels.algebra import joined
 from blocks.kernels.arrays import Array, Bits, Reals, Samples, frames_first, frames_last, in_a_row
 from blocks.radio.sharing import Sharing
 from linklevel.channels.drawn import ChannelRealizations, joined_channels, joined_rows
 from linklevel.channels.gaussian import complex_normal, joined_normals
-from linklevel.channels.models import Drawn, Fading, Hops, Model
+from linklevel.channels.models import Drawn, Fading, Hops, Model, Parts, Recorded
 from linklevel.link import Link
+from linklevel.link.harq import of_frames
+from linklevel.settings.memory import needed_bytes
 from linklevel.settings.network import Hop
 from linklevel.settings.sizes import MOST_BYTES, decoder_bytes, frame_bytes
 
@@ -25,6 +28,7 @@ T = TypeVar("T")
 # Multiples of the SIMD width, but no large power of two: its rows would share a few cache sets.
 _BATCH_SIZES = (240, 112, 48, 16, 8, 4, 2)
 _LATER = 1 << 20  # no frame is sent so many blocks before another
+_ARRAYS_BYTES = 200e6
 _BATCH_CELLS = 130_000  # entries of one matrix filter over a whole batch
 
 
@@ -46,6 +50,7 @@ class Stream(IntEnum):
     PHASE_NOISE = 12
     INTERFERERS_CHANNELS = 13
     NUMPY_GLOBAL = 14  # what the user's code draws from np.random
+    LATER_CHANNELS = 15  # what is new in them at the retransmissions
 
 
 def noise_stream(hop: Hop) -> tuple[int, ...]:
@@ -62,6 +67,8 @@ def batch_size(link: Link, model: Model) -> int:
     """
     grid = link.grid
     samples = link.users * grid.blocks * max(grid.size, grid.prefix, model.taps)
+    if link.has_large_arrays:
+        return _batch_size_of_arrays(link, model)
     cells = max(*link.antenna_counts, 2) ** 2 * samples
     cached = next((size for size in _BATCH_SIZES if size * cells <= _BATCH_CELLS), _BATCH_SIZES[-1])
     if grid.blocks == 1 and not (grid.fft_size or link.across_tones):
@@ -70,6 +77,12 @@ def batch_size(link: Link, model: Model) -> int:
     room = (MOST_BYTES - decoder_bytes(link)) / 2
     fitting = (size for size in _BATCH_SIZES if size * frame_bytes(link) <= room)
     return min(max(cached, 16), next(fitting, 2))
+
+
+def _batch_size_of_arrays(link: Link, model: Model) -> int:
+    """Return the frames of a batch between large arrays, of which one may fill the memory."""
+    fitting = (size for size in _BATCH_SIZES if needed_bytes(link, model, size) <= _ARRAYS_BYTES)
+    return next(fitting, 1)
 
 
 def draw_key(link: Link, model: Model) -> Hashable:
@@ -105,6 +118,8 @@ class Draw:
         self._first = index * self.size  # among a file's draws
         self._kept: dict[Hashable, tuple[Hashable, Any]] = {}
         self._link = link
+        self._whole: Draw | None = None  # the draw of which these frames are `some`
+        self._follows: Draw | None = None  # the first transmission, if its channels go on
 
     @property
     def frame_numbers(self) -> Array:
@@ -125,7 +140,19 @@ class Draw:
         """
         draw = self._other(link, _LATER + number, frames)
         draw.transmission = number + 1
-        draw._first += int(draw.generator(Stream.CHANNELS, 0).integers(self.model.least_frames))
+        if link.harq_interval_ms is None:
+            draw._first += int(draw.generator(Stream.CHANNELS, 0).integers(self.model.least_frames))
+        else:
+            draw._follows = self
+        return draw
+
+    def some(self, link: Link, frames: Array) -> "Draw":
+        """Return the draw of some of these frames, for a link that differs only in its code."""
+        draw = Draw(link, self.model, self._seed, self.index, len(frames))
+        draw.size = self.size
+        draw._chosen = frames
+        draw._whole = self
+        vars(draw)["_drawn"] = self._drawn
         return draw
 
     def first_frame_repeated(self, copies: int) -> "Draw":
@@ -137,6 +164,7 @@ class Draw:
     def _other(self, link: Link, mark: int, chosen: Array | None) -> "Draw":
         frames = self.frames if chosen is None else len(chosen)
         draw = Draw(link, self.model, self._seed, self.index, frames)
+        draw.size = self.size
         draw._back = (*self._back, mark)
         draw._chosen = chosen
         draw._first = self._first
@@ -258,11 +286,19 @@ class Draw:
         """
         source = self.model.sources[hop.name]
         kind = self._link.dtype
-        generators = (
-            self.generator(Stream.INTERFERERS_CHANNELS, *noise_stream(hop), n) for n in range(count)
-        )
-        draws = (source.draw(generator, 0, self.size, kind).taps for generator in generators)
-        return self.cut(joined([taps[:, :, :1] for taps in draws], axis=2))
+        first = self._follows or self
+        taps = []
+        for n in range(count):
+            generator = first.generator(Stream.INTERFERERS_CHANNELS, *noise_stream(hop), n)
+            parts = self._moved(source, source.draw(generator, 0, self.size, kind), generator)
+            taps.append(parts.taps[:, :, :1])
+        return self.cut(joined(taps, axis=2))
+
+    def _moved(self, source: Fading | Recorded, first: Parts, generator: Generator) -> Parts:
+        """Return the first transmission's realizations at the time of this one."""
+        if not self._follows:
+            return first
+        return source.later(first, self._link.harq_delays, self.transmission - 1, generator)
 
     def _bits(self, stream: Stream, count: int) -> Bits:
         rows = self._link.users * self.size
@@ -271,6 +307,8 @@ class Draw:
         return self.cut(bits.reshape(count, rows).T)
 
     def _noise(self, antennas: int, samples: int, stream: int, *more: int) -> Samples:
+        if self._whole and self._chosen is not None:
+            return of_frames(self._whole.noise(antennas, samples, stream, *more), self._chosen)
         shape = self.size, antennas, samples
         return self.cut(
             complex_normal(self.generator(stream, *more), shape, None, self._link.dtype)
@@ -279,7 +317,12 @@ class Draw:
     @cached_property
     def _drawn(self) -> tuple[Drawn, Reals]:
         """Return the hops, and each frame's weight."""
-        return self.candidate(self.generator(Stream.CHANNELS)), np.ones(self.size)
+        if not self._follows:
+            return self.candidate(self.generator(Stream.CHANNELS)), np.ones(self.size)
+        generator = self._follows.generator(Stream.LATER_CHANNELS)
+        first, weights = self._follows._drawn
+        sources = self.model.sources
+        return {hop: self._moved(sources[hop], first[hop], generator) for hop in first}, weights
 
 
 def _as_expected(hop: str, taps: Samples, powers: Reals) -> Samples:
@@ -318,13 +361,18 @@ class JoinedDraw(Draw):
         return JoinedDraw([part.earlier(link, blocks) for part in self._parts])
 
     def again(self, link: Link, number: int, frames: Array) -> Draw:
-        """Return the draw of a retransmission of some frames, from each batch that has any."""
+        return JoinedDraw([part.again(link, number, some) for part, some in self._split(frames)])
+
+    def some(self, link: Link, frames: Array) -> Draw:
+        return JoinedDraw([part.some(link, some) for part, some in self._split(frames)])
+
+    def _split(self, frames: Array) -> list[tuple[Draw, Array]]:
+        """Return each batch that has any of these frames, with their numbers within it."""
         starts = np.cumsum([0, *(part.frames for part in self._parts)])
         parts = (
             frames[(start <= frames) & (frames < end)] - start for start, end in pairwise(starts)
         )
-        pairs = zip(self._parts, parts, strict=True)
-        return JoinedDraw([part.again(link, number, some) for part, some in pairs if len(some)])
+        return [(part, some) for part, some in zip(self._parts, parts, strict=True) if len(some)]
 
     def interferers(self, hop: Hop, count: int) -> Samples:
         return in_a_row(part.interferers(hop, count) for part in self._parts)

@@ -112,6 +112,12 @@ def user_code_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any
             f"aclr_db sets the back-off of our amplifier, but you swapped {amplifiers[0]}: search "
             "over a parameter of yours instead"
         )
+    own_taps = [name for name in user_code.names if name.endswith("_taps")]
+    if own_taps and link.transmissions > 1 and link.harq_interval_ms is not None:
+        raise ValueError(
+            f"harq_interval_ms follows our channel models in time, which it cannot do for your "
+            f"{own_taps[0]}: leave it out"
+        )
     if "waveform" in user_code.after:
         raise ValueError("no block can follow the waveform, which is a pair: swap it")
     if "waveform" in user_code and link.detection.joint:

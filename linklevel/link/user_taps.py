@@ -64,7 +64,7 @@ def _changed(
         return block(taps)
     if (gains := as_gains(block(as_taps(taps, source.delays, size)), source.delays, size)) is None:
         raise ValueError(
-            f"with an fft_size, a TDL's paths keep their delays, so the block {name!r} may only "
+            f"with an fft_size, a model's paths keep their delays, so the block {name!r} may only "
             "scale and mix the taps that it gets: for delays of your own, set channel = "
             '"exponential"'
         )

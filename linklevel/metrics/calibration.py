@@ -133,7 +133,7 @@ def _fixed_level(link: Link, relay: Node, energies: Reals) -> float:
     """Return a relay's gain correction, which is 1 unless it misses its budget beyond chance."""
     shares = energies / (link.whole_budget_of(relay) * link.grid.blocks)
     missed = abs(shares.mean() - 1) > 4 * shares.std() / math.sqrt(len(shares))
-    return float(shares.mean() ** -0.5) if missed else 1.0
+    return float(shares.mean() ** -0.5) if missed and shares.any() else 1.0
 
 
 def _level(batch: SimulatedBatch, relay: Node) -> float:

@@ -25,3 +25,7 @@ class LinkTally(Tally):
     mse_sums: list[float] = field(default_factory=list)  # see `MseSums`
     synchronization: list[float] = field(default_factory=list)  # see `SynchronizationSums`
     surprises: list[float] = field(default_factory=list)  # see `surprises_of`
+    # Under link adaptation
+    frames_of_mcs: list[float] = field(default_factory=list)
+    sent_bits: int = 0
+    delivered_bits: int = 0

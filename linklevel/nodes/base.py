@@ -27,6 +27,7 @@ from linklevel.receivers.impairment import Amplifications
 from linklevel.settings.essential import essential
 from linklevel.settings.hop_models import model_of
 from linklevel.settings.network import Node
+from linklevel.settings.nr.adaptation import check_fixed_mcs
 from linklevel.study.options import option
 from linklevel.values import Number, Switch, stated, suggestion
 
@@ -77,6 +78,7 @@ class BlockChain:
         """Take a place in the network, and check that the node is told all that it needs there."""
         self._node = node
         link = self._link
+        check_fixed_mcs(link)
         given = names_in(self.channels)
         for hop, part in channels_needed(link, node).items():
             if hop not in given:

@@ -125,7 +125,7 @@ def prior_of(
     while True:  # the responses of amplified hops multiply, and so do their correlations
         powers = model.tap_powers[hop.name]
         lags = model.lags(hop.name)
-        phasors = np.exp(-2j * np.pi * np.outer(grid.band.frequencies, lags))
+        phasors = np.exp(-2j * np.pi * np.outer(grid.band.baseband_frequencies, lags))
         root = _product(
             root, _narrowed(phasors * np.sqrt(powers / max(float(powers.sum()), 1e-300)))
         )

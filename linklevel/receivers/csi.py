@@ -41,7 +41,12 @@ def csi_of(link: System, csis: Sequence[Csi], leakage: Leakage | None) -> Csi:
     channel: Samples = np.empty(
         (frames, len(csis) * size, link.received_streams, count), link.dtype
     )
-    noise: Samples = np.zeros((frames, len(csis) * size, len(csis) * size, count), link.dtype)
+    roots = [root for root in map(noise_root, csis) if root is not None]
+    # The dense covariance of a large array would take gigabytes, so one that is the same on all
+    # subcarriers is stored once.
+    is_shared = link.has_large_arrays and all(root.shape[::3] == (1, 1) for root in roots)
+    shape = frames, len(csis) * size, len(csis) * size, count
+    noise: Samples = np.zeros((1, *shape[1:3], 1) if is_shared else shape, link.dtype)
     for n, csi in enumerate(csis):
         q = csi.channel
         b = noise_root(csi)
@@ -49,7 +54,8 @@ def csi_of(link: System, csis: Sequence[Csi], leakage: Leakage | None) -> Csi:
         channel[:, rows] = tiled(q, count // q.shape[3])
         noise[:, rows, rows] = np.eye(size)[..., None]
         if b is not None:
-            noise[:, rows, rows] += tiled(product(b, adjoint(b)), count // b.shape[3])
+            noise[:, rows, rows] += tiled(product(b, adjoint(b)), noise.shape[3] // b.shape[3])
+    noise = np.broadcast_to(noise, shape) if is_shared else noise
     blocks = len(link.grid.data_blocks)
     return Csi(channel, noise, blocks=blocks, waveform=link.waveform.pair, leakage=leakage)
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from blocks import Csi
 from blocks.equalization.csi import noise_root
-from blocks.kernels.algebra import adjoint, compose, joined, power, product
+from blocks.kernels.algebra import joined, power
 from blocks.kernels.arrays import Reals, Samples
-from blocks.kernels.modes import inverse_root, strongest_modes
+from blocks.kernels.modes import strongest_modes
+from blocks.kernels.whitening import Whitener, whitener_of, whitener_of_root
 
 # A mode this far below Q, in power, is what rounding has left of a lost one.
 _ROUNDING = 1e-28
@@ -48,21 +49,17 @@ class Eigenmodes(NamedTuple):
 
 def eigenmodes_of(csis: Sequence[Csi], exact_rank: bool = False) -> Eigenmodes:
     """Whiten each slot, stack them, and take the modes."""
-    whiteners = [None if b is None else _inverse_root(b) for b in map(noise_root, csis)]
-    return _whitened(csis, whiteners, exact_rank)
+    return _whitened(csis, [whitener_of_root(noise_root(csi)) for csi in csis], exact_rank)
 
 
 def eigenmodes_of_user_csi(csi: Csi, exact_rank: bool, what: str) -> Eigenmodes:
     """Return the eigenmodes of a user's `Csi`, whose noise may have any covariance."""
-    whitener = inverse_root(csi.noise, what).astype(csi.channel.dtype)
-    return _whitened([csi], [whitener], exact_rank)
+    return _whitened([csi], [whitener_of(csi.noise, what, csi.channel.dtype.type)], exact_rank)
 
 
-def _whitened(
-    csis: Sequence[Csi], whiteners: Sequence[Samples | None], exact_rank: bool
-) -> Eigenmodes:
+def _whitened(csis: Sequence[Csi], whiteners: Sequence[Whitener], exact_rank: bool) -> Eigenmodes:
     channels = [csi.channel for csi in csis]
-    whitened = [q if w is None else product(w, q) for q, w in zip(channels, whiteners, strict=True)]
+    whitened = [whiten(q) for q, whiten in zip(channels, whiteners, strict=True)]
     left, gains, right = strongest_modes(joined(whitened, axis=1), csis[0].channel.shape[2])
     if exact_rank:
         total = sum(power(q).sum(axis=(1, 2)) for q in channels)
@@ -70,13 +67,5 @@ def _whitened(
             _ROUNDING if gains.dtype == np.float64 else _SINGLE_ROUNDING
         ) * np.expand_dims(total, 1)
     parts = np.split(left, len(csis), axis=1)
-    parts = [
-        part if w is None else product(w, part) for part, w in zip(parts, whiteners, strict=True)
-    ]
+    parts = [whiten(part) for part, whiten in zip(parts, whiteners, strict=True)]
     return Eigenmodes(right, joined(parts, axis=1), gains)
-
-
-def _inverse_root(b: Samples) -> Samples:
-    """Return K^(-1/2). The right vectors of B^H are a whole basis, even where B has lost rank."""
-    _, gains, vectors = strongest_modes(adjoint(b), b.shape[1])
-    return compose(vectors, 1 / np.sqrt(1 + gains), vectors)

@@ -7,7 +7,16 @@ import numpy as np
 
 from blocks.equalization.estimates import shrinking
 from blocks.kernels.algebra import adjoint, compose, inverse, power, product, total
-from blocks.kernels.arrays import Reals, Samples, folded, taken, unfolded
+from blocks.kernels.arrays import (
+    Reals,
+    Samples,
+    folded,
+    frames_first,
+    frames_last,
+    regrouped,
+    taken,
+    unfolded,
+)
 from blocks.kernels.fft import frequency_response
 from blocks.modulation.spreading import Spreading
 from blocks.radio.sharing import Sharing
@@ -44,6 +53,20 @@ class LinearEqualizer:
         For a DFE it is the forward filter.
         """
         return compose(*self._factors)
+
+    def filtered(self, subcarriers: Samples) -> Samples:
+        """Apply the `equalizer` to (frames, antennas, blocks x subcarriers), without forming it.
+
+        For a large array, that would be as big as the channel.
+        """
+        forward, weights, left = self._factors
+        _, antennas, modes, count = left.shape
+        stored = frames_last(regrouped(subcarriers, antennas, -1, count), left.dtype)
+        sums = np.zeros((modes, *stored.shape[1:]), left.dtype)
+        for antenna, received in enumerate(stored):
+            sums += np.moveaxis(left[:, antenna], 0, -1)[:, None] * received.conj()
+        on_modes = frames_first(sums.conj()) * weights[:, :, None].astype(sums.real.dtype)
+        return regrouped(product(forward, on_modes), forward.shape[1], -1)
 
     @property
     def linear_filter(self) -> Samples:

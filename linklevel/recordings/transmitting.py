@@ -82,7 +82,7 @@ def _pieces(carrier: Carrier, transmitter: Transmitter, bits: Bits) -> Iterator[
         samples = transmitter(bits[first : first + count]) * gain
         slots = carrier.slots_from(first, len(samples))[0]
         on_the_air = zip(carrier.modulated(samples, slots), carrier.lengths[slots], strict=True)
-        yield np.concatenate([frame[:, :length] for frame, length in on_the_air], axis=1)
+        yield np.hstack([frame[:, :length] for frame, length in on_the_air], dtype=np.complex64)
 
 
 def _metadata(link: Link, carrier: Carrier, frames: int, data: Path) -> Any:

@@ -4,10 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from linklevel.channels.maxima import LTE_PROFILES, MAX_BLOCK_LENGTH, TDL_PROFILES
+from linklevel.channels.maxima import CDL_PROFILES, LTE_PROFILES, MAX_BLOCK_LENGTH, TDL_PROFILES
 from linklevel.settings import choices
 from linklevel.settings.tables import CHAINS, EQUALIZERS, ESTIMATORS, PRECODINGS, RELAYS
-from linklevel.values import Antennas, BlockNumbers, Choice, Number, Ratio, Setting, Switch
+from linklevel.values import (
+    Antennas,
+    BlockNumbers,
+    Choice,
+    Number,
+    NumberOrWord,
+    PlanarArray,
+    Ratio,
+    Setting,
+    Switch,
+)
 
 GROUPS = WAVEFORM, FRAME, STANDARD, CODE, NETWORK, USERS, CHANNEL, RADIO, POWER, MEASURE = (
     "waveform frame standard code network users channel radio power measure".split()  # noqa: SIM905
@@ -17,6 +27,8 @@ ORDINALS = (  # noqa: SIM905
     "fourteenth fifteenth sixteenth"
 ).split()
 MAX_HOPS = 8
+ADAPTIVE = "adaptive"
+ARRAYS = "source_array", "relay_array", "destination_array"
 HOP_NAMES = *(f"{ordinal}_hop" for ordinal in ORDINALS[:MAX_HOPS]), "direct_hop"
 _DB = Number(-100, 200, optional=True)
 _SAMPLES = Number(1, MAX_BLOCK_LENGTH, whole=True)
@@ -71,8 +83,21 @@ class Settings:
         "nr: resource blocks of 12 subcarriers",
         "Resource blocks",
     )
-    mcs: int = _setting(
-        3, STANDARD, 2, Number(0, 28, whole=True), "nr: the modulation and coding scheme", "MCS"
+    mcs: Any = _setting(
+        3,
+        STANDARD,
+        2,
+        NumberOrWord(0, 28, whole=True, word=ADAPTIVE),
+        "nr: the modulation and coding scheme",
+        "MCS",
+    )
+    target_bler: float = _setting(
+        5,
+        STANDARD,
+        0.1,
+        Number(1e-4, 0.9),
+        "nr: the greatest predicted BLER at which link adaptation takes an MCS",
+        "Target BLER",
     )
     mcs_table: str = _one_of(3, STANDARD, "64qam 256qam low-se", "nr: the MCS table")
     rnti: int = _setting(
@@ -167,6 +192,14 @@ class Settings:
         "HARQ: the most transmissions of a frame",
         "Transmissions at most",
     )
+    harq_interval_ms: float | None = _optional(
+        5,
+        NETWORK,
+        0,
+        1e6,
+        "HARQ: the time between transmissions, which otherwise meet independent channels",
+        "HARQ interval (ms)",
+    )
     users: int = _setting(
         4, USERS, 1, Number(1, 16, whole=True), "users that transmit at once", "Users"
     )
@@ -194,6 +227,13 @@ class Settings:
     )
     streams: int = _setting(1, NETWORK, 2, Number(1, 8, whole=True), "spatial streams", "Streams")
     antennas: str = _setting(1, NETWORK, "2x2x2", Antennas(), "antennas of each node")
+    source_array: str | None = _setting(
+        5, NETWORK, None, PlanarArray(), "the source's antenna array, for a CDL channel"
+    )
+    relay_array: str | None = _setting(5, NETWORK, None, PlanarArray(), "that of each relay")
+    destination_array: str | None = _setting(
+        5, NETWORK, None, PlanarArray(), "that of the destination"
+    )
     direct_link_db: float | None = _optional(
         2,
         NETWORK,
@@ -325,7 +365,7 @@ class Settings:
     channel: Any = _one_of(
         1,
         CHANNEL,
-        ("exponential", "awgn", "rayleigh", *TDL_PROFILES, *LTE_PROFILES),
+        ("exponential", "awgn", "rayleigh", *TDL_PROFILES, *LTE_PROFILES, *CDL_PROFILES),
         "the channel model of every hop",
         choices.ChannelChoice,
     )
@@ -337,7 +377,7 @@ class Settings:
         CHANNEL,
         2.0,
         Number(0.001, MAX_BLOCK_LENGTH),
-        "samples: decay constant, or RMS spread of a tdl",
+        "samples: decay constant, or RMS spread of a TDL or CDL",
         "Delay spread (samples)",
     )
     delay_spread_ns: float | None = _optional(
@@ -569,6 +609,8 @@ class Settings:
     _of_hops: tuple[tuple[str, Any], ...] = ()
     # That of a code's file, so that links differ once the file does. None if it cannot be read.
     _matrix: Any = None
+    # Those of its channel files that vary in time
+    _moving_files: tuple[str, ...] = ()
     # The values that came from `standard`, so that a copy with another MCS gets others.
     _implied: tuple[tuple[str, Any], ...] = field(default=(), compare=False)
 

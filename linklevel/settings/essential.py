@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from linklevel.settings.declared import CHANNEL_SETTINGS, OF_HOPS, SETTINGS, settings_of
+from linklevel.settings.declared import ARRAYS, CHANNEL_SETTINGS, OF_HOPS, SETTINGS, settings_of
 from linklevel.settings.network import REAL_UNITS
 from linklevel.settings.nr import OF_A_PUSCH
 from linklevel.settings.system import System
@@ -35,6 +35,9 @@ def unused_settings(link: System) -> set[str]:
             n: n not in uses
             for n in ("decoder_iterations", "list_size", "termination", "interleaver")
         },
+        "target_bler": not link.adapts_mcs,
+        "harq_interval_ms": link.transmissions == 1,
+        "relay_array": alone,
         "hops": alone,
         "relays": alone,
         "selection": alone or link.relays == 1,
@@ -90,6 +93,8 @@ def essential(link: Link, own_waveform: bool = False) -> Link:
         changes |= {"precoding": "naive", "criterion": "amse", "phases": "svd"}
     if not network.relays:
         changes["antennas"] = "{0}x{2}".format(*link.antenna_counts)
+    if not any(hop.channel.is_cdl for hop in network.hops.values()):
+        changes |= dict.fromkeys(ARRAYS)  # They have only decided the numbers of antennas.
     if link.backoff_relay_db == link.backoff_db:
         changes["backoff_relay_db"] = None
     if link.decoding == "quantized" and not hasattr(link.coding, "trellis"):

@@ -3,7 +3,10 @@
 import numpy as np
 
 from blocks.kernels.arrays import Samples
+from linklevel.channels.arrays import AntennaArray
+from linklevel.channels.cdl import Cdl, mean_powers
 from linklevel.channels.files.native import Wanted, load
+from linklevel.channels.files.sampling import Sampling
 from linklevel.channels.maxima import has_paths
 from linklevel.channels.models import (
     ChannelFile,
@@ -15,7 +18,7 @@ from linklevel.channels.models import (
     exponential,
 )
 from linklevel.channels.motion import Motion
-from linklevel.channels.tdl import RAY_SHIFT, RAYS_DB, exact_paths, tdl_powers
+from linklevel.channels.tdl import RAY_SHIFT, RAYS_DB, exact_paths, tdl_paths, tdl_powers
 from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop, Network
 
@@ -31,7 +34,9 @@ def model_of(network: Network, grid: Grid, relay_noise: float = 1.0) -> Model:
             file = hop.setting("channel"), hop.channel.channel, hop.channel.normalize_channel
             wanted = Wanted(hop.name, hop.receiver.antennas, hop.transmitter.antennas)
             readers.setdefault(file, []).append(wanted)
-    files = tuple(load(*file, tuple(wanted)) for file, wanted in readers.items())
+    sizes = grid.all_subcarriers, grid.size, grid.prefix, grid.blocks
+    sampling = Sampling(network.last.channel.sample_rate, *sizes, bool(grid.fft_size))
+    files = tuple(load(*file, tuple(wanted), sampling) for file, wanted in readers.items())
     hops = [
         HopModel(
             name,
@@ -75,6 +80,11 @@ def _source(hop: Hop, grid: Grid, files: tuple[ChannelFile, ...]) -> Fading | Re
         return next(file.hops[hop.name] for file in files if hop.name in file.hops)
     if not channel.fades:
         return awgn(*antennas)
+    motion = (
+        Motion(channel.doppler, grid.blocks, grid.size, grid.prefix) if channel.doppler else None
+    )
+    if channel.is_cdl:
+        return _cdl(hop, bool(grid.fft_size), motion)
     ray = 0.0
     powers = tuple[float, ...]([1.0])
     delays = None
@@ -90,8 +100,29 @@ def _source(hop: Hop, grid: Grid, files: tuple[ChannelFile, ...]) -> Fading | Re
         factor = 10 ** (channel.rician_k_db / 10)
         ray = sum(powers) * factor / (factor + 1)
         powers = tuple(power / (factor + 1) for power in powers)
-    motion = (
-        Motion(channel.doppler, grid.blocks, grid.size, grid.prefix) if channel.doppler else None
-    )
     shift = RAY_SHIFT if channel.channel in RAYS_DB else None
     return Fading(*antennas, powers, channel.antenna_correlation, ray, delays, motion, shift)
+
+
+def _cdl(hop: Hop, keeps_delays: bool, motion: Motion | None) -> Cdl:
+    """Return a CDL model. Unless it `keeps_delays`, each cluster goes to its nearest sample."""
+    name = hop.channel.channel
+    k_db = hop.channel.rician_k_db
+    receiver, transmitter = (
+        AntennaArray.of(node.array, node.antennas) for node in (hop.receiver, hop.transmitter)
+    )
+    ray, powers = mean_powers(name, receiver, transmitter, k_db)
+    delays = tdl_paths(name, k_db)[1] * hop.channel.delay_spread
+    taps = np.arange(len(delays)) if keeps_delays else np.rint(delays).astype(int)
+    return Cdl(
+        hop.receiver.antennas,
+        hop.transmitter.antennas,
+        tuple(np.bincount(taps, powers).tolist()),
+        ray=ray,
+        delays=tuple(delays.tolist()) if keeps_delays else None,
+        motion=motion,
+        name=name,
+        arrays=(receiver, transmitter),
+        k_db=k_db,
+        taps_of_clusters=tuple(taps.tolist()),
+    )

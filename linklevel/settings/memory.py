@@ -3,6 +3,7 @@
 import math
 
 from linklevel.channels.models import Model
+from linklevel.settings.network import Hop
 from linklevel.settings.sizes import decoder_bytes
 from linklevel.settings.system import System
 from linklevel.values import ImpossibleError, stated
@@ -34,6 +35,7 @@ def check_memory(link: System, model: Model, frames: int, memory_gb: float) -> N
     names = {"taps": ["channel", "blocks_per_frame"], "decoder": ["code", *sizes]}
     causes = [*names.get(max(parts, key=parts.__getitem__), sizes), "antennas"]
     causes += ["users"] if link.users > 1 else []
+    causes += ["equalizer"] if link.has_large_arrays and link.detection.robust else []
     moving = (
         f", whose {model.taps} taps move," if link.network.moves and "channel" in causes else ""
     )
@@ -95,8 +97,56 @@ def _parts(link: System, model: Model, frames: int) -> dict[str, float]:
     copies = _CANDIDATES if link.estimation.steers else 3 if link.csi_age else 1
     decoders = sum(not node.amplifies for node in network.transmitters)
     repeats = 1.3 if link.transmissions > 1 else 1
+    frame = 1.3 * entry * signals * grid.samples + padded * matrices
+    if link.has_large_arrays:
+        frame = sum(_of_arrays(link, model, hop, entry, padded) for hop in network.hops.values())
+        padded = entry
     return {
-        "frame": repeats * (1.3 * entry * signals * grid.samples + padded * matrices),
+        "frame": repeats * frame,
         "taps": repeats * (copies * entry * sum(taps) + 3.5 * padded * max(taps)),
         "decoder": decoder_bytes(link) + 40 * frames * link.users * decoders * link.frame_bits,
     }
+
+
+def _of_arrays(link: System, model: Model, hop: Hop, entry: int, padded: int) -> float:
+    """Return the bytes of one hop's signals and matrices, if the link has a large array.
+
+    An `entry` holds one value of all frames. Some kernels have it `padded` to whole packs.
+    """
+    grid = link.grid
+    receive = hop.receiver.antennas
+    transmit = len(hop.levels) * hop.transmitter.antennas
+    streams = link.received_streams
+    symbols = grid.parts * grid.symbols
+    known = grid.all_subcarriers * (grid.blocks if link.network.moves else 1)
+
+    values = (4.5 * receive * link.users + (3 + 12 * link.has_amplifiers) * transmit) * grid.samples
+    values += 8 * receive * link.received_samples * (link.synchronizes or link.has_timing_errors)
+    values += 3 * grid.all_subcarriers * receive * transmit * (1 + link.scheme.beams)
+    if link.estimates and not hop.receiver.amplifies:
+        values += (
+            (10 if link.channel_estimator == "practical" else 2.1) * symbols * receive * streams
+        )
+    else:
+        values += known * receive * (transmit + 3 * streams)
+    if hop.transmitter.amplifies:
+        values += 4 * known * transmit * (transmit + receive)
+    if link.refines or link.pairs_blocks(hop):
+        values += 6 * symbols * receive * streams
+    if link.interferers:
+        values += 4 * symbols * receive * (streams + link.interferers)
+    # These form covariances between all antennas.
+    is_robust = link.detection.robust
+    has_dense_interference = link.interferers and (is_robust or link.rejection != "ideal")
+    sets_gain = hop.receiver.amplifies or (
+        link.adc_bits and (link.network.moves or link.has_amplifiers)
+    )
+    if has_dense_interference or link.across_tones or link.mirrors or link.pairs_blocks(hop):
+        values += 16 * symbols * receive**2
+    elif sets_gain or (is_robust and not link.estimates):
+        values += 7 * known * receive**2
+
+    in_packs = 0.0 if model.sources[hop.name].delays else 3.0 * receive * grid.samples
+    if not (link.detection.is_linear and link.waveform.detector == "linear"):
+        in_packs += symbols * streams * (12 + 2 * streams)
+    return entry * values + padded * in_packs

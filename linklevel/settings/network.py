@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from linklevel.channels.maxima import has_paths, unit_ns_of
+from linklevel.channels.maxima import CDL_PROFILES, has_paths, unit_ns_of
 from linklevel.settings import choices
 from linklevel.settings.declared import CHANNEL_SETTINGS, ORDINALS, Settings
 from linklevel.settings.tables import RELAYS, Relaying
@@ -19,6 +19,7 @@ class Node(NamedTuple):
     name: str
     antennas: int
     relaying: Relaying | None = None  # None at the source and the destination
+    array: str | None = None  # the geometry of its antennas
 
     @property
     def amplifies(self) -> bool:
@@ -60,6 +61,15 @@ class Channel(dict[str, Any]):
         return self.channel != "awgn" and not self.is_file
 
     @property
+    def is_cdl(self) -> bool:
+        return self.channel in CDL_PROFILES
+
+    @property
+    def moves(self) -> bool:
+        """Return whether it varies within a frame."""
+        return bool(self.doppler) if self.fades else self["is_moving_file"]
+
+    @property
     def unused(self) -> set[str]:
         """Return the channel settings that have no effect under its model."""
         tdl = has_paths(self.channel)
@@ -95,6 +105,13 @@ class Hop:
     def setting(self, name: str) -> str:
         """Return the name under which this channel setting reaches the hop."""
         return f"{self.kind}_{name}" if name in self.overridden else name
+
+    @property
+    def cause_of_motion(self) -> str:
+        """Return the setting that makes it vary in time, if it does."""
+        if self.channel.is_file:
+            return self.setting("channel")
+        return self.setting("doppler" if self.channel.doppler_hz is None else "doppler_hz")
 
     def block(self, name: str) -> str:
         """Return what a block of its receiver, from the equalizer on, is called."""
@@ -161,7 +178,7 @@ class Network:
 
     @cached_property
     def moves(self) -> bool:
-        return any(hop.channel.fades and hop.channel.doppler for hop in self.hops.values())
+        return any(hop.channel.moves for hop in self.hops.values())
 
     @cached_property
     def sides(self) -> list[Hop]:
@@ -203,10 +220,12 @@ def _channel_of(settings: Settings, of_hop: dict[str, Any]) -> Channel:
     channel |= {
         real: None for name, real in REAL_UNITS.items() if name in of_hop and real not in of_hop
     }
+    channel["is_moving_file"] = channel.channel in settings._moving_files
     channel["delay_spread_ns"] = unit_ns_of(channel.channel) or channel.delay_spread_ns
+    channel["sample_rate"] = None
     if spacing := 1e3 * (settings.tone_spacing_khz or 0):
+        rate = channel["sample_rate"] = spacing * (settings.fft_size or settings.block_length)
         if channel.delay_spread_ns is not None:
-            rate = spacing * (settings.fft_size or settings.block_length)
             channel["delay_spread"] = channel.delay_spread_ns * 1e-9 * rate
         if channel.doppler_hz is not None:
             channel["doppler"] = channel.doppler_hz / spacing
@@ -216,8 +235,8 @@ def _channel_of(settings: Settings, of_hop: dict[str, Any]) -> Channel:
 def network_of(settings: Settings) -> Network:
     """Return the nodes, the hops and the routes that the settings describe."""
     first, middle, last = antenna_counts(settings)
-    source = Node("source", first)
-    destination = Node("destination", last)
+    source = Node("source", first, array=settings.source_array)
+    destination = Node("destination", last, array=settings.destination_array)
     given = dict(settings._of_hops)
 
     def hop(
@@ -261,7 +280,7 @@ def network_of(settings: Settings) -> Network:
     if not middle:
         return Network((route([]),))
     names = "relay", *(f"{ordinal}_relay" for ordinal in ORDINALS[1:])
-    relays = [Node(name, middle, RELAYS[settings.relay]) for name in names]
+    relays = [Node(name, middle, RELAYS[settings.relay], settings.relay_array) for name in names]
     routes = [route(relays[: settings.hops - 1])]
     beside = relays[1 : settings.relays if settings.hops == 2 else 1]
     others = [route([node], f"via_{node.name}", f"{node.name}_") for node in beside]

@@ -4,8 +4,13 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any, Self
 
+from linklevel.channels.files.marks import varies_in_time
 from linklevel.settings import nr
+from linklevel.settings.arrays import antennas_of_arrays
+from linklevel.settings.choices import is_channel_file
 from linklevel.settings.declared import (
+    ARRAYS,
+    CHANNELS,
     DECIDED,
     EVERY_SETTING,
     NODE_SNR_SETTINGS,
@@ -31,7 +36,8 @@ class Parsed(Settings):
             implied = {name: SETTINGS[name].default for name in (*DECIDED, *USUAL)}
             implied |= dict(settings.pop("_implied"))
             settings = {n: v for n, v in settings.items() if not _is_among(n, v, implied)}
-        settings.pop("_matrix", None)  # the file is looked at anew
+        for name in ("_matrix", "_moving_files"):  # The files are looked at anew.
+            settings.pop(name, None)
         of_hops = dict(settings.pop("_of_hops", ()))
         for name in [name for name in settings if name in OF_HOPS]:
             of_hops[name] = SETTINGS[OF_HOPS[name]].parse(name, settings.pop(name))
@@ -43,6 +49,10 @@ class Parsed(Settings):
             if value is not SETTINGS[name].default and name not in NODE_SNR_SETTINGS:
                 values[name] = SETTINGS[name].parse(name, value)
         values |= resolved_levels(self)
+        if any(values[name] for name in ARRAYS):
+            values["antennas"] = antennas_of_arrays(self, settings.get("antennas"))
+        channels = [self.channel, *(v for name, v in of_hops.items() if name in CHANNELS)]
+        values["_moving_files"] = tuple(filter(varies_in_time, filter(is_channel_file, channels)))
         if is_matrix_file(self.code):
             from blocks.coding.matrix_family import design_in  # slow
 
@@ -74,10 +84,15 @@ class Parsed(Settings):
         """Return the same settings with other `taps` or another `waveform`, as the user's blocks
         have.
         """
-        link = self.unchecked(**settings_of(self))
-        vars(link).update(
-            {"taps": self.taps} if "taps" in vars(self) else {}, _matrix=self._matrix, **values
-        )
+        link = self.changed()
+        vars(link).update(values)
+        return link
+
+    def changed(self, **settings: Any) -> Self:
+        """Return an unchecked link with other settings, which keeps what is known of its files."""
+        link = self.unchecked(**settings_of(self) | settings)
+        known = "taps", "_matrix", "_moving_files"
+        vars(link).update({name: vars(self)[name] for name in known if name in vars(self)})
         return link
 
     def __getattr__(self, name: str) -> Any:
@@ -101,11 +116,8 @@ class Parsed(Settings):
         """Keep the taps, if they were needed, and a code's matrix, since a worker may lack the
         files.
         """
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if name in SETTINGS or (name in ("taps", "_of_hops", "_implied", "_matrix") and value)
-        }
+        kept = "taps", "_of_hops", "_implied", "_matrix", "_moving_files"
+        return {n: v for n, v in vars(self).items() if n in SETTINGS or (n in kept and v)}
 
 
 def _is_among(name: str, value: Any, values: dict[str, Any]) -> bool:

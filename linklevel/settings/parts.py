@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from linklevel.settings import choices, nr
+from linklevel.settings.declared import ADAPTIVE
 from linklevel.settings.grid import Grid
 from linklevel.settings.network import Hop, Network, Node, antenna_counts, network_of
 from linklevel.settings.nr.mcs import block_size
@@ -24,6 +25,7 @@ from linklevel.settings.tables import (
     is_matrix_file,
     prefix_of,
 )
+from linklevel.values import FEW_ANTENNAS
 
 if TYPE_CHECKING:
     from blocks.coding.frame_code import FrameCode
@@ -296,6 +298,21 @@ class Parts(Parsed):
         Without a relay, the second is 0.
         """
         return antenna_counts(self)
+
+    @property
+    def has_large_arrays(self) -> bool:
+        return max(self.antenna_counts) > FEW_ANTENNAS
+
+    @property
+    def adapts_mcs(self) -> bool:
+        """Return whether each frame picks its MCS. The link's sizes are then those of MCS 0."""
+        return self.standard == "nr" and self.mcs == ADAPTIVE
+
+    @property
+    def harq_delays(self) -> tuple[float, ...]:
+        """Return the time of each transmission, in blocks without their cyclic prefix."""
+        interval = (self.harq_interval_ms or 0) * (self.tone_spacing_khz or 0)
+        return tuple(number * interval for number in range(self.transmissions))
 
     @cached_property
     def bits_per_symbol(self) -> int:

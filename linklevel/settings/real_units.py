@@ -34,6 +34,21 @@ def check_units(link: System) -> None:
             _check_spread(link, hop)
 
 
+def check_harq_interval(link: System) -> None:
+    """Raise `ValueError` unless the channels can be followed from one transmission to the next."""
+    if link.harq_interval_ms is None or link.transmissions == 1:
+        return
+    given = stated(link, "harq_interval_ms")
+    for hop in (hop for hop in link.network.hops.values() if hop.channel.moves):
+        if not link.tone_spacing_khz:
+            raise ValueError(f"{given} needs tone_spacing_khz, which turns doppler into hertz")
+        if hop.channel.is_file:
+            raise ValueError(
+                f"{given} needs a fading model that goes on in time, but "
+                f"{stated(link, hop.setting('channel'))} is cut into frames: leave it out"
+            )
+
+
 def unit_cautions(link: System) -> Iterator[str]:
     """Yield warnings for values that look as if they were meant in another unit."""
     for hop in link.network.hops.values():

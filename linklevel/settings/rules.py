@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from linklevel.settings import nr
 from linklevel.settings.access import check_users, user_needs
+from linklevel.settings.nr.adaptation import adaptation_needs
 from linklevel.settings.precision import check_range
-from linklevel.settings.real_units import check_units
+from linklevel.settings.real_units import check_harq_interval, check_units
 from linklevel.settings.sizes import check_frame, check_matrix
 from linklevel.settings.system import System
 from linklevel.settings.tables import CHAINS, RATELESS, is_matrix_file
@@ -37,6 +38,7 @@ _WAYS_OUT = {
     "spectral_shaping": "leave one of them out",
     "csi_error_db": 'leave one of them out, or set channel_estimator = "perfect"',
     "standard": "leave that out",
+    "mcs": "change that, or give the number of an MCS",
     "synchronization": 'change that, or set synchronization = "none"',
     "timing_offset": "leave one of them out",
     "clock_offset_ppm": "leave one of them out",
@@ -60,6 +62,8 @@ def check(link: System) -> None:
     check_frame(link)
     check_units(link)
     check_offsets(link)
+    check_harq_interval(link)
+    _check_clusters(link)
     for name, need, other, met in _needs(link):
         if not met:
             raise ValueError(
@@ -76,6 +80,7 @@ def _needs(link: System) -> Iterator[Need]:
     waveform = link.waveform
     code = link.coding
     yield from timing_needs(link)
+    yield from adaptation_needs(link)
     if network.relays:
         three = link.antennas.count("x") == 2
         yield "relay", "antennas at source x relay x destination", "antennas", three
@@ -249,8 +254,7 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
         yield known, "phase_noise", not link.phase_noise
         yield known, "channel_estimator", not link.estimates
         for hop in network.hops.values():
-            shift = "doppler" if hop.channel.doppler_hz is None else "doppler_hz"
-            yield known, hop.setting(shift), not (hop.channel.fades and hop.channel.doppler)
+            yield known, hop.cause_of_motion, not hop.channel.moves
     else:
         yield "an uncoded link", "code", link.code == "none"
         yield "a named modulation", "modulation", "(" not in link.modulation
@@ -260,6 +264,12 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
     ):
         steered = network.fades and not hop.channel.is_file
         yield "a fading model, whose Gaussian draws it can steer", hop.setting("channel"), steered
+    for hop in network.hops.values() if link.estimation.steers else ():
+        yield (
+            "Gaussian taps, which a sum of rays is not",
+            hop.setting("channel"),
+            not hop.channel.is_cdl,
+        )
     yield "a phase that it is told", "phase_tracking", link.knows_phases
     yield "a phase that at most walks", "phase_noise_mask", not link.has_mask
     yield "circular noise", "image_rejection_db", link.image_rejection_db is None
@@ -277,6 +287,21 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
     plain = not any(node.relaying and node.relaying.treatment for node in network.relays)
     yield "a relay that only filters", "relay", plain
     yield "Gaussian noise, which distortion is not", "amplifier", not link.has_amplifiers
+
+
+def _check_clusters(link: System) -> None:
+    for hop in (hop for hop in link.network.hops.values() if hop.channel.is_cdl):
+        model = stated(link, hop.setting("channel"))
+        if hop.channel.antenna_correlation:
+            raise ValueError(
+                f"{stated(link, hop.setting('antenna_correlation'))} cannot go with {model}, whose "
+                "correlation follows from its angles and the arrays: leave it out"
+            )
+        if hop.channel.rician_k_db is not None and hop.channel.channel not in ("cdl-d", "cdl-e"):
+            raise ValueError(
+                f"{stated(link, hop.setting('rician_k_db'))} needs the direction of a line of "
+                f"sight, which {model} lacks: take cdl-d or cdl-e"
+            )
 
 
 def _check_sizes(link: System) -> None:

@@ -33,10 +33,25 @@ def ready(
     return batch
 
 
-def with_channels(link: Link, draw: Draw, user_code: UserCode) -> SimulatedBatch:
+def with_channels(
+    link: Link, draw: Draw, user_code: UserCode, amplifications: Amplifications | None = None
+) -> SimulatedBatch:
     """Return a batch that has only its bits and its channels."""
-    batch = SimulatedBatch(link, draw, user_code)
+    batch = SimulatedBatch(link, draw, user_code, amplifications)
     _learn_channels(batch)
+    return batch
+
+
+def ready_for_some(
+    link: Link, whole: SimulatedBatch, frames: Array, amplifications: Amplifications
+) -> SimulatedBatch:
+    """Return some frames of a batch that has its channels, ready to be sent with another code."""
+    batch = SimulatedBatch(link, whole.draw.some(link, frames), whole.user_code, amplifications)
+    some = whole.channels.changed(lambda hops: {n: of_frames(hops[n], frames) for n in hops})
+    batch.configuration.known_channels = replace(some, weights=some.weights[frames])
+    if "selection" in whole.signals:
+        batch.signals["selection"] = whole.signals["selection"][frames]
+    _allow_design(batch)
     return batch
 
 
@@ -65,6 +80,10 @@ def without_noise(batch: SimulatedBatch, hops: Collection[str], last: str = "equ
 
 def _prepare(batch: SimulatedBatch) -> None:
     _learn_channels(batch)
+    _allow_design(batch)
+
+
+def _allow_design(batch: SimulatedBatch) -> None:
     batch.configuration.may_design = True
     # A design of the user's may look at the source's symbols, so it waits until a block needs it.
     user_code = batch.user_code

@@ -3,13 +3,14 @@
 import linklevel as ll
 from pages.common import FIGURES, ROOT, WORK, fill_in, markdown, study
 
-BLIND = {"timing_offset": 20.5, "frequency_offset": 0.3, "clock_offset_ppm": 20}
-BLIND |= {"synchronization": "pilots"}
+OFFSETS = {"timing_offset": 20.5, "frequency_offset": 0.3, "clock_offset_ppm": 20}
 
 
 def nr_tests() -> None:
     tests = ROOT / "scripts/studies/nr_tests.toml"
-    blind = ll.Study.from_file(tests, **BLIND, frames=120).run(out=WORK / "nr_blind", progress=True)
+    blind = ll.Study.from_file(tests, **OFFSETS, synchronization="pilots", frames=120).run(
+        out=WORK / "nr_blind", progress=True
+    )
     found = study("nr_tests", throughput_share=0.7, tolerance_db=0.3)
     cells = {}
     for row, at_limit in zip(found, blind, strict=True):

@@ -53,6 +53,8 @@ CASES = {
     "PolarEncoder": ("fk", lambda a: [40, 80]),
     "TurboDecoder": ("fw", lambda a: [40, 80]),
     "TurboEncoder": ("fk", lambda a: [40, 80]),
+    "PreambleCorrelator": (SIGNAL, lambda a: [np.ones(4)]),
+    "CfoEstimator": (SIGNAL, lambda a: [2]),
     "Truncate": (SIGNAL, lambda a: [2]),
     "TurboEqualizer": (
         LLRS,
@@ -76,7 +78,7 @@ def through(name, empty):
 
 
 def test_every_public_block_has_a_case_that_works():
-    values = {"Band", "Csi", "Estimates", "Waveform", "constellation", "trellis"}
+    values = {"Band", "Csi", "Estimates", "Waveform", "constellation", "labelled_qam", "trellis"}
     assert set(CASES) == set(blocks.__all__) - values
     assert all(through(name, "").size for name in CASES)
 

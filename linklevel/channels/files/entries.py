@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blocks.kernels.arrays import Array
-from linklevel.values import MAX_ANTENNAS
+from linklevel.values import FEW_ANTENNAS
 
 MAX_VALUES = 250_000_000  # in one array: 4 GB
 DELAY_NAME = re.compile(r"tau|delay|dly|toa\b", re.IGNORECASE)
@@ -142,6 +142,6 @@ def _stacked(columns: dict[str, Entry]) -> Entry:
     if set(map(len, places)) == {2} and math.prod(sides) == len(set(places)) == len(names):
         table = table.reshape(*sides, -1)
         axes = ("transmit", "receive") if re.search("tx.*rx", names[0]) else ("receive", "transmit")
-    if max(table.shape[:-1]) > MAX_ANTENNAS:
+    if max(table.shape[:-1]) > FEW_ANTENNAS:
         axes = ("draws",) * len(axes)
     return held(table, "text")._replace(axes=(*axes, "taps"))

@@ -8,15 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from blocks.kernels.arrays import Samples
-from linklevel.channels.files import native
-from linklevel.channels.files.converting import Names, Reading, converted
+from blocks.kernels.algebra import power
+from blocks.kernels.arrays import Array, Samples
+from linklevel.channels.files import marks, native
+from linklevel.channels.files.converting import ImportedHop, Names, Reading, converted, in_time
 from linklevel.channels.files.entries import Entries
 from linklevel.channels.files.native import ARRAY_NAMES
+from linklevel.channels.files.programs import known_layout
 from linklevel.channels.files.readers import entries_in, reading
 from linklevel.channels.files.readings import Offer, offers_of
 from linklevel.channels.maxima import MAX_BLOCK_LENGTH
-from linklevel.channels.models import Hops
+from linklevel.channels.tdl import rms_spread
 from linklevel.shell import command_line
 from linklevel.writing import write_whole
 
@@ -40,17 +42,22 @@ def import_channel(
     taps: int | str | None = None,
     delay_unit: str | None = None,
     tones: str | Sequence[int] | None = None,
+    time_step: float | str | None = None,
 ) -> dict[str, Samples]:
     """Convert a channel file, print what was understood, and save it as the .npz file `out`.
 
     `arrays` names the first hop, then the second and the direct one. `axes` names each of their
-    axes: draws, receive, transmit, taps or tones (subcarriers), and parts. With `delays` and a
-    `sample_rate` in Hz, the taps are paths; `delay_unit` is s, us, ns or samples. `gains` is
-    linear, db or loss-db, and `phases` names the arrays that go with such magnitudes. `tones`, such
-    as "1-26,38-63", are those to fit the taps to. `taps` is how many to keep, in place of those
-    above the noise. Without `axes`, the file's arrays and its likely readings are only listed.
+    axes: draws, receive, transmit, taps or tones (subcarriers), times, and parts. With `delays`,
+    the taps are paths; `delay_unit` is s, us, ns or samples. `sample_rate` is that of the taps, in
+    Hz, and `time_step` the seconds between the times. `gains` is linear, db or loss-db, and
+    `phases` names the arrays that go with such magnitudes. `tones`, such as "1-26,38-63", are those
+    to fit the taps to. `taps` is how many to keep, in place of those above the noise.
 
-    Returns G, H and any F, each (draws, receive, transmit, taps).
+    Files from Sionna and QuaDRiGa need no `axes`. Of any other, the arrays and the likely readings
+    are then only listed.
+
+    Returns G, H and any F, each (draws, receive, transmit, taps), with any times before the taps.
+    Paths without a `sample_rate` stay paths, and come with G_delays and so on, in seconds.
     """
     path = Path(file).expanduser()
     target = None if out is None else Path(out).expanduser()
@@ -58,10 +65,17 @@ def import_channel(
         raise ValueError(f'out = "{target}" must end in .npz')
     if target and target.exists() and path.exists() and target.samefile(path):
         raise ValueError(f'out = "{target}" would replace the file that is imported')
-    wanted = Reading.of(
-        arrays=arrays, axes=axes, delays=delays, sample_rate=sample_rate, gains=gains,
-        phases=phases, taps=taps, delay_unit=delay_unit, tones=tones,
-    )  # fmt: skip
+    flags = {
+        "arrays": arrays, "axes": axes, "delays": delays, "sample_rate": sample_rate,
+        "gains": gains, "phases": phases, "taps": taps, "delay_unit": delay_unit, "tones": tones,
+        "time_step": time_step,
+    }  # fmt: skip
+    wanted = Reading.of(**flags)
+    if target and not wanted.axes:
+        with reading(f'"{file}"', WAY_OUT):
+            layout = known_layout(entries_in(path, nested=True), bool(wanted.time_step))
+        if layout and wanted.arrays in ([], [layout["arrays"]]):
+            wanted = Reading.of(**flags | layout)
     if not wanted.axes:
         list_readings(str(file), wanted.arrays)
         if target:
@@ -70,17 +84,56 @@ def import_channel(
     with reading(f'"{file}"', WAY_OUT):
         entries = entries_in(path, nested=True)
         hops, notes = converted(entries, wanted)
-    named = {ARRAY_NAMES[hop]: taps for hop, taps in hops.items()}
+    stored = _stored(hops, wanted.time_step)
     if target:
         data = io.BytesIO()
-        np.savez(data, **named)  # type: ignore[arg-type]
+        np.savez(data, **stored)  # type: ignore[arg-type]
         with zipfile.ZipFile(data, "a") as archive:
-            archive.comment = native.IMPORTED
+            archive.comment = marks.IMPORTED
         target.parent.mkdir(parents=True, exist_ok=True)
         write_whole(target, data.getvalue())
-    summary = (f"{name}: {native.described(taps)}" for name, taps in named.items())
+    summary = (f"{ARRAY_NAMES[name]}: {_described(hop)}" for name, hop in hops.items())
     print("\n".join([*summary, *entries.notes, *notes, _usage(hops, target)]))
-    return named
+    endings = ("",) if _has_taps(hops["first_hop"]) else ("", marks.DELAYS)
+    return {n + end: stored[n + end] for n in map(ARRAY_NAMES.__getitem__, hops) for end in endings}
+
+
+def _has_taps(hop: ImportedHop) -> bool:
+    return bool(hop.rate) or hop.delays is None
+
+
+def _stored(hops: dict[str, ImportedHop], time_step: float | None) -> dict[str, Array]:
+    """Return the arrays of the file. docs/channels.md describes them."""
+    first = hops["first_hop"]
+    numbers = {marks.SAMPLE_RATE: first.rate, marks.TIME_STEP: first.times > 1 and time_step}
+    stored = {name: np.array(value) for name, value in numbers.items() if value}
+    for name, hop in hops.items():
+        hop = hop.changed(lambda array: in_time(array, first.times)) if first.times > 1 else hop
+        stored[ARRAY_NAMES[name]] = hop.taps
+        if hop.paths is not None and hop.delays is not None:
+            stored[ARRAY_NAMES[name] + marks.DELAYS] = _without_repeats(hop.delays)
+            stored |= {ARRAY_NAMES[name] + marks.PATHS: hop.paths} if hop.rate else {}
+    return stored
+
+
+def _without_repeats(delays: Array) -> Array:
+    """Cut each axis but the last along which nothing changes to a length of 1."""
+    for axis in range(delays.ndim - 1):
+        first = delays.take([0], axis)
+        delays = first if (first == delays).all() else delays
+    return delays
+
+
+def _described(hop: ImportedHop) -> str:
+    first_times = hop.changed(lambda array: array[:: hop.times])
+    text = native.described(first_times.taps)
+    if not _has_taps(hop) and first_times.delays is not None:
+        powers = power(first_times.taps).ravel()
+        spread = rms_spread(powers, first_times.delays.ravel()) if powers.any() else 0
+        text = text.replace("tap(s)", "path(s)").partition("spread")[0]
+        text += f"spread {1e9 * spread:.4g} ns"
+    text += f", at {hop.rate / 1e6:g} MHz" if hop.rate else ""
+    return text + (f", {hop.times} times a draw" if hop.times > 1 else "")
 
 
 def list_readings(file: str, arrays: list[str]) -> list[Offer]:
@@ -88,6 +141,9 @@ def list_readings(file: str, arrays: list[str]) -> list[Offer]:
     with reading(f'"{file}"', WAY_OUT):
         entries = entries_in(Path(file).expanduser(), nested=True)
         print(_contents(file, entries))
+        if layout := known_layout(entries, has_time_step=False):
+            _suggest_known(file, entries, layout)
+            return []
         offers, decided = offers_of(entries, arrays)
     if decided:
         print("Its names and units leave one reading.")
@@ -98,13 +154,22 @@ def list_readings(file: str, arrays: list[str]) -> list[Offer]:
             "side by side."
         )
     if any("sample_rate" in offer.flags for offer in offers) and not decided:
-        print("Each sample rate is an example: give that of your system, in Hz.")
+        print("Each sample rate is an example. A link with tone_spacing_khz needs none.")
     for number, offer in enumerate(offers, 1):
         flags = offer.flags | {"out": Path(file).with_suffix(".taps.npz").name}
         words = [word for flag in flags for word in (f"--{flag.replace('_', '-')}", flags[flag])]
         print(f"{f'{number}. ' if offers[1:] else ''}{native.described(offer.taps)}")
         print(f"  {command_line(['linklevel', 'import', file, *words])}")
     return offers
+
+
+def _suggest_known(file: str, entries: Entries, layout: dict[str, str]) -> None:
+    words = ["linklevel", "import", file, "--out", Path(file).with_suffix(".taps.npz").name]
+    program = "QuaDRiGa" if layout["arrays"].endswith("coeff") else "Sionna"
+    print(f"Its names and shapes are those of {program}, with the axes {layout['axes']}.")
+    print(f"  {command_line(words)}")
+    if entries[layout["arrays"]].shape[-1] > 1:
+        print("If the last axis is time, add --time-step with its step in seconds.")
 
 
 def _contents(file: str, entries: Entries) -> str:
@@ -115,8 +180,11 @@ def _contents(file: str, entries: Entries) -> str:
     return "\n".join([f'"{file}" holds:', *lines, *entries.notes])
 
 
-def _usage(hops: Hops, target: Path | None) -> str:
-    prefix = max(taps.shape[3] for taps in hops.values()) - 1
+def _usage(imported: dict[str, ImportedHop], target: Path | None) -> str:
+    hops = {name: hop.taps for name, hop in imported.items()}
+    first = imported["first_hop"]
+    has_taps = _has_taps(first)
+    prefix = (max(taps.shape[3] for taps in hops.values()) - 1) * has_taps
     antennas = native.antennas_of(hops)
     words = ["linklevel", "run", "--channel", str(target), "--antennas", antennas]
     words += (["--streams", "1"] if "1" in antennas else []) + (
@@ -129,5 +197,10 @@ def _usage(hops: Hops, target: Path | None) -> str:
     )
     if max(abs(native.mean_power_db(taps)) for taps in list(hops.values())[:2]) > native.FAR_DB:
         words.append("--normalize-channel")
+    if not has_taps or (first.times > 1 and not first.rate):
+        words += ["--tone-spacing-khz", "15", "--fft-size", "128"]
     then = f"Try: {command_line(words)}" if target else "Give `out` to save it."
+    if not has_taps:
+        last = max(hop.delays.max() for hop in imported.values() if hop.delays is not None)
+        return f"The prefix needed is {1e9 * last:.4g} ns. {then}"
     return f"The prefix needed is {prefix} samples. {then}"

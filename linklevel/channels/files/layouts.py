@@ -8,8 +8,8 @@ from linklevel.channels.files.entries import MAX_VALUES
 from linklevel.channels.maxima import MAX_BLOCK_LENGTH
 from linklevel.values import Choice
 
-_AXIS = Choice(("draws", "receive", "transmit", "taps", "tones", "parts"))
-_PLACES = {"draws": 0, "receive": 1, "transmit": 2, "taps": 3, "tones": 3, "parts": 4}
+_AXIS = Choice(("draws", "receive", "transmit", "taps", "tones", "times", "parts"))
+_PLACES = {"draws": 0, "times": 0.5, "receive": 1, "transmit": 2, "taps": 3, "tones": 3, "parts": 4}
 Converted = tuple[Samples, list[str]]  # the taps, and what was done to them
 
 
@@ -19,7 +19,7 @@ def axes_of(words: list[str], paths: bool) -> list[str]:
     places = [_PLACES[axis] for axis in axes if axis != "draws"]
     if not axes or len(set(places)) < len(places):
         raise ValueError(
-            "axes must name receive, transmit, parts, and taps or tones, at most once each"
+            "axes must name receive, transmit, times, parts, and taps or tones, at most once each"
         )
     if paths and "taps" not in axes:
         raise ValueError("delays need an axis of paths, which is named taps")
@@ -49,9 +49,9 @@ def fitted(name: str, array: Array, axes: list[str], origin: str) -> Array:
 
 
 def ordered(array: Array, axes: list[str]) -> Array:
-    """Return the array as (draws, receive, transmit, taps)."""
+    """Return the array as (draws, receive, transmit, taps). Each time of a draw counts as one."""
     places = np.array([_PLACES[axis] for axis in axes])
-    shape = [int(np.prod(array.shape, where=places == place)) for place in range(4)]
+    shape = [int(np.prod(array.shape, where=places // 1 == place)) for place in range(4)]
     return array.transpose(np.argsort(places, kind="stable")).reshape(shape)
 
 
@@ -59,22 +59,35 @@ def spread_over(name: str, delays: Array, shape: tuple[int, ...], axes: list[str
     """Broadcast the delays of each path, each draw and path, or each gain to the gains' shape."""
     if np.iscomplexobj(delays) and delays.imag.any():
         raise ValueError(f"{name} must hold real delays, in seconds")
-    for kept in (("taps",), ("draws", "taps"), ("receive", "transmit", "taps"), axes):
+    of_draws = "draws", "taps"
+    of_antennas = "receive", "transmit", "taps"
+    without_times = [axis for axis in axes if axis != "times"]
+    for kept in (("taps",), of_draws, of_antennas, without_times, ("times", *of_draws), axes):
         lengths = [length if axis in kept else 1 for axis, length in zip(axes, shape, strict=True)]
         if [length for length in lengths if length > 1] == list(delays.squeeze().shape):
             return np.broadcast_to(delays.real.reshape(lengths), shape).astype(float)
     raise ValueError(f"the delays {name} of shape {delays.shape} do not fit gains of shape {shape}")
 
 
+def from_the_first_path(
+    gains: Array, delays: Reals, times: int, unit: str
+) -> tuple[Reals, list[str]]:
+    """Count the delays from the first path of their draw, which has so many `times` in a row."""
+    alive = (gains != 0).reshape(-1, times, *gains.shape[1:])
+    delays = delays.reshape(alive.shape)
+    first = np.min(delays, axis=(1, 2, 3, 4), where=alive, initial=delays.max(), keepdims=True)
+    delays = np.where(alive, delays - first, 0).reshape(gains.shape)
+    first = first[alive.any(axis=(1, 2, 3, 4))]
+    return delays, [f"a common delay of {first.mean():.3g} {unit} was removed"] * int(first.any())
+
+
 def from_paths(gains: Array, seconds: Reals, rate: float | None, coherent: bool) -> Converted:
-    """Move each path to its nearest sample, counted from the first path of its draw.
+    """Move each path to its nearest sample.
 
     Without a `rate`, the delays count samples.
     Paths whose phases are not known are not `coherent`: on one tap, their powers add.
     """
-    alive = gains != 0
-    first = np.min(seconds, axis=(1, 2, 3), where=alive, initial=seconds.max(), keepdims=True)
-    lags = np.where(alive, np.rint((seconds - first) * (rate or 1)), 0)
+    lags = np.rint(seconds * (rate or 1))
     length = lags.max() + 1
     at = f" at {rate:g} Hz" if rate else ""
     if length > MAX_BLOCK_LENGTH or length * gains[..., 0].size > MAX_VALUES:
@@ -90,10 +103,6 @@ def from_paths(gains: Array, seconds: Reals, rate: float | None, coherent: bool)
     )
     taps = taps if coherent else np.sqrt(taps)
     done = [f"its {gains.shape[3]} paths went to the nearest samples{at}"]
-    if (first := first[alive.any(axis=(1, 2, 3))]).any():
-        done.append(
-            f"a common delay of {first.mean():.3g} {'s' if rate else 'samples'} was removed"
-        )
     if length == 1 < gains.shape[3]:
         done.append("ALL PATHS FELL ON ONE TAP, so check that the sample rate is in Hz")
     return taps, done

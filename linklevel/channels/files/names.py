@@ -96,6 +96,10 @@ def stated_numbers(entries: Entries, pattern: str) -> set[float]:
     return {float(v) for array in arrays if array.dtype.kind in "iuf" for v in np.unique(array)}
 
 
+def stated_rates(entries: Entries) -> set[float]:
+    return stated_numbers(entries, r"fs|sampl\w*_?(rate|freq)\w*")
+
+
 def _transmissions(entries: Entries) -> list[str]:
     """Return a network analyser's S-parameters from one port to a later one, or else all."""
     found = {n: re.search(r"(?:^|_)s(\d\d?)_?(\d\d?)$", n.lower()) for n in readable(entries)}

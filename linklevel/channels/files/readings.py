@@ -14,7 +14,7 @@ from blocks.kernels.arrays import Array, Samples
 from linklevel.channels.files import names, tones, units
 from linklevel.channels.files.converting import Reading, converted
 from linklevel.channels.files.entries import Entries, numbers_in
-from linklevel.values import MAX_ANTENNAS
+from linklevel.values import FEW_ANTENNAS
 
 MOST_OFFERS = 6
 _MOST_TRIED = 40
@@ -49,7 +49,7 @@ def offers_of(entries: Entries, chosen: list[str]) -> tuple[list[Offer], bool]:
         options += [(odd + 0.02 * rank, {"arrays": ",".join(group)} | f) for odd, f in found]
     for _, flags in sorted(options, key=lambda option: option[0])[:_MOST_TRIED]:
         try:
-            taps = converted(entries, Reading.of(**flags))[0]["first_hop"]
+            taps = converted(entries, Reading.of(**flags)).hops["first_hop"].taps
         except ValueError as error:
             causes.append(str(error))
             continue
@@ -117,9 +117,9 @@ def _layouts(entries: Entries, name: str, shape: tuple[int, ...]) -> list[tuple[
     told = _antenna_axes(entries, name)
     layouts = []
     for taps in long:
-        short = [a for a in range(len(shape)) if a != taps and shape[a] <= MAX_ANTENNAS]
+        short = [a for a in range(len(shape)) if a != taps and shape[a] <= FEW_ANTENNAS]
         short = [axis for axis in short if axis in long or len(shape) - len(long) == 1]
-        many = any(length > MAX_ANTENNAS for axis, length in enumerate(shape) if axis != taps)
+        many = any(length > FEW_ANTENNAS for axis, length in enumerate(shape) if axis != taps)
         unlike_draws = long if many else long[1:]
         for receive, transmit in dict.fromkeys(permutations([*short, None, None], 2)):
             roles = {taps: "taps", receive: "receive", transmit: "transmit"}
@@ -211,7 +211,7 @@ def _in_runs(marks: Array, least: int) -> Array:
 
 def _timings(entries: Entries) -> Iterator[Option]:
     """Yield, for each array of delays, its likely units and sample rates."""
-    stated = names.stated_numbers(entries, r"fs|sampl\w*_?(rate|freq)\w*")
+    stated = names.stated_rates(entries)
     for name in names.delays_in(entries):
         with suppress(ValueError):
             delays = numbers_in(entries, name, gaps=True).real

@@ -8,6 +8,7 @@ from blocks.kernels.algebra import power
 from blocks.kernels.arrays import Array, Reals, Samples
 from linklevel.channels.files.entries import FREQUENCY_NAME, Entries
 from linklevel.channels.files.layouts import Converted
+from linklevel.channels.files.units import words_of
 
 # The share of a response's energy that may be cut off: rounding error, or else the far leakage of
 # paths that lie between two samples.
@@ -15,6 +16,8 @@ _EXACT = 1e-11
 _LEAKAGE = 1e-3
 _FALSE_ALARM = 1e-3  # the chance that noise alone lifts some tap above the threshold
 _SPUR = 30  # times the power of every other subcarrier: no channel does that
+_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_LEAST_STEP_HZ = 100
 Run = tuple[int, int]  # of taps, round the block: its start and its length
 
 
@@ -57,6 +60,21 @@ def is_rising_sweep(entries: Entries, count: int) -> bool:
                 is_numbered = values[0] == 1 and values[-1] == count
                 return not (values[0] == 0 or is_numbered)
     return False
+
+
+def span_of(entries: Entries, count: int) -> float | None:
+    """Return the band that so many subcarriers cover, in hertz, if the file has their frequencies.
+
+    Without a stated unit, steps from 100 up are hertz. Smaller ones may be anything.
+    """
+    for name, entry in entries.items():
+        if FREQUENCY_NAME.search(name) and math.prod(entry.shape) == count in entry.shape:
+            values = np.ravel(entry.unpack())
+            if values.dtype.kind in "fiu" and count > 2:
+                step = float(np.median(np.diff(np.sort(values * 1.0))))
+                unit = next((_HERTZ[w] for w in words_of(entries, name) if w in _HERTZ), None)
+                return count * step * (unit or step >= _LEAST_STEP_HZ) or None
+    return None
 
 
 def from_tones(tones: Array, length: int | None) -> Converted:

@@ -76,6 +76,11 @@ def fitted_to(values: Array, chosen: list[int], length: int | None, is_rising: b
     return taps.reshape(*values.shape[:3], length), done
 
 
+def fft_size_of(chosen: list[int], count: int) -> int:
+    """Return how many of the `count` subcarriers make one sample rate."""
+    return _band(np.array(chosen), count)[0]
+
+
 def _band(chosen: Array, count: int) -> tuple[int, Array, list[str]]:
     """Return the FFT's size, and each subcarrier's place in it.
 

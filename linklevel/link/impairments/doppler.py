@@ -17,14 +17,9 @@ class Doppler(Impairment):
 
     @classmethod
     def causes(cls, link: System) -> list[str]:
-        """Return the Doppler settings of the hops that fade."""
-        moving = (
-            hop for hop in link.network.hops.values() if hop.channel.fades and hop.channel.doppler
-        )
-        names = (
-            hop.setting("doppler_hz" if hop.channel.doppler_hz else "doppler") for hop in moving
-        )
-        return list(dict.fromkeys(names))
+        """Return the settings that make the hops vary in time."""
+        moving = (hop for hop in link.network.hops.values() if hop.channel.moves)
+        return list(dict.fromkeys(hop.cause_of_motion for hop in moving))
 
     @property
     def in_leakage(self) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from fractions import Fraction
 from typing import Any
 
-from linklevel.settings.declared import USUAL_DMRS, Settings, usual_fft_size
+from linklevel.settings.declared import ADAPTIVE, USUAL_DMRS, Settings, usual_fft_size
 from linklevel.settings.nr.mcs import TABLES, schemes
 from linklevel.settings.tables import CHAINS, OFDM
 from linklevel.values import stated
@@ -66,9 +66,14 @@ def fits_an_fft(link: Settings, size: int | None) -> bool:
 
 def scheme_of(link: Settings) -> tuple[int, Fraction]:
     """Return the bits a symbol and the code rate. `check` refuses an MCS that the table lacks."""
-    width, rate = schemes(link.mcs_table, _is_precoded(link.chain))[: link.mcs + 1][-1]
-    turns = link.modulation == "pi/2-bpsk" and link.mcs < TABLES[link.mcs_table][2]
+    mcs = 0 if link.mcs == ADAPTIVE else link.mcs
+    width, rate = schemes(link.mcs_table, _is_precoded(link.chain))[: mcs + 1][-1]
+    turns = link.modulation == "pi/2-bpsk" and mcs < TABLES[link.mcs_table][2]
     return (1, 2 * rate) if turns and _is_precoded(link.chain) else (width, rate)
+
+
+def mcs_count(link: Settings) -> int:
+    return len(schemes(link.mcs_table, _is_precoded(link.chain)))
 
 
 def check(link: Settings, given: dict[str, Any]) -> None:
@@ -76,7 +81,6 @@ def check(link: Settings, given: dict[str, Any]) -> None:
 
     `given` are the values that the user gave to the settings that the standard decides.
     """
-    precoded = _is_precoded(link.chain)
     table = stated(link, "mcs_table")
     if link.chain not in ("ofdm", "ofdm-turbo", "sc-le", "sc-turbo"):
         lacks = "no known symbols for a feedback" if link.chain == "sc-dfe" else "no such waveform"
@@ -84,7 +88,7 @@ def check(link: Settings, given: dict[str, Any]) -> None:
             f'standard = "nr" has {lacks}, but {stated(link, "chain")}: '
             "use ofdm, sc-le or their turbo chains"
         )
-    if link.mcs >= (count := len(schemes(link.mcs_table, precoded))):
+    if link.mcs != ADAPTIVE and link.mcs >= (count := mcs_count(link)):
         raise ValueError(
             f"mcs = {link.mcs} is not in {table}, which for {link.chain} ends at {count - 1}"
         )

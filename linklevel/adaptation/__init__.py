@@ -1,0 +1,1 @@
+"""Link abstraction by EESM, and the choice of each frame's MCS from it."""
