@@ -80,7 +80,10 @@ def batch_size(link: Link, model: Model) -> int:
 
 
 def _batch_size_of_arrays(link: Link, model: Model) -> int:
-    """Return the frames of a batch between large arrays, of which one may fill the memory."""
+    """Return the frames of a batch between large arrays, of which one may fill the memory.
+
+    Stored counts depend on it, and so on the estimate of that memory.
+    """
     fitting = (size for size in _BATCH_SIZES if needed_bytes(link, model, size) <= _ARRAYS_BYTES)
     return next(fitting, 1)
 

@@ -146,7 +146,7 @@ def _needs(link: System) -> Iterator[Need]:
             )
             enough = link.grid.subcarriers >= 12
             yield "channel_estimator", "12 subcarriers to tell the noise", "block_length", enough
-        if link.csi_error_db is not None and not network.candidates:
+        if link.csi_error_db is not None and not (network.candidates or link.adapts_mcs):
             yield "csi_error_db", "receivers without pilots of their own", "pilot_blocks", False
     if link.grid.shaped and network.relays:
         need = "each node's own budget"

@@ -6,9 +6,18 @@ from contextlib import chdir
 
 from pages.common import FIGURES, ROOT
 
+NAMES = (
+    "two_way_relay",
+    "mimo_downlink",
+    "intelligent_surface",
+    "own_channel",
+    "commpy_chain",
+    "algebraic_codes",
+)
+
 
 def examples() -> None:
-    for name in ("two_way_relay", "own_channel", "commpy_chain", "algebraic_codes"):
+    for name in NAMES:
         with chdir(ROOT):
             runpy.run_path(f"scripts/examples/{name}.py", run_name="__main__")
         shutil.copy(ROOT / f"results/{name}.png", FIGURES)

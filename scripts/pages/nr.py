@@ -1,4 +1,6 @@
-"""docs/nr.md."""
+"""docs/nr.md, and the CDL models in docs/channels.md."""
+
+import shutil
 
 import linklevel as ll
 from pages.common import FIGURES, ROOT, WORK, fill_in, markdown, study
@@ -32,4 +34,16 @@ def nr_figures() -> None:
         )
 
 
-PARTS = [nr_tests, nr_figures]
+def nr_adaptation() -> None:
+    ll.plot(study("nr_adaptive"), FIGURES / "nr_adaptive.png", x="snr_db", y="throughput_mbps")
+    ll.abstraction(WORK / "abstraction", resource_blocks=12, arithmetic="single", progress=True)
+    for name, copy in (("abstraction.png", "abstraction.png"), ("eesm.csv", "abstraction.csv")):
+        shutil.copy(WORK / "abstraction" / name, FIGURES / copy)
+
+
+def cdl_precoders() -> None:
+    found = study("cdl_precoders", ber=1e-3, tolerance_db=0.2)
+    ll.plot(found, FIGURES / "cdl_precoders.png", x="precoding")
+
+
+PARTS = [nr_tests, nr_figures, nr_adaptation, cdl_precoders]

@@ -114,7 +114,7 @@ def test_the_path_is_relative_to_the_study_and_a_changed_file_is_run_anew(tmp_pa
         ({"G": np.ones((4, 2, 2, 3))}, "same draws"),
         ({"H": np.ones((5, 2, 3, 3))}, "agree on the antennas.*linklevel import"),
         ({"G": np.ones((5, 2, 3, 3))}, 'needs antennas = "3x2x2"'),
-        ({"G": np.ones((2, 2, 16, 100))}, "at most 8 antennas"),
+        ({"G": np.ones((2, 2, 300, 4))}, "at most 256 antennas"),
         ({"H": np.full((5, 2, 2, 3), np.nan)}, "H holds NaN"),
         ({"H": np.full((5, 2, 2, 3), 1e200)}, "magnitude"),
         ({"G": np.array([{}])}, "pickled"),

@@ -148,7 +148,7 @@ def test_text_as_people_and_spreadsheets_save_it(data, tmp_path):
         ("1\n2", {"tones": "0-1"}, "name it tones"),
         ("1\n2", {"delay_unit": "ns"}, "name their array"),
         ("1\n2", {"arrays": "h"}, "no array h"),
-        ("1\n2", {"delays": "response"}, "go together"),
+        ("1\n2", {"delays": "response"}, "are the delays in seconds"),
         ("1\n2", {"delays": "response", "sample_rate": 1e6}, "are the delays in seconds"),
     ],
 )
