@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from linklevel.experiment.abstraction import abstraction
     from linklevel.experiment.comparing import compare
     from linklevel.experiment.exit_charts import exit_chart
+    from linklevel.experiment.power import transmit_power
     from linklevel.experiment.tracing import trace
     from linklevel.link.batch import Batch
     from linklevel.nodes.channels import Channels
@@ -49,6 +50,7 @@ __all__ = [
     "simulate",
     "trace",
     "transmit",
+    "transmit_power",
 ]
 
 _HOMES = dict.fromkeys(("Study", "load", "plot", "simulate"), "api") | {
@@ -61,6 +63,7 @@ _HOMES = dict.fromkeys(("Study", "load", "plot", "simulate"), "api") | {
     "Result": "study.result",
     "import_channel": "channels.files.importing",
     "abstraction": "experiment.abstraction",
+    "transmit_power": "experiment.power",
     "compare": "experiment.comparing",
     "load_curve": "plots.curve_files",
     "exit_chart": "experiment.exit_charts",

@@ -61,7 +61,7 @@ class Study:
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         for table in (shared, *curves):
-            for name in table.keys() & {"code", *CHANNELS}:
+            for name in table.keys() & {"code", "amplifier", *CHANNELS}:
                 table[name] = [
                     _beside(Path(path), v) if names_file(name, v) else v for v in table[name]
                 ]

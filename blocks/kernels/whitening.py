@@ -53,10 +53,11 @@ def whitener_of(covariance: Array, what: str, kind: type) -> Whitener:
 
 def _diagonal_of(matrices: Array) -> Array | None:
     """Return (frames, antennas, subcarriers) if all other entries are 0."""
-    if matrices[:1, 0, 1:, :1].any():
-        return None
-    diagonal = np.einsum("fiik->fik", matrices)
-    return diagonal if np.count_nonzero(matrices) == np.count_nonzero(diagonal) else None
+    for part in (matrices[:1, :, :, :1], matrices):  # The first matrix mostly tells already.
+        for row in range(matrices.shape[1]):
+            if part[:, row, :row].any() or part[:, row, row + 1 :].any():
+                return None
+    return np.einsum("fiik->fik", matrices)
 
 
 def _shrunk(directions: Samples, gains: Reals, matrices: Samples) -> Samples:

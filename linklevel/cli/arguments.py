@@ -34,6 +34,10 @@ _USUAL_TO_COMPARE = (  # noqa: SIM905
     "bits_per_tone chain relay antennas channel block_length aclr_db ebn0_db snr_db"
 ).split()
 _USUAL_TO_ABSTRACT = "mcs", "mcs_table", "resource_blocks", "chain", "antennas", "channel"
+_USUAL_FOR_POWER = (  # noqa: SIM905
+    "chain modulation resource_blocks first_resource_block carrier_resource_blocks "
+    "tone_spacing_khz amplifier spectral_shaping spectrum_extension"
+).split()
 _MEMORY = "the most that each worker may take (default 1)"
 _OF_HOPS = "Each also works behind a hop's name, as in --second-hop-channel."
 _STUDY = "[STUDY.toml] [--SETTING VALUES]... [options]"
@@ -174,6 +178,13 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _machines(abstraction)
     _flag(abstraction, "memory_gb", "N", _MEMORY)
     _settings(abstraction, "VALUE", _USUAL_TO_ABSTRACT)
+
+    summary = "find the back-off and the MPR at which a handset meets NR's emission limits"
+    more = f"{_SWEEPS} Sweeping the allocation's start and size draws a map."
+    power = command("power", summary, "[--SETTING VALUES]... [options]", more)
+    _flag(power, "out", "DIR", "for power.csv and power.png (default results)")
+    _flag(power, "workers", "N", "threads (default every core)")
+    _settings(power, "VALUES", _USUAL_FOR_POWER)
 
     plot = command(
         "plot", "redraw or overlay stored results, without simulating", "(DIR | FILE)... [options]"

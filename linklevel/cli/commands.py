@@ -115,6 +115,14 @@ def abstraction(arguments: Namespace) -> None:
     print(f"Plot: {out / tables.PICTURE}")
 
 
+def power(arguments: Namespace) -> None:
+    """Find the back-offs that meet NR's emission limits."""
+    workers = arguments.workers and WORKERS("workers", arguments.workers)
+    from linklevel.cli import power as command
+
+    command.power(_keys(arguments), Path(arguments.out or "results"), workers)
+
+
 def plot(arguments: Namespace) -> None:
     """Plot result folders and curve files, without simulating."""
     from linklevel.api import SUBJECTS, load

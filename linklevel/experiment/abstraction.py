@@ -30,7 +30,13 @@ BLER_FILE = "bler.csv"
 EESM_FILE = "eesm.csv"
 PICTURE = "abstraction.png"
 _USUAL = {"chain": "ofdm", "channel": "tdlc300", "channel_estimator": "perfect"}
-_FIXED = {"standard": "nr", "relay": "none", "users": 1, "transmissions": 1}
+_FIXED = {
+    "standard": "nr",
+    "spectrum_extension": 0,
+    "relay": "none",
+    "users": 1,
+    "transmissions": 1,
+}
 _OF_THE_AWGN_LINK = (  # noqa: SIM905
     "standard relay chain resource_blocks mcs_table modulation pilot_blocks tone_spacing_khz "
     "streams decoding decoder_iterations channel_estimator arithmetic"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from linklevel.experiment.candidates import VARIANTS, candidates_of_row, searched_in
+from linklevel.experiment.costs import net_gain_columns
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.outage_limit import limit_of
 from linklevel.experiment.rows import link_of, total_bits_per_subcarrier
@@ -81,7 +82,7 @@ def _completed(given: Table) -> Table:
     usual: Table = {} if by_snr else {"ebn0": ["net"]}
     if not given.keys() & {*SNR_SETTINGS}:
         usual["ebn0_db"] = [4.0]
-    if given.get("aclr_db", [None]) != [None]:
+    if given.get("aclr_db", [None]) != [None] or "nr" in given.get("emission_limits", ()):
         usual["amplifier"] = ["rapp"]
     if "nominal" in given.get("ebn0", ()) and not by_snr:
         raise ValueError(
@@ -120,6 +121,12 @@ def _judge(search: Search, rows: Results) -> None:
         row.update(zip((GAIN, "gain_low_db", "gain_high_db"), gain, strict=False))
         row.update({CHANNEL_GAIN: channel_gain, "verdict": verdict})
         row.update(zip(("limit_db", "limit_low_db", "limit_high_db"), limit, strict=False))
+        if "output_db" in tail:
+            has_both = (
+                gain.value is not None and first.get("output_db", tail["output_db"]) is not None
+            )
+            row.update(tail)
+            row.update(net_gain_columns(first, row, gain if has_both else Found()))
         row.update(tail, reason="; ".join(filter(None, [tail["reason"], limit.reason])))
 
 

@@ -9,10 +9,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from linklevel.experiment.rows import link_of
+from linklevel.experiment.rows import NET_GAIN_BOUNDS, link_of
 from linklevel.link import Link
+from linklevel.metrics.link_tally import LinkTally
 from linklevel.settings.declared import BACKOFFS, SNR_SETTINGS
 from linklevel.settings.network import Node
+from linklevel.study.crossing import Found
 from linklevel.study.interval import transmissions, transmissions_half_width
 from linklevel.study.subject import Costs
 
@@ -34,7 +36,7 @@ class LinkCosts(Costs):
         """
         links = [link for field in fields for link in field]
         is_ebn0 = over in SNR_SETTINGS and over.startswith("ebn0")
-        has_stated_backoff = any(link.has_amplifiers and link.aclr_db is None for link in links)
+        has_stated_backoff = any(link.has_amplifiers and not link.finds_backoffs for link in links)
         differ_in_transmitters = any(
             len({(len(link.network.transmitters), 1 if is_ebn0 else link.layers) for link in field})
             > 1
@@ -76,7 +78,21 @@ class LinkCosts(Costs):
         if self.all_nodes:
             surcharges["total_db"] = self.surcharge_db(point)
         backoffs = {name: point[name] for name in BACKOFFS if point._tally.backoffs}
+        if emissions := point._tally.emissions:
+            nodes = self._node_surcharges_db(point)
+            outputs = [db - each[0] for db, each in zip(nodes, emissions.values(), strict=True)]
+            surcharges["output_db"] = self.charge_db(point)[0] + mean_db(outputs)
+            backoffs |= {n: v for n, v in emission_columns(point._tally).items() if "aclr" not in n}
         return backoffs | {n: None if level is None else level + db for n, db in surcharges.items()}
+
+    def gain_columns(self, first: Any, row: Any, gain: Found) -> dict[str, Any]:
+        """Return the net gain, from the `gain` at the amplifiers' input."""
+        if "output_db" not in row:
+            return {}
+        if gain.value is None or None in (first.get("output_db"), row["output_db"]):
+            return net_gain_columns(first, row, Found())
+        before, after = (each["saturation_db"] - each["required_db"] for each in (first, row))
+        return net_gain_columns(first, row, gain.moved(before - after, 0))
 
     def _node_surcharges_db(self, point: Any) -> list[float]:
         """Return what each transmitting node spends, in dB above the level that is sought."""
@@ -99,6 +115,35 @@ class LinkCosts(Costs):
             has_own_snr = getattr(link, f"snr_{node.role}_db") is not None
             return not has_own_snr and link.snr_db_of(node.role) is not None
         return f"_{node.role}_" in self.over
+
+
+def emission_columns(tally: LinkTally) -> dict[str, Any]:
+    """Return what the nodes emit under `emission_limits`. Several relays count by their mean."""
+    columns: dict[str, Any] = {}
+    relays = [emission for name, emission in tally.emissions.items() if name != "source"]
+    if source := tally.emissions.get("source"):
+        columns |= zip(("output_backoff_db", "aclr_source_db", "limited_by"), source, strict=True)
+    if relays:
+        backoffs, aclrs, limits = zip(*relays, strict=True)
+        columns["output_backoff_relay_db"] = round(mean_db(backoffs), 2)
+        columns["aclr_relay_db"] = min(aclrs)
+        columns["relay_limited_by"] = "+".join(dict.fromkeys(limits))
+    return columns
+
+
+def net_gain_columns(first: Any, row: Any, net: Found) -> dict[str, Any]:
+    """Return the `net` gain over the first row, and its two parts.
+
+    It is the difference in the saturation power needed. One part is the output power that the same
+    amplifiers may send more, and the rest is the SNR saved at their output.
+    """
+    saved = extra = None
+    if net.value is not None:
+        before, after = (each["saturation_db"] - each["output_db"] for each in (first, row))
+        extra = before - after
+        saved = net.value - extra
+    ends = dict(zip(("net_gain_db", *NET_GAIN_BOUNDS), net, strict=False))
+    return {"output_gain_db": saved, "power_gain_db": extra, **ends}
 
 
 def mean_db(values: Sequence[float]) -> float:

@@ -89,6 +89,8 @@ class Labels(Presentation):
         *("transmissions_used", "throughput_share", "throughput_mbps", "mcs_mean", "capacity"),
         *("papr_source_db", "papr_relay_db", "aclr_source_db", "aclr_relay_db", "stopped"),
         *(of_links.SPENT_EBN0, "transmission_ebn0_db", "saturation_db", "total_db"),
+        *("output_backoff_db", "limited_by", "output_gain_db", "power_gain_db", "net_gain_db"),
+        *of_links.NET_GAIN_BOUNDS,
     )
     first_to_split = "code", "antennas", "modulation", "channel", "relay", "chain", "precoding"
     parameters_in = staticmethod(of_links.parameters_in)
@@ -109,7 +111,7 @@ class Labels(Presentation):
     def always_shown(self, rows: Sequence[Row]) -> set[str]:
         """Return the columns that a table shows even if all rows share them."""
         shown = {"estimator"} if any(ESTIMATORS[row["estimator"]].errors for row in rows) else set()
-        found = [row for row in rows if of_links.finds_backoffs(row)]
+        found = [row for row in rows if of_links.finds_backoffs(row) and "limited_by" not in row]
         return shown | {n for n in BACKOFFS if any(row[n] is not None for row in found)}
 
     def always_named(self, traits: Row) -> set[str]:
@@ -168,6 +170,8 @@ class Labels(Presentation):
             return "half duplex"
         if name == "mcs" and value == ADAPTIVE:
             return "adaptive MCS"
+        if name == "emission_limits":
+            return "NR's emission limits" if value == "nr" else "no emission limits"
         if name in _WORDS:
             return Path(value).name if names_file(name, value) else _WORDS[name].get(value, value)
         if name in _LEVELS and value is not None:

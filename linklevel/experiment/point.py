@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
@@ -126,10 +126,15 @@ class LinkPoint(Point):
 
     def files(self) -> dict[str, Path]:
         """Return the files that the result folder keeps a copy of."""
-        if not self.link._matrix:
-            return {}
-        path = Path(self.link.code).expanduser()
-        return {f"codes/{self.link._matrix.digest[:8]}-{path.name}": path}
+        link = self.link
+        files = {}
+        if link._matrix:
+            path = Path(link.code).expanduser()
+            files[f"codes/{link._matrix.digest[:8]}-{path.name}"] = path
+        if link._amplifier_table:
+            path = Path(link.amplifier).expanduser()
+            files[f"amplifiers/{self.identity['amplifier'][:8]}-{path.name}"] = path
+        return files
 
     def warm_up(self) -> tuple[Hashable, Task] | None:
         """Return a small task that compiles this point's kernels, under a key for those kernels."""
@@ -292,6 +297,8 @@ def _identity(link: Link, model: Model) -> dict[str, Any]:
         identity["channel"] = f"awgn{link.antenna_counts}"
     if link._matrix:
         identity["code"] = f"matrix {link._matrix.digest}"
+    if link._amplifier_table:
+        identity["amplifier"] = key_of(asdict(link._amplifier_table))
     for name in dict.fromkeys(file.setting for file in model.files):
         identity[name] = "".join(file.digest for file in model.files if file.setting == name)
     return identity | {"model": MODEL}

@@ -4,7 +4,12 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from linklevel.experiment.costs import mean_db, net_ebn0_settings, pays_for_retransmissions
+from linklevel.experiment.costs import (
+    emission_columns,
+    mean_db,
+    net_ebn0_settings,
+    pays_for_retransmissions,
+)
 from linklevel.experiment.rows import SPENT_EBN0, as_inputs, level_of, link_of
 from linklevel.link import Link
 from linklevel.metrics.distortion import parted
@@ -86,6 +91,7 @@ def row_of(record: Record, tally: LinkTally) -> dict[str, Any]:
         **{f"aclr_{node}_db": sums.aclr_db for node, sums in amplified.items()},
         **{f"evm_{node}": sums.evm for node, sums in amplified.items()},
     }
+    row |= {name: v for name, v in emission_columns(tally).items() if name not in record.parameters}
     if tally.synchronization:
         columns = SynchronizationSums(*tally.synchronization).columns()
         row |= {name: value for name, value in columns.items() if name not in record.parameters}

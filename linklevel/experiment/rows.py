@@ -17,6 +17,7 @@ from linklevel.settings.declared import (
 from linklevel.study.columns import CHANNEL_GAIN, COLUMNS, GAIN, Column, Row, rate_columns, varying
 
 SPENT_EBN0 = "ebn0_spent_db"
+NET_GAIN_BOUNDS = "net_gain_low_db", "net_gain_high_db"
 LINK_COLUMNS = COLUMNS | {
     SPENT_EBN0: Column("$E_b/N_0$ of all transmissions (dB)", ".2f", since=5),
     "transmission_ebn0_db": Column("$E_b/N_0$ of one transmission (dB)", ".2f", since=5),
@@ -44,6 +45,18 @@ LINK_COLUMNS = COLUMNS | {
     "aclr_source_db": Column("Source's ACLR (dB)", ".1f"),
     "aclr_relay_db": Column("Relay's ACLR (dB)", ".1f"),
     "saturation_db": Column("Amplifier's saturation (dB)", ".2f", since=4),
+    "output_backoff_db": Column("Output back-off (dB)", ".2f", since=5),
+    "output_backoff_relay_db": Column("Relay's output back-off (dB)", ".2f", since=5),
+    "limited_by": Column("Limit that binds", since=5),
+    "relay_limited_by": Column("Limit that binds the relay", since=5),
+    "output_db": Column("Required at the amplifier's output (dB)", ".2f", since=5),
+    "output_gain_db": Column("SNR saved at the amplifier's output (dB)", ".2f", since=5),
+    "power_gain_db": Column("Extra output power (dB)", ".2f", since=5),
+    "net_gain_db": Column("Net gain (dB)", ".2f", False, NET_GAIN_BOUNDS, 5),
+    "net_gain_low_db": Column("Net gain, lower end (dB)", ".2f", since=5),
+    "net_gain_high_db": Column("Net gain, upper end (dB)", ".2f", since=5),
+    "mpr_db": Column("Maximum power reduction (dB)", ".2f", since=5),
+    "papr_db": Column("PAPR (dB)", ".2f", since=5),
     "limit_db": Column("Outage limit (dB)", ".2f", False, ("limit_low_db", "limit_high_db"), 4),
     "evm_source": Column("Source's EVM", ".4f", True),
     "evm_relay": Column("Relay's EVM", ".4f", True),
@@ -96,9 +109,10 @@ def measures_in(row: Row) -> list[str]:
 
 
 def finds_backoffs(row: Row) -> bool:
-    """Return whether its back-offs are results, which `aclr_db` has led to."""
-    given = "aclr_db" not in (*parameters_in(row), *measures_in(row))
-    return given and row.get("aclr_db") is not None and row.get("amplifier") != "none"
+    """Return whether its back-offs are results, which a limit has led to."""
+    own = *parameters_in(row), *measures_in(row)
+    limits = (row.get(name) for name in ("aclr_db", "emission_limits") if name not in own)
+    return any(limit not in (None, "none") for limit in limits) and row.get("amplifier") != "none"
 
 
 def link_of(row: Row) -> Link:

@@ -92,7 +92,7 @@ def checked_estimates(link: System, frames: int, what: str, given: Any) -> Estim
     grid = link.grid
     symbols = np.asarray(given.symbols)
     variance = np.asarray(given.variance)
-    count = grid.symbols if symbols.shape[-1:] == (grid.symbols,) else grid.data_symbols
+    count = grid.detected if symbols.shape[-1:] == (grid.detected,) else grid.data_symbols
     shape = (frames, link.received_streams, count)
     must = f"{what} must return Estimates with"
     if symbols.shape != shape or symbols.dtype.kind not in "cfiu":
@@ -114,7 +114,7 @@ def checked_estimates(link: System, frames: int, what: str, given: Any) -> Estim
     symbols = np.where(np.isinf(variance), 0, symbols)
     if not (np.abs(symbols) <= 100 * most).all():
         raise ValueError(f"{must} finite symbols, unless their variance is infinite")
-    data = np.flatnonzero(np.arange(count) % grid.subcarriers < grid.subcarriers - grid.known)
+    data = np.flatnonzero(np.arange(count) % grid.block_symbols < grid.block_symbols - grid.known)
     if count > grid.data_symbols:
         symbols = symbols[..., data]
         variance = variance[..., data] if length > 1 else variance

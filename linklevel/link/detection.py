@@ -10,10 +10,11 @@ import numpy as np
 
 import blocks
 from blocks.equalization.estimates import shrinking
-from blocks.kernels.algebra import apply
+from blocks.kernels.algebra import apply, joined
 from blocks.kernels.arrays import Array, Samples, folded, regrouped, tiled, unfolded
 from blocks.modulation import alamouti
 from blocks.modulation.constellations import PI_OVER_2_BPSK, turned
+from blocks.modulation.extension import SpectrumExtension
 from linklevel.link.context import Context
 from linklevel.link.iterative_detection import iterative_detector, unbiasing
 from linklevel.link.known_symbols import known_symbols
@@ -52,8 +53,8 @@ def detection_steps(link: System, hop: Hop, opened: Collection[str]) -> list[Ste
         Step(
             named("tones"),
             "signal",
-            (antennas, grid.symbols),
-            lambda _: lambda signal: regrouped(grid.band.analysed(signal), antennas, -1),
+            (grid.copies * antennas, grid.detected),
+            lambda _: partial(_subcarriers, grid),
             present=by_detector,
             kept=True,
         ),
@@ -90,6 +91,15 @@ def detection_steps(link: System, hop: Hop, opened: Collection[str]) -> list[Ste
         ),
     ]
     return [pairing, *with_rows(grid.parts, steps), separation]
+
+
+def _subcarriers(grid: Grid, signal: Samples) -> Samples:
+    """Return the data symbols' subcarriers. Repeated ones count as further antennas."""
+    subcarriers = regrouped(grid.band.analysed(signal), signal.shape[1], -1)
+    if not grid.repeated:
+        return subcarriers
+    extension = SpectrumExtension(grid.block_symbols, grid.subcarriers)
+    return joined(extension.copies(subcarriers), axis=1)
 
 
 def detector(link: System, context: Context, hop: Hop) -> Block:
@@ -151,7 +161,7 @@ def _filtered(link: System, context: Context, hop: Hop, subcarriers: Samples) ->
         each = receiver.filtered(subcarriers)
     else:
         response = receiver.equalizer
-        each = apply(tiled(response, link.grid.symbols // response.shape[3]), subcarriers)
+        each = apply(tiled(response, link.grid.detected // response.shape[3]), subcarriers)
     symbols = context.waveform.pair.gather(regrouped(each, link.received_streams, count, -1))
     return regrouped(symbols, link.received_streams, -1)
 
@@ -256,5 +266,5 @@ def _unturning(grid: Grid, points: Any) -> Array | None:
     """
     if points != PI_OVER_2_BPSK:
         return None
-    ones = np.ones((len(grid.data_blocks), grid.subcarriers - grid.known), complex)
+    ones = np.ones((len(grid.data_blocks), grid.block_symbols - grid.known), complex)
     return turned(PI_OVER_2_BPSK, ones, back=True).ravel()

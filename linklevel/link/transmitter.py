@@ -8,6 +8,7 @@ import numpy as np
 import blocks
 from blocks.kernels.arrays import regrouped
 from blocks.modulation import alamouti
+from blocks.modulation.extension import SpectrumExtension
 from blocks.radio.sharing import PartedBand
 from linklevel.link.blockwise import blockwise
 from linklevel.link.context import Context
@@ -85,6 +86,13 @@ def symbols(link: System, node: Node) -> list[Step]:
                 block,
                 lambda context: blocks.OfdmModulator(context.waveform.pair, count),
                 present=not link.waveform.in_time,
+            ),
+            Step(
+                named("extension"),
+                "signal",
+                block,
+                lambda _: SpectrumExtension(grid.block_symbols, grid.subcarriers),
+                present=bool(grid.repeated),
             ),
             Step(
                 named("alamouti"),

@@ -72,7 +72,7 @@ def _loop(
         linear = waveform.spreading.mapped(waveform.pair.spread, linear_output(link, context, hop))
         covariance = context.design.receivers[hop.receiver_name].error_covariance
         refine = Refinement(linear.astype(kind), covariance, waveform.pair, waveform.spreading)
-    shape = link.received_streams, len(link.grid.data_blocks), link.grid.subcarriers
+    shape = link.received_streams, len(link.grid.data_blocks), link.grid.block_symbols
     return TurboLoop(refine, shape, kind, interleaver, decoder, link.points, rounds, link.is_exact)
 
 

@@ -107,6 +107,12 @@ def user_code_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any
         for node in network.transmitters
         if (name := f"{node.name}_amplifier") in user_code.swap
     ]
+    for node in network.transmitters if link.meets_emission_limits else ():
+        if f"{node.name}_amplifier" in user_code:
+            raise ValueError(
+                f"emission_limits measures the output of our amplifier, but you changed "
+                f"{node.name}_amplifier: give yours as a table, with amplifier = FILE"
+            )
     if amplifiers and link.aclr_db is not None:
         raise ValueError(
             f"aclr_db sets the back-off of our amplifier, but you swapped {amplifiers[0]}: search "

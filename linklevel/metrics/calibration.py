@@ -21,6 +21,9 @@ from linklevel.metrics.distortion import (
     parted,
     spectrum_of,
 )
+from linklevel.metrics.drive import emission_of, transmitter_alone
+from linklevel.metrics.emissions import Emission
+from linklevel.precoding.precoders import is_blind
 from linklevel.receivers.impairment import Amplification, Amplifications
 from linklevel.settings.declared import CODE, SETTINGS, SNR_SETTINGS, settings_of
 from linklevel.settings.essential import essential
@@ -105,7 +108,11 @@ def _calibrated(
             sent = (trial(name := f"{node.name}_precoder", n).signal(name) for n in batches)
             level = _fixed_level(link, node, np.concatenate(list(map(energy, sent))))
             known |= {node.name: Amplification(level=level)} if level != 1 else {}
-        if link.has_amplifiers and link.aclr_db is not None:
+        if link.meets_emission_limits:
+            known[node.name] = _within_limits(link, model, user_code, known, node)._replace(
+                level=level
+            )
+        elif link.finds_backoffs:
             backoff = backoffs[node.name] if backoffs else _least_backoff(link, node, trial)
             known[node.name] = Amplification(level=level, backoff_db=backoff)
         if link.has_amplifiers:
@@ -120,6 +127,30 @@ def _calibrated(
                     gain=sums.gain, distortion=sums.distortion / subcarriers
                 )
     return known
+
+
+def _within_limits(
+    link: Link, model: Model, user_code: UserCode, known: Amplifications, node: Node
+) -> Amplification:
+    """Return a node's back-off under `emission_limits`.
+
+    A node that sends its own symbols without looking at the channel has the same at every SNR.
+    """
+    sends_as_is = is_blind(link.scheme, node) and not (link.scheme.pairs or link.scheme.rotates)
+    if sends_as_is and node.antennas == link.streams and not user_code:
+        return _of_transmitter(transmitter_alone(link))
+    return _amplification(emission_of(link, model, user_code, known, node)[0])
+
+
+@lru_cache(maxsize=1024)
+def _of_transmitter(link: Link) -> Amplification:
+    model = model_of(link.network, link.grid)
+    return _amplification(emission_of(link, model, UserCode(), {}, link.network.source)[0])
+
+
+def _amplification(emission: Emission) -> Amplification:
+    found = round(emission.output_backoff_db, 2), round(emission.aclr_db, 2), emission.limited_by
+    return Amplification(backoff_db=emission.backoff_db, emission=found)
 
 
 def may_overspend(link: Link, node: Node) -> bool:

@@ -73,6 +73,7 @@ def count(batch: SimulatedBatch, papr: bool) -> LinkTally:
             Events() if link.outage_rate is None else Events.of(short[rows]),
             _repeats(link.transmissions, kinds[rows], 1) if most > 1 else [],
         )
+    amplifications = batch.configuration.amplifications.items()
     tally = LinkTally.counted(
         events(errors),
         events(lost),
@@ -82,9 +83,8 @@ def count(batch: SimulatedBatch, papr: bool) -> LinkTally:
         capacity=float((weights * batch.design.capacity).sum()),
         groups=int(together),
         vouched=dict(batch.draw.vouched),
-        backoffs={
-            n: db for n, (*_, db) in batch.configuration.amplifications.items() if db is not None
-        },
+        backoffs={n: each.backoff_db for n, each in amplifications if each.backoff_db is not None},
+        emissions={name: list(each.emission) for name, each in amplifications if each.emission},
         **more,
     )
     if not batch.user_code.measure:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 from linklevel.metrics.papr import Histogram
 from linklevel.study.tally import Events, Tally
@@ -19,7 +20,8 @@ class LinkTally(Tally):
     papr_relay: Histogram = field(default_factory=Counter)
     amplifier_source: list[float] = field(default_factory=list)
     amplifier_relay: list[float] = field(default_factory=list)
-    backoffs: dict[str, float] = field(default_factory=dict)  # in dB, where `aclr_db` finds them
+    backoffs: dict[str, float] = field(default_factory=dict)  # in dB, where a limit decides them
+    emissions: dict[str, Any] = field(default_factory=dict)  # see `Amplification`
     beyond_limit: Events = field(default_factory=Events)  # frames that the best code would lose
     energies: list[float] = field(default_factory=list)  # see `sent_energies`
     mse_sums: list[float] = field(default_factory=list)  # see `MseSums`

@@ -27,7 +27,7 @@ from linklevel.precoding.precoders import (
 from linklevel.receivers.alamouti import paired_csi
 from linklevel.receivers.capacity import capacity_of, mutual_information_of
 from linklevel.receivers.channel_estimates import Estimate
-from linklevel.receivers.csi import csi_of, known_leakage, of_data_blocks
+from linklevel.receivers.csi import csi_of, known_leakage, of_data_blocks, with_copies
 from linklevel.receivers.eigenmodes import Eigenmodes, eigenmodes_of, eigenmodes_of_user_csi
 from linklevel.receivers.forwarding import relay_energy
 from linklevel.receivers.impairment import Impairments
@@ -138,7 +138,7 @@ class Design:
     def capacity(self) -> Reals:
         """Return the sum of all users' rates in bit per channel use, with the shape (frames,)."""
         receivers = self.receivers_by_user
-        rates = capacity_of(self._link.network, receivers) / self._link.grid.parts
+        rates = capacity_of(self._link.network, receivers) / self._spread
         return self._link.sharing.summed(rates)
 
     @property
@@ -150,7 +150,7 @@ class Design:
         link = self._link
         receivers = self.receivers_by_user
         if not self._cancellations:
-            return capacity_of(link.network, receivers) / link.grid.parts
+            return capacity_of(link.network, receivers) / self._spread
         of_hops = []
         for receiver_name, receiver in receivers.items():
             rates = receiver.capacity.reshape(link.users, -1).copy()
@@ -201,6 +201,11 @@ class Design:
         return achieved
 
     @property
+    def _spread(self) -> float:
+        """Return the subcarriers of the whole band for each that one detector sees."""
+        return self._link.grid.all_subcarriers / self._link.grid.block_symbols
+
+    @property
     def _misjudges(self) -> bool:
         return bool(self._interference) and self._link.rejection != "ideal"
 
@@ -217,7 +222,7 @@ class Design:
                 frozen = Csi(leakage.frozen(_MOMENTS), tiled(csi.noise, _MOMENTS))
                 eigenmodes[receiver_name] = eigenmodes_of_user_csi(frozen, False, "the noise")
         rates = mutual_information_of(link.network, eigenmodes)
-        return rates if link.layers > 1 else link.sharing.summed(rates) / link.users
+        return rates if link.layers > 1 else link.sharing.summed(rates) / self._spread
 
     @cached_property
     def _plan(self) -> Paths:
@@ -323,6 +328,8 @@ class Design:
                 csis[n] = self._interference.csi(
                     hop, csis[n], estimate, rejection or link.rejection
                 )
+        if link.grid.repeated:
+            return with_copies(link.grid, csis)
         return [paired_csi(link.grid, link.network, csis)] if link.pairs_blocks(hops[0]) else csis
 
     def _leakage(self, hops: list[Hop]) -> Leakage | None:

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from blocks import Csi, FrequencyOffset
-from blocks.equalization.csi import noise_root
+from blocks.equalization.csi import csi_from_root, noise_root
 from blocks.equalization.leakage import Leakage, Mixing
 from blocks.kernels.algebra import adjoint, product
 from blocks.kernels.arrays import Array, Samples, regrouped, taken, tiled
+from blocks.modulation.extension import SpectrumExtension
 from linklevel.channels.drawn import ChannelRealizations
 from linklevel.receivers.known_channels import response_of
 from linklevel.receivers.paths import Paths
@@ -33,9 +34,25 @@ def of_data_blocks(grid: Grid, values: Samples) -> Samples:
     )
 
 
+def with_copies(grid: Grid, csis: Sequence[Csi]) -> list[Csi]:
+    """Return a `Csi` for each copy that spectrum extension makes, and within it for each slot."""
+    extension = SpectrumExtension(grid.block_symbols, grid.subcarriers)
+
+    def copies(values: Samples | None) -> Sequence[Samples | None]:
+        if values is None or values.shape[3] == 1:
+            return [values] * grid.copies
+        return extension.copies(values)
+
+    of_slots = [
+        list(map(csi_from_root, extension.copies(csi.channel), copies(noise_root(csi))))
+        for csi in csis
+    ]
+    return [csi for of_copy in zip(*of_slots, strict=True) for csi in of_copy]
+
+
 def csi_of(link: System, csis: Sequence[Csi], leakage: Leakage | None) -> Csi:
     """Stack the time slots' antennas into one `Csi` with whole arrays, as users get it."""
-    count = link.grid.symbols
+    count = link.grid.detected
     frames = len(csis[0].channel)
     size = csis[0].channel.shape[1]
     channel: Samples = np.empty(
@@ -67,7 +84,7 @@ def known_leakage(
     none.
     """
     link = paths.link
-    if link.pairs_blocks(hops[0]) or link.grid.parts > 1:
+    if link.pairs_blocks(hops[0]) or link.grid.parts > 1 or link.grid.repeated:
         return None
     turns = link.frequency_offset and not link.removes_offset
     if not (turns or (channels.moving and not link.pilot_interval)):

@@ -26,7 +26,8 @@ class Amplification(NamedTuple):
     gain: complex = 1.0
     distortion: float = 0.0
     level: float = 1.0
-    backoff_db: float | None = None  # where `aclr_db` decides it
+    backoff_db: float | None = None  # where `aclr_db` or `emission_limits` decides it
+    emission: tuple[float, float, str] | None = None  # its output back-off, ACLR and limit
 
 
 Amplifications = Mapping[str, Amplification]  # of each transmitter

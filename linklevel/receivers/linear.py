@@ -127,7 +127,7 @@ def equalizer_of(link: System, eigenmodes: Eigenmodes) -> LinearEqualizer:
     feedback = None
     forward = to_streams
     most = np.inf if forcing else 1.0
-    blocks = mode_mse.shape[2] // link.grid.subcarriers
+    blocks = mode_mse.shape[2] // link.grid.block_symbols
     symbols = None
     if not link.waveform.feeds_back:
         mse = np.minimum(_diagonal(to_streams, mode_mse, spreading), most)

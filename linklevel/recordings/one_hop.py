@@ -30,6 +30,7 @@ OF_THE_WAVEFORM = (
     "feedback_taps",
     "modulation",
     "spectral_shaping",
+    "spectrum_extension",
     "code",
     "bits_per_tone",
     "termination",

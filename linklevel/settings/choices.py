@@ -20,6 +20,7 @@ from linklevel.values import Choice, Number, refuse, tidy
 
 MAX_POINTS = 1024
 CHANNEL_SUFFIXES = (".npz", ".mat")
+AMPLIFIER_SUFFIXES = (".csv", ".txt", ".dat", ".tsv")
 CODES = [name for family in FAMILIES.values() for name in family.names.split(", ")]
 _MOST_PATHS = 256
 _DELAY = Number(0, 1e9)
@@ -133,11 +134,17 @@ def names_file(name: str, value: Any) -> bool:
     """Return whether this value of a setting is a path."""
     if not isinstance(value, str):
         return False
+    if name == "amplifier":
+        return is_amplifier_file(value)
     return (
         is_matrix_file(value)
         if name == "code"
         else name.endswith("channel") and is_channel_file(value)
     )
+
+
+def is_amplifier_file(amplifier: str) -> bool:
+    return amplifier.strip().lower().endswith(AMPLIFIER_SUFFIXES)
 
 
 def is_channel_file(channel: str) -> bool:
@@ -178,10 +185,22 @@ class InterleaverChoice(_NumberedChoice):
 class AmplifierChoice(_NumberedChoice):
     """The parser of `amplifier`."""
 
-    also = ("rapp(SMOOTHNESS)",)
+    also = ("rapp(SMOOTHNESS)", "or the path of an AM/AM and AM/PM table")
     word = "rapp"
     usual = 3
     number = Number(0.1, 1000)
+
+    def __call__(self, name: str, value: Any) -> str:
+        text = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if isinstance(text, str) and is_amplifier_file(text):
+            return text.strip()
+        try:
+            return super().__call__(name, text)
+        except ValueError as error:
+            files = f", or the path of a {', '.join(AMPLIFIER_SUFFIXES)} file" * (
+                "(" not in str(text)
+            )
+            raise ValueError(f"{error}{files}") from None
 
     @classmethod
     def smoothness_of(cls, name: str) -> float | None:

@@ -326,6 +326,14 @@ class Settings:
         "single carrier: frequency-domain spectral shaping (FDSS)",
         "Spectral shaping",
     )
+    spectrum_extension: float = _setting(
+        5,
+        WAVEFORM,
+        0.0,
+        Ratio(0, 0.5),
+        "single carrier: the share of the subcarriers that repeat the others (FDSS-SE)",
+        "Spectrum extension",
+    )
     code: Any = _one_of(
         1, CODE, filter(str.islower, choices.CODES), "channel code", choices.CodeChoice
     )
@@ -547,7 +555,7 @@ class Settings:
     amplifier: str = _one_of(
         2,
         RADIO,
-        "none clip rapp",
+        "none clip rapp r4-163314",
         "the power amplifier (PA) at every antenna",
         choices.AmplifierChoice,
     )
@@ -567,6 +575,12 @@ class Settings:
     )
     aclr_db: float | None = _optional(
         4, RADIO, 0, 100, "each node takes the least back-off that meets this ACLR", "ACLR (dB)"
+    )
+    emission_limits: str = _one_of(
+        5,
+        RADIO,
+        "none nr",
+        "each node takes the least back-off that meets NR's ACLR, EVM and in-band emission",
     )
     power_budget: str = _one_of(2, POWER, "separate joint", "whether the nodes pool their energy")
     ebn0_db: float | None = _optional(
@@ -609,6 +623,8 @@ class Settings:
     _of_hops: tuple[tuple[str, Any], ...] = ()
     # That of a code's file, so that links differ once the file does. None if it cannot be read.
     _matrix: Any = None
+    # The curve in the amplifier's file, likewise
+    _amplifier_table: Any = None
     # Those of its channel files that vary in time
     _moving_files: tuple[str, ...] = ()
     # The values that came from `standard`, so that a copy with another MCS gets others.
@@ -665,13 +681,22 @@ def usual_fft_size(resource_blocks: int) -> int:
     return next(1 << n for n in range(7, 14) if 12 * resource_blocks <= 0.85 * (1 << n))
 
 
+def resource_blocks_in_the_fft(values: Mapping[str, Any]) -> int:
+    """Return those of the carrier, or under `emission_limits` only those of the allocation.
+
+    The limits are measured apart, so such a link need not simulate an empty carrier.
+    """
+    is_apart = values.get("emission_limits") == "nr" and values.get("synchronization") != "pilots"
+    carrier = None if is_apart else values.get("carrier_resource_blocks")
+    return int(carrier or values.get("resource_blocks") or 1)
+
+
 def decided_in(values: Mapping[str, Any]) -> list[str]:
     """Return those of an NR link's settings that follow from the standard, not from the user."""
-    carrier = values.get("carrier_resource_blocks") or values.get("resource_blocks") or 1
     is_chosen = {
         "modulation": values.get("modulation") == "pi/2-bpsk",
         "pilot_blocks": values.get("pilot_blocks") != USUAL_DMRS,
-        "fft_size": values.get("fft_size") != usual_fft_size(carrier),
+        "fft_size": values.get("fft_size") != usual_fft_size(resource_blocks_in_the_fft(values)),
     }
     return [name for name in DECIDED if not is_chosen.get(name)]
 

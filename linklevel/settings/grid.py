@@ -21,6 +21,7 @@ class Grid:
     shaped: bool = False  # whether the order of the subcarriers matters even without an FFT's size
     parts: int = 1  # of the band, each with one user's subcarriers
     interleaved: bool = False
+    repeated: int = 0  # subcarriers that spectrum extension fills with copies of the others
 
     @cached_property
     def band(self) -> "Band":
@@ -48,12 +49,27 @@ class Grid:
 
     @property
     def symbols(self) -> int:
-        """Return the symbols of one stream in a frame, without the pilots."""
+        """Return the resource elements of one stream in a frame, without the pilots."""
         return len(self.data_blocks) * self.subcarriers
 
     @property
+    def block_symbols(self) -> int:
+        """Return the symbols of a block, which are also the subcarriers that a detector sees."""
+        return self.subcarriers - self.repeated
+
+    @property
+    def detected(self) -> int:
+        """Return those of all data blocks."""
+        return len(self.data_blocks) * self.block_symbols
+
+    @property
+    def copies(self) -> int:
+        """Return on how many subcarriers one value of a block's DFT lies at most."""
+        return -(-self.subcarriers // self.block_symbols)
+
+    @property
     def data_symbols(self) -> int:
-        return len(self.data_blocks) * (self.subcarriers - self.known)
+        return len(self.data_blocks) * (self.block_symbols - self.known)
 
     @property
     def bare_samples(self) -> int:

@@ -7,7 +7,7 @@ from typing import Any, Self
 from linklevel.channels.files.marks import varies_in_time
 from linklevel.settings import nr
 from linklevel.settings.arrays import antennas_of_arrays
-from linklevel.settings.choices import is_channel_file
+from linklevel.settings.choices import is_amplifier_file, is_channel_file
 from linklevel.settings.declared import (
     ARRAYS,
     CHANNELS,
@@ -27,6 +27,8 @@ from linklevel.settings.levels import resolved_levels
 from linklevel.settings.tables import is_matrix_file
 from linklevel.values import suggestion
 
+_OF_FILES = "_matrix", "_amplifier_table", "_moving_files"  # what a link has read of its files
+
 
 class Parsed(Settings):
     """Settings that have been parsed, each to one clean value."""
@@ -36,7 +38,7 @@ class Parsed(Settings):
             implied = {name: SETTINGS[name].default for name in (*DECIDED, *USUAL)}
             implied |= dict(settings.pop("_implied"))
             settings = {n: v for n, v in settings.items() if not _is_among(n, v, implied)}
-        for name in ("_matrix", "_moving_files"):  # The files are looked at anew.
+        for name in _OF_FILES:  # The files are looked at anew.
             settings.pop(name, None)
         of_hops = dict(settings.pop("_of_hops", ()))
         for name in [name for name in settings if name in OF_HOPS]:
@@ -58,6 +60,11 @@ class Parsed(Settings):
 
             with suppress(ValueError):  # a checked link says why
                 values["_matrix"] = design_in(self.code)
+        if is_amplifier_file(self.amplifier):
+            from linklevel.settings.amplifier_table import curve_in  # slow
+
+            with suppress(ValueError):  # likewise
+                values["_amplifier_table"] = curve_in(self.amplifier)
         self._given: dict[str, Any]
         if self.standard == "nr":
             values["_given"] = {name: values[name] for name in DECIDED if name in settings}
@@ -91,7 +98,7 @@ class Parsed(Settings):
     def changed(self, **settings: Any) -> Self:
         """Return an unchecked link with other settings, which keeps what is known of its files."""
         link = self.unchecked(**settings_of(self) | settings)
-        known = "taps", "_matrix", "_moving_files"
+        known = "taps", *_OF_FILES
         vars(link).update({name: vars(self)[name] for name in known if name in vars(self)})
         return link
 
@@ -116,7 +123,7 @@ class Parsed(Settings):
         """Keep the taps, if they were needed, and a code's matrix, since a worker may lack the
         files.
         """
-        kept = "taps", "_of_hops", "_implied", "_matrix", "_moving_files"
+        kept = "taps", "_of_hops", "_implied", *_OF_FILES
         return {n: v for n, v in vars(self).items() if n in SETTINGS or (n in kept and v)}
 
 

@@ -47,14 +47,14 @@ class Parts(Parsed):
         """Return the resource grid."""
         known = self.feedback_taps if CHAINS[self.chain].detector == "feedback" else 0
         pilots = tuple(map(int, self.pilot_blocks.split("+"))) if self.pilot_blocks else ()
-        shaped = bool(self.spectral_shaping) and CHAINS[self.chain].spreads_over in (
-            "block",
-            "frame",
-        )
+        spreads = CHAINS[self.chain].spreads_over in ("block", "frame")
         parts = 1 if self.access == "shared" else self.users
         subcarriers = max(self.block_length // parts, 1)
         sizes = subcarriers, self.prefix, known, self.blocks_per_frame, self.fft_size
-        return Grid(*sizes, pilots, shaped, parts, parts > 1 and self.access == "interleaved")
+        repeated = min(round(subcarriers * self.spectrum_extension), subcarriers - 1) * spreads
+        shaped = spreads and bool(self.spectral_shaping or repeated)
+        is_interleaved = parts > 1 and self.access == "interleaved"
+        return Grid(*sizes, pilots, shaped, parts, is_interleaved, repeated)
 
     @cached_property
     def sharing(self) -> "Sharing":
@@ -89,7 +89,13 @@ class Parts(Parsed):
         from blocks.nr.transport import TransportBlock
 
         width, rate = nr.scheme_of(self)
-        sizes = block_size(self.frame_bits, rate), self.code_room, float(rate), width, self.streams
+        sizes = (
+            block_size(self.streams * self.grid.symbols * width, rate),
+            self.code_room,
+            float(rate),
+            width,
+            self.streams,
+        )
         return _code(
             "nr",
             self.code_room,
@@ -104,7 +110,8 @@ class Parts(Parsed):
     def asked_rate(self) -> Fraction:
         """Return the code rate that `bits_per_tone` asks for."""
         bits = Fraction(self.bits_per_tone or 0).limit_denominator(1000)
-        return bits / (self.streams * self.bits_per_symbol)
+        share = Fraction(self.grid.block_symbols, self.grid.subcarriers)
+        return bits / (self.streams * self.bits_per_symbol * share)
 
     @property
     def rated_code(self) -> str:
@@ -199,7 +206,7 @@ class Parts(Parsed):
     @property
     def has_detector(self) -> bool:
         """Return whether a detector runs in place of the equalizer."""
-        return self.refines or bool(self.detection.detector)
+        return self.refines or bool(self.detection.detector or self.grid.repeated)
 
     @property
     def mirrors(self) -> bool:
@@ -249,6 +256,15 @@ class Parts(Parsed):
     @property
     def has_amplifiers(self) -> bool:
         return self.amplifier != "none"
+
+    @property
+    def meets_emission_limits(self) -> bool:
+        return self.has_amplifiers and self.emission_limits == "nr"
+
+    @property
+    def finds_backoffs(self) -> bool:
+        """Return whether each node takes the least back-off that meets a limit."""
+        return self.meets_emission_limits or (self.has_amplifiers and self.aclr_db is not None)
 
     @property
     def shaping(self) -> Any:

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from linklevel.settings import nr
 from linklevel.settings.access import check_users, user_needs
 from linklevel.settings.nr.adaptation import adaptation_needs
+from linklevel.settings.nr.emissions import channel_bandwidth
 from linklevel.settings.precision import check_range
 from linklevel.settings.real_units import check_harq_interval, check_units
-from linklevel.settings.sizes import check_frame, check_matrix
+from linklevel.settings.sizes import check_amplifier_table, check_frame, check_matrix
 from linklevel.settings.system import System
 from linklevel.settings.tables import CHAINS, RATELESS, is_matrix_file
 from linklevel.settings.timing import check_offsets, timing_needs
@@ -38,6 +39,8 @@ _WAYS_OUT = {
     "spectral_shaping": "leave one of them out",
     "csi_error_db": 'leave one of them out, or set channel_estimator = "perfect"',
     "standard": "leave that out",
+    "spectrum_extension": "leave one of them out",
+    "emission_limits": 'change that, or set emission_limits = "none"',
     "mcs": "change that, or give the number of an MCS",
     "synchronization": 'change that, or set synchronization = "none"',
     "timing_offset": "leave one of them out",
@@ -58,6 +61,7 @@ def check(link: System) -> None:
     check_users(link)
     if is_matrix_file(link.code):
         check_matrix(link)
+    check_amplifier_table(link)
     _check_rate(link)
     check_frame(link)
     check_units(link)
@@ -95,6 +99,8 @@ def _needs(link: System) -> Iterator[Need]:
         yield "equalizer", "a chain that does not iterate", "chain", not link.detection.forces
     yield from _detector_needs(link)
     yield from _radio_needs(link)
+    if link.grid.repeated:
+        yield from (("spectrum_extension", *need) for need in _extension_needs(link))
     if link.users > 1:
         yield from user_needs(link)
     if link.interferers:
@@ -150,7 +156,8 @@ def _needs(link: System) -> Iterator[Need]:
             yield "csi_error_db", "receivers without pilots of their own", "pilot_blocks", False
     if link.grid.shaped and network.relays:
         need = "each node's own budget"
-        yield "spectral_shaping", need, "power_budget", link.power_budget == "separate"
+        name = "spectral_shaping" if link.spectral_shaping else "spectrum_extension"
+        yield name, need, "power_budget", link.power_budget == "separate"
     for hop in network.hops.values() if link.csi_age else ():  # an AWGN hop just stays as it is
         ages = network.fades and not hop.channel.is_file
         yield "csi_age", "a fading model to draw the change from", hop.setting("channel"), ages
@@ -168,9 +175,10 @@ def _detector_needs(link: System) -> Iterator[Need]:
     if link.mirrors:
         from blocks.equalization.widely_linear import mirror_of
 
-        shape = link.streams, len(link.grid.data_blocks), link.grid.subcarriers
+        shape = link.streams, len(link.grid.data_blocks), link.grid.block_symbols
         paired = mirror_of(waveform.pair, link.points, shape) is not None
         against = "block_length" if link.grid.subcarriers % 2 else "chain"
+        against = "spectrum_extension" if link.grid.repeated else against
         yield "equalizer", "real symbols' subcarriers in conjugate pairs", against, paired
     if link.across_tones:
         usable = not (detection.forces or detection.joint or link.mirrors or detection.detector)
@@ -179,7 +187,22 @@ def _detector_needs(link: System) -> Iterator[Need]:
         yield "across_tones", "blocks that stand alone", "precoding", not link.scheme.pairs
 
 
+def _extension_needs(link: System) -> Iterator[tuple[str, str, bool]]:
+    yield "sc-le or sc-turbo", "chain", link.waveform.in_time and not link.waveform.feeds_back
+    yield "one user", "users", link.users == 1
+    yield "blocks that stand alone", "precoding", not link.scheme.pairs
+    yield "a filter on each subcarrier", "across_tones", not link.across_tones
+    yield "blocks without known symbols", "phase_tracking", not link.tracked
+    yield "Monte Carlo simulation", "estimator", not link.estimation.errors
+
+
 def _radio_needs(link: System) -> Iterator[Need]:
+    if link.emission_limits == "nr":
+        name = "emission_limits"
+        yield name, 'the carrier of standard = "nr"', "standard", link.standard == "nr"
+        yield name, "an amplifier to back off", "amplifier", link.has_amplifiers
+        yield name, "one allocation", "users", link.users == 1
+        channel_bandwidth(link)
     if link.has_mask:
         yield "phase_noise_mask", "to be the only phase noise", "phase_noise", not link.phase_noise
     if link.removes_image:

@@ -39,7 +39,7 @@ class Signalling:
 def signalling_of(chain: Chain, grid: Grid, streams: int) -> Signalling:
     """Return the waveform of a chain on this grid."""
     pair = resolve_name(chain.waveform)
-    shape = (len(grid.data_blocks), grid.subcarriers)
+    shape = (len(grid.data_blocks), grid.block_symbols)
     if chain.spreads_over:
         return Signalling(pair, Spreading(chain.spreads_over, None, *shape), chain.detector)
     return Signalling(pair, spreading_of(pair, (1, streams, *shape)), chain.detector)

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from functools import partial
 
 from linklevel.channels.maxima import MAX_BLOCK_LENGTH
+from linklevel.settings.choices import is_amplifier_file
 from linklevel.settings.declared import SETTINGS, settings_of
 from linklevel.settings.system import System
 from linklevel.values import stated
@@ -64,6 +65,14 @@ def check_matrix(link: System) -> None:
         f"{stated(link, 'code')} has words of {length} bits, but a frame holds "
         f"{link.code_room}: {way}"
     )
+
+
+def check_amplifier_table(link: System) -> None:
+    """Raise `ValueError` with the cause, if the amplifier's file could not be read."""
+    if is_amplifier_file(link.amplifier) and link._amplifier_table is None:
+        from linklevel.settings.amplifier_table import curve_in
+
+        curve_in(link.amplifier)
 
 
 def frame_bytes(link: System) -> float:

@@ -76,6 +76,13 @@ def presented(columns: Mapping[str, Any], presentation: Presentation) -> Result:
     return result
 
 
+def insert_before(row: Result, name: str, columns: Mapping[str, Any]) -> None:
+    """Add columns to a row, in front of the one with this name."""
+    names = list(row)
+    tail = {later: row.pop(later) for later in names[names.index(name) :]}
+    row.update({**columns, **tail})
+
+
 def summary_of(result: Mapping[str, Any], name: str) -> Summary:
     """Return a measure's distribution, or raise `ValueError` if it was not measured."""
     summaries = getattr(result, "_tally", Tally()).summaries

@@ -13,7 +13,7 @@ from linklevel.study.crossing import Found, Problem, Rate, Trial, crossing, tole
 from linklevel.study.curve import Curve
 from linklevel.study.folder import REQUIRED, RESULTS, load
 from linklevel.study.gain import LEAST_BATCHES, REACH, Chunks, crossing_between, gain_of
-from linklevel.study.result import Result, Results, presented
+from linklevel.study.result import Result, Results, insert_before, presented
 from linklevel.study.runner import Folder, Runner
 from linklevel.study.subject import Request, Subject, Table
 from linklevel.study.target import SHARE, WORST, Target, flow_among
@@ -105,6 +105,12 @@ class Search:
                 self._row(curve, *ends[n], gains.get(n, Found()), self._ties.get(n, ""))
                 for n, curve in enumerate(self._curves)
             )
+            for n, (curve, row) in enumerate(zip(self._curves, found, strict=True)):
+                if self._gain:
+                    more = self._costs[curve.over].gain_columns(
+                        found[0], row, gains.get(n, Found())
+                    )
+                    insert_before(row, "reason", more)
             if amend:
                 amend(found)
             if runner.store:

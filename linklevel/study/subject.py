@@ -181,6 +181,10 @@ class Costs:
         """Return what a row gains from its last point, and from its `level` if it has one."""
         return {}
 
+    def gain_columns(self, first: Any, row: Any, gain: Any) -> dict[str, Any]:
+        """Return what a row gains from its `gain` over the `first` row."""
+        return {}
+
 
 class Subject(ABC):
     """A kind of experiment: its settings, and how its counts become a row of results."""

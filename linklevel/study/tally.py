@@ -105,7 +105,7 @@ def added(name: str, one: Any, other: Any) -> Any:
         return Events(one.total + other.total, one.squares + other.squares, most)
     if isinstance(one, Flow):
         return Flow(*(added(name, a, b) for a, b in zip(one, other, strict=True)))
-    if name in ("vouched", "backoffs"):  # the same in every batch
+    if name in ("vouched", "backoffs", "emissions"):  # the same in every batch
         return one | other
     if type(one) is dict:
         return one | {n: added("", one[n], more) if n in one else more for n, more in other.items()}

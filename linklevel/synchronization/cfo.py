@@ -55,7 +55,7 @@ def cfos_from_the_data(carrier: Carrier, subcarriers: Samples) -> Reals:
     pilots = carrier.pilots
     frames, antennas, *_ = subcarriers.shape
     mixes_symbols = link.scheme.pairs or link.waveform.spreading.over == "frame"
-    if len(pilots.blocks) > 1 or mixes_symbols:
+    if len(pilots.blocks) > 1 or mixes_symbols or link.grid.repeated:
         return np.zeros(frames)
     estimator = practical_estimator(link, pilots.streams)
     received = subcarriers[:, :, pilots.blocks[0]]

@@ -4,6 +4,7 @@ import numpy as np
 
 import blocks
 from blocks.radio.amplifier import oversampling
+from blocks.radio.measured_amplifier import MeasuredAmplifier, r4_163314
 from linklevel.link.blockwise import blockwise
 from linklevel.link.context import Context
 from linklevel.link.impairments.base import Impairment
@@ -75,6 +76,16 @@ def _amplifier(link: System, context: Context, node: Node) -> Block:
     found = context.amplifications.get(node.name, Amplification()).backoff_db
     of_relay = link.backoff_relay_db if node.relaying else None
     backoff_db = next(db for db in (found, of_relay, link.backoff_db) if db is not None)
+    return amplifier_of(link, saturation_of(link, node, backoff_db))
+
+
+def saturation_of(link: System, node: Node, backoff_db: float) -> float:
+    """Return the greatest output amplitude of a node's amplifiers, at this input back-off."""
     mean_power = link.whole_budget_of(node) / (link.grid.all_subcarriers * node.antennas)
-    smoothness = AmplifierChoice.smoothness_of(link.amplifier)
-    return blocks.Amplifier(float(np.sqrt(10 ** (backoff_db / 10) * mean_power)), smoothness)
+    return float(np.sqrt(10 ** (backoff_db / 10) * mean_power))
+
+
+def amplifier_of(link: System, saturation: float) -> Block:
+    if curve := r4_163314() if link.amplifier == "r4-163314" else link._amplifier_table:
+        return MeasuredAmplifier(saturation, curve)
+    return blocks.Amplifier(saturation, AmplifierChoice.smoothness_of(link.amplifier))

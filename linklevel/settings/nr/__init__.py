@@ -4,7 +4,13 @@ from collections.abc import Collection
 from fractions import Fraction
 from typing import Any
 
-from linklevel.settings.declared import ADAPTIVE, USUAL_DMRS, Settings, usual_fft_size
+from linklevel.settings.declared import (
+    ADAPTIVE,
+    USUAL_DMRS,
+    Settings,
+    resource_blocks_in_the_fft,
+    usual_fft_size,
+)
 from linklevel.settings.nr.mcs import TABLES, schemes
 from linklevel.settings.tables import CHAINS, OFDM
 from linklevel.values import stated
@@ -41,7 +47,7 @@ def decided(link: Settings, given: Collection[str]) -> dict[str, Any]:
 
     The user may have `given` another FFT size or DMRS pattern, which is then not among them.
     """
-    usual_size = usual_fft_size(carrier_of(link))
+    usual_size = usual_fft_size(resource_blocks_in_the_fft(vars(link)))
     values: dict[str, Any] = {
         "block_length": 12 * link.resource_blocks,
         "blocks_per_frame": 14,
@@ -61,7 +67,8 @@ def decided(link: Settings, given: Collection[str]) -> dict[str, Any]:
 
 def fits_an_fft(link: Settings, size: int | None) -> bool:
     """Return whether an FFT holds the carrier, and gives a cyclic prefix of whole samples."""
-    return size is not None and size % FFT_STEP == 0 and size >= 12 * carrier_of(link)
+    needed = 12 * resource_blocks_in_the_fft(vars(link))
+    return size is not None and size % FFT_STEP == 0 and size >= needed
 
 
 def scheme_of(link: Settings) -> tuple[int, Fraction]:
@@ -74,6 +81,17 @@ def scheme_of(link: Settings) -> tuple[int, Fraction]:
 
 def mcs_count(link: Settings) -> int:
     return len(schemes(link.mcs_table, _is_precoded(link.chain)))
+
+
+def lowest_mcs_of(modulation: str, chain: str) -> dict[str, Any]:
+    """Return the `mcs_table` and the lowest `mcs` that have this modulation."""
+    if modulation not in _MODULATIONS.values():
+        raise ValueError(
+            f"modulation = {modulation!r} must be one of {', '.join(_MODULATIONS.values())}"
+        )
+    table = "256qam" if modulation == "256qam" else "64qam"
+    names = [_MODULATIONS[width] for width, _ in schemes(table, _is_precoded(chain))]
+    return {"mcs_table": table, "mcs": names.index(modulation) if modulation in names else 0}
 
 
 def check(link: Settings, given: dict[str, Any]) -> None:

@@ -13,8 +13,8 @@ def adaptation_needs(link: System) -> Iterator[tuple[str, str, str, bool]]:
         need = "a power that stays when the rate changes, as snr_db gives it"
         yield "mcs", need, f"ebn0_{role}_db", link.snr_db_of(role) is not None
     yield "mcs", "one user, whose MCS it picks", "users", link.users == 1
-    is_fixed = not link.has_amplifiers or link.aclr_db is None
-    yield "mcs", "a back-off that stays when the modulation changes", "aclr_db", is_fixed
+    limit = "emission_limits" if link.meets_emission_limits else "aclr_db"
+    yield "mcs", "a back-off that stays when the modulation changes", limit, not link.finds_backoffs
 
 
 def check_fixed_mcs(link: object) -> None:
