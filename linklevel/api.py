@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 from linklevel.experiment.labels import LABELS
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.setup import Setup
+from linklevel.experiment.study_file import tables_in
 from linklevel.link import Link
 from linklevel.link.user_code import Builders
-from linklevel.settings.choices import names_file
-from linklevel.settings.declared import CHANNELS, EVERY_SETTING
+from linklevel.settings.declared import EVERY_SETTING
 from linklevel.study import folder as folders
 from linklevel.study.columns import Row
-from linklevel.study.combinations import merged, parsed, requests_of, table_of
-from linklevel.study.file import read_table
+from linklevel.study.combinations import merged, parsed, requests_of
 from linklevel.study.function import FUNCTIONS
 from linklevel.study.options import option
 from linklevel.study.presentation import PLAIN
@@ -23,7 +22,6 @@ from linklevel.study.result import Result, presented
 from linklevel.study.runner import run
 from linklevel.study.search import Search
 from linklevel.study.subject import Request, Subject, Table
-from linklevel.warning import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,21 +54,8 @@ class Study:
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], **overrides: Any) -> "Study":
         """Return the study in a TOML file. `overrides` win over the file, its curves included."""
-        try:
-            shared, curves = parsed(LINKS, read_table(Path(path)), with_code=False)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-        for table in (shared, *curves):
-            for name in table.keys() & {"code", "amplifier", *CHANNELS}:
-                table[name] = [
-                    _beside(Path(path), v) if names_file(name, v) else v for v in table[name]
-                ]
-        overrides = table_of(LINKS, overrides, LINKS.code_keys)
-        for name in overrides:
-            if any(name in curve and curve.get("label") for curve in curves):
-                warn(f"{name} is overridden in labelled curves")
         study = cls.__new__(cls)
-        study._set(LINKS, shared, [merged(curve, overrides) for curve in curves])
+        study._set(LINKS, *tables_in(Path(path), overrides))
         return study
 
     def _set(self, subject: Subject, shared: Table, curves: list[Table]) -> None:
@@ -250,7 +235,3 @@ def _subject_of(keys: Mapping[str, Any]) -> Subject:
             f"give it as parameters={{{settings[0]!r}: ...}}"
         )
     return FUNCTIONS
-
-
-def _beside(study: Path, file: str) -> str:
-    return str(study.absolute().parent / Path(file.replace("\\", "/")).expanduser())

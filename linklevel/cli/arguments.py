@@ -156,10 +156,11 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     compare = command(
         "compare",
         "compare OFDM and the single carrier, each with its best settings, at equal rates",
-        "[--bits-per-tone VALUES] [--fer RATE] [--SETTING VALUES]... [options]",
+        "[STUDY.toml] [--bits-per-tone VALUES] [--fer RATE] [--SETTING VALUES]...",
         "It searches streams, modulation, code, interleaver, precoding and criterion. A setting "
         "that you give is fixed, and a list is searched. Each chain and each rate is a row.",
     )
+    compare.add_argument("study", nargs="?", metavar="STUDY.toml", help="each curve is a row")
     _flag(compare, "fer", "RATE", "the frame error rate to meet (default 1e-2)")
     _flag(compare, "tolerance_db", "DB", "the most that half an interval may be (default 0.15)")
     _flag(compare, "frames", "N", "the most frames a point, even if the interval stays wider")

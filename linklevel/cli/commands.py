@@ -91,6 +91,9 @@ def find(arguments: Namespace) -> None:
 def compare(arguments: Namespace) -> None:
     """Compare the waveforms with their best settings, and print the verdict."""
     from linklevel.experiment import comparing
+    from linklevel.experiment.links import LINKS
+    from linklevel.experiment.study_file import tables_in
+    from linklevel.study.combinations import parsed
     from linklevel.study.folder import REQUIRED
 
     out = Path(arguments.out or "results")
@@ -99,7 +102,9 @@ def compare(arguments: Namespace) -> None:
         n: value for n in (*names, "memory_gb") if (value := getattr(arguments, n)) is not None
     }
     warnings.filterwarnings("ignore", ".* have no full answer")  # the table gives every reason
-    rows = comparing.compare(out=out, progress=True, **given, **_keys(arguments))
+    keys = _keys(arguments)
+    tables = tables_in(Path(arguments.study), keys) if arguments.study else parsed(LINKS, keys)
+    rows = comparing.compared(*tables, out, True, **given)
     print(rows)
     print(f"\nResults, with the ties: {out / REQUIRED}\nPlot: {out / comparing.PICTURE}")
 

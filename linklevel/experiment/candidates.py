@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
+from linklevel.experiment import nr_rates
 from linklevel.experiment.links import LINKS
+from linklevel.experiment.point import LinkPoint, points_of
 from linklevel.experiment.setup import Setup
 from linklevel.link.impairments.table import present_in
+from linklevel.link.user_code import user_code_of
 from linklevel.settings.declared import EVERY_SETTING, SNR_SETTINGS
 from linklevel.settings.tables import CHAINS, LOOPS
 from linklevel.study.combinations import possible_in
@@ -27,53 +30,107 @@ VARIANTS: dict[str, tuple[Any, ...]] = {
 }
 
 
-class LinearEqualizer(NamedTuple):
+@dataclass(frozen=True)
+class Contestant:
+    """What has one row at each rate: a receiver, or one of the user's curves."""
+
     label: str
+    given: Table  # what the user has fixed for it, or listed to be searched
     ways: tuple[Table, ...]  # each with its chain, and what it tries first
+    left_out: dict[str, Exception] = field(default_factory=dict)  # that its blocks do not fit
+
+    @property
+    def searched(self) -> list[str]:
+        """Return the settings and parameters of which it takes the best."""
+        given = self.given
+        chains = ["chain"] if self.ways[1:] or "chain" not in given else []
+        fixed = {*given, *(("streams", "code", "interleaver") if nr_rates.apply(given) else ())}
+        free = (name for name in ("streams", *VARIANTS, "equalizer") if name not in fixed)
+        return [*chains, *free, *listed_in(given)]
+
+    def admits(self, request: Request, varied: str = "") -> bool:
+        """Return whether a candidate keeps what is fixed, and runs with the user's blocks."""
+        setup = request.experiment
+        assert isinstance(setup, Setup)
+        if varied and (varied in self.given or varied not in self.searched):
+            return False
+        if not (code := setup.user_code):
+            return True
+        try:
+            user_code_of(setup.link, code.swap, code.after, code.parameters)
+            (point,) = points_of([request])
+            if isinstance(point, LinkPoint):
+                point.code_trial()
+        except Exception as error:  # The user's block may raise anything.
+            names = dict.fromkeys(["streams", varied or "precoding"])
+            design = " ".join(f"{name}={setup.value_of(name)}" for name in names)
+            self.left_out.setdefault(design, error)
+            return False
+        return True
+
+    def left_out_in_words(self) -> str:
+        """Return the candidates that could not run with the user's blocks, by their cause."""
+        by_cause = dict[str, list[str]]()
+        for design, error in self.left_out.items():
+            kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
+            by_cause.setdefault(f"{kind}{error}", []).append(design)
+        return "; ".join(f"{', '.join(each)} ({cause})" for cause, each in by_cause.items())
 
 
-def receivers_of(given: Table) -> list[LinearEqualizer]:
-    """Return the chains that were given, or OFDM and SC-LE, and then the iterative receivers of
-    each.
-    """
+def receivers_of(given: Table) -> list[Contestant]:
+    """Return the chains that were given, or OFDM, SC-LE and the iterative receivers of each."""
     linear = given.get("chain", ["ofdm", "sc-le"])
-    rows = [LinearEqualizer(CHAINS[chain].title, ({"chain": [chain]},)) for chain in linear]
+    rows = [Contestant(CHAINS[chain].title, given, ({"chain": [chain]},)) for chain in linear]
     for chain, name in () if "chain" in given else zip(linear, ("OFDM", "SC"), strict=True):
         looped = {"chain": [LOOPS[chain]], "code": ["ldpc", *_CONV]}
         passes = {"chain": [chain], "equalizer": ["ep"], "code": ["polar", "ldpc"]}
         ways = (looped,) if "equalizer" in given else (passes, looped)
-        rows.append(LinearEqualizer(f"{name}, iterative", ways))
+        rows.append(Contestant(f"{name}, iterative", given, ways))
     return rows
 
 
-def searched_in(given: Table) -> list[str]:
-    """Return the settings and parameters of which each row takes the best."""
+def listed_in(given: Table) -> list[str]:
+    """Return the settings and parameters with several values, of which a row takes the best."""
     lists = {n: v for n, v in given.items() if n in EVERY_SETTING} | given.get("parameters", {})
-    apart = "chain", "bits_per_tone", *SNR_SETTINGS
-    names = [name for name, values in lists.items() if values[1:] and name not in apart]
-    loops = [] if "chain" in given else ["chain"]
-    return [*loops, *(n for n in ("streams", *VARIANTS, "equalizer") if n not in given), *names]
+    apart = "chain", "bits_per_tone", "mcs", *SNR_SETTINGS
+    return [name for name, values in lists.items() if values[1:] and name not in apart]
 
 
-def candidates_of_row(given: Table) -> list[Request]:
-    """Return, for each rate and row, a likely design for every way to carry the bits."""
+def candidates_of(contestants: list[Contestant]) -> list[Request]:
+    """Return, for each rate and contestant, a likely design for every way to carry the bits."""
     requests = list[Request]()
     lacking = list[str]()
-    for bits, receiver in product(given["bits_per_tone"], receivers_of(given)):
+    first = contestants[0]
+    rates = first.given["bits_per_tone"] if not nr_rates.apply(first.given) else None
+    for bits, contestant in product(rates or nr_rates.rates_of(first.given), contestants):
         refusals = list[ValueError]()
-        before = len(requests)
-        for way in receiver.ways:
-            fixed = given | {"bits_per_tone": [bits], "label": receiver.label}
-            fixed |= {name: way[name] for name in way.keys() - {"code"}}
-            for at_rate in _at_equal_total_rates(fixed):
-                for table in _openings(at_rate, way.get("code", ["ldpc", "polar", *_CONV])):
-                    requests += _first_possible(table, refusals)
-        if len(requests) == before:
-            lacking.append(f"{receiver.label} at {bits:g} bits per subcarrier: {refusals[0]}")
+        found = _candidates(contestant, bits, refusals)
+        if not found and contestant.left_out:
+            error = next(iter(contestant.left_out.values()))
+            error.add_note(f"No candidate of {contestant.label!r} runs with its blocks.")
+            raise error
+        if not found:
+            lacking.append(f"{contestant.label} at {bits:.4g} bits per subcarrier: {refusals[0]}")
+        requests += found
     if not requests:
         raise ValueError(f"no link can be made for {lacking[0]}")
     if lacking:
         warn(f"left out {len(lacking)} rows for which no link can be made, such as {lacking[0]}")
+    return requests
+
+
+def _candidates(contestant: Contestant, bits: float, refusals: list[ValueError]) -> list[Request]:
+    given = contestant.given
+    tables = list[Table]()
+    for way in contestant.ways:
+        fixed = given | {"bits_per_tone": [bits], "label": contestant.label}
+        fixed |= {name: way[name] for name in way.keys() - {"code"}}
+        if nr_rates.apply(given):
+            tables += nr_rates.slots_of(fixed, refusals)
+            continue
+        for at_rate in _at_equal_total_rates(fixed):
+            tables += _openings(at_rate, way.get("code", ["ldpc", "polar", *_CONV]))
+    requests = [r for table in tables for r in _first_possible(contestant, table, refusals)]
     return requests if "equalizer" in given else list(map(_allowing_for_faults, requests))
 
 
@@ -102,20 +159,36 @@ def _openings(fixed: Table, codes: list[str]) -> Iterator[Table]:
         yield usual | fixed | {"code": [code], "streams": [streams]}
 
 
-def _first_possible(table: Table, refusals: list[ValueError]) -> list[Request]:
+def _first_possible(
+    contestant: Contestant, table: Table, refusals: list[ValueError]
+) -> list[Request]:
     """Return the table with the strongest precoding that it can have.
 
     PAs may favour none at the source.
     """
-    interleaver = "systematic" if table["code"][0] in ("ldpc", "turbo") else "balanced"
+    usual = Table()
+    if "code" in table:
+        usual["interleaver"] = [
+            "systematic" if table["code"][0] in ("ldpc", "turbo") else "balanced"
+        ]
     amplified = table.get("amplifier", ["none"]) != ["none"]
+    without_code = {name: value for name, value in table.items() if name not in LINKS.code_keys}
+    causes = list[ValueError]()
     for precodings in (["jsr", "rop"] if amplified else ["jsr"]), ["rop"], ["naive"]:
-        causes = list[ValueError]()
-        usual = {"precoding": precodings, "interleaver": [interleaver]}
-        if found := possible_in(LINKS, usual | table, causes):
-            return found
+        causes.clear()
+        plain = possible_in(LINKS, {"precoding": precodings} | usual | without_code, causes)
+        found = (_with_blocks(request, table) for request in plain)
+        if admitted := list(filter(contestant.admits, found)):
+            return admitted
     refusals += causes
     return []
+
+
+def _with_blocks(request: Request, table: Table) -> Request:
+    setup = request.experiment
+    assert isinstance(setup, Setup)
+    blocks = {kind: table.get(kind) or {} for kind in LINKS.code_keys}
+    return replace(request, experiment=replace(setup, user_code=replace(setup.user_code, **blocks)))
 
 
 def _allowing_for_faults(request: Request) -> Request:

@@ -2,23 +2,31 @@
 
 import math
 import os
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from linklevel.experiment.candidates import VARIANTS, candidates_of_row, searched_in
+from linklevel.experiment import nr_rates
+from linklevel.experiment.candidates import (
+    VARIANTS,
+    Contestant,
+    candidates_of,
+    listed_in,
+    receivers_of,
+)
 from linklevel.experiment.costs import net_gain_columns
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.outage_limit import limit_of
 from linklevel.experiment.rows import link_of, total_bits_per_subcarrier
 from linklevel.experiment.verdict import NO_DIFFERENCE, Comparison, cost_of, figure_of, rate_of
 from linklevel.plots.figure import save
-from linklevel.settings.declared import NODE_SNR_SETTINGS, SNR_SETTINGS
+from linklevel.settings.declared import NODE_SNR_SETTINGS, SETTINGS, SNR_SETTINGS
+from linklevel.settings.tables import CHAINS
 from linklevel.study.best_of import Variants
 from linklevel.study.columns import CHANNEL_GAIN, GAIN, sort_key
-from linklevel.study.combinations import table_of
+from linklevel.study.combinations import merged, parsed
 from linklevel.study.crossing import Found
-from linklevel.study.result import Result, Results
+from linklevel.study.result import Result, Results, insert_before
+from linklevel.study.runner import Folder
 from linklevel.study.search import Search
 from linklevel.study.subject import Table
 from linklevel.values import refuse
@@ -26,10 +34,11 @@ from linklevel.warning import warn
 
 PICTURE = "required.png"
 TOLERANCE_DB = 0.15
+USUAL_BITS = 2.0
 
 
 def compare(
-    bits_per_tone: Any = 2,
+    bits_per_tone: Any = None,
     fer: float = 1e-2,
     out: str | os.PathLike[str] | None = None,
     *,
@@ -40,46 +49,112 @@ def compare(
     memory_gb: float | None = None,
     **settings: Any,
 ) -> list[Result]:
-    """Find the least Eb/N0 or SNR for this `fer`, for each rate and receiver with its best
-    settings.
+    """Find the least Eb/N0 or SNR for this `fer`, for each rate and receiver at its best.
 
     It searches streams, modulation, code, interleaver, precoding and criterion. A setting that you
-    give is fixed, and a list is searched. The rows are OFDM, SC-LE and the best iterative receiver
-    of each, or those of `chain`. They are as `Study.find` gives them, with `gain_db` over the first
-    at the same rate, a `verdict`, and the outage's `limit_db`. `tolerance_db` is 0.15 by default.
-    With `out`, the folder gets required.csv and required.png. The rest is as for `Study.run`.
+    give is fixed, and a list is searched. The rates are `bits_per_tone`, by default 2, or under NR
+    those of `mcs`. The rows are OFDM, SC-LE and the best iterative receiver of each, or those of
+    `chain`, or your `curves`. Each curve is a dict with a `label`, settings, and any `swap`,
+    `after` and `parameters`.
+
+    The rows are as `Study.find` gives them, with `gain_db` over the first at the same rate, a
+    `verdict`, and the outage's `limit_db`. `left_out` lists the candidates that could not run with
+    your blocks. `tolerance_db` is 0.15 by default. With `out`, the folder gets required.csv and
+    required.png. The rest is as for `Study.run`.
     """
-    given = _completed(
-        table_of(LINKS, settings | {"bits_per_tone": bits_per_tone}, LINKS.code_keys)
+    rate = {} if bits_per_tone is None else {"bits_per_tone": bits_per_tone}
+    machines = {"workers": workers, "scheduler": scheduler, "memory_gb": memory_gb}
+    question = {"fer": fer, "tolerance_db": tolerance_db}
+    return compared(*parsed(LINKS, settings | rate), out, progress, **question, **machines)
+
+
+def compared(
+    shared: Table,
+    curves: list[Table],
+    out: Folder,
+    progress: bool | None,
+    fer: Any = 1e-2,
+    tolerance_db: Any = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    memory_gb: float | None = None,
+) -> list[Result]:
+    """Return the comparison of settings that are already clean."""
+    contestants = {each.label: each for each in _contestants(shared, curves)}
+    names = list(dict.fromkeys(n for each in contestants.values() for n in each.searched))
+    variants = Variants(
+        {
+            name: values
+            for name, values in VARIANTS.items()
+            if name in names and any(name not in each.given for each in contestants.values())
+        },
+        "streams",
+        lambda request, name: contestants[request.label].admits(request, name),
     )
-    given = _in_fixed_order(given)
-    variants = Variants({n: values for n, values in VARIANTS.items() if n not in given}, "streams")
     tolerance = TOLERANCE_DB if tolerance_db is None else tolerance_db
-    names = searched_in(given)
-    tables: list[Table] = [{name: [] for name in names if name in LINKS.settings} | given]
+    free: Table = {name: [] for name in names if name in LINKS.settings}
+    tables = [free | each.given for each in contestants.values()]
     question = {"fer": fer}, None, tolerance, False, None, names or None, variants
-    search = Search(LINKS, candidates_of_row(given), tables, *question)
+    search = Search(LINKS, candidates_of(list(contestants.values())), tables, *question)
     names_of_rows = [(r.label, total_bits_per_subcarrier(r.experiment.link)) for r in search.chosen]
     if len(set(names_of_rows)) < len(names_of_rows):
         raise ValueError("a comparison seeks one node's level, so give the other's a single value")
+    if len(search.overs) > 1:
+        raise ValueError(
+            f"the curves have different levels, {' and '.join(search.overs)}: give all the same one"
+        )
 
     def draw(rows: Results, _: list[Result]) -> None:
         save(figure_of(rows), Path(out or "") / PICTURE)
 
-    amend = partial(_judge, search)
+    def amend(rows: Results) -> None:
+        _judge(search, rows)
+        for row in rows if any(each.given.keys() & LINKS.code_keys for each in every) else ():
+            insert_before(row, "reason", {"left_out": contestants[row.label].left_out_in_words()})
+
+    every = contestants.values()
     return Comparison(search.run(out, workers, scheduler, progress, draw, memory_gb, amend))
 
 
+def _contestants(shared: Table, curves: list[Table]) -> list[Contestant]:
+    """Return our receivers, or each of the user's curves with each chain that all curves share."""
+    if "label" in shared:
+        refuse("label", shared["label"], "has no use in a comparison: give it to a curve")
+    if curves == [{}]:
+        return receivers_of(_in_fixed_order(_completed(shared)))
+    contestants = []
+    for number, curve in enumerate(curves, 1):
+        given = _in_fixed_order(_completed(merged(shared, curve)))
+        chains = given.setdefault("chain", [SETTINGS["chain"].default])
+        for some in [chains] if "chain" in curve else [[chain] for chain in chains]:
+            title = CHAINS[some[0]].title
+            label = curve.get("label") or (
+                title if curve.keys() <= {"chain"} else f"curve {number}"
+            )
+            label += f", {title}" if some != chains and label != title else ""
+            ways = tuple({"chain": [chain]} for chain in some)
+            contestants.append(Contestant(label, given | {"chain": some}, ways))
+    labels = [each.label for each in contestants]
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise ValueError(f"two curves are called {twice[0]!r}: give each a label of its own")
+    for name in ("bits_per_tone", "mcs", "standard"):
+        if any(each.given.get(name) != contestants[0].given.get(name) for each in contestants):
+            raise ValueError(f"curves are compared at equal rates, so give all the same {name}")
+    return contestants
+
+
 def _completed(given: Table) -> Table:
-    for name in given.keys() & {"label", "precision", "papr", "measure"}:
+    for name in given.keys() & {"precision", "papr", "measure"}:
         refuse(name, given[name], "has no use in a comparison: leave it out")
-    if None in given["bits_per_tone"]:
+    if None in given.get("bits_per_tone", ()):
         refuse("bits_per_tone", None, "must be a number: it is the rate that all rows carry")
+    if nr_rates.apply(given) and {"mcs", "bits_per_tone"} <= given.keys():
+        raise ValueError("mcs and bits_per_tone both give the rate: leave one out")
     by_snr = "snr_db" in given and not given.keys() & {*NODE_SNR_SETTINGS}
     by_snr |= "snr_source_db" in given and (
         "snr_relay_db" in given or given.get("relay") == ["none"]
     )
-    usual: Table = {} if by_snr else {"ebn0": ["net"]}
+    usual: Table = {"bits_per_tone": [USUAL_BITS]} | ({} if by_snr else {"ebn0": ["net"]})
     if not given.keys() & {*SNR_SETTINGS}:
         usual["ebn0_db"] = [4.0]
     if given.get("aclr_db", [None]) != [None] or "nr" in given.get("emission_limits", ()):
@@ -98,7 +173,7 @@ def _in_fixed_order(given: Table) -> Table:
     def in_order(name: str, values: list[Any]) -> list[Any]:
         return sorted(values, key=lambda value: sort_key([value])) if name in searched else values
 
-    searched = set(searched_in(given))
+    searched = set(listed_in(given))
     parameters = {name: in_order(name, v) for name, v in given.get("parameters", {}).items()}
     ordered = {name: in_order(name, values) for name, values in given.items()}
     return ordered | ({"parameters": parameters} if parameters else {})

@@ -14,6 +14,7 @@ from linklevel.settings.declared import (
     decided_in,
     in_order,
 )
+from linklevel.settings.nr import scheme_of
 from linklevel.study.columns import CHANNEL_GAIN, COLUMNS, GAIN, Column, Row, rate_columns, varying
 
 SPENT_EBN0 = "ebn0_spent_db"
@@ -174,5 +175,8 @@ def level_of(rows: Sequence[Row]) -> str:
 
 
 def total_bits_per_subcarrier(link: Link) -> float:
-    """Return `bits_per_tone` summed over all users who share a subcarrier."""
+    """Return `bits_per_tone`, or the MCS's rate, summed over all users who share a subcarrier."""
+    if link.standard == "nr":
+        width, rate = scheme_of(link)
+        return round(float(width * rate) * link.streams * link.layers, 9)
     return round((link.bits_per_tone or 0) * link.layers, 9)

@@ -53,8 +53,18 @@ def design_of(row: Result) -> str:
     words["equalizer"] = (
         "" if link.detection.is_linear and not link.detection.forces else link.equalizer
     )
-    order = "streams", "modulation", "code", "interleaver", "precoding", "criterion"
-    named = row.get("best_of", "").split("+")
+    order: tuple[str, ...] = (
+        "streams",
+        "modulation",
+        "code",
+        "interleaver",
+        "precoding",
+        "criterion",
+    )
+    if link.standard == "nr":
+        words["mcs"] = f"MCS {link.mcs}"
+        order = "streams", "modulation", "mcs", "precoding", "criterion"
+    named = [name for name in row.get("best_of", "").split("+") if row.get(name) is not None]
     unused = unused_settings(link)
     names = [name for name in dict.fromkeys([*order, *named]) if name and name not in unused]
     texts = (words[n] if n in words else f"{n}={row[n]}" for n in names)
@@ -76,6 +86,12 @@ def gain_of(row: Result) -> str:
     return f"{row.gain_db:+.2f} [{row.gain_low_db:+.2f}, {row.gain_high_db:+.2f}]"
 
 
+def _parts_of_net_gain(row: Result) -> str:
+    if row.net_gain_db is None or not row.verdict:
+        return ""
+    return f"{row.output_gain_db:+.2f} {row.power_gain_db:+.2f}"
+
+
 def limit_of(row: Result) -> float | None:
     """Return a row's outage limit, with the same costs as `cost_of` adds."""
     cost = cost_of(row)
@@ -85,16 +101,18 @@ def limit_of(row: Result) -> float | None:
 def table_of(rows: Sequence[Result]) -> str:
     """Return the comparison as a table of text."""
     what = _cost_column(rows).removesuffix("_db").replace("required", rows[0].over)
-    cells = [["", what, "gain", "limit"]]
+    has_net_gain = "net_gain_db" in rows[0]
+    cells = [["", what, *(["net gain", "= output + power"] if has_net_gain else ["gain"]), "limit"]]
     for row in rows:
         limit = limit_of(row)
-        cells.append(
-            [row.label, level_of(row), gain_of(row), "-" if limit is None else f"{limit:.1f}"]
-        )
+        gains = [gain_of(row), *([_parts_of_net_gain(row)] if has_net_gain else [])]
+        cells.append([row.label, level_of(row), *gains, "-" if limit is None else f"{limit:.1f}"])
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     head, *starts = ("  ".join(map(str.ljust, line, widths)) + "  " for line in cells)
     lines = [f"In dB, for a FER of {rows[0].target_fer:g}, with 95% confidence intervals"]
     heading = "bits_per_tone = {:g}"
+    if rows[0].standard == "nr":
+        heading = "{:.4g} bits per subcarrier"
     if any(link_of(row).layers > 1 for row in rows):
         heading = "{:g} bits per subcarrier, of all users together"
     for bits, pairs in groupby(zip(rows, starts, strict=True), lambda p: rate_of(p[0])):
@@ -103,6 +121,7 @@ def table_of(rows: Sequence[Result]) -> str:
             indents = {"initial_indent": start, "subsequent_indent": " " * len(start)}
             lines += textwrap.wrap(design_of(row), WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
     reasons = dict.fromkeys(f"{row.label}: {row.reason}" for row in rows if row.reason)
+    reasons |= {f"{r.label} left out {r.left_out}": None for r in rows if r.get("left_out")}
     return "\n".join([*lines, *(textwrap.fill(text, WIDTH) for text in reasons)])
 
 
@@ -114,12 +133,16 @@ def figure_of(rows: Sequence[Result]) -> Figure:
     handles = []
     chains = list(LABELS.usual_values("chain"))
     loops = {"SC, iterative": "sc-turbo", "OFDM, iterative": "ofdm-turbo"}
+    numbers = {row.label: chains.index(loops.get(row.label, row.chain)) for row in rows}
+    if len(set(numbers.values())) < len(
+        labels
+    ):  # The colours of the chains cannot tell them apart.
+        numbers = {label: n for n, label in enumerate(labels)}
     for n, label in enumerate(labels):
         of_label = [row for row in rows if row.label == label]
-        colour = COLOURS[
-            (number := chains.index(loops.get(label, of_label[0].chain))) % len(COLOURS)
-        ]
-        look = {"color": colour, "marker": MARKERS[number], "linestyle": "none"}
+        colour = COLOURS[numbers[label] % len(COLOURS)]
+        marker = MARKERS[numbers[label] % len(MARKERS)]
+        look = {"color": colour, "marker": marker, "linestyle": "none"}
         handles += axes.plot([], [], **look)  # type: ignore[arg-type]
         for row in of_label:
             x = rates.index(rate_of(row)) + 0.6 * (n - (len(labels) - 1) / 2) / len(labels)
@@ -129,7 +152,7 @@ def figure_of(rows: Sequence[Result]) -> Figure:
             if (limit := limit_of(row)) is not None:
                 axes.plot(x, limit, "_", color=colour, markersize=12)
     handles += axes.plot([], [], "_", color="0.3", markersize=12)
-    axes.set_xticks(range(len(rates)), [f"{rate:g}" for rate in rates])
+    axes.set_xticks(range(len(rates)), [f"{rate:.4g}" for rate in rates])
     axes.set(xlim=(-0.5, len(rates) - 0.5), xlabel=LABELS.settings["bits_per_tone"].axis)
     axes.set_ylabel(Axis.of("y", _cost_column(rows), rows).label)
     layout.placed_legend(axes, handles, [*labels, "outage limit"], layout.SCREEN, below=True)

@@ -66,10 +66,12 @@ class Variants(NamedTuple):
     """Whatever differs from a leader in one of these `values` enters too.
 
     Each value of the input `apart` has a leader of its own, since what is best depends on it.
+    `admits` has the last word on a variant, and is told which input was varied.
     """
 
     values: Mapping[str, Sequence[Any]] = {}
     apart: str = ""
+    admits: Callable[[Request, str], bool] = lambda request, name: True
 
 
 class BestOfSearch:
@@ -312,7 +314,9 @@ class BestOfSearch:
                 with suppress(ValueError):
                     other = leader.request.experiment.at(name, value)
                     rival = leader._replace(request=replace(leader.request, experiment=other))
-                    self._rivals += [] if self._values(rival) in known else [rival]
+                    is_new = self._values(rival) not in known
+                    if is_new and self._variants.admits(rival.request, name):
+                        self._rivals.append(rival)
         return list(range(before, len(self._rivals)))
 
     def _values(self, rival: Curve) -> tuple[Any, ...]:

@@ -131,6 +131,11 @@ class Search:
         """Return the request of each row, once the search has run."""
         return [curve.request for curve in self._curves]
 
+    @property
+    def overs(self) -> list[str]:
+        """Return the numbers that the curves are searched over."""
+        return sorted(self._costs)
+
     def _rivals(self, curves: list[Curve]) -> list[list[Curve]]:
         if not self._best_of:
             return [[curve] for curve in curves]

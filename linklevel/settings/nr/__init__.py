@@ -94,6 +94,11 @@ def lowest_mcs_of(modulation: str, chain: str) -> dict[str, Any]:
     return {"mcs_table": table, "mcs": names.index(modulation) if modulation in names else 0}
 
 
+def efficiencies(table: str, chain: str) -> list[Fraction]:
+    """Return the information bits that each MCS of a table carries on a resource element."""
+    return [width * rate for width, rate in schemes(table, _is_precoded(chain))]
+
+
 def check(link: Settings, given: dict[str, Any]) -> None:
     """Raise `ValueError` if the standard does not allow this link.
 
