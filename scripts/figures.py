@@ -25,7 +25,7 @@ from pages import (
 if __name__ == "__main__":
     # Some figures are there to show what these warn of.
     warnings.filterwarnings("ignore", '.*equalizer = "robust" allows|.*too few bad fades|prefix = ')
-    warnings.filterwarnings("ignore", "pilot_blocks.*cannot resolve")
+    warnings.filterwarnings("ignore", "pilot_blocks.*cannot resolve|each retransmission meets")
     for page in (
         paper,
         comparison,

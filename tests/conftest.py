@@ -4,7 +4,8 @@ import pytest
 from hypothesis import settings
 from matplotlib.figure import Figure
 
-from linklevel.metrics import calibration
+from linklevel.adaptation import curves
+from linklevel.metrics import calibration, drive
 from linklevel.study.allocator import keep_memory
 
 # numba and hypothesis keep many objects alive, which the collector would search again and again.
@@ -36,6 +37,8 @@ def short_calibration(monkeypatch):
     monkeypatch.setattr(calibration, "batch_size", lambda link, model: 2)
     monkeypatch.setattr(calibration, "_FIXED_BATCHES", 2)
     monkeypatch.setattr(calibration, "_ACLR_SYMBOLS", 0)
+    monkeypatch.setattr(drive, "_RESOURCE_ELEMENTS", 0)
+    monkeypatch.setattr(curves, "mcs_count", lambda link: 2)
     yield
     calibration._backoffs.cache_clear()
 

@@ -15,8 +15,10 @@ MOST_FEATURES = 16  # of one link
 BASE = {"block_length": 24, "prefix": 8, "channel_taps": 3, "delay_spread": 1, "feedback_taps": 3}
 BASE |= {"snr_db": 10}
 CODED = {"code": "conv"}
+LDPC = {"code": "ldpc-1/2"}
 PILOTS = {"blocks_per_frame": 3, "pilot_blocks": "1", "precoding": "naive"}
 USERS = {"users": 2}
+SLOT = {"standard": "nr", "resource_blocks": 2, "precoding": "naive"}
 IN_HERTZ = {"tone_spacing_khz": 120}
 
 
@@ -47,7 +49,7 @@ FEATURES = {
         {"balanced": CODED, "systematic": {"code": "ldpc-1/2"}},
         "balanced systematic",
     ),
-    **_values("channel", words="awgn rayleigh tdl-d"),
+    **_values("channel", words="awgn rayleigh tdl-d cdl-c"),
     **_values("selection", {"first-hop": {"relays": 2}, "all": {"relays": 2, "precoding": "rop"}}),
     **_values(
         "access", {"interleaved": USERS, "shared": USERS | {"precoding": "naive", "streams": 1}}
@@ -56,13 +58,20 @@ FEATURES = {
     **_values("rejection", {"none": {"interferers": 1}, "pilots": PILOTS | {"interferers": 1}}),
     **_values("phase_tracking", {"none": {"phase_noise": 0.001}}),
     **_values("amplifier"),
-    **_one("standard", "nr", resource_blocks=2, precoding="naive"),
+    "standard": ({"standard": "nr"}, SLOT),
     **_one("across_tones", True, doppler=0.05),
     **_one("phases", "low-papr"),
     **_one("hops", 3),
     **_one("relays", 2),
     **_one("self_interference_db", -20),
     **_one("transmissions", 2),
+    **_one("harq_interval_ms", 1, transmissions=2, **IN_HERTZ),
+    **_one("mcs", "adaptive", **SLOT),
+    **_one("emission_limits", "nr", **SLOT, carrier_resource_blocks=15, amplifier="rapp"),
+    **_values("ldpc_decoder", dict.fromkeys(("flooding", "min-sum"), LDPC)),
+    **_one("energy_share", 0.6),
+    **_one("spectrum_extension", 0.25),
+    **_one("destination_array", "2x1x2 sector", channel="cdl-d"),
     **_one("users", 2),
     **_one("user_step_db", 4, **USERS),
     **_one("user_offset", 0.05),
@@ -102,7 +111,8 @@ FEATURES = {
 # These only give a size, a level or another unit to one of the features.
 PARAMETERS = """
     rnti scrambling_id carrier_resource_blocks first_resource_block
-    resource_blocks mcs mcs_table path_loss_exponent block_length tone_spacing_khz feedback_taps
+    source_array relay_array target_bler
+    resource_blocks mcs_table path_loss_exponent block_length tone_spacing_khz feedback_taps
     iterations decoder_iterations list_size channel_taps delay_spread delay_spread_ns doppler_hz
     normalize_channel carrier_ghz tracking_share inr_db rolloff backoff_db backoff_relay_db ebn0_db
     ebn0_source_db ebn0_relay_db snr_db snr_source_db snr_relay_db outage_rate
@@ -131,6 +141,7 @@ REMEDIES = [
     {"pilot_blocks": "1"},
     {"mcs": 0},
     {"mcs": 12},
+    {"tone_spacing_khz": 15},
     {"bits_per_tone": 1, "streams": 1, "code": "conv"},
 ]
 
@@ -144,7 +155,7 @@ def settings_of(features, remedy):
     helpers = (
         BASE | {n: v for feature in features for n, v in FEATURES[feature][1].items()} | remedy
     )
-    if "standard" in own:
+    if "standard" in own | helpers:
         helpers = {name: value for name, value in helpers.items() if name not in DECIDED}
     return helpers | own
 

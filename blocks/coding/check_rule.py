@@ -23,7 +23,7 @@ UNIT = 32
 MOST_GIVEN = 2000
 MOST_TOLD = 1000
 CERTAIN = 32767
-_KNEE = 80  # log(1 + exp(-x)) is taken as (2.5 - x)+ / 4
+KNEE = 80  # log(1 + exp(-x)) is taken as (2.5 - x)+ / 4
 
 
 @helper
@@ -39,7 +39,7 @@ def box(a: Any, b: Any) -> Any:
     both terms count, it is low / 2.
     """
     low = minimum(a, b)
-    lost = shift_right(excess(add(low, filled(a, _KNEE + 2)), maximum(a, b)), filled(a, 2))
+    lost = shift_right(excess(add(low, filled(a, KNEE + 2)), maximum(a, b)), filled(a, 2))
     return maximum(subtract(low, lost), shift_right(low, filled(a, 1)))
 
 

@@ -30,6 +30,7 @@ class FrameCode:
     decoder_iterations: int = 20
     list_size: int = 8
     termination: str = "zero"
+    ldpc_decoder: str = "layered"
 
     uses: ClassVar[tuple[str, ...]] = ()  # the settings that act on it
     iterates: ClassVar[bool] = False  # whether it has `extrinsic`

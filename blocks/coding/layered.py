@@ -1,6 +1,5 @@
 """Layered belief propagation on any parity checks, with a codeword in each lane."""
 
-import math
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Literal, Protocol
@@ -8,11 +7,12 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from blocks.coding.check_rule import MOST_GIVEN, MOST_TOLD, UNIT, answers, gathered, message, opened
+from blocks.coding.ldpc_algorithms import LAYERED, algorithm_of
 from blocks.coding.lifted import lifted_beliefs, masks_of, packs_in, runs_of
+from blocks.coding.message_passing import MOST_LLR, propagate
 from blocks.coding.nr_graph import Checks, Lifting
 from blocks.coding.rounding import rounded, transposed
 from blocks.kernels.arrays import Array, Reals, without_nan
-from blocks.kernels.elementary import exp, log
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
     SHORT_LANES,
@@ -28,8 +28,6 @@ from blocks.kernels.simd import (
     xor,
 )
 
-_MOST_EXACT = 1e6
-_EXACT_LANES = 16
 _LANES = np.arange(SHORT_LANES, dtype=np.uintp)
 
 
@@ -63,6 +61,7 @@ def beliefs_of(
     wanted: Some,
     exact: bool = False,
     all_iterations: bool = False,
+    algorithm: str = LAYERED,
 ) -> Array:
     """Decode (codewords, values) LLRs of these `bits`.
 
@@ -72,14 +71,18 @@ def beliefs_of(
     """
     most = min(MOST_TOLD, 30_000 // graph.heaviest)  # so that no sum overflows
     limits = int(iterations) if all_iterations else 1, int(iterations)
-    if not exact and (lifting := graph.in_blocks) and _is_faster(lifting, len(given)):
+    in_integers = not exact and algorithm == LAYERED
+    if in_integers and (lifting := graph.in_blocks) and _is_faster(lifting, len(given)):
         runs = _runs(graph, bits), _runs(graph, wanted)
         return lifted_beliefs(lifting, _masks(graph), given, *runs, limits, most)
     received = _numbers(graph, bits)
     kept = _numbers(graph, wanted)
-    if exact:
-        return _exact_beliefs(graph.checks, graph.size, given, received, limits)[kept] * UNIT
-    return _side_by_side(graph, given, received, limits, most, kept)
+    if in_integers:
+        return _side_by_side(graph, given, received, limits, most, kept)
+    beliefs = np.zeros((graph.size, len(given)))
+    np.add.at(beliefs, received, as_given(without_nan("the decoder's input", given), True).T)
+    propagate(graph.checks, beliefs, limits, algorithm_of(algorithm), exact)
+    return beliefs[kept] * UNIT
 
 
 def _is_faster(lifting: Lifting, codewords: int) -> bool:
@@ -134,21 +137,11 @@ def _side_by_side(
     return transposed(out)
 
 
-def as_given(llrs: Reals, exact: bool = False) -> Reals:
+def as_given(llrs: Reals, exact: bool = False, algorithm: str = LAYERED) -> Reals:
     """Return the LLRs clipped and quantized as the decoder takes them in."""
-    if exact:
-        return llrs.clip(-_MOST_EXACT, _MOST_EXACT)
+    if exact or algorithm != LAYERED:
+        return llrs.clip(-MOST_LLR, MOST_LLR)
     return np.rint(llrs.clip(-MOST_GIVEN / UNIT, MOST_GIVEN / UNIT) * UNIT) / UNIT
-
-
-def _exact_beliefs(
-    checks: Checks, size: int, given: Array, bits: Array, iterations: tuple[int, int]
-) -> Reals:
-    beliefs = np.zeros((size, len(given)))
-    np.add.at(beliefs, bits, as_given(without_nan("the decoder's input", given), True).T)
-    work = np.empty((3, int(np.diff(checks.starts).max()) + 1, _EXACT_LANES))
-    _sum_product(*checks, iterations, beliefs, np.empty((len(checks.bits), _EXACT_LANES)), work)
-    return beliefs
 
 
 @kernel
@@ -250,90 +243,3 @@ def _tell(sums: Any, start: int, degree: int, side: int, bits: Array, room: Any)
         news = message(value, answer)
         store(told, start + n, news)
         store(belief, bits[start + n], add(value, news))
-
-
-@kernel
-def _sum_product(
-    starts: Array,
-    bits: Array,
-    iterations: tuple[int, int],
-    codewords: Array,
-    told: Array,
-    work: Array,
-) -> None:
-    """Turn (bits, codewords) LLRs into a posteriori LLRs by the sum-product algorithm.
-
-    A check sums its bits' chances to be wrong, from either end, so that nothing cancels.
-    """
-    lanes = told.shape[1]
-    count = codewords.shape[1]
-    belief = np.zeros((len(codewords), lanes))
-    wrong = work[0]
-    before = work[1]
-    value = work[2]
-    codeword = np.full(lanes, -1)
-    spent = np.zeros(lanes, np.intp)
-    taken = 0
-    after = np.empty(lanes)
-    signs = np.empty(lanes)
-    fails = np.zeros(lanes, np.bool_)
-    told[:] = 0
-    while True:
-        for f in range(lanes):
-            is_decoded = not fails[f] and (codeword[f] < 0 or spent[f] >= iterations[0])
-            if is_decoded or spent[f] == iterations[1]:
-                for bit in range(len(belief) if codeword[f] >= 0 else 0):
-                    codewords[bit, codeword[f]] = belief[bit, f]
-                codeword[f] = taken if taken < count else -1
-                spent[f] = 0
-                taken = taken + 1
-                for bit in range(len(belief) if codeword[f] >= 0 else 0):
-                    belief[bit, f] = codewords[bit, codeword[f]]
-                for edge in range(len(told) if codeword[f] >= 0 else 0):
-                    told[edge, f] = 0
-            spent[f] += 1
-        if codeword.max() < 0:
-            return
-        for check in range(len(starts) - 1):
-            start = np.intp(starts[check])
-            degree = np.intp(starts[check + 1] - starts[check])
-            for f in range(lanes):
-                before[0, f] = 0.0
-                after[f] = 0.0
-                signs[f] = 1.0
-            for n in range(degree):
-                known = belief[bits[start + n]]
-                old = told[start + n]
-                for f in range(lanes):
-                    value[n, f] = known[f] - old[f]
-                for f in range(lanes):
-                    odds = exp(-abs(value[n, f]))
-                    wrong[n, f] = odds / (1 + odds)
-                for f in range(lanes):
-                    before[n + 1, f] = _either(before[n, f], wrong[n, f])
-                    signs[f] = -signs[f] if value[n, f] < 0 else signs[f]
-            for n in range(degree - 1, -1, -1):
-                known = belief[bits[start + n]]
-                new = told[start + n]
-                for f in range(lanes):
-                    chance = max(_either(before[n, f], after[f]), 1e-300)
-                    new[f] = math.copysign(
-                        log((1 - chance) / chance), -signs[f] if value[n, f] < 0 else signs[f]
-                    )
-                for f in range(lanes):
-                    known[f] = value[n, f] + new[f]
-                    after[f] = _either(after[f], wrong[n, f])
-        fails[:] = False
-        for check in range(len(starts) - 1):
-            signs[:] = 1
-            for edge in range(starts[check], starts[check + 1]):
-                for f in range(lanes):
-                    signs[f] = -signs[f] if belief[bits[edge], f] < 0 else signs[f]
-            for f in range(lanes):
-                fails[f] |= signs[f] < 0
-
-
-@helper
-def _either(one: float, other: float) -> float:
-    """Return the chance that exactly one of two things happens."""
-    return one + other - 2 * one * other

@@ -8,6 +8,7 @@ import numpy as np
 from blocks.coding.check_rule import UNIT
 from blocks.coding.codewords import as_llrs, check_whole, frames_of, words_of
 from blocks.coding.layered import Some, Tanner, as_given, beliefs_of
+from blocks.coding.ldpc_algorithms import LAYERED, algorithm_of
 from blocks.coding.nr_graph import Graph, check_decodable, check_lengths, graph_of
 from blocks.kernels.arrays import Array, Bits, Reals, as_bits
 from blocks.kernels.jit import kernel
@@ -45,6 +46,7 @@ class Propagation:
         iterations: int
         hard: bool
         exact: bool
+        algorithm: str
 
         @property
         def graph(self) -> Tanner: ...
@@ -60,7 +62,7 @@ class Propagation:
         """
         given = self._given(llrs)
         beliefs = self._beliefs(given, "sent", all_iterations) / UNIT
-        return frames_of(beliefs - as_given(given, self.exact).T, len(llrs))
+        return frames_of(beliefs - as_given(given, self.exact, self.algorithm).T, len(llrs))
 
     def _given(self, llrs: Array) -> Array:
         trust = self._trust if self.hard or np.asarray(llrs).dtype.kind != "f" else 0.0
@@ -79,9 +81,8 @@ class Propagation:
         return float(np.interp(0.85 * (1 - rate), entropy, np.log(1 / p - 1)))
 
     def _beliefs(self, given: Array, wanted: Some, all_iterations: bool = False) -> Array:
-        return beliefs_of(
-            self.graph, given, "sent", self.iterations, wanted, self.exact, all_iterations
-        )
+        how = self.exact, all_iterations, self.algorithm
+        return beliefs_of(self.graph, given, "sent", self.iterations, wanted, *how)
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ class LdpcDecoder(Propagation):
 
     Floats are LLRs, positive meaning 0; with `hard`, only their signs count. Integers are hard
     bits. A frame may hold several codewords. LLRs are rounded to 1/32 and clipped at 62, unless
-    it is `exact`, which is the sum-product rule.
+    it is `exact`, which is the sum-product rule. `algorithm` is a value of `ldpc_decoder`.
     Lengths that it could not decode even without noise are refused.
 
     >>> LdpcDecoder(12, 24)(np.full((1, 24), -0.5) + 3 * (np.arange(24) > 0))
@@ -104,9 +105,14 @@ class LdpcDecoder(Propagation):
     iterations: int = 20
     hard: bool = False
     exact: bool = field(default=False, kw_only=True)
+    algorithm: str = field(default=LAYERED, kw_only=True)
 
     def __post_init__(self) -> None:
         check_decodable(self.k, self.n)
+        try:
+            algorithm_of(self.algorithm)
+        except ValueError as error:
+            raise ValueError(f"algorithm = {self.algorithm!r} {error}") from None
         check_whole(1, iterations=self.iterations)
 
     @property

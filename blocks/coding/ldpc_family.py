@@ -15,11 +15,13 @@ from blocks.coding.nr_graph import (
     why_not_decodable,
 )
 
+_FLOODING_ROUNDS = 20  # within which any other decoder is tried
+
 
 class LdpcCode(BlockCode):
     """The NR LDPC code, without a CRC."""
 
-    uses = "decoding", "decoder_iterations", "interleaver"
+    uses = "decoding", "decoder_iterations", "ldpc_decoder", "interleaver"
     iterates = True
 
     def message_bits(self, rate: Fraction, n: int) -> int | None:
@@ -40,7 +42,9 @@ class LdpcCode(BlockCode):
     @cached_property
     def decoder(self) -> LdpcDecoder:
         hard, exact = (self.decoding == kind for kind in ("hard", "exact"))
-        return LdpcDecoder(*self.lengths, self.decoder_iterations, hard, exact=exact)
+        return LdpcDecoder(
+            *self.lengths, self.decoder_iterations, hard, exact=exact, algorithm=self.ldpc_decoder
+        )
 
     @property
     def extrinsic(self) -> Block:
@@ -54,11 +58,13 @@ class LdpcCode(BlockCode):
     def warning(self) -> str | None:
         """Return a warning if the iterations are too few to reach the punctured bits."""
         k, n = self.lengths
-        if self.decoder_iterations >= (most := graph_of(k, n).rounds):
+        most = graph_of(k, n).rounds if self.ldpc_decoder == "layered" else _FLOODING_ROUNDS
+        if self.decoder_iterations >= most:
             return None
         # A bit that is still unknown is read as 0.
         llrs = 100 - 200.0 * self.encoder(np.ones((1, k), np.uint8))
-        needed = next((i for i in range(1, most) if LdpcDecoder(k, n, i)(llrs).all()), most)
+        decoder = partial(LdpcDecoder, k, n, algorithm=self.ldpc_decoder)
+        needed = next((i for i in range(1, most) if decoder(i)(llrs).all()), most)
         if self.decoder_iterations >= needed:
             return None
         return (

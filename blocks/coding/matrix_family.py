@@ -32,7 +32,7 @@ class MatrixCode(FrameCode):
 
     design: CodeDesign = None  # type: ignore[assignment]
 
-    uses = "decoding", "decoder_iterations", "interleaver"
+    uses = "decoding", "decoder_iterations", "ldpc_decoder", "interleaver"
     iterates = True
 
     @property
@@ -60,7 +60,7 @@ class MatrixCode(FrameCode):
     @cached_property
     def decoder(self) -> MatrixDecoder:
         hard, exact = (self.decoding == kind for kind in ("hard", "exact"))
-        return MatrixDecoder(self.design, self.decoder_iterations, hard, exact)
+        return MatrixDecoder(self.design, self.decoder_iterations, hard, exact, self.ldpc_decoder)
 
     @property
     def extrinsic(self) -> Block:

@@ -165,3 +165,4 @@ class MatrixDecoder(Propagation):
     iterations: int = 20
     hard: bool = False
     exact: bool = False
+    algorithm: str = "layered"

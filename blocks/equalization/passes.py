@@ -10,7 +10,8 @@ from blocks.equalization import on_axes
 from blocks.equalization.estimates import Estimates
 from blocks.equalization.posteriors import posterior
 from blocks.equalization.priors import LEAST_VARIANCE, Refinement
-from blocks.kernels.arrays import Reals, Samples, precision, regrouped
+from blocks.equalization.soft_symbols import SoftSymbols
+from blocks.kernels.arrays import Reals, Samples, precision, real_type, regrouped
 from blocks.modulation.constellations import PI_OVER_2_BPSK
 from blocks.modulation.spreading import Spreading
 
@@ -65,22 +66,37 @@ class Passes:
         return estimates._replace(variance=0.7 * stated + 0.3 * estimates.variance)
 
     def propagated(self, estimates: Estimates) -> Estimates:
-        """Run expectation propagation, whose priors are the posteriors divided by their
-        estimates.
-        """
-        new = _NEW_SHARED
-        levels = None
-        if self.spreading.over == "tone":
-            new = _NEW_ALONE
-            levels = on_axes.levels_of(self.modulation)
+        """Run expectation propagation, whose priors are the posteriors over their estimates."""
+        levels = on_axes.levels_of(self.modulation) if self.spreading.over == "tone" else None
         if levels is not None and isinstance(self.refine, Refinement):
-            return on_axes.propagated(self.refine, levels, self.count, new)
+            return on_axes.propagated(self.refine, levels, self.count, _NEW_ALONE)
+        return self._propagated(estimates, self._posterior, 1, 0)
+
+    def propagated_from(self, priors: SoftSymbols, kind: type) -> Estimates:
+        """Run expectation propagation, where a decoder has told the bits' `priors`."""
+
+        def moments(estimates: Estimates | None) -> tuple[Samples, Reals]:
+            means, variances = priors.moments(estimates)
+            return means.astype(kind, copy=False), variances.astype(real_type(kind), copy=False)
+
+        means, variances = moments(None)
+        variances = np.maximum(self.spreading.shared(variances), LEAST_VARIANCE[kind])
+        first = self.refine(means, variances)
+        return self._propagated(first, moments, 1 / variances, means / variances)
+
+    def _propagated(
+        self,
+        estimates: Estimates,
+        posterior_of: Callable[[Estimates], tuple[Samples, Reals]],
+        certainty: Any,
+        pull: Any,
+    ) -> Estimates:
+        """Go on from a prior of variance 1 / `certainty`, and of mean `pull` / `certainty`."""
+        new = _NEW_ALONE if self.spreading.over == "tone" else _NEW_SHARED
         least = LEAST_VARIANCE[precision(estimates.symbols)]
         real = estimates.symbols.real.dtype
-        certainty: Any = 1  # of the prior: the inverse of its variance
-        pull: Any = 0  # its mean times that
         for _ in range(self.count - 1):
-            mean, spread = self._posterior(estimates)
+            mean, spread = posterior_of(estimates)
             symbols, variance = estimates
             sure = 1 / np.maximum(self.spreading.shared(spread), least)
             weight = 1 / np.maximum(variance, least)

@@ -44,6 +44,7 @@ class TransportBlock:
     bits_per_symbol: int
     streams: int = 1
     exact: bool = False  # whether it is decoded by the sum-product rule
+    algorithm: str = "layered"  # a value of `ldpc_decoder`
 
     def __post_init__(self) -> None:
         sizes = self.bits, self.coded_bits, self.bits_per_symbol, self.streams
@@ -137,7 +138,7 @@ class TransportBlock:
         beliefs = self._beliefs(buffer, graph, iterations, graph.size, all_iterations)
         beliefs = beliefs.reshape(-1, len(llrs))
         return frames_first(beliefs[_places(self, versions[-1])] / UNIT) - as_given(
-            llrs, self.exact
+            llrs, self.exact, self.algorithm
         )
 
     def _beliefs(
@@ -148,7 +149,9 @@ class TransportBlock:
         given = stored.reshape(-1, self.parts * len(buffer))[first : graph.size].T
         bits = range(first, graph.size)
         wanted = range(count)
-        return beliefs_of(graph, given, bits, iterations, wanted, self.exact, all_iterations)
+        return beliefs_of(
+            graph, given, bits, iterations, wanted, self.exact, all_iterations, self.algorithm
+        )
 
     @property
     def _number(self) -> int:

@@ -26,7 +26,7 @@ class TransportCode(FrameCode):
     number: int = 0  # of this one
     times_sent: Array | int = field(default=0, compare=False)  # of each frame's word, before
 
-    uses = ("decoder_iterations",)
+    uses = "decoder_iterations", "ldpc_decoder"
     iterates = has_crc = True
 
     @property

@@ -17,7 +17,7 @@ from linklevel.settings.nr import mcs_count
 # These decide a transport block, and how it is decoded.
 _OF_THE_CODE = (  # noqa: SIM905
     "standard resource_blocks mcs_table modulation pilot_blocks streams decoding "
-    "decoder_iterations phase_tracking tracking_share spectrum_extension"
+    "decoder_iterations ldpc_decoder phase_tracking tracking_share spectrum_extension"
 ).split()
 _BITS_A_ROUND = 600_000  # The curves of long blocks are steep, and need few frames.
 _FRAMES = 12, 160  # of a round, at least and at most

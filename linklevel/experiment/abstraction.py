@@ -39,7 +39,7 @@ _FIXED = {
 }
 _OF_THE_AWGN_LINK = (  # noqa: SIM905
     "standard relay chain resource_blocks mcs_table modulation pilot_blocks tone_spacing_khz "
-    "streams decoding decoder_iterations channel_estimator arithmetic"
+    "streams decoding decoder_iterations ldpc_decoder channel_estimator arithmetic"
 ).split()
 _FRAMES = 1000
 _AWGN_WIDTHS = np.arange(-2.5, 3.6, 0.75)  # of the waterfall, from its middle to each point

@@ -10,6 +10,7 @@ from linklevel.experiment import nr_rates
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.point import LinkPoint, points_of
 from linklevel.experiment.setup import Setup
+from linklevel.link import Link
 from linklevel.link.impairments.table import present_in
 from linklevel.link.user_code import user_code_of
 from linklevel.settings.declared import EVERY_SETTING, SNR_SETTINGS
@@ -27,6 +28,7 @@ VARIANTS: dict[str, tuple[Any, ...]] = {
     "interleaver": ("balanced", "systematic", "random"),
     "precoding": ("jsr", "epa-s", "rop", "ups", "naive"),
     "criterion": ("amse", "gmse", "maxmse", "rate"),
+    "equalizer": ("ep", "ml"),  # in a turbo chain
 }
 
 
@@ -45,7 +47,7 @@ class Contestant:
         given = self.given
         chains = ["chain"] if self.ways[1:] or "chain" not in given else []
         fixed = {*given, *(("streams", "code", "interleaver") if nr_rates.apply(given) else ())}
-        free = (name for name in ("streams", *VARIANTS, "equalizer") if name not in fixed)
+        free = (name for name in ("streams", *VARIANTS) if name not in fixed)
         return [*chains, *free, *listed_in(given)]
 
     def admits(self, request: Request, varied: str = "") -> bool:
@@ -53,6 +55,8 @@ class Contestant:
         setup = request.experiment
         assert isinstance(setup, Setup)
         if varied and (varied in self.given or varied not in self.searched):
+            return False
+        if varied == "equalizer" and not _may_gain_from_a_detector(setup.link):
             return False
         if not (code := setup.user_code):
             return True
@@ -85,8 +89,15 @@ def receivers_of(given: Table) -> list[Contestant]:
         looped = {"chain": [LOOPS[chain]], "code": ["ldpc", *_CONV]}
         passes = {"chain": [chain], "equalizer": ["ep"], "code": ["polar", "ldpc"]}
         ways = (looped,) if "equalizer" in given else (passes, looped)
+        looped |= {"equalizer": ["ep"]} if chain == "sc-le" and "equalizer" not in given else {}
         rows.append(Contestant(f"{name}, iterative", given, ways))
     return rows
+
+
+def _may_gain_from_a_detector(link: Link) -> bool:
+    """Return whether it has a turbo loop, and symbols that interfere with each other."""
+    alone = link.waveform.per_subcarrier and link.received_streams == 1 and not link.across_tones
+    return link.waveform.iterates and not alone
 
 
 def listed_in(given: Table) -> list[str]:

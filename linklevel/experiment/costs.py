@@ -96,14 +96,15 @@ class LinkCosts(Costs):
 
     def _node_surcharges_db(self, point: Any) -> list[float]:
         """Return what each transmitting node spends, in dB above the level that is sought."""
-        if not (self.saturation or self.all_nodes):
-            return list(point._tally.backoffs.values()) or [0.0]
         link = link_of(point)
+        if not (self.saturation or self.all_nodes or (link.energy_share and point._tally.backoffs)):
+            return list(point._tally.backoffs.values()) or [0.0]
         transmitters = link.network.transmitters
         backoffs = point._tally.backoffs or (_stated_backoffs(link) if self.saturation else {})
         sought = next((node for node in transmitters if self._sets(link, node)), transmitters[0])
         # An SNR is that of one user, while an Eb/N0 counts the bits of all.
-        unit = link.budget_of(sought) if self.over.startswith("snr") else _energy(link, sought)
+        unit = link.stated_budget_of(sought)
+        unit *= 1 if self.over.startswith("snr") or sought.relaying else link.layers
         return [
             10 * math.log10(_energy(link, node) / unit) + backoffs.get(node.name, 0)
             for node in transmitters

@@ -7,7 +7,7 @@ from linklevel.settings.essential import unused_settings
 
 # The settings that only one kind of block reads
 _READ_BY = {
-    "decoder": ("decoder_iterations", "list_size", "decoding"),
+    "decoder": ("decoder_iterations", "ldpc_decoder", "list_size", "decoding"),
     "amplifier": ("backoff_db", "backoff_relay_db"),
     "interleaver": ("interleaver",),
     "feedback": ("feedback",),

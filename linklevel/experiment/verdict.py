@@ -50,9 +50,8 @@ def design_of(row: Result) -> str:
     words = {name: str(row[name]) for name in _BARE} | {"code": link.rated_code}
     words["streams"] = f"{row['streams']} x"
     words["chain"] = "loop" if link.waveform.iterates else ""
-    words["equalizer"] = (
-        "" if link.detection.is_linear and not link.detection.forces else link.equalizer
-    )
+    is_usual = link.detection.is_linear and not link.detection.forces
+    words["equalizer"] = "" if is_usual else link.equalizer
     order: tuple[str, ...] = (
         "streams",
         "modulation",

@@ -77,6 +77,15 @@ def checked_extrinsic(link: System, frames: int, what: str, output: Any) -> Arra
     return checked_output(link, step, frames, f"{what}, beside its bits,", output[1])
 
 
+def prior_llrs_argument(block: Any) -> str | None:
+    """Return the name under which a detector takes the bits' prior LLRs, if it does."""
+    try:
+        names = list(inspect.signature(block).parameters)[1:]
+    except (TypeError, ValueError):
+        return None
+    return next((name for name in names if name in ("llrs", "prior_llrs", "priors")), None)
+
+
 def takes_priors(block: Any) -> bool:
     """Return whether a detector can be called as `blocks.Lmmse` can, with means and variances."""
     try:

@@ -103,7 +103,7 @@ class Context(Protocol):
     def extrinsic(self, hop: Hop, stored: Reals | None) -> Block:
         """Return the block from LLRs to extrinsic LLRs, given those `stored` of the codeword."""
 
-    def refinement(self, hop: Hop) -> Block | None:
+    def soft_detector(self, hop: Hop) -> Block | None:
         """Return the user's detector on the received subcarriers, if it takes priors."""
 
     def held(self, hop: Hop) -> Reals | None:

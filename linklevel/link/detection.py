@@ -1,7 +1,7 @@
 """From what a node has received to LLRs: equalizer > [feedback] > demapper, or a detector."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
 from pkgutil import resolve_name
 from typing import Any
@@ -241,21 +241,27 @@ def _feedback(link: System, context: Context, hop: Hop) -> Block:
 def _demapper(link: System, context: Context, hop: Hop) -> Block:
     if context.has_llrs(hop):
         return np.asarray
-    design = context.design.receivers[hop.receiver_name]
-    count = len(link.grid.data_blocks)
-    turn = _unturning(link.grid, link.points)
-    points = blocks.constellation(link.points) if turn is not None else link.points
-    scale = design.scale
-    mse = design.biased_mse
     variance = context.variance(hop)
-    if variance is not None:
-        scale, mse = shrinking(variance)
-    demap: Block = blocks.Demapper(points, mse, exact=link.is_exact)
     if link.detection.joint and variance is None:
-        root = design.root
-        demap = blocks.JointDemapper(
-            tiled(root, count * link.grid.subcarriers // root.shape[3]), points, exact=link.is_exact
-        )
+        return joint_demapper(link, context, hop)
+    design = context.design.receivers[hop.receiver_name]
+    scale, mse = (design.scale, design.biased_mse) if variance is None else shrinking(variance)
+    return _scaled(link, scale, partial(blocks.Demapper, mse=mse, exact=link.is_exact))
+
+
+def joint_demapper(link: System, context: Context, hop: Hop, priors: Array | None = None) -> Block:
+    """Return the demapper that tries all streams of a subcarrier together."""
+    design = context.design.receivers[hop.receiver_name]
+    root = design.root
+    root = tiled(root, len(link.grid.data_blocks) * link.grid.subcarriers // root.shape[3])
+    demapper = partial(blocks.JointDemapper, root, exact=link.is_exact, priors=priors)
+    return _scaled(link, design.scale, demapper)
+
+
+def _scaled(link: System, scale: Array | None, demapper_of: Callable[[Any], Block]) -> Block:
+    """Return the demapper of the link's points, for symbols that are first scaled and turned."""
+    turn = _unturning(link.grid, link.points)
+    demap = demapper_of(link.points if turn is None else blocks.constellation(link.points))
     factors = [factor for factor in (scale, turn) if factor is not None]
     return (lambda symbols: demap(math.prod(factors, start=symbols))) if factors else demap
 

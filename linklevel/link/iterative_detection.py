@@ -18,6 +18,8 @@ from linklevel.link.step import Block
 from linklevel.settings.network import Hop
 from linklevel.settings.system import System
 
+_PASSES_IN_A_LOOP = 4
+
 
 def iterative_detector(link: System, context: Context, hop: Hop) -> Block:
     """Return the detector from the subcarriers to `Estimates`, with all its passes."""
@@ -34,10 +36,15 @@ def iterative_detector(link: System, context: Context, hop: Hop) -> Block:
                 hop.receiver_name, np.asarray(estimates.variance), order
             )
             return estimates
-        passes = Passes(refine, context.waveform.spreading, link.points, link.iterations)
-        return getattr(passes, link.detection.passes)(first)
+        return getattr(passes_of(link, context, refine), link.detection.passes)(first)
 
     return detect
+
+
+def passes_of(link: System, context: Context, refine: Refine) -> Passes:
+    """Return the detector's passes. In a turbo chain, `iterations` counts those of the loop."""
+    count = _PASSES_IN_A_LOOP if link.waveform.iterates else link.iterations
+    return Passes(refine, context.waveform.spreading, link.points, count)
 
 
 def step_of(link: System, context: Context, hop: Hop, subcarriers: Samples) -> Refine:

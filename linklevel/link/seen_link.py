@@ -7,14 +7,16 @@ from linklevel.link import Link
 
 
 class _Derived(float):
-    """An SNR that follows from other settings. A copy of the link leaves it out."""
+    """An SNR that follows from other settings. A copy of the link has the `stated` one again."""
+
+    stated: float | None = None
 
 
 class _WithLevels(Link):
     _plain: Link
 
     def __new__(cls, **settings: Any) -> Any:
-        return Link(**{n: None if type(v) is _Derived else v for n, v in settings.items()})
+        return Link(**{n: v.stated if type(v) is _Derived else v for n, v in settings.items()})
 
     def __eq__(self, other: object) -> bool:
         return self._plain == getattr(other, "_plain", other)
@@ -37,11 +39,14 @@ def with_levels(link: Link) -> Link:
     snrs = {
         f"snr_{node.role}_db": 10 * math.log10(link.budget_of(node) / link.grid.subcarriers)
         for node in link.network.transmitters
-        if link.snr_db_of(node.role) is None
+        if link.snr_db_of(node.role) is None or link.energy_share is not None
     }
     snrs["snr_db"] = snrs.get("snr_source_db", link.snr_db_of("source") or 0)
     seen = object.__new__(_WithLevels)
-    vars(seen).update(vars(link), _plain=link, **{n: _Derived(db) for n, db in snrs.items()})
+    derived = {name: _Derived(db) for name, db in snrs.items()}
+    for name, value in derived.items():
+        value.stated = getattr(link, name)
+    vars(seen).update(vars(link), _plain=link, **derived)
     return seen
 
 

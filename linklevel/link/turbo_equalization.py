@@ -1,15 +1,17 @@
 """The loop of the turbo chains, between a node's detector and its decoder."""
 
+from functools import partial
+
 import numpy as np
 
 import blocks
-from blocks.equalization.iterative import TurboLoop
+from blocks.equalization.iterative import SoftDetector, TurboLoop, cancelling
 from blocks.equalization.priors import Refinement
 from blocks.kernels.arrays import Array
 from linklevel.link.context import Context
-from linklevel.link.detection import linear_output
+from linklevel.link.detection import joint_demapper, linear_output
 from linklevel.link.interleavers import interleavers_of
-from linklevel.link.iterative_detection import step_of
+from linklevel.link.iterative_detection import passes_of, step_of
 from linklevel.link.phase_tracking import with_known, without_known
 from linklevel.link.step import Block
 from linklevel.settings.network import Hop
@@ -61,19 +63,27 @@ def _loop(
     decoder: Block,
     rounds: int,
 ) -> Block:
-    refine = context.refinement(hop)
-    kind = link.dtype
-    if refine is None and link.refines:
-        refine = step_of(link, context, hop, context.signal(hop.block("tones")))
-    elif refine is None:
-        # The loop behind SC-FDE's linear equalizer is in double precision under any `arithmetic`.
-        kind = np.complex128
-        waveform = context.waveform
-        linear = waveform.spreading.mapped(waveform.pair.spread, linear_output(link, context, hop))
-        covariance = context.design.receivers[hop.receiver_name].error_covariance
-        refine = Refinement(linear.astype(kind), covariance, waveform.pair, waveform.spreading)
+    detect = context.soft_detector(hop) or _own_detector(link, context, hop)
     shape = link.received_streams, len(link.grid.data_blocks), link.grid.block_symbols
-    return TurboLoop(refine, shape, kind, interleaver, decoder, link.points, rounds, link.is_exact)
+    return TurboLoop(detect, shape, interleaver, decoder, link.points, rounds, link.is_exact)
+
+
+def _own_detector(link: System, context: Context, hop: Hop) -> SoftDetector:
+    """Return the link's detector with soft inputs."""
+    if link.detection.joint:
+        symbols = linear_output(link, context, hop)
+        return lambda priors: joint_demapper(link, context, hop, priors.llrs)(symbols)
+    if link.refines:
+        refine = step_of(link, context, hop, context.signal(hop.block("tones")))
+        if link.detection.passes:
+            return partial(passes_of(link, context, refine).propagated_from, kind=link.dtype)
+        return cancelling(refine, link.dtype)
+    # The loop behind SC-FDE's linear equalizer is in double precision under any `arithmetic`.
+    waveform = context.waveform
+    linear = waveform.spreading.mapped(waveform.pair.spread, linear_output(link, context, hop))
+    covariance = context.design.receivers[hop.receiver_name].error_covariance
+    refine = Refinement(linear.astype(np.complex128), covariance, waveform.pair, waveform.spreading)
+    return cancelling(refine, np.complex128)
 
 
 def _interleaver_in_use(link: System, context: Context, hop: Hop) -> blocks.Interleaver:

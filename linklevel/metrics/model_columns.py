@@ -38,7 +38,7 @@ _FOLLOWED_BY_ALL = _features(
     tracking_share image_rejection_db adc_bits amplifier rolloff backoff_db backoff_relay_db aclr_db
     power_budget ebn0_db ebn0_source_db ebn0_relay_db snr_db snr_source_db snr_relay_db ebn0
     outage_rate arithmetic synchronization source_array relay_array destination_array
-    harq_interval_ms target_bler spectrum_extension emission_limits
+    harq_interval_ms target_bler spectrum_extension emission_limits ldpc_decoder energy_share
     """,
     chain="sc-dfe ofdm otfs afdm",
     equalizer="zf robust ml sic ib-dfe ep widely-linear",

@@ -9,13 +9,15 @@ import numpy as np
 
 from blocks import Estimates
 from blocks.coding.frame_code import FrameCode
+from blocks.equalization.iterative import SoftDetector, cancelling
+from blocks.equalization.soft_symbols import SoftSymbols
 from blocks.kernels.arrays import Array, Bits, Reals, Samples
 from linklevel.link.batch import Batch
 from linklevel.link.checks import (
     call,
-    checked_estimates,
     checked_extrinsic,
     checked_output,
+    prior_llrs_argument,
     takes_priors,
 )
 from linklevel.link.detection import detector
@@ -235,14 +237,25 @@ class NodeCall:
         )
         return lambda llrs: decode(llrs + known) + known
 
-    def refinement(self, hop: Hop) -> Block | None:
+    def soft_detector(self, hop: Hop) -> SoftDetector | None:
         name = hop.block("detector")
-        if not ((block := self.swapped(name)) and takes_priors(block)):
+        block = self.swapped(name)
+        if block is None or not ((keyword := prior_llrs_argument(block)) or takes_priors(block)):
             return None
         what = f"the block {name!r}, given priors,"
         subcarriers = self.signals[hop.block("tones")]
-        check = partial(checked_estimates, self.link, self.configuration.detector_rows, what)
-        return lambda *priors: check(call(what, block, *map(np.array, (subcarriers, *priors))))
+        rows = self.configuration.detector_rows
+        check = partial(checked_output, self.link, self.chains.steps[name], rows, what)
+
+        def detect(priors: SoftSymbols) -> Any:
+            given = partial(block, **{keyword: np.array(priors.llrs)}) if keyword else block
+
+            def refine(*moments: Array) -> Any:
+                return check(call(what, given, *map(np.array, (subcarriers, *moments))))
+
+            return cancelling(refine, self.link.dtype)(priors) if takes_priors(block) else refine()
+
+        return detect
 
     def held(self, hop: Hop) -> Reals | None:
         return self.memory.held(hop.block("buffer"), self.link.network.origin(hop), self.visible)

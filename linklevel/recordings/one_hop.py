@@ -46,6 +46,7 @@ _OF_THE_RECEIVER = (
     "iterations",
     "decoding",
     "decoder_iterations",
+    "ldpc_decoder",
     "list_size",
 )
 SETTINGS_IN_USE = *OF_THE_WAVEFORM, *_OF_THE_RECEIVER

@@ -182,6 +182,24 @@ class InterleaverChoice(_NumberedChoice):
 
 
 @dataclass(frozen=True)
+class LdpcDecoderChoice(Choice):
+    """The parser of `ldpc_decoder`."""
+
+    also = "min-sum(SCALE)", "offset-min-sum(OFFSET)"
+
+    def __call__(self, name: str, value: Any) -> str:
+        text = _squeezed(value).replace("_", "-") if isinstance(value, str) else ""
+        if "(" not in text:
+            return super().__call__(name, value)
+        from blocks.coding.ldpc_algorithms import algorithm_of
+
+        try:
+            return algorithm_of(text).name
+        except ValueError as error:
+            refuse(name, value, str(error))
+
+
+@dataclass(frozen=True)
 class AmplifierChoice(_NumberedChoice):
     """The parser of `amplifier`."""
 

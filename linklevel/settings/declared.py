@@ -359,6 +359,13 @@ class Settings:
         "ldpc, turbo: the most iterations",
         "Decoder iterations",
     )
+    ldpc_decoder: str = _one_of(
+        5,
+        CODE,
+        "layered flooding min-sum",
+        "ldpc: the decoder's schedule, or layered min-sum",
+        choices.LdpcDecoderChoice,
+    )
     list_size: int = _setting(
         3, CODE, 8, Number(1, 32, whole=True), "polar: the decoder's paths", "List size"
     )
@@ -583,6 +590,14 @@ class Settings:
         "each node takes the least back-off that meets NR's ACLR, EVM and in-band emission",
     )
     power_budget: str = _one_of(2, POWER, "separate joint", "whether the nodes pool their energy")
+    energy_share: float | None = _optional(
+        5,
+        POWER,
+        0.001,
+        0.999,
+        "the source's share of the energy that the SNRs or Eb/N0s give all nodes together",
+        "Source's share of the energy",
+    )
     ebn0_db: float | None = _optional(
         2, POWER, -100, 200, "Eb/N0 of both nodes at once", "$E_b/N_0$ of each node (dB)"
     )

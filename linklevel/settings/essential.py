@@ -34,7 +34,13 @@ def unused_settings(link: System) -> set[str]:
         "decoding": not link.is_exact and (waveform.iterates or "decoding" not in uses),
         **{
             n: n not in uses
-            for n in ("decoder_iterations", "list_size", "termination", "interleaver")
+            for n in (
+                "decoder_iterations",
+                "ldpc_decoder",
+                "list_size",
+                "termination",
+                "interleaver",
+            )
         },
         "target_bler": not link.adapts_mcs,
         "harq_interval_ms": link.transmissions == 1,
@@ -47,6 +53,7 @@ def unused_settings(link: System) -> set[str]:
         "relay_position": alone,
         "path_loss_exponent": alone or link.relay_position is None,
         "power_budget": alone,
+        "energy_share": alone,
         "ebn0_relay_db": alone,
         "snr_relay_db": alone,
         "ebn0": roles == by_snr,

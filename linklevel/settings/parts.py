@@ -82,7 +82,13 @@ class Parts(Parsed):
     @cached_property
     def coding(self) -> "FrameCode":
         """Return the code of a frame."""
-        options = self.decoding, self.decoder_iterations, self.list_size, self.termination
+        options = (
+            self.decoding,
+            self.decoder_iterations,
+            self.list_size,
+            self.termination,
+            self.ldpc_decoder,
+        )
         if self.standard != "nr":
             matrix = [self._matrix] if is_matrix_file(self.code) else []
             return _code(self.rated_code, self.code_room, *options, *matrix)
@@ -100,7 +106,7 @@ class Parts(Parsed):
             "nr",
             self.code_room,
             *options,
-            TransportBlock(*sizes, self.is_exact),
+            TransportBlock(*sizes, self.is_exact, self.ldpc_decoder),
             self.transmissions,
             tuple(range(self.rnti, self.rnti + self.users)),
             self.scrambling_id,
@@ -134,7 +140,7 @@ class Parts(Parsed):
         """Return whether its detector is built on the step from priors to estimates."""
         entry = EQUALIZERS[self.equalizer]
         chain = CHAINS[self.chain]
-        loops = chain.detector == "turbo" and chain.waveform != SINGLE_CARRIER
+        loops = chain.detector == "turbo" and chain.waveform != SINGLE_CARRIER and not entry.joint
         return bool(entry.passes or entry.conjugates or self.across_tones or loops)
 
     @property

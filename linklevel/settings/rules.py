@@ -122,6 +122,8 @@ def _needs(link: System) -> Iterator[Need]:
         yield "power_budget", "the joint design, jsr", "precoding", link.scheme.allocates
         fixed = "no amplifier, whose saturation follows its node's own budget"
         yield "power_budget", fixed, "amplifier", not link.has_amplifiers
+        free = "to choose each frame's shares itself"
+        yield "power_budget", free, "energy_share", link.energy_share is None
     if link.pilot_interval:
         alone = link.csi_error_db is None
         yield "pilot_interval", "to be the only cause of estimation error", "csi_error_db", alone
@@ -168,7 +170,7 @@ def _needs(link: System) -> Iterator[Need]:
 def _detector_needs(link: System) -> Iterator[Need]:
     detection = link.detection
     waveform = link.waveform
-    if detection.passes or detection.joint:
+    if detection.passes not in (None, "propagated"):
         yield "equalizer", "a chain without a loop of its own", "chain", not waveform.iterates
     if detection.passes or detection.conjugates:
         yield "equalizer", "a chain without decision feedback", "chain", not waveform.feeds_back

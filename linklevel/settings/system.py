@@ -103,6 +103,19 @@ class System(Parts):
         return self.sample_rate
 
     def _budget(self, node: Node) -> float:
+        """Return a node's budget once `energy_share` has divided the energy of all nodes."""
+        relays = self.network.relays
+        if self.energy_share is None or not relays:
+            return self.stated_budget_of(node)
+        of_relays = len(relays) * self.grid.parts
+        total = self.users * self.stated_budget_of(self.network.source)
+        total += of_relays * self.stated_budget_of(relays[0])
+        if node.relaying:
+            return (1 - self.energy_share) * total / of_relays
+        return self.energy_share * total / self.users
+
+    def stated_budget_of(self, node: Node) -> float:
+        """Return the budget that a node's own SNR or Eb/N0 stands for."""
         grid = self.grid
         if (snr_db := self.snr_db_of(node.role)) is not None:
             return 10 ** (snr_db / 10) * grid.subcarriers

@@ -39,6 +39,7 @@ _FIRST_HOMES = {
 }
 # Of our blocks: fields that count only where set, and the only cached properties that count
 _LATER_FIELDS = "quantized", "before", "waveform", "exact"
+_LATER_DEFAULTS = {"algorithm": "layered", "ldpc_decoder": "layered"}
 _FIRST_CACHED = "_tables", "taps", "branches", "butterflies", "lengths", "_block"
 _MOST_WEIGHT = 10.0  # of a frame under the importance sampling of format 1
 
@@ -67,6 +68,9 @@ class FirstOrigins(Origins):
             unset = {name for name in later if state.get(name) == SETTINGS[name].default}
         elif type(value).__module__.startswith("blocks."):
             unset = {n for n in _LATER_FIELDS if any(state.get(n, 1) is v for v in (None, False))}
+            unset |= {n for n, usual in _LATER_DEFAULTS.items() if state.get(n, 0) == usual}
+            if type(value).__name__ == "JointDemapper" and state.get("priors") is None:
+                unset.add("priors")
             cached = (n for n in state if isinstance(getattr(type(value), n, 0), cached_property))
             unset |= set(cached).difference(_FIRST_CACHED)
         else:

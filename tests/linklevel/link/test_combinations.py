@@ -29,7 +29,7 @@ IMPAIRMENTS = """
     amplifier aclr_db adc_bits image_rejection_db phase_noise phase_noise_mask phase_tracking
     frequency_offset doppler across_tones user_offset csi_error_db prefix interferers inr_relay_db
     rejection self_interference_db arithmetic estimator pilot_blocks channel_estimator standard
-    pilot_interval ebn0 fft_size timing_offset clock_offset_ppm synchronization
+    pilot_interval ebn0 fft_size timing_offset clock_offset_ppm synchronization mcs emission_limits
 """
 EXTREMES = {
     "snr_db": [-100, -50, 200],

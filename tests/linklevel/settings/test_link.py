@@ -109,7 +109,8 @@ OTHER |= {
     "iterations": 2,
 }
 OTHER |= {"rnti": 7, "scrambling_id": 7, "carrier_resource_blocks": 9, "first_resource_block": 1}
-OTHER |= {"target_bler": 0.01, "harq_interval_ms": 4}
+OTHER |= {"target_bler": 0.01, "harq_interval_ms": 4, "spectrum_extension": 0.25}
+OTHER |= {"ldpc_decoder": "flooding"}
 OTHER |= {"decoding": "hard", "channel_taps": 3, "delay_spread": 9, "antenna_correlation": 0.5}
 OTHER |= {"normalize_channel": True, "decoder_iterations": 3, "interleaver": "none", "rolloff": 1}
 OTHER |= {"rician_k_db": 3, "path_loss_exponent": 2, "backoff_db": 0, "backoff_relay_db": 1}

@@ -122,6 +122,25 @@ def test_many_scatterers_in_the_example_s_channel_give_rayleigh_fading():
     assert rich.ber == pytest.approx(rayleigh.ber, rel=0.1) and keyhole.ber > 2 * rich.ber
 
 
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        ("mimo_downlink", {"precoder": "zero-forcing", "snr_db": [2, 8]}),
+        ("intelligent_surface", {"elements": 0, "snr_db": [48, 52]}),
+        ("intelligent_surface", {"elements": 64, "snr_db": [46, 50]}),
+    ],
+)
+def test_the_other_kinds_of_link_are_short_and_meet_their_closed_forms(name, parameters):
+    path = ROOT / f"scripts/examples/{name}.py"
+    assert len(path.read_text().splitlines()) < 100
+    scope = runpy.run_path(str(path))
+    study = ll.Study(experiment=scope["experiment"], parameters=parameters, frames=2000)
+    for result in study.run(workers=1):
+        size = [result["elements"]] if "elements" in parameters else []
+        expected = scope["closed_form"](result["snr_db"], *size)
+        assert abs(result.ber - expected) < result.ber_high - result.ber_low < expected
+
+
 @pytest.mark.parametrize("name", ["two_way_relay", "commpy_chain"])
 def test_the_examples_meet_their_closed_forms(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
