@@ -85,19 +85,17 @@ class LinkTask(Task):
             for n, job in enumerate(jobs):
                 if job.user_code.has_code or job.link.estimation.steers:
                     # Equal draws of its own, so that the user's code cannot disturb the others
-                    draws = self._draws(job.link, starts)
+                    draws = self._draws(job, starts)
                 else:
-                    draws = shared = shared or _joined(self._draws(job.link, starts))
+                    draws = shared = shared or _joined(self._draws(job, starts))
                 for draw in draws:
                     tallies[n] += simulated(job, draw)
         return tallies
 
-    def _draws(self, link: Link, starts: range) -> list[Draw]:
+    def _draws(self, job: Job, starts: range) -> list[Draw]:
         size = starts.step
-        return [
-            draw_of(link, self.model, self.seed, n // size, min(size, self.stop - n))
-            for n in starts
-        ]
+        places = ((self.seed, n // size, min(size, self.stop - n)) for n in starts)
+        return [draw_of(job.link, self.model, *place, bool(job.user_code)) for place in places]
 
 
 def _frames_at_once(link: Link, model: Model, size: int) -> int:

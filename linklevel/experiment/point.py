@@ -149,7 +149,8 @@ class LinkPoint(Point):
         size = self.record.batch_size
         frames = frames or self.record.frames
         for start in range(first - first % size, frames, size):
-            draw = draw_of(self.link, self.model, seed, start // size, min(size, frames - start))
+            place = seed, start // size, min(size, frames - start)
+            draw = draw_of(self.link, self.model, *place, bool(self.user_code))
             yield steered(stages.ready(self.link, draw, self.user_code, self.amplifications))
 
     def _job(self, remote: bool) -> Job:

@@ -86,11 +86,7 @@ def check_name(link: Link, name: str) -> None:
 def user_code_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any]) -> UserCode:
     """Return the user's code, or raise `ValueError` if it cannot be applied to this link."""
     user_code = UserCode(_builders(link, "swap", swap), _builders(link, "after", after), parameters)
-    if user_code and link.estimation.errors:
-        raise ValueError(
-            f'estimator = "{link.estimator}" needs the default blocks, but you changed '
-            f'{", ".join(user_code.names)}: set estimator = "count"'
-        )
+    _check_estimator(link, user_code)
     network = link.network
     for node in network.transmitters if link.has_external_code else ():
         pair = node.block("encoder"), node.block("decoder")
@@ -154,6 +150,28 @@ def user_code_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any
             'allocation, or set power_budget = "separate"'
         )
     return user_code
+
+
+def changes_only_designs(link: Link, user_code: UserCode) -> bool:
+    """Return whether the link stays linear, with filters that its design knows."""
+    return not user_code.without(design_hooks(link.network))
+
+
+def _check_estimator(link: Link, user_code: UserCode) -> None:
+    estimation = link.estimation
+    if estimation.may_count:
+        need = "our own channel models, whose fades it can steer"
+        unfit = [name for name in user_code.names if name.endswith("_taps")]
+    else:
+        need = "the default blocks"
+        is_followed = not estimation.coded and changes_only_designs(link, user_code)
+        unfit = user_code.names if estimation.errors and not is_followed else []
+    if unfit:
+        other = "count" if estimation.may_count else 'importance" or "count'
+        raise ValueError(
+            f'estimator = "{link.estimator}" needs {need}, but you changed {", ".join(unfit)}: '
+            f'set estimator = "{other}"'
+        )
 
 
 def unmatched_at_relays(network: Network, user_code: UserCode) -> list[str]:

@@ -11,6 +11,7 @@ from blocks.kernels.arrays import Array, Reals, frames_last
 from blocks.kernels.jit import helper, kernel
 from blocks.modulation.constellations import label_length, turned
 from linklevel.link.blockwise import blockwise
+from linklevel.link.user_code import changes_only_designs
 from linklevel.receivers.known_channels import responses
 from linklevel.settings.network import RECEIVER
 from linklevel.simulation.batch import SimulatedBatch
@@ -20,9 +21,14 @@ _BEYOND_FLOAT = 27.0  # erfc(27) is below 1e-318
 
 
 def conditional_errors(batch: SimulatedBatch) -> tuple[Reals, Array]:
-    """Return each frame's expected bit errors. Its frame error is still counted."""
-    lost = (batch.signal("decoder") != batch.signal("bits")).any(axis=1)
-    return expected_errors(batch), lost
+    """Return each frame's expected bit errors. Its frame error is still counted.
+
+    Bit errors are counted too behind a code, a nonlinear receiver or a block of the user's.
+    """
+    wrong = (batch.signal("decoder") != batch.signal("bits")).sum(axis=1)
+    link = batch.link
+    is_exact = link.has_exact_error_probabilities and changes_only_designs(link, batch.user_code)
+    return expected_errors(batch) if is_exact else wrong.astype(float), wrong > 0
 
 
 def expected_errors(batch: SimulatedBatch) -> Reals:

@@ -26,6 +26,9 @@ from linklevel.settings.declared import RADIO, SETTINGS, settings_of
 _IDEAL = {name: setting.default for name, setting in SETTINGS.items() if setting.group == RADIO}
 _SHARPNESS = 8  # of the border between the draws that two hops are to blame for
 _EDGE = 50  # of an outage: how fast its forecast falls as the capacity passes the rate
+_CODING_GAP = 1.6  # A code needs about so many times the SINR that capacity does.
+_WATERFALL = 3  # how fast a codeword's forecast falls beyond that
+_OF_A_LOST_FRAME = 0.1  # its BER
 _SURE = 30.0  # a bit's exponent beyond which it rises only slowly, so that no sum underflows
 
 
@@ -62,6 +65,8 @@ class Forecast:
             capped = np.minimum(capped, _SURE + 1.5 * np.log(np.maximum(capped / _SURE, 1)))
             errors = 0.3 * sums_of(link, capped, whole=False).starts.sum(axis=0) + 1e-300
             return -np.log((1 / errors + 0.1) * max(link.information_bits, 20))
+        if link.code != "none":
+            return _of_a_codeword(link, mse)
         exponents: Reals = ways_of(link.modulation)[0] ** 2 * (1 / mse - 1)
         if self._rough:
             return _log_mean(-exponents)
@@ -127,6 +132,13 @@ def _ideal(link: Link, taps: int, rough: bool) -> Link:
         source_budget=share * link.source_budget, relay_budget=share * link.relay_budget
     )
     return ideal
+
+
+def _of_a_codeword(link: Link, mse: Reals) -> Reals:
+    """Return the logarithm of a BER that falls once the mean capacity passes the code's rate."""
+    sinr = np.expm1(-np.log(mse).mean(axis=(1, 2)))
+    needed = _CODING_GAP * (2 ** (link.information_bits / link.streams / link.data_symbols) - 1)
+    return np.log(_OF_A_LOST_FRAME) - np.logaddexp(0, _WATERFALL * (sinr / needed - 1))
 
 
 def _log_mean(logs: Reals) -> Reals:

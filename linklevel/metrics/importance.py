@@ -5,6 +5,7 @@ for each batch. A trial decides between the two, from a seed of its own.
 """
 
 import math
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -28,6 +29,9 @@ _FLAT_POPULATION = 240
 _COMMON = 1000  # ordinary draws for one that matters, up to which picking does better than walking
 _DEEPEST = math.log(1e-30)
 _SIDE_SHARE = 0.15  # of the batches serve the BER, where the others serve the outage
+# Where the forecast is not that of the link's own blocks, its errors may come from shallower or
+# deeper fades. The batches then aim at those of SNRs that are lower by so many dB, in these shares.
+_DEPTHS = {0.0: 0.45, -4.0: 0.2, 7.0: 0.2, 15.0: 0.15}
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -41,6 +45,7 @@ class Goal(NamedTuple):
     hop: int
     stages: list[Stage]
     log_mean: float
+    below_db: float = 0.0  # by which its forecast lowers the SNR
     share: float = 0.0  # of the batches
 
 
@@ -63,23 +68,28 @@ def has_rare_causes(link: Link) -> bool:
     return link.network.fades or (files and link.estimation.is_passive and interferes(link))
 
 
-def draw_of(link: Link, model: Model, seed: int, index: int, frames: int) -> Draw:
-    """Return a batch's draw, under the link's estimator."""
+def draw_of(
+    link: Link, model: Model, seed: int, index: int, frames: int, own_blocks: bool = False
+) -> Draw:
+    """Return a batch's draw, under the link's estimator and with or without a user's blocks."""
     if not steers(link):
         return Draw(link, model, seed, index, frames)
-    steering = steering_of(link, model)
+    is_foreseen = link.estimation.coded or (link.has_exact_error_probabilities and not own_blocks)
+    steering = steering_of(link, model, is_foreseen)
     draw = (_WalkedDraw if steering.goals else _PickedDraw)(link, model, seed, index, frames)
+    if isinstance(draw, _WalkedDraw):
+        draw.goals = steering.goals
     draw.vouched = steering.sample
     return draw
 
 
 @lru_cache(maxsize=256)
-def steering_of(link: Link, model: Model) -> Steering:
+def steering_of(link: Link, model: Model, is_foreseen: bool = True) -> Steering:
     """Return how importance sampling draws this link's channels, as a trial decides it."""
     # The forecast knows nothing of these, so it cannot tell what they do to the BER.
     blind = link.csi_error_db is not None or link.pilot_interval or link.csi_age
     blind = blind or link.frequency_offset or link.phase_noise or link.estimates
-    unsteered = interferes(link) and not steers_symbols(link) and not link.estimation.coded
+    unsteered = interferes(link) and not steers_symbols(link) and link.code == "none"
     blind = (
         blind
         or link.prefix < model.taps - 1
@@ -105,15 +115,36 @@ def steering_of(link: Link, model: Model) -> Steering:
     served = {"ber": _SIDE_SHARE if "outage" in means else 1.0, "outage": 1 - _SIDE_SHARE}
     # The trial's means are rough, so the lesser goals get more than their due.
     shares = [served[g.rate] * (math.exp(g.log_mean) / means[g.rate]) ** 0.7 for g in goals]
-    goals = [g._replace(share=share / sum(shares)) for g, share in zip(goals, shares, strict=True)]
+    goals = [g._replace(share=share) for g, share in zip(goals, shares, strict=True)]
+    if not is_foreseen:
+        goals = [each for goal in goals for each in _at_all_depths(link, model, goal, generator)]
+    total = sum(goal.share for goal in goals)
+    goals = [goal._replace(share=goal.share / total) for goal in goals]
     return Steering(goals, dict.fromkeys(means, 0.0))
 
 
+def _at_all_depths(
+    link: Link, model: Model, goal: Goal, generator: np.random.Generator
+) -> Iterator[Goal]:
+    for below_db, share in _DEPTHS.items():
+        if not below_db:
+            yield goal._replace(share=share * goal.share)
+            continue
+        walk = _population(link, model, goal.rate, goal.hop, generator, below_db)
+        if stages := walk.explore(_DEEPEST):
+            yield Goal(goal.rate, goal.hop, stages, walk.log_mean, below_db, share * goal.share)
+
+
 def _population(
-    link: Link, model: Model, rate: str, hop: int, generator: np.random.Generator
+    link: Link,
+    model: Model,
+    rate: str,
+    hop: int,
+    generator: np.random.Generator,
+    lowered_db: float = 0.0,
 ) -> Population:
     def score(normals: Samples, below_db: float) -> Reals:
-        forecast = Forecast(link, model, model.made_of(normals), below_db)
+        forecast = Forecast(link, model, model.made_of(normals), below_db + lowered_db)
         return getattr(forecast, rate)() + forecast.blame()[hop]
 
     size = _FLAT_POPULATION if model.taps == 1 else _POPULATION
@@ -142,7 +173,7 @@ class _PickedDraw(Draw):
         chosen = (generator.random(self.size) >= chances.cumsum(axis=0)[:-1]).sum(axis=0)
         for j, other in enumerate(candidates[1:], 1):
             for hop, parts in candidates[0].items():
-                for ours, theirs in zip(parts, other[hop], strict=True):
+                for ours, theirs in zip(parts[:2], other[hop][:2], strict=True):
                     if ours is not None and theirs is not None:
                         ours[chosen == j] = theirs[chosen == j]
         return candidates[0], 1 / (CANDIDATES * chances[chosen, np.arange(self.size)])
@@ -150,6 +181,7 @@ class _PickedDraw(Draw):
 
 class _WalkedDraw(Draw):
     together = True
+    goals: list[Goal]
 
     @cached_property
     def _drawn(self) -> tuple[Drawn, Reals]:
@@ -161,20 +193,23 @@ class _WalkedDraw(Draw):
         link = self._link
         model = self.model
         generator = self.generator(Stream.CHANNELS)
-        goals = steering_of(link, model).goals
+        goals = self.goals
         turn = (np.random.default_rng(self._seed).random() + self.index * _GOLDEN) % 1
         goal = goals[np.searchsorted(np.cumsum([aim.share for aim in goals[:-1]]), turn)]
-        walk = _population(link, model, goal.rate, goal.hop, generator)
+        walk = _population(link, model, goal.rate, goal.hop, generator, goal.below_db)
         walk.follow(goal.stages)
 
         fair = generator.random(self.size) < _FAIR_SHARE
         normals = frames_last(complex_normal(generator, (self.size, model.normals)))
         chosen = np.resize(generator.permutation(len(walk.scores)), self.size)
         np.copyto(normals, walk.draws[:, chosen], where=~fair)
-        forecast = Forecast(link, model, drawn := model.made_of(normals))
-        rates = {aim.rate: getattr(forecast, aim.rate)() for aim in goals}
-        blame = forecast.blame()
+        drawn = model.made_of(normals)
+        forecasts = {db: Forecast(link, model, drawn, db) for db in {g.below_db for g in goals}}
+        aims = {(aim.below_db, aim.rate) for aim in goals}
+        rates = {(db, rate): getattr(forecasts[db], rate)() for db, rate in aims}
+        blame = {db: forecast.blame() for db, forecast in forecasts.items()}
         mixture = _FAIR_SHARE + (1 - _FAIR_SHARE) * sum(
-            aim.share * np.exp(rates[aim.rate] + blame[aim.hop] - aim.log_mean) for aim in goals
+            g.share * np.exp(rates[g.below_db, g.rate] + blame[g.below_db][g.hop] - g.log_mean)
+            for g in goals
         )
         return drawn, np.where(fair, 1, math.exp(walk.log_mean - goal.log_mean)) / mixture

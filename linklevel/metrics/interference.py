@@ -46,6 +46,8 @@ def steers_symbols(link: Link) -> bool:
     An estimating receiver has no design until the symbols have been sent.
     """
     plain = link.waveform.in_time and link.points != PI_OVER_2_BPSK
+    plain = plain and link.code == "none" and "(" not in link.modulation
+    plain = plain and link.waveform.detector == "linear"
     return interferes(link) and plain and not link.estimates
 
 
@@ -84,6 +86,8 @@ def steered(batch: SimulatedBatch) -> SimulatedBatch:
     link = batch.link
     draw = batch.draw
     if link.estimation.coded or not link.estimation.steers or not steers_symbols(link):
+        return batch
+    if "bits" in batch.user_code:  # The weights would be those of our bits.
         return batch
     points = blocks.constellation(link.modulation)
     ways = ways_of(link.modulation)[1]

@@ -144,6 +144,12 @@ class Parts(Parsed):
         return bool(entry.passes or entry.conjugates or self.across_tones or loops)
 
     @property
+    def has_exact_error_probabilities(self) -> bool:
+        """Return whether the bits are decided from a linear receiver's output, without a code."""
+        is_linear = self.detection.is_linear and self.waveform.detector == "linear"
+        return is_linear and self.code == "none" and "(" not in self.modulation
+
+    @property
     def removes_offset(self) -> bool:
         """Return whether its receivers know the CFO, and compensate for it."""
         return self.across_tones and not self.estimates

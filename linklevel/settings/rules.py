@@ -280,7 +280,7 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
         yield known, "channel_estimator", not link.estimates
         for hop in network.hops.values():
             yield known, hop.cause_of_motion, not hop.channel.moves
-    else:
+    elif not link.estimation.may_count:
         yield "an uncoded link", "code", link.code == "none"
         yield "a named modulation", "modulation", "(" not in link.modulation
         yield "a linear receiver", "equalizer", link.detection.is_linear
@@ -307,7 +307,7 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
     yield "Gaussian noise, which their symbols are not", "interferers", not link.interferers
     yield "double precision", "arithmetic", link.arithmetic == "double"
     yield "frames that are sent once", "transmissions", link.transmissions == 1
-    yield "a linear receiver", "chain", waveform.detector == "linear"
+    yield "a linear receiver", "chain", waveform.detector == "linear" or link.estimation.may_count
     yield "Gaussian noise, which a relay's errors are not", "relay", not network.decodes
     plain = not any(node.relaying and node.relaying.treatment for node in network.relays)
     yield "a relay that only filters", "relay", plain

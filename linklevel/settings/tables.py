@@ -100,6 +100,7 @@ class Estimator(NamedTuple):
     steers: bool = False  # whether it draws bad channels more often, and weighs the frames
     coded: bool = False  # whether it is for convolutional codes, and not for uncoded links
     reads_all: bool = True  # whether it may ask for any block's output
+    may_count: bool = False  # whether it counts the errors that `errors` could not predict
 
     @property
     def is_passive(self) -> bool:
@@ -111,7 +112,7 @@ _CONDITIONAL = "linklevel.metrics.conditional:conditional_errors"
 ESTIMATORS = {
     "count": Estimator(reads_all=False),
     "conditional": Estimator(_CONDITIONAL, reads_all=False),
-    "importance": Estimator(_CONDITIONAL, steers=True, reads_all=False),
+    "importance": Estimator(_CONDITIONAL, steers=True, reads_all=False, may_count=True),
     "bound": Estimator("linklevel.metrics.bound:bounded_errors", steers=True, coded=True),
 }
 
