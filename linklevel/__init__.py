@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from linklevel.experiment.abstraction import abstraction
     from linklevel.experiment.comparing import compare
     from linklevel.experiment.exit_charts import exit_chart
+    from linklevel.experiment.explaining import explain
     from linklevel.experiment.power import transmit_power
     from linklevel.experiment.tracing import trace
     from linklevel.link.batch import Batch
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from linklevel.plots.curve_files import load_curve
     from linklevel.recordings.receiving import receive
     from linklevel.recordings.transmitting import transmit
+    from linklevel.study.diversity import diversity_order
     from linklevel.study.result import Result
 
 __all__ = [
@@ -41,7 +43,9 @@ __all__ = [
     "__version__",
     "abstraction",
     "compare",
+    "diversity_order",
     "exit_chart",
+    "explain",
     "import_channel",
     "load",
     "load_curve",
@@ -67,6 +71,8 @@ _HOMES = dict.fromkeys(("Study", "load", "plot", "simulate"), "api") | {
     "compare": "experiment.comparing",
     "load_curve": "plots.curve_files",
     "exit_chart": "experiment.exit_charts",
+    "explain": "experiment.explaining",
+    "diversity_order": "study.diversity",
     "receive": "recordings.receiving",
     "transmit": "recordings.transmitting",
     "trace": "experiment.tracing",

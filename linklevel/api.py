@@ -16,8 +16,11 @@ from linklevel.study import folder as folders
 from linklevel.study.columns import Row
 from linklevel.study.combinations import merged, parsed, requests_of
 from linklevel.study.function import FUNCTIONS
+from linklevel.study.objective import Objective
+from linklevel.study.optimization import Optimization
 from linklevel.study.options import option
 from linklevel.study.presentation import PLAIN
+from linklevel.study.recipe import Recipe
 from linklevel.study.result import Result, presented
 from linklevel.study.runner import run
 from linklevel.study.search import Search
@@ -55,12 +58,14 @@ class Study:
     def from_file(cls, path: str | os.PathLike[str], **overrides: Any) -> "Study":
         """Return the study in a TOML file. `overrides` win over the file, its curves included."""
         study = cls.__new__(cls)
-        study._set(LINKS, *tables_in(Path(path), overrides))
+        subject = FUNCTIONS if "experiment" in overrides else LINKS
+        study._set(subject, *tables_in(Path(path), overrides, subject))
         return study
 
     def _set(self, subject: Subject, shared: Table, curves: list[Table]) -> None:
         self._tables = [merged(shared, curve) for curve in curves]
         self._subject = subject
+        self._recipe = Recipe(subject, shared, curves)
         self._requests = requests_of(subject, self._tables)
 
     def __repr__(self) -> str:
@@ -95,9 +100,8 @@ class Study:
         or address. `progress` shows a bar on standard error, as long runs in notebooks do.
         `memory_gb` is the most that each worker may take, by default 1.
         """
-        return run(
-            self._subject, self._requests, out, workers, scheduler, progress, memory_gb=memory_gb
-        )
+        machines = workers, scheduler, progress
+        return run(self._subject, self._requests, out, *machines, None, memory_gb, self._recipe)
 
     def find(
         self,
@@ -130,7 +134,45 @@ class Study:
         targets = {"ber": ber, "fer": fer, "outage": outage, "throughput_share": throughput_share}
         question = targets, over, tolerance_db, gain, flow, best_of
         search = Search(self._subject, self._requests, self._tables, *question)
-        return search.run(out, workers, scheduler, progress, memory_gb=memory_gb)
+        recipe = self._recipe._replace(command="find", flags=search.flags)
+        return search.run(out, workers, scheduler, progress, memory_gb=memory_gb, recipe=recipe)
+
+    def optimize(
+        self,
+        over: str | Sequence[str],
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        ber: float | None = None,
+        fer: float | None = None,
+        outage: float | None = None,
+        throughput_share: float | None = None,
+        tolerance_db: float | None = None,
+        out: str | os.PathLike[str] | None = None,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: bool | None = None,
+        memory_gb: float | None = None,
+    ) -> list[Result]:
+        """Find, for each curve, the best values of up to three numeric settings or parameters.
+
+        The least and the greatest value that the study gives each name in `over` are its range. A
+        share, such as `energy_share`, needs none. `minimize` or `maximize` names a column of the
+        results. With a target as for `find`, such as `fer`, `minimize="required_db"` seeks the
+        least SNR or Eb/N0 that meets it.
+
+        A row has the best values in their own columns, and the results there, from frames that took
+        no part in the choice. The values from `NAME_low` to `NAME_high` cannot be told from the
+        best. With `out`, the folder gets optimum.csv, objective.csv and objective.png. The other
+        arguments are those of `run`.
+        """
+        from linklevel.plots.objective import draw
+
+        targets = {"ber": ber, "fer": fer, "outage": outage, "throughput_share": throughput_share}
+        objective = Objective.of(minimize, maximize, targets, tolerance_db)
+        optimization = Optimization(self._subject, self._requests, self._tables, over, objective)
+        recipe = self._recipe._replace(command="optimize", flags=optimization.flags)
+        return optimization.run(out, workers, scheduler, progress, memory_gb, recipe, draw)
 
 
 def simulate(

@@ -255,3 +255,7 @@ class BlockNumbers:
         if not 0 < len(set(numbers)) == len(numbers):
             refuse(name, value, f"must be different blocks, {self.hint}")
         return "+".join(map(str, sorted(numbers)))
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)

@@ -1,6 +1,7 @@
 """Belief propagation in floating point: sum-product, min-sum, and the flooding schedule."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def _propagate(
 
 
 @helper
-def _sum_product(degree: int, work: Array) -> None:
+def _sum_product(degree: Any, work: Array) -> None:
     """Find the magnitudes of a check's messages, from the values in `work[0]`, in `work[1]`.
 
     It sums its bits' chances to be wrong, from either end, so that nothing cancels.
@@ -137,7 +138,7 @@ def _sum_product(degree: int, work: Array) -> None:
 
 
 @helper
-def _from_the_least(degree: int, rule: int, constants: tuple[float, float], work: Array) -> None:
+def _from_the_least(degree: Any, rule: int, constants: tuple[float, float], work: Array) -> None:
     """Do the same with two magnitudes: one for the least sure bit, and one for all others."""
     value, news = work[0], work[1]
     least, to_least, to_rest = work[2, 0], work[2, 1], work[2, 2]

@@ -170,9 +170,42 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     _flag(compare, "memory_gb", "N", _MEMORY)
     _settings(compare, "VALUES", _USUAL_TO_COMPARE)
 
+    optimize = command(
+        "optimize",
+        "find the best values of up to three numeric settings",
+        f"--over NAMES (--minimize COLUMN | --maximize COLUMN) {_STUDY}",
+        "The least and the greatest value that you give such a setting are its range.",
+    )
+    optimize.add_argument("study", nargs="?", metavar="STUDY.toml", help="flags override this file")
+    _flag(optimize, "over", "NAMES", "such as energy_share,relay_position", required=True)
+    _flag(optimize, "minimize", "COLUMN", "such as ber, or with a target required_db")
+    _flag(optimize, "maximize", "COLUMN", "such as throughput")
+    _flag(optimize, "ber", "RATE", "the target of required_db, as for find")
+    _flag(optimize, "fer", "RATE", "or the frame error rate")
+    _flag(optimize, "outage", "P", "or the outage probability, at --outage-rate")
+    _flag(optimize, "throughput_share", "S", "or the share of the peak throughput")
+    _flag(optimize, "tolerance_db", "DB", "with a target, as for find (default 0.1)")
+    _flag(optimize, "frames", "N", "frames a point (default 10000); with a target, the most")
+    _flag(optimize, "seed", "N", OPTIONS["seed"].meaning)
+    _flag(optimize, "measure", "NAMES", LINK_OPTIONS["measure"].meaning)
+    _flag(optimize, "out", "DIR", "the result folder; what it holds is reused (default results)")
+    _machines(optimize)
+    _flag(optimize, "memory_gb", "N", _MEMORY)
+    _settings(optimize, "VALUES")
+
+    summary = "tell why one link's BER is so high: what limits it, and where its errors lie"
+    explain = command("explain", summary, "[--SETTING VALUE]... [options]")
+    _flag(explain, "frames", "N", "frames with and without each cause (default 2000)")
+    _flag(explain, "seed", "N", OPTIONS["seed"].meaning)
+    _flag(explain, "out", "FILE", ".png, .pdf or .svg (default explain.png)")
+    _flag(explain, "workers", "N", "local processes (default every core)")
+    _flag(explain, "memory_gb", "N", _MEMORY)
+    _settings(explain, "VALUE")
+
     summary = "measure each MCS's BLER in AWGN and its EESM beta, for a system-level simulator"
     more = "The link is an NR uplink: by default CP-OFDM, 1x1, on tdlc300, with a known channel."
     abstraction = command("abstraction", summary, "[--mcs VALUES] [--SETTING VALUE]...", more)
+    abstraction.add_argument("study", nargs="?", metavar="STUDY.toml", help="flags override it")
     _flag(abstraction, "frames", "N", "frames a point (default 1000)")
     _flag(abstraction, "seed", "N", OPTIONS["seed"].meaning)
     _flag(abstraction, "out", "DIR", "the result folder; what it holds is reused (default results)")

@@ -46,6 +46,7 @@ def run(arguments: Namespace) -> None:
         True,
         report,
         arguments.memory_gb,
+        study._recipe,
     )
 
 
@@ -85,7 +86,32 @@ def find(arguments: Namespace) -> None:
         print(f"\nResults: {out / REQUIRED}\nPlot: {', '.join(map(str, pictures))}")
 
     warnings.filterwarnings("ignore", ".* have no full answer")  # the report gives every reason
-    search.run(out, arguments.workers, arguments.scheduler, True, report, arguments.memory_gb)
+    recipe = study._recipe._replace(command="find", flags=search.flags)
+    machines = arguments.workers, arguments.scheduler, True
+    search.run(out, *machines, report, arguments.memory_gb, recipe=recipe)
+
+
+def optimize(arguments: Namespace) -> None:
+    """Find the best values of some settings, and print them."""
+    from linklevel.plots.objective import PICTURE
+    from linklevel.study.optimization import OPTIMUM
+
+    out = Path(arguments.out or "results")
+    names = "minimize", "maximize", "ber", "fer", "outage", "throughput_share", "tolerance_db"
+    given = {n: getattr(arguments, n) for n in (*names, "workers", "scheduler", "memory_gb")}
+    print(_study(arguments).optimize(arguments.over, out=out, progress=True, **given))
+    print(f"\nResults: {out / OPTIMUM}\nPlot: {out / PICTURE}")
+
+
+def explain(arguments: Namespace) -> None:
+    """Tell what limits one link."""
+    link = _one_link(arguments)
+    from linklevel.experiment import explaining
+
+    target = Path(arguments.out or "explain.png")
+    target = target if target.suffix else target / "explain.png"
+    given = {name: getattr(arguments, name) for name in ("frames", "seed", "workers", "memory_gb")}
+    print(f"{explaining.explain(link, out=target, **given)}\n\nPlot: {target}")
 
 
 def compare(arguments: Namespace) -> None:
@@ -112,10 +138,16 @@ def compare(arguments: Namespace) -> None:
 def abstraction(arguments: Namespace) -> None:
     """Write the AWGN curves and EESM's beta of each MCS."""
     from linklevel.experiment import abstraction as tables
+    from linklevel.experiment.study_file import tables_in
 
     out = Path(arguments.out or "results")
     machines = {name: getattr(arguments, name) for name in ("workers", "scheduler", "memory_gb")}
-    print(tables.abstraction(out, progress=True, **machines, **_keys(arguments)))
+    keys = _keys(arguments)
+    if arguments.study:
+        keys, curves = tables_in(Path(arguments.study), keys)
+        if curves != [{}]:
+            raise ValueError("an abstraction is of one link, so its file can have no curves")
+    print(tables.abstraction(out, progress=True, **machines, **keys))
     print(f"\nResults: {out / tables.BLER_FILE}, {out / tables.EESM_FILE}")
     print(f"Plot: {out / tables.PICTURE}")
 

@@ -19,6 +19,7 @@ from linklevel.plots.figure import save
 from linklevel.settings.declared import ADAPTIVE, SNR_SETTINGS
 from linklevel.settings.nr import mcs_count
 from linklevel.study.combinations import table_of
+from linklevel.study.recipe import Recipe
 from linklevel.study.result import Result, as_csv
 from linklevel.study.runner import Runner
 from linklevel.study.subject import Request
@@ -83,7 +84,8 @@ def abstraction(
     links, rule = _links_of(settings)
     curves = [curve for link in links if (curve := curve_of(link, link.mcs))]
     name = f"abstraction {links} {rule}"
-    with Runner(LINKS, out, workers, scheduler, progress, name, memory_gb) as runner:
+    recipe = Recipe(LINKS, table_of(LINKS, settings, ()), [{}], "abstraction")
+    with Runner(LINKS, out, workers, scheduler, progress, name, memory_gb, recipe) as runner:
         requests = [_in_awgn(link, curve, rule) for link, curve in zip(links, curves, strict=True)]
         awgn = _results(runner, requests)
         levels = [curve.awgn.middle_db for curve in curves]

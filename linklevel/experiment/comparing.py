@@ -25,6 +25,7 @@ from linklevel.study.best_of import Variants
 from linklevel.study.columns import CHANNEL_GAIN, GAIN, sort_key
 from linklevel.study.combinations import merged, parsed
 from linklevel.study.crossing import Found
+from linklevel.study.recipe import Recipe
 from linklevel.study.result import Result, Results, insert_before
 from linklevel.study.runner import Folder
 from linklevel.study.search import Search
@@ -63,9 +64,8 @@ def compare(
     required.png. The rest is as for `Study.run`.
     """
     rate = {} if bits_per_tone is None else {"bits_per_tone": bits_per_tone}
-    machines = {"workers": workers, "scheduler": scheduler, "memory_gb": memory_gb}
-    question = {"fer": fer, "tolerance_db": tolerance_db}
-    return compared(*parsed(LINKS, settings | rate), out, progress, **question, **machines)
+    shared, curves = parsed(LINKS, settings | rate)
+    return compared(shared, curves, out, progress, fer, tolerance_db, workers, scheduler, memory_gb)
 
 
 def compared(
@@ -113,7 +113,8 @@ def compared(
             insert_before(row, "reason", {"left_out": contestants[row.label].left_out_in_words()})
 
     every = contestants.values()
-    return Comparison(search.run(out, workers, scheduler, progress, draw, memory_gb, amend))
+    recipe = Recipe(LINKS, shared, curves, "compare", {"fer": fer, "tolerance_db": tolerance_db})
+    return Comparison(search.run(out, workers, scheduler, progress, draw, memory_gb, amend, recipe))
 
 
 def _contestants(shared: Table, curves: list[Table]) -> list[Contestant]:

@@ -23,6 +23,7 @@ from linklevel.experiment.sweeping import sweep_of
 from linklevel.link import Link
 from linklevel.metrics.link_tally import LinkTally
 from linklevel.metrics.model_columns import empty_columns
+from linklevel.settings.choices import names_file
 from linklevel.settings.declared import EVERY_SETTING, NODE_SNR_SETTINGS
 from linklevel.settings.levels import BOTH_LEVELS
 from linklevel.settings.memory import DEFAULT_GB
@@ -40,10 +41,12 @@ class Links(Subject):
     name = "link"
     presentation = LABELS
     code_keys = ("swap", "after")
+    about_a_floor = "`linklevel explain`, or ll.explain, tells what causes it"
     settings = EVERY_SETTING
     options = LINK_OPTIONS
     sweep_of = staticmethod(sweep_of)
     is_taken = staticmethod(is_taken)
+    names_file = staticmethod(names_file)
     row = staticmethod(row_of)
     rate = staticmethod(rate_of)
 

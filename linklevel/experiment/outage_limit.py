@@ -52,8 +52,8 @@ def limit_of(request: Request, found: Result) -> Found:
         return Found(reason="limit_db is empty: the model may not hold for your blocks")
     if frames * target < _LEAST_OUTAGES:
         return Found(reason=f"limit_db is empty: {frames:,} frames have too few outages")
-    setup = replace(setup, link=_with_ideal_receivers(link))
-    carried = link.information_bits / (len(link.grid.data_blocks) * link.grid.subcarriers)
+    setup = replace(setup, link=with_ideal_receivers(link))
+    carried = carried_bits(link)
     frames = max(frames, setup.sizes.least_frames)
     low, high = binom.interval(0.95, frames, target)
     ranks = np.array([round(frames * target), high, max(low - 1, 0)], int).clip(0, frames - 1)
@@ -80,7 +80,12 @@ def limit_of(request: Request, found: Result) -> Found:
     return Found(reason="limit_db is empty: the mutual information does not rise with the level")
 
 
-def _with_ideal_receivers(link: Link) -> Link:
+def carried_bits(link: Link) -> float:
+    """Return the information bits on a data subcarrier, in all streams together."""
+    return link.information_bits / (len(link.grid.data_blocks) * link.grid.subcarriers)
+
+
+def with_ideal_receivers(link: Link) -> Link:
     """Return the link whose receivers know the channel, and have only noise and interferers.
 
     No impairment of a receiver can add information, so its limit also holds for the real link.

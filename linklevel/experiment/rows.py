@@ -106,7 +106,8 @@ def measures_in(row: Row) -> list[str]:
     """Return the user's measures that bear the name of a setting which may be newer than
     they are.
     """
-    return [name for name in _NEWEST if f"{name}_low" in row]
+    optimized = str(row.get("optimized", "")).split("+")
+    return [name for name in _NEWEST if f"{name}_low" in row and name not in optimized]
 
 
 def finds_backoffs(row: Row) -> bool:

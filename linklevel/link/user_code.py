@@ -10,7 +10,7 @@ from linklevel.values import stated, suggestion
 
 Builders = Mapping[str, Callable[..., Any]]
 # Blocks that undo each other. A DF relay has one of each, too.
-_PAIRS = {"encoder": "decoder", "interleaver": "deinterleaver", "mapper": "demapper"}
+PAIRS = {"encoder": "decoder", "interleaver": "deinterleaver", "mapper": "demapper"}
 
 
 @dataclass(frozen=True)
@@ -177,7 +177,7 @@ def _check_estimator(link: Link, user_code: UserCode) -> None:
 def unmatched_at_relays(network: Network, user_code: UserCode) -> list[str]:
     """Return the relays' blocks whose counterparts at both ends are swapped, while they are not."""
     swapped = [
-        name for pair in _PAIRS.items() if set(pair) <= user_code.swap.keys() for name in pair
+        name for pair in PAIRS.items() if set(pair) <= user_code.swap.keys() for name in pair
     ]
     names = (n.block(name) for n in network.relays if not n.amplifies for name in swapped)
     return [name for name in names if name not in user_code.swap]

@@ -8,10 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
-from linklevel.plots.curves import is_number
 from linklevel.study.columns import RATES, TARGETS, Column, Row, is_rate
 from linklevel.study.presentation import Presentation, presentation_of
-from linklevel.values import refuse, suggestion
+from linklevel.values import is_number, refuse, suggestion
 
 _MOST_TICKS = 9
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from linklevel.study.columns import TARGETS, Row, chosen_in, varying
 from linklevel.study.presentation import Presentation, presentation_of
+from linklevel.values import is_number
 
 
 class Curve(NamedTuple):
@@ -13,10 +14,6 @@ class Curve(NamedTuple):
     name: str
     rows: Sequence[Row]
     traits: dict[str, Any]  # its label, and the settings that act on it and do not change along it
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def swept(rows: Sequence[Row]) -> str:

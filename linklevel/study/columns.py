@@ -53,6 +53,7 @@ COLUMNS = {
     "gain_high_db": Column("Gain, upper end (dB)", ".3f", since=3),
     "best_of": Column(since=4),
     "ties": Column(since=4),
+    "optimized": Column(since=5),
     "reason": Column(),
 }
 RATES = "ber", "fer", "outage", "fer_limit"

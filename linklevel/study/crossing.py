@@ -9,6 +9,7 @@ import math
 from collections.abc import Generator
 from typing import NamedTuple
 
+FLOOR = "an error floor"
 _MOST_ROUNDS = 40
 _STRAIGHT = 20  # the greatest ratio of two rates between which a curve counts as a line
 _FLAT_DB = 18  # an Eb/N0 that gains less than a fifth of the rate over this span has met a floor
@@ -143,7 +144,7 @@ def _walk_levels(
     last = max(seen)
     if seen[best].high < seen[last].low:
         return f"the curve turns up again: its least is {seen[best].value:.1e}, near {best:g} dB"
-    return f"an error floor: it is still {seen[last].value:.1e} at {last:g} dB"
+    return f"{FLOOR}: it is still {seen[last].value:.1e} at {last:g} dB"
 
 
 def _refine(problem: Problem, bad: float, good: float) -> Steps:
@@ -157,7 +158,7 @@ def _refine(problem: Problem, bad: float, good: float) -> Steps:
         shares = shares_to(problem.target, worse, better)
         wide = problem.start is not None and span >= _FLAT_DB / 2
         if wide and worse.high < 1.5 * better.low:
-            return Found(reason=f"an error floor: it is still {better.value:.1e} at {good:g} dB")
+            return Found(reason=f"{FLOOR}: it is still {better.value:.1e} at {good:g} dB")
         # the next two points, in shares of the span
         growth = 4.0
         centre = 0.5

@@ -13,6 +13,7 @@ from linklevel.study.index import STUDY, DamagedError, Index, read_index, write_
 from linklevel.study.journal import line_of, read_journal
 from linklevel.study.lock import locked
 from linklevel.study.progress import SO_FAR, Progress
+from linklevel.study.recipe import RECIPE, SOURCE, is_ours
 from linklevel.study.record import Record
 from linklevel.study.result import Result, Results, as_csv, presented, result_of
 from linklevel.study.subject import Counts, Subject
@@ -35,6 +36,10 @@ _DERIVED = (
     "spectrum.png",
     "spectrum.csv",
     "required.png",
+    "optimum.csv",
+    "objective.csv",
+    "objective.png",
+    SOURCE,
 )
 
 
@@ -214,6 +219,7 @@ def _set_aside(folder: Path) -> None:
     # study.json goes last, so that a move that is cut short is taken up again.
     files = [folder / name for name in (*_DERIVED, STUDY) if (folder / name).exists()]
     if files:
+        files[:0] = [folder / RECIPE] * is_ours(folder / RECIPE)
         target = next(p for n in count(1) if not (p := folder / EARLIER / str(n)).exists())
         target.mkdir(parents=True)
         for file in files:

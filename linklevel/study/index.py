@@ -1,9 +1,12 @@
 """study.json: which points a folder holds."""
 
 import json
+import platform
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +29,7 @@ _TYPES: dict[str, tuple[type, ...]] = {
     "precision": (float, int, type(None)),
     "channel_uses": (float, int),
 }
+_LIBRARIES = "numpy", "scipy", "numba", "llvmlite", "scikit-commpy", "matplotlib"
 _SIZES = "frames", "least_frames", "batch_size", "information_bits"
 _PLAIN = str, int, float, bool, type(None)
 
@@ -58,6 +62,7 @@ def write_index(
         "version": VERSION,
         "subject": subject.name,
         "command": command_line([Path(sys.argv[0]).name, *sys.argv[1:]]),
+        "environment": _environment(),
         "points": [vars(record) for record in records],
     }
     found = {"search": search, "required": required or []} if search else {}
@@ -65,6 +70,19 @@ def write_index(
         f" {json.dumps(name)}: {_by_lines(value)}" for name, value in (study | found).items()
     )
     write_whole(folder / STUDY, ("{\n" + ",\n".join(entries) + "\n}\n").encode())
+
+
+@cache
+def _environment() -> dict[str, str]:
+    """Return the versions of Python and of the libraries that compute, and the processor."""
+    from llvmlite.binding import get_host_cpu_name
+
+    return {
+        "python": platform.python_version(),
+        **{name: metadata.version(name) for name in _LIBRARIES},
+        "system": platform.system(),
+        "processor": f"{platform.machine()} {get_host_cpu_name()}",
+    }
 
 
 def _by_lines(value: Any) -> str:

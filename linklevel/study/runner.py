@@ -15,6 +15,7 @@ from linklevel.study.combinations import warn_of_left_out
 from linklevel.study.folder import RESULTS, Store, open_store
 from linklevel.study.options import MEMORY, WORKERS
 from linklevel.study.plan import Plan
+from linklevel.study.recipe import Recipe
 from linklevel.study.result import Result, Results, result_of
 from linklevel.study.reuse import Reuse
 from linklevel.study.subject import Counts, Point, Request, Subject
@@ -50,6 +51,7 @@ class Runner(ExitStack):
         progress: bool | None = None,
         search: str | None = None,
         memory_gb: float | None = None,
+        recipe: Recipe | None = None,
     ) -> None:
         super().__init__()
         self._workers = None if workers is None else WORKERS("workers", workers)
@@ -57,6 +59,7 @@ class Runner(ExitStack):
         if workers and scheduler is not None:
             raise ValueError("workers counts local processes, so it cannot go with a scheduler")
         self._out = out
+        self._recipe = recipe
         self._scheduler = scheduler
         self._progress = progress
         self._search = search
@@ -99,6 +102,8 @@ class Runner(ExitStack):
             points = list(map(self._reuse.resolved, points))
             self._known |= self.store.begin([point.record for point in points], listed)
             self.store.keep_copies({n: path for p in points for n, path in p.files().items()})
+            if first and self._recipe:
+                self._recipe.write(self.store.folder)
         plan = Plan(self._subject, points, self._known)
         if first:
             notebook = type(sys.stderr).__module__.startswith("ipykernel")
@@ -170,9 +175,10 @@ def run(
     progress: bool | None = None,
     finish: Callable[[Results], None] | None = None,
     memory_gb: float | None = None,
+    recipe: Recipe | None = None,
 ) -> Results:
     """Run a study of one round. `finish` gets its results while the folder is still locked."""
-    with Runner(subject, out, workers, scheduler, progress, memory_gb=memory_gb) as runner:
+    with Runner(subject, out, workers, scheduler, progress, None, memory_gb, recipe) as runner:
         results = Results.of(
             result for result in runner.run(requests) if isinstance(result, Result)
         )

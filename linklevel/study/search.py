@@ -9,10 +9,11 @@ from typing import Any
 
 from linklevel.study.best_of import BestOfSearch, Variants, names_among
 from linklevel.study.columns import CHANNEL_GAIN, GAIN, sort_key
-from linklevel.study.crossing import Found, Problem, Rate, Trial, crossing, tolerance_at
+from linklevel.study.crossing import FLOOR, Found, Problem, Rate, Trial, crossing, tolerance_at
 from linklevel.study.curve import Curve
 from linklevel.study.folder import REQUIRED, RESULTS, load
 from linklevel.study.gain import LEAST_BATCHES, REACH, Chunks, crossing_between, gain_of
+from linklevel.study.recipe import Recipe
 from linklevel.study.result import Result, Results, insert_before, presented
 from linklevel.study.runner import Folder, Runner
 from linklevel.study.subject import Request, Subject, Table
@@ -87,13 +88,14 @@ class Search:
         finish: Callable[[Results, list[Result]], None] | None = None,
         memory_gb: float | None = None,
         amend: Callable[[Results], None] | None = None,
+        recipe: Recipe | None = None,
     ) -> Results:
         """Return a row for each curve.
 
         `amend` may add to the rows. `finish` gets them and the points in the locked folder.
         """
         with Runner(
-            self._subject, out, workers, scheduler, progress, self._name(), memory_gb
+            self._subject, out, workers, scheduler, progress, self._name(), memory_gb, recipe
         ) as runner:
             self._choose(runner)
             ends = self._crossings(runner)
@@ -125,6 +127,24 @@ class Search:
                 f"says why. The first: {reasons[0]}"
             )
         return found
+
+    def rows(self, runner: Runner, listed: bool) -> list[Result]:
+        """Return each curve's crossing, as one round of a larger study."""
+        ends = self._crossings(runner, listed)
+        self._run_at_crossings(runner, ends, listed)
+        return [self._row(curve, *ends[n], Found(), "") for n, curve in enumerate(self._curves)]
+
+    @property
+    def flags(self) -> dict[str, Any]:
+        """Return the flags of `linklevel find` that ask this question."""
+        return {
+            self.rate: self.target,
+            "over": self.overs[0] if len(self.overs) == 1 else None,
+            "tolerance_db": self._tolerance,
+            "gain": self._gain,
+            "flow": self._watched.flow or None,
+            "best_of": self._best_of or None,
+        }
 
     @property
     def chosen(self) -> list[Any]:
@@ -190,13 +210,13 @@ class Search:
         usable = isinstance(outcome, Result) and not self._fault_of(outcome)
         return self._watched.of(outcome) if usable else None  # type: ignore[arg-type]
 
-    def _crossings(self, runner: Runner) -> Ends:
+    def _crossings(self, runner: Runner, listed: bool = True) -> Ends:
         searches = [crossing(problem) for problem in self._problems]
         trials = dict(enumerate(map(next, searches)))
         ends = Ends()
         while trials:
             requests = [r for n, trial in trials.items() for r in self._curves[n].requests(trial)]
-            arrived = iter(runner.run(requests))
+            arrived = iter(runner.run(requests, listed))
             for n, trial in list(trials.items()):
                 outcomes = [next(arrived) for _ in trial.places]
                 results = [result for result in outcomes if isinstance(result, Result)]
@@ -211,7 +231,7 @@ class Search:
                     del trials[n]
         return ends
 
-    def _run_at_crossings(self, runner: Runner, ends: Ends) -> None:
+    def _run_at_crossings(self, runner: Runner, ends: Ends, listed: bool = True) -> None:
         """Run a curve's last point at its crossing, where a cost depends on the SNR."""
         requests = {
             n: self._curves[n].requests(Trial([round(found.value, 3)], last.frames))[0]
@@ -219,7 +239,7 @@ class Search:
             if last and found.value is not None
             if self._costs[self._curves[n].over].depend_on_level
         }
-        results = runner.run(list(requests.values())) if requests else []
+        results = runner.run(list(requests.values()), listed) if requests else []
         for n, result in zip(requests, results, strict=True):
             if isinstance(result, Result):
                 ends[n] = result, ends[n][1]
@@ -371,6 +391,8 @@ class Search:
             gains |= {CHANNEL_GAIN: inputs.pop(GAIN)} if GAIN in inputs else {}
         level = found.value if request.experiment.is_level(over) else None
         found = found.moved(*self._charge(curve, last))
+        if found.reason.startswith(FLOOR) and self._subject.about_a_floor:
+            found = found._replace(reason=f"{found.reason}. {self._subject.about_a_floor}")
         columns = {
             **inputs,
             "label": request.label,

@@ -194,6 +194,7 @@ class Subject(ABC):
     settings: ClassVar[Mapping[str, Setting]] = {}  # in the order of the columns
     options: ClassVar[Mapping[str, Option]] = {}  # beyond those of every study
     code_keys: ClassVar[tuple[str, ...]] = ()  # those under which a study takes functions
+    about_a_floor: ClassVar[str] = ""  # where the user can learn its cause
 
     @abstractmethod
     def experiment(self, settings: Table, parameters: Table, options: Table) -> Experiment:
@@ -216,6 +217,10 @@ class Subject(ABC):
     def swept(self, table: Table) -> list[str]:
         """Return a curve's settings, with the one that changes fastest last."""
         return [name for name in self.settings if name in table]
+
+    def names_file(self, name: str, value: Any) -> bool:
+        """Return whether this value of a setting is a path."""
+        return False
 
     def is_taken(self, name: str) -> bool:
         """Return whether no parameter may have this name."""

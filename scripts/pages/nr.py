@@ -58,7 +58,7 @@ def cdl_precoders() -> None:
 
 
 def net_gain() -> None:
-    found = study("net_gain", fer=0.1, gain=True, tolerance_db=0.3)
+    found = study("net_gain", fer=0.1, gain=True, tolerance_db=0.5)
     cases: dict[tuple[str, ...], list[str]] = {}
     firsts: dict[tuple[str, ...], ll.Result] = {}
     for row in found:
@@ -79,7 +79,7 @@ def mpr() -> None:
     for (chain, title), allowed in zip(WAVEFORMS.items(), ALLOWED_MPR, strict=True):
         rows.append([title, "TS 38.101-1", *allowed])
         for amplifier in ("r4-163314", "rapp"):
-            handset = {"chain": chain, "amplifier": amplifier, "carrier_resource_blocks": 106}
+            handset: Any = {"chain": chain, "amplifier": amplifier, "carrier_resource_blocks": 106}
             found = (
                 [ll.transmit_power(**handset, **place, modulation=name).mpr_db for place in PLACES]
                 for name in MODULATIONS
