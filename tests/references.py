@@ -217,6 +217,18 @@ DOCUMENTS = {
             ),
         }
     ],
+    # Source: a separate numerical model of the same limits, on a carrier of 106 resource blocks
+    "expected_power.json": [
+        {
+            "amplifier": "r4-163314",
+            "chain": "sc-le",
+            "modulation": "qpsk",
+            "resource_blocks": 100,
+            "output_backoff_db": 2.92,
+            "limited_by": "aclr",
+            "papr_db": 7.53,
+        }
+    ],
     # Source: 3GPP TS 38.212, 5.1
     "coding_38212.json": {
         "crc_exponents": {

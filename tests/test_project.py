@@ -26,6 +26,7 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 FEW = {"run": "--frames 2", "paper": "--frames 2", "find": "--frames 16 --tolerance-db 1"}
 FEW["compare"] = f"{FEW['find']} --streams 1 --modulation 64qam --code ldpc --precoding rop"
 FEW["compare"] += " --criterion amse"
+FEW |= {"optimize": "--frames 12", "explain": "--frames 8", "abstraction": "--frames 60"}
 
 
 def example(capsys, name):
@@ -56,7 +57,9 @@ def test_the_examples_show_what_they_say(monkeypatch, capsys, tmp_path):
     assert (mses[0] < mses[1]).all()
 
 
-@pytest.mark.filterwarnings("ignore:.*another study", "error:no point of this run uses")
+@pytest.mark.filterwarnings(
+    "ignore:.*another study", "ignore:no value of", "error:no point of this run uses"
+)
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

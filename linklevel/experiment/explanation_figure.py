@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from blocks.kernels.arrays import Reals
 from linklevel.experiment.labels import LABELS
@@ -41,6 +41,9 @@ def _causes(axes: Axes, result: Result, causes: list[dict[str, Any]]) -> None:
     axes.axvline(own, color="0.3", linestyle="--", linewidth=1)
     axes.set_yticks(range(len(causes)), [cause["cause"] for cause in causes])
     axes.set(xscale="log", ylim=(len(causes) - 0.5, -0.5), xlabel="BER without this cause")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    low, high = np.log10(axes.get_xlim())
+    axes.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
     axes.set_title("Dashed: the link's BER. Triangle: no errors", fontsize=9)
 
 

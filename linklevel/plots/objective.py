@@ -32,7 +32,8 @@ def draw(folder: Path, rows: Any, tried: list[dict[str, Any]], column: str) -> N
             (handles[n],) = axes.plot([*values], [*values.values()], linewidth=1.2, **look)
             if row[name] in values:
                 axes.plot(row[name], values[row[name]], "*", color=colour, markersize=13)
-        axes.set(xlabel=Axis.of("x", name, rows).label, yscale="log" if is_log else "linear")
+        label = getattr(y.looks.settings.get(name), "axis", name)
+        axes.set(xlabel=label or name, yscale="log" if is_log else "linear")
     panels[0].set_ylabel(y.label)
     if rows[1:]:
         layout.placed_legend(

@@ -10,7 +10,7 @@ from blocks.kernels.arrays import Reals
 from blocks.radio.measured_amplifier import AmplifierCurve
 from linklevel.channels.files.entries import Entries, numbers_in
 from linklevel.channels.files.readers import reading
-from linklevel.channels.files.spreadsheet import columns_in
+from linklevel.channels.files.spreadsheet import EXAMPLE_HEADER, columns_in
 from linklevel.channels.files.units import words_of
 
 _EXAMPLE = "pin_dbm,pout_dbm,phase_deg"
@@ -37,7 +37,10 @@ def curve_in(file: str) -> AmplifierCurve:
 
 @lru_cache(maxsize=16)
 def _read(path: Path, *version: int) -> AmplifierCurve:
-    entries = columns_in(path)
+    try:
+        entries = columns_in(path)
+    except ValueError as error:
+        raise ValueError(str(error).replace(EXAMPLE_HEADER, _EXAMPLE)) from None
     names = _names_of_roles(entries)
     given = [names["input"], names.get("output") or names["gain"]]
     if len(numbers_in(entries, given[0])) < _LEAST_ROWS:

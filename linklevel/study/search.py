@@ -113,6 +113,7 @@ class Search:
                         found[0], row, gains.get(n, Found())
                     )
                     insert_before(row, "reason", more)
+            reasons = [row.reason for row in found if row.reason]
             if amend:
                 amend(found)
             if runner.store:
@@ -121,7 +122,7 @@ class Search:
                 runner.store.write(REQUIRED, found)
                 if finish:
                     finish(found, points)
-        if reasons := [row.reason for row in found if row.reason]:
+        if reasons:
             warn(
                 f"{len(reasons)} of {len(found)} curves have no full answer, and their `reason` "
                 f"says why. The first: {reasons[0]}"

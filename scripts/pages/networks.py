@@ -6,8 +6,11 @@ from matplotlib.figure import Figure
 import linklevel as ll
 from linklevel.cli.paper.data import where
 from linklevel.experiment.labels import LABELS
+from linklevel.plots import figure as layout
 from linklevel.plots.figure import save
-from pages.common import COLOUR, FIGURES, fill_in, markdown, study
+from linklevel.plots.style import COLOURS
+from linklevel.study.result import as_csv
+from pages.common import COLOUR, FIGURES, ROOT, WORK, fill_in, markdown, study
 
 
 def relay_count() -> None:
@@ -58,4 +61,30 @@ def full_duplex() -> None:
     fill_in("networks.md", "duplex", markdown(header, rows))
 
 
-PARTS = [relay_count, hop_count, full_duplex]
+def energy_share() -> None:
+    planned = ll.Study.from_file(ROOT / "scripts/studies/energy_share.toml")
+    best = planned.optimize("energy_share", minimize="ber", out=WORK / "share", progress=True)
+    (FIGURES / "energy_share.csv").write_bytes(as_csv(best))
+    equal = planned.run(WORK / "equal_share")
+    figure, (shares, bers) = layout.panels(2)
+    for relay, colour in zip(("af", "df"), COLOURS, strict=False):
+        ours, theirs = ([row for row in rows if row.relay == relay] for rows in (best, equal))
+        places = [row.relay_position for row in ours]
+        ends = ([row[f"energy_share_{end}"] for row in ours] for end in ("low", "high"))
+        shares.fill_between(places, *ends, color=colour, alpha=0.2, linewidth=0)
+        shares.plot(
+            places, [row.energy_share for row in ours], "o-", color=colour, label=relay.upper()
+        )
+        for rows, line, name in ((ours, "o-", "best share"), (theirs, "--", "equal shares")):
+            rates = [row.ber for row in rows]
+            bers.semilogy(places, rates, line, color=colour, label=f"{relay.upper()}, {name}")
+    shares.set(xlabel="Relay's position", ylabel="Source's best share of the energy", ylim=(0, 1))
+    bers.set(xlabel="Relay's position", ylabel="Bit error rate")
+    for axes in (shares, bers):
+        axes.legend()
+    title = "The paper's link at a mean Eb/N0 of 3 dB a node, with a path-loss exponent of 3"
+    layout.caption(figure, title, "Shares in the bands cannot be told from the best.")
+    layout.save(figure, FIGURES / "energy_share.png")
+
+
+PARTS = [relay_count, hop_count, full_duplex, energy_share]

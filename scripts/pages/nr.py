@@ -67,7 +67,7 @@ def net_gain() -> None:
         case = relay, f"`{row.amplifier}`", place
         first = firsts.setdefault(case, row)
         net, power = (row[name] - first[name] for name in ("net_gain_db", "power_gain_db"))
-        cell = f"**{net:.1f}** ({power:+.1f}, {net - power:+.1f})"
+        cell = f"**{net:.1f}** ({power:+.1f}, {net - power:+z.1f})"
         cases.setdefault(case, []).append(f"{row.saturation_db:.1f}" if row is first else cell)
     header = ["Link", "Amplifier", "Allocation", *dict.fromkeys(row.label for row in found)]
     order = sorted(cases, key=lambda case: (case[0] != "no relay", case))

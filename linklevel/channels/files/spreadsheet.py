@@ -14,7 +14,8 @@ from linklevel.values import tidy
 
 MAX_BYTES = 1 << 24
 _PARTS = r"(re|real|i|in.?phase)\b", r"(im|imag|imaginary|q|quadrature)\b"
-_HEADER = "name the columns in a first line, such as delay,real,imag"
+EXAMPLE_HEADER = "delay,real,imag"
+_HEADER = f"name the columns in a first line, such as {EXAMPLE_HEADER}"
 _NO_VALUE = rf'(?:{FAILED_CELL}|n/?a|null|none|-+)(?=[\s,;"]|$)'  # as spreadsheets put it
 _COMMENT = rf'(?!{_NO_VALUE})#|^%|^"?!|%(?! *(?:[,;\t"]|$))'  # and not the % of a percentage
 _BRACKETED = re.compile(r"\( *[-+]?[\d.,]+(e[+-]?\d+)? *\)")
