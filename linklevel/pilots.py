@@ -48,7 +48,8 @@ def pilot_insertion(link: System, ports: int) -> Callable[[Samples], Samples]:
     """Return the block that adds those pilots. Users on the same subcarriers take ports in turn."""
     grid = link.grid
     layers = link.layers
-    pilots = pilots_in_frame(link, layers * ports).in_time
+    design = pilots_in_frame(link, layers * ports)
+    pilots = design.grid if link.modulates_onto_subcarriers else design.in_time
     pilots = np.moveaxis(pilots.reshape(layers, ports, *pilots.shape[1:]), 0, -1)
 
     def insert(data: Samples) -> Samples:

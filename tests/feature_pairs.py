@@ -107,6 +107,7 @@ FEATURES = {
     **_one("power_budget", "joint"),
     **_one("ebn0", "net", snr_db=None, ebn0_db=10),
     **_one("arithmetic", "single"),
+    **_one("channel_domain", "frequency"),
 }
 # These only give a size, a level or another unit to one of the features.
 PARAMETERS = """

@@ -86,7 +86,8 @@ def _of_settings(link: Link) -> Iterator[tuple[str, str, dict[str, Any]]]:
         names = (hop.setting(name) for hop in moving for name in ("doppler", "doppler_hz"))
         still = {name: None if name.endswith("_hz") else 0 for name in names}
         yield "the channel's variation in time", stated(link, moving[0].cause_of_motion), still
-    if link.prefix < (needed := model_of(link.network, link.grid).taps - 1):
+    needed = model_of(link.network, link.grid).taps - 1
+    if link.prefix < needed and not link.grid.in_frequency:
         yield "a short cyclic prefix", stated(link, "prefix"), {"prefix": needed}
     if link.network.full_duplex:
         yield (

@@ -66,7 +66,7 @@ def inspect(link: Link, seed: int) -> Figure:
     names = list(signals)
     first, last = ("tones", "detector") if link.has_detector else ("equalizer", "equalizer")
     received = signals[names[names.index(first) - 1]][None]
-    subcarriers = link.grid.band.analysed(received)[:1]
+    subcarriers = link.grid.signal_band.analysed(received)[:1]
     if link.waveform.in_time:
         subcarriers = np.fft.ifft(subcarriers, norm="ortho")
     received = subcarriers.reshape(subcarriers.shape[1], -1)

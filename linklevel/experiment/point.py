@@ -22,6 +22,7 @@ from linklevel.experiment.setup import Setup
 from linklevel.link import Link
 from linklevel.link.design import design_key
 from linklevel.link.draw import Draw, batch_size, draw_key
+from linklevel.link.frequency_domain import check_prefix
 from linklevel.link.user_code import UserCode
 from linklevel.metrics.calibration import calibrated
 from linklevel.metrics.counting import flows_of
@@ -230,6 +231,8 @@ def _point(
             f'estimator = "bound" needs a prefix of {model.taps - 1} samples for this channel, but '
             f'prefix = {link.prefix}: set estimator = "count"'
         )
+    if link.grid.in_frequency:
+        check_prefix(link, model)
     if link.pilot_interval and any(source.delays for source in model.sources.values()):
         raise ImpossibleError(
             "pilot_interval sounds taps that are a sample apart, but the channel file has another "

@@ -14,6 +14,7 @@ from linklevel.experiment.repetition import repetition_in
 from linklevel.experiment.resolution import cure_of, unresolved
 from linklevel.experiment.rows import link_of
 from linklevel.link.draw import Draw
+from linklevel.link.frequency_domain import left_out
 from linklevel.link.impairments.table import impairments_of, present_in
 from linklevel.link.user_code import unmatched_at_relays
 from linklevel.link.user_taps import moments_of_user_taps, stands_still
@@ -217,6 +218,9 @@ def _of_phases(point: LinkPoint) -> Iterator[Caution]:
 def _of_prefix(point: LinkPoint) -> Iterator[Caution]:
     link = point.link
     model = point.model
+    if link.grid.in_frequency:
+        yield from _of_the_frequency_domain(point)
+        return
     if link.prefix >= model.taps - 1 or link.detection.robust:
         return
     received = (hop for hop in link.network.hops.values() if not hop.receiver.amplifies)
@@ -234,6 +238,22 @@ def _of_prefix(point: LinkPoint) -> Iterator[Caution]:
             f"prefix = {link.prefix}{time} is too short for a channel of {model.taps} taps, which "
             f"needs {in_both_units(link, round(last, 1))}, so the link suffers interference at "
             f"{10 * np.log10(ratio):+.1f} dB beside the noise, which its design ignores: {cure}"
+        )
+        yield "prefix", text
+
+
+def _of_the_frequency_domain(point: LinkPoint) -> Iterator[Caution]:
+    link = point.link
+    ratio = 0.0
+    for hop in link.network.hops.values():
+        sent = link.budget_of(hop.transmitter) / link.grid.subcarriers * link.crowd_on(hop)
+        arriving = sent * point.model.tap_powers[hop.name].sum()
+        ratio = max(ratio, arriving * left_out(link, point.model, hop))
+    if ratio > _FELT:
+        text = (
+            'channel_domain = "frequency" leaves out ICI and late paths, whose interference would '
+            f"be {10 * np.log10(ratio):+.1f} dB beside the noise, so the results are too good: set "
+            'channel_domain = "time"'
         )
         yield "prefix", text
 

@@ -83,7 +83,7 @@ def estimation_in_frame(link: System, hop: Hop, received: str) -> list[Step]:
         )
 
     def pilot_subcarriers(signal: Samples) -> Samples:
-        return regrouped(grid.band.analysed(only(signal, grid.pilot_blocks)), antennas, -1)
+        return regrouped(grid.signal_band.analysed(only(signal, grid.pilot_blocks)), antennas, -1)
 
     def with_unit_noise(signal: Samples) -> Samples:
         estimator = practical_estimator(link, ports)
@@ -138,7 +138,7 @@ def estimation_in_frame(link: System, hop: Hop, received: str) -> list[Step]:
         Step(
             hop.block("pilot_removal"),
             "signal",
-            (antennas, len(grid.data_blocks) * grid.size),
+            (antennas, len(grid.data_blocks) * grid.signal_size),
             lambda _: lambda signal: only(signal, grid.data_blocks),
             reads=gain_control if is_practical else received,
         ),

@@ -38,6 +38,7 @@ Hook = Callable[..., Any]
 _APART = {"modulation", "feedback", "iterations"} | {
     name for name, setting in SETTINGS.items() if setting.group in (CODE, POWER, MEASURE)
 }
+_APART -= {"channel_domain"}  # It decides whether there is ICI to allow for.
 
 
 @lru_cache(maxsize=4096)

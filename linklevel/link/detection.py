@@ -95,7 +95,7 @@ def detection_steps(link: System, hop: Hop, opened: Collection[str]) -> list[Ste
 
 def _subcarriers(grid: Grid, signal: Samples) -> Samples:
     """Return the data symbols' subcarriers. Repeated ones count as further antennas."""
-    subcarriers = regrouped(grid.band.analysed(signal), signal.shape[1], -1)
+    subcarriers = regrouped(grid.signal_band.analysed(signal), signal.shape[1], -1)
     if not grid.repeated:
         return subcarriers
     extension = SpectrumExtension(grid.block_symbols, grid.subcarriers)
@@ -193,12 +193,12 @@ def _known_symbols(link: System, context: Context, hop: Hop) -> Samples:
 def _equalizer(link: System, context: Context, hop: Hop) -> Block:
     grid = link.grid
     if link.has_large_arrays:
-        return lambda signal: _filtered(link, context, hop, grid.band.analysed(signal))
+        return lambda signal: _filtered(link, context, hop, grid.signal_band.analysed(signal))
     response = context.design.receivers[hop.receiver_name].equalizer
     waveform = context.waveform
     if waveform.in_time:
-        return blocks.CircularFilter(response, grid.band)
-    return blocks.OfdmEqualizer(response, waveform.pair, grid.band)
+        return blocks.CircularFilter(response, grid.signal_band)
+    return blocks.OfdmEqualizer(response, waveform.pair, grid.signal_band)
 
 
 def _feedback(link: System, context: Context, hop: Hop) -> Block:

@@ -12,6 +12,7 @@ from linklevel.channels.drawn import ChannelRealizations
 from linklevel.link.blockwise import blockwise
 from linklevel.link.channel_estimation import estimation_in_frame
 from linklevel.link.context import ChannelContext, Context
+from linklevel.link.frequency_domain import on_subcarriers
 from linklevel.link.impairments.table import present_in
 from linklevel.link.interferers import sent_by_interferers
 from linklevel.link.phase_tracking import tracker
@@ -58,6 +59,8 @@ def front_end(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
         return lambda signal: signal + through(sent_by_interferers(link, context, hop))
 
     def drop_prefix(_: Context) -> Block:
+        if grid.in_frequency:
+            return np.asarray
         return blockwise(blocks.DropPrefix(grid.prefix), grid.blocks)
 
     sent = f"{hop.transmitter.name}_prefix"
@@ -86,7 +89,7 @@ def front_end(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
         steps += [*radio, _synchronizer(link, hop), prefix_removal]
     else:
         steps += [prefix_removal, *radio]
-    data = antennas, len(grid.data_blocks) * grid.size
+    data = antennas, len(grid.data_blocks) * grid.signal_size
     tracking = Step(
         hop.block("phase_tracker"),
         "signal",
@@ -137,6 +140,8 @@ def channel_block(
     before: Samples | None,
 ) -> Block:
     """Return the block of a hop's channel, which is block fading or time-varying."""
+    if grid.in_frequency:
+        return on_subcarriers(grid, channels, hop, noise)
     taps = channels.moving.get(hop, channels.true[hop])
     source = channels.model.sources[hop]
     if not (source.motion or source.delays):

@@ -36,4 +36,7 @@ def sent_by_interferers(link: System, context: ChannelContext, hop: Hop) -> Samp
     subcarriers[:, :, list(grid.data_blocks)] = context.waveform.pair.spread(data)
     if pilots := list(grid.pilot_blocks):
         subcarriers[:, :, pilots] = symbols("interferers' pilots", "qpsk", 2, len(pilots))
-    return blockwise(blocks.AddPrefix(grid.prefix), grid.blocks)(grid.band.synthesised(subcarriers))
+    signal = grid.signal_band.synthesised(subcarriers)
+    if grid.in_frequency:
+        return signal
+    return blockwise(blocks.AddPrefix(grid.prefix), grid.blocks)(signal)

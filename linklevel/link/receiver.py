@@ -47,7 +47,10 @@ def receiver(
         others = [*others, last.name]
     added = [] if stacks else others
     coded = (link.coded_bits,)
-    stacked = (1 + len(sides)) * hop.receiver.antennas, len(link.grid.data_blocks) * link.grid.size
+    stacked = (
+        (1 + len(sides)) * hop.receiver.antennas,
+        len(link.grid.data_blocks) * link.grid.signal_size,
+    )
 
     def combining(context: Context) -> Block:
         return lambda llrs: sum(map(context.signal, added), llrs)

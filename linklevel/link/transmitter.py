@@ -9,6 +9,7 @@ import blocks
 from blocks.kernels.arrays import regrouped
 from blocks.modulation import alamouti
 from blocks.modulation.extension import SpectrumExtension
+from blocks.radio.bare_band import BareBand
 from blocks.radio.sharing import PartedBand
 from linklevel.link.blockwise import blockwise
 from linklevel.link.context import Context
@@ -84,7 +85,7 @@ def symbols(link: System, node: Node) -> list[Step]:
                 named("modulator"),
                 "signal",
                 block,
-                lambda context: blocks.OfdmModulator(context.waveform.pair, count),
+                partial(_modulator, link),
                 present=not link.waveform.in_time,
             ),
             Step(
@@ -157,11 +158,20 @@ def sending(link: System, node: Node) -> list[Step]:
     )
 
 
+def _modulator(link: System, context: Context) -> Block:
+    pair = context.waveform.pair
+    if link.modulates_onto_subcarriers:
+        return partial(context.waveform.spreading.mapped, pair.spread)
+    return blocks.OfdmModulator(pair, len(link.grid.data_blocks))
+
+
 def _prefix_insertion(link: System, context: Context) -> Block:
     """Return the block that adds the cyclic prefixes.
 
     For a receiver that synchronizes, NR's frames go into consecutive slots, as they are on the air.
     """
+    if link.grid.in_frequency:
+        return np.asarray
     add_prefixes = blockwise(blocks.AddPrefix(link.grid.prefix), link.grid.blocks)
     if not (link.synchronizes and link.standard == "nr"):
         return add_prefixes
@@ -176,12 +186,13 @@ def _precoder(link: System, context: Context, node: Node) -> Block:
     Each user has antennas of its own, and a relay sends all users' signals from the same.
     """
     response = context.design.filters[node.name]
-    band = link.grid.band
+    band = link.grid.signal_band
     if node.amplifies:
         return blocks.CircularFilter(response, band, band)
+    reads = BareBand(link.grid.subcarriers) if link.modulates_onto_subcarriers else None
     if isinstance(band, PartedBand):
-        return blocks.CircularFilter(response, None, replace(band, alone=not node.relaying))
-    each = blocks.CircularFilter(response, None, band)
+        return blocks.CircularFilter(response, reads, replace(band, alone=not node.relaying))
+    each = blocks.CircularFilter(response, reads, band)
     if node.relaying and link.layers > 1:
         return lambda signal: link.sharing.summed(each(signal))
     return each

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from linklevel.link import Link
+from linklevel.link.frequency_domain import needs_samples
 from linklevel.settings.network import Network
 from linklevel.values import stated, suggestion
 
@@ -87,6 +88,12 @@ def user_code_of(link: Link, swap: Any, after: Any, parameters: Mapping[str, Any
     """Return the user's code, or raise `ValueError` if it cannot be applied to this link."""
     user_code = UserCode(_builders(link, "swap", swap), _builders(link, "after", after), parameters)
     _check_estimator(link, user_code)
+    for name in (*user_code.swap, *user_code.after) if link.grid.in_frequency else ():
+        if needs_samples(name, name in user_code.swap):
+            raise ValueError(
+                f'channel_domain = "frequency" has no samples in time for your {name}: set '
+                'channel_domain = "time"'
+            )
     network = link.network
     for node in network.transmitters if link.has_external_code else ():
         pair = node.block("encoder"), node.block("decoder")

@@ -182,9 +182,9 @@ def _data_blocks(grid: Grid, has_amplifiers: bool, signal: Samples) -> Samples:
     oversampled.
     """
     antennas = signal.shape[1]
-    if grid.fft_size and not has_amplifiers:
-        signal = Band(grid.all_subcarriers, grid.all_subcarriers).synthesised(
-            grid.band.whole.analysed(signal)
-        )
+    if (grid.fft_size or grid.in_frequency) and not has_amplifiers:
+        count = grid.all_subcarriers
+        band = Band(count, count if grid.band.whole.fft_size else None)
+        signal = band.synthesised(grid.signal_band.whole.analysed(signal))
     data = taken(regrouped(signal, antennas, grid.blocks, -1), grid.data_blocks, 2)
     return regrouped(data, -1, data.shape[3])

@@ -39,6 +39,7 @@ _FOLLOWED_BY_ALL = _features(
     power_budget ebn0_db ebn0_source_db ebn0_relay_db snr_db snr_source_db snr_relay_db ebn0
     outage_rate arithmetic synchronization source_array relay_array destination_array
     harq_interval_ms target_bler spectrum_extension emission_limits ldpc_decoder energy_share
+    channel_domain
     """,
     chain="sc-dfe ofdm otfs afdm",
     equalizer="zf robust ml sic ib-dfe ep widely-linear",

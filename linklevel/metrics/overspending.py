@@ -23,7 +23,7 @@ def sent_energies(batch: SimulatedBatch) -> list[float]:
             sums += [0, 0, 0]
             continue
         sent = batch.signal(_reference(link.has_amplifiers, node))
-        if not link.has_amplifiers:
+        if not (link.has_amplifiers or link.grid.in_frequency):
             sent = regrouped(sent, -1, link.grid.prefix + link.grid.size)[:, :, link.grid.prefix :]
         if node.amplifies:
             received = batch.signal(f"{node.name}_prefix_removal")

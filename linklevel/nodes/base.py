@@ -47,7 +47,11 @@ class BlockChain:
             raise ValueError(f"channels must be ll.Channels, not a {type(channels).__name__}")
         self.link = link
         self.channels: Channels = channels or Channels()
-        self._link = essential(getattr(link, "_plain", link))
+        plain = getattr(link, "_plain", link)
+        # A node that a user holds takes and gives samples, wherever a simulation has its channel.
+        self._link = essential(
+            plain.changed(channel_domain="time") if plain.grid.in_frequency else plain
+        )
         self._seed = option("seed", seed)
         self._has_radio = Switch()("impairments", impairments)
         self._edits = Edits()

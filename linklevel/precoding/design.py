@@ -305,7 +305,7 @@ class Design:
         """
         link = self._link
         transmitter = hops[0].transmitter
-        changed = link.estimates or not self._as_planned or self._allows
+        changed = link.estimates or not self._as_planned or self._allows or link.grid.repeated
         if changed or hops != [link.network.out_of(transmitter)]:
             return None
         return self._precoders[transmitter.name].eigenmodes

@@ -630,6 +630,12 @@ class Settings:
         "a frame with less capacity, in bit per channel use, is in outage",
         "Rate (bit per channel use)",
     )
+    channel_domain: str = _one_of(
+        5,
+        MEASURE,
+        "time frequency",
+        "frequency applies the channel to each subcarrier, which is faster but leaves out ICI",
+    )
     arithmetic: str = _one_of(
         3, MEASURE, "double single", "single is faster, up to an SNR of 80 dB"
     )

@@ -22,6 +22,7 @@ class Grid:
     parts: int = 1  # of the band, each with one user's subcarriers
     interleaved: bool = False
     repeated: int = 0  # subcarriers that spectrum extension fills with copies of the others
+    in_frequency: bool = False  # whether the signals between the nodes stay on the subcarriers
 
     @cached_property
     def band(self) -> "Band":
@@ -33,6 +34,24 @@ class Grid:
             sharing = Sharing(self.parts, self.subcarriers, self.interleaved)
             return PartedBand(self.subcarriers, self.size, sharing)
         return Band(self.subcarriers, self.size if self.shaped else self.fft_size)
+
+    @cached_property
+    def signal_band(self) -> "Band":
+        """Return the band that maps the signals between the nodes to subcarriers, and back."""
+        from blocks.radio.bare_band import BareBand, PartedBareBand
+        from blocks.radio.sharing import Sharing
+
+        if not self.in_frequency:
+            return self.band
+        if self.parts > 1:
+            sharing = Sharing(self.parts, self.subcarriers, self.interleaved)
+            return PartedBareBand(self.subcarriers, self.all_subcarriers, sharing)
+        return BareBand(self.subcarriers)
+
+    @property
+    def signal_size(self) -> int:
+        """Return the values of such a signal in a block, without a prefix."""
+        return self.all_subcarriers if self.in_frequency else self.size
 
     @property
     def all_subcarriers(self) -> int:
@@ -73,8 +92,8 @@ class Grid:
 
     @property
     def bare_samples(self) -> int:
-        """Return the samples of a frame without its cyclic prefixes."""
-        return self.blocks * self.size
+        """Return the values of a frame's signal without its cyclic prefixes."""
+        return self.blocks * self.signal_size
 
     @property
     def samples(self) -> int:

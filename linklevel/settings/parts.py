@@ -54,7 +54,8 @@ class Parts(Parsed):
         repeated = min(round(subcarriers * self.spectrum_extension), subcarriers - 1) * spreads
         shaped = spreads and bool(self.spectral_shaping or repeated)
         is_interleaved = parts > 1 and self.access == "interleaved"
-        return Grid(*sizes, pilots, shaped, parts, is_interleaved, repeated)
+        in_frequency = self.channel_domain == "frequency"
+        return Grid(*sizes, pilots, shaped, parts, is_interleaved, repeated, in_frequency)
 
     @cached_property
     def sharing(self) -> "Sharing":
@@ -144,6 +145,11 @@ class Parts(Parsed):
         return bool(entry.passes or entry.conjugates or self.across_tones or loops)
 
     @property
+    def modulates_onto_subcarriers(self) -> bool:
+        """Return whether the precoders get subcarriers, and not samples that they transform."""
+        return self.grid.in_frequency and not self.waveform.in_time
+
+    @property
     def has_exact_error_probabilities(self) -> bool:
         """Return whether the bits are decided from a linear receiver's output, without a code."""
         is_linear = self.detection.is_linear and self.waveform.detector == "linear"
@@ -184,6 +190,8 @@ class Parts(Parsed):
     @cached_property
     def sent_samples(self) -> int:
         """Return the samples of a transmitted frame."""
+        if self.grid.in_frequency:
+            return self.grid.bare_samples
         is_on_the_air = self.synchronizes and self.standard == "nr"
         return self.grid.samples + (nr.longer_prefixes(self) if is_on_the_air else 0)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from linklevel.settings import nr
 from linklevel.settings.access import check_users, user_needs
+from linklevel.settings.declared import SETTINGS
 from linklevel.settings.nr.adaptation import adaptation_needs
 from linklevel.settings.nr.emissions import channel_bandwidth
 from linklevel.settings.precision import check_range
@@ -17,7 +18,12 @@ from linklevel.values import stated
 # A setting, what it needs, the setting that stands against that, and whether all is well.
 Need = tuple[str, str, str, bool]
 _MOST_SINGLE_INR_DB = 40
+_ON_SAMPLES = (  # noqa: SIM905
+    "amplifier frequency_offset user_offset timing_offset clock_offset_ppm synchronization "
+    "phase_noise phase_noise_mask image_rejection_db adc_bits across_tones"
+).split()
 _WAYS_OUT = {
+    "channel_domain": 'set channel_domain = "time"',
     "chain": 'set code = "conv"',
     "equalizer": 'set equalizer = "mmse"',
     "phase_noise_mask": "leave one of them out",
@@ -101,6 +107,8 @@ def _needs(link: System) -> Iterator[Need]:
     yield from _radio_needs(link)
     if link.grid.repeated:
         yield from (("spectrum_extension", *need) for need in _extension_needs(link))
+    if link.grid.in_frequency:
+        yield from (("channel_domain", *need) for need in _frequency_domain_needs(link))
     if link.users > 1:
         yield from user_needs(link)
     if link.interferers:
@@ -187,6 +195,15 @@ def _detector_needs(link: System) -> Iterator[Need]:
         yield "across_tones", "mmse, robust, sic, ib-dfe or ep", "equalizer", usable
         yield "across_tones", "a chain without decision feedback", "chain", not waveform.feeds_back
         yield "across_tones", "blocks that stand alone", "precoding", not link.scheme.pairs
+
+
+def _frequency_domain_needs(link: System) -> Iterator[tuple[str, str, bool]]:
+    need = "a link with nothing that acts on samples"
+    for name in _ON_SAMPLES:
+        yield need, name, getattr(link, name) == SETTINGS[name].default
+    yield need, "phase_tracking", not link.tracked
+    yield need, "precoding", not link.scheme.pairs
+    yield need, "relay", not any(n.relaying and n.relaying.treatment for n in link.network.relays)
 
 
 def _extension_needs(link: System) -> Iterator[tuple[str, str, bool]]:

@@ -151,7 +151,7 @@ def _previous_frames(batch: SimulatedBatch) -> dict[str, Samples]:
     """
     link = batch.link
     grid = link.grid
-    if link.synchronizes:  # Each frame is a burst of its own.
+    if link.synchronizes or grid.in_frequency:  # Each frame stands alone.
         return {}
     true = batch.channels.true
     paths = {hop: batch.draw.model.sources[hop].delays for hop in true}

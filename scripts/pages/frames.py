@@ -1,6 +1,5 @@
 """The part of docs/comparison.md on frames in time."""
 
-
 from matplotlib.figure import Figure
 
 import linklevel as ll

@@ -18,6 +18,8 @@ class Doppler(Impairment):
     @classmethod
     def causes(cls, link: System) -> list[str]:
         """Return the settings that make the hops vary in time."""
+        if link.grid.in_frequency:  # which leaves the ICI out
+            return []
         moving = (hop for hop in link.network.hops.values() if hop.channel.moves)
         return list(dict.fromkeys(hop.cause_of_motion for hop in moving))
 

@@ -21,4 +21,6 @@ class ShortPrefix(Impairment):
         return True  # a user's taps may be longer in any batch
 
     def late(self, lags: Reals) -> Reals:
+        if self.link.grid.in_frequency:  # which leaves the interference out
+            return np.zeros(np.shape(lags))
         return 2 * np.clip((lags - self.link.grid.prefix) / self.link.grid.size, 0, 1)

@@ -108,8 +108,9 @@ def test_an_extended_spectrum_meets_the_closed_form_once_its_copies_are_combined
 
 
 @pytest.mark.parametrize("relay", ["none", "af", "df"])
-def test_the_mse_of_an_extended_spectrum_is_as_predicted(relay):
-    shaped = {"spectrum_extension": 0.25, "spectral_shaping": 0.2, "precoding": "naive"}
+@pytest.mark.parametrize("precoding", ["naive", "jsr"])
+def test_the_mse_of_an_extended_spectrum_is_as_predicted(relay, precoding):
+    shaped = {"spectrum_extension": 0.25, "spectral_shaping": 0.2, "precoding": precoding}
     result = simulate(1000, **shaped, relay=relay, snr_db=12)
     assert result.mse_measured == pytest.approx(result.mse_predicted, rel=0.02)
 
