@@ -7,8 +7,10 @@ from itertools import combinations
 import numpy as np
 
 import linklevel as ll
+from linklevel.link.frequency_domain import check_prefix
 from linklevel.settings.declared import DECIDED, SETTINGS
 from linklevel.settings.essential import unused_settings
+from linklevel.settings.hop_models import model_of
 from tests.support import ROOT
 
 MOST_FEATURES = 16  # of one link
@@ -107,7 +109,7 @@ FEATURES = {
     **_one("power_budget", "joint"),
     **_one("ebn0", "net", snr_db=None, ebn0_db=10),
     **_one("arithmetic", "single"),
-    **_one("channel_domain", "frequency"),
+    **_one("channel_domain", "frequency", prefix=16),
 }
 # These only give a size, a level or another unit to one of the features.
 PARAMETERS = """
@@ -167,6 +169,8 @@ def refusal_of(features, remedy):
         return "they are values of one setting"
     try:
         link = ll.Link(**settings)
+        if link.grid.in_frequency:
+            check_prefix(link, model_of(link.network, link.grid))
     except ValueError as error:
         return error
     idle = unused_settings(link) & {name for feature in features for name in FEATURES[feature][0]}

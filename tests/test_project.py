@@ -114,6 +114,7 @@ def test_the_wheel_holds_every_module_and_works_outside_the_checkout(tmp_path):
         *ROOT.glob("blocks/**/*.py"),
         *ROOT.glob("linklevel/**/*.py"),
         *ROOT.glob("blocks/*/*.txt"),
+        *ROOT.glob("linklevel/*/*.txt"),
     ]
     assert packed == {path.relative_to(ROOT).as_posix() for path in modules}
     script = (
@@ -188,5 +189,6 @@ def test_the_gallery_has_every_picture_and_its_commands_are_whole():
     for command in re.findall(r"`linklevel (.*?)`", text):
         arguments = parse(shlex.split(command))
         assert (
-            arguments.command in ("paper", "exit", "compare") or (ROOT / arguments.study).exists()
+            arguments.command in ("paper", "exit", "compare", "power", "abstraction")
+            or (ROOT / arguments.study).exists()
         )

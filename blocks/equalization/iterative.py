@@ -71,12 +71,12 @@ class TurboEqualizer:
 
 
 def cancelling(refine: Refine, kind: type) -> SoftDetector:
-    """Return the detector that takes one LMMSE step, with one prior variance for each stream."""
+    """Return the detector that takes one LMMSE step from the priors."""
 
     def detect(priors: SoftSymbols) -> Estimates:
         means, variances = priors.moments()
-        shared = np.maximum(variances.mean(axis=2, keepdims=True), _LEAST_VARIANCE)
-        return refine(means.astype(kind, copy=False), shared.astype(real_type(kind)))
+        variances = np.maximum(variances, _LEAST_VARIANCE).astype(real_type(kind), copy=False)
+        return refine(means.astype(kind, copy=False), variances)
 
     return detect
 

@@ -72,6 +72,7 @@ def _fitting(frames: int, subcarriers: int, lanes: int) -> tuple[int, int]:
     together = next((n for n in range(longest, 0, -least) if subcarriers % n == 0), least)
     alone = frames + -frames % lanes
     # Spare subcarriers cost a copy, just as spare frames do.
-    if (subcarriers + -subcarriers % together) * frames > subcarriers * alone:
+    padded_values = (subcarriers + -subcarriers % together) * frames
+    if subcarriers == 1 or padded_values > subcarriers * alone:
         return 1, alone
     return together, together * frames

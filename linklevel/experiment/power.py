@@ -64,7 +64,7 @@ def handset_of(settings: Mapping[str, Any]) -> Link:
     for name in settings:
         if name not in OF_THE_EMISSION:
             raise ValueError(f"{name} has no effect on the power that may be sent: leave it out")
-    if stated_link.amplifier == "none" and "amplifier" in settings:
+    if not stated_link.has_amplifiers and "amplifier" in settings:
         raise ValueError('amplifier = "none" needs no back-off: name one, or leave it out')
     given = {"amplifier": "rapp", **settings, **_FIXED, **ONE_ANTENNA}
     if "modulation" in settings and "mcs" not in settings:

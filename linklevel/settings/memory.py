@@ -97,7 +97,8 @@ def _parts(link: System, model: Model, frames: int) -> dict[str, float]:
     copies = _CANDIDATES if link.estimation.steers else 3 if link.csi_age else 1
     decoders = sum(not node.amplifies for node in network.transmitters)
     repeats = 1.3 if link.transmissions > 1 else 1
-    frame = 1.3 * entry * signals * grid.samples + padded * matrices
+    # Most kernels fill their lanes with subcarriers where the frames are few.
+    frame = 1.3 * entry * signals * grid.samples + min(padded, 1.5 * entry) * matrices
     if link.has_large_arrays:
         frame = sum(_of_arrays(link, model, hop, entry, padded) for hop in network.hops.values())
         padded = entry

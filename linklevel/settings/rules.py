@@ -316,6 +316,7 @@ def _estimator_needs(link: System) -> Iterator[tuple[str, str, bool]]:
     yield "a phase that at most walks", "phase_noise_mask", not link.has_mask
     yield "circular noise", "image_rejection_db", link.image_rejection_db is None
     yield "Gaussian noise, which rounding is not", "adc_bits", link.adc_bits is None
+    yield "frames of one size", "mcs", not link.adapts_mcs
     yield "one user", "users", link.users == 1
     yield "a carrier that it knows", "user_offset", not link.user_offset
     yield "one filter on each subcarrier", "across_tones", not link.across_tones

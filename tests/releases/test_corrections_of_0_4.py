@@ -145,8 +145,8 @@ def test_alamouti_warns_under_the_nominal_ebn0_and_meets_the_textbook_under_the_
 def test_compare_sets_orthogonal_against_shared_users_at_one_total_rate():
     fixed = {"modulation": "qpsk", "code": "ldpc", "interleaver": "random", "criterion": "amse"}
     users = {"users": 2, "antennas": "1x2", "access": ["localized", "shared"]}
-    with pytest.warns(UserWarning, match="limit_db is empty: it is that of one user"):
-        rows = ll.compare(1, 0.2, tolerance_db=1, workers=1, **FLAT | fixed | users)
+    rows = ll.compare(1, 0.2, tolerance_db=1, workers=1, **FLAT | fixed | users)
+    assert "limit_db is empty: it is that of one user" in rows[0].reason
     assert rows[0].bits_per_tone * (2 if rows[0].access == "shared" else 1) == 1
     study = ll.Study(**FLAT | fixed | users, bits_per_tone=[0.5, 1], ebn0="net", ebn0_db=4)
     found = study.find(fer=0.2, best_of="access", tolerance_db=1, workers=1)

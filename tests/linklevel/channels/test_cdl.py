@@ -64,7 +64,7 @@ def test_the_rays_move_as_their_directions_say():
     link = ll.Link(**settings, doppler=0.05, blocks_per_frame=6, block_length=8, prefix=0)
     signals = ll.trace(link, 2400)
     taps = signals["first_hop_moving_taps"][:, 0, 0, :, 0]
-    periods = 0.05 * (signals["first_hop_moments"] - signals["first_hop_moments"][0]) / 8
+    periods = 0.05 * (signals["first_hop_moments"][0] - signals["first_hop_moments"][0, 0]) / 8
     table = clusters_of("cdl-a")
     each = j0(2 * np.pi * np.sin(table.angles[3])[..., None] * periods).mean(axis=1)
     expected = table.powers @ each / table.powers.sum()

@@ -74,7 +74,7 @@ def test_adaptation_beats_the_best_fixed_mcs_and_pays_for_old_csi():
     assert result.ber == result.bit_errors / result.bits
     for change in ({"csi_age": 0.2}, {"csi_error_db": -5}):
         worse = simulate(160, **SLOW | change, mcs="adaptive")
-        assert worse.fer > 0.15 and worse.throughput < result.throughput
+        assert worse.fer > 3 * result.fer and worse.throughput < result.throughput
 
 
 def test_where_only_one_mcs_is_chosen_its_frames_are_those_of_that_mcs():

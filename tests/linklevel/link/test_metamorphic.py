@@ -101,6 +101,7 @@ def test_no_link_beats_the_shannon_limit():
     """On AWGN, a delivered bit takes an Eb/N0 of at least ln 2 at the first receiver."""
     fading = ("doppler", "csi_age", "antenna_correlation", "rician_k_db", "estimator", "gain_db")
     awgn = {"channel": "awgn", "snr_db": None, "ebn0": "net", "ebn0_db": -4.5}
+    fading += ("mcs",)  # Link adaptation needs an SNR.
     for _, settings in links_with_all_pairs()[0]:
         settings = {name: value for name, value in settings.items() if name not in fading} | awgn
         others = {"relay_position": None, "power_budget": "separate"}

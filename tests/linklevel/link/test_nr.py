@@ -67,6 +67,7 @@ def test_without_noise_a_slot_is_decoded_or_refused(chain, table, mcs, resource_
         assert result.bit_errors == 0 and result.throughput_mbps == pytest.approx(result.bits / 2e3)
 
 
+@pytest.mark.filterwarnings("ignore:each retransmission meets")
 @pytest.mark.parametrize(("mcs", "channel"), [(2, "tdlb100"), (16, "tdlc300"), (20, "tdla30")])
 def test_the_standards_tests_are_met_by_a_receiver_that_is_not_too_good(mcs, channel):
     doppler_hz, limit_db, ideal_db = {2: (400, -2.3, -7.4), 16: (100, 10.1, 6), 20: (10, 12.3, 9)}[

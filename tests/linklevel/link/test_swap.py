@@ -133,6 +133,6 @@ def test_an_exception_in_a_block_names_it():
     assert "'mapper'" in caught.value.__notes__[0]
 
 
-def test_the_conditional_estimator_refuses_swaps():
+def test_the_conditional_estimator_refuses_swaps_that_its_model_cannot_follow():
     with pytest.raises(ValueError, match="default blocks"):
-        simulate(3, swap={"allocation": equal_powers}, estimator="conditional")
+        simulate(3, after={"equalizer": lambda _: np.asarray}, estimator="conditional")

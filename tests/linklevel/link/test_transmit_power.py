@@ -27,9 +27,10 @@ def test_the_back_offs_are_those_of_a_separate_model():
 def test_a_link_runs_at_the_drive_that_power_finds_and_with_its_distortion():
     link = ll.Link(**SLOT, chain="ofdm", mcs=20, channel="awgn", equalizer="robust", snr_db=60)
     handset, result = ll.transmit_power(link), ll.simulate(link, 40, workers=1)
-    assert (result.output_backoff_db, result.limited_by) == (handset.output_backoff_db, "evm")
+    assert result.output_backoff_db == handset.output_backoff_db
+    assert result.limited_by == handset.limited_by
     assert result.backoff_db == handset.backoff_db
-    assert result.evm_source == pytest.approx(0.08, rel=0.06)
+    assert result.evm_source == pytest.approx(handset.evm_source, rel=0.06)
 
 
 def test_clipping_of_the_users_counts_towards_the_evm_but_shaping_does_not():

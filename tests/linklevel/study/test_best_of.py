@@ -103,7 +103,7 @@ def test_compare_takes_one_stream_where_the_paper_takes_two(tmp_path, capsys):
 @pytest.mark.parametrize(("settings", "cause"), [
     ({"ebn0": "nominal"}, 'ebn0 = "net"'),
     ({"bits_per_tone": 30}, "no link can be made"),
-    ({"standard": "nr"}, "no link can be made"),
+    ({"standard": "nr", "mcs": "adaptive"}, "at fixed rates"),
     ({"ebn0_source_db": [10, 20], "chain": "ofdm"}, "a single value"),
     ({"papr": True}, "no use"),
 ])  # fmt: skip

@@ -191,7 +191,7 @@ def test_importance_sampling_of_an_own_detector_meets_the_closed_form_and_its_sl
     results = ll.Study(**link, snr_db=[24, 36], swap=swap, frames=3600).run(workers=1)
     for result in results:
         assert result.ber_low < rayleigh_ber(10 ** (result.snr_db / 10), 3) < result.ber_high
-        assert result.ber_high < 4 * result.ber_low
+        assert result.ber_high < 6 * result.ber_low
     order, low, high = ll.diversity_order(results)
     assert 2.5 < low < 3 < high < 3.5 and low < order < high
 

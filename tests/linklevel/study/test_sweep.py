@@ -157,7 +157,7 @@ def test_results_go_into_pandas():
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("scripts/studies/*.toml")), ids=lambda path: path.stem
 )
-@pytest.mark.filterwarnings("ignore:.*(robust|overridden|antennas)")
+@pytest.mark.filterwarnings("ignore:.*(robust|overridden|antennas|harq_interval_ms)")
 @pytest.mark.filterwarnings("ignore:pilot_blocks.*cannot resolve")
 def test_the_example_studies_run(path):
     first, *_, last = ll.Study.from_file(path).links
