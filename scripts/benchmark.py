@@ -152,6 +152,10 @@ def slots(frames: int, rounds: int) -> None:
         works[f"{name}, 273 resource blocks"] = link_work(
             max(few // 4, 1), **SLOT, **wide, arithmetic=name
         )
+    on_subcarriers: dict[str, Any] = wide | {"arithmetic": "single", "channel_domain": "frequency"}
+    works["the same in the frequency domain"] = link_work(
+        max(few // 4, 1), **SLOT, **on_subcarriers
+    )
     times = seconds_each(works | {"floor": floor_work()}, rounds)
     for name in works:
         report(name, times[name] / times["floor"], "floors a slot")

@@ -47,6 +47,7 @@ from blocks.kernels.simd import (
 from blocks.modulation.constellations import constellation, label_length, turned
 
 _AT_ONCE = 1 << 16  # costs
+_FEW_POINTS = 16  # Without priors, so many are faster to try together than axis by axis.
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,21 +87,25 @@ class Demapper:
             in_packs(frames_first(mse), real),
         )
 
-        def demapped(points: Samples) -> Array:
+        def demapped(points: Samples, priors: Array) -> Array:
             if self.exact:
-                return _log_map(*given, points, in_packs(priors, real))
+                return _log_map(*given, points, priors)
             width = label_length(points)
             costs = packs(len(points), real, REGISTER)
             llrs = aligned((streams * count, width, padded(frames, kind)), real)
-            _demap(*given, points.astype(kind), (0,) * width, in_packs(priors, real), costs, llrs)
+            _demap(*given, points.astype(kind), (0,) * width, priors, costs, llrs)
             return llrs
 
-        if self.priors is not None or not (axes := _axes(points.tobytes())):
-            return unpacked(demapped(points).reshape(length, padded(frames, kind)), frames)
-        llrs = aligned((streams * count, label_length(points), padded(frames, kind)), real)
+        priors = in_packs(priors, real)
+        lanes = padded(frames, kind)
+        axes = _axes(points.tobytes())
+        if not axes or (len(points) <= _FEW_POINTS and self.priors is None):
+            return unpacked(demapped(points, priors).reshape(length, lanes), frames)
+        llrs = aligned((streams * count, label_length(points), lanes), real)
         for bits, levels in axes:
-            llrs[:, bits] = demapped(levels)
-        return unpacked(llrs.reshape(length, padded(frames, kind)), frames)
+            of_axis = priors.reshape(-1, *llrs.shape[1:]).take(bits, axis=1).reshape(-1, lanes)
+            llrs[:, bits] = demapped(levels, of_axis)
+        return unpacked(llrs.reshape(length, lanes), frames)
 
     def _side_by_side(self, symbols: Samples, mse: Reals, together: int) -> Reals:
         """Demap a few frames with so many adjacent symbols as further frames, to fill the lanes."""
@@ -135,9 +140,7 @@ def _log_map(z: Array, mse: Array, points: Samples, priors: Array) -> Array:
 
 @lru_cache(maxsize=16)
 def _axes(stored: bytes) -> list[tuple[list[int], Samples]]:
-    """Return the bits and the amplitudes of each axis of a large QAM. Their LLRs ignore the other
-    axis.
-    """
+    """Return the bits and the amplitudes of each axis of a QAM. Their LLRs ignore the other."""
     points = np.frombuffer(stored, np.complex128)
     cube = points.reshape([2] * label_length(points))
     axes = []
@@ -146,7 +149,7 @@ def _axes(stored: bytes) -> list[tuple[list[int], Samples]]:
         term = part[tuple(slice(None) if bit in bits else 0 for bit in range(cube.ndim))]
         axes.append((bits, np.array(term).ravel()))
     apart = sorted(axes[0][0] + axes[1][0]) == list(range(cube.ndim))
-    return axes if apart and cube.ndim > 4 and all(bits for bits, _ in axes) else []
+    return axes if apart and cube.ndim > 2 and all(bits for bits, _ in axes) else []
 
 
 @dataclass(frozen=True)

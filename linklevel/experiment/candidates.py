@@ -10,7 +10,6 @@ from linklevel.experiment import nr_rates
 from linklevel.experiment.links import LINKS
 from linklevel.experiment.point import LinkPoint, points_of
 from linklevel.experiment.setup import Setup
-from linklevel.link import Link
 from linklevel.link.impairments.table import present_in
 from linklevel.link.user_code import user_code_of
 from linklevel.settings.declared import EVERY_SETTING, SNR_SETTINGS
@@ -56,7 +55,8 @@ class Contestant:
         assert isinstance(setup, Setup)
         if varied and (varied in self.given or varied not in self.searched):
             return False
-        if varied == "equalizer" and not _may_gain_from_a_detector(setup.link):
+        may_gain = setup.link.waveform.iterates and setup.link.has_interfering_symbols
+        if varied == "equalizer" and not may_gain:
             return False
         if not (code := setup.user_code):
             return True
@@ -92,12 +92,6 @@ def receivers_of(given: Table) -> list[Contestant]:
         looped |= {"equalizer": ["ep"]} if chain == "sc-le" and "equalizer" not in given else {}
         rows.append(Contestant(f"{name}, iterative", given, ways))
     return rows
-
-
-def _may_gain_from_a_detector(link: Link) -> bool:
-    """Return whether it has a turbo loop, and symbols that interfere with each other."""
-    alone = link.waveform.per_subcarrier and link.received_streams == 1 and not link.across_tones
-    return link.waveform.iterates and not alone
 
 
 def listed_in(given: Table) -> list[str]:

@@ -27,7 +27,9 @@ def iterative_detector(link: System, context: Context, hop: Hop) -> Block:
     def detect(subcarriers: Samples) -> Estimates:
         refine = step_of(link, context, hop, subcarriers)
         first = first_pass(context, hop, refine)
-        if not link.detection.passes:
+        # A waveform of the user's may spread even one stream.
+        interfere = link.has_interfering_symbols or not context.waveform.per_subcarrier
+        if not (link.detection.passes and interfere):
             return first
         if link.cancels_codewords:
             remade = partial(context.remade, hop)

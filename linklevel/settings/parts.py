@@ -145,6 +145,11 @@ class Parts(Parsed):
         return bool(entry.passes or entry.conjugates or self.across_tones or loops)
 
     @property
+    def has_interfering_symbols(self) -> bool:
+        """Return whether a detector may gain by cancelling some symbols from others."""
+        return self.received_streams > 1 or self.across_tones or not self.waveform.per_subcarrier
+
+    @property
     def modulates_onto_subcarriers(self) -> bool:
         """Return whether the precoders get subcarriers, and not samples that they transform."""
         return self.grid.in_frequency and not self.waveform.in_time

@@ -8,6 +8,8 @@ from linklevel.study.progress import Progress, chunk_end
 from linklevel.study.subject import Chunk, Counts, Point, Subject, Task
 
 _POINTS_PER_TASK = 32  # enough to make a shared draw cheap, few enough to keep a task short
+_TASKS_OF_A_ROUND = 48
+_LEAST_BATCHES_OF_A_CHUNK = 2
 
 
 class Plan:
@@ -70,6 +72,7 @@ class Plan:
         """Yield the tasks of the missing chunks, for as long as any of their points has not
         stopped.
         """
+        most = self._points_per_task() if remote else _POINTS_PER_TASK
         for group in self._groups.values():
             group.sort(key=lambda entry: entry[0].rank)
             start = 0
@@ -85,10 +88,15 @@ class Plan:
                         by_stop.setdefault(stop, {})[point.record.key] = point
                 for stop, wanted in by_stop.items():
                     points = list(wanted.values())
-                    for first in range(0, len(points), _POINTS_PER_TASK):
-                        some = points[first : first + _POINTS_PER_TASK]
+                    for first in range(0, len(points), most):
+                        some = points[first : first + most]
                         yield some[0].task(some, start, stop, remote)
                 start = end
+
+    def _points_per_task(self) -> int:
+        """Return fewer in a short round, or most workers would wait for one long task."""
+        share = self.batches_left / _LEAST_BATCHES_OF_A_CHUNK / _TASKS_OF_A_ROUND
+        return min(max(math.ceil(share), 1), _POINTS_PER_TASK)
 
     def warm_up(self) -> dict[Hashable, Task]:
         """Return one short task for each set of kernels that the points need."""

@@ -68,6 +68,7 @@ class Runner(ExitStack):
         self._bar: Any = None
         self._known: Counts = {}
         self._warm: set[Hashable] = set()  # the sets of kernels that workers have been given
+        self._batches = 0.0  # that all rounds so far have had to run
         self._subject = subject
         self._session = subject.session(out is not None, memory_gb, bool(search))
 
@@ -155,7 +156,8 @@ class Runner(ExitStack):
             return backends.on_dask(plan.tasks(remote=True), self._client)
         workers = self._workers
         if workers is None:
-            worth = plan.batches_left >= (4 if self._warm else _BATCHES_WORTH_A_POOL)
+            self._batches += plan.batches_left
+            worth = plan.batches_left >= 4 and self._batches >= _BATCHES_WORTH_A_POOL
             workers = backends.all_cores() if worth else 1
         if workers == 1 or not plan.batches_left:
             return (backends.perform(task) for task in plan.tasks(remote=False))

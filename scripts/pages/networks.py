@@ -70,8 +70,8 @@ def energy_share() -> None:
     for relay, colour in zip(("af", "df"), COLOURS, strict=False):
         ours, theirs = ([row for row in rows if row.relay == relay] for rows in (best, equal))
         places = [row.relay_position for row in ours]
-        ends = ([row[f"energy_share_{end}"] for row in ours] for end in ("low", "high"))
-        shares.fill_between(places, *ends, color=colour, alpha=0.2, linewidth=0)
+        low, high = ([row[f"energy_share_{end}"] for row in ours] for end in ("low", "high"))
+        shares.fill_between(places, low, high, color=colour, alpha=0.2, linewidth=0)
         shares.plot(
             places, [row.energy_share for row in ours], "o-", color=colour, label=relay.upper()
         )

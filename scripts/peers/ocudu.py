@@ -75,16 +75,22 @@ def _decoders(rounds: int) -> None:
 def _slots(slots: int, rounds: int) -> None:
     print("A slot of 273 resource blocks, 1x2, MCS 16, TDL-C, 20 dB")
     words = "-C TDLC -F rayleigh -B 273 -m 16 -P 2 -S 20 -R"
-    link = ll.Link(**SLOT)
-    work = partial(ll.simulate, link, slots, workers=1)
-    times = list[tuple[float, float]]()
+    works = {
+        domain: (
+            partial(ll.simulate, ll.Link(**SLOT, channel_domain=domain), slots, workers=1),
+            slots,
+        )
+        for domain in ("time", "frequency")
+    }
+    times = list[tuple[float, ...]]()
     for _ in range(rounds):
         (_, set_up), (text, whole) = (
             _run("pxsch_bler_test", f"{words} {n}") for n in (1, slots + 1)
         )
-        times.append(((whole - set_up) / slots, seconds_each({"": (work, slots)}, 1)[""]))
-    theirs, ours = np.median(times, axis=0)
+        times.append(((whole - set_up) / slots, *seconds_each(dict(works), 1).values()))
+    theirs, *ours = np.median(times, axis=0)
     lost = float(re.findall(r"BLER=\s*([\d.]+)", text)[-1])
     report("OCUDU", 1e3 * theirs, f"ms, BLER {lost:.3f}")
-    share = f"{ours / theirs:.3g} times its time"
-    report("linklevel", 1e3 * ours, f"ms, BLER {work().fer:.3f}; {share}")
+    for (domain, (work, _)), seconds in zip(works.items(), ours, strict=True):
+        share = f"{seconds / theirs:.3g} times its time"
+        report(f"linklevel, {domain} domain", 1e3 * seconds, f"ms, BLER {work().fer:.3f}; {share}")

@@ -14,6 +14,8 @@ from linklevel.settings.choices import AmplifierChoice
 from linklevel.settings.network import Node
 from linklevel.settings.system import System
 
+_CURVES = {"r4-163314": r4_163314}
+
 
 class Amplifiers(Impairment):
     """The power amplifiers of every transmitting node.
@@ -86,6 +88,6 @@ def saturation_of(link: System, node: Node, backoff_db: float) -> float:
 
 
 def amplifier_of(link: System, saturation: float) -> Block:
-    if curve := r4_163314() if link.amplifier == "r4-163314" else link._amplifier_table:
+    if curve := _CURVES.get(link.amplifier, lambda: link._amplifier_table)():
         return MeasuredAmplifier(saturation, curve)
     return blocks.Amplifier(saturation, AmplifierChoice.smoothness_of(link.amplifier))
