@@ -5,7 +5,8 @@ from hypothesis import settings
 from matplotlib.figure import Figure
 
 from linklevel.adaptation import curves
-from linklevel.metrics import calibration, drive
+from linklevel.link import draw
+from linklevel.metrics import calibration, drive, population
 from linklevel.study.allocator import keep_memory
 
 # numba and hypothesis keep many objects alive, which the collector would search again and again.
@@ -34,6 +35,8 @@ def sketches(request, monkeypatch):
 @pytest.fixture
 def short_calibration(monkeypatch):
     """For tests of a few frames on many links, whose calibration would take most of the time."""
+    monkeypatch.setattr(draw, "_BATCH_SIZES", (16, 8, 4, 2))  # A whole batch is always drawn.
+    monkeypatch.setattr(population, "_MOVES", 2)
     monkeypatch.setattr(calibration, "batch_size", lambda link, model: 2)
     monkeypatch.setattr(calibration, "_FIXED_BATCHES", 2)
     monkeypatch.setattr(calibration, "_ACLR_SYMBOLS", 0)

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 import linklevel as ll
-from linklevel.link.frequency_domain import check_prefix
+from linklevel.experiment.point import check_against_model
 from linklevel.settings.declared import DECIDED, SETTINGS
 from linklevel.settings.essential import unused_settings
 from linklevel.settings.hop_models import model_of
@@ -142,6 +142,7 @@ REMEDIES = [
     {"doppler": 0, "frequency_offset": 0.03},
     {"access": "shared", "precoding": "naive"},
     {"pilot_blocks": "1"},
+    {"prefix": 16},
     {"mcs": 0},
     {"mcs": 12},
     {"tone_spacing_khz": 15},
@@ -169,8 +170,8 @@ def refusal_of(features, remedy):
         return "they are values of one setting"
     try:
         link = ll.Link(**settings)
-        if link.grid.in_frequency:
-            check_prefix(link, model_of(link.network, link.grid))
+        if link.grid.in_frequency or link.estimation.coded:
+            check_against_model(link, model_of(link.network, link.grid))
     except ValueError as error:
         return error
     idle = unused_settings(link) & {name for feature in features for name in FEATURES[feature][0]}

@@ -215,17 +215,8 @@ def fingerprint_of(user_code: UserCode) -> Fingerprint:
     return Fingerprint(builders, parts, FirstOrigins())
 
 
-def _point(
-    request: Request, setup: Setup, fingerprint: Fingerprint | None, memory_gb: float
-) -> LinkPoint:
-    user_code = setup.user_code
-    link = essential(setup.link, "waveform" in user_code)
-    model = model_of(link.network, link.grid, link.relay_noise)
-    check_memory(link, model, batch_size(link, model), memory_gb)
-    link = _with_own_length(link, model, user_code)
-    model = with_user_taps(link, model, user_code)
-    if model.files or any(hop.user_powers for hop in model.hops):  # a file may have changed
-        link = link.knowing(taps=model.spans)
+def check_against_model(link: Link, model: Model) -> None:
+    """Raise `ImpossibleError` if a setting does not suit the channel's delays."""
     if link.estimation.coded and link.prefix < model.taps - 1:
         raise ImpossibleError(
             f'estimator = "bound" needs a prefix of {model.taps - 1} samples for this channel, but '
@@ -238,6 +229,20 @@ def _point(
             "pilot_interval sounds taps that are a sample apart, but the channel file has another "
             "sample rate than the link: leave out tone_spacing_khz, or take pilot_blocks"
         )
+
+
+def _point(
+    request: Request, setup: Setup, fingerprint: Fingerprint | None, memory_gb: float
+) -> LinkPoint:
+    user_code = setup.user_code
+    link = essential(setup.link, "waveform" in user_code)
+    model = model_of(link.network, link.grid, link.relay_noise)
+    check_memory(link, model, batch_size(link, model), memory_gb)
+    link = _with_own_length(link, model, user_code)
+    model = with_user_taps(link, model, user_code)
+    if model.files or any(hop.user_powers for hop in model.hops):  # a file may have changed
+        link = link.knowing(taps=model.spans)
+    check_against_model(link, model)
     hops = link.network.hops.items()
     for (_, hop), drawn in zip(link.network.drawn.items(), model.hops, strict=True):
         draws = drawn.users_span or drawn.source.least_frames

@@ -47,8 +47,10 @@ def front_end(link: System, hop: Hop, demodulates: bool = True) -> list[Step]:
         else:
             each = channel_block(grid, context.channels, hop.name, None, before)
 
+        summed = link.sharing.summed if len(hop.levels) > 1 else None  # A relay sends the sum.
+
         def arrive(signal: Samples) -> Samples:
-            for block in filter(None, (each, *changes, link.sharing.summed)):
+            for block in filter(None, (each, *changes, summed)):
                 signal = block(signal)
             return signal if noise is None else signal + noise
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from blocks.kernels.algebra import power
+from blocks.kernels.algebra import energy, power
 from blocks.kernels.arrays import Samples
 from linklevel.channels.models import Model
 from linklevel.link import Link
@@ -12,7 +12,9 @@ from linklevel.link.draw import Draw, batch_size
 from linklevel.link.user_code import UserCode
 from linklevel.metrics.emissions import Drive, Emission, allocated, strongest_emission
 from linklevel.receivers.impairment import Amplifications
+from linklevel.settings.hop_models import model_of
 from linklevel.settings.network import Node
+from linklevel.settings.nr import lowest_mcs_of
 from linklevel.simulation import stages
 from linklevel.simulation.batch import SimulatedBatch
 
@@ -33,11 +35,11 @@ _RESOURCE_ELEMENTS = 150_000  # on which the limits are measured, from at least 
 _MOST_FRAMES = 400
 
 
-def transmitter_alone(link: Link) -> Link:
+def transmitter_alone(link: Link, **changes: Any) -> Link:
     """Return one antenna of a node without a precoder, with only what decides its emission."""
     kept = {name: getattr(link, name) for name in OF_THE_EMISSION}
     chain = "sc-le" if link.waveform.in_time else "ofdm"
-    alone = Link.unchecked(**kept | ONE_ANTENNA | {"chain": chain})
+    alone = Link.unchecked(**kept | ONE_ANTENNA | {"chain": chain} | changes)
     vars(alone).update(_amplifier_table=link._amplifier_table)
     return alone
 
@@ -52,7 +54,9 @@ def emission_of(
 ) -> tuple[Emission, Samples]:
     """Return a node's emission at its strongest drive, and the samples of at least `frames`.
 
-    The amplifiers of the nodes before it are `known`."""
+    The amplifiers of the nodes before it are `known`. Frames that a relay does not forward are left
+    out. If it forwards none, it is driven as for CP-OFDM, whose samples are nearly Gaussian.
+    """
     each = link.grid.symbols * node.antennas
     needed = max(min(-(-_RESOURCE_ELEMENTS // each), _MOST_FRAMES), 2)
     frames = max(frames, needed)
@@ -67,11 +71,19 @@ def emission_of(
 
     samples, plain = [], []
     for first in range(0, frames, size):
-        batch = sent(user_code, first)
-        samples.append(_rows(link, batch.signal(pulse)))
+        signal = sent(user_code, first).signal(pulse)
+        forwarded = energy(signal) > 0 if node.relaying else slice(None)
+        samples.append(_rows(link, signal[forwarded]))
         if unchanged is not None:
-            plain.append(_rows(link, sent(unchanged, first).signal(pulse)))
+            plain.append(_rows(link, sent(unchanged, first).signal(pulse)[forwarded]))
     driving = np.concatenate(samples)
+    if not len(driving):
+        modulation = "qpsk" if link.bits_per_symbol <= 2 else link.modulation
+        ofdm = {"chain": "ofdm", "spectral_shaping": 0, "spectrum_extension": 0}
+        mcs = lowest_mcs_of(modulation, "ofdm")
+        alone = transmitter_alone(link, modulation=modulation, **ofdm, **mcs)
+        model = model_of(alone.network, alone.grid)
+        return emission_of(alone, model, UserCode(), {}, alone.network.source)
     wanted = allocated(driving, link.block_length)
     if plain:
         wanted = _linear_part(allocated(np.concatenate(plain), link.block_length), wanted)

@@ -108,3 +108,10 @@ def test_the_geometry_is_the_same_as_more_power():
 def test_throughput_charges_slots_prefix_and_pilots(settings, uses):
     result = simulate(300, code="conv", ebn0_db=-2, equalizer="robust", **settings)
     assert 0 < result.fer < 1 and result.throughput == pytest.approx(122 * (1 - result.fer) / uses)
+
+
+@pytest.mark.filterwarnings("ignore:capacity is empty")
+def test_a_relay_s_hop_with_a_timing_offset_carries_the_sum_of_the_users():
+    settings = {"users": 2, "relay": "df", "channel": "tdl-d", "fft_size": 128, "prefix": 32}
+    settings |= {"tone_spacing_khz": 120, "precoding": "naive", "snr_db": 60}
+    assert simulate(5, timing_offset=1e-6, **settings).bit_errors == 0

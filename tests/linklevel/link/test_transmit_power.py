@@ -134,3 +134,14 @@ def test_compare_sets_nr_slots_of_one_mcs_against_each_other():
     assert single.net_gain_db == pytest.approx(1.7, abs=0.5)
     with pytest.raises(ValueError, match="both give the rate"):
         ll.compare(1, **settings, mcs=3)
+
+
+@pytest.mark.parametrize("mcs", [4, 12])
+def test_frames_that_a_relay_does_not_forward_leave_its_back_off_alone(mcs):
+    slot = {"standard": "nr", "resource_blocks": 4, "carrier_resource_blocks": 25, "mcs": mcs}
+    slot |= {"chain": "ofdm", "amplifier": "rapp", "emission_limits": "nr"}
+    link = slot | {"relay": "selective-df", "antennas": "1x1x1", "streams": 1, "precoding": "epa-s"}
+    link |= {"channel": "awgn", "channel_estimator": "perfect", "equalizer": "robust"}
+    alone = ll.transmit_power(**slot).backoff_db
+    for result in ll.Study(**link, snr_db=[-30, 40], frames=2).run(workers=1):
+        assert result.backoff_relay_db == pytest.approx(alone, abs=0.3)

@@ -61,6 +61,7 @@ def check_nodes(link):
 def test_the_nodes_repeat_the_trace_on_every_pair_of_features():
     for _, settings in links_with_all_pairs()[0]:
         # A held node has one MCS, and works on samples.
-        held = settings | {"channel_domain": "time"} | ({"mcs": 1} if "mcs" in settings else {})
+        held = settings | {"channel_domain": "time"}
+        held |= {"mcs": 1} if settings.get("mcs") == "adaptive" else {}
         if settings.get("estimator") not in ("importance", "bound"):
             check_nodes(ll.Link(**held))
