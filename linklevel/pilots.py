@@ -44,12 +44,12 @@ def practical_estimator(link: System, ports: int) -> PracticalEstimator:
     return PracticalEstimator(pilots_in_frame(link, ports), in_fft_order)
 
 
-def pilot_insertion(link: System, ports: int) -> Callable[[Samples], Samples]:
+def pilot_insertion(link: System, ports: int, on_subcarriers: bool) -> Callable[[Samples], Samples]:
     """Return the block that adds those pilots. Users on the same subcarriers take ports in turn."""
     grid = link.grid
     layers = link.layers
     design = pilots_in_frame(link, layers * ports)
-    pilots = design.grid if link.modulates_onto_subcarriers else design.in_time
+    pilots = design.grid if on_subcarriers else design.in_time
     pilots = np.moveaxis(pilots.reshape(layers, ports, *pilots.shape[1:]), 0, -1)
 
     def insert(data: Samples) -> Samples:

@@ -84,7 +84,8 @@ class WienerEstimator:
     correlation: Reals  # (blocks, blocks)
     noise: float = 1.0
 
-    def __call__(self, received: Samples) -> Samples:
+    def __call__(self, received: Samples, blocks: int | None = None) -> Samples:
+        """Return the estimate for all data blocks, or for so many of the first."""
         into, strengths, back = self._in_frequency
         times, powers, onward = self._in_time
         parts: Array = into.astype(
@@ -92,7 +93,7 @@ class WienerEstimator:
         ) @ self.pilots.without_sequence(received)
         parts = np.einsum("pq,apif->aqif", times, parts)
         parts *= (strengths / (strengths**2 * powers[:, None] + self.noise))[..., None]
-        return _over_time(onward, back[:, None].astype(kind) @ parts[:, None].astype(kind))
+        return _over_time(onward[:blocks], back[:, None].astype(kind) @ parts[:, None].astype(kind))
 
     @cached_property
     def error(self) -> float:
@@ -102,6 +103,11 @@ class WienerEstimator:
         gains = strengths**2 / (strengths**2 * powers[:, None] + self.noise)
         known = (onward**2).mean(axis=0) @ gains @ (np.abs(back) ** 2).mean(axis=(0, 1))
         return max(float((np.abs(self.root) ** 2).sum(axis=-1).mean() - known), 0.0)
+
+    @property
+    def is_static(self) -> bool:
+        """Return whether all data blocks get the same estimate."""
+        return bool((self.correlation == 1).all())
 
     @property
     def freedom(self) -> float:

@@ -86,10 +86,12 @@ def beliefs_of(
 
 
 def _is_faster(lifting: Lifting, codewords: int) -> bool:
-    """Return whether the SIMD lanes are better spent on checks than on codewords."""
-    return (
-        codewords * (2 * packs_in(lifting) + 1) < 1.2 * -(-codewords // SHORT_LANES) * lifting.size
-    )
+    """Return whether the SIMD lanes are better spent on checks than on codewords.
+
+    With codewords in the lanes, the last and slowest leave most lanes idle, for about one turn.
+    """
+    turns = -(-codewords // SHORT_LANES) + 1
+    return codewords * (2 * packs_in(lifting) + 1) < 1.5 * turns * lifting.size
 
 
 def _numbers(graph: Tanner, some: Some) -> Array:

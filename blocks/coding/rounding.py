@@ -21,11 +21,12 @@ def with_slack(rows: int, columns: int) -> Array:
 
 def rounded(llrs: Array) -> Array:
     """Quantize (codewords, values) LLRs to units of 1/32, in C order and `with_slack`."""
-    last = llrs.flags.f_contiguous and len(llrs) > 1
+    last = llrs.flags.f_contiguous and min(llrs.shape) >= RUN
     values = np.require(llrs.T if last else llrs, real_type(llrs.dtype), ["C", "W"])
-    if _round(values.ravel(), (whole := with_slack(*values.shape)).ravel()):
+    out = with_slack(*llrs.shape)
+    if _round_across(values, out) if last else _round(values.ravel(), out.ravel()):
         raise ValueError("the decoder's input holds NaN")
-    return transposed(whole) if last else whole
+    return out
 
 
 def transposed(values: Array) -> Array:
@@ -34,7 +35,7 @@ def transposed(values: Array) -> Array:
     if min(values.shape) < RUN:
         out[:] = values.T
     else:
-        _transpose(values, out)
+        _transpose(values, out, 0)
     return out
 
 
@@ -52,8 +53,25 @@ def _round(values: Array, out: Array) -> bool:
 
 
 @kernel
-def _transpose(values: Array, out: Array) -> None:
-    """Transpose square by square, in tiles of whole cache lines. The last squares overlap."""
+def _round_across(values: Array, out: Array) -> bool:
+    """Quantize and transpose them, a few rows at a time, which stay in the cache."""
+    rows, columns = values.shape
+    height = min(_TILE, rows)
+    some = np.empty((height, columns), np.int16)
+    invalid = False
+    for row in range(0, rows, height):
+        top = min(row, rows - height)
+        invalid |= _round(values[top : top + height].reshape(-1), some.reshape(-1))
+        _transpose(some, out, top)
+    return invalid
+
+
+@kernel
+def _transpose(values: Array, out: Array, first: int) -> None:
+    """Transpose into the columns of `out` from `first` on, in tiles of whole cache lines.
+
+    The last squares overlap.
+    """
     rows, columns = values.shape
     for top in range(0, rows, _TILE):
         for left in range(0, columns, _TILE):
@@ -62,11 +80,11 @@ def _transpose(values: Array, out: Array) -> None:
                     row = min(i, rows - RUN)
                     column = min(j, columns - RUN)
                     at = row * columns + column
-                    to = column * rows + row
+                    to = column * out.shape[1] + first + row
                     square = _four(values, at, columns) + _four(values, at + 4 * columns, columns)
                     square = _zipped(_zipped(_zipped(square)))
                     for n in range(RUN):
-                        _store(out, to + n * rows, square[n])
+                        _store(out, to + n * out.shape[1], square[n])
 
 
 @helper

@@ -86,14 +86,14 @@ def _transform(
         lines = frames_last(signal, kind).reshape(-1, given, frames)
         _fft_of_lines(lines, out.reshape(len(lines), -1, frames), *plan, scale, below, kept // 2)
         return frames_first(out)
-    rows, pitch = _rows(signal, kind)
+    rows, pitch = rows_of(signal, kind)
     out = aligned((*outer, kept or length, rows.shape[1]), kind)
     lines = out.reshape(-1, *out.shape[-2:])
     _fft(rows, pitch, given, lines, *plan, scale, below, kept // 2)
     return unpacked(out, len(signal))
 
 
-def _rows(signal: Array, kind: type) -> tuple[Array, int]:
+def rows_of(signal: Array, kind: type) -> tuple[Array, int]:
     """Return a row of whole packs for each sample, and the rows from one transform to the next.
 
     Blocks whose prefix was dropped are read where they lie, with the prefixes between them.

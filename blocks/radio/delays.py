@@ -28,7 +28,7 @@ from blocks.kernels.simd import lanes_of, write_complex
 from blocks.radio.band import Band
 
 Delays = tuple[float, ...]  # in samples
-_RUN = 4  # subcarriers summed together, so that each gain is loaded once for all
+RUN = 4  # subcarriers summed together, so that each gain is loaded once for all
 
 
 def path_response(gains: Samples, delays: Delays, band: Band) -> Samples:
@@ -39,24 +39,24 @@ def path_response(gains: Samples, delays: Delays, band: Band) -> Samples:
     frames = len(gains)
     if 2 * frames <= padded(frames, kind := precision(gains)):  # The lanes would be half empty.
         rows = frames_last(gains, kind).reshape(-1, len(delays), frames).swapaxes(1, 2)
-        response = rows.reshape(-1, len(delays)) @ _turns(delays, band, kind)[: band.tones].T
+        response = rows.reshape(-1, len(delays)) @ turns_of(delays, band, kind)[: band.tones].T
         response = np.moveaxis(response.reshape(*gains.shape[1:-1], frames, -1), -2, 0)
         return frames_first(frames_last(response, kind))
     stored = in_packs(regrouped(gains, -1, len(delays)), kind)
     out = aligned((len(stored), band.tones, padded(len(gains), kind)), kind)
-    _respond(stored, _turns(delays, band, kind), out)
+    _respond(stored, turns_of(delays, band, kind), out)
     return unpacked(out.reshape(*gains.shape[1:-1], *out.shape[1:]), len(gains))
 
 
 def turn_of(delay: float, band: Band, kind: type) -> Samples:
     """Return the response of one path."""
-    return _turns((delay,), band, kind)[: band.tones, 0]
+    return turns_of((delay,), band, kind)[: band.tones, 0]
 
 
 @lru_cache(maxsize=128)
-def _turns(delays: Delays, band: Band, kind: type) -> Samples:
+def turns_of(delays: Delays, band: Band, kind: type) -> Samples:
     """Return each path's phase factors, (subcarriers, paths), padded to whole runs."""
-    frequencies = np.pad(band.baseband_frequencies, (0, -band.tones % _RUN))
+    frequencies = np.pad(band.baseband_frequencies, (0, -band.tones % RUN))
     return np.exp(-2j * np.pi * np.outer(frequencies, delays)).astype(kind)
 
 
@@ -68,7 +68,7 @@ def _respond(gains: Array, phasors: Array, out: Array) -> None:
     for row in range(rows):
         for first in range(0, frames, lanes_of(out)):
             split(gains, row * paths, paths, first, delayed, 0)
-            for k in range(0, subcarriers, _RUN):
+            for k in range(0, subcarriers, RUN):
                 a = b = c = d = constant(out, 0j)
                 for p in range(paths):
                     gain = get(delayed, p)

@@ -23,6 +23,7 @@ from blocks.kernels.simd import add, filled, lanes_of, multiply, read_real, writ
 from blocks.radio.band import Band
 from blocks.radio.channel import MultipathChannel
 from blocks.radio.delays import Delays, path_response, turn_of
+from blocks.radio.path_kernel import along_paths, suits
 
 _MANY = 32  # Fewer frames are blended with the lanes along the samples.
 _AT_ONCE = 1 << 20  # bytes of the blocks that pass together: few calls, but within the cache
@@ -49,14 +50,16 @@ class TimeVaryingChannel:
     def __call__(self, signal: Samples) -> Samples:
         kind = precision(signal)
         real = real_type(precision(signal))
-        taps = frames_last(self.taps, kind)
-        receive, transmit, given, _, length, frames = taps.shape
-        taps = np.ascontiguousarray(np.moveaxis(taps, 3, 1))
-        taps = frames_first(taps.reshape(-1, transmit, given, length, frames))
+        frames, receive, transmit, given, _, length = self.taps.shape
         reach = self.band.samples if self.delays else length - 1
         earlier = frames_first(np.zeros((transmit, reach, frames), kind))
         if self.before is not None and reach:
             earlier[:, :, -self.before.shape[2] :] = self.before[:, :, -reach:]
+        if self.delays and suits(self.taps, self.band, kind):
+            channel = self.taps, self.delays, self.blend, self.band
+            return along_paths(*channel, signal, earlier, self.noise)
+        taps = np.ascontiguousarray(np.moveaxis(frames_last(self.taps, kind), 3, 1))
+        taps = frames_first(taps.reshape(-1, transmit, given, length, frames))
         out = aligned((receive, signal.shape[2], frames), kind)
         noise = out[:0] if self.noise is None else frames_last(self.noise, kind)
         through = self._along_paths if self.delays else self._along_taps

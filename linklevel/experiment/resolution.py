@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ _TRIALS = 16  # draws of the channel
 _MOST_SUBCARRIERS = 1024  # of a block that is tried as a cure
 
 
+@lru_cache(maxsize=64)
 def unresolved(link: Link, model: Model) -> float:
     """Return the error that an estimate has even without noise, over all else that disturbs the
     data.

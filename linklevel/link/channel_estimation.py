@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 import blocks
+from blocks.channel_estimation.on_subcarriers import WienerEstimator
 from blocks.kernels.arrays import Samples, regrouped, taken
 from blocks.radio.sharing import ByUser
 from linklevel.link.context import ChannelContext, Context
@@ -94,7 +95,11 @@ def estimation_in_frame(link: System, hop: Hop, received: str) -> list[Step]:
     def channel_estimator(context: Context) -> Block:
         if is_practical:
             return practical_estimator(link, ports)
-        return estimator_of(link, context.model, context.impairments, hop)
+        estimator = estimator_of(link, context.model, context.impairments, hop)
+        may_repeat = context.is_unobserved and not (link.network.moves or link.interferers)
+        if may_repeat and isinstance(estimator, WienerEstimator) and estimator.is_static:
+            return partial(estimator, blocks=1)  # One block's equalizer serves all.
+        return estimator
 
     is_practical = link.channel_estimator == "practical"
     gain_control = hop.block("gain_control")

@@ -49,6 +49,10 @@ class Context(Protocol):
     @property
     def model(self) -> Model: ...
     @property
+    def is_unobserved(self) -> bool:
+        """Return whether only the link's own blocks see each other, so they may take short cuts."""
+
+    @property
     def frame_numbers(self) -> Array: ...
     @property
     def design(self) -> Design: ...

@@ -9,6 +9,7 @@ import numpy as np
 from blocks import Csi
 from blocks.kernels.algebra import energy
 from blocks.kernels.arrays import Array, Reals, Samples
+from blocks.kernels.filtering import matrices_of
 from linklevel.channels.drawn import ChannelRealizations
 from linklevel.channels.response import Response
 from linklevel.link.checks import checked_powers, checked_precoder
@@ -82,7 +83,7 @@ class Planning:
                 precoders[node.name] = (
                     self._ours[node.name] if self._ours else relay_for(plan, node)
                 )
-            plan.precoders[node.name] = precoders[node.name].response
+            plan.precoders[node.name] = precoders[node.name].filter
         return precoders
 
     def source_design(self, *subcarriers: Samples | None) -> Samples:
@@ -189,7 +190,7 @@ def _user_precoder(plan: Paths, node: Node, hook: Hook) -> Samples:
     if node.relaying:
         into = network.into(node)
         given = [known[hop.name].subcarriers for hop in (into, network.out_of(node))]
-        given.append(plan.precoders[into.transmitter.name])
+        given.append(matrices_of(plan.precoders[into.transmitter.name]))
         if node.amplifies:
             inputs = node.antennas
             spends = partial(relay_energy, plan.csi(into))

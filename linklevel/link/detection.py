@@ -194,7 +194,8 @@ def _equalizer(link: System, context: Context, hop: Hop) -> Block:
     grid = link.grid
     if link.has_large_arrays:
         return lambda signal: _filtered(link, context, hop, grid.signal_band.analysed(signal))
-    response = context.design.receivers[hop.receiver_name].equalizer
+    factors = context.design.receivers[hop.receiver_name].factors
+    response = factors if context.is_unobserved else factors.matrices
     waveform = context.waveform
     if waveform.in_time:
         return blocks.CircularFilter(response, grid.signal_band)

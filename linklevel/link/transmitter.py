@@ -7,6 +7,7 @@ import numpy as np
 
 import blocks
 from blocks.kernels.arrays import regrouped
+from blocks.kernels.filtering import matrices_of
 from blocks.modulation import alamouti
 from blocks.modulation.extension import SpectrumExtension
 from blocks.radio.bare_band import BareBand
@@ -106,7 +107,7 @@ def symbols(link: System, node: Node) -> list[Step]:
                 named("pilots"),
                 "signal",
                 framed,
-                lambda _: pilot_insertion(link, ports),
+                lambda context: pilot_insertion(link, ports, _skips_samples(link, context)),
                 present=bool(grid.pilot_blocks),
             ),
             Step(
@@ -158,9 +159,16 @@ def sending(link: System, node: Node) -> list[Step]:
     )
 
 
+def _skips_samples(link: System, context: Context) -> bool:
+    """Return whether the precoder gets subcarriers, and not samples that it transforms back."""
+    if link.waveform.in_time:
+        return False
+    return link.grid.in_frequency or (context.is_unobserved and not link.scheme.pairs)
+
+
 def _modulator(link: System, context: Context) -> Block:
     pair = context.waveform.pair
-    if link.modulates_onto_subcarriers:
+    if _skips_samples(link, context):
         return partial(context.waveform.spreading.mapped, pair.spread)
     return blocks.OfdmModulator(pair, len(link.grid.data_blocks))
 
@@ -185,11 +193,13 @@ def _precoder(link: System, context: Context, node: Node) -> Block:
 
     Each user has antennas of its own, and a relay sends all users' signals from the same.
     """
-    response = context.design.filters[node.name]
+    response = context.design.factored[node.name]
+    if not context.is_unobserved:
+        response = matrices_of(response)
     band = link.grid.signal_band
     if node.amplifies:
         return blocks.CircularFilter(response, band, band)
-    reads = BareBand(link.grid.subcarriers) if link.modulates_onto_subcarriers else None
+    reads = BareBand(link.grid.subcarriers) if _skips_samples(link, context) else None
     if isinstance(band, PartedBand):
         return blocks.CircularFilter(response, reads, replace(band, alone=not node.relaying))
     each = blocks.CircularFilter(response, reads, band)

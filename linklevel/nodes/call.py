@@ -88,6 +88,7 @@ class NodeCall:
         self.memory = Memory()
         self.user_blocks: UserBlocks | None = None
         self.has_radio = True
+        self.is_unobserved = False
         self._told = told
         self._variances: dict[str, Reals | None] = {}  # by each detector, or None for its LLRs
         self._described: dict[str, Samples] = {}

@@ -11,6 +11,7 @@ import numpy as np
 
 from blocks.kernels.arrays import Array, Reals, frames_first, frames_last, real_type
 from blocks.kernels.jit import summing_kernel
+from blocks.kernels.simd import prefetch
 from linklevel.precoding import waterfilling
 from linklevel.precoding.multi_hop import along_the_hops
 from linklevel.precoding.waterfilling import DEAD, MAX_STEPS, spend
@@ -18,6 +19,7 @@ from linklevel.settings.system import System
 
 Powers = tuple[Reals, ...]  # of each transmitter along the route
 _NOISELESS = 1e100
+_LINE = 8  # frames in a cache line
 
 
 def objective_of(link: System) -> int:
@@ -68,8 +70,8 @@ def _allocated(link: System, hops: Sequence[Reals | None]) -> Powers:
     if len(route) > 2:
         return along_the_hops(objective_of(link), gains, budgets, link.power_budget == "joint")
     a, b = (frames_last(of_hop, np.result_type(*gains)) for of_hop in gains)
-    x = np.zeros_like(a)
-    y = np.zeros_like(a)
+    x = np.empty_like(a)
+    y = np.empty_like(a)
     pooled = link.power_budget == "joint"
     tolerance = 1e-7 if a.dtype == np.float64 else 1e-3  # the objective's error is its square
     _jointly(objective_of(link), a, b, budgets[0], budgets[1], pooled, tolerance, x, y)
@@ -123,6 +125,9 @@ def _jointly(
     for f in range(frames):
         alphas = betas = 0.0
         for m in range(streams):
+            for k in range(subcarriers if f % _LINE == 0 else 0):
+                for array in (a, b, x, y):
+                    prefetch(array, (m * subcarriers + k) * frames + f + _LINE)
             for k in range(subcarriers):  # gathered first, so that the square roots vectorise
                 own_a[k] = a[m, k, f]
                 own_b[k] = b[m, k, f]
@@ -136,6 +141,7 @@ def _jointly(
                 alphas += alpha[m, k]
                 betas += beta[m, k]
         if alphas == 0:
+            x[:, :, f] = y[:, :, f] = 0
             continue
         levels[:] = 0
         log_t = math.log(source / relay * betas / alphas)

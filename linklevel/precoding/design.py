@@ -13,6 +13,7 @@ from blocks.equalization.csi import csi_from_root, noise_root
 from blocks.equalization.leakage import Leakage
 from blocks.kernels.algebra import adjoint, energy, power, product
 from blocks.kernels.arrays import Array, Reals, Samples, tiled
+from blocks.kernels.filtering import matrices_of
 from blocks.kernels.modes import strongest_modes
 from linklevel.channels.drawn import ChannelRealizations
 from linklevel.precoding.allocation import allocate
@@ -78,11 +79,11 @@ class Design:
         self._link = link
         self._known = known
         self._precoders = precoders
-        self.filters = {name: precoder.response for name, precoder in precoders.items()}
+        self.factored = {name: precoder.filter for name, precoder in precoders.items()}
         for node in link.network.transmitters:
             if (level := impairments.level(node)) != 1:
-                self.filters[node.name] = level * self.filters[node.name]
-        self._paths = Paths(link, known.receivers, self.filters, impairments, known.blocks)
+                self.factored[node.name] = level * precoders[node.name].response
+        self._paths = Paths(link, known.receivers, self.factored, impairments, known.blocks)
         changed = any(
             impairments.gain(n) * impairments.level(n) != 1 or impairments.sent(n)
             for n in link.network.transmitters
@@ -92,7 +93,7 @@ class Design:
         for relay in link.network.relays:
             adapts = relay.amplifies and link.scheme.adapts
             if adapts and (any(s.in_level for s in impairments) or not self._as_planned):
-                self.filters[relay.name] = self._within_budget(relay)
+                self.factored[relay.name] = self._within_budget(relay)
                 self._as_planned = False
         self._estimates: dict[str, Callable[[], Estimate]] = {}
         self.receivers = _Receivers(self._receiver)
@@ -117,6 +118,11 @@ class Design:
             )
             return node and (self.filters[owner] if what == "precoder" else self._power(node))
         raise AttributeError(f"a design has no {name!r}")
+
+    @property
+    def filters(self) -> dict[str, Samples]:
+        """Return each transmitter's precoder."""
+        return {name: matrices_of(precoder) for name, precoder in self.factored.items()}
 
     @property
     def equalizer(self) -> Samples:
@@ -232,7 +238,8 @@ class Design:
         """Return a node's power on each mode, or on each stream if its precoder is not built on the
         modes.
         """
-        response, powers, _ = self._precoders[node.name]
+        precoder = self._precoders[node.name]
+        response, powers = precoder.response, precoder.powers
         if powers is not None or not node.amplifies:
             return power(response).sum(axis=1) if powers is None else powers
         received = (self._plan if self._known.blocks > 1 else self._paths).csi(
@@ -356,7 +363,8 @@ class Design:
         distorts.
         """
         link = self._link
-        response, powers, _ = self._precoders[relay.name]
+        precoder = self._precoders[relay.name]
+        response, powers = precoder.response, precoder.powers
         paths = self._paths
         hop = link.network.into(relay)
         if powers is None:

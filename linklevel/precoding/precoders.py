@@ -8,6 +8,7 @@ import numpy as np
 
 from blocks.kernels.algebra import adjoint, compose, energy, inverse, product
 from blocks.kernels.arrays import Reals, Samples, frames_first
+from blocks.kernels.filtering import Factors, matrices_of
 from blocks.kernels.modes import Modes
 from linklevel.precoding.allocation import Powers, forwarding_powers, single_hop_powers
 from linklevel.precoding.gmd import equalize_pivots
@@ -28,9 +29,13 @@ class Precoder(NamedTuple):
     way.
     """
 
-    response: Samples
+    filter: Samples | Factors
     powers: Reals | None = None  # on the modes
     eigenmodes: Eigenmodes | None = None  # at the end of its hop
+
+    @property
+    def response(self) -> Samples:
+        return matrices_of(self.filter)
 
 
 Precoders = dict[str, Precoder]  # of each transmitter
@@ -83,12 +88,12 @@ def completed(link: System, known: Known, precoders: Precoders) -> Precoders:
     for relay in link.network.relays:
         if relay.name not in precoders:
             precoders[relay.name] = relay_for(plan, relay)
-            plan.precoders[relay.name] = precoders[relay.name].response
+            plan.precoders[relay.name] = precoders[relay.name].filter
     return precoders
 
 
 def planned(link: System, known: Known, precoders: Precoders) -> Paths:
-    return Paths(link, known, {name: precoder.response for name, precoder in precoders.items()})
+    return Paths(link, known, {name: precoder.filter for name, precoder in precoders.items()})
 
 
 def relay_for(plan: Paths, relay: Node) -> Precoder:
@@ -270,13 +275,13 @@ def _relay(
 ) -> Precoder:
     if phases == "low-papr":
         modes = compact_phases(modes, gain * received.signal, eigenmodes.to_streams)
-    response = compose(modes.right, np.sqrt(gain), received.left)
+    response = Factors(modes.right, np.sqrt(gain), received.left)
     return Precoder(response, y, eigenmodes._replace(left=modes.left))
 
 
 def _sending(
     link: System, transmitter: Node, modes: Modes, x: Reals, eigenmodes: Eigenmodes
-) -> tuple[Samples, Modes, Eigenmodes]:
+) -> tuple[Factors, Modes, Eigenmodes]:
     """Return the precoder of a node that has the symbols, and the hop's modes and eigenmodes under
     it.
     """
@@ -285,13 +290,13 @@ def _sending(
     if is_blind(link.scheme, transmitter):
         mixing = identity if rotation is None else adjoint(rotation)
         return (
-            compose(_identity(transmitter.antennas, link.streams), np.sqrt(x), mixing),
+            Factors(_identity(transmitter.antennas, link.streams), np.sqrt(x), mixing),
             modes,
             eigenmodes,
         )
     if link.phases == "low-papr":
         modes = compact_phases(modes, x, eigenmodes.to_streams)
-    return compose(modes.right, np.sqrt(x), eigenmodes.to_streams), modes, eigenmodes
+    return Factors(modes.right, np.sqrt(x), eigenmodes.to_streams), modes, eigenmodes
 
 
 def _equal_feedback(feedback_taps: int, eigenmodes: Eigenmodes) -> tuple[Samples, Eigenmodes]:

@@ -68,4 +68,6 @@ def _whitened(csis: Sequence[Csi], whiteners: Sequence[Whitener], exact_rank: bo
         ) * np.expand_dims(total, 1)
     parts = np.split(left, len(csis), axis=1)
     parts = [whiten(part) for part, whiten in zip(parts, whiteners, strict=True)]
+    if right.shape[1] == 1:  # One stream needs no rotation.
+        right = np.ones((1, 1, 1, 1), right.dtype)
     return Eigenmodes(right, joined(parts, axis=1), gains)

@@ -18,6 +18,7 @@ from blocks.kernels.arrays import (
     unfolded,
 )
 from blocks.kernels.fft import frequency_response
+from blocks.kernels.filtering import Factors
 from blocks.modulation.spreading import Spreading
 from blocks.radio.sharing import Sharing
 from linklevel.receivers.eigenmodes import Eigenmodes
@@ -36,7 +37,7 @@ class LinearEqualizer:
     blocks differ, the subcarriers and the feedback's taps are those of each data block in turn.
     """
 
-    _factors: tuple[Samples, Reals, Samples]
+    factors: Factors
     feedback: Samples | None  # sc-dfe: (frames, streams, streams, feedback_taps + 1)
     mse: Reals
     biased_mse: Reals
@@ -46,20 +47,20 @@ class LinearEqualizer:
     _mode_mse: Reals
     told: bool = False  # whether a detector has stated the MSEs, which are then those after `scale`
 
-    @cached_property
+    @property
     def equalizer(self) -> Samples:
         """Return the filter, (frames, streams, antennas, subcarriers).
 
         For a DFE it is the forward filter.
         """
-        return compose(*self._factors)
+        return self.factors.matrices
 
     def filtered(self, subcarriers: Samples) -> Samples:
         """Apply the `equalizer` to (frames, antennas, blocks x subcarriers), without forming it.
 
         For a large array, that would be as big as the channel.
         """
-        forward, weights, left = self._factors
+        forward, weights, left = self.factors.left, self.factors.diagonal, self.factors.right
         _, antennas, modes, count = left.shape
         stored = frames_last(regrouped(subcarriers, antennas, -1, count), left.dtype)
         sums = np.zeros((modes, *stored.shape[1:]), left.dtype)
@@ -71,9 +72,9 @@ class LinearEqualizer:
     @property
     def linear_filter(self) -> Samples:
         """Return the `equalizer`, or for sc-dfe the one that does without a feedback."""
-        if self._factors[0] is self.eigenmodes.to_streams:
+        if self.factors.left is self.eigenmodes.to_streams:
             return self.equalizer
-        return compose(self.eigenmodes.to_streams, *self._factors[1:])
+        return compose(self.eigenmodes.to_streams, self.factors.diagonal, self.factors.right)
 
     @cached_property
     def error_covariance(self) -> Samples:
@@ -157,7 +158,7 @@ def equalizer_of(link: System, eigenmodes: Eigenmodes) -> LinearEqualizer:
             missing = taken(missing, symbols * link.grid.subcarriers)
         biased, scale = _as_biased(mse, missing)
     return LinearEqualizer(
-        (forward, weights, eigenmodes.left),
+        Factors(forward, weights, eigenmodes.left),
         feedback,
         mse,
         biased,

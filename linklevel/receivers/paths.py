@@ -10,6 +10,7 @@ from blocks.equalization.csi import csi_from_root, noise_root
 from blocks.kernels.algebra import adjoint, energy, joined, power, product
 from blocks.kernels.arrays import Reals, Samples, regrouped, taken, tiled
 from blocks.kernels.fft import dft, idft
+from blocks.kernels.filtering import Factors, matrices_of
 from linklevel.channels.response import Response
 from linklevel.receivers.forwarding import forwarded, with_more_noise
 from linklevel.receivers.impairment import Impairments
@@ -23,7 +24,7 @@ class Paths:
 
     link: System
     hops: Mapping[str, Response]
-    precoders: dict[str, Samples]
+    precoders: dict[str, Samples | Factors]
     impairments: Impairments = field(default_factory=Impairments)
     blocks: int = 1  # the hops have the subcarriers of so many in turn
     equalized: Impairments = field(
@@ -123,7 +124,7 @@ class Paths:
 
     def sent(self, transmitter: Node) -> Samples:
         """Return a node's precoder, with the gain of what follows it."""
-        response = tiled(self.precoders[transmitter.name], self.blocks)
+        response = tiled(matrices_of(self.precoders[transmitter.name]), self.blocks)
         gain = self.impairments.gain(transmitter)
         return response if gain == 1 else gain * response
 

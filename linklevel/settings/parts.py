@@ -150,11 +150,6 @@ class Parts(Parsed):
         return self.received_streams > 1 or self.across_tones or not self.waveform.per_subcarrier
 
     @property
-    def modulates_onto_subcarriers(self) -> bool:
-        """Return whether the precoders get subcarriers, and not samples that they transform."""
-        return self.grid.in_frequency and not self.waveform.in_time
-
-    @property
     def has_exact_error_probabilities(self) -> bool:
         """Return whether the bits are decided from a linear receiver's output, without a code."""
         is_linear = self.detection.is_linear and self.waveform.detector == "linear"

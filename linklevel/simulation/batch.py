@@ -68,6 +68,7 @@ class SimulatedBatch:
         """Call the nodes in order, up to the block `last`. `keep` is as in `NodeCall.process`."""
         keep = None if self.user_code or self.user_code.measure else keep
         for name, call in list(self.calls.items())[not from_source :]:
+            call.is_unobserved = keep is not None
             hops = self._hop_steps[name].items()
             inputs = {hop: partial(self.propagate, steps, keep) for hop, steps in hops}
             call.process(inputs or {"bits": partial(self.signal, "bits")}, keep, last)

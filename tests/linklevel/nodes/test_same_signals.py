@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import linklevel as ll
+from linklevel.experiment.point import point_of
 from linklevel.link.chains import steps_of_nodes
+from linklevel.simulation import stages
 from tests.feature_pairs import links_with_all_pairs
 
 pytestmark = [
@@ -34,8 +36,17 @@ def assert_same(found, expected):
         assert np.allclose(signal, expected[name], rtol=0, atol=1e-4 * scale), name
 
 
+def check_short_cuts(link):
+    """Blocks that nobody watches may skip transforms, but must end with the same symbols."""
+    point = point_of(link, FRAMES, SEED)
+    short, full = (stages.send(next(point.batches()), keep, "demapper") for keep in ((), None))
+    ends = "source_prefix", "equalizer", "tones"
+    assert_same({name: short[name] for name in ends if name in short}, full)
+
+
 def check_nodes(link):
     signals = ll.trace(link, FRAMES, SEED)
+    check_short_cuts(link)
     channels = ll.Channels.draw(link, FRAMES, SEED)
     options = {"seed": SEED, "impairments": True}
     for user in range(link.users):
