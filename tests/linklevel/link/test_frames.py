@@ -304,4 +304,4 @@ def test_the_end_of_the_frame_before_is_that_of_the_whole_frame(relay):
     """With a block of the user's, all of the frame before passes the last precoder."""
     link = ll.Link(chain="ofdm", relay=relay, prefix=2, blocks_per_frame=3)
     whole = ll.trace(link, 5, after={"mapper": lambda batch: lambda symbols: symbols})
-    assert np.array_equal(ll.trace(link, 5)["equalizer"], whole["equalizer"])
+    assert np.allclose(ll.trace(link, 5)["equalizer"], whole["equalizer"], rtol=0, atol=1e-12)

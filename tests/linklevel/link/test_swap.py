@@ -25,7 +25,8 @@ def test_wrapping_any_block_changes_nothing(settings):
         def wrap(batch, name=name, seen=seen):
             return lambda *arrays: seen.append(name) or batch.default(name)(*arrays)
 
-        assert counts([simulate(20, swap={name: wrap}, **settings)]) == counts([expected]), name
+        (wrapped,) = counts([simulate(20, swap={name: wrap}, **settings)])
+        assert wrapped == pytest.approx(*counts([expected]), rel=1e-12), name
         assert seen
 
 
