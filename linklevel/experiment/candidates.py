@@ -12,13 +12,14 @@ from linklevel.experiment.point import LinkPoint, points_of
 from linklevel.experiment.setup import Setup
 from linklevel.link.impairments.table import present_in
 from linklevel.link.user_code import user_code_of
-from linklevel.settings.declared import EVERY_SETTING, SNR_SETTINGS
+from linklevel.settings.declared import ARRAYS, EVERY_SETTING, SETTINGS, SNR_SETTINGS
 from linklevel.settings.tables import CHAINS, LOOPS
 from linklevel.study.combinations import possible_in
 from linklevel.study.subject import Request, Table
 from linklevel.warning import warn
 
 _WIDTHS = {"qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
+_MOST_STREAMS = 8
 _CONV = "conv", "conv-2/3", "conv-3/4"
 # What is tried on the leader, one value at a time, unless the user has given the setting
 VARIANTS: dict[str, tuple[Any, ...]] = {
@@ -154,7 +155,7 @@ def _at_equal_total_rates(table: Table) -> list[Table]:
 
 def _openings(fixed: Table, codes: list[str]) -> Iterator[Table]:
     (bits,) = fixed["bits_per_tone"]
-    counts = fixed.get("streams", range(1, 9))
+    counts = fixed.get("streams", range(1, _most_streams(fixed) + 1))
     for code, streams in product(fixed.get("code", codes), counts):
         roomy = [name for name, width in _WIDTHS.items() if bits < streams * width] or ["1024qam"]
         # A code of a fixed rate fits one modulation at most.
@@ -162,6 +163,14 @@ def _openings(fixed: Table, codes: list[str]) -> Iterator[Table]:
         criteria = ["amse", "gmse"] if code in _CONV and streams > 1 else ["amse"]
         usual = {"modulation": modulations, "criterion": criteria}
         yield usual | fixed | {"code": [code], "streams": [streams]}
+
+
+def _most_streams(fixed: Table) -> int:
+    """Return a number of streams that no link of this table can exceed."""
+    if fixed.keys() & {*ARRAYS}:
+        return _MOST_STREAMS
+    links = fixed.get("antennas", [SETTINGS["antennas"].default])
+    return min(max(int(antennas.partition("x")[0]) for antennas in links), _MOST_STREAMS)
 
 
 def _first_possible(

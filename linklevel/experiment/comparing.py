@@ -2,6 +2,7 @@
 
 import math
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ from linklevel.study.result import Result, Results, insert_before
 from linklevel.study.runner import Folder
 from linklevel.study.search import Search
 from linklevel.study.subject import Table
+from linklevel.study.workers import all_cores
 from linklevel.values import refuse
 from linklevel.warning import warn
 
@@ -108,7 +110,7 @@ def compared(
         save(figure_of(rows), Path(out or "") / PICTURE)
 
     def amend(rows: Results) -> None:
-        _judge(search, rows)
+        _judge(search, rows, workers or all_cores())
         for row in rows if any(each.given.keys() & LINKS.code_keys for each in every) else ():
             insert_before(row, "reason", {"left_out": contestants[row.label].left_out_in_words()})
 
@@ -180,15 +182,14 @@ def _in_fixed_order(given: Table) -> Table:
     return ordered | ({"parameters": parameters} if parameters else {})
 
 
-def _judge(search: Search, rows: Results) -> None:
+def _judge(search: Search, rows: Results, threads: int) -> None:
     """Give each row its gain, its verdict and its limit."""
     _check_rates(search, rows)
+    with ThreadPoolExecutor(threads) as pool:  # The kernels release the interpreter's lock.
+        limits = list(pool.map(limit_of, search.chosen, rows))
     firsts = dict[Any, Result]()
-    for row, request in zip(rows, search.chosen, strict=True):
+    for row, limit in zip(rows, limits, strict=True):
         first = firsts.setdefault(rate_of(row), row)
-        limit = Found()
-        if row.required_db is not None:
-            limit = limit_of(request, row)
         gain, verdict = _gain(first, row)
         tail = {
             name: row.pop(name) for name in list(row)[list(row).index("required_high_db") + 1 :]

@@ -39,6 +39,8 @@ def limit_of(request: Request, found: Result) -> Found:
     """
     over = found.over
     start = found.required_db
+    if start is None:
+        return Found()
     target = found.target_fer
     setup = request.experiment
     seed = request.seed
