@@ -17,11 +17,13 @@ html_static_path, html_css_files = ["site.css"], ["site.css"]
 
 
 def _add_to_page(app: Any, name: str, source: list[str]) -> None:
-    """The README's tables of the manual give the menu, and `__all__` the reference."""
+    """The tables of the contents give the menu, and `__all__` the reference."""
     if name == root_doc:
-        for group, rows in re.findall(r"^\| (\w+) \| \|\n((?:\|.*\n)+)", source[0], re.MULTILINE):
+        source[0] += "\n```{toctree}\n:hidden:\ndocs/contents\n```\n"
+        contents = Path(__file__).with_name("contents.md").read_text()
+        for group, rows in re.findall(r"^\| ([\w ]+) \| \|\n((?:\|.*\n)+)", contents, re.MULTILINE):
             pages = re.findall(r"^\| \[(.*?)\]\((.*?)\.md\)", rows, re.MULTILINE)
-            entries = "".join(f"{title} <{page}>\n" for title, page in pages)
+            entries = "".join(f"{title} <docs/{page}>\n" for title, page in pages)
             source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {group}\n{entries}```\n"
     for package in (linklevel, blocks) if name == "docs/reference" else ():
         source[0] += f"\n## {package.__name__}\n\n```{{eval-rst}}\n"

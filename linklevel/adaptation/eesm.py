@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
 from blocks.kernels.arrays import Reals
 
 _LEAST_SINR = 1e-30
+_LEAST_CHANCE = np.exp(-12)
 _WIDTHS_DB = np.geomspace(0.02, 3, 50)
 
 
@@ -40,7 +41,8 @@ class Waterfall(NamedTuple):
         for _ in range(3):
             scores = (snrs_db - middles[:, None, None]) / _WIDTHS_DB[:, None]
             # The floor keeps a single odd frame, far from the middle, from widening the curve.
-            logs = (np.maximum(log_ndtr(sign * scores), -12) for sign in (-1, 1))
+            arrives = ndtr(scores)
+            logs = (np.log(np.maximum(chance, _LEAST_CHANCE)) for chance in (1 - arrives, arrives))
             likelihoods = sum(map(np.matmul, logs, (lost, arrived)), np.zeros(scores.shape[:2]))
             weights = np.exp(likelihoods - likelihoods.max())
             middle = float(np.average(middles, weights=weights.sum(axis=1)))

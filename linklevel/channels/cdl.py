@@ -15,6 +15,7 @@ from blocks.kernels.arrays import Array, Reals, Samples, frames_first, frames_la
 from linklevel.channels.arrays import AntennaArray
 from linklevel.channels.cdl_table import RAYS, clusters_of
 from linklevel.channels.models import Fading, Parts
+from linklevel.channels.phasors import phasors
 from linklevel.channels.tdl import tdl_paths
 
 _VALUES_AT_ONCE = 1 << 18  # More than that would not stay in the processor's cache.
@@ -90,16 +91,14 @@ class Cdl(Fading):
         arriving = _responses(self.name, receiver, False, kind)[clusters, aod, zod]
         leaving = _responses(self.name, transmitter, True, kind)[clusters, aoa, zoa]
 
-        couplings = _phasors(rays.phases.astype(real)).reshape(-1, 4) @ self._polarizations.astype(
-            kind
-        )
+        couplings = phasors(rays.phases / (2 * np.pi), kind).reshape(-1, 4)
+        couplings = couplings @ self._polarizations.astype(kind)
         weights = couplings.reshape(*aod.shape, receiver.polarizations, 1, -1)
         weights = (weights * leaving[..., None, :, None]).reshape(*aod.shape, -1, 1)
         if times.any():
             azimuths = table.angles[1][clusters, aoa] - rays.heading[:, None, None]
             shifts = np.sin(table.angles[3])[clusters, zoa] * np.cos(azimuths)
-            phases = 2 * np.pi * (shifts[..., None] * times % 1)
-            weights = weights * _phasors(phases.astype(real))[..., None, :]
+            weights = weights * phasors(shifts[..., None] * times, kind)[..., None, :]
         sums = arriving.swapaxes(2, 3) @ weights.reshape(*aod.shape, -1)
         sums *= np.sqrt(tdl_paths(self.name, self.k_db)[2] / RAYS).astype(real)[:, None, None]
         return np.asarray(sums.reshape(*aod.shape[:2], self.receive, self.transmit, -1))
@@ -147,11 +146,3 @@ def _direct(name: str, receiver: AntennaArray, transmitter: AntennaArray) -> Sam
     aod, aoa, zod, zoa = clusters_of(name).direct_angles
     elements = np.outer(receiver.responses(aod, zod), transmitter.responses(aoa - np.pi, zoa))
     return np.kron(elements, receiver.fields @ np.diag([1, -1]) @ transmitter.fields.T)
-
-
-def _phasors(phases: Reals) -> Samples:
-    """Return exp(j phases). numpy vectorises the sine and the cosine, but not that."""
-    out = np.empty(phases.shape, np.result_type(phases, np.complex64))
-    out.real = np.cos(phases)
-    out.imag = np.sin(phases)
-    return out

@@ -15,8 +15,8 @@ from blocks.kernels.elementary import ATANH, as_float, log_parts, polynomial
 from blocks.kernels.jit import kernel
 
 # Taylor series, highest power first, good to 1e-14 on the ranges that they are used on.
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(9, -1, -1))
+SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1))
+COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(9, -1, -1))
 _U = np.uint64
 _CELL = math.pi * 2.0**-23
 _RUN = 256  # numbers that a vector loop needs to be worth starting
@@ -72,9 +72,7 @@ def _series(code: str) -> tuple[tuple[Any, ...], ...]:
     """Return the coefficients of the series for this precision, and then 2 and log 2."""
     real = np.dtype(code).type
     terms = (5, 6, 7) if code == "f" else (9, 10, 10)
-    series = [
-        factors[-count:] for factors, count in zip((ATANH, _SINE, _COSINE), terms, strict=True)
-    ]
+    series = [factors[-count:] for factors, count in zip((ATANH, SINE, COSINE), terms, strict=True)]
     return tuple(tuple(map(real, factors)) for factors in (*series, (2, math.log(2))))
 
 

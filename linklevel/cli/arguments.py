@@ -52,6 +52,7 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
         self.groups: dict[str, list[argparse.Action]] = {}  # the flags of the settings
         self.unusual: list[Any] = []  # the sections that the plain --help leaves out
+        self.settings: tuple[str, Sequence[str]] | None = None  # their metavar, and the usual ones
 
     def format_help(self) -> str:
         self._action_groups = [group for group in self._action_groups if group not in self.unusual]
@@ -91,7 +92,10 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     """Return the parsed command line."""
     parser, commands = _parsers()
     if argv and argv[0] in commands:
-        argv = [argv[0], *_joined(argv[1:], commands[argv[0]])]
+        command = commands[argv[0]]
+        if command.settings:
+            _add_settings(command, *command.settings)
+        argv = [argv[0], *_joined(argv[1:], command)]
     return parser.parse_args(argv or ["--help"])
 
 
@@ -314,6 +318,11 @@ def _machines(parser: Any) -> None:
 
 
 def _settings(parser: Any, metavar: str, shown: Sequence[str] = _USUAL) -> None:
+    """Let a command take the settings. Their many flags are added only if it is the one to run."""
+    parser.settings = metavar, shown
+
+
+def _add_settings(parser: Any, metavar: str, shown: Sequence[str]) -> None:
     parser.conflict_handler = parser._optionals.conflict_handler = "resolve"
     meaning = "show this help, or the settings of one group"
     parser.add_argument(

@@ -26,6 +26,7 @@ from linklevel.study.best_of import Variants
 from linklevel.study.columns import CHANNEL_GAIN, GAIN, sort_key
 from linklevel.study.combinations import merged, parsed
 from linklevel.study.crossing import Found
+from linklevel.study.options import WORKERS
 from linklevel.study.recipe import Recipe
 from linklevel.study.result import Result, Results, insert_before
 from linklevel.study.runner import Folder
@@ -110,7 +111,7 @@ def compared(
         save(figure_of(rows), Path(out or "") / PICTURE)
 
     def amend(rows: Results) -> None:
-        _judge(search, rows, workers or all_cores())
+        _judge(search, rows, WORKERS("workers", workers) if workers else all_cores())
         for row in rows if any(each.given.keys() & LINKS.code_keys for each in every) else ():
             insert_before(row, "reason", {"left_out": contestants[row.label].left_out_in_words()})
 

@@ -6,6 +6,7 @@ the powers of the source and the relay.
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,14 +16,16 @@ from blocks.kernels.simd import prefetch
 from linklevel.precoding import waterfilling
 from linklevel.precoding.multi_hop import along_the_hops
 from linklevel.precoding.waterfilling import DEAD, MAX_STEPS, spend
-from linklevel.settings.system import System
+
+if TYPE_CHECKING:  # Otherwise these kernels would be compiled again whenever a setting is added.
+    from linklevel.settings.system import System
 
 Powers = tuple[Reals, ...]  # of each transmitter along the route
 _NOISELESS = 1e100
 _LINE = 8  # frames in a cache line
 
 
-def objective_of(link: System) -> int:
+def objective_of(link: "System") -> int:
     """Return which of `waterfilling`'s objectives the link's powers minimise."""
     by_subcarrier = not link.waveform.spreading.even
     if link.criterion == "rate" or (by_subcarrier and link.criterion == "gmse"):
@@ -34,7 +37,7 @@ def objective_of(link: System) -> int:
     return waterfilling.SUM
 
 
-def allocate(link: System, *hops: Reals | None) -> Powers:
+def allocate(link: "System", *hops: Reals | None) -> Powers:
     """Return each transmitter's powers under the link's precoding and criterion, given each hop's
     gains.
 
@@ -44,7 +47,7 @@ def allocate(link: System, *hops: Reals | None) -> Powers:
     return tuple(frames_first(frames_last(powers, real)) for powers in _allocated(link, hops))
 
 
-def _allocated(link: System, hops: Sequence[Reals | None]) -> Powers:
+def _allocated(link: "System", hops: Sequence[Reals | None]) -> Powers:
     """Return each transmitter's powers, found in double precision."""
     route = link.network.routes[0]
     gains = [np.asarray(of_hop) for of_hop in hops if of_hop is not None][: len(route)]
@@ -78,7 +81,7 @@ def _allocated(link: System, hops: Sequence[Reals | None]) -> Powers:
     return frames_first(x), frames_first(y)
 
 
-def forwarding_powers(link: System, snr: Reals, gains: Reals, budget: float) -> Reals:
+def forwarding_powers(link: "System", snr: Reals, gains: Reals, budget: float) -> Reals:
     """Return the best powers for a node whose modes arrive with this SNR."""
     snr, gains = (np.array(values, np.float64, order="C") for values in (snr, gains))
     y = np.zeros_like(gains)
@@ -86,7 +89,7 @@ def forwarding_powers(link: System, snr: Reals, gains: Reals, budget: float) -> 
     return frames_first(frames_last(y, real_type(link.dtype)))
 
 
-def single_hop_powers(link: System, gains: Reals, budget: float) -> Reals:
+def single_hop_powers(link: "System", gains: Reals, budget: float) -> Reals:
     """Return the best powers for a node that has the bits themselves, and so forwards no noise."""
     if link.scheme.allocates:
         return forwarding_powers(link, np.full(gains.shape, _NOISELESS), gains, budget)

@@ -229,6 +229,7 @@ def _channel_of(settings: Settings, of_hop: dict[str, Any]) -> Channel:
             channel["delay_spread"] = channel.delay_spread_ns * 1e-9 * rate
         if channel.doppler_hz is not None:
             channel["doppler"] = channel.doppler_hz / spacing
+    vars(channel).update(channel)  # Python finds these several times as fast.
     return channel
 
 

@@ -1,4 +1,4 @@
-"""docs/reproduction.md and docs/extensions.md."""
+"""docs/reproduction.md."""
 
 import shutil
 
@@ -28,7 +28,9 @@ def coded_receivers() -> None:
         if row[X] == 0
     ]
     fill_in(
-        "extensions.md", "receivers", markdown(["Receiver", "BER", "95% confidence interval"], rows)
+        "reproduction.md",
+        "receivers",
+        markdown(["Receiver", "BER", "95% confidence interval"], rows),
     )
 
 
@@ -46,7 +48,7 @@ def rate_criterion() -> None:
         for old, new in zip(gmse, rate, strict=True)
     ]
     header = ["Relay", "Product of the MSEs", "Capacity: gmse, rate", "BER: gmse, rate"]
-    fill_in("extensions.md", "rate", markdown(header, rows))
+    fill_in("reproduction.md", "rate", markdown(header, rows))
 
 
 def peak_power() -> None:
@@ -56,7 +58,7 @@ def peak_power() -> None:
         [name, f"{r['papr_source_db']:.2f} dB", f"{r['papr_relay_db']:.2f} dB", f"{r['ber']:.3e}"]
         for name, (r,), _ in curves_of(results, X)
     ]
-    fill_in("extensions.md", "papr", markdown(["Link", "Source", "Relay", "BER"], rows))
+    fill_in("reproduction.md", "papr", markdown(["Link", "Source", "Relay", "BER"], rows))
 
 
 PARTS = [paper, coded_receivers, rate_criterion, peak_power]

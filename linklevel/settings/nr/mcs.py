@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import cache
 
 # Under each table's number: for each number of bits a symbol, the code rates times 1024.
 # fmt: off
@@ -51,12 +52,13 @@ TABLES = {
 }
 
 
-def schemes(table: str, precoded: bool) -> list[tuple[int, Fraction]]:
+@cache
+def schemes(table: str, precoded: bool) -> tuple[tuple[int, Fraction], ...]:
     """Return the bits per symbol and the code rate of each MCS."""
     rates = _SCHEMES[TABLES[table][1] if precoded else TABLES[table][0]]
-    return [
+    return tuple(
         (width, Fraction(rate) / 1024) for width, of_width in rates.items() for rate in of_width
-    ]
+    )
 
 
 def block_size(coded_bits: int, rate: Fraction) -> int:

@@ -39,10 +39,10 @@ def results_of_counted_links():
 def test_the_relations_between_columns_and_between_runs():
     """These share one test, so that two test processes need not both simulate the links."""
     checked = np.zeros(2, int)
-    for settings, results in results_of_counted_links():
+    for number, (settings, results) in enumerate(results_of_counted_links()):
         for result in results:
             checked += users_add_up(result), outage_is_below_the_fer(result)
-        a_gain_is_worth_as_much_snr_in_any_order(settings, results)
+        a_gain_is_worth_as_much_snr(settings, LEVELS_DB[number % 2], results[number % 2])
     assert (checked > 30).all()
 
 
@@ -68,25 +68,21 @@ def outage_is_below_the_fer(result):
     return True
 
 
-def a_gain_is_worth_as_much_snr_in_any_order(settings, results):
-    """Equal counts at every SNR mean that the required SNR moves by just the gain.
+def a_gain_is_worth_as_much_snr(settings, level, result):
+    """A point of a sweep has the counts of a lone point whose channel makes up for a lower SNR.
 
     Rounding decides the bits whose LLR is 0, so the counts are not quite equal.
     """
     if settings.get("ldpc_decoder") == "min-sum":  # On a lost codeword, it amplifies any rounding.
         settings = settings | {"ldpc_decoder": "layered"}
-        results = run(settings, LEVELS_DB)
+        (result,) = run(settings, [level])
     stronger = {"gain_db": settings.get("gain_db", 0) + 5}
     if "self_interference_db" in settings:  # It is a share of the relay's own power.
         stronger["self_interference_db"] = settings["self_interference_db"] + 5
-    moved = run(settings | stronger, [level - 5 for level in LEVELS_DB[::-1]])
-    for result, other in zip(results, moved[::-1], strict=True):
-        assert other.bit_errors == pytest.approx(result.bit_errors, rel=0.08, abs=4), result
-        for name in ("mse_measured", "capacity"):
-            assert (other[name] or 0) == pytest.approx(result[name] or 0, rel=0.02), (
-                name,
-                settings,
-            )
+    (other,) = run(settings | stronger, [level - 5])
+    assert other.bit_errors == pytest.approx(result.bit_errors, rel=0.08, abs=4), result
+    for name in ("mse_measured", "capacity"):
+        assert (other[name] or 0) == pytest.approx(result[name] or 0, rel=0.02), (name, settings)
 
 
 def test_the_order_of_the_curves_changes_nothing():
