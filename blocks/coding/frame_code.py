@@ -130,6 +130,11 @@ class FrameCode:
         return None
 
     @property
+    def descrambling_recovery(self) -> Block | None:
+        """Return the `descrambler` and the `recovery` as one faster block, if there is one."""
+        return None
+
+    @property
     def buffer_length(self) -> int:
         return self.coded_bits
 

@@ -25,7 +25,7 @@ from blocks.kernels.arrays import (
     swapped,
 )
 from blocks.kernels.jit import kernel
-from blocks.kernels.simd import add, filled, lanes_of, read_real, where_less, write_real
+from blocks.kernels.simd import add, filled, lanes_of, multiply, read_real, where_less, write_real
 
 _OF_PARTS = Crc("crc24b")
 _SURE = 1e30
@@ -100,11 +100,19 @@ class TransportBlock:
     def buffer_length(self, versions: tuple[int, ...]) -> int:
         return self.graph(versions).size * self.parts
 
-    def recovered(self, llrs: Reals, version: int, length: int) -> Reals:
-        """Return a buffer of this length with one version's LLRs in their places."""
+    def recovered(
+        self, llrs: Reals, version: int, length: int, scrambling: Bits | None = None
+    ) -> Reals:
+        """Return a buffer of this length with one version's LLRs in their places.
+
+        With a `scrambling` sequence, they are descrambled on the way.
+        """
         llrs = shaped("the decoder's input", llrs, "frames", self.coded_bits)
-        buffer: Array = np.zeros((length, len(llrs)), real := real_type(llrs.dtype))
-        _add_rows(frames_last(llrs, real), _in_step(self), _places(self, version), buffer)
+        buffer: Array = np.empty((length, len(llrs)), real := real_type(llrs.dtype))
+        moves, unsent = _moves(self, version, length)
+        buffer[unsent] = 0
+        flips = np.zeros(self.coded_bits, np.uint8) if scrambling is None else scrambling
+        _add_rows(frames_last(llrs, real), flips, moves, buffer)
         return frames_first(buffer)
 
     def decoded(
@@ -233,26 +241,39 @@ def _places(block: TransportBlock, version: int) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _in_step(block: TransportBlock) -> Array:
-    """Return an order of the coded bits in which all code blocks advance together, as in the
-    buffer.
+def _moves(block: TransportBlock, version: int, length: int) -> tuple[Array, Array]:
+    """Return a row for each coded bit, and the places of the buffer that get none.
+
+    A row has the bit's number, its place, and whether an earlier row has that place too.
+    In their order, all code blocks advance together, as they do in the buffer.
     """
-    return np.argsort(np.concatenate(list(map(np.arange, block.lengths))), kind="stable")
+    order = np.argsort(np.concatenate(list(map(np.arange, block.lengths))), kind="stable")
+    places = _places(block, version)[order]
+    sent, firsts = np.unique(places, return_index=True)
+    repeats = np.ones(len(order), bool)
+    repeats[firsts] = False
+    moves = np.stack([order, places, repeats], axis=1).astype(np.int32)
+    return moves, np.setdiff1d(np.arange(length), sent, assume_unique=True)
 
 
 @kernel
-def _add_rows(values: Array, order: Array, places: Array, out: Array) -> None:
+def _add_rows(values: Array, flips: Array, moves: Array, out: Array) -> None:
     """Add LLRs into the buffer. An infinite one is clipped, so that two that disagree give 0."""
     frames = out.shape[1]
     high = filled(out, _SURE)
     low = filled(out, -_SURE)
     whole = frames - frames % lanes_of(out)
-    for n in order:
+    for move in range(len(moves)):
+        n = np.intp(moves[move, 0])
+        place = np.intp(moves[move, 1])
+        repeats = moves[move, 2]
+        sign = 1.0 - 2.0 * flips[n]
         for f in range(0, whole, lanes_of(out)):
-            pack = read_real(values, n * frames + f)
-            to = places[n] * frames + f
+            pack = multiply(read_real(values, n * frames + f), filled(out, sign))
             pack = where_less(high, pack, high, where_less(pack, low, low, pack))
-            write_real(out, to, add(read_real(out, to), pack))
+            to = place * frames + f
+            write_real(out, to, add(read_real(out, to), pack) if repeats else pack)
         for f in range(whole, frames):
-            value = values[n, f]
-            out[places[n], f] += _SURE if value > _SURE else -_SURE if value < -_SURE else value
+            value = sign * values[n, f]
+            value = _SURE if value > _SURE else -_SURE if value < -_SURE else value
+            out[place, f] = out[place, f] + value if repeats else value

@@ -74,6 +74,13 @@ class TransportCode(FrameCode):
             lambda llrs, version, _: self.block.recovered(llrs, version, length)
         )
 
+    @property
+    def descrambling_recovery(self) -> Block | None:
+        if self.rntis[1:]:
+            return None
+        rest = self.buffer_length, _sequence(self.rntis[0], self.scrambling_id, self.room)
+        return self._by_version(lambda llrs, version, _: self.block.recovered(llrs, version, *rest))
+
     def checked(self, buffer: Reals) -> tuple[Bits, Array]:
         versions = self._so_far(_VERSIONS[self.number % 4])
         return self.block.decoded(buffer, versions, self.decoder_iterations)

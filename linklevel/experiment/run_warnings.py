@@ -28,6 +28,7 @@ from linklevel.precoding.design import ignored_over_noise
 from linklevel.receivers.channel_statistics import means_of
 from linklevel.settings.declared import Unstated
 from linklevel.settings.real_units import in_both_units, profile_summaries, unit_cautions
+from linklevel.simulation import stages
 from linklevel.simulation.batch import SimulatedBatch
 from linklevel.study.interval import unseen_ber
 from linklevel.values import stated
@@ -456,7 +457,12 @@ def _of_impairments(point: LinkPoint) -> Iterator[Caution]:
 def _ignored_over_noise(point: LinkPoint) -> float:
     link = point.link
     if not link.has_large_arrays:
-        return ignored_over_noise(next(point.batches(_PROBE_FRAMES)).design)
+        # Importance sampling would take long to steer these frames, and would make them untypical.
+        draw = Draw(
+            link, point.model, point.record.seed, 0, min(_PROBE_FRAMES, point.record.batch_size)
+        )
+        batch = stages.ready(link, draw, point.user_code, point.amplifications)
+        return ignored_over_noise(batch.design)
     # The covariances of a large array would take far more memory than its frames.
     impairments = impairments_of(link, point.model, point.amplifications)
     others = impairments.only(lambda impairment: impairment.name != "prefix")

@@ -110,6 +110,15 @@ def _buffering(link: System, hop: Hop) -> list[Step]:
     code = link.coding
     transmitter = link.network.origin(hop)
 
+    def in_one_pass(context: Context) -> Block | None:
+        return context.coding(transmitter).descrambling_recovery if context.is_unobserved else None
+
+    def descrambler(context: Context) -> Block:
+        return np.asarray if in_one_pass(context) else code.descrambler or np.asarray
+
+    def recovery(context: Context) -> Block:
+        return in_one_pass(context) or context.coding(transmitter).recovery or np.asarray
+
     def buffer(context: Context) -> Block:
         held = context.held(hop)
         return np.asarray if held is None else lambda llrs: llrs + held
@@ -121,14 +130,14 @@ def _buffering(link: System, hop: Hop) -> list[Step]:
                 hop.block("descrambler"),
                 "LLRs",
                 (code.coded_bits,),
-                lambda _: code.descrambler or np.asarray,
+                descrambler,
                 bool(code.descrambler),
             ),
             Step(
                 hop.block("rate_recovery"),
                 "LLRs",
                 (code.buffer_length,),
-                lambda context: context.coding(transmitter).recovery or np.asarray,
+                recovery,
                 bool(code.recovery),
             ),
             Step(

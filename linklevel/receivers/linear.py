@@ -173,6 +173,8 @@ def _diagonal(to_streams: Samples, mode_mse: Reals, spreading: Spreading) -> Rea
     """Return the diagonal of the error covariance, for each symbol."""
     if together := spreading.even and to_streams.shape[3] == 1 and spreading.blocks == 1:
         mode_mse = mode_mse.mean(axis=2, keepdims=True)
+    if to_streams.size == 1:  # One stream is its own mode.
+        return mode_mse if together else spreading.averaged(mode_mse)
     shares = power(to_streams).astype(mode_mse.dtype, copy=False)
     mse = np.multiply(shares[:, :, 0], mode_mse[:, None, 0], out=np.empty_like(mode_mse))
     for mode in range(1, mode_mse.shape[1]):
