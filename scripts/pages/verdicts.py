@@ -12,7 +12,7 @@ from pages.common import FIGURES, WORK, fill_in, markdown
 
 ONE_HOP = {"relay": "none", "antennas": "1x1", "precoding": "naive", "snr_db": 8}
 LONG = ONE_HOP | {"block_length": 512, "channel_taps": 32, "prefix": 32, "delay_spread": 8}
-THREE = {"chain": ["ofdm", "sc-le", "sc-turbo"]}
+CHAINS = {"chain": ["ofdm", "sc-le", "ofdm-turbo", "sc-turbo"]}
 
 
 def compared(name: str, bits: Any = 2, **settings: Any) -> list[Any]:
@@ -51,8 +51,8 @@ def by_rate() -> None:
 
 
 def by_amplifier() -> None:
-    cases = {r.upper(): compared(f"aclr_{r}", relay=r, aclr_db=30, **THREE) for r in ("af", "df")}
-    cases["One hop, 1x1"] = compared("aclr_alone", [1, 2], aclr_db=30, **ONE_HOP | THREE)
+    cases = {r.upper(): compared(f"aclr_{r}", relay=r, aclr_db=30, **CHAINS) for r in ("af", "df")}
+    cases["One hop, 1x1"] = compared("aclr_alone", [1, 2], aclr_db=30, **ONE_HOP | CHAINS)
     _fill_in("amplifiers", cases)
 
 
@@ -63,9 +63,9 @@ def by_code_rate() -> None:
 
 def by_fault() -> None:
     faults = {"frequency_offset": 0.15, "csi_age": 0.1}
-    cases = {f"`{n}` {v}": compared(n, **{n: v} | THREE) for n, v in faults.items()}
+    cases = {f"`{n}` {v}": compared(n, **{n: v} | CHAINS) for n, v in faults.items()}
     moving = {"blocks_per_frame": 7, "pilot_blocks": "0+3+6", "doppler": 0.05, "antennas": "1x2"}
-    cases["Doppler and pilots"] = compared("moving", fer=0.02, **ONE_HOP | moving | THREE)
+    cases["Doppler and pilots"] = compared("moving", fer=0.02, **ONE_HOP | moving | CHAINS)
     _fill_in("faults", cases)
 
 
