@@ -1,6 +1,6 @@
 """The three version numbers that stored results carry."""
 
-VERSION = "0.4.0"
+VERSION = "0.5.0"
 
 # The layout of a result folder. Raise it only together with a migration.
 FORMAT = 5

@@ -67,7 +67,7 @@ def coded(bits: int, *schemes: tuple[str, str]) -> list[Any]:
             changes: dict[str, Any] = {"modulation": modulation, "code": code}
             if pair:
                 swap = {"waveform": lambda batch, pair=pair: pair}
-                changes |= {"chain": "ofdm-turbo", "equalizer": "mmse", "swap": swap}
+                changes |= {"chain": "ofdm-turbo", "swap": swap}
             out = WORK / f"doppler_{bits}_{n}_{name}"
             found = ll.Study.from_file(file, **changes).find(out=out, progress=True, **CODED)
             rows += [{**row, "chain": name or row["chain"]} for row in found]
