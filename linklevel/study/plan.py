@@ -24,7 +24,8 @@ class Plan:
             for chunk in [chunk for chunk in known if chunk[0] in outdated]:
                 del known[chunk]
             self.states = [Progress(subject, point.record).advance(known) for point in points]
-        self.frames_settled = sum(map(_settled, self.states))
+        self.frames_run = sum(state.tally.frames for state in self.states)
+        self.points_stopped = sum(bool(state.stopped) for state in self.states)
         self._by_key: dict[str, list[Progress]] = {}
         self._groups: dict[Hashable, list[tuple[Point, Progress]]] = {}
         for point, state in zip(points, self.states, strict=True):
@@ -42,9 +43,11 @@ class Plan:
         moved = []
         for key, _, _ in counts:
             for state in (states := self._by_key[key]):
-                before = _settled(state)
                 frames = state.tally.frames
-                self.frames_settled += _settled(state.advance(self._known)) - before
+                had_stopped = bool(state.stopped)
+                state.advance(self._known)
+                self.frames_run += state.tally.frames - frames
+                self.points_stopped += bool(state.stopped) - had_stopped
                 if state.record.measures and state.tally.frames > frames:
                     moved.append(state)
             if states[0].record.measures:

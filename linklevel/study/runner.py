@@ -1,13 +1,9 @@
 """Running points until each one stops."""
 
 import os
-import sys
-import threading
 from collections.abc import Callable, Hashable
 from contextlib import ExitStack, closing
 from typing import Any
-
-from tqdm import tqdm
 
 from linklevel.study import workers as backends
 from linklevel.study.allocator import keeping_memory
@@ -15,6 +11,7 @@ from linklevel.study.combinations import warn_of_left_out
 from linklevel.study.folder import RESULTS, Store, open_store
 from linklevel.study.options import MEMORY, WORKERS
 from linklevel.study.plan import Plan
+from linklevel.study.progress_bar import ProgressBar
 from linklevel.study.recipe import Recipe
 from linklevel.study.result import Result, Results, result_of
 from linklevel.study.reuse import Reuse
@@ -24,16 +21,6 @@ from linklevel.values import ImpossibleError
 
 Folder = str | os.PathLike[str] | None
 _BATCHES_WORTH_A_POOL = 100  # less work is over before the workers have started
-
-
-class _Bar(tqdm):  # type: ignore[misc]
-    """A progress bar with a thread lock.
-
-    tqdm's own lock would fix the start method of the caller's `multiprocessing`.
-    """
-
-    _lock = threading.RLock()
-    monitor_interval = 0
 
 
 class Runner(ExitStack):
@@ -107,28 +94,16 @@ class Runner(ExitStack):
                 self._recipe.write(self.store.folder)
         plan = Plan(self._subject, points, self._known)
         if first:
-            notebook = type(sys.stderr).__module__.startswith("ipykernel")
-            self._bar = self.enter_context(
-                _Bar(
-                    total=None if self._search else sum(point.record.frames for point in points),
-                    initial=plan.frames_settled,
-                    unit=" frames",
-                    unit_scale=True,
-                    miniters=0,
-                    mininterval=0.2 if sys.stderr.isatty() or notebook else 5,
-                    delay=2 if self._progress is None else 0,
-                    disable=not (notebook if self._progress is None else self._progress),
-                )
-            )
+            self._bar = self.enter_context(ProgressBar(plan, bool(self._search), self._progress))
+        self._bar.begin_round(plan)
         with closing(self._counts(plan, points)) as arriving:
             for counts in arriving:
                 if self.store:
                     self.store.append(counts)
-                before = plan.frames_settled
                 for state in plan.add(counts):
                     if self.store:
                         self.store.keep_summaries(state)
-                self._bar.update(plan.frames_settled - before)
+                self._bar.follow(plan)
         results = [result_of(state) for state in plan.states]
         for point, result in zip(points, results, strict=True) if listed else ():
             self._session.review(point, result._tally)
@@ -143,10 +118,9 @@ class Runner(ExitStack):
         if self._bar is not None:
             self._bar.set_description_str(stage, refresh=False)
 
-    def _compiled(self, kernels: int) -> None:
+    def _compiled(self) -> None:
         if self._bar is not None:
-            self._bar.set_postfix_str(f"{kernels} compiled", refresh=sys.stderr.isatty())
-            self._bar.update(0)
+            self._bar.show_compiling()
 
     def end_progress(self) -> None:
         self._bar.close()

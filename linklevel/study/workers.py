@@ -135,9 +135,8 @@ def dask_client(scheduler: Any) -> Iterator[Any]:
 class _Announcer(event.Listener):  # type: ignore[misc]
     said = False  # in this process
 
-    def __init__(self, report: Callable[[int], object]) -> None:
+    def __init__(self, report: Callable[[], object]) -> None:
         self._report = report
-        self._done = 0
 
     def on_start(self, started: Any) -> None:
         if _is_ours(started) and not _Announcer.said:
@@ -146,8 +145,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
     def on_end(self, ended: Any) -> None:
         if _is_ours(ended):
-            self._done += 1
-            self._report(self._done)
+            self._report()
 
 
 def _is_ours(compilation: Any) -> bool:
@@ -155,8 +153,8 @@ def _is_ours(compilation: Any) -> bool:
     return module.startswith(("blocks.", "linklevel."))
 
 
-def announcing_compilation(report: Callable[[int], object] = int) -> AbstractContextManager[None]:
-    """Say once why the first run is slow, and `report` how many kernels are ready."""
+def announcing_compilation(report: Callable[[], object] = tuple) -> AbstractContextManager[None]:
+    """Say once why the first run is slow, and call `report` whenever a kernel is ready."""
     return event.install_listener("numba:compile", _Announcer(report))
 
 

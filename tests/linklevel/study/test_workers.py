@@ -145,13 +145,21 @@ def test_a_bad_scheduler_is_refused():
         ll.simulate(ll.Link(), scheduler="tcp://127.0.0.1:1", workers=2)
 
 
-def test_compiling_is_announced_once_and_counted(monkeypatch, capsys):
+def test_compiling_is_announced_once_and_reported(monkeypatch, capsys):
     monkeypatch.setattr(backends._Announcer, "said", False)
     ready = []
     for _ in range(2):
         exec("def double(x): return 2 * x", scope := {"__name__": "blocks.made_up"})
         monkeypatch.setitem(sys.modules, "blocks.made_up", sys.modules["blocks"])
-        with backends.announcing_compilation(ready.append):
+        with backends.announcing_compilation(lambda: ready.append(True)):
             double = numba.njit(scope["double"])
             assert (double(1), double(0.5)) == (2, 1)
-    assert capsys.readouterr().err.count("Compiling") == 1 and ready == [1, 2, 1, 2]
+    assert capsys.readouterr().err.count("Compiling") == 1 and len(ready) == 4
+
+
+def test_the_progress_bar_counts_only_frames_that_were_simulated(capsys):
+    results = ll.Study(ebn0_relay_db=[0, 4], precision=0.2).run(workers=1, progress=True)
+    last = capsys.readouterr().err.split("\r")[-1]
+    assert "2/2 points" in last and f" {sum(r.frames for r in results)} frames" in last
+    ll.Study(ebn0_relay_db=[0, 4], frames=300).run(workers=1, progress=True)
+    assert "600/600" in capsys.readouterr().err.split("\r")[-1]
