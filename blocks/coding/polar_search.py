@@ -11,6 +11,7 @@ import numpy as np
 
 from blocks.coding.polar_packs import EIGHT, absolute, get, put, shuffled, with_sign
 from blocks.coding.polar_structure import FREE, FROZEN, JOIN, LEFT, REPEATED, RIGHT
+from blocks.coding.quantizer import ROWS_AHEAD
 from blocks.kernels.arrays import Array
 from blocks.kernels.jit import helper, kernel
 from blocks.kernels.simd import (
@@ -22,6 +23,7 @@ from blocks.kernels.simd import (
     maximum,
     minimum,
     multiply,
+    prefetch,
     read,
     store,
     subtract,
@@ -64,6 +66,8 @@ def one_path(
         channel[size] = _NEVER
         lanes = min(TILE, codewords - tile * TILE)
         for n in range(len(sent) if lanes == TILE else 0):
+            for lane in (0, EIGHT):
+                prefetch(llrs, (n + ROWS_AHEAD) * codewords + tile * TILE + lane)
             pack = read(llrs, n * codewords + tile * TILE)
             high = fill(_MOST)
             low = fill(-_MOST)

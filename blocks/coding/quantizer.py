@@ -11,6 +11,7 @@ from blocks.kernels.simd import (
     SHORT_LANES,
     fill_short,
     load,
+    prefetch,
     read_rounded,
     store,
     where_less,
@@ -18,6 +19,8 @@ from blocks.kernels.simd import (
     zip_low,
 )
 
+# A processor does not foresee reads that lie a whole row apart, so they are announced this early.
+ROWS_AHEAD = 32
 _LANES = np.arange(SHORT_LANES, dtype=np.int16)
 
 
@@ -51,6 +54,8 @@ def quantize(llrs: Llrs, group: int, out: Array) -> None:
     if frames_last:
         done = max((len(values) - first - SHORT_LANES) // codewords + 1, 0)
         for n in range(length):
+            for lane in (0, SHORT_LANES // 2):
+                prefetch(values, (n + ROWS_AHEAD) * codewords + first + lane)
             pack, nan = (
                 read_rounded(values, n * codewords + first, RUN, unit, most)
                 if n < done
