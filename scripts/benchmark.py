@@ -88,15 +88,14 @@ SLOT |= {"snr_db": 12}
 _LONG = "sc-le", "naive", "df, coded", "direct link", "ldpc-1/2, relay at 0 dB", "rapp", "pilots"
 # Each stage's share is the time spent inside these functions.
 STAGES = {
-    "channel and noise draws": ("draw.py:channels", "draw.py:noise", "draw.py:bits"),
+    "channel and noise draws": ("draw.py:moments", "draw.py:noise", "draw.py:bits"),
     "SVDs, with the taps' FFTs": ("response.py:modes",),
     "power allocation": ("allocation.py:allocate",),
     "filter design": (
         "precoders.py:_forwarded",
         "precoders.py:_sending",
         "precoders.py:_relay",
-        "linear.py:receiver_of",
-        "linear.py:equalizer",
+        "linear.py:equalizer_of",
     ),
     "precoders and equalizer": ("filters.py:__call__",),
     "both convolutions": ("channel.py:__call__",),

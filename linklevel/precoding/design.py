@@ -29,7 +29,12 @@ from linklevel.receivers.alamouti import paired_csi
 from linklevel.receivers.capacity import capacity_of, mutual_information_of
 from linklevel.receivers.channel_estimates import Estimate
 from linklevel.receivers.csi import csi_of, known_leakage, of_data_blocks, with_copies
-from linklevel.receivers.eigenmodes import Eigenmodes, eigenmodes_of, eigenmodes_of_user_csi
+from linklevel.receivers.eigenmodes import (
+    Eigenmodes,
+    eigenmodes_of,
+    eigenmodes_of_slots,
+    eigenmodes_of_user_csi,
+)
 from linklevel.receivers.forwarding import relay_energy
 from linklevel.receivers.impairment import Impairments
 from linklevel.receivers.interference import Interference, judged
@@ -311,11 +316,21 @@ class Design:
         for.
         """
         link = self._link
-        transmitter = hops[0].transmitter
-        changed = link.estimates or not self._as_planned or self._allows or link.grid.repeated
-        if changed or hops != [link.network.out_of(transmitter)]:
+        if link.estimates or not self._as_planned or self._allows or link.grid.repeated:
             return None
-        return self._precoders[transmitter.name].eigenmodes
+        known = [
+            self._precoders[hop.transmitter.name].eigenmodes
+            if hop == link.network.out_of(hop.transmitter)
+            else None
+            for hop in hops
+        ]
+        if len(hops) == 1:
+            return known[0]
+        if link.detection.forces or not any(known):
+            return None
+        return eigenmodes_of_slots(
+            [modes or self._csis([hop])[0] for hop, modes in zip(hops, known, strict=True)]
+        )
 
     def _csis(self, hops: list[Hop], rejection: str = "") -> list[Csi]:
         link = self._link

@@ -10,7 +10,7 @@ import numpy as np
 
 from blocks import Csi
 from blocks.equalization.csi import noise_root
-from blocks.kernels.algebra import joined, power
+from blocks.kernels.algebra import adjoint, joined, power, product
 from blocks.kernels.arrays import Reals, Samples
 from blocks.kernels.modes import strongest_modes
 from blocks.kernels.whitening import Whitener, whitener_of, whitener_of_root
@@ -50,6 +50,33 @@ class Eigenmodes(NamedTuple):
 def eigenmodes_of(csis: Sequence[Csi], exact_rank: bool = False) -> Eigenmodes:
     """Whiten each slot, stack them, and take the modes."""
     return _whitened(csis, [whitener_of_root(noise_root(csi)) for csi in csis], exact_rank)
+
+
+def eigenmodes_of_slots(slots: Sequence[Eigenmodes | Csi]) -> Eigenmodes:
+    """Return what `eigenmodes_of` does, but sooner, since some slots' own modes are known.
+
+    Their noises are independent already, so whitening them takes no SVD.
+    """
+    rows, whiteners = zip(*map(_with_white_noise, slots), strict=True)
+    left, gains, right = strongest_modes(joined(rows, axis=1), rows[0].shape[2])
+    parts = np.split(left, np.cumsum([part.shape[1] for part in rows[:-1]]), axis=1)
+    parts = [whiten(part) for part, whiten in zip(parts, whiteners, strict=True)]
+    return Eigenmodes(right, joined(parts, axis=1), gains)
+
+
+def _with_white_noise(slot: Eigenmodes | Csi) -> tuple[Samples, Whitener]:
+    """Return a slot's channel under white noise, and the map from its rows back to the antennas."""
+    if isinstance(slot, Csi):
+        whiten = whitener_of_root(noise_root(slot))
+        return whiten(slot.channel), whiten
+    scale = 1 / np.sqrt(
+        np.broadcast_to(slot.noise, slot.signal.shape).astype(slot.signal.dtype, copy=False)
+    )
+    rows = (
+        adjoint(slot.to_streams).astype(slot.left.dtype, copy=False)
+        * (np.sqrt(slot.signal) * scale)[:, :, None]
+    )
+    return rows, lambda vectors: product(slot.left, vectors * scale[:, :, None])
 
 
 def eigenmodes_of_user_csi(csi: Csi, exact_rank: bool, what: str) -> Eigenmodes:
