@@ -18,7 +18,8 @@ prepare() {
     fi
     echo "Installing linklevel and its dependencies into $root/.venv ..." >&2
     "${PYTHON:-python3}" -m venv "$root/.venv"
-    local install=("$bin/python" -m pip install --quiet --disable-pip-version-check --no-compile)
+    # setuptools warns of every editable install with two top-level packages.
+    local install=("$bin/python" -W ignore -m pip install --quiet --disable-pip-version-check --no-compile)
     "${install[@]}" --upgrade pip >&2 # the one that comes with Python 3.11 is much slower
     "${install[@]}" --editable "$root$2" >&2
     echo "$wanted" >"$stamp"

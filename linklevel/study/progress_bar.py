@@ -28,7 +28,7 @@ class ProgressBar(tqdm):  # type: ignore[misc]
             total=None if is_search else total,
             initial=self._done_in(plan),
             unit=" points" if self._counts_points else " frames",
-            unit_scale=not self._counts_points,
+            unit_scale=is_search or (total >= 1000 and not self._counts_points),
             bar_format="{l_bar}{bar}| {n}/{total} points [{elapsed}{postfix}]"
             if self._counts_points
             else None,

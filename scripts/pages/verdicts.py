@@ -24,7 +24,7 @@ def _cell(row: Any) -> str:
     if cost_of(row) is None:
         return "not reached"
     gain = "" if row.verdict in ("", NO_DIFFERENCE) else f" ({row.gain_db:+.1f})"
-    return f"**{cost_of(row):.1f}**{gain}: {verdict.design_of(row)}"
+    return f"**{cost_of(row):.1f}**{gain}<br>{verdict.design_of(row)}"
 
 
 def _fill_in(name: str, cases: dict[str, list[Any]]) -> None:
