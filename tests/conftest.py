@@ -44,6 +44,7 @@ def short_calibration(monkeypatch):
     monkeypatch.setattr(curves, "mcs_count", lambda link: 2)
     yield
     calibration._backoffs.cache_clear()
+    calibration._of_transmitter.cache_clear()
 
 
 def pytest_sessionfinish():

@@ -11,6 +11,7 @@ from tests.support import ROOT, read_csv
 FIGURES = range(2, 11)
 
 
+@pytest.mark.usefixtures("short_calibration")
 def test_the_command_draws_every_figure_from_ordinary_studies(tmp_path, capsys):
     assert (
         main(

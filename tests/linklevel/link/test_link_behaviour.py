@@ -66,8 +66,13 @@ def test_flat_rayleigh_matches_the_closed_form(chain):
 
 def test_the_separate_models_rows():
     """An interleaver moves a coded BER, under amse and gmse by a factor of 2 and more."""
-    for row in reference_rows("expected_ber.csv"):
-        result = simulate(12_000, **{name: row[name] for name in row if name in SETTINGS})
+    rows = reference_rows("expected_ber.csv")
+    curves = [
+        {name: row[name] for name in row if name in SETTINGS} | {"label": f"row {number}"}
+        for number, row in enumerate(rows)
+    ]
+    results = ll.Study(curves=curves, frames=12_000).run(workers=1)  # They share their draws.
+    for row, result in zip(rows, results, strict=True):
         ber, error = float(row["ber"]), float(row["ber_standard_error"])
         allowed = 4 * np.hypot(error, standard_error(result)) + 0.0005 * (ber >= 0.1)  # rounding
         allowed += 0.2 * ber * (row["code"] == "conv")

@@ -149,3 +149,22 @@ def test_find_and_inspect_follow(tmp_path):
     (row,) = ll.Study(**FLAT, relay="df", snr_db=10).find(outage=0.03, over="relays", workers=1)
     assert row.required_db == 5  # 0.451^4 = 0.041 and 0.451^5 = 0.019
     assert main(["inspect", "--hops", "4", "--out", str(tmp_path / "page.png")]) == 0
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"relays": 3, "selection": "all", "precoding": "rop"},
+        {"relays": 2, "selection": "all", "precoding": "ups", "criterion": "maxmse"},
+        {"relays": 2, "selection": "all", "precoding": "rop", "direct_link_db": -3, "streams": 1},
+        {"direct_link_db": -3, "antennas": "3x2x4", "phases": "low-papr"},
+    ],
+)
+def test_the_equalizer_of_several_slots_is_the_dense_mmse_filter(settings):
+    def compared(batch):
+        channel, noise = (np.moveaxis(a, 3, 1) for a in (batch.csi.channel, batch.csi.noise))
+        matched = np.linalg.solve(channel @ channel.conj().mT + noise, channel).conj().mT
+        return abs(np.moveaxis(batch.design.equalizer, 3, 1) - matched).max(axis=(1, 2, 3))
+
+    link = ll.Link(**settings, snr_db=10)
+    assert ll.simulate(link, 4, measure={"distance": compared}).distance < 1e-9

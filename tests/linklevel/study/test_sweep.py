@@ -123,6 +123,7 @@ def test_numpy_values_and_ranges_of_whole_numbers():
 
 @pytest.mark.filterwarnings("ignore:.*robust")
 @pytest.mark.filterwarnings("ignore:the nominal Eb/N0")
+@pytest.mark.usefixtures("short_calibration")
 def test_a_point_does_not_depend_on_its_neighbours():
     results = ll.Study(
         chain=["sc-le", "sc-dfe", "ofdm"], criterion=["amse", "maxmse"],
@@ -159,6 +160,7 @@ def test_results_go_into_pandas():
 )
 @pytest.mark.filterwarnings("ignore:.*(robust|overridden|antennas|harq_interval_ms)")
 @pytest.mark.filterwarnings("ignore:pilot_blocks.*cannot resolve")
+@pytest.mark.usefixtures("short_calibration")
 def test_the_example_studies_run(path):
     first, *_, last = ll.Study.from_file(path).links
     assert all(ll.simulate(link, 2, workers=1).bits for link in (first, last))
