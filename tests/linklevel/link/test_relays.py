@@ -81,7 +81,8 @@ def test_a_users_rule_can_repeat_ours(selection, antennas):
 
 def test_always_taking_the_first_relay_is_the_link_with_one():
     first = {"selection": lambda batch: lambda taps, _: np.zeros(len(taps), int)}
-    assert counts([simulate(240, relays=3, swap=first)]) == counts([simulate(240)])
+    selected, alone = counts([simulate(240, relays=3, swap=first), simulate(240)])
+    assert selected == pytest.approx(alone, rel=1e-12)  # the last digit of the MSE may differ
     with pytest.raises(ValueError, match="an index from 0 to 2"):
         simulate(4, relays=3, swap={"selection": lambda _: lambda taps, _: np.full(4, 3)})
 
