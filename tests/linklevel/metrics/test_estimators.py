@@ -35,7 +35,7 @@ def test_estimators_agree_with_counting(estimator, settings):
     counted, other = simulate(2400, **settings), simulate(2400, estimator=estimator, **settings)
     assert agree(counted, other)
     if estimator == "conditional":
-        assert counts([other])[0] == pytest.approx(*counts([counted]), rel=1e-12)
+        assert counts([other]) == counts([counted])
     else:
         assert other.capacity == pytest.approx(counted.capacity, rel=0.02)
 
